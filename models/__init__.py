@@ -1,0 +1,1 @@
+"""Program P: its tables and its Pyomo formulation."""

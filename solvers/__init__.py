@@ -1,0 +1,1 @@
+"""Solvers over the tables of program P."""

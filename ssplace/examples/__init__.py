@@ -1,0 +1,38 @@
+"""Bundled networks."""
+
+import tomllib
+from importlib.resources import files
+
+from ssplace.errors import InputError, suggestion
+from ssplace.examples import paper
+from ssplace.network.model import Network
+
+DESCRIPTIONS = {
+    "bulldozer": "The paper's Example 2, an assembly tree; times are Erlang of shape 9",
+    **{f"bulldozer-{n}": f"The bulldozer with Erlang times of shape {n}" for n in (2, 4, 9, 16, 64)},
+    "bulldozer-constant": "The bulldozer with constant times",
+    "five-stage": "The paper's Example 1, as in the second row of Table 1",
+    "pump": "A motor and a pump, with a limit on investment",
+    "serial": "Four stages in series with a backorder cost (Shang and Song 2003)",
+    "distribution": "A depot, a hub and three sites",
+    "mixed": "An assembly whose motor is also sold as a spare, and two shops",
+    "shared-parts": "Not a tree: two products share parts; quantities and lumpy demand",
+}
+
+
+def example_names() -> list[str]:
+    """The names that `example` accepts."""
+    return list(DESCRIPTIONS)
+
+
+def example(name: str) -> Network:
+    """A bundled network, such as "bulldozer"."""
+    if name not in DESCRIPTIONS:
+        hint = suggestion(name, DESCRIPTIONS) or f"; the examples are {', '.join(DESCRIPTIONS)}"
+        raise InputError(f"unknown example {name!r}{hint}")
+    if name.startswith("bulldozer"):
+        shape = name.partition("-")[2] or "9"
+        return paper.bulldozer(int(shape) if shape.isdigit() else None)
+    if name == "five-stage":
+        return paper.five_stage()
+    return Network.from_dict(tomllib.loads((files(__name__) / f"{name}.toml").read_text("utf-8")))

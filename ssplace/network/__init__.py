@@ -1,0 +1,1 @@
+"""The supply chain as data: stages, links, limits and times."""

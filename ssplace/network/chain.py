@@ -1,0 +1,267 @@
+"""The network as the algorithms see it: numbered stages, suppliers first, with derived rates and costs."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ssplace.errors import Fault, InputError, suggestion
+from ssplace.network import numbers
+from ssplace.network.checks import listing
+from ssplace.network.model import Network
+from ssplace.network.ordering import canonical_order, rounded
+from ssplace.network.times import Time, parse_time
+
+
+class Arc(NamedTuple):
+    supplier: int
+    customer: int
+    time: Time
+    quantity: int
+
+
+@dataclass(frozen=True, eq=False)
+class Cap:
+    """A limit, with a weight for each stage: its unit value or 1 inside the group, and 0 outside."""
+
+    name: str
+    measure: str
+    max: float
+    weight: np.ndarray
+
+    def usage(self, levels: np.ndarray, holding: np.ndarray) -> np.ndarray:
+        """What plans use of the limit, given each stage's level and holding cost on the last axis."""
+        if self.measure == "holding_cost":
+            return holding @ self.weight
+        return (levels > 0 if self.measure == "stocked_stages" else levels) @ self.weight
+
+    @property
+    def allowed(self) -> float:
+        """The maximum, plus only the rounding error of a sum, so that a cent still counts."""
+        return self.max * (1 + (1e-9 if self.measure == "holding_cost" else 1e-13))
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Arrays have one entry a stage. Links into stages that no demand reaches are left out."""
+
+    network: Network
+    names: tuple[str, ...]
+    # A stage's inbound arcs are in the order in which Clark's formula folds them.
+    inbound: tuple[tuple[Arc, ...], ...]
+    outbound: tuple[tuple[Arc, ...], ...]
+    processing: tuple[Time, ...]
+    supply: tuple[Time, ...]
+    holding: np.ndarray
+    value: np.ndarray  # NaN where the network gives none
+    backorder: np.ndarray
+    demand: np.ndarray  # the rate of outside demand
+    demand_variance: np.ndarray
+    rate: np.ndarray  # outside demand and customers' orders together
+    variance: np.ndarray  # of that total, in one time unit
+    pack: np.ndarray  # every order is a multiple of this
+    target: np.ndarray  # 0 where there is none
+    service_time: np.ndarray
+    max_mean_delay: np.ndarray
+    max_delay_variance: np.ndarray
+    min_stock: np.ndarray
+    max_stock: np.ndarray
+    caps: tuple[Cap, ...]
+    # The links that close a loop when directions are ignored. A tree or forest has none.
+    loop_links: tuple[Arc, ...]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def customers(self) -> np.ndarray:
+        """The stages with outside demand."""
+        return np.flatnonzero(self.demand > 0)
+
+    @property
+    def is_end(self) -> np.ndarray:
+        """Which stages have demand and supply no other, so that their level affects only themselves."""
+        return (self.demand > 0) & np.array([not arcs for arcs in self.outbound])
+
+    def with_targets(self, target: np.ndarray) -> "Chain":
+        return replace(self, target=target)
+
+    def with_caps(self, *caps: Cap) -> "Chain":
+        return replace(self, caps=caps)
+
+    def by_name(self, values: np.ndarray, stages: np.ndarray | None = None) -> dict:
+        """`values`, one for each of `stages` (default: all), by stage name in the network's own order."""
+        names = self.names if stages is None else [self.names[k] for k in stages]
+        found = dict(zip(names, np.asarray(values).tolist(), strict=True))
+        return {stage.name: found[stage.name] for stage in self.network.stages if stage.name in found}
+
+    def plan(self, levels: np.ndarray) -> dict[str, int]:
+        return self.by_name(np.rint(levels).astype(np.int64))
+
+    def levels(self, plan: Mapping[str, object]) -> np.ndarray:
+        """The plan as an array, or an InputError that lists its faults."""
+        index = {name: k for k, name in enumerate(self.names)}
+        levels = np.zeros(len(self))
+        faults: list[Fault] = []
+        for name, level in plan.items():
+            if name not in index:
+                hint = suggestion(name, index) if len(faults) < 20 else ""
+                faults.append(Fault(f"base_stock of {name!r}", f"unknown stage{hint}"))
+                continue
+            try:
+                levels[index[name]] = numbers.whole(level)
+            except ValueError as error:
+                faults.append(Fault(f"base_stock of {name!r}", str(error)))
+        if missing := [stage.name for stage in self.network.stages if stage.name not in plan]:
+            faults.append(Fault("base_stock", f"no level for {listing(missing)}; write 0 to hold none"))
+        if faults:
+            raise InputError(faults, "the plan")
+        return levels
+
+
+def compile_network(network: Network) -> Chain:
+    names = canonical_order(network)
+    index = {name: k for k, name in enumerate(names)}
+    stages = sorted(network.stages, key=lambda stage: index[stage.name])
+
+    def column(key: str, default: float) -> np.ndarray:
+        return np.array([default if (v := getattr(stage, key)) is None else v for stage in stages], float)
+
+    arcs = sorted(
+        Arc(index[link.source], index[link.target], parse_time(link.transit_time), link.quantity)
+        for link in network.links
+    )
+    value = _unit_values(column("unit_value", np.nan), column("added_cost", np.nan), arcs)
+    holding = column("holding_cost", np.nan)
+    demand = column("demand_rate", 0)
+    demand_variance = column("demand_sd", np.nan) ** 2
+    # sd = sqrt(rate) means Poisson, though its square may be a hair off.
+    poisson = np.isnan(demand_variance) | np.isclose(demand_variance, demand, rtol=1e-9, atol=0)
+    demand_variance[poisson] = demand[poisson]
+
+    rate = demand.copy()
+    for arc in reversed(arcs):
+        rate[arc.supplier] += arc.quantity * rate[arc.customer]
+    arcs = [arc for arc in arcs if rate[arc.customer] > 0]
+    processing = tuple(parse_time(stage.processing_time) for stage in stages)
+    supply = tuple(parse_time(stage.supply_time) for stage in stages)
+    inbound, outbound, lead = _neighbours(arcs, processing, supply)
+    loop_links = _loop_links(len(names), arcs)
+    with np.errstate(over="ignore", invalid="ignore"):
+        variance, pack = _order_streams(demand, demand_variance, outbound, bool(loop_links))
+        _check_volume(names, rate * lead + variance / np.where(rate > 0, rate, 1))
+    served = demand > 0
+    return Chain(
+        network=network,
+        names=tuple(names),
+        inbound=inbound,
+        outbound=outbound,
+        processing=processing,
+        supply=supply,
+        holding=np.where(np.isnan(holding), (network.holding_rate or 0) * value, holding),
+        value=value,
+        backorder=column("backorder_cost", 0) * served,
+        demand=demand,
+        demand_variance=demand_variance,
+        rate=rate,
+        variance=variance,
+        pack=pack,
+        target=column("service_level", 0) * served,
+        service_time=column("service_time", 0),
+        max_mean_delay=column("max_mean_delay", np.inf),
+        max_delay_variance=column("max_delay_variance", np.inf),
+        min_stock=column("min_stock", 0),
+        max_stock=column("max_stock", np.inf),
+        caps=_caps(network, index, value),
+        loop_links=loop_links,
+    )
+
+
+def _check_volume(names: list[str], units: np.ndarray) -> None:
+    most = numbers.LARGEST_COUNT / 1000
+    if huge := [name for name, count in zip(names, units, strict=True) if not count <= most]:
+        raise InputError(
+            f"demand over the lead time exceeds {most:g} units at {listing(huge)}; count in larger units"
+        )
+
+
+def _unit_values(given: np.ndarray, added: np.ndarray, arcs: list[Arc]) -> np.ndarray:
+    value = np.where(np.isnan(given), added, given)
+    for arc in arcs:
+        if np.isnan(given[arc.customer]) and not np.isnan(value[arc.supplier]):
+            value[arc.customer] = np.nan_to_num(value[arc.customer]) + arc.quantity * value[arc.supplier]
+    return value
+
+
+def _neighbours(
+    arcs: list[Arc], processing: tuple[Time, ...], supply: tuple[Time, ...]
+) -> tuple[tuple[tuple[Arc, ...], ...], tuple[tuple[Arc, ...], ...], np.ndarray]:
+    """Each stage's inbound arcs, quickest first; its outbound arcs; and its mean time with no stock."""
+    inbound: list[list[Arc]] = [[] for _ in processing]
+    outbound: list[list[Arc]] = [[] for _ in processing]
+    for arc in arcs:
+        inbound[arc.customer].append(arc)
+        outbound[arc.supplier].append(arc)
+    lead = np.zeros(len(processing))
+    for k, into in enumerate(inbound):
+        into.sort(key=lambda arc: rounded(lead[arc.supplier] + arc.time.mean))
+        ready = max([supply[k].mean, *(lead[arc.supplier] + arc.time.mean for arc in into)])
+        lead[k] = ready + processing[k].mean
+    return tuple(map(tuple, inbound)), tuple(map(tuple, outbound)), lead
+
+
+def _loop_links(size: int, arcs: list[Arc]) -> tuple[Arc, ...]:
+    group = list(range(size))
+
+    def find(k: int) -> int:
+        while group[k] != k:
+            group[k] = group[group[k]]
+            k = group[k]
+        return k
+
+    closing = []
+    for arc in arcs:
+        a, b = find(arc.supplier), find(arc.customer)
+        if a == b:
+            closing.append(arc)
+        group[a] = b
+    return tuple(closing)
+
+
+def _order_streams(
+    demand: np.ndarray, demand_variance: np.ndarray, outbound: tuple[tuple[Arc, ...], ...], loops: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The variance of each stage's total demand, and the number that divides all its orders."""
+    variance, pack = demand_variance.copy(), np.ones(len(demand))
+    usage: dict[int, dict[int, float]] = {}
+    for k in reversed(range(len(demand))):
+        if not demand[k]:
+            pack[k] = math.gcd(*(arc.quantity * int(pack[arc.customer]) for arc in outbound[k])) or 1
+        if not loops:
+            variance[k] += sum(arc.quantity**2 * variance[arc.customer] for arc in outbound[k])
+            continue
+        # Demand that arrives by two routes is one demand: add its quantities before squaring them.
+        usage[k] = {k: 1.0} if demand[k] else {}
+        for arc in outbound[k]:
+            for source, units in usage[arc.customer].items():
+                usage[k][source] = usage[k].get(source, 0) + arc.quantity * units
+        variance[k] = sum(units * units * demand_variance[source] for source, units in usage[k].items())
+    return variance, pack
+
+
+def _caps(network: Network, index: dict[str, int], value: np.ndarray) -> tuple[Cap, ...]:
+    caps = []
+    taken = {limit.name for limit in network.limits}
+    for limit in network.limits:
+        members = [index[name] for name in (index if limit.stages is None else limit.stages)]
+        weight = np.zeros(len(index))
+        weight[members] = value[members] if limit.measure == "investment" else 1
+        name, copy = limit.name or limit.measure, 1
+        while not limit.name and name in taken:
+            copy += 1
+            name = f"{limit.measure} {copy}"
+        taken.add(name)
+        caps.append(Cap(name, limit.measure, limit.max, weight))
+    return tuple(caps)

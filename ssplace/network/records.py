@@ -1,0 +1,60 @@
+"""Stages, links and limits. They are plain records: a `Network` checks them, all at once."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from ssplace.network.times import Time
+
+TimeSpec = float | Mapping[str, Any] | Time
+
+MEASURES = ("investment", "units", "stocked_stages", "holding_cost")
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A processor and the stock point behind it. The fields are the keys of a network file.
+
+    In the paper's letters: `holding_cost` is h, `processing_time` P, `supply_time` S, `demand_rate`
+    lambda, `service_level` alpha, `service_time` tau, `max_mean_delay` Q and `max_delay_variance` sigma^2.
+    A time is a number or a dict such as `{"mean": 10, "sd": 3}`.
+    """
+
+    name: str
+    _: KW_ONLY
+    holding_cost: float | None = None
+    added_cost: float | None = None
+    unit_value: float | None = None
+    processing_time: TimeSpec = 0
+    supply_time: TimeSpec = 0
+    demand_rate: float = 0
+    demand_sd: float | None = None
+    service_level: float | None = None
+    service_time: float = 0
+    backorder_cost: float | None = None
+    max_mean_delay: float | None = None
+    max_delay_variance: float | None = None
+    min_stock: int = 0
+    max_stock: int | None = None
+
+
+@dataclass(frozen=True)
+class Link:
+    """`source` supplies `target`, `quantity` units for each of the target's. Files say `from` and `to`."""
+
+    source: str
+    target: str
+    _: KW_ONLY
+    transit_time: TimeSpec = 0
+    quantity: int = 1
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A cap on `investment`, `units`, `stocked_stages` or `holding_cost`, over `stages` (default: all)."""
+
+    measure: str
+    max: float
+    _: KW_ONLY
+    name: str | None = None
+    stages: Sequence[str] | None = None

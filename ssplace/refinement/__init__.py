@@ -1,0 +1,1 @@
+"""From program P's plan to one that keeps its promises at least cost."""
