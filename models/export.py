@@ -1,0 +1,60 @@
+"""The model as an LP or MPS file."""
+
+import json
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ssplace.errors import InputError
+from ssplace.files.atomic import PathLike, replacing
+from ssplace.models.formulation import Model
+
+_COMMENT = {".lp": "\\", ".mps": "*"}
+
+
+class _Labels:
+    """Readable labels that every reader accepts, and that stay apart for "DC 1" and "DC-1"."""
+
+    def __init__(self) -> None:
+        self.given: dict[int, str] = {}
+        self.taken: set[str] = set()
+
+    def __call__(self, component: Any) -> str:
+        if id(component) not in self.given:
+            plain = unicodedata.normalize("NFKD", component.name).encode("ascii", "ignore").decode()
+            stem = re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")[:80]
+            # An LP reader may take a leading e or digit for a number, and a bare word for a keyword.
+            label = stem = stem if re.match(r"(table|level)_", stem) else f"m_{stem}"
+            copy = 1
+            while label.lower() in self.taken:
+                copy += 1
+                label = f"{stem}_{copy}"
+            self.taken.add(label.lower())
+            self.given[id(component)] = label
+        return self.given[id(component)]
+
+
+def check_suffix(path: PathLike) -> str:
+    if (suffix := Path(path).suffix.lower()) not in _COMMENT:
+        raise InputError("a model file must end in .lp or .mps", str(path))
+    return suffix
+
+
+def write_model(model: Model, path: PathLike) -> None:
+    """Write the model with one more variable a stage, its level, so that a solution can be read off."""
+    suffix = check_suffix(path)
+    model.level = pyo.Var(model.stages, domain=pyo.NonNegativeReals)
+    model.level_is = pyo.Constraint(model.stages, rule=lambda m, name: m.level[name] == m.base_stock[name])
+    labels = _Labels()
+    key = [f"{labels(model.level[name])} is the base stock of {json.dumps(name[:120])}" for name in model.stages]
+    options: dict[str, Any] = {"labeler": labels}
+    if suffix == ".mps":
+        # GLPK and CBC do not read this section, and minimising is the default.
+        options["skip_objective_sense"] = next(model.component_data_objects(pyo.Objective, True)).is_minimizing()
+    with replacing(path) as scratch:
+        model.write(str(scratch), format=suffix[1:], io_options=options)
+        header = "".join(f"{_COMMENT[suffix]} {line}\n" for line in key)
+        scratch.write_text(header + scratch.read_text("utf-8"), "utf-8")

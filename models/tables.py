@@ -1,0 +1,103 @@
+"""Program P as tables: the one description that the DP and the MIP both solve.
+
+A *state* is a (mean, variance) pair, of a stage's delay or of the wait for part of a kit. A *junction* is
+a place in the network where a state must be chosen. A table has a row for each way to get from states at
+its input junctions to a state at its output junction. A solution picks one row of every table, so that
+tables which share a junction agree on its state.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssplace.delays.clark import Moments
+from ssplace.network.chain import Cap, Chain
+
+# The chosen row of each table.
+Rows = Sequence[int]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A stage's table (H_k and f_k), or one of the folds that join its suppliers two at a time."""
+
+    stage: int
+    # Inputs, then the output if the table has one; `states` holds each junction's state in each row.
+    junctions: tuple[int, ...]
+    states: tuple[np.ndarray, ...]
+    has_output: bool
+    holding: np.ndarray
+    # Holding cost, backorder cost, and a charge on rows whose real output is not the state they lead to.
+    cost: np.ndarray
+    # A fold has none of these, and only demand stages have a fill rate.
+    level: np.ndarray | None = None
+    mean_delay: np.ndarray | None = None
+    fill_rate: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    def only(self, rows: np.ndarray) -> "Table":
+        columns = {key: value[rows] for key, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, states=tuple(column[rows] for column in self.states), **columns)  # type: ignore[arg-type]
+
+    def measure(self, measure: str) -> np.ndarray | None:
+        """Each row's share of a limit's measure before the stage's weight, or None if it has none."""
+        if measure == "holding_cost":
+            return self.holding
+        return self.level > 0 if measure == "stocked_stages" and self.level is not None else self.level
+
+
+@dataclass(frozen=True)
+class Prices:
+    """An objective: `cost` times the real cost, plus a price on what is used of each limit."""
+
+    cost: float = 1.0
+    limits: tuple[tuple[Cap, float], ...] = ()
+
+    def of_rows(self, table: Table) -> np.ndarray:
+        total = table.cost if self.cost == 1 else self.cost * table.cost
+        for cap, price in self.limits:
+            if price and cap.weight[table.stage] and (used := table.measure(cap.measure)) is not None:
+                total = total + price * cap.weight[table.stage] * used
+        return total
+
+    def of_plans(self, cost: np.ndarray, levels: np.ndarray, holding: np.ndarray) -> np.ndarray:
+        return self.cost * cost + sum(price * cap.usage(levels, holding) for cap, price in self.limits)
+
+
+@dataclass(frozen=True)
+class Tables:
+    chain: Chain
+    tables: tuple[Table, ...]
+    # The states of each junction.
+    junctions: tuple[Moments, ...]
+
+    @property
+    def rows(self) -> int:
+        return sum(map(len, self.tables))
+
+    def only(self, kept: Sequence[np.ndarray]) -> "Tables":
+        return replace(self, tables=tuple(t.only(rows) for t, rows in zip(self.tables, kept, strict=True)))
+
+    def cost(self, rows: Rows) -> float:
+        return float(sum(table.cost[row] for table, row in zip(self.tables, rows, strict=True)))
+
+    def levels(self, rows: Rows) -> np.ndarray:
+        return np.array([t.level[row] for t, row in zip(self.tables, rows, strict=True) if t.level is not None])
+
+    def usage(self, rows: Rows) -> np.ndarray:
+        """What a solution uses of each of the chain's limits."""
+        holding = np.zeros(len(self.chain))
+        for table, row in zip(self.tables, rows, strict=True):
+            holding[table.stage] += table.holding[row]
+        levels = self.levels(rows)
+        return np.array([cap.usage(levels, holding) for cap in self.chain.caps])
+
+    def within_limits(self, rows: Rows) -> bool:
+        return all(used <= cap.allowed for used, cap in zip(self.usage(rows), self.chain.caps, strict=True))
+
+
+class InfeasibleStageError(Exception):
+    """No level of some stage meets its constraints, whatever its suppliers hold."""

@@ -1,0 +1,177 @@
+"""The only module that talks to a MIP solver: HiGHS directly, or any other through Pyomo."""
+
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Literal, NamedTuple
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
+from pyomo.core.expr import LinearExpression
+
+from ssplace.clock import Clock
+from ssplace.errors import InputError, SolverError
+from ssplace.solvers.matrix import Matrix
+
+# The usual 1e-4 lets the MIP differ from the DP, most of all when one large cost cannot change.
+GAP = 1e-9
+# Each solver's options for the relative gap and for the time limit.
+_OPTIONS = {
+    "cbc": ("ratioGap", "sec"),
+    "glpk": ("mipgap", "tmlim"),
+    "scip": ("limits/gap", "limits/time"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "cplex": ("mipgap", "timelimit"),
+    "xpress": ("miprelstop", "maxtime"),
+}
+
+
+class Answer(NamedTuple):
+    """`x` and `bound` are in the matrix's own scale. "stopped" may or may not come with an `x`."""
+
+    status: Literal["optimal", "stopped", "infeasible", "unbounded"]
+    x: np.ndarray | None = None
+    bound: float = -math.inf
+
+
+def run(matrix: Matrix, solver: str, clock: Clock, start: np.ndarray | None = None) -> Answer:
+    if not matrix.variables:
+        nothing = np.zeros(0)
+        return Answer("infeasible") if matrix.broken_by(nothing) else Answer("optimal", nothing, 0.0)
+    if clock.expired:
+        return Answer("stopped")
+    return _run_highs(matrix, clock, start) if solver == "highs" else _run_other(matrix, solver, clock)
+
+
+def load_highs(matrix: Matrix) -> Any:
+    """A new solver object, so that no option carries over, with the matrix in it."""
+    highs = highspy.Highs()
+    # The tables are close to a network flow already: presolve takes longer than it saves.
+    options = {"output_flag": False, "presolve": "off", "mip_rel_gap": GAP, "mip_abs_gap": 0.0}
+    _set(highs, **options, small_matrix_value=1e-12, mip_heuristic_run_feasibility_jump=False)
+    rows = matrix.rows
+    status = highs.passModel(
+        *rows.shape[::-1], rows.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
+        matrix.cost, *matrix.bounds.T.copy(), matrix.lower.copy(), matrix.upper.copy(),
+        rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data, matrix.integer.astype(np.int32),
+    )  # fmt: skip
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the model")
+    return highs
+
+
+def _set(highs: Any, **options: object) -> None:
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise SolverError(f"HiGHS {highs.version()} does not take the option {name} = {value}")
+
+
+def _run_highs(matrix: Matrix, clock: Clock, start: np.ndarray | None) -> Answer:
+    highs = load_highs(matrix)
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    # Set last, so that the time spent passing the model counts too.
+    _set(highs, time_limit=float(clock.remaining))
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.interrupted))
+    highs.run()
+    status, info, known = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
+    feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    x = np.array(highs.getSolution().col_value) if feasible else None
+    if status == known.kOptimal and x is not None:
+        return Answer("optimal", x, info.mip_dual_bound if matrix.integer.any() else matrix.cost @ x)
+    if status in (known.kTimeLimit, known.kInterrupt):
+        return Answer("stopped", x, info.mip_dual_bound)
+    if status == known.kInfeasible:
+        return Answer("infeasible")
+    if status in (known.kUnbounded, known.kUnboundedOrInfeasible):
+        return Answer("infeasible" if np.isfinite(matrix.bounds).all() else "unbounded")
+    raise SolverError(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}")
+
+
+@contextmanager
+def _quiet_pyomo() -> Iterator[None]:
+    """Pyomo logs to standard output, where only the result belongs."""
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _is_installed(name: str) -> bool:
+    with _quiet_pyomo():
+        # For a name that it does not know, Pyomo would run any program of that name.
+        return name in pyo.SolverFactory and bool(pyo.SolverFactory(name).available(exception_flag=False))
+
+
+def check_installed(solver: str) -> None:
+    if solver != "highs" and not _is_installed(solver):
+        installed = ", ".join(["highs", *filter(_is_installed, _OPTIONS)])
+        raise InputError(f"the solver {solver!r} was not found. Installed: {installed}.")
+
+
+def _run_other(matrix: Matrix, solver: str, clock: Clock) -> Answer:
+    if (model := _scaled_model(matrix)) is None:
+        return Answer("infeasible")
+    limited = math.isfinite(clock.remaining)
+    seconds = max(math.ceil(clock.remaining), 1) if limited else None
+    settings: dict[str, Any] = {"timelimit": seconds} if limited else {}
+    if names := _OPTIONS.get(solver.removeprefix("appsi_").partition("_")[0]):
+        settings = {"options": {names[0]: GAP} | ({names[1]: seconds} if limited else {})}
+    ended = pyo.TerminationCondition
+    with _quiet_pyomo():
+        try:
+            results = pyo.SolverFactory(solver).solve(model, load_solutions=False, **settings)
+        except (ApplicationError, RuntimeError, ValueError) as error:
+            if clock.interrupted:
+                return Answer("stopped")
+            raise SolverError(f"the solver {solver!r} failed: {error}") from error
+        condition, x = results.solver.termination_condition, None
+        if len(results.solution) and condition in (ended.optimal, ended.feasible, ended.maxTimeLimit):
+            model.solutions.load_from(results)
+            x = np.array([variable.value or 0.0 for variable in model.x.values()])
+    if condition == ended.optimal and x is not None:
+        return Answer("optimal", x, matrix.cost @ x)
+    # Out of time, some solvers say "infeasible" of a model that they did not finish, or give a fraction.
+    if clock.expired or condition in (ended.feasible, ended.maxTimeLimit, ended.intermediateNonInteger):
+        whole = x is not None and not matrix.broken_by(np.where(matrix.integer, np.rint(x), x))
+        bound = results.problem.lower_bound
+        return Answer("stopped", x if whole else None, bound if isinstance(bound, float) else -math.inf)
+    # GLPK's word for a relaxation with no solution is "other".
+    if condition in (ended.infeasible, ended.infeasibleOrUnbounded) or (solver, condition) == ("glpk", ended.other):
+        return Answer("infeasible")
+    if condition == ended.unbounded:
+        return Answer("unbounded")
+    raise SolverError(f"the solver {solver!r} ended with the status {str(condition)!r}")
+
+
+def _scaled_model(matrix: Matrix) -> Any:
+    """The matrix as a Pyomo model of its own, or None if a row with no variables cannot hold."""
+
+    def finite(*ends: float) -> tuple[float | None, ...]:
+        return tuple(float(end) if math.isfinite(end) else None for end in ends)
+
+    def linear(columns: np.ndarray, weights: np.ndarray) -> Any:
+        return LinearExpression(linear_coefs=weights.tolist(), linear_vars=[model.x[i] for i in columns.tolist()])
+
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(
+        range(len(matrix.variables)),
+        domain=lambda _, i: pyo.Integers if matrix.integer[i] else pyo.Reals,
+        bounds=lambda _, i: finite(*matrix.bounds[i]),
+    )
+    model.objective = pyo.Objective(expr=linear(np.arange(len(matrix.cost)), matrix.cost))
+    model.rows = pyo.ConstraintList()
+    for row, sides in enumerate(zip(matrix.lower, matrix.upper, strict=True)):
+        span, (low, high) = slice(*matrix.rows.indptr[row : row + 2]), finite(*sides)
+        if span.start < span.stop and (low, high) != (None, None):
+            body = linear(matrix.rows.indices[span], matrix.rows.data[span])
+            model.rows.add((body, low) if low == high else (low, body, high))
+        elif not sides[0] <= 0 <= sides[1]:
+            return None
+    return model

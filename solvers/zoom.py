@@ -1,0 +1,102 @@
+"""Finding where the tables should be fine: a coarse pass, then ever narrower ones around the best plan.
+
+One pass is not enough, because an end stage's level is a whole number: its cost jumps, and the best plan
+sits just short of a jump.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssplace.clock import Clock
+from ssplace.delays import two_moment
+from ssplace.delays.clark import Moments
+from ssplace.delays.performance import Performance
+from ssplace.delays.stage import StageModel
+from ssplace.models.grid import Grid
+from ssplace.models.tables import InfeasibleStageError, Prices, Tables
+from ssplace.models.tabulate import Memo, tabulate
+from ssplace.network.chain import Chain
+from ssplace.solvers.dp import TreeProgram
+from ssplace.solvers.heuristic import polish, safety_factor_plan
+
+# Beyond this many stages the jumps average out, and the passes are narrower and fewer.
+_MANY_STAGES = 60
+# Up to this many, one unit is a large part of the cost, and a search off the grid follows the passes.
+_FEW_STAGES = 10
+
+
+@dataclass(frozen=True)
+class Zoom:
+    chain: Chain
+    resolution: int
+    paper: bool = False
+    spare_levels: bool = False
+
+    def coarse(self, prices: Prices | None = None, memo: Memo | None = None) -> Tables:
+        grid = Grid(self.resolution, 3 * self.resolution // 2, paper=self.paper)
+        return tabulate(self.chain, grid, prices, memo)
+
+    def final(self, pins: np.ndarray, caution: float, prices: Prices | None = None) -> Tables:
+        """The tables that the solvers get: coarse everywhere, fine around the first pin, exact at each."""
+        size = self.resolution
+        step = self.steps(pins[0])[-1]
+        grid = Grid(size, 3 * size // 2, max(size // 2, 1), pins, 2, step, caution, self.spare_levels, self.paper)
+        return tabulate(self.chain, grid, prices)
+
+    def near(self, plan: np.ndarray, step: np.ndarray, reach: int, states: int, prices: Prices) -> Tables:
+        grid = Grid(fine_states=states, pins=plan[None], reach=reach, step=step, paper=self.paper)
+        return tabulate(self.chain, grid, prices)
+
+    def steps(self, plan: np.ndarray) -> list[np.ndarray]:
+        """The distance between neighbouring levels in each pass, from the coarse grid's down to the last."""
+        mean, sd = np.zeros((2, len(self.chain)))
+
+        def note(model: StageModel, lead: Moments) -> np.ndarray:
+            demand = model.demand(lead)
+            mean[model.stage], sd[model.stage] = demand[0][0], np.sqrt(demand[1][0])
+            return plan[model.stage, None]
+
+        two_moment.follow(self.chain, 1, note)
+        last = np.maximum(sd / self.resolution, 1)
+        first = np.maximum((mean + 4 * sd) / self.resolution / 2, last)
+        passes = int(np.clip(np.ceil(np.log2((first / last).max()) / 1.5), 1, 6))
+        return [np.rint(step) * self.chain.pack for step in np.geomspace(first, last, passes + 1)]
+
+    def search(self, start: np.ndarray, prices: Prices, clock: Clock) -> list[Performance]:
+        """Plans met while closing in on the least priced cost, each settled off the grid. Best first."""
+        found = [self.settled(start)]
+        steps = self.steps(found[0].levels)
+        small = len(self.chain) <= _MANY_STAGES
+        passes = [(step, 4) for step in steps[:-1]] + [(steps[-1], n) for n in ((2, 1) if small else (1,))]
+        states = self.resolution * (8 if len(self.chain) <= _FEW_STAGES else 3 if small else 1)
+        for step, reach in passes:
+            if clock.expired:
+                return found
+            try:
+                tables = self.near(found[0].levels, step, reach, states, prices)
+            except InfeasibleStageError:
+                continue
+            if (rows := TreeProgram(tables).solve(prices)[1]) is not None:
+                found = self.ranked([*found, self.settled(tables.levels(rows))], prices)
+        if len(self.chain) <= _FEW_STAGES:
+            found.insert(0, polish(self.chain, found[0], steps[-1], self.paper, prices))
+        return found
+
+    def guess(self, prices: Prices) -> Performance:
+        """A good plan for a network that is not a tree, where the DP cannot lead the way."""
+        found = safety_factor_plan(self.chain, self.paper, prices)
+        if len(self.chain) <= _MANY_STAGES:
+            for step in self.steps(found.levels)[-2:]:
+                found = polish(self.chain, found, step, self.paper, prices)
+        return found
+
+    def settled(self, plan: np.ndarray) -> Performance:
+        return two_moment.settle(self.chain, plan[None], self.paper)[0]
+
+    def ranked(self, found: list[Performance], prices: Prices) -> list[Performance]:
+        def merit(plan: Performance) -> tuple[bool, float]:
+            priced = prices.of_plans(plan.cost(self.chain), plan.levels, plan.holding)
+            return not two_moment.meets_constraints(self.chain, plan), float(f"{priced:.11g}")
+
+        return sorted(found, key=merit)

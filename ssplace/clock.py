@@ -1,0 +1,74 @@
+"""Time limits, Ctrl-C and progress, in one object that long jobs consult."""
+
+import math
+import signal
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Progress = Callable[[str], None]
+
+
+class Clock:
+    def __init__(self, time_limit: float | None = None, progress: Progress | None = None) -> None:
+        self.deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        self.progress = progress
+        self.interrupted = False
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._timing = False
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(self.deadline - time.monotonic(), 0.0)
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining == 0
+
+    def report(self, message: str) -> None:
+        if self.progress:
+            try:
+                self.progress(message)
+            except KeyboardInterrupt:
+                self.interrupted = True
+
+    @contextmanager
+    def timing(self, phase: str) -> Iterator[None]:
+        """Adds the block's time to `phase`. Of nested blocks, the outermost counts."""
+        nested, self._timing, start = self._timing, True, time.perf_counter()
+        try:
+            yield
+        finally:
+            self._timing = nested
+            if not nested:
+                self.seconds[phase] += time.perf_counter() - start
+
+    @contextmanager
+    def share(self, fraction: float) -> Iterator[None]:
+        """Gives the block this fraction of the time that is left."""
+        deadline = self.deadline
+        self.deadline = min(deadline, time.monotonic() + fraction * self.remaining)
+        try:
+            yield
+        finally:
+            self.deadline = deadline
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """The first Ctrl-C acts as a time limit, and the second as usual."""
+        ours = threading.current_thread() is threading.main_thread()
+        if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def stop(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

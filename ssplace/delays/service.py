@@ -1,0 +1,79 @@
+"""The fill rate P(X <= tau) of a stage whose lead time L is known by two moments.
+
+`rate` is the stage's demand rate and `dispersion` its variance over that rate: 1 for Poisson demand.
+"""
+
+import numpy as np
+from scipy import special
+
+from ssplace.delays import counts
+from ssplace.delays.clark import Moments
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+# A delivery that is late by rounding error only is on time.
+ON_TIME = 1 + 1e-9
+
+
+def normal_fill_rate(
+    lead: Moments, level: np.ndarray, rate: float, dispersion: float, service_time: float
+) -> np.ndarray:
+    """The paper's constraint (41): L - T(s) is taken to be normal."""
+    slack = service_time * ON_TIME - lead.mean + level / rate
+    spread = np.sqrt(lead.variance + dispersion * level / rate**2)
+    return np.where(spread > 0, special.ndtr(slack / np.maximum(spread, 1e-200)), slack >= 0)
+
+
+def fill_rate(
+    lead: Moments, level: np.ndarray, rate: float, dispersion: float, service_time: float
+) -> np.ndarray:
+    """P(L <= tau) + P(L > tau and fewer than s demands arrive in L - tau), with L gamma.
+
+    That L is the one that makes lead-time demand negative binomial, so no second fit is needed.
+    """
+    mean, variance, level = np.broadcast_arrays(lead.mean * rate, lead.variance * rate**2, level)
+    allowed = service_time * rate * ON_TIME  # from here on, the unit of time is the mean gap between demands
+    random = (variance > 1e-14 * mean * mean) & (mean > 1e-100)
+    shape = np.divide(mean * mean, variance, out=np.ones(mean.shape), where=random)
+    scale = np.where(random, mean / shape, 1)
+    late = (mean > allowed).astype(float)
+    if allowed:
+        late[random] = special.gammaincc(shape[random], allowed / scale[random])
+
+    if dispersion > ON_TIME or (dispersion * ON_TIME > 1 and not allowed):
+        over, over_variance = mean - allowed, variance
+        if allowed:
+            hazard = allowed * counts.gamma_density(shape, allowed / scale) / np.maximum(late, 1e-200) * random
+            over_variance = np.maximum(variance + hazard * (scale - over - hazard), 0)
+            over = np.maximum(over + hazard, 0)
+        # With logarithmic batches, a unit also queues behind part of its own batch.
+        ahead = max(dispersion - 1, 0) / 2
+        queue_variance = dispersion * over + over_variance + ahead + 5 * ahead * ahead / 3
+        return 1 - late * counts.exceedance(over + ahead, queue_variance, level - 1)
+
+    gap_scale = max(dispersion, 1e-12)
+    fixed, mixed = ~random & (level > 0) & (late > 0), random & (level > 0)
+    late[fixed] = special.gammainc(level[fixed] / gap_scale, (mean[fixed] - allowed) / gap_scale)
+    late[mixed] = _outlasts(shape[mixed], scale[mixed], allowed, level[mixed] / gap_scale, gap_scale)
+    return np.clip(1 - late, 0, 1)
+
+
+def _outlasts(
+    shape: np.ndarray, scale: np.ndarray, allowed: float, cover_shape: np.ndarray, cover_scale: float
+) -> np.ndarray:
+    """P(L > tau + T) for gamma L and T, integrated only over the range where both are uncertain."""
+
+    def ends(a: np.ndarray, b: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        return b * np.maximum(a - 5.5 * np.sqrt(a), 0), b * (a + 5.5 * np.sqrt(a) + 10)
+
+    lead_low, lead_high = ends(shape, scale)
+    cover_low, cover_high = ends(cover_shape, cover_scale)
+    low = np.maximum(lead_low - allowed, cover_low)
+    width = np.maximum(np.minimum(lead_high - allowed, cover_high) - low, 0)
+    # The substitution t = u^2 tames the steep start of a gamma of small shape.
+    first, last = np.sqrt(low), np.sqrt(low + width)
+    root = first[:, None] + (last - first)[:, None] * (_NODES + 1) / 2
+    time = np.maximum(root * root, 1e-200)
+    density = counts.gamma_density(cover_shape[:, None], time / cover_scale) / cover_scale
+    inside = density * special.gammaincc(shape[:, None], (allowed + time) / scale[:, None]) * root @ _WEIGHTS
+    before = special.gammainc(cover_shape, low / cover_scale)
+    return before * special.gammaincc(shape, (allowed + low) / scale) + inside * (last - first)

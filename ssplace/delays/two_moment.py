@@ -1,0 +1,75 @@
+"""The two-moment evaluation of whole plans (sections 4.2 and 5), with no grid."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ssplace.delays.clark import Moments, later_of
+from ssplace.delays.performance import Performance
+from ssplace.delays.stage import SLACK, StageModel
+from ssplace.network.chain import Chain
+
+# Chooses a stage's level in each plan, once its lead time in each plan is known.
+Rule = Callable[[StageModel, Moments], np.ndarray]
+
+
+def evaluate(chain: Chain, plans: np.ndarray, paper: bool = False) -> Performance:
+    """The performance of each row of `plans`."""
+    return follow(chain, len(plans), lambda model, _: plans[:, model.stage], paper)
+
+
+def settle(chain: Chain, plans: np.ndarray, paper: bool = False) -> Performance:
+    """As `evaluate`, but with each level moved as far as the stage's own constraints and costs demand."""
+    ends = chain.is_end
+    return follow(chain, len(plans), lambda m, lead: settled(m, lead, plans[:, m.stage], ends[m.stage]), paper)
+
+
+def settled(model: StageModel, lead: Moments, wish: np.ndarray, is_end: bool) -> np.ndarray:
+    chain, k = model.chain, model.stage
+    if is_end:
+        wish = _newsvendor(model, lead) if chain.backorder[k] else 0 * wish
+    level = np.maximum(wish, model.floor(lead))
+    if np.isfinite(chain.max_delay_variance[k]):
+        steady = np.maximum(level, model.steady_level(lead))
+        level = np.where(model.within_caps(model.respond(lead, level).delay), level, steady)
+    return np.minimum(level, chain.max_stock[k])
+
+
+def _newsvendor(model: StageModel, lead: Moments) -> np.ndarray:
+    holding, backorder = model.chain.holding[model.stage], model.chain.backorder[model.stage]
+    critical = np.clip(backorder / (holding + backorder), 1e-9, 1 - 1e-9)
+
+    def dear_enough(at: Moments, level: np.ndarray) -> np.ndarray:
+        return model.respond(at, level + 1).on_hand - model.respond(at, level).on_hand >= critical - SLACK
+
+    return model.lowest(lead, dear_enough, critical)
+
+
+def follow(chain: Chain, plans: int, rule: Rule, paper: bool = False) -> Performance:
+    """Walk downstream, with `rule` choosing the levels on the way."""
+    levels, on_hand, holding, mean, variance = np.zeros((5, len(chain), plans))
+    fill = np.full((len(chain), plans), np.nan)
+    for k, arcs in enumerate(chain.inbound):
+        arrivals = [Moments(mean[arc.supplier], variance[arc.supplier]).plus(arc.time) for arc in arcs]
+        outside = [Moments.of(chain.supply[k], plans)] if chain.supply[k].mean or not arcs else []
+        kit, *others = outside + arrivals
+        for arrival in others:
+            kit = later_of(kit, arrival)  # (36)
+        for arc, arrival in zip(arcs, arrivals, strict=True):
+            holding[k] += chain.holding[arc.supplier] * arc.quantity * chain.rate[k] * (kit.mean - arrival.mean)
+        model, lead = StageModel(chain, k, paper), kit.plus(chain.processing[k])
+        levels[k] = rule(model, lead)
+        (mean[k], variance[k]), on_hand[k] = model.respond(lead, levels[k])
+        holding[k] += chain.holding[k] * on_hand[k]
+        if chain.demand[k]:
+            fill[k] = model.fill_rate(lead, levels[k])
+    return Performance(levels.T, on_hand.T, holding.T, mean.T, variance.T, fill.T)
+
+
+def meets_constraints(chain: Chain, found: Performance) -> np.ndarray:
+    """Whether each plan meets every service target and delay cap."""
+    return (
+        ~(found.fill_rate < chain.target - SLACK)
+        & (found.mean_delay <= chain.max_mean_delay * (1 + SLACK))
+        & (found.delay_variance <= chain.max_delay_variance * (1 + SLACK))
+    ).all(axis=-1)
