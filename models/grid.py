@@ -59,16 +59,18 @@ def representatives(
 
     A state is thus a real pair that some plan reaches, so the cheapest way to it involves no rounding.
     """
-    layers = 1 if mean_only or budget < 8 else 2 if budget < 96 else 3 if budget < 192 else 4
+    layers = 1 if mean_only or budget < 4 else 2 if budget < 128 else 3
     if len(cost) <= budget:
         # Few enough to keep apart, but for rows that differ by rounding error alone.
         budget, layers = 10**6, 1 if mean_only else 1000
     columns = max(budget // layers, 1)
-    key = _cell(np.sqrt(_unit(output.mean, output.mean.min(), output.mean.max())), columns)
+    sd = np.sqrt(output.variance)
+    # Customers stock against a delay's upper tail, so that orders the buckets; they are finer near zero.
+    length = output.mean if mean_only else output.mean + 3 * sd
+    key = _cell(_unit(length, length.min(), length.max()) ** 0.7, columns)
     if columns > len(cost):
         key = np.unique(key, return_inverse=True)[1]
     if layers > 1:
-        sd = np.sqrt(output.variance)
         least, most = np.full(key.max() + 1, np.inf), np.zeros(key.max() + 1)
         np.minimum.at(least, key, sd)
         np.maximum.at(most, key, sd)

@@ -1,4 +1,4 @@
-"""Small changes to a plan, for local search. End stages take no part: each search sets them itself."""
+"""Small changes to a plan, for local search. Each search sets the fitted stages itself."""
 
 import itertools
 
@@ -7,8 +7,13 @@ import numpy as np
 from ssplace.network.chain import Chain
 
 
+def fitted(chain: Chain) -> np.ndarray:
+    """The end stages whose best level follows directly from the rest of the plan."""
+    return chain.is_end & np.isinf(chain.max_delay_variance)
+
+
 def movable(chain: Chain) -> np.ndarray:
-    return np.array([bool(arcs) for arcs in chain.outbound]) & (chain.min_stock < chain.max_stock)
+    return (chain.rate > 0) & ~fitted(chain) & (chain.min_stock < chain.max_stock)
 
 
 def basic_moves(chain: Chain, plan: np.ndarray, step: np.ndarray) -> np.ndarray:

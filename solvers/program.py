@@ -125,12 +125,10 @@ class _Run:
             if self.chain.loop_links:
                 return [found.levels for found in self._guesses()[:2]]
             tables = self.zoom.coarse(self.goal, None if self.own_goal else self.settings.memo)
-            if self.chain.caps:
-                return self._pins_under_limits(tables)
             rows = TreeProgram(tables).solve(self.goal)[1]
             start = self.chain.min_stock if rows is None else tables.levels(rows)
-            del tables
-            return [self.zoom.search(start, self.goal, self.clock)[0].levels]
+            free = self.zoom.search(start, self.goal, self.clock)[0]
+            return [free.levels] if self._within_limits(free) else [*self._pins_under_limits(tables), free.levels]
 
     def _pins_under_limits(self, tables: Tables) -> list[np.ndarray]:
         """Zoom in on the limits' own prices, so that the tables are fine where the limited optimum lies."""
@@ -191,7 +189,7 @@ class _Run:
             best, real = outcome, self._off_grid(solution.levels)
             exact = self._is_valid(real) and np.isclose(real.cost(self.chain), solution.cost or 0, 1e-8, 0)
             # With side constraints the plan may lie far from the fine part, which then has to follow it.
-            placed = round_ or (self.dp_helps and not self.chain.caps) or (solution.levels == pins[0]).all()
+            placed = round_ or (self.dp_helps and len(pins) == 1) or (solution.levels == pins[0]).all()
             if (exact and placed) or self.clock.expired:
                 break
             with self.clock.timing("tables"):

@@ -1,0 +1,28 @@
+"""Compilation of the simulator's inner loops, which is cached on disk after the first run."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba import njit
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# These functions allocate nothing. Without reference counting on their arrays they run several times quicker.
+_INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def inner(function: F) -> F:
+    return njit(**_INNER)(function)
+
+
+def small(function: F) -> F:
+    """For a function so short that a call would cost more than its work."""
+    return njit(forceinline=True, **_INNER)(function)
+
+
+def entry(function: F) -> F:
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder for the cache can be written
+        return njit(**options)(function)

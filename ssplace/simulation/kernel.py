@@ -1,0 +1,224 @@
+"""A block of replications: draw each scene, run the recursions that were asked for, and keep the tallies."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ssplace.simulation.gradient import add_cost_gradient, trace_critical_path
+from ssplace.simulation.jit import entry, inner, small
+from ssplace.simulation.layout import Records
+from ssplace.simulation.positions import age_at, inflow_share, last_below, order_at
+from ssplace.simulation.recursion import Viewpoint, Work, delay_of, sweep
+from ssplace.simulation.scene import Scene, draw_scene
+
+# Histogram edges, in widths from a plan's own level: single widths nearby, then ever wider.
+_NEAR = 32
+_FAR = np.rint(_NEAR * 2 ** (np.arange(1, 57) / 3))
+OFFSETS = np.concatenate([-_FAR[::-1], np.arange(-_NEAR, _NEAR + 1), _FAR])
+# Delays are counted in bins whose edges are these multiples of the longest lead time.
+DELAY_EDGES = 2 ** (np.arange(-72, 13) / 4)
+
+ON_HAND, HOLDING, BACKORDERS, OWN_BACKORDERS, BACKORDER_AGES, ORDERS, ORDERS_SQUARED = range(7)
+
+
+class Request(NamedTuple):
+    """What to work out. Each part is skipped where its tally is empty."""
+
+    levels: np.ndarray  # stage, plan
+    wanted: np.ndarray  # the demand stages to follow
+    whole: bool
+    stock_replications: int
+    width: np.ndarray  # of each stage's histogram bins
+    column: np.ndarray  # each stage's place among the demand stages
+    prices: np.ndarray
+
+
+class Tallies(NamedTuple):
+    """Sums over replications, but for the last three, which have a row for each."""
+
+    stock: np.ndarray  # measure, stage, plan
+    cost: np.ndarray  # (sum, sum of squares, the replication at hand), plan
+    delay: np.ndarray  # (on time, sum, sum of squares), demand stage, plan
+    delay_bins: np.ndarray  # demand stage, bin; for the first plan
+    bins: np.ndarray  # (count of needs, count of outstanding orders, their sum), demand stage, plan, bin
+    gradient: np.ndarray
+    need: np.ndarray
+    path_stage: np.ndarray
+    path_slope: np.ndarray
+
+
+@entry
+def replicate(
+    records: Records,
+    scene: Scene,
+    work: Work,
+    request: Request,
+    out: Tallies,
+    times: np.ndarray,
+    rng: np.random.Generator,
+) -> bool:
+    """One replication for each column of `times`. False if the scene needs larger buffers."""
+    return _replicate(records, scene, work, request, out, times, rng)
+
+
+@inner
+def _replicate(
+    records: Records,
+    scene: Scene,
+    work: Work,
+    request: Request,
+    out: Tallies,
+    times: np.ndarray,
+    rng: np.random.Generator,
+) -> bool:
+    levels = request.levels
+    for replication in range(times.shape[1]):
+        for i in range(len(scene.times)):
+            # A shade shorter, so that what arrives just on time is not late by rounding.
+            scene.times[i] = times[i, replication] * (1 - 1e-10)
+        if not draw_scene(records, scene, request.wanted, rng):
+            return False
+        dither = 1 - rng.random()
+        if replication < request.stock_replications:
+            view = Viewpoint(0.0, 0.0, 0.0, dither)
+            out.cost[2] = 0
+            for root in records.stock_roots:
+                sweep(records, scene, work, np.int64(root.first), levels, view, request.whole)
+                _tally_stock(records, scene, work, root.first, request, out, dither)
+                if len(out.gradient):
+                    add_cost_gradient(records, work, root.first, levels, request.prices, out.gradient)
+            for plan in range(levels.shape[1]):
+                out.cost[0, plan] += out.cost[2, plan]
+                out.cost[1, plan] += out.cost[2, plan] ** 2
+        for column, root in enumerate(records.demand_roots):
+            if not request.wanted[root.stage]:
+                continue
+            view = _follow(records, scene, root.stage, dither, rng)
+            if out.delay.size:
+                _tally_delay(records, scene, work, column, levels, view, out)
+                continue
+            sweep(records, scene, work, np.int64(root.first), levels, view, request.whole)
+            # Until its own unit is due, the stage must cover every order that is still outstanding.
+            if out.bins.size:
+                for plan in range(levels.shape[1]):
+                    excess = work.outstanding[0, plan] - work.now[0] - levels[root.stage, plan]
+                    out.bins[0, column, plan, _bin(excess / request.width[root.stage])] += 1
+            else:
+                out.need[replication, column] = work.outstanding[0, 0] - work.now[0]
+                stages, slopes = out.path_stage[replication], out.path_slope[replication]
+                trace_critical_path(records, work, root.first, levels, stages[root.path :], slopes[root.path :])
+    return True
+
+
+@small
+def _follow(records: Records, scene: Scene, k: int, dither: float, rng: np.random.Generator) -> Viewpoint:
+    """A typical unit of the stage's outside demand."""
+    stage = records.stages[k]
+    source = scene.streams[stage.source]
+    if source.dispersion < 1:
+        shift = min(age_at(records, scene, source, 1.0, dither), source.reach)
+        return Viewpoint(stage.service_time, shift * (1 - 1e-12), 0.0, dither)
+    batch = 1.0
+    if source.dispersion > 1:
+        # The batch that a unit belongs to is geometric, and the unit is anywhere in it.
+        size = np.ceil(rng.standard_exponential() / -math.log1p(-1 / source.dispersion))
+        batch += np.floor(rng.random() * size)
+    return Viewpoint(stage.service_time, 0.0, batch, dither)
+
+
+@small
+def _bin(widths: float) -> int:
+    """The first edge at or above this many widths."""
+    if abs(widths) <= _NEAR:
+        return int(np.ceil(widths)) + _NEAR + len(_FAR)
+    return 0 if widths <= OFFSETS[0] else last_below(OFFSETS, 0, len(OFFSETS), widths) + 1
+
+
+@small
+def _tally_delay(
+    records: Records, scene: Scene, work: Work, column: int, levels: np.ndarray, view: Viewpoint, out: Tallies
+) -> None:
+    root = records.demand_roots[column]
+    for plan in range(levels.shape[1]):
+        delay = delay_of(records, scene, work, root.first, levels[:, plan], view)
+        out.delay[0, column, plan] += delay <= view.due
+        out.delay[1, column, plan] += delay
+        out.delay[2, column, plan] += delay * delay
+        if delay > 0 and not plan:
+            above = np.ceil(4 * math.log2(delay / root.longest / DELAY_EDGES[0]))
+            out.delay_bins[column, int(min(max(above, 0), len(DELAY_EDGES) - 1))] += 1
+
+
+@inner
+def _tally_stock(
+    records: Records, scene: Scene, work: Work, first: int, request: Request, out: Tallies, dither: float
+) -> None:
+    """Equations (35) and (37), counted in units at one moment."""
+    visits, plans, stock, cost = records.visits, request.levels.shape[1], out.stock, out.cost[2]
+    for v in range(first, visits[first].end):
+        visit, i = visits[v], v - first
+        if i and visits[visit.parent].measured:
+            kit, part, waiting = work.outstanding[visit.parent - first], work.missing[i], visit.waiting
+            holding = stock[HOLDING, visits[visit.parent].stage]
+            for plan in range(plans):
+                waits = waiting * (kit[plan] - part[plan])
+                holding[plan] += waits
+                cost[plan] += waits
+        if not visit.measured:
+            continue
+        k, now = visit.stage, work.now[i]
+        stage, level, outstanding = records.stages[k], request.levels[k], work.outstanding[i]
+        on_hand, backorders, rate = stock[ON_HAND, k], stock[BACKORDERS, k], stage.holding
+        for plan in range(plans):
+            net = level[plan] + now - outstanding[plan]
+            on_hand[plan] += max(net, 0.0)
+            backorders[plan] += max(-net, 0.0)
+            cost[plan] += rate * max(net, 0.0)
+        orders = outstanding[0] - now
+        stock[ORDERS, k, 0] += orders
+        stock[ORDERS_SQUARED, k, 0] += orders * orders
+        if stage.backorder or stage.track:
+            _tally_backorders(records, scene, work, visit, i, request, out, dither)
+        if out.bins.size and stage.source >= 0:
+            for plan in range(plans):
+                excess = outstanding[plan] - now - level[plan]
+                place = _bin(excess / request.width[k])
+                out.bins[1, request.column[k], plan, place] += 1
+                out.bins[2, request.column[k], plan, place] += excess
+
+
+@inner
+def _tally_backorders(
+    records: Records,
+    scene: Scene,
+    work: Work,
+    visit: np.record,
+    i: int,
+    request: Request,
+    out: Tallies,
+    dither: float,
+) -> None:
+    """The outside customers' part of the backorders, and the summed ages that give E(X^2)."""
+    k, now, age = visit.stage, work.now[i], work.age[i]
+    stage = records.stages[k]
+    stream = scene.streams[stage.stream]
+    for plan in range(request.levels.shape[1]):
+        unfilled = work.outstanding[i, plan] - request.levels[k, plan]
+        if unfilled <= now:
+            continue
+        own = unfilled - now
+        if stage.backorder and stage.stream != stage.source:
+            own = inflow_share(records, scene, stream, stream.last - 1, unfilled, dither, False)
+            own -= inflow_share(records, scene, stream, stream.last - 1, now, dither, False)
+        out.stock[OWN_BACKORDERS, k, plan] += own
+        out.cost[2, plan] += stage.backorder * own
+        if stage.track and stream.exact:
+            for order in range(order_at(scene, stream, now / stage.scale + 0.5), stream.stop):
+                units = min(unfilled, stage.scale * scene.total[order]) - stage.scale * scene.total[order - 1]
+                if units <= 0:
+                    break
+                out.stock[BACKORDER_AGES, k, plan] += units * (scene.age[order] - age)
+        elif stage.track:
+            oldest = min(age_at(records, scene, stream, np.ceil(unfilled / stage.scale), dither), stream.reach)
+            out.stock[BACKORDER_AGES, k, plan] += (unfilled - now) * (oldest - age) / 2

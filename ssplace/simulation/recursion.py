@@ -1,0 +1,135 @@
+"""The recursion of section 3, in its two forms.
+
+`delay_of` follows one unit of demand upstream, as the paper does. `sweep` states the same equations in
+units instead of times: it finds how far back each stage's queue of unfilled orders reaches. That form gives
+the stock at every stage, and the level that a demand would have needed, for many plans at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ssplace.simulation.jit import inner
+from ssplace.simulation.layout import Records
+from ssplace.simulation.positions import age_at, inflow_share, own_batch_share, supplier_position, units_within
+from ssplace.simulation.scene import Scene
+
+
+class Work(NamedTuple):
+    """One entry, or one row of plans, for each visit of the root at hand."""
+
+    # When the stage is looked at, and its position and its customer's at that moment.
+    age: np.ndarray
+    now: np.ndarray
+    customer_now: np.ndarray
+    # The stage has yet to receive its orders up to this position.
+    outstanding: np.ndarray
+    # The customer has yet to receive this supplier's parts up to this position of its own.
+    missing: np.ndarray
+    # Scratch space: the delay recursion's positions and times, or a gradient's adjoints.
+    first: np.ndarray
+    second: np.ndarray
+    third: np.ndarray
+
+
+class Viewpoint(NamedTuple):
+    """Either a moment chosen at random, or one unit of demand and the moment at which it is due."""
+
+    due: float
+    # A unit of regular demand is a real one, this long ago. Any other is the last of `batch` extra units.
+    shift: float
+    batch: float
+    dither: float
+
+
+@inner
+def delay_of(
+    records: Records, scene: Scene, work: Work, first: int, levels: np.ndarray, view: Viewpoint
+) -> float:
+    """X = (L - T(s))+ by equations (1) and (36), with every T(s) read off the same demand history."""
+    visits, stages, times = records.visits, records.stages, scene.times
+    trigger, cover, ready = work.first, work.second, work.third
+    end, v = visits[first].end, first
+    while v < end:
+        visit, i = visits[v], v - first
+        stage = stages[visit.stage]
+        stream = scene.streams[stage.stream]
+        if i:
+            position = supplier_position(records, scene, stream, visit, trigger[visit.parent - first], view.dither)
+        elif view.batch:
+            position = 1 - view.batch
+        else:
+            position = units_within(records, scene, stream, view.shift, view.dither) + 1
+        trigger[i], ready[i] = position + levels[visit.stage], times[stage.supply]
+        ordered = age_at(records, scene, stream, np.ceil(trigger[i] / stage.scale), view.dither)
+        if ordered == np.inf:  # ordered so long ago that nothing upstream can have held it up
+            cover[i : visit.end - first] = np.inf
+            ready[i : visit.end - first] = 0.0
+            v = visit.end
+            continue
+        cover[i] = ordered - age_at(records, scene, stream, np.ceil(position / stage.scale), view.dither)
+        v += 1
+    delay = 0.0
+    for v in range(end - 1, first - 1, -1):
+        visit, i = visits[v], v - first
+        delay = max(ready[i] + times[stages[visit.stage].processing] - cover[i], 0.0)
+        if i:
+            ready[visit.parent - first] = max(ready[visit.parent - first], delay + times[visit.transit])
+    return delay
+
+
+@inner
+def sweep(
+    records: Records, scene: Scene, work: Work, first: int, levels: np.ndarray, view: Viewpoint, whole: bool
+) -> None:
+    """Fill `work` for the root at `first`, for each column of `levels`. Not `whole` allows real levels."""
+    visits, stages, times, dither = records.visits, records.stages, scene.times, view.dither
+    end, plans, outstanding, missing = visits[first].end, levels.shape[1], work.outstanding, work.missing
+    # Upstream: none of this depends on the plan.
+    for v in range(first, end):
+        visit, i = visits[v], v - first
+        stage = stages[visit.stage]
+        stream, age = scene.streams[stage.stream], -view.due
+        if i:
+            customer = stages[visits[visit.parent].stage]
+            age = work.age[visit.parent - first] + times[customer.processing] + times[visit.transit]
+        work.age[i] = age
+        now = -view.batch * visit.unit_size
+        if age > 0 or view.shift > 0:
+            now = stage.scale * units_within(records, scene, stream, view.shift + max(age, 0.0), dither)
+        work.now[i], work.customer_now[i] = now, now / visit.quantity
+        if visit.inflow >= 0:
+            work.customer_now[i] = -view.batch * visit.block / visit.quantity
+            if age > 0 or view.shift > 0:
+                part = scene.streams[records.inflows[visit.inflow].stream]
+                units = units_within(records, scene, part, view.shift + max(age, 0.0), dither)
+                work.customer_now[i] = units * records.inflows[visit.inflow].units / visit.quantity
+        if stage.supply or visit.end == v + 1:
+            ordered = age + times[stage.processing] + times[stage.supply]
+            if ordered > max(age, 0.0):
+                now = stage.scale * units_within(records, scene, stream, view.shift + ordered, dither)
+        for plan in range(plans):
+            outstanding[i, plan] = now
+    # Downstream: what stock does not cover, the customer is still missing.
+    for v in range(end - 1, first, -1):
+        visit, i = visits[v], v - first
+        now, customer_now, quantity, parent = work.now[i], work.customer_now[i], visit.quantity, visit.parent - first
+        level, own, short, theirs = levels[visit.stage], outstanding[i], missing[i], outstanding[parent]
+        if visit.inflow < 0 and quantity == 1:
+            for plan in range(plans):
+                short[plan] = max(own[plan] - level[plan], now)
+                theirs[plan] = max(theirs[plan], short[plan])
+            continue
+        stream = scene.streams[stages[visit.stage].stream]
+        last_unfilled, last_short = now, customer_now
+        for plan in range(plans):
+            unfilled = max(own[plan] - level[plan], now)
+            if unfilled != last_unfilled:  # neighbouring plans mostly agree, and the look-up is dear
+                last_unfilled = share = unfilled
+                if visit.inflow >= 0 and unfilled <= 0:
+                    share = own_batch_share(visit, unfilled)
+                elif visit.inflow >= 0 and unfilled > now:
+                    share = inflow_share(records, scene, stream, visit.inflow, unfilled, dither, whole)
+                last_short = max(share / quantity, customer_now) if unfilled > now else customer_now
+            short[plan] = last_short
+            theirs[plan] = max(theirs[plan], np.ceil(last_short) if whole else last_short)

@@ -1,0 +1,216 @@
+"""One replication's demand: every stream's history, back to the oldest moment that can still matter."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ssplace.simulation.jit import inner, small
+from ssplace.simulation.layout import BATCH_NODES, LOOKUP, Records
+
+
+class Scene(NamedTuple):
+    streams: np.ndarray
+    times: np.ndarray
+    # Orders, youngest first, at start + 1 .. stop - 1 of their stream. `total` counts units up to and with
+    # the order; it is 0 at `start`. `batch` is the customer's own order size, before any link quantity.
+    age: np.ndarray
+    total: np.ndarray
+    batch: np.ndarray
+    # Units younger than each cell edge.
+    counts: np.ndarray
+    stage_age: np.ndarray
+    buckets: np.ndarray
+
+
+@small
+def cell_of(records: Records, age: float) -> int:
+    cell = records.lookup[int(min(math.sqrt(age) * records.lookup_scale, LOOKUP - 1))]
+    while records.edges[cell + 1] <= age and cell + 2 < len(records.edges):
+        cell += 1
+    return cell
+
+
+@inner
+def draw_scene(records: Records, scene: Scene, wanted: np.ndarray, rng: np.random.Generator) -> bool:
+    """Draw the streams that the `wanted` stages depend on. False if the orders do not fit their buffer."""
+    _find_reaches(records, scene, wanted, rng)
+    used = 0
+    for stream in scene.streams:
+        if stream.reach < 0:
+            continue
+        if stream.exact:
+            stream.start = used
+            outside = stream.first == stream.last
+            used = _draw_orders(records, scene, stream, rng) if outside else _merge_orders(records, scene, stream)
+            if used < 0:
+                return False
+            stream.stop = used
+        if stream.row >= 0:
+            counts = scene.counts[stream.row, : stream.cells + 1]
+            counts[:] = 0
+            if stream.exact:
+                _count_orders(records, scene, stream, counts)
+            elif stream.first == stream.last:
+                _draw_counts(records.edges, stream, counts, rng)
+            for inflow in records.inflows[stream.first : stream.first if stream.exact else stream.last]:
+                part, units = scene.counts[scene.streams[inflow.stream].row], inflow.units
+                for cell in range(len(counts)):
+                    counts[cell] += units * part[cell]
+    return True
+
+
+@small
+def _find_reaches(records: Records, scene: Scene, wanted: np.ndarray, rng: np.random.Generator) -> None:
+    """How far back each stream must go: the longest sum of times through any stage that it feeds."""
+    streams, times, stage_age = scene.streams, scene.times, scene.stage_age
+    for stream in streams:
+        stream.reach, stream.delay = -1.0, 0.0
+        if stream.first == stream.last and stream.dispersion < 1:
+            # The gap that spans the present is drawn in proportion to its length.
+            spanning = rng.standard_gamma(1 / stream.dispersion + 1) * stream.dispersion if stream.dispersion else 1.0
+            stream.delay = rng.random() * spanning / stream.rate
+    for k, stage in enumerate(records.stages):
+        stage_age[k] = -np.inf
+        if wanted[k]:
+            source = streams[stage.source]
+            stage_age[k] = source.delay
+            if source.delay and not source.exact:  # its last unit may be placed anywhere in its cell
+                stage_age[k] = records.edges[cell_of(records, source.delay) + 1]
+    for link in records.links:
+        age = stage_age[link.customer] + times[records.stages[link.customer].processing] + times[link.transit]
+        stage_age[link.supplier] = max(stage_age[link.supplier], age)
+    for k, stage in enumerate(records.stages):
+        if stage.stream >= 0:
+            stream = streams[stage.stream]
+            stream.reach = max(stream.reach, stage_age[k] + times[stage.processing] + times[stage.supply])
+    for i in range(len(streams) - 1, -1, -1):
+        stream = streams[i]
+        if stream.reach >= 0 and stream.row >= 0:
+            stream.cells = cell_of(records, stream.reach) + 1
+            if not stream.exact:  # to just inside the last cell's edge, which its inflows must reach too
+                stream.reach = records.edges[stream.cells] * (1 - 1e-12)
+        for inflow in records.inflows[stream.first : stream.last]:
+            streams[inflow.stream].reach = max(streams[inflow.stream].reach, stream.reach)
+
+
+@small
+def _draw_orders(records: Records, scene: Scene, stream: np.record, rng: np.random.Generator) -> int:
+    dispersion, gap, at = stream.dispersion, 1 / stream.rate, stream.start
+    if at >= len(scene.age):
+        return -1
+    lumpy, regular, reach = dispersion > 1, dispersion < 1, stream.reach
+    if lumpy:
+        gap *= (dispersion - 1) / math.log(dispersion)
+    scene.age[at], scene.total[at] = -1.0, 0.0
+    age, total = stream.delay if regular else gap * rng.standard_exponential(), 0.0
+    while age <= reach:
+        at += 1
+        if at >= len(scene.age):
+            return -1
+        batch = 1.0
+        if lumpy:
+            place = rng.random() * (BATCH_NODES - 1)
+            low, high = records.batch_scales[stream.lumpy, int(place)], records.batch_scales[stream.lumpy, int(place) + 1]
+            batch += np.floor(rng.standard_exponential() * (low + (place - int(place)) * (high - low)))
+        total += batch
+        scene.age[at], scene.total[at], scene.batch[at] = age, total, batch
+        age += gap * (_regular_gaps(1.0, dispersion, rng) if regular else rng.standard_exponential())
+    return at + 1
+
+
+@inner
+def _regular_gaps(count: float, dispersion: float, rng: np.random.Generator) -> float:
+    """The sum of `count` gamma gaps of mean 1."""
+    return rng.standard_gamma(count / dispersion) * dispersion if dispersion else count
+
+
+@inner
+def _merge_orders(records: Records, scene: Scene, stream: np.record) -> int:
+    """Sort the inflows' orders by buckets of age. One order that comes by several routes stays one."""
+    age, total, batch, buckets = scene.age, scene.total, scene.batch, scene.buckets
+    inflows, first, reach = records.inflows[stream.first : stream.last], stream.start + 1, stream.reach
+    most = 1
+    for inflow in inflows:
+        most += scene.streams[inflow.stream].stop - scene.streams[inflow.stream].start
+    if first + most >= len(age):
+        return -1
+    scale = 4 * (most - 1) / reach if reach > 0 else 0.0
+    buckets[: 4 * most + 1] = 0
+    for inflow in inflows:
+        for order in range(scene.streams[inflow.stream].start + 1, scene.streams[inflow.stream].stop):
+            if age[order] > reach:
+                break
+            buckets[int(age[order] * scale) + 1] += 1
+    count = 0
+    for bucket in range(4 * most + 1):
+        count += buckets[bucket]
+        buckets[bucket] = count
+    for inflow in inflows:
+        for order in range(scene.streams[inflow.stream].start + 1, scene.streams[inflow.stream].stop):
+            if age[order] > reach:
+                break
+            bucket = int(age[order] * scale)
+            at = first + buckets[bucket]
+            buckets[bucket] += 1
+            age[at], batch[at] = age[order], batch[order]
+            total[at] = inflow.units * (total[order] - total[order - 1])
+    age[first - 1], total[first - 1] = -1.0, 0.0
+    for order in range(first + 1, first + count):
+        at = order
+        while age[at - 1] > age[at]:
+            age[at - 1], age[at] = age[at], age[at - 1]
+            total[at - 1], total[at] = total[at], total[at - 1]
+            batch[at - 1], batch[at] = batch[at], batch[at - 1]
+            at -= 1
+    at, units = first - 1, 0.0
+    for order in range(first, first + count):
+        units += total[order]
+        at += age[order] != age[at]
+        age[at], total[at], batch[at] = age[order], units, batch[order]
+    return at + 1
+
+
+@small
+def _count_orders(records: Records, scene: Scene, stream: np.record, counts: np.ndarray) -> None:
+    for order in range(stream.start + 1, stream.stop):
+        counts[cell_of(records, scene.age[order]) + 1] = scene.total[order]
+    units = 0.0
+    for cell in range(len(counts)):
+        units = max(units, counts[cell])
+        counts[cell] = units
+
+
+@small
+def _poisson(mean: float, rng: np.random.Generator) -> float:
+    """By inversion; from a mean of 12, a rounded normal with the Poisson's first three moments."""
+    if mean >= 12:
+        score = rng.standard_normal()
+        return max(np.rint(mean + math.sqrt(mean - 5 / 36) * score + (score * score - 1) / 6), 0.0)
+    count, chance, left = 0.0, math.exp(-mean), rng.random()
+    while left > chance and count < 100:
+        left -= chance
+        count += 1
+        chance *= mean / count
+    return count
+
+
+@inner
+def _draw_counts(edges: np.ndarray, stream: np.record, counts: np.ndarray, rng: np.random.Generator) -> None:
+    rate, dispersion = stream.rate, stream.dispersion
+    if dispersion >= 1:
+        for cell in range(len(counts) - 1):
+            mean = rate * (edges[cell + 1] - edges[cell])
+            if dispersion > 1:
+                mean = rng.standard_gamma(mean / (dispersion - 1)) * (dispersion - 1)
+            counts[cell + 1] = counts[cell] + _poisson(mean, rng)
+        return
+    # Regular demand: leap from one unit's exact time to a later one's, just past each edge.
+    units, age, units_before, age_before = 1.0, stream.delay, 0.0, 0.0
+    for cell in range(1, len(counts)):
+        while age < edges[cell]:
+            leap = np.ceil((edges[cell] - age) * rate)
+            units_before, age_before = units, age
+            units, age = units + leap, age + _regular_gaps(leap, dispersion, rng) / rate
+        passed = (edges[cell] - age_before) / (age - age_before)
+        counts[cell] = units_before + np.floor(passed * (units - units_before) * (1 - 1e-15))

@@ -1,0 +1,167 @@
+"""Running replications: in blocks of bounded memory, on all cores, with the same result on any number."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ssplace.clock import Clock
+from ssplace.network.chain import Chain
+from ssplace.simulation import kernel
+from ssplace.simulation.kernel import Request, Tallies
+from ssplace.simulation.layout import lay_out
+from ssplace.simulation.recursion import Work
+from ssplace.simulation.scene import Scene
+
+# Names one sample among those that a seed provides. Different keys give independent random numbers.
+Key = tuple[int, ...]
+
+_SUMS = 6  # the tallies that add up over blocks; the rest are joined
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since a forked child inherits none of the threads."""
+    return ThreadPoolExecutor(threads, "ssplace")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The tallies of `count` replications, of which `stock_count` measured stock."""
+
+    tallies: Tallies
+    count: int
+    stock_count: int
+
+    def mean(self, measure: int) -> np.ndarray:
+        """One of the kernel's stock measures, by plan and stage."""
+        return self.tallies.stock[measure].T / self.stock_count
+
+
+class Simulator:
+    def __init__(self, chain: Chain, seed: int, threads: int | None = None) -> None:
+        self.chain, self.seed, self.threads = chain, seed, threads or available_cores()
+        self.layout = lay_out(chain)
+        self._column = np.maximum(np.cumsum(chain.demand > 0) - 1, 0)
+        self._capacity = 2 * self.layout.orders + 4 * len(self.layout.streams) + 256
+
+    def work(self, plans: int = 1, stock_share: float = 1.0) -> float:
+        """Rough seconds of one core for a replication."""
+        layout = self.layout
+        return 1e-9 * (layout.scene_work + (1 + stock_share) * (layout.sweep_work + plans * layout.plan_work))
+
+    def delays(
+        self, plans: np.ndarray, count: int, key: Key, clock: Clock, wanted: np.ndarray | None = None
+    ) -> Sample:
+        """Stock and customers' delays. With `wanted`, only the delays of those demand stages."""
+        return self._run("delay", plans, count, key, clock, float(wanted is None), wanted=wanted)
+
+    def curves(
+        self, plans: np.ndarray, width: np.ndarray, count: int, key: Key, clock: Clock, stock_share: float = 1.0
+    ) -> Sample:
+        """Stock, and histograms from which each demand stage's service and stock follow at any level."""
+        return self._run("bins", plans, count, key, clock, stock_share, width=width)
+
+    def slopes(self, levels: np.ndarray, prices: np.ndarray, count: int, key: Key, stock_share: float) -> Sample:
+        """At real-valued levels: the cost's gradient, and each replication's needs with theirs."""
+        return self._run("slopes", levels[None], count, key, Clock(), stock_share, prices=prices)
+
+    def _run(
+        self,
+        mode: str,
+        plans: np.ndarray,
+        count: int,
+        key: Key,
+        clock: Clock,
+        stock_share: float,
+        wanted: np.ndarray | None = None,
+        width: np.ndarray | None = None,
+        prices: np.ndarray | None = None,
+    ) -> Sample:
+        """When the clock runs out, the blocks so far are the sample."""
+        request = Request(
+            levels=np.array(plans.T, float, order="C"),
+            wanted=self.chain.demand > 0 if wanted is None else wanted,
+            whole=mode != "slopes",
+            stock_replications=0,
+            width=np.zeros(0) if width is None else np.array(width, float),
+            column=self._column,
+            prices=np.zeros((0, 0)) if prices is None else prices,
+        )
+        # Long enough to hide the set-up, and independent of the plans, so that a key fixes the scenes.
+        longest = max(1e-2, 4e-5 * len(self.layout.times), 6e-5 * len(self.chain.customers)) / self.work()
+        blocks = min(2 * math.ceil(count / (2 * min(longest, 16384) + 2)), count)
+        sizes = [count // blocks + (block < count % blocks) for block in range(blocks)]
+
+        def run_block(block: int) -> Tallies:
+            asked = request._replace(stock_replications=math.ceil(stock_share * sizes[block]))
+            return self._block(mode, asked, sizes[block], (*key, block))
+
+        sums: tuple[np.ndarray, ...] = ()
+        rows = []
+        for tallies in self._in_order(run_block, blocks, clock):
+            for total, part in zip(sums, tallies, strict=False):
+                total += part
+            sums = sums or tallies[:_SUMS]
+            rows.append(tallies[_SUMS:])
+        tallies = Tallies(*sums, *map(np.concatenate, zip(*rows, strict=True)))
+        done = sizes[: len(rows)]
+        stock_count = sum(math.ceil(stock_share * size) for size in done)
+        # No demand reaches these stages, so what they hold just stays.
+        idle = self.chain.rate == 0
+        tallies.stock[kernel.ON_HAND, idle] = request.levels[idle] * stock_count
+        tallies.stock[kernel.HOLDING] += self.chain.holding[:, None] * tallies.stock[kernel.ON_HAND]
+        return Sample(tallies, sum(done), stock_count)
+
+    def _in_order(self, job: Callable[[int], Tallies], blocks: int, clock: Clock) -> Iterator[Tallies]:
+        pending: deque[Future[Tallies]] = deque()
+        for block in range(blocks):
+            if block >= 2 and clock.expired:
+                break
+            if self.threads == 1:
+                yield job(block)
+                continue
+            pending.append(_pool(self.threads, os.getpid()).submit(job, block))
+            if len(pending) > 2 * self.threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+    def _block(self, mode: str, request: Request, size: int, key: Key) -> Tallies:
+        layout = self.layout
+        stages, plans = request.levels.shape
+        customers, slopes, tree = len(layout.records.demand_roots), mode == "slopes", layout.largest_tree
+        work = Work(*np.empty((3, tree)), *np.empty((2, tree, plans)), *np.empty((3, tree)))
+        counts = np.empty((layout.streams["row"].max() + 1, len(layout.records.edges)))
+        times = np.empty((len(layout.times), size))
+        while True:
+            rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
+            for time, row in zip(layout.times, times, strict=True):
+                time.sample(rng, row)
+            room = self._capacity
+            orders, buckets = np.empty((3, room)), np.empty(4 * room + 1, np.int32)
+            scene = Scene(layout.streams.copy(), np.empty(len(times)), *orders, counts, np.empty(stages), buckets)
+            out = Tallies(
+                stock=np.zeros((7, stages, plans)),
+                cost=np.zeros((3, plans)),
+                delay=np.zeros((3, customers * (mode == "delay"), plans)),
+                delay_bins=np.zeros((customers * (mode == "delay"), len(kernel.DELAY_EDGES))),
+                bins=np.zeros((3, customers * (mode == "bins"), plans, len(kernel.OFFSETS) + 1)),
+                gradient=np.zeros(stages * slopes),
+                need=np.zeros((size * slopes, customers)),
+                path_stage=np.zeros((size * slopes, layout.path_slots), np.int32),
+                path_slope=np.zeros((size * slopes, layout.path_slots)),
+            )
+            if kernel.replicate(layout.records, scene, work, request, out, times, rng):
+                return out
+            # A time far in its tail. The same numbers are drawn again, so the result does not depend on this.
+            self._capacity = max(self._capacity, 4 * room)
