@@ -49,11 +49,15 @@ def write_model(model: Model, path: PathLike) -> None:
     model.level = pyo.Var(model.stages, domain=pyo.NonNegativeReals)
     model.level_is = pyo.Constraint(model.stages, rule=lambda m, name: m.level[name] == m.base_stock[name])
     labels = _Labels()
-    key = [f"{labels(model.level[name])} is the base stock of {json.dumps(name[:120])}" for name in model.stages]
+    key = [
+        f"{labels(model.level[name])} is the base stock of {json.dumps(name[:120])}" for name in model.stages
+    ]
     options: dict[str, Any] = {"labeler": labels}
     if suffix == ".mps":
         # GLPK and CBC do not read this section, and minimising is the default.
-        options["skip_objective_sense"] = next(model.component_data_objects(pyo.Objective, True)).is_minimizing()
+        options["skip_objective_sense"] = next(
+            model.component_data_objects(pyo.Objective, True)
+        ).is_minimizing()
     with replacing(path) as scratch:
         model.write(str(scratch), format=suffix[1:], io_options=options)
         header = "".join(f"{_COMMENT[suffix]} {line}\n" for line in key)

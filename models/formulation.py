@@ -71,7 +71,9 @@ def add_agreement(model: Model, tables: Tables) -> None:
                 continue
             for into, out_of in zip(leading_to[junction], by_state, strict=True):
                 if into or out_of:
-                    model.agree.add(LinearExpression(into + [MonomialTermExpression((-1, x)) for x in out_of]) == 0)
+                    model.agree.add(
+                        LinearExpression(into + [MonomialTermExpression((-1, x)) for x in out_of]) == 0
+                    )
 
 
 def add_limits(model: Model, tables: Tables) -> None:
@@ -123,7 +125,10 @@ def picks(model: Model, t: int) -> list[Any]:
 
 
 def over_rows(
-    model: Model, tables: Tables, column: Callable[[Table], np.ndarray | None], which: Iterable[int] | None = None
+    model: Model,
+    tables: Tables,
+    column: Callable[[Table], np.ndarray | None],
+    which: Iterable[int] | None = None,
 ) -> Any:
     """sum of column[t, r] x[t, r]. Built term by term from Python floats, many times quicker than `sum`."""
     terms = []

@@ -85,7 +85,9 @@ class Tables:
         return float(sum(table.cost[row] for table, row in zip(self.tables, rows, strict=True)))
 
     def levels(self, rows: Rows) -> np.ndarray:
-        return np.array([t.level[row] for t, row in zip(self.tables, rows, strict=True) if t.level is not None])
+        return np.array(
+            [t.level[row] for t, row in zip(self.tables, rows, strict=True) if t.level is not None]
+        )
 
     def usage(self, rows: Rows) -> np.ndarray:
         """What a solution uses of each of the chain's limits."""

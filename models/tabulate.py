@@ -115,7 +115,9 @@ class _Builder:
         flow = self._close(table, delay, kit.cost[state], fine, miss.argmin(axis=1))
         self.outputs[k] = flow._replace(cost=flow.cost / len(chain.outbound[k]))
 
-    def _levels(self, model: StageModel, lead: Moments, kit: Flow) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _levels(
+        self, model: StageModel, lead: Moments, kit: Flow
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The input state and level of each row, and whether the row is in the fine part."""
         chain, grid, k = self.chain, self.grid, model.stage
         floor = model.floor(lead)
@@ -155,7 +157,10 @@ class _Builder:
         ahead = self.chain.outbound[table.stage] if table.level is not None else ()
         roomy = not grid.coarse_states and all(len(self.chain.inbound[arc.customer]) == 1 for arc in ahead)
         stands_for = np.empty(len(table), np.intp)
-        for part, budget in ((fine, grid.fine_states * (2 if roomy and ahead else 1)), (~fine, grid.coarse_states)):
+        for part, budget in (
+            (fine, grid.fine_states * (2 if roomy and ahead else 1)),
+            (~fine, grid.coarse_states),
+        ):
             if len(rows := np.flatnonzero(part)):
                 chosen, bucket = representatives(output.take(rows), reach_cost[rows], budget, grid.paper)
                 stands_for[rows] = rows[chosen][bucket]

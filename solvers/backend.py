@@ -143,7 +143,10 @@ def _run_other(matrix: Matrix, solver: str, clock: Clock) -> Answer:
         bound = results.problem.lower_bound
         return Answer("stopped", x if whole else None, bound if isinstance(bound, float) else -math.inf)
     # GLPK's word for a relaxation with no solution is "other".
-    if condition in (ended.infeasible, ended.infeasibleOrUnbounded) or (solver, condition) == ("glpk", ended.other):
+    if condition in (ended.infeasible, ended.infeasibleOrUnbounded) or (solver, condition) == (
+        "glpk",
+        ended.other,
+    ):
         return Answer("infeasible")
     if condition == ended.unbounded:
         return Answer("unbounded")
@@ -157,7 +160,9 @@ def _scaled_model(matrix: Matrix) -> Any:
         return tuple(float(end) if math.isfinite(end) else None for end in ends)
 
     def linear(columns: np.ndarray, weights: np.ndarray) -> Any:
-        return LinearExpression(linear_coefs=weights.tolist(), linear_vars=[model.x[i] for i in columns.tolist()])
+        return LinearExpression(
+            linear_coefs=weights.tolist(), linear_vars=[model.x[i] for i in columns.tolist()]
+        )
 
     model = pyo.ConcreteModel()
     model.x = pyo.Var(

@@ -16,7 +16,9 @@ from ssplace.network.chain import Chain
 
 def require_tree(chain: Chain) -> None:
     if chain.loop_links:
-        links = [f"{chain.names[arc.supplier]!r} -> {chain.names[arc.customer]!r}" for arc in chain.loop_links]
+        links = [
+            f"{chain.names[arc.supplier]!r} -> {chain.names[arc.customer]!r}" for arc in chain.loop_links
+        ]
         more = f" and {len(links) - 8:,} more" if len(links) > 8 else ""
         raise InputError(
             f"the DP needs a tree, but these links close a loop: {', '.join(links[:8])}{more}. "

@@ -29,7 +29,7 @@ def safety_factor_plan(chain: Chain, paper: bool, prices: Prices) -> Performance
         depth[k] = max((depth[arc.supplier] + 1 for arc in arcs), default=0)
     # A very deep network shares a factor among neighbouring echelons.
     echelon = depth * min(depth.max() + 1, 12) // (depth.max() + 1)
-    count, ends = echelon.max() + 1, chain.is_end
+    count, ends = echelon.max() + 1, chain.fitted
 
     def tried(factors: np.ndarray) -> tuple[Performance, np.ndarray]:
         def rule(model: StageModel, lead: Moments) -> np.ndarray:

@@ -72,4 +72,6 @@ def relax(program: TreeProgram, goal: Prices, clock: Clock) -> Relaxation | None
     feasible = [(costs[i], i) for i in range(len(costs)) if (usages[i] <= allowed).all()]
     objective, best = min(feasible, default=(np.inf, None))
     support = [solutions[i] for i in np.argsort(-weights, kind="stable") if weights[i] > 1e-9]
-    return Relaxation(min(bound, objective), best_prices, support, None if best is None else solutions[best], objective)
+    return Relaxation(
+        min(bound, objective), best_prices, support, None if best is None else solutions[best], objective
+    )

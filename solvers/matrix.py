@@ -51,7 +51,9 @@ def compile_model(model: Any) -> Matrix:
         hint = 'for a Piecewise, pass pw_repn="INC"'
         reader.faults.append(Fault(f"constraint {sos.name!r}", f"SOS constraints are not supported; {hint}"))
     for logic in model.component_objects(pyo.LogicalConstraint, active=True):
-        reader.faults.append(Fault(f"constraint {logic.name!r}", "is logical; write it as linear inequalities"))
+        reader.faults.append(
+            Fault(f"constraint {logic.name!r}", "is logical; write it as linear inequalities")
+        )
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         names = ", ".join(repr(objective.name) for objective in objectives) or "none"
@@ -68,7 +70,9 @@ def compile_model(model: Any) -> Matrix:
         where, weights, offset = reader.linear("constraint", constraint, body)
         side = [-np.inf if low is None else pyo.value(low), np.inf if high is None else pyo.value(high)]
         if not side[0] < np.inf or not side[1] > -np.inf:
-            reader.faults.append(Fault(f"constraint {constraint.name!r}", "has a bound that no number can meet"))
+            reader.faults.append(
+                Fault(f"constraint {constraint.name!r}", "has a bound that no number can meet")
+            )
         sides[row] = side[0] - offset, side[1] - offset
         scale = _row_scale(weights, sides[row])
         sides[row] /= scale
@@ -83,11 +87,15 @@ def compile_model(model: Any) -> Matrix:
     cost = np.zeros(count)
     cost[cost_columns] = costs / unit
     starts = np.cumsum([len(where) for where in columns])
-    rows = sparse.csr_array((np.concatenate(values), np.concatenate(columns), starts), (len(constraints), count))
+    rows = sparse.csr_array(
+        (np.concatenate(values), np.concatenate(columns), starts), (len(constraints), count)
+    )
     bounds = np.array([variable.bounds for variable in reader.variables], float).reshape(-1, 2)
     bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
     integer = np.array([not variable.is_continuous() for variable in reader.variables], bool)
-    return Matrix(reader.variables, constraints, cost, rows, sides[:, 0], sides[:, 1], bounds, integer, unit, constant)
+    return Matrix(
+        reader.variables, constraints, cost, rows, sides[:, 0], sides[:, 1], bounds, integer, unit, constant
+    )
 
 
 def _row_scale(weights: np.ndarray, sides: np.ndarray) -> float:
@@ -109,7 +117,9 @@ class _Reader:
         form = generate_standard_repn(expression, quadratic=False)
         weights = np.array(form.linear_coefs, float)
         if not form.is_linear():
-            self.faults.append(Fault(f"{kind} {owner.name!r}", "is nonlinear; the MIP takes linear terms only"))
+            self.faults.append(
+                Fault(f"{kind} {owner.name!r}", "is nonlinear; the MIP takes linear terms only")
+            )
         elif not (np.isfinite(weights).all() and np.isfinite(form.constant)):
             self.faults.append(Fault(f"{kind} {owner.name!r}", "has a coefficient that is infinite or NaN"))
             weights = np.zeros(len(weights))

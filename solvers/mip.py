@@ -21,7 +21,9 @@ from ssplace.solvers.solution import Solution
 _MOST_CUTS = 200
 
 
-def solve_model(model: Model, tables: Tables, solver: str, clock: Clock, start: Rows | None = None) -> Solution:
+def solve_model(
+    model: Model, tables: Tables, solver: str, clock: Clock, start: Rows | None = None
+) -> Solution:
     """Solve the model as it stands. Afterwards its variables hold the solution, or None."""
     model.ssplace_cuts = pyo.ConstraintList()
     try:
@@ -54,7 +56,10 @@ def _solve_once(
             return Solution("infeasible", **size), None
         return Solution("no_solution", bound=bound, **size), None
 
-    x = np.where(matrix.integer | (np.abs(answer.x - np.rint(answer.x)) < 1e-9), np.rint(answer.x), answer.x) + 0.0
+    x = (
+        np.where(matrix.integer | (np.abs(answer.x - np.rint(answer.x)) < 1e-9), np.rint(answer.x), answer.x)
+        + 0.0
+    )
     for variable, value in zip(matrix.variables, x.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
     if broken := matrix.broken_by(x):
@@ -83,7 +88,9 @@ def caps_in_force(model: Model, tables: Tables) -> list[Cap]:
 def _overspent(model: Model, tables: Tables, rows: Rows) -> Cap | None:
     in_force = caps_in_force(model, tables)
     usage = zip(tables.chain.caps, tables.usage(rows), strict=True)
-    return next((cap for cap, used in usage if cap in in_force and cap.allowed < used <= cap.max * 1.0001), None)
+    return next(
+        (cap for cap, used in usage if cap in in_force and cap.allowed < used <= cap.max * 1.0001), None
+    )
 
 
 def _exclusion(model: Model, tables: Tables, levels: np.ndarray, cap: Cap) -> Any:
@@ -99,7 +106,9 @@ def _exclusion(model: Model, tables: Tables, levels: np.ndarray, cap: Cap) -> An
     return over_rows(model, tables, repeats) <= int(counted.sum()) - 1
 
 
-def solve_tables(tables: Tables, goal: Prices, solver: str, clock: Clock, start: Rows | None = None) -> Solution:
+def solve_tables(
+    tables: Tables, goal: Prices, solver: str, clock: Clock, start: Rows | None = None
+) -> Solution:
     """The MIP on its own."""
     with clock.timing("build"):
         model = formulate(tables, goal, expressions=False)
@@ -135,7 +144,9 @@ def solve_with_elimination(tables: Tables, goal: Prices, solver: str, clock: Clo
         if rows is not None and all(row in listed for row, listed in zip(rows, kept, strict=True)):
             start = [int(np.searchsorted(listed, row)) for row, listed in zip(rows, kept, strict=True)]
         found = solve_tables(tables.only(kept), goal, solver, clock, start)
-        if found.objective is not None and (best.objective is None or found.objective <= best.objective + slack):
+        if found.objective is not None and (
+            best.objective is None or found.objective <= best.objective + slack
+        ):
             best = found
         complete = reach >= ordered[-1]
         if found.status in ("time_limit", "no_solution"):
@@ -147,9 +158,3 @@ def solve_with_elimination(tables: Tables, goal: Prices, solver: str, clock: Clo
             return found
         bound, count = relaxed.bound + reach, 3 * count
     return replace(best, status="no_solution" if best.levels is None else "time_limit", bound=bound)
-
-
-def replace_objective(model: Model, expression: Any) -> None:
-    for objective in model.component_objects(pyo.Objective):
-        objective.deactivate()
-    model.ssplace_objective = pyo.Objective(expr=expression)

@@ -7,13 +7,8 @@ import numpy as np
 from ssplace.network.chain import Chain
 
 
-def fitted(chain: Chain) -> np.ndarray:
-    """The end stages whose best level follows directly from the rest of the plan."""
-    return chain.is_end & np.isinf(chain.max_delay_variance)
-
-
 def movable(chain: Chain) -> np.ndarray:
-    return (chain.rate > 0) & ~fitted(chain) & (chain.min_stock < chain.max_stock)
+    return (chain.rate > 0) & ~chain.fitted & (chain.min_stock < chain.max_stock)
 
 
 def basic_moves(chain: Chain, plan: np.ndarray, step: np.ndarray) -> np.ndarray:
@@ -51,7 +46,9 @@ def basic_moves(chain: Chain, plan: np.ndarray, step: np.ndarray) -> np.ndarray:
             add(k, chain.min_stock[k] - plan[k])
             add(k, chain.min_stock[k] - plan[k], to_customers=True)
             add(k, -plan[k], from_suppliers=True)
-        if free[k] and (spare := min((plan[arc.supplier] // arc.quantity for arc in chain.inbound[k]), default=0)):
+        if free[k] and (
+            spare := min((plan[arc.supplier] // arc.quantity for arc in chain.inbound[k]), default=0)
+        ):
             add(k, spare, from_suppliers=True)
     return candidates(chain, plan, np.array(moves).reshape(-1, len(chain)))[1:] - plan
 

@@ -1,6 +1,7 @@
 """Program P from start to end: place the grid, solve, and check the plan off the grid."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -47,6 +48,8 @@ class Outcome:
     reason: str = ""
     # The plans that the tables were made fine around, best first; they need not be within the limits.
     pins: tuple[np.ndarray, ...] = ()
+    # The Pyomo model, where it holds a user's own constraints.
+    model: Any = None
 
 
 def choose_method(chain: Chain, method: str, resolution: int, needs_model: bool) -> tuple[Method, str]:
@@ -54,7 +57,11 @@ def choose_method(chain: Chain, method: str, resolution: int, needs_model: bool)
     if method == "dp":
         require_tree(chain)
         if chain.caps or needs_model:
-            what = "limits: " + ", ".join(cap.name for cap in chain.caps) if chain.caps else "a customize callback"
+            what = (
+                "limits: " + ", ".join(cap.name for cap in chain.caps)
+                if chain.caps
+                else "a customize callback"
+            )
             raise InputError(f"the DP cannot honour {what}. Use the method mip or auto.")
         return "dp", ""
     if method == "mip":
@@ -72,7 +79,11 @@ def choose_method(chain: Chain, method: str, resolution: int, needs_model: bool)
 
 
 def solve_program(
-    chain: Chain, settings: Settings, clock: Clock, goal: Prices | None = None, hints: tuple[np.ndarray, ...] = ()
+    chain: Chain,
+    settings: Settings,
+    clock: Clock,
+    goal: Prices | None = None,
+    hints: tuple[np.ndarray, ...] = (),
 ) -> Outcome:
     """Minimise `goal`, by default the cost. `hints` are plans that the tables should hold exactly."""
     try:
@@ -99,7 +110,7 @@ class _Run:
     ) -> None:
         self.chain, self.settings, self.clock = chain, settings, clock
         self.own_goal, self.goal = goal is not None, goal or Prices()
-        self.prices = self.goal
+        self.prices, self.model = self.goal, None
         self.zoom = Zoom(chain, settings.resolution, settings.paper, spare_levels or bool(settings.customize))
         self.dp_helps = not chain.loop_links and not settings.customize
 
@@ -117,7 +128,9 @@ class _Run:
 
             # The DP has only placed the grid. The MIP gets the whole tables, and nothing else.
             self.clock.report(f"Solving the MIP over {outcome.tables.rows:,} rows")
-            return replace(outcome, solution=mip.solve_tables(outcome.tables, self.goal, settings.solver, self.clock))
+            return replace(
+                outcome, solution=mip.solve_tables(outcome.tables, self.goal, settings.solver, self.clock)
+            )
         return outcome
 
     def first_pins(self) -> list[np.ndarray]:
@@ -128,7 +141,11 @@ class _Run:
             rows = TreeProgram(tables).solve(self.goal)[1]
             start = self.chain.min_stock if rows is None else tables.levels(rows)
             free = self.zoom.search(start, self.goal, self.clock)[0]
-            return [free.levels] if self._within_limits(free) else [*self._pins_under_limits(tables), free.levels]
+            return (
+                [free.levels]
+                if self._within_limits(free)
+                else [*self._pins_under_limits(tables), free.levels]
+            )
 
     def _pins_under_limits(self, tables: Tables) -> list[np.ndarray]:
         """Zoom in on the limits' own prices, so that the tables are fine where the limited optimum lies."""
@@ -168,8 +185,7 @@ class _Run:
         found = [*self._guesses(), *map(self._off_grid, hints)]
         pins = tuple(plan.levels for plan in found)
         if not (valid := [plan for plan in found if self._is_valid(plan)]):
-            reason = "The heuristic found no plan within the limits and bounds; that does not prove there is none."
-            return Outcome(Solution("no_solution"), reason=reason, pins=pins)
+            return Outcome(Solution("no_solution"), pins=pins)
         best = self.zoom.ranked(valid, self.goal)[0]
         cost = float(best.cost(self.chain))
         return Outcome(Solution("heuristic", best.levels, cost, cost=cost), pins=pins)
@@ -181,7 +197,7 @@ class _Run:
             with self.clock.timing("tables"):
                 tables = self.zoom.final(np.array(pins), caution, self.prices)
             solution = self._solve(tables)
-            outcome = Outcome(solution, tables, pins=tuple(pins))
+            outcome = Outcome(solution, tables, pins=tuple(pins), model=self.model)
             if solution.levels is None:
                 return best if best and solution.status == "no_solution" else outcome
             if solution.status != "optimal":
@@ -206,23 +222,19 @@ class _Run:
                 return Solution("infeasible")
             return Solution("optimal", tables.levels(rows), objective, objective, tables.cost(rows))
 
-        from ssplace.models.formulation import formulate, over_rows
+        from ssplace.models.formulation import formulate
         from ssplace.solvers import mip
 
         clock.report(f"Solving the MIP over {tables.rows:,} rows")
-        if self.dp_helps and settings.accelerate:
-            return mip.solve_with_elimination(tables, self.goal, settings.solver, clock)
         if self.dp_helps:
-            with clock.timing("tables"):
+            with nullcontext() if settings.accelerate else clock.timing("tables"):
                 return mip.solve_with_elimination(tables, self.goal, settings.solver, clock)
         if not settings.customize:
             return mip.solve_tables(tables, self.goal, settings.solver, clock)
         with clock.timing("build"):
-            model = formulate(tables, self.goal)
-            settings.customize(model)
-            if self.own_goal:
-                mip.replace_objective(model, over_rows(model, tables, self.goal.of_rows))
-        return mip.solve_model(model, tables, settings.solver, clock)
+            self.model = formulate(tables, self.goal)
+            settings.customize(self.model)
+        return mip.solve_model(self.model, tables, settings.solver, clock)
 
     def _off_grid(self, levels: np.ndarray) -> Performance:
         with self.clock.timing("tables"):

@@ -41,7 +41,9 @@ class Zoom:
         """The tables that the solvers get: coarse everywhere, fine around the first pin, exact at each."""
         size = self.resolution
         step = self.steps(pins[0])[-1]
-        grid = Grid(size, 3 * size // 2, max(size // 2, 1), pins, 2, step, caution, self.spare_levels, self.paper)
+        grid = Grid(
+            size, 3 * size // 2, max(size // 2, 1), pins, 2, step, caution, self.spare_levels, self.paper
+        )
         return tabulate(self.chain, grid, prices)
 
     def near(self, plan: np.ndarray, step: np.ndarray, reach: int, states: int, prices: Prices) -> Tables:

@@ -11,31 +11,69 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from ssplace.errors import InputError, InputWarning, SolverError
     from ssplace.examples import example, example_names
-    from ssplace.files.networks import load, save
+    from ssplace.files.networks import load
+    from ssplace.files.plans import load_plan
     from ssplace.network.model import Network
     from ssplace.network.records import Limit, Link, Stage
+    from ssplace.planning.assess import evaluate, simulate
+    from ssplace.planning.batches import batch
+    from ssplace.planning.comparing import compare
+    from ssplace.planning.frontiers import frontier
+    from ssplace.planning.solving import build_model, export, solve, solve_model
+    from ssplace.reporting.drawing import plot_network
+    from ssplace.reporting.plots import plot_costs, plot_delays, plot_frontier, plot_service
+    from ssplace.reporting.saving import save
+    from ssplace.result import Comparison, Frontier, Result
 
 __all__ = [
+    "Comparison",
+    "Frontier",
     "InputError",
     "InputWarning",
     "Limit",
     "Link",
     "Network",
+    "Result",
     "SolverError",
     "Stage",
+    "batch",
+    "build_model",
+    "compare",
+    "evaluate",
     "example",
     "example_names",
+    "export",
+    "frontier",
     "load",
+    "load_plan",
+    "plot_costs",
+    "plot_delays",
+    "plot_frontier",
+    "plot_network",
+    "plot_service",
     "save",
+    "simulate",
+    "solve",
+    "solve_model",
 ]
 
 # Imported on first use, so that `ssplace --help` does not wait for NumPy.
 _HOMES = {
     "errors": ("InputError", "InputWarning", "SolverError"),
     "examples": ("example", "example_names"),
-    "files.networks": ("load", "save"),
+    "files.networks": ("load",),
+    "files.plans": ("load_plan",),
     "network.model": ("Network",),
     "network.records": ("Limit", "Link", "Stage"),
+    "planning.assess": ("evaluate", "simulate"),
+    "planning.batches": ("batch",),
+    "planning.comparing": ("compare",),
+    "planning.frontiers": ("frontier",),
+    "planning.solving": ("build_model", "export", "solve", "solve_model"),
+    "reporting.drawing": ("plot_network",),
+    "reporting.plots": ("plot_costs", "plot_delays", "plot_frontier", "plot_service"),
+    "reporting.saving": ("save",),
+    "result": ("Comparison", "Frontier", "Result"),
 }
 
 

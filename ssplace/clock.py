@@ -16,6 +16,8 @@ class Clock:
         self.deadline = math.inf if time_limit is None else time.monotonic() + time_limit
         self.progress = progress
         self.interrupted = False
+        # Whether any job has been told to stop.
+        self.cut_short = False
         self.seconds: dict[str, float] = defaultdict(float)
         self._timing = False
 
@@ -25,7 +27,9 @@ class Clock:
 
     @property
     def expired(self) -> bool:
-        return self.remaining == 0
+        expired = self.remaining == 0
+        self.cut_short |= expired
+        return expired
 
     def report(self, message: str) -> None:
         if self.progress:
@@ -46,14 +50,15 @@ class Clock:
                 self.seconds[phase] += time.perf_counter() - start
 
     @contextmanager
-    def share(self, fraction: float) -> Iterator[None]:
-        """Gives the block this fraction of the time that is left."""
-        deadline = self.deadline
-        self.deadline = min(deadline, time.monotonic() + fraction * self.remaining)
+    def share(self, fraction: float, at_least: float = 0.0) -> Iterator[None]:
+        """Gives the block this fraction of the time that is left, or `at_least` seconds even if none is."""
+        deadline, interrupted = self.deadline, self.interrupted
+        self.deadline = time.monotonic() + max(fraction * self.remaining, at_least)
+        self.interrupted = False
         try:
             yield
         finally:
-            self.deadline = deadline
+            self.deadline, self.interrupted = deadline, interrupted or self.interrupted
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

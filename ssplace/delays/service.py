@@ -42,7 +42,9 @@ def fill_rate(
     if dispersion > ON_TIME or (dispersion * ON_TIME > 1 and not allowed):
         over, over_variance = mean - allowed, variance
         if allowed:
-            hazard = allowed * counts.gamma_density(shape, allowed / scale) / np.maximum(late, 1e-200) * random
+            hazard = (
+                allowed * counts.gamma_density(shape, allowed / scale) / np.maximum(late, 1e-200) * random
+            )
             over_variance = np.maximum(variance + hazard * (scale - over - hazard), 0)
             over = np.maximum(over + hazard, 0)
         # With logarithmic batches, a unit also queues behind part of its own batch.

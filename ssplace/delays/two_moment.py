@@ -20,13 +20,15 @@ def evaluate(chain: Chain, plans: np.ndarray, paper: bool = False) -> Performanc
 
 def settle(chain: Chain, plans: np.ndarray, paper: bool = False) -> Performance:
     """As `evaluate`, but with each level moved as far as the stage's own constraints and costs demand."""
-    ends = chain.is_end
-    return follow(chain, len(plans), lambda m, lead: settled(m, lead, plans[:, m.stage], ends[m.stage]), paper)
+    fitted = chain.fitted
+    return follow(
+        chain, len(plans), lambda m, lead: settled(m, lead, plans[:, m.stage], fitted[m.stage]), paper
+    )
 
 
-def settled(model: StageModel, lead: Moments, wish: np.ndarray, is_end: bool) -> np.ndarray:
+def settled(model: StageModel, lead: Moments, wish: np.ndarray, fitted: bool) -> np.ndarray:
     chain, k = model.chain, model.stage
-    if is_end:
+    if fitted:
         wish = _newsvendor(model, lead) if chain.backorder[k] else 0 * wish
     level = np.maximum(wish, model.floor(lead))
     if np.isfinite(chain.max_delay_variance[k]):
@@ -56,7 +58,9 @@ def follow(chain: Chain, plans: int, rule: Rule, paper: bool = False) -> Perform
         for arrival in others:
             kit = later_of(kit, arrival)  # (36)
         for arc, arrival in zip(arcs, arrivals, strict=True):
-            holding[k] += chain.holding[arc.supplier] * arc.quantity * chain.rate[k] * (kit.mean - arrival.mean)
+            holding[k] += (
+                chain.holding[arc.supplier] * arc.quantity * chain.rate[k] * (kit.mean - arrival.mean)
+            )
         model, lead = StageModel(chain, k, paper), kit.plus(chain.processing[k])
         levels[k] = rule(model, lead)
         (mean[k], variance[k]), on_hand[k] = model.respond(lead, levels[k])

@@ -85,6 +85,12 @@ class Chain:
         """Which stages have demand and supply no other, so that their level affects only themselves."""
         return (self.demand > 0) & np.array([not arcs for arcs in self.outbound])
 
+    @property
+    def fitted(self) -> np.ndarray:
+        """The end stages whose best level follows directly from the rest of the plan."""
+        limited = sum((cap.weight for cap in self.caps), np.zeros(len(self))) > 0
+        return self.is_end & np.isinf(self.max_delay_variance) & ~(limited & (self.backorder > 0))
+
     def with_targets(self, target: np.ndarray) -> "Chain":
         return replace(self, target=target)
 

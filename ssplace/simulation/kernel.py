@@ -107,7 +107,9 @@ def _replicate(
             else:
                 out.need[replication, column] = work.outstanding[0, 0] - work.now[0]
                 stages, slopes = out.path_stage[replication], out.path_slope[replication]
-                trace_critical_path(records, work, root.first, levels, stages[root.path :], slopes[root.path :])
+                trace_critical_path(
+                    records, work, root.first, levels, stages[root.path :], slopes[root.path :]
+                )
     return True
 
 
@@ -220,5 +222,7 @@ def _tally_backorders(
                     break
                 out.stock[BACKORDER_AGES, k, plan] += units * (scene.age[order] - age)
         elif stage.track:
-            oldest = min(age_at(records, scene, stream, np.ceil(unfilled / stage.scale), dither), stream.reach)
+            oldest = min(
+                age_at(records, scene, stream, np.ceil(unfilled / stage.scale), dither), stream.reach
+            )
             out.stock[BACKORDER_AGES, k, plan] += (unfilled - now) * (oldest - age) / 2

@@ -24,12 +24,14 @@ BATCH_NODES = 513
 
 
 def _record(integers: str, reals: str) -> np.dtype:
-    return np.dtype([(name, "i4") for name in integers.split()] + [(name, "f8") for name in reals.split()], True)
+    return np.dtype(
+        [(name, "i4") for name in integers.split()] + [(name, "f8") for name in reals.split()], True
+    )
 
 
 # `single` streams have one unit an order. `lumpy` is the row of batch scales, and `row` that of cell counts.
-# `start`, `stop`, `cells`, `reach` and `delay` change with each replication.
-STREAM = _record("exact single lumpy row first last start stop cells", "rate dispersion reach delay")
+# `start`, `stop`, `cells`, `reach`, `delay` and `slices` change with each replication.
+STREAM = _record("exact single lumpy row first last start stop cells", "rate dispersion reach delay slices")
 INFLOW = _record("stream", "units")
 # `processing` and `supply` index the drawn times. A stage's demand is `scale` times its stream.
 STAGE = _record("stream source processing supply track", "scale holding backorder service_time")
@@ -87,7 +89,10 @@ def lay_out(chain: Chain) -> Layout:
         return index[key]
 
     stages = np.zeros(len(chain), STAGE)
-    stages["processing"], stages["supply"] = [slot(t) for t in chain.processing], [slot(t) for t in chain.supply]
+    stages["processing"], stages["supply"] = (
+        [slot(t) for t in chain.processing],
+        [slot(t) for t in chain.supply],
+    )
     stages["holding"], stages["backorder"] = chain.holding, chain.backorder
     stages["service_time"], stages["track"] = chain.service_time, np.isfinite(chain.max_delay_variance)
     arcs = [arc for outbound in reversed(chain.outbound) for arc in outbound]
@@ -112,13 +117,26 @@ def lay_out(chain: Chain) -> Layout:
     lookup_scale = LOOKUP / np.sqrt(min(4 * reach.max() or 1.0, edges[-1]))
     lookup = np.searchsorted(edges, (np.arange(LOOKUP) / lookup_scale) ** 2 * (1 - 1e-9), "right") - 1
     visits = np.array([tuple(visit) for visit in trees.visits], VISIT)
-    records = Records(inflows, stages, links, visits, stock_roots, demand_roots, edges, lookup.astype("i4"), lookup_scale, _batch_scales(streams))
+    records = Records(
+        inflows,
+        stages,
+        links,
+        visits,
+        stock_roots,
+        demand_roots,
+        edges,
+        lookup.astype("i4"),
+        lookup_scale,
+        _batch_scales(streams),
+    )
 
     exact, outside = streams["exact"] == 1, streams["first"] == streams["last"]
     cells, fan_in = np.searchsorted(edges, streams["reach"]), streams["last"] - streams["first"]
     per_order = np.select([~outside, streams["dispersion"] > 1, streams["dispersion"] < 1], [12, 14, 14], 5)
     per_cell = np.where(exact, 4, np.where(outside, 30, 0.4 * fan_in + 1))
-    scene_work = 12 * len(times) + 3 * len(links) + orders @ (per_order * exact) + cells @ (per_cell * gridded)
+    scene_work = (
+        12 * len(times) + 3 * len(links) + orders @ (per_order * exact) + cells @ (per_cell * gridded)
+    )
     merging = np.count_nonzero(visits["inflow"] >= 0)
     return Layout(
         chain=chain,
@@ -152,7 +170,9 @@ def _long(time: Time) -> float:
 
 def _window(chain: Chain, k: int) -> float:
     """The stage's mean lead time when its suppliers never delay."""
-    return chain.processing[k].mean + max([chain.supply[k].mean, *(arc.time.mean for arc in chain.inbound[k])])
+    return chain.processing[k].mean + max(
+        [chain.supply[k].mean, *(arc.time.mean for arc in chain.inbound[k])]
+    )
 
 
 def _reach(chain: Chain, shifted: bool) -> np.ndarray:
@@ -181,10 +201,17 @@ def _streams(
     count = 0
     stages["source"], stages["stream"], stages["scale"] = -1, -1, 1
     for k in reversed(np.flatnonzero(chain.rate > 0).tolist()):
-        parts = [(int(stages["stream"][c]), q * float(stages["scale"][c])) for _, c, _, q in chain.outbound[k]]
+        parts = [
+            (int(stages["stream"][c]), q * float(stages["scale"][c])) for _, c, _, q in chain.outbound[k]
+        ]
         if rate := chain.demand[k]:
             dispersion = chain.demand_variance[k] / rate
-            streams[["single", "rate", "dispersion", "reach"]][count] = dispersion <= 1, rate, dispersion, reach[k]
+            streams[["single", "rate", "dispersion", "reach"]][count] = (
+                dispersion <= 1,
+                rate,
+                dispersion,
+                reach[k],
+            )
             stages["source"][k], count = count, count + 1
             parts.append((count - 1, 1.0))
         if len(parts) == 1:
@@ -277,7 +304,9 @@ class _Trees:
             usage[k] = usage.get(k, 0) + units[-1]
             arcs.append(arc)
             link = self.transit.get(arc[:2], 0), self.inflow_of.get(arc[:2], -1)
-            visits.append([k, parent, here + 1, *link, measured, arc.quantity, chain.holding[k] * arc.quantity])
+            visits.append(
+                [k, parent, here + 1, *link, measured, arc.quantity, chain.holding[k] * arc.quantity]
+            )
             for arc in chain.inbound[k]:
                 stack.append((arc, here, measured and self.measured_by[arc.supplier] == k))
         for visit in reversed(visits[first + 1 :]):

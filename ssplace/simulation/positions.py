@@ -23,10 +23,23 @@ def last_below(values: np.ndarray, low: int, high: int, bound: float) -> int:
 
 
 @small
+def last_younger(scene: Scene, stream: np.record, age: float) -> int:
+    """The last of a stream's orders that is younger than `age`, or its start."""
+    piece = np.int64(min(age, stream.reach) * stream.slices)
+    order = stream.start + scene.guide[np.uint64(stream.start + piece)]
+    # Two steps with no branch to mispredict are nearly always enough.
+    order += scene.age[np.uint64(order + 1)] < age
+    order += scene.age[np.uint64(order + 1)] < age
+    while scene.age[np.uint64(order + 1)] < age:
+        order += 1
+    return order
+
+
+@small
 def units_within(records: Records, scene: Scene, stream: np.record, age: float, dither: float) -> float:
     """The units of a stream that are younger than `age`."""
     if stream.exact:
-        return scene.total[last_below(scene.age, stream.start, stream.stop, age)]
+        return scene.total[last_younger(scene, stream, age)]
     cell = min(cell_of(records, age), stream.cells - 1)
     share = min((age - records.edges[cell]) / (records.edges[cell + 1] - records.edges[cell]), 1.0)
     low, high = scene.counts[stream.row, cell], scene.counts[stream.row, cell + 1]
@@ -66,7 +79,7 @@ def _queued_behind(records: Records, scene: Scene, stream: np.record, inflow: in
     units = 0.0
     for other in records.inflows[stream.first : inflow]:
         part = scene.streams[other.stream]
-        order = last_below(scene.age, part.start, part.stop, age) + 1
+        order = last_younger(scene, part, age) + 1
         if order < part.stop and scene.age[order] == age:
             units += other.units * (scene.total[order] - scene.total[order - 1])
     return units
@@ -93,7 +106,13 @@ def own_batch_share(visit: np.record, position: float) -> float:
 
 @small
 def inflow_share(
-    records: Records, scene: Scene, stream: np.record, inflow: int, position: float, dither: float, whole: bool
+    records: Records,
+    scene: Scene,
+    stream: np.record,
+    inflow: int,
+    position: float,
+    dither: float,
+    whole: bool,
 ) -> float:
     """How many of a merged stream's units up to `position` came by one inflow."""
     part, units = scene.streams[records.inflows[inflow].stream], records.inflows[inflow].units
@@ -106,7 +125,7 @@ def inflow_share(
         inside = (position - counts[cell]) / (counts[cell + 1] - counts[cell]) * (own[cell + 1] - own[cell])
         return units * (own[cell] + (np.floor(inside + 1 - dither) if whole else inside))
     total, order = scene.total, order_at(scene, stream, position)
-    mine = last_below(scene.age, part.start, part.stop, scene.age[order]) + 1
+    mine = last_younger(scene, part, scene.age[order]) + 1
     younger = units * total[mine - 1]
     if mine == part.stop or scene.age[mine] != scene.age[order]:
         return younger
@@ -137,10 +156,14 @@ def supplier_position(
         share = (own_position - 1 + dither - own[cell]) / (own[cell + 1] - own[cell])
         return counts[cell] + np.ceil(share * (counts[cell + 1] - counts[cell]))
     total, mine = scene.total, order_at(scene, part, own_position)
-    order = last_below(scene.age, stream.start, stream.stop, scene.age[mine]) + 1
+    order = last_younger(scene, stream, scene.age[mine]) + 1
     if order == stream.stop:
         return np.inf
-    size, block, batch = total[order] - total[order - 1], units * (total[mine] - total[mine - 1]), scene.batch[order]
+    size, block, batch = (
+        total[order] - total[order - 1],
+        units * (total[mine] - total[mine - 1]),
+        scene.batch[order],
+    )
     inside = younger - units * total[mine - 1]
     if size != block:
         behind = _queued_behind(records, scene, stream, visit.inflow, scene.age[order])

@@ -11,7 +11,13 @@ import numpy as np
 
 from ssplace.simulation.jit import inner
 from ssplace.simulation.layout import Records
-from ssplace.simulation.positions import age_at, inflow_share, own_batch_share, supplier_position, units_within
+from ssplace.simulation.positions import (
+    age_at,
+    inflow_share,
+    own_batch_share,
+    supplier_position,
+    units_within,
+)
 from ssplace.simulation.scene import Scene
 
 
@@ -55,7 +61,9 @@ def delay_of(
         stage = stages[visit.stage]
         stream = scene.streams[stage.stream]
         if i:
-            position = supplier_position(records, scene, stream, visit, trigger[visit.parent - first], view.dither)
+            position = supplier_position(
+                records, scene, stream, visit, trigger[visit.parent - first], view.dither
+            )
         elif view.batch:
             position = 1 - view.batch
         else:
@@ -113,7 +121,12 @@ def sweep(
     # Downstream: what stock does not cover, the customer is still missing.
     for v in range(end - 1, first, -1):
         visit, i = visits[v], v - first
-        now, customer_now, quantity, parent = work.now[i], work.customer_now[i], visit.quantity, visit.parent - first
+        now, customer_now, quantity, parent = (
+            work.now[i],
+            work.customer_now[i],
+            visit.quantity,
+            visit.parent - first,
+        )
         level, own, short, theirs = levels[visit.stage], outstanding[i], missing[i], outstanding[parent]
         if visit.inflow < 0 and quantity == 1:
             for plan in range(plans):

@@ -21,6 +21,8 @@ class Scene(NamedTuple):
     counts: np.ndarray
     stage_age: np.ndarray
     buckets: np.ndarray
+    # Beside a stream's orders: the last one that is younger than each of as many equal slices of time.
+    guide: np.ndarray
 
 
 @small
@@ -42,10 +44,16 @@ def draw_scene(records: Records, scene: Scene, wanted: np.ndarray, rng: np.rando
         if stream.exact:
             stream.start = used
             outside = stream.first == stream.last
-            used = _draw_orders(records, scene, stream, rng) if outside else _merge_orders(records, scene, stream)
-            if used < 0:
+            used = (
+                _draw_orders(records, scene, stream, rng)
+                if outside
+                else _merge_orders(records, scene, stream)
+            )
+            if not 0 <= used < len(scene.age):
                 return False
-            stream.stop = used
+            stream.stop, scene.age[used] = used, np.inf
+            used += 1
+            _index_orders(scene, stream)
         if stream.row >= 0:
             counts = scene.counts[stream.row, : stream.cells + 1]
             counts[:] = 0
@@ -68,7 +76,11 @@ def _find_reaches(records: Records, scene: Scene, wanted: np.ndarray, rng: np.ra
         stream.reach, stream.delay = -1.0, 0.0
         if stream.first == stream.last and stream.dispersion < 1:
             # The gap that spans the present is drawn in proportion to its length.
-            spanning = rng.standard_gamma(1 / stream.dispersion + 1) * stream.dispersion if stream.dispersion else 1.0
+            spanning = (
+                rng.standard_gamma(1 / stream.dispersion + 1) * stream.dispersion
+                if stream.dispersion
+                else 1.0
+            )
             stream.delay = rng.random() * spanning / stream.rate
     for k, stage in enumerate(records.stages):
         stage_age[k] = -np.inf
@@ -111,7 +123,10 @@ def _draw_orders(records: Records, scene: Scene, stream: np.record, rng: np.rand
         batch = 1.0
         if lumpy:
             place = rng.random() * (BATCH_NODES - 1)
-            low, high = records.batch_scales[stream.lumpy, int(place)], records.batch_scales[stream.lumpy, int(place) + 1]
+            low, high = (
+                records.batch_scales[stream.lumpy, int(place)],
+                records.batch_scales[stream.lumpy, int(place) + 1],
+            )
             batch += np.floor(rng.standard_exponential() * (low + (place - int(place)) * (high - low)))
         total += batch
         scene.age[at], scene.total[at], scene.batch[at] = age, total, batch
@@ -169,6 +184,19 @@ def _merge_orders(records: Records, scene: Scene, stream: np.record) -> int:
         at += age[order] != age[at]
         age[at], total[at], batch[at] = age[order], units, batch[order]
     return at + 1
+
+
+@small
+def _index_orders(scene: Scene, stream: np.record) -> None:
+    guide, age = scene.guide[stream.start : stream.stop + 1], scene.age[stream.start : stream.stop]
+    stream.slices = slices = (len(age) - 1) / stream.reach if stream.reach > 0 else 0.0
+    guide[:] = 0
+    for order in range(1, len(age)):
+        guide[np.uint32(age[order] * slices) + np.uint32(1)] = order
+    last = 0
+    for piece in range(len(guide)):
+        last = max(last, guide[piece])
+        guide[piece] = last
 
 
 @small

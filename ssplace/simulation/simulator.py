@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -52,7 +53,15 @@ class Simulator:
         self.chain, self.seed, self.threads = chain, seed, threads or available_cores()
         self.layout = lay_out(chain)
         self._column = np.maximum(np.cumsum(chain.demand > 0) - 1, 0)
-        self._capacity = 2 * self.layout.orders + 4 * len(self.layout.streams) + 256
+        self._capacity = 2 * self.layout.orders + 6 * len(self.layout.streams) + 256
+
+    def warm_up(self, clock: Clock) -> None:
+        """Load the compiled loops, outside the time limit: the first run after installing compiles them."""
+        if not kernel.replicate.signatures:  # type: ignore[attr-defined]
+            clock.report("Loading the simulator; the first run after installing compiles it")
+            start = time.monotonic()
+            self.delays(self.chain.min_stock[None], 1, (), Clock())
+            clock.deadline += time.monotonic() - start
 
     def work(self, plans: int = 1, stock_share: float = 1.0) -> float:
         """Rough seconds of one core for a replication."""
@@ -66,12 +75,20 @@ class Simulator:
         return self._run("delay", plans, count, key, clock, float(wanted is None), wanted=wanted)
 
     def curves(
-        self, plans: np.ndarray, width: np.ndarray, count: int, key: Key, clock: Clock, stock_share: float = 1.0
+        self,
+        plans: np.ndarray,
+        width: np.ndarray,
+        count: int,
+        key: Key,
+        clock: Clock,
+        stock_share: float = 1.0,
     ) -> Sample:
         """Stock, and histograms from which each demand stage's service and stock follow at any level."""
         return self._run("bins", plans, count, key, clock, stock_share, width=width)
 
-    def slopes(self, levels: np.ndarray, prices: np.ndarray, count: int, key: Key, stock_share: float) -> Sample:
+    def slopes(
+        self, levels: np.ndarray, prices: np.ndarray, count: int, key: Key, stock_share: float
+    ) -> Sample:
         """At real-valued levels: the cost's gradient, and each replication's needs with theirs."""
         return self._run("slopes", levels[None], count, key, Clock(), stock_share, prices=prices)
 
@@ -145,11 +162,19 @@ class Simulator:
         times = np.empty((len(layout.times), size))
         while True:
             rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
-            for time, row in zip(layout.times, times, strict=True):
-                time.sample(rng, row)
+            for distribution, row in zip(layout.times, times, strict=True):
+                distribution.sample(rng, row)
             room = self._capacity
             orders, buckets = np.empty((3, room)), np.empty(4 * room + 1, np.int32)
-            scene = Scene(layout.streams.copy(), np.empty(len(times)), *orders, counts, np.empty(stages), buckets)
+            scene = Scene(
+                layout.streams.copy(),
+                np.empty(len(times)),
+                *orders,
+                counts,
+                np.empty(stages),
+                buckets,
+                np.empty(room, np.int32),
+            )
             out = Tallies(
                 stock=np.zeros((7, stages, plans)),
                 cost=np.zeros((3, plans)),

@@ -1,0 +1,48 @@
+"""Solving a model that its user holds and edits. Its tables are fixed, so calibration adds rows instead."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ssplace.clock import Clock
+from ssplace.models.formulation import Model, over_rows
+from ssplace.models.tables import Prices, Tables
+from ssplace.network.chain import Chain
+from ssplace.solvers import mip
+from ssplace.solvers.solution import Solution
+
+
+class EditedModel:
+    def __init__(self, model: Model, tables: Tables, solver: str, clock: Clock) -> None:
+        self.model, self.tables, self.solver, self.clock = model, tables, solver, clock
+        self.chain = tables.chain.with_caps(*mip.caps_in_force(model, tables))
+        self._values: dict[bytes, list[tuple[Any, float | None]]] = {}
+
+    def solve(self) -> Solution:
+        solution = mip.solve_model(self.model, self.tables, self.solver, self.clock)
+        if solution.levels is not None:
+            variables = self.model.component_data_objects(pyo.Var)
+            self._values.setdefault(solution.levels.tobytes(), [(x, x.value) for x in variables])
+        return solution
+
+    def solve_tightened(self, asked: Chain) -> np.ndarray | None:
+        model, chain = self.model, self.chain
+        model.ssplace_calibration = rules = pyo.ConstraintList()
+        try:
+            for k, name in enumerate(chain.names):
+                if asked.target[k] > chain.target[k]:
+                    rules.add(model.fill_rate[name] >= asked.target[k])
+                if asked.max_mean_delay[k] < chain.max_mean_delay[k]:
+                    rules.add(model.mean_delay[name] <= asked.max_mean_delay[k])
+            for cap, own in zip(asked.caps, chain.caps, strict=True):
+                if cap.max < own.max:
+                    rules.add(over_rows(model, self.tables, Prices(0, ((cap, 1),)).of_rows) <= cap.max)
+            return self.solve().levels
+        finally:
+            model.del_component("ssplace_calibration")
+
+    def restore(self, levels: np.ndarray) -> None:
+        """Put back the solution that gave these levels."""
+        for variable, value in self._values[levels.tobytes()]:
+            variable.set_value(value, skip_validation=True)

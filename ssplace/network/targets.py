@@ -1,0 +1,11 @@
+"""Moving several service targets as one."""
+
+import numpy as np
+from scipy import special
+
+HIGHEST_SERVICE = 0.9999
+
+
+def shifted(target: np.ndarray, shift: float) -> np.ndarray:
+    """Targets moved together on the scale of log odds, which keeps their order and keeps them below 1."""
+    return np.minimum(special.expit(special.logit(target) + shift), np.maximum(target, HIGHEST_SERVICE))

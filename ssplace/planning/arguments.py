@@ -1,0 +1,92 @@
+"""Checks of the arguments that the public functions share."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ssplace.errors import Fault, InputError, InputWarning
+from ssplace.network import numbers
+from ssplace.network.chain import Chain, compile_network
+from ssplace.network.checks import listing
+from ssplace.network.model import Network
+from ssplace.network.records import Limit
+from ssplace.result import Result
+
+Plan = Mapping[str, Any] | Result
+
+
+def _seed(value: object) -> object:
+    # Any size will do, so it does not pass through floating point.
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
+        raise ValueError(f"must be a whole number that is not negative, not {numbers.shown(value)}")
+    return value
+
+
+_CHECKS: dict[str, Callable[[Any], object]] = {
+    "resolution": lambda value: numbers.whole(value, 2),
+    "replications": lambda value: numbers.whole(value, 2),
+    "points": lambda value: numbers.whole(value, 1),
+    "threads": lambda value: numbers.whole(value, 1),
+    "workers": lambda value: numbers.whole(value, 1),
+    "time_limit": lambda value: value == math.inf or numbers.amount(value),
+    "budget": numbers.amount,
+    "max_units": numbers.amount,
+    "seed": _seed,
+}
+
+
+def check(choices: Mapping[str, tuple[object, tuple[str, ...]]] | None = None, /, **values: object) -> None:
+    """`choices` maps an argument to its value and the words that it may be."""
+    faults = [
+        Fault(name, f"must be one of {', '.join(words)}, not {numbers.shown(value)}")
+        for name, (value, words) in (choices or {}).items()
+        if value not in words
+    ]
+    for name, value in values.items():
+        try:
+            if value is not None or name == "seed":
+                _CHECKS[name](value)
+        except ValueError as error:
+            faults.append(Fault(name, str(error)))
+    if faults:
+        raise InputError(faults)
+
+
+def chain_of(network: Network, budget: float | None = None, max_units: float | None = None) -> Chain:
+    """The compiled network. A budget and a cap on units come on top of its own limits."""
+    if not isinstance(network, Network):
+        raise InputError(f"expected a Network, as from ssplace.load(path), not {numbers.shown(network)}")
+    check(budget=budget, max_units=max_units)
+    taken = {limit.name for limit in network.limits}
+    extra = (("investment", budget, "budget"), ("units", max_units, "max_units"))
+    limits = [
+        Limit(m, most, name=None if name in taken else name) for m, most, name in extra if most is not None
+    ]
+    try:
+        chain = compile_network(network.with_limits(*limits))
+    except InputError as error:
+        raise InputError(Fault("budget" if f.path else f.place, f.cause) for f in error.faults) from None
+    if idle := [name for name, rate in chain.by_name(chain.rate).items() if not rate]:
+        message = f"no demand reaches {listing(idle)}; such stages need no stock"
+        warnings.warn(message, InputWarning, stacklevel=3)
+    unused = [s.name for s in network.stages if not s.demand_rate and (s.service_level or s.backorder_cost)]
+    if unused := [name for name in unused if name not in set(idle)]:
+        message = f"service_level and backorder_cost apply to outside demand, and there is none at {listing(unused)}"
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return chain
+
+
+def levels_of(chain: Chain, plan: Plan) -> np.ndarray:
+    """From a result, a plan file's contents, or a plain mapping of stage names to levels."""
+    if isinstance(plan, Result):
+        if plan.status != "solved":
+            raise InputError(f"the result holds no plan: its status is {plan.status!r}")
+        return chain.levels(plan.base_stock)
+    if not isinstance(plan, Mapping):
+        raise InputError(
+            f"a plan maps stage names to levels, as from ssplace.load_plan(path), not {numbers.shown(plan)}"
+        )
+    return chain.levels(plan["base_stock"] if isinstance(plan.get("base_stock"), Mapping) else plan)

@@ -1,0 +1,79 @@
+"""Calibration, as in section 6.1: change what program P is asked for until simulation finds the real targets met.
+
+Every plan that it tries is a solution of the program, so a user's own constraints hold in all of them.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from ssplace.network.chain import Chain
+from ssplace.refinement.search import FINAL, Search
+
+# Solves the program for a chain with other targets and caps. Returns None if it has no solution.
+Resolve = Callable[[Chain], np.ndarray | None]
+
+_ROUNDS = 10
+# Log odds of service above the target that are not worth another solve.
+_CLOSE_ENOUGH = 0.04
+
+
+def calibrate(
+    search: Search, start: np.ndarray, resolve: Resolve, extra: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """The cheapest plan met that delivers the targets, raised by `extra`; failing that, the nearest to it."""
+    chain, ends, clock = search.chain, search.chain.customers, search.clock
+    goal, judge = search.goal(chain.target + extra), search.judge(FINAL)
+    aim = goal.chain.target[ends]
+    # Adjustments in log odds for targets, and in logs for the caps on delays and on holding cost.
+    asked = solvable = np.zeros(len(ends) + len(chain) + len(chain.caps))
+    too_low, enough = np.full(len(asked), -np.inf), np.full(len(asked), np.inf)
+    scores = latest = goal.score(judge.observe(start[None]), fit=False)
+    for round_ in range(_ROUNDS):
+        served = special.logit(np.clip(latest.fill_rate[0], 1e-6, 1 - 1e-6))
+        holding = [
+            cap.usage(latest.levels[0], latest.holding[0]) / (cap.max or 1) * (cap.measure == "holding_cost")
+            for cap in goal.chain.caps
+        ]
+        ratios = np.log(np.maximum(np.append(latest.strain[0], holding), 1e-9))
+        gap = np.append(
+            np.where(aim > 0, special.logit(np.maximum(aim, 1e-9)) - served, 0), ratios * (ratios > 0)
+        )
+        feasible = not goal.violation(scores).all()
+        if clock.expired or (gap.max() <= 0 and (gap.min() > -_CLOSE_ENOUGH or round_ >= _ROUNDS // 2)):
+            break
+        too_low, enough = np.where(gap > 0, solvable, too_low), np.where(gap < 0, solvable, enough)
+        if asked is not solvable:  # the last request had no solution
+            asked = (asked + solvable) / 2
+        else:
+            # Levels are whole, so a small request may change nothing: while no plan will do, ask for more.
+            asked = asked + np.clip(gap, -1, 2) + (gap > 0) * (0.02 if feasible else 0.02 * 1.7**round_)
+            bracketed = (too_low < enough) & np.isfinite(too_low) & np.isfinite(enough) & feasible
+            middle = (np.where(bracketed, too_low, 0) + np.where(bracketed, enough, 0)) / 2
+            asked = np.where(
+                bracketed, middle, np.where((gap < 0) & (round_ > 1) & (not feasible), solvable, asked)
+            )
+        clock.report(f"Calibrating: round {round_ + 1}")
+        if (plan := resolve(_adjusted(chain, asked))) is not None:
+            solvable, latest = asked, goal.score(judge.observe(plan[None]), fit=False)
+            scores += latest
+    return goal.best(scores).levels[0]
+
+
+def _adjusted(chain: Chain, asked: np.ndarray) -> Chain:
+    shifts, delays, limits = np.split(asked, np.cumsum([len(chain.customers), len(chain)]))
+    target = chain.target.copy()
+    target[chain.customers] = np.minimum(
+        special.expit(special.logit(target[chain.customers]) + shifts), 1 - 1e-7
+    )
+    return replace(
+        chain,
+        target=target,
+        max_mean_delay=chain.max_mean_delay * np.exp(-delays),
+        max_delay_variance=chain.max_delay_variance * np.exp(-delays),
+        caps=tuple(
+            replace(cap, max=cap.max * np.exp(-cut)) for cap, cut in zip(chain.caps, limits, strict=True)
+        ),
+    )

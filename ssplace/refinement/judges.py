@@ -1,0 +1,111 @@
+"""Where refinement gets its facts: from a fixed simulated sample, or from the exact evaluation."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ssplace.clock import Clock
+from ssplace.delays.exact import ExactModel
+from ssplace.network.chain import Chain
+from ssplace.simulation import kernel
+from ssplace.simulation.simulator import Key, Simulator
+from ssplace.simulation.verdict import delays_of
+
+# Plans times demand stages in one call, which bounds the memory of the histograms.
+_MOST_CURVES = 2500
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Several plans as they stand, and how each demand stage would fare at other levels of its own."""
+
+    # By plan and stage.
+    levels: np.ndarray
+    holding: np.ndarray
+    on_hand: np.ndarray
+    backorder_cost: np.ndarray
+    mean_delay: np.ndarray
+    delay_variance: np.ndarray
+    # By plan, demand stage and the level `at`; these lie close together near the plan's own.
+    at: np.ndarray
+    fill_at: np.ndarray
+    on_hand_at: np.ndarray
+    backorders_at: np.ndarray
+
+
+class Judge(Protocol):
+    @property
+    def chain(self) -> Chain: ...
+
+    @property
+    def count(self) -> float:
+        """The replications behind each observation; infinite if it is exact."""
+
+    def observe(self, plans: np.ndarray) -> Observation: ...
+
+
+@dataclass(frozen=True)
+class SampleJudge:
+    """Every plan meets the same random numbers, so that small differences between plans are real."""
+
+    simulator: Simulator
+    count: int
+    key: Key
+    # The spread of each stage's outstanding orders, which sets the width of its histogram's bins.
+    spread: np.ndarray
+    clock: Clock
+    stock_share: float = 1.0
+
+    @property
+    def chain(self) -> Chain:
+        return self.simulator.chain
+
+    def observe(self, plans: np.ndarray) -> Observation:
+        most = max(_MOST_CURVES // len(self.chain.customers), 4)
+        parts = [vars(self._observe(plans[i : i + most])).values() for i in range(0, len(plans), most)]
+        return Observation(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _observe(self, plans: np.ndarray) -> Observation:
+        chain, width = self.chain, np.maximum(np.floor(self.spread / 16), 1)
+        sample = self.simulator.curves(plans, width, self.count, self.key, self.clock, self.stock_share)
+        needs, orders, excess = np.cumsum(sample.tallies.bins, axis=-1).transpose(0, 2, 1, 3)
+        offsets = width[chain.customers, None] * kernel.OFFSETS
+        on_hand = (orders[..., :-1] * offsets - excess[..., :-1]) / sample.stock_count
+        backorders = excess[..., -1:] - excess[..., :-1] - (orders[..., -1:] - orders[..., :-1]) * offsets
+        return Observation(
+            plans,
+            sample.mean(kernel.HOLDING),
+            sample.mean(kernel.ON_HAND),
+            sample.mean(kernel.OWN_BACKORDERS) * chain.backorder,
+            *delays_of(self.simulator, sample),
+            at=plans[:, chain.customers, None] + offsets,
+            fill_at=needs[..., :-1] / sample.count,
+            on_hand_at=on_hand,
+            backorders_at=backorders / sample.stock_count,
+        )
+
+
+class ExactJudge:
+    count = np.inf
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self.model = chain, ExactModel(chain)
+
+    def observe(self, plans: np.ndarray) -> Observation:
+        chain, found = self.chain, self.model.evaluate(plans)
+        at = plans[:, chain.customers, None] + kernel.OFFSETS
+        fill, on_hand, backorders = np.empty((3, *at.shape))
+        for row, levels in enumerate(plans):
+            supplies = self.model.supplies(levels)
+            for column, k in enumerate(chain.customers):
+                supply, level = supplies[k], at[row, column]
+                index = np.minimum(np.maximum(level, 0), len(supply.on_hand) - 1).astype(int)
+                fill[row, column] = supply.fill_rate[index] * (level >= 0)
+                on_hand[row, column] = supply.on_hand[index] + np.maximum(level - index, 0)
+                backorders[row, column] = supply.backorders[index] + np.maximum(-level, 0)
+        backorder_cost = found.mean_delay * chain.demand * chain.backorder
+        return Observation(
+            plans, found.holding, found.on_hand, backorder_cost, found.mean_delay, found.delay_variance,
+            at, fill, on_hand, backorders,
+        )  # fmt: skip

@@ -1,0 +1,129 @@
+"""Optimisation on simulation, or on the exact evaluation where that applies."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ssplace.clock import Clock
+from ssplace.delays import two_moment
+from ssplace.delays.clark import Moments
+from ssplace.delays.exact import unit_counts, why_not_exact
+from ssplace.delays.stage import StageModel
+from ssplace.network.chain import Chain
+from ssplace.refinement.baselines import baseline_plans
+from ssplace.refinement.descent import descend
+from ssplace.refinement.effort import MOST_STAGES_FOR_MOVES, plan_effort
+from ssplace.refinement.judges import ExactJudge, Judge, SampleJudge
+from ssplace.refinement.neighbours import improve, shortlist
+from ssplace.refinement.scoring import Goal, Scores
+from ssplace.simulation.simulator import Simulator
+from ssplace.solvers.moves import movable
+
+# The first entry of each random-number key. Verification has its own, which the search never sees.
+DESCENT, SEARCH, SEMIFINAL, FINAL, VERIFICATION = range(5)
+# Simulated delays and holding costs are aimed this far inside their caps, for the same reason as targets.
+_DELAY_MARGIN, _HOLDING_MARGIN = 0.97, 0.995
+# Above this sum of squared unit counts, one exact evaluation takes longer than a simulation.
+_MOST_EXACT_WORK = 4e6
+
+
+def spread_of(chain: Chain, plan: np.ndarray) -> np.ndarray:
+    """The standard deviation of each stage's outstanding orders, and at least one pack."""
+    spread = np.zeros(len(chain))
+
+    def note(model: StageModel, lead: Moments) -> np.ndarray:
+        # One batch may be all that is outstanding when a unit of it asks for stock.
+        variance = model.demand(lead)[1][0] + max(model.dispersion - 1, 0) ** 2 / 4
+        spread[model.stage] = float(f"{max(np.sqrt(variance), 1) * model.pack:.6g}")
+        return plan[model.stage, None]
+
+    two_moment.follow(chain, 1, note)
+    return spread
+
+
+class Search:
+    def __init__(self, simulator: Simulator, start: np.ndarray, clock: Clock) -> None:
+        self.simulator, self.chain, self.clock = simulator, simulator.chain, clock
+        self.effort = plan_effort(simulator)
+        self.spread = spread_of(self.chain, start)
+        chain = self.chain
+        exact = why_not_exact(chain) is None and (unit_counts(chain) ** 2).sum() <= _MOST_EXACT_WORK
+        self.exact = ExactJudge(chain) if exact and len(chain) <= MOST_STAGES_FOR_MOVES else None
+
+    def goal(self, target: np.ndarray | None = None) -> Goal:
+        chain = self.chain
+        target = chain.target if target is None else target
+        if self.exact:
+            return Goal(chain.with_targets(target), self.spread)
+        caps = (
+            replace(c, max=c.max * _HOLDING_MARGIN) if c.measure == "holding_cost" else c for c in chain.caps
+        )
+        aimed = replace(
+            chain,
+            target=np.minimum(target + self.effort.margin(target), (1 + target) / 2),
+            max_mean_delay=chain.max_mean_delay * _DELAY_MARGIN,
+            max_delay_variance=chain.max_delay_variance * _DELAY_MARGIN,
+            caps=tuple(caps),
+        )
+        return Goal(aimed, self.spread)
+
+    def judge(self, phase: int) -> Judge:
+        effort = self.effort
+        count = {
+            SEARCH: effort.search if effort.rounds else 2000,
+            SEMIFINAL: effort.semifinal,
+            FINAL: effort.final,
+        }
+        share = 0.25 if phase == FINAL else 1.0
+        return self.exact or SampleJudge(
+            self.simulator, count[phase], (phase,), self.spread, self.clock, share
+        )
+
+    def baselines(self, goal: Goal) -> np.ndarray:
+        return goal.settle(self.judge(SEARCH), baseline_plans(self.chain), lower=True).levels
+
+    def explore(self, goal: Goal, starts: np.ndarray, gradients: bool = True) -> Scores:
+        """Good plans, as the search's own sample scores them."""
+        effort, judge = self.effort, self.judge(SEARCH)
+        known = goal.settle(judge, starts)
+        if not self.exact and movable(self.chain).any() and (gradients or not effort.rounds):
+            origins = known.levels[goal.order(known)[:1]]
+            found = [
+                descend(self.simulator, goal, origin, effort.steps, effort.batch, (DESCENT,), self.clock)
+                for origin in origins
+            ]
+            known += goal.settle(judge, np.array(found))
+        rounds = 60 if self.exact else effort.rounds
+        return improve(goal, judge, known, rounds, 130 if self.exact else effort.combinations, self.clock)
+
+    def finalists(self, goal: Goal, known: Scores) -> np.ndarray:
+        if self.exact:
+            return goal.best(known).levels
+        self.clock.report("Refining: comparing the best plans on larger samples")
+        plans = known.levels[shortlist(goal, known, self.effort.semifinalists, self.judge(SEARCH).count)]
+        scores = goal.settle(self.judge(SEMIFINAL), plans, rounds=1)
+        best = goal.best(scores)
+        if goal.shortfall(best)[0]:
+            scores += goal.settle(self.judge(SEMIFINAL), best.levels)
+        return scores.levels[shortlist(goal, scores, self.effort.finalists, self.effort.semifinal)]
+
+    def decide(self, goal: Goal, finalists: np.ndarray, baselines: np.ndarray) -> tuple[Scores, Scores]:
+        """The best plan on the largest sample, and the baselines as fitted to it."""
+        judge = self.judge(FINAL)
+        scores = goal.settle(judge, np.vstack([finalists, baselines]), rounds=3 if self.exact else 1)
+        # Only the baselines and the cheapest few are worth another large sample if they are short.
+        again = np.append(
+            np.argsort(scores.cost[: len(finalists)])[:2], np.arange(len(finalists), len(scores))
+        )
+        again = again[goal.shortfall(scores)[again] > 0]
+        if goal.violation(goal.best(scores))[0] == 0:
+            again = again[again >= len(finalists)]
+        fitted = scores[len(finalists) :]
+        if len(again):
+            repaired = goal.settle(judge, goal.raised(scores[again]), rounds=4)
+            scores += repaired
+            rows = np.arange(len(finalists), len(finalists) + len(baselines))
+            fitted = scores[
+                [len(scores) - len(again) + list(again).index(r) if r in again else r for r in rows]
+            ]
+        return goal.best(scores), fitted

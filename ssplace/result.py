@@ -1,0 +1,239 @@
+"""What ssplace returns. Attributes follow the JSON that `to_dict` gives."""
+
+import json
+import types
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Self
+
+from ssplace.errors import InputError
+from ssplace.network.model import Network
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Program:
+    """The discretized program's own answer. "optimal" is said of its tables, and of nothing else."""
+
+    method: str
+    status: str
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    base_stock: dict[str, int] | None = None
+    solver: str | None = None
+    resolution: int | None = None
+    # Rows in the tables, and the size of the model that the MIP solver was given.
+    rows: int | None = None
+    variables: int | None = None
+    constraints: int | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The plan's performance by formula, with no grid and no sampling."""
+
+    cost: float
+    fill_rate: dict[str, float]
+    method: str
+
+
+@dataclass(frozen=True)
+class DelayDistribution:
+    """The share of a customer's units that are delivered within each time."""
+
+    time: list[float]
+    share: list[float]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Half-widths are for 95%. Cost comes from `replications`; a stage's fill rate may have had more."""
+
+    cost: float
+    cost_halfwidth: float
+    fill_rate: dict[str, float]
+    fill_rate_halfwidth: dict[str, float]
+    replications: int
+    fill_rate_replications: dict[str, int]
+    seed: int
+    # For each demand stage with a target: "met", "missed" or "undecided".
+    verdict: dict[str, str]
+    delay: dict[str, DelayDistribution]
+
+
+@dataclass(frozen=True)
+class StageResult:
+    """Long-run averages, from the simulation if there is one and otherwise from the estimate."""
+
+    base_stock: int
+    on_hand: float
+    backorders: float
+    mean_delay: float
+    # Finished stock here, and parts that wait here for the rest of their kit.
+    holding_cost: float
+    delay_variance: float | None = None
+    service_level: float | None = None
+    fill_rate: float | None = None
+
+
+@dataclass(frozen=True)
+class LimitUse:
+    name: str
+    measure: str
+    max: float
+    used: float
+    # The plan is at the limit, or too near it for another unit.
+    binding: bool
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """A limit, or a user's own constraint, that is part of the reason why no plan will do."""
+
+    name: str
+    together_with: list[str]
+    measure: str | None = None
+    max: float | None = None
+    # The smallest `max` found to work in program P, and on simulation.
+    smallest: float | None = None
+    smallest_simulated: float | None = None
+
+
+@dataclass(frozen=True)
+class OtherPlan:
+    """A plan for comparison, simulated on the same random numbers as the final plan's cost."""
+
+    base_stock: dict[str, int]
+    cost: float
+    fill_rate: dict[str, float]
+    within_limits: bool
+    # The share of this plan's cost that the final plan saves.
+    saving: float
+
+
+@dataclass(frozen=True)
+class Refinement:
+    method: str
+    start: OtherPlan
+    # The final level less the starting one, at the stages where they differ.
+    changes: dict[str, int]
+
+
+class _Document:
+    def to_dict(self) -> dict[str, Any]:
+        return _plain(self)
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> Self:
+        """Read back what `to_dict` or `--json` gave."""
+        try:
+            if document.get("format", FORMAT) > FORMAT:
+                raise ValueError(f"it has format {document['format']}, and this release reads {FORMAT}")
+            return _typed(cls, document)
+        except (AttributeError, TypeError, ValueError) as error:
+            raise InputError(f"this is not a saved {cls.__name__.lower()}: {error}") from None
+
+    def __str__(self) -> str:
+        from ssplace.reporting.terminal import as_text
+
+        return as_text(self)  # type: ignore[arg-type]
+
+    def _repr_html_(self) -> str:
+        from ssplace.reporting.pages import notebook_html
+
+        return notebook_html(self)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(_Document):
+    """`status` is "solved", "infeasible" or "no_solution". Only a solved result has a plan."""
+
+    format: int = FORMAT
+    status: str
+    name: str | None = None
+    base_stock: dict[str, int] = field(default_factory=dict)
+    investment: float | None = None
+    program: Program | None = None
+    estimate: Estimate | None = None
+    # The exact evaluation, where refinement used it.
+    exact: Estimate | None = None
+    simulation: Simulation | None = None
+    # True only when simulation confirmed every target; None when nothing was simulated.
+    targets_met: bool | None = None
+    # With `maximize_service`: the lower 95% limit of each simulated fill rate.
+    best_service: dict[str, float] | None = None
+    refinement: Refinement | None = None
+    baselines: dict[str, OtherPlan] = field(default_factory=dict)
+    limits: list[LimitUse] = field(default_factory=list)
+    conflicts: list[Conflict] = field(default_factory=list)
+    stages: dict[str, StageResult] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+    # For reports and plots. It is not saved.
+    network: Network | None = field(default=None, repr=False, compare=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(_Document):
+    """One set of tables, solved both ways. Under limits, `dp` ignores them and `lagrangian` prices them."""
+
+    format: int = FORMAT
+    dp: Result
+    lagrangian: Result | None = None
+    mip: Result
+    # The MIP's objective less the free DP's, and less the Lagrangian bound.
+    price_of_limits: float | None = None
+    duality_gap: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrontierPoint:
+    # What was asked for: one of these two.
+    service_level: float | None = None
+    budget: float | None = None
+    status: str
+    cost: float | None = None
+    cost_halfwidth: float | None = None
+    investment: float | None = None
+    # The lowest simulated fill rate of any demand stage, and the lowest of their lower 95% limits.
+    fill_rate: float | None = None
+    confirmed_service: float | None = None
+    targets_met: bool | None = None
+    base_stock: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frontier(_Document):
+    format: int = FORMAT
+    name: str | None = None
+    over: str
+    points: list[FrontierPoint]
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {f.name: _plain(getattr(value, f.name)) for f in fields(value) if f.name != "network"}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list) else value
+
+
+def _typed(kind: Any, value: Any) -> Any:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if value is None:
+        return None
+    if origin is types.UnionType:
+        return _typed(arguments[0], value)
+    if origin is dict:
+        return {key: _typed(arguments[1], item) for key, item in value.items()}
+    if origin is list:
+        return [_typed(arguments[0], item) for item in value]
+    if isinstance(kind, type) and is_dataclass(kind):
+        return kind(**{f.name: _typed(f.type, value[f.name]) for f in fields(kind) if f.name in value})
+    return value
