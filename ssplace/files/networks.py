@@ -1,30 +1,122 @@
-"""Networks in TOML and JSON."""
+"""Choosing the reader or the writer for a network's file."""
 
 import json
-import tomllib
 from pathlib import Path
 
 from ssplace.errors import InputError
+from ssplace.files import grids, sheets, stockpyl, willems
 from ssplace.files.atomic import PathLike, write_text
+from ssplace.files.text import read_document
 from ssplace.network.model import Network
 
+_OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
 
-def load(path: PathLike) -> Network:
-    """Read a network file."""
+
+def load(
+    path: PathLike,
+    *,
+    chain: str | int | None = None,
+    instance: str | None = None,
+    holding_rate: float | None = None,
+) -> Network:
+    """Read a network from TOML, JSON, a workbook or a folder of CSV files.
+
+    Args:
+        chain: which of the chains of Willems (2008) to read from its workbook or CSV sheets.
+        instance: which instance to read from a Stockpyl file.
+        holding_rate: takes the place of the file's own, or supplies one where it has none.
+    """
+    found = load_all(path, chain=chain, instance=instance, holding_rate=holding_rate)
+    if len(found) > 1:
+        raise InputError(
+            f"holds {len(found):,} networks in its network column; solve them with batch", str(path)
+        )
+    if isinstance(network := next(iter(found.values())), InputError):
+        raise network
+    return network
+
+
+def load_all(
+    source: PathLike,
+    *,
+    chain: str | int | None = None,
+    instance: str | None = None,
+    holding_rate: float | None = None,
+) -> dict[str | None, Network | InputError]:
+    """Every network in the source, by the value in its `network` column, or its one network under None."""
+    path = Path(source)
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    if not path.exists():
+        raise InputError("no such file or folder", str(path))
+    if suffix in _OTHER_SPREADSHEETS:
+        raise InputError("is in a format that ssplace does not read; save it as .xlsx", str(path))
+    if suffix == ".csv" and grids.key_of(path.stem) in sheets.TABLES:
+        path = path.parent
+    tabular = path.is_dir() or suffix in (*grids.WORKBOOKS, ".csv", ".tsv")
+    if (chain is not None and not tabular) or (instance is not None and tabular):
+        raise InputError(
+            "chain is for the Willems workbook or its sheets, and instance for Stockpyl's JSON", str(path)
+        )
     try:
-        text = Path(path).read_text(encoding="utf-8-sig")
-        return Network.from_dict(json.loads(text) if Path(path).suffix == ".json" else tomllib.loads(text))
+        if tabular and (chain is not None or _holds_chains(path)):
+            document = willems.read_chain(path, chain, holding_rate)
+        elif tabular and not path.is_dir() and suffix not in grids.WORKBOOKS:
+            raise InputError("a network in CSV is a folder with stages.csv and links.csv", str(path))
+        elif tabular:
+            return sheets.read_networks(path, holding_rate)
+        elif stockpyl.is_stockpyl(document := read_document(path)):
+            document = stockpyl.read_instance(document, instance, path)
+        elif instance is not None:
+            raise InputError("is not a Stockpyl file, so it has no instance to choose")
+        elif isinstance(document, dict) and "base_stock" in document:
+            raise InputError("is a plan or a result, not a network")
+        if holding_rate is not None and isinstance(document, dict):
+            document["holding_rate"] = holding_rate
+        return {None: Network.from_dict(document)}
     except InputError as error:
-        raise InputError(error.faults, str(path)) from None
-    except (OSError, ValueError) as error:
-        raise InputError(str(error), str(path)) from None
+        raise (error if error.source or tabular else InputError(error.faults, str(path))) from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", str(path)) from None
 
 
-def save(network: Network, path: PathLike) -> None:
-    """Write a network file."""
+def _holds_chains(path: Path) -> bool:
+    titles = [file.stem for file in path.iterdir()] if path.is_dir() else [path.stem]
+    if path.suffix.lower() in grids.WORKBOOKS and not path.is_dir():
+        grids.read_workbook(path, lambda found: titles.extend(found) or ())  # type: ignore[func-returns-value]
+    return any(map(willems.SHEET.fullmatch, titles)) and "stages" not in map(grids.key_of, titles)
+
+
+def save_network(network: Network, target: PathLike) -> None:
+    path = Path(target)
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    if suffix == ".json":
+        write_text(path, json.dumps(network.to_dict(), indent=2, ensure_ascii=False) + "\n")
+    elif suffix == ".toml":
+        write_text(path, _toml(network))
+    elif suffix in ("", ".xlsx"):
+        sheets.write_network(network, path)
+    else:
+        raise InputError(
+            "a network is saved as .toml, .json, .xlsx, or a folder of CSV files (no suffix)", str(path)
+        )
+
+
+def _toml(network: Network) -> str:
+    """One block for each stage, with its times on single lines, as a person would write it."""
     import tomli_w
 
-    document = network.to_dict()
-    write_text(
-        path, json.dumps(document, indent=2) if Path(path).suffix == ".json" else tomli_w.dumps(document)
-    )
+    def line(key: str, value: object) -> str:
+        if isinstance(value, dict):
+            return f"{key} = {{ {', '.join(line(*pair) for pair in value.items())} }}"
+        if isinstance(value, list):
+            return f"{key} = [{', '.join(line('x', item)[4:] for item in value)}]"
+        return tomli_w.dumps({key: value}).rstrip("\n")
+
+    lines = []
+    for key, value in network.to_dict().items():
+        if not isinstance(value, list):
+            lines.append(line(key, value))
+            continue
+        for entry in value:
+            lines += ["", f"[[{key}]]", *(line(*pair) for pair in entry.items())]
+    return "\n".join(lines) + "\n"

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from ssplace.clock import Clock
+from ssplace.clock import Clock, available_cores
 from ssplace.network.chain import Chain
 from ssplace.simulation import kernel
 from ssplace.simulation.kernel import Request, Tallies
@@ -23,10 +23,6 @@ from ssplace.simulation.scene import Scene
 Key = tuple[int, ...]
 
 _SUMS = 6  # the tallies that add up over blocks; the rest are joined
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

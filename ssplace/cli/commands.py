@@ -1,0 +1,213 @@
+"""One function for each command. Each returns the exit status."""
+
+import json
+import sys
+from argparse import Namespace
+from collections import Counter
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import ssplace
+from ssplace.cli.inputs import network_of, number
+from ssplace.cli.progress import showing_progress
+from ssplace.errors import InputError
+from ssplace.examples import DESCRIPTIONS
+from ssplace.files.atomic import check_writable, write_text
+from ssplace.reporting import saving, views
+from ssplace.reporting.views import Column, Sheet, View, Viewable
+from ssplace.result import FORMAT
+
+_EXIT = {"solved": 0, "error": 2, "infeasible": 3, "no_solution": 4}
+_TABLES = ("paper", "resolution", "budget", "max_units")
+_SOLVING = (*_TABLES, "refine", "solver", "time_limit", "seed", "threads")
+
+
+def _pick(options: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in names}
+
+
+def _check_outputs(options: Namespace) -> None:
+    """Before the work, so that none is lost to a mistyped path."""
+    paths = [Path(path) for path in (options.output, options.report) if path is not None]
+    for path in paths:
+        check_writable(path)
+        saving.check_suffix(path)
+        if (source := getattr(options, "source", None)) and path.exists() and Path(source).exists():
+            is_table = path.stem.lower() in (
+                "stages",
+                "links",
+                "limits",
+                "settings",
+            ) and path.parent.samefile(source)
+            if is_table or path.samefile(source):
+                raise InputError("is the network itself, and would be overwritten", str(path))
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("-o and --report name the same file")
+
+
+def _print(view: View) -> None:
+    from ssplace.reporting.terminal import print_view
+
+    print_view(view)
+
+
+def _deliver(subject: Viewable, options: Namespace, status: str = "solved") -> int:
+    try:
+        if options.output is not None:
+            saving.save(subject, options.output)
+        if options.report is not None:
+            from ssplace.reporting.pages import report_html
+
+            write_text(options.report, report_html(subject))
+    finally:  # a full disk must not cost the user the answer
+        if options.json:
+            print(subject.to_json())
+            for note in getattr(subject, "notes", ()):
+                print(note, file=sys.stderr)
+        else:
+            _print(views.view_of(subject))
+    return _EXIT[status]
+
+
+def solve(options: Namespace) -> int:
+    network = network_of(options)
+    _check_outputs(options)
+    chosen = _pick(options, *_SOLVING, "method", "maximize_service", "calibrate", "accelerate")
+    with showing_progress(options.quiet) as progress:
+        result = ssplace.solve(network, progress=progress, **chosen)
+    return _deliver(result, options, result.status)
+
+
+def evaluate(options: Namespace) -> int:
+    network, plan = network_of(options), ssplace.load_plan(options.plan)
+    _check_outputs(options)
+    return _deliver(ssplace.evaluate(network, plan, **_pick(options, "method", "paper")), options)
+
+
+def simulate(options: Namespace) -> int:
+    network, plan = network_of(options), ssplace.load_plan(options.plan)
+    _check_outputs(options)
+    with showing_progress(options.quiet) as progress:
+        result = ssplace.simulate(
+            network, plan, progress=progress, **_pick(options, "replications", "seed", "threads")
+        )
+    return _deliver(result, options)
+
+
+def compare(options: Namespace) -> int:
+    network = network_of(options)
+    _check_outputs(options)
+    with showing_progress(options.quiet) as progress:
+        comparison = ssplace.compare(network, progress=progress, **_pick(options, *_SOLVING))
+    return _deliver(comparison, options, comparison.mip.status)
+
+
+def frontier(options: Namespace) -> int:
+    network = network_of(options)
+    _check_outputs(options)
+    values = (
+        None if options.values is None else [number(text, "--values") for text in options.values.split(",")]
+    )
+    with showing_progress(options.quiet) as progress:
+        found = ssplace.frontier(
+            network, values=values, progress=progress, **_pick(options, *_SOLVING, "method", "over", "points")
+        )
+    return _deliver(found, options, min((point.status for point in found.points), key=_EXIT.__getitem__))
+
+
+def export(options: Namespace) -> int:
+    ssplace.export(network_of(options), options.out, **_pick(options, *_TABLES))
+    return _wrote(options, "the model")
+
+
+def convert(options: Namespace) -> int:
+    ssplace.save(network := network_of(options), options.out)
+    return _wrote(options, f"{len(network.stages):,} stages and {len(network.links):,} links")
+
+
+def _wrote(options: Namespace, what: str) -> int:
+    print(
+        json.dumps({"format": FORMAT, "file": options.out})
+        if options.json
+        else f"Wrote {what} to {options.out}"
+    )
+    return 0
+
+
+def batch(options: Namespace) -> int:
+    from ssplace.planning.workers import dask_executor
+
+    if options.scheduler and options.workers:
+        raise InputError("--workers is for local processes; a --scheduler has workers of its own")
+    chosen = _pick(options, "workers", "method", "paper", "resolution", "refine", "time_limit", "seed")
+    cluster = dask_executor(options.scheduler) if options.scheduler else nullcontext()
+    with cluster as executor, showing_progress(options.quiet) as progress:
+        rows = ssplace.batch(options.sources, options.output, executor=executor, progress=progress, **chosen)
+    if options.json:
+        print(json.dumps({"format": FORMAT, "networks": rows}, indent=2))
+    else:
+        _print(_batch_view(rows, Path(options.output) / "summary.csv"))
+    return min({_EXIT[row["status"]] for row in rows} - {0}, default=0)
+
+
+def _batch_view(rows: list[dict[str, Any]], summary: Path) -> View:
+    columns = [Column("network", "Network"), Column("status", "Status"), Column("targets_met", "Met")]
+    columns += [Column("cost", "Cost", views.amount), Column("investment", "Investment", views.amount)]
+    columns += [
+        Column("units", "Units", views.figure),
+        Column("fill_rate", "Lowest fill rate", views.percent),
+    ]
+    troubled = [row for row in rows if not row["targets_met"]]
+    listed = (
+        rows
+        if len(rows) <= 60
+        else [*troubled, *(row for row in rows if row["targets_met"])][: max(len(troubled), 20)]
+    )
+    title = (
+        "Summary"
+        if len(listed) == len(rows)
+        else f"Summary: {len(listed)} of {len(rows):,}, any in trouble first"
+    )
+    sheet = Sheet("summary", title, columns, [[row[column.key] for column in columns] for row in listed])
+    facts = [
+        (
+            "Networks",
+            ", ".join(
+                f"{count:,} {status}" for status, count in Counter(row["status"] for row in rows).items()
+            ),
+        ),
+        ("Targets met", f"{len(rows) - len(troubled):,} of {len(rows):,}"),
+        ("Total cost", views.amount(sum(row["cost"] or 0 for row in rows))),
+        ("Full table", str(summary)),
+    ]
+    notes = [f"{row['network']}: {row['message']}" for row in troubled if row["message"]]
+    return View("Batch", facts, [sheet.without_empty_columns()], notes)
+
+
+def examples(options: Namespace) -> int:
+    rows = [[name, len(ssplace.example(name).stages), text] for name, text in DESCRIPTIONS.items()]
+    columns = [Column("name", "Name"), Column("stages", "Stages", str), Column("description", "Description")]
+    if options.json:
+        listed = [{column.key: value for column, value in zip(columns, row, strict=True)} for row in rows]
+        print(json.dumps({"format": FORMAT, "examples": listed}, indent=2))
+    else:
+        hint = "Solve one with: ssplace solve --example NAME. Get its file with: ssplace convert --example NAME my.toml"
+        _print(View("ssplace", [], [Sheet("examples", "Bundled networks", columns, rows)], [hint]))
+    return 0
+
+
+def reproduce(options: Namespace) -> int:
+    from ssplace.reporting import reproduction
+
+    _check_outputs(options)
+    with showing_progress(options.quiet) as progress:
+        view = reproduction.reproduce(options.parts, options.seed, progress)
+    for path, page in ((options.output, False), (options.report, True)):
+        if path is not None:
+            reproduction.save(view, path, page)
+    if options.json:
+        print(reproduction.as_json(view))
+    else:
+        _print(view)
+    return 0

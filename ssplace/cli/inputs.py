@@ -1,0 +1,64 @@
+"""The network that a command's options describe."""
+
+import csv
+from argparse import Namespace
+from dataclasses import replace
+
+from ssplace.errors import InputError
+from ssplace.examples import example
+from ssplace.files.networks import load
+from ssplace.network.model import Network
+from ssplace.network.records import Limit
+
+
+def network_of(options: Namespace) -> Network:
+    if (options.source is None) == (options.example is None):
+        raise InputError("give either a network file or --example NAME, such as --example bulldozer")
+    if options.source is not None:
+        network = load(
+            options.source, chain=options.chain, instance=options.instance, holding_rate=options.holding_rate
+        )
+    elif options.chain is not None or options.instance is not None:
+        raise InputError("--chain and --instance choose from a file, not from an example")
+    else:
+        network = example(options.example)
+        if options.holding_rate is not None:
+            network = replace(network, holding_rate=options.holding_rate)
+    return _limited(network, options) if "limit" in options else network
+
+
+def number(text: str, option: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option}: {text!r} is not a number") from None
+
+
+def _limited(network: Network, options: Namespace) -> Network:
+    bounds: dict[str, dict[str, float]] = {}
+    for key in ("min_stock", "max_stock"):
+        for text in getattr(options, key):
+            option, (name, equals, level) = f"--{key.replace('_', '-')}", text.rpartition("=")
+            if not equals:
+                raise InputError(f"{option} takes STAGE=N, not {text!r}")
+            bounds.setdefault(name, {})[key] = number(level, option)
+    for name, changes in bounds.items():
+        network = network.with_stage(name, **changes)
+
+    totals = {"stocked_stages": options.max_stocked, "holding_cost": options.max_holding_cost}
+    limits = [Limit(measure, most) for measure, most in totals.items() if most is not None]
+    names = {stage.name for stage in network.stages}
+    for text in options.limit:
+        head, colon, group = text.partition(":")
+        measure, equals, most = head.partition("=")
+        if not equals:
+            raise InputError(f"--limit takes MEASURE=MAX or MEASURE=MAX:STAGE,STAGE, not {text!r}")
+        stages = (
+            [group]
+            if group in names
+            else next(csv.reader([" ".join(group.splitlines())], skipinitialspace=True))
+        )
+        limits.append(
+            Limit(measure.strip(), number(most, "--limit"), stages=(stages or [""]) if colon else None)
+        )
+    return network.with_limits(*limits)

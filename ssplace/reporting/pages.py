@@ -1,0 +1,99 @@
+"""HTML: a report in one file that needs no network and no script, and the display in a notebook."""
+
+import io
+import warnings
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+from ssplace import __version__
+from ssplace.reporting import drawing, plots
+from ssplace.reporting.views import View, Viewable, compared, view_of
+from ssplace.result import Comparison, Frontier, Result
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    svg: str
+
+
+@cache
+def _templates() -> Any:
+    import jinja2
+
+    loader = jinja2.PackageLoader("ssplace.reporting")
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+
+
+def picture(title: str, caption: str, size: tuple[float, float], draw: Callable[[Any], object]) -> Picture:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    out = io.StringIO()
+    # Text stays text, so the browser's fonts draw it, in any script.
+    with (
+        rc_context({"svg.fonttype": "none", "svg.hashsalt": title, "text.usetex": False}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(size, layout="constrained")
+        draw(figure.add_subplot())
+        figure.savefig(
+            out, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        )
+    return Picture(title, caption, out.getvalue()[out.getvalue().index("<svg") :])
+
+
+def _network_picture(result: Result, title: str = "Where the stock sits") -> list[Picture]:
+    if not (result.network and result.stages):
+        return []
+    caption = (
+        "Goods flow from left to right. Each stage shows its base stock, and its area the holding cost there."
+    )
+    return [
+        picture(title, caption, drawing.figure_size(result.network), partial(drawing.plot_network, result))
+    ]
+
+
+def _pictures(subject: Viewable) -> list[Picture]:
+    if isinstance(subject, Frontier):
+        return [
+            picture("Frontier", "Bars are 95% intervals.", (11, 4.5), partial(plots.plot_frontier, subject))
+        ]
+    if isinstance(subject, Comparison):
+        distinct = {
+            tuple(r.base_stock.values()): (label, r) for label, r in compared(subject).items() if r.stages
+        }
+        return [
+            p for label, r in distinct.values() for p in _network_picture(r, f"{label}: where the stock sits")
+        ]
+    pictures = _network_picture(subject)
+    if subject.simulation:
+        size = (11, 1.4 + 0.22 * min(len(subject.simulation.fill_rate), 40))
+        caption = "The share of units delivered within the service time, on random numbers that the search never saw."
+        pictures.append(
+            picture("Promised and simulated service", caption, size, partial(plots.plot_service, subject))
+        )
+        caption = (
+            "One line for each customer. A dot marks the promise: the service time and the service level."
+        )
+        pictures.append(
+            picture("How long customers wait", caption, (11, 3.8), partial(plots.plot_delays, subject))
+        )
+    if subject.stages:
+        size = (11, plots.rows_height(len(subject.stages)))
+        pictures.append(picture("Cost by stage", "", size, partial(plots.plot_costs, subject)))
+    return pictures
+
+
+def page_html(view: View, pictures: list[Picture]) -> str:
+    return _templates().get_template("report.html").render(view=view, pictures=pictures, version=__version__)
+
+
+def report_html(subject: Viewable) -> str:
+    return page_html(view_of(subject), _pictures(subject))
+
+
+def notebook_html(subject: Viewable) -> str:
+    return _templates().get_template("notebook.html").render(view=view_of(subject))
