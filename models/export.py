@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.opt import WriterFactory
 
 from ssplace.errors import InputError
 from ssplace.files.atomic import PathLike, replacing
@@ -59,6 +60,6 @@ def write_model(model: Model, path: PathLike) -> None:
             model.component_data_objects(pyo.Objective, True)
         ).is_minimizing()
     with replacing(path) as scratch:
-        model.write(str(scratch), format=suffix[1:], io_options=options)
+        WriterFactory(suffix[1:])(model, str(scratch), lambda _: True, options)
         header = "".join(f"{_COMMENT[suffix]} {line}\n" for line in key)
         scratch.write_text(header + scratch.read_text("utf-8"), "utf-8")

@@ -12,17 +12,24 @@ import numpy as np
 from ssplace.clock import Clock
 from ssplace.refinement.judges import Judge
 from ssplace.refinement.scoring import Goal, Scores, whole
-from ssplace.solvers.moves import basic_moves, box_moves, candidates
+from ssplace.solvers.moves import basic_moves, box_moves, candidates, movable
 
 # A larger sample may find each need higher or lower by this many standard errors.
 _DOUBTS = (0, 1, -1, 2, -2, 3)
 _COMBINATIONS = 2500
+_BOX = 740
 
 
-def improve(goal: Goal, judge: Judge, known: Scores, rounds: int, most: int, clock: Clock) -> Scores:
-    """`known`, and the best plans met in up to `rounds` steps from the best of them, `most` plans a step."""
+def improve(
+    goal: Goal, judge: Judge, screen: Judge, known: Scores, rounds: int, most: int, clock: Clock
+) -> Scores:
+    """`known`, and the best plans met in up to `rounds` steps from the best of them, `most` plans a step.
+
+    Where few stages are free, every plan in a box is tried too, first on the smaller sample of `screen`.
+    """
     chain, rng = goal.chain, np.random.default_rng(0)
-    best = goal.best(known)
+    # The first step starts from the best plan but for rounding, which moves can then put right.
+    best = known[goal.order(_smoothed(goal, known))[:1]] if rounds else known
     step = np.maximum(np.rint(goal.spread / chain.pack / 6), 1) * chain.pack
     finest = (
         np.maximum(np.rint(goal.spread / chain.pack / (40 if np.isfinite(judge.count) else 1e9)), 1)
@@ -35,8 +42,11 @@ def improve(goal: Goal, judge: Judge, known: Scores, rounds: int, most: int, clo
             break
         clock.report(f"Refining: integer moves, round {round_ + 1}")
         singles = goal.score(judge.observe(np.vstack([plan, plan + moves])))
-        joint = box_moves(chain, step, most) if round_ == 0 or np.isinf(judge.count) else moves[:0]
-        if len(joint) < 27:
+        joint = box_moves(chain, step, min(_BOX, 10_000 // len(chain)))
+        if len(joint) > most:
+            screened = goal.score(screen.observe(candidates(chain, plan, joint)))
+            joint = screened.levels[shortlist(goal, screened, most, screen.count)] - plan
+        if movable(chain).sum() > 3 or not len(joint):
             mixes = _mixes(goal, singles, len(moves), rng)
             promising = shortlist(goal, _predicted(goal, singles, moves, mixes), most, judge.count)
             joint = np.vstack([joint, mixes[promising] @ moves])

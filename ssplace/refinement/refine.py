@@ -29,7 +29,9 @@ def refine(search: Search, start: np.ndarray, hints: np.ndarray, settle_for_less
     with clock.timing("refine"):
         with clock.share(0.6):
             baselines = search.baselines(goal)
-            finalists = search.finalists(goal, search.explore(goal, np.vstack([start, *hints, baselines])))
+            finalists = search.finalists(
+                goal, search.explore(goal, np.vstack([start, *hints, baselines]), ample=baselines[0])
+            )
         with clock.share(0.6, at_least=0.4):
             best, fitted = search.decide(goal, finalists, baselines)
         needed = None
@@ -76,10 +78,10 @@ def _verified(
     plans: np.ndarray,
     attempt: int,
     settled: Measurement | None = None,
-    give_up: float = TOLERANCE,
+    most: int | None = None,
 ) -> Measurement:
     with search.clock.timing("simulate"), search.clock.share(1, at_least=0.6):
-        return verify(search.simulator, plans, (VERIFICATION, attempt), search.clock, settled, give_up)
+        return verify(search.simulator, plans, (VERIFICATION, attempt), search.clock, settled, most)
 
 
 def _best_within_limits(search: Search, start: np.ndarray, beyond: np.ndarray) -> np.ndarray:
@@ -99,8 +101,7 @@ def _confirmed(search: Search, goal: Goal, best: Scores, start: np.ndarray, base
     for attempt in range(_ATTEMPTS):
         plans = np.vstack([plan, start, baselines.levels])
         last = attempt == _ATTEMPTS - 1 or bool(search.exact)
-        # A stage that is below its aim is raised rather than sampled for ever.
-        measurement = _verified(search, plans, key, settled, TOLERANCE if last else TOLERANCE / 2)
+        measurement = _verified(search, plans, key, settled, None if last else search.effort.verification)
         costs = cost_of(simulator, measurement.first)[0]
         if search.clock.expired or search.exact:
             break
@@ -125,7 +126,10 @@ def _raised(
     search: Search, goal: Goal, best: Scores, plan: np.ndarray, measurement: Measurement
 ) -> np.ndarray:
     chain, ends = search.chain, search.chain.customers
-    short = goal.chain.target[ends] - measurement.fill_rate + measurement.halfwidth / 2
+    # Far enough up for a much smaller sample to pass it.
+    short = (
+        chain.target[ends] - measurement.fill_rate + np.maximum(4.5 * measurement.halfwidth - TOLERANCE, 0)
+    )
     per_unit = np.maximum(best.unit_fill[0], 0.3 * (1 - chain.target[ends]) / search.spread[ends])
     need = plan[ends] + ~measurement.passed * np.maximum(short / per_unit, 1)
     mean, variance = delays_of(search.simulator, measurement.first)

@@ -70,7 +70,7 @@ class Search:
     def judge(self, phase: int) -> Judge:
         effort = self.effort
         count = {
-            SEARCH: effort.search if effort.rounds else 2000,
+            SEARCH: effort.search,
             SEMIFINAL: effort.semifinal,
             FINAL: effort.final,
         }
@@ -82,19 +82,28 @@ class Search:
     def baselines(self, goal: Goal) -> np.ndarray:
         return goal.settle(self.judge(SEARCH), baseline_plans(self.chain), lower=True).levels
 
-    def explore(self, goal: Goal, starts: np.ndarray, gradients: bool = True) -> Scores:
-        """Good plans, as the search's own sample scores them."""
+    def explore(
+        self, goal: Goal, starts: np.ndarray, gradients: bool = True, ample: np.ndarray | None = None
+    ) -> Scores:
+        """Good plans, as the search's own sample scores them.
+
+        `ample` is a plan with stock everywhere. A descent from there sees every stage's gradient, and
+        tends to end lower than one from a plan that has already chosen which stages stay empty.
+        """
         effort, judge = self.effort, self.judge(SEARCH)
         known = goal.settle(judge, starts)
         if not self.exact and movable(self.chain).any() and (gradients or not effort.rounds):
-            origins = known.levels[goal.order(known)[:1]]
+            origins = [goal.best(known).levels[0]]
+            if ample is not None and not any(cap.measure == "stocked_stages" for cap in self.chain.caps):
+                origins = [ample, *origins][: effort.starts]
             found = [
                 descend(self.simulator, goal, origin, effort.steps, effort.batch, (DESCENT,), self.clock)
                 for origin in origins
             ]
             known += goal.settle(judge, np.array(found))
-        rounds = 60 if self.exact else effort.rounds
-        return improve(goal, judge, known, rounds, 130 if self.exact else effort.combinations, self.clock)
+        rounds, most = (60, 130) if self.exact else (effort.rounds, effort.combinations)
+        screen = replace(judge, count=judge.count // 6) if isinstance(judge, SampleJudge) else judge
+        return improve(goal, judge, screen, known, rounds, most, self.clock)
 
     def finalists(self, goal: Goal, known: Scores) -> np.ndarray:
         if self.exact:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
 from numba import njit
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -21,8 +22,14 @@ def small(function: F) -> F:
 
 
 def entry(function: F) -> F:
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options = _INNER | {"nogil": True, "no_cpython_wrapper": False}
     try:
         return njit(cache=True, **options)(function)
     except RuntimeError:  # no folder for the cache can be written
         return njit(**options)(function)
+
+
+@small
+def at(index: int) -> int:
+    """An index that is known not to be negative, which spares each access the check."""
+    return np.uint64(index)  # type: ignore[return-value]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.simulation.gradient import add_cost_gradient, trace_critical_path
-from ssplace.simulation.jit import entry, inner, small
+from ssplace.simulation.jit import at, entry, inner, small
 from ssplace.simulation.layout import Records
 from ssplace.simulation.positions import age_at, inflow_share, last_below, order_at
 from ssplace.simulation.recursion import Viewpoint, Work, delay_of, sweep
@@ -59,19 +59,6 @@ def replicate(
     rng: np.random.Generator,
 ) -> bool:
     """One replication for each column of `times`. False if the scene needs larger buffers."""
-    return _replicate(records, scene, work, request, out, times, rng)
-
-
-@inner
-def _replicate(
-    records: Records,
-    scene: Scene,
-    work: Work,
-    request: Request,
-    out: Tallies,
-    times: np.ndarray,
-    rng: np.random.Generator,
-) -> bool:
     levels = request.levels
     for replication in range(times.shape[1]):
         for i in range(len(scene.times)):
@@ -84,7 +71,7 @@ def _replicate(
             view = Viewpoint(0.0, 0.0, 0.0, dither)
             out.cost[2] = 0
             for root in records.stock_roots:
-                sweep(records, scene, work, np.int64(root.first), levels, view, request.whole)
+                sweep(records, scene, work, root.first, levels, view, request.whole)
                 _tally_stock(records, scene, work, root.first, request, out, dither)
                 if len(out.gradient):
                     add_cost_gradient(records, work, root.first, levels, request.prices, out.gradient)
@@ -98,7 +85,7 @@ def _replicate(
             if out.delay.size:
                 _tally_delay(records, scene, work, column, levels, view, out)
                 continue
-            sweep(records, scene, work, np.int64(root.first), levels, view, request.whole)
+            sweep(records, scene, work, root.first, levels, view, request.whole)
             # Until its own unit is due, the stage must cover every order that is still outstanding.
             if out.bins.size:
                 for plan in range(levels.shape[1]):
@@ -152,37 +139,48 @@ def _tally_delay(
             out.delay_bins[column, int(min(max(above, 0), len(DELAY_EDGES) - 1))] += 1
 
 
+@small
+def _add_waiting(
+    work: Work, out: Tallies, customer: int, kit: int, part: int, rate: float, plan: int
+) -> None:
+    cost = rate * (work.outstanding[kit, at(plan)] - work.missing[part, at(plan)])
+    out.stock[HOLDING, customer, at(plan)] += cost
+    out.cost[2, at(plan)] += cost
+
+
+@small
+def _add_net_stock(out: Tallies, k: int, net: float, rate: float, plan: int) -> None:
+    out.stock[ON_HAND, k, at(plan)] += max(net, 0.0)
+    out.stock[BACKORDERS, k, at(plan)] += max(-net, 0.0)
+    out.cost[2, at(plan)] += rate * max(net, 0.0)
+
+
 @inner
 def _tally_stock(
     records: Records, scene: Scene, work: Work, first: int, request: Request, out: Tallies, dither: float
 ) -> None:
     """Equations (35) and (37), counted in units at one moment."""
-    visits, plans, stock, cost = records.visits, request.levels.shape[1], out.stock, out.cost[2]
+    visits, plans, stock = records.visits, request.levels.shape[1], out.stock
     for v in range(first, visits[first].end):
-        visit, i = visits[v], v - first
-        if i and visits[visit.parent].measured:
-            kit, part, waiting = work.outstanding[visit.parent - first], work.missing[i], visit.waiting
-            holding = stock[HOLDING, visits[visit.parent].stage]
-            for plan in range(plans):
-                waits = waiting * (kit[plan] - part[plan])
-                holding[plan] += waits
-                cost[plan] += waits
+        visit, i = visits[at(v)], at(v - first)
+        if i and visits[at(visit.parent)].measured:
+            customer, parent = visits[at(visit.parent)].stage, at(visit.parent - first)
+            _add_waiting(work, out, customer, parent, i, visit.waiting, 0)
+            for plan in range(1, plans):
+                _add_waiting(work, out, customer, parent, i, visit.waiting, plan)
         if not visit.measured:
             continue
         k, now = visit.stage, work.now[i]
         stage, level, outstanding = records.stages[k], request.levels[k], work.outstanding[i]
-        on_hand, backorders, rate = stock[ON_HAND, k], stock[BACKORDERS, k], stage.holding
-        for plan in range(plans):
-            net = level[plan] + now - outstanding[plan]
-            on_hand[plan] += max(net, 0.0)
-            backorders[plan] += max(-net, 0.0)
-            cost[plan] += rate * max(net, 0.0)
+        _add_net_stock(out, k, level[0] + now - outstanding[0], stage.holding, 0)
+        for plan in range(1, plans):
+            _add_net_stock(out, k, level[at(plan)] + now - outstanding[at(plan)], stage.holding, plan)
         orders = outstanding[0] - now
         stock[ORDERS, k, 0] += orders
         stock[ORDERS_SQUARED, k, 0] += orders * orders
         if stage.backorder or stage.track:
             _tally_backorders(records, scene, work, visit, i, request, out, dither)
-        if out.bins.size and stage.source >= 0:
+        if out.bins.size and stage.outside:
             for plan in range(plans):
                 excess = outstanding[plan] - now - level[plan]
                 place = _bin(excess / request.width[k])

@@ -23,23 +23,27 @@ LOOKUP = 4096
 BATCH_NODES = 513
 
 
-def _record(integers: str, reals: str) -> np.dtype:
-    return np.dtype(
-        [(name, "i4") for name in integers.split()] + [(name, "f8") for name in reals.split()], True
-    )
+def _record(indices: str, integers: str, reals: str) -> np.dtype:
+    groups = (indices, "u4"), (integers, "i4"), (reals, "f8")
+    return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
 
 
 # `single` streams have one unit an order. `lumpy` is the row of batch scales, and `row` that of cell counts.
 # `start`, `stop`, `cells`, `reach`, `delay` and `slices` change with each replication.
-STREAM = _record("exact single lumpy row first last start stop cells", "rate dispersion reach delay slices")
-INFLOW = _record("stream", "units")
-# `processing` and `supply` index the drawn times. A stage's demand is `scale` times its stream.
-STAGE = _record("stream source processing supply track", "scale holding backorder service_time")
-LINK = _record("supplier customer transit", "")
+STREAM = _record(
+    "lumpy", "exact single row first last start stop cells", "rate dispersion reach delay slices"
+)
+INFLOW = _record("stream", "", "units")
+# `processing` and `supply` index the drawn times. A stage's demand is `scale` times its stream, and `source`
+# is the stream of its outside demand.
+STAGE = _record(
+    "stream source processing supply", "live outside track", "scale holding backorder service_time"
+)
+LINK = _record("supplier customer transit", "", "")
 # `end` is one past the visit's subtree. One unit of the root's demand is `unit_size` units at this stage, of
 # which `block` come by this link, with `behind` more queued after them.
-VISIT = _record("stage parent end transit inflow measured", "quantity waiting unit_size block behind")
-ROOT = _record("stage first path", "longest")
+VISIT = _record("stage transit", "parent end inflow measured", "quantity waiting unit_size block behind")
+ROOT = _record("stage", "first path", "longest")
 
 
 class Records(NamedTuple):
@@ -132,11 +136,10 @@ def lay_out(chain: Chain) -> Layout:
 
     exact, outside = streams["exact"] == 1, streams["first"] == streams["last"]
     cells, fan_in = np.searchsorted(edges, streams["reach"]), streams["last"] - streams["first"]
-    per_order = np.select([~outside, streams["dispersion"] > 1, streams["dispersion"] < 1], [12, 14, 14], 5)
-    per_cell = np.where(exact, 4, np.where(outside, 30, 0.4 * fan_in + 1))
-    scene_work = (
-        12 * len(times) + 3 * len(links) + orders @ (per_order * exact) + cells @ (per_cell * gridded)
-    )
+    per_order = np.select([~outside, streams["dispersion"] != 1], [20, 20], 8) + 4 * gridded
+    per_cell = np.where(exact, 3, np.where(outside, np.where(streams["dispersion"] == 1, 25, 55), fan_in + 1))
+    scene_work = 25 * len(times) + 10 * len(links) + 100 * len(streams)
+    scene_work += orders @ (per_order * exact) + cells @ (per_cell * gridded)
     merging = np.count_nonzero(visits["inflow"] >= 0)
     return Layout(
         chain=chain,
@@ -147,8 +150,8 @@ def lay_out(chain: Chain) -> Layout:
         path_slots=int(depths.sum()),
         orders=int(orders @ exact),
         scene_work=float(f"{scene_work + 50:.2g}"),
-        sweep_work=25.0 * len(visits) + 10 * merging,
-        plan_work=0.6 * len(visits) + 12 * merging + 4 * len(demand_roots),
+        sweep_work=20.0 * len(visits) + 25 * merging,
+        plan_work=1.3 * len(visits) + 5 * merging + 8 * len(demand_roots),
     )
 
 
@@ -158,7 +161,7 @@ def _batch_scales(streams: np.ndarray) -> np.ndarray:
     Reading that scale off a table makes a batch three times quicker to draw than working it out.
     """
     lumpy = (streams["dispersion"] > 1) & (streams["exact"] == 1)
-    streams["lumpy"] = np.cumsum(lumpy) - 1
+    streams["lumpy"] = np.cumsum(lumpy) - lumpy
     log_dispersion = np.outer(np.log(streams["dispersion"][lumpy]), np.linspace(0, 1, BATCH_NODES))
     with np.errstate(divide="ignore"):
         return -1 / np.log1p(-np.exp(-log_dispersion))
@@ -199,7 +202,7 @@ def _streams(
     known: dict[tuple[tuple[int, float], ...], int] = {}
     inflow_of: dict[tuple[int, int], int] = {}
     count = 0
-    stages["source"], stages["stream"], stages["scale"] = -1, -1, 1
+    stages["live"], stages["outside"], stages["scale"] = chain.rate > 0, chain.demand > 0, 1
     for k in reversed(np.flatnonzero(chain.rate > 0).tolist()):
         parts = [
             (int(stages["stream"][c]), q * float(stages["scale"][c])) for _, c, _, q in chain.outbound[k]
@@ -303,15 +306,14 @@ class _Trees:
             units.append(arc.quantity * (units[parent - first] if parent >= 0 else 1.0))
             usage[k] = usage.get(k, 0) + units[-1]
             arcs.append(arc)
-            link = self.transit.get(arc[:2], 0), self.inflow_of.get(arc[:2], -1)
-            visits.append(
-                [k, parent, here + 1, *link, measured, arc.quantity, chain.holding[k] * arc.quantity]
-            )
+            transit, inflow = self.transit.get(arc[:2], 0), self.inflow_of.get(arc[:2], -1)
+            waiting = chain.holding[k] * arc.quantity
+            visits.append([k, transit, parent, here + 1, inflow, measured, arc.quantity, waiting])
             for arc in chain.inbound[k]:
                 stack.append((arc, here, measured and self.measured_by[arc.supplier] == k))
         for visit in reversed(visits[first + 1 :]):
-            parent_visit = visits[int(visit[1])]
-            parent_visit[2] = max(parent_visit[2], visit[2])
+            parent_visit = visits[int(visit[2])]
+            parent_visit[3] = max(parent_visit[3], visit[3])
         for arc, visit in zip(arcs, visits[first:], strict=True):
             k = arc.supplier
             block, behind = arc.quantity * usage.get(arc.customer, 1), 0.0

@@ -6,7 +6,7 @@ that unit's own batch at positions up to 0. `dither`, uniform in (0, 1], rounds 
 
 import numpy as np
 
-from ssplace.simulation.jit import inner, small
+from ssplace.simulation.jit import at, inner, small
 from ssplace.simulation.layout import Records
 from ssplace.simulation.scene import Scene, cell_of
 
@@ -14,23 +14,23 @@ from ssplace.simulation.scene import Scene, cell_of
 @small
 def last_below(values: np.ndarray, low: int, high: int, bound: float) -> int:
     """The last index in low .. high - 1 whose value is below `bound`, given that the first one is."""
-    at, span = np.uint64(low), np.uint64(high - low)
+    found, span = np.int64(low), np.int64(high - low)
     while span > 1:
-        half = span >> np.uint64(1)
-        at += half * np.uint64(values[at + half] < bound)
+        half = span >> 1
+        found += half * (values[at(found + half)] < bound)
         span -= half
-    return np.int64(at)  # type: ignore[return-value]
+    return found
 
 
 @small
 def last_younger(scene: Scene, stream: np.record, age: float) -> int:
     """The last of a stream's orders that is younger than `age`, or its start."""
     piece = np.int64(min(age, stream.reach) * stream.slices)
-    order = stream.start + scene.guide[np.uint64(stream.start + piece)]
+    order = stream.start + scene.guide[at(stream.start + piece)]
     # Two steps with no branch to mispredict are nearly always enough.
-    order += scene.age[np.uint64(order + 1)] < age
-    order += scene.age[np.uint64(order + 1)] < age
-    while scene.age[np.uint64(order + 1)] < age:
+    order += scene.age[at(order + 1)] < age
+    order += scene.age[at(order + 1)] < age
+    while scene.age[at(order + 1)] < age:
         order += 1
     return order
 
@@ -39,10 +39,11 @@ def last_younger(scene: Scene, stream: np.record, age: float) -> int:
 def units_within(records: Records, scene: Scene, stream: np.record, age: float, dither: float) -> float:
     """The units of a stream that are younger than `age`."""
     if stream.exact:
-        return scene.total[last_younger(scene, stream, age)]
+        return scene.total[at(last_younger(scene, stream, age))]
     cell = min(cell_of(records, age), stream.cells - 1)
-    share = min((age - records.edges[cell]) / (records.edges[cell + 1] - records.edges[cell]), 1.0)
-    low, high = scene.counts[stream.row, cell], scene.counts[stream.row, cell + 1]
+    start, end = records.edges[at(cell)], records.edges[at(cell + 1)]
+    share = min((age - start) / (end - start), 1.0)
+    low, high = scene.counts[at(stream.row), at(cell)], scene.counts[at(stream.row), at(cell + 1)]
     return low + np.floor(share * (high - low) + 1 - dither)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.simulation.jit import inner
+from ssplace.simulation.jit import at, inner
 from ssplace.simulation.layout import Records
 from ssplace.simulation.positions import (
     age_at,
@@ -95,54 +95,59 @@ def sweep(
     end, plans, outstanding, missing = visits[first].end, levels.shape[1], work.outstanding, work.missing
     # Upstream: none of this depends on the plan.
     for v in range(first, end):
-        visit, i = visits[v], v - first
+        visit, i = visits[at(v)], at(v - first)
         stage = stages[visit.stage]
         stream, age = scene.streams[stage.stream], -view.due
         if i:
-            customer = stages[visits[visit.parent].stage]
-            age = work.age[visit.parent - first] + times[customer.processing] + times[visit.transit]
-        work.age[i] = age
-        now = -view.batch * visit.unit_size
+            age = work.first[at(visit.parent - first)] + times[visit.transit]
+        work.age[i], work.first[i] = age, age + times[stage.processing]
+        now, by_link = -view.batch * visit.unit_size, -view.batch * visit.block
         if age > 0 or view.shift > 0:
-            now = stage.scale * units_within(records, scene, stream, view.shift + max(age, 0.0), dither)
-        work.now[i], work.customer_now[i] = now, now / visit.quantity
-        if visit.inflow >= 0:
-            work.customer_now[i] = -view.batch * visit.block / visit.quantity
-            if age > 0 or view.shift > 0:
-                part = scene.streams[records.inflows[visit.inflow].stream]
-                units = units_within(records, scene, part, view.shift + max(age, 0.0), dither)
-                work.customer_now[i] = units * records.inflows[visit.inflow].units / visit.quantity
+            by_link = now = stage.scale * units_within(
+                records, scene, stream, view.shift + max(age, 0.0), dither
+            )
+            if visit.inflow >= 0:
+                inflow = records.inflows[at(visit.inflow)]
+                part = scene.streams[inflow.stream]
+                by_link = inflow.units * units_within(
+                    records, scene, part, view.shift + max(age, 0.0), dither
+                )
+        work.now[i], work.customer_now[i] = now, by_link if visit.quantity == 1 else by_link / visit.quantity
         if stage.supply or visit.end == v + 1:
-            ordered = age + times[stage.processing] + times[stage.supply]
+            ordered = work.first[i] + times[stage.supply]
             if ordered > max(age, 0.0):
                 now = stage.scale * units_within(records, scene, stream, view.shift + ordered, dither)
-        for plan in range(plans):
-            outstanding[i, plan] = now
+        outstanding[i, 0] = now
+        for plan in range(1, plans):
+            outstanding[i, at(plan)] = now
     # Downstream: what stock does not cover, the customer is still missing.
     for v in range(end - 1, first, -1):
-        visit, i = visits[v], v - first
-        now, customer_now, quantity, parent = (
+        visit, i = visits[at(v)], at(v - first)
+        k, now, customer_now, parent = (
+            visit.stage,
             work.now[i],
             work.customer_now[i],
-            visit.quantity,
-            visit.parent - first,
+            at(visit.parent - first),
         )
-        level, own, short, theirs = levels[visit.stage], outstanding[i], missing[i], outstanding[parent]
-        if visit.inflow < 0 and quantity == 1:
-            for plan in range(plans):
-                short[plan] = max(own[plan] - level[plan], now)
-                theirs[plan] = max(theirs[plan], short[plan])
+        if visit.inflow < 0 and visit.quantity == 1:
+            # The first plan stands apart, since setting up the vector loop costs more than one plan's work.
+            missing[i, 0] = max(outstanding[i, 0] - levels[k, 0], now)
+            outstanding[parent, 0] = max(outstanding[parent, 0], missing[i, 0])
+            for plan in range(1, plans):
+                missing[i, at(plan)] = max(outstanding[i, at(plan)] - levels[k, at(plan)], now)
+                outstanding[parent, at(plan)] = max(outstanding[parent, at(plan)], missing[i, at(plan)])
             continue
-        stream = scene.streams[stages[visit.stage].stream]
-        last_unfilled, last_short = now, customer_now
+        stream = scene.streams[stages[k].stream]
+        last_unfilled, short, kits = now, customer_now, np.ceil(customer_now) if whole else customer_now
         for plan in range(plans):
-            unfilled = max(own[plan] - level[plan], now)
+            unfilled = max(outstanding[i, at(plan)] - levels[k, at(plan)], now)
             if unfilled != last_unfilled:  # neighbouring plans mostly agree, and the look-up is dear
                 last_unfilled = share = unfilled
                 if visit.inflow >= 0 and unfilled <= 0:
                     share = own_batch_share(visit, unfilled)
                 elif visit.inflow >= 0 and unfilled > now:
                     share = inflow_share(records, scene, stream, visit.inflow, unfilled, dither, whole)
-                last_short = max(share / quantity, customer_now) if unfilled > now else customer_now
-            short[plan] = last_short
-            theirs[plan] = max(theirs[plan], np.ceil(last_short) if whole else last_short)
+                short = max(share / visit.quantity, customer_now) if unfilled > now else customer_now
+                kits = np.ceil(short) if whole else short
+            missing[i, at(plan)] = short
+            outstanding[parent, at(plan)] = max(outstanding[parent, at(plan)], kits)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.simulation.jit import inner, small
+from ssplace.simulation.jit import at, inner, small
 from ssplace.simulation.layout import BATCH_NODES, LOOKUP, Records
 
 
@@ -27,8 +27,8 @@ class Scene(NamedTuple):
 
 @small
 def cell_of(records: Records, age: float) -> int:
-    cell = records.lookup[int(min(math.sqrt(age) * records.lookup_scale, LOOKUP - 1))]
-    while records.edges[cell + 1] <= age and cell + 2 < len(records.edges):
+    cell = np.int64(records.lookup[at(np.int64(min(math.sqrt(age) * records.lookup_scale, LOOKUP - 1)))])
+    while records.edges[at(cell + 1)] <= age and cell + 2 < len(records.edges):
         cell += 1
     return cell
 
@@ -93,7 +93,7 @@ def _find_reaches(records: Records, scene: Scene, wanted: np.ndarray, rng: np.ra
         age = stage_age[link.customer] + times[records.stages[link.customer].processing] + times[link.transit]
         stage_age[link.supplier] = max(stage_age[link.supplier], age)
     for k, stage in enumerate(records.stages):
-        if stage.stream >= 0:
+        if stage.live:
             stream = streams[stage.stream]
             stream.reach = max(stream.reach, stage_age[k] + times[stage.processing] + times[stage.supply])
     for i in range(len(streams) - 1, -1, -1):
@@ -108,17 +108,17 @@ def _find_reaches(records: Records, scene: Scene, wanted: np.ndarray, rng: np.ra
 
 @small
 def _draw_orders(records: Records, scene: Scene, stream: np.record, rng: np.random.Generator) -> int:
-    dispersion, gap, at = stream.dispersion, 1 / stream.rate, stream.start
-    if at >= len(scene.age):
+    dispersion, gap, slot = stream.dispersion, 1 / stream.rate, stream.start
+    if slot >= len(scene.age):
         return -1
     lumpy, regular, reach = dispersion > 1, dispersion < 1, stream.reach
     if lumpy:
         gap *= (dispersion - 1) / math.log(dispersion)
-    scene.age[at], scene.total[at] = -1.0, 0.0
+    scene.age[slot], scene.total[slot] = -1.0, 0.0
     age, total = stream.delay if regular else gap * rng.standard_exponential(), 0.0
     while age <= reach:
-        at += 1
-        if at >= len(scene.age):
+        slot += 1
+        if slot >= len(scene.age):
             return -1
         batch = 1.0
         if lumpy:
@@ -129,15 +129,23 @@ def _draw_orders(records: Records, scene: Scene, stream: np.record, rng: np.rand
             )
             batch += np.floor(rng.standard_exponential() * (low + (place - int(place)) * (high - low)))
         total += batch
-        scene.age[at], scene.total[at], scene.batch[at] = age, total, batch
+        scene.age[at(slot)], scene.total[at(slot)], scene.batch[at(slot)] = age, total, batch
         age += gap * (_regular_gaps(1.0, dispersion, rng) if regular else rng.standard_exponential())
-    return at + 1
+    return slot + 1
 
 
 @inner
+def _gamma(shape: float, rng: np.random.Generator) -> float:
+    if shape < 100:
+        return rng.standard_gamma(shape)
+    # Wilson and Hilferty's cube, whose distribution function is off by under 5e-5 from here on.
+    return shape * (1 - 1 / (9 * shape) + rng.standard_normal() / math.sqrt(9 * shape)) ** 3
+
+
+@small
 def _regular_gaps(count: float, dispersion: float, rng: np.random.Generator) -> float:
     """The sum of `count` gamma gaps of mean 1."""
-    return rng.standard_gamma(count / dispersion) * dispersion if dispersion else count
+    return _gamma(count / dispersion, rng) * dispersion if dispersion else count
 
 
 @inner
@@ -166,24 +174,24 @@ def _merge_orders(records: Records, scene: Scene, stream: np.record) -> int:
             if age[order] > reach:
                 break
             bucket = int(age[order] * scale)
-            at = first + buckets[bucket]
+            slot = first + buckets[bucket]
             buckets[bucket] += 1
-            age[at], batch[at] = age[order], batch[order]
-            total[at] = inflow.units * (total[order] - total[order - 1])
+            age[slot], batch[slot] = age[order], batch[order]
+            total[slot] = inflow.units * (total[order] - total[order - 1])
     age[first - 1], total[first - 1] = -1.0, 0.0
     for order in range(first + 1, first + count):
-        at = order
-        while age[at - 1] > age[at]:
-            age[at - 1], age[at] = age[at], age[at - 1]
-            total[at - 1], total[at] = total[at], total[at - 1]
-            batch[at - 1], batch[at] = batch[at], batch[at - 1]
-            at -= 1
-    at, units = first - 1, 0.0
+        slot = order
+        while age[slot - 1] > age[slot]:
+            age[slot - 1], age[slot] = age[slot], age[slot - 1]
+            total[slot - 1], total[slot] = total[slot], total[slot - 1]
+            batch[slot - 1], batch[slot] = batch[slot], batch[slot - 1]
+            slot -= 1
+    slot, units = first - 1, 0.0
     for order in range(first, first + count):
         units += total[order]
-        at += age[order] != age[at]
-        age[at], total[at], batch[at] = age[order], units, batch[order]
-    return at + 1
+        slot += age[order] != age[slot]
+        age[slot], total[slot], batch[slot] = age[order], units, batch[order]
+    return slot + 1
 
 
 @small
@@ -192,17 +200,17 @@ def _index_orders(scene: Scene, stream: np.record) -> None:
     stream.slices = slices = (len(age) - 1) / stream.reach if stream.reach > 0 else 0.0
     guide[:] = 0
     for order in range(1, len(age)):
-        guide[np.uint32(age[order] * slices) + np.uint32(1)] = order
+        guide[at(np.int64(age[at(order)] * slices) + 1)] = order
     last = 0
     for piece in range(len(guide)):
-        last = max(last, guide[piece])
-        guide[piece] = last
+        last = max(last, guide[at(piece)])
+        guide[at(piece)] = last
 
 
 @small
 def _count_orders(records: Records, scene: Scene, stream: np.record, counts: np.ndarray) -> None:
     for order in range(stream.start + 1, stream.stop):
-        counts[cell_of(records, scene.age[order]) + 1] = scene.total[order]
+        counts[at(cell_of(records, scene.age[at(order)]) + 1)] = scene.total[at(order)]
     units = 0.0
     for cell in range(len(counts)):
         units = max(units, counts[cell])
@@ -230,7 +238,7 @@ def _draw_counts(edges: np.ndarray, stream: np.record, counts: np.ndarray, rng: 
         for cell in range(len(counts) - 1):
             mean = rate * (edges[cell + 1] - edges[cell])
             if dispersion > 1:
-                mean = rng.standard_gamma(mean / (dispersion - 1)) * (dispersion - 1)
+                mean = _gamma(mean / (dispersion - 1), rng) * (dispersion - 1)
             counts[cell + 1] = counts[cell] + _poisson(mean, rng)
         return
     # Regular demand: leap from one unit's exact time to a later one's, just past each edge.

@@ -66,18 +66,19 @@ def verify(
     key: Key,
     clock: Clock,
     settled: Measurement | None = None,
-    give_up: float = TOLERANCE,
+    most: float | None = None,
 ) -> Measurement:
     """Look until every stage is decided. Stages that passed in `settled` keep that evidence.
 
-    A stage fails once it is surely more than `give_up` below its target.
+    A stage that is still undecided after `most` replications stays so.
     """
     chain = simulator.chain
     target = chain.target[chain.customers]
     # Any of hundreds of good stages may look bad by chance, so the level for failing is shared among them.
     z_fail = -special.ndtri(0.025 / len(target) / LOOKS)
-    fewest = int(np.clip(0.25 / simulator.work(), 4096, 50_000))
-    most = max(36 * (target * (1 - target)).max() / TOLERANCE**2, 4 * fewest, min(4 / simulator.work(), 4e6))
+    fewest = int(np.clip(0.25 / simulator.work(), 2000, 50_000))
+    enough = 36 * (target * (1 - target)).max() / TOLERANCE**2
+    most = max(most or max(enough, min(8 / simulator.work(), 4e6)), 2 * fewest)
     found = measure(simulator, plans, fewest, key, clock)
     count, on_time, passed, failed = found.count, found.on_time, target == 0, np.zeros(len(target), bool)
     if settled:
@@ -97,7 +98,7 @@ def verify(
             )
             count, on_time = count + sample.count * undecided, on_time + sample.tallies.delay[0, :, 0]
         passed |= ~failed & (wilson(on_time / count, count, Z_PASS)[0] >= target - TOLERANCE)
-        failed |= ~passed & (wilson(on_time / count, count, z_fail)[1] < target - give_up)
+        failed |= ~passed & (wilson(on_time / count, count, z_fail)[1] < target - TOLERANCE)
     found = Measurement(found.first, count, on_time, passed, failed)
     return replace(
         found, passed=passed & ((found.fill_rate - found.halfwidth >= target - TOLERANCE) | (target == 0))

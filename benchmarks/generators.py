@@ -1,0 +1,52 @@
+"""Seeded random networks, for the benchmarks and the tests."""
+
+import numpy as np
+
+from ssplace import Link, Network, Stage
+
+SHAPES = ("serial", "assembly", "distribution", "mixed")
+
+
+def random_time(rng: np.random.Generator, scale: float) -> object:
+    mean = round(float(rng.uniform(0.3, 1.7)) * scale, 2)
+    forms = (
+        mean,
+        {"mean": mean, "cv": round(float(rng.uniform(0.1, 0.8)), 2)},
+        {"distribution": "erlang", "mean": mean, "shape": int(rng.integers(1, 10))},
+        {"distribution": "lognormal", "mean": mean, "cv": 0.4},
+        {"low": 0.5 * mean, "high": 1.5 * mean},
+        {"values": [0.5 * mean, mean, 3 * mean], "probabilities": [0.4, 0.5, 0.1]},
+    )
+    return forms[rng.integers(len(forms))]
+
+
+def random_tree(
+    seed: int,
+    size: int,
+    shape: str = "mixed",
+    scale: float = 3.0,
+    targets: tuple[float, ...] = (0.8, 0.9, 0.95, 0.98, 0.995),
+) -> Network:
+    """Every end stage has demand, and so has one other stage in six. `scale` is a typical time."""
+    rng = np.random.default_rng(seed)
+    pairs = []
+    for k in range(1, size):
+        other = k - 1 if shape == "serial" else int(rng.integers(k))
+        supplies = shape == "assembly" or (shape == "mixed" and rng.random() < 0.55)
+        pairs.append((k, other) if supplies else (other, k))
+    suppliers, customers = {source for source, _ in pairs}, {target for _, target in pairs}
+    stages = []
+    for k in range(size):
+        keys = {"added_cost": int(rng.integers(10, 100)), "processing_time": random_time(rng, scale)}
+        if k not in customers or rng.random() < 0.1:
+            keys["supply_time"] = random_time(rng, scale) if k not in customers or shape == "mixed" else 0
+        if k not in suppliers or rng.random() < 1 / 6:
+            keys["demand_rate"] = round(float(rng.uniform(0.1, 1.0)), 2)
+            keys["service_level"] = float(rng.choice(targets))
+            keys["service_time"] = float(rng.choice([0, 0, 0.5])) * scale
+        stages.append(Stage(f"s{k}", **keys))
+    links = [
+        Link(f"s{a}", f"s{b}", transit_time=random_time(rng, scale / 2) if rng.random() < 0.6 else 0)
+        for a, b in pairs
+    ]
+    return Network(stages, links, name=f"{shape} tree {seed}", holding_rate=0.25)
