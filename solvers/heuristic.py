@@ -56,7 +56,12 @@ def polish(chain: Chain, start: Performance, step: np.ndarray, paper: bool, pric
     """Move to the best neighbour until there is none better. Meant for networks of a few dozen stages."""
     best = start
     for _ in range(12):
-        moves = np.vstack([basic_moves(chain, best.levels, step), box_moves(chain, step, 700)])
+        moves = np.vstack(
+            [
+                basic_moves(chain, best.levels, step),
+                box_moves(chain, step, 700 if (step == chain.pack).all() else 0),
+            ]
+        )
         found = best_of(chain, two_moment.settle(chain, candidates(chain, best.levels, moves), paper), prices)
         if (found.levels == best.levels).all():
             break

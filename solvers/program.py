@@ -18,13 +18,13 @@ from ssplace.network.chain import Chain
 from ssplace.solvers.dp import TreeProgram, require_tree
 from ssplace.solvers.lagrange import relax
 from ssplace.solvers.solution import Solution
-from ssplace.solvers.zoom import Zoom
+from ssplace.solvers.zoom import MANY_STAGES, Zoom
 
 Method = Literal["dp", "mip", "heuristic"]
 Customize = Callable[[Any], object]
 
 # Off a tree the MIP has to branch, and `auto` uses it only up to this many rows.
-AUTO_MIP_ROWS = 10_000
+AUTO_MIP_ROWS = 25_000
 # The charge on rounded rows in each round. It rises until the plan owes nothing to rounding.
 _CAUTION = (0.05, 0.2, 1, 5, 50, 1000)
 
@@ -37,6 +37,8 @@ class Settings:
     solver: str = "highs"
     accelerate: bool = True
     customize: Customize | None = None
+    # Seconds that `auto` gives a MIP which has to branch, before it makes do with the best plan so far.
+    patience: float = float("inf")
     # The first pass's tables, shared by the solves of one network under several targets.
     memo: Memo = field(default_factory=dict)
 
@@ -87,7 +89,12 @@ def solve_program(
 ) -> Outcome:
     """Minimise `goal`, by default the cost. `hints` are plans that the tables should hold exactly."""
     try:
-        return _Run(chain, settings, clock, goal).solve(hints)
+        run = _Run(chain, settings, clock, goal)
+        if settings.method != "mip" or clock.remaining <= settings.patience:
+            return run.solve(hints)
+        with clock.at_most(settings.patience):
+            outcome = run.solve(hints)
+        return run.heuristic(hints) if outcome.solution.status == "no_solution" else outcome
     except InfeasibleStageError as error:
         return Outcome(Solution("infeasible"), reason=str(error))
 
@@ -99,7 +106,7 @@ def model_tables(chain: Chain, settings: Settings, clock: Clock, spare_levels: b
         run = _Run(chain, replace(settings, method="mip", customize=None), clock, None, spare_levels)
         # Where the DP can help, these are the very tables that `solve` would end with.
         tables = None if chain.loop_links else run.rounds(run.first_pins()).tables
-        return tables or run.zoom.final(np.array(run.first_pins()), _CAUTION[0])
+        return tables or run.tables(run.first_pins(), _CAUTION[0])
     except InfeasibleStageError as error:
         raise InputError(f"there is no model to build. {error}") from None
 
@@ -111,6 +118,7 @@ class _Run:
         self.chain, self.settings, self.clock = chain, settings, clock
         self.own_goal, self.goal = goal is not None, goal or Prices()
         self.prices, self.model = self.goal, None
+        self.steps: list[np.ndarray] = []
         self.zoom = Zoom(chain, settings.resolution, settings.paper, spare_levels or bool(settings.customize))
         self.dp_helps = not chain.loop_links and not settings.customize
 
@@ -118,7 +126,7 @@ class _Run:
         settings, chain = self.settings, self.chain
         if settings.method == "heuristic":
             with self.clock.timing("solve"):
-                return self._heuristic(hints)
+                return self.heuristic(hints)
         eliminates = self.dp_helps and bool(chain.caps) and settings.accelerate
         check_fits(chain, settings.resolution, with_model=settings.method == "mip" and not eliminates)
         self.clock.report("Building the tables")
@@ -133,6 +141,13 @@ class _Run:
             )
         return outcome
 
+    def _steps(self, plan: np.ndarray) -> list[np.ndarray]:
+        self.steps = self.steps or self.zoom.steps(plan)
+        return self.steps
+
+    def tables(self, pins: list[np.ndarray], caution: float) -> Tables:
+        return self.zoom.final(np.array(pins), self._steps(pins[0])[-1], caution, self.prices)
+
     def first_pins(self) -> list[np.ndarray]:
         with self.clock.timing("tables"):
             if self.chain.loop_links:
@@ -140,7 +155,7 @@ class _Run:
             tables = self.zoom.coarse(self.goal, None if self.own_goal else self.settings.memo)
             rows = TreeProgram(tables).solve(self.goal)[1]
             start = self.chain.min_stock if rows is None else tables.levels(rows)
-            free = self.zoom.search(start, self.goal, self.clock)[0]
+            free = self.zoom.search(start, self._steps(start), self.goal, self.clock)[0]
             return (
                 [free.levels]
                 if self._within_limits(free)
@@ -156,10 +171,12 @@ class _Run:
             self.prices = relaxed.prices
             starts = [*relaxed.support, *([relaxed.incumbent] if relaxed.incumbent else [])]
             found += [self.zoom.settled(tables.levels(rows)) for rows in starts]
-            found += self.zoom.search(tables.levels(starts[0]), self.prices, self.clock)
+            found += self.zoom.search(
+                start := tables.levels(starts[0]), self._steps(start), self.prices, self.clock
+            )
             if last or self.clock.expired:
                 break
-            tables = self.zoom.final(np.array(self._shortlist(found)), _CAUTION[0], self.prices)
+            tables = self.tables(self._shortlist(found), _CAUTION[0])
         return self._shortlist(found) if found else [self.zoom.settled(self.chain.min_stock).levels]
 
     def _shortlist(self, found: list[Performance]) -> list[np.ndarray]:
@@ -180,7 +197,7 @@ class _Run:
             found.insert(0, self.zoom.guess(self.prices))
         return found
 
-    def _heuristic(self, hints: tuple[np.ndarray, ...]) -> Outcome:
+    def heuristic(self, hints: tuple[np.ndarray, ...]) -> Outcome:
         self.clock.report("Looking for a starting plan")
         found = [*self._guesses(), *map(self._off_grid, hints)]
         pins = tuple(plan.levels for plan in found)
@@ -193,9 +210,11 @@ class _Run:
     def rounds(self, pins: list[np.ndarray]) -> Outcome:
         """Solve; then make the tables exact at the plan found, and solve again, until that changes nothing."""
         best: Outcome | None = None
-        for round_, caution in enumerate(_CAUTION):
+        # In a large network some rounding always pays at a low charge, so there it starts high.
+        skipped = 4 if len(self.chain) > MANY_STAGES and self.dp_helps and not self.chain.caps else 0
+        for round_, caution in enumerate(_CAUTION[skipped:]):
             with self.clock.timing("tables"):
-                tables = self.zoom.final(np.array(pins), caution, self.prices)
+                tables = self.tables(pins, caution)
             solution = self._solve(tables)
             outcome = Outcome(solution, tables, pins=tuple(pins), model=self.model)
             if solution.levels is None:

@@ -21,7 +21,7 @@ from ssplace.solvers.dp import TreeProgram
 from ssplace.solvers.heuristic import polish, safety_factor_plan
 
 # Beyond this many stages the jumps average out, and the passes are narrower and fewer.
-_MANY_STAGES = 60
+MANY_STAGES = 60
 # Up to this many, one unit is a large part of the cost, and a search off the grid follows the passes.
 _FEW_STAGES = 10
 
@@ -37,18 +37,29 @@ class Zoom:
         grid = Grid(self.resolution, 3 * self.resolution // 2, paper=self.paper)
         return tabulate(self.chain, grid, prices, memo)
 
-    def final(self, pins: np.ndarray, caution: float, prices: Prices | None = None) -> Tables:
+    def final(
+        self, pins: np.ndarray, step: np.ndarray, caution: float, prices: Prices | None = None
+    ) -> Tables:
         """The tables that the solvers get: coarse everywhere, fine around the first pin, exact at each."""
         size = self.resolution
-        step = self.steps(pins[0])[-1]
         grid = Grid(
             size, 3 * size // 2, max(size // 2, 1), pins, 2, step, caution, self.spare_levels, self.paper
         )
         return tabulate(self.chain, grid, prices)
 
-    def near(self, plan: np.ndarray, step: np.ndarray, reach: int, states: int, prices: Prices) -> Tables:
+    def _pass(
+        self, plan: np.ndarray, step: np.ndarray, reach: int, states: int, prices: Prices, clock: Clock
+    ) -> np.ndarray:
+        """The best plan in tables that cover only the neighbourhood of this one."""
+        if clock.expired:
+            return plan
         grid = Grid(fine_states=states, pins=plan[None], reach=reach, step=step, paper=self.paper)
-        return tabulate(self.chain, grid, prices)
+        try:
+            tables = tabulate(self.chain, grid, prices)
+        except InfeasibleStageError:
+            return plan
+        rows = TreeProgram(tables).solve(prices)[1]
+        return plan if rows is None else tables.levels(rows)
 
     def steps(self, plan: np.ndarray) -> list[np.ndarray]:
         """The distance between neighbouring levels in each pass, from the coarse grid's down to the last."""
@@ -65,22 +76,21 @@ class Zoom:
         passes = int(np.clip(np.ceil(np.log2((first / last).max()) / 1.5), 1, 6))
         return [np.rint(step) * self.chain.pack for step in np.geomspace(first, last, passes + 1)]
 
-    def search(self, start: np.ndarray, prices: Prices, clock: Clock) -> list[Performance]:
+    def search(
+        self, start: np.ndarray, steps: list[np.ndarray], prices: Prices, clock: Clock
+    ) -> list[Performance]:
         """Plans met while closing in on the least priced cost, each settled off the grid. Best first."""
+        if len(self.chain) > MANY_STAGES:
+            for step in steps[1:]:
+                start = self._pass(start, step, 3, self.resolution, prices, clock)
+            return [self.settled(start)]
         found = [self.settled(start)]
-        steps = self.steps(found[0].levels)
-        small = len(self.chain) <= _MANY_STAGES
-        passes = [(step, 4) for step in steps[:-1]] + [(steps[-1], n) for n in ((2, 1) if small else (1,))]
-        states = self.resolution * (8 if len(self.chain) <= _FEW_STAGES else 3 if small else 1)
+        passes = [(step, 4) for step in steps[:-1]] + [(steps[-1], 2), (steps[-1], 1)]
+        states = self.resolution * (8 if len(self.chain) <= _FEW_STAGES else 3)
         for step, reach in passes:
-            if clock.expired:
-                return found
-            try:
-                tables = self.near(found[0].levels, step, reach, states, prices)
-            except InfeasibleStageError:
-                continue
-            if (rows := TreeProgram(tables).solve(prices)[1]) is not None:
-                found = self.ranked([*found, self.settled(tables.levels(rows))], prices)
+            plan = self._pass(found[0].levels, step, reach, states, prices, clock)
+            if (plan != found[0].levels).any():
+                found = self.ranked([*found, self.settled(plan)], prices)
         if len(self.chain) <= _FEW_STAGES:
             found.insert(0, polish(self.chain, found[0], steps[-1], self.paper, prices))
         return found
@@ -88,7 +98,7 @@ class Zoom:
     def guess(self, prices: Prices) -> Performance:
         """A good plan for a network that is not a tree, where the DP cannot lead the way."""
         found = safety_factor_plan(self.chain, self.paper, prices)
-        if len(self.chain) <= _MANY_STAGES:
+        if len(self.chain) <= MANY_STAGES:
             for step in self.steps(found.levels)[-2:]:
                 found = polish(self.chain, found, step, self.paper, prices)
         return found

@@ -66,6 +66,16 @@ class Clock:
             self.deadline, self.interrupted = deadline, interrupted or self.interrupted
 
     @contextmanager
+    def at_most(self, seconds: float) -> Iterator[None]:
+        """A limit of the program's own on the block, which does not count as cutting the work short."""
+        deadline, cut_short = self.deadline, self.cut_short
+        self.deadline = min(deadline, time.monotonic() + seconds)
+        try:
+            yield
+        finally:
+            self.deadline, self.cut_short = deadline, cut_short
+
+    @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """The first Ctrl-C acts as a time limit, and the second as usual."""
         ours = threading.current_thread() is threading.main_thread()

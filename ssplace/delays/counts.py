@@ -1,7 +1,8 @@
 """Lead-time demand D, fitted to its mean and variance, and what a stock level leaves of it (section 4.2).
 
 The fit is negative binomial, with the Poisson as its limit. Below Poisson variance it is a Poisson moved
-to the right. Above `CONTINUOUS` units it is a gamma, whose cost does not grow with the volume.
+to the right. Above `CONTINUOUS` units it is a gamma with the same three moments, which takes no longer
+to work out as the volume grows.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-CONTINUOUS = 10_000
+CONTINUOUS = 1000
 _NEARLY_POISSON = 1 + 1e-7
 
 
@@ -22,7 +23,6 @@ class Shortfall(NamedTuple):
 
 
 def shortfall(mean: np.ndarray, variance: np.ndarray, level: np.ndarray) -> Shortfall:
-    mean, variance, level = np.broadcast_arrays(mean, variance, level)
     if (variance * _NEARLY_POISSON >= mean).all():
         return _shortfall(mean, variance, level)
     core, shift, extra = _shifted(mean, variance)
@@ -33,7 +33,6 @@ def shortfall(mean: np.ndarray, variance: np.ndarray, level: np.ndarray) -> Shor
 
 def exceedance(mean: np.ndarray, variance: np.ndarray, level: np.ndarray) -> np.ndarray:
     """P(D > level), for a variance no smaller than the mean."""
-    mean, variance, level = np.broadcast_arrays(mean, variance, level)
     return _tail(mean, variance, level + 0.5 * (mean > CONTINUOUS), with_excess=False)[0]
 
 
@@ -59,16 +58,19 @@ def _tail(
     mean: np.ndarray, variance: np.ndarray, level: np.ndarray, with_excess: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """P(D > level) and E(D - mean; D > level)."""
-    above, excess = (level < 0).astype(float), np.zeros(mean.shape)
     live = (level >= 0) & (mean > 1e-200)
     continuous = mean > CONTINUOUS
     poisson = variance <= mean * _NEARLY_POISSON
+    usual = live & ~(continuous | poisson)
+    if with_excess and usual.all():
+        return _negative_binomial(mean, variance, level, with_excess)  # type: ignore[return-value]
+    above, excess = (level < 0).astype(float), np.zeros(mean.shape)
     for family, chosen in (
-        (_negative_binomial, live & ~continuous & ~poisson),
+        (_negative_binomial, usual),
         (_poisson, live & ~continuous & poisson),
         (_gamma, live & continuous),
     ):
-        if chosen.any():
+        if np.count_nonzero(chosen):
             above[chosen], excess[chosen] = family(mean[chosen], variance[chosen], level[chosen], with_excess)
     return above, excess
 
@@ -94,11 +96,13 @@ def _poisson(mean: np.ndarray, variance: np.ndarray, level: np.ndarray, with_exc
 
 
 def _gamma(mean: np.ndarray, variance: np.ndarray, level: np.ndarray, with_excess: bool) -> _Tail:
-    shape, point = mean * mean / variance, level * mean / variance
+    scale = np.maximum(variance / mean, 1) - 0.5
+    shape = variance / scale**2
+    point = np.maximum((level - mean) / scale + shape, 1e-300)
     above = special.gammaincc(shape, point)
     if not with_excess:
         return above, 0.0
-    return above, level * gamma_density(shape, np.maximum(point, 1e-300))
+    return above, scale * point * gamma_density(shape, point)
 
 
 def gamma_density(shape: np.ndarray, point: np.ndarray) -> np.ndarray:

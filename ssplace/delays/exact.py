@@ -82,7 +82,9 @@ def _beyond(pmf: np.ndarray, level: float) -> np.ndarray:
 
 
 def _added(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.pad(a, (0, max(len(b) - len(a), 0))) + np.pad(b, (0, max(len(a) - len(b), 0)))
+    longer, shorter = (a.copy(), b) if len(a) >= len(b) else (b.copy(), a)
+    longer[: len(shorter)] += shorter
+    return longer
 
 
 class ExactModel:

@@ -9,7 +9,7 @@ from scipy import special
 from ssplace.delays import counts
 from ssplace.delays.clark import Moments
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 # A delivery that is late by rounding error only is on time.
 ON_TIME = 1 + 1e-9
 
@@ -30,16 +30,18 @@ def fill_rate(
 
     That L is the one that makes lead-time demand negative binomial, so no second fit is needed.
     """
-    mean, variance, level = np.broadcast_arrays(lead.mean * rate, lead.variance * rate**2, level)
-    allowed = service_time * rate * ON_TIME  # from here on, the unit of time is the mean gap between demands
+    # From here on, the unit of time is the mean gap between demands.
+    mean, variance, allowed = lead.mean * rate, lead.variance * rate**2, service_time * rate * ON_TIME
+    late = (mean > allowed).astype(float)
+    if not allowed and 1 / ON_TIME < dispersion <= ON_TIME:
+        return 1 - late * counts.exceedance(mean, mean + variance, level - 1)
     random = (variance > 1e-14 * mean * mean) & (mean > 1e-100)
     shape = np.divide(mean * mean, variance, out=np.ones(mean.shape), where=random)
     scale = np.where(random, mean / shape, 1)
-    late = (mean > allowed).astype(float)
     if allowed:
         late[random] = special.gammaincc(shape[random], allowed / scale[random])
 
-    if dispersion > ON_TIME or (dispersion * ON_TIME > 1 and not allowed):
+    if dispersion > ON_TIME:
         over, over_variance = mean - allowed, variance
         if allowed:
             hazard = (

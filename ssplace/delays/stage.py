@@ -96,15 +96,16 @@ class StageModel:
         score, sd = special.ndtri(quantile), np.sqrt(variance)
         skew = (score * score - 1) / 6 * (2 * variance / np.maximum(mean, 1e-100) - 1)
         guess = mean + score * sd + np.clip(skew, -sd, sd) - self.rate * self.chain.service_time[self.stage]
-        probe, stride = np.maximum(np.ceil(guess + 0.5), 0), np.ceil(sd / 16 + 1e-9)
-        short, ample = np.full(len(mean), -1.0), np.full(len(mean), np.inf)
-        active = np.arange(len(mean))
-        while len(active):
-            holds = enough(lead.take(active), probe * self.pack) | (probe > 1e14)
-            ample[active[holds]], short[active[~holds]] = probe[holds], probe[~holds]
-            active = active[ample[active] - short[active] > 1]
+        # The guess and the level below it, in one call, usually settle the matter.
+        probe, stride, count = np.maximum(np.ceil(guess + 0.5), 1), np.ceil(sd / 16 + 1e-9), len(mean)
+        both = enough(lead.take(np.arange(2 * count) % count), np.concatenate([probe - 1, probe]) * self.pack)
+        ample = np.where(both[:count], probe - 1, np.where(both[count:], probe, np.inf))
+        short = np.where(both[:count], -1, np.where(both[count:], probe - 1, probe))
+        while len(active := np.flatnonzero(ample - short > 1)):
             low, high, step = short[active], ample[active], stride[active]
             down = np.where(low < 0, np.maximum(high - step, 0), (low + high) / 2)
             probe = np.floor(np.where(np.isinf(high), low + step, down))
+            holds = enough(lead.take(active), probe * self.pack) | (probe > 1e14)
+            ample[active[holds]], short[active[~holds]] = probe[holds], probe[~holds]
             stride *= 2
         return ample * self.pack

@@ -197,7 +197,9 @@ class Job:
         if objective is not None and bound is not None:
             gap = abs(objective - bound) / (max(abs(objective), abs(bound)) or 1)
         program = Program(
-            method=settings.method,
+            method="heuristic"
+            if (settings.method, solution.status) == ("mip", "heuristic")
+            else settings.method,
             status=solution.status,
             objective=objective,
             bound=None if bound is None else float(bound),
@@ -213,7 +215,12 @@ class Job:
         if result.status == "solved":
             found = two_moment.evaluate(chain, chain.levels(result.base_stock)[None], settings.paper)[0]
             estimate = estimate_of(chain, found, "two-moment")
-            if self.clock.cut_short or solution.status == "time_limit":
+            stopped = solution.status == "time_limit"
+            if stopped and self.clock.remaining > settings.patience:
+                self.notes.append(
+                    f"The MIP was stopped after {settings.patience:g} s; the method mip lets it finish."
+                )
+            elif stopped or self.clock.cut_short:
                 cause = "Interrupted" if self.clock.interrupted else "The time limit cut the work short"
                 self.notes.append(f"{cause}: this is the best plan found so far.")
         return replace(

@@ -1,5 +1,6 @@
 """`solve`, and the same job in two steps: `build_model` and `solve_model`."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -90,7 +91,8 @@ def settings_for(
     chosen, reason = choose_method(
         chain, method, size, customize is not None or (solver != "highs" and method != "dp")
     )
-    return Settings(chosen, size, paper, solver, accelerate, customize), reason
+    optional = method == "auto" and chain.loop_links and customize is None and solver == "highs"
+    return Settings(chosen, size, paper, solver, accelerate, customize, 20 if optional else math.inf), reason
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,9 @@ def _verified(
     most: int | None = None,
 ) -> Measurement:
     with search.clock.timing("simulate"), search.clock.share(1, at_least=0.6):
-        return verify(search.simulator, plans, (VERIFICATION, attempt), search.clock, settled, most)
+        # Where the cost is known exactly, the first look need not pin it down.
+        first = 20_000 if search.exact else 50_000
+        return verify(search.simulator, plans, (VERIFICATION, attempt), search.clock, settled, most, first)
 
 
 def _best_within_limits(search: Search, start: np.ndarray, beyond: np.ndarray) -> np.ndarray:

@@ -67,16 +67,17 @@ def verify(
     clock: Clock,
     settled: Measurement | None = None,
     most: float | None = None,
+    first: int = 50_000,
 ) -> Measurement:
     """Look until every stage is decided. Stages that passed in `settled` keep that evidence.
 
-    A stage that is still undecided after `most` replications stays so.
+    A stage that is still undecided after `most` replications stays so. `first` caps the first look.
     """
     chain = simulator.chain
     target = chain.target[chain.customers]
     # Any of hundreds of good stages may look bad by chance, so the level for failing is shared among them.
     z_fail = -special.ndtri(0.025 / len(target) / LOOKS)
-    fewest = int(np.clip(0.25 / simulator.work(), 2000, 50_000))
+    fewest = int(np.clip(0.25 / simulator.work(), 2000, first))
     enough = 36 * (target * (1 - target)).max() / TOLERANCE**2
     most = max(most or max(enough, min(8 / simulator.work(), 4e6)), 2 * fewest)
     found = measure(simulator, plans, fewest, key, clock)
