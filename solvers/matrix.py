@@ -28,6 +28,8 @@ class Matrix:
     rows: Any
     lower: np.ndarray
     upper: np.ndarray
+    # What each row was divided by.
+    scales: np.ndarray
     bounds: np.ndarray
     integer: np.ndarray
     # The model's own objective is `unit` * cost @ x + `constant`; `unit` is negative if it maximises.
@@ -40,7 +42,10 @@ class Matrix:
     def broken_by(self, x: np.ndarray) -> list[Any]:
         """The constraints that `x` does not satisfy."""
         activity = self.rows @ x
-        slack = 1e-6 * (abs(self.rows) @ np.abs(x)) + 1e-6
+        # Relative to the terms in play, or a huge coefficient on a variable at 0 would hide the rest.
+        slack = 1e-6 * (abs(self.rows) @ (np.abs(x) + (x != np.rint(x)))) + np.minimum(
+            1e-9 / self.scales, 1e-6
+        )
         broken = (activity > self.upper + slack) | (activity < self.lower - slack)
         return [self.constraints[row] for row in np.flatnonzero(broken)]
 
@@ -65,6 +70,7 @@ def compile_model(model: Any) -> Matrix:
 
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     columns, values, sides = [np.zeros(0, np.int32)], [np.zeros(0)], np.zeros((len(constraints), 2))
+    scales = np.ones(len(constraints))
     for row, constraint in enumerate(constraints):
         low, body, high = constraint.to_bounded_expression()
         where, weights, offset = reader.linear("constraint", constraint, body)
@@ -74,7 +80,7 @@ def compile_model(model: Any) -> Matrix:
                 Fault(f"constraint {constraint.name!r}", "has a bound that no number can meet")
             )
         sides[row] = side[0] - offset, side[1] - offset
-        scale = _row_scale(weights, sides[row])
+        scales[row] = scale = _row_scale(weights, sides[row])
         sides[row] /= scale
         columns.append(where)
         values.append(weights / scale)
@@ -94,7 +100,17 @@ def compile_model(model: Any) -> Matrix:
     bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
     integer = np.array([not variable.is_continuous() for variable in reader.variables], bool)
     return Matrix(
-        reader.variables, constraints, cost, rows, sides[:, 0], sides[:, 1], bounds, integer, unit, constant
+        reader.variables,
+        constraints,
+        cost,
+        rows,
+        sides[:, 0],
+        sides[:, 1],
+        scales,
+        bounds,
+        integer,
+        unit,
+        constant,
     )
 
 

@@ -46,7 +46,7 @@ def _shifted(mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.nda
 def _shortfall(mean: np.ndarray, variance: np.ndarray, level: np.ndarray) -> Shortfall:
     above, excess = _tail(mean, variance, level, with_excess=True)
     below, gap = 1 - above, mean - level
-    ratio = variance / np.maximum(mean, 1e-300)
+    ratio = variance / np.maximum(mean, 1e-300) - 0.5 * (mean > CONTINUOUS)
     # Centred on the mean, since E(B^2) - E(B)^2 loses every digit at high volume.
     spread = variance * above + excess * (ratio + gap * (2 * below - 1) - excess) + gap * gap * above * below
     return Shortfall(

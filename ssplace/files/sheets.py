@@ -7,6 +7,7 @@ import shutil
 import uuid
 from collections import defaultdict
 from contextlib import ExitStack
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -88,14 +89,18 @@ def _settings_across(grid: Grid) -> tuple[Grid, dict[str, int]]:
     """Settings may run down the sheet as key and value; turn them to run across. Also gives each key's row."""
     keys = {key_of(key): key for key in (*KEYS["settings"], "network")}
     filled = {n: [cell for cell in row if cell is not None] for n, row in grid.rows.items()}
-    first = next((row for row in filled.values() if key_of(row[0]) in keys or len(row) > 1), [])
+    known = [number for number, row in filled.items() if key_of(row[0]) in keys]
+    first = filled[known[0]] if known else []
     alone = len(first) == 1 and len(filled) > 1 and all(len(row) == 1 for row in filled.values())
     if alone or sum(key_of(cell) in keys for cell in first) > 1:
         return grid, {}
     headings, values, rows, faults = [], [], {}, []
     for number, row in filled.items():
         key, place = keys.get(key_of(row[0])), f"{grid.source}, row {number}"
-        if len(row) == 1 or (not rows and key_of(row[1]) == "value"):
+        is_title = (
+            key is None and not get_close_matches(key_of(row[0]), keys) and number < min(known, default=0)
+        )
+        if len(row) == 1 or is_title or (not rows and key_of(row[1]) == "value"):
             continue
         if key is None:
             faults.append(Fault(place, f"unknown setting {row[0]!r}{suggestion(row[0], KEYS['settings'])}"))
@@ -128,13 +133,15 @@ def read_networks(path: Path, holding_rate: float | None = None) -> dict[str | N
         )
         for table, grid in found.items()
     }
-    marks = set().union(*(columns.marks for columns in tables.values()))
     # Rows with no network, in any table but the stages, belong to all.
     rows: dict[str | None, dict[str, list[tuple[int, dict[str, Any]]]]] = defaultdict(
         lambda: defaultdict(list)
     )
     faults: dict[str | None, list[Fault]] = defaultdict(list)
     for table, columns in tables.items():
+        # Files with the same delimiter were saved alike, so one may show the decimal mark for another.
+        alike = (other for other in tables.values() if other.grid.delimiter == columns.grid.delimiter)
+        marks = set().union(*(other.marks for other in alike))
         for number in columns.body:
             own: list[Fault] = []
             record = columns.record(number, own, marks)

@@ -89,9 +89,13 @@ def compare(
         dp=dp,
         lagrangian=priced,
         mip=by_mip,
-        price_of_limits=None if best is None or least is None else best - least,
-        duality_gap=None if best is None or bound is None else best - bound,
+        price_of_limits=None if best is None or least is None else _excess(best, least),
+        duality_gap=None if best is None or bound is None else _excess(best, bound),
     )
+
+
+def _excess(value: float, base: float) -> float:
+    return 0.0 if np.isclose(value, base, rtol=1e-12, atol=0) else value - base
 
 
 def _lagrangian(job: Job, tables: Tables) -> Result:

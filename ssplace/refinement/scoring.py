@@ -103,7 +103,7 @@ class Goal:
             used = cap.usage(scores.levels, scores.holding)
             over += np.maximum(used - cap.allowed, 0) / np.maximum(np.maximum(used, cap.allowed), 1e-300)
             over += (used > cap.allowed) * (
-                1e-6 + 1e-3 * np.log1p(used / (cap.allowed or cap.weight.max() or 1))
+                1e-6 + 1e-3 * np.log1p(np.abs(used) / (cap.allowed or cap.weight.max() or 1))
             )
         return over
 

@@ -1,0 +1,94 @@
+import json
+import warnings
+
+import pytest
+
+import ssplace
+from ssplace import InputError, InputWarning
+
+STAGES = """Stage Name,stageCost,avgDemand,stdDevDemand,maxServiceTime,serviceLevel,stageTime,stdDev stageTime,\
+stageTime_1,stageTime_%_1,stageTime_2,stageTime_%_2,
+Part,5,,,,,40,9,10,0.5,20,0.5,
+Mill,2,,,,,4,1.5,,,,,stray
+Shop,1,30,8,2,0.9,0,,,,,,
+Closed,1,,,,,1,,,,,,
+"""
+
+
+def test_a_willems_pair_is_read_and_every_oddity_is_warned_of(tmp_path):
+    (tmp_path / "03_SD.csv").write_text(STAGES)
+    (tmp_path / "03_LL.csv").write_text("sourceStage,destinationStage\nPart,Mill\nMill,Shop\nMill,Closed\n")
+    with pytest.warns(InputWarning) as caught:
+        network = ssplace.load(tmp_path / "03_LL.csv")
+    for warning, oddity in zip(
+        caught, ["no holding rate", "no heading", "has mean 15", "no demand", "take no time"], strict=True
+    ):
+        assert oddity in str(warning.message)
+    assert [(stage.processing_time.mean, stage.processing_time.sd) for stage in network.stages] == [
+        (15, 5),
+        (4, 1.5),
+        (0, 0),
+        (1, 0),
+    ]
+    shop = network.stage("Shop")
+    assert (shop.demand_rate, shop.demand_sd, shop.service_time, shop.service_level) == (30, 8, 2, 0.9)
+    with pytest.raises(InputError, match="has no chain 7"):
+        ssplace.load(tmp_path, chain=7)
+
+
+def test_all_38_chains_are_read_and_the_workbook_agrees(data):
+    with warnings.catch_warnings(action="ignore"):
+        chains = [ssplace.load(data / "willems", chain=number) for number in range(1, 39)]
+        assert ssplace.load(data / "willems" / "MSOM-06-038-R2.xlsx", chain="08") == chains[7]
+    assert (len(chains[-1].stages), len(chains[-1].links)) == (2025, 16225)
+
+
+def node(index, suppliers=(), **keys):
+    return {"_index": index, "_predecessor_indices": list(suppliers), "_product_indices": [-index], **keys}
+
+
+def stockpyl(path, *nodes):
+    path.write_text(json.dumps({"instances": [{"name": "mine", "data": {"_nodes": nodes, "_products": []}}]}))
+    return ssplace.load(path)
+
+
+def test_stockpyl_ids_lead_times_and_echelon_costs(tmp_path):
+    demand = {"demand_source": {"type": "P", "mean": 3}, "stockout_cost": 7}
+    last = node(5, [9, 2], echelon_holding_cost=1, shipment_lead_time=2, order_lead_time=1, **demand)
+    network = stockpyl(
+        tmp_path / "s.json",
+        last,
+        node(9, local_holding_cost=2, shipment_lead_time=4),
+        node(2, echelon_holding_cost=0.5),
+    )
+    assert network.to_dict()["stages"] == [
+        {"name": "5", "holding_cost": 3.5, "demand_rate": 3, "backorder_cost": 7},
+        {"name": "9", "holding_cost": 2, "supply_time": 4},
+        {"name": "2", "holding_cost": 0.5},
+    ]
+    assert [(link.source, link.transit_time.mean) for link in network.links] == [("9", 3), ("2", 3)]
+
+
+def test_what_we_do_not_model_is_refused_by_name(tmp_path):
+    odd = {
+        "order_capacity": 5,
+        "_inventory_policy": {"type": "sS"},
+        "disruption_process": {"random_process_type": "M"},
+    }
+    with pytest.raises(InputError) as caught:
+        stockpyl(
+            tmp_path / "s.json",
+            node(1, [2, 3], demand_source={"type": "UD"}, **odd),
+            node(2),
+            node(3, _product_indices=[-2]),
+        )
+    for name in ("dual sourcing", "order capacity", "disruptions", "'sS'", "'UD'"):
+        assert name in str(caught.value)
+
+
+def test_shang_song_1_solves_to_its_published_optimum(data):
+    result = ssplace.solve(
+        ssplace.load(data / "stockpyl" / "stockpyl_instances.json", instance="shang_song_1")
+    )
+    assert result.base_stock == {"1": 8, "2": 5, "3": 5, "4": 4}
+    assert round(result.exact.cost + 6, 3) == 12.688

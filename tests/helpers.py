@@ -1,0 +1,75 @@
+"""Small networks, and searches that try everything."""
+
+import itertools
+
+import numpy as np
+
+from ssplace import Link, Network, Stage
+from ssplace.clock import Clock
+from ssplace.delays import two_moment
+from ssplace.network.chain import compile_network
+from ssplace.solvers.program import Settings, solve_program
+
+
+def one_stage(**keys):
+    return Network([Stage("A", **{"holding_cost": 1, "demand_rate": 1, "service_level": 0.9} | keys)])
+
+
+def line(first=None, last=None, **link):
+    """A supplies B."""
+    a = Stage("A", **{"added_cost": 4, "processing_time": 4} | (first or {}))
+    b = Stage(
+        "B", **{"added_cost": 6, "processing_time": 1, "demand_rate": 1, "service_level": 0.9} | (last or {})
+    )
+    return Network([a, b], [Link("A", "B", **link)], holding_rate=0.25)
+
+
+def diamond(**demand):
+    stages = [
+        Stage("Top", added_cost=4, processing_time=3),
+        Stage("Left", added_cost=2, processing_time=1),
+        Stage("Right", added_cost=3, processing_time=2.5),
+        Stage("End", added_cost=5, processing_time=1, **{"demand_rate": 1, "service_level": 0.9} | demand),
+    ]
+    links = [Link("Top", "Left"), Link("Top", "Right"), Link("Left", "End"), Link("Right", "End")]
+    return Network(stages, links, holding_rate=0.25)
+
+
+def final_tables(network, resolution):
+    chain = compile_network(network)
+    method = "mip" if chain.caps or chain.loop_links else "dp"
+    return solve_program(chain, Settings(method, resolution), Clock()).tables
+
+
+def every_solution(tables):
+    """Each choice of one row a table in which all tables agree on their shared states."""
+
+    def extend(rows, states):
+        if len(rows) == len(tables.tables):
+            yield rows
+            return
+        table = tables.tables[len(rows)]
+        fits = np.ones(len(table), bool)
+        for junction, column in zip(table.junctions, table.states, strict=True):
+            fits &= column == states.get(junction, column)
+        for row in np.flatnonzero(fits):
+            chosen = {
+                junction: column[row] for junction, column in zip(table.junctions, table.states, strict=True)
+            }
+            yield from extend([*rows, row], states | chosen)
+
+    return extend([], {})
+
+
+def every_plan(network, top, paper=False):
+    """The two-moment performance of all plans with levels below `top`, and which meet their constraints."""
+    chain = compile_network(network)
+    plans = np.array(
+        list(itertools.product(*(range(1 if fitted else top) for fitted in chain.fitted))), float
+    )
+    # The lowest level that serves an end stage's customers, by trying each.
+    for k in np.flatnonzero(chain.fitted):
+        while (short := two_moment.evaluate(chain, plans, paper).fill_rate[:, k] < chain.target[k]).any():
+            plans[short, k] += 1
+    found = two_moment.evaluate(chain, plans, paper)
+    return chain, found, two_moment.meets_constraints(chain, found)

@@ -1,0 +1,110 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from helpers import line
+
+import ssplace
+from ssplace import InputWarning
+
+PARTS = {f"part {i}": line(last={"demand_rate": 0.2 * (i + 1)}) for i in range(12)}
+
+
+def results(folder):
+    return {
+        path.name: json.loads(path.read_bytes()) | {"seconds": None} for path in folder.glob("[!.]*.json")
+    }
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    with ThreadPoolExecutor(1) as executor:
+        rows = ssplace.batch(PARTS, folder := tmp_path_factory.mktemp("expected"), executor=executor)
+    assert [row["cost"] for row in rows[:2]] == [
+        ssplace.solve(PARTS[f"part {i}"]).simulation.cost for i in range(2)
+    ]
+    return results(folder)
+
+
+def test_a_killed_run_resumes_and_only_changed_input_is_redone(tmp_path, expected):
+    (source := tmp_path / "in").mkdir()
+    for name, network in PARTS.items():
+        ssplace.save(network, source / f"{name}.toml")
+    out = tmp_path / "out"
+    with subprocess.Popen(
+        [sys.executable, "-m", "ssplace", "batch", source, "-o", out, "--workers", "2", "-q"]
+    ) as process:
+        while process.poll() is None and not list(out.glob("[!.]*.json")):
+            time.sleep(0.005)
+        process.kill()
+    done = {path: path.stat().st_mtime_ns for path in out.glob("[!.]*.json")}
+    ssplace.batch(source, out, workers=2)
+    assert results(out) == expected
+    assert done == {path: path.stat().st_mtime_ns for path in done} != {}
+
+    ssplace.save(line(last={"demand_rate": 9}), source / "part 3.toml")
+    lines = []
+    ssplace.batch(source, out, executor=ThreadPoolExecutor(1), progress=lines.append)
+    assert "1 to solve" in lines[0]
+    assert sum(results(out)[name] != expected[name] for name in expected) == 1
+
+
+def test_tables_with_a_network_column_and_a_bad_part(tmp_path):
+    rows = ["network,name,added_cost,supply_time,demand_rate,service_level"]
+    for part, rate in (("00123", 1), ("../=up", 2), ("bad", -1)):
+        rows += [f"{part},Depot,10,3,,", f"{part},Site,1,,{rate},90%"]
+    (tmp_path / "stages.csv").write_text("\n".join(rows))
+    (tmp_path / "links.csv").write_text("from,to,transit_time\nDepot,Site,1\n")
+    (tmp_path / "settings.csv").write_text("holding_rate,0.25\n")
+    with pytest.warns(InputWarning, match="bad"):
+        summary = ssplace.batch(tmp_path, tmp_path / "out", executor=ThreadPoolExecutor(2))
+    assert [(row["network"], row["status"]) for row in summary] == [
+        ("00123", "solved"),
+        ("../=up", "solved"),
+        ("bad", "error"),
+    ]
+    assert "row 7, column demand_rate" in summary[2]["message"]
+    assert sorted(os.listdir(tmp_path / "out")) == sorted(
+        [summary[0]["file"], summary[1]["file"], "summary.csv"]
+    )
+    with (tmp_path / "out" / "summary.csv").open() as file:
+        assert [row["targets_met"] for row in csv.DictReader(file)] == ["True", "True", ""]
+
+
+def test_a_killed_local_worker_costs_no_result(tmp_path, expected):
+    import multiprocessing
+
+    def kill_once(line):
+        if line.startswith("Solved 1 of"):
+            multiprocessing.active_children()[-1].kill()
+
+    ssplace.batch(PARTS, tmp_path, workers=2, progress=kill_once)
+    assert results(tmp_path) == expected
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_a_dask_cluster_gives_the_local_results_also_when_a_worker_is_killed(tmp_path, expected):
+    from distributed import LocalCluster
+
+    from ssplace.planning.workers import dask_executor
+
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+    )
+    with cluster, dask_executor(cluster.scheduler_address) as client:
+        victim = next(iter(client.run(os.getpid).values()))
+        killed = []
+
+        def kill_once(line):
+            if line.startswith("Solved 2 of"):
+                killed.append(os.kill(victim, signal.SIGKILL))
+
+        ssplace.batch(PARTS, tmp_path, executor=client, progress=kill_once)
+    assert killed
+    assert results(tmp_path) == expected

@@ -1,0 +1,141 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from generators import SHAPES, random_tree
+from helpers import every_plan, every_solution, final_tables, line
+
+import ssplace
+from ssplace import InputError, Limit, Network
+from ssplace.clock import Clock
+from ssplace.models.tables import Prices
+from ssplace.network.chain import compile_network
+from ssplace.network.records import MEASURES
+from ssplace.solvers import mip
+from ssplace.solvers.dp import TreeProgram
+from ssplace.solvers.lagrange import relax
+
+
+def unrefined(network, **options):
+    return ssplace.solve(network, refine=False, **options)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_mip_equals_exhaustive_search_with_and_without_row_elimination(seed):
+    rng, network = np.random.default_rng(seed), random_tree(seed, 4, SHAPES[seed % 4])
+    names = [stage.name for stage in network.stages]
+    limits = [
+        Limit(str(m), 0, stages=list(rng.choice(names, rng.integers(2, 5), replace=False)))
+        for m in rng.choice(MEASURES, 1 + seed % 3)
+    ]
+    tables = replace(final_tables(network, 3), chain=compile_network(network.with_limits(*limits)))
+    solutions = list(every_solution(tables))
+    cost, usage = (
+        np.array([tables.cost(rows) for rows in solutions]),
+        np.array([tables.usage(rows) for rows in solutions]),
+    )
+    most = usage.min(axis=0) + rng.uniform(-0.1, 0.9) * (usage[cost.argmin()] - usage.min(axis=0))
+    tables = replace(
+        tables,
+        chain=tables.chain.with_caps(
+            *(replace(c, max=max(m, 0)) for c, m in zip(tables.chain.caps, most, strict=True))
+        ),
+    )
+    best = cost[(usage <= [cap.allowed for cap in tables.chain.caps]).all(axis=1)].min(initial=np.inf)
+    for solver in (mip.solve_tables, mip.solve_with_elimination):
+        found = solver(tables, Prices(), "highs", Clock())
+        assert (found.status, found.objective) == (
+            ("optimal", pytest.approx(best)) if best < np.inf else ("infeasible", None)
+        )
+    assert relax(TreeProgram(tables), Prices(), Clock()).bound <= best * (1 + 1e-9)
+
+
+def test_elimination_keeps_the_optimum_of_a_larger_model():
+    network = random_tree(5, 9, "assembly")
+    units = unrefined(network, max_units=0).conflicts[0].smallest + 8
+    quick, plain = (
+        unrefined(network, max_units=units, resolution=12, accelerate=on).program for on in (True, False)
+    )
+    assert quick.objective == pytest.approx(plain.objective, rel=1e-9)
+    assert quick.variables < plain.variables == plain.rows
+
+
+@pytest.mark.parametrize("scale", [1, 1e6])
+@pytest.mark.parametrize("accelerate", [True, False])
+def test_a_budget_at_a_plans_spend_admits_it_and_a_cent_less_does_not(scale, accelerate):
+    network = line(
+        {"added_cost": 1.37 * scale, "holding_cost": 0.1}, {"added_cost": 0.11 * scale, "holding_cost": 5}
+    )
+    free = unrefined(network)
+    assert unrefined(network, budget=free.investment, accelerate=accelerate).base_stock == free.base_stock
+    lower = unrefined(network, budget=free.investment - 0.01, accelerate=accelerate)
+    assert lower.investment <= free.investment - 0.01
+    assert lower.program.objective > free.program.objective
+
+
+def test_auto_says_which_method_and_the_dp_never_ignores_a_limit():
+    result = unrefined(ssplace.example("pump"))
+    assert (result.program.method, result.notes) == ("mip", ["Used the MIP, as the DP cannot honour limits."])
+    with pytest.raises(InputError, match="DP cannot honour limits: capital"):
+        ssplace.solve(ssplace.example("pump"), method="dp")
+
+
+def test_a_limit_may_span_unconnected_networks_or_no_stage():
+    one = line({"holding_cost": 0.1})
+    twin = Network(
+        [replace(s, name=s.name * 2) for s in one.stages], [ssplace.Link("AA", "BB")], holding_rate=0.25
+    )
+    both = replace(one, stages=[*one.stages, *twin.stages], links=[*one.links, *twin.links])
+    chain, found, valid = every_plan(both, 14)
+    result = unrefined(both.with_limits(Limit("units", 0, stages=[])), max_units=19)
+    assert sum(unrefined(both).base_stock.values()) > 19
+    assert result.program.objective == pytest.approx(
+        found.cost(chain)[valid & (found.levels.sum(axis=1) <= 19)].min()
+    )
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+def test_an_impossible_limit_comes_with_the_smallest_value_that_works(measure):
+    network = random_tree(11, 4, "mixed", scale=1.5)
+    result = unrefined(network.with_limits(Limit(measure, 0), Limit("units", 1000, name="roomy")))
+    (conflict,) = result.conflicts
+    assert (result.status, conflict.name, conflict.together_with) == ("infeasible", measure, [])
+    limited = network.with_limits(Limit(measure, conflict.smallest))
+    chain, found, valid = every_plan(limited, 18)
+    assert conflict.smallest <= chain.caps[0].usage(found.levels, found.holding)[valid].min() * (1 + 1e-9)
+    assert unrefined(limited).status == "solved"
+
+
+def test_limits_that_only_conflict_together_are_named_together():
+    limits = Limit("units", 2, name="first", stages=["A"]), Limit("units", 4, name="second", stages=["B"])
+    result = unrefined(line().with_limits(*limits, Limit("investment", 1e6)))
+    assert [(c.name, c.together_with) for c in result.conflicts] == [
+        ("first", ["second"]),
+        ("second", ["first"]),
+    ]
+    _, found, valid = every_plan(line(), 15)
+    first, second = found.levels[valid].T
+    assert [c.smallest for c in result.conflicts] == [first[second <= 4].min(), second[first <= 2].min()]
+
+
+@pytest.mark.parametrize("seconds", [0, 0.05, 0.6])
+@pytest.mark.parametrize("accelerate", [True, False])
+def test_a_time_limit_gives_the_best_plan_or_none_and_never_infeasible(seconds, accelerate):
+    result = unrefined(ssplace.example("bulldozer"), max_units=200, time_limit=seconds, accelerate=accelerate)
+    assert result.status in ("solved", "no_solution")
+    if result.status == "no_solution":
+        assert (result.base_stock, result.program.objective) == ({}, None)
+    else:
+        assert sum(result.base_stock.values()) <= 200
+        assert result.program.bound <= result.program.objective
+        assert result.program.gap == pytest.approx(1 - result.program.bound / result.program.objective)
+
+
+def test_compare_shows_the_price_of_a_limit_and_the_duality_gap():
+    found = ssplace.compare(ssplace.example("five-stage"), max_units=35, refine=False)
+    free, priced, exact = found.dp.program, found.lagrangian.program, found.mip.program
+    assert free.objective < priced.bound <= exact.objective * (1 + 1e-9) <= priced.objective * (1 + 2e-9)
+    assert (found.price_of_limits, found.duality_gap) == pytest.approx(
+        (exact.objective - free.objective, exact.objective - priced.bound)
+    )
+    assert exact.variables == exact.rows == free.rows
