@@ -56,7 +56,8 @@ def load_highs(matrix: Matrix) -> Any:
     status = highs.passModel(
         *rows.shape[::-1], rows.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
         matrix.cost, *matrix.bounds.T.copy(), matrix.lower.copy(), matrix.upper.copy(),
-        rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data, matrix.integer.astype(np.int32),
+        rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data,
+        matrix.integer.astype(np.int32),
     )  # fmt: skip
     if status == highspy.HighsStatus.kError:
         raise SolverError("HiGHS refused the model")

@@ -35,7 +35,7 @@ def irreducible(items: Sequence[T], solvable: Callable[[list[T]], bool]) -> list
 def limit_conflicts(
     chain: Chain, settings: Settings, clock: Clock
 ) -> tuple[list[Culprit], list[Performance]]:
-    """The culprits, and the thriftiest plans met on the way. Both are empty if the limits are not to blame."""
+    """The culprits, and the thriftiest plans met on the way. Both are empty if no limit is to blame."""
     met: list[Performance] = []
 
     def plans(caps: Sequence[Cap], goal: Prices | None = None) -> list[Performance]:

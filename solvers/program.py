@@ -208,7 +208,7 @@ class _Run:
         return Outcome(Solution("heuristic", best.levels, cost, cost=cost), pins=pins)
 
     def rounds(self, pins: list[np.ndarray]) -> Outcome:
-        """Solve; then make the tables exact at the plan found, and solve again, until that changes nothing."""
+        """Solve, make the tables exact at the plan found, and solve again, until that changes nothing."""
         best: Outcome | None = None
         # In a large network some rounding always pays at a low charge, so there it starts high.
         skipped = 4 if len(self.chain) > MANY_STAGES and self.dp_helps and not self.chain.caps else 0

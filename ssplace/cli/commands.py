@@ -192,7 +192,10 @@ def examples(options: Namespace) -> int:
         listed = [{column.key: value for column, value in zip(columns, row, strict=True)} for row in rows]
         print(json.dumps({"format": FORMAT, "examples": listed}, indent=2))
     else:
-        hint = "Solve one with: ssplace solve --example NAME. Get its file with: ssplace convert --example NAME my.toml"
+        hint = (
+            "Solve one with: ssplace solve --example NAME. Get its file with: "
+            "ssplace convert --example NAME my.toml"
+        )
         _print(View("ssplace", [], [Sheet("examples", "Bundled networks", columns, rows)], [hint]))
     return 0
 

@@ -49,7 +49,10 @@ def why_not_exact(chain: Chain) -> str | None:
                 f"stage {name!r} is an assembly: it waits for several suppliers, whose delays are correlated"
             )
         if arcs and arcs[0].quantity > 1:
-            return f"stage {name!r} uses a quantity of {arcs[0].quantity}, so its supplier's demand is not Poisson"
+            return (
+                f"stage {name!r} uses a quantity of {arcs[0].quantity}, "
+                "so its supplier's demand is not Poisson"
+            )
         if chain.demand_variance[k] != chain.demand[k]:
             return f"stage {name!r} has a demand_sd, so its demand is not Poisson"
     if (units := unit_counts(chain)).max() > MOST_UNITS:
@@ -93,10 +96,10 @@ class ExactModel:
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
         self.supplier = [arcs[0].supplier if arcs else -1 for arcs in chain.inbound]
-        self.own = [
-            np.convolve(*(demand_during(t, rate) for t in _times(chain, k)))
-            for k, rate in enumerate(chain.rate)
-        ]
+        self.own = []
+        for k, rate in enumerate(chain.rate):
+            processing, delivery = _times(chain, k)
+            self.own.append(np.convolve(demand_during(processing, rate), demand_during(delivery, rate)))
         self.overruns = {k: self._overruns(k) for k in chain.customers.tolist()}
         self._known: dict[tuple[int, int, float], tuple[int, np.ndarray, Supply]] = {}
 

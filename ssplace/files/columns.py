@@ -97,7 +97,10 @@ class Columns:
         row, record = self.body[number], {}
         if any(cell is not None for cell in row[len(self.headings) :]):
             if self.grid.delimiter:
-                cause = f"has more cells than the header; put quotes around any value with {self.grid.delimiter!r} in it"
+                cause = (
+                    "has more cells than the header; "
+                    f"put quotes around any value with {self.grid.delimiter!r} in it"
+                )
                 faults.append(Fault(self.place(number), cause))
             else:
                 warn(self.grid.source, "extra columns with no heading are ignored")

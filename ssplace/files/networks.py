@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from ssplace.errors import InputError
-from ssplace.files import grids, sheets, stockpyl, willems
+from ssplace.files import grids, sheet_writer, sheets, stockpyl, willems
 from ssplace.files.atomic import PathLike, write_text
 from ssplace.files.text import read_document
 from ssplace.network.model import Network
@@ -94,7 +94,7 @@ def save_network(network: Network, target: PathLike) -> None:
     elif suffix == ".toml":
         write_text(path, _toml(network))
     elif suffix in ("", ".xlsx"):
-        sheets.write_network(network, path)
+        sheet_writer.write_network(network, path)
     else:
         raise InputError(
             "a network is saved as .toml, .json, .xlsx, or a folder of CSV files (no suffix)", str(path)

@@ -1,19 +1,13 @@
-"""Networks as tables: a workbook's sheets, or a folder's CSV files, named stages, links, limits, settings."""
+"""Reading networks from tables: a workbook's sheets, or a folder's CSV files, one for each of `TABLES`."""
 
 import csv
-import io
-import os
-import shutil
-import uuid
 from collections import defaultdict
-from contextlib import ExitStack
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from ssplace.errors import Fault, InputError, suggestion
 from ssplace.files import cells, grids
-from ssplace.files.atomic import replacing, write_text
 from ssplace.files.columns import Columns, Kind
 from ssplace.files.grids import Grid, key_of
 from ssplace.files.text import warn
@@ -22,9 +16,9 @@ from ssplace.network.model import Network
 
 TABLES = (*SECTIONS, "settings")
 _TEXT = ("name", "from", "to", "measure", "stages", "time_unit")
-_TIMES = ("processing_time", "supply_time", "transit_time")
+TIMES = ("processing_time", "supply_time", "transit_time")
 # A time's own column holds its mean. Each other key of a time has a column such as `supply_time_sd`.
-_TIME_PARTS: dict[str, Kind] = {
+TIME_PARTS: dict[str, Kind] = {
     **{
         "sd": "number",
         "cv": "share",
@@ -36,17 +30,17 @@ _TIME_PARTS: dict[str, Kind] = {
     **{"values": "numbers", "probabilities": "numbers", "samples": "numbers"},
 }
 _REQUIRED = {"stages": ("name",), "links": ("from", "to"), "limits": ("measure", "max"), "settings": ()}
-_ALIASES = {f"{key_of(time)}mean": time for time in _TIMES}
+_ALIASES = {f"{key_of(time)}mean": time for time in TIMES}
 
 
-def _kinds(table: str) -> dict[str, Kind]:
+def column_kinds(table: str) -> dict[str, Kind]:
     kinds: dict[str, Kind] = {}
     for key in KEYS[table]:
         kinds[key] = (
             "text" if key in _TEXT else "share" if key in ("service_level", "holding_rate") else "number"
         )
-        if key in _TIMES:
-            kinds |= {f"{key}_{part}": kind for part, kind in _TIME_PARTS.items()}
+        if key in TIMES:
+            kinds |= {f"{key}_{part}": kind for part, kind in TIME_PARTS.items()}
     return kinds
 
 
@@ -70,7 +64,7 @@ def _grids(path: Path) -> dict[str, Grid]:
     if path.is_dir():
         chosen([file.stem for file in path.glob("*.csv")])
         found = {
-            table: grids.read_csv(file, [*_kinds(table), "key", "value"])
+            table: grids.read_csv(file, [*column_kinds(table), "key", "value"])
             for table, file in table_files(path).items()
         }
     else:
@@ -86,7 +80,7 @@ def _grids(path: Path) -> dict[str, Grid]:
 
 
 def _settings_across(grid: Grid) -> tuple[Grid, dict[str, int]]:
-    """Settings may run down the sheet as key and value; turn them to run across. Also gives each key's row."""
+    """Turns settings that run down the sheet, as key and value, to run across. Gives each key's row too."""
     keys = {key_of(key): key for key in (*KEYS["settings"], "network")}
     filled = {n: [cell for cell in row if cell is not None] for n, row in grid.rows.items()}
     known = [number for number, row in filled.items() if key_of(row[0]) in keys]
@@ -94,7 +88,7 @@ def _settings_across(grid: Grid) -> tuple[Grid, dict[str, int]]:
     alone = len(first) == 1 and len(filled) > 1 and all(len(row) == 1 for row in filled.values())
     if alone or sum(key_of(cell) in keys for cell in first) > 1:
         return grid, {}
-    headings, values, rows, faults = [], [], {}, []
+    headings, values, faults, rows = [], [], [], dict[str, int]()
     for number, row in filled.items():
         key, place = keys.get(key_of(row[0])), f"{grid.source}, row {number}"
         is_title = (
@@ -127,7 +121,7 @@ def read_networks(path: Path, holding_rate: float | None = None) -> dict[str | N
     tables = {
         table: Columns(
             grid,
-            _kinds(table) | {"network": "text"},
+            column_kinds(table) | {"network": "text"},
             _REQUIRED[table],
             {k: t for k, t in _ALIASES.items() if t in KEYS[table]},
         )
@@ -182,7 +176,7 @@ def read_networks(path: Path, holding_rate: float | None = None) -> dict[str | N
             return InputError([*known, *(fault for fault in placed if fault.place not in places)])
         return InputError(known) if known else network
 
-    return {name: build(name) for name in (names or [None])}
+    return {name: build(name) for name in names} if names else {None: build(None)}
 
 
 def _document(rows: dict[str, list[tuple[int, dict[str, Any]]]], name: str | None) -> dict[str, Any]:
@@ -194,10 +188,12 @@ def _document(rows: dict[str, list[tuple[int, dict[str, Any]]]], name: str | Non
         document[section] = []
         for _, record in rows[section]:
             # An unreadable cell has its fault already; NaN keeps it from also counting as missing.
-            entry = {key: float("nan") if value is None else value for key, value in record.items()}
-            for time in _TIMES:
+            entry: dict[str, Any] = {
+                key: float("nan") if value is None else value for key, value in record.items()
+            }
+            for time in TIMES:
                 if parts := {
-                    part: entry.pop(f"{time}_{part}") for part in _TIME_PARTS if f"{time}_{part}" in entry
+                    part: entry.pop(f"{time}_{part}") for part in TIME_PARTS if f"{time}_{part}" in entry
                 }:
                     entry[time] = parts | ({"mean": entry[time]} if time in entry else {})
             if isinstance(entry.get("measure"), str):
@@ -231,59 +227,3 @@ def _placed(
             tables["settings"].place(setting_rows[str(fault.path[0])], str(fault.path[0])), fault.cause
         )
     return Fault(f"{path}, {fault.place}" if fault.place else str(path), fault.cause)
-
-
-def _tables_of(network: Network) -> dict[str, list[list[Any]]]:
-    document = network.to_dict()
-    tables = {}
-    for section in SECTIONS:
-        records = [_flat(entry) for entry in document.pop(section, [])]
-        # Every key has a column, so that the file is also a template; rare parts of a time only where used.
-        rare = {f"{time}_{part}" for time in _TIMES for part in list(_TIME_PARTS)[2:]}
-        names = [
-            name for name in _kinds(section) if name not in rare or any(name in record for record in records)
-        ]
-        tables[section] = [names, *([record.get(name) for name in names] for record in records)]
-    return tables | {"settings": [["key", "value"], *([key, document.get(key)] for key in KEYS["settings"])]}
-
-
-def _flat(entry: dict[str, Any]) -> dict[str, Any]:
-    record = {}
-    for key, value in entry.items():
-        if isinstance(value, dict):
-            for part, item in value.items():
-                text = "; ".join(map(cells.unmistakable, item)) if isinstance(item, list) else item
-                record[key if part == "mean" else f"{key}_{part}"] = text
-        elif isinstance(value, list):
-            out = io.StringIO()
-            csv.writer(out, delimiter=";", lineterminator="").writerow(
-                [cells.guarded(name, False) for name in value]
-            )
-            # The closing semicolon marks a list, also an empty one or one whose only name has a comma.
-            record[key] = f"{out.getvalue()};"
-        else:
-            record[key] = value
-    return record
-
-
-def write_network(network: Network, path: Path) -> None:
-    tables = _tables_of(network)
-    if path.suffix.lower() == ".xlsx":
-        grids.write_workbook(path, tables)
-    elif path.is_dir():
-        existing = table_files(path)
-        with ExitStack() as stack:
-            for table, rows in tables.items():
-                scratch = stack.enter_context(replacing(existing.get(table, path / f"{table}.csv")))
-                scratch.write_text(grids.csv_text(rows), encoding="utf-8", newline="")
-    else:
-        scratch = path.with_name(f".{uuid.uuid4().hex}")
-        try:
-            scratch.mkdir()
-            for table, rows in tables.items():
-                write_text(scratch / f"{table}.csv", grids.csv_text(rows))
-            os.rename(scratch, path)
-        except OSError as error:
-            raise InputError(f"cannot be written: {error.strerror}", str(path)) from None
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)

@@ -175,7 +175,10 @@ class _Instance:
             demand["service_level"] = level = round(NormalDist().cdf(factor), 6)
             warn(
                 self.source,
-                f"the guaranteed-service bound z = {factor:g} at {name!r} becomes a service level of {level:g}",
+                (
+                    f"the guaranteed-service bound z = {factor:g} at {name!r} becomes "
+                    f"a service level of {level:g}"
+                ),
             )
         return demand | {"backorder_cost": penalty or None}
 

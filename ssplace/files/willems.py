@@ -125,7 +125,10 @@ def _stage(record: dict[str, Any], source: str) -> dict[str, Any]:
         if not math.isclose(mean, time, rel_tol=0.01):
             warn(
                 source,
-                f"{name!r} has stageTime {time:g}, but its distribution has mean {mean:g}; using the distribution",
+                (
+                    f"{name!r} has stageTime {time:g}, "
+                    f"but its distribution has mean {mean:g}; using the distribution"
+                ),
             )
         time = {"values": [value for value, _ in points], "probabilities": [chance for _, chance in points]}
     elif sd := record.get("stdDev stageTime"):

@@ -101,7 +101,7 @@ def _constant(value: float, written: tuple[tuple[str, Any], ...] = ()) -> Time:
 ZERO = _constant(0.0)
 
 # The sets of keys that each distribution accepts.
-FORMS = {
+FORMS: dict[str, list[tuple[str, ...]]] = {
     "constant": [("mean",)],
     "gamma": [("mean", "sd"), ("mean", "cv"), ("mean", "shape")],
     "erlang": [("mean", "shape")],

@@ -74,7 +74,10 @@ def chain_of(network: Network, budget: float | None = None, max_units: float | N
         warnings.warn(message, InputWarning, stacklevel=3)
     unused = [s.name for s in network.stages if not s.demand_rate and (s.service_level or s.backorder_cost)]
     if unused := [name for name in unused if name not in set(idle)]:
-        message = f"service_level and backorder_cost apply to outside demand, and there is none at {listing(unused)}"
+        message = (
+            "service_level and backorder_cost apply to outside demand, "
+            f"and there is none at {listing(unused)}"
+        )
         warnings.warn(message, InputWarning, stacklevel=3)
     return chain
 

@@ -83,8 +83,8 @@ def compare(
         return Comparison(dp=dp, mip=by_mip)
 
     priced = _lagrangian(job("lagrangian", limited=True, refined=False), tables)
-    assert by_mip.program and dp.program and priced.program
-    best, least, bound = by_mip.program.objective, dp.program.objective, priced.program.bound
+    best, least = solution.objective, dp.program.objective if dp.program else None
+    bound = priced.program.bound if priced.program else None
     return Comparison(
         dp=dp,
         lagrangian=priced,
@@ -103,7 +103,7 @@ def _lagrangian(job: Job, tables: Tables) -> Result:
         relaxed = relax(TreeProgram(tables), Prices(), job.clock)
     if relaxed is None or relaxed.incumbent is None:
         program = Program(
-            "lagrangian", "no_solution", bound=relaxed and float(relaxed.bound), rows=tables.rows
+            "lagrangian", "no_solution", bound=float(relaxed.bound) if relaxed else None, rows=tables.rows
         )
         notes = ["No price on the limits gave a plan within them."]
         return Result(status="no_solution", program=program, notes=notes, seconds=dict(job.clock.seconds))

@@ -163,7 +163,7 @@ def figure_4(seed: int, systems: int = 100, runs: int = 10_000) -> Rows:
 
 
 def figure_5(seed: int) -> Rows:
-    """Exact, so the seed plays no part. 29 units is the least stock that gives 95% when it is all downstream."""
+    """Exact, so the seed plays no part. 29 units is the least that gives 95% when all are downstream."""
     total = 29
     for share in (0.2, 0.4, 0.6, 0.8):
         upstream = Stage("2", holding_cost=1, processing_time=20 * share)

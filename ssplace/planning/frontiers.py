@@ -61,7 +61,8 @@ def frontier(
     if values is not None:
         asked = _checked(values, over)
     elif over == "service":
-        asked = np.round(special.expit(np.linspace(*special.logit(_SPAN), int(points))), 3).tolist()
+        low, high = special.logit(_SPAN)
+        asked = [round(float(special.expit(odds)), 3) for odds in np.linspace(low, high, int(points))]
     else:
         free = settings_for(chain.with_caps(), "auto", resolution, paper)[0]
         ends = [solve_program(_at(chain.with_caps(), "service", level), free, Clock()) for level in _SPAN]

@@ -75,7 +75,9 @@ class Job:
 
     def _without_plan(self, outcome: Outcome, culprits: list[Culprit], starts: list[np.ndarray]) -> Result:
         conflicts = [
-            Conflict(c.name, c.together_with, c.cap and c.cap.measure, c.cap and float(c.cap.max), c.smallest)
+            Conflict(c.name, c.together_with, c.cap.measure, float(c.cap.max), c.smallest)
+            if c.cap
+            else Conflict(c.name, c.together_with)
             for c in culprits
         ]
         # Program P is an approximation, and may be too strict: simulation has the last word.
@@ -206,8 +208,8 @@ class Job:
             gap=None if gap is None else float(gap),
             base_stock=None if solution.levels is None else chain.plan(solution.levels),
             solver=settings.solver if settings.method == "mip" else None,
-            resolution=outcome.tables and settings.resolution,
-            rows=outcome.tables and outcome.tables.rows,
+            resolution=settings.resolution if outcome.tables else None,
+            rows=outcome.tables.rows if outcome.tables else None,
             variables=solution.variables,
             constraints=solution.constraints,
         )

@@ -4,8 +4,9 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
@@ -52,6 +53,34 @@ class LocalPool(Executor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
         self.pool.shutdown(wait, cancel_futures=cancel_futures)
+
+
+def as_finished(
+    pool: Any, function: Callable[..., Any], jobs: Mapping[str, tuple]
+) -> Iterator[tuple[str, Any]]:
+    """Each job's name with its value, or with its exception if it has failed twice."""
+    if jobs and hasattr(pool, "get_executor"):  # a Dask client
+        pool = pool.get_executor(pure=False)
+    most = 4 * pool.workers if isinstance(pool, LocalPool) else 2000
+    waiting, running, suspects = deque(jobs), dict[Future, str](), set[str]()
+    try:
+        while waiting or running:
+            # A job that was running when a worker died runs again alone, so the blame falls where it should.
+            while waiting and len(running) < (
+                1 if suspects and suspects & {waiting[0], *running.values()} else most
+            ):
+                name = waiting.popleft()
+                running[pool.submit(function, *jobs[name])] = name
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                name, error = running.pop(future), future.exception()
+                if error is None or name in suspects:
+                    yield name, error or future.result()
+                else:
+                    suspects.add(name)
+                    waiting.appendleft(name)
+    finally:
+        for future in running:
+            future.cancel()
 
 
 @contextmanager

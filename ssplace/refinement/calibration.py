@@ -1,4 +1,4 @@
-"""Calibration, as in section 6.1: change what program P is asked for until simulation finds the real targets met.
+"""Calibration (section 6.1): change what program P is asked for until simulation finds the targets met.
 
 Every plan that it tries is a solution of the program, so a user's own constraints hold in all of them.
 """

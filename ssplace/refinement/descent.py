@@ -144,11 +144,7 @@ class _Descent:
         ]
         self.limit_prices.push(np.array(over), pace)
         self.floor_prices.push((self.floor - self.high) / (0.2 * self.spread), pace)
-        mean, variance = delays_of(self.simulator, sample)
-        strain = np.maximum(
-            mean[0] / np.maximum(chain.max_mean_delay, 1e-100),
-            variance[0] / np.maximum(chain.max_delay_variance, 1e-100),
-        )
+        strain = chain.strain(*delays_of(self.simulator, sample))[0]
         self.strain += 0.5 * (np.minimum(strain, 10) - self.strain)
         self.delay_prices.push((self.strain - 1) / 0.3, pace)
 

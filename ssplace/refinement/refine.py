@@ -134,11 +134,7 @@ def _raised(
     )
     per_unit = np.maximum(best.unit_fill[0], 0.3 * (1 - chain.target[ends]) / search.spread[ends])
     need = plan[ends] + ~measurement.passed * np.maximum(short / per_unit, 1)
-    mean, variance = delays_of(search.simulator, measurement.first)
-    strain = np.maximum(
-        mean[:1] / np.maximum(chain.max_mean_delay, 1e-100),
-        variance[:1] / np.maximum(chain.max_delay_variance, 1e-100),
-    )
+    strain = chain.strain(*delays_of(search.simulator, measurement.first))[:1]
     return goal.raised(replace(best, levels=plan[None], need=need[None], strain=strain))[0]
 
 

@@ -76,10 +76,7 @@ class Goal:
         backorders = read(seen.backorders_at)
         backorder_cost[:, ends] = np.where(fitted, backorder_rate * backorders, backorder_cost[:, ends])
         delay[:, ends] = np.where(fitted, backorders / chain.rate[ends], delay[:, ends])
-        strain = np.maximum(
-            delay / np.maximum(chain.max_mean_delay, 1e-100),
-            seen.delay_variance / np.maximum(chain.max_delay_variance, 1e-100),
-        )
+        strain = chain.strain(delay, seen.delay_variance)
         return Scores(
             levels=levels,
             cost=holding.sum(axis=1) + backorder_cost.sum(axis=1),
@@ -120,7 +117,7 @@ class Goal:
         return scores[self.order(scores)[:1]]
 
     def raised(self, scores: Scores, lower: bool = False) -> np.ndarray:
-        """Levels with every stage that is short raised; with `lower`, demand stages come down to their need."""
+        """Levels with every short stage raised; with `lower`, demand stages also come down to their need."""
         chain, ends = self.chain, self.chain.customers
         # A delay falls roughly exponentially with the level.
         packs = np.ceil(self.spread / chain.pack * np.log(np.clip(scores.strain, 1, 20)) / 2 - 1e-7)

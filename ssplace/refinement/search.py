@@ -127,12 +127,8 @@ class Search:
         again = again[goal.shortfall(scores)[again] > 0]
         if goal.violation(goal.best(scores))[0] == 0:
             again = again[again >= len(finalists)]
-        fitted = scores[len(finalists) :]
+        latest = np.arange(len(scores))
         if len(again):
-            repaired = goal.settle(judge, goal.raised(scores[again]), rounds=4)
-            scores += repaired
-            rows = np.arange(len(finalists), len(finalists) + len(baselines))
-            fitted = scores[
-                [len(scores) - len(again) + list(again).index(r) if r in again else r for r in rows]
-            ]
-        return goal.best(scores), fitted
+            latest[again] = len(scores) + np.arange(len(again))
+            scores += goal.settle(judge, goal.raised(scores[again]), rounds=4)
+        return goal.best(scores), scores[latest[len(finalists) :]]

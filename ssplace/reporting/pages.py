@@ -71,7 +71,10 @@ def _pictures(subject: Viewable) -> list[Picture]:
     pictures = _network_picture(subject)
     if subject.simulation:
         size = (11, 1.4 + 0.22 * min(len(subject.simulation.fill_rate), 40))
-        caption = "The share of units delivered within the service time, on random numbers that the search never saw."
+        caption = (
+            "The share of units delivered within the service time, "
+            "on random numbers that the search never saw."
+        )
         pictures.append(
             picture("Promised and simulated service", caption, size, partial(plots.plot_service, subject))
         )

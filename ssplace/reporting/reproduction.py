@@ -36,9 +36,9 @@ PARTS = {
             *(*_both("objective", "Program", amount), *_both("cost", "Simulated", amount)),
             *(*_both("fill_rate", "Fill rate", percent), _PLAN),
         ],
-        "Where our objective is lower, the paper's coarser grid missed program P's optimum, so the plans differ, "
-        "and their simulated figures with them. Both fall short of high targets: constraint (41) takes a skewed "
-        "time to be normal.",
+        "Where our objective is lower, the paper's coarser grid missed program P's optimum, so the plans "
+        "differ, and their simulated figures with them. Both fall short of high targets: constraint (41) "
+        "takes a skewed time to be normal.",
     ),
     "table2": Part(
         "Table 2: the DP against a search on simulation, Example 1",
@@ -51,8 +51,9 @@ PARTS = {
             ),
             *(Column("cost", "Refined", amount), Column("fill_rate", "Fill rate", percent), _PLAN),
         ],
-        "'Again' simulates the printed plan; the paper's 10,000 replications leave about 1% of noise in its costs. "
-        "Some printed plans deliver a little under 90%, so a refined plan, which must reach it, can cost more.",
+        "'Again' simulates the printed plan; the paper's 10,000 replications leave about 1% of noise in its "
+        "costs. Some printed plans deliver a little under 90%, so a refined plan, which must reach it, can "
+        "cost more.",
     ),
     "table3": Part(
         "Table 3: the errors of the approximation, the bulldozer",
@@ -62,8 +63,9 @@ PARTS = {
             *_both("cost_error", "Error in cost", percent),
             *_both("fill_error", "In fill rate", percent),
         ],
-        "The errors grow with the spread of the times, as in the paper. Ours tend to be larger: a finer grid finds "
-        "plans that lean harder on what the approximation gets wrong, which is the tail of Clark's formula.",
+        "The errors grow with the spread of the times, as in the paper. Ours tend to be larger: a finer "
+        "grid finds plans that lean harder on what the approximation gets wrong, which is the tail of "
+        "Clark's formula.",
     ),
     "table4": Part(
         "Table 4: the cost of random lead times, the bulldozer",
@@ -77,9 +79,10 @@ PARTS = {
             *(*_both("units", "Units", figure), *_both("constant_fill_rate", "Constant-time plan", percent)),
             *_both("increase", "Ignoring", percent),
         ],
-        "'Calibrated' is the paper's method and 'Refined' is what solve returns; both reach 95%, while the printed "
-        "plans deliver 94.7% to 95.1%. 'Ignoring' is the extra cost of planning with constant times and a higher "
-        "target; it is blank where no target will do. The paper gives no holding rate: 0.30 matches its costs.",
+        "'Calibrated' is the paper's method and 'Refined' is what solve returns; both reach 95%, while the "
+        "printed plans deliver 94.7% to 95.1%. 'Ignoring' is the extra cost of planning with constant times "
+        "and a higher target; it is blank where no target will do. The paper gives no holding rate: 0.30 "
+        "matches its costs.",
     ),
     "table6": Part(
         "Table 6: the plans, the bulldozer",
@@ -88,8 +91,8 @@ PARTS = {
             Column("stage", "Stage"),
             *(c for n in TABLE_6 for c in _both(f"shape_{n or 'constant'}", f"{n or 'const'}", figure)),
         ],
-        "Ours are calibrated as in the paper. Cost is flat near the optimum, so plans with very different levels "
-        "cost about the same; cheap parts such as the pin assembly differ most.",
+        "Ours are calibrated as in the paper. Cost is flat near the optimum, so plans with very different "
+        "levels cost about the same; cheap parts such as the pin assembly differ most.",
     ),
     "figure4": Part(
         "Figure 4: the error of ignoring the suppliers' correlation",
@@ -98,9 +101,9 @@ PARTS = {
             *(Column("beta", "beta", figure), Column("suppliers", "Suppliers", figure)),
             *(Column("mean_error", "Error in E(L)", percent), Column("sd_error", "Error in sd(L)", percent)),
         ],
-        "The paper prints no values for this figure. Its text reports about 10% at beta = 0.4, at most 3% at "
-        "beta = 2, and no clear trend with the number of suppliers. Its random systems are not given, so ours are "
-        "new draws, without those that wait in under 1% of runs.",
+        "The paper prints no values for this figure. Its text reports about 10% at beta = 0.4, at most 3% "
+        "at beta = 2, and no clear trend with the number of suppliers. Its random systems are not given, so "
+        "ours are new draws, without those that wait in under 1% of runs.",
     ),
     "figure5": Part(
         "Figure 5: where the stock sits in a line of two stages",
@@ -115,8 +118,8 @@ PARTS = {
                 Column("delay", "Mean delay, scaled", lambda v: f"{v:.3f}"),
             ),
         ],
-        "The paper prints no values for this figure, and simulates what we compute exactly. Its text has the fill "
-        "rate almost flat up to s2/s = 0.6 when P2/P = 0.8, and only up to 0.1 when P2/P = 0.2.",
+        "The paper prints no values for this figure, and simulates what we compute exactly. Its text has "
+        "the fill rate almost flat up to s2/s = 0.6 when P2/P = 0.8, and only up to 0.1 when P2/P = 0.2.",
     ),
 }
 

@@ -288,7 +288,10 @@ def _frontier_view(frontier: Frontier) -> View:
     columns += [Column("confirmed_service", "At least", percent), Column("targets_met", "Met")]
     rows = [[getattr(point, column.key) for column in columns] for point in frontier.points]
     title = "Service against budget" if frontier.over == "budget" else "Cost against service level"
-    note = "All figures are simulated. Fill rate is that of the worst-served customer; at least is its lower 95% limit."
+    note = (
+        "All figures are simulated. Fill rate is that of the worst-served customer; "
+        "at least is its lower 95% limit."
+    )
     return View(
         frontier.name or "Frontier",
         [],

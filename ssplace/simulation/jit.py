@@ -30,6 +30,6 @@ def entry(function: F) -> F:
 
 
 @small
-def at(index: int) -> int:
+def at(index: Any) -> int:
     """An index that is known not to be negative, which spares each access the check."""
     return np.uint64(index)  # type: ignore[return-value]

@@ -19,7 +19,7 @@ def last_below(values: np.ndarray, low: int, high: int, bound: float) -> int:
         half = span >> 1
         found += half * (values[at(found + half)] < bound)
         span -= half
-    return found
+    return int(found)
 
 
 @small

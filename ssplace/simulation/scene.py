@@ -27,7 +27,7 @@ class Scene(NamedTuple):
 
 @small
 def cell_of(records: Records, age: float) -> int:
-    cell = np.int64(records.lookup[at(np.int64(min(math.sqrt(age) * records.lookup_scale, LOOKUP - 1)))])
+    cell = int(records.lookup[at(int(min(math.sqrt(age) * records.lookup_scale, LOOKUP - 1)))])
     while records.edges[at(cell + 1)] <= age and cell + 2 < len(records.edges):
         cell += 1
     return cell
@@ -200,7 +200,7 @@ def _index_orders(scene: Scene, stream: np.record) -> None:
     stream.slices = slices = (len(age) - 1) / stream.reach if stream.reach > 0 else 0.0
     guide[:] = 0
     for order in range(1, len(age)):
-        guide[at(np.int64(age[at(order)] * slices) + 1)] = order
+        guide[at(int(age[at(order)] * slices) + 1)] = order
     last = 0
     for piece in range(len(guide)):
         last = max(last, guide[at(piece)])

@@ -161,16 +161,10 @@ class Simulator:
             for distribution, row in zip(layout.times, times, strict=True):
                 distribution.sample(rng, row)
             room = self._capacity
-            orders, buckets = np.empty((3, room)), np.empty(4 * room + 1, np.int32)
-            scene = Scene(
-                layout.streams.copy(),
-                np.empty(len(times)),
-                *orders,
-                counts,
-                np.empty(stages),
-                buckets,
-                np.empty(room, np.int32),
-            )
+            age, total, batch = np.empty((3, room))
+            buckets, guide = np.empty(4 * room + 1, np.int32), np.empty(room, np.int32)
+            streams, drawn = layout.streams.copy(), np.empty(len(times))
+            scene = Scene(streams, drawn, age, total, batch, counts, np.empty(stages), buckets, guide)
             out = Tallies(
                 stock=np.zeros((7, stages, plans)),
                 cost=np.zeros((3, plans)),

@@ -6,8 +6,8 @@ import pytest
 import ssplace
 from ssplace import InputError, InputWarning
 
-STAGES = """Stage Name,stageCost,avgDemand,stdDevDemand,maxServiceTime,serviceLevel,stageTime,stdDev stageTime,\
-stageTime_1,stageTime_%_1,stageTime_2,stageTime_%_2,
+STAGES = """Stage Name,stageCost,avgDemand,stdDevDemand,maxServiceTime,serviceLevel,\
+stageTime,stdDev stageTime,stageTime_1,stageTime_%_1,stageTime_2,stageTime_%_2,
 Part,5,,,,,40,9,10,0.5,20,0.5,
 Mill,2,,,,,4,1.5,,,,,stray
 Shop,1,30,8,2,0.9,0,,,,,,

@@ -79,7 +79,8 @@ CLEAN = Network(
     holding_rate=0.25,
 )
 TABLES = {
-    "stages": "name,added_cost,supply_time,supply_time_sd,demand_rate,service_level\n00123,1250.5,10,2.5,,\nKöln,40,,,1.5,0.95\n",
+    "stages": "name,added_cost,supply_time,supply_time_sd,demand_rate,service_level\n"
+    "00123,1250.5,10,2.5,,\nKöln,40,,,1.5,0.95\n",
     "links": "from,to,transit_time_values,transit_time_probabilities\n00123,Köln,1 2.5,0.6 0.4\n",
     "settings": "key,value\nholding_rate,0.25\n",
 }

@@ -50,7 +50,10 @@ def test_a_report_in_a_real_browser(network, tmp_path):
     assert not re.search(r'(?:src|href)="(?!#|data:)', html)
     # The page forbids all scripts, the probe too.
     page.write_text(re.sub("<meta http-equiv[^>]*>", "", html) + PROBE, "utf-8")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    flags = (
+        "headless disable-gpu disable-quic no-first-run disable-background-networking "
+        "disable-component-update disable-sync"
+    )
     flags += " dump-dom window-size=1200,900" + " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [
         browser,

@@ -1,5 +1,7 @@
 """The paper's results. A seed fixes the demands and the times, so most hold with no tolerance at all."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -44,7 +46,7 @@ def test_theorem_3_2_and_proposition_3_3_stock_does_more_downstream(sd):
     network = network_of([("C", "B", 1), ("B", "A", RANDOM)], sd, C=RANDOM, B=2, A=1)
     plans = [(4, 4, 2), (4, 3, 3), (3, 4, 3), (0, 0, 10)]
     seen = [observed(network, dict(zip("CBA", plan, strict=True))) for plan in plans]
-    for (fill, stock), (better_fill, less_stock) in zip(seen, seen[1:], strict=False):
+    for (fill, stock), (better_fill, less_stock) in itertools.pairwise(seen):
         assert (better_fill >= fill).all()
         assert less_stock <= stock + 1e-12
     assert (seen[-1][0] > seen[0][0]).all()

@@ -1,0 +1,46 @@
+"""Runs benchmarks and prints their tables as Markdown. Run it on an otherwise idle machine."""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+import quality
+import real_data
+import speed
+
+SUITES = {
+    "speed": speed.targets,
+    "limits": speed.limits,
+    "bulldozer": quality.bulldozer,
+    "table2": quality.table_2,
+    "trees": quality.random_trees,
+    "carparts": real_data.car_parts,
+    "willems": real_data.willems,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)} (default: speed)")
+    parser.add_argument("--data", type=Path, help="a folder with willems/ and carparts/")
+    parser.add_argument("--chains", type=int, nargs="+", default=range(1, 39), help="which Willems chains")
+    options = parser.parse_args()
+    for name in options.suites:
+        if name not in SUITES or (name in ("carparts", "willems") and not options.data):
+            parser.error(f"{name} is no suite, or needs --data")
+    packages = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "pyomo", "highspy")
+    )
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
+    for name in options.suites or ["speed"]:
+        print(f"\n{name}\n")
+        for index, row in enumerate(SUITES[name](options)):
+            print("| " + " | ".join(map(str, row)) + " |", flush=True)
+            if not index:
+                print("|---" * len(row) + "|")
+
+
+if __name__ == "__main__":
+    main()
