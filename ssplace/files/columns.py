@@ -1,7 +1,9 @@
 """A grid with a header as records. Every fault names its file, row and column."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
+from math import isclose
 from typing import Any, Literal
 
 from ssplace.errors import Fault, InputError, suggestion
@@ -13,6 +15,8 @@ from ssplace.network.numbers import shown
 
 # A share may be written as a percentage. "ignored" columns are known, but not read.
 Kind = Literal["text", "number", "share", "numbers", "ignored"]
+
+_TOTAL = re.compile("(grand|sub)?(totals?|sum)")
 
 
 class Columns:
@@ -45,6 +49,24 @@ class Columns:
         if len(signs := cells.currencies(self._number_texts())) > 1:
             warn(grid.source, f"has amounts in {listing(sorted(signs))}; they are read as one currency")
         self._warned = False
+        self._drop_total()
+
+    def _drop_total(self) -> None:
+        """A last row called Total, with the sum of a column above it, would otherwise pass for data."""
+        if len(self.body) < 2 or not any(
+            _TOTAL.fullmatch(key_of(cell)) for cell in self.body[max(self.body)]
+        ):
+            return
+        *above, last = (self.record(number, []) for number in self.body)
+        for name, value in last.items():
+            if (
+                isinstance(value, int | float)
+                and value
+                and isclose(value, sum(row.get(name) or 0 for row in above))
+            ):
+                warn(self.grid.source, f"row {max(self.body)} is ignored as a total")
+                del self.body[max(self.body)]
+                return
 
     def _is_remark(self, number: int, row: list[Any]) -> bool:
         remark = isinstance(row[0], str) and row[0].startswith("# ") and not any(row[1:])
@@ -75,6 +97,13 @@ class Columns:
                 extra.append(f"column {column + 1}, which has no heading")
         if faults:
             raise InputError(faults, self.grid.source)
+        units = [
+            self.headings[i]
+            for i in self.index.values()
+            if re.search(r"[(\[][^%]*[)\]]\s*$", str(self.headings[i]))
+        ]
+        if units:
+            warn(self.grid.source, f"units in headings are not converted: {listing(units)}")
         if extra:
             listed = ", ".join(text + ")" * text.endswith("?") for text in extra)
             warn(self.grid.source, f"extra columns are ignored: {listed}")

@@ -74,7 +74,9 @@ def load_all(
             document["holding_rate"] = holding_rate
         return {None: Network.from_dict(document)}
     except InputError as error:
-        raise (error if error.source or tabular else InputError(error.faults, str(path))) from None
+        raise (
+            error if error.source or str(path) in str(error) else InputError(error.faults, str(path))
+        ) from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", str(path)) from None
 

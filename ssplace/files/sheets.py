@@ -1,6 +1,7 @@
 """Reading networks from tables: a workbook's sheets, or a folder's CSV files, one for each of `TABLES`."""
 
 import csv
+import re
 from collections import defaultdict
 from difflib import get_close_matches
 from pathlib import Path
@@ -83,6 +84,8 @@ def _settings_across(grid: Grid) -> tuple[Grid, dict[str, int]]:
     """Turns settings that run down the sheet, as key and value, to run across. Gives each key's row too."""
     keys = {key_of(key): key for key in (*KEYS["settings"], "network")}
     filled = {n: [cell for cell in row if cell is not None] for n, row in grid.rows.items()}
+    if any([key_of(cell) for cell in row] == ["value", "key"] for row in filled.values()):
+        filled = {number: row[::-1] for number, row in filled.items()}
     known = [number for number, row in filled.items() if key_of(row[0]) in keys]
     first = filled[known[0]] if known else []
     alone = len(first) == 1 and len(filled) > 1 and all(len(row) == 1 for row in filled.values())
@@ -172,7 +175,8 @@ def read_networks(path: Path, holding_rate: float | None = None) -> dict[str | N
             )
         except InputError as error:
             placed = (_placed(fault, tables, mine, setting_rows, path) for fault in error.faults)
-            places = {fault.place for fault in known}
+            # A cell that could not be read has its fault already, also where it is one part of a time.
+            places = {re.sub(r"(?<=_time)_[a-z]+$", "", fault.place) for fault in known}
             return InputError([*known, *(fault for fault in placed if fault.place not in places)])
         return InputError(known) if known else network
 

@@ -44,7 +44,9 @@ def read_instance(document: dict[str, Any], name: str | None, path: Path) -> dic
             "name": name,
             **_Instance(data, f"{path}, instance {name!r}" if name else str(path)).network(),
         }
-    except (AttributeError, KeyError, TypeError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
         raise InputError(f"does not have the layout of a Stockpyl network ({error!r})", str(path)) from None
 
 
@@ -69,7 +71,7 @@ class _Instance:
     def __init__(self, data: dict[str, Any], source: str) -> None:
         self.source, self.faults = source, list[Fault]()
         self.products = {product["_index"]: product for product in data.get("_products") or ()}
-        self.nodes = {node["_index"]: self._with_product(node) for node in data["_nodes"]}
+        self.nodes = {int(node["_index"]): self._with_product(node) for node in data["_nodes"]}
         names = [str(node.get("name") or index) for index, node in self.nodes.items()]
         self.names = dict(
             zip(self.nodes, names if len(set(names)) == len(names) else map(str, self.nodes), strict=True)
@@ -95,7 +97,9 @@ class _Instance:
         return merged
 
     def network(self) -> dict[str, Any]:
-        pairs = [(str(i), str(k)) for k, node in self.nodes.items() for i in node["_predecessor_indices"]]
+        pairs = [
+            (str(int(i)), str(k)) for k, node in self.nodes.items() for i in node["_predecessor_indices"]
+        ]
         holding: dict[int, float | None] = dict.fromkeys(self.nodes)
         links = [link for node in self.nodes.values() for link in self._links(node)]
         for k in map(int, topological(map(str, self.nodes), pairs)):

@@ -78,7 +78,7 @@ def _stages_and_links(stage_grid: Grid, link_grid: Grid) -> dict[str, Any]:
     faults: list[Fault] = []
     # In these headings the percent sign tells a probability from its value.
     rows = {
-        n: [c.replace("%", "share") if isinstance(c, str) and "_%_" in c else c for c in row]
+        n: [c.replace("%", "share") if isinstance(c, str) and "time" in c.casefold() else c for c in row]
         for n, row in stage_grid.rows.items()
     }
     kinds = {name.replace("%", "share"): kind for name, kind in _STAGES.items()}

@@ -36,7 +36,7 @@ def layout(network: Network) -> dict[str, tuple[int, float]]:
         columns[column[name]].append(name)
 
     row = {name: i - len(names) / 2 for names in columns for i, name in enumerate(names)}
-    sweeps = [(columns[::-1], customers), (columns, suppliers)] * 3
+    sweeps = [(columns[::-1], customers), (columns, suppliers)] * 3 + [(columns[::-1], customers)]
     for sweep, neighbours in sweeps:
         for names in filter(None, sweep):
             wish = {

@@ -30,7 +30,7 @@ def quantity(value: float) -> str:
 
 
 def margin(value: float) -> str:
-    return f"± {amount(value)}"
+    return f"± {value:,.0f}" if value >= 20 else f"± {amount(value)}"
 
 
 class Column(NamedTuple):

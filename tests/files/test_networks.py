@@ -131,6 +131,11 @@ def test_files_as_people_save_them_give_the_clean_network(change, tmp_path):
     assert ssplace.load(folder(tmp_path, change)) == CLEAN
 
 
+def test_a_total_row_is_left_out_with_a_warning(tmp_path):
+    with pytest.warns(InputWarning, match="row 4 is ignored as a total"):
+        assert ssplace.load(folder(tmp_path, stages=TABLES["stages"] + "Total,1290.5,,,1.5,0.95")) == CLEAN
+
+
 def test_an_extra_column_is_a_warning_and_a_misspelt_one_an_error(tmp_path):
     with pytest.warns(InputWarning, match="extra columns are ignored: 'Buyer'"):
         assert (
