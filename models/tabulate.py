@@ -100,7 +100,7 @@ class _Builder:
             state, level, fine, on_hand = state[allowed], level[allowed], fine[allowed], on_hand[allowed]
             delay = delay.take(allowed)
         if not len(level):
-            raise InfeasibleStageError(_why_infeasible(model, lead))
+            raise InfeasibleStageError(model.why_infeasible(lead))
         holding = chain.holding[k] * on_hand
         cost = holding + chain.backorder[k] * chain.demand[k] * delay.mean if chain.backorder[k] else holding
         fill = None
@@ -130,6 +130,10 @@ class _Builder:
             # A stage with few input states can afford more levels for each.
             count = grid.coarse_levels * int(np.clip(grid.coarse_states // len(floor), 1, 4))
             columns.append(spread_levels(model, lead, floor, count))
+            if grid.remote_levels:
+                columns.append(columns[-1][:, -1:] * [[10, 1000]])
+        if chain.backorder[k] and not chain.outbound[k]:
+            columns.append(model.newsvendor_level(lead)[:, None])
         window = np.zeros(0)
         if open_ended and grid.fine_states and grid.step is not None:
             window = self.pins[0, k] + grid.step[k] * np.arange(-grid.reach, grid.reach + 1)
@@ -185,18 +189,3 @@ class _Builder:
 def _inputs(*columns: tuple[Flow, np.ndarray]) -> tuple[tuple[int, ...], tuple[np.ndarray, ...]]:
     decided = [(flow.junction, state) for flow, state in columns if flow.junction is not None]
     return tuple(junction for junction, _ in decided), tuple(state.astype(np.int32) for _, state in decided)
-
-
-def _why_infeasible(model: StageModel, lead: Moments) -> str:
-    chain, k = model.chain, model.stage
-    wanted = [f"service_level {chain.target[k]:g}"] if chain.target[k] else []
-    for key in ("max_mean_delay", "max_delay_variance"):
-        if np.isfinite(cap := getattr(chain, key)[k]):
-            wanted.append(f"{key} {cap:g}")
-    need = model.floor(lead)
-    if np.isfinite(chain.max_delay_variance[k]):
-        need = np.maximum(need, model.steady_level(lead))
-    return (
-        f"Stage {chain.names[k]!r} cannot meet its {' and '.join(wanted)} with max_stock "
-        f"{chain.max_stock[k]:g}; the smallest max_stock that would work is {need.min():.0f}."
-    )

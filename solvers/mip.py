@@ -73,6 +73,20 @@ def _solve_once(
     return Solution("time_limit", tables.levels(rows), objective, bound, tables.cost(rows), **size), rows
 
 
+def relaxed_levels(model: Model, tables: Tables, solver: str, clock: Clock) -> np.ndarray | None:
+    """The mean levels when rows may be mixed, which can reach levels that no row lists."""
+    matrix, ours = compile_model(model), {id(x) for t in model.table for x in picks(model, t)}
+    integer = matrix.integer & [id(variable) not in ours for variable in matrix.variables]
+    if (x := backend.run(replace(matrix, integer=integer), solver, clock).x) is None:
+        return None
+    weight = dict(zip(map(id, matrix.variables), x, strict=True))
+    staged = ((t, table.level) for t, table in enumerate(tables.tables) if table.level is not None)
+    return (
+        np.rint([level @ [weight.get(id(x), x.value or 0) for x in picks(model, t)] for t, level in staged])
+        + 0.0
+    )
+
+
 def _vector(model: Model, matrix: Matrix, rows: Rows) -> np.ndarray:
     chosen = {id(picks(model, t)[row]) for t, row in enumerate(rows)}
     return np.array([id(variable) in chosen for variable in matrix.variables], float)

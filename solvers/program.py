@@ -9,7 +9,9 @@ import numpy as np
 
 from ssplace.clock import Clock
 from ssplace.delays import two_moment
+from ssplace.delays.clark import Moments
 from ssplace.delays.performance import Performance
+from ssplace.delays.stage import StageModel
 from ssplace.errors import InputError
 from ssplace.models.size import check_fits, row_count
 from ssplace.models.tables import InfeasibleStageError, Prices, Tables
@@ -130,7 +132,8 @@ class _Run:
         eliminates = self.dp_helps and bool(chain.caps) and settings.accelerate
         check_fits(chain, settings.resolution, with_model=settings.method == "mip" and not eliminates)
         self.clock.report("Building the tables")
-        outcome = self.rounds([*hints, *self.first_pins()])
+        pins = [*hints, *self.first_pins()]
+        outcome = self.rounds(self._pins_for_user(pins, settings.customize) if settings.customize else pins)
         if settings.method == "mip" and self.dp_helps and not eliminates and outcome.tables:
             from ssplace.solvers import mip
 
@@ -153,14 +156,40 @@ class _Run:
             if self.chain.loop_links:
                 return [found.levels for found in self._guesses()[:2]]
             tables = self.zoom.coarse(self.goal, None if self.own_goal else self.settings.memo)
-            rows = TreeProgram(tables).solve(self.goal)[1]
-            start = self.chain.min_stock if rows is None else tables.levels(rows)
-            free = self.zoom.search(start, self._steps(start), self.goal, self.clock)[0]
-            return (
-                [free.levels]
-                if self._within_limits(free)
-                else [*self._pins_under_limits(tables), free.levels]
+            if not self.chain.caps:
+                return [self._zoomed(tables)]
+            # The very plan that the network has without its limits, so that a slack limit changes nothing.
+            run = _Run(
+                self.chain.with_caps(),
+                replace(self.settings, method="dp", customize=None),
+                self.clock,
+                self.goal,
             )
+            pins = [run._zoomed(replace(tables, chain=run.chain))]
+            free = pins[0] if (levels := run.rounds(pins).solution.levels) is None else levels
+            return (
+                [free]
+                if self._within_limits(self._off_grid(free))
+                else [*self._pins_under_limits(tables), free]
+            )
+
+    def _zoomed(self, coarse: Tables) -> np.ndarray:
+        rows = TreeProgram(coarse).solve(self.goal)[1]
+        start = self.chain.min_stock if rows is None else coarse.levels(rows)
+        return self.zoom.search(start, self._steps(start), self.goal, self.clock)[0].levels
+
+    def _pins_for_user(self, pins: list[np.ndarray], customize: Customize) -> list[np.ndarray]:
+        """A user's rules may call for levels that the tables skip. The relaxation shows which."""
+        from ssplace.models.formulation import formulate
+        from ssplace.solvers import mip
+
+        with self.clock.timing("tables"):
+            tables = self.zoom.final(
+                np.array(pins), self._steps(pins[0])[-1], _CAUTION[0], self.prices, remote=True
+            )
+            customize(model := formulate(tables, self.goal))
+            levels = mip.relaxed_levels(model, tables, self.settings.solver, self.clock)
+            return pins if levels is None else _distinct([levels, self.zoom.settled(levels).levels, *pins])
 
     def _pins_under_limits(self, tables: Tables) -> list[np.ndarray]:
         """Zoom in on the limits' own prices, so that the tables are fine where the limited optimum lies."""
@@ -201,18 +230,31 @@ class _Run:
         self.clock.report("Looking for a starting plan")
         found = [*self._guesses(), *map(self._off_grid, hints)]
         pins = tuple(plan.levels for plan in found)
+        if not any(two_moment.meets_constraints(self.chain, plan) for plan in found):
+            found.append(self._generous())
         if not (valid := [plan for plan in found if self._is_valid(plan)]):
             return Outcome(Solution("no_solution"), pins=pins)
         best = self.zoom.ranked(valid, self.goal)[0]
         cost = float(best.cost(self.chain))
         return Outcome(Solution("heuristic", best.levels, cost, cost=cost), pins=pins)
 
+    def _generous(self) -> Performance:
+        plan = two_moment.generous(self.chain, self.settings.paper)
+
+        def check(model: StageModel, lead: Moments) -> np.ndarray:
+            level = plan.levels[:, model.stage]
+            if level < model.floor(lead) or not model.within_caps(model.respond(lead, level).delay):
+                raise InfeasibleStageError(model.why_infeasible(lead))
+            return level
+
+        return two_moment.follow(self.chain, 1, check, self.settings.paper)[0]
+
     def rounds(self, pins: list[np.ndarray]) -> Outcome:
         """Solve, make the tables exact at the plan found, and solve again, until that changes nothing."""
         best: Outcome | None = None
         # In a large network some rounding always pays at a low charge, so there it starts high.
         skipped = 4 if len(self.chain) > MANY_STAGES and self.dp_helps and not self.chain.caps else 0
-        for round_, caution in enumerate(_CAUTION[skipped:]):
+        for caution in _CAUTION[skipped:]:
             with self.clock.timing("tables"):
                 tables = self.tables(pins, caution)
             solution = self._solve(tables)
@@ -221,10 +263,11 @@ class _Run:
                 return best if best and solution.status == "no_solution" else outcome
             if solution.status != "optimal":
                 return best if best and self._is_valid(self._off_grid(pins[0])) else outcome
+            stalled = best and np.isclose(best.solution.objective or 0, solution.objective or 0, 2e-3, 0)
             best, real = outcome, self._off_grid(solution.levels)
             exact = self._is_valid(real) and np.isclose(real.cost(self.chain), solution.cost or 0, 1e-8, 0)
             # With side constraints the plan may lie far from the fine part, which then has to follow it.
-            placed = round_ or (self.dp_helps and len(pins) == 1) or (solution.levels == pins[0]).all()
+            placed = stalled or (self.dp_helps and len(pins) == 1) or (solution.levels == pins[0]).all()
             if (exact and placed) or self.clock.expired:
                 break
             with self.clock.timing("tables"):

@@ -38,12 +38,20 @@ class Zoom:
         return tabulate(self.chain, grid, prices, memo)
 
     def final(
-        self, pins: np.ndarray, step: np.ndarray, caution: float, prices: Prices | None = None
+        self, pins: np.ndarray, step: np.ndarray, caution: float, prices: Prices, remote: bool = False
     ) -> Tables:
         """The tables that the solvers get: coarse everywhere, fine around the first pin, exact at each."""
-        size = self.resolution
         grid = Grid(
-            size, 3 * size // 2, max(size // 2, 1), pins, 2, step, caution, self.spare_levels, self.paper
+            coarse_states=self.resolution,
+            coarse_levels=3 * self.resolution // 2,
+            fine_states=self.resolution // 2,
+            pins=pins,
+            reach=2,
+            step=step,
+            caution=caution,
+            spare_levels=self.spare_levels,
+            remote_levels=remote,
+            paper=self.paper,
         )
         return tabulate(self.chain, grid, prices)
 

@@ -4,8 +4,9 @@ A stage's outstanding orders are its share of its supplier's backorders, which i
 during its own transit and processing. Both are whole distributions here, so nothing is fitted or sampled.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -19,14 +20,26 @@ MOST_UNITS = 5000
 _CACHED_UNITS = 400
 
 
-class Supply(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Supply:
     """A stage's lot, given the levels upstream of it. None of it depends on the stage's own level."""
 
+    upstream: "Supply | None"
+    upstream_level: int
+    # Distributions: the stage's share of its supplier's backorders, and all its outstanding orders.
+    inherited: np.ndarray
     outstanding: np.ndarray
-    # By level, from 0 until further stock only adds to `on_hand`.
-    on_hand: np.ndarray
-    backorders: np.ndarray
-    fill_rate: np.ndarray
+    # Rows for stock on hand, backorders B, E(B (B - 1)) and the fill rate; a column for each level from 0.
+    curves: np.ndarray
+
+    def at(self, level: np.ndarray) -> np.ndarray:
+        """The curves at any levels, also past their end and below 0."""
+        index = np.minimum(np.maximum(level, 0), self.curves.shape[1] - 1)
+        values = self.curves[:, index.astype(np.intp)]
+        values[0] += np.maximum(level - index, 0)
+        values[1] += np.maximum(-level, 0)
+        values[3] *= level >= 0
+        return values
 
 
 def _times(chain: Chain, k: int) -> tuple[Time, Time]:
@@ -101,7 +114,7 @@ class ExactModel:
             processing, delivery = _times(chain, k)
             self.own.append(np.convolve(demand_during(processing, rate), demand_during(delivery, rate)))
         self.overruns = {k: self._overruns(k) for k in chain.customers.tolist()}
-        self._known: dict[tuple[int, int, float], tuple[int, np.ndarray, Supply]] = {}
+        self._known: dict[tuple[int, Supply | None, int], Supply] = {}
 
     def _overruns(self, k: int) -> list[tuple[int, np.ndarray]]:
         """Upstream from a customer: demand in the part of each stage's time that passes the service time."""
@@ -118,48 +131,55 @@ class ExactModel:
             k = self.supplier[k]
         return overruns[::-1]
 
-    def supplies(self, levels: np.ndarray) -> list[Supply]:
-        if len(self._known) > 50_000 + len(levels):
+    def groups(self, plans: np.ndarray) -> Iterator[tuple[int, np.ndarray, Supply]]:
+        """For each stage, each set of plans that agree upstream of it, with their supply."""
+        if len(self._known) > 50_000:
             self._known.clear()
-        found: list[tuple[int, np.ndarray, Supply]] = []
+        passed_on: dict[int, list[tuple[np.ndarray, Supply | None, int]]] = {
+            -1: [(np.arange(len(plans)), None, 0)]
+        }
         for k, i in enumerate(self.supplier):
-            key = (k, found[i][0], levels[i]) if i >= 0 else (k, -1, 0)
-            if key not in self._known:
-                self._known[key] = len(self._known), *self._work_out(k, levels, found)
-            found.append(self._known[key])
-        return [supply for _, _, supply in found]
+            passed_on[k] = []
+            for rows, upstream, level in passed_on[i]:
+                if (supply := self._known.get((k, upstream, level))) is None:
+                    supply = self._known[k, upstream, level] = self._work_out(k, upstream, level)
+                yield k, rows, supply
+                if self.chain.outbound[k]:
+                    own = plans[rows, k]
+                    passed_on[k] += [(rows[own == s], supply, int(s)) for s in set(own.tolist())]
 
-    def _work_out(
-        self, k: int, levels: np.ndarray, found: list[tuple[int, np.ndarray, Supply]]
-    ) -> tuple[np.ndarray, Supply]:
-        rate, i = self.chain.rate, self.supplier[k]
-        inherited = (
-            _share(_beyond(found[i][2].outstanding, levels[i]), rate[k] / rate[i]) if i >= 0 else np.ones(1)
-        )
+    def _work_out(self, k: int, upstream: Supply | None, level: int) -> Supply:
+        rate = self.chain.rate
+        inherited = np.ones(1)
+        if upstream:
+            inherited = _share(_beyond(upstream.outstanding, level), rate[k] / rate[self.supplier[k]])
         outstanding = trimmed(np.convolve(inherited, self.own[k]))
+        path = [(inherited, level)]
+        above = upstream
+        while above and len(path) < len(self.overruns.get(k, ())):
+            path.append((above.inherited, above.upstream_level))
+            above = above.upstream
         # The demands ahead of one that is still unfilled when it falls due.
-        ahead = np.zeros(1)
-        for j, overrun in self.overruns.get(k, ()):
-            if (i := self.supplier[j]) >= 0 and len(ahead := ahead[int(levels[i]) :]):
-                ahead = _share(ahead, rate[j] / rate[i])
-            ahead = _added(ahead, np.convolve(overrun, inherited if j == k else found[j][1]))
-        size = max(len(outstanding), len(ahead)) + 1
-        chance, ahead = _added(outstanding, np.zeros(size)), _added(ahead, np.zeros(size))
-        on_hand = np.append(0, np.cumsum(np.cumsum(chance))[:-1])
-        backorders = np.append(np.cumsum(np.cumsum(chance[::-1]))[-2::-1], 0)
-        fill = np.clip(1 - np.cumsum(ahead[::-1])[::-1], 0, 1)
-        return inherited, Supply(outstanding, on_hand, backorders, fill)
+        ahead = np.zeros(0)
+        for (j, overrun), (share, cover) in zip(self.overruns.get(k, ()), path[::-1], strict=False):
+            if len(ahead := ahead[cover:]):
+                ahead = _share(ahead, rate[j] / rate[self.supplier[j]])
+            ahead = _added(ahead, np.convolve(overrun, share))
+        curves = np.zeros((4, max(len(outstanding), len(ahead)) + 1))
+        chance = _added(outstanding, curves[0])
+        curves[0, 1:] = chance.cumsum().cumsum()[:-1]
+        curves[1, :-1] = chance[::-1].cumsum().cumsum()[-2::-1]
+        curves[2, :-1] = 2 * curves[1, :0:-1].cumsum()[::-1]
+        curves[3, : len(ahead)] = np.minimum(ahead[::-1].cumsum()[::-1], 1)
+        curves[3] = 1 - curves[3]
+        return Supply(upstream, level, inherited, outstanding, curves)
 
     def evaluate(self, plans: np.ndarray) -> Performance:
-        chain = self.chain
-        on_hand, backorders, spread, fill = np.zeros((4, *plans.shape))
-        for row, levels in enumerate(plans):
-            for k, supply in enumerate(self.supplies(levels)):
-                at = int(min(levels[k], len(supply.on_hand) - 1))
-                on_hand[row, k] = supply.on_hand[at] + levels[k] - at
-                backorders[row, k], fill[row, k] = supply.backorders[at], supply.fill_rate[at]
-                spread[row, k] = 2 * supply.backorders[at + 1 :].sum()  # E(B (B - 1))
+        chain, values = self.chain, np.empty((4, *plans.shape))
+        for k, rows, supply in self.groups(plans):
+            values[:, rows, k] = supply.at(plans[rows, k])
+        on_hand, backorders, pairs, fill = values
         rate = np.where(chain.rate > 0, chain.rate, 1)
-        variance = np.maximum(spread - backorders**2, 0) / rate**2
+        variance = np.maximum(pairs - backorders**2, 0) / rate**2
         fill[:, chain.demand == 0] = np.nan
         return Performance(plans, on_hand, on_hand * chain.holding, backorders / rate, variance, fill)

@@ -13,6 +13,8 @@ from ssplace.network.chain import Chain
 
 # Lets a plan that meets a constraint exactly keep doing so after a change of units.
 SLACK = 1e-10
+# A search for a level gives up here.
+_ENDLESS = 1e14
 
 
 class Response(NamedTuple):
@@ -53,10 +55,14 @@ class StageModel:
         short = counts.shortfall(*self.demand(lead), packs)
         # Backorders are the demand during the delay, so their moments give the delay's.
         variance = np.maximum(short.variance - self.dispersion * short.mean, 0) / self.rate**2
-        stocked = packs > 0
-        delay = Moments(
-            np.where(stocked, short.mean / self.rate, lead.mean), np.where(stocked, variance, lead.variance)
+        # Under random demand no level rules out a delay, though its chance may underflow.
+        least = 1e-250 * (lead.mean > 0) * (self.dispersion > 0)
+        mean, variance, stocked = (
+            np.maximum(short.mean / self.rate, least),
+            np.maximum(variance, least),
+            packs > 0,
         )
+        delay = Moments(np.where(stocked, mean, lead.mean), np.where(stocked, variance, lead.variance))
         return Response(delay, short.on_hand * stocked * self.pack + level - packs * self.pack)
 
     def fill_rate(self, lead: Moments, level: np.ndarray) -> np.ndarray:
@@ -79,6 +85,33 @@ class StageModel:
         if np.isfinite(most := chain.max_mean_delay[k] * (1 + SLACK)):
             level = np.maximum(level, self.lowest(lead, lambda at, s: self.respond(at, s).delay.mean <= most))
         return level
+
+    def newsvendor_level(self, lead: Moments) -> np.ndarray:
+        """The level with the least holding and backorder cost at this stage."""
+        holding, backorder = self.chain.holding[self.stage], self.chain.backorder[self.stage]
+        critical = np.clip(backorder / (holding + backorder), 1e-9, 1 - 1e-9)
+
+        def dear_enough(at: Moments, level: np.ndarray) -> np.ndarray:
+            return self.respond(at, level + 1).on_hand - self.respond(at, level).on_hand >= critical - SLACK
+
+        return self.lowest(lead, dear_enough, critical)
+
+    def why_infeasible(self, lead: Moments) -> str:
+        chain, k = self.chain, self.stage
+        wanted = [f"service_level {chain.target[k]:g}"] if chain.target[k] else []
+        for key in ("max_mean_delay", "max_delay_variance"):
+            if np.isfinite(cap := getattr(chain, key)[k]):
+                wanted.append(f"{key} {cap:g}")
+        need = self.floor(lead)
+        if np.isfinite(chain.max_delay_variance[k]):
+            need = np.maximum(need, self.steady_level(lead))
+        start = f"Stage {chain.names[k]!r} cannot meet its {' and '.join(wanted)}"
+        if need.min() > _ENDLESS:
+            return f"{start} at any level: random demand always leaves some chance of a delay."
+        return (
+            f"{start} with max_stock {chain.max_stock[k]:g}; "
+            f"the smallest max_stock that would work is {need.min():.0f}."
+        )
 
     def steady_level(self, lead: Moments) -> np.ndarray:
         """A level from which the cap on the delay's variance holds.
@@ -105,7 +138,7 @@ class StageModel:
             low, high, step = short[active], ample[active], stride[active]
             down = np.where(low < 0, np.maximum(high - step, 0), (low + high) / 2)
             probe = np.floor(np.where(np.isinf(high), low + step, down))
-            holds = enough(lead.take(active), probe * self.pack) | (probe > 1e14)
+            holds = enough(lead.take(active), probe * self.pack) | (probe > _ENDLESS)
             ample[active[holds]], short[active[~holds]] = probe[holds], probe[~holds]
             stride *= 2
         return ample * self.pack

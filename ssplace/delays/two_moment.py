@@ -26,25 +26,27 @@ def settle(chain: Chain, plans: np.ndarray, paper: bool = False) -> Performance:
     )
 
 
+def generous(chain: Chain, paper: bool = False) -> Performance:
+    """One plan, in which every supplier holds enough to as good as never delay, if its bounds allow."""
+    fitted = chain.fitted
+
+    def rule(model: StageModel, lead: Moments) -> np.ndarray:
+        mean, variance = model.demand(lead)
+        ample = np.ceil(mean + 8 * np.sqrt(variance) + 8 * variance / np.maximum(mean, 1e-100)) * model.pack
+        return settled(model, lead, ample, fitted[model.stage])
+
+    return follow(chain, 1, rule, paper)
+
+
 def settled(model: StageModel, lead: Moments, wish: np.ndarray, fitted: bool) -> np.ndarray:
     chain, k = model.chain, model.stage
     if fitted:
-        wish = _newsvendor(model, lead) if chain.backorder[k] else 0 * wish
+        wish = model.newsvendor_level(lead) if chain.backorder[k] else 0 * wish
     level = np.maximum(wish, model.floor(lead))
     if np.isfinite(chain.max_delay_variance[k]):
         steady = np.maximum(level, model.steady_level(lead))
         level = np.where(model.within_caps(model.respond(lead, level).delay), level, steady)
     return np.minimum(level, chain.max_stock[k])
-
-
-def _newsvendor(model: StageModel, lead: Moments) -> np.ndarray:
-    holding, backorder = model.chain.holding[model.stage], model.chain.backorder[model.stage]
-    critical = np.clip(backorder / (holding + backorder), 1e-9, 1 - 1e-9)
-
-    def dear_enough(at: Moments, level: np.ndarray) -> np.ndarray:
-        return model.respond(at, level + 1).on_hand - model.respond(at, level).on_hand >= critical - SLACK
-
-    return model.lowest(lead, dear_enough, critical)
 
 
 def follow(chain: Chain, plans: int, rule: Rule, paper: bool = False) -> Performance:

@@ -91,6 +91,11 @@ class Chain:
         limited = sum((cap.weight for cap in self.caps), np.zeros(len(self))) > 0
         return self.is_end & np.isinf(self.max_delay_variance) & ~(limited & (self.backorder > 0))
 
+    @property
+    def is_unevenly_limited(self) -> bool:
+        """Whether some bound or limit covers only part of the network."""
+        return bool(np.isfinite(self.max_stock).any()) or any((cap.weight == 0).any() for cap in self.caps)
+
     def strain(self, mean_delay: np.ndarray, delay_variance: np.ndarray) -> np.ndarray:
         """Each stage's delay as a multiple of the tighter of its caps: 0 with no cap, above 1 past one."""
         by_mean = mean_delay / np.maximum(self.max_mean_delay, 1e-100)

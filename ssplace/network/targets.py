@@ -4,6 +4,8 @@ import numpy as np
 from scipy import special
 
 HIGHEST_SERVICE = 0.9999
+# Finding which targets can still rise takes a trial for each, so with more than this they only move as one.
+MOST_APART = 25
 
 
 def shifted(target: np.ndarray, shift: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from ssplace.clock import Clock
 from ssplace.delays import two_moment
 from ssplace.errors import InputError
 from ssplace.network.chain import Chain
-from ssplace.network.checks import listing
+from ssplace.planning import explanations
 from ssplace.planning.describe import estimate_of, other_plans, plan_result, simulated_result
 from ssplace.result import Conflict, Program, Refinement, Result
 from ssplace.solvers.conflicts import Culprit, limit_conflicts, model_conflicts
@@ -18,6 +18,7 @@ from ssplace.solvers.program import Outcome, Settings, solve_program
 if TYPE_CHECKING:
     from ssplace.refinement.calibration import Resolve
     from ssplace.refinement.refine import Refined
+    from ssplace.refinement.search import Search
     from ssplace.simulation.simulator import Simulator
 
 _PHASES = ("tables", "build", "solve", "refine", "simulate")
@@ -35,6 +36,8 @@ class Job:
     notes: list[str] = field(default_factory=list)
     # Plans worth trying as starts, such as a neighbouring point's on a frontier.
     hints: list[np.ndarray] = field(default_factory=list)
+    # Under "maximize", the targets that program P could reach.
+    reached: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def run(self) -> Result:
         with self.clock.share(0.7 if self.refinement else 1):
@@ -49,8 +52,6 @@ class Job:
         if solution.status == "no_solution" and settings.method != "heuristic":
             self.notes.append("Stopped before any plan was found.")
             return self._completed(Result(status="no_solution"), outcome)
-        if settings.method == "heuristic" and not chain.caps:
-            return self._completed(self._with_plan(outcome.pins[0], self._resolve), outcome)
 
         culprits: list[Culprit] = []
         starts = list(outcome.pins[:1])
@@ -80,23 +81,21 @@ class Job:
             else Conflict(c.name, c.together_with)
             for c in culprits
         ]
-        # Program P is an approximation, and may be too strict: simulation has the last word.
-        if self.refinement == "search" and starts and culprits and (simulator := self._simulator()):
-            from ssplace.refinement.refine import refine
-            from ssplace.refinement.search import Search
-
-            search = Search(simulator, starts[0], self.clock)
-            refined = refine(search, starts[0], np.array(starts[1:]), settle_for_less=False)
-            if refined.needed is None and refined.measurement.passed.all():
-                self.notes.append(
-                    "Program P has no plan within the limits, but the search on simulation found one."
-                )
-                return self._described(simulator, refined)
-            if refined.needed is not None and len(conflicts) == 1:
-                used = dict(zip((cap.name for cap in self.chain.caps), refined.needed.tolist(), strict=True))
-                conflicts = [replace(conflicts[0], smallest_simulated=used[conflicts[0].name])]
-        self.notes += map(_sentence, conflicts)
-        if self.settings.method == "heuristic":
+        if (
+            self.refinement == "search"
+            and (culprits or outcome.reason)
+            and (found := self._last_word(starts))
+        ):
+            if found.targets_met:
+                self.notes.append("Program P has no plan, but the search on simulation found one.")
+                return found
+            if [c.name for c in found.conflicts] == [c.name for c in conflicts[:2]]:
+                conflicts = [
+                    replace(own, smallest_simulated=c.smallest_simulated)
+                    for own, c in zip(conflicts, found.conflicts, strict=False)
+                ]
+        self.notes += map(explanations.sentence, conflicts)
+        if outcome.solution.status == "no_solution":
             self.notes.append(
                 "The heuristic found no plan within the limits; that does not prove that there is none."
             )
@@ -105,7 +104,33 @@ class Job:
             self.notes.append(
                 outcome.reason or "No plan in the tables meets all the targets, caps and stock bounds."
             )
+        elif any(conflict.max is None for conflict in conflicts):
+            self.notes.append(
+                "The tables list only some levels. To ask for an unusual one, set min_stock or max_stock."
+            )
         return Result(status="infeasible", conflicts=conflicts)
+
+    def _last_word(self, starts: list[np.ndarray]) -> Result | None:
+        """Program P is an approximation, and may be too strict, so simulation gets its turn."""
+        chain = self.chain
+        if not (chain.max_mean_delay.all() and chain.max_delay_variance.all()):
+            return None  # no sample can show that a delay never happens
+        if (simulator := self._simulator()) is None:
+            return None
+
+        from ssplace.refinement.refine import refine
+        from ssplace.refinement.search import Search
+
+        starts = starts or [two_moment.settle(chain, chain.min_stock[None]).levels[0]]
+        search, notes = Search(simulator, starts[0], self.clock), len(self.notes)
+        if not search.within_reach(search.goal()):
+            return None
+        refined = refine(search, starts[0], np.array(starts[1:]), settle_for_less=False)
+        if refined.needed is not None:
+            return Result(status="infeasible", conflicts=explanations.overspent(chain, refined.needed))
+        result = self._described(search, refined)
+        del self.notes[notes:]
+        return None if result.notes else result
 
     def _simulator(self) -> "Simulator | None":
         from ssplace.simulation.simulator import Simulator
@@ -142,56 +167,40 @@ class Job:
         if self.refinement == "calibrate":
             self.hints.append(start)
             refined = refine.refine_by_calibration(search, start, resolve)
+        elif self.refinement == "maximize":
+            refined = refine.maximize_service(search, start, np.array(self.hints), self.reached)
         else:
-            method = refine.maximize_service if self.refinement == "maximize" else refine.refine
-            refined = method(search, start, np.array(self.hints))
-        result = self._described(simulator, refined)
-        if search.exact:
-            exact = search.exact.model.evaluate(refined.plans[:1])[0]
-            result = replace(result, exact=estimate_of(self.chain, exact, "exact"))
-        return result
+            refined = refine.refine(search, start, np.array(self.hints))
+        return self._described(search, refined)
 
-    def _described(self, simulator: "Simulator", refined: "Refined") -> Result:
+    def _described(self, search: "Search", refined: "Refined") -> Result:
         from ssplace.refinement.baselines import NAMES
 
+        chain, simulator = self.chain, search.simulator
         result = simulated_result(simulator, refined.plans[0], refined.measurement)
+        # Only simulated holding cost can pass a limit here. By a hair, that is noise, and gets a note.
+        if any(limit.used > 1.02 * limit.max for limit in result.limits):
+            conflicts = explanations.overspent(chain, (limit.used for limit in result.limits))
+            if refined.needed is not None:
+                conflicts = explanations.overspent(chain, refined.needed) or conflicts
+            self.notes += map(explanations.sentence, conflicts)
+            return Result(status="infeasible", conflicts=conflicts)
+        if not result.targets_met and refined.needed is not None:
+            result = replace(result, conflicts=explanations.overspent(chain, refined.needed))
+            self.notes.append(explanations.out_of_reach(result.conflicts))
+        elif not result.targets_met and self.refinement != "maximize":
+            calibrated = self.refinement == "calibrate" and not self.clock.cut_short
+            self.notes += explanations.why_missed(chain, result, calibrated)
+        if search.exact:
+            result = replace(
+                result, exact=estimate_of(chain, search.exact.model.evaluate(refined.plans[:1])[0], "exact")
+            )
         start, *baselines = other_plans(simulator, refined.plans, refined.measurement)
         changes = {name: level - start.base_stock[name] for name, level in result.base_stock.items()}
         refinement = Refinement(
             refined.method, start, {name: change for name, change in changes.items() if change}
         )
-        conflicts = []
-        if refined.needed is not None:
-            over = [
-                (cap, used)
-                for cap, used in zip(self.chain.caps, refined.needed, strict=True)
-                if used > cap.allowed
-            ]
-            for cap, used in over:
-                others = [other.name for other, _ in over if other is not cap]
-                conflicts.append(Conflict(cap.name, others, cap.measure, float(cap.max), None, float(used)))
-            takes = " and ".join(
-                f"{c.smallest_simulated:,.10g} of {c.name!r} (max {c.max:,.10g})" for c in conflicts
-            )
-            self.notes.append(
-                "The limits put the targets out of reach. This plan gives the best service found within them"
-                + (f"; the thriftiest plan found that meets the targets uses {takes}." if takes else ".")
-            )
-        elif not result.targets_met and self.refinement != "maximize":
-            self._explain_miss(result)
-        named = dict(zip(NAMES, baselines, strict=False))
-        return replace(result, refinement=refinement, baselines=named, conflicts=conflicts)
-
-    def _explain_miss(self, result: Result) -> None:
-        assert result.simulation
-        short = [name for name, word in result.simulation.verdict.items() if word != "met"]
-        full = [name for name in short if result.base_stock[name] == self.chain.network.stage(name).max_stock]
-        if full:
-            self.notes.append(f"max_stock puts the target out of reach at {listing(full)}.")
-        elif self.refinement == "calibrate" and not self.clock.cut_short:
-            self.notes.append(
-                f"Calibration found no plan within the constraints that meets the target at {listing(short)}."
-            )
+        return replace(result, refinement=refinement, baselines=dict(zip(NAMES, baselines, strict=False)))
 
     def _completed(self, result: Result, outcome: Outcome) -> Result:
         chain, settings, solution = self.chain, self.settings, outcome.solution
@@ -234,25 +243,3 @@ class Job:
             notes=[*self.notes, *result.notes],
             seconds={phase: round(self.clock.seconds[phase], 4) for phase in _PHASES},
         )
-
-
-def _sentence(conflict: Conflict) -> str:
-    what = (
-        f"The constraint {conflict.name!r}"
-        if conflict.max is None
-        else f"The limit {conflict.name!r} of {conflict.max:,.12g}"
-    )
-    text = f"{what} cannot be met" + (
-        f" together with {listing(conflict.together_with)}" if conflict.together_with else ""
-    )
-    if conflict.smallest is not None:
-        text += f"; the smallest value that would work is {_rounded_up(conflict.smallest)}"
-    if conflict.smallest_simulated is not None:
-        text += f" in program P, and about {_rounded_up(conflict.smallest_simulated)} on simulation"
-    return f"{text}."
-
-
-def _rounded_up(value: float) -> str:
-    """So that the number as printed still works."""
-    unit = 10.0 ** min(np.floor(np.log10(value or 1)) - 5, -2)
-    return f"{np.ceil(value / unit * (1 - 2e-14)) * unit:,.15g}"

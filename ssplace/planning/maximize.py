@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ssplace.errors import InputError
-from ssplace.network.targets import HIGHEST_SERVICE, shifted
+from ssplace.network.checks import listing
+from ssplace.network.targets import HIGHEST_SERVICE, MOST_APART, shifted
 from ssplace.planning.job import Job
 from ssplace.result import Result
 from ssplace.solvers.program import Outcome, solve_program
+from ssplace.solvers.solution import Solution
 
 _LOWEST_SHIFT = -12
 
@@ -22,13 +24,11 @@ def run_for_best_service(job: Job) -> Result:
     job.chain = chain if targeted else chain.with_targets(0.9 * (chain.demand > 0))
     job.refinement = "maximize" if job.refinement == "search" else None
     with job.clock.share(0.5 if job.refinement else 0.9):
-        outcome = _best_program(job, tolerance=0.25 if job.refinement else 0.01)
+        outcome, job.reached = _best_program(job, tolerance=0.25 if job.refinement else 0.01)
+    if outcome.solution.levels is None or not job.reached.any():
+        job.refinement = None
     if outcome.solution.levels is None:
         job.chain = chain.with_targets(0 * chain.target)
-        with job.clock.share(0.9):
-            outcome = solve_program(job.chain, job.settings, job.clock)
-        if outcome.solution.levels is not None:
-            job.chain, job.refinement = chain, None
     result = job.finish(outcome)
     if not (simulation := result.simulation):
         return result
@@ -42,27 +42,49 @@ def run_for_best_service(job: Job) -> Result:
     return replace(result, best_service=confirmed)
 
 
-def _best_program(job: Job, tolerance: float) -> Outcome:
-    """Bisect on a common shift of the targets, in log odds."""
-    target = job.chain.target
-    low, high, shift, stride = -np.inf, np.inf, 0.0, 1.0
-    best = None
+def _best_program(job: Job, tolerance: float) -> tuple[Outcome, np.ndarray]:
+    """Raise all targets together; then those that nothing holds back, and so on. Also gives the targets."""
+    chain, stages = job.chain, np.arange(len(job.chain))
+    reached, moving = 0 * chain.target, chain.target > 0
+    best = Outcome(Solution("infeasible"))
+
+    def attempt(target: np.ndarray) -> Outcome:
+        hints = () if best.solution.levels is None else (best.solution.levels,)
+        return solve_program(chain.with_targets(target), job.settings, job.clock, hints=hints)
+
     while True:
-        job.clock.report(f"Trying targets from {shifted(target, shift)[target > 0].min():.2%}")
-        hints = () if best is None or best.solution.levels is None else (best.solution.levels,)
-        outcome = solve_program(
-            job.chain.with_targets(shifted(target, shift)), job.settings, job.clock, hints=hints
+        low, high, shift, stride = -np.inf, np.inf, 0.0, 1.0
+        while high - low > tolerance and high > _LOWEST_SHIFT:
+            target = np.where(moving, shifted(chain.target, shift), reached)
+            job.clock.report(f"Trying targets from {target[moving].min():.2%}")
+            if (outcome := attempt(target)).solution.levels is None:
+                high = shift
+            else:
+                low, best, reached = shift, outcome, target
+                if target[moving].min() >= HIGHEST_SERVICE:
+                    job.notes.append(
+                        f"The limits allow {HIGHEST_SERVICE:.2%} or more, which is the highest target tried."
+                    )
+                    return best, reached
+            if job.clock.expired:
+                break
+            shift = low + stride if np.isinf(high) else high - stride if np.isinf(low) else (low + high) / 2
+            stride *= 2
+        if best.solution.levels is None and (best := attempt(reached)).solution.levels is None:
+            return best, reached
+        if not chain.is_unevenly_limited or not 1 < moving.sum() <= MOST_APART or job.clock.expired:
+            return best, reached
+        higher = shifted(chain.target, max(low, _LOWEST_SHIFT) + 1)
+        free = [
+            k
+            for k in stages[moving]
+            if attempt(np.where(stages == k, higher, reached)).solution.levels is not None
+        ]
+        if len(free) in (0, moving.sum()):
+            return best, reached
+        held = [chain.names[k] for k in stages[moving] if k not in free]
+        job.notes.append(
+            f"Bounds or limits hold back the service at {listing(held)}; "
+            "the other stages were raised further."
         )
-        if outcome.solution.levels is None:
-            high = shift
-        else:
-            low, best = shift, outcome
-        topped = best is not None and shifted(target, low)[target > 0].min() >= HIGHEST_SERVICE
-        if topped:
-            job.notes.append(
-                f"The limits allow {HIGHEST_SERVICE:.2%} or more, which is the highest target tried."
-            )
-        if topped or high - low <= tolerance or high <= _LOWEST_SHIFT or job.clock.expired:
-            return best or outcome
-        shift = low + stride if np.isinf(high) else high - stride if np.isinf(low) else (low + high) / 2
-        stride *= 2
+        moving = np.isin(stages, free)

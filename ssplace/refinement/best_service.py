@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssplace.network.targets import HIGHEST_SERVICE, shifted
+from ssplace.network.targets import MOST_APART, shifted
 from ssplace.refinement.judges import Observation
 from ssplace.refinement.search import FINAL, SEARCH, Search
 
@@ -10,54 +10,72 @@ _WIDEST_SHIFT = 16.0
 
 
 def best_service_plan(
-    search: Search, starts: np.ndarray, highest: float = _WIDEST_SHIFT
+    search: Search, starts: np.ndarray, target: np.ndarray, highest: float = _WIDEST_SHIFT
 ) -> np.ndarray | None:
-    """Move all targets together, by up to `highest` in log odds. None if no plan is within the limits."""
-    target = search.chain.target
-    reached = _stretch(search, search.judge(SEARCH).observe(starts), highest)
+    """Move `target` by up to `highest` in log odds. None if no plan is within the limits."""
+    reached = _stretch(search, search.judge(SEARCH).observe(starts), target, highest)
     shift, plans = (0.0, starts) if reached is None else (reached[0], reached[1][None])
     stride = 0.3
     with search.clock.share(0.6):
         for attempt in range(8):
-            if (
-                stride < 0.02
-                or shift >= highest
-                or shifted(target, shift)[target > 0].min() >= HIGHEST_SERVICE
-            ):
-                break
             # Aim just beyond reach: the search then minimises what the plan uses of the limits.
-            goal = search.goal(shifted(target, shift + stride))
+            aim = shifted(target, min(shift + stride, highest))
+            goal = search.goal(aim)
             known = search.explore(goal, plans[:1] if attempt else plans, gradients=stride >= 0.3)
             plans = np.vstack([plans[:1], known.levels[goal.order(known)[: search.effort.semifinalists]]])
-            if (reached := _stretch(search, search.judge(SEARCH).observe(plans), highest)) is None:
+            if (reached := _stretch(search, search.judge(SEARCH).observe(plans), target, highest)) is None:
                 return None
             stride *= 1 if reached[0] >= shift + stride else 0.3
             shift, plans = reached[0], np.vstack([reached[1], plans[: search.effort.finalists]])
-            if search.clock.expired:
+            if (
+                stride < 0.02
+                or (shift >= highest and (aim == shifted(target, highest)).all())
+                or search.clock.expired
+            ):
                 break
     with search.clock.share(0.6, at_least=0.4):
-        reached = _stretch(search, search.judge(FINAL).observe(np.unique(plans, axis=0)), highest)
-    return None if reached is None else reached[1]
+        seen = search.judge(FINAL).observe(np.unique(plans, axis=0))
+    if (reached := _stretch(search, seen, target, highest)) is None:
+        return None
+    # Where a bound or a group's limit holds some stages back, the others go on.
+    aim, moving = shifted(target, reached[0]) * (reached[0] > -_WIDEST_SHIFT), target > 0
+    while (
+        search.chain.is_unevenly_limited
+        and reached[0] < highest
+        and len(search.chain.customers) <= MOST_APART
+    ):
+        higher, stages = shifted(target, min(reached[0] + 1, highest)), np.arange(len(target))
+        free = [
+            k
+            for k in stages[moving]
+            if _attempt(search, seen, np.where(stages == k, higher, aim)) is not None
+        ]
+        if len(free) in (0, moving.sum()):
+            break
+        moving = np.isin(stages, free)
+        reached = _stretch(search, seen, target * moving, highest, aim * ~moving) or reached
+        aim = np.where(moving, shifted(target, reached[0]), aim)
+    return reached[1]
 
 
-def _stretch(search: Search, seen: Observation, highest: float) -> tuple[float, np.ndarray] | None:
+def _attempt(search: Search, seen: Observation, target: np.ndarray) -> np.ndarray | None:
+    goal = search.goal(target)
+    best = goal.best(goal.score(seen))
+    return None if goal.violation(best)[0] else best.levels[0]
+
+
+def _stretch(
+    search: Search, seen: Observation, target: np.ndarray, highest: float, held: np.ndarray | float = 0.0
+) -> tuple[float, np.ndarray] | None:
     """The largest shift at which some plan, with its end stages refitted, breaks nothing; and that plan."""
-
-    def attempt(shift: float) -> np.ndarray | None:
-        goal = search.goal(shifted(search.chain.target, shift))
-        best = goal.best(goal.score(seen))
-        return None if goal.violation(best)[0] else best.levels[0]
-
     low, high = -_WIDEST_SHIFT, highest
-    if (plan := attempt(high)) is not None:
+    if (plan := _attempt(search, seen, held + shifted(target, high))) is not None:
         return high, plan
     # A stage with no stock and no service time serves nobody in time, which even the lowest target forbids.
-    goal = search.goal(0 * search.chain.target)
-    if goal.violation(least := goal.best(goal.score(seen)))[0]:
+    if (plan := _attempt(search, seen, held + 0 * target)) is None:
         return None
-    plan = least.levels[0]
     while high - low > 0.002:
-        if (better := attempt((low + high) / 2)) is None:
+        if (better := _attempt(search, seen, held + shifted(target, (low + high) / 2))) is None:
             high = (low + high) / 2
         else:
             low, plan = (low + high) / 2, better

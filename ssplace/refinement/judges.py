@@ -95,15 +95,11 @@ class ExactJudge:
     def observe(self, plans: np.ndarray) -> Observation:
         chain, found = self.chain, self.model.evaluate(plans)
         at = plans[:, chain.customers, None] + kernel.OFFSETS
-        fill, on_hand, backorders = np.empty((3, *at.shape))
-        for row, levels in enumerate(plans):
-            supplies = self.model.supplies(levels)
-            for column, k in enumerate(chain.customers):
-                supply, level = supplies[k], at[row, column]
-                index = np.minimum(np.maximum(level, 0), len(supply.on_hand) - 1).astype(int)
-                fill[row, column] = supply.fill_rate[index] * (level >= 0)
-                on_hand[row, column] = supply.on_hand[index] + np.maximum(level - index, 0)
-                backorders[row, column] = supply.backorders[index] + np.maximum(-level, 0)
+        curves, column = np.empty((4, *at.shape)), np.cumsum(chain.demand > 0) - 1
+        for k, rows, supply in self.model.groups(plans):
+            if chain.demand[k]:
+                curves[:, rows, column[k]] = supply.at(at[rows, column[k]])
+        on_hand, backorders, _, fill = curves
         backorder_cost = found.mean_delay * chain.demand * chain.backorder
         return Observation(
             plans, found.holding, found.on_hand, backorder_cost, found.mean_delay, found.delay_variance,

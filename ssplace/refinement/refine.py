@@ -19,7 +19,7 @@ class Refined:
     # The final plan, the starting plan, and the baselines if any, in the order of the measurement's plans.
     plans: np.ndarray
     measurement: Measurement
-    # Where the limits put the targets out of reach: what meeting them would use of each limit.
+    # Where the search found no plan on target within the limits: what its thriftiest uses of each.
     needed: np.ndarray | None = None
 
 
@@ -40,15 +40,13 @@ def refine(search: Search, start: np.ndarray, hints: np.ndarray, settle_for_less
             plan = _best_within_limits(search, start, best.levels[0]) if settle_for_less else best.levels[0]
     if needed is not None:
         plans = np.vstack([plan, start, fitted.levels])
-        measurement = _verified(search, plans, 0)
-        met = settle_for_less and measurement.passed.all()
-        return Refined(_method(search), plans, measurement, None if met else needed)
+        return Refined(_method(search), plans, _verified(search, plans, 0), needed)
     return _confirmed(search, goal, best, start, fitted)
 
 
-def maximize_service(search: Search, start: np.ndarray, hints: np.ndarray) -> Refined:
+def maximize_service(search: Search, start: np.ndarray, hints: np.ndarray, target: np.ndarray) -> Refined:
     with search.clock.timing("refine"):
-        plan = best_service_plan(search, np.vstack([start, *hints]))
+        plan = best_service_plan(search, np.vstack([start, *hints]), target)
     plans = np.vstack([start if plan is None else plan, start])
     return Refined(_method(search), plans, _verified(search, plans, 0))
 
@@ -88,7 +86,7 @@ def _verified(
 
 def _best_within_limits(search: Search, start: np.ndarray, beyond: np.ndarray) -> np.ndarray:
     plan = (
-        best_service_plan(search, np.vstack([start, beyond]), highest=0.0)
+        best_service_plan(search, np.vstack([start, beyond]), search.chain.target, highest=0.0)
         if search.chain.target.any()
         else None
     )

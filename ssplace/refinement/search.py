@@ -82,6 +82,11 @@ class Search:
     def baselines(self, goal: Goal) -> np.ndarray:
         return goal.settle(self.judge(SEARCH), baseline_plans(self.chain), lower=True).levels
 
+    def within_reach(self, goal: Goal) -> bool:
+        """Whether the targets and delay caps can be met at all, with as much stock as the bounds allow."""
+        scores = goal.settle(self.judge(SEMIFINAL), two_moment.generous(self.chain).levels, rounds=3)
+        return not goal.shortfall(scores)[0]
+
     def explore(
         self, goal: Goal, starts: np.ndarray, gradients: bool = True, ample: np.ndarray | None = None
     ) -> Scores:
@@ -101,7 +106,11 @@ class Search:
                 for origin in origins
             ]
             known += goal.settle(judge, np.array(found))
-        rounds, most = (60, 130) if self.exact else (effort.rounds, effort.combinations)
+        rounds, most = (
+            (int(np.clip(600 / len(self.chain), 4, 60)), 100)
+            if self.exact
+            else (effort.rounds, effort.combinations)
+        )
         screen = replace(judge, count=judge.count // 6) if isinstance(judge, SampleJudge) else judge
         return improve(goal, judge, screen, known, rounds, most, self.clock)
 

@@ -181,3 +181,11 @@ def test_another_solver_agrees_with_highs(solver, program):
 def test_a_missing_solver_is_told_what_is_installed():
     with pytest.raises(InputError, match=r"'echo' was not found. Installed: highs"):
         ssplace.solve(line(), solver="echo")
+
+
+@pytest.mark.parametrize(("rate", "level"), [(2, 50), (2, 400), (100, 333), (100, 507)])
+def test_a_rule_may_ask_for_a_level_that_the_tables_would_skip(rate, level):
+    network = line({"processing_time": {"mean": 5, "cv": 0.5}}, {"demand_rate": rate})
+    assert solved(network, mine=lambda m: m.base_stock["A"] == level).base_stock["A"] == level
+    if rate == 2:
+        assert solved(network, mine=lambda m: m.base_stock["A"] >= level).base_stock["A"] == level

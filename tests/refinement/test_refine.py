@@ -193,3 +193,36 @@ def test_a_large_network_off_a_tree_starts_from_a_heuristic_and_says_so():
     assert "no bound" in result.notes[0]
     assert result.targets_met
     confirmed(network, result, 100_000)
+
+
+def test_a_max_stock_that_only_program_p_finds_too_low():
+    network = one_stage(demand_rate=10, supply_time={"values": [1, 30], "probabilities": [0.95, 0.05]})
+    result = ssplace.solve(network.with_stage("A", max_stock=21))
+    assert (result.program.status, result.base_stock) == (
+        "infeasible",
+        {"A": stats.poisson.ppf(0.9 / 0.95, 10) + 1},
+    )
+
+
+def test_a_limit_on_holding_cost_that_only_simulation_finds_broken():
+    time = {"values": [0, 20, 80], "probabilities": [0.5, 0.45, 0.05]}
+    network = one_stage(holding_cost=5, min_stock=10, demand_rate=2, service_level=0.2, supply_time=time)
+    result = ssplace.solve(network.with_limits(Limit("holding_cost", 20)))
+    assert (result.status, result.conflicts[0].smallest_simulated) == (
+        "infeasible",
+        pytest.approx(25, rel=0.01),
+    )
+
+
+@pytest.mark.parametrize("most", [0, 2])
+@pytest.mark.parametrize("refine", [True, False])
+def test_one_capped_customer_does_not_hold_back_the_others(most, refine):
+    keys = {"unit_value": 1, "holding_cost": 1, "supply_time": 2, "demand_rate": 3, "service_level": 0.95}
+    network = Network([Stage("X", **keys), Stage("Y", max_stock=most, **keys)])
+    result = ssplace.solve(network, budget=15, maximize_service=True, refine=refine)
+    assert result.base_stock == {"X": 15 - most, "Y": most}
+
+
+def test_at_the_highest_service_the_plan_is_still_the_cheapest():
+    result = ssplace.solve(line(), budget=1e9, maximize_service=True)
+    assert result.base_stock == ssplace.solve(line(last={"service_level": 0.9999})).base_stock

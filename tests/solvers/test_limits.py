@@ -132,10 +132,25 @@ def test_a_time_limit_gives_the_best_plan_or_none_and_never_infeasible(seconds, 
 
 
 def test_compare_shows_the_price_of_a_limit_and_the_duality_gap():
-    found = ssplace.compare(ssplace.example("five-stage"), max_units=35, refine=False)
+    found = ssplace.compare(ssplace.example("five-stage"), max_units=36, refine=False)
     free, priced, exact = found.dp.program, found.lagrangian.program, found.mip.program
     assert free.objective < priced.bound <= exact.objective * (1 + 1e-9) <= priced.objective * (1 + 2e-9)
     assert (found.price_of_limits, found.duality_gap) == pytest.approx(
         (exact.objective - free.objective, exact.objective - priced.bound)
     )
     assert exact.variables == exact.rows == free.rows
+
+
+def test_a_slack_limit_changes_nothing_even_far_in_the_tail():
+    time = {"values": [0, 5, 20], "probabilities": [0.5, 0.45, 0.05]}
+    end = {
+        "holding_cost": 0.01,
+        "demand_rate": 20,
+        "demand_sd": 45,
+        "service_level": None,
+        "backorder_cost": 1000,
+    }
+    network = line({"processing_time": time}, end)
+    free = unrefined(network)
+    limited = unrefined(network, max_units=sum(free.base_stock.values()))
+    assert limited.program.objective == pytest.approx(free.program.objective, rel=1e-3)

@@ -196,3 +196,15 @@ def test_stock_bounds_and_delay_caps_hold_or_are_named():
 def test_tables_that_would_not_fit_are_refused_with_a_resolution_that_would():
     with pytest.raises(InputError, match=r"rows and need .* GB.* Resolution \d+ would fit"):
         ssplace.solve(ssplace.example("bulldozer"), resolution=100_000)
+
+
+@pytest.mark.parametrize("key", ["max_mean_delay", "max_delay_variance"])
+def test_no_level_gives_a_delay_of_exactly_zero(key):
+    result = ssplace.solve(line({"processing_time": {"mean": 5, "cv": 0.5}, key: 0}))
+    assert result.status == "infeasible"
+    assert "at any level" in result.notes[0]
+
+
+def test_the_heuristic_too_names_a_stage_that_cannot_meet_its_target():
+    outcome = program(diamond(max_stock=0), "heuristic")
+    assert (outcome.solution.status, outcome.reason[:11]) == ("infeasible", "Stage 'End'")
