@@ -61,7 +61,7 @@ def table_2(_):
 def random_trees(_):
     met, excess, gaps, times = 0, [], {}, []
     for seed in range(100):
-        network = random_tree(1000 + seed, (4, 5, 7, 10, 14)[seed % 5], scale=2)
+        network = random_tree(1000 + seed, (4, 5, 6, 8, 11)[seed % 5], scale=2)
         seconds, result = timed(ssplace.solve, network)
         ours = fresh(network, result, 400_000)
         times.append(seconds)

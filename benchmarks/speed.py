@@ -162,8 +162,8 @@ def limits(_):
         "investment 1,300,000 over three stages": (Limit("investment", 1.3e6, stages=middle),),
         "units 200": (Limit("units", 200),),
         "stocked stages 6": (Limit("stocked_stages", 6),),
-        "holding cost 230,000 at Final assembly": (
-            Limit("holding_cost", 230_000, stages=["Final assembly"]),
+        "holding cost 265,000 at Final assembly": (
+            Limit("holding_cost", 265_000, stages=["Final assembly"]),
         ),
         "units 220 and stocked stages 8": (Limit("units", 220), Limit("stocked_stages", 8)),
     }

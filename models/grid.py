@@ -23,6 +23,7 @@ class Grid:
     reach: int = 0
     step: np.ndarray | None = None
     # Scales the charge on rounded rows, which keeps a solver from making a profit of the rounding.
+    # Infinity leaves such rows out.
     caution: float = 0.0
     # Also list the levels of end stages that only a user's own constraints could want.
     spare_levels: bool = False

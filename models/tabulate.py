@@ -174,15 +174,19 @@ class _Builder:
         is_state = np.zeros(len(table), bool)
         is_state[stands_for] = True
         states, state = np.flatnonzero(is_state), (np.cumsum(is_state, dtype=np.int32) - 1)[stands_for]
-        cost = table.cost
+        junction = len(self.junctions)
+        self.junctions.append(output.take(states))
+        table = replace(
+            table, junctions=(*table.junctions, junction), states=(*table.states, state), has_output=True
+        )
         if grid.caution:
             sd = np.sqrt(output.variance)
             moved = np.abs(output.mean - output.mean[stands_for]) + np.abs(sd - sd[stands_for])
-            cost = cost + grid.caution * self.delay_price[table.stage] * moved
-        junction = len(self.junctions)
-        self.junctions.append(output.take(states))
-        junctions, columns = (*table.junctions, junction), (*table.states, state)
-        self.tables.append(replace(table, junctions=junctions, states=columns, has_output=True, cost=cost))
+            if grid.caution == np.inf:
+                table = table.only(np.flatnonzero(moved == 0))
+            else:
+                table = replace(table, cost=table.cost + grid.caution * self.delay_price[table.stage] * moved)
+        self.tables.append(table)
         return Flow(junction, self.junctions[-1], reach_cost[states], fine[states], state[pinned])
 
 

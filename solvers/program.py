@@ -28,7 +28,7 @@ Customize = Callable[[Any], object]
 # Off a tree the MIP has to branch, and `auto` uses it only up to this many rows.
 AUTO_MIP_ROWS = 25_000
 # The charge on rounded rows in each round. It rises until the plan owes nothing to rounding.
-_CAUTION = (0.05, 0.2, 1, 5, 50, 1000)
+_CAUTION = (0.05, 0.2, 1, 5, 50, 1000, np.inf)
 
 
 @dataclass(frozen=True)
@@ -252,6 +252,7 @@ class _Run:
     def rounds(self, pins: list[np.ndarray]) -> Outcome:
         """Solve, make the tables exact at the plan found, and solve again, until that changes nothing."""
         best: Outcome | None = None
+        first: Outcome | None = None
         # In a large network some rounding always pays at a low charge, so there it starts high.
         skipped = 4 if len(self.chain) > MANY_STAGES and self.dp_helps and not self.chain.caps else 0
         for caution in _CAUTION[skipped:]:
@@ -260,10 +261,14 @@ class _Run:
             solution = self._solve(tables)
             outcome = Outcome(solution, tables, pins=tuple(pins), model=self.model)
             if solution.levels is None:
+                # Off a tree, or under a user's rules, the exact rows alone are too few to rule a plan out.
+                if first and not self.dp_helps and solution.status == "infeasible":
+                    return first
                 return best if best and solution.status == "no_solution" else outcome
             if solution.status != "optimal":
                 return best if best and self._is_valid(self._off_grid(pins[0])) else outcome
             stalled = best and np.isclose(best.solution.objective or 0, solution.objective or 0, 2e-3, 0)
+            first = first or outcome
             best, real = outcome, self._off_grid(solution.levels)
             exact = self._is_valid(real) and np.isclose(real.cost(self.chain), solution.cost or 0, 1e-8, 0)
             # With side constraints the plan may lie far from the fine part, which then has to follow it.

@@ -48,7 +48,7 @@ class Effort:
 def plan_effort(simulator: Simulator) -> Effort:
     chain, work = simulator.chain, simulator.work
     # The most that all the steps together may spend. A small network needs far less.
-    budget = min(75 * max(len(chain) / 200, 1) ** 0.9, 600)
+    budget = float(np.clip(80_000 * work(), 75, 75 if len(chain) <= 200 else 600))
     rarest = min(1 - chain.target.max(), 0.05)
 
     def size(each: float, usual: float, least: float, most: float, share: float) -> int:

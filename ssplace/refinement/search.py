@@ -23,8 +23,8 @@ from ssplace.solvers.moves import movable
 DESCENT, SEARCH, SEMIFINAL, FINAL, VERIFICATION = range(5)
 # Simulated delays and holding costs are aimed this far inside their caps, for the same reason as targets.
 _DELAY_MARGIN, _HOLDING_MARGIN = 0.97, 0.995
-# Above this sum of squared unit counts, one exact evaluation takes longer than a simulation.
-_MOST_EXACT_WORK = 4e6
+# With more on order than this, a search on the exact evaluation takes longer than one on simulation.
+_MOST_EXACT_UNITS = 2000
 
 
 def spread_of(chain: Chain, plan: np.ndarray) -> np.ndarray:
@@ -47,7 +47,7 @@ class Search:
         self.effort = plan_effort(simulator)
         self.spread = spread_of(self.chain, start)
         chain = self.chain
-        exact = why_not_exact(chain) is None and (unit_counts(chain) ** 2).sum() <= _MOST_EXACT_WORK
+        exact = why_not_exact(chain) is None and unit_counts(chain).max() <= _MOST_EXACT_UNITS
         self.exact = ExactJudge(chain) if exact and len(chain) <= MOST_STAGES_FOR_MOVES else None
 
     def goal(self, target: np.ndarray | None = None) -> Goal:
@@ -120,24 +120,25 @@ class Search:
         self.clock.report("Refining: comparing the best plans on larger samples")
         plans = known.levels[shortlist(goal, known, self.effort.semifinalists, self.judge(SEARCH).count)]
         scores = goal.settle(self.judge(SEMIFINAL), plans, rounds=1)
-        best = goal.best(scores)
-        if goal.shortfall(best)[0]:
-            scores += goal.settle(self.judge(SEMIFINAL), best.levels)
+        if len(again := _worth_repairing(goal, scores)):
+            scores += goal.settle(self.judge(SEMIFINAL), goal.raised(scores[again]))
         return scores.levels[shortlist(goal, scores, self.effort.finalists, self.effort.semifinal)]
 
     def decide(self, goal: Goal, finalists: np.ndarray, baselines: np.ndarray) -> tuple[Scores, Scores]:
         """The best plan on the largest sample, and the baselines as fitted to it."""
         judge = self.judge(FINAL)
         scores = goal.settle(judge, np.vstack([finalists, baselines]), rounds=3 if self.exact else 1)
-        # Only the baselines and the cheapest few are worth another large sample if they are short.
-        again = np.append(
-            np.argsort(scores.cost[: len(finalists)])[:2], np.arange(len(finalists), len(scores))
-        )
-        again = again[goal.shortfall(scores)[again] > 0]
-        if goal.violation(goal.best(scores))[0] == 0:
-            again = again[again >= len(finalists)]
+        short = np.flatnonzero(goal.shortfall(scores) > 0)
+        again = np.union1d(_worth_repairing(goal, scores), short[short >= len(finalists)])
         latest = np.arange(len(scores))
         if len(again):
             latest[again] = len(scores) + np.arange(len(again))
             scores += goal.settle(judge, goal.raised(scores[again]), rounds=4)
         return goal.best(scores), scores[latest[len(finalists) :]]
+
+
+def _worth_repairing(goal: Goal, scores: Scores) -> np.ndarray:
+    """The two cheapest plans that a new sample finds short at an unfitted stage, if they may still win."""
+    best, short = goal.best(scores), goal.shortfall(scores) > 0
+    hopeful = np.flatnonzero(short & ((scores.cost < best.cost[0]) | (goal.violation(best)[0] > 0)))
+    return hopeful[np.lexsort((scores.cost[hopeful], goal.overspend(scores)[hopeful]))[:2]]

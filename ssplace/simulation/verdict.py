@@ -19,6 +19,8 @@ Z_95 = 1.959964
 LOOKS = 10
 # Pocock's limit: ten looks at this level pass a bad stage no more often than one look at 95%.
 Z_PASS = 2.56
+# Rough seconds of one core after which a stage stays undecided.
+_MOST_WORK = 600
 
 
 @dataclass(frozen=True)
@@ -77,17 +79,21 @@ def verify(
     target = chain.target[chain.customers]
     # Any of hundreds of good stages may look bad by chance, so the level for failing is shared among them.
     z_fail = -special.ndtri(0.025 / len(target) / LOOKS)
-    fewest = int(np.clip(0.25 / simulator.work(), 2000, first))
-    enough = 36 * (target * (1 - target)).max() / TOLERANCE**2
-    most = max(most or max(enough, min(8 / simulator.work(), 4e6)), 2 * fewest)
+    work = simulator.work()
+    fewest = int(np.clip(0.25 / work, np.clip(4 / work, 200, 2000), first))
+    enough = max(36 * (target * (1 - target)).max() / TOLERANCE**2, min(8 / work, 4e6))
+    looks = np.geomspace(fewest, max(most or min(enough, _MOST_WORK / work), 2 * fewest), LOOKS)
     found = measure(simulator, plans, fewest, key, clock)
     count, on_time, passed, failed = found.count, found.on_time, target == 0, np.zeros(len(target), bool)
     if settled:
         passed = settled.passed.copy()
         count[passed], on_time[passed] = settled.count[passed], settled.on_time[passed]
-    for look, total in enumerate(np.geomspace(fewest, most, LOOKS)):
+    for look, total in enumerate(looks):
         if look:
             if not (undecided := ~(passed | failed)).any() or clock.expired:
+                break
+            # One miss decides the plan. The rest matter only if they are cheap, or are to be topped up.
+            if failed.any() and not most and total * work > 4:
                 break
             clock.report(
                 f"Verifying: {undecided.sum()} of {len(target)} stages undecided, {total:,.0f} replications"
