@@ -19,8 +19,8 @@ from ssplace.solvers.program import Settings, solve_program
 BULLDOZER = ssplace.example("bulldozer")
 
 
-def program(network, method="dp", accelerate=True):
-    return solve_program(compile_network(network), Settings(method, 24, accelerate=accelerate), Clock())
+def program(network, method="dp"):
+    return solve_program(compile_network(network), Settings(method, 24), Clock())
 
 
 def command(*arguments, **environment):
@@ -167,19 +167,20 @@ def limits(_):
         ),
         "units 220 and stocked stages 8": (Limit("units", 220), Limit("stocked_stages", 8)),
     }
-    program(ssplace.example("pump"), "mip")
+    warm_up()
     for name, case in cases.items():
-        (quick, found), (slow, plain) = (
-            timed(program, BULLDOZER.with_limits(*case), "mip", on) for on in (True, False)
-        )
-        found, plain = found.solution, plain.solution
-        assert np.isclose(found.objective, plain.objective, rtol=1e-8)
-        yield (
-            name,
-            f"{found.objective:,.0f}",
-            found.status,
-            f"{quick:.1f}",
-            f"{found.variables:,}",
-            f"{slow:.1f}",
-            f"{plain.variables:,}",
-        )
+        row = [name]
+        for accelerate in (True, False):
+            result = ssplace.solve(
+                BULLDOZER.with_limits(*case), method="mip", refine=False, accelerate=accelerate
+            )
+            found, seconds = (
+                result.program,
+                sum(result.seconds[phase] for phase in ("tables", "build", "solve")),
+            )
+            row += [f"{found.objective:,.0f}", found.status] * accelerate + [
+                f"{seconds:.1f}",
+                f"{found.variables:,}",
+            ]
+            assert row[1] == f"{found.objective:,.0f}"
+        yield row

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ssplace.models.tables import Prices, Table, Tables
@@ -27,14 +28,15 @@ Model = Any
 def formulate(tables: Tables, goal: Prices | None = None, expressions: bool = True) -> Model:
     """The model. `expressions` adds the named ones, which only a user's own rules need."""
     model = pyo.ConcreteModel(name="ssplace")
-    add_choices(model, tables)
-    add_one_row_each(model, tables)
-    add_agreement(model, tables)
-    add_limits(model, tables)
-    model.objective = pyo.Objective(expr=over_rows(model, tables, (goal or Prices()).of_rows))
-    if expressions:
-        add_stage_expressions(model, tables)
-        add_totals(model, tables)
+    with PauseGC():  # it would scan the many new objects again and again
+        add_choices(model, tables)
+        add_one_row_each(model, tables)
+        add_agreement(model, tables)
+        add_limits(model, tables)
+        model.objective = pyo.Objective(expr=over_rows(model, tables, (goal or Prices()).of_rows))
+        if expressions:
+            add_stage_expressions(model, tables)
+            add_totals(model, tables)
     return model
 
 

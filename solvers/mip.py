@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from ssplace.clock import Clock
 from ssplace.errors import InputError, SolverError
@@ -41,7 +42,7 @@ def solve_model(
 def _solve_once(
     model: Model, tables: Tables, solver: str, clock: Clock, start: Rows | None
 ) -> tuple[Solution, list[int] | None]:
-    with clock.timing("build"):
+    with clock.timing("build"), PauseGC():
         matrix = compile_model(model)
     with clock.timing("solve"):
         answer = backend.run(matrix, solver, clock, None if start is None else _vector(model, matrix, start))

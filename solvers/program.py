@@ -254,7 +254,7 @@ class _Run:
         best: Outcome | None = None
         first: Outcome | None = None
         # In a large network some rounding always pays at a low charge, so there it starts high.
-        skipped = 4 if len(self.chain) > MANY_STAGES and self.dp_helps and not self.chain.caps else 0
+        skipped = 5 if len(self.chain) > MANY_STAGES and self.dp_helps and not self.chain.caps else 0
         for caution in _CAUTION[skipped:]:
             with self.clock.timing("tables"):
                 tables = self.tables(pins, caution)

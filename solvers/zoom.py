@@ -89,7 +89,7 @@ class Zoom:
     ) -> list[Performance]:
         """Plans met while closing in on the least priced cost, each settled off the grid. Best first."""
         if len(self.chain) > MANY_STAGES:
-            for step in steps[1:]:
+            for step in (steps[len(steps) // 2], steps[-1]):
                 start = self._pass(start, step, 3, self.resolution, prices, clock)
             return [self.settled(start)]
         found = [self.settled(start)]

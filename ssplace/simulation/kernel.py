@@ -10,7 +10,7 @@ from ssplace.simulation.jit import at, entry, inner, small
 from ssplace.simulation.layout import Records
 from ssplace.simulation.positions import age_at, inflow_share, last_below, order_at
 from ssplace.simulation.recursion import Viewpoint, Work, delay_of, sweep
-from ssplace.simulation.scene import Scene, draw_scene
+from ssplace.simulation.scene import Scene, draw_scene, draw_times
 
 # Histogram edges, in widths from a plan's own level: single widths nearby, then ever wider.
 _NEAR = 32
@@ -61,9 +61,7 @@ def replicate(
     """One replication for each column of `times`. False if the scene needs larger buffers."""
     levels = request.levels
     for replication in range(times.shape[1]):
-        for i in range(len(scene.times)):
-            # A shade shorter, so that what arrives just on time is not late by rounding.
-            scene.times[i] = times[i, replication] * (1 - 1e-10)
+        draw_times(records, scene, times, replication, rng)
         if not draw_scene(records, scene, request.wanted, rng):
             return False
         dither = 1 - rng.random()
@@ -175,9 +173,9 @@ def _tally_stock(
         _add_net_stock(out, k, level[0] + now - outstanding[0], stage.holding, 0)
         for plan in range(1, plans):
             _add_net_stock(out, k, level[at(plan)] + now - outstanding[at(plan)], stage.holding, plan)
-        orders = outstanding[0] - now
-        stock[ORDERS, k, 0] += orders
-        stock[ORDERS_SQUARED, k, 0] += orders * orders
+        if len(out.gradient):
+            stock[ORDERS, k, 0] += outstanding[0] - now
+            stock[ORDERS_SQUARED, k, 0] += (outstanding[0] - now) ** 2
         if stage.backorder or stage.track:
             _tally_backorders(records, scene, work, visit, i, request, out, dither)
         if out.bins.size and stage.outside:

@@ -4,10 +4,13 @@ A *stream* is a history of demand, looking back from now: a customer's own, or s
 supplier. A *visit* is a stage as reached by one route upstream from a root; on a tree there is one route.
 """
 
+from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ssplace.network.chain import Chain
 from ssplace.network.times import ZERO, Time
@@ -20,6 +23,9 @@ MOST_ORDERS = 500
 CELL_GROWTH = 0.03
 LOOKUP = 4096
 BATCH_NODES = 513
+# Gamma times are read off a table of quantiles, at e = x^2 for x in these steps, where e is exponential.
+GAMMA_STEP, GAMMA_NODES = 1 / 320, 2048
+_MOST_GAMMA_TABLES = 32
 
 
 def _record(indices: str, integers: str, reals: str) -> np.dtype:
@@ -45,6 +51,9 @@ VISIT = _record("stage transit", "parent end inflow measured", "quantity waiting
 ROOT = _record("stage", "first path", "longest")
 
 
+GAMMA = _record("", "row", "scale")
+
+
 class Records(NamedTuple):
     inflows: np.ndarray
     stages: np.ndarray
@@ -58,6 +67,9 @@ class Records(NamedTuple):
     lookup: np.ndarray
     lookup_scale: float
     batch_scales: np.ndarray
+    # For each time, its row of quantiles and its scale; or -1, if NumPy draws it.
+    gammas: np.ndarray
+    gamma_quantiles: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -131,6 +143,7 @@ def lay_out(chain: Chain) -> Layout:
         lookup,
         lookup_scale,
         _batch_scales(streams),
+        *_gamma_tables(times),
     )
 
     exact, outside = streams["exact"] == 1, streams["first"] == streams["last"]
@@ -164,6 +177,26 @@ def _batch_scales(streams: np.ndarray) -> np.ndarray:
     log_dispersion = np.outer(np.log(streams["dispersion"][lumpy]), np.linspace(0, 1, BATCH_NODES))
     with np.errstate(divide="ignore"):
         return -1 / np.log1p(-np.exp(-log_dispersion))
+
+
+def _gamma_tables(times: list[Time]) -> tuple[np.ndarray, np.ndarray]:
+    """For the commonest shapes. A draw is then twice as quick, and its mean and variance are within 3e-5."""
+    shapes = [float(f"{t.mean**2 / t.variance:.10g}") if t.family == "gamma" else 0 for t in times]
+    common = [shape for shape, _ in Counter(s for s in shapes if s >= 1).most_common(_MOST_GAMMA_TABLES)]
+    pairs = zip(times, shapes, strict=True)
+    gammas = [
+        (common.index(shape), time.mean / shape) if shape in common else (-1, 0) for time, shape in pairs
+    ]
+    return np.array(gammas, GAMMA), np.array([_gamma_quantiles(shape) for shape in common]).reshape(
+        -1, GAMMA_NODES
+    )
+
+
+@lru_cache(256)
+def _gamma_quantiles(shape: float) -> np.ndarray:
+    # The first node stands a little in from 0, where a large shape's quantile rises almost vertically.
+    roots = np.maximum(np.arange(GAMMA_NODES), 0.2) * GAMMA_STEP
+    return special.gammainccinv(shape, np.exp(-roots * roots))
 
 
 def _long(time: Time) -> float:

@@ -49,7 +49,7 @@ def units_within(records: Records, scene: Scene, stream: np.record, age: float, 
 
 @small
 def units_in(scene: Scene, stream: np.record) -> float:
-    return scene.total[stream.stop - 1] if stream.exact else scene.counts[stream.row, stream.cells]
+    return scene.total[at(stream.stop - 1)] if stream.exact else scene.counts[stream.row, stream.cells]
 
 
 @small
@@ -67,7 +67,7 @@ def age_at(records: Records, scene: Scene, stream: np.record, position: float, d
     if position > units_in(scene, stream):
         return np.inf
     if stream.exact:
-        return scene.age[order_at(scene, stream, position)]
+        return scene.age[at(order_at(scene, stream, position))]
     counts = scene.counts[stream.row]
     cell = last_below(counts, 0, stream.cells, position)
     share = (position - 1 + dither - counts[cell]) / (counts[cell + 1] - counts[cell])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.simulation.jit import at, inner
+from ssplace.simulation.jit import at, inner, small
 from ssplace.simulation.layout import Records
 from ssplace.simulation.positions import (
     age_at,
@@ -48,6 +48,11 @@ class Viewpoint(NamedTuple):
     dither: float
 
 
+@small
+def _in_stream(position: float, scale: float) -> float:
+    return position if scale == 1 else np.ceil(position / scale)
+
+
 @inner
 def delay_of(
     records: Records, scene: Scene, work: Work, first: int, levels: np.ndarray, view: Viewpoint
@@ -57,32 +62,34 @@ def delay_of(
     trigger, cover, ready = work.first, work.second, work.third
     end, v = visits[first].end, first
     while v < end:
-        visit, i = visits[v], v - first
+        visit, i = visits[at(v)], at(v - first)
         stage = stages[visit.stage]
         stream = scene.streams[stage.stream]
         if i:
             position = supplier_position(
-                records, scene, stream, visit, trigger[visit.parent - first], view.dither
+                records, scene, stream, visit, trigger[at(visit.parent - first)], view.dither
             )
         elif view.batch:
             position = 1 - view.batch
         else:
             position = units_within(records, scene, stream, view.shift, view.dither) + 1
         trigger[i], ready[i] = position + levels[visit.stage], times[stage.supply]
-        ordered = age_at(records, scene, stream, np.ceil(trigger[i] / stage.scale), view.dither)
+        ordered = age_at(records, scene, stream, _in_stream(trigger[i], stage.scale), view.dither)
         if ordered == np.inf:  # ordered so long ago that nothing upstream can have held it up
-            cover[i : visit.end - first] = np.inf
-            ready[i : visit.end - first] = 0.0
+            cover[v - first : visit.end - first] = np.inf
+            ready[v - first : visit.end - first] = 0.0
             v = visit.end
             continue
-        cover[i] = ordered - age_at(records, scene, stream, np.ceil(position / stage.scale), view.dither)
+        cover[i] = ordered - age_at(records, scene, stream, _in_stream(position, stage.scale), view.dither)
         v += 1
     delay = 0.0
     for v in range(end - 1, first - 1, -1):
-        visit, i = visits[v], v - first
+        visit, i = visits[at(v)], at(v - first)
         delay = max(ready[i] + times[stages[visit.stage].processing] - cover[i], 0.0)
         if i:
-            ready[visit.parent - first] = max(ready[visit.parent - first], delay + times[visit.transit])
+            ready[at(visit.parent - first)] = max(
+                ready[at(visit.parent - first)], delay + times[visit.transit]
+            )
     return delay
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.simulation.jit import at, inner, small
-from ssplace.simulation.layout import BATCH_NODES, LOOKUP, Records
+from ssplace.simulation.layout import BATCH_NODES, GAMMA_NODES, GAMMA_STEP, LOOKUP, Records
 
 
 class Scene(NamedTuple):
@@ -31,6 +31,23 @@ def cell_of(records: Records, age: float) -> int:
     while records.edges[at(cell + 1)] <= age and cell + 2 < len(records.edges):
         cell += 1
     return cell
+
+
+@small
+def draw_times(
+    records: Records, scene: Scene, drawn: np.ndarray, column: int, rng: np.random.Generator
+) -> None:
+    """`drawn` holds the times that have no table."""
+    for i, gamma in enumerate(records.gammas):
+        if gamma.row < 0:
+            time = drawn[at(i), at(column)]
+        else:
+            place = min(math.sqrt(rng.standard_exponential()) * (1 / GAMMA_STEP), GAMMA_NODES - 1.001)
+            row, node = at(gamma.row), int(place)
+            low, high = records.gamma_quantiles[row, at(node)], records.gamma_quantiles[row, at(node + 1)]
+            time = gamma.scale * (low + (place - node) * (high - low))
+        # A shade shorter, so that what arrives just on time is not late by rounding.
+        scene.times[at(i)] = time * (1 - 1e-10)
 
 
 @inner
@@ -115,6 +132,14 @@ def _draw_orders(records: Records, scene: Scene, stream: np.record, rng: np.rand
     if lumpy:
         gap *= (dispersion - 1) / math.log(dispersion)
     scene.age[slot], scene.total[slot] = -1.0, 0.0
+    if not (lumpy or regular):  # the commonest case gets a loop with nothing to decide
+        age = total = 0.0
+        for order in range(slot + 1, len(scene.age)):
+            age, total = age + gap * rng.standard_exponential(), total + 1
+            if age > reach:
+                return order
+            scene.age[at(order)], scene.total[at(order)], scene.batch[at(order)] = age, total, 1.0
+        return -1
     age, total = stream.delay if regular else gap * rng.standard_exponential(), 0.0
     while age <= reach:
         slot += 1

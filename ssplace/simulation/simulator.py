@@ -158,8 +158,8 @@ class Simulator:
         times = np.empty((len(layout.times), size))
         while True:
             rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
-            for distribution, row in zip(layout.times, times, strict=True):
-                distribution.sample(rng, row)
+            for i in np.flatnonzero(layout.records.gammas["row"] < 0):
+                layout.times[i].sample(rng, times[i])
             room = self._capacity
             age, total, batch = np.empty((3, room))
             buckets, guide = np.empty(4 * room + 1, np.int32), np.empty(room, np.int32)

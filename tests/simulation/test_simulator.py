@@ -56,6 +56,16 @@ def test_an_exponential_time_gives_a_geometric_queue():
     assert delay.share == pytest.approx(1 - late * np.exp(-np.array(delay.time) / 3), abs=0.004)
 
 
+@pytest.mark.parametrize("shape", [1, 2.5, 9, 400, 1e6])
+def test_tabled_gamma_times_have_their_moments(shape):
+    roots = np.linspace(0, 6.3, 1_000_001)
+    times = np.interp(
+        roots, np.arange(layout.GAMMA_NODES) * layout.GAMMA_STEP, layout._gamma_quantiles(shape)
+    )
+    mean = np.average(times, weights=(density := roots * np.exp(-roots * roots)))
+    assert (mean, np.average((times - mean) ** 2, weights=density)) == pytest.approx((shape, shape), rel=3e-5)
+
+
 def test_intervals_cover_the_truth_as_often_as_they_claim():
     network, plan = line(), {"A": 4, "B": 3}
     exact = ssplace.evaluate(network, plan, method="exact").estimate
