@@ -18,13 +18,16 @@ def available_cores() -> int:
 
 class Clock:
     def __init__(self, time_limit: float | None = None, progress: Progress | None = None) -> None:
-        self.deadline = math.inf if time_limit is None else time.monotonic() + time_limit
         self.progress = progress
-        self.interrupted = False
-        # Whether any job has been told to stop.
+        self.interrupted = self._timing = False
+        self.restart(time_limit)
+
+    def restart(self, time_limit: float | None) -> None:
+        """For the next job of several. An interruption still stands."""
+        self.deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        # Whether the job has been told to stop.
         self.cut_short = False
         self.seconds: dict[str, float] = defaultdict(float)
-        self._timing = False
 
     @property
     def remaining(self) -> float:

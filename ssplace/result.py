@@ -214,6 +214,7 @@ class Frontier(_Document):
     name: str | None = None
     over: str
     points: list[FrontierPoint]
+    notes: list[str] = field(default_factory=list)
 
 
 def _plain(value: Any) -> Any:

@@ -14,6 +14,8 @@ from ssplace.cli.progress import showing_progress
 from ssplace.errors import InputError
 from ssplace.examples import DESCRIPTIONS
 from ssplace.files.atomic import check_writable, write_text
+from ssplace.files.grids import key_of
+from ssplace.files.sheets import TABLES
 from ssplace.reporting import saving, views
 from ssplace.reporting.views import Column, Sheet, View, Viewable
 from ssplace.result import FORMAT
@@ -33,17 +35,19 @@ def _check_outputs(options: Namespace) -> None:
     for path in paths:
         check_writable(path)
         saving.check_suffix(path)
-        if (source := getattr(options, "source", None)) and path.exists() and Path(source).exists():
-            is_table = path.stem.lower() in (
-                "stages",
-                "links",
-                "limits",
-                "settings",
-            ) and path.parent.samefile(source)
-            if is_table or path.samefile(source):
-                raise InputError("is the network itself, and would be overwritten", str(path))
+        _spare_the_network(options, path)
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("-o and --report name the same file")
+
+
+def _spare_the_network(options: Namespace, path: Path) -> None:
+    if (named := getattr(options, "source", None)) and path.exists() and (source := Path(named)).exists():
+        folder = source.parent if source.suffix.lower() == ".csv" else source
+        is_table = (
+            path.suffix.lower() == ".csv" and key_of(path.stem) in TABLES and path.parent.samefile(folder)
+        )
+        if is_table or path.samefile(source) or (path.samefile(folder) and key_of(source.stem) in TABLES):
+            raise InputError("is the network itself, and would be overwritten", str(path))
 
 
 def _print(view: View) -> None:
@@ -122,6 +126,7 @@ def export(options: Namespace) -> int:
 
 
 def convert(options: Namespace) -> int:
+    _spare_the_network(options, Path(options.out))
     ssplace.save(network := network_of(options), options.out)
     return _wrote(options, f"{len(network.stages):,} stages and {len(network.links):,} links")
 

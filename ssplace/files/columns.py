@@ -3,12 +3,13 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
+from itertools import pairwise
 from math import isclose
 from typing import Any, Literal
 
 from ssplace.errors import Fault, InputError, suggestion
 from ssplace.files import cells
-from ssplace.files.grids import HEADER_ROWS, Grid, PaddedNumber, key_of
+from ssplace.files.grids import HEADER_ROWS, Grid, PaddedNumber, Percentage, key_of
 from ssplace.files.text import warn
 from ssplace.network.checks import listing
 from ssplace.network.numbers import shown
@@ -48,7 +49,7 @@ class Columns:
         self.marks = cells.decimal_marks(self._number_texts())
         if len(signs := cells.currencies(self._number_texts())) > 1:
             warn(grid.source, f"has amounts in {listing(sorted(signs))}; they are read as one currency")
-        self._warned = False
+        self._warned, self._ragged = False, len({len(row) for row in self.body.values()}) > 1
         self._drop_total()
 
     def _drop_total(self) -> None:
@@ -98,9 +99,10 @@ class Columns:
         if faults:
             raise InputError(faults, self.grid.source)
         units = [
-            self.headings[i]
-            for i in self.index.values()
-            if re.search(r"[(\[][^%]*[)\]]\s*$", str(self.headings[i]))
+            self.headings[column]
+            for name, column in self.index.items()
+            if (unit := re.search(r"[(\[].*[)\]]\s*$", str(self.headings[column])))
+            and not ("%" in unit[0] and self.kinds[name] in ("share", "numbers"))
         ]
         if units:
             warn(self.grid.source, f"units in headings are not converted: {listing(units)}")
@@ -133,6 +135,12 @@ class Columns:
                 faults.append(Fault(self.place(number), cause))
             else:
                 warn(self.grid.source, "extra columns with no heading are ignored")
+        elif self.grid.delimiter == "," and len(row) > len(self.headings) and _may_be_split(row):
+            cause = "has more cells than the header; put quotes around any number with a comma in it"
+            if self._ragged:
+                faults.append(Fault(self.place(number), cause))
+            else:
+                warn(self.grid.source, f"every row {cause}")
         for name, column in self.index.items():
             if column < len(row) and row[column] is not None and self.kinds[name] != "ignored":
                 try:
@@ -160,9 +168,17 @@ class Columns:
                 for item in (cells.list_items(cell) if isinstance(cell, str) else [cell])
             ]
         value = cells.number(cells.stripped(cell) if isinstance(cell, str) else cell, mark, kind == "share")
-        if kind == "share" and "%" in str(self.headings[self.index[name]]) and "%" not in str(cell):
+        unmarked = kind == "share" and "%" not in str(cell) and not isinstance(cell, Percentage)
+        if unmarked and "%" in str(self.headings[self.index[name]]):
+            if 0 < value <= 1 and name != "service_level":
+                raise ValueError(f"is ambiguous under a heading with %; write {value:g}% or {100 * value:g}%")
             return float(f"{value / 100:.15g}") if value > 1 else value
         return value
+
+
+def _may_be_split(row: list[Any]) -> bool:
+    """Whether two neighbouring cells could be the halves of one number."""
+    return any(a and b and a.strip().isdecimal() and b[0].isdecimal() for a, b in pairwise(row))
 
 
 def as_text(cell: Any) -> str:

@@ -25,11 +25,18 @@ HEADER_ROWS = 50
 Rows = Sequence[Sequence[Any]]
 
 
-class Uncalculated:
-    """Stands for a formula whose value was never saved."""
+@dataclass(frozen=True, repr=False)
+class NoValue:
+    """Stands for an error, or for a formula whose value was never saved."""
+
+    what: str
 
     def __repr__(self) -> str:
-        return "a formula with no saved value; open the workbook in a spreadsheet program and save it"
+        return self.what
+
+
+class Percentage(float):
+    """A number that its cell shows with a percent sign."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,17 @@ def key_of(heading: object) -> str:
     return re.sub(r"\([^()]*\)$|\[[^][]*\]$|[\W_]", "", cells.stripped(str(heading)).casefold())
 
 
+def titled(titles: list[str], names: Collection[str], source: Path) -> list[str]:
+    """The titles that stand for one of `names`. Two for one name, as with a copied sheet, are an error."""
+    found: dict[str, str] = {}
+    for title in titles:
+        if key_of(title) in names and found.setdefault(key_of(title), title) != title:
+            raise InputError(
+                f"has both {found[key_of(title)]!r} and {title!r}; rename the one not to read", str(source)
+            )
+    return list(found.values())
+
+
 def read_csv(path: Path, headings: Collection[str]) -> Grid:
     """The delimiter is the one that reveals most of the expected headings."""
     text, keys = read_text(path), set(map(key_of, headings))
@@ -63,14 +81,16 @@ def read_csv(path: Path, headings: Collection[str]) -> Grid:
 
     delimiter = declared[1] if declared else max(",;\t|", key=revealed)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, line = {}, 1
+    rows, line, width = {}, 1, 0
     try:
         for row in reader:
-            if any(cell.count("\n") and cell.count(delimiter) > 1 for cell in row):
+            # A cell that holds a whole row of cells has swallowed it.
+            swallowed = (text for cell in row if "\n" in cell for text in cell.split("\n")[1:])
+            if any(text.count(delimiter) >= max(width - 1, 2) for text in swallowed):
                 raise csv.Error("a quotation mark is not closed")
             if any(map(cells.stripped, row)) and not (declared and line == 1):
                 rows[line] = [cell if cells.stripped(cell) else None for cell in row]
-            line = reader.line_num + 1
+            line, width = reader.line_num + 1, max(width, len(row))
     except csv.Error as error:
         raise InputError(f"row {line}: {error}", str(path)) from None
     return Grid(str(path), rows, delimiter)
@@ -113,7 +133,12 @@ def _cell_value(cell: Any, written: Any) -> Any:
     value = cell.value
     if value is None:
         # A formula that gave empty text is saved as a string.
-        return Uncalculated() if written.data_type == "f" and cell.data_type == "n" else None
+        unsaved = written.data_type == "f" and cell.data_type == "n"
+        return NoValue("a formula with no saved value") if unsaved else None
+    if cell.data_type == "e":
+        return NoValue(f"the error {value}")
+    if isinstance(value, int | float) and "%" in (cell.number_format or ""):
+        return Percentage(value)
     if isinstance(value, str):
         return value if cells.stripped(value) else None
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):

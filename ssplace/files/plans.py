@@ -60,9 +60,7 @@ def _from_document(path: Path) -> list[tuple[str, str, Any]]:
 
 def _from_table(path: Path, faults: list[Fault]) -> list[tuple[str, str, Any]]:
     if path.suffix.lower() in grids.WORKBOOKS:
-        found = grids.read_workbook(
-            path, lambda titles: [t for t in titles if grids.key_of(t) == "plan"] or titles[:1]
-        )
+        found = grids.read_workbook(path, lambda titles: grids.titled(titles, ["plan"], path) or titles[:1])
         grid = next(iter(found.values()))
     else:
         grid = grids.read_csv(path, [*_KINDS, "name"])

@@ -60,7 +60,7 @@ def _grids(path: Path) -> dict[str, Grid]:
         for title in titles:
             if key_of(title) not in TABLES and any(key_of(title)[:4] == table[:4] for table in TABLES):
                 warn(path, f"{title!r} is ignored{suggestion(title, TABLES)}")
-        return [title for title in titles if key_of(title) in TABLES]
+        return grids.titled(titles, TABLES, path)
 
     if path.is_dir():
         chosen([file.stem for file in path.glob("*.csv")])

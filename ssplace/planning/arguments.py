@@ -73,10 +73,22 @@ def chain_of(network: Network, budget: float | None = None, max_units: float | N
         message = f"no demand reaches {listing(idle)}; such stages need no stock"
         warnings.warn(message, InputWarning, stacklevel=3)
     unused = [s.name for s in network.stages if not s.demand_rate and (s.service_level or s.backorder_cost)]
-    if unused := [name for name in unused if name not in set(idle)]:
+    if unused := [name for name in unused if name not in idle]:
         message = (
             "service_level and backorder_cost apply to outside demand, "
             f"and there is none at {listing(unused)}"
+        )
+        warnings.warn(message, InputWarning, stacklevel=3)
+    valued = ~np.isnan(chain.value)
+    partial = [
+        name
+        for k, name in enumerate(chain.names)
+        if valued[k] and not all(valued[arc.supplier] for arc in chain.inbound[k])
+    ]
+    given = {stage.name for stage in network.stages if stage.unit_value is not None}
+    if partial := [name for name in partial if name not in given]:
+        message = (
+            f"the unit value of {listing(partial)} leaves out suppliers that have no added_cost or unit_value"
         )
         warnings.warn(message, InputWarning, stacklevel=3)
     return chain

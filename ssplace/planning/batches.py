@@ -1,5 +1,6 @@
 """Many networks at once."""
 
+import os
 import time
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -61,7 +62,7 @@ def batch(
         "seed": seed,
     }
     report = progress or (lambda _: None)
-    parts: Parts = dict(sources) if isinstance(sources, Mapping) else _read(sources, Path(output))
+    parts: Parts = _named(sources) if isinstance(sources, Mapping) else _read(sources, Path(output))
     store = ResultFolder(Path(output), parts, options)
     jobs = {name: (parts[name], options) for name in store.unsolved()}
     report(
@@ -87,14 +88,25 @@ def _solve_part(network: Network, options: dict[str, Any]) -> Row | str:
         return str(error)
 
 
+def _named(networks: Mapping[Any, Any]) -> Parts:
+    if not all(isinstance(network, Network) for network in networks.values()):
+        raise InputError("sources that are given by name must be networks, as from ssplace.load(path)")
+    return {str(name): network for name, network in networks.items()}
+
+
 def _read(sources: Iterable[PathLike] | PathLike, output: Path) -> Parts:
     paths = []
-    for path in map(
-        Path, sources if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
-    ):
+    listed = list(sources) if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
+    if not all(isinstance(source, str | os.PathLike) for source in listed):
+        raise InputError("sources must be paths, or a dict of networks by name")
+    for path in map(Path, listed):  # type: ignore[arg-type]
+        if path.suffix.lower() == ".csv" and grids.key_of(path.stem) in sheets.TABLES:
+            path = path.parent
         if path.is_dir() and not sheets.table_files(path):
             inside = (
-                p for p in sorted(path.iterdir()) if p.resolve() != output.resolve() and p.name[0] not in ".~"
+                p
+                for p in sorted(path.iterdir())
+                if os.access(p, os.R_OK) and p.resolve() != output.resolve() and p.name[0] not in ".~"
             )
             paths += [
                 p

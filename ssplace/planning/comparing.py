@@ -37,59 +37,57 @@ def compare(
     Under limits there are three answers: the DP without them, the DP with a price on each, and the MIP.
     The arguments are those of `solve`; `time_limit` applies to each answer.
     """
-    from ssplace.solvers import mip
-
     arguments.check(time_limit=time_limit, seed=seed, threads=threads)
     chain = arguments.chain_of(network, budget, max_units)
     require_tree(chain)
     settings = settings_for(chain, "mip", resolution, paper, solver)[0]
     check_fits(chain, settings.resolution, with_model=True)
-    placing = Clock(time_limit, progress)
-    with placing.timing("tables"):
-        placed = solve_program(chain, settings if chain.caps else replace(settings, method="dp"), placing)
+    clock = Clock(time_limit, progress)
+    with clock.catching_interrupts():
+        return _compared(
+            Job(chain, settings, clock, "search" if refine else None, int(seed), threads), time_limit
+        )
 
-    def job(method: str, limited: bool, refined: bool = refine) -> Job:
-        clock = Clock(time_limit, progress)
-        clock.seconds["tables"] = placing.seconds["tables"]
+
+def _compared(base: Job, time_limit: float | None) -> Comparison:
+    from ssplace.solvers import mip
+
+    chain, settings, clock = base.chain, base.settings, base.clock
+    with clock.timing("tables"):
+        placed = solve_program(chain, settings if chain.caps else replace(settings, method="dp"), clock)
+    placing = clock.seconds["tables"]
+
+    def job(method: str, limited: bool = True) -> Job:
+        clock.restart(time_limit)
+        clock.seconds["tables"] = placing
         own = replace(settings, method=method)  # type: ignore[arg-type]
-        return Job(
-            chain if limited else chain.with_caps(),
-            own,
-            clock,
-            "search" if refined else None,
-            int(seed),
-            threads,
-        )
+        return replace(base, chain=chain if limited else chain.with_caps(), settings=own, notes=[], hints=[])
 
-    free = job("dp", limited=False)
     if (tables := placed.tables) is None:
-        return Comparison(dp=free.finish(placed), mip=job("mip", limited=True).finish(placed))
-    with free.clock.catching_interrupts():
-        with free.clock.timing("solve"):
-            objective, rows = TreeProgram(tables).solve()
-        solution = (
-            Solution("infeasible")
-            if rows is None
-            else Solution("optimal", tables.levels(rows), objective, objective)
-        )
-        dp = free.finish(Outcome(solution, tables))
-    exact = job("mip", limited=True)
-    with exact.clock.catching_interrupts():
-        exact.clock.report(f"Solving the MIP over {tables.rows:,} rows")
-        with exact.clock.share(0.7 if refine else 1):
-            solution = mip.solve_tables(tables, Prices(), settings.solver, exact.clock)
-        by_mip = exact.finish(replace(placed, solution=solution))
+        return Comparison(dp=job("dp", limited=False).finish(placed), mip=job("mip").finish(placed))
+    free = job("dp", limited=False)
+    with clock.timing("solve"):
+        least, rows = TreeProgram(tables).solve()
+    solution = (
+        Solution("infeasible") if rows is None else Solution("optimal", tables.levels(rows), least, least)
+    )
+    dp = free.finish(Outcome(solution, tables))
+
+    exact = job("mip")
+    clock.report(f"Solving the MIP over {tables.rows:,} rows")
+    with clock.share(0.7 if base.refinement else 1):
+        solution = mip.solve_tables(tables, Prices(), settings.solver, clock)
+    by_mip = exact.finish(replace(placed, solution=solution))
     if not chain.caps:
         return Comparison(dp=dp, mip=by_mip)
 
-    priced = _lagrangian(job("lagrangian", limited=True, refined=False), tables)
-    best, least = solution.objective, dp.program.objective if dp.program else None
-    bound = priced.program.bound if priced.program else None
+    priced = _lagrangian(replace(job("lagrangian"), refinement=None), tables)
+    best, bound = solution.objective, priced.program.bound if priced.program else None
     return Comparison(
         dp=dp,
         lagrangian=priced,
         mip=by_mip,
-        price_of_limits=None if best is None or least is None else _excess(best, least),
+        price_of_limits=None if best is None else _excess(best, least),
         duality_gap=None if best is None or bound is None else _excess(best, bound),
     )
 

@@ -1,6 +1,6 @@
 """Cost against service level, and service against budget."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -75,6 +75,7 @@ def frontier(
 
     found: list[FrontierPoint] = []
     hints: list[np.ndarray] = []
+    notes: list[str] = []
     for value in asked:
         label = f"Point {len(found) + 1} of {len(asked)}: "
         clock = Clock(time_limit, progress and (lambda line, label=label: progress(label + line)))  # type: ignore[misc]
@@ -91,16 +92,18 @@ def frontier(
         with clock.catching_interrupts():
             result = job.run() if over == "service" else run_for_best_service(job)
         found.append(_point(result, over, value))
+        notes += [f"At {value:,.10g}: {note}" for note in result.notes]
         if result.status == "solved":
             hints.append(chain.levels(result.base_stock))
         if clock.interrupted:
+            notes.append(f"Interrupted after {len(found)} of {len(asked)} points.")
             break
-    return Frontier(name=network.name, over=over, points=found)
+    return Frontier(name=network.name, over=over, points=found, notes=notes)
 
 
 def _checked(values: Sequence[float], over: str) -> list[float]:
     checked, faults = [], []
-    for value in values:
+    for value in values if isinstance(values, Iterable) else [values]:
         try:
             checked.append((numbers.share if over == "service" else numbers.amount)(value))
         except ValueError as error:

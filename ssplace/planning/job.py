@@ -184,7 +184,7 @@ class Job:
             if refined.needed is not None:
                 conflicts = explanations.overspent(chain, refined.needed) or conflicts
             self.notes += map(explanations.sentence, conflicts)
-            return Result(status="infeasible", conflicts=conflicts)
+            return Result(status="no_solution" if self.clock.cut_short else "infeasible", conflicts=conflicts)
         if not result.targets_met and refined.needed is not None:
             result = replace(result, conflicts=explanations.overspent(chain, refined.needed))
             self.notes.append(explanations.out_of_reach(result.conflicts))

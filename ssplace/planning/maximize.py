@@ -22,6 +22,10 @@ def run_for_best_service(job: Job) -> Result:
     # A customer with only a backorder cost has no target to move, unless no customer has one.
     targeted = chain.target.any()
     job.chain = chain if targeted else chain.with_targets(0.9 * (chain.demand > 0))
+    if job.refinement == "calibrate":
+        job.notes.append(
+            "The plan is program P's own: calibration needs fixed targets. Its service is simulated."
+        )
     job.refinement = "maximize" if job.refinement == "search" else None
     with job.clock.share(0.5 if job.refinement else 0.9):
         outcome, job.reached = _best_program(job, tolerance=0.25 if job.refinement else 0.01)

@@ -17,6 +17,8 @@ from ssplace.network.model import Network
 
 SUMMARY = ("network", "status", "targets_met", "cost", "investment", "units", "fill_rate", "file", "message")
 
+_OPENING = b'{\n "format": 1,\n "status": '
+
 Parts = dict[str, Network | InputError]
 Row = dict[str, Any]
 
@@ -51,7 +53,7 @@ class ResultFolder:
         """A result, or the reason why there is none."""
         path = self.folder / self.files[name]
         if isinstance(outcome, str):
-            path.unlink(missing_ok=True)  # an earlier result is of an earlier input
+            # Any earlier result stays, unlisted: the fault may be a typo that is soon undone.
             self.rows[name] = _failure(name, outcome)
         else:
             write_text(path, json.dumps(outcome | {"batch": self.stamps[name]}, indent=1) + "\n")
@@ -83,11 +85,16 @@ def _file_names(names: Iterable[str]) -> dict[str, str]:
 
 
 def saved_result(path: Path) -> Row | None:
-    """A file's contents; None if it is missing or damaged, so that it is made again."""
+    """A file's contents, and nothing if it is someone else's. None if there is no result to keep."""
     try:
-        saved = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError):
+        content = path.read_bytes()
+    except OSError:
         return None
+    try:
+        saved = json.loads(content)
+    except (ValueError, RecursionError):
+        # Only the start of one of our own results may be written over.
+        return None if _OPENING.startswith(content[: len(_OPENING)]) else {}
     return saved if isinstance(saved, dict) else {}
 
 

@@ -33,6 +33,7 @@ class LocalPool(Executor):
 
     def __init__(self, workers: int) -> None:
         self.workers = workers
+        self.others = {process.pid for process in multiprocessing.active_children()}
         self.pool = self._new_pool()
 
     def _new_pool(self) -> ProcessPoolExecutor:
@@ -51,8 +52,12 @@ class LocalPool(Executor):
             for name in unset:
                 del os.environ[name]
 
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
-        self.pool.shutdown(wait, cancel_futures=cancel_futures)
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is not None:  # after Ctrl-C, nobody is left to take what the workers are busy with
+            for process in multiprocessing.active_children():
+                if process.pid not in self.others:
+                    process.kill()
+        self.pool.shutdown(cancel_futures=True)
 
 
 def as_finished(

@@ -48,7 +48,10 @@ def maximize_service(search: Search, start: np.ndarray, hints: np.ndarray, targe
     with search.clock.timing("refine"):
         plan = best_service_plan(search, np.vstack([start, *hints]), target)
     plans = np.vstack([start if plan is None else plan, start])
-    return Refined(_method(search), plans, _verified(search, plans, 0))
+    # Here the fill rates are the answer, so they get a larger first look than a verdict needs.
+    with search.clock.timing("simulate"), search.clock.share(1, at_least=0.6):
+        measurement = verify(search.simulator, plans, (VERIFICATION, 0), search.clock, first=400_000)
+    return Refined(_method(search), plans, measurement)
 
 
 def refine_by_calibration(search: Search, start: np.ndarray, resolve: Resolve) -> Refined:

@@ -296,5 +296,5 @@ def _frontier_view(frontier: Frontier) -> View:
         frontier.name or "Frontier",
         [],
         [Sheet("frontier", title, columns, rows).without_empty_columns()],
-        [note],
+        [note, *frontier.notes],
     )

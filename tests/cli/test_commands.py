@@ -94,7 +94,9 @@ def test_exit_statuses_and_messages(run, arguments, expected, words):
 def test_the_network_is_never_overwritten_by_its_result(run):
     run("convert", "--example", "pump", "pump.json")
     assert run("solve", "pump.json", "-o", "pump.json")[0] == 2
-    assert ssplace.load("pump.json") == ssplace.example("pump")
+    run("convert", "pump.json", "net")
+    assert run("solve", "net/stages.csv", "-o", "net/links.csv")[0] == run("convert", "net", "net")[0] == 2
+    assert ssplace.load("net") == ssplace.load("pump.json") == ssplace.example("pump")
 
 
 def test_convert_export_compare_frontier_and_batch(run):

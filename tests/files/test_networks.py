@@ -241,3 +241,23 @@ def test_an_output_file_is_written_whole_or_not_at_all(tmp_path, monkeypatch):
         ssplace.save(replace(line(), name="new"), path)
     assert json.loads(path.read_bytes()) == line().to_dict()
     assert os.listdir(tmp_path) == ["n.json"]
+
+
+def test_a_copied_sheet_is_never_read_in_place_of_the_real_one(tmp_path):
+    ssplace.save(CLEAN, path := tmp_path / "n.xlsx")
+    book = openpyxl.load_workbook(path)
+    book.copy_worksheet(book["stages"]).title = "stages (2)"
+    book.save(path)
+    with pytest.raises(InputError, match=r"has both 'stages' and 'stages \(2\)'"):
+        ssplace.load(path)
+
+
+def test_a_decimal_comma_that_shifts_cells_into_empty_columns(tmp_path):
+    links = "from,to,transit_time,transit_time_sd,quantity\n00123,Köln,2,5,,\nKöln,X,1,,\n"
+    with pytest.raises(InputError, match="row 2: has more cells than the header"):
+        ssplace.load(folder(tmp_path, links=links))
+
+
+def test_a_small_number_under_a_percent_heading_is_ambiguous(tmp_path):
+    with pytest.raises(InputError, match=r"write 0\.5% or 50%"):
+        ssplace.load(folder(tmp_path, settings="Holding rate (%),0.5"))

@@ -108,3 +108,16 @@ def test_a_dask_cluster_gives_the_local_results_also_when_a_worker_is_killed(tmp
         ssplace.batch(PARTS, tmp_path, executor=client, progress=kill_once)
     assert killed
     assert results(tmp_path) == expected
+
+
+@pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
+def test_neither_a_source_nor_a_finished_result_is_lost_to_a_typo(tmp_path):
+    ssplace.save(line(), tmp_path / "good.toml")
+    (tmp_path / "typo.json").write_text('{"stages": [],}')
+    good, executor, lines = (tmp_path / "good.toml").read_text(), ThreadPoolExecutor(1), []
+    for text in (good, good + "oops", good):
+        (tmp_path / "good.toml").write_text(text)
+        rows = ssplace.batch(tmp_path, tmp_path, executor=executor, progress=lines.append)
+    assert [row["status"] for row in rows] == ["solved", "error"]
+    assert sum(line.startswith("Solved") for line in lines) == 1
+    assert (tmp_path / "typo.json").read_text() == '{"stages": [],}'
