@@ -17,7 +17,7 @@ def inner(function: F) -> F:
 
 
 def small(function: F) -> F:
-    """For a function so short that a call would cost more than its work."""
+    """For a function that is short, or is run often with arguments that are dear to pass."""
     return njit(forceinline=True, **_INNER)(function)
 
 

@@ -140,39 +140,41 @@ def _tally_delay(
 @small
 def _add_waiting(
     work: Work, out: Tallies, customer: int, kit: int, part: int, rate: float, plan: int
-) -> None:
+) -> float:
     cost = rate * (work.outstanding[kit, at(plan)] - work.missing[part, at(plan)])
     out.stock[HOLDING, customer, at(plan)] += cost
-    out.cost[2, at(plan)] += cost
+    return cost
 
 
 @small
-def _add_net_stock(out: Tallies, k: int, net: float, rate: float, plan: int) -> None:
+def _add_net_stock(out: Tallies, k: int, net: float, rate: float, plan: int) -> float:
     out.stock[ON_HAND, k, at(plan)] += max(net, 0.0)
     out.stock[BACKORDERS, k, at(plan)] += max(-net, 0.0)
-    out.cost[2, at(plan)] += rate * max(net, 0.0)
+    return rate * max(net, 0.0)
 
 
-@inner
+@small
 def _tally_stock(
     records: Records, scene: Scene, work: Work, first: int, request: Request, out: Tallies, dither: float
 ) -> None:
     """Equations (35) and (37), counted in units at one moment."""
     visits, plans, stock = records.visits, request.levels.shape[1], out.stock
+    cost = 0.0  # of the first plan, whose sum stays in a register
     for v in range(first, visits[first].end):
         visit, i = visits[at(v)], at(v - first)
         if i and visits[at(visit.parent)].measured:
             customer, parent = visits[at(visit.parent)].stage, at(visit.parent - first)
-            _add_waiting(work, out, customer, parent, i, visit.waiting, 0)
+            cost += _add_waiting(work, out, customer, parent, i, visit.waiting, 0)
             for plan in range(1, plans):
-                _add_waiting(work, out, customer, parent, i, visit.waiting, plan)
+                out.cost[2, at(plan)] += _add_waiting(work, out, customer, parent, i, visit.waiting, plan)
         if not visit.measured:
             continue
         k, now = visit.stage, work.now[i]
         stage, level, outstanding = records.stages[k], request.levels[k], work.outstanding[i]
-        _add_net_stock(out, k, level[0] + now - outstanding[0], stage.holding, 0)
+        cost += _add_net_stock(out, k, level[0] + now - outstanding[0], stage.holding, 0)
         for plan in range(1, plans):
-            _add_net_stock(out, k, level[at(plan)] + now - outstanding[at(plan)], stage.holding, plan)
+            net = level[at(plan)] + now - outstanding[at(plan)]
+            out.cost[2, at(plan)] += _add_net_stock(out, k, net, stage.holding, plan)
         if len(out.gradient):
             stock[ORDERS, k, 0] += outstanding[0] - now
             stock[ORDERS_SQUARED, k, 0] += (outstanding[0] - now) ** 2
@@ -184,6 +186,7 @@ def _tally_stock(
                 place = _bin(excess / request.width[k])
                 out.bins[1, request.column[k], plan, place] += 1
                 out.bins[2, request.column[k], plan, place] += excess
+    out.cost[2, 0] += cost
 
 
 @inner

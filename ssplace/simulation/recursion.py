@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.simulation.jit import at, inner, small
+from ssplace.simulation.jit import at, small
 from ssplace.simulation.layout import Records
 from ssplace.simulation.positions import (
     age_at,
@@ -53,7 +53,7 @@ def _in_stream(position: float, scale: float) -> float:
     return position if scale == 1 else np.ceil(position / scale)
 
 
-@inner
+@small
 def delay_of(
     records: Records, scene: Scene, work: Work, first: int, levels: np.ndarray, view: Viewpoint
 ) -> float:
@@ -93,7 +93,7 @@ def delay_of(
     return delay
 
 
-@inner
+@small
 def sweep(
     records: Records, scene: Scene, work: Work, first: int, levels: np.ndarray, view: Viewpoint, whole: bool
 ) -> None:

@@ -50,7 +50,7 @@ def draw_times(
         scene.times[at(i)] = time * (1 - 1e-10)
 
 
-@inner
+@small
 def draw_scene(records: Records, scene: Scene, wanted: np.ndarray, rng: np.random.Generator) -> bool:
     """Draw the streams that the `wanted` stages depend on. False if the orders do not fit their buffer."""
     _find_reaches(records, scene, wanted, rng)
@@ -132,14 +132,8 @@ def _draw_orders(records: Records, scene: Scene, stream: np.record, rng: np.rand
     if lumpy:
         gap *= (dispersion - 1) / math.log(dispersion)
     scene.age[slot], scene.total[slot] = -1.0, 0.0
-    if not (lumpy or regular):  # the commonest case gets a loop with nothing to decide
-        age = total = 0.0
-        for order in range(slot + 1, len(scene.age)):
-            age, total = age + gap * rng.standard_exponential(), total + 1
-            if age > reach:
-                return order
-            scene.age[at(order)], scene.total[at(order)], scene.batch[at(order)] = age, total, 1.0
-        return -1
+    if not (lumpy or regular):
+        return _draw_single_orders(scene.age, scene.total, scene.batch, slot, gap, reach, rng)
     age, total = stream.delay if regular else gap * rng.standard_exponential(), 0.0
     while age <= reach:
         slot += 1
@@ -157,6 +151,28 @@ def _draw_orders(records: Records, scene: Scene, stream: np.record, rng: np.rand
         scene.age[at(slot)], scene.total[at(slot)], scene.batch[at(slot)] = age, total, batch
         age += gap * (_regular_gaps(1.0, dispersion, rng) if regular else rng.standard_exponential())
     return slot + 1
+
+
+@inner
+def _draw_single_orders(
+    age: np.ndarray,
+    total: np.ndarray,
+    batch: np.ndarray,
+    start: int,
+    gap: float,
+    reach: float,
+    rng: np.random.Generator,
+) -> int:
+    """Poisson demand, the commonest case. Each draw is a call, so its loop does the least it can."""
+    stop, oldest = start + 1, gap * rng.standard_exponential()
+    while oldest <= reach:
+        if stop >= len(age):
+            return -1
+        age[at(stop)] = oldest
+        stop, oldest = stop + 1, oldest + gap * rng.standard_exponential()
+    for order in range(1, stop - start):
+        total[at(start + order)], batch[at(start + order)] = order, 1.0
+    return stop
 
 
 @inner
@@ -221,15 +237,17 @@ def _merge_orders(records: Records, scene: Scene, stream: np.record) -> int:
 
 @small
 def _index_orders(scene: Scene, stream: np.record) -> None:
-    guide, age = scene.guide[stream.start : stream.stop + 1], scene.age[stream.start : stream.stop]
-    stream.slices = slices = (len(age) - 1) / stream.reach if stream.reach > 0 else 0.0
-    guide[:] = 0
-    for order in range(1, len(age)):
-        guide[at(int(age[at(order)] * slices) + 1)] = order
-    last = 0
-    for piece in range(len(guide)):
-        last = max(last, guide[at(piece)])
-        guide[at(piece)] = last
+    guide, age, start, count = scene.guide, scene.age, at(stream.start), at(stream.stop - stream.start)
+    stream.slices = slices = (count - 1) / stream.reach if stream.reach > 0 else 0.0
+    for piece in range(count + at(1)):
+        guide[start + piece] = 0
+    for order in range(at(1), count):
+        guide[start + at(int(age[start + order] * slices) + 1)] += 1
+    # A running sum, since a running maximum compiles to a branch that cannot be predicted.
+    younger = 0
+    for piece in range(count + at(1)):
+        younger += guide[start + piece]
+        guide[start + piece] = younger
 
 
 @small
