@@ -28,7 +28,7 @@ Customize = Callable[[Any], object]
 # Off a tree the MIP has to branch, and `auto` uses it only up to this many rows.
 AUTO_MIP_ROWS = 25_000
 # The charge on rounded rows in each round. It rises until the plan owes nothing to rounding.
-_CAUTION = (0.05, 0.2, 1, 5, 50, 1000, np.inf)
+_CAUTION: tuple[float, ...] = (0.05, 0.2, 1, 5, 50, 1000, np.inf)
 
 
 @dataclass(frozen=True)
@@ -253,9 +253,11 @@ class _Run:
         """Solve, make the tables exact at the plan found, and solve again, until that changes nothing."""
         best: Outcome | None = None
         first: Outcome | None = None
-        # In a large network some rounding always pays at a low charge, so there it starts high.
-        skipped = 5 if len(self.chain) > MANY_STAGES and self.dp_helps and not self.chain.caps else 0
-        for caution in _CAUTION[skipped:]:
+        cautions = _CAUTION
+        if len(self.chain) > MANY_STAGES and self.dp_helps and not self.chain.caps:
+            # In a large tree some rounding pays at almost any charge. Only a user's rules need those rows.
+            cautions = cautions[-2:] if self.zoom.spare_levels else cautions[-1:]
+        for caution in cautions:
             with self.clock.timing("tables"):
                 tables = self.tables(pins, caution)
             solution = self._solve(tables)
