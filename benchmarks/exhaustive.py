@@ -9,7 +9,7 @@ from ssplace.clock import Clock
 from ssplace.delays import two_moment
 from ssplace.network.chain import compile_network
 from ssplace.refinement.judges import SampleJudge
-from ssplace.refinement.scoring import Goal, Scores
+from ssplace.refinement.scoring import Goal
 from ssplace.simulation.simulator import Simulator
 
 
@@ -28,20 +28,24 @@ def best_plan(network: Network, top: int | None = None, final: int = 1_000_000) 
     simulator, ones = Simulator(chain, 2005), np.ones(len(chain))
     plans = np.array(list(itertools.product(*(levels[:top] for levels in search_space(network)))), float)
     plans[:, chain.fitted] = 20
-    for count, kept in ((final // 400, 400), (final // 25, 20), (final, 1)):
+    for count in (final // 400, final // 50, final // 7):
         judge = SampleJudge(simulator, count, (count,), ones, Clock())
-        # A plan stays in if it is among the best under a target that is off by sampling error either way.
-        error = np.sqrt(chain.target * (1 - chain.target) / count) * (kept > 1)
-        targets = (
-            np.minimum(chain.target + doubt * error, (1 + chain.target) / 2) for doubt in (0, -1, 1, -2.5)
-        )
-        best: dict[int, Scores] = {}
-        goals = [Goal(chain.with_targets(target), ones) for target in targets]
-        for start in range(0, len(plans), 5000):
-            seen = judge.observe(plans[start : start + 5000])
-            for i, goal in enumerate(goals):
-                scores = best[i] + goal.score(seen) if start else goal.score(seen)
-                best[i] = scores[goal.order(scores)[:kept]]
-        plans = np.vstack([scores.levels for scores in best.values()])
-        plans = plans[np.sort(np.unique(plans * ~chain.fitted, axis=0, return_index=True)[1])]
-    return chain.plan(plans[0])
+        # A plan stays in unless, even at an easier target, it is dearer than another at a harder one.
+        error = 3 * np.sqrt(chain.target * (1 - chain.target) / count)
+        hopeful, sure = _costs(judge, plans, chain.target - error, np.minimum(chain.target + error, 1))
+        plans = plans[np.isfinite(hopeful) & (hopeful <= sure.min() * (1 + count**-0.5))]
+    judge = SampleJudge(simulator, final, (final,), ones, Clock())
+    goal = Goal(chain, ones)
+    return chain.plan(goal.best(goal.score(judge.observe(plans))).levels[0])
+
+
+def _costs(judge: SampleJudge, plans: np.ndarray, *targets: np.ndarray) -> np.ndarray:
+    """By set of targets and plan: the cost of meeting them, or infinity."""
+    goals = [Goal(judge.chain.with_targets(target), judge.spread) for target in targets]
+    costs = np.empty((len(goals), len(plans)))
+    for start in range(0, len(plans), 5000):
+        seen = judge.observe(plans[start : start + 5000])
+        for row, goal in zip(costs, goals, strict=True):
+            scores = goal.score(seen)
+            row[start : start + 5000] = np.where(goal.violation(scores) > 0, np.inf, scores.cost)
+    return costs
