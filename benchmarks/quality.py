@@ -19,6 +19,10 @@ def fresh(network, plan, count=2_000_000):
     return ssplace.simulate(network, plan, replications=count, seed=20261).simulation
 
 
+def least_excess(network, simulation):
+    return min(rate - network.stage(name).service_level for name, rate in simulation.fill_rate.items())
+
+
 def bulldozer(_):
     yield (
         "Erlang shape",
@@ -59,19 +63,22 @@ def table_2(_):
 
 
 def random_trees(_):
-    met, excess, gaps, times = 0, [], {}, []
+    met, excess, gaps, times, misses = 0, [], {}, [], []
     for seed in range(100):
         network = random_tree(1000 + seed, (4, 5, 6, 8, 11)[seed % 5], scale=2)
         seconds, result = timed(ssplace.solve, network)
         ours = fresh(network, result, 400_000)
         times.append(seconds)
         met += result.targets_met
-        excess.append(min(rate - network.stage(name).service_level for name, rate in ours.fill_rate.items()))
+        excess.append(least_excess(network, ours))
         if len(network.stages) <= 5 and math.prod(map(len, search_space(network))) <= 25_000:
             best = best_plan(network)
             gaps[1000 + seed] = (
                 0 if best == result.base_stock else ours.cost / fresh(network, best, 400_000).cost - 1
             )
+            if gaps[1000 + seed] > 0.01:
+                spare = least_excess(network, fresh(network, best, 20_000_000))
+                misses.append(f"{gaps[1000 + seed]:.1%} (seed {1000 + seed}, {spare:+.5f})")
     yield "Measure", "Value"
     yield "Plans that `solve` called met", f"{met} of 100"
     yield (
@@ -84,5 +91,8 @@ def random_trees(_):
         f"{sum(gap <= 0.01 for gap in gaps.values())} of {len(gaps)}",
     )
     yield "Small trees with the very same plan", f"{sum(gap == 0 for gap in gaps.values())} of {len(gaps)}"
-    yield "Largest excess cost", f"{max(gaps.values()):.2%} (seed {max(gaps, key=gaps.get)})"
+    yield (
+        "Excess cost above 1%, with the cheaper plan's fill rate less its target",
+        "; ".join(misses) or "none",
+    )
     yield "Seconds a tree: median, most", f"{np.median(times):.1f}, {max(times):.1f}"

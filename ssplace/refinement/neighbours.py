@@ -16,6 +16,8 @@ from ssplace.solvers.moves import basic_moves, box_moves, candidates, movable
 
 # A larger sample may find each need higher or lower by this many standard errors.
 _DOUBTS = (0, 1, -1, 2, -2, 3)
+# With this few demand stages, luck at one of them alone can decide between plans.
+_FEW_CUSTOMERS = 4
 _COMBINATIONS = 2500
 _BOX = 740
 
@@ -72,7 +74,9 @@ def shortlist(goal: Goal, scores: Scores, most: int, count: float) -> np.ndarray
     target = chain.target[ends]
     density = np.maximum(scores.unit_fill[goal.order(scores)[0]], 0.2 * (1 - target) / goal.spread[ends])
     error = np.sqrt(target * (1 - target) / count) / density
-    doubts = _DOUBTS if error.any() else (0,)
+    doubts = [np.full(len(ends), doubt) for doubt in (_DOUBTS if error.any() else (0,))]
+    if error.any() and 1 < len(ends) <= _FEW_CUSTOMERS:
+        doubts += [sign * 2 * alone for sign in (1, -1) for alone in np.eye(len(ends))]
     orders = [
         goal.order(_with_need(goal, scores, scores.need + doubt * error * (scores.need > 0)))
         for doubt in doubts

@@ -122,7 +122,11 @@ class Search:
         scores = goal.settle(self.judge(SEMIFINAL), plans, rounds=1)
         if len(again := _worth_repairing(goal, scores)):
             scores += goal.settle(self.judge(SEMIFINAL), goal.raised(scores[again]))
-        return scores.levels[shortlist(goal, scores, self.effort.finalists, self.effort.semifinal)]
+        chosen = shortlist(goal, scores, self.effort.finalists, self.effort.semifinal)
+        # The winner on the search's sample has evidence of its own, so one other sample cannot put it out.
+        if len(chosen) > 1 and 0 not in chosen:
+            chosen[-1] = 0
+        return scores.levels[chosen]
 
     def decide(self, goal: Goal, finalists: np.ndarray, baselines: np.ndarray) -> tuple[Scores, Scores]:
         """The best plan on the largest sample, and the baselines as fitted to it."""
