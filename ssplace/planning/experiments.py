@@ -102,7 +102,7 @@ def _ignoring_randomness(shape: int | None, seed: int) -> float:
     from ssplace.solvers.program import Settings, solve_program
 
     chain, settings = compile_network(bulldozer(None)), Settings("dp", 24, paper=True)
-    low, high, cost = 1.0, 6.2, np.nan
+    low, high, cost = 1.0, 8.0, np.nan
     for _ in range(7):
         score = (low + high) / 2
         levels = solve_program(

@@ -63,9 +63,9 @@ PARTS = {
             *_both("cost_error", "Error in cost", percent),
             *_both("fill_error", "In fill rate", percent),
         ],
-        "The errors grow with the spread of the times, as in the paper. Ours tend to be larger: a finer "
-        "grid finds plans that lean harder on what the approximation gets wrong, which is the tail of "
-        "Clark's formula.",
+        "As in the paper, the cost is right to about 2%, and the fill rate falls further short the more the "
+        "times vary. The figures differ because a finer grid finds other plans, and because the paper's "
+        "simulated fill rates are only good to 1.4%.",
     ),
     "table4": Part(
         "Table 4: the cost of random lead times, the bulldozer",
