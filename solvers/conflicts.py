@@ -11,7 +11,7 @@ from ssplace.delays import two_moment
 from ssplace.delays.performance import Performance
 from ssplace.models.tables import Prices, Tables
 from ssplace.network.chain import Cap, Chain
-from ssplace.solvers.program import Settings, solve_program
+from ssplace.solvers.program import Outcome, Settings, solve_program
 
 T = TypeVar("T")
 
@@ -84,6 +84,23 @@ def limit_conflicts(
                 Culprit(cap.name, [other.name for other in group if other is not cap], cap, smallest)
             )
     return culprits, met
+
+
+def overlooked(chain: Chain, met: list[Performance]) -> tuple[np.ndarray, ...]:
+    """The search for a smallest value may have met a plan that the tables missed; it is then a hint."""
+    within = (p for p in met if all(c.usage(p.levels, p.holding) <= c.allowed for c in chain.caps))
+    return tuple(plan.levels for plan in within)[:1]
+
+
+def with_second_try(
+    chain: Chain, settings: Settings, clock: Clock, attempt: Callable[[tuple[np.ndarray, ...]], Outcome]
+) -> Outcome:
+    """`attempt` with no hints, and again with an overlooked plan if its tables missed the limits."""
+    outcome = attempt(())
+    if outcome.solution.status != "infeasible" or outcome.reason or not chain.caps:
+        return outcome
+    hints = overlooked(chain, limit_conflicts(chain, settings, clock)[1])
+    return attempt(hints) if hints else outcome
 
 
 def model_conflicts(model: Any, tables: Tables, solver: str, clock: Clock) -> list[Culprit]:

@@ -101,14 +101,18 @@ def solve_program(
         return Outcome(Solution("infeasible"), reason=str(error))
 
 
-def model_tables(chain: Chain, settings: Settings, clock: Clock, spare_levels: bool) -> Tables:
-    """The tables for a model that someone else will solve."""
+def place_for_model(
+    chain: Chain, settings: Settings, clock: Clock, spare_levels: bool, hints: tuple[np.ndarray, ...]
+) -> Outcome:
+    """An outcome that holds the tables for a model that someone else will solve."""
     check_fits(chain, settings.resolution, with_model=True)
     try:
         run = _Run(chain, replace(settings, method="mip", customize=None), clock, None, spare_levels)
+        pins = [*hints, *run.first_pins()]
+        if chain.loop_links:
+            return Outcome(Solution("no_solution"), run.tables(pins, _CAUTION[0]))
         # Where the DP can help, these are the very tables that `solve` would end with.
-        tables = None if chain.loop_links else run.rounds(run.first_pins()).tables
-        return tables or run.tables(run.first_pins(), _CAUTION[0])
+        return run.rounds(pins)
     except InfeasibleStageError as error:
         raise InputError(f"there is no model to build. {error}") from None
 

@@ -1,6 +1,7 @@
 """The DP and the MIP, side by side on one set of tables."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ssplace.planning import arguments
 from ssplace.planning.job import Job
 from ssplace.planning.solving import settings_for
 from ssplace.result import Comparison, Program, Result
+from ssplace.solvers.conflicts import with_second_try
 from ssplace.solvers.dp import TreeProgram, require_tree
 from ssplace.solvers.lagrange import relax
 from ssplace.solvers.program import Outcome, solve_program
@@ -54,7 +56,10 @@ def _compared(base: Job, time_limit: float | None) -> Comparison:
 
     chain, settings, clock = base.chain, base.settings, base.clock
     with clock.timing("tables"):
-        placed = solve_program(chain, settings if chain.caps else replace(settings, method="dp"), clock)
+        placing_with = settings if chain.caps else replace(settings, method="dp")
+        placed = with_second_try(
+            chain, settings, clock, partial(solve_program, chain, placing_with, clock, None)
+        )
     placing = clock.seconds["tables"]
 
     def job(method: str, limited: bool = True) -> Job:
@@ -81,7 +86,7 @@ def _compared(base: Job, time_limit: float | None) -> Comparison:
     if not chain.caps:
         return Comparison(dp=dp, mip=by_mip)
 
-    priced = _lagrangian(replace(job("lagrangian"), refinement=None), tables)
+    priced = _lagrangian(replace(job("lagrangian"), refinement=None), tables, solution.status == "infeasible")
     best, bound = solution.objective, priced.program.bound if priced.program else None
     return Comparison(
         dp=dp,
@@ -96,13 +101,13 @@ def _excess(value: float, base: float) -> float:
     return 0.0 if np.isclose(value, base, rtol=1e-12, atol=0) else value - base
 
 
-def _lagrangian(job: Job, tables: Tables) -> Result:
+def _lagrangian(job: Job, tables: Tables, infeasible: bool) -> Result:
     with job.clock.timing("solve"):
         relaxed = relax(TreeProgram(tables), Prices(), job.clock)
     if relaxed is None or relaxed.incumbent is None:
-        program = Program(
-            "lagrangian", "no_solution", bound=float(relaxed.bound) if relaxed else None, rows=tables.rows
-        )
+        # Where no plan exists, the bound only shows how high the prices were allowed to go.
+        bound = float(relaxed.bound) if relaxed and not infeasible else None
+        program = Program("lagrangian", "no_solution", bound=bound, rows=tables.rows)
         notes = ["No price on the limits gave a plan within them."]
         return Result(status="no_solution", program=program, notes=notes, seconds=dict(job.clock.seconds))
     closed = np.isclose(relaxed.objective, relaxed.bound, rtol=1e-9, atol=0)

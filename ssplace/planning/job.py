@@ -12,7 +12,7 @@ from ssplace.network.chain import Chain
 from ssplace.planning import explanations
 from ssplace.planning.describe import estimate_of, other_plans, plan_result, simulated_result
 from ssplace.result import Conflict, Program, Refinement, Result
-from ssplace.solvers.conflicts import Culprit, limit_conflicts, model_conflicts
+from ssplace.solvers.conflicts import Culprit, limit_conflicts, model_conflicts, overlooked
 from ssplace.solvers.program import Outcome, Settings, solve_program
 
 if TYPE_CHECKING:
@@ -61,13 +61,8 @@ class Job:
             elif chain.caps and not outcome.reason:
                 culprits, met = limit_conflicts(chain, settings, self.clock)
                 starts = [plan.levels for plan in met] + starts
-                # The search for a smallest value may have met a plan that the tables had missed.
-                within = [
-                    p.levels
-                    for p in met
-                    if all(c.usage(p.levels, p.holding) <= c.allowed for c in chain.caps)
-                ]
-                again = solve_program(chain, settings, self.clock, hints=(within[0],)) if within else outcome
+                hints = overlooked(chain, met)
+                again = solve_program(chain, settings, self.clock, hints=hints) if hints else outcome
                 if again.solution.levels is not None:
                     outcome = again
         if outcome.solution.levels is not None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ssplace.clock import Clock, Progress
@@ -15,7 +16,8 @@ from ssplace.planning import arguments
 from ssplace.planning.job import Job
 from ssplace.planning.maximize import run_for_best_service
 from ssplace.result import Result
-from ssplace.solvers.program import Customize, Outcome, Settings, choose_method, model_tables
+from ssplace.solvers.conflicts import with_second_try
+from ssplace.solvers.program import Customize, Outcome, Settings, choose_method, place_for_model
 
 METHODS = ("auto", "dp", "mip")
 
@@ -124,7 +126,9 @@ def _built(chain: Chain, paper: bool, resolution: int | None, spare_levels: bool
 
     settings, clock = settings_for(chain, "mip", resolution, paper)[0], Clock()
     with clock.timing("tables"):
-        tables = model_tables(chain, settings, clock, spare_levels)
+        place = partial(place_for_model, chain, settings, clock, spare_levels)
+        tables = with_second_try(chain, settings, clock, place).tables
+    assert tables
     with clock.timing("build"):
         model = formulate(tables)
     model._ssplace = _Origin(tables, settings, clock.seconds)

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 from generators import SHAPES, random_tree
@@ -139,6 +140,25 @@ def test_compare_shows_the_price_of_a_limit_and_the_duality_gap():
         (exact.objective - free.objective, exact.objective - priced.bound)
     )
     assert exact.variables == exact.rows == free.rows
+
+
+def test_compare_and_export_use_the_tables_of_solve_when_a_tight_limit_takes_a_second_try(tmp_path):
+    network, budget = ssplace.example("bulldozer"), 4.4e6
+    solved, found = (
+        unrefined(network, budget=budget).program,
+        ssplace.compare(network, budget=budget, refine=False),
+    )
+    assert found.lagrangian.program.bound <= found.mip.program.objective == pytest.approx(solved.objective)
+    assert {result.program.rows for result in (found.dp, found.lagrangian, found.mip)} == {solved.rows}
+    ssplace.export(network, tmp_path / "tight.mps", budget=budget)
+    highs = highspy.Highs()
+    highs.readModel(str(tmp_path / "tight.mps"))
+    assert highs.getNumCol() == solved.rows + len(network.stages)
+
+
+def test_compare_gives_no_bound_where_there_is_no_plan():
+    found = ssplace.compare(ssplace.example("five-stage"), max_units=3, refine=False)
+    assert (found.mip.status, found.lagrangian.program.bound, found.duality_gap) == ("infeasible", None, None)
 
 
 def test_a_slack_limit_changes_nothing_even_far_in_the_tail():
