@@ -90,12 +90,14 @@ def _pictures(subject: Viewable) -> list[Picture]:
     return pictures
 
 
-def page_html(view: View, pictures: list[Picture]) -> str:
-    return _templates().get_template("report.html").render(view=view, pictures=pictures, version=__version__)
+def page_html(view: View, pictures: list[Picture], leading: int = 0) -> str:
+    """The first `leading` tables come before the pictures."""
+    template = _templates().get_template("report.html")
+    return template.render(view=view, pictures=pictures, leading=leading, version=__version__)
 
 
 def report_html(subject: Viewable) -> str:
-    return page_html(view_of(subject), _pictures(subject))
+    return page_html(view_of(subject), _pictures(subject), leading=int(isinstance(subject, Comparison)))
 
 
 def notebook_html(subject: Viewable) -> str:
