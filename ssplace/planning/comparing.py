@@ -108,7 +108,8 @@ def _lagrangian(job: Job, tables: Tables, infeasible: bool) -> Result:
         # Where no plan exists, the bound only shows how high the prices were allowed to go.
         bound = float(relaxed.bound) if relaxed and not infeasible else None
         program = Program("lagrangian", "no_solution", bound=bound, rows=tables.rows)
-        notes = ["No price on the limits gave a plan within them."]
+        cause = "Stopped before any price" if job.clock.expired else "No price"
+        notes = [f"{cause} on the limits gave a plan within them."]
         return Result(status="no_solution", program=program, notes=notes, seconds=dict(job.clock.seconds))
     closed = np.isclose(relaxed.objective, relaxed.bound, rtol=1e-9, atol=0)
     levels = tables.levels(relaxed.incumbent)
