@@ -241,8 +241,11 @@ def _index_orders(scene: Scene, stream: np.record) -> None:
     stream.slices = slices = (count - 1) / stream.reach if stream.reach > 0 else 0.0
     for piece in range(count + at(1)):
         guide[start + piece] = 0
+    # Two loops, since in one each order waits for the slice of the order before it.
     for order in range(at(1), count):
-        guide[start + at(int(age[start + order] * slices) + 1)] += 1
+        scene.buckets[order] = np.int32(age[start + order] * slices) + 1
+    for order in range(at(1), count):
+        guide[start + at(scene.buckets[order])] += 1
     # A running sum, since a running maximum compiles to a branch that cannot be predicted.
     younger = 0
     for piece in range(count + at(1)):
