@@ -33,6 +33,8 @@ class EditedModel:
             for k, name in enumerate(chain.names):
                 if asked.target[k] > chain.target[k]:
                     rules.add(model.fill_rate[name] >= asked.target[k])
+                if asked.min_stock[k] > chain.min_stock[k]:
+                    rules.add(model.base_stock[name] >= asked.min_stock[k])
                 if asked.max_mean_delay[k] < chain.max_mean_delay[k]:
                     rules.add(model.mean_delay[name] <= asked.max_mean_delay[k])
             for cap, own in zip(asked.caps, chain.caps, strict=True):

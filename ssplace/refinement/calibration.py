@@ -9,7 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from ssplace.clock import Clock
 from ssplace.network.chain import Chain
+from ssplace.refinement.judges import Judge
+from ssplace.refinement.scoring import Goal, Scores
 from ssplace.refinement.search import FINAL, Search
 
 # Solves the program for a chain with other targets and caps. Returns None if it has no solution.
@@ -31,6 +34,7 @@ def calibrate(
     asked = solvable = np.zeros(len(ends) + len(chain) + len(chain.caps))
     too_low, enough = np.full(len(asked), -np.inf), np.full(len(asked), np.inf)
     scores = latest = goal.score(judge.observe(start[None]), fit=False)
+    requests = [asked]
     for round_ in range(_ROUNDS):
         served = special.logit(np.clip(latest.fill_rate[0], 1e-6, 1 - 1e-6))
         holding = [
@@ -59,7 +63,31 @@ def calibrate(
         if (plan := resolve(_adjusted(chain, asked))) is not None:
             solvable, latest = asked, goal.score(judge.observe(plan[None]), fit=False)
             scores += latest
+            requests.append(asked)
+    if goal.shortfall(scores).all() and not clock.expired:
+        scores = _with_floors(goal, judge, scores, [_adjusted(chain, a) for a in requests], resolve, clock)
     return goal.best(scores).levels[0]
+
+
+def _with_floors(
+    goal: Goal, judge: Judge, scores: Scores, requests: list[Chain], resolve: Resolve, clock: Clock
+) -> Scores:
+    """Where program P misjudges a tail, no target moves stock to the short stage. So ask for the stock.
+
+    `requests` are those that gave the plans of `scores`, which come back with any new plans added.
+    """
+    clock.report("Calibrating: asking for the stock that simulation finds missing")
+    topped_up = goal.settle(judge, scores.levels)
+    best = goal.order(topped_up)[0]
+    request, wish = requests[best], topped_up.levels[best]
+    # A user's constraints may need other stages to give way, so the second try binds demand stages only.
+    for bound in (np.ones(len(wish), bool), request.demand > 0):
+        plan = resolve(replace(request, min_stock=np.where(bound, wish, request.min_stock)))
+        if plan is not None:
+            scores += goal.score(judge.observe(plan[None]), fit=False)
+        if not goal.violation(scores).all() or clock.expired:
+            break
+    return scores
 
 
 def _adjusted(chain: Chain, asked: np.ndarray) -> Chain:

@@ -151,6 +151,14 @@ def test_calibration_meets_several_targets_within_a_users_constraint():
     confirmed(network, result)
 
 
+def test_calibration_asks_for_stock_where_no_target_brings_it():
+    # Program P believes that stock upstream can serve the web shop's far tail, at any target.
+    network = ssplace.example("mixed")
+    result = ssplace.solve(network, calibrate=True)
+    assert result.targets_met
+    confirmed(network, result)
+
+
 def test_best_service_equals_exhaustive_search():
     network, budget = line(), 62
     plans = [{"A": a, "B": b} for a, b in itertools.product(range(16), range(7)) if 4 * a + 10 * b <= budget]
