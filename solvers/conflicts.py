@@ -88,8 +88,7 @@ def limit_conflicts(
 
 def overlooked(chain: Chain, met: list[Performance]) -> tuple[np.ndarray, ...]:
     """The search for a smallest value may have met a plan that the tables missed; it is then a hint."""
-    within = (p for p in met if all(c.usage(p.levels, p.holding) <= c.allowed for c in chain.caps))
-    return tuple(plan.levels for plan in within)[:1]
+    return tuple(plan.levels for plan in met if chain.within_limits(plan.levels, plan.holding))[:1]
 
 
 def with_second_try(

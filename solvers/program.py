@@ -314,7 +314,7 @@ class _Run:
             return two_moment.evaluate(self.chain, levels[None], self.settings.paper)[0]
 
     def _within_limits(self, plan: Performance) -> bool:
-        return all(cap.usage(plan.levels, plan.holding) <= cap.allowed for cap in self.chain.caps)
+        return self.chain.within_limits(plan.levels, plan.holding)
 
     def _is_valid(self, plan: Performance) -> bool:
         return bool(two_moment.meets_constraints(self.chain, plan)) and self._within_limits(plan)

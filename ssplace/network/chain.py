@@ -101,6 +101,9 @@ class Chain:
         by_mean = mean_delay / np.maximum(self.max_mean_delay, 1e-100)
         return np.maximum(by_mean, delay_variance / np.maximum(self.max_delay_variance, 1e-100))
 
+    def within_limits(self, levels: np.ndarray, holding: np.ndarray) -> bool:
+        return all(cap.usage(levels, holding) <= cap.allowed for cap in self.caps)
+
     def with_targets(self, target: np.ndarray) -> "Chain":
         return replace(self, target=target)
 

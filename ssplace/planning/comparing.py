@@ -57,9 +57,8 @@ def _compared(base: Job, time_limit: float | None) -> Comparison:
     chain, settings, clock = base.chain, base.settings, base.clock
     with clock.timing("tables"):
         placing_with = settings if chain.caps else replace(settings, method="dp")
-        placed = with_second_try(
-            chain, settings, clock, partial(solve_program, chain, placing_with, clock, None)
-        )
+        attempt = partial(solve_program, chain, placing_with, clock, None)
+        placed = with_second_try(chain, placing_with, clock, attempt)
     placing = clock.seconds["tables"]
 
     def job(method: str, limited: bool = True) -> Job:

@@ -125,7 +125,7 @@ def other_plans(simulator: "Simulator", plans: np.ndarray, measured: "Measuremen
             base_stock=chain.plan(plans[i]),
             cost=float(costs[i]),
             fill_rate=chain.by_name(sample.tallies.delay[0, :, i] / sample.count, chain.customers),
-            within_limits=all(cap.usage(plans[i], holding[i]) <= cap.allowed for cap in chain.caps),
+            within_limits=chain.within_limits(plans[i], holding[i]),
             saving=float(1 - costs[0] / costs[i]) if costs[i] else 0.0,
         )
         for i in range(1, len(plans))

@@ -153,7 +153,7 @@ def solve_model(
 ) -> Result:
     """Solve a model from `build_model` as it now stands. Its variables then hold the returned plan.
 
-    Refinement is by calibration, which here can only tighten the targets and caps that the tables hold.
+    Refinement is by calibration, which here can only tighten the tables' targets, caps and lowest levels.
     """
     from ssplace.solvers.editing import EditedModel
 

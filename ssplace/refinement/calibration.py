@@ -15,7 +15,7 @@ from ssplace.refinement.judges import Judge
 from ssplace.refinement.scoring import Goal, Scores
 from ssplace.refinement.search import FINAL, Search
 
-# Solves the program for a chain with other targets and caps. Returns None if it has no solution.
+# Solves the program for a chain with other targets, caps or lowest levels. None if it has no solution.
 Resolve = Callable[[Chain], np.ndarray | None]
 
 _ROUNDS = 10

@@ -110,7 +110,7 @@ def _confirmed(search: Search, goal: Goal, best: Scores, start: np.ndarray, base
             break
         raised = _raised(search, goal, best, plan, measurement)
         if (raised != plan).any():
-            if any(cap.usage(raised, best.holding[0]) > cap.allowed for cap in chain.caps):
+            if not chain.within_limits(raised, best.holding[0]):
                 raised = _chosen_again(search, plan, measurement)
             changed = raised != plan
             # More stock at an end stage changes nothing for any other, so their verdicts stand.

@@ -20,7 +20,7 @@ class Scene(NamedTuple):
     # Units younger than each cell edge.
     counts: np.ndarray
     stage_age: np.ndarray
-    buckets: np.ndarray
+    buckets: np.ndarray  # scratch, for merging orders and then for indexing them
     # Beside a stream's orders: the last one that is younger than each of as many equal slices of time.
     guide: np.ndarray
 
