@@ -14,7 +14,8 @@ from ssplace import Limit
 from ssplace.clock import Clock
 from ssplace.models.tables import Prices
 from ssplace.network.chain import compile_network
-from ssplace.solvers.program import Settings, solve_program
+from ssplace.program.settings import Settings
+from ssplace.program.solving import solve_program
 
 BULLDOZER = ssplace.example("bulldozer")
 

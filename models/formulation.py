@@ -25,7 +25,7 @@ from ssplace.models.tables import Prices, Table, Tables
 Model = Any
 
 
-def formulate(tables: Tables, goal: Prices | None = None, expressions: bool = True) -> Model:
+def formulate(tables: Tables, goal: Prices = Prices(), expressions: bool = True) -> Model:
     """The model. `expressions` adds the named ones, which only a user's own rules need."""
     model = pyo.ConcreteModel(name="ssplace")
     with PauseGC():  # it would scan the many new objects again and again
@@ -33,7 +33,7 @@ def formulate(tables: Tables, goal: Prices | None = None, expressions: bool = Tr
         add_one_row_each(model, tables)
         add_agreement(model, tables)
         add_limits(model, tables)
-        model.objective = pyo.Objective(expr=over_rows(model, tables, (goal or Prices()).of_rows))
+        model.objective = pyo.Objective(expr=over_rows(model, tables, goal.of_rows))
         if expressions:
             add_stage_expressions(model, tables)
             add_totals(model, tables)

@@ -27,9 +27,9 @@ class Flow(NamedTuple):
 Memo = dict[int, tuple[list[Table], list[Moments], Flow | None]]
 
 
-def tabulate(chain: Chain, grid: Grid, prices: Prices | None = None, memo: Memo | None = None) -> Tables:
+def tabulate(chain: Chain, grid: Grid, prices: Prices = Prices(), memo: Memo | None = None) -> Tables:
     """The tables of program P. `prices` decide which real pair stands for each bucket."""
-    builder = _Builder(chain, grid, prices or Prices())
+    builder = _Builder(chain, grid, prices)
     depends_on_targets = chain.demand > 0
     for k in range(len(chain)):
         depends_on_targets[k] |= any(depends_on_targets[arc.supplier] for arc in chain.inbound[k])
@@ -158,6 +158,7 @@ class _Builder:
         if not grid.coarse_states:
             fine = np.ones(len(table), bool)
         # With no fold ahead, states multiply only levels, so a pure zoom can afford more of them.
+        # On 59 trees that took 5% more time, and saved up to 1%.
         ahead = self.chain.outbound[table.stage] if table.level is not None else ()
         roomy = not grid.coarse_states and all(len(self.chain.inbound[arc.customer]) == 1 for arc in ahead)
         stands_for = np.empty(len(table), np.intp)

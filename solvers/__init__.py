@@ -1,1 +1,1 @@
-"""Solvers over the tables of program P."""
+"""Whatever takes the tables of program P and returns rows: the DP and the MIP."""

@@ -55,7 +55,7 @@ def load_highs(matrix: Matrix) -> Any:
     rows = matrix.rows
     status = highs.passModel(
         *rows.shape[::-1], rows.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0,
-        matrix.cost, *matrix.bounds.T.copy(), matrix.lower.copy(), matrix.upper.copy(),
+        matrix.cost, *matrix.bounds.T.copy(), *matrix.sides.T.copy(),
         rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data,
         matrix.integer.astype(np.int32),
     )  # fmt: skip
@@ -144,10 +144,8 @@ def _run_other(matrix: Matrix, solver: str, clock: Clock) -> Answer:
         bound = results.problem.lower_bound
         return Answer("stopped", x if whole else None, bound if isinstance(bound, float) else -math.inf)
     # GLPK's word for a relaxation with no solution is "other".
-    if condition in (ended.infeasible, ended.infeasibleOrUnbounded) or (solver, condition) == (
-        "glpk",
-        ended.other,
-    ):
+    other = solver == "glpk" and condition == ended.other
+    if other or condition in (ended.infeasible, ended.infeasibleOrUnbounded):
         return Answer("infeasible")
     if condition == ended.unbounded:
         return Answer("unbounded")
@@ -173,7 +171,7 @@ def _scaled_model(matrix: Matrix) -> Any:
     )
     model.objective = pyo.Objective(expr=linear(np.arange(len(matrix.cost)), matrix.cost))
     model.rows = pyo.ConstraintList()
-    for row, sides in enumerate(zip(matrix.lower, matrix.upper, strict=True)):
+    for row, sides in enumerate(matrix.sides):
         span, (low, high) = slice(*matrix.rows.indptr[row : row + 2]), finite(*sides)
         if span.start < span.stop and (low, high) != (None, None):
             body = linear(matrix.rows.indices[span], matrix.rows.data[span])

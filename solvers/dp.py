@@ -12,6 +12,7 @@ import numpy as np
 from ssplace.errors import InputError
 from ssplace.models.tables import Prices, Tables
 from ssplace.network.chain import Chain
+from ssplace.solvers.solution import Solution
 
 
 def require_tree(chain: Chain) -> None:
@@ -24,6 +25,13 @@ def require_tree(chain: Chain) -> None:
             f"the DP needs a tree, but these links close a loop: {', '.join(links[:8])}{more}. "
             "Use the method mip or auto."
         )
+
+
+def solve_tree(tables: Tables, goal: Prices = Prices()) -> Solution:
+    objective, rows = TreeProgram(tables).solve(goal)
+    if rows is None:
+        return Solution("infeasible")
+    return Solution("optimal", tables.levels(rows), objective, objective, tables.cost(rows))
 
 
 class TreeProgram:
@@ -51,9 +59,8 @@ class TreeProgram:
                         others = (other for other in at_junction[junction] if other != t)
                         stack += [(other, tables.tables[other].junctions.index(junction)) for other in others]
 
-    def solve(self, prices: Prices | None = None) -> tuple[float, list[int] | None]:
+    def solve(self, prices: Prices = Prices()) -> tuple[float, list[int] | None]:
         """The least objective and the rows that reach it, or infinity and None."""
-        prices = prices or Prices()
         behind, _ = self._inward(prices)
         rows, state = [0] * len(self.order), [0] * len(behind)
         objective = 0.0

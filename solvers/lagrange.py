@@ -7,6 +7,7 @@ import numpy as np
 from ssplace.clock import Clock
 from ssplace.models.tables import Prices, Tables
 from ssplace.solvers.dp import TreeProgram
+from ssplace.solvers.solution import Solution
 
 # The highest multiplier tried, in objectives per limit. Past it the limits are as good as out of reach.
 _STEEPEST = 1e4
@@ -75,3 +76,12 @@ def relax(program: TreeProgram, goal: Prices, clock: Clock) -> Relaxation | None
     return Relaxation(
         min(bound, objective), best_prices, support, None if best is None else solutions[best], objective
     )
+
+
+def solve_priced(tables: Tables, clock: Clock) -> Solution:
+    """The DP's own answer under limits: the best plan within them that any price gives, and the bound."""
+    if (relaxed := relax(TreeProgram(tables), Prices(), clock)) is None or relaxed.incumbent is None:
+        return Solution("no_solution", bound=relaxed.bound if relaxed else None)
+    closed = np.isclose(relaxed.objective, relaxed.bound, rtol=1e-9, atol=0)
+    levels = tables.levels(relaxed.incumbent)
+    return Solution("optimal" if closed else "heuristic", levels, relaxed.objective, relaxed.bound)

@@ -20,14 +20,13 @@ _SIDE = 1e3
 
 @dataclass(frozen=True)
 class Matrix:
-    """Minimise cost @ x subject to lower <= rows @ x <= upper, within the bounds."""
+    """Minimise cost @ x with rows @ x between its two `sides`, and x within its `bounds`."""
 
     variables: list[Any]
     constraints: list[Any]
     cost: np.ndarray
     rows: Any
-    lower: np.ndarray
-    upper: np.ndarray
+    sides: np.ndarray
     # What each row was divided by.
     scales: np.ndarray
     bounds: np.ndarray
@@ -43,10 +42,9 @@ class Matrix:
         """The constraints that `x` does not satisfy."""
         activity = self.rows @ x
         # Relative to the terms in play, or a huge coefficient on a variable at 0 would hide the rest.
-        slack = 1e-6 * (abs(self.rows) @ (np.abs(x) + (x != np.rint(x)))) + np.minimum(
-            1e-9 / self.scales, 1e-6
-        )
-        broken = (activity > self.upper + slack) | (activity < self.lower - slack)
+        terms = abs(self.rows) @ (np.abs(x) + (x != np.rint(x)))
+        slack = 1e-6 * terms + np.minimum(1e-9 / self.scales, 1e-6)
+        broken = (activity > self.sides[:, 1] + slack) | (activity < self.sides[:, 0] - slack)
         return [self.constraints[row] for row in np.flatnonzero(broken)]
 
 
@@ -54,11 +52,9 @@ def compile_model(model: Any) -> Matrix:
     reader = _Reader()
     for sos in model.component_objects(pyo.SOSConstraint, active=True):
         hint = 'for a Piecewise, pass pw_repn="INC"'
-        reader.faults.append(Fault(f"constraint {sos.name!r}", f"SOS constraints are not supported; {hint}"))
+        reader.refuse("constraint", sos, f"SOS constraints are not supported; {hint}")
     for logic in model.component_objects(pyo.LogicalConstraint, active=True):
-        reader.faults.append(
-            Fault(f"constraint {logic.name!r}", "is logical; write it as linear inequalities")
-        )
+        reader.refuse("constraint", logic, "is logical; write it as linear inequalities")
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         names = ", ".join(repr(objective.name) for objective in objectives) or "none"
@@ -76,9 +72,7 @@ def compile_model(model: Any) -> Matrix:
         where, weights, offset = reader.linear("constraint", constraint, body)
         side = [-np.inf if low is None else pyo.value(low), np.inf if high is None else pyo.value(high)]
         if not side[0] < np.inf or not side[1] > -np.inf:
-            reader.faults.append(
-                Fault(f"constraint {constraint.name!r}", "has a bound that no number can meet")
-            )
+            reader.refuse("constraint", constraint, "has a bound that no number can meet")
         sides[row] = side[0] - offset, side[1] - offset
         scales[row] = scale = _row_scale(weights, sides[row])
         sides[row] /= scale
@@ -93,25 +87,12 @@ def compile_model(model: Any) -> Matrix:
     cost = np.zeros(count)
     cost[cost_columns] = costs / unit
     starts = np.cumsum([len(where) for where in columns])
-    rows = sparse.csr_array(
-        (np.concatenate(values), np.concatenate(columns), starts), (len(constraints), count)
-    )
+    shape = len(constraints), count
+    rows = sparse.csr_array((np.concatenate(values), np.concatenate(columns), starts), shape)
     bounds = np.array([variable.bounds for variable in reader.variables], float).reshape(-1, 2)
     bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
     integer = np.array([not variable.is_continuous() for variable in reader.variables], bool)
-    return Matrix(
-        reader.variables,
-        constraints,
-        cost,
-        rows,
-        sides[:, 0],
-        sides[:, 1],
-        scales,
-        bounds,
-        integer,
-        unit,
-        constant,
-    )
+    return Matrix(reader.variables, constraints, cost, rows, sides, scales, bounds, integer, unit, constant)
 
 
 def _row_scale(weights: np.ndarray, sides: np.ndarray) -> float:
@@ -128,16 +109,17 @@ class _Reader:
         self.variables: list[Any] = []
         self.column: dict[int, int] = {}
 
+    def refuse(self, kind: str, owner: Any, cause: str) -> None:
+        self.faults.append(Fault(f"{kind} {owner.name!r}", cause))
+
     def linear(self, kind: str, owner: Any, expression: Any) -> tuple[np.ndarray, np.ndarray, float]:
         """The columns, coefficients and constant of a linear expression."""
         form = generate_standard_repn(expression, quadratic=False)
         weights = np.array(form.linear_coefs, float)
         if not form.is_linear():
-            self.faults.append(
-                Fault(f"{kind} {owner.name!r}", "is nonlinear; the MIP takes linear terms only")
-            )
+            self.refuse(kind, owner, "is nonlinear; the MIP takes linear terms only")
         elif not (np.isfinite(weights).all() and np.isfinite(form.constant)):
-            self.faults.append(Fault(f"{kind} {owner.name!r}", "has a coefficient that is infinite or NaN"))
+            self.refuse(kind, owner, "has a coefficient that is infinite or NaN")
             weights = np.zeros(len(weights))
         column = self.column
         for variable in form.linear_vars:

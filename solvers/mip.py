@@ -1,5 +1,6 @@
 """Solving the Pyomo model, and checking the answer before anyone sees it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,14 @@ from ssplace.solvers.matrix import Matrix, compile_model
 from ssplace.solvers.solution import Solution
 
 _MOST_CUTS = 200
+Edit = Callable[[Model], object] | None
+
+
+def edited(tables: Tables, goal: Prices, edit: Edit) -> Model:
+    model = formulate(tables, goal, expressions=edit is not None)
+    if edit:
+        edit(model)
+    return model
 
 
 def solve_model(
@@ -57,10 +66,8 @@ def _solve_once(
             return Solution("infeasible", **size), None
         return Solution("no_solution", bound=bound, **size), None
 
-    x = (
-        np.where(matrix.integer | (np.abs(answer.x - np.rint(answer.x)) < 1e-9), np.rint(answer.x), answer.x)
-        + 0.0
-    )
+    whole = np.rint(answer.x)
+    x = np.where(matrix.integer | (np.abs(answer.x - whole) < 1e-9), whole, answer.x) + 0.0
     for variable, value in zip(matrix.variables, x.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
     if broken := matrix.broken_by(x):
@@ -74,18 +81,17 @@ def _solve_once(
     return Solution("time_limit", tables.levels(rows), objective, bound, tables.cost(rows), **size), rows
 
 
-def relaxed_levels(model: Model, tables: Tables, solver: str, clock: Clock) -> np.ndarray | None:
+def relaxed_levels(tables: Tables, goal: Prices, solver: str, clock: Clock, edit: Edit) -> np.ndarray | None:
     """The mean levels when rows may be mixed, which can reach levels that no row lists."""
+    model = edited(tables, goal, edit)
     matrix, ours = compile_model(model), {id(x) for t in model.table for x in picks(model, t)}
     integer = matrix.integer & [id(variable) not in ours for variable in matrix.variables]
     if (x := backend.run(replace(matrix, integer=integer), solver, clock).x) is None:
         return None
     weight = dict(zip(map(id, matrix.variables), x, strict=True))
     staged = ((t, table.level) for t, table in enumerate(tables.tables) if table.level is not None)
-    return (
-        np.rint([level @ [weight.get(id(x), x.value or 0) for x in picks(model, t)] for t, level in staged])
-        + 0.0
-    )
+    mixed = [level @ [weight.get(id(x), x.value or 0) for x in picks(model, t)] for t, level in staged]
+    return np.rint(mixed) + 0.0
 
 
 def _vector(model: Model, matrix: Matrix, rows: Rows) -> np.ndarray:
@@ -101,11 +107,8 @@ def caps_in_force(model: Model, tables: Tables) -> list[Cap]:
 
 
 def _overspent(model: Model, tables: Tables, rows: Rows) -> Cap | None:
-    in_force = caps_in_force(model, tables)
-    usage = zip(tables.chain.caps, tables.usage(rows), strict=True)
-    return next(
-        (cap for cap, used in usage if cap in in_force and cap.allowed < used <= cap.max * 1.0001), None
-    )
+    usage = dict(zip(tables.chain.caps, tables.usage(rows), strict=True))
+    return next((c for c in caps_in_force(model, tables) if c.allowed < usage[c] <= c.max * 1.0001), None)
 
 
 def _exclusion(model: Model, tables: Tables, levels: np.ndarray, cap: Cap) -> Any:
@@ -122,11 +125,12 @@ def _exclusion(model: Model, tables: Tables, levels: np.ndarray, cap: Cap) -> An
 
 
 def solve_tables(
-    tables: Tables, goal: Prices, solver: str, clock: Clock, start: Rows | None = None
+    tables: Tables, goal: Prices, solver: str, clock: Clock, start: Rows | None = None, edit: Edit = None
 ) -> Solution:
     """The MIP on its own."""
+    clock.report(f"Solving the MIP over {tables.rows:,} rows")
     with clock.timing("build"):
-        model = formulate(tables, goal, expressions=False)
+        model = edited(tables, goal, edit)
     return solve_model(model, tables, solver, clock, start)
 
 

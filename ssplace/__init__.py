@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from ssplace.batches.running import batch
     from ssplace.errors import InputError, InputWarning, SolverError
     from ssplace.examples import example, example_names
     from ssplace.files.networks import load
     from ssplace.files.plans import load_plan
     from ssplace.network.model import Network
     from ssplace.network.records import Limit, Link, Stage
-    from ssplace.planning.assess import evaluate, simulate
-    from ssplace.planning.batches import batch
     from ssplace.planning.comparing import compare
+    from ssplace.planning.evaluating import evaluate
     from ssplace.planning.frontiers import frontier
+    from ssplace.planning.simulating import simulate
     from ssplace.planning.solving import build_model, export, solve, solve_model
     from ssplace.reporting.drawing import plot_network
     from ssplace.reporting.plots import plot_costs, plot_delays, plot_frontier, plot_service
@@ -26,36 +27,11 @@ if TYPE_CHECKING:
     from ssplace.result import Comparison, Frontier, Result
 
 __all__ = [
-    "Comparison",
-    "Frontier",
-    "InputError",
-    "InputWarning",
-    "Limit",
-    "Link",
-    "Network",
-    "Result",
-    "SolverError",
-    "Stage",
-    "batch",
-    "build_model",
-    "compare",
-    "evaluate",
-    "example",
-    "example_names",
-    "export",
-    "frontier",
-    "load",
-    "load_plan",
-    "plot_costs",
-    "plot_delays",
-    "plot_frontier",
-    "plot_network",
-    "plot_service",
-    "save",
-    "simulate",
-    "solve",
-    "solve_model",
-]
+    "Comparison", "Frontier", "InputError", "InputWarning", "Limit", "Link", "Network", "Result",
+    "SolverError", "Stage", "batch", "build_model", "compare", "evaluate", "example", "example_names",
+    "export", "frontier", "load", "load_plan", "plot_costs", "plot_delays", "plot_frontier", "plot_network",
+    "plot_service", "save", "simulate", "solve", "solve_model",
+]  # fmt: skip
 
 # Imported on first use, so that `ssplace --help` does not wait for NumPy.
 _HOMES = {
@@ -65,8 +41,9 @@ _HOMES = {
     "files.plans": ("load_plan",),
     "network.model": ("Network",),
     "network.records": ("Limit", "Link", "Stage"),
-    "planning.assess": ("evaluate", "simulate"),
-    "planning.batches": ("batch",),
+    "planning.evaluating": ("evaluate",),
+    "planning.simulating": ("simulate",),
+    "batches.running": ("batch",),
     "planning.comparing": ("compare",),
     "planning.frontiers": ("frontier",),
     "planning.solving": ("build_model", "export", "solve", "solve_model"),

@@ -47,14 +47,14 @@ class Clock:
                 self.interrupted = True
 
     @contextmanager
-    def timing(self, phase: str) -> Iterator[None]:
-        """Adds the block's time to `phase`. Of nested blocks, the outermost counts."""
-        nested, self._timing, start = self._timing, True, time.perf_counter()
+    def timing(self, phase: str | None) -> Iterator[None]:
+        """Adds the block's time to `phase`. Of nested blocks, the outermost with a phase counts."""
+        nested, self._timing, start = self._timing, self._timing or bool(phase), time.perf_counter()
         try:
             yield
         finally:
             self._timing = nested
-            if not nested:
+            if phase and not nested:
                 self.seconds[phase] += time.perf_counter() - start
 
     @contextmanager

@@ -5,6 +5,7 @@ import types
 import typing
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
+from importlib import import_module
 from typing import Any, Self
 
 from ssplace.errors import InputError
@@ -140,14 +141,15 @@ class _Document:
             raise InputError(f"this is not a saved {cls.__name__.lower()}: {error}") from None
 
     def __str__(self) -> str:
-        from ssplace.reporting.terminal import as_text
-
-        return as_text(self)  # type: ignore[arg-type]
+        return self._renderer("terminal").as_text(self)
 
     def _repr_html_(self) -> str:
-        from ssplace.reporting.pages import notebook_html
+        return self._renderer("pages").notebook_html(self)
 
-        return notebook_html(self)  # type: ignore[arg-type]
+    @staticmethod
+    def _renderer(module: str) -> Any:
+        """The one call against the direction of imports, made only when a result is shown."""
+        return import_module(f"ssplace.reporting.{module}")
 
 
 @dataclass(frozen=True, kw_only=True)

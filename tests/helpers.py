@@ -8,7 +8,8 @@ from ssplace import Link, Network, Stage
 from ssplace.clock import Clock
 from ssplace.delays import two_moment
 from ssplace.network.chain import compile_network
-from ssplace.solvers.program import Settings, solve_program
+from ssplace.program.settings import Settings
+from ssplace.program.solving import solve_program
 
 
 def one_stage(**keys):

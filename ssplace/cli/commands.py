@@ -1,32 +1,40 @@
 """One function for each command. Each returns the exit status."""
 
+import inspect
 import json
 import sys
 from argparse import Namespace
 from collections import Counter
+from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import ssplace
-from ssplace.cli.inputs import network_of, number
+from ssplace.batches.workers import dask_executor
+from ssplace.cli.inputs import limited_parts, network_of, number
 from ssplace.cli.progress import showing_progress
 from ssplace.errors import InputError
 from ssplace.examples import DESCRIPTIONS
 from ssplace.files.atomic import check_writable, write_text
 from ssplace.files.grids import key_of
 from ssplace.files.sheets import TABLES
+from ssplace.network.model import Network
 from ssplace.reporting import saving, views
+from ssplace.reporting.pages import report_html
+from ssplace.reporting.terminal import print_view
 from ssplace.reporting.views import Column, Sheet, View, Viewable
 from ssplace.result import FORMAT
 
 _EXIT = {"solved": 0, "error": 2, "infeasible": 3, "no_solution": 4}
-_TABLES = ("paper", "resolution", "budget", "max_units")
-_SOLVING = (*_TABLES, "refine", "solver", "time_limit", "seed", "threads")
 
 
-def _pick(options: Namespace, *names: str) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in names}
+def _run(job: Callable[..., Any], options: Namespace, *arguments: Any, **own: Any) -> Any:
+    """Calls a job with each of its keywords that the command has an option for."""
+    with showing_progress(options.quiet) as progress:
+        given = vars(options) | own | {"progress": progress}
+        keywords = (p.name for p in inspect.signature(job).parameters.values() if p.kind is p.KEYWORD_ONLY)
+        return job(*arguments, **{name: given[name] for name in keywords if name in given})
 
 
 def _check_outputs(options: Namespace) -> None:
@@ -50,19 +58,11 @@ def _spare_the_network(options: Namespace, path: Path) -> None:
             raise InputError("is the network itself, and would be overwritten", str(path))
 
 
-def _print(view: View) -> None:
-    from ssplace.reporting.terminal import print_view
-
-    print_view(view)
-
-
 def _deliver(subject: Viewable, options: Namespace, status: str = "solved") -> int:
     try:
         if options.output is not None:
             saving.save(subject, options.output)
         if options.report is not None:
-            from ssplace.reporting.pages import report_html
-
             write_text(options.report, report_html(subject))
     finally:  # a full disk must not cost the user the answer
         if options.json:
@@ -70,58 +70,46 @@ def _deliver(subject: Viewable, options: Namespace, status: str = "solved") -> i
             for note in getattr(subject, "notes", ()):
                 print(note, file=sys.stderr)
         else:
-            _print(views.view_of(subject))
+            print_view(views.view_of(subject))
     return _EXIT[status]
 
 
-def solve(options: Namespace) -> int:
+def _network(options: Namespace) -> Network:
     network = network_of(options)
     _check_outputs(options)
-    chosen = _pick(options, *_SOLVING, "method", "maximize_service", "calibrate", "accelerate")
-    with showing_progress(options.quiet) as progress:
-        result = ssplace.solve(network, progress=progress, **chosen)
+    return network
+
+
+def solve(options: Namespace) -> int:
+    result = _run(ssplace.solve, options, _network(options))
     return _deliver(result, options, result.status)
 
 
 def evaluate(options: Namespace) -> int:
-    network, plan = network_of(options), ssplace.load_plan(options.plan)
-    _check_outputs(options)
-    return _deliver(ssplace.evaluate(network, plan, **_pick(options, "method", "paper")), options)
+    return _deliver(
+        _run(ssplace.evaluate, options, _network(options), ssplace.load_plan(options.plan)), options
+    )
 
 
 def simulate(options: Namespace) -> int:
-    network, plan = network_of(options), ssplace.load_plan(options.plan)
-    _check_outputs(options)
-    with showing_progress(options.quiet) as progress:
-        result = ssplace.simulate(
-            network, plan, progress=progress, **_pick(options, "replications", "seed", "threads")
-        )
-    return _deliver(result, options)
+    return _deliver(
+        _run(ssplace.simulate, options, _network(options), ssplace.load_plan(options.plan)), options
+    )
 
 
 def compare(options: Namespace) -> int:
-    network = network_of(options)
-    _check_outputs(options)
-    with showing_progress(options.quiet) as progress:
-        comparison = ssplace.compare(network, progress=progress, **_pick(options, *_SOLVING))
+    comparison = _run(ssplace.compare, options, _network(options))
     return _deliver(comparison, options, comparison.mip.status)
 
 
 def frontier(options: Namespace) -> int:
-    network = network_of(options)
-    _check_outputs(options)
-    values = (
-        None if options.values is None else [number(text, "--values") for text in options.values.split(",")]
-    )
-    with showing_progress(options.quiet) as progress:
-        found = ssplace.frontier(
-            network, values=values, progress=progress, **_pick(options, *_SOLVING, "method", "over", "points")
-        )
+    values = options.values and [number(text, "--values") for text in options.values.split(",")]
+    found = _run(ssplace.frontier, options, _network(options), values=values)
     return _deliver(found, options, min((point.status for point in found.points), key=_EXIT.__getitem__))
 
 
 def export(options: Namespace) -> int:
-    ssplace.export(network_of(options), options.out, **_pick(options, *_TABLES))
+    _run(ssplace.export, options, network_of(options), options.out)
     return _wrote(options, "the model")
 
 
@@ -132,27 +120,23 @@ def convert(options: Namespace) -> int:
 
 
 def _wrote(options: Namespace, what: str) -> int:
-    print(
-        json.dumps({"format": FORMAT, "file": options.out})
-        if options.json
-        else f"Wrote {what} to {options.out}"
-    )
+    saved = json.dumps({"format": FORMAT, "file": options.out})
+    print(saved if options.json else f"Wrote {what} to {options.out}")
     return 0
 
 
 def batch(options: Namespace) -> int:
-    from ssplace.planning.workers import dask_executor
+    from ssplace.batches.sources import parts_of
 
     if options.scheduler and options.workers:
         raise InputError("--workers is for local processes; a --scheduler has workers of its own")
-    chosen = _pick(options, "workers", "method", "paper", "resolution", "refine", "time_limit", "seed")
-    cluster = dask_executor(options.scheduler) if options.scheduler else nullcontext()
-    with cluster as executor, showing_progress(options.quiet) as progress:
-        rows = ssplace.batch(options.sources, options.output, executor=executor, progress=progress, **chosen)
+    parts = parts_of(options.sources, Path(options.output))
+    with dask_executor(options.scheduler) if options.scheduler else nullcontext() as executor:
+        rows = _run(ssplace.batch, options, limited_parts(parts, options), options.output, executor=executor)
     if options.json:
         print(json.dumps({"format": FORMAT, "networks": rows}, indent=2))
     else:
-        _print(_batch_view(rows, Path(options.output) / "summary.csv"))
+        print_view(_batch_view(rows, Path(options.output) / "summary.csv"))
     return min({_EXIT[row["status"]] for row in rows} - {0}, default=0)
 
 
@@ -164,24 +148,14 @@ def _batch_view(rows: list[dict[str, Any]], summary: Path) -> View:
         Column("fill_rate", "Lowest fill rate", views.percent),
     ]
     troubled = [row for row in rows if not row["targets_met"]]
-    listed = (
-        rows
-        if len(rows) <= 60
-        else [*troubled, *(row for row in rows if row["targets_met"])][: max(len(troubled), 20)]
-    )
-    title = (
-        "Summary"
-        if len(listed) == len(rows)
-        else f"Summary: {len(listed)} of {len(rows):,}, any in trouble first"
-    )
+    listed, title = rows, "Summary"
+    if len(rows) > 60:
+        listed = [*troubled, *(row for row in rows if row["targets_met"])][: max(len(troubled), 20)]
+        title = f"Summary: {len(listed)} of {len(rows):,}, any in trouble first"
     sheet = Sheet("summary", title, columns, [[row[column.key] for column in columns] for row in listed])
+    statuses = Counter(row["status"] for row in rows)
     facts = [
-        (
-            "Networks",
-            ", ".join(
-                f"{count:,} {status}" for status, count in Counter(row["status"] for row in rows).items()
-            ),
-        ),
+        ("Networks", ", ".join(f"{count:,} {status}" for status, count in statuses.items())),
         ("Targets met", f"{len(rows) - len(troubled):,} of {len(rows):,}"),
         ("Total cost", views.amount(sum(row["cost"] or 0 for row in rows))),
         ("Full table", str(summary)),
@@ -201,12 +175,12 @@ def examples(options: Namespace) -> int:
             "Solve one with: ssplace solve --example NAME. Get its file with: "
             "ssplace convert --example NAME my.toml"
         )
-        _print(View("ssplace", [], [Sheet("examples", "Bundled networks", columns, rows)], [hint]))
+        print_view(View("ssplace", [], [Sheet("examples", "Bundled networks", columns, rows)], [hint]))
     return 0
 
 
 def reproduce(options: Namespace) -> int:
-    from ssplace.reporting import reproduction
+    from ssplace.reproduction import parts as reproduction
 
     _check_outputs(options)
     with showing_progress(options.quiet) as progress:
@@ -217,5 +191,5 @@ def reproduce(options: Namespace) -> int:
     if options.json:
         print(reproduction.as_json(view))
     else:
-        _print(view)
+        print_view(view)
     return 0

@@ -3,6 +3,7 @@
 import csv
 from argparse import Namespace
 from dataclasses import replace
+from typing import Any
 
 from ssplace.errors import InputError
 from ssplace.examples import example
@@ -25,6 +26,17 @@ def network_of(options: Namespace) -> Network:
         if options.holding_rate is not None:
             network = replace(network, holding_rate=options.holding_rate)
     return _limited(network, options) if "limit" in options else network
+
+
+def limited_parts(parts: dict[str, Network | InputError], options: Namespace) -> dict[str, Any]:
+    """The command's limits hold in each network of a batch. One that they do not fit is a bad one."""
+    limited = dict(parts)
+    for name, part in parts.items():
+        try:
+            limited[name] = _limited(part, options) if isinstance(part, Network) else part
+        except InputError as error:
+            limited[name] = error
+    return limited
 
 
 def number(text: str, option: str) -> float:

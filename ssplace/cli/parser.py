@@ -22,7 +22,8 @@ def _source(parser: Parser, name: str = "network") -> None:
     )
 
 
-def _tables(parser: Parser, unused: str = "") -> Any:
+def _solving(parser: Parser, *taken: str, unused: str = "") -> None:
+    """`taken` names the options that make sense for only some commands."""
     group = parser.add_argument_group("solving")
     group.add_argument(
         "--method", choices=("auto", "dp", "mip"), default="auto", help=unused or "default: auto"
@@ -34,13 +35,18 @@ def _tables(parser: Parser, unused: str = "") -> Any:
     group.add_argument(
         "--seed", type=int, default=0, metavar="N", help="fixes all random numbers (default: 0)"
     )
-    return group
-
-
-def _solving(parser: Parser, unused: str = "") -> Any:
-    solving = _tables(parser, unused)
-    solving.add_argument("--solver", default="highs", metavar="NAME", help="any MIP solver that Pyomo finds")
-    _threads(solving)
+    group.add_argument("--solver", default="highs", metavar="NAME", help="any MIP solver that Pyomo finds")
+    _threads(group)
+    if "calibrate" in taken:
+        group.add_argument("--calibrate", action="store_true", help="refine only by the paper's calibration")
+    if "maximize" in taken:
+        group.add_argument(
+            "--maximize-service", action="store_true", help="the best service within the limits"
+        )
+    if "accelerate" in taken:
+        group.add_argument(
+            "--no-acceleration", dest="accelerate", action="store_false", help="no help from the DP"
+        )
     group = parser.add_argument_group("limits, on top of the network's own")
     group.add_argument("--budget", type=float, metavar="X", help="on investment: unit value times base stock")
     group.add_argument("--max-units", type=float, metavar="N", help="on the sum of the levels")
@@ -57,7 +63,6 @@ def _solving(parser: Parser, unused: str = "") -> Any:
     )
     group.add_argument("--min-stock", metavar="STAGE=N", help="in place of the stage's own", **repeated)
     group.add_argument("--max-stock", metavar="STAGE=N", help="in place of the stage's own", **repeated)
-    return solving
 
 
 def _threads(group: Any) -> None:
@@ -82,14 +87,7 @@ def _commands(parser: Parser) -> dict[str, Parser]:
         return command
 
     _source(command := add("solve", "find the stock levels that meet the service targets at least cost"))
-    solving = _solving(command)
-    solving.add_argument(
-        "--maximize-service", action="store_true", help="the best service that the limits allow"
-    )
-    solving.add_argument("--calibrate", action="store_true", help="refine only by the paper's calibration")
-    solving.add_argument(
-        "--no-acceleration", dest="accelerate", action="store_false", help="give the MIP no help from the DP"
-    )
+    _solving(command, "calibrate", "maximize", "accelerate")
     _output(command)
 
     _source(command := add("evaluate", "work out a plan's cost and fill rates by formula"))
@@ -110,14 +108,14 @@ def _commands(parser: Parser) -> dict[str, Parser]:
     _output(command)
 
     _source(command := add("compare", "solve by the DP and by the MIP, side by side"))
-    _solving(command, unused="has no effect: both methods run")
+    _solving(command, "calibrate", "maximize", unused="has no effect: both methods run")
     _output(command)
 
     _source(command := add("frontier", "trace cost against service level, or service against budget"))
     command.add_argument("--over", choices=("budget", "service"), default="service", help="default: service")
     command.add_argument("--points", type=int, default=6, metavar="N", help="default: 6")
     command.add_argument("--values", metavar="X,Y,...", help="the service levels or budgets themselves")
-    _solving(command)
+    _solving(command, "calibrate", "accelerate")
     _output(command)
 
     _source(command := add("export", "write the MIP as an LP or MPS file"))
@@ -138,7 +136,7 @@ def _commands(parser: Parser) -> dict[str, Parser]:
     command.add_argument(
         "--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of local processes"
     )
-    _tables(command)
+    _solving(command, "calibrate", "maximize", "accelerate")
     _output(command, save=False)
 
     _output(add("examples", "list the bundled networks"), save=False)

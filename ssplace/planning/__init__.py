@@ -1,1 +1,1 @@
-"""The jobs that users ask for: solve, evaluate, simulate, compare, frontier, batch."""
+"""The jobs that users ask for: solve, evaluate, simulate, compare, frontier, and models to edit."""

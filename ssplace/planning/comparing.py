@@ -1,119 +1,87 @@
 """The DP and the MIP, side by side on one set of tables."""
 
 from dataclasses import replace
-from functools import partial
+from typing import Any, Unpack
 
 import numpy as np
 
-from ssplace.clock import Clock, Progress
+from ssplace.clock import Clock
 from ssplace.models.size import check_fits
-from ssplace.models.tables import Prices, Tables
+from ssplace.models.tables import Prices
 from ssplace.network.model import Network
-from ssplace.planning import arguments
-from ssplace.planning.job import Job
-from ssplace.planning.solving import settings_for
+from ssplace.pipeline import arguments
+from ssplace.pipeline.options import Keywords, Options, taking
+from ssplace.pipeline.problem import Problem, problem_of
+from ssplace.pipeline.steps import solve_problem
+from ssplace.program.settings import Outcome
+from ssplace.refinement.refiners import Refiner
+from ssplace.refinement.tuning import TIME
 from ssplace.result import Comparison, Program, Result
-from ssplace.solvers.conflicts import with_second_try
-from ssplace.solvers.dp import TreeProgram, require_tree
-from ssplace.solvers.lagrange import relax
-from ssplace.solvers.program import Outcome, solve_program
-from ssplace.solvers.solution import Solution
+from ssplace.solvers import mip
+from ssplace.solvers.dp import require_tree, solve_tree
+from ssplace.solvers.lagrange import solve_priced
 
 
-def compare(
-    network: Network,
-    *,
-    paper: bool = False,
-    resolution: int | None = None,
-    refine: bool = True,
-    budget: float | None = None,
-    max_units: float | None = None,
-    solver: str = "highs",
-    time_limit: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> Comparison:
+@taking(but=("method", "accelerate", "customize"))
+def compare(network: Network, **options: Unpack[Keywords]) -> Comparison:
     """Solve a tree by the DP and by the MIP, which gets no start and no pruning from it.
 
     Under limits there are three answers: the DP without them, the DP with a price on each, and the MIP.
     The arguments are those of `solve`; `time_limit` applies to each answer.
     """
-    arguments.check(time_limit=time_limit, seed=seed, threads=threads)
-    chain = arguments.chain_of(network, budget, max_units)
+    chosen = replace(Options(**options), method="mip")
+    chain = arguments.chain_of(network, chosen.budget, chosen.max_units)
     require_tree(chain)
-    settings = settings_for(chain, "mip", resolution, paper, solver)[0]
-    check_fits(chain, settings.resolution, with_model=True)
-    clock = Clock(time_limit, progress)
-    with clock.catching_interrupts():
-        return _compared(
-            Job(chain, settings, clock, "search" if refine else None, int(seed), threads), time_limit
-        )
+    problem = problem_of(chain, chosen)
+    check_fits(chain, problem.settings.resolution, with_model=True)
+    with (clock := Clock(chosen.time_limit, chosen.progress)).catching_interrupts():
+        return _compared(problem, clock)
 
 
-def _compared(base: Job, time_limit: float | None) -> Comparison:
-    from ssplace.solvers import mip
-
-    chain, settings, clock = base.chain, base.settings, base.clock
+def _compared(problem: Problem, clock: Clock) -> Comparison:
+    chain, settings = problem.chain, problem.settings
     with clock.timing("tables"):
-        placing_with = settings if chain.caps else replace(settings, method="dp")
-        attempt = partial(solve_program, chain, placing_with, clock, None)
-        placed = with_second_try(chain, placing_with, clock, attempt)
+        placed = problem.refiner.program(
+            chain, settings if chain.caps else replace(settings, method="dp"), clock
+        )
     placing = clock.seconds["tables"]
 
-    def job(method: str, limited: bool = True) -> Job:
-        clock.restart(time_limit)
+    def by(method: Any, **changes: Any) -> Problem:
+        clock.restart(problem.options.time_limit)
         clock.seconds["tables"] = placing
-        own = replace(settings, method=method)  # type: ignore[arg-type]
-        return replace(base, chain=chain if limited else chain.with_caps(), settings=own, notes=[], hints=[])
+        return replace(problem, settings=replace(settings, method=method), **changes)
 
+    free = by("dp", chain=chain.with_caps())
     if (tables := placed.tables) is None:
-        return Comparison(dp=job("dp", limited=False).finish(placed), mip=job("mip").finish(placed))
-    free = job("dp", limited=False)
+        return Comparison(dp=solve_problem(free, clock, placed), mip=solve_problem(by("mip"), clock, placed))
     with clock.timing("solve"):
-        least, rows = TreeProgram(tables).solve()
-    solution = (
-        Solution("infeasible") if rows is None else Solution("optimal", tables.levels(rows), least, least)
-    )
-    dp = free.finish(Outcome(solution, tables))
+        least = solve_tree(tables)
+    dp = solve_problem(free, clock, Outcome(least, tables, reached=placed.reached))
 
-    exact = job("mip")
-    clock.report(f"Solving the MIP over {tables.rows:,} rows")
-    with clock.share(0.7 if base.refinement else 1):
-        solution = mip.solve_tables(tables, Prices(), settings.solver, clock)
-    by_mip = exact.finish(replace(placed, solution=solution))
+    exact = by("mip")
+    with clock.share(TIME.program if problem.options.refine else 1):
+        best = mip.solve_tables(tables, Prices(), settings.solver, clock)
+    by_mip = solve_problem(exact, clock, replace(placed, solution=best))
     if not chain.caps:
         return Comparison(dp=dp, mip=by_mip)
 
-    priced = _lagrangian(replace(job("lagrangian"), refinement=None), tables, solution.status == "infeasible")
-    best, bound = solution.objective, priced.program.bound if priced.program else None
-    return Comparison(
-        dp=dp,
-        lagrangian=priced,
-        mip=by_mip,
-        price_of_limits=None if best is None else _excess(best, least),
-        duality_gap=None if best is None or bound is None else _excess(best, bound),
-    )
-
-
-def _excess(value: float, base: float) -> float:
-    return 0.0 if np.isclose(value, base, rtol=1e-12, atol=0) else value - base
-
-
-def _lagrangian(job: Job, tables: Tables, infeasible: bool) -> Result:
-    with job.clock.timing("solve"):
-        relaxed = relax(TreeProgram(tables), Prices(), job.clock)
-    if relaxed is None or relaxed.incumbent is None:
-        # Where no plan exists, the bound only shows how high the prices were allowed to go.
-        bound = float(relaxed.bound) if relaxed and not infeasible else None
+    lagrangian = by("lagrangian", refiner=Refiner())
+    with clock.timing("solve"):
+        priced = solve_priced(tables, clock)
+    # Where no plan exists, the bound only shows how high the prices were allowed to go.
+    bound = None if priced.bound is None or best.status == "infeasible" else float(priced.bound)
+    if priced.levels is None:
+        cause = "Stopped before any price" if clock.expired else "No price"
+        notes, seconds = [f"{cause} on the limits gave a plan within them."], dict(clock.seconds)
         program = Program("lagrangian", "no_solution", bound=bound, rows=tables.rows)
-        cause = "Stopped before any price" if job.clock.expired else "No price"
-        notes = [f"{cause} on the limits gave a plan within them."]
-        return Result(status="no_solution", program=program, notes=notes, seconds=dict(job.clock.seconds))
-    closed = np.isclose(relaxed.objective, relaxed.bound, rtol=1e-9, atol=0)
-    levels = tables.levels(relaxed.incumbent)
-    return job.finish(
-        Outcome(
-            Solution("optimal" if closed else "heuristic", levels, relaxed.objective, relaxed.bound), tables
-        )
-    )
+        by_prices = Result(status="no_solution", program=program, notes=notes, seconds=seconds)
+    else:
+        by_prices = solve_problem(lagrangian, clock, Outcome(priced, tables))
+    price, gap = _excess(best.objective, least.objective), _excess(best.objective, bound)
+    return Comparison(dp=dp, lagrangian=by_prices, mip=by_mip, price_of_limits=price, duality_gap=gap)
+
+
+def _excess(value: float | None, base: float | None) -> float | None:
+    if value is None or base is None:
+        return None
+    return 0.0 if np.isclose(value, base, rtol=1e-12, atol=0) else value - base

@@ -2,44 +2,36 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
 from scipy import special
 
-from ssplace.clock import Clock, Progress
+from ssplace.clock import Clock
 from ssplace.errors import Fault, InputError
 from ssplace.network import numbers
 from ssplace.network.chain import Cap, Chain
 from ssplace.network.checks import listing
 from ssplace.network.model import Network
-from ssplace.planning import arguments
-from ssplace.planning.job import Job
-from ssplace.planning.maximize import run_for_best_service
-from ssplace.planning.solving import settings_for
+from ssplace.pipeline import arguments
+from ssplace.pipeline.options import Keywords, Options, taking
+from ssplace.pipeline.problem import problem_of
+from ssplace.pipeline.steps import solve_problem
+from ssplace.program.solving import solve_program
 from ssplace.result import Frontier, FrontierPoint, Result
-from ssplace.solvers.program import solve_program
 
 # The default range of service levels, and of the budgets that program P spends on them.
 _SPAN = (0.8, 0.99)
 
 
+@taking(but=("maximize_service",))
 def frontier(
     network: Network,
     *,
     over: str = "service",
     points: int = 6,
     values: Sequence[float] | None = None,
-    method: str = "auto",
-    paper: bool = False,
-    resolution: int | None = None,
-    refine: bool = True,
-    budget: float | None = None,
-    max_units: float | None = None,
-    solver: str = "highs",
-    time_limit: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-    progress: Progress | None = None,
+    **options: Unpack[Keywords],
 ) -> Frontier:
     """A plan for each of several service levels or budgets, with the service that simulation confirms.
 
@@ -47,54 +39,42 @@ def frontier(
     limit on total investment, and buys the best service it can. `values` lists the levels or budgets;
     without it there are `points` of them. The other arguments are those of `solve`, for each point.
     """
-    arguments.check(
-        {"over": (over, ("service", "budget"))},
-        points=points,
-        time_limit=time_limit,
-        seed=seed,
-        threads=threads,
-    )
-    chain = arguments.chain_of(network, budget, max_units)
+    arguments.check({"over": (over, ("service", "budget"))}, points=points)
+    chosen = replace(Options(**options), maximize_service=over == "budget")
+    chain = arguments.chain_of(network, chosen.budget, chosen.max_units)
     if over == "budget":
         chain = _without_budget(chain)
-    settings = settings_for(_at(chain, over, 0), method, resolution, paper, solver)[0]
+    # One problem for all points: its settings keep the tables that do not depend on the targets.
+    problem = problem_of(_at(chain, over, 0), chosen)
     if values is not None:
         asked = _checked(values, over)
     elif over == "service":
         low, high = special.logit(_SPAN)
         asked = [round(float(special.expit(odds)), 3) for odds in np.linspace(low, high, int(points))]
     else:
-        free = settings_for(chain.with_caps(), "auto", resolution, paper)[0]
+        free = problem_of(
+            chain.with_caps(), Options(resolution=chosen.resolution, paper=chosen.paper)
+        ).settings
         ends = [solve_program(_at(chain.with_caps(), "service", level), free, Clock()) for level in _SPAN]
         spends = [float(end.pins[0] @ chain.value) for end in ends if end.pins]
         if not spends:
             raise InputError(f"no budgets to try; give some values. {ends[0].reason}")
-        most = max(spends[-1], 1.2 * spends[0]) if budget is None else budget
+        most = max(spends[-1], 1.2 * spends[0]) if chosen.budget is None else chosen.budget
         spread = np.linspace(most, min(spends[0], most / 1.2), int(points))[::-1]
         asked = [min(float(f"{spend:.4g}"), most) for spend in spread]
 
     found: list[FrontierPoint] = []
-    hints: list[np.ndarray] = []
     notes: list[str] = []
+    progress = chosen.progress
     for value in asked:
         label = f"Point {len(found) + 1} of {len(asked)}: "
-        clock = Clock(time_limit, progress and (lambda line, label=label: progress(label + line)))  # type: ignore[misc]
-        # One `settings` for all points: it keeps the tables that do not depend on the targets.
-        job = Job(
-            _at(chain, over, value),
-            settings,
-            clock,
-            "search" if refine else None,
-            int(seed),
-            threads,
-            hints=hints[-1:],
-        )
+        clock = Clock(chosen.time_limit, progress and (lambda line, label=label: progress(label + line)))  # type: ignore[misc]
         with clock.catching_interrupts():
-            result = job.run() if over == "service" else run_for_best_service(job)
+            result = solve_problem(replace(problem, chain=_at(chain, over, value), notes=()), clock)
         found.append(_point(result, over, value))
         notes += [f"At {value:,.10g}: {note}" for note in result.notes]
         if result.status == "solved":
-            hints.append(chain.levels(result.base_stock))
+            problem = replace(problem, hints=(chain.levels(result.base_stock),))
         if clock.interrupted:
             notes.append(f"Interrupted after {len(found)} of {len(asked)} points.")
             break

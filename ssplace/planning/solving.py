@@ -1,46 +1,25 @@
 """`solve`, and the same job in two steps: `build_model` and `solve_model`."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
-from ssplace.clock import Clock, Progress
+from ssplace.clock import Clock
 from ssplace.errors import InputError
 from ssplace.files.atomic import PathLike, check_writable
-from ssplace.models.grid import DEFAULT_RESOLUTION
 from ssplace.models.tables import Tables
-from ssplace.network.chain import Chain
 from ssplace.network.model import Network
-from ssplace.planning import arguments
-from ssplace.planning.job import Job
-from ssplace.planning.maximize import run_for_best_service
+from ssplace.pipeline import arguments
+from ssplace.pipeline.options import SHAPING, Keywords, Options, taking
+from ssplace.pipeline.problem import problem_of
+from ssplace.pipeline.steps import solve_problem
+from ssplace.program.conflicts import solve_or_explain
+from ssplace.program.solving import tables_for_model
 from ssplace.result import Result
-from ssplace.solvers.conflicts import with_second_try
-from ssplace.solvers.program import Customize, Outcome, Settings, choose_method, place_for_model
-
-METHODS = ("auto", "dp", "mip")
 
 
-def solve(
-    network: Network,
-    *,
-    method: str = "auto",
-    paper: bool = False,
-    resolution: int | None = None,
-    refine: bool = True,
-    calibrate: bool = False,
-    budget: float | None = None,
-    max_units: float | None = None,
-    maximize_service: bool = False,
-    customize: Customize | None = None,
-    solver: str = "highs",
-    accelerate: bool = True,
-    time_limit: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> Result:
+@taking()
+def solve(network: Network, **options: Unpack[Keywords]) -> Result:
     """The base-stock levels that meet the service targets at the least cost found.
 
     Solves program P, refines its plan on simulation, and verifies the outcome on fresh random numbers.
@@ -62,39 +41,11 @@ def solve(
         seed: fixes all random numbers; the result is the same for any number of `threads`.
         progress: called with a line of text at each step.
     """
-    arguments.check(time_limit=time_limit, seed=seed, threads=threads)
-    clock = Clock(time_limit, progress)
-    chain = arguments.chain_of(network, budget, max_units)
-    settings, reason = settings_for(chain, method, resolution, paper, solver, accelerate, customize)
-    refinement = ("calibrate" if calibrate or customize else "search") if refine else None
-    job = Job(chain, settings, clock, refinement, int(seed), threads, [reason] if reason else [])
+    chosen = Options(**options)
+    clock = Clock(chosen.time_limit, chosen.progress)
+    problem = problem_of(arguments.chain_of(network, chosen.budget, chosen.max_units), chosen)
     with clock.catching_interrupts():
-        return run_for_best_service(job) if maximize_service else job.run()
-
-
-def settings_for(
-    chain: Chain,
-    method: str,
-    resolution: int | None,
-    paper: bool,
-    solver: str = "highs",
-    accelerate: bool = True,
-    customize: Customize | None = None,
-) -> tuple[Settings, str]:
-    """The checked settings, and why `auto` chose its method."""
-    arguments.check({"method": (method, METHODS)}, resolution=resolution)
-    if customize is not None and not callable(customize):
-        raise InputError("customize must be a function that takes the Pyomo model")
-    if (solver := str(solver).lower()) != "highs":
-        from ssplace.solvers.backend import check_installed
-
-        check_installed(solver)
-    size = int(resolution or DEFAULT_RESOLUTION)
-    chosen, reason = choose_method(
-        chain, method, size, customize is not None or (solver != "highs" and method != "dp")
-    )
-    optional = method == "auto" and chain.loop_links and customize is None and solver == "highs"
-    return Settings(chosen, size, paper, solver, accelerate, customize, 20 if optional else math.inf), reason
+        return solve_problem(problem, clock)
 
 
 @dataclass(frozen=True)
@@ -102,36 +53,32 @@ class _Origin:
     """What a built model came from."""
 
     tables: Tables
-    settings: Settings
+    options: Options
     seconds: dict[str, float]
 
     def __deepcopy__(self, _: object) -> "_Origin":
         return self
 
 
-def build_model(
-    network: Network,
-    *,
-    paper: bool = False,
-    resolution: int | None = None,
-    budget: float | None = None,
-    max_units: float | None = None,
-) -> Any:
+@taking(*SHAPING)
+def build_model(network: Network, **options: Unpack[Keywords]) -> Any:
     """Program P as a Pyomo model, to read, edit and pass to `solve_model` or `export`."""
-    return _built(arguments.chain_of(network, budget, max_units), paper, resolution, spare_levels=True)
+    return _built(network, Options(**options), spare_levels=True)
 
 
-def _built(chain: Chain, paper: bool, resolution: int | None, spare_levels: bool) -> Any:
+def _built(network: Network, options: Options, spare_levels: bool) -> Any:
     from ssplace.models.formulation import formulate
 
-    settings, clock = settings_for(chain, "mip", resolution, paper)[0], Clock()
+    chain, clock = arguments.chain_of(network, options.budget, options.max_units), Clock()
+    settings = problem_of(chain, replace(options, method="mip")).settings
     with clock.timing("tables"):
-        place = partial(place_for_model, chain, settings, clock, spare_levels)
-        tables = with_second_try(chain, settings, clock, place).tables
+        tables = solve_or_explain(
+            chain, settings, clock, partial(tables_for_model, spare_levels=spare_levels)
+        ).tables
     assert tables
     with clock.timing("build"):
         model = formulate(tables)
-    model._ssplace = _Origin(tables, settings, clock.seconds)
+    model._ssplace = _Origin(tables, options, clock.seconds)
     return model
 
 
@@ -141,48 +88,29 @@ def _origin_of(model: Any) -> _Origin:
     return origin
 
 
-def solve_model(
-    model: Any,
-    *,
-    refine: bool = True,
-    solver: str = "highs",
-    time_limit: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> Result:
+@taking(but=(*SHAPING, "method", "customize", "accelerate", "calibrate", "maximize_service"))
+def solve_model(model: Any, **options: Unpack[Keywords]) -> Result:
     """Solve a model from `build_model` as it now stands. Its variables then hold the returned plan.
 
     Refinement is by calibration, which here can only tighten the tables' targets, caps and lowest levels.
     """
-    from ssplace.solvers.editing import EditedModel
+    from ssplace.program.editing import EditedModel
 
-    arguments.check(time_limit=time_limit, seed=seed, threads=threads)
-    origin, clock = _origin_of(model), Clock(time_limit, progress)
+    origin = _origin_of(model)
+    chosen = replace(origin.options, **options | {"method": "mip", "calibrate": True})
+    clock = Clock(chosen.time_limit, chosen.progress)
     clock.seconds.update(origin.seconds)
-    settings = settings_for(
-        origin.tables.chain, "mip", origin.settings.resolution, origin.settings.paper, solver
-    )[0]
-    edited = EditedModel(model, origin.tables, settings.solver, clock)
-    job = Job(edited.chain, settings, clock, "calibrate" if refine else None, int(seed), threads)
+    edited = EditedModel(model, origin.tables, str(chosen.solver).lower())
+    problem = problem_of(edited.chain, chosen)
     with clock.catching_interrupts():
-        with clock.share(0.7 if refine else 1):
-            solution = edited.solve()
-        result = job.finish(Outcome(solution, origin.tables, model=model), edited.solve_tightened)
+        result = solve_problem(replace(problem, settings=replace(problem.settings, edited=edited)), clock)
     if result.status == "solved":
         edited.restore(edited.chain.levels(result.base_stock))
     return result
 
 
-def export(
-    source: Any,
-    path: PathLike,
-    *,
-    paper: bool = False,
-    resolution: int | None = None,
-    budget: float | None = None,
-    max_units: float | None = None,
-) -> None:
+@taking(*SHAPING)
+def export(source: Any, path: PathLike, **options: Unpack[Keywords]) -> None:
     """Write the MIP of a network, or a model from `build_model`, as an .lp or .mps file."""
     from ssplace.models.export import check_suffix, write_model
     from ssplace.solvers.matrix import compile_model
@@ -190,8 +118,8 @@ def export(
     check_suffix(path)
     check_writable(path)
     if isinstance(source, Network):
-        model = _built(arguments.chain_of(source, budget, max_units), paper, resolution, spare_levels=False)
-    elif _origin_of(source) and (paper, resolution, budget, max_units) != (False, None, None, None):
+        model = _built(source, Options(**options), spare_levels=False)
+    elif _origin_of(source) and Options(**options) != Options():
         raise InputError("these options shape a model as it is built: give them to build_model")
     else:
         compile_model(model := source.clone())

@@ -5,6 +5,7 @@ import numpy as np
 from ssplace.network.targets import MOST_APART, shifted
 from ssplace.refinement.judges import Observation
 from ssplace.refinement.search import FINAL, SEARCH, Search
+from ssplace.refinement.tuning import TIME
 
 _WIDEST_SHIFT = 16.0
 
@@ -16,7 +17,7 @@ def best_service_plan(
     reached = _stretch(search, search.judge(SEARCH).observe(starts), target, highest)
     shift, plans = (0.0, starts) if reached is None else (reached[0], reached[1][None])
     stride = 0.3
-    with search.clock.share(0.6):
+    with search.clock.share(TIME.search):
         for attempt in range(8):
             # Aim just beyond reach: the search then minimises what the plan uses of the limits.
             aim = shifted(target, min(shift + stride, highest))
@@ -27,29 +28,20 @@ def best_service_plan(
                 return None
             stride *= 1 if reached[0] >= shift + stride else 0.3
             shift, plans = reached[0], np.vstack([reached[1], plans[: search.effort.finalists]])
-            if (
-                stride < 0.02
-                or (shift >= highest and (aim == shifted(target, highest)).all())
-                or search.clock.expired
-            ):
+            at_the_top = shift >= highest and (aim == shifted(target, highest)).all()
+            if stride < 0.02 or at_the_top or search.clock.expired:
                 break
-    with search.clock.share(0.6, at_least=0.4):
+    with search.clock.share(TIME.search, at_least=TIME.least_to_decide):
         seen = search.judge(FINAL).observe(np.unique(plans, axis=0))
     if (reached := _stretch(search, seen, target, highest)) is None:
         return None
     # Where a bound or a group's limit holds some stages back, the others go on.
     aim, moving = shifted(target, reached[0]) * (reached[0] > -_WIDEST_SHIFT), target > 0
-    while (
-        search.chain.is_unevenly_limited
-        and reached[0] < highest
-        and len(search.chain.customers) <= MOST_APART
-    ):
+    apart = search.chain.is_unevenly_limited and len(search.chain.customers) <= MOST_APART
+    while apart and reached[0] < highest:
         higher, stages = shifted(target, min(reached[0] + 1, highest)), np.arange(len(target))
-        free = [
-            k
-            for k in stages[moving]
-            if _attempt(search, seen, np.where(stages == k, higher, aim)) is not None
-        ]
+        trials = {k: np.where(stages == k, higher, aim) for k in stages[moving]}
+        free = [k for k, trial in trials.items() if _attempt(search, seen, trial) is not None]
         if len(free) in (0, moving.sum()):
             break
         moving = np.isin(stages, free)

@@ -11,6 +11,8 @@ from scipy import special
 
 from ssplace.clock import Clock
 from ssplace.network.chain import Chain
+from ssplace.program.settings import Settings
+from ssplace.program.solving import solve_program
 from ssplace.refinement.judges import Judge
 from ssplace.refinement.scoring import Goal, Scores
 from ssplace.refinement.search import FINAL, Search
@@ -24,10 +26,15 @@ _CLOSE_ENOUGH = 0.04
 
 
 def calibrate(
-    search: Search, start: np.ndarray, resolve: Resolve, extra: np.ndarray | float = 0.0
+    search: Search, start: np.ndarray, settings: Settings, extra: np.ndarray | float = 0.0
 ) -> np.ndarray:
     """The cheapest plan met that delivers the targets, raised by `extra`; failing that, the nearest to it."""
     chain, ends, clock = search.chain, search.chain.customers, search.clock
+
+    def resolve(asked: Chain) -> np.ndarray | None:
+        own = replace(settings, accelerate=True, memo={})
+        return solve_program(asked, own, clock, (start,)).solution.levels
+
     goal, judge = search.goal(chain.target + extra), search.judge(FINAL)
     aim = goal.chain.target[ends]
     # Adjustments in log odds for targets, and in logs for the caps on delays and on holding cost.
@@ -93,15 +100,8 @@ def _with_floors(
 def _adjusted(chain: Chain, asked: np.ndarray) -> Chain:
     shifts, delays, limits = np.split(asked, np.cumsum([len(chain.customers), len(chain)]))
     target = chain.target.copy()
-    target[chain.customers] = np.minimum(
-        special.expit(special.logit(target[chain.customers]) + shifts), 1 - 1e-7
-    )
-    return replace(
-        chain,
-        target=target,
-        max_mean_delay=chain.max_mean_delay * np.exp(-delays),
-        max_delay_variance=chain.max_delay_variance * np.exp(-delays),
-        caps=tuple(
-            replace(cap, max=cap.max * np.exp(-cut)) for cap, cut in zip(chain.caps, limits, strict=True)
-        ),
-    )
+    raised = special.expit(special.logit(target[chain.customers]) + shifts)
+    target[chain.customers] = np.minimum(raised, 1 - 1e-7)
+    mean, variance = chain.max_mean_delay * np.exp(-delays), chain.max_delay_variance * np.exp(-delays)
+    caps = tuple(replace(c, max=c.max * np.exp(-cut)) for c, cut in zip(chain.caps, limits, strict=True))
+    return replace(chain, target=target, max_mean_delay=mean, max_delay_variance=variance, caps=caps)

@@ -10,12 +10,10 @@ import numpy as np
 from ssplace.clock import Clock
 from ssplace.network.chain import Chain
 from ssplace.refinement.scoring import Goal
+from ssplace.refinement.tuning import DESCENT_TUNING as TUNING
 from ssplace.simulation import kernel
 from ssplace.simulation.simulator import Key, Sample, Simulator
 from ssplace.simulation.verdict import delays_of
-
-# The first and the last step, in standard deviations of a stage's outstanding orders.
-_STEPS = (0.3, 0.03)
 
 
 class _Prices:
@@ -29,7 +27,7 @@ class _Prices:
         return 0.03 * self.scale * np.expm1(self.height)
 
     def push(self, excess: np.ndarray, pace: float) -> None:
-        self.height = np.clip(self.height + pace * np.clip(excess, -1, 1), 0, 12)
+        self.height = np.clip(self.height + pace * np.clip(excess, -1, 1), 0, TUNING.highest)
 
 
 def descend(
@@ -38,14 +36,14 @@ def descend(
     """Whole levels near a local optimum. Those of the end stages are only estimates."""
     run = _Descent(simulator, goal, start)
     tail = []
-    for step, size in enumerate(np.geomspace(*_STEPS, steps)):
+    for step, size in enumerate(np.geomspace(*TUNING.steps, steps)):
         if clock.expired:
             break
         if step % 10 == 0:
             clock.report(f"Refining: gradient step {step + 1} of {steps}")
         # The cost's gradient draws on every replication, and a floor's only on those near its quantile.
         run.advance(simulator.slopes(run.levels, run.kernel_prices(), batch, (*key, step), 0.5), size, step)
-        if step >= 0.7 * steps:
+        if step >= TUNING.averaged_from * steps:
             tail.append(run.levels)
     return round_echelons(goal.chain, np.mean(tail, axis=0) if tail else run.levels)
 
@@ -91,22 +89,19 @@ class _Descent:
         gradient = sample.tallies.gradient / sample.stock_count + self._priced(on_holding=False)
         surplus = self.levels - self.floor
         quantiles, reliefs = self._floors(sample)
-        self.floor += (quantiles - self.floor) * (0.4 if step else 1)
+        self.floor += (quantiles - self.floor) * (TUNING.floor if step else 1)
         for k, (stages, relief) in reversed(reliefs.items()):
-            pinned = (
-                self.floor[k] < self.low[k] >= self.levels[k]
-                or self.floor[k] < self.high[k] <= self.levels[k]
-            )
-            np.subtract.at(
-                gradient, stages, (gradient[k] * (not pinned) + self.floor_prices.value[k]) * relief
-            )
+            pinned = self.floor[k] < self.low[k] >= self.levels[k]
+            pinned |= self.floor[k] < self.high[k] <= self.levels[k]
+            worth = gradient[k] * (not pinned) + self.floor_prices.value[k]
+            np.subtract.at(gradient, stages, worth * relief)
 
         # Adam, with each stage's step in proportion to its own spread.
         mean = sample.mean(kernel.ORDERS)[0]
         seen = np.sqrt(np.maximum(sample.mean(kernel.ORDERS_SQUARED)[0] - mean * mean, 0))
-        self.spread += 0.3 * (np.maximum(seen, chain.pack) - self.spread)
-        self.momentum += (gradient - self.momentum) * max(0.4, 1 / (step + 1))
-        self.power += (gradient * gradient - self.power) * max(0.1, 1 / (step + 1))
+        self.spread += TUNING.spread * (np.maximum(seen, chain.pack) - self.spread)
+        self.momentum += (gradient - self.momentum) * max(TUNING.momentum, 1 / (step + 1))
+        self.power += (gradient * gradient - self.power) * max(TUNING.power, 1 / (step + 1))
         # A gradient that is only rounding error must not be blown up to a full step.
         noise = 1e-6 * self.floor_prices.scale
         stride = self.spread + np.clip(0.1 * (mean - self.levels), 0, 2 * self.spread)
@@ -115,7 +110,7 @@ class _Descent:
         for k, (stages, relief) in reliefs.items():
             self.floor[k] = max(self.floor[k] - relief @ (levels[stages] - self.levels[stages]), 0)
             levels[k] = min(max(self.floor[k] + max(surplus[k] + move[k], 0), self.low[k]), self.high[k])
-        self._reprice(sample, 0.6 * np.sqrt(size / _STEPS[0]))
+        self._reprice(sample, TUNING.pace * np.sqrt(size / TUNING.steps[0]))
         self.levels = levels
 
     def _floors(self, sample: Sample) -> tuple[np.ndarray, dict[int, tuple[np.ndarray, np.ndarray]]]:
@@ -125,14 +120,11 @@ class _Descent:
         for column, (k, slots) in enumerate(self.paths):
             if target := self.chain.target[k]:
                 reach = 0.7 * min(target, 1 - target) * sample.count + 1
-                rows = order[
-                    column, max(int(target * sample.count - reach), 0) : int(target * sample.count + reach)
-                ]
+                middle = target * sample.count
+                rows = order[column, max(int(middle - reach), 0) : int(middle + reach)]
                 quantiles[k] = tallies.need[rows[len(rows) // 2], column]
-                reliefs[k] = (
-                    tallies.path_stage[rows, slots].ravel(),
-                    tallies.path_slope[rows, slots].ravel() / len(rows),
-                )
+                stages, slopes = tallies.path_stage[rows, slots], tallies.path_slope[rows, slots]
+                reliefs[k] = stages.ravel(), slopes.ravel() / len(rows)
         return quantiles, reliefs
 
     def _reprice(self, sample: Sample, pace: float) -> None:
@@ -145,7 +137,7 @@ class _Descent:
         self.limit_prices.push(np.array(over), pace)
         self.floor_prices.push((self.floor - self.high) / (0.2 * self.spread), pace)
         strain = chain.strain(*delays_of(self.simulator, sample))[0]
-        self.strain += 0.5 * (np.minimum(strain, 10) - self.strain)
+        self.strain += TUNING.strain * (np.minimum(strain, 10) - self.strain)
         self.delay_prices.push((self.strain - 1) / 0.3, pace)
 
 

@@ -5,17 +5,41 @@ same plan on any machine. Budgets are in rough seconds of one core.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from ssplace.program.moves import movable
+from ssplace.refinement.tuning import SEARCH_TUNING
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.verdict import TOLERANCE, Z_PASS
-from ssplace.solvers.moves import movable
 
-# Dense lists of moves stop being practical here, and one unit no longer matters.
-MOST_STAGES_FOR_MOVES = 400
-# Standard errors of margin. The one stage in twenty that falls short all the same is topped up afterwards.
-_SURE = 1.65
+
+class Allowance(NamedTuple):
+    """A step's sample: what `seconds` buy, between `least` and `most`, within a `share` of the budget."""
+
+    seconds: float
+    least: float
+    most: float
+    share: float
+
+
+class Budget(NamedTuple):
+    # For all steps together: 80,000 replications' worth, within these. Up to 200 stages, only the first.
+    seconds: tuple[float, float] = (75, 600)
+    # In these four, `least` counts shortages at the highest target, since a quantile rests on those.
+    step: Allowance = Allowance(0.2, 50, 2000, 0.2)
+    moves: Allowance = Allowance(0.2, 300, 30_000, np.inf)
+    without_moves: Allowance = Allowance(0.1, 200, 30_000, 0.015)
+    semifinal: Allowance = Allowance(0.3, 1000, 200_000, 0.05)
+    # The last two set how near its target a plan can be aimed, so they get most of the budget.
+    final: Allowance = Allowance(0.9, 150_000, 2e6, 0.27)
+    verification: Allowance = Allowance(4, 400_000, 4e6, 0.35)
+    # Standard errors of margin. The one stage in twenty that still falls short is topped up afterwards.
+    sure: float = 1.65
+
+
+BUDGET = Budget()
 
 
 @dataclass(frozen=True)
@@ -41,39 +65,42 @@ class Effort:
 
         It is 0 unless the network is so large that the samples are small.
         """
-        noise = Z_PASS / np.sqrt(self.verification) + _SURE * np.sqrt(1 / self.final + 1 / self.verification)
+        noise = Z_PASS / np.sqrt(self.verification) + BUDGET.sure * np.sqrt(
+            1 / self.final + 1 / self.verification
+        )
         return np.maximum(np.sqrt(target * (1 - target)) * noise - TOLERANCE, 0)
 
 
 def plan_effort(simulator: Simulator) -> Effort:
     chain, work = simulator.chain, simulator.work
-    # The most that all the steps together may spend. A small network needs far less.
-    budget = float(np.clip(80_000 * work(), 75, 75 if len(chain) <= 200 else 600))
+    least, most = BUDGET.seconds
+    budget = float(np.clip(80_000 * work(), least, least if len(chain) <= 200 else most))
     rarest = min(1 - chain.target.max(), 0.05)
 
-    def size(each: float, usual: float, least: float, most: float, share: float) -> int:
-        """What `usual` seconds buy, within `least` and `most`, but never past this share of the budget."""
-        return int(float(f"{max(min(max(usual / each, least), most, share * budget / each), 64):.2g}"))
+    def size(each: float, allowed: Allowance, shortages: float = 1, steps: int = 1) -> int:
+        wanted = min(max(allowed.seconds / each, steps * allowed.least / shortages), steps * allowed.most)
+        return int(float(f"{max(min(wanted, allowed.share * budget / each), 64):.2g}"))
 
     steps = 45 if len(chain) <= 30 else 90
-    descent = size(work(1, 0.5), 0.2, steps * 50 / rarest, steps * 2000, 0.2)
+    descent = size(work(1, 0.5), BUDGET.step, rarest, steps)
     starts = 2 if descent * work(1, 0.5) < 0.05 * budget else 1
     combinations = 80
     round_work = work(min(7 * int(movable(chain).sum()), 2000)) + work(combinations)
-    search = size(round_work, 0.2, 300 / rarest, 30_000, np.inf)
+    search = size(round_work, BUDGET.moves, rarest)
     rounds = min(2 if len(chain) > 10 else 6, int(0.1 * budget / (search * round_work)))
-    rounds *= len(chain) <= MOST_STAGES_FOR_MOVES
+    rounds *= len(chain) <= SEARCH_TUNING.most_stages_for_moves
     semifinalists, finalists = (40, 10) if rounds else (2, 1)
+    semifinal = BUDGET.semifinal if rounds else BUDGET.semifinal._replace(share=0.02)
     return Effort(
         starts=starts,
         steps=steps,
         batch=max(descent // steps, 64),
         rounds=rounds,
         combinations=combinations,
-        search=search if rounds else size(work(3), 0.1, 200 / rarest, 30_000, 0.015),
+        search=search if rounds else size(work(3), BUDGET.without_moves, rarest),
         semifinalists=semifinalists,
-        semifinal=size(work(semifinalists), 0.3, 1000 / rarest, 200_000, 0.05 if rounds else 0.02),
+        semifinal=size(work(semifinalists), semifinal, rarest),
         finalists=finalists,
-        final=size(work(finalists + 2, 0.25), 0.9, 150_000, 2e6, 0.27),
-        verification=size(work(1, 0), 4, 400_000, 4e6, 0.35),
+        final=size(work(finalists + 2, 0.25), BUDGET.final),
+        verification=size(work(1, 0), BUDGET.verification),
     )

@@ -10,16 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from ssplace.clock import Clock
+from ssplace.program.moves import basic_moves, box_moves, candidates, movable
 from ssplace.refinement.judges import Judge
 from ssplace.refinement.scoring import Goal, Scores, whole
-from ssplace.solvers.moves import basic_moves, box_moves, candidates, movable
-
-# A larger sample may find each need higher or lower by this many standard errors.
-_DOUBTS = (0, 1, -1, 2, -2, 3)
-# With this few demand stages, luck at one of them alone can decide between plans.
-_FEW_CUSTOMERS = 4
-_COMBINATIONS = 2500
-_BOX = 740
+from ssplace.refinement.tuning import SEARCH_TUNING as TUNING
 
 
 def improve(
@@ -33,10 +27,8 @@ def improve(
     # The first step starts from the best plan but for rounding, which moves can then put right.
     best = known[goal.order(_smoothed(goal, known))[:1]] if rounds else known
     step = np.maximum(np.rint(goal.spread / chain.pack / 6), 1) * chain.pack
-    finest = (
-        np.maximum(np.rint(goal.spread / chain.pack / (40 if np.isfinite(judge.count) else 1e9)), 1)
-        * chain.pack
-    )
+    parts = 40 if np.isfinite(judge.count) else 1e9
+    finest = np.maximum(np.rint(goal.spread / chain.pack / parts), 1) * chain.pack
     for round_ in range(rounds):
         plan = best.levels[0]
         moves = basic_moves(chain, plan, step)
@@ -44,7 +36,7 @@ def improve(
             break
         clock.report(f"Refining: integer moves, round {round_ + 1}")
         singles = goal.score(judge.observe(np.vstack([plan, plan + moves])))
-        joint = box_moves(chain, step, min(_BOX, 10_000 // len(chain)))
+        joint = box_moves(chain, step, min(TUNING.box, 10_000 // len(chain)))
         if len(joint) > most:
             screened = goal.score(screen.observe(candidates(chain, plan, joint)))
             joint = screened.levels[shortlist(goal, screened, most, screen.count)] - plan
@@ -74,8 +66,8 @@ def shortlist(goal: Goal, scores: Scores, most: int, count: float) -> np.ndarray
     target = chain.target[ends]
     density = np.maximum(scores.unit_fill[goal.order(scores)[0]], 0.2 * (1 - target) / goal.spread[ends])
     error = np.sqrt(target * (1 - target) / count) / density
-    doubts = [np.full(len(ends), doubt) for doubt in (_DOUBTS if error.any() else (0,))]
-    if error.any() and 1 < len(ends) <= _FEW_CUSTOMERS:
+    doubts = [np.full(len(ends), doubt) for doubt in (TUNING.doubts if error.any() else (0,))]
+    if error.any() and 1 < len(ends) <= TUNING.few_customers:
         doubts += [sign * 2 * alone for sign in (1, -1) for alone in np.eye(len(ends))]
     orders = [
         goal.order(_with_need(goal, scores, scores.need + doubt * error * (scores.need > 0)))
@@ -92,19 +84,19 @@ def shortlist(goal: Goal, scores: Scores, most: int, count: float) -> np.ndarray
 
 def _with_need(goal: Goal, scores: Scores, need: np.ndarray) -> Scores:
     chain, ends = goal.chain, goal.chain.customers
-    levels, holding = scores.levels.copy(), scores.holding.copy()
     refitted = np.clip(whole(need), chain.min_stock[ends], chain.max_stock[ends])
-    levels[:, ends] = np.where(chain.fitted[ends], refitted, levels[:, ends])
-    extra = scores.unit_cost * (levels - scores.levels)[:, ends]
-    holding[:, ends] += extra
-    return replace(scores, levels=levels, need=need, holding=holding, cost=scores.cost + extra.sum(axis=1))
+    return replace(_refitted(goal, scores, refitted), need=need)
 
 
 def _smoothed(goal: Goal, scores: Scores) -> Scores:
     """As if the fitted levels could be fractions. Only then do the effects of moves add up."""
+    return _refitted(goal, scores, scores.need)
+
+
+def _refitted(goal: Goal, scores: Scores, fitted: np.ndarray) -> Scores:
     chain, ends = goal.chain, goal.chain.customers
     levels, holding = scores.levels.copy(), scores.holding.copy()
-    levels[:, ends] = np.where(chain.fitted[ends], scores.need, levels[:, ends])
+    levels[:, ends] = np.where(chain.fitted[ends], fitted, levels[:, ends])
     extra = scores.unit_cost * (levels - scores.levels)[:, ends]
     holding[:, ends] += extra
     return replace(scores, levels=levels, holding=holding, cost=scores.cost + extra.sum(axis=1))
@@ -114,7 +106,7 @@ def _mixes(goal: Goal, singles: Scores, moves: int, rng: np.random.Generator) ->
     """How often each move is made in each combination. Moves that cost little are drawn most."""
     loss = _smoothed(goal, singles).cost
     by_loss = np.argsort(np.round((loss[1:] - loss[0]) / (np.abs(loss[0]) or 1), 11), kind="stable")
-    count = min(_COMBINATIONS, 20 * moves * moves, 600_000 // len(goal.chain))
+    count = min(TUNING.combinations, 20 * moves * moves, 600_000 // len(goal.chain))
     mixes = np.zeros((count, moves))
     for place in range(6):
         rows = np.arange(count * max(place - 1, 0) // 6, count)

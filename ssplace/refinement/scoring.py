@@ -67,11 +67,7 @@ class Goal:
         levels = seen.levels.copy()
         levels[:, ends] = np.where(fitted, np.minimum(whole(need), chain.max_stock[ends]), levels[:, ends])
         read = _Reader(seen.at, levels[:, ends])
-        holding, backorder_cost, delay = (
-            seen.holding.copy(),
-            seen.backorder_cost.copy(),
-            seen.mean_delay.copy(),
-        )
+        holding, backorder_cost, delay = map(np.copy, (seen.holding, seen.backorder_cost, seen.mean_delay))
         holding[:, ends] += fitted * holding_rate * (read(seen.on_hand_at) - seen.on_hand[:, ends])
         backorders = read(seen.backorders_at)
         backorder_cost[:, ends] = np.where(fitted, backorder_rate * backorders, backorder_cost[:, ends])

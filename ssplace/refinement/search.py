@@ -1,6 +1,7 @@
 """Optimisation on simulation, or on the exact evaluation where that applies."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,21 +11,18 @@ from ssplace.delays.clark import Moments
 from ssplace.delays.exact import unit_counts, why_not_exact
 from ssplace.delays.stage import StageModel
 from ssplace.network.chain import Chain
+from ssplace.program.moves import movable
 from ssplace.refinement.baselines import baseline_plans
 from ssplace.refinement.descent import descend
-from ssplace.refinement.effort import MOST_STAGES_FOR_MOVES, plan_effort
+from ssplace.refinement.effort import Effort, plan_effort
 from ssplace.refinement.judges import ExactJudge, Judge, SampleJudge
 from ssplace.refinement.neighbours import improve, shortlist
 from ssplace.refinement.scoring import Goal, Scores
+from ssplace.refinement.tuning import SEARCH_TUNING as TUNING
 from ssplace.simulation.simulator import Simulator
-from ssplace.solvers.moves import movable
 
 # The first entry of each random-number key. Verification has its own, which the search never sees.
 DESCENT, SEARCH, SEMIFINAL, FINAL, VERIFICATION = range(5)
-# Simulated delays and holding costs are aimed this far inside their caps, for the same reason as targets.
-_DELAY_MARGIN, _HOLDING_MARGIN = 0.97, 0.995
-# With more on order than this, a search on the exact evaluation takes longer than one on simulation.
-_MOST_EXACT_UNITS = 2000
 
 
 def spread_of(chain: Chain, plan: np.ndarray) -> np.ndarray:
@@ -41,14 +39,33 @@ def spread_of(chain: Chain, plan: np.ndarray) -> np.ndarray:
     return spread
 
 
+@dataclass(frozen=True)
 class Search:
-    def __init__(self, simulator: Simulator, start: np.ndarray, clock: Clock) -> None:
-        self.simulator, self.chain, self.clock = simulator, simulator.chain, clock
-        self.effort = plan_effort(simulator)
-        self.spread = spread_of(self.chain, start)
+    simulator: Simulator
+    start: np.ndarray
+    clock: Clock
+
+    @property
+    def chain(self) -> Chain:
+        return self.simulator.chain
+
+    @property
+    def method(self) -> str:
+        return "exact" if self.exact else "simulation"
+
+    @cached_property
+    def effort(self) -> Effort:
+        return plan_effort(self.simulator)
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        return spread_of(self.chain, self.start)
+
+    @cached_property
+    def exact(self) -> ExactJudge | None:
         chain = self.chain
-        exact = why_not_exact(chain) is None and unit_counts(chain).max() <= _MOST_EXACT_UNITS
-        self.exact = ExactJudge(chain) if exact and len(chain) <= MOST_STAGES_FOR_MOVES else None
+        small = len(chain) <= TUNING.most_stages_for_moves and why_not_exact(chain) is None
+        return ExactJudge(chain) if small and unit_counts(chain).max() <= TUNING.most_exact_units else None
 
     def goal(self, target: np.ndarray | None = None) -> Goal:
         chain = self.chain
@@ -56,28 +73,23 @@ class Search:
         if self.exact:
             return Goal(chain.with_targets(target), self.spread)
         caps = (
-            replace(c, max=c.max * _HOLDING_MARGIN) if c.measure == "holding_cost" else c for c in chain.caps
+            replace(c, max=c.max * TUNING.holding_margin) if c.measure == "holding_cost" else c
+            for c in chain.caps
         )
         aimed = replace(
             chain,
             target=np.minimum(target + self.effort.margin(target), (1 + target) / 2),
-            max_mean_delay=chain.max_mean_delay * _DELAY_MARGIN,
-            max_delay_variance=chain.max_delay_variance * _DELAY_MARGIN,
+            max_mean_delay=chain.max_mean_delay * TUNING.delay_margin,
+            max_delay_variance=chain.max_delay_variance * TUNING.delay_margin,
             caps=tuple(caps),
         )
         return Goal(aimed, self.spread)
 
     def judge(self, phase: int) -> Judge:
         effort = self.effort
-        count = {
-            SEARCH: effort.search,
-            SEMIFINAL: effort.semifinal,
-            FINAL: effort.final,
-        }
+        count = {SEARCH: effort.search, SEMIFINAL: effort.semifinal, FINAL: effort.final}[phase]
         share = 0.25 if phase == FINAL else 1.0
-        return self.exact or SampleJudge(
-            self.simulator, count[phase], (phase,), self.spread, self.clock, share
-        )
+        return self.exact or SampleJudge(self.simulator, count, (phase,), self.spread, self.clock, share)
 
     def baselines(self, goal: Goal) -> np.ndarray:
         return goal.settle(self.judge(SEARCH), baseline_plans(self.chain), lower=True).levels
@@ -106,11 +118,9 @@ class Search:
                 for origin in origins
             ]
             known += goal.settle(judge, np.array(found))
-        rounds, most = (
-            (int(np.clip(600 / len(self.chain), 4, 60)), 100)
-            if self.exact
-            else (effort.rounds, effort.combinations)
-        )
+        rounds, most = effort.rounds, effort.combinations
+        if self.exact:
+            rounds, most = int(np.clip(600 / len(self.chain), 4, 60)), 100
         screen = replace(judge, count=judge.count // 6) if isinstance(judge, SampleJudge) else judge
         return improve(goal, judge, screen, known, rounds, most, self.clock)
 

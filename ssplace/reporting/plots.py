@@ -7,6 +7,7 @@ from ssplace.result import Frontier, Result, Simulation
 
 BLUE, ORANGE, GREY = "#2166ac", "#d95f02", "#8c96a0"
 _MOST_BARS, _MOST_NAMED = 20, 40
+_WITH_BARS = {"color": BLUE, "markersize": 4, "capsize": 3}
 
 
 def axes_or_new(ax: Any, size: tuple[float, float]) -> Any:
@@ -77,29 +78,13 @@ def plot_service(result: Result, ax: Any = None) -> Any:
     ax, places = axes_or_new(ax, (8, rows_height(len(names)))), range(len(names))
     promised = [(target, i) for i, name in enumerate(names) if (target := result.stages[name].service_level)]
     if promised:
-        ax.plot(
-            *zip(*promised, strict=True),
-            "|",
-            color=ORANGE,
-            markersize=14,
-            markeredgewidth=2,
-            label="Promised",
-        )
+        ax.plot(*zip(*promised, strict=True), "|", color=ORANGE, markersize=14, mew=2, label="Promised")
     if result.refinement:
         before = [result.refinement.start.fill_rate[name] for name in names]
         ax.plot(before, places, "o", color=GREY, markersize=4, fillstyle="none", label="Before refining")
     widths = [found.fill_rate_halfwidth[name] for name in names]
     rates = [found.fill_rate[name] for name in names]
-    ax.errorbar(
-        rates,
-        places,
-        xerr=widths,
-        fmt="o",
-        color=BLUE,
-        markersize=4,
-        capsize=3,
-        label="Simulated, with 95% interval",
-    )
+    ax.errorbar(rates, places, xerr=widths, fmt="o", label="Simulated, with 95% interval", **_WITH_BARS)
     if len(names) <= _MOST_NAMED:
         ax.set_yticks(places, [label(name) for name in names])
     else:
@@ -134,7 +119,7 @@ def plot_frontier(frontier: Frontier, ax: Any = None) -> Any:
     points = [point for point in frontier.points if point.fill_rate is not None]
     service = [point.fill_rate for point in points]
     widths = [(point.fill_rate or 0) - (point.confirmed_service or 0) for point in points]
-    style = {"fmt": "o-", "color": BLUE, "markersize": 4, "capsize": 3}
+    style = {"fmt": "o-", **_WITH_BARS}
     if frontier.over == "budget":
         ax.errorbar([point.budget for point in points], service, yerr=widths, **style)
         ax.set(xlabel="Budget", ylabel="Fill rate of the worst-served customer")

@@ -12,6 +12,7 @@ from ssplace.files.networks import save_network
 from ssplace.files.plans import RESULT_COLUMNS
 from ssplace.network import numbers
 from ssplace.network.model import Network
+from ssplace.reporting.pages import report_html
 from ssplace.reporting.views import Sheet, Viewable, view_of
 from ssplace.result import FORMAT, Result
 
@@ -40,8 +41,6 @@ def save(subject: Network | Viewable | Mapping[str, int], path: PathLike) -> Non
         plan = dict(_plan_tables(subject)["plan"][1:])
         write_text(path, dumps({"format": FORMAT, "base_stock": plan}, indent=2) + "\n")
     elif suffix in PAGES:
-        from ssplace.reporting.pages import report_html
-
         write_text(path, report_html(subject))
     else:
         write_text(path, subject.to_json() + "\n")

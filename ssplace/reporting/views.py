@@ -49,12 +49,8 @@ class Sheet:
 
     def without_empty_columns(self) -> "Sheet":
         kept = [i for i in range(len(self.columns)) if any(row[i] is not None for row in self.rows)]
-        return Sheet(
-            self.name,
-            self.title,
-            [self.columns[i] for i in kept],
-            [[row[i] for i in kept] for row in self.rows],
-        )
+        rows = [[row[i] for i in kept] for row in self.rows]
+        return Sheet(self.name, self.title, [self.columns[i] for i in kept], rows)
 
     def shown(self) -> list[list[str]]:
         return [
@@ -82,14 +78,9 @@ def view_of(subject: Viewable) -> View:
         return _comparison_view(subject)
     if isinstance(subject, Frontier):
         return _frontier_view(subject)
-    title = subject.name or "Stock plan"
     sheets = [_plan(subject), _service(subject), _limits(subject), _alternatives(subject)]
-    return View(
-        title,
-        _facts(subject),
-        [sheet.without_empty_columns() for sheet in sheets if sheet.rows],
-        subject.notes,
-    )
+    filled = [sheet.without_empty_columns() for sheet in sheets if sheet.rows]
+    return View(subject.name or "Stock plan", _facts(subject), filled, subject.notes)
 
 
 def _facts(result: Result) -> list[tuple[str, str]]:
@@ -106,16 +97,11 @@ def _facts(result: Result) -> list[tuple[str, str]]:
     if found and found.verdict:
         short = [word for word in found.verdict.values() if word != "met"]
         word = "NOT met" if "missed" in short else "NOT confirmed"
-        facts.append(
-            (
-                "Service targets",
-                f"{word} at {len(short)} of {len(found.verdict)}" if short else "met, on simulation",
-            )
-        )
+        text = f"{word} at {len(short)} of {len(found.verdict)}" if short else "met, on simulation"
+        facts.append(("Service targets", text))
     if result.best_service:
-        facts.append(
-            ("Best service", f"at least {percent(min(result.best_service.values()))}, on simulation")
-        )
+        lowest = percent(min(result.best_service.values()))
+        facts.append(("Best service", f"at least {lowest}, on simulation"))
     if result.base_stock:
         levels = result.base_stock.values()
         facts.append(("Stock", f"{sum(levels):,} units at {sum(map(bool, levels))} of {len(levels)} stages"))
@@ -194,25 +180,11 @@ def _alternatives(result: Result) -> Sheet:
         rows.append(["This plan", found.cost, min(found.fill_rate.values()), None])
         rows.append(["Before refining", start.cost, min(start.fill_rate.values()), None])
     for label, plan in plans.items():
-        rows.append(
-            [
-                label + " (over a limit)" * (not plan.within_limits),
-                plan.cost,
-                min(plan.fill_rate.values()),
-                plan.saving,
-            ]
-        )
-    columns = [
-        Column("plan", "Plan"),
-        Column("cost", "Cost", amount),
-        Column("fill_rate", "Lowest fill rate", percent),
-    ]
-    return Sheet(
-        "alternatives",
-        "Against other plans, simulated",
-        [*columns, Column("saving", "Saving", lambda v: f"{v:.1%}")],
-        rows,
-    )
+        over = "" if plan.within_limits else " (over a limit)"
+        rows.append([label + over, plan.cost, min(plan.fill_rate.values()), plan.saving])
+    columns = [Column("plan", "Plan"), Column("cost", "Cost", amount)]
+    columns += [Column("fill_rate", "Lowest fill rate", percent), Column("saving", "Saving", "{:.1%}".format)]
+    return Sheet("alternatives", "Against other plans, simulated", columns, rows)
 
 
 def compared(comparison: Comparison) -> dict[str, Result]:
@@ -229,13 +201,9 @@ def _comparison_view(comparison: Comparison) -> View:
     rows = [[label, *(summary.get(label) for summary in summaries)] for label in labels]
     plans = [(result.program and result.program.base_stock) or {} for result in results.values()]
     levels = [[name, *(plan.get(name) for plan in plans)] for name in max(plans, key=len)]
+    rows = [row for row in rows if any(value is not None for value in row[1:])]
     sheets = [
-        Sheet(
-            "comparison",
-            "One set of tables",
-            [Column("measure", ""), *columns],
-            [r for r in rows if any(v is not None for v in r[1:])],
-        ),
+        Sheet("comparison", "One set of tables", [Column("measure", ""), *columns], rows),
         Sheet("levels", "Program P's levels", [Column("stage", "Stage"), *columns], levels),
     ]
     gaps = {"Price of the limits": comparison.price_of_limits, "Duality gap": comparison.duality_gap}
@@ -249,16 +217,8 @@ def _comparison_view(comparison: Comparison) -> View:
 def _summary(result: Result) -> dict[str, Any]:
     program, found, refinement = result.program, result.simulation, result.refinement
     assert program
-    summary: dict[str, Any] = {
-        "Status": program.status,
-        "Objective": program.objective,
-        "Bound": program.bound,
-    }
-    summary |= {
-        "Table rows": program.rows,
-        "Variables": program.variables,
-        "Constraints": program.constraints,
-    }
+    keys = ("status", "objective", "bound", "rows", "variables", "constraints")
+    summary = {"Table rows" if key == "rows" else key.capitalize(): getattr(program, key) for key in keys}
     summary |= {
         f"Seconds: {phase}": round(result.seconds.get(phase, 0), 3) for phase in ("tables", "build", "solve")
     }
@@ -273,17 +233,9 @@ def _summary(result: Result) -> dict[str, Any]:
 
 
 def _frontier_view(frontier: Frontier) -> View:
-    first = (
-        Column("budget", "Budget", amount)
-        if frontier.over == "budget"
-        else Column("service_level", "Target", percent)
-    )
-    columns = [
-        first,
-        Column("status", "Status"),
-        Column("cost", "Cost", amount),
-        Column("cost_halfwidth", "95%", margin),
-    ]
+    asked = {"budget": ("budget", "Budget", amount), "service": ("service_level", "Target", percent)}
+    columns = [Column(*asked[frontier.over]), Column("status", "Status")]
+    columns += [Column("cost", "Cost", amount), Column("cost_halfwidth", "95%", margin)]
     columns += [Column("investment", "Investment", amount), Column("fill_rate", "Fill rate", percent)]
     columns += [Column("confirmed_service", "At least", percent), Column("targets_met", "Met")]
     rows = [[getattr(point, column.key) for column in columns] for point in frontier.points]
@@ -292,9 +244,5 @@ def _frontier_view(frontier: Frontier) -> View:
         "All figures are simulated. Fill rate is that of the worst-served customer; "
         "at least is its lower 95% limit."
     )
-    return View(
-        frontier.name or "Frontier",
-        [],
-        [Sheet("frontier", title, columns, rows).without_empty_columns()],
-        [note, *frontier.notes],
-    )
+    sheet = Sheet("frontier", title, columns, rows).without_empty_columns()
+    return View(frontier.name or "Frontier", [], [sheet], [note, *frontier.notes])

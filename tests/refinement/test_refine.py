@@ -10,8 +10,8 @@ from scipy import stats
 
 import ssplace
 from ssplace import InputError, Limit, Link, Network, Stage
-from ssplace.examples import published
-from ssplace.planning.experiments import table_2_network
+from ssplace.reproduction import published
+from ssplace.reproduction.experiments import table_2_network
 
 ASSEMBLY = ssplace.example("five-stage")
 

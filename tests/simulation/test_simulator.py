@@ -9,10 +9,10 @@ from scipy import stats
 import ssplace
 from ssplace import Link, Network, Stage
 from ssplace.clock import Clock
-from ssplace.examples import published
 from ssplace.examples.paper import bulldozer
 from ssplace.network.chain import compile_network
-from ssplace.planning.experiments import plan_of, table_2_network
+from ssplace.reproduction import published
+from ssplace.reproduction.experiments import plan_of, table_2_network
 from ssplace.simulation import kernel, layout
 from ssplace.simulation.simulator import Simulator
 

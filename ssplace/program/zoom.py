@@ -4,6 +4,7 @@ One pass is not enough, because an end stage's level is a whole number: its cost
 sits just short of a jump.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,13 +18,23 @@ from ssplace.models.grid import Grid
 from ssplace.models.tables import InfeasibleStageError, Prices, Tables
 from ssplace.models.tabulate import Memo, tabulate
 from ssplace.network.chain import Chain
+from ssplace.program.heuristic import polish, safety_factor_plan
+from ssplace.program.settings import TUNING, Plans
 from ssplace.solvers.dp import TreeProgram
-from ssplace.solvers.heuristic import polish, safety_factor_plan
 
-# Beyond this many stages the jumps average out, and the passes are narrower and fewer.
-MANY_STAGES = 60
-# Up to this many, one unit is a large part of the cost, and a search off the grid follows the passes.
-_FEW_STAGES = 10
+
+@dataclass(frozen=True)
+class Placement:
+    """The final tables are exact at each pin, and fine around the first, at levels `step` apart."""
+
+    pins: Plans
+    step: np.ndarray
+    # What decides which real pair stands for a bucket: the goal, and any prices on the limits.
+    prices: Prices
+
+
+def distinct(plans: Iterable[np.ndarray]) -> Plans:
+    return tuple({plan.tobytes(): plan for plan in plans}.values())
 
 
 @dataclass(frozen=True)
@@ -33,27 +44,31 @@ class Zoom:
     paper: bool = False
     spare_levels: bool = False
 
-    def coarse(self, prices: Prices | None = None, memo: Memo | None = None) -> Tables:
+    def coarse(self, prices: Prices, memo: Memo | None = None) -> Tables:
         grid = Grid(self.resolution, 3 * self.resolution // 2, paper=self.paper)
         return tabulate(self.chain, grid, prices, memo)
 
-    def final(
-        self, pins: np.ndarray, step: np.ndarray, caution: float, prices: Prices, remote: bool = False
-    ) -> Tables:
-        """The tables that the solvers get: coarse everywhere, fine around the first pin, exact at each."""
+    def around(self, pins: Plans, prices: Prices) -> Placement:
+        return Placement(pins, self.steps(pins[0])[-1], prices)
+
+    def pinned(self, plan: np.ndarray, pins: Plans) -> Plans:
+        return distinct([plan, self.settled(plan).levels, *pins])
+
+    def final(self, placed: Placement, caution: float, remote: bool = False) -> Tables:
+        """The tables that the solvers get, which are also coarse everywhere else."""
         grid = Grid(
             coarse_states=self.resolution,
             coarse_levels=3 * self.resolution // 2,
             fine_states=self.resolution // 2,
-            pins=pins,
+            pins=np.array(placed.pins),
             reach=2,
-            step=step,
+            step=placed.step,
             caution=caution,
             spare_levels=self.spare_levels,
             remote_levels=remote,
             paper=self.paper,
         )
-        return tabulate(self.chain, grid, prices)
+        return tabulate(self.chain, grid, placed.prices)
 
     def _pass(
         self, plan: np.ndarray, step: np.ndarray, reach: int, states: int, prices: Prices, clock: Clock
@@ -88,31 +103,40 @@ class Zoom:
         self, start: np.ndarray, steps: list[np.ndarray], prices: Prices, clock: Clock
     ) -> list[Performance]:
         """Plans met while closing in on the least priced cost, each settled off the grid. Best first."""
-        if len(self.chain) > MANY_STAGES:
+        if len(self.chain) > TUNING.many_stages:
             for step in (steps[len(steps) // 2], steps[-1]):
                 start = self._pass(start, step, 3, self.resolution, prices, clock)
             return [self.settled(start)]
         found = [self.settled(start)]
         passes = [(step, 4) for step in steps[:-1]] + [(steps[-1], 2), (steps[-1], 1)]
-        states = self.resolution * (8 if len(self.chain) <= _FEW_STAGES else 3)
+        states = self.resolution * (8 if len(self.chain) <= TUNING.few_stages else 3)
         for step, reach in passes:
             plan = self._pass(found[0].levels, step, reach, states, prices, clock)
             if (plan != found[0].levels).any():
                 found = self.ranked([*found, self.settled(plan)], prices)
-        if len(self.chain) <= _FEW_STAGES:
+        if len(self.chain) <= TUNING.few_stages:
             found.insert(0, polish(self.chain, found[0], steps[-1], self.paper, prices))
         return found
 
     def guess(self, prices: Prices) -> Performance:
         """A good plan for a network that is not a tree, where the DP cannot lead the way."""
         found = safety_factor_plan(self.chain, self.paper, prices)
-        if len(self.chain) <= MANY_STAGES:
+        if len(self.chain) <= TUNING.many_stages:
             for step in self.steps(found.levels)[-2:]:
                 found = polish(self.chain, found, step, self.paper, prices)
         return found
 
     def settled(self, plan: np.ndarray) -> Performance:
         return two_moment.settle(self.chain, plan[None], self.paper)[0]
+
+    def off_grid(self, plan: np.ndarray) -> Performance:
+        return two_moment.evaluate(self.chain, plan[None], self.paper)[0]
+
+    def within_limits(self, plan: Performance) -> bool:
+        return self.chain.within_limits(plan.levels, plan.holding)
+
+    def is_valid(self, plan: Performance) -> bool:
+        return bool(two_moment.meets_constraints(self.chain, plan)) and self.within_limits(plan)
 
     def ranked(self, found: list[Performance], prices: Prices) -> list[Performance]:
         def merit(plan: Performance) -> tuple[bool, float]:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import uuid
 import warnings
 from collections import Counter
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ from ssplace.errors import InputError, InputWarning
 from ssplace.files import grids
 from ssplace.files.atomic import write_text
 from ssplace.network.model import Network
+from ssplace.pipeline.options import Options
 
 SUMMARY = ("network", "status", "targets_met", "cost", "investment", "units", "fill_rate", "file", "message")
 
@@ -24,12 +26,14 @@ Row = dict[str, Any]
 
 
 class ResultFolder:
-    def __init__(self, folder: Path, parts: Parts, options: dict[str, Any]) -> None:
+    def __init__(self, folder: Path, parts: Parts, options: Options) -> None:
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot be made a folder: {error.strerror}", str(folder)) from None
         self.folder, self.files = folder, _file_names(parts)
+        # Nothing tells whether a callback has changed, so its results are never used again.
+        asked = vars(options) | {"threads": None, "customize": options.customize and uuid.uuid4().hex}
         self.rows: dict[str, Row] = {}
         self.stamps: dict[str, dict[str, str]] = {}
         for name, part in parts.items():
@@ -41,7 +45,7 @@ class ResultFolder:
             elif isinstance(part, InputError):
                 self.record(name, str(part))
             else:
-                content = json.dumps([part.to_dict(), options, __version__], default=float)
+                content = json.dumps([part.to_dict(), asked, __version__], default=float)
                 self.stamps[name] = {"network": name, "input": hashlib.sha256(content.encode()).hexdigest()}
                 if saved is not None and saved["batch"] == self.stamps[name]:
                     self.rows[name] = _summary(name, self.files[name], saved)

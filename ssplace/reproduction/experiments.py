@@ -5,13 +5,19 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from ssplace.examples import published
+from ssplace.clock import Clock
 from ssplace.examples.paper import bulldozer, five_stage
+from ssplace.network.chain import compile_network
 from ssplace.network.model import Network
 from ssplace.network.records import Link, Stage
-from ssplace.planning.assess import evaluate, simulate
+from ssplace.planning.evaluating import evaluate
+from ssplace.planning.simulating import simulate
 from ssplace.planning.solving import solve
+from ssplace.program.settings import Settings
+from ssplace.program.solving import solve_program
+from ssplace.reproduction import published
 from ssplace.result import Result
 
 Rows = Iterator[list[Any]]
@@ -51,17 +57,8 @@ def table_1(seed: int) -> Rows:
         network = five_stage(service_time=service_time, service_level=target)
         result, objective = _program(network, seed)
         our_cost, our_fill = _measured(network, result, seed)
-        yield [
-            service_time,
-            target,
-            estimate,
-            objective,
-            cost,
-            our_cost,
-            fill,
-            our_fill,
-            _listed(result.base_stock),
-        ]
+        plan = _listed(result.base_stock)
+        yield [service_time, target, estimate, objective, cost, our_cost, fill, our_fill, plan]
 
 
 def table_2(seed: int) -> Rows:
@@ -70,15 +67,8 @@ def table_2(seed: int) -> Rows:
         again = [_measured(network, plan_of(network, levels), seed)[0] for levels in (by_dp, by_search)]
         ours = solve(network, seed=seed)
         case = [last_mean, " ".join(map(str, shapes))]
-        yield [
-            *case,
-            dp_cost,
-            again[0],
-            search_cost,
-            again[1],
-            *_measured(network, ours, seed),
-            _listed(ours.base_stock),
-        ]
+        printed = [dp_cost, again[0], search_cost, again[1]]
+        yield [*case, *printed, *_measured(network, ours, seed), _listed(ours.base_stock)]
 
 
 def table_3(seed: int) -> Rows:
@@ -95,12 +85,6 @@ def _calibrated(shape: int | None, seed: int) -> dict[str, int]:
 
 def _ignoring_randomness(shape: int | None, seed: int) -> float:
     """The cost of planning with constant times, with the target raised until the real system gets 95%."""
-    from scipy import special
-
-    from ssplace.clock import Clock
-    from ssplace.network.chain import compile_network
-    from ssplace.solvers.program import Settings, solve_program
-
     chain, settings = compile_network(bulldozer(None)), Settings("dp", 24, paper=True)
     low, high, cost = 1.0, 8.0, np.nan
     for _ in range(7):
@@ -117,10 +101,8 @@ def _ignoring_randomness(shape: int | None, seed: int) -> float:
 def table_4(seed: int) -> Rows:
     for shape, (cost, units, constant_fill, increase) in published.TABLE_4.items():
         network, plan = bulldozer(shape), _calibrated(shape, seed)
-        our_cost, refined = (
-            _measured(network, plan, seed)[0],
-            _measured(network, solve(network, seed=seed), seed)[0],
-        )
+        our_cost = _measured(network, plan, seed)[0]
+        refined = _measured(network, solve(network, seed=seed), seed)[0]
         our_fill = _measured(network, _calibrated(None, seed), seed)[1]
         extra = _ignoring_randomness(shape, seed) / our_cost - 1 if shape else np.nan
         row = [_shape(shape), cost, our_cost, refined, units, sum(plan.values()), constant_fill, our_fill]
@@ -168,10 +150,8 @@ def figure_5(seed: int) -> Rows:
     for share in (0.2, 0.4, 0.6, 0.8):
         upstream = Stage("2", holding_cost=1, processing_time=20 * share)
         last = Stage("1", holding_cost=1, processing_time=20 * (1 - share), demand_rate=1, service_level=0.95)
-        network, levels = (
-            Network([upstream, last], [Link("2", "1")]),
-            np.rint(np.linspace(0, total, 11)).astype(int).tolist(),
-        )
+        network = Network([upstream, last], [Link("2", "1")])
+        levels = np.rint(np.linspace(0, total, 11)).astype(int).tolist()
         found = [evaluate(network, {"2": s, "1": total - s}, method="exact").stages["1"] for s in levels]
         for level, stage in zip(levels, found, strict=True):
             yield [share, level / total, stage.fill_rate, stage.mean_delay / found[-1].mean_delay]

@@ -6,12 +6,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ssplace.clock import Progress
-from ssplace.examples.published import TABLE_6
 from ssplace.files import grids
 from ssplace.files.atomic import PathLike, write_text
-from ssplace.planning import arguments, experiments
+from ssplace.pipeline import arguments
+from ssplace.reporting.pages import page_html, picture
 from ssplace.reporting.saving import PAGES, check_suffix, rows_of
 from ssplace.reporting.views import Column, Sheet, View, amount, figure, percent
+from ssplace.reproduction import experiments
+from ssplace.reproduction.published import TABLE_6
 from ssplace.result import FORMAT
 
 
@@ -153,8 +155,6 @@ def as_json(view: View) -> str:
 def save(view: View, path: PathLike, page: bool) -> None:
     suffix = check_suffix(path)
     if page or suffix in PAGES:
-        from ssplace.reporting.pages import page_html, picture
-
         figures = (sheet for sheet in view.sheets if sheet.name.startswith("figure"))
         write_text(
             path, page_html(view, [picture(s.title, "", (11, 4.5), partial(_draw, s)) for s in figures])

@@ -6,9 +6,9 @@ from ssplace.delays import two_moment
 from ssplace.delays.clark import Moments
 from ssplace.delays.performance import Performance
 from ssplace.delays.stage import StageModel
-from ssplace.models.tables import Prices
+from ssplace.models.tables import InfeasibleStageError, Prices
 from ssplace.network.chain import Chain
-from ssplace.solvers.moves import basic_moves, box_moves, candidates
+from ssplace.program.moves import basic_moves, box_moves, candidates
 
 # Safety factors to try; the first stands for holding nothing.
 _FACTORS = np.array([-1e9, -1.5, -0.75, 0, 0.5, 1, 1.5, 2, 2.5, 3.25])
@@ -56,14 +56,23 @@ def polish(chain: Chain, start: Performance, step: np.ndarray, paper: bool, pric
     """Move to the best neighbour until there is none better. Meant for networks of a few dozen stages."""
     best = start
     for _ in range(12):
-        moves = np.vstack(
-            [
-                basic_moves(chain, best.levels, step),
-                box_moves(chain, step, 700 if (step == chain.pack).all() else 0),
-            ]
-        )
+        box = box_moves(chain, step, 700 if (step == chain.pack).all() else 0)
+        moves = np.vstack([basic_moves(chain, best.levels, step), box])
         found = best_of(chain, two_moment.settle(chain, candidates(chain, best.levels, moves), paper), prices)
         if (found.levels == best.levels).all():
             break
         best = found
     return best
+
+
+def generous_plan(chain: Chain, paper: bool) -> Performance:
+    """Ample stock everywhere. Raises InfeasibleStageError for a stage that even this leaves short."""
+    plan = two_moment.generous(chain, paper)
+
+    def check(model: StageModel, lead: Moments) -> np.ndarray:
+        level = plan.levels[:, model.stage]
+        if level < model.floor(lead) or not model.within_caps(model.respond(lead, level).delay):
+            raise InfeasibleStageError(model.why_infeasible(lead))
+        return level
+
+    return two_moment.follow(chain, 1, check, paper)[0]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,16 +11,35 @@ from ssplace.delays import two_moment
 from ssplace.delays.performance import Performance
 from ssplace.models.tables import Prices, Tables
 from ssplace.network.chain import Cap, Chain
-from ssplace.solvers.program import Outcome, Settings, solve_program
+from ssplace.program.settings import Culprit, Outcome, Plans, Settings
+from ssplace.program.solving import solve_program
 
 T = TypeVar("T")
 
 
-class Culprit(NamedTuple):
-    name: str
-    together_with: list[str]
-    cap: Cap | None = None
-    smallest: float | None = None
+def solve_or_explain(
+    chain: Chain,
+    settings: Settings,
+    clock: Clock,
+    attempt: Callable[[Chain, Settings, Clock, Plans], Outcome] = solve_program,
+) -> Outcome:
+    """The program's answer, or what is to blame for there being none."""
+    outcome = attempt(chain, settings, clock, ())
+    stopped = outcome.solution.status == "no_solution" and settings.method != "heuristic"
+    if outcome.solution.levels is not None or outcome.reason or stopped:
+        return outcome
+    with clock.timing("solve"):
+        if outcome.tables and (settings.customize or settings.edited):
+            return replace(outcome, culprits=tuple(model_conflicts(outcome.tables, settings, clock)))
+        culprits, met = limit_conflicts(chain, settings, clock) if chain.caps else ([], [])
+        # The search for a smallest value may have met a plan that the tables missed. It gets a second try.
+        if missed := [plan.levels for plan in met if chain.within_limits(plan.levels, plan.holding)]:
+            again = attempt(chain, settings, clock, (missed[0],))
+            if again.solution.levels is not None:
+                return again
+    return replace(
+        outcome, culprits=tuple(culprits), pins=(*(plan.levels for plan in met), *outcome.pins[:1])
+    )
 
 
 def irreducible(items: Sequence[T], solvable: Callable[[list[T]], bool]) -> list[T]:
@@ -38,12 +57,11 @@ def limit_conflicts(
     """The culprits, and the thriftiest plans met on the way. Both are empty if no limit is to blame."""
     met: list[Performance] = []
 
-    def plans(caps: Sequence[Cap], goal: Prices | None = None) -> list[Performance]:
+    def plans(caps: Sequence[Cap], goal: Prices = Prices()) -> list[Performance]:
         method = "dp" if not caps and not chain.loop_links else settings.method
         own = replace(settings, method=method, accelerate=True)
-        outcome = solve_program(
-            chain.with_caps(*caps), own, clock, goal, tuple(plan.levels for plan in met[-3:]) * bool(caps)
-        )
+        hints = tuple(plan.levels for plan in met[-3:]) * bool(caps)
+        outcome = solve_program(chain.with_caps(*caps), own, clock, hints, goal)
         listed = [plan for plan in (outcome.solution.levels, *outcome.pins) if plan is not None]
         if not listed:
             return []
@@ -86,29 +104,15 @@ def limit_conflicts(
     return culprits, met
 
 
-def overlooked(chain: Chain, met: list[Performance]) -> tuple[np.ndarray, ...]:
-    """The search for a smallest value may have met a plan that the tables missed; it is then a hint."""
-    return tuple(plan.levels for plan in met if chain.within_limits(plan.levels, plan.holding))[:1]
-
-
-def with_second_try(
-    chain: Chain, settings: Settings, clock: Clock, attempt: Callable[[tuple[np.ndarray, ...]], Outcome]
-) -> Outcome:
-    """`attempt` with no hints, and again with an overlooked plan if its tables missed the limits."""
-    outcome = attempt(())
-    if outcome.solution.status != "infeasible" or outcome.reason or not chain.caps:
-        return outcome
-    hints = overlooked(chain, limit_conflicts(chain, settings, clock)[1])
-    return attempt(hints) if hints else outcome
-
-
-def model_conflicts(model: Any, tables: Tables, solver: str, clock: Clock) -> list[Culprit]:
+def model_conflicts(tables: Tables, settings: Settings, clock: Clock) -> list[Culprit]:
     """The same for a model that has a user's own constraints. It is left as it was."""
     import pyomo.environ as pyo
 
     from ssplace.models.formulation import over_rows
     from ssplace.solvers import mip
 
+    solver = settings.solver
+    model = settings.edited.model if settings.edited else mip.edited(tables, Prices(), settings.customize)
     caps = {model.limit[cap.name].name: cap for cap in mip.caps_in_force(model, tables)}
     rules = [row for row in (model.component("limit") or {}).values() if row.active]
     built_in = ("one_row", "agree", "limit")

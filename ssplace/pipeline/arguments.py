@@ -59,7 +59,6 @@ def chain_of(network: Network, budget: float | None = None, max_units: float | N
     """The compiled network. A budget and a cap on units come on top of its own limits."""
     if not isinstance(network, Network):
         raise InputError(f"expected a Network, as from ssplace.load(path), not {numbers.shown(network)}")
-    check(budget=budget, max_units=max_units)
     taken = {limit.name for limit in network.limits}
     extra = (("investment", budget, "budget"), ("units", max_units, "max_units"))
     limits = [

@@ -13,9 +13,10 @@ from ssplace.delays import two_moment
 from ssplace.examples.paper import five_stage
 from ssplace.models.tables import Prices
 from ssplace.network.chain import compile_network
+from ssplace.program.settings import Settings
+from ssplace.program.solving import solve_program
 from ssplace.solvers import mip
 from ssplace.solvers.dp import TreeProgram
-from ssplace.solvers.program import Settings, solve_program
 
 
 def program(network, method="dp", resolution=24, paper=False):

@@ -4,8 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ssplace.clock import Clock
 from ssplace.network.chain import Chain
 from ssplace.network.checks import listing
+from ssplace.program.settings import Outcome
 from ssplace.result import Conflict, Result
 
 
@@ -35,6 +37,26 @@ def why_missed(chain: Chain, result: Result, calibrated: bool) -> list[str]:
     return [
         f"Calibration found no plan within the constraints that meets the target at {listing(short)}."
     ] * calibrated
+
+
+def why_none(outcome: Outcome, conflicts: list[Conflict]) -> list[str]:
+    notes = list(map(sentence, conflicts))
+    if outcome.solution.status == "no_solution":
+        notes.append("The heuristic found no plan within the limits; that does not prove that there is none.")
+    elif not conflicts:
+        notes.append(outcome.reason or "No plan in the tables meets all the targets, caps and stock bounds.")
+    elif any(conflict.max is None for conflict in conflicts):
+        notes.append(
+            "The tables list only some levels. To ask for an unusual one, set min_stock or max_stock."
+        )
+    return notes
+
+
+def why_stopped(mip_stopped: bool, patience: float, clock: Clock) -> list[str]:
+    if mip_stopped and clock.remaining > patience:
+        return [f"The MIP was stopped after {patience:g} s; the method mip lets it finish."]
+    cause = "Interrupted" if clock.interrupted else "The time limit cut the work short"
+    return [f"{cause}: this is the best plan found so far."] * (mip_stopped or clock.cut_short)
 
 
 def sentence(conflict: Conflict) -> str:

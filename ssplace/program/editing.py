@@ -9,24 +9,17 @@ from ssplace.clock import Clock
 from ssplace.models.formulation import Model, over_rows
 from ssplace.models.tables import Prices, Tables
 from ssplace.network.chain import Chain
+from ssplace.program.settings import Outcome
 from ssplace.solvers import mip
-from ssplace.solvers.solution import Solution
 
 
 class EditedModel:
-    def __init__(self, model: Model, tables: Tables, solver: str, clock: Clock) -> None:
-        self.model, self.tables, self.solver, self.clock = model, tables, solver, clock
+    def __init__(self, model: Model, tables: Tables, solver: str) -> None:
+        self.model, self.tables, self.solver = model, tables, solver
         self.chain = tables.chain.with_caps(*mip.caps_in_force(model, tables))
         self._values: dict[bytes, list[tuple[Any, float | None]]] = {}
 
-    def solve(self) -> Solution:
-        solution = mip.solve_model(self.model, self.tables, self.solver, self.clock)
-        if solution.levels is not None:
-            variables = self.model.component_data_objects(pyo.Var)
-            self._values.setdefault(solution.levels.tobytes(), [(x, x.value) for x in variables])
-        return solution
-
-    def solve_tightened(self, asked: Chain) -> np.ndarray | None:
+    def solve(self, asked: Chain, clock: Clock) -> Outcome:
         model, chain = self.model, self.chain
         model.ssplace_calibration = rules = pyo.ConstraintList()
         try:
@@ -40,9 +33,13 @@ class EditedModel:
             for cap, own in zip(asked.caps, chain.caps, strict=True):
                 if cap.max < own.max:
                     rules.add(over_rows(model, self.tables, Prices(0, ((cap, 1),)).of_rows) <= cap.max)
-            return self.solve().levels
+            solution = mip.solve_model(model, self.tables, self.solver, clock)
         finally:
             model.del_component("ssplace_calibration")
+        if solution.levels is not None:
+            variables = model.component_data_objects(pyo.Var)
+            self._values.setdefault(solution.levels.tobytes(), [(x, x.value) for x in variables])
+        return Outcome(solution, self.tables)
 
     def restore(self, levels: np.ndarray) -> None:
         """Put back the solution that gave these levels."""

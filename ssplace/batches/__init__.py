@@ -1,0 +1,1 @@
+"""Many networks at once, on local processes or a cluster."""

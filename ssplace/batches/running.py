@@ -1,0 +1,69 @@
+"""`batch`: solve each network that has no result yet."""
+
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+from ssplace.batches.result_folder import ResultFolder, Row
+from ssplace.batches.sources import parts_of
+from ssplace.batches.workers import LocalPool, as_finished
+from ssplace.clock import available_cores
+from ssplace.errors import InputError, SolverError
+from ssplace.files.atomic import PathLike
+from ssplace.network.model import Network
+from ssplace.pipeline import arguments
+from ssplace.pipeline.options import Keywords, Options, taking
+from ssplace.planning.solving import solve
+
+
+@taking()
+def batch(
+    sources: Iterable[PathLike] | PathLike | Mapping[str, Network],
+    output: PathLike,
+    *,
+    executor: Any = None,
+    workers: int | None = None,
+    **options: Unpack[Keywords],
+) -> list[Row]:
+    """Solve many networks, and write a result for each and summary.csv into the folder `output`.
+
+    Returns the summary's rows. A network whose result is there already, from the same input and options,
+    is not solved again. A bad one gets the status "error", and the rest go on.
+
+    Args:
+        sources: files, folders of files, or tables with a `network` column; or networks by name.
+        executor: any `concurrent.futures` executor, or a Dask client. Without one, `workers` processes
+            are started, so a script must call this under `if __name__ == "__main__":`.
+
+    The other arguments are those of `solve`, for each network.
+    """
+    arguments.check(workers=workers)
+    chosen, parts = Options(**options), parts_of(sources, Path(output))
+    report = chosen.progress or (lambda _: None)
+    each = replace(chosen, threads=chosen.threads or 1, progress=None)
+    store = ResultFolder(Path(output), parts, each)
+    jobs = {name: (parts[name], each) for name in store.unsolved()}
+    report(
+        f"{len(parts):,} networks: {len(jobs):,} to solve, "
+        f"{len(parts) - len(jobs):,} done before or unreadable"
+    )
+    start, size = time.monotonic(), min(int(workers or available_cores()), len(jobs))
+    with LocalPool(size) if executor is None and jobs else nullcontext(executor) as pool:
+        for done, (name, outcome) in enumerate(as_finished(pool, _solve_part, jobs), 1):
+            store.record(
+                name, f"the worker failed: {outcome!r}" if isinstance(outcome, Exception) else outcome
+            )
+            left = (time.monotonic() - start) / done * (len(jobs) - done)
+            report(f"Solved {done:,} of {len(jobs):,}; about {left:,.0f} s to go")
+    return store.summarise()
+
+
+def _solve_part(network: Network, options: Options) -> Row | str:
+    """Runs on a worker. Returns the result, or what was wrong."""
+    try:
+        return solve(network, **vars(options)).to_dict()
+    except (InputError, SolverError) as error:
+        return str(error)

@@ -1,0 +1,1 @@
+"""The one path that every solve takes, from its options to its result. Start at `steps.py`."""

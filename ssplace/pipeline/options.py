@@ -1,0 +1,86 @@
+"""The options of a solve. Every job that solves takes them by keyword, and passes them on as one value."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, TypedDict, TypeVar
+
+from ssplace.clock import Progress
+from ssplace.errors import InputError
+from ssplace.pipeline.arguments import check
+from ssplace.program.settings import Customize
+
+Job = TypeVar("Job", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """`solve` explains each."""
+
+    method: str = "auto"
+    paper: bool = False
+    resolution: int | None = None
+    refine: bool = True
+    calibrate: bool = False
+    budget: float | None = None
+    max_units: float | None = None
+    maximize_service: bool = False
+    customize: Customize | None = None
+    solver: str = "highs"
+    accelerate: bool = True
+    time_limit: float | None = None
+    seed: int = 0
+    threads: int | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        numbers = ("resolution", "budget", "max_units", "time_limit", "seed", "threads")
+        check({"method": (self.method, ("auto", "dp", "mip"))}, **{key: vars(self)[key] for key in numbers})
+        if self.customize is not None and not callable(self.customize):
+            raise InputError("customize must be a function that takes the Pyomo model")
+
+
+class Keywords(TypedDict, total=False):
+    """The same, as editors and type checkers need them."""
+
+    method: str
+    paper: bool
+    resolution: int | None
+    refine: bool
+    calibrate: bool
+    budget: float | None
+    max_units: float | None
+    maximize_service: bool
+    customize: Customize | None
+    solver: str
+    accelerate: bool
+    time_limit: float | None
+    seed: int
+    threads: int | None
+    progress: Progress | None
+
+
+# The options that shape a model as it is built.
+SHAPING = ("paper", "resolution", "budget", "max_units")
+
+
+def taking(*only: str, but: tuple[str, ...] = ()) -> Callable[[Job], Job]:
+    """Spells out a job's `**options` in its signature, and refuses those that make no sense for it."""
+    every = inspect.signature(Options).parameters
+    taken = [every[name] for name in only or every if name not in but]
+
+    def decorate(job: Job) -> Job:
+        own = inspect.signature(job)
+        signature = own.replace(parameters=[*list(own.parameters.values())[:-1], *taken])
+
+        @wraps(job)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            for name in keywords.keys() - signature.parameters.keys():
+                raise TypeError(f"{job.__name__}() got an unexpected keyword argument {name!r}")
+            return job(*arguments, **keywords)
+
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        return checked  # type: ignore[return-value]
+
+    return decorate

@@ -1,0 +1,112 @@
+"""The last step of a solve: its result, with a plan or with the reasons why there is none."""
+
+from dataclasses import replace
+
+from ssplace.clock import Clock
+from ssplace.delays import two_moment
+from ssplace.pipeline import explanations
+from ssplace.pipeline.describe import estimate_of, plan_result
+from ssplace.pipeline.problem import Problem
+from ssplace.pipeline.simulated import other_plans, simulated_result
+from ssplace.program.settings import Outcome
+from ssplace.refinement.baselines import NAMES
+from ssplace.refinement.confirming import Verified
+from ssplace.result import Conflict, Program, Refinement, Result
+
+_PHASES = ("tables", "build", "solve", "refine", "simulate")
+
+
+def result_of(problem: Problem, outcome: Outcome, verified: Verified | None, clock: Clock) -> Result:
+    chain, settings, levels = problem.chain, problem.settings, outcome.solution.levels
+    if levels is None:
+        result = _without_program_plan(problem, outcome, verified, clock)
+    elif verified is None:
+        result = plan_result(chain, two_moment.evaluate(chain, levels[None], settings.paper)[0])
+    else:
+        result = _verified_result(verified, clock)
+    notes = [*problem.notes, *outcome.notes, *result.notes]
+    if result.status == "solved":
+        found = two_moment.evaluate(chain, chain.levels(result.base_stock)[None], settings.paper)[0]
+        result = replace(result, estimate=estimate_of(chain, found, "two-moment"))
+        notes += explanations.why_stopped(outcome.solution.status == "time_limit", settings.patience, clock)
+    if outcome.reached is not None and (seen := result.simulation):
+        lowest = {k: max(rate - seen.fill_rate_halfwidth[k], 0) for k, rate in seen.fill_rate.items()}
+        result = replace(result, best_service=lowest)
+    return replace(
+        result,
+        name=chain.network.name,
+        network=chain.network,
+        program=program_of(problem, outcome),
+        notes=notes,
+        seconds={phase: round(clock.seconds[phase], 4) for phase in _PHASES},
+    )
+
+
+def program_of(problem: Problem, outcome: Outcome) -> Program:
+    settings, solution = problem.settings, outcome.solution
+    objective, bound, gap = solution.objective, solution.bound, None
+    if objective is not None and bound is not None:
+        gap = float(abs(objective - bound) / (max(abs(objective), abs(bound)) or 1))
+    return Program(
+        method="heuristic" if (settings.method, solution.status) == ("mip", "heuristic") else settings.method,
+        status=solution.status,
+        objective=objective,
+        bound=None if bound is None else float(bound),
+        gap=gap,
+        base_stock=None if solution.levels is None else problem.chain.plan(solution.levels),
+        solver=settings.solver if settings.method == "mip" else None,
+        resolution=settings.resolution if outcome.tables else None,
+        rows=outcome.tables.rows if outcome.tables else None,
+        variables=solution.variables,
+        constraints=solution.constraints,
+    )
+
+
+def _verified_result(verified: Verified, clock: Clock) -> Result:
+    refined, search = verified.refined, verified.search
+    chain, plans = search.chain, refined.plans
+    result = simulated_result(search.simulator, plans[0], verified.measurement)
+    if refined.method is None:
+        return result
+    overspent = [] if refined.needed is None else explanations.overspent(chain, refined.needed)
+    # Only simulated holding cost can pass a limit here. By a hair, that is noise, and gets a note.
+    if any(limit.used > 1.02 * limit.max for limit in result.limits):
+        conflicts = overspent or explanations.overspent(chain, (limit.used for limit in result.limits))
+        status = "no_solution" if clock.cut_short else "infeasible"
+        return Result(status=status, conflicts=conflicts, notes=list(map(explanations.sentence, conflicts)))
+    if not result.targets_met and refined.needed is not None:
+        result = replace(
+            result, conflicts=overspent, notes=[explanations.out_of_reach(overspent), *result.notes]
+        )
+    elif not result.targets_met and refined.on_target:
+        calibrated = refined.method == "calibration" and not clock.cut_short
+        result = replace(result, notes=[*explanations.why_missed(chain, result, calibrated), *result.notes])
+    exact = estimate_of(chain, search.exact.model.evaluate(plans[:1])[0], "exact") if search.exact else None
+    start, *baselines = other_plans(search.simulator, plans, verified.measurement)
+    changes = {name: level - start.base_stock[name] for name, level in result.base_stock.items()}
+    refinement = Refinement(refined.method, start, {name: units for name, units in changes.items() if units})
+    baselines_by_name = dict(zip(NAMES, baselines, strict=False))
+    return replace(result, exact=exact, refinement=refinement, baselines=baselines_by_name)
+
+
+def _without_program_plan(
+    problem: Problem, outcome: Outcome, verified: Verified | None, clock: Clock
+) -> Result:
+    """Program P is an approximation, and may be too strict, so simulation may have had the last word."""
+    status = outcome.solution.status
+    if status == "no_solution" and problem.settings.method != "heuristic":
+        return Result(status=status, notes=["Stopped before any plan was found."])
+    simulated = {}
+    if verified and verified.refined.needed is not None:
+        simulated = {c.name: c for c in explanations.overspent(problem.chain, verified.refined.needed)}
+    elif verified and (found := _verified_result(verified, clock)).targets_met and not found.notes:
+        return replace(found, notes=["Program P has no plan, but the search on simulation found one."])
+    conflicts = [
+        Conflict(c.name, c.together_with, *((c.cap.measure, float(c.cap.max), c.smallest) if c.cap else ()))
+        for c in outcome.culprits
+    ]
+    if list(simulated) == [c.name for c in conflicts[:2]]:
+        conflicts = [
+            replace(c, smallest_simulated=simulated[c.name].smallest_simulated) for c in conflicts[:2]
+        ]
+    return Result(status=status, conflicts=conflicts, notes=explanations.why_none(outcome, conflicts))

@@ -1,0 +1,32 @@
+"""A whole solve."""
+
+from dataclasses import replace
+
+from ssplace.clock import Clock
+from ssplace.errors import InputError
+from ssplace.pipeline.problem import Problem
+from ssplace.pipeline.results import result_of
+from ssplace.program.settings import Outcome
+from ssplace.refinement.search import Search
+from ssplace.result import Result
+from ssplace.simulation.simulator import Simulator
+
+
+def solve_problem(problem: Problem, clock: Clock, outcome: Outcome | None = None) -> Result:
+    """Program P, starting plans, refinement, verdict, result. `outcome` is P's answer, if that is known."""
+    chain, options, refiner = problem.chain, problem.options, problem.refiner
+    outcome = outcome or refiner.program(chain, problem.settings, clock)
+    starts = refiner.starts(chain, problem.settings, outcome, problem.hints)
+    if starts is None:
+        return result_of(problem, outcome, None, clock)
+    try:
+        simulator = Simulator(chain, int(options.seed), options.threads)
+    except InputError as error:
+        notes = (*problem.notes, f"The plan was neither refined nor verified: {error}.")
+        return result_of(replace(problem, notes=notes), outcome, None, clock)
+    simulator.warm_up(clock)
+    search = Search(simulator, starts.plans[0], clock)
+    with clock.timing("refine"):
+        refined = refiner.refine(search, starts)
+    verified = refiner.verify(search, refined) if refined else None
+    return result_of(problem, outcome, verified, clock)

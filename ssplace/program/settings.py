@@ -1,0 +1,98 @@
+"""What program P is asked, what it answers, and the numbers that tune it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from ssplace.errors import InputError
+from ssplace.models.size import row_count
+from ssplace.models.tables import Tables
+from ssplace.models.tabulate import Memo
+from ssplace.network.chain import Cap, Chain
+from ssplace.solvers.dp import require_tree
+from ssplace.solvers.solution import Solution
+
+Method = Literal["dp", "mip", "heuristic"]
+Customize = Callable[[Any], object]
+Plans = tuple[np.ndarray, ...]
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Off a tree the MIP has to branch, so `auto` uses it up to this many rows, and for this many seconds.
+    mip_rows: int = 25_000
+    mip_seconds: float = 20
+    # The charge on rounded rows in each round. It rises until the plan owes nothing to rounding.
+    cautions: tuple[float, ...] = (0.05, 0.2, 1, 5, 50, 1000, math.inf)
+    # A round that moves the objective by less than this share has found the grid's place.
+    stall: float = 2e-3
+    # Up to here one unit is a large part of the cost, and a search off the grid follows the passes.
+    few_stages: int = 10
+    # Beyond here the jumps in cost average out. Fewer passes then cost about 1% before refinement.
+    many_stages: int = 60
+
+
+TUNING = Tuning()
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: Method
+    resolution: int
+    paper: bool = False
+    solver: str = "highs"
+    accelerate: bool = True
+    customize: Customize | None = None
+    # Seconds that a MIP may take before the best plan so far will do.
+    patience: float = math.inf
+    # A model that its user has edited. It is solved as it stands, and no grid is placed.
+    edited: Any = None
+    # The first pass's tables, shared by the solves of one network under several targets.
+    memo: Memo = field(default_factory=dict)
+
+
+class Culprit(NamedTuple):
+    name: str
+    together_with: list[str]
+    cap: Cap | None = None
+    smallest: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    solution: Solution
+    tables: Tables | None = None
+    # The plans that the tables were made fine around, best first; they need not be within the limits.
+    pins: Plans = ()
+    # Why there is no plan: a stage that cannot meet its own constraints, or the limits to blame.
+    reason: str = ""
+    culprits: tuple[Culprit, ...] = ()
+    # Where the best service was sought: the targets reached, and remarks on them.
+    reached: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+
+
+def choose_method(chain: Chain, method: str, resolution: int, needs_model: bool) -> tuple[Method, str]:
+    """The method to use, and why, where `auto` chose it."""
+    if method == "dp":
+        require_tree(chain)
+        if chain.caps or needs_model:
+            names = ", ".join(cap.name for cap in chain.caps)
+            what = f"limits: {names}" if chain.caps else "a customize callback"
+            raise InputError(f"the DP cannot honour {what}. Use the method mip or auto.")
+        return "dp", ""
+    if method == "mip":
+        return "mip", ""
+    if needs_model:
+        return "mip", "Used the MIP, as a solver or a customize callback was given."
+    if not chain.loop_links:
+        return ("mip", "Used the MIP, as the DP cannot honour limits.") if chain.caps else ("dp", "")
+    if (rows := row_count(chain, resolution)) <= TUNING.mip_rows:
+        return "mip", "Used the MIP, as the network is not a tree."
+    return "heuristic", (
+        f"The network is not a tree, and its MIP would have about {rows:,} variables. "
+        "The plan starts from a heuristic and has no bound."
+    )

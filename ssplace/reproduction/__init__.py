@@ -1,0 +1,1 @@
+"""The numerical studies of Simchi-Levi and Zhao (2005), run again."""
