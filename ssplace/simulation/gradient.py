@@ -3,7 +3,7 @@
 import numpy as np
 
 from ssplace.simulation.jit import inner, small
-from ssplace.simulation.layout import Records
+from ssplace.simulation.records import Records
 from ssplace.simulation.recursion import Work
 
 
@@ -23,7 +23,7 @@ def add_cost_gradient(
     """For a cost that weighs each stage's holding cost by prices[0] and its backorders by prices[1]."""
     visits = records.visits
     # The derivative by each visit's `outstanding`, until the supplier that sets that takes it over.
-    adjoint = work.first
+    adjoint = work.trigger
     end, v = visits[first].end, first
     while v < end:
         visit, i = visits[v], v - first
@@ -34,7 +34,7 @@ def add_cost_gradient(
             if work.missing[i, 0] == work.outstanding[parent, 0]:
                 by_missing, adjoint[parent] = adjoint[parent], 0.0
             if visits[visit.parent].measured:
-                by_missing -= prices[0, visits[visit.parent].stage] * visit.waiting
+                by_missing -= prices[0, visits[visit.parent].stage] * visit.waiting_cost
         if unfilled > work.now[i]:
             own = (by_missing * _passed_on(work, i, unfilled) if i else 0.0) + prices[1, k] * visit.measured
         else:
@@ -42,7 +42,7 @@ def add_cost_gradient(
         gradient[k] -= own
         adjoint[i], supplier = own, v + 1
         while visit.measured and supplier < visit.end:
-            adjoint[i] += prices[0, k] * visits[supplier].waiting
+            adjoint[i] += prices[0, k] * visits[supplier].waiting_cost
             supplier = visits[supplier].end
         v = v + 1 if visit.measured or own else visit.end
 

@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 
 F = TypeVar("F", bound=Callable[..., Any])
+Rng = np.random.Generator
 
 # These functions allocate nothing. Without reference counting on their arrays they run several times quicker.
 _INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}

@@ -1,4 +1,4 @@
-"""A block of replications: draw each scene, run the recursions that were asked for, and keep the tallies."""
+"""A block of replications: draw each past, run the recursions that were asked for, and keep the tallies."""
 
 import math
 from typing import NamedTuple
@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.simulation.gradient import add_cost_gradient, trace_critical_path
-from ssplace.simulation.jit import at, entry, inner, small
-from ssplace.simulation.layout import Records
+from ssplace.simulation.jit import Rng, at, entry, inner, small
+from ssplace.simulation.past import Past, draw_past, draw_times
 from ssplace.simulation.positions import age_at, inflow_share, last_below, order_at
+from ssplace.simulation.records import Records
 from ssplace.simulation.recursion import Viewpoint, Work, delay_of, sweep
-from ssplace.simulation.scene import Scene, draw_scene, draw_times
 
 # Histogram edges, in widths from a plan's own level: single widths nearby, then ever wider.
 _NEAR = 32
@@ -27,8 +27,8 @@ class Request(NamedTuple):
 
     levels: np.ndarray  # stage, plan
     wanted: np.ndarray  # the demand stages to follow
-    whole: bool
-    stock_replications: int
+    whole: bool  # False allows real levels
+    stock_replications: int  # so many of the first also measure stock
     width: np.ndarray  # of each stage's histogram bins
     column: np.ndarray  # each stage's place among the demand stages
     prices: np.ndarray
@@ -50,27 +50,21 @@ class Tallies(NamedTuple):
 
 @entry
 def replicate(
-    records: Records,
-    scene: Scene,
-    work: Work,
-    request: Request,
-    out: Tallies,
-    times: np.ndarray,
-    rng: np.random.Generator,
+    records: Records, past: Past, work: Work, request: Request, out: Tallies, times: np.ndarray, rng: Rng
 ) -> bool:
-    """One replication for each column of `times`. False if the scene needs larger buffers."""
+    """One replication for each column of `times`. False if the past needs larger buffers."""
     levels = request.levels
     for replication in range(times.shape[1]):
-        draw_times(records, scene, times, replication, rng)
-        if not draw_scene(records, scene, request.wanted, rng):
+        draw_times(records, past, times, replication, rng)
+        if not draw_past(records, past, request.wanted, rng):
             return False
-        dither = 1 - rng.random()
+        rounding = 1 - rng.random()
         if replication < request.stock_replications:
-            view = Viewpoint(0.0, 0.0, 0.0, dither)
+            view = Viewpoint(0.0, 0.0, 0.0, rounding)
             out.cost[2] = 0
             for root in records.stock_roots:
-                sweep(records, scene, work, root.first, levels, view, request.whole)
-                _tally_stock(records, scene, work, root.first, request, out, dither)
+                sweep(records, past, work, root.first, levels, view, request.whole)
+                _tally_stock(records, past, work, root.first, request, out, rounding)
                 if len(out.gradient):
                     add_cost_gradient(records, work, root.first, levels, request.prices, out.gradient)
             for plan in range(levels.shape[1]):
@@ -79,11 +73,11 @@ def replicate(
         for column, root in enumerate(records.demand_roots):
             if not request.wanted[root.stage]:
                 continue
-            view = _follow(records, scene, root.stage, dither, rng)
+            view = _follow(records, past, root.stage, rounding, rng)
             if out.delay.size:
-                _tally_delay(records, scene, work, column, levels, view, out)
+                _tally_delay(records, past, work, column, levels, view, out)
                 continue
-            sweep(records, scene, work, root.first, levels, view, request.whole)
+            sweep(records, past, work, root.first, levels, view, request.whole)
             # Until its own unit is due, the stage must cover every order that is still outstanding.
             if out.bins.size:
                 for plan in range(levels.shape[1]):
@@ -91,27 +85,26 @@ def replicate(
                     out.bins[0, column, plan, _bin(excess / request.width[root.stage])] += 1
             else:
                 out.need[replication, column] = work.outstanding[0, 0] - work.now[0]
-                stages, slopes = out.path_stage[replication], out.path_slope[replication]
-                trace_critical_path(
-                    records, work, root.first, levels, stages[root.path :], slopes[root.path :]
-                )
+                stages = out.path_stage[replication][root.path :]
+                slopes = out.path_slope[replication][root.path :]
+                trace_critical_path(records, work, root.first, levels, stages, slopes)
     return True
 
 
 @small
-def _follow(records: Records, scene: Scene, k: int, dither: float, rng: np.random.Generator) -> Viewpoint:
+def _follow(records: Records, past: Past, k: int, rounding: float, rng: Rng) -> Viewpoint:
     """A typical unit of the stage's outside demand."""
     stage = records.stages[k]
-    source = scene.streams[stage.source]
+    source = past.streams[stage.source]
     if source.dispersion < 1:
-        shift = min(age_at(records, scene, source, 1.0, dither), source.reach)
-        return Viewpoint(stage.service_time, shift * (1 - 1e-12), 0.0, dither)
+        shift = min(age_at(records, past, source, 1.0, rounding), source.reach)
+        return Viewpoint(stage.service_time, shift * (1 - 1e-12), 0.0, rounding)
     batch = 1.0
     if source.dispersion > 1:
         # The batch that a unit belongs to is geometric, and the unit is anywhere in it.
         size = np.ceil(rng.standard_exponential() / -math.log1p(-1 / source.dispersion))
         batch += np.floor(rng.random() * size)
-    return Viewpoint(stage.service_time, 0.0, batch, dither)
+    return Viewpoint(stage.service_time, 0.0, batch, rounding)
 
 
 @small
@@ -124,11 +117,11 @@ def _bin(widths: float) -> int:
 
 @small
 def _tally_delay(
-    records: Records, scene: Scene, work: Work, column: int, levels: np.ndarray, view: Viewpoint, out: Tallies
+    records: Records, past: Past, work: Work, column: int, levels: np.ndarray, view: Viewpoint, out: Tallies
 ) -> None:
     root = records.demand_roots[column]
     for plan in range(levels.shape[1]):
-        delay = delay_of(records, scene, work, root.first, levels[:, plan], view)
+        delay = delay_of(records, past, work, root.first, levels[:, plan], view)
         out.delay[0, column, plan] += delay <= view.due
         out.delay[1, column, plan] += delay
         out.delay[2, column, plan] += delay * delay
@@ -155,7 +148,7 @@ def _add_net_stock(out: Tallies, k: int, net: float, rate: float, plan: int) -> 
 
 @small
 def _tally_stock(
-    records: Records, scene: Scene, work: Work, first: int, request: Request, out: Tallies, dither: float
+    records: Records, past: Past, work: Work, first: int, request: Request, out: Tallies, rounding: float
 ) -> None:
     """Equations (35) and (37), counted in units at one moment."""
     visits, plans, stock = records.visits, request.levels.shape[1], out.stock
@@ -164,9 +157,10 @@ def _tally_stock(
         visit, i = visits[at(v)], at(v - first)
         if i and visits[at(visit.parent)].measured:
             customer, parent = visits[at(visit.parent)].stage, at(visit.parent - first)
-            cost += _add_waiting(work, out, customer, parent, i, visit.waiting, 0)
+            rate = visit.waiting_cost
+            cost += _add_waiting(work, out, customer, parent, i, rate, 0)
             for plan in range(1, plans):
-                out.cost[2, at(plan)] += _add_waiting(work, out, customer, parent, i, visit.waiting, plan)
+                out.cost[2, at(plan)] += _add_waiting(work, out, customer, parent, i, rate, plan)
         if not visit.measured:
             continue
         k, now = visit.stage, work.now[i]
@@ -178,8 +172,8 @@ def _tally_stock(
         if len(out.gradient):
             stock[ORDERS, k, 0] += outstanding[0] - now
             stock[ORDERS_SQUARED, k, 0] += (outstanding[0] - now) ** 2
-        if stage.backorder or stage.track:
-            _tally_backorders(records, scene, work, visit, i, request, out, dither)
+        if stage.backorder or stage.sums_ages:
+            _tally_backorders(records, past, work, k, i, request, out, rounding)
         if out.bins.size and stage.outside:
             for plan in range(plans):
                 excess = outstanding[plan] - now - level[plan]
@@ -191,37 +185,28 @@ def _tally_stock(
 
 @inner
 def _tally_backorders(
-    records: Records,
-    scene: Scene,
-    work: Work,
-    visit: np.record,
-    i: int,
-    request: Request,
-    out: Tallies,
-    dither: float,
+    records: Records, past: Past, work: Work, k: int, i: int, request: Request, out: Tallies, rounding: float
 ) -> None:
     """The outside customers' part of the backorders, and the summed ages that give E(X^2)."""
-    k, now, age = visit.stage, work.now[i], work.age[i]
+    now, age = work.now[i], work.age[i]
     stage = records.stages[k]
-    stream = scene.streams[stage.stream]
+    stream = past.streams[stage.stream]
     for plan in range(request.levels.shape[1]):
         unfilled = work.outstanding[i, plan] - request.levels[k, plan]
         if unfilled <= now:
             continue
         own = unfilled - now
         if stage.backorder and stage.stream != stage.source:
-            own = inflow_share(records, scene, stream, stream.last - 1, unfilled, dither, False)
-            own -= inflow_share(records, scene, stream, stream.last - 1, now, dither, False)
+            own = inflow_share(records, past, stream, stream.last - 1, unfilled, rounding, False)
+            own -= inflow_share(records, past, stream, stream.last - 1, now, rounding, False)
         out.stock[OWN_BACKORDERS, k, plan] += own
         out.cost[2, plan] += stage.backorder * own
-        if stage.track and stream.exact:
-            for order in range(order_at(scene, stream, now / stage.scale + 0.5), stream.stop):
-                units = min(unfilled, stage.scale * scene.total[order]) - stage.scale * scene.total[order - 1]
+        if stage.sums_ages and stream.by_order:
+            for order in range(order_at(past, stream, now / stage.scale + 0.5), stream.stop):
+                units = min(unfilled, stage.scale * past.total[order]) - stage.scale * past.total[order - 1]
                 if units <= 0:
                     break
-                out.stock[BACKORDER_AGES, k, plan] += units * (scene.age[order] - age)
-        elif stage.track:
-            oldest = min(
-                age_at(records, scene, stream, np.ceil(unfilled / stage.scale), dither), stream.reach
-            )
-            out.stock[BACKORDER_AGES, k, plan] += (unfilled - now) * (oldest - age) / 2
+                out.stock[BACKORDER_AGES, k, plan] += units * (past.age[order] - age)
+        elif stage.sums_ages:
+            oldest = age_at(records, past, stream, np.ceil(unfilled / stage.scale), rounding)
+            out.stock[BACKORDER_AGES, k, plan] += (unfilled - now) * (min(oldest, stream.reach) - age) / 2

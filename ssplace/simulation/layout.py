@@ -1,95 +1,37 @@
-"""The network as flat records for the compiled loops.
-
-A *stream* is a history of demand, looking back from now: a customer's own, or several merged at a shared
-supplier. A *visit* is a stage as reached by one route upstream from a root; on a tree there is one route.
-"""
+"""Turning a network into records: its streams, cells and tables, and the work that they will take."""
 
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ssplace.network.chain import Chain
 from ssplace.network.times import ZERO, Time
+from ssplace.simulation.records import Gamma, Inflow, Link, Records, Root, Stage, Stream, Visit, dtype_of
 from ssplace.simulation.routes import Trees
+from ssplace.simulation.tuning import TUNING
 
-# A stream that expects at most this many orders within its longest lead time is simulated order by order.
-# A busier one is sampled exactly at the edges of time cells, and spread evenly within each cell.
-MOST_ORDERS = 500
-# A cell's width, as a share of its age.
-CELL_GROWTH = 0.03
-LOOKUP = 4096
-BATCH_NODES = 513
+# The sizes of the tables that find a cell and draw a batch.
+LOOKUP, BATCH_NODES = 4096, 513
 # Gamma times are read off a table of quantiles, at e = x^2 for x in these steps, where e is exponential.
 GAMMA_STEP, GAMMA_NODES = 1 / 320, 2048
 _MOST_GAMMA_TABLES = 32
 
 
-def _record(indices: str, integers: str, reals: str) -> np.dtype:
-    groups = (indices, "u4"), (integers, "i4"), (reals, "f8")
-    return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
-
-
-# `single` streams have one unit an order. `lumpy` is the row of batch scales, and `row` that of cell counts.
-# `start`, `stop`, `cells`, `reach`, `delay` and `slices` change with each replication.
-STREAM = _record(
-    "lumpy", "exact single row first last start stop cells", "rate dispersion reach delay slices"
-)
-INFLOW = _record("stream", "", "units")
-# `processing` and `supply` index the drawn times. A stage's demand is `scale` times its stream, and `source`
-# is the stream of its outside demand.
-STAGE = _record(
-    "stream source processing supply", "live outside track", "scale holding backorder service_time"
-)
-LINK = _record("supplier customer transit", "", "")
-# `end` is one past the visit's subtree. One unit of the root's demand is `unit_size` units at this stage, of
-# which `block` come by this link, with `behind` more queued after them.
-VISIT = _record("stage transit", "parent end inflow measured", "quantity waiting unit_size block behind")
-ROOT = _record("stage", "first path", "longest")
-
-
-GAMMA = _record("", "row", "scale")
-
-
-class Records(NamedTuple):
-    inflows: np.ndarray
-    stages: np.ndarray
-    links: np.ndarray
-    visits: np.ndarray
-    # Where stock is measured from, and the demand stages.
-    stock_roots: np.ndarray
-    demand_roots: np.ndarray
-    edges: np.ndarray
-    # The cell to start searching from, by the square root of an age times `lookup_scale`.
-    lookup: np.ndarray
-    lookup_scale: float
-    batch_scales: np.ndarray
-    # For each time, its row of quantiles and its scale; or -1, if NumPy draws it.
-    gammas: np.ndarray
-    gamma_quantiles: np.ndarray
-
-
 @dataclass(frozen=True)
 class Layout:
-    chain: Chain
     records: Records
     streams: np.ndarray
     times: tuple[Time, ...]
     largest_tree: int
     path_slots: int
     orders: int
-    # Rough nanoseconds for a replication's demand and times, a sweep of one plan, and each further plan.
-    # Sample sizes follow from these and not from a clock, so that a seed always gives the same result.
-    scene_work: float
+    # Rough nanoseconds to draw a replication, to sweep it, and more for each plan.
+    draw_work: float
     sweep_work: float
     plan_work: float
-
-    @property
-    def is_exact(self) -> bool:
-        return bool(self.streams["exact"].all())
 
 
 def lay_out(chain: Chain) -> Layout:
@@ -103,16 +45,14 @@ def lay_out(chain: Chain) -> Layout:
             times.append(time)
         return index[key]
 
-    stages = np.zeros(len(chain), STAGE)
-    stages["processing"], stages["supply"] = (
-        [slot(t) for t in chain.processing],
-        [slot(t) for t in chain.supply],
-    )
+    stages = np.zeros(len(chain), dtype_of(Stage))
+    stages["processing"] = [slot(time) for time in chain.processing]
+    stages["supply"] = [slot(time) for time in chain.supply]
     stages["holding"], stages["backorder"] = chain.holding, chain.backorder
-    stages["service_time"], stages["track"] = chain.service_time, np.isfinite(chain.max_delay_variance)
+    stages["service_time"], stages["sums_ages"] = chain.service_time, np.isfinite(chain.max_delay_variance)
     arcs = [arc for outbound in reversed(chain.outbound) for arc in outbound]
     transit = {arc[:2]: slot(arc.time) for arc in arcs}
-    links = np.array([(*arc[:2], transit[arc[:2]]) for arc in arcs], LINK)
+    links = np.array([(*arc[:2], transit[arc[:2]]) for arc in arcs], dtype_of(Link))
 
     window = np.array([_window(chain, k) for k in range(len(chain))])
     lead = np.zeros(len(chain))
@@ -121,50 +61,41 @@ def lay_out(chain: Chain) -> Layout:
         lead[k] = max(upstream, _long(chain.supply[k])) + _long(chain.processing[k])
     reach = _reach(chain, shifted=True)
     streams, inflows, inflow_of, orders = _streams(chain, stages, reach)
-    trees = Trees(chain, transit, inflow_of, window, streams["exact"][stages["stream"]] == 0)
-    demand_roots = np.array([(k, trees.first[k], 0, lead[k]) for k in chain.customers], ROOT)
+    trees = Trees(chain, transit, inflow_of, window, streams["by_order"][stages["stream"]] == 0)
+    demand_roots = np.array([(k, trees.first[k], 0, lead[k]) for k in chain.customers], dtype_of(Root))
     depths = trees.depth[chain.customers]
     demand_roots["path"] = np.cumsum(depths) - depths
-    stock_roots = np.array([(k, trees.first[k], 0, 0) for k in trees.stock_roots], ROOT)
+    stock_roots = np.array([(k, trees.first[k], 0, 0) for k in trees.stock_roots], dtype_of(Root))
 
     gridded = streams["row"] >= 0
     edges = _edges(chain, window, reach.max()) if gridded.any() else np.array([0, 1.0])
-    lookup_scale = LOOKUP / np.sqrt(min(4 * reach.max() or 1.0, edges[-1]))
+    lookup_scale = LOOKUP / np.sqrt(min(TUNING.tail * reach.max() or 1.0, edges[-1]))
     lookup = np.searchsorted(edges, (np.arange(LOOKUP) / lookup_scale) ** 2 * (1 - 1e-9), "right") - 1
-    visits = np.array([tuple(visit) for visit in trees.visits], VISIT)
-    records = Records(
-        inflows,
-        stages,
-        links,
-        visits,
-        stock_roots,
-        demand_roots,
-        edges,
-        lookup,
-        lookup_scale,
-        _batch_scales(streams),
-        *_gamma_tables(times),
-    )
-
-    exact, outside = streams["exact"] == 1, streams["first"] == streams["last"]
-    cells, fan_in = np.searchsorted(edges, streams["reach"]), streams["last"] - streams["first"]
-    per_order = np.select([~outside, streams["dispersion"] != 1], [20, 20], 8) + 4 * gridded
-    per_cell = np.where(exact, 3, np.where(outside, np.where(streams["dispersion"] == 1, 25, 55), fan_in + 1))
-    scene_work = 25 * len(times) + 10 * len(links) + 100 * len(streams)
-    scene_work += orders @ (per_order * exact) + cells @ (per_cell * gridded)
+    visits = np.array(trees.visits, dtype_of(Visit))
+    tables = edges, lookup, lookup_scale, _batch_scales(streams), *_gamma_tables(times)
     merging = np.count_nonzero(visits["inflow"] >= 0)
+    setup = np.dot(TUNING.setup_ns, (len(times), len(links), len(streams), 1))
+    (sweep_visit, sweep_merge), (plan_visit, plan_merge, plan_customer) = TUNING.sweep_ns, TUNING.plan_ns
     return Layout(
-        chain=chain,
-        records=records,
+        records=Records(inflows, stages, links, visits, stock_roots, demand_roots, *tables),
         streams=streams,
         times=tuple(times),
         largest_tree=int((visits["end"] - np.arange(len(visits))).max()),
         path_slots=int(depths.sum()),
-        orders=int(orders @ exact),
-        scene_work=float(f"{scene_work + 50:.2g}"),
-        sweep_work=20.0 * len(visits) + 25 * merging,
-        plan_work=1.3 * len(visits) + 5 * merging + 8 * len(demand_roots),
+        orders=int(orders @ streams["by_order"]),
+        draw_work=float(f"{setup + _demand_work(streams, orders, edges):.2g}"),
+        sweep_work=sweep_visit * len(visits) + sweep_merge * merging,
+        plan_work=plan_visit * len(visits) + plan_merge * merging + plan_customer * len(demand_roots),
     )
+
+
+def _demand_work(streams: np.ndarray, orders: np.ndarray, edges: np.ndarray) -> float:
+    plain_order, other_order, counting = TUNING.order_ns
+    by_order, gridded = streams["by_order"] == 1, streams["row"] >= 0
+    poisson, fan_in = streams["dispersion"] == 1, streams["last"] - streams["first"]
+    per_order = np.where(poisson, plain_order, other_order) + counting * gridded
+    per_cell = np.select([by_order, poisson, fan_in == 0], TUNING.cell_ns, fan_in + 1)
+    return orders @ (per_order * by_order) + np.searchsorted(edges, streams["reach"]) @ (per_cell * gridded)
 
 
 def _batch_scales(streams: np.ndarray) -> np.ndarray:
@@ -172,8 +103,8 @@ def _batch_scales(streams: np.ndarray) -> np.ndarray:
 
     Reading that scale off a table makes a batch three times quicker to draw than working it out.
     """
-    lumpy = (streams["dispersion"] > 1) & (streams["exact"] == 1)
-    streams["lumpy"] = np.cumsum(lumpy) - lumpy
+    lumpy = (streams["dispersion"] > 1) & (streams["by_order"] == 1)
+    streams["batch_row"] = np.cumsum(lumpy) - lumpy
     log_dispersion = np.outer(np.log(streams["dispersion"][lumpy]), np.linspace(0, 1, BATCH_NODES))
     with np.errstate(divide="ignore"):
         return -1 / np.log1p(-np.exp(-log_dispersion))
@@ -183,13 +114,10 @@ def _gamma_tables(times: list[Time]) -> tuple[np.ndarray, np.ndarray]:
     """For the commonest shapes. A draw is then twice as quick, and its mean and variance are within 3e-5."""
     shapes = [float(f"{t.mean**2 / t.variance:.10g}") if t.family == "gamma" else 0 for t in times]
     common = [shape for shape, _ in Counter(s for s in shapes if s >= 1).most_common(_MOST_GAMMA_TABLES)]
-    pairs = zip(times, shapes, strict=True)
-    gammas = [
-        (common.index(shape), time.mean / shape) if shape in common else (-1, 0) for time, shape in pairs
-    ]
-    return np.array(gammas, GAMMA), np.array([_gamma_quantiles(shape) for shape in common]).reshape(
-        -1, GAMMA_NODES
-    )
+    rows = [common.index(shape) if shape in common else -1 for shape in shapes]
+    gammas = [(row, t.mean / common[row] if row >= 0 else 0) for t, row in zip(times, rows, strict=True)]
+    quantiles = np.array([_gamma_quantiles(shape) for shape in common])
+    return np.array(gammas, dtype_of(Gamma)), quantiles.reshape(-1, GAMMA_NODES)
 
 
 @lru_cache(256)
@@ -205,9 +133,7 @@ def _long(time: Time) -> float:
 
 def _window(chain: Chain, k: int) -> float:
     """The stage's mean lead time when its suppliers never delay."""
-    return chain.processing[k].mean + max(
-        [chain.supply[k].mean, *(arc.time.mean for arc in chain.inbound[k])]
-    )
+    return chain.processing[k].mean + max([chain.supply[k].mean, *(a.time.mean for a in chain.inbound[k])])
 
 
 def _reach(chain: Chain, shifted: bool) -> np.ndarray:
@@ -229,48 +155,42 @@ def _streams(
     chain: Chain, stages: np.ndarray, reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, dict[tuple[int, int], int], np.ndarray]:
     """Streams with their inflows, each merging link's inflow, and each stream's expected orders."""
-    streams = np.zeros(2 * len(chain), STREAM)
+    streams = np.zeros(2 * len(chain), dtype_of(Stream))
     inflows: list[tuple[int, float]] = []
     known: dict[tuple[tuple[int, float], ...], int] = {}
     inflow_of: dict[tuple[int, int], int] = {}
-    count = 0
-    stages["live"], stages["outside"], stages["scale"] = chain.rate > 0, chain.demand > 0, 1
+    count, stream_of, scale = 0, stages["stream"], stages["scale"]
+    stages["in_use"], stages["outside"], stages["scale"] = chain.rate > 0, chain.demand > 0, 1
     for k in reversed(np.flatnonzero(chain.rate > 0).tolist()):
-        parts = [
-            (int(stages["stream"][c]), q * float(stages["scale"][c])) for _, c, _, q in chain.outbound[k]
-        ]
+        parts = [(int(stream_of[c]), q * float(scale[c])) for _, c, _, q in chain.outbound[k]]
         if rate := chain.demand[k]:
             dispersion = chain.demand_variance[k] / rate
-            streams[["single", "rate", "dispersion", "reach"]][count] = (
-                dispersion <= 1,
-                rate,
-                dispersion,
-                reach[k],
-            )
+            streams[["rate", "dispersion", "reach"]][count] = rate, dispersion, reach[k]
+            streams["single"][count] = dispersion <= 1
             stages["source"][k], count = count, count + 1
             parts.append((count - 1, 1.0))
         if len(parts) == 1:
-            stages["stream"][k], stages["scale"][k] = parts[0]
+            stream_of[k], scale[k] = parts[0]
         else:
             if (key := tuple(parts)) not in known:
                 streams[["first", "last"]][count] = len(inflows), len(inflows) + len(parts)
                 inflows += parts
                 known[key], count = count, count + 1
-            stages["stream"][k] = known[key]
+            stream_of[k] = known[key]
             first = int(streams["first"][known[key]])
             inflow_of |= {arc[:2]: first + i for i, arc in enumerate(chain.outbound[k])}
-        streams["reach"][stages["stream"][k]] = max(streams["reach"][stages["stream"][k]], reach[k])
+        streams["reach"][stream_of[k]] = max(streams["reach"][stream_of[k]], reach[k])
 
-    streams, table = streams[:count].copy(), np.array(inflows, INFLOW)
+    streams, table = streams[:count].copy(), np.array(inflows, dtype_of(Inflow))
     order_rate, gridded = np.zeros(count), np.zeros(count, bool)
     for i, stream in enumerate(streams):
         sources = table["stream"][stream["first"] : stream["last"]]
         excess = stream["dispersion"] - 1
         own = stream["rate"] * (np.log1p(excess) / excess if excess > 0 else 1)
         order_rate[i] = own + order_rate[sources].sum()
-        few = order_rate[i] * stream["reach"] <= MOST_ORDERS * (1 + 1e-9)
-        stream["exact"] = few and streams["exact"][sources].all()
-        if not stream["exact"]:
+        few = order_rate[i] * stream["reach"] <= TUNING.most_orders * (1 + 1e-9)
+        stream["by_order"] = few and streams["by_order"][sources].all()
+        if not stream["by_order"]:
             gridded[i] = gridded[sources] = True
     streams["row"] = np.where(gridded, np.cumsum(gridded) - 1, -1)
     return streams, table, inflow_of, order_rate * streams["reach"]
@@ -280,14 +200,14 @@ def _edges(chain: Chain, window: np.ndarray, shifted_reach: float) -> np.ndarray
     """Cell edges: narrow beside the shortest time that matters, then widening in proportion to their age."""
     reach = _reach(chain, shifted=False).max() or shifted_reach or 1.0
     spans = np.concatenate([window, (window - chain.service_time)[chain.customers]])
-    shortest = max(spans[spans > 1e-9 * reach].min(initial=reach), reach / 1000)
-    widest = max(CELL_GROWTH * reach, shifted_reach / 1000)
+    shortest = max(spans[spans > 1e-9 * reach].min(initial=reach), reach / TUNING.finest)
+    widest = max(TUNING.cell_growth * reach, shifted_reach / TUNING.finest)
     edges = [0.0]
-    while edges[-1] < 1e9 * shifted_reach + reach:
-        width = CELL_GROWTH * max(edges[-1], shortest)
-        if edges[-1] > 4 * shifted_reach:  # only the far tail of a time gets here
-            width *= 5
-        elif shifted_reach > 2 * reach:
+    while edges[-1] < TUNING.horizon * shifted_reach + reach:
+        width = TUNING.cell_growth * max(edges[-1], shortest)
+        if edges[-1] > TUNING.tail * shifted_reach:
+            width *= TUNING.tail_growth
+        elif shifted_reach > TUNING.slow_demand * reach:
             width = min(width, widest)
         edges.append(edges[-1] + width)
     return np.array(edges)

@@ -10,42 +10,31 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.simulation.jit import at, small
-from ssplace.simulation.layout import Records
-from ssplace.simulation.positions import (
-    age_at,
-    inflow_share,
-    own_batch_share,
-    supplier_position,
-    units_within,
-)
-from ssplace.simulation.scene import Scene
+from ssplace.simulation.past import Past
+from ssplace.simulation.positions import age_at, inflow_share, link_share, supplier_position, units_within
+from ssplace.simulation.records import Records
 
 
 class Work(NamedTuple):
     """One entry, or one row of plans, for each visit of the root at hand."""
 
-    # When the stage is looked at, and its position and its customer's at that moment.
-    age: np.ndarray
-    now: np.ndarray
-    customer_now: np.ndarray
-    # The stage has yet to receive its orders up to this position.
-    outstanding: np.ndarray
-    # The customer has yet to receive this supplier's parts up to this position of its own.
-    missing: np.ndarray
-    # Scratch space: the delay recursion's positions and times, or a gradient's adjoints.
-    first: np.ndarray
-    second: np.ndarray
-    third: np.ndarray
+    age: np.ndarray  # when the stage is looked at
+    now: np.ndarray  # its position at that moment
+    customer_now: np.ndarray  # and its customer's
+    outstanding: np.ndarray  # the stage has yet to receive its orders up to this position
+    missing: np.ndarray  # the customer has yet to receive this supplier's parts up to this one of its own
+    trigger: np.ndarray  # the position whose order supplies the unit; `sweep` and the gradient reuse it
+    cover: np.ndarray  # how much older that order is than the unit: the paper's T(s)
+    ready: np.ndarray  # how long after that order the last part is there
 
 
 class Viewpoint(NamedTuple):
     """Either a moment chosen at random, or one unit of demand and the moment at which it is due."""
 
-    due: float
-    # A unit of regular demand is a real one, this long ago. Any other is the last of `batch` extra units.
-    shift: float
-    batch: float
-    dither: float
+    due: float  # the service time
+    shift: float  # a unit of regular demand is a real one, this long ago
+    batch: float  # any other is the last of this many extra units
+    rounding: float  # uniform in (0, 1]: rounds counts inside a cell, with no bias
 
 
 @small
@@ -55,87 +44,79 @@ def _in_stream(position: float, scale: float) -> float:
 
 @small
 def delay_of(
-    records: Records, scene: Scene, work: Work, first: int, levels: np.ndarray, view: Viewpoint
+    records: Records, past: Past, work: Work, first: int, levels: np.ndarray, view: Viewpoint
 ) -> float:
     """X = (L - T(s))+ by equations (1) and (36), with every T(s) read off the same demand history."""
-    visits, stages, times = records.visits, records.stages, scene.times
-    trigger, cover, ready = work.first, work.second, work.third
+    visits, stages, times = records.visits, records.stages, past.times
+    trigger, cover, ready = work.trigger, work.cover, work.ready
     end, v = visits[first].end, first
     while v < end:
         visit, i = visits[at(v)], at(v - first)
         stage = stages[visit.stage]
-        stream = scene.streams[stage.stream]
+        stream = past.streams[stage.stream]
         if i:
-            position = supplier_position(
-                records, scene, stream, visit, trigger[at(visit.parent - first)], view.dither
-            )
+            wanted = trigger[at(visit.parent - first)]
+            position = supplier_position(records, past, stream, visit, wanted, view.rounding)
         elif view.batch:
             position = 1 - view.batch
         else:
-            position = units_within(records, scene, stream, view.shift, view.dither) + 1
+            position = units_within(records, past, stream, view.shift, view.rounding) + 1
         trigger[i], ready[i] = position + levels[visit.stage], times[stage.supply]
-        ordered = age_at(records, scene, stream, _in_stream(trigger[i], stage.scale), view.dither)
+        ordered = age_at(records, past, stream, _in_stream(trigger[i], stage.scale), view.rounding)
         if ordered == np.inf:  # ordered so long ago that nothing upstream can have held it up
             cover[v - first : visit.end - first] = np.inf
             ready[v - first : visit.end - first] = 0.0
             v = visit.end
             continue
-        cover[i] = ordered - age_at(records, scene, stream, _in_stream(position, stage.scale), view.dither)
+        cover[i] = ordered - age_at(records, past, stream, _in_stream(position, stage.scale), view.rounding)
         v += 1
     delay = 0.0
     for v in range(end - 1, first - 1, -1):
         visit, i = visits[at(v)], at(v - first)
         delay = max(ready[i] + times[stages[visit.stage].processing] - cover[i], 0.0)
         if i:
-            ready[at(visit.parent - first)] = max(
-                ready[at(visit.parent - first)], delay + times[visit.transit]
-            )
+            parent = at(visit.parent - first)
+            ready[parent] = max(ready[parent], delay + times[visit.transit])
     return delay
 
 
 @small
 def sweep(
-    records: Records, scene: Scene, work: Work, first: int, levels: np.ndarray, view: Viewpoint, whole: bool
+    records: Records, past: Past, work: Work, first: int, levels: np.ndarray, view: Viewpoint, whole: bool
 ) -> None:
     """Fill `work` for the root at `first`, for each column of `levels`. Not `whole` allows real levels."""
-    visits, stages, times, dither = records.visits, records.stages, scene.times, view.dither
+    visits, stages, times, rounding = records.visits, records.stages, past.times, view.rounding
     end, plans, outstanding, missing = visits[first].end, levels.shape[1], work.outstanding, work.missing
+    started = work.trigger  # the age at which each visit's processing began
     # Upstream: none of this depends on the plan.
     for v in range(first, end):
         visit, i = visits[at(v)], at(v - first)
         stage = stages[visit.stage]
-        stream, age = scene.streams[stage.stream], -view.due
+        stream, age = past.streams[stage.stream], -view.due
         if i:
-            age = work.first[at(visit.parent - first)] + times[visit.transit]
-        work.age[i], work.first[i] = age, age + times[stage.processing]
-        now, by_link = -view.batch * visit.unit_size, -view.batch * visit.block
+            age = started[at(visit.parent - first)] + times[visit.transit]
+        work.age[i], started[i] = age, age + times[stage.processing]
+        now, by_link = -view.batch * visit.usage, -view.batch * visit.link_usage
         if age > 0 or view.shift > 0:
-            by_link = now = stage.scale * units_within(
-                records, scene, stream, view.shift + max(age, 0.0), dither
-            )
+            moment = view.shift + max(age, 0.0)
+            by_link = now = stage.scale * units_within(records, past, stream, moment, rounding)
             if visit.inflow >= 0:
                 inflow = records.inflows[at(visit.inflow)]
-                part = scene.streams[inflow.stream]
-                by_link = inflow.units * units_within(
-                    records, scene, part, view.shift + max(age, 0.0), dither
-                )
+                part = past.streams[inflow.stream]
+                by_link = inflow.units * units_within(records, past, part, moment, rounding)
         work.now[i], work.customer_now[i] = now, by_link if visit.quantity == 1 else by_link / visit.quantity
         if stage.supply or visit.end == v + 1:
-            ordered = work.first[i] + times[stage.supply]
+            ordered = started[i] + times[stage.supply]
             if ordered > max(age, 0.0):
-                now = stage.scale * units_within(records, scene, stream, view.shift + ordered, dither)
+                now = stage.scale * units_within(records, past, stream, view.shift + ordered, rounding)
         outstanding[i, 0] = now
         for plan in range(1, plans):
             outstanding[i, at(plan)] = now
     # Downstream: what stock does not cover, the customer is still missing.
     for v in range(end - 1, first, -1):
         visit, i = visits[at(v)], at(v - first)
-        k, now, customer_now, parent = (
-            visit.stage,
-            work.now[i],
-            work.customer_now[i],
-            at(visit.parent - first),
-        )
+        k, parent = visit.stage, at(visit.parent - first)
+        now, customer_now = work.now[i], work.customer_now[i]
         if visit.inflow < 0 and visit.quantity == 1:
             # The first plan stands apart, since setting up the vector loop costs more than one plan's work.
             missing[i, 0] = max(outstanding[i, 0] - levels[k, 0], now)
@@ -144,16 +125,16 @@ def sweep(
                 missing[i, at(plan)] = max(outstanding[i, at(plan)] - levels[k, at(plan)], now)
                 outstanding[parent, at(plan)] = max(outstanding[parent, at(plan)], missing[i, at(plan)])
             continue
-        stream = scene.streams[stages[k].stream]
+        stream = past.streams[stages[k].stream]
         last_unfilled, short, kits = now, customer_now, np.ceil(customer_now) if whole else customer_now
         for plan in range(plans):
             unfilled = max(outstanding[i, at(plan)] - levels[k, at(plan)], now)
             if unfilled != last_unfilled:  # neighbouring plans mostly agree, and the look-up is dear
                 last_unfilled = share = unfilled
                 if visit.inflow >= 0 and unfilled <= 0:
-                    share = own_batch_share(visit, unfilled)
+                    share = link_share(unfilled, visit.usage, visit.link_usage, visit.later_usage)
                 elif visit.inflow >= 0 and unfilled > now:
-                    share = inflow_share(records, scene, stream, visit.inflow, unfilled, dither, whole)
+                    share = inflow_share(records, past, stream, visit.inflow, unfilled, rounding, whole)
                 short = max(share / visit.quantity, customer_now) if unfilled > now else customer_now
                 kits = np.ceil(short) if whole else short
             missing[i, at(plan)] = short

@@ -16,8 +16,9 @@ from ssplace.network.chain import Chain
 from ssplace.simulation import kernel
 from ssplace.simulation.kernel import Request, Tallies
 from ssplace.simulation.layout import lay_out
+from ssplace.simulation.past import Past
 from ssplace.simulation.recursion import Work
-from ssplace.simulation.scene import Scene
+from ssplace.simulation.tuning import TUNING
 
 # Names one sample among those that a seed provides. Different keys give independent random numbers.
 Key = tuple[int, ...]
@@ -49,7 +50,7 @@ class Simulator:
         self.chain, self.seed, self.threads = chain, seed, threads or available_cores()
         self.layout = lay_out(chain)
         self._column = np.maximum(np.cumsum(chain.demand > 0) - 1, 0)
-        self._capacity = 2 * self.layout.orders + 6 * len(self.layout.streams) + 256
+        self._capacity = int(np.dot(TUNING.room, (self.layout.orders, len(self.layout.streams), 1)))
 
     def warm_up(self, clock: Clock) -> None:
         """Load the compiled loops, outside the time limit: the first run after installing compiles them."""
@@ -62,7 +63,7 @@ class Simulator:
     def work(self, plans: int = 1, stock_share: float = 1.0) -> float:
         """Rough seconds of one core for a replication."""
         layout = self.layout
-        return 1e-9 * (layout.scene_work + (1 + stock_share) * (layout.sweep_work + plans * layout.plan_work))
+        return 1e-9 * (layout.draw_work + (1 + stock_share) * (layout.sweep_work + plans * layout.plan_work))
 
     def delays(
         self, plans: np.ndarray, count: int, key: Key, clock: Clock, wanted: np.ndarray | None = None
@@ -71,13 +72,7 @@ class Simulator:
         return self._run("delay", plans, count, key, clock, float(wanted is None), wanted=wanted)
 
     def curves(
-        self,
-        plans: np.ndarray,
-        width: np.ndarray,
-        count: int,
-        key: Key,
-        clock: Clock,
-        stock_share: float = 1.0,
+        self, plans: np.ndarray, width: np.ndarray, count: int, key: Key, clock: Clock, stock_share: float = 1
     ) -> Sample:
         """Stock, and histograms from which each demand stage's service and stock follow at any level."""
         return self._run("bins", plans, count, key, clock, stock_share, width=width)
@@ -110,9 +105,11 @@ class Simulator:
             column=self._column,
             prices=np.zeros((0, 0)) if prices is None else prices,
         )
-        # Long enough to hide the set-up, and independent of the plans, so that a key fixes the scenes.
-        longest = max(1e-2, 4e-5 * len(self.layout.times), 6e-5 * len(self.chain.customers)) / self.work()
-        blocks = min(2 * math.ceil(count / (2 * min(longest, 16384) + 2)), count)
+        # Independent of the plans, so that a key fixes what is drawn.
+        for_times = TUNING.block_seconds_a_time * len(self.layout.times)
+        for_tallies = TUNING.block_seconds_a_customer * len(self.chain.customers)
+        longest = min(max(TUNING.block_seconds, for_times, for_tallies) / self.work(), TUNING.block_size)
+        blocks = min(2 * math.ceil(count / (2 * longest + 2)), count)
         sizes = [count // blocks + (block < count % blocks) for block in range(blocks)]
 
         def run_block(block: int) -> Tallies:
@@ -164,7 +161,7 @@ class Simulator:
             age, total, batch = np.empty((3, room))
             buckets, guide = np.empty(4 * room + 1, np.int32), np.empty(room, np.int32)
             streams, drawn = layout.streams.copy(), np.empty(len(times))
-            scene = Scene(streams, drawn, age, total, batch, counts, np.empty(stages), buckets, guide)
+            past = Past(streams, drawn, age, total, batch, counts, np.empty(stages), buckets, guide)
             out = Tallies(
                 stock=np.zeros((7, stages, plans)),
                 cost=np.zeros((3, plans)),
@@ -176,7 +173,7 @@ class Simulator:
                 path_stage=np.zeros((size * slopes, layout.path_slots), np.int32),
                 path_slope=np.zeros((size * slopes, layout.path_slots)),
             )
-            if kernel.replicate(layout.records, scene, work, request, out, times, rng):
+            if kernel.replicate(layout.records, past, work, request, out, times, rng):
                 return out
             # A time far in its tail. The same numbers are drawn again, so the result does not depend on this.
-            self._capacity = max(self._capacity, 4 * room)
+            self._capacity = max(self._capacity, TUNING.room_growth * room)

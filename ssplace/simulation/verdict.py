@@ -13,14 +13,10 @@ from scipy import special
 from ssplace.clock import Clock
 from ssplace.simulation import kernel
 from ssplace.simulation.simulator import Key, Sample, Simulator
+from ssplace.simulation.tuning import LOOKS
 
-TOLERANCE = 0.002
+TOLERANCE, Z_PASS = LOOKS.tolerance, LOOKS.z_pass
 Z_95 = 1.959964
-LOOKS = 10
-# Pocock's limit: ten looks at this level pass a bad stage no more often than one look at 95%.
-Z_PASS = 2.56
-# Rough seconds of one core after which a stage stays undecided.
-_MOST_WORK = 600
 
 
 @dataclass(frozen=True)
@@ -43,6 +39,9 @@ class Measurement:
         low, high = wilson(self.fill_rate, self.count, Z_95)
         return np.maximum(self.fill_rate - low, high - self.fill_rate)
 
+    def clears(self, target: np.ndarray) -> np.ndarray:
+        return (self.fill_rate - self.halfwidth >= target - TOLERANCE) | (target == 0)
+
 
 def wilson(share: np.ndarray, count: np.ndarray, z: float) -> tuple[np.ndarray, np.ndarray]:
     """Limits for a proportion that stay honest near 0 and 1."""
@@ -58,8 +57,7 @@ def measure(simulator: Simulator, plans: np.ndarray, count: int, key: Key, clock
     on_time = sample.tallies.delay[0, :, 0].copy()
     undecided = np.zeros(len(on_time), bool)
     found = Measurement(sample, np.full(len(on_time), sample.count), on_time, undecided, undecided)
-    target = simulator.chain.target[simulator.chain.customers]
-    return replace(found, passed=(found.fill_rate - found.halfwidth >= target - TOLERANCE) | (target == 0))
+    return replace(found, passed=found.clears(simulator.chain.target[simulator.chain.customers]))
 
 
 def verify(
@@ -69,7 +67,7 @@ def verify(
     clock: Clock,
     settled: Measurement | None = None,
     most: float | None = None,
-    first: int = 50_000,
+    first: int = LOOKS.first_most,
 ) -> Measurement:
     """Look until every stage is decided. Stages that passed in `settled` keep that evidence.
 
@@ -77,12 +75,14 @@ def verify(
     """
     chain = simulator.chain
     target = chain.target[chain.customers]
-    # Any of hundreds of good stages may look bad by chance, so the level for failing is shared among them.
-    z_fail = -special.ndtri(0.025 / len(target) / LOOKS)
+    z_fail = -special.ndtri(LOOKS.false_miss / len(target) / LOOKS.count)
     work = simulator.work()
-    fewest = int(np.clip(0.25 / work, np.clip(4 / work, 200, 2000), first))
-    enough = max(36 * (target * (1 - target)).max() / TOLERANCE**2, min(8 / work, 4e6))
-    looks = np.geomspace(fewest, max(most or min(enough, _MOST_WORK / work), 2 * fewest), LOOKS)
+    floor = np.clip(LOOKS.cheap_seconds / work, *LOOKS.first_floor)
+    fewest = int(np.clip(LOOKS.first_seconds / work, floor, first))
+    needed = LOOKS.last_errors**2 * (target * (1 - target)).max() / TOLERANCE**2
+    affordable = min(LOOKS.last_seconds / work, LOOKS.last_most)
+    last = most or min(max(needed, affordable), LOOKS.most_seconds / work)
+    looks = np.geomspace(fewest, max(last, 2 * fewest), LOOKS.count)
     found = measure(simulator, plans, fewest, key, clock)
     count, on_time, passed, failed = found.count, found.on_time, target == 0, np.zeros(len(target), bool)
     if settled:
@@ -93,33 +93,28 @@ def verify(
             if not (undecided := ~(passed | failed)).any() or clock.expired:
                 break
             # One miss decides the plan. The rest matter only if they are cheap, or are to be topped up.
-            if failed.any() and not most and total * work > 4:
+            if failed.any() and not most and total * work > LOOKS.cheap_seconds:
                 break
             clock.report(
                 f"Verifying: {undecided.sum()} of {len(target)} stages undecided, {total:,.0f} replications"
             )
             wanted = np.zeros(len(chain), bool)
             wanted[chain.customers[undecided]] = True
-            sample = simulator.delays(
-                plans[:1], math.ceil(total - count[undecided][0]), (*key, look), clock, wanted
-            )
+            more = math.ceil(total - count[undecided][0])
+            sample = simulator.delays(plans[:1], more, (*key, look), clock, wanted)
             count, on_time = count + sample.count * undecided, on_time + sample.tallies.delay[0, :, 0]
         passed |= ~failed & (wilson(on_time / count, count, Z_PASS)[0] >= target - TOLERANCE)
         failed |= ~passed & (wilson(on_time / count, count, z_fail)[1] < target - TOLERANCE)
     found = Measurement(found.first, count, on_time, passed, failed)
-    return replace(
-        found, passed=passed & ((found.fill_rate - found.halfwidth >= target - TOLERANCE) | (target == 0))
-    )
+    return replace(found, passed=passed & found.clears(target))
 
 
 def cost_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Each plan's mean cost, and the half-width of its 95% interval."""
     count, (total, squares, _) = sample.stock_count, sample.tallies.cost
     variance = np.maximum(squares / count - (total / count) ** 2, 0) / max(count - 1, 1)
-    cost = (
-        sample.mean(kernel.HOLDING).sum(axis=1)
-        + sample.mean(kernel.OWN_BACKORDERS) @ simulator.chain.backorder
-    )
+    holding, owed = sample.mean(kernel.HOLDING), sample.mean(kernel.OWN_BACKORDERS)
+    cost = holding.sum(axis=1) + owed @ simulator.chain.backorder
     return cost, special.stdtrit(max(count - 1, 1), 0.975) * np.sqrt(variance)
 
 

@@ -15,6 +15,7 @@ from ssplace.reproduction import published
 from ssplace.reproduction.experiments import plan_of, table_2_network
 from ssplace.simulation import kernel, layout
 from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.tuning import Tuning
 
 
 def simulated(network, plan, count=200_000, **options):
@@ -150,14 +151,14 @@ def test_a_shared_part_with_quantity_three(sds):
 @pytest.mark.parametrize(("rate", "exact"), [(40, True), (52, False)])
 def test_both_sides_of_the_volume_threshold_agree_with_single_units(rate, exact):
     network = shared_part(rate, None, None)
-    assert layout.lay_out(compile_network(network)).is_exact == exact
+    assert layout.lay_out(compile_network(network)).streams["by_order"].all() == exact
     assert_agrees_with_events(
         network, {"Part": 16 * rate, "Big": int(1.3 * rate), "Small": int(0.8 * rate)}, 800, 0.03
     )
 
 
 def test_cells_agree_with_single_units_even_at_low_volume(monkeypatch):
-    monkeypatch.setattr(layout, "MOST_ORDERS", 5)
+    monkeypatch.setattr(layout, "TUNING", Tuning(most_orders=5))
     assert_agrees_with_events(shared_part(1, 1.6, 0.5), {"Part": 14, "Big": 3, "Small": 2}, 20_000)
 
 
@@ -166,14 +167,14 @@ def test_cells_agree_with_orders_one_by_one(sds, monkeypatch):
     network, plan = shared_part(50, *sds), {"Part": 760, "Big": 78, "Small": 60}
     found = []
     for most in (10**6, 0):
-        monkeypatch.setattr(layout, "MOST_ORDERS", most)
+        monkeypatch.setattr(layout, "TUNING", Tuning(most_orders=most))
         found.append(simulated(network, plan, 100_000).simulation)
     assert found[1].cost == pytest.approx(found[0].cost, rel=0.012)
     assert found[1].fill_rate == pytest.approx(found[0].fill_rate, abs=0.006)
 
 
 def test_work_does_not_grow_with_the_rate():
-    works = [layout.lay_out(compile_network(shared_part(rate, None, None))).scene_work for rate in (1e3, 1e6)]
+    works = [layout.lay_out(compile_network(shared_part(rate, None, None))).draw_work for rate in (1e3, 1e6)]
     assert works[0] == works[1]
 
 

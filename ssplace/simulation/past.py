@@ -1,28 +1,25 @@
-"""One replication's demand: every stream's history, back to the oldest moment that can still matter."""
+"""What one replication draws: every time, and every stream back to the oldest moment that can matter."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.simulation.jit import at, inner, small
-from ssplace.simulation.layout import BATCH_NODES, GAMMA_NODES, GAMMA_STEP, LOOKUP, Records
+from ssplace.simulation.jit import Rng, at, inner, small
+from ssplace.simulation.layout import BATCH_NODES, GAMMA_NODES, GAMMA_STEP, LOOKUP
+from ssplace.simulation.records import Records, Stream
 
 
-class Scene(NamedTuple):
+class Past(NamedTuple):
     streams: np.ndarray
-    times: np.ndarray
-    # Orders, youngest first, at start + 1 .. stop - 1 of their stream. `total` counts units up to and with
-    # the order; it is 0 at `start`. `batch` is the customer's own order size, before any link quantity.
-    age: np.ndarray
-    total: np.ndarray
-    batch: np.ndarray
-    # Units younger than each cell edge.
-    counts: np.ndarray
-    stage_age: np.ndarray
+    times: np.ndarray  # one draw of each processing, supply and transit time
+    age: np.ndarray  # of each order: stream by stream, youngest first
+    total: np.ndarray  # units up to and with the order; 0 at its stream's `start`
+    batch: np.ndarray  # the customer's own order size, before any link quantity
+    counts: np.ndarray  # by a stream's `row`: the units younger than each cell edge
+    stage_age: np.ndarray  # the oldest at which each stage is looked at
     buckets: np.ndarray  # scratch, for merging orders and then for indexing them
-    # Beside a stream's orders: the last one that is younger than each of as many equal slices of time.
-    guide: np.ndarray
+    guide: np.ndarray  # beside a stream's orders: the last one younger than each of as many slices of time
 
 
 @small
@@ -34,9 +31,7 @@ def cell_of(records: Records, age: float) -> int:
 
 
 @small
-def draw_times(
-    records: Records, scene: Scene, drawn: np.ndarray, column: int, rng: np.random.Generator
-) -> None:
+def draw_times(records: Records, past: Past, drawn: np.ndarray, column: int, rng: Rng) -> None:
     """`drawn` holds the times that have no table."""
     for i, gamma in enumerate(records.gammas):
         if gamma.row < 0:
@@ -47,121 +42,108 @@ def draw_times(
             low, high = records.gamma_quantiles[row, at(node)], records.gamma_quantiles[row, at(node + 1)]
             time = gamma.scale * (low + (place - node) * (high - low))
         # A shade shorter, so that what arrives just on time is not late by rounding.
-        scene.times[at(i)] = time * (1 - 1e-10)
+        past.times[at(i)] = time * (1 - 1e-10)
 
 
 @small
-def draw_scene(records: Records, scene: Scene, wanted: np.ndarray, rng: np.random.Generator) -> bool:
+def draw_past(records: Records, past: Past, wanted: np.ndarray, rng: Rng) -> bool:
     """Draw the streams that the `wanted` stages depend on. False if the orders do not fit their buffer."""
-    _find_reaches(records, scene, wanted, rng)
+    _find_reaches(records, past, wanted, rng)
     used = 0
-    for stream in scene.streams:
+    for stream in past.streams:
         if stream.reach < 0:
             continue
-        if stream.exact:
+        if stream.by_order:
             stream.start = used
-            outside = stream.first == stream.last
-            used = (
-                _draw_orders(records, scene, stream, rng)
-                if outside
-                else _merge_orders(records, scene, stream)
-            )
-            if not 0 <= used < len(scene.age):
+            if stream.first == stream.last:
+                used = _draw_orders(records, past, stream, rng)
+            else:
+                used = _merge_orders(records, past, stream)
+            if not 0 <= used < len(past.age):
                 return False
-            stream.stop, scene.age[used] = used, np.inf
+            stream.stop, past.age[used] = used, np.inf
             used += 1
-            _index_orders(scene, stream)
+            _index_orders(past, stream)
         if stream.row >= 0:
-            counts = scene.counts[stream.row, : stream.cells + 1]
+            counts = past.counts[stream.row, : stream.cells + 1]
             counts[:] = 0
-            if stream.exact:
-                _count_orders(records, scene, stream, counts)
+            if stream.by_order:
+                _count_orders(records, past, stream, counts)
             elif stream.first == stream.last:
                 _draw_counts(records.edges, stream, counts, rng)
-            for inflow in records.inflows[stream.first : stream.first if stream.exact else stream.last]:
-                part, units = scene.counts[scene.streams[inflow.stream].row], inflow.units
+            for inflow in records.inflows[stream.first : stream.first if stream.by_order else stream.last]:
+                part, units = past.counts[past.streams[inflow.stream].row], inflow.units
                 for cell in range(len(counts)):
                     counts[cell] += units * part[cell]
     return True
 
 
 @small
-def _find_reaches(records: Records, scene: Scene, wanted: np.ndarray, rng: np.random.Generator) -> None:
+def _find_reaches(records: Records, past: Past, wanted: np.ndarray, rng: Rng) -> None:
     """How far back each stream must go: the longest sum of times through any stage that it feeds."""
-    streams, times, stage_age = scene.streams, scene.times, scene.stage_age
+    streams, times, stage_age = past.streams, past.times, past.stage_age
     for stream in streams:
-        stream.reach, stream.delay = -1.0, 0.0
+        stream.reach, stream.newest = -1.0, 0.0
         if stream.first == stream.last and stream.dispersion < 1:
             # The gap that spans the present is drawn in proportion to its length.
-            spanning = (
-                rng.standard_gamma(1 / stream.dispersion + 1) * stream.dispersion
-                if stream.dispersion
-                else 1.0
-            )
-            stream.delay = rng.random() * spanning / stream.rate
+            spread = stream.dispersion
+            spanning = rng.standard_gamma(1 / spread + 1) * spread if spread else 1.0
+            stream.newest = rng.random() * spanning / stream.rate
     for k, stage in enumerate(records.stages):
         stage_age[k] = -np.inf
         if wanted[k]:
             source = streams[stage.source]
-            stage_age[k] = source.delay
-            if source.delay and not source.exact:  # its last unit may be placed anywhere in its cell
-                stage_age[k] = records.edges[cell_of(records, source.delay) + 1]
+            stage_age[k] = source.newest
+            if source.newest and not source.by_order:  # its last unit may be placed anywhere in its cell
+                stage_age[k] = records.edges[cell_of(records, source.newest) + 1]
     for link in records.links:
         age = stage_age[link.customer] + times[records.stages[link.customer].processing] + times[link.transit]
         stage_age[link.supplier] = max(stage_age[link.supplier], age)
     for k, stage in enumerate(records.stages):
-        if stage.live:
+        if stage.in_use:
             stream = streams[stage.stream]
             stream.reach = max(stream.reach, stage_age[k] + times[stage.processing] + times[stage.supply])
     for i in range(len(streams) - 1, -1, -1):
         stream = streams[i]
         if stream.reach >= 0 and stream.row >= 0:
             stream.cells = cell_of(records, stream.reach) + 1
-            if not stream.exact:  # to just inside the last cell's edge, which its inflows must reach too
+            if not stream.by_order:  # to just inside the last cell's edge, which its inflows must reach too
                 stream.reach = records.edges[stream.cells] * (1 - 1e-12)
         for inflow in records.inflows[stream.first : stream.last]:
             streams[inflow.stream].reach = max(streams[inflow.stream].reach, stream.reach)
 
 
 @small
-def _draw_orders(records: Records, scene: Scene, stream: np.record, rng: np.random.Generator) -> int:
+def _draw_orders(records: Records, past: Past, stream: Stream, rng: Rng) -> int:
     dispersion, gap, slot = stream.dispersion, 1 / stream.rate, stream.start
-    if slot >= len(scene.age):
+    if slot >= len(past.age):
         return -1
     lumpy, regular, reach = dispersion > 1, dispersion < 1, stream.reach
     if lumpy:
         gap *= (dispersion - 1) / math.log(dispersion)
-    scene.age[slot], scene.total[slot] = -1.0, 0.0
+    past.age[slot], past.total[slot] = -1.0, 0.0
     if not (lumpy or regular):
-        return _draw_single_orders(scene.age, scene.total, scene.batch, slot, gap, reach, rng)
-    age, total = stream.delay if regular else gap * rng.standard_exponential(), 0.0
+        return _draw_single_orders(past.age, past.total, past.batch, slot, gap, reach, rng)
+    age, total = stream.newest if regular else gap * rng.standard_exponential(), 0.0
     while age <= reach:
         slot += 1
-        if slot >= len(scene.age):
+        if slot >= len(past.age):
             return -1
         batch = 1.0
         if lumpy:
             place = rng.random() * (BATCH_NODES - 1)
-            low, high = (
-                records.batch_scales[stream.lumpy, int(place)],
-                records.batch_scales[stream.lumpy, int(place) + 1],
-            )
+            low = records.batch_scales[stream.batch_row, int(place)]
+            high = records.batch_scales[stream.batch_row, int(place) + 1]
             batch += np.floor(rng.standard_exponential() * (low + (place - int(place)) * (high - low)))
         total += batch
-        scene.age[at(slot)], scene.total[at(slot)], scene.batch[at(slot)] = age, total, batch
+        past.age[at(slot)], past.total[at(slot)], past.batch[at(slot)] = age, total, batch
         age += gap * (_regular_gaps(1.0, dispersion, rng) if regular else rng.standard_exponential())
     return slot + 1
 
 
 @inner
 def _draw_single_orders(
-    age: np.ndarray,
-    total: np.ndarray,
-    batch: np.ndarray,
-    start: int,
-    gap: float,
-    reach: float,
-    rng: np.random.Generator,
+    age: np.ndarray, total: np.ndarray, batch: np.ndarray, start: int, gap: float, reach: float, rng: Rng
 ) -> int:
     """Poisson demand, the commonest case. Each draw is a call, so its loop does the least it can."""
     stop, oldest = start + 1, gap * rng.standard_exponential()
@@ -176,7 +158,7 @@ def _draw_single_orders(
 
 
 @inner
-def _gamma(shape: float, rng: np.random.Generator) -> float:
+def _gamma(shape: float, rng: Rng) -> float:
     if shape < 100:
         return rng.standard_gamma(shape)
     # Wilson and Hilferty's cube, whose distribution function is off by under 5e-5 from here on.
@@ -184,25 +166,25 @@ def _gamma(shape: float, rng: np.random.Generator) -> float:
 
 
 @small
-def _regular_gaps(count: float, dispersion: float, rng: np.random.Generator) -> float:
+def _regular_gaps(count: float, dispersion: float, rng: Rng) -> float:
     """The sum of `count` gamma gaps of mean 1."""
     return _gamma(count / dispersion, rng) * dispersion if dispersion else count
 
 
 @inner
-def _merge_orders(records: Records, scene: Scene, stream: np.record) -> int:
+def _merge_orders(records: Records, past: Past, stream: Stream) -> int:
     """Sort the inflows' orders by buckets of age. One order that comes by several routes stays one."""
-    age, total, batch, buckets = scene.age, scene.total, scene.batch, scene.buckets
+    age, total, batch, buckets = past.age, past.total, past.batch, past.buckets
     inflows, first, reach = records.inflows[stream.first : stream.last], stream.start + 1, stream.reach
     most = 1
     for inflow in inflows:
-        most += scene.streams[inflow.stream].stop - scene.streams[inflow.stream].start
+        most += past.streams[inflow.stream].stop - past.streams[inflow.stream].start
     if first + most >= len(age):
         return -1
     scale = 4 * (most - 1) / reach if reach > 0 else 0.0
     buckets[: 4 * most + 1] = 0
     for inflow in inflows:
-        for order in range(scene.streams[inflow.stream].start + 1, scene.streams[inflow.stream].stop):
+        for order in range(past.streams[inflow.stream].start + 1, past.streams[inflow.stream].stop):
             if age[order] > reach:
                 break
             buckets[int(age[order] * scale) + 1] += 1
@@ -211,7 +193,7 @@ def _merge_orders(records: Records, scene: Scene, stream: np.record) -> int:
         count += buckets[bucket]
         buckets[bucket] = count
     for inflow in inflows:
-        for order in range(scene.streams[inflow.stream].start + 1, scene.streams[inflow.stream].stop):
+        for order in range(past.streams[inflow.stream].start + 1, past.streams[inflow.stream].stop):
             if age[order] > reach:
                 break
             bucket = int(age[order] * scale)
@@ -236,16 +218,16 @@ def _merge_orders(records: Records, scene: Scene, stream: np.record) -> int:
 
 
 @small
-def _index_orders(scene: Scene, stream: np.record) -> None:
-    guide, age, start, count = scene.guide, scene.age, at(stream.start), at(stream.stop - stream.start)
+def _index_orders(past: Past, stream: Stream) -> None:
+    guide, age, start, count = past.guide, past.age, at(stream.start), at(stream.stop - stream.start)
     stream.slices = slices = (count - 1) / stream.reach if stream.reach > 0 else 0.0
     for piece in range(count + at(1)):
         guide[start + piece] = 0
     # Two loops, since in one each order waits for the slice of the order before it.
     for order in range(at(1), count):
-        scene.buckets[order] = np.int32(age[start + order] * slices) + 1
+        past.buckets[order] = np.int32(age[start + order] * slices) + 1
     for order in range(at(1), count):
-        guide[start + at(scene.buckets[order])] += 1
+        guide[start + at(past.buckets[order])] += 1
     # A running sum, since a running maximum compiles to a branch that cannot be predicted.
     younger = 0
     for piece in range(count + at(1)):
@@ -254,9 +236,9 @@ def _index_orders(scene: Scene, stream: np.record) -> None:
 
 
 @small
-def _count_orders(records: Records, scene: Scene, stream: np.record, counts: np.ndarray) -> None:
+def _count_orders(records: Records, past: Past, stream: Stream, counts: np.ndarray) -> None:
     for order in range(stream.start + 1, stream.stop):
-        counts[at(cell_of(records, scene.age[at(order)]) + 1)] = scene.total[at(order)]
+        counts[at(cell_of(records, past.age[at(order)]) + 1)] = past.total[at(order)]
     units = 0.0
     for cell in range(len(counts)):
         units = max(units, counts[cell])
@@ -264,7 +246,7 @@ def _count_orders(records: Records, scene: Scene, stream: np.record, counts: np.
 
 
 @small
-def _poisson(mean: float, rng: np.random.Generator) -> float:
+def _poisson(mean: float, rng: Rng) -> float:
     """By inversion; from a mean of 12, a rounded normal with the Poisson's first three moments."""
     if mean >= 12:
         score = rng.standard_normal()
@@ -278,7 +260,7 @@ def _poisson(mean: float, rng: np.random.Generator) -> float:
 
 
 @inner
-def _draw_counts(edges: np.ndarray, stream: np.record, counts: np.ndarray, rng: np.random.Generator) -> None:
+def _draw_counts(edges: np.ndarray, stream: Stream, counts: np.ndarray, rng: Rng) -> None:
     rate, dispersion = stream.rate, stream.dispersion
     if dispersion >= 1:
         for cell in range(len(counts) - 1):
@@ -288,7 +270,7 @@ def _draw_counts(edges: np.ndarray, stream: np.record, counts: np.ndarray, rng: 
             counts[cell + 1] = counts[cell] + _poisson(mean, rng)
         return
     # Regular demand: leap from one unit's exact time to a later one's, just past each edge.
-    units, age, units_before, age_before = 1.0, stream.delay, 0.0, 0.0
+    units, age, units_before, age_before = 1.0, stream.newest, 0.0, 0.0
     for cell in range(1, len(counts)):
         while age < edges[cell]:
             leap = np.ceil((edges[cell] - age) * rate)
