@@ -38,7 +38,8 @@ def solve(network: Network, **options: Unpack[Keywords]) -> Result:
         solver: "highs", or any MIP solver that Pyomo finds.
         accelerate: let the DP bound, start and shrink a MIP with limits. The optimum is the same.
         time_limit: seconds after which the best plan so far is returned. Ctrl-C does the same.
-        seed: fixes all random numbers; the result is the same for any number of `threads`.
+        seed: fixes all random numbers.
+        threads: for simulation, by default one a core. The result is the same for any number.
         progress: called with a line of text at each step.
     """
     chosen = Options(**options)
