@@ -44,6 +44,15 @@ class Cap:
 
 
 @dataclass(frozen=True, eq=False)
+class Group:
+    """A target for several demand stages together: `weight` @ their fill rates. The weights add up to 1."""
+
+    name: str
+    target: float
+    weight: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Chain:
     """Arrays have one entry a stage. Links into stages that no demand reaches are left out."""
 
@@ -71,6 +80,7 @@ class Chain:
     caps: tuple[Cap, ...]
     # The links that close a loop when directions are ignored. A tree or forest has none.
     loop_links: tuple[Arc, ...]
+    groups: tuple[Group, ...] = ()
 
     def __len__(self) -> int:
         return len(self.names)
