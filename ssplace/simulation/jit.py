@@ -1,33 +1,39 @@
 """Compilation of the simulator's inner loops, which is cached on disk after the first run."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit
+
+from ssplace.simulation.cache import Cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 Rng = np.random.Generator
 
 # These functions allocate nothing. Without reference counting on their arrays they run several times quicker.
 _INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# The globals of each module that has compiled functions, where the cache finds their constants.
+_namespaces: dict[str, dict[str, Any]] = {}
 
 
-def inner(function: F) -> F:
-    return njit(**_INNER)(function)
+def inner(function: F, **options: bool) -> F:
+    _namespaces[function.__module__] = function.__globals__
+    return njit(**_INNER | options)(function)
 
 
 def small(function: F) -> F:
     """For a function that is short, or is run often with arguments that are dear to pass."""
-    return njit(forceinline=True, **_INNER)(function)
+    return inner(function, forceinline=True)
 
 
 def entry(function: F) -> F:
-    options = _INNER | {"nogil": True, "no_cpython_wrapper": False}
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder for the cache can be written
-        return njit(**options)(function)
+    """For a function that Python calls. Its module's constants must stand above it, for the cache to see."""
+    compiled: Any = inner(function, nogil=True, no_cpython_wrapper=False)
+    with suppress(RuntimeError, OSError):  # no folder for the cache can be written
+        compiled._cache = Cache(function, [_namespaces[name] for name in sorted(_namespaces)])
+    return compiled
 
 
 @small

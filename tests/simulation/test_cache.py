@@ -1,0 +1,118 @@
+"""The real simulator is slow to compile, so these tests cache small functions by the same decorator."""
+
+import errno
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numba
+import pytest
+
+from ssplace.simulation import cache, jit, kernel
+
+ROOT = Path(__file__).resolve().parents[2]
+PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
+TOY = """
+from ssplace.simulation.jit import entry
+
+@entry
+def answer():
+    return STEP + 1
+"""
+
+
+@pytest.fixture(params=["beside the source", "NUMBA_CACHE_DIR"])
+def run(request, tmp_path, monkeypatch):
+    """Loads the toy afresh, as a new process would; gives its answer, and whether it was cached."""
+    folder = "" if request.param == "beside the source" else str(tmp_path / "cache")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", folder)
+    monkeypatch.setattr(jit, "_namespaces", {})
+    (tmp_path / "toy.py").write_text(TOY)
+
+    def call(step=1):
+        names = {"__name__": __name__, "STEP": step}
+        exec(compile(TOY, str(tmp_path / "toy.py"), "exec"), names)
+        return names["answer"](), bool(names["answer"].stats.cache_hits)
+
+    return call
+
+
+def test_the_simulator_uses_this_cache():
+    assert isinstance(kernel.replicate._cache, cache.Cache)
+
+
+def test_the_cache_follows_other_sources_and_constants(run, tmp_path):
+    assert [run(), run()] == [(2, False), (2, True)]
+    (tmp_path / "helper.py").write_text("# new")
+    assert [run(), run(), run(5), run(5)] == [(2, False), (2, True), (6, False), (6, True)]
+    assert len(list(tmp_path.rglob("*.nb?"))) == 2
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", ["empty", "cut short", "overwritten"])
+def test_a_damaged_file_is_compiled_again_and_mended(run, tmp_path, suffix, damage):
+    run()
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    data = path.read_bytes()
+    half = len(data) // 2
+    overwritten = data[:half] + b"\xff" * 32 + data[half + 32 :]
+    path.write_bytes({"empty": b"", "cut short": data[:half], "overwritten": overwritten}[damage])
+    assert [run(), run()] == [(2, False), (2, True)]
+
+
+def test_an_earlier_releases_index_is_cleared_away_unread(run, tmp_path):
+    run()
+    (index,) = tmp_path.rglob("*.nbi")
+    earlier = index.rename(index.with_name("toy.answer-4.py311.nbi"))
+    earlier.write_bytes(b"cssplace.simulation.scene\nScene\n.")
+    assert run() == (2, False)
+    assert not earlier.exists()
+
+
+@pytest.mark.parametrize(("call", "code"), [("makedirs", errno.EACCES), ("replace", errno.ENOSPC)])
+def test_it_runs_where_nothing_can_be_written(run, tmp_path, monkeypatch, call, code):
+    def refuse(*_, **__):
+        raise OSError(code, os.strerror(code))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, call, refuse)
+        assert [run(), run()] == [(2, False), (2, False)]
+    assert not list(tmp_path.rglob("*.nb*"))
+
+
+def test_a_wheel_upgraded_in_place_runs_its_new_code(tmp_path):
+    source, prefix = tmp_path / "source", tmp_path / "prefix"
+    for folder in ("ssplace", "models", "solvers"):
+        ignored = shutil.ignore_patterns("__pycache__", "models", "solvers")
+        shutil.copytree(ROOT / folder, source / folder, ignore=ignored)
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    # An entry beside the real one. Only the file of the function that it calls differs between the wheels.
+    with (source / "ssplace/simulation/kernel.py").open("a") as file:
+        file.write("\n@entry\ndef probe():\n    return last_below(OFFSETS, 0, 9, -np.inf)\n")
+    code = "from ssplace.simulation.kernel import probe; print(probe())"
+    subprocess.run([*PIP, "wheel", *OFFLINE, "-w", source, source], check=True)
+    (old,) = source.glob("*.whl")
+    with zipfile.ZipFile(old) as before, zipfile.ZipFile(tmp_path / old.name, "w") as after:
+        for name in before.namelist():
+            after.writestr(name, before.read(name).replace(b"return int(found)", b"return int(found) + 7"))
+
+    def install(wheel):
+        # Over the old files, since `--target` would delete the folder and its cache with it.
+        options = ["--ignore-installed", "--no-compile", "--no-warn-script-location", "--prefix", prefix]
+        subprocess.run([*PIP, "install", *OFFLINE, *options, wheel], check=True)
+
+    def probe():
+        site = next(prefix.rglob("ssplace-*.dist-info")).parent
+        environment = os.environ | {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": ""}
+        return int(subprocess.check_output([sys.executable, "-B", "-c", code], cwd=prefix, env=environment))
+
+    install(old)
+    assert probe() == 0
+    install(tmp_path / old.name)
+    assert list(prefix.rglob("*.nbc"))
+    assert probe() == 7
