@@ -58,7 +58,7 @@ def solve_in_rounds(zoom: Zoom, placed: Placement, engine: Engine, clock: Clock)
         if solution.status != "optimal":
             return solved[-1] if solved and zoom.is_valid(zoom.off_grid(placed.pins[0])) else outcome
         objectives = [found.solution.objective or 0 for found in (*solved[-1:], outcome)]
-        stalled = solved and np.isclose(objectives[0], objectives[1], TUNING.stall, 0)
+        stalled = bool(solved) and np.isclose(objectives[0], objectives[1], TUNING.stall, 0)
         solved.append(outcome)
         with clock.timing("tables"):
             real = zoom.off_grid(solution.levels)
