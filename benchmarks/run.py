@@ -8,6 +8,7 @@ from pathlib import Path
 
 import quality
 import real_data
+import rules
 import speed
 
 SUITES = {
@@ -16,6 +17,9 @@ SUITES = {
     "bulldozer": quality.bulldozer,
     "table2": quality.table_2,
     "trees": quality.random_trees,
+    "limit-rules": rules.limits_as_rules,
+    "random-rules": rules.random_rules,
+    "chain-rules": rules.chains_with_rules,
     "carparts": real_data.car_parts,
     "willems": real_data.willems,
 }
@@ -28,7 +32,7 @@ def main() -> None:
     parser.add_argument("--chains", type=int, nargs="+", default=range(1, 39), help="which Willems chains")
     options = parser.parse_args()
     for name in options.suites:
-        if name not in SUITES or (name in ("carparts", "willems") and not options.data):
+        if name not in SUITES or (name in ("chain-rules", "carparts", "willems") and not options.data):
             parser.error(f"{name} is no suite, or needs --data")
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "pyomo", "highspy")

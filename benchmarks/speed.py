@@ -18,6 +18,16 @@ from ssplace.program.settings import Settings
 from ssplace.program.solving import solve_program
 
 BULLDOZER = ssplace.example("bulldozer")
+MIDDLE = ["Main assembly", "Common subassembly", "Chassis/platform"]
+LIMITS = {
+    "none": (),
+    "investment 4,400,000": (Limit("investment", 4.4e6),),
+    "investment 1,300,000 over three stages": (Limit("investment", 1.3e6, stages=MIDDLE),),
+    "units 200": (Limit("units", 200),),
+    "stocked stages 6": (Limit("stocked_stages", 6),),
+    "holding cost 265,000 at Final assembly": (Limit("holding_cost", 265_000, stages=["Final assembly"]),),
+    "units 220 and stocked stages 8": (Limit("units", 220), Limit("stocked_stages", 8)),
+}
 
 
 def program(network, method="dp"):
@@ -146,7 +156,7 @@ def through_pyomo():
     from ssplace.solvers.matrix import compile_model
 
     tables = program(BULLDOZER).tables
-    matrix = compile_model(formulate(tables, expressions=False))
+    matrix = compile_model(formulate(tables))
     ours, direct = medians(
         lambda: mip.solve_tables(tables, Prices(), "highs", Clock()), lambda: backend.load_highs(matrix).run()
     )
@@ -156,20 +166,8 @@ def through_pyomo():
 
 def limits(_):
     yield "Limit", "Objective", "Status", "Seconds", "Variables", "Without elimination: seconds", "Variables"
-    middle = ["Main assembly", "Common subassembly", "Chassis/platform"]
-    cases = {
-        "none": (),
-        "investment 4,400,000": (Limit("investment", 4.4e6),),
-        "investment 1,300,000 over three stages": (Limit("investment", 1.3e6, stages=middle),),
-        "units 200": (Limit("units", 200),),
-        "stocked stages 6": (Limit("stocked_stages", 6),),
-        "holding cost 265,000 at Final assembly": (
-            Limit("holding_cost", 265_000, stages=["Final assembly"]),
-        ),
-        "units 220 and stocked stages 8": (Limit("units", 220), Limit("stocked_stages", 8)),
-    }
     warm_up()
-    for name, case in cases.items():
+    for name, case in LIMITS.items():
         row = [name]
         for accelerate in (True, False):
             result = ssplace.solve(

@@ -11,7 +11,7 @@ from pyomo.opt import WriterFactory
 
 from ssplace.errors import InputError
 from ssplace.files.atomic import PathLike, replacing
-from ssplace.models.formulation import Model
+from ssplace.models.plan import Model
 
 _COMMENT = {".lp": "\\", ".mps": "*"}
 
@@ -26,7 +26,7 @@ class _Labels:
     def __call__(self, component: Any) -> str:
         if id(component) not in self.given:
             plain = unicodedata.normalize("NFKD", component.name).encode("ascii", "ignore").decode()
-            stem = re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")[:80]
+            stem = re.sub(r"^ssplace_\w+\.|[^A-Za-z0-9]+", "_", plain).strip("_")[:80]
             # An LP reader may take a leading e or digit for a number, and a bare word for a keyword.
             label = stem = stem if re.match(r"(table|level)_", stem) else f"m_{stem}"
             copy = 1
@@ -45,14 +45,11 @@ def check_suffix(path: PathLike) -> str:
 
 
 def write_model(model: Model, path: PathLike) -> None:
-    """Write the model with one more variable a stage, its level, so that a solution can be read off."""
+    """With a comment that names each stage's level, so that a solution can be read off."""
     suffix = check_suffix(path)
-    model.level = pyo.Var(model.stages, domain=pyo.NonNegativeReals)
-    model.level_is = pyo.Constraint(model.stages, rule=lambda m, name: m.level[name] == m.base_stock[name])
+    level = model.ssplace_plan.level
     labels = _Labels()
-    key = [
-        f"{labels(model.level[name])} is the base stock of {json.dumps(name[:120])}" for name in model.stages
-    ]
+    key = [f"{labels(level[name])} is the base stock of {json.dumps(name[:120])}" for name in model.stages]
     options: dict[str, Any] = {"labeler": labels}
     if suffix == ".mps":
         # GLPK and CBC do not read this section, and minimising is the default.

@@ -7,12 +7,15 @@ for every choice, so what is left is to choose. With x[t, r] = 1 when row r of t
     subject to  one row of each table                                        `one_row`
                 neighbouring tables agree on the state between them          `agree`, for (36) and (40)
                 the network's limits                                         `limit`
+                its service groups, and a user's own rules                   `service_group`, `rule`
 
 P's other constraints, E(X_k) <= Q_k, V(X_k) <= sigma_k^2 and the service level, need no rows here: a choice
-that breaks one is not in the tables.
+that breaks one is not in the tables. Groups and rules are written on the quantities of `plan.py`, which
+`link` ties to the chosen rows.
 """
 
 from collections.abc import Callable, Iterable
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -20,37 +23,56 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
+from ssplace.models.plan import Model, add_groups, add_quantities, add_rules, columns, linear
 from ssplace.models.tables import Prices, Table, Tables
+from ssplace.network.rules import FILL, QUANTITIES
 
-Model = Any
 
-
-def formulate(tables: Tables, goal: Prices = Prices(), expressions: bool = True) -> Model:
-    """The model. `expressions` adds the named ones, which only a user's own rules need."""
-    model = pyo.ConcreteModel(name="ssplace")
+def formulate(tables: Tables, goal: Prices = Prices()) -> Model:
+    """The model that a solver gets. It minimises `goal`, or the objective of the chain's rules."""
+    model, chain = pyo.ConcreteModel(name="ssplace"), tables.chain
     with PauseGC():  # it would scan the many new objects again and again
-        add_choices(model, tables)
-        add_one_row_each(model, tables)
-        add_agreement(model, tables)
+        add_tables(model, tables)
         add_limits(model, tables)
         model.objective = pyo.Objective(expr=over_rows(model, tables, goal.of_rows))
-        if expressions:
-            add_stage_expressions(model, tables)
-            add_totals(model, tables)
+        if chain.is_ruled:
+            add_quantities(model, chain)
+            add_links(model, tables, chain.with_caps().all_rules().touched)
+            add_groups(model, chain)
+            x = add_rules(model, chain.rules.tightened(*tables.quantity_range()))
+        if chain.rules.has_objective:
+            own = chain.rules.objective
+            model.objective.expr = own.cost * model.objective.expr + linear(own.extra, x)
     return model
+
+
+def complete(model: Model, tables: Tables) -> None:
+    """Put the tables behind a user's small model, which makes it program P."""
+    with PauseGC():
+        add_tables(model, tables)
+        add_links(model, tables, np.ones((len(QUANTITIES), len(tables.chain)), bool))
+        charge = over_rows(model, tables, tables.charge)
+        model.ssplace_tables.charge = pyo.Constraint(expr=model.ssplace_plan.rounding == charge)
+
+
+def add_tables(model: Model, tables: Tables) -> None:
+    model.ssplace_tables = pyo.Block()
+    add_choices(model, tables)
+    add_one_row_each(model, tables)
+    add_agreement(model, tables)
 
 
 def add_choices(model: Model, tables: Tables) -> None:
     """x[t, r], as `table[t].pick[r]`. A fold's row follows from its inputs, so it need not be binary."""
-    model.table = pyo.Block(range(len(tables.tables)))
+    model.ssplace_tables.table = pyo.Block(range(len(tables.tables)))
     for t, table in enumerate(tables.tables):
         domain = pyo.UnitInterval if table.level is None else pyo.Binary
-        model.table[t].pick = pyo.Var(range(len(table)), domain=domain)
+        model.ssplace_tables.table[t].pick = pyo.Var(range(len(table)), domain=domain)
 
 
 def add_one_row_each(model: Model, tables: Tables) -> None:
     """sum over r of x[t, r] = 1, for every table t."""
-    model.one_row = pyo.Constraint(
+    model.ssplace_tables.one_row = pyo.Constraint(
         range(len(tables.tables)), rule=lambda _, t: LinearExpression(picks(model, t)) == 1
     )
 
@@ -61,7 +83,7 @@ def add_agreement(model: Model, tables: Tables) -> None:
     One for each state v of each junction, where table u puts out the state and table t takes it in.
     A supplier with several customers just has several such t, which is why any acyclic network fits.
     """
-    model.agree = pyo.ConstraintList()
+    model.ssplace_tables.agree = pyo.ConstraintList()
     leading_to: dict[int, list[list[Any]]] = {}
     for t, table in enumerate(tables.tables):
         for junction, column in zip(table.junctions, table.states, strict=True):
@@ -73,7 +95,7 @@ def add_agreement(model: Model, tables: Tables) -> None:
                 continue
             for into, out_of in zip(leading_to[junction], by_state, strict=True):
                 if into or out_of:
-                    model.agree.add(
+                    model.ssplace_tables.agree.add(
                         LinearExpression(into + [MonomialTermExpression((-1, x)) for x in out_of]) == 0
                     )
 
@@ -88,42 +110,21 @@ def add_limits(model: Model, tables: Tables) -> None:
             model.limit[name] = usage <= cap.max
 
 
-def add_stage_expressions(model: Model, tables: Tables) -> None:
-    """The value of each column in the chosen rows, by stage name."""
-    chain = tables.chain
-    of_stage: dict[str, list[int]] = {stage.name: [] for stage in chain.network.stages}
+def add_links(model: Model, tables: Tables, wanted: np.ndarray) -> None:
+    """A stage's quantity = sum over its tables t, r of column[t, r] x[t, r], for those that are `wanted`."""
+    chain, variables = tables.chain, columns(model)
+    of_stage: list[list[int]] = [[] for _ in chain.names]
     for t, table in enumerate(tables.tables):
-        of_stage[chain.names[table.stage]].append(t)
-
-    def by_stage(index: Any, column: Callable[[Table], np.ndarray | None]) -> Any:
-        return pyo.Expression(index, rule=lambda _, name: over_rows(model, tables, column, of_stage[name]))
-
-    model.stages = pyo.Set(initialize=list(of_stage))
-    model.demand_stages = pyo.Set(initialize=list(chain.by_name(chain.customers, chain.customers)))
-    model.base_stock = by_stage(model.stages, lambda table: table.level)
-    model.stocked = by_stage(model.stages, lambda table: table.measure("stocked_stages"))
-    model.holding_cost = by_stage(model.stages, lambda table: table.holding)
-    model.mean_delay = by_stage(model.stages, lambda table: table.mean_delay)
-    model.fill_rate = by_stage(model.demand_stages, lambda table: table.fill_rate)
-
-
-def add_totals(model: Model, tables: Tables) -> None:
-    chain = tables.chain
-    values = chain.by_name(chain.value)
-    valued = [name for name in values if not np.isnan(values[name])]
-    model.investment = pyo.Expression(valued, rule=lambda _, name: values[name] * model.base_stock[name])
-    if len(valued) == len(values):
-        model.total_investment = pyo.Expression(expr=sum(model.investment.values()))
-    model.total_units = pyo.Expression(expr=sum(model.base_stock.values()))
-    model.total_stocked = pyo.Expression(expr=sum(model.stocked.values()))
-    model.total_holding_cost = pyo.Expression(expr=sum(model.holding_cost.values()))
-    per_delay = chain.by_name(chain.backorder * chain.demand)
-    backorders = sum(cost * model.mean_delay[name] for name, cost in per_delay.items() if cost)
-    model.total_cost = pyo.Expression(expr=model.total_holding_cost + backorders)
+        of_stage[table.stage].append(t)
+    model.ssplace_tables.link = pyo.ConstraintList()
+    for quantity, k in zip(*np.nonzero(wanted), strict=True):
+        if quantity != FILL or chain.demand[k]:
+            chosen = over_rows(model, tables, methodcaller("quantity", quantity), of_stage[k])
+            model.ssplace_tables.link.add(variables[quantity * len(chain) + k] == chosen)
 
 
 def picks(model: Model, t: int) -> list[Any]:
-    return list(model.table[t].pick.values())
+    return list(model.ssplace_tables.table[t].pick.values())
 
 
 def over_rows(
@@ -143,4 +144,4 @@ def over_rows(
 
 def chosen_rows(model: Model) -> list[int]:
     """The solution. A solver may report 1.0000000000000095, -0.0 or nothing for a binary."""
-    return [int(np.argmax([x.value or 0 for x in picks(model, t)])) for t in model.table]
+    return [int(np.argmax([x.value or 0 for x in picks(model, t)])) for t in model.ssplace_tables.table]

@@ -27,8 +27,6 @@ class Grid:
     caution: float = 0.0
     # Also list the levels of end stages that only a user's own constraints could want.
     spare_levels: bool = False
-    # Also list levels far beyond any use, for a relaxation that mixes rows to reach whatever a user asks for.
-    remote_levels: bool = False
     # The paper's service constraint (41), and its state of the mean alone (Appendix C).
     paper: bool = False
 

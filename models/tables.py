@@ -13,6 +13,7 @@ import numpy as np
 
 from ssplace.delays.clark import Moments
 from ssplace.network.chain import Cap, Chain
+from ssplace.network.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED
 
 # The chosen row of each table.
 Rows = Sequence[int]
@@ -42,11 +43,13 @@ class Table:
         columns = {key: value[rows] for key, value in vars(self).items() if isinstance(value, np.ndarray)}
         return replace(self, states=tuple(column[rows] for column in self.states), **columns)  # type: ignore[arg-type]
 
-    def measure(self, measure: str) -> np.ndarray | None:
-        """Each row's share of a limit's measure before the stage's weight, or None if it has none."""
-        if measure == "holding_cost":
-            return self.holding
-        return self.level > 0 if measure == "stocked_stages" and self.level is not None else self.level
+    def quantity(self, quantity: int) -> np.ndarray | None:
+        """Each row's share of one of its stage's quantities, or None if it has none."""
+        if quantity == STOCKED:
+            return None if self.level is None else self.level > 0
+        return {LEVEL: self.level, HOLDING: self.holding, DELAY: self.mean_delay, FILL: self.fill_rate}[
+            quantity
+        ]
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Prices:
     def of_rows(self, table: Table) -> np.ndarray:
         total = table.cost if self.cost == 1 else self.cost * table.cost
         for cap, price in self.limits:
-            if price and cap.weight[table.stage] and (used := table.measure(cap.measure)) is not None:
+            if price and cap.weight[table.stage] and (used := table.quantity(cap.quantity)) is not None:
                 total = total + price * cap.weight[table.stage] * used
         return total
 
@@ -88,6 +91,21 @@ class Tables:
         return np.array(
             [t.level[row] for t, row in zip(self.tables, rows, strict=True) if t.level is not None]
         )
+
+    def charge(self, table: Table) -> np.ndarray:
+        """The part of each row's cost that is a charge on rounding."""
+        per_delay = self.chain.backorder[table.stage] * self.chain.demand[table.stage]
+        real = table.holding if table.mean_delay is None else table.holding + per_delay * table.mean_delay
+        return (table.cost - real) * (table.cost > real * (1 + 1e-12))
+
+    def quantity_range(self) -> tuple[np.ndarray, np.ndarray]:
+        low, high = np.zeros((2, len(QUANTITIES), len(self.chain)))
+        for table in self.tables:
+            for quantity in QUANTITIES:
+                if (column := table.quantity(quantity)) is not None and len(column):
+                    low[quantity, table.stage] += column.min()
+                    high[quantity, table.stage] += column.max()
+        return low.ravel(), high.ravel()
 
     def usage(self, rows: Rows) -> np.ndarray:
         """What a solution uses of each of the chain's limits."""

@@ -130,8 +130,6 @@ class _Builder:
             # A stage with few input states can afford more levels for each.
             count = grid.coarse_levels * int(np.clip(grid.coarse_states // len(floor), 1, 4))
             columns.append(spread_levels(model, lead, floor, count))
-            if grid.remote_levels:
-                columns.append(columns[-1][:, -1:] * [[10, 1000]])
         if chain.backorder[k] and not chain.outbound[k]:
             columns.append(model.newsvendor_level(lead)[:, None])
         window = np.zeros(0)

@@ -35,6 +35,7 @@ class Answer(NamedTuple):
     status: Literal["optimal", "stopped", "infeasible", "unbounded"]
     x: np.ndarray | None = None
     bound: float = -math.inf
+    duals: np.ndarray | None = None
 
 
 def run(matrix: Matrix, solver: str, clock: Clock, start: np.ndarray | None = None) -> Answer:
@@ -44,6 +45,18 @@ def run(matrix: Matrix, solver: str, clock: Clock, start: np.ndarray | None = No
     if clock.expired:
         return Answer("stopped")
     return _run_highs(matrix, clock, start) if solver == "highs" else _run_other(matrix, solver, clock)
+
+
+def run_small(matrix: Matrix) -> Answer:
+    """For the many small MIPs that keep rules. They stop by nodes and not by time, so a seed repeats."""
+    if not len(matrix.cost):
+        holds = (matrix.sides[:, 0] <= 1e-9).all() and (matrix.sides[:, 1] >= -1e-9).all()
+        return Answer("optimal", np.zeros(0), 0.0) if holds else Answer("infeasible")
+    highs = load_highs(matrix)
+    _set(highs, presolve="on", mip_feasibility_tolerance=1e-9, mip_abs_gap=1e-4, mip_max_nodes=300)
+    _set(highs, mip_rel_gap=GAP if len(matrix.cost) < 400 else 1e-4)
+    highs.run()
+    return _answer(highs, matrix)
 
 
 def load_highs(matrix: Matrix) -> Any:
@@ -78,22 +91,29 @@ def _run_highs(matrix: Matrix, clock: Clock, start: np.ndarray | None) -> Answer
     _set(highs, time_limit=float(clock.remaining))
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.interrupted))
     highs.run()
+    return _answer(highs, matrix)
+
+
+def _answer(highs: Any, matrix: Matrix) -> Answer:
     status, info, known = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
     feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     x = np.array(highs.getSolution().col_value) if feasible else None
     if status == known.kOptimal and x is not None:
-        return Answer("optimal", x, info.mip_dual_bound if matrix.integer.any() else matrix.cost @ x)
-    if status in (known.kTimeLimit, known.kInterrupt):
+        if matrix.integer.any():
+            return Answer("optimal", x, info.mip_dual_bound)
+        return Answer("optimal", x, matrix.cost @ x, np.array(highs.getSolution().row_dual))
+    if status in (known.kTimeLimit, known.kInterrupt, known.kSolutionLimit):
         return Answer("stopped", x, info.mip_dual_bound)
     if status == known.kInfeasible:
         return Answer("infeasible")
     if status in (known.kUnbounded, known.kUnboundedOrInfeasible):
-        return Answer("infeasible" if np.isfinite(matrix.bounds).all() else "unbounded")
+        falls = (matrix.cost != 0) & np.isinf(np.where(matrix.cost > 0, *matrix.bounds.T))
+        return Answer("unbounded" if falls.any() else "infeasible")
     raise SolverError(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}")
 
 
 @contextmanager
-def _quiet_pyomo() -> Iterator[None]:
+def quiet_pyomo() -> Iterator[None]:
     """Pyomo logs to standard output, where only the result belongs."""
     logger = logging.getLogger("pyomo")
     level = logger.level
@@ -105,7 +125,7 @@ def _quiet_pyomo() -> Iterator[None]:
 
 
 def _is_installed(name: str) -> bool:
-    with _quiet_pyomo():
+    with quiet_pyomo():
         # For a name that it does not know, Pyomo would run any program of that name.
         return name in pyo.SolverFactory and bool(pyo.SolverFactory(name).available(exception_flag=False))
 
@@ -125,7 +145,7 @@ def _run_other(matrix: Matrix, solver: str, clock: Clock) -> Answer:
     if names := _OPTIONS.get(solver.removeprefix("appsi_").partition("_")[0]):
         settings = {"options": {names[0]: GAP} | ({names[1]: seconds} if limited else {})}
     ended = pyo.TerminationCondition
-    with _quiet_pyomo():
+    with quiet_pyomo():
         try:
             results = pyo.SolverFactory(solver).solve(model, load_solutions=False, **settings)
         except (ApplicationError, RuntimeError, ValueError) as error:

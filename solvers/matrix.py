@@ -4,6 +4,7 @@ Solvers drop infinite, NaN and tiny coefficients without a word, and their toler
 model passes through here, and every answer is checked against these rows before it is believed.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,18 +23,18 @@ _SIDE = 1e3
 class Matrix:
     """Minimise cost @ x with rows @ x between its two `sides`, and x within its `bounds`."""
 
-    variables: list[Any]
-    constraints: list[Any]
     cost: np.ndarray
     rows: Any
     sides: np.ndarray
-    # What each row was divided by.
-    scales: np.ndarray
     bounds: np.ndarray
     integer: np.ndarray
     # The model's own objective is `unit` * cost @ x + `constant`; `unit` is negative if it maximises.
-    unit: float
-    constant: float
+    unit: float = 1.0
+    constant: float = 0.0
+    # What each row was divided by, and the Pyomo objects behind the columns and the rows.
+    scales: np.ndarray | float = 1.0
+    variables: Sequence[Any] = ()
+    constraints: Sequence[Any] = ()
 
     def objective(self, scaled: float) -> float:
         return float(self.unit * scaled + self.constant)
@@ -45,16 +46,15 @@ class Matrix:
         terms = abs(self.rows) @ (np.abs(x) + (x != np.rint(x)))
         slack = 1e-6 * terms + np.minimum(1e-9 / self.scales, 1e-6)
         broken = (activity > self.sides[:, 1] + slack) | (activity < self.sides[:, 0] - slack)
-        return [self.constraints[row] for row in np.flatnonzero(broken)]
+        return [self.constraints[row] for row in np.flatnonzero(broken).tolist()]
 
 
-def compile_model(model: Any) -> Matrix:
-    reader = _Reader()
+def compile_model(model: Any, first: Sequence[Any] = (), scaled: bool = True) -> Matrix:
+    """The variables of `first` get the first columns."""
+    reader = _Reader(first)
     for sos in model.component_objects(pyo.SOSConstraint, active=True):
         hint = 'for a Piecewise, pass pw_repn="INC"'
         reader.refuse("constraint", sos, f"SOS constraints are not supported; {hint}")
-    for logic in model.component_objects(pyo.LogicalConstraint, active=True):
-        reader.refuse("constraint", logic, "is logical; write it as linear inequalities")
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         names = ", ".join(repr(objective.name) for objective in objectives) or "none"
@@ -74,7 +74,7 @@ def compile_model(model: Any) -> Matrix:
         if not side[0] < np.inf or not side[1] > -np.inf:
             reader.refuse("constraint", constraint, "has a bound that no number can meet")
         sides[row] = side[0] - offset, side[1] - offset
-        scales[row] = scale = _row_scale(weights, sides[row])
+        scales[row] = scale = _row_scale(weights, sides[row]) if scaled else 1
         sides[row] /= scale
         columns.append(where)
         values.append(weights / scale)
@@ -82,7 +82,7 @@ def compile_model(model: Any) -> Matrix:
         raise InputError(reader.faults, "the model")
 
     count, sizes = len(reader.variables), np.abs(costs[costs != 0])
-    unit = max(np.median(sizes) / 100, sizes.max() / 1e12) if len(sizes) else 1.0
+    unit = max(np.median(sizes) / 100, sizes.max() / 1e12) if len(sizes) and scaled else 1.0
     unit *= 1 if objectives[0].is_minimizing() else -1
     cost = np.zeros(count)
     cost[cost_columns] = costs / unit
@@ -92,7 +92,7 @@ def compile_model(model: Any) -> Matrix:
     bounds = np.array([variable.bounds for variable in reader.variables], float).reshape(-1, 2)
     bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
     integer = np.array([not variable.is_continuous() for variable in reader.variables], bool)
-    return Matrix(reader.variables, constraints, cost, rows, sides, scales, bounds, integer, unit, constant)
+    return Matrix(cost, rows, sides, bounds, integer, unit, constant, scales, reader.variables, constraints)
 
 
 def _row_scale(weights: np.ndarray, sides: np.ndarray) -> float:
@@ -104,10 +104,10 @@ def _row_scale(weights: np.ndarray, sides: np.ndarray) -> float:
 
 
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, first: Sequence[Any]) -> None:
         self.faults: list[Fault] = []
-        self.variables: list[Any] = []
-        self.column: dict[int, int] = {}
+        self.variables = list(first)
+        self.column = {id(variable): column for column, variable in enumerate(first)}
 
     def refuse(self, kind: str, owner: Any, cause: str) -> None:
         self.faults.append(Fault(f"{kind} {owner.name!r}", cause))

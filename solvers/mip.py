@@ -1,6 +1,5 @@
 """Solving the Pyomo model, and checking the answer before anyone sees it."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,8 @@ from pyomo.common.gc_manager import PauseGC
 
 from ssplace.clock import Clock
 from ssplace.errors import InputError, SolverError
-from ssplace.models.formulation import Model, chosen_rows, formulate, over_rows, picks
+from ssplace.models.formulation import chosen_rows, formulate, over_rows, picks
+from ssplace.models.plan import Model
 from ssplace.models.tables import Prices, Rows, Table, Tables
 from ssplace.network.chain import Cap
 from ssplace.network.checks import listing
@@ -21,25 +21,17 @@ from ssplace.solvers.matrix import Matrix, compile_model
 from ssplace.solvers.solution import Solution
 
 _MOST_CUTS = 200
-Edit = Callable[[Model], object] | None
-
-
-def edited(tables: Tables, goal: Prices, edit: Edit) -> Model:
-    model = formulate(tables, goal, expressions=edit is not None)
-    if edit:
-        edit(model)
-    return model
 
 
 def solve_model(
     model: Model, tables: Tables, solver: str, clock: Clock, start: Rows | None = None
 ) -> Solution:
-    """Solve the model as it stands. Afterwards its variables hold the solution, or None."""
+    """Solve the model as it stands."""
     model.ssplace_cuts = pyo.ConstraintList()
     try:
         for _ in range(_MOST_CUTS):
             solution, rows = _solve_once(model, tables, solver, clock, start)
-            if rows is None or (cap := _overspent(model, tables, rows)) is None:
+            if rows is None or (cap := _overspent(tables, rows)) is None:
                 return solution
             # A solver's tolerance is worth more than a cent of a large budget.
             model.ssplace_cuts.add(_exclusion(model, tables, tables.levels(rows), cap))
@@ -60,8 +52,6 @@ def _solve_once(
     size: dict[str, Any] = {"variables": len(matrix.variables), "constraints": len(matrix.constraints)}
     bound = matrix.objective(answer.bound) if np.isfinite(answer.bound) else None
     if answer.x is None:
-        for variable in matrix.variables:
-            variable.set_value(None)
         if answer.status == "infeasible":
             return Solution("infeasible", **size), None
         return Solution("no_solution", bound=bound, **size), None
@@ -73,7 +63,7 @@ def _solve_once(
     if broken := matrix.broken_by(x):
         raise SolverError(
             f"the solver's answer breaks {listing(row.name for row in broken)}; "
-            "the usual cause is coefficients that differ by a factor of 1e12 or more"
+            "the usual cause is a big-M too large for it: lower M to the most that the other terms can reach"
         )
     rows, objective = chosen_rows(model), matrix.objective(matrix.cost @ x)
     if answer.status == "optimal":
@@ -81,34 +71,14 @@ def _solve_once(
     return Solution("time_limit", tables.levels(rows), objective, bound, tables.cost(rows), **size), rows
 
 
-def relaxed_levels(tables: Tables, goal: Prices, solver: str, clock: Clock, edit: Edit) -> np.ndarray | None:
-    """The mean levels when rows may be mixed, which can reach levels that no row lists."""
-    model = edited(tables, goal, edit)
-    matrix, ours = compile_model(model), {id(x) for t in model.table for x in picks(model, t)}
-    integer = matrix.integer & [id(variable) not in ours for variable in matrix.variables]
-    if (x := backend.run(replace(matrix, integer=integer), solver, clock).x) is None:
-        return None
-    weight = dict(zip(map(id, matrix.variables), x, strict=True))
-    staged = ((t, table.level) for t, table in enumerate(tables.tables) if table.level is not None)
-    mixed = [level @ [weight.get(id(x), x.value or 0) for x in picks(model, t)] for t, level in staged]
-    return np.rint(mixed) + 0.0
-
-
 def _vector(model: Model, matrix: Matrix, rows: Rows) -> np.ndarray:
     chosen = {id(picks(model, t)[row]) for t, row in enumerate(rows)}
     return np.array([id(variable) in chosen for variable in matrix.variables], float)
 
 
-def caps_in_force(model: Model, tables: Tables) -> list[Cap]:
-    """The limits as the model has them now: a user may have changed, removed or switched off any."""
-    rows = model.component("limit") or {}
-    active = [cap for cap in tables.chain.caps if cap.name in rows and rows[cap.name].active]
-    return [cap for cap in active if rows[cap.name].ub == cap.max]
-
-
-def _overspent(model: Model, tables: Tables, rows: Rows) -> Cap | None:
+def _overspent(tables: Tables, rows: Rows) -> Cap | None:
     usage = dict(zip(tables.chain.caps, tables.usage(rows), strict=True))
-    return next((c for c in caps_in_force(model, tables) if c.allowed < usage[c] <= c.max * 1.0001), None)
+    return next((c for c in usage if c.allowed < usage[c] <= c.max * 1.0001), None)
 
 
 def _exclusion(model: Model, tables: Tables, levels: np.ndarray, cap: Cap) -> Any:
@@ -125,13 +95,24 @@ def _exclusion(model: Model, tables: Tables, levels: np.ndarray, cap: Cap) -> An
 
 
 def solve_tables(
-    tables: Tables, goal: Prices, solver: str, clock: Clock, start: Rows | None = None, edit: Edit = None
+    tables: Tables, goal: Prices, solver: str, clock: Clock, start: Rows | None = None
 ) -> Solution:
     """The MIP on its own."""
     clock.report(f"Solving the MIP over {tables.rows:,} rows")
     with clock.timing("build"):
-        model = edited(tables, goal, edit)
-    return solve_model(model, tables, solver, clock, start)
+        model = formulate(tables, goal)
+    best, rules = solve_model(model, tables, solver, clock, start), tables.chain.rules
+    if not rules.has_objective or best.objective is None:
+        return best
+    own = rules.objective
+    if not own.cost and best.status == "optimal":
+        # Cost breaks the ties of an objective that leaves it out.
+        model.tied = pyo.Constraint(expr=model.objective.expr <= best.objective + 1e-9 * abs(best.objective))
+        model.objective.expr = over_rows(model, tables, goal.of_rows)
+        if (cheapest := solve_model(model, tables, solver, clock)).levels is not None:
+            best = replace(best, levels=cheapest.levels, cost=cheapest.cost)
+    objective, bound = (v if v is None else own.sign * v + own.constant for v in (best.objective, best.bound))
+    return replace(best, objective=objective, bound=bound)
 
 
 def solve_with_elimination(tables: Tables, goal: Prices, solver: str, clock: Clock) -> Solution:

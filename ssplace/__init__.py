@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from ssplace.network.model import Network
     from ssplace.network.records import Limit, Link, Stage
     from ssplace.planning.comparing import compare
+    from ssplace.planning.editing import build_model, export, solve_model
     from ssplace.planning.evaluating import evaluate
     from ssplace.planning.frontiers import frontier
     from ssplace.planning.simulating import simulate
-    from ssplace.planning.solving import build_model, export, solve, solve_model
+    from ssplace.planning.solving import solve
     from ssplace.reporting.drawing import plot_network
     from ssplace.reporting.plots import plot_costs, plot_delays, plot_frontier, plot_service
     from ssplace.reporting.saving import save
@@ -46,7 +47,8 @@ _HOMES = {
     "batches.running": ("batch",),
     "planning.comparing": ("compare",),
     "planning.frontiers": ("frontier",),
-    "planning.solving": ("build_model", "export", "solve", "solve_model"),
+    "planning.solving": ("solve",),
+    "planning.editing": ("build_model", "export", "solve_model"),
     "reporting.drawing": ("plot_network",),
     "reporting.plots": ("plot_costs", "plot_delays", "plot_frontier", "plot_service"),
     "reporting.saving": ("save",),

@@ -91,6 +91,19 @@ class LimitUse:
 
 
 @dataclass(frozen=True)
+class RuleUse:
+    """One of a user's own rules, as Pyomo holds it: `min` <= `value` <= `max`."""
+
+    name: str
+    value: float | None
+    min: float | None
+    max: float | None
+    binding: bool
+    # Always, for a rule on levels. One on cost, delay or fill rate is judged on simulation.
+    met: bool
+
+
+@dataclass(frozen=True)
 class Conflict:
     """A limit, or a user's own constraint, that is part of the reason why no plan will do."""
 
@@ -98,7 +111,7 @@ class Conflict:
     together_with: list[str]
     measure: str | None = None
     max: float | None = None
-    # The smallest `max` found to work in program P, and on simulation.
+    # The least `max` that program P needs, and the least with which a whole solve met every target.
     smallest: float | None = None
     smallest_simulated: float | None = None
 
@@ -177,6 +190,10 @@ class Result(_Document):
     stages: dict[str, StageResult] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
+    rules: list[RuleUse] = field(default_factory=list)
+    # The user's own variables, and the user's own objective if there is one.
+    variables: dict[str, float] = field(default_factory=dict)
+    objective: float | None = None
     # For reports and plots. It is not saved.
     network: Network | None = field(default=None, repr=False, compare=False)
 

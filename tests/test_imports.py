@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -40,6 +41,7 @@ def layers_used(module):
     return {name.split(".")[1] for name in names if name.startswith("ssplace.")}
 
 
+@cache
 def libraries_loaded(module):
     if module not in MODULES:
         return {module.split(".")[0]}

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 from pathlib import Path
 
@@ -48,7 +49,9 @@ def test_the_jobs_that_share_an_option_agree_on_it(tmp_path):
     network, best = line(), {"budget": 62, "maximize_service": True}
     plan = ssplace.solve(network, **best).base_stock
     assert ssplace.compare(network, **best).mip.base_stock == plan
-    assert ssplace.batch({"a": network}, tmp_path, workers=1, **best)[0]["units"] == sum(plan.values())
+    with ThreadPoolExecutor(1) as executor:
+        (row,) = ssplace.batch({"a": network}, tmp_path, executor=executor, **best)
+    assert row["units"] == sum(plan.values())
     calibrated = ssplace.solve(network, calibrate=True).base_stock
     assert ssplace.frontier(network, values=[0.9], calibrate=True).points[0].base_stock == calibrated
     assert ssplace.compare(network, calibrate=True).dp.base_stock == calibrated

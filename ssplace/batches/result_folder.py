@@ -32,8 +32,9 @@ class ResultFolder:
         except OSError as error:
             raise InputError(f"cannot be made a folder: {error.strerror}", str(folder)) from None
         self.folder, self.files = folder, _file_names(parts)
-        # Nothing tells whether a callback has changed, so its results are never used again.
-        asked = vars(options) | {"threads": None, "customize": options.customize and uuid.uuid4().hex}
+        # A file of rules has its text. Nothing tells whether another callback has changed since the last run.
+        rules = options.customize and repr(getattr(options.customize, "source", uuid.uuid4()))
+        asked = vars(options) | {"threads": None, "customize": rules}
         self.rows: dict[str, Row] = {}
         self.stamps: dict[str, dict[str, str]] = {}
         for name, part in parts.items():

@@ -1,5 +1,6 @@
 """`batch`: solve each network that has no result yet."""
 
+import pickle
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
@@ -44,6 +45,8 @@ def batch(
     chosen, parts = Options(**options), parts_of(sources, Path(output))
     report = chosen.progress or (lambda _: None)
     each = replace(chosen, threads=chosen.threads or 1, progress=None)
+    if executor is None:
+        _check_sendable(each)
     store = ResultFolder(Path(output), parts, each)
     jobs = {name: (parts[name], each) for name in store.unsolved()}
     report(
@@ -59,6 +62,15 @@ def batch(
             left = (time.monotonic() - start) / done * (len(jobs) - done)
             report(f"Solved {done:,} of {len(jobs):,}; about {left:,.0f} s to go")
     return store.summarise()
+
+
+def _check_sendable(options: Options) -> None:
+    try:
+        pickle.dumps(options)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        raise InputError(
+            "customize cannot be sent to a worker process; define it at the top of a module"
+        ) from None
 
 
 def _solve_part(network: Network, options: Options) -> Row | str:

@@ -14,6 +14,7 @@ import ssplace
 from ssplace.batches.workers import dask_executor
 from ssplace.cli.inputs import limited_parts, network_of, number
 from ssplace.cli.progress import showing_progress
+from ssplace.cli.rule_file import RuleFile
 from ssplace.errors import InputError
 from ssplace.examples import DESCRIPTIONS
 from ssplace.files.atomic import check_writable, write_text
@@ -22,7 +23,6 @@ from ssplace.files.sheets import TABLES
 from ssplace.network.model import Network
 from ssplace.reporting import saving, views
 from ssplace.reporting.pages import report_html
-from ssplace.reporting.terminal import print_view
 from ssplace.reporting.views import Column, Sheet, View, Viewable
 from ssplace.result import FORMAT
 
@@ -31,6 +31,8 @@ _EXIT = {"solved": 0, "error": 2, "infeasible": 3, "no_solution": 4}
 
 def _run(job: Callable[..., Any], options: Namespace, *arguments: Any, **own: Any) -> Any:
     """Calls a job with each of its keywords that the command has an option for."""
+    if getattr(options, "customize", None) is not None:
+        own["customize"] = RuleFile.read(options.customize)
     with showing_progress(options.quiet) as progress:
         given = vars(options) | own | {"progress": progress}
         keywords = (p.name for p in inspect.signature(job).parameters.values() if p.kind is p.KEYWORD_ONLY)
@@ -58,6 +60,12 @@ def _spare_the_network(options: Namespace, path: Path) -> None:
             raise InputError("is the network itself, and would be overwritten", str(path))
 
 
+def _print(view: View) -> None:
+    from ssplace.reporting.terminal import print_view
+
+    print_view(view)
+
+
 def _deliver(subject: Viewable, options: Namespace, status: str = "solved") -> int:
     try:
         if options.output is not None:
@@ -70,7 +78,7 @@ def _deliver(subject: Viewable, options: Namespace, status: str = "solved") -> i
             for note in getattr(subject, "notes", ()):
                 print(note, file=sys.stderr)
         else:
-            print_view(views.view_of(subject))
+            _print(views.view_of(subject))
     return _EXIT[status]
 
 
@@ -136,7 +144,7 @@ def batch(options: Namespace) -> int:
     if options.json:
         print(json.dumps({"format": FORMAT, "networks": rows}, indent=2))
     else:
-        print_view(_batch_view(rows, Path(options.output) / "summary.csv"))
+        _print(_batch_view(rows, Path(options.output) / "summary.csv"))
     return min({_EXIT[row["status"]] for row in rows} - {0}, default=0)
 
 
@@ -175,7 +183,7 @@ def examples(options: Namespace) -> int:
             "Solve one with: ssplace solve --example NAME. Get its file with: "
             "ssplace convert --example NAME my.toml"
         )
-        print_view(View("ssplace", [], [Sheet("examples", "Bundled networks", columns, rows)], [hint]))
+        _print(View("ssplace", [], [Sheet("examples", "Bundled networks", columns, rows)], [hint]))
     return 0
 
 
@@ -191,5 +199,5 @@ def reproduce(options: Namespace) -> int:
     if options.json:
         print(reproduction.as_json(view))
     else:
-        print_view(view)
+        _print(view)
     return 0

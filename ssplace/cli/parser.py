@@ -54,6 +54,9 @@ def _solving(parser: Parser, *taken: str, unused: str = "") -> None:
         "--max-stocked", type=float, metavar="N", help="on the number of stages that hold stock"
     )
     group.add_argument("--max-holding-cost", type=float, metavar="X", help="on holding cost")
+    group.add_argument(
+        "--customize", metavar="FILE.py", help="Pyomo rules, from its function customize(model)"
+    )
     repeated: dict[str, Any] = {"action": "append", "default": []}
     group.add_argument(
         "--limit",
@@ -120,7 +123,9 @@ def _commands(parser: Parser) -> dict[str, Parser]:
 
     _source(command := add("export", "write the MIP as an LP or MPS file"))
     command.add_argument("out", metavar="OUT.lp|OUT.mps")
-    _solving(command, unused="has no effect here; only --paper, --resolution and limits shape the model")
+    _solving(
+        command, unused="has no effect here; only --paper, --resolution, limits and rules shape the model"
+    )
     _output(command, save=False)
 
     _source(command := add("convert", "write a network in another format"), "source")

@@ -109,8 +109,8 @@ class StageModel:
         if need.min() > _ENDLESS:
             return f"{start} at any level: random demand always leaves some chance of a delay."
         return (
-            f"{start} with max_stock {chain.max_stock[k]:g}; "
-            f"the smallest max_stock that would work is {need.min():.0f}."
+            f"No plan was found in which stage {chain.names[k]!r} meets its {' and '.join(wanted)} with "
+            f"max_stock {chain.max_stock[k]:g}; by its formulas, program P needs {need.min():.0f}."
         )
 
     def steady_level(self, lead: Moments) -> np.ndarray:

@@ -12,6 +12,7 @@ from ssplace.network import numbers
 from ssplace.network.checks import listing
 from ssplace.network.model import Network
 from ssplace.network.ordering import canonical_order, rounded
+from ssplace.network.rules import DELAY, FILL, HOLDING, LEVEL, STOCKED, Rules, quantities
 from ssplace.network.times import Time, parse_time
 
 
@@ -30,6 +31,12 @@ class Cap:
     measure: str
     max: float
     weight: np.ndarray
+    # Whether it stands for one of a user's own rules.
+    is_rule: bool = False
+
+    @property
+    def quantity(self) -> int:
+        return {"holding_cost": HOLDING, "stocked_stages": STOCKED}.get(self.measure, LEVEL)
 
     def usage(self, levels: np.ndarray, holding: np.ndarray) -> np.ndarray:
         """What plans use of the limit, given each stage's level and holding cost on the last axis."""
@@ -50,6 +57,7 @@ class Group:
     name: str
     target: float
     weight: np.ndarray
+    is_rule: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +88,10 @@ class Chain:
     caps: tuple[Cap, ...]
     # The links that close a loop when directions are ignored. A tree or forest has none.
     loop_links: tuple[Arc, ...]
+    rules: Rules
     groups: tuple[Group, ...] = ()
+    # Where simple rules have become bounds, limits, targets and groups: the chain before that.
+    stated: "Chain | None" = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -99,7 +110,54 @@ class Chain:
     def fitted(self) -> np.ndarray:
         """The end stages whose best level follows directly from the rest of the plan."""
         limited = sum((cap.weight for cap in self.caps), np.zeros(len(self))) > 0
-        return self.is_end & np.isinf(self.max_delay_variance) & ~(limited & (self.backorder > 0))
+        return (
+            self.is_end & np.isinf(self.max_delay_variance) & ~(limited & (self.backorder > 0)) | self.chosen
+        )
+
+    @property
+    def chosen(self) -> np.ndarray:
+        """The end stages whose levels rules or groups tie together, so that they are chosen as one."""
+        tied = self.rules.touched.any(axis=0) | (sum(group.weight for group in self.groups) > 0)
+        return tied & self.is_end & np.isinf(self.max_delay_variance)
+
+    @property
+    def is_ruled(self) -> bool:
+        return bool(self.rules or self.groups)
+
+    @property
+    def targets(self) -> np.ndarray:
+        """Each stage's target, and then each group's."""
+        return np.append(self.target, [group.target for group in self.groups])
+
+    def all_rules(self) -> Rules:
+        """The rules, with a row for each group and then for each limit."""
+        rules = self.rules
+        for group in self.groups:
+            rules = rules.with_row(group.name, FILL, -group.weight, -group.target)
+        for cap in self.caps:
+            rules = rules.with_row(cap.name, cap.quantity, cap.weight, cap.allowed)
+        return rules
+
+    def without_rules(self) -> "Chain":
+        return replace(self, rules=Rules.none(self.rules.ceiling), stated=None)
+
+    def each_on_its_own(self) -> "Chain":
+        """With no rules or groups, for a first plan. A stage whose service they set gets a target instead."""
+        target = np.max([self.target, *(group.target * (group.weight > 0) for group in self.groups)], axis=0)
+        sought = self.rules.touched[[DELAY, FILL]].any(axis=0) & (self.demand > 0) & (self.backorder == 0)
+        return replace(self.without_rules(), target=np.where(sought & (target == 0), 0.9, target), groups=())
+
+    def quantity_range(self) -> tuple[np.ndarray, np.ndarray]:
+        """Bounds on the quantities of any plan whose levels are within the rules' ceiling."""
+        ceiling, zeros = self.rules.ceiling, np.zeros(len(self))
+        holding = self.holding * ceiling
+        for arcs in self.inbound:
+            for arc in arcs:
+                holding[arc.customer] += self.holding[arc.supplier] * ceiling[arc.supplier]
+        delay = zeros + sum(t.mean + t.sd for t in (*self.processing, *self.supply))
+        delay += sum(arc.time.mean + arc.time.sd for arcs in self.inbound for arc in arcs)
+        high = quantities(np.minimum(self.max_stock, ceiling), holding, 2 * delay + 1, zeros + 1)
+        return quantities(self.min_stock, zeros, zeros, zeros), high
 
     @property
     def is_unevenly_limited(self) -> bool:
@@ -115,7 +173,10 @@ class Chain:
         return all(cap.usage(levels, holding) <= cap.allowed for cap in self.caps)
 
     def with_targets(self, target: np.ndarray) -> "Chain":
-        return replace(self, target=target)
+        """With the stages' targets, or with all of `targets`."""
+        pairs = zip(self.groups, target[len(self) :].tolist(), strict=False)
+        groups = tuple(replace(group, target=level) for group, level in pairs) or self.groups
+        return replace(self, target=target[: len(self)], groups=groups)
 
     def with_caps(self, *caps: Cap) -> "Chain":
         return replace(self, caps=caps)
@@ -180,8 +241,12 @@ def compile_network(network: Network) -> Chain:
     loop_links = _loop_links(len(names), arcs)
     with np.errstate(over="ignore", invalid="ignore"):
         variance, pack = _order_streams(demand, demand_variance, outbound, bool(loop_links))
-        _check_volume(names, rate * lead + variance / np.where(rate > 0, rate, 1))
+        volume = rate * lead + variance / np.where(rate > 0, rate, 1)
+        _check_volume(names, volume)
     served = demand > 0
+    most = column("max_stock", np.inf)
+    # Far above any level of use, yet small enough to serve as a big-M.
+    ceiling = np.maximum(np.ceil(100 * volume + 2 * column("min_stock", 0)), 1e5)
     return Chain(
         network=network,
         names=tuple(names),
@@ -202,9 +267,10 @@ def compile_network(network: Network) -> Chain:
         max_mean_delay=column("max_mean_delay", np.inf),
         max_delay_variance=column("max_delay_variance", np.inf),
         min_stock=column("min_stock", 0),
-        max_stock=column("max_stock", np.inf),
+        max_stock=most,
         caps=_caps(network, index, value),
         loop_links=loop_links,
+        rules=Rules.none(np.where(most < 1e4 * ceiling, np.maximum(most, ceiling), ceiling)),
     )
 
 

@@ -34,7 +34,7 @@ def plan_result(chain: Chain, found: Performance) -> Result:
         for k in range(len(chain))
     ]
     limits, notes = [], []
-    for cap in chain.caps:
+    for cap in (cap for cap in chain.caps if not cap.is_rule):
         used, weights = float(cap.usage(found.levels, found.holding)), cap.weight[cap.weight > 0]
         # In a group of mixed values, the cheapest unit nearly always fits.
         unit = 0 if cap.measure == "holding_cost" or not len(weights) else weights.min()
@@ -44,12 +44,14 @@ def plan_result(chain: Chain, found: Performance) -> Result:
             notes.append(
                 f"The plan uses {used:,.10g} of the limit {cap.name!r}, which allows {cap.max:,.10g}."
             )
+    # A bound that stands for a rule is reported with the rules.
+    own = chain.stated or chain
     for broken, what in (
-        (found.levels < chain.min_stock, "The level is below min_stock"),
-        (found.levels > chain.max_stock, "The level is above max_stock"),
-        (found.mean_delay > chain.max_mean_delay * (1 + 1e-9), "The mean delay is above its cap"),
+        (found.levels < own.min_stock, "The level is below min_stock"),
+        (found.levels > own.max_stock, "The level is above max_stock"),
+        (found.mean_delay > own.max_mean_delay * (1 + 1e-9), "The mean delay is above its cap"),
         (
-            found.delay_variance > chain.max_delay_variance * (1 + 1e-9),
+            found.delay_variance > own.max_delay_variance * (1 + 1e-9),
             "The delay's variance is above its cap",
         ),
     ):

@@ -20,36 +20,33 @@ def overspent(chain: Chain, usage: Iterable[float]) -> list[Conflict]:
     ]
 
 
-def out_of_reach(conflicts: list[Conflict]) -> str:
-    takes = " and ".join(
-        f"{_rounded_up(c.smallest_simulated or 0)} of {c.name!r} (max {c.max:,.12g})" for c in conflicts
-    )
-    return "The limits put the targets out of reach. This plan gives the best service found within them" + (
-        f"; the thriftiest plan found that meets the targets uses {takes}." if takes else "."
-    )
+OUT_OF_REACH = "The limits put the targets out of reach of every plan found. This is the best service found."
 
 
 def why_missed(chain: Chain, result: Result, calibrated: bool) -> list[str]:
     verdicts = result.simulation.verdict if result.simulation else {}
     short, most = [name for name, word in verdicts.items() if word != "met"], chain.by_name(chain.max_stock)
+    if chain.stated and not calibrated:
+        return [f"No plan was found that keeps the rules and meets the target at {listing(short)}."] * bool(
+            short
+        )
     if full := [name for name in short if result.base_stock[name] == most[name]]:
         return [f"max_stock puts the target out of reach at {listing(full)}."]
-    return [
-        f"Calibration found no plan within the constraints that meets the target at {listing(short)}."
-    ] * calibrated
+    note = f"Calibration found no plan within the constraints that meets the target at {listing(short)}."
+    return [note] * (calibrated and bool(short))
 
 
 def why_none(outcome: Outcome, conflicts: list[Conflict]) -> list[str]:
-    notes = list(map(sentence, conflicts))
+    if outcome.proven:
+        names = listing(conflict.name for conflict in conflicts)
+        return [
+            f"No plan can keep {names}{' together' * (len(conflicts) > 1)}, within the stages' stock bounds."
+        ]
+    if conflicts:
+        return [*map(sentence, conflicts), "That none was found does not prove that there is none."]
     if outcome.solution.status == "no_solution":
-        notes.append("The heuristic found no plan within the limits; that does not prove that there is none.")
-    elif not conflicts:
-        notes.append(outcome.reason or "No plan in the tables meets all the targets, caps and stock bounds.")
-    elif any(conflict.max is None for conflict in conflicts):
-        notes.append(
-            "The tables list only some levels. To ask for an unusual one, set min_stock or max_stock."
-        )
-    return notes
+        return ["The heuristic found no plan within the limits; that does not prove that there is none."]
+    return [outcome.reason or "No plan was found that meets all the targets, caps and stock bounds."]
 
 
 def why_stopped(mip_stopped: bool, patience: float, clock: Clock) -> list[str]:
@@ -60,22 +57,27 @@ def why_stopped(mip_stopped: bool, patience: float, clock: Clock) -> list[str]:
 
 
 def sentence(conflict: Conflict) -> str:
-    text = (
-        f"The constraint {conflict.name!r}"
+    text = "No plan was found that meets the targets and keeps "
+    text += (
+        repr(conflict.name)
         if conflict.max is None
-        else f"The limit {conflict.name!r} of {conflict.max:,.12g}"
+        else f"the limit {conflict.name!r} of {conflict.max:,.12g}"
     )
-    text += " cannot be met"
     if conflict.together_with:
         text += f" together with {listing(conflict.together_with)}"
-    values = {" in program P": conflict.smallest, " on simulation": conflict.smallest_simulated}
-    known = [_rounded_up(value) + where for where, value in values.items() if value is not None]
-    if known:
-        text += f"; the smallest value that would work is {', and about '.join(known)}"
+    if conflict.smallest is not None:
+        text += f"; by its formulas, program P needs {rounded_up(conflict.smallest):,.15g}"
     return f"{text}."
 
 
-def _rounded_up(value: float) -> str:
-    """So that the number as printed still works."""
+def offer(conflicts: Iterable[Conflict]) -> str:
+    values = " together with ".join(f"{c.smallest_simulated:,.15g} for {c.name!r}" for c in conflicts)
+    return (
+        f"Of those tried, the smallest value that would work is {values}: a solve with that met every target."
+    )
+
+
+def rounded_up(value: float) -> float:
+    """To the digits that are printed."""
     unit = 10.0 ** min(np.floor(np.log10(value or 1)) - 5, -2)
-    return f"{np.ceil(value / unit * (1 - 2e-14)) * unit:,.15g}"
+    return float(f"{np.ceil(value / unit * (1 - 2e-14)) * unit:.15g}")

@@ -9,8 +9,8 @@ from typing import Any, TypedDict, TypeVar
 from ssplace.clock import Progress
 from ssplace.errors import InputError
 from ssplace.pipeline.arguments import check
-from ssplace.program.settings import Customize
 
+Customize = Callable[[Any], object]
 Job = TypeVar("Job", bound=Callable[..., Any])
 
 
@@ -62,7 +62,7 @@ class Keywords(TypedDict, total=False):
 
 
 # The options that shape a model as it is built.
-SHAPING = ("paper", "resolution", "budget", "max_units")
+SHAPING = ("paper", "resolution", "budget", "max_units", "customize")
 
 
 def taking(*only: str, but: tuple[str, ...] = ()) -> Callable[[Job], Job]:

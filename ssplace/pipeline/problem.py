@@ -1,13 +1,18 @@
 """From a network and options to a problem: everything that is decided before the work starts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from ssplace.models.grid import DEFAULT_RESOLUTION
 from ssplace.network.chain import Chain
 from ssplace.pipeline.options import Options
 from ssplace.program.settings import TUNING, Plans, Settings, choose_method
-from ssplace.refinement.refiners import BestService, ByCalibration, BySearch, Refiner
+from ssplace.refinement.refiners import BestService, ByCalibration, BySearch, Refiner, WithinRules
+from ssplace.rules.lifting import lifted
+
+if TYPE_CHECKING:
+    from ssplace.rules.reading import Reading
 
 
 @dataclass(frozen=True)
@@ -19,25 +24,45 @@ class Problem:
     notes: tuple[str, ...] = ()
     # Plans worth trying as starts, such as a neighbouring point's on a frontier.
     hints: Plans = ()
+    # The model that the chain's rules were read from.
+    reading: "Reading | None" = None
+    # Whether to look for limits that would work, where these do not.
+    advises: bool = True
 
 
-def problem_of(chain: Chain, options: Options) -> Problem:
+def problem_of(chain: Chain, options: Options, reading: "Reading | None" = None) -> Problem:
+    if options.customize:
+        from ssplace.rules.reading import customized, read
+
+        reading = read(customized(chain, options.customize), chain)
+    chain = lifted(reading.chain if reading else chain, targets=not options.maximize_service)
+    settings, reason = _settings(chain, options)
+    return Problem(
+        chain, options, settings, _refiner(chain, options), (reason,) if reason else (), (), reading
+    )
+
+
+def _settings(chain: Chain, options: Options) -> tuple[Settings, str]:
+    """Also gives the reason for the method, where `auto` chose it."""
     if (solver := str(options.solver).lower()) != "highs":
         from ssplace.solvers.backend import check_installed
 
         check_installed(solver)
     resolution = int(options.resolution or DEFAULT_RESOLUTION)
-    needs_model = options.customize is not None or (solver != "highs" and options.method != "dp")
+    needs_model = solver != "highs" and options.method != "dp"
     method, reason = choose_method(chain, options.method, resolution, needs_model)
-    optional = options.method == "auto" and chain.loop_links and not needs_model
-    patience = TUNING.mip_seconds if optional else math.inf
+    free = choose_method((chain.stated or chain).without_rules(), options.method, resolution, needs_model)[0]
     settings = Settings(
-        method, resolution, options.paper, solver, options.accelerate, options.customize, patience
+        method, resolution, options.paper, solver, options.accelerate, method_without_rules=free
     )
-    return Problem(chain, options, settings, _refiner(options), (reason,) if reason else ())
+    if options.method == "auto" and not needs_model:
+        patience = TUNING.mip_seconds if chain.loop_links or chain.is_ruled else math.inf
+        rule_rows = TUNING.rule_rows[options.calibrate or not options.refine]
+        settings = replace(settings, patience=patience, rule_rows=rule_rows)
+    return settings, "" if chain.is_ruled else reason
 
 
-def _refiner(options: Options) -> Refiner:
-    calibrate = options.calibrate or options.customize is not None
-    refiner = (ByCalibration() if calibrate else BySearch()) if options.refine else Refiner()
+def _refiner(chain: Chain, options: Options) -> Refiner:
+    by_search = WithinRules() if chain.stated else BySearch()
+    refiner = (ByCalibration() if options.calibrate else by_search) if options.refine else Refiner()
     return BestService(refiner) if options.maximize_service else refiner

@@ -2,15 +2,18 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ssplace.clock import Clock
 from ssplace.delays import two_moment
 from ssplace.pipeline import explanations
 from ssplace.pipeline.describe import estimate_of, plan_result
 from ssplace.pipeline.problem import Problem
-from ssplace.pipeline.simulated import other_plans, simulated_result
+from ssplace.pipeline.simulated import other_plans, performance_of, simulated_result
 from ssplace.program.settings import Outcome
 from ssplace.refinement.baselines import NAMES
 from ssplace.refinement.confirming import Verified
+from ssplace.refinement.tuning import SEARCH_TUNING
 from ssplace.result import Conflict, Program, Refinement, Result
 
 _PHASES = ("tables", "build", "solve", "refine", "simulate")
@@ -24,6 +27,8 @@ def result_of(problem: Problem, outcome: Outcome, verified: Verified | None, clo
         result = plan_result(chain, two_moment.evaluate(chain, levels[None], settings.paper)[0])
     else:
         result = _verified_result(verified, clock)
+    if problem.reading:
+        result = _with_rules(problem, result, verified)
     notes = [*problem.notes, *outcome.notes, *result.notes]
     if result.status == "solved":
         found = two_moment.evaluate(chain, chain.levels(result.base_stock)[None], settings.paper)[0]
@@ -47,14 +52,17 @@ def program_of(problem: Problem, outcome: Outcome) -> Program:
     objective, bound, gap = solution.objective, solution.bound, None
     if objective is not None and bound is not None:
         gap = float(abs(objective - bound) / (max(abs(objective), abs(bound)) or 1))
+    method = outcome.method or (
+        "heuristic" if (settings.method, solution.status) == ("mip", "heuristic") else settings.method
+    )
     return Program(
-        method="heuristic" if (settings.method, solution.status) == ("mip", "heuristic") else settings.method,
+        method=method,
         status=solution.status,
         objective=objective,
         bound=None if bound is None else float(bound),
         gap=gap,
         base_stock=None if solution.levels is None else problem.chain.plan(solution.levels),
-        solver=settings.solver if settings.method == "mip" else None,
+        solver=settings.solver if "mip" in (method, settings.method) else None,
         resolution=settings.resolution if outcome.tables else None,
         rows=outcome.tables.rows if outcome.tables else None,
         variables=solution.variables,
@@ -63,21 +71,24 @@ def program_of(problem: Problem, outcome: Outcome) -> Program:
 
 
 def _verified_result(verified: Verified, clock: Clock) -> Result:
-    refined, search = verified.refined, verified.search
+    refined, search = verified.refined, verified.refined.search
     chain, plans = search.chain, refined.plans
     result = simulated_result(search.simulator, plans[0], verified.measurement)
     if refined.method is None:
         return result
     overspent = [] if refined.needed is None else explanations.overspent(chain, refined.needed)
     # Only simulated holding cost can pass a limit here. By a hair, that is noise, and gets a note.
-    if any(limit.used > 1.02 * limit.max for limit in result.limits):
-        conflicts = overspent or explanations.overspent(chain, (limit.used for limit in result.limits))
+    holding = performance_of(search.simulator, plans[0], verified.measurement).holding
+    usage = [float(cap.usage(plans[0], holding)) for cap in chain.caps]
+    if any(
+        used > (1 + SEARCH_TUNING.holding_tolerance) * cap.max
+        for used, cap in zip(usage, chain.caps, strict=True)
+    ):
+        conflicts = overspent or explanations.overspent(chain, usage)
         status = "no_solution" if clock.cut_short else "infeasible"
         return Result(status=status, conflicts=conflicts, notes=list(map(explanations.sentence, conflicts)))
     if not result.targets_met and refined.needed is not None:
-        result = replace(
-            result, conflicts=overspent, notes=[explanations.out_of_reach(overspent), *result.notes]
-        )
+        result = replace(result, conflicts=overspent, notes=[explanations.OUT_OF_REACH, *result.notes])
     elif not result.targets_met and refined.on_target:
         calibrated = refined.method == "calibration" and not clock.cut_short
         result = replace(result, notes=[*explanations.why_missed(chain, result, calibrated), *result.notes])
@@ -94,19 +105,55 @@ def _without_program_plan(
 ) -> Result:
     """Program P is an approximation, and may be too strict, so simulation may have had the last word."""
     status = outcome.solution.status
-    if status == "no_solution" and problem.settings.method != "heuristic":
+    if status == "no_solution" and (outcome.method or problem.settings.method) != "heuristic":
         return Result(status=status, notes=["Stopped before any plan was found."])
     simulated = {}
     if verified and verified.refined.needed is not None:
         simulated = {c.name: c for c in explanations.overspent(problem.chain, verified.refined.needed)}
-    elif verified and (found := _verified_result(verified, clock)).targets_met and not found.notes:
+    elif (
+        verified
+        and (found := _verified_result(verified, clock)).targets_met
+        and not found.notes
+        and verified.refined.keeps_rules
+    ):
         return replace(found, notes=["Program P has no plan, but the search on simulation found one."])
     conflicts = [
         Conflict(c.name, c.together_with, *((c.cap.measure, float(c.cap.max), c.smallest) if c.cap else ()))
         for c in outcome.culprits
     ]
-    if list(simulated) == [c.name for c in conflicts[:2]]:
-        conflicts = [
-            replace(c, smallest_simulated=simulated[c.name].smallest_simulated) for c in conflicts[:2]
-        ]
-    return Result(status=status, conflicts=conflicts, notes=explanations.why_none(outcome, conflicts))
+    notes = explanations.why_none(outcome, conflicts)
+    merged = {c.name: c for c in conflicts}
+    for name, conflict in simulated.items():
+        merged[name] = replace(merged.get(name, conflict), smallest_simulated=conflict.smallest_simulated)
+    return Result(
+        status="infeasible" if outcome.proven else status, conflicts=list(merged.values()), notes=notes
+    )
+
+
+def _with_rules(problem: Problem, result: Result, verified: Verified | None) -> Result:
+    """Also leaves the plan in the user's model."""
+    from ssplace.pipeline.rule_uses import load_formulas, with_rules
+
+    chain, reading, paper = problem.chain, problem.reading, problem.settings.paper
+    assert reading
+    if result.status != "solved":
+        reading.load(None)
+        return result
+    levels, halfwidth, verdicts = chain.levels(result.base_stock), np.zeros(len(chain)), {}
+    found, method = two_moment.evaluate(chain, levels[None], paper)[0], None
+    if verified:
+        search, method, measured = verified.refined.search, verified.refined.method, verified.measurement
+        verdicts = {
+            g.name: ok for g, ok in zip(chain.groups, measured.groups.passed, strict=True) if g.is_rule
+        }
+        if method == "exact" and search.exact:
+            found = search.exact.model.evaluate(levels[None])[0]
+        else:
+            found, halfwidth[chain.customers] = (
+                performance_of(search.simulator, levels, measured),
+                measured.stages.halfwidth,
+            )
+    result = with_rules(result, reading, found, halfwidth, verdicts)
+    if method in (None, "calibration"):
+        load_formulas(reading, levels, paper)
+    return result

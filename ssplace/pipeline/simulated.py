@@ -5,25 +5,29 @@ from dataclasses import replace
 import numpy as np
 
 from ssplace.delays.performance import Performance
+from ssplace.network.chain import Chain
 from ssplace.pipeline.describe import plan_result
 from ssplace.result import DelayDistribution, OtherPlan, Result, Simulation
 from ssplace.simulation import kernel, verdict
 from ssplace.simulation.simulator import Simulator
 
 
-def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict.Measurement) -> Result:
+def performance_of(simulator: Simulator, levels: np.ndarray, measured: verdict.Measurement) -> Performance:
     chain, sample, ends = simulator.chain, measured.first, simulator.chain.customers
     (mean, *_), (variance, *_) = verdict.delays_of(simulator, sample)
     fill, (_, first, second) = np.full(len(chain), np.nan), sample.tallies.delay[..., 0] / sample.count
-    fill[ends] = measured.fill_rate
+    fill[ends] = measured.stages.fill_rate
     seen = np.full(len(chain), np.nan)
     seen[ends] = np.maximum(second - first * first, 0)
     variance = np.where(np.isfinite(chain.max_delay_variance), variance, seen)
-    found = Performance(
+    return Performance(
         levels, sample.mean(kernel.ON_HAND)[0], sample.mean(kernel.HOLDING)[0], mean, variance, fill
     )
 
-    delays = []
+
+def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict.Measurement) -> Result:
+    chain, sample, ends = simulator.chain, measured.first, simulator.chain.customers
+    found, delays = performance_of(simulator, levels, measured), []
     for bins, longest in zip(
         sample.tallies.delay_bins, simulator.layout.records.demand_roots["longest"], strict=True
     ):
@@ -33,20 +37,20 @@ def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict
         times, shares = np.append(0, longest * kernel.DELAY_EDGES[shown]), np.append(0, counted[shown])
         shares = (shares + sample.count - counted[-1]) / sample.count
         delays.append(DelayDistribution([float(f"{t:.4g}") for t in times], np.round(shares, 5).tolist()))
-    words = np.select([measured.passed, measured.failed], ["met", "missed"], "undecided")
+    words = np.select([measured.stages.passed, measured.stages.failed], ["met", "missed"], "undecided")
     cost, halfwidth = verdict.cost_of(simulator, sample)
     simulation = Simulation(
         cost=float(cost[0]),
         cost_halfwidth=float(halfwidth[0]),
-        fill_rate=chain.by_name(measured.fill_rate, ends),
-        fill_rate_halfwidth=chain.by_name(measured.halfwidth, ends),
+        fill_rate=chain.by_name(measured.stages.fill_rate, ends),
+        fill_rate_halfwidth=chain.by_name(measured.stages.halfwidth, ends),
         replications=sample.count,
-        fill_rate_replications=chain.by_name(measured.count, ends),
+        fill_rate_replications=chain.by_name(measured.stages.count, ends),
         seed=simulator.seed,
         verdict=chain.by_name(words[chain.target[ends] > 0], ends[chain.target[ends] > 0]),
         delay={name: delays[i] for name, i in chain.by_name(np.arange(len(ends)), ends).items()},
     )
-    return replace(plan_result(chain, found), simulation=simulation, targets_met=bool(measured.passed.all()))
+    return replace(plan_result(chain, found), simulation=simulation, targets_met=measured.all_passed)
 
 
 def other_plans(simulator: Simulator, plans: np.ndarray, measured: verdict.Measurement) -> list[OtherPlan]:
@@ -58,8 +62,18 @@ def other_plans(simulator: Simulator, plans: np.ndarray, measured: verdict.Measu
             base_stock=chain.plan(plans[i]),
             cost=float(costs[i]),
             fill_rate=chain.by_name(sample.tallies.delay[0, :, i] / sample.count, chain.customers),
-            within_limits=chain.within_limits(plans[i], holding[i]),
+            within_limits=chain.within_limits(plans[i], holding[i]) and _keeps_rules(chain, plans[i]),
             saving=float(1 - costs[0] / costs[i]) if costs[i] else 0.0,
         )
         for i in range(1, len(plans))
     ]
+
+
+def _keeps_rules(chain: Chain, plan: np.ndarray) -> bool:
+    """The user's own rules on levels."""
+    if chain.stated is None:
+        return True
+
+    from ssplace.rules.nearest import Nearest
+
+    return Nearest(chain.stated, np.ones(len(plan))).like(plan) is not None

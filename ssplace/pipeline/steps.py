@@ -1,13 +1,17 @@
 """A whole solve."""
 
 from dataclasses import replace
+from functools import partial
 
 from ssplace.clock import Clock
 from ssplace.errors import InputError
-from ssplace.pipeline.problem import Problem
+from ssplace.network.chain import Chain
+from ssplace.pipeline.advice import advised
+from ssplace.pipeline.problem import Problem, problem_of
 from ssplace.pipeline.results import result_of
 from ssplace.program.settings import Outcome
-from ssplace.refinement.search import Search
+from ssplace.refinement.refiners import BySearch
+from ssplace.refinement.ruled import search_for
 from ssplace.result import Result
 from ssplace.simulation.simulator import Simulator
 
@@ -25,8 +29,17 @@ def solve_problem(problem: Problem, clock: Clock, outcome: Outcome | None = None
         notes = (*problem.notes, f"The plan was neither refined nor verified: {error}.")
         return result_of(replace(problem, notes=notes), outcome, None, clock)
     simulator.warm_up(clock)
-    search = Search(simulator, starts.plans[0], clock)
+    search = search_for(chain)(simulator, starts.plans[0], clock)
     with clock.timing("refine"):
         refined = refiner.refine(search, starts)
-    verified = refiner.verify(search, refined) if refined else None
-    return result_of(problem, outcome, verified, clock)
+    verified = refiner.verify(refined) if refined else None
+    result = result_of(problem, outcome, verified, clock)
+    if result.targets_met or not (problem.advises and isinstance(refiner, BySearch)):
+        return result
+    return advised(result, search, partial(_tried, problem, clock))
+
+
+def _tried(problem: Problem, clock: Clock, chain: Chain) -> Result:
+    """The same solve with other limits."""
+    again = problem_of(chain, replace(problem.options, customize=None))
+    return solve_problem(replace(again, advises=False), clock)

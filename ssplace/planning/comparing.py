@@ -22,7 +22,7 @@ from ssplace.solvers.dp import require_tree, solve_tree
 from ssplace.solvers.lagrange import solve_priced
 
 
-@taking(but=("method", "accelerate", "customize"))
+@taking(but=("method", "accelerate"))
 def compare(network: Network, **options: Unpack[Keywords]) -> Comparison:
     """Solve a tree by the DP and by the MIP, which gets no start and no pruning from it.
 
@@ -42,16 +42,22 @@ def _compared(problem: Problem, clock: Clock) -> Comparison:
     chain, settings = problem.chain, problem.settings
     with clock.timing("tables"):
         placed = problem.refiner.program(
-            chain, settings if chain.caps else replace(settings, method="dp"), clock
+            chain, settings if chain.caps or chain.is_ruled else replace(settings, method="dp"), clock
         )
     placing = clock.seconds["tables"]
 
     def by(method: Any, **changes: Any) -> Problem:
         clock.restart(problem.options.time_limit)
         clock.seconds["tables"] = placing
-        return replace(problem, settings=replace(settings, method=method), **changes)
+        return replace(problem, settings=replace(settings, method=method), advises=False, **changes)
 
-    free = by("dp", chain=chain.with_caps())
+    free = by("dp", chain=replace(chain.without_rules(), caps=(), groups=()), reading=None)
+    if chain.stated:
+        free = replace(free, refiner=problem_of(free.chain, replace(problem.options, customize=None)).refiner)
+    if chain.is_ruled:
+        free = replace(
+            free, notes=("It leaves out the rules and service groups, which only the MIP can hold.",)
+        )
     if (tables := placed.tables) is None:
         return Comparison(dp=solve_problem(free, clock, placed), mip=solve_problem(by("mip"), clock, placed))
     with clock.timing("solve"):
@@ -62,6 +68,9 @@ def _compared(problem: Problem, clock: Clock) -> Comparison:
     with clock.share(TIME.program if problem.options.refine else 1):
         best = mip.solve_tables(tables, Prices(), settings.solver, clock)
     by_mip = solve_problem(exact, clock, replace(placed, solution=best))
+    if chain.is_ruled:
+        price = None if chain.rules.has_objective else _excess(best.objective, least.objective)
+        return Comparison(dp=dp, mip=by_mip, price_of_limits=price)
     if not chain.caps:
         return Comparison(dp=dp, mip=by_mip)
 

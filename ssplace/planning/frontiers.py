@@ -9,6 +9,7 @@ from scipy import special
 
 from ssplace.clock import Clock
 from ssplace.errors import Fault, InputError
+from ssplace.models.tabulate import Memo
 from ssplace.network import numbers
 from ssplace.network.chain import Cap, Chain
 from ssplace.network.checks import listing
@@ -17,6 +18,7 @@ from ssplace.pipeline import arguments
 from ssplace.pipeline.options import Keywords, Options, taking
 from ssplace.pipeline.problem import problem_of
 from ssplace.pipeline.steps import solve_problem
+from ssplace.program.settings import Plans
 from ssplace.program.solving import solve_program
 from ssplace.result import Frontier, FrontierPoint, Result
 
@@ -44,8 +46,6 @@ def frontier(
     chain = arguments.chain_of(network, chosen.budget, chosen.max_units)
     if over == "budget":
         chain = _without_budget(chain)
-    # One problem for all points: its settings keep the tables that do not depend on the targets.
-    problem = problem_of(_at(chain, over, 0), chosen)
     if values is not None:
         asked = _checked(values, over)
     elif over == "service":
@@ -65,16 +65,21 @@ def frontier(
 
     found: list[FrontierPoint] = []
     notes: list[str] = []
-    progress = chosen.progress
+    progress, hints, memo = chosen.progress, Plans(), Memo()
     for value in asked:
         label = f"Point {len(found) + 1} of {len(asked)}: "
         clock = Clock(chosen.time_limit, progress and (lambda line, label=label: progress(label + line)))  # type: ignore[misc]
         with clock.catching_interrupts():
-            result = solve_problem(replace(problem, chain=_at(chain, over, value), notes=()), clock)
+            problem = problem_of(_at(chain, over, value), chosen)
+            # The points share the tables that do not depend on the targets.
+            settings = replace(problem.settings, memo=memo)
+            result = solve_problem(
+                replace(problem, settings=settings, notes=(), hints=hints, advises=False), clock
+            )
         found.append(_point(result, over, value))
         notes += [f"At {value:,.10g}: {note}" for note in result.notes]
         if result.status == "solved":
-            problem = replace(problem, hints=(chain.levels(result.base_stock),))
+            hints = (chain.levels(result.base_stock),)
         if clock.interrupted:
             notes.append(f"Interrupted after {len(found)} of {len(asked)} points.")
             break

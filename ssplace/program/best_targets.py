@@ -19,11 +19,11 @@ _LOWEST_SHIFT = -12
 
 def best_targets(chain: Chain, settings: Settings, clock: Clock, tolerance: float) -> Outcome:
     """Raise all targets together; then those that nothing holds back, and so on."""
-    if not chain.caps and np.isinf(chain.max_stock).all() and not (settings.customize or settings.edited):
+    if not chain.caps and np.isinf(chain.max_stock).all() and not (chain.rules or chain.stated):
         raise InputError("maximizing service needs something that limits it, such as a budget or a max_stock")
     # A customer with only a backorder cost has no target to move, unless no customer has one.
-    chain = chain if chain.target.any() else chain.with_targets(0.9 * (chain.demand > 0))
-    reached, moving, stages, notes = 0 * chain.target, chain.target > 0, np.arange(len(chain)), []
+    chain = chain if chain.targets.any() else chain.with_targets(0.9 * (chain.demand > 0))
+    reached, moving, stages, notes = 0 * chain.targets, chain.targets > 0, np.arange(len(chain.targets)), []
     best = Outcome(Solution("infeasible"))
 
     def attempt(target: np.ndarray) -> Outcome:
@@ -33,7 +33,7 @@ def best_targets(chain: Chain, settings: Settings, clock: Clock, tolerance: floa
     while True:
         low, high, shift, stride = -np.inf, np.inf, 0.0, 1.0
         while high - low > tolerance and high > _LOWEST_SHIFT:
-            target = np.where(moving, shifted(chain.target, shift), reached)
+            target = np.where(moving, shifted(chain.targets, shift), reached)
             clock.report(f"Trying targets from {target[moving].min():.2%}")
             if (outcome := attempt(target)).solution.levels is None:
                 high = shift
@@ -54,12 +54,13 @@ def best_targets(chain: Chain, settings: Settings, clock: Clock, tolerance: floa
                 break
         if not chain.is_unevenly_limited or not 1 < moving.sum() <= MOST_APART or clock.expired:
             break
-        higher = shifted(chain.target, max(low, _LOWEST_SHIFT) + 1)
+        higher = shifted(chain.targets, max(low, _LOWEST_SHIFT) + 1)
         trials = {k: np.where(stages == k, higher, reached) for k in stages[moving]}
         free = [k for k, trial in trials.items() if attempt(trial).solution.levels is not None]
         if len(free) in (0, moving.sum()):
             break
-        held = [chain.names[k] for k in stages[moving] if k not in free]
+        names = (*chain.names, *(group.name for group in chain.groups))
+        held = [names[k] for k in stages[moving] if k not in free]
         notes.append(
             f"Bounds or limits hold back the service at {listing(held)}; "
             "the other stages were raised further."

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from ssplace.clock import Clock
 from ssplace.delays import two_moment
 from ssplace.delays.performance import Performance
-from ssplace.models.tables import Prices, Tables
+from ssplace.models.tables import Prices
 from ssplace.network.chain import Cap, Chain
 from ssplace.program.settings import Culprit, Outcome, Plans, Settings
 from ssplace.program.solving import solve_program
@@ -25,18 +25,26 @@ def solve_or_explain(
 ) -> Outcome:
     """The program's answer, or what is to blame for there being none."""
     outcome = attempt(chain, settings, clock, ())
-    stopped = outcome.solution.status == "no_solution" and settings.method != "heuristic"
-    if outcome.solution.levels is not None or outcome.reason or stopped:
+    stopped = outcome.solution.status == "no_solution" and (outcome.method or settings.method) != "heuristic"
+    if outcome.solution.levels is not None or stopped:
         return outcome
     with clock.timing("solve"):
-        if outcome.tables and (settings.customize or settings.edited):
-            return replace(outcome, culprits=tuple(model_conflicts(outcome.tables, settings, clock)))
-        culprits, met = limit_conflicts(chain, settings, clock) if chain.caps else ([], [])
+        culprits, met = (
+            limit_conflicts(chain, settings, clock) if chain.caps and not outcome.reason else ([], [])
+        )
         # The search for a smallest value may have met a plan that the tables missed. It gets a second try.
         if missed := [plan.levels for plan in met if chain.within_limits(plan.levels, plan.holding)]:
             again = attempt(chain, settings, clock, (missed[0],))
             if again.solution.levels is not None:
                 return again
+        if chain.stated or chain.groups:
+            names, proven = rule_conflicts(chain, settings, clock)
+            limits = {culprit.name: culprit for culprit in culprits}
+            others = {name: [other for other in names if other != name] for name in names}
+            culprits = [
+                limits.get(name, Culprit(name, []))._replace(together_with=others[name]) for name in names
+            ]
+            outcome = replace(outcome, proven=proven, reason="" if names else outcome.reason)
     return replace(
         outcome, culprits=tuple(culprits), pins=(*(plan.levels for plan in met), *outcome.pins[:1])
     )
@@ -62,7 +70,11 @@ def limit_conflicts(
         own = replace(settings, method=method, accelerate=True)
         hints = tuple(plan.levels for plan in met[-3:]) * bool(caps)
         outcome = solve_program(chain.with_caps(*caps), own, clock, hints, goal)
-        listed = [plan for plan in (outcome.solution.levels, *outcome.pins) if plan is not None]
+        listed = [
+            plan
+            for plan in (outcome.solution.levels, *outcome.pins * (not chain.is_ruled))
+            if plan is not None
+        ]
         if not listed:
             return []
         found = two_moment.evaluate(chain, np.array(listed), settings.paper)
@@ -104,51 +116,33 @@ def limit_conflicts(
     return culprits, met
 
 
-def model_conflicts(tables: Tables, settings: Settings, clock: Clock) -> list[Culprit]:
-    """The same for a model that has a user's own constraints. It is left as it was."""
-    import pyomo.environ as pyo
+def rule_conflicts(chain: Chain, settings: Settings, clock: Clock) -> tuple[list[str], bool]:
+    """Rules, groups and limits that leave no plan together, and whether that is proven."""
+    from ssplace.rules.lifting import lifted
+    from ssplace.rules.nearest import Nearest
 
-    from ssplace.models.formulation import over_rows
-    from ssplace.solvers import mip
+    stated = chain.stated or chain
+    # The rows of one indexed constraint stand or fall together.
+    components = np.array([name.partition("[")[0] for name in stated.rules.names], object)
+    rules = list(dict.fromkeys(components))
 
-    solver = settings.solver
-    model = settings.edited.model if settings.edited else mip.edited(tables, Prices(), settings.customize)
-    caps = {model.limit[cap.name].name: cap for cap in mip.caps_in_force(model, tables)}
-    rules = [row for row in (model.component("limit") or {}).values() if row.active]
-    built_in = ("one_row", "agree", "limit")
-    rules += [
-        rule for rule in model.component_objects(pyo.Constraint, active=True) if rule.name not in built_in
-    ]
-    rows = {
-        id(rule): [r for r in (rule.values() if rule.is_indexed() else [rule]) if r.active] for rule in rules
-    }
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-
-    def optimum(kept: list[Any], goal: Prices) -> float | None:
-        dropped = [row for rule in rules if not any(rule is k for k in kept) for row in rows[id(rule)]]
-        for part in (*dropped, *objectives):
-            part.deactivate()
-        model.ssplace_probe = pyo.Objective(expr=over_rows(model, tables, goal.of_rows))
-        try:
-            return mip.solve_model(model, tables, solver, clock).objective
-        finally:
-            model.del_component("ssplace_probe")
-            for part in (*dropped, *objectives):
-                part.activate()
-
-    def label(rule: Any) -> str:
-        return caps[rule.name].name if rule.name in caps else rule.name
-
-    if optimum([], Prices()) is None:
-        return []
-    culprits, group = [], irreducible(rules, lambda kept: optimum(kept, Prices()) is not None)
-    for rule in group:
-        cap, others = caps.get(rule.name), [other for other in rules if other is not rule]
-        smallest = None if cap is None else optimum(others, Prices(0, ((cap, 1),)))
-        culprits.append(
-            Culprit(label(rule), [label(other) for other in group if other is not rule], cap, smallest)
+    def only(names: list[str]) -> Chain:
+        caps = tuple(cap for cap in stated.caps if cap.name in names)
+        groups = tuple(group for group in stated.groups if group.name in names)
+        kept = stated.rules.only(np.flatnonzero(np.isin(components, names)))
+        return replace(
+            stated, rules=replace(kept, objective=kept.objective.plain()), caps=caps, groups=groups
         )
-    for variable in model.component_data_objects(pyo.Var):
-        if not variable.fixed:
-            variable.set_value(None)
-    return [] if clock.expired else culprits
+
+    def possible(names: list[str]) -> bool:
+        return Nearest(only(names), np.ones(len(chain))).to(stated.min_stock) is not None
+
+    def solvable(names: list[str]) -> bool:
+        own = replace(settings, method="heuristic" if chain.loop_links else "mip", accelerate=True, memo={})
+        own = own if chain.loop_links or lifted(only(names)).caps else replace(own, method="dp")
+        return solve_program(lifted(only(names)), own, clock).solution.levels is not None
+
+    if not possible(rules):
+        return irreducible(rules, possible), True
+    names = [*rules, *(group.name for group in stated.groups), *(cap.name for cap in stated.caps)]
+    return irreducible(names, solvable) if solvable([]) else [], False

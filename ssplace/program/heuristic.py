@@ -14,6 +14,20 @@ from ssplace.program.moves import basic_moves, box_moves, candidates
 _FACTORS = np.array([-1e9, -1.5, -0.75, 0, 0.5, 1, 1.5, 2, 2.5, 3.25])
 
 
+def spread_of(chain: Chain, plan: np.ndarray) -> np.ndarray:
+    """The standard deviation of each stage's outstanding orders, and at least one pack."""
+    spread = np.zeros(len(chain))
+
+    def note(model: StageModel, lead: Moments) -> np.ndarray:
+        # One batch may be all that is outstanding when a unit of it asks for stock.
+        variance = model.demand(lead)[1][0] + max(model.dispersion - 1, 0) ** 2 / 4
+        spread[model.stage] = float(f"{max(np.sqrt(variance), 1) * model.pack:.6g}")
+        return plan[model.stage, None]
+
+    two_moment.follow(chain, 1, note)
+    return spread
+
+
 def best_of(chain: Chain, found: Performance, prices: Prices) -> Performance:
     """The plan of least priced cost among those that meet their constraints; the first, on a tie."""
     priced = prices.of_plans(found.cost(chain), found.levels, found.holding)

@@ -71,12 +71,3 @@ def guesses(zoom: Zoom, goal: Prices, clock: Clock) -> tuple[list[Performance], 
         prices = Prices(goal.cost, (*goal.limits, *price.items()))
         found.insert(0, zoom.guess(prices))
     return found, prices
-
-
-def follow_rules(zoom: Zoom, placed: Placement, settings: Settings, goal: Prices, clock: Clock) -> Placement:
-    """A user's rules may call for levels that the tables skip. The relaxation shows which."""
-    from ssplace.solvers import mip
-
-    tables = zoom.final(placed, TUNING.cautions[0], remote=True)
-    levels = mip.relaxed_levels(tables, goal, settings.solver, clock, settings.customize)
-    return placed if levels is None else replace(placed, pins=zoom.pinned(levels, placed.pins))

@@ -28,7 +28,7 @@ class Engine:
 
 def engine_for(zoom: Zoom, settings: Settings, goal: Prices, clock: Clock) -> Engine:
     chain = zoom.chain
-    plain_tree = not (chain.loop_links or settings.customize)
+    plain_tree = not (chain.loop_links or chain.is_ruled)
     if plain_tree and not chain.caps:
         # In a large tree some rounding pays at almost any charge. Only a user's rules need those rows.
         first = (-2 if zoom.spare_levels else -1) if len(chain) > TUNING.many_stages else 0
@@ -37,7 +37,7 @@ def engine_for(zoom: Zoom, settings: Settings, goal: Prices, clock: Clock) -> En
 
     from ssplace.solvers import mip
 
-    solve = mip.solve_with_elimination if plain_tree else partial(mip.solve_tables, edit=settings.customize)
+    solve = mip.solve_with_elimination if plain_tree else mip.solve_tables
     placing = "tables" if plain_tree and not settings.accelerate else None
     return Engine(partial(solve, goal=goal, solver=settings.solver, clock=clock), plain_tree, placing)
 

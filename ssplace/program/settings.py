@@ -1,9 +1,8 @@
 """What program P is asked, what it answers, and the numbers that tune it."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from ssplace.solvers.dp import require_tree
 from ssplace.solvers.solution import Solution
 
 Method = Literal["dp", "mip", "heuristic"]
-Customize = Callable[[Any], object]
 Plans = tuple[np.ndarray, ...]
 
 
@@ -25,6 +23,11 @@ class Tuning:
     # Off a tree the MIP has to branch, so `auto` uses it up to this many rows, and for this many seconds.
     mip_rows: int = 25_000
     mip_seconds: float = 20
+    # With rules or groups it has to branch on a tree too: 10 to 120 s on the bulldozer's 23,000 rows. Where a
+    # search follows, the plan is only a start, and the first limit holds.
+    rule_rows: tuple[int, int] = (10_000, 50_000)
+    # Past this many rows, about 1 GB and 10 s of Pyomo, a model for a user to edit comes without its tables.
+    model_rows: int = 300_000
     # The charge on rounded rows in each round. It rises until the plan owes nothing to rounding.
     cautions: tuple[float, ...] = (0.05, 0.2, 1, 5, 50, 1000, math.inf)
     # A round that moves the objective by less than this share has found the grid's place.
@@ -45,11 +48,11 @@ class Settings:
     paper: bool = False
     solver: str = "highs"
     accelerate: bool = True
-    customize: Customize | None = None
     # Seconds that a MIP may take before the best plan so far will do.
     patience: float = math.inf
-    # A model that its user has edited. It is solved as it stands, and no grid is placed.
-    edited: Any = None
+    # The most rows of a MIP that holds rules or groups, and the method for the network without any rules.
+    rule_rows: float = math.inf
+    method_without_rules: Method = "mip"
     # The first pass's tables, shared by the solves of one network under several targets.
     memo: Memo = field(default_factory=dict)
 
@@ -70,6 +73,10 @@ class Outcome:
     # Why there is no plan: a stage that cannot meet its own constraints, or the limits to blame.
     reason: str = ""
     culprits: tuple[Culprit, ...] = ()
+    # Whether those are rules that contradict each other, so that there can be no plan at all.
+    proven: bool = False
+    # What found the plan, where that is not the method of the settings.
+    method: Method | None = None
     # Where the best service was sought: the targets reached, and remarks on them.
     reached: np.ndarray | None = None
     notes: tuple[str, ...] = ()
@@ -79,15 +86,22 @@ def choose_method(chain: Chain, method: str, resolution: int, needs_model: bool)
     """The method to use, and why, where `auto` chose it."""
     if method == "dp":
         require_tree(chain)
-        if chain.caps or needs_model:
-            names = ", ".join(cap.name for cap in chain.caps)
-            what = f"limits: {names}" if chain.caps else "a customize callback"
-            raise InputError(f"the DP cannot honour {what}. Use the method mip or auto.")
+        rules = [*(group.name for group in chain.groups if group.is_rule), *chain.rules.names]
+        kinds = {
+            "limits": [cap.name for cap in chain.caps if not cap.is_rule],
+            "service groups": [group.name for group in chain.groups if not group.is_rule],
+            "rules": [*(cap.name for cap in chain.caps if cap.is_rule), *rules],
+            "an objective": ["the user's own"] * chain.rules.has_objective,
+        }
+        if held := [
+            f"{kind}: {', '.join([*dict.fromkeys(names)][:5])}" for kind, names in kinds.items() if names
+        ]:
+            raise InputError(f"the DP cannot honour {'; '.join(held)}. Use the method mip or auto.")
         return "dp", ""
     if method == "mip":
         return "mip", ""
     if needs_model:
-        return "mip", "Used the MIP, as a solver or a customize callback was given."
+        return "mip", "Used the MIP, as a solver was given."
     if not chain.loop_links:
         return ("mip", "Used the MIP, as the DP cannot honour limits.") if chain.caps else ("dp", "")
     if (rows := row_count(chain, resolution)) <= TUNING.mip_rows:

@@ -9,7 +9,7 @@ from ssplace.models.size import check_fits
 from ssplace.models.tables import InfeasibleStageError, Prices
 from ssplace.network.chain import Chain
 from ssplace.program.heuristic import generous_plan
-from ssplace.program.placing import follow_rules, guesses, place
+from ssplace.program.placing import guesses, place
 from ssplace.program.rounds import engine_for, solve_in_rounds
 from ssplace.program.settings import TUNING, Outcome, Plans, Settings
 from ssplace.program.zoom import Zoom
@@ -20,10 +20,12 @@ def solve_program(
     chain: Chain, settings: Settings, clock: Clock, hints: Plans = (), goal: Prices = Prices()
 ) -> Outcome:
     """Minimise `goal`, by default the cost. `hints` are plans that the tables should hold exactly."""
-    if settings.edited:
-        return settings.edited.solve(chain, clock)
-    zoom = Zoom(chain, settings.resolution, settings.paper, bool(settings.customize))
+    zoom = Zoom(chain, settings.resolution, settings.paper)
     try:
+        if chain.is_ruled:
+            from ssplace.program.under_rules import solve_under_rules
+
+            return solve_under_rules(chain, settings, clock, hints, goal, solve_program)
         if settings.method == "heuristic":
             return _by_heuristic(zoom, goal, hints, clock)
         if clock.remaining <= settings.patience:
@@ -45,8 +47,6 @@ def _by_tables(zoom: Zoom, settings: Settings, goal: Prices, hints: Plans, clock
     clock.report("Building the tables")
     with clock.timing("tables"):
         placed = place(zoom, settings, goal, hints, clock)
-        if settings.customize:
-            placed = follow_rules(zoom, placed, settings, goal, clock)
     outcome = solve_in_rounds(zoom, placed, engine, clock)
     if not (plain_mip and outcome.tables):
         return outcome
@@ -70,14 +70,19 @@ def _by_heuristic(zoom: Zoom, goal: Prices, hints: Plans, clock: Clock) -> Outco
 
 
 def tables_for_model(
-    chain: Chain, settings: Settings, clock: Clock, hints: Plans = (), spare_levels: bool = False
+    chain: Chain,
+    settings: Settings,
+    clock: Clock,
+    hints: Plans = (),
+    spare_levels: bool = False,
+    pins: Plans = (),
 ) -> Outcome:
-    """An outcome that holds the tables for a model that someone else will solve."""
+    """An outcome that holds the tables for a model that someone else will solve, fine around any `pins`."""
     check_fits(chain, settings.resolution, with_model=True)
     zoom, goal = Zoom(chain, settings.resolution, settings.paper, spare_levels), Prices()
     try:
-        placed = place(zoom, settings, goal, hints, clock)
-        if chain.loop_links:
+        placed = place(zoom, settings, goal, (*pins, *hints), clock)
+        if chain.loop_links or pins:
             return Outcome(Solution("no_solution"), zoom.final(placed, TUNING.cautions[0]))
         # Where the DP can help, these are the very tables that `solve` would end with.
         return solve_in_rounds(zoom, placed, engine_for(zoom, settings, goal, clock), clock)

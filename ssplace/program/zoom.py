@@ -54,7 +54,7 @@ class Zoom:
     def pinned(self, plan: np.ndarray, pins: Plans) -> Plans:
         return distinct([plan, self.settled(plan).levels, *pins])
 
-    def final(self, placed: Placement, caution: float, remote: bool = False) -> Tables:
+    def final(self, placed: Placement, caution: float) -> Tables:
         """The tables that the solvers get, which are also coarse everywhere else."""
         grid = Grid(
             coarse_states=self.resolution,
@@ -65,7 +65,6 @@ class Zoom:
             step=placed.step,
             caution=caution,
             spare_levels=self.spare_levels,
-            remote_levels=remote,
             paper=self.paper,
         )
         return tabulate(self.chain, grid, placed.prices)

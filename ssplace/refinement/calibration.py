@@ -35,15 +35,16 @@ def calibrate(
         own = replace(settings, accelerate=True, memo={})
         return solve_program(asked, own, clock, (start,)).solution.levels
 
-    goal, judge = search.goal(chain.target + extra), search.judge(FINAL)
-    aim = goal.chain.target[ends]
+    goal, judge = search.goal(chain.targets + extra), search.judge(FINAL)
+    aim = np.append(goal.chain.target[ends], goal.chain.targets[len(chain) :])
     # Adjustments in log odds for targets, and in logs for the caps on delays and on holding cost.
-    asked = solvable = np.zeros(len(ends) + len(chain) + len(chain.caps))
+    asked = solvable = np.zeros(len(aim) + len(chain) + len(chain.caps))
     too_low, enough = np.full(len(asked), -np.inf), np.full(len(asked), np.inf)
     scores = latest = goal.score(judge.observe(start[None]), fit=False)
     requests = [asked]
     for round_ in range(_ROUNDS):
-        served = special.logit(np.clip(latest.fill_rate[0], 1e-6, 1 - 1e-6))
+        pooled = [group.weight[ends] @ latest.fill_rate[0] for group in chain.groups]
+        served = special.logit(np.clip(np.append(latest.fill_rate[0], pooled), 1e-6, 1 - 1e-6))
         holding = [
             cap.usage(latest.levels[0], latest.holding[0]) / (cap.max or 1) * (cap.measure == "holding_cost")
             for cap in goal.chain.caps
@@ -98,10 +99,9 @@ def _with_floors(
 
 
 def _adjusted(chain: Chain, asked: np.ndarray) -> Chain:
-    shifts, delays, limits = np.split(asked, np.cumsum([len(chain.customers), len(chain)]))
-    target = chain.target.copy()
-    raised = special.expit(special.logit(target[chain.customers]) + shifts)
-    target[chain.customers] = np.minimum(raised, 1 - 1e-7)
+    target, shifted = chain.targets, np.append(chain.demand > 0, np.ones(len(chain.groups), bool))
+    shifts, delays, limits = np.split(asked, np.cumsum([shifted.sum(), len(chain)]))
+    target[shifted] = np.minimum(special.expit(special.logit(target[shifted]) + shifts), 1 - 1e-7)
     mean, variance = chain.max_mean_delay * np.exp(-delays), chain.max_delay_variance * np.exp(-delays)
     caps = tuple(replace(c, max=c.max * np.exp(-cut)) for c, cut in zip(chain.caps, limits, strict=True))
-    return replace(chain, target=target, max_mean_delay=mean, max_delay_variance=variance, caps=caps)
+    return replace(chain.with_targets(target), max_mean_delay=mean, max_delay_variance=variance, caps=caps)

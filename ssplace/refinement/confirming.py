@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ssplace.network.rules import FILL
 from ssplace.program.settings import Outcome, Settings
 from ssplace.refinement.scoring import Goal, Scores
 from ssplace.refinement.search import FINAL, VERIFICATION, Search
 from ssplace.refinement.tuning import SEARCH_TUNING, TIME
-from ssplace.simulation.verdict import TOLERANCE, Measurement, cost_of, delays_of, verify
+from ssplace.simulation.verdict import Measurement, cost_of, delays_of, tolerance, verify
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Starts:
 
 @dataclass(frozen=True)
 class Refined:
+    search: Search
     # None where the plan is program P's own.
     method: str | None
     # The plan, and then the starting plan and the baselines, where there are any.
@@ -34,47 +36,50 @@ class Refined:
     # Whether the plan was meant to meet the network's targets.
     on_target: bool = True
 
+    @property
+    def keeps_rules(self) -> bool:
+        return self.scores is None or not self.scores.broken[0]
+
 
 @dataclass(frozen=True)
 class Verified:
     refined: Refined
-    search: Search
     measurement: Measurement
 
 
 def verified(
-    search: Search,
     refined: Refined,
     attempt: int = 0,
     settled: Measurement | None = None,
     most: int | None = None,
     first: int | None = None,
 ) -> Verified:
-    # Where the cost is known exactly, the first look need not pin it down.
-    first = first or (20_000 if refined.method and search.exact else 50_000)
+    # A cost that is known exactly needs no large first look. A rule on fill rates has only that look.
+    search = refined.search
+    usual = 20_000 if refined.method and search.exact else 50_000
+    first = first or (1_000_000 if search.chain.rules.touched[FILL].any() else usual)
     clock, key = search.clock, (VERIFICATION, attempt)
     with clock.timing("simulate"), clock.share(1, at_least=TIME.least_to_verify):
-        return Verified(
-            refined, search, verify(search.simulator, refined.plans, key, clock, settled, most, first)
-        )
+        return Verified(refined, verify(search.simulator, refined.plans, key, clock, settled, most, first))
 
 
-def confirm(search: Search, refined: Refined) -> Verified:
+def confirm(refined: Refined) -> Verified:
     """Verify. Where a stage falls short after all, raise it and verify again on fresh numbers."""
     assert refined.scores
+    search = refined.search
     chain, goal, best, baselines = search.chain, search.goal(), refined.scores[:1], refined.scores[1:]
     plan, settled, key = best.levels[0], None, 0
-    usable = goal.violation(baselines) == 0
+    usable = (goal.violation(baselines) == 0) & (not chain.rules.has_objective)
     for attempt in range(SEARCH_TUNING.attempts):
         refined = replace(refined, plans=np.vstack([plan, refined.plans[1:]]))
         last = attempt == SEARCH_TUNING.attempts - 1 or bool(search.exact)
-        found = verified(search, refined, key, settled, None if last else search.effort.verification)
+        found = verified(refined, key, settled, None if last else search.effort.verification)
         measurement, costs = found.measurement, cost_of(search.simulator, found.measurement.first)[0]
         if search.clock.expired or search.exact:
             break
         raised = _raised(search, goal, best, plan, measurement)
-        if (raised != plan).any():
-            if not chain.within_limits(raised, best.holding[0]):
+        if (raised != plan).any() or (chain.is_ruled and not measurement.all_passed):
+            if (raised == plan).all() or not chain.within_limits(raised, best.holding[0]):
                 raised = _chosen_again(search, plan, measurement)
             changed = raised != plan
             # More stock at an end stage changes nothing for any other, so their verdicts stand.
@@ -94,20 +99,19 @@ def _raised(
 ) -> np.ndarray:
     chain, ends = search.chain, search.chain.customers
     # Far enough up for a much smaller sample to pass it.
-    short = (
-        chain.target[ends] - measurement.fill_rate + np.maximum(4.5 * measurement.halfwidth - TOLERANCE, 0)
-    )
-    per_unit = np.maximum(best.unit_fill[0], 0.3 * (1 - chain.target[ends]) / search.spread[ends])
-    need = plan[ends] + ~measurement.passed * np.maximum(short / per_unit, 1)
+    found, target = measurement.stages, chain.target[ends]
+    short = target - found.fill_rate + np.maximum(4.5 * found.halfwidth - tolerance(target), 0)
+    per_unit = np.maximum(best.unit_fill[0], 0.3 * (1 - target) / search.spread[ends])
+    need = plan[ends] + ~found.passed * np.maximum(short / per_unit, 1)
     strain = chain.strain(*delays_of(search.simulator, measurement.first))[:1]
     return goal.raised(replace(best, levels=plan[None], need=need[None], strain=strain))[0]
 
 
 def _chosen_again(search: Search, plan: np.ndarray, measurement: Measurement) -> np.ndarray:
     """With no room for more stock, search again with the short stages aimed higher."""
-    target = search.chain.target.copy()
-    short = np.clip(target[search.chain.customers] - measurement.fill_rate, 0, TOLERANCE)
-    target[search.chain.customers] += short * ~measurement.passed
+    target, groups = search.chain.targets, measurement.groups
+    for where, found in ((search.chain.customers, measurement.stages), (slice(len(plan), None), groups)):
+        target[where] += np.clip(target[where] - found.fill_rate, 0, tolerance(target[where])) * ~found.passed
     with search.clock.timing("refine"):
         goal = search.goal(target)
         finalists = search.finalists(goal, search.explore(goal, plan[None], gradients=False))

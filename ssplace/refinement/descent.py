@@ -5,6 +5,8 @@ Service then holds by construction, and a supplier's gradient includes the floor
 delay caps get prices, which rise while they are passed.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ssplace.clock import Clock
@@ -15,8 +17,11 @@ from ssplace.simulation import kernel
 from ssplace.simulation.simulator import Key, Sample, Simulator
 from ssplace.simulation.verdict import delays_of
 
+# From each stage's level, holding cost and delay, and the pace of the step, to the price of each of those.
+Steering = Callable[[np.ndarray, float], np.ndarray]
 
-class _Prices:
+
+class Prices:
     """Multipliers on a log scale, since nothing says beforehand how large they will have to be."""
 
     def __init__(self, scale: np.ndarray) -> None:
@@ -31,10 +36,17 @@ class _Prices:
 
 
 def descend(
-    simulator: Simulator, goal: Goal, start: np.ndarray, steps: int, batch: int, key: Key, clock: Clock
+    simulator: Simulator,
+    goal: Goal,
+    start: np.ndarray,
+    steps: int,
+    batch: int,
+    key: Key,
+    clock: Clock,
+    steering: Steering | None = None,
 ) -> np.ndarray:
     """Whole levels near a local optimum. Those of the end stages are only estimates."""
-    run = _Descent(simulator, goal, start)
+    run = _Descent(simulator, goal, start, steering)
     tail = []
     for step, size in enumerate(np.geomspace(*TUNING.steps, steps)):
         if clock.expired:
@@ -49,9 +61,12 @@ def descend(
 
 
 class _Descent:
-    def __init__(self, simulator: Simulator, goal: Goal, start: np.ndarray) -> None:
-        self.simulator, self.chain = simulator, goal.chain
+    def __init__(
+        self, simulator: Simulator, goal: Goal, start: np.ndarray, steering: Steering | None
+    ) -> None:
+        self.simulator, self.chain, self.steering = simulator, goal.chain, steering
         chain = goal.chain
+        self.own_prices = np.array([0 * chain.holding, np.ones(len(chain)), chain.backorder * chain.demand])
         self.levels, self.spread = start.astype(float), goal.spread.copy()
         self.low, self.high = chain.min_stock, np.where(chain.rate > 0, chain.max_stock, chain.min_stock)
         for cap in chain.caps:
@@ -62,11 +77,11 @@ class _Descent:
         self.floor = np.where(chain.target > 0, self.levels, 0)
         self.momentum, self.power, self.strain = np.zeros((3, len(chain)))
         typical = float(chain.holding @ self.spread) or 1.0
-        self.limit_prices = _Prices(
+        self.limit_prices = Prices(
             np.array([typical / (self._weight(c) @ self.spread or 1) for c in range(len(self.caps))])
         )
         unit_cost = np.maximum(chain.holding, 1e-2 * typical / len(chain) / self.spread)
-        self.floor_prices, self.delay_prices = _Prices(3 * unit_cost), _Prices(10 * unit_cost)
+        self.floor_prices, self.delay_prices = Prices(3 * unit_cost), Prices(10 * unit_cost)
         roots = simulator.layout.records.demand_roots
         ends = np.append(roots["path"][1:], simulator.layout.path_slots)
         self.paths = [(k, slice(a, b)) for k, a, b in zip(roots["stage"], roots["path"], ends, strict=True)]
@@ -80,13 +95,15 @@ class _Descent:
         return sum(chosen, np.zeros(len(self.chain)))
 
     def kernel_prices(self) -> np.ndarray:
-        chain = self.chain
-        backorder = chain.backorder * chain.demand / np.where(chain.rate > 0, chain.rate, 1)
-        return np.array([1 + self._priced(on_holding=True), backorder + self.delay_prices.value])
+        (_, holding, delay), rate = self.own_prices, self.chain.rate
+        backorder = delay / np.where(rate > 0, rate, 1)
+        return np.array([holding + self._priced(on_holding=True), backorder + self.delay_prices.value])
 
     def advance(self, sample: Sample, size: float, step: int) -> None:
         chain = self.chain
-        gradient = sample.tallies.gradient / sample.stock_count + self._priced(on_holding=False)
+        gradient = (
+            sample.tallies.gradient / sample.stock_count + self._priced(on_holding=False) + self.own_prices[0]
+        )
         surplus = self.levels - self.floor
         quantiles, reliefs = self._floors(sample)
         self.floor += (quantiles - self.floor) * (TUNING.floor if step else 1)
@@ -136,7 +153,10 @@ class _Descent:
         ]
         self.limit_prices.push(np.array(over), pace)
         self.floor_prices.push((self.floor - self.high) / (0.2 * self.spread), pace)
-        strain = chain.strain(*delays_of(self.simulator, sample))[0]
+        mean, variance = delays_of(self.simulator, sample)
+        if self.steering:
+            self.own_prices = self.steering(np.array([self.levels, holding, mean[0]]), pace)
+        strain = chain.strain(mean, variance)[0]
         self.strain += TUNING.strain * (np.minimum(strain, 10) - self.strain)
         self.delay_prices.push((self.strain - 1) / 0.3, pace)
 

@@ -12,7 +12,8 @@ import numpy as np
 from ssplace.program.moves import movable
 from ssplace.refinement.tuning import SEARCH_TUNING
 from ssplace.simulation.simulator import Simulator
-from ssplace.simulation.verdict import TOLERANCE, Z_PASS
+from ssplace.simulation.tuning import LOOKS
+from ssplace.simulation.verdict import tolerance
 
 
 class Allowance(NamedTuple):
@@ -65,17 +66,17 @@ class Effort:
 
         It is 0 unless the network is so large that the samples are small.
         """
-        noise = Z_PASS / np.sqrt(self.verification) + BUDGET.sure * np.sqrt(
+        noise = LOOKS.z_pass / np.sqrt(self.verification) + BUDGET.sure * np.sqrt(
             1 / self.final + 1 / self.verification
         )
-        return np.maximum(np.sqrt(target * (1 - target)) * noise - TOLERANCE, 0)
+        return np.maximum(np.sqrt(target * (1 - target)) * noise - tolerance(target), 0)
 
 
 def plan_effort(simulator: Simulator) -> Effort:
     chain, work = simulator.chain, simulator.work
     least, most = BUDGET.seconds
     budget = float(np.clip(80_000 * work(), least, least if len(chain) <= 200 else most))
-    rarest = min(1 - chain.target.max(), 0.05)
+    rarest = min(1 - chain.targets.max(), 0.05)
 
     def size(each: float, allowed: Allowance, shortages: float = 1, steps: int = 1) -> int:
         wanted = min(max(allowed.seconds / each, steps * allowed.least / shortages), steps * allowed.most)

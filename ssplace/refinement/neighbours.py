@@ -31,20 +31,21 @@ def improve(
     finest = np.maximum(np.rint(goal.spread / chain.pack / parts), 1) * chain.pack
     for round_ in range(rounds):
         plan = best.levels[0]
-        moves = basic_moves(chain, plan, step)
+        moves = goal.moved(plan, np.vstack([plan, plan + basic_moves(chain, plan, step)]))[1:] - plan
         if not len(moves) or clock.expired:
             break
         clock.report(f"Refining: integer moves, round {round_ + 1}")
         singles = goal.score(judge.observe(np.vstack([plan, plan + moves])))
-        joint = box_moves(chain, step, min(TUNING.box, 10_000 // len(chain)))
+        box = box_moves(chain, step, min(TUNING.box, 10_000 // len(chain)))
+        joint = goal.allowed(plan, box)
         if len(joint) > most:
             screened = goal.score(screen.observe(candidates(chain, plan, joint)))
             joint = screened.levels[shortlist(goal, screened, most, screen.count)] - plan
-        if movable(chain).sum() > 3 or not len(joint):
+        if movable(chain).sum() > 3 or not len(box) or len(joint) < min(len(box), most) / 4:
             mixes = _mixes(goal, singles, len(moves), rng)
             promising = shortlist(goal, _predicted(goal, singles, moves, mixes), most, judge.count)
             joint = np.vstack([joint, mixes[promising] @ moves])
-        found = singles + goal.score(judge.observe(candidates(chain, plan, joint)))
+        found = singles + goal.score(judge.observe(goal.moved(plan, candidates(chain, plan, joint))))
         # A demand stage that supplies others is not fitted, so a cheaper plan may be just short there.
         short = np.flatnonzero((goal.shortfall(found) > 0) & (found.cost < best.cost[0]))
         if len(short) or goal.shortfall(best)[0]:
@@ -85,7 +86,7 @@ def shortlist(goal: Goal, scores: Scores, most: int, count: float) -> np.ndarray
 def _with_need(goal: Goal, scores: Scores, need: np.ndarray) -> Scores:
     chain, ends = goal.chain, goal.chain.customers
     refitted = np.clip(whole(need), chain.min_stock[ends], chain.max_stock[ends])
-    return replace(_refitted(goal, scores, refitted), need=need)
+    return replace(_refitted(goal, scores, refitted), need=np.where(chain.chosen[ends], scores.need, need))
 
 
 def _smoothed(goal: Goal, scores: Scores) -> Scores:
@@ -94,9 +95,9 @@ def _smoothed(goal: Goal, scores: Scores) -> Scores:
 
 
 def _refitted(goal: Goal, scores: Scores, fitted: np.ndarray) -> Scores:
-    chain, ends = goal.chain, goal.chain.customers
+    ends = goal.chain.customers
     levels, holding = scores.levels.copy(), scores.holding.copy()
-    levels[:, ends] = np.where(chain.fitted[ends], fitted, levels[:, ends])
+    levels[:, ends] = np.where(goal.alone[ends], fitted, levels[:, ends])
     extra = scores.unit_cost * (levels - scores.levels)[:, ends]
     holding[:, ends] += extra
     return replace(scores, levels=levels, holding=holding, cost=scores.cost + extra.sum(axis=1))
@@ -132,4 +133,8 @@ def _predicted(goal: Goal, singles: Scores, moves: np.ndarray, mixes: np.ndarray
     levels = np.where(chain.fitted, added.levels, singles.levels[0] + mixes @ moves)
     outside = (((levels < chain.min_stock) | (levels > chain.max_stock)) & ~chain.fitted).any(axis=1)
     strain = added.strain * ~chain.fitted + 1e6 * outside[:, None]
-    return _with_need(goal, replace(added, levels=levels, strain=strain, **fixed), added.need)
+    # Whether a mix keeps the rules does not follow from its parts, and it will be fitted again.
+    need = added.need * ~chain.chosen[chain.customers]
+    return _with_need(
+        goal, replace(added, levels=levels, strain=strain, need=need, broken=0 * added.cost, **fixed), need
+    )

@@ -13,9 +13,11 @@ from ssplace.program.settings import Outcome, Plans, Settings
 from ssplace.refinement.best_service import best_service_plan
 from ssplace.refinement.calibration import calibrate
 from ssplace.refinement.confirming import Refined, Starts, Verified, confirm, verified
+from ssplace.refinement.ruled import RuledGoal, search_for
 from ssplace.refinement.search import Search
 from ssplace.refinement.tuning import TIME
-from ssplace.simulation.verdict import TOLERANCE
+from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.verdict import tolerance
 
 
 class Refiner:
@@ -29,10 +31,10 @@ class Refiner:
         return None if levels is None else Starts(np.vstack([levels, *hints]), settings, outcome)
 
     def refine(self, search: Search, starts: Starts) -> Refined | None:
-        return Refined(None, starts.plans[:1], starts)
+        return Refined(search, None, starts.plans[:1], starts)
 
-    def verify(self, search: Search, refined: Refined) -> Verified:
-        return verified(search, refined)
+    def verify(self, refined: Refined) -> Verified:
+        return verified(refined)
 
 
 class _Improving(Refiner):
@@ -47,7 +49,7 @@ class BySearch(_Improving):
     def starts(self, chain: Chain, settings: Settings, outcome: Outcome, hints: Plans) -> Starts | None:
         # No sample can show that a delay never happens.
         checkable = chain.max_mean_delay.all() and chain.max_delay_variance.all()
-        if not (checkable and (outcome.culprits or outcome.reason)):
+        if outcome.proven or not (checkable and (outcome.culprits or outcome.reason)):
             return super().starts(chain, settings, outcome, hints)
         # Program P is an approximation, and may be too strict, so simulation gets its turn.
         plans = np.array(outcome.pins or two_moment.settle(chain, chain.min_stock[None]).levels)
@@ -69,12 +71,37 @@ class BySearch(_Improving):
             needed = np.array([cap.usage(plan, best.holding[0]) for cap in chain.caps])
             if promised:
                 plans = np.vstack([start, plan])
-                within = best_service_plan(search, plans, chain.target, 0.0) if chain.target.any() else None
+                within = best_service_plan(search, plans, chain.targets, 0.0) if chain.targets.any() else None
                 plan = start if within is None else within
-        return Refined(search.method, np.vstack([plan, start, fitted.levels]), starts, best + fitted, needed)
+        return Refined(
+            search, search.method, np.vstack([plan, start, fitted.levels]), starts, best + fitted, needed
+        )
 
-    def verify(self, search: Search, refined: Refined) -> Verified:
-        return confirm(search, refined) if refined.needed is None else verified(search, refined)
+    def verify(self, refined: Refined) -> Verified:
+        return confirm(refined) if refined.needed is None else verified(refined)
+
+
+class WithinRules(BySearch):
+    """The same under a user's rules. The free plan is the answer if it keeps them, and else a start."""
+
+    def refine(self, search: Search, starts: Starts) -> Refined | None:
+        stated, clock = search.chain.stated, search.clock
+        assert stated
+        chain = stated.without_rules()
+        with clock.share(TIME.without_rules):
+            settings = replace(starts.settings, method=starts.settings.method_without_rules, memo={})
+            outcome = self.program(chain, settings, clock)
+            own = self.starts(chain, settings, outcome, ())
+            simulator = Simulator(chain, search.simulator.seed, search.simulator.threads)
+            free = own and super().refine(search_for(chain)(simulator, own.plans[0], clock), own)
+        if not (free and free.scores):
+            return super().refine(search, starts)
+        scores = RuledGoal(free.search.aimed(stated), free.search.spread).checked(free.scores)
+        if scores.broken[0] or free.needed is not None or stated.rules.has_objective:
+            more = free.plans[:1] if search.chain.rules else free.plans[:0]
+            return super().refine(search, replace(starts, plans=np.vstack([starts.plans, more])))
+        plans = np.vstack([free.plans[0], starts.plans[0], free.plans[2:]])
+        return replace(free, search=replace(search, start=free.search.start), plans=plans, scores=scores)
 
 
 class ByCalibration(_Improving):
@@ -83,17 +110,18 @@ class ByCalibration(_Improving):
     def refine(self, search: Search, starts: Starts, extra: np.ndarray | float = 0.0) -> Refined:
         with search.clock.timing("refine"), search.clock.share(TIME.calibration, TIME.least_to_calibrate):
             plan = calibrate(search, starts.plans[0], starts.settings, extra)
-        return Refined("calibration", np.vstack([plan, starts.plans[0]]), starts)
+        return Refined(search, "calibration", np.vstack([plan, starts.plans[0]]), starts)
 
-    def verify(self, search: Search, refined: Refined) -> Verified:
-        found, ends = verified(search, refined), search.chain.customers
-        target, extra = search.chain.target[ends], np.zeros(len(search.chain))
-        short, passed = target - found.measurement.fill_rate, found.measurement.passed
+    def verify(self, refined: Refined) -> Verified:
+        search = refined.search
+        found, ends = verified(refined), search.chain.customers
+        target, extra = search.chain.target[ends], 0 * search.chain.targets
+        short, passed = target - found.measurement.stages.fill_rate, found.measurement.stages.passed
         # Only a near miss can be the search sample's bad luck.
-        if passed.all() or short.max() > 2 * TOLERANCE or search.clock.expired:
+        if passed.all() or (short > 2 * tolerance(target)).any() or search.clock.expired:
             return found
         extra[ends] = ~passed * np.minimum(short, (1 - target) / 2)
-        return verified(search, self.refine(search, refined.starts, extra), attempt=1)
+        return verified(self.refine(search, refined.starts, extra), attempt=1)
 
 
 @dataclass(frozen=True)
@@ -115,9 +143,13 @@ class BestService(Refiner):
             return super().refine(search, starts)
         plan = best_service_plan(search, starts.plans, reached)
         return Refined(
-            search.method, np.vstack([start if plan is None else plan, start]), starts, on_target=False
+            search,
+            search.method,
+            np.vstack([start if plan is None else plan, start]),
+            starts,
+            on_target=False,
         )
 
-    def verify(self, search: Search, refined: Refined) -> Verified:
+    def verify(self, refined: Refined) -> Verified:
         # Here the fill rates are the answer, so they get a larger first look than a verdict needs.
-        return verified(search, refined, first=400_000 if refined.method else None)
+        return verified(refined, first=400_000 if refined.method else None)

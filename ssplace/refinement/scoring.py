@@ -5,6 +5,7 @@ as the cheapest that meets its target. That takes the service constraints out of
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,9 @@ class Scores:
     levels: np.ndarray
     cost: np.ndarray
     holding: np.ndarray
+    delay: np.ndarray
+    # How far the plan is from keeping the rules and the groups' targets.
+    broken: np.ndarray
     # Each stage's delay, as a multiple of the tighter of its caps.
     strain: np.ndarray
     # By demand stage: the level that it needs, as a real number; its fill rate at its level; and what one
@@ -48,6 +52,23 @@ class Goal:
     chain: Chain
     spread: np.ndarray
 
+    @cached_property
+    def alone(self) -> np.ndarray:
+        """The fitted stages that nothing ties to others."""
+        return self.chain.fitted & ~self.chain.chosen
+
+    def moved(self, plan: np.ndarray, wishes: np.ndarray) -> np.ndarray:
+        """The plans that these moves from `plan` lead to, in their order."""
+        return wishes
+
+    def allowed(self, plan: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """Of many moves from `plan`, those that are sure to keep the rules."""
+        return moves
+
+    def kept(self, plan: np.ndarray, wish: np.ndarray) -> np.ndarray:
+        """The same for one move, which may raise end stages too; `plan` if it leads nowhere."""
+        return wish
+
     def score(self, seen: Observation, fit: bool = True) -> Scores:
         chain, ends = self.chain, self.chain.customers
         holding_rate, backorder_rate = chain.holding[ends], chain.backorder[ends]
@@ -62,7 +83,9 @@ class Goal:
         if backorder_rate.any():
             best = (cost_at <= cost_at.min(axis=-1, keepdims=True) * (1 + 1e-12)).argmax(axis=-1)
             cheapest = np.minimum(_pick(seen.at, best), chain.max_stock[ends])
-            need = np.where(fitted & (backorder_rate > 0), np.maximum(need, cheapest), need)
+            need = np.where(
+                fitted & self.alone[ends] & (backorder_rate > 0), np.maximum(need, cheapest), need
+            )
 
         levels = seen.levels.copy()
         levels[:, ends] = np.where(fitted, np.minimum(whole(need), chain.max_stock[ends]), levels[:, ends])
@@ -77,10 +100,12 @@ class Goal:
             levels=levels,
             cost=holding.sum(axis=1) + backorder_cost.sum(axis=1),
             holding=holding,
+            delay=delay,
+            broken=np.zeros(len(levels)),
             strain=np.minimum(strain, 1e6),
             need=need,
             fill_rate=read(seen.fill_at),
-            unit_cost=read.slope(cost_at) * fitted,
+            unit_cost=read.slope(cost_at) * (fitted & self.alone[ends]),
             unit_fill=read.slope(seen.fill_at),
         )
 
@@ -102,7 +127,7 @@ class Goal:
 
     def violation(self, scores: Scores) -> np.ndarray:
         short = self.shortfall(scores)
-        return _SERVICE_FIRST * short + (short > 0) + self.overspend(scores)
+        return _SERVICE_FIRST * short + (short > 0) + self.overspend(scores) + scores.broken
 
     def order(self, scores: Scores) -> np.ndarray:
         """Best first: by violation, then by cost. Differences that are mere rounding error are ties."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from ssplace.clock import Clock
 from ssplace.delays import two_moment
-from ssplace.delays.clark import Moments
 from ssplace.delays.exact import unit_counts, why_not_exact
-from ssplace.delays.stage import StageModel
 from ssplace.network.chain import Chain
+from ssplace.network.rules import HOLDING
+from ssplace.program.heuristic import spread_of
 from ssplace.program.moves import movable
 from ssplace.refinement.baselines import baseline_plans
 from ssplace.refinement.descent import descend
@@ -23,20 +23,6 @@ from ssplace.simulation.simulator import Simulator
 
 # The first entry of each random-number key. Verification has its own, which the search never sees.
 DESCENT, SEARCH, SEMIFINAL, FINAL, VERIFICATION = range(5)
-
-
-def spread_of(chain: Chain, plan: np.ndarray) -> np.ndarray:
-    """The standard deviation of each stage's outstanding orders, and at least one pack."""
-    spread = np.zeros(len(chain))
-
-    def note(model: StageModel, lead: Moments) -> np.ndarray:
-        # One batch may be all that is outstanding when a unit of it asks for stock.
-        variance = model.demand(lead)[1][0] + max(model.dispersion - 1, 0) ** 2 / 4
-        spread[model.stage] = float(f"{max(np.sqrt(variance), 1) * model.pack:.6g}")
-        return plan[model.stage, None]
-
-    two_moment.follow(chain, 1, note)
-    return spread
 
 
 @dataclass(frozen=True)
@@ -68,22 +54,23 @@ class Search:
         return ExactJudge(chain) if small and unit_counts(chain).max() <= TUNING.most_exact_units else None
 
     def goal(self, target: np.ndarray | None = None) -> Goal:
-        chain = self.chain
-        target = chain.target if target is None else target
+        return Goal(self.aimed(self.chain, target), self.spread)
+
+    def aimed(self, chain: Chain, target: np.ndarray | None = None) -> Chain:
+        """With these `targets`, and with whatever is measured aimed a little inside its bound."""
+        target = chain.targets if target is None else target
         if self.exact:
-            return Goal(chain.with_targets(target), self.spread)
-        caps = (
-            replace(c, max=c.max * TUNING.holding_margin) if c.measure == "holding_cost" else c
-            for c in chain.caps
+            return chain.with_targets(target)
+        holding, delay = TUNING.holding_margin, TUNING.delay_margin
+        return replace(
+            chain.with_targets(np.minimum(target + self.effort.margin(target), (1 + target) / 2)),
+            max_mean_delay=chain.max_mean_delay * delay,
+            max_delay_variance=chain.max_delay_variance * delay,
+            caps=tuple(replace(c, max=c.max * holding) if c.quantity == HOLDING else c for c in chain.caps),
+            rules=chain.rules.with_margins(
+                1 - holding, 1 - delay, 2 * float(self.effort.margin(np.array(0.95)))
+            ),
         )
-        aimed = replace(
-            chain,
-            target=np.minimum(target + self.effort.margin(target), (1 + target) / 2),
-            max_mean_delay=chain.max_mean_delay * TUNING.delay_margin,
-            max_delay_variance=chain.max_delay_variance * TUNING.delay_margin,
-            caps=tuple(caps),
-        )
-        return Goal(aimed, self.spread)
 
     def judge(self, phase: int) -> Judge:
         effort = self.effort
@@ -92,12 +79,21 @@ class Search:
         return self.exact or SampleJudge(self.simulator, count, (phase,), self.spread, self.clock, share)
 
     def baselines(self, goal: Goal) -> np.ndarray:
-        return goal.settle(self.judge(SEARCH), baseline_plans(self.chain), lower=True).levels
+        return goal.settle(
+            self.judge(SEARCH), baseline_plans(self.chain.each_on_its_own()), lower=True
+        ).levels
 
     def within_reach(self, goal: Goal) -> bool:
         """Whether the targets and delay caps can be met at all, with as much stock as the bounds allow."""
-        scores = goal.settle(self.judge(SEMIFINAL), two_moment.generous(self.chain).levels, rounds=3)
-        return not goal.shortfall(scores)[0]
+        plain = Goal(replace(goal.chain.without_rules(), groups=()), self.spread)
+        scores = plain.settle(self.judge(SEMIFINAL), two_moment.generous(self.chain).levels, rounds=3)
+        return not plain.shortfall(scores)[0]
+
+    def needed_levels(self) -> np.ndarray:
+        """The levels that meet the targets and delay caps behind ample suppliers, with no `max_stock`."""
+        plain = replace(self.chain.without_rules(), groups=())
+        goal = Goal(self.aimed(replace(plain, max_stock=plain.max_stock + np.inf)), self.spread)
+        return goal.settle(self.judge(FINAL), two_moment.generous(plain).levels).levels[0]
 
     def explore(
         self, goal: Goal, starts: np.ndarray, gradients: bool = True, ample: np.ndarray | None = None
@@ -118,7 +114,10 @@ class Search:
                 for origin in origins
             ]
             known += goal.settle(judge, np.array(found))
-        rounds, most = effort.rounds, effort.combinations
+        return self.improved(goal, known)
+
+    def improved(self, goal: Goal, known: Scores) -> Scores:
+        judge, rounds, most = self.judge(SEARCH), self.effort.rounds, self.effort.combinations
         if self.exact:
             rounds, most = int(np.clip(600 / len(self.chain), 4, 60)), 100
         screen = replace(judge, count=judge.count // 6) if isinstance(judge, SampleJudge) else judge

@@ -9,6 +9,7 @@ class TimeShares:
 
     program: float = 0.7
     search: float = 0.6
+    without_rules: float = 0.35
     calibration: float = 0.8
     # Seconds that a step gets even when none are left, since no plan can be returned without it.
     least_to_decide: float = 0.4
@@ -21,6 +22,14 @@ class SearchTuning:
     # Simulated delays and holding costs are aimed this far inside their caps, against noise.
     delay_margin: float = 0.97
     holding_margin: float = 0.995
+    # A plan keeps a limit or rule on them if the verdict's sample shows no more than this share beyond it.
+    delay_tolerance: float = 0.03
+    holding_tolerance: float = 0.02
+    # Under rules the search goes on from this many starts, and from more where evaluation is exact.
+    islands: int = 2
+    exact_islands: int = 4
+    # A start is moved to keep the rules with the objective at each of these weights beside the distance.
+    objective_weights: tuple[float, ...] = (0, 1, 5, 25)
     # With more on order than this, a search on the exact evaluation takes longer than one on simulation.
     most_exact_units: int = 2000
     # Dense lists of moves stop being practical here, and one unit no longer matters.

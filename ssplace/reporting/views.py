@@ -21,6 +21,10 @@ def figure(value: float) -> str:
     return f"{value:,.10g}"
 
 
+def brief(value: float) -> str:
+    return figure(value if float(value).is_integer() else float(f"{value:.6g}"))
+
+
 def percent(value: float) -> str:
     return f"{value:.2%}"
 
@@ -78,7 +82,7 @@ def view_of(subject: Viewable) -> View:
         return _comparison_view(subject)
     if isinstance(subject, Frontier):
         return _frontier_view(subject)
-    sheets = [_plan(subject), _service(subject), _limits(subject), _alternatives(subject)]
+    sheets = [_plan(subject), _service(subject), _limits(subject), *_rules(subject), _alternatives(subject)]
     filled = [sheet.without_empty_columns() for sheet in sheets if sheet.rows]
     return View(subject.name or "Stock plan", _facts(subject), filled, subject.notes)
 
@@ -99,6 +103,10 @@ def _facts(result: Result) -> list[tuple[str, str]]:
         word = "NOT met" if "missed" in short else "NOT confirmed"
         text = f"{word} at {len(short)} of {len(found.verdict)}" if short else "met, on simulation"
         facts.append(("Service targets", text))
+    if broken := [rule for rule in result.rules if not rule.met]:
+        facts.append(("Rules", f"NOT met: {len(broken)} of {len(result.rules)}"))
+    if result.objective is not None:
+        facts.append(("Your objective", brief(result.objective)))
     if result.best_service:
         lowest = percent(min(result.best_service.values()))
         facts.append(("Best service", f"at least {lowest}, on simulation"))
@@ -168,6 +176,19 @@ def _limits(result: Result) -> Sheet:
     return Sheet("limits_used", "Limits", columns, [list(vars(limit).values()) for limit in result.limits])
 
 
+def _rules(result: Result) -> list[Sheet]:
+    columns = [
+        Column("name", "Rule"),
+        *(Column(key, key.capitalize(), brief) for key in ("value", "min", "max")),
+    ]
+    columns += [Column("binding", "Binds"), Column("met", "Met")]
+    variables = [Column("name", "Variable"), Column("value", "Value", brief)]
+    return [
+        Sheet("rules", "Rules", columns, [list(vars(rule).values()) for rule in result.rules]),
+        Sheet("variables", "Your variables", variables, list(map(list, result.variables.items()))),
+    ]
+
+
 def _alternatives(result: Result) -> Sheet:
     labels = {
         "each_stage_alone": "Each stage stocked on its own",
@@ -180,7 +201,7 @@ def _alternatives(result: Result) -> Sheet:
         rows.append(["This plan", found.cost, min(found.fill_rate.values()), None])
         rows.append(["Before refining", start.cost, min(start.fill_rate.values()), None])
     for label, plan in plans.items():
-        over = "" if plan.within_limits else " (over a limit)"
+        over = "" if plan.within_limits else " (breaks a limit or rule)"
         rows.append([label + over, plan.cost, min(plan.fill_rate.values()), plan.saving])
     columns = [Column("plan", "Plan"), Column("cost", "Cost", amount)]
     columns += [Column("fill_rate", "Lowest fill rate", percent), Column("saving", "Saving", "{:.1%}".format)]

@@ -32,6 +32,10 @@ class Request(NamedTuple):
     width: np.ndarray  # of each stage's histogram bins
     column: np.ndarray  # each stage's place among the demand stages
     prices: np.ndarray
+    # A pool is a weighted sum over demand stages. These are its weights, as a sparse row for each stage.
+    pool_starts: np.ndarray
+    pools: np.ndarray
+    pool_weights: np.ndarray
 
 
 class Tallies(NamedTuple):
@@ -41,6 +45,7 @@ class Tallies(NamedTuple):
     cost: np.ndarray  # (sum, sum of squares, the replication at hand), plan
     delay: np.ndarray  # (on time, sum, sum of squares), demand stage, plan
     delay_bins: np.ndarray  # demand stage, bin; for the first plan
+    pooled: np.ndarray  # (sum, sum of squares, the replication at hand), (on time, delay), pool; first plan
     bins: np.ndarray  # (count of needs, count of outstanding orders, their sum), demand stage, plan, bin
     gradient: np.ndarray
     need: np.ndarray
@@ -75,7 +80,7 @@ def replicate(
                 continue
             view = _follow(records, past, root.stage, rounding, rng)
             if out.delay.size:
-                _tally_delay(records, past, work, column, levels, view, out)
+                _tally_delay(records, past, work, column, request, view, out)
                 continue
             sweep(records, past, work, root.first, levels, view, request.whole)
             # Until its own unit is due, the stage must cover every order that is still outstanding.
@@ -88,6 +93,7 @@ def replicate(
                 stages = out.path_stage[replication][root.path :]
                 slopes = out.path_slope[replication][root.path :]
                 trace_critical_path(records, work, root.first, levels, stages, slopes)
+        _close_pools(out)
     return True
 
 
@@ -117,17 +123,32 @@ def _bin(widths: float) -> int:
 
 @small
 def _tally_delay(
-    records: Records, past: Past, work: Work, column: int, levels: np.ndarray, view: Viewpoint, out: Tallies
+    records: Records, past: Past, work: Work, column: int, request: Request, view: Viewpoint, out: Tallies
 ) -> None:
-    root = records.demand_roots[column]
+    root, levels = records.demand_roots[column], request.levels
     for plan in range(levels.shape[1]):
         delay = delay_of(records, past, work, root.first, levels[:, plan], view)
         out.delay[0, column, plan] += delay <= view.due
         out.delay[1, column, plan] += delay
         out.delay[2, column, plan] += delay * delay
-        if delay > 0 and not plan:
+        if plan:
+            continue
+        for member in range(request.pool_starts[column], request.pool_starts[column + 1]):
+            out.pooled[2, 0, request.pools[member]] += request.pool_weights[member] * (delay <= view.due)
+            out.pooled[2, 1, request.pools[member]] += request.pool_weights[member] * delay
+        if delay > 0:
             above = np.ceil(4 * math.log2(delay / root.longest / DELAY_EDGES[0]))
             out.delay_bins[column, int(min(max(above, 0), len(DELAY_EDGES) - 1))] += 1
+
+
+@small
+def _close_pools(out: Tallies) -> None:
+    """Squaring a whole replication's sum keeps what shared suppliers add to its variance."""
+    for measure in range(2):
+        for pool in range(out.pooled.shape[2]):
+            value, out.pooled[2, measure, pool] = out.pooled[2, measure, pool], 0.0
+            out.pooled[0, measure, pool] += value
+            out.pooled[1, measure, pool] += value * value
 
 
 @small

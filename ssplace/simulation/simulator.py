@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy import sparse
 
 from ssplace.clock import Clock, available_cores
 from ssplace.network.chain import Chain
@@ -23,7 +24,7 @@ from ssplace.simulation.tuning import TUNING
 # Names one sample among those that a seed provides. Different keys give independent random numbers.
 Key = tuple[int, ...]
 
-_SUMS = 6  # the tallies that add up over blocks; the rest are joined
+_SUMS = 7  # the tallies that add up over blocks; the rest are joined
 
 
 @cache
@@ -50,6 +51,9 @@ class Simulator:
         self.chain, self.seed, self.threads = chain, seed, threads or available_cores()
         self.layout = lay_out(chain)
         self._column = np.maximum(np.cumsum(chain.demand > 0) - 1, 0)
+        # A pool for each service group, and a last one of all demand.
+        weights = [*(group.weight for group in chain.groups), chain.demand / chain.demand.sum()]
+        self.pools = sparse.csr_array(np.array(weights)[:, chain.customers].T)
         self._capacity = int(np.dot(TUNING.room, (self.layout.orders, len(self.layout.streams), 1)))
 
     def warm_up(self, clock: Clock) -> None:
@@ -104,6 +108,9 @@ class Simulator:
             width=np.zeros(0) if width is None else np.array(width, float),
             column=self._column,
             prices=np.zeros((0, 0)) if prices is None else prices,
+            pool_starts=self.pools.indptr.astype(np.int64),
+            pools=self.pools.indices.astype(np.int64),
+            pool_weights=self.pools.data,
         )
         # Independent of the plans, so that a key fixes what is drawn.
         for_times = TUNING.block_seconds_a_time * len(self.layout.times)
@@ -167,6 +174,7 @@ class Simulator:
                 cost=np.zeros((3, plans)),
                 delay=np.zeros((3, customers * (mode == "delay"), plans)),
                 delay_bins=np.zeros((customers * (mode == "delay"), len(kernel.DELAY_EDGES))),
+                pooled=np.zeros((3, 2, self.pools.shape[1] * (mode == "delay"))),
                 bins=np.zeros((3, customers * (mode == "bins"), plans, len(kernel.OFFSETS) + 1)),
                 gradient=np.zeros(stages * slopes),
                 need=np.zeros((size * slopes, customers)),

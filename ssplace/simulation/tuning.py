@@ -37,6 +37,7 @@ class Looks:
     """How the verdict samples. Seconds are rough ones of one core."""
 
     tolerance: float = 0.002  # with none, a plan exactly on target could never be shown to meet it
+    shortfall_share: float = 0.1  # but no more than this share of the shortfall that a target allows
     count: int = 10  # sizes grow geometrically, so a clear case stops early
     z_pass: float = 2.56  # Pocock's limit: ten looks pass a bad stage no more often than one look at 95%
     false_miss: float = 0.025  # shared among stages and looks, as any of hundreds may look bad by chance

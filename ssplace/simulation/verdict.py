@@ -1,46 +1,95 @@
 """Measuring a plan, and deciding whether it meets its targets.
 
-A stage passes when its fill rate's lower limit is no more than `TOLERANCE` below its target, and fails when
-its upper limit is further below than that. Undecided stages get more replications.
+A stage or a group passes when its fill rate's lower limit is within the `tolerance` of its target, and
+fails when its upper limit is further below than that. Those that are undecided get more replications.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import special
 
 from ssplace.clock import Clock
+from ssplace.network.chain import Chain
 from ssplace.simulation import kernel
 from ssplace.simulation.simulator import Key, Sample, Simulator
 from ssplace.simulation.tuning import LOOKS
 
-TOLERANCE, Z_PASS = LOOKS.tolerance, LOOKS.z_pass
 Z_95 = 1.959964
 
 
-@dataclass(frozen=True)
-class Measurement:
-    """Of the first plan. The arrays have an entry for each demand stage."""
+def tolerance(target: np.ndarray) -> np.ndarray:
+    return np.minimum(LOOKS.tolerance, LOOKS.shortfall_share * (1 - target))
 
-    # The first look, which also measured stock, and every other plan on the same random numbers.
-    first: Sample
+
+@dataclass(frozen=True)
+class Rates:
+    """Fill rates, each from `count` replications, and the verdict on each."""
+
     count: np.ndarray
+    # Sums of each replication's share on time, and of its square.
     on_time: np.ndarray
+    squares: np.ndarray
     passed: np.ndarray
     failed: np.ndarray
 
     @property
     def fill_rate(self) -> np.ndarray:
-        return self.on_time / self.count
+        return np.minimum(self.on_time / self.count, 1)
 
     @property
     def halfwidth(self) -> np.ndarray:
-        low, high = wilson(self.fill_rate, self.count, Z_95)
+        low, high = self.limits(Z_95)
         return np.maximum(self.fill_rate - low, high - self.fill_rate)
 
-    def clears(self, target: np.ndarray) -> np.ndarray:
-        return (self.fill_rate - self.halfwidth >= target - TOLERANCE) | (target == 0)
+    def limits(self, z: float) -> tuple[np.ndarray, np.ndarray]:
+        """A mean over several stages varies less than one stage does, and counts as so many more trials."""
+        share = self.fill_rate
+        variance, most = self.squares / self.count - share * share, share * (1 - share)
+        seen = (variance > 1e-12) & (most > 1e-12)
+        return wilson(share, self.count * np.where(seen, most / np.maximum(variance, 1e-12), 1), z)
+
+    def decided(self, target: np.ndarray, z_pass: float, z_fail: float) -> "Rates":
+        least = target - tolerance(target)
+        passed = self.passed | (~self.failed & (self.limits(z_pass)[0] >= least))
+        passed &= (self.fill_rate - self.halfwidth >= least) | (target == 0)
+        return replace(self, passed=passed, failed=self.failed | (~passed & (self.limits(z_fail)[1] < least)))
+
+    def where(self, chosen: np.ndarray, other: "Rates") -> "Rates":
+        """With the `chosen` entries taken from `other`."""
+        return Rates(
+            *(np.where(chosen, getattr(other, f.name), getattr(self, f.name)) for f in fields(Rates))
+        )
+
+    def __getitem__(self, entries: slice) -> "Rates":
+        return Rates(*(getattr(self, f.name)[entries] for f in fields(Rates)))
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Of the first plan."""
+
+    # The first look, which also measured stock, and every other plan on the same random numbers.
+    first: Sample
+    # For each demand stage, then each group, and last all demand together.
+    rates: Rates
+
+    @property
+    def stages(self) -> Rates:
+        return self.rates[: self.first.tallies.delay.shape[1]]
+
+    @property
+    def groups(self) -> Rates:
+        return self.rates[self.first.tallies.delay.shape[1] : -1]
+
+    @property
+    def overall(self) -> Rates:
+        return self.rates[-1:]
+
+    @property
+    def all_passed(self) -> bool:
+        return bool(self.rates.passed.all())
 
 
 def wilson(share: np.ndarray, count: np.ndarray, z: float) -> tuple[np.ndarray, np.ndarray]:
@@ -51,13 +100,24 @@ def wilson(share: np.ndarray, count: np.ndarray, z: float) -> tuple[np.ndarray, 
     return centre - spread, centre + spread
 
 
+def _targets(chain: Chain) -> np.ndarray:
+    return np.concatenate([chain.target[chain.customers], [group.target for group in chain.groups], [0]])
+
+
+def _rates(sample: Sample, target: np.ndarray) -> Rates:
+    on_time, (sums, squares, _) = sample.tallies.delay[0, :, 0], sample.tallies.pooled[:, 0]
+    count = np.full(len(target), sample.count)
+    return Rates(count, np.append(on_time, sums), np.append(on_time, squares), target == 0, target < 0)
+
+
+def _z_fail(target: np.ndarray, looks: int) -> float:
+    return -special.ndtri(LOOKS.false_miss / (len(target) - 1) / looks)
+
+
 def measure(simulator: Simulator, plans: np.ndarray, count: int, key: Key, clock: Clock) -> Measurement:
     """One look, of a size fixed beforehand."""
-    sample = simulator.delays(plans, count, (*key, 0), clock)
-    on_time = sample.tallies.delay[0, :, 0].copy()
-    undecided = np.zeros(len(on_time), bool)
-    found = Measurement(sample, np.full(len(on_time), sample.count), on_time, undecided, undecided)
-    return replace(found, passed=found.clears(simulator.chain.target[simulator.chain.customers]))
+    sample, target = simulator.delays(plans, count, (*key, 0), clock), _targets(simulator.chain)
+    return Measurement(sample, _rates(sample, target).decided(target, Z_95, _z_fail(target, 1)))
 
 
 def verify(
@@ -69,44 +129,49 @@ def verify(
     most: float | None = None,
     first: int = LOOKS.first_most,
 ) -> Measurement:
-    """Look until every stage is decided. Stages that passed in `settled` keep that evidence.
+    """Look until every stage and group is decided. Stages that passed in `settled` keep that evidence.
 
     A stage that is still undecided after `most` replications stays so. `first` caps the first look.
     """
-    chain = simulator.chain
-    target = chain.target[chain.customers]
-    z_fail = -special.ndtri(LOOKS.false_miss / len(target) / LOOKS.count)
-    work = simulator.work()
+    chain, target, work = simulator.chain, _targets(simulator.chain), simulator.work()
     floor = np.clip(LOOKS.cheap_seconds / work, *LOOKS.first_floor)
     fewest = int(np.clip(LOOKS.first_seconds / work, floor, first))
-    needed = LOOKS.last_errors**2 * (target * (1 - target)).max() / TOLERANCE**2
+    needed = LOOKS.last_errors**2 * (target * (1 - target) / tolerance(target) ** 2).max()
     affordable = min(LOOKS.last_seconds / work, LOOKS.last_most)
     last = most or min(max(needed, affordable), LOOKS.most_seconds / work)
     looks = np.geomspace(fewest, max(last, 2 * fewest), LOOKS.count)
-    found = measure(simulator, plans, fewest, key, clock)
-    count, on_time, passed, failed = found.count, found.on_time, target == 0, np.zeros(len(target), bool)
+    sample = simulator.delays(plans, fewest, (*key, 0), clock)
+    rates, stages, taken = _rates(sample, target), len(chain.customers), sample.count
     if settled:
-        passed = settled.passed.copy()
-        count[passed], on_time[passed] = settled.count[passed], settled.on_time[passed]
+        rates = rates.where(settled.rates.passed & (np.arange(len(target)) < stages), settled.rates)
     for look, total in enumerate(looks):
         if look:
-            if not (undecided := ~(passed | failed)).any() or clock.expired:
+            if not (undecided := ~(rates.passed | rates.failed)).any() or clock.expired:
                 break
             # One miss decides the plan. The rest matter only if they are cheap, or are to be topped up.
-            if failed.any() and not most and total * work > LOOKS.cheap_seconds:
+            if rates.failed.any() and not most and total * work > LOOKS.cheap_seconds:
                 break
-            clock.report(
-                f"Verifying: {undecided.sum()} of {len(target)} stages undecided, {total:,.0f} replications"
-            )
+            clock.report(f"Verifying: {undecided.sum()} targets undecided, {total:,.0f} replications")
             wanted = np.zeros(len(chain), bool)
-            wanted[chain.customers[undecided]] = True
-            more = math.ceil(total - count[undecided][0])
-            sample = simulator.delays(plans[:1], more, (*key, look), clock, wanted)
-            count, on_time = count + sample.count * undecided, on_time + sample.tallies.delay[0, :, 0]
-        passed |= ~failed & (wilson(on_time / count, count, Z_PASS)[0] >= target - TOLERANCE)
-        failed |= ~passed & (wilson(on_time / count, count, z_fail)[1] < target - TOLERANCE)
-    found = Measurement(found.first, count, on_time, passed, failed)
-    return replace(found, passed=passed & found.clears(target))
+            wanted[chain.customers] = undecided[:stages] | (simulator.pools @ undecided[stages:] > 0)
+            more = _rates(
+                simulator.delays(plans[:1], math.ceil(total - taken), (*key, look), clock, wanted), target
+            )
+            sums = {
+                name: getattr(rates, name) + getattr(more, name) for name in ("count", "on_time", "squares")
+            }
+            # The overall rate has no verdict, and gains from every look that follows all the stages.
+            undecided[-1] = wanted[chain.customers].all()
+            rates, taken = rates.where(undecided, replace(rates, **sums)), taken + more.count[0]
+        rates = rates.decided(target, LOOKS.z_pass, _z_fail(target, LOOKS.count))
+    return Measurement(sample, rates)
+
+
+def backorders_of(simulator: Simulator, sample: Sample) -> tuple[float, float]:
+    """The first plan's mean units owed to outside customers, by Little's law, and its 95% half-width."""
+    mean, square = sample.tallies.pooled[:2, 1, -1] / sample.count
+    error = np.sqrt(max(square - mean * mean, 0) / max(sample.count - 1, 1))
+    return float(mean * simulator.chain.demand.sum()), float(Z_95 * error * simulator.chain.demand.sum())
 
 
 def cost_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray]:

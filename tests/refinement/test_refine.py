@@ -145,7 +145,7 @@ def test_calibration_meets_several_targets_within_a_users_constraint():
         model.mine = pyo.Constraint(expr=model.base_stock["Housing"] <= model.base_stock["Fan"] + 5)
 
     network = ssplace.example("mixed")
-    result = ssplace.solve(network, customize=customize, resolution=12)
+    result = ssplace.solve(network, customize=customize, calibrate=True, resolution=8)
     assert (result.refinement.method, result.targets_met) == ("calibration", True)
     assert result.base_stock["Housing"] <= result.base_stock["Fan"] + 5
     confirmed(network, result)

@@ -1,9 +1,16 @@
+from dataclasses import replace
+
+import numpy as np
 import pytest
 from helpers import one_stage
 from scipy import stats
 
 import ssplace
 from ssplace import InputError, Link, Network, Stage
+from ssplace.clock import Clock
+from ssplace.network.chain import Group, compile_network
+from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.verdict import verify
 
 TRUTH = stats.poisson.cdf(7, 5)
 
@@ -21,6 +28,33 @@ def test_replications_grow_until_the_target_is_decided(excess, verdict):
     ) == result.targets_met
 
 
+@pytest.mark.parametrize("replications", [None, 200_000])
+def test_the_tolerance_shrinks_with_the_allowed_shortfall(replications):
+    network = one_stage(supply_time=5, service_level=0.9999)
+    assert 0.9999 - 0.002 < stats.poisson.cdf(13, 5) < 0.9995
+    assert ssplace.simulate(network, {"A": 14}, replications=replications).simulation.verdict == {
+        "A": "missed"
+    }
+
+
+def test_a_groups_interval_allows_for_a_shared_supplier():
+    # The depot is empty and its time is 0 or 50, so the sites are served together or not at all.
+    depot = Stage("Depot", holding_cost=1, supply_time={"values": [0, 50], "probabilities": [0.7, 0.3]})
+    sites = [Stage(name, holding_cost=1, demand_rate=1, service_level=0.5) for name in "ABCD"]
+    apart = [replace(site, supply_time=depot.supply_time) for site in sites]
+    for network, trials in (
+        (Network([depot, *sites], [Link("Depot", k) for k in "ABCD"]), 1),
+        (Network(apart), 4),
+    ):
+        chain = compile_network(network)
+        chain = replace(
+            chain, groups=(Group("all", 0.68, chain.demand / 4), Group("high", 0.72, chain.demand / 4))
+        )
+        found = verify(Simulator(chain, 0), chain.demand[None], (), Clock()).groups
+        assert found.halfwidth == pytest.approx(1.96 * np.sqrt(0.21 / trials / found.count), rel=0.03)
+        assert (found.passed.tolist(), found.failed.tolist()) == ([True, False], [False, True])
+
+
 def test_too_few_replications_confirm_nothing():
     result = ssplace.simulate(one_stage(supply_time=5, service_level=0.99), {"A": 30}, replications=20)
     assert (result.simulation.fill_rate["A"], result.targets_met) == (1, False)
@@ -36,7 +70,8 @@ def test_noise_among_many_stages_neither_fails_a_good_plan_nor_passes_a_bad_one(
         for i in range(200)
     ]
     result = ssplace.simulate(Network(stages), {stage.name: 2 for stage in stages})
-    assert [name for name, word in result.simulation.verdict.items() if word != "met"] == ["S0"][:bad]
+    assert [name for name, word in result.simulation.verdict.items() if word == "missed"] == ["S0"][:bad]
+    assert result.targets_met == (not bad)
 
 
 def test_a_network_with_too_many_routes_is_refused_and_never_called_met():
