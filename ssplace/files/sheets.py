@@ -12,10 +12,11 @@ from ssplace.files import cells, grids
 from ssplace.files.columns import Columns, Kind
 from ssplace.files.grids import Grid, key_of
 from ssplace.files.text import warn
-from ssplace.network.checks import KEYS, MAX_LINKS, MAX_STAGES, SECTIONS
+from ssplace.network.checks import KEYS, MAX_LINKS, MAX_STAGES, REQUIRED, SECTIONS
 from ssplace.network.model import Network
 
-TABLES = (*SECTIONS, "settings")
+# By the key of a sheet's title or a file's name.
+TABLES = {key_of(table): table for table in (*SECTIONS, "settings")}
 _TEXT = ("name", "from", "to", "measure", "stages", "time_unit")
 TIMES = ("processing_time", "supply_time", "transit_time")
 # A time's own column holds its mean. Each other key of a time has a column such as `supply_time_sd`.
@@ -30,7 +31,6 @@ TIME_PARTS: dict[str, Kind] = {
     },
     **{"values": "numbers", "probabilities": "numbers", "samples": "numbers"},
 }
-_REQUIRED = {"stages": ("name",), "links": ("from", "to"), "limits": ("measure", "max"), "settings": ()}
 _ALIASES = {f"{key_of(time)}mean": time for time in TIMES}
 
 
@@ -48,7 +48,7 @@ def column_kinds(table: str) -> dict[str, Kind]:
 def table_files(folder: Path) -> dict[str, Path]:
     found: dict[str, Path] = {}
     for path in sorted(folder.iterdir()):
-        if path.suffix.lower() in grids.DELIMITED and (table := key_of(path.stem)) in TABLES:
+        if path.suffix.lower() in grids.DELIMITED and (table := TABLES.get(key_of(path.stem))):
             if table in found:
                 raise InputError(f"has both {found[table].name} and {path.name}", str(folder))
             found[table] = path
@@ -59,7 +59,7 @@ def _grids(path: Path) -> dict[str, Grid]:
     def chosen(titles: list[str]) -> list[str]:
         for title in titles:
             if key_of(title) not in TABLES and any(key_of(title)[:4] == table[:4] for table in TABLES):
-                warn(path, f"{title!r} is ignored{suggestion(title, TABLES)}")
+                warn(path, f"{title!r} is ignored{suggestion(title, TABLES.values())}")
         return grids.titled(titles, TABLES, path)
 
     if path.is_dir():
@@ -69,7 +69,7 @@ def _grids(path: Path) -> dict[str, Grid]:
             for table, file in table_files(path).items()
         }
     else:
-        found = {key_of(title): grid for title, grid in grids.read_workbook(path, chosen).items()}
+        found = {TABLES[key_of(title)]: grid for title, grid in grids.read_workbook(path, chosen).items()}
     if "stages" not in found:
         raise InputError("has no stages.csv" if path.is_dir() else "has no sheet named 'stages'", str(path))
     if "links" not in found and len(found["stages"].rows) > 2:
@@ -125,7 +125,7 @@ def read_networks(path: Path, holding_rate: float | None = None) -> dict[str | N
         table: Columns(
             grid,
             column_kinds(table) | {"network": "text"},
-            _REQUIRED[table],
+            REQUIRED[table],
             {k: t for k, t in _ALIASES.items() if t in KEYS[table]},
         )
         for table, grid in found.items()
@@ -155,9 +155,7 @@ def read_networks(path: Path, holding_rate: float | None = None) -> dict[str | N
         )
 
     def build(name: str | None) -> Network | InputError:
-        mine = {
-            table: rows[None][table] + (rows[name][table] if name is not None else []) for table in TABLES
-        }
+        mine = {table: rows[None][table] + (rows[name][table] if name is not None else []) for table in KEYS}
         known = faults[None] + (faults[name] if name is not None else [])
         if setting_rows:
             moved = {

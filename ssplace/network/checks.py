@@ -1,13 +1,13 @@
 """Validation of a network's description. It goes on after a fault, so that one message lists them all."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
 from ssplace.errors import Fault, InputError, suggestion
 from ssplace.network import numbers
-from ssplace.network.records import MEASURES, Limit, Link, Stage
+from ssplace.network.records import MEASURES, Limit, Link, ServiceGroup, Stage
 from ssplace.network.times import parse_time
 
 FORMAT = 1
@@ -54,17 +54,24 @@ KEYS: dict[str, dict[str, Callable[[Any], Any]]] = {
         "quantity": lambda value: numbers.whole(value, 1),
     },
     "limits": {"name": numbers.name, "measure": _measure, "max": numbers.amount, "stages": _names},
+    "service_groups": {"name": numbers.name, "service_level": numbers.share, "stages": _names},
 }
-SECTIONS = ("stages", "links", "limits")
-_REQUIRED = {"settings": (), "stages": ("name",), "links": ("from", "to"), "limits": ("measure", "max")}
-_RECORDS = {"stages": Stage, "links": Link, "limits": Limit}
+REQUIRED = {
+    "settings": (),
+    "stages": ("name",),
+    "links": ("from", "to"),
+    "limits": ("measure", "max"),
+    "service_groups": ("name", "service_level"),
+}
+_RECORDS = {"stages": Stage, "links": Link, "limits": Limit, "service_groups": ServiceGroup}
+SECTIONS = tuple(_RECORDS)
 FILE_KEYS = {"source": "from", "target": "to"}
 
 
 def checked(document: object) -> dict[str, Any]:
     """The description with every value checked and parsed, or an InputError that lists all its faults.
 
-    Entries of the three lists may be tables of keys or records.
+    Entries of the lists may be tables of keys or records.
     """
     if not isinstance(document, Mapping):
         raise InputError(f"a network is a table of keys with a list of stages, not {numbers.shown(document)}")
@@ -72,6 +79,7 @@ def checked(document: object) -> dict[str, Any]:
     checker.check_stages()
     checker.check_links()
     checker.check_limits()
+    checker.check_service_groups()
     if checker.faults:
         raise InputError(checker.faults)
     return checker.settings | checker.rows
@@ -95,6 +103,10 @@ def topological(names: Iterable[str], pairs: Iterable[tuple[str, str]]) -> list[
     return order
 
 
+def _singular(section: str) -> str:
+    return section[:-1].replace("_", " ")
+
+
 class _Checker:
     """A key whose value was refused stays in its row as None, so that it is not also called missing."""
 
@@ -110,7 +122,7 @@ class _Checker:
             self.faults.append(Fault(key, cause, (key,)))
             return
         names = [repr(row[k]) for k in ("name", "from", "to") if isinstance(row.get(k), str)]
-        place = f"{section[:-1]} {index + 1}" + (f" ({' -> '.join(names)})" if names else "")
+        place = _singular(section) + f" {index + 1}" + (f" ({' -> '.join(names)})" if names else "")
         path = (section, index, key) if key else (section, index)
         self.faults.append(Fault(f"{place}, {key}" if key else place, cause, path))
 
@@ -149,7 +161,7 @@ class _Checker:
                     row[key] = None
                     for cause in error.args:
                         self._fault(section, index, entry, key, cause)
-        for key in _REQUIRED[section]:
+        for key in REQUIRED[section]:
             if key not in row:
                 self._fault(section, index, entry, key, "is missing")
         return row
@@ -157,14 +169,20 @@ class _Checker:
     def check_stages(self) -> None:
         rows = self.rows["stages"]
         first: dict[str, int] = {}
+        groups = [group.get("stages") for group in self.rows["service_groups"]]
+        grouped = {name for group in groups for name in group or ()}
+        all_grouped = None in groups
         for index, row in enumerate(rows):
             if row.get("name") in first:
                 cause = f"duplicate name: stage {first[row['name']] + 1} has it too"
                 self._fault("stages", index, row, "name", cause)
             elif row.get("name"):
                 first[row["name"]], self.stages[row["name"]] = index, row
-            if row.get("demand_rate") and "service_level" not in row and row.get("backorder_cost", 0) == 0:
-                cause = "a stage with demand needs a service_level, a backorder_cost above 0, or both"
+            has_target = "service_level" in row or all_grouped or row.get("name") in grouped
+            if row.get("demand_rate") and not has_target and row.get("backorder_cost", 0) == 0:
+                cause = (
+                    "a stage with demand needs a service_level, a backorder_cost above 0, or a service group"
+                )
                 self._fault("stages", index, row, "service_level", cause)
             if row.get("demand_sd") and row.get("demand_rate", 0) == 0:
                 self._fault("stages", index, row, "demand_sd", "needs a demand_rate above 0")
@@ -229,23 +247,41 @@ class _Checker:
             cause = f"is missing, and these stages give no holding_cost: {listing(need_rate)}"
             self._fault("settings", 0, {}, "holding_rate", cause)
 
-    def check_limits(self) -> None:
+    def _check_groups(self, section: str) -> None:
+        """What limits and service groups share: a name of their own, and a list of stages."""
         names = set()
-        for index, row in enumerate(self.rows["limits"]):
+        for index, row in enumerate(self.rows[section]):
             if row.get("name") and row["name"] in names:
-                self._fault("limits", index, row, "name", "duplicate name: an earlier limit has it too")
+                cause = f"duplicate name: an earlier {_singular(section)} has it too"
+                self._fault(section, index, row, "name", cause)
             names.add(row.get("name"))
-            group = row.get("stages", tuple(self.stages)) or ()
+            group = row.get("stages") or ()
             for name in group:
                 if name not in self.stages:
                     cause = f"unknown stage {name!r}{self._hint(name, self.stages)}"
-                    self._fault("limits", index, row, "stages", cause)
-            if len(set(group)) < len(group):
-                self._fault("limits", index, row, "stages", "names a stage twice")
+                    self._fault(section, index, row, "stages", cause)
+            if twice := [name for name, count in Counter(group).items() if count > 1]:
+                self._fault(section, index, row, "stages", f"names a stage twice: {listing(twice)}")
+
+    def check_limits(self) -> None:
+        self._check_groups("limits")
+        for index, row in enumerate(self.rows["limits"]):
+            group = row.get("stages", self.stages) or ()
             unvalued = [name for name in group if name in self.stages and name not in self.valued]
             if row.get("measure") == "investment" and unvalued:
                 cause = f"investment needs an added_cost or unit_value at {listing(unvalued)}"
                 self._fault("limits", index, row, "measure", cause)
+
+    def check_service_groups(self) -> None:
+        self._check_groups("service_groups")
+        for index, row in enumerate(self.rows["service_groups"]):
+            if row.get("stages") == ():
+                cause = "is empty; leave it out to mean all stages with demand"
+                self._fault("service_groups", index, row, "stages", cause)
+            known = (name for name in row.get("stages") or () if name in self.stages)
+            if idle := [name for name in known if self.stages[name].get("demand_rate", 0) == 0]:
+                cause = f"a fill rate needs outside demand, and there is none at {listing(idle)}"
+                self._fault("service_groups", index, row, "stages", cause)
 
 
 def listing(names: Iterable[str], most: int = 5) -> str:

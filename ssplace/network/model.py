@@ -6,7 +6,7 @@ from typing import Any
 
 from ssplace.errors import InputError, suggestion
 from ssplace.network import checks, numbers
-from ssplace.network.records import Limit, Link, Stage
+from ssplace.network.records import Limit, Link, ServiceGroup, Stage
 from ssplace.network.times import ZERO, Time
 
 _SETTINGS = ("name", "time_unit", "holding_rate")
@@ -14,7 +14,7 @@ _SETTINGS = ("name", "time_unit", "holding_rate")
 
 @dataclass(frozen=True, repr=False)
 class Network:
-    """A supply chain: stages, the links between them, and limits on the plan.
+    """A supply chain: stages, the links between them, limits on the plan, and targets that stages share.
 
     Raises an InputError that lists every fault. Inside a network, each time has `mean` and `sd`.
     """
@@ -26,6 +26,7 @@ class Network:
     name: str | None = None
     time_unit: str | None = None
     holding_rate: float | None = None
+    service_groups: Sequence[ServiceGroup] = ()
 
     def __post_init__(self) -> None:
         self._adopt(vars(self))
@@ -38,8 +39,9 @@ class Network:
             Link(row.pop("from"), row.pop("to"), **{"transit_time": ZERO} | row) for row in parts["links"]
         )
         limits = tuple(Limit(**row) for row in parts["limits"])
+        groups = tuple(ServiceGroup(**row) for row in parts["service_groups"])
         settings = {key: parts.get(key) for key in _SETTINGS}
-        vars(self).update(settings, stages=stages, links=links, limits=limits)
+        vars(self).update(settings, stages=stages, links=links, limits=limits, service_groups=groups)
 
     def __repr__(self) -> str:
         counts = f"{len(self.stages)} stages, {len(self.links)} links, {len(self.limits)} limits"
@@ -107,7 +109,7 @@ def _plain(value: Any) -> Any:
     return numbers.tidy(value) if isinstance(value, float) else value
 
 
-def _entry(record: Stage | Link | Limit) -> dict[str, Any]:
+def _entry(record: Stage | Link | Limit | ServiceGroup) -> dict[str, Any]:
     return {
         checks.FILE_KEYS.get(field.name, field.name): value
         for field in fields(record)

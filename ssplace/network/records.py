@@ -1,4 +1,4 @@
-"""Stages, links and limits. They are plain records: a `Network` checks them, all at once."""
+"""Stages, links, limits and service groups: plain records, which a `Network` checks all at once."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -57,4 +57,14 @@ class Limit:
     max: float
     _: KW_ONLY
     name: str | None = None
+    stages: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class ServiceGroup:
+    """A target for the fill rate of `stages` together, weighted by demand (default: all demand stages)."""
+
+    name: str
+    service_level: float
+    _: KW_ONLY
     stages: Sequence[str] | None = None
