@@ -1,6 +1,7 @@
 """Checks of single values. Each returns the value, or raises ValueError with the cause."""
 
 import math
+import unicodedata
 from numbers import Real
 
 # Whole numbers up to here are exact in floating point, with room to add them up.
@@ -67,6 +68,11 @@ def name(value: object) -> str:
     if not checked.strip():
         raise ValueError("must not be empty")
     return checked
+
+
+def folded(name: str) -> str:
+    """A name without what a reader overlooks: letter case, spacing, and how its accents are encoded."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def tidy(number: float) -> float | int:

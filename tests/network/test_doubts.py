@@ -1,0 +1,57 @@
+from dataclasses import replace
+
+import pytest
+from helpers import line
+
+import ssplace
+from ssplace import Link, Network, Stage
+from ssplace.network.chain import compile_network
+from ssplace.network.doubts import doubts
+
+
+def doubts_of(network):
+    return doubts(compile_network(network))
+
+
+def grown(*stages, links=()):
+    return replace(line(), stages=[*line().stages, *stages], links=[*line().links, *links])
+
+
+@pytest.mark.parametrize("name", ssplace.example_names())
+def test_the_examples_raise_no_doubt(name):
+    assert doubts_of(ssplace.example(name)) == []
+
+
+@pytest.mark.parametrize(
+    ("network", "doubt"),
+    [
+        (replace(line(), holding_rate=18), "1,800% of a unit's value; write 0.18"),
+        (line({"supply_time": {"mean": 5, "cv": 40}}), "over 3 times its mean at 'A'"),
+        (line({"supply_time": 0, "processing_time": 0}), "no lead time is given for 'A'"),
+        (line({"supply_time": {"samples": [10.5]}}), "only one sample at 'A'"),
+        (replace(line({"supply_time": 400}), time_unit="Weeks"), "over 3 years at 'A'"),
+        (line({"holding_cost": 0}), "costs nothing to hold at 'A'"),
+        (line(last={"demand_sd": 0}), "never varies at 'B'"),
+        (line(last={"demand_sd": 900}), "times demand_rate at 'B'"),
+        (line(last={"service_level": 0.0095}), "below 50% at 'B'"),
+        (line(last={"service_level": None, "backorder_cost": 0.01}), "costs less than holding a unit at 'B'"),
+        (line(last={"unit_value": 1}), "unit_value of 'B' is below"),
+        (line({"service_level": 0.9}), "apply to outside demand, and there is none at 'A'"),
+        (line({"added_cost": None, "holding_cost": 1}), "the unit value of 'B' leaves out suppliers"),
+        (grown(Stage("{0}", added_cost=1)), "no demand reaches '{0}'"),
+        (grown(Stage("a", added_cost=1, supply_time=2), links=[Link("a", "B")]), "separate stages: 'A', 'a'"),
+        (
+            grown(Stage("A (air)", added_cost=1, supply_time=2), links=[Link("A (air)", "B")]),
+            "sources of one",
+        ),
+    ],
+)
+def test_each_unlikely_value_gets_one_line(network, doubt):
+    (found,) = doubts_of(network)
+    assert doubt in found
+
+
+def test_many_stages_share_a_line():
+    stages = [Stage(f"P{k}", holding_cost=1, demand_rate=1, service_level=0.9) for k in range(2000)]
+    (found,) = doubts_of(Network(stages))
+    assert "'P0', 'P1', 'P2', 'P3', 'P4' and 1,995 more" in found
