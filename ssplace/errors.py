@@ -1,8 +1,14 @@
 """What can go wrong: faults in the user's data, and failures of a solver."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+
+# Up to this many faults of one kind get a line each.
+_MOST_ALIKE = 5
+_PARTICULARS = re.compile(r"""(?<!sheet )(?<!column )(?<!\w)('[^']*'|"[^"]*")|-?\d[\d.,e+-]*""")
 
 
 @dataclass(frozen=True)
@@ -19,7 +25,7 @@ class Fault:
 
 
 class InputError(ValueError):
-    """Bad input. The message lists every fault that was found, and `faults` holds them one by one."""
+    """Bad input. The message lists every kind of fault that was found, and `faults` holds them one by one."""
 
     def __init__(self, faults: str | Iterable[Fault], source: str = "") -> None:
         self.faults = (Fault("", faults),) if isinstance(faults, str) else tuple(faults)
@@ -28,9 +34,30 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         prefix = f"{self.source}: " if self.source else ""
-        if len(self.faults) == 1:
-            return f"{prefix}{self.faults[0]}"
-        return f"{prefix}{len(self.faults)} faults" + "".join(f"\n  - {fault}" for fault in self.faults)
+        lines = _lines(self.faults)
+        if len(lines) == 1:
+            return f"{prefix}{lines[0]}"
+        return f"{prefix}{len(self.faults):,} faults" + "".join(f"\n  - {line}" for line in lines)
+
+
+def _lines(faults: tuple[Fault, ...]) -> list[str]:
+    """One for each fault, but one for all that differ only in their names, numbers and hints."""
+    kinds = [_PARTICULARS.sub("", str(fault)).partition(";")[0] for fault in faults]
+    alike = defaultdict(list)
+    for kind, fault in zip(kinds, faults, strict=True):
+        alike[kind].append(fault)
+    lines = []
+    for kind, fault in zip(kinds, faults, strict=True):
+        if len(group := alike[kind]) <= _MOST_ALIKE:
+            lines.append(str(fault))
+        elif fault is group[0]:
+            shared = set(fault.place.split(", "))
+            places = (
+                ", ".join(p for p in other.place.split(", ") if p not in shared) for other in group[1:4]
+            )
+            also = f": also {', '.join(named)} and others" if (named := list(filter(None, places))) else ""
+            lines.append(f"{fault} ({len(group):,} faults like this{also})")
+    return list(dict.fromkeys(lines))
 
 
 class InputWarning(UserWarning):
