@@ -1,194 +1,251 @@
 """A grid with a header as records. Every fault names its file, row and column."""
 
-import re
-from collections.abc import Collection, Iterator, Mapping
-from difflib import get_close_matches
+from collections.abc import Collection, Iterator
 from itertools import pairwise
-from math import isclose
-from typing import Any, Literal
+from typing import Any
 
-from ssplace.errors import Fault, InputError, suggestion
-from ssplace.files import cells
-from ssplace.files.grids import HEADER_ROWS, Grid, PaddedNumber, Percentage, key_of
-from ssplace.files.text import warn
+from ssplace.errors import Fault, InputError
+from ssplace.files import cells, units, unread
+from ssplace.files.cells import Labelled, Percentage
+from ssplace.files.grids import Grid
+from ssplace.files.headings import ALIAS, OWN, Match, assigned, header_of, matches
+from ssplace.files.margins import Margins
+from ssplace.files.reading import dismissal, is_ignored, row_list, warn
+from ssplace.files.units import Unit
+from ssplace.files.vocabulary import COSTS, POWERS, TIMES, Layout
 from ssplace.network.checks import listing
 from ssplace.network.numbers import shown
 
-# A share may be written as a percentage. "ignored" columns are known, but not read.
-Kind = Literal["text", "number", "share", "numbers", "ignored"]
-
-_TOTAL = re.compile("(grand|sub)?(totals?|sum)")
-
 
 class Columns:
-    """Finds the header below any titles, and reads the rows under it."""
+    """Finds the header below any titles, and reads the rows under it.
 
-    def __init__(
-        self,
-        grid: Grid,
-        kinds: Mapping[str, Kind],
-        required: Collection[str],
-        aliases: Mapping[str, str] | None = None,
-    ) -> None:
-        self.grid, self.kinds = grid, kinds
-        self._known = {key_of(name): name for name in kinds} | dict(aliases or {})
-        found = (
-            (n, {self._known.get(key_of(cell)) for cell in row})
-            for n, row in list(grid.rows.items())[:HEADER_ROWS]
-        )
-        headers = [(len(names), -n) for n, names in found if names.issuperset(required)]
-        if not headers:
-            raise InputError(f"has no header row with {listing(required)}", grid.source)
-        self.header_row = -max(headers)[1]
-        self.headings = grid.rows[self.header_row]
-        self.body = {
-            n: row for n, row in grid.rows.items() if n > self.header_row and not self._is_remark(n, row)
+    `names` are the folded names that other tables use. A row with one of them is never taken for a note.
+    """
+
+    def __init__(self, grid: Grid, layout: Layout, names: Collection[str] | None = None) -> None:
+        self.grid, self.layout, self.kinds = grid, layout, layout.kinds
+        if (header := header_of(grid, layout)) is None:
+            raise InputError(f"has no header row with {listing(layout.required)}", grid.source)
+        self.header_row, self.headings = header.first_row, header.headings
+        width = max(map(len, grid.rows.values()))
+        body = {
+            number: row + [None] * (width - len(row))
+            for number, row in grid.rows.items()
+            if number > header.last_row and row != grid.rows[header.first_row]
         }
-        self.index: dict[str, int] = {}
-        self._match_headings()
-        self.marks = cells.decimal_marks(self._number_texts())
-        if len(signs := cells.currencies(self._number_texts())) > 1:
-            warn(grid.source, f"has amounts in {listing(sorted(signs))}; they are read as one currency")
-        self._warned, self._ragged = False, len({len(row) for row in self.body.values()}) > 1
-        self._drop_total()
-
-    def _drop_total(self) -> None:
-        """A last row called Total, with the sum of a column above it, would otherwise pass for data."""
-        if len(self.body) < 2 or not any(
-            _TOTAL.fullmatch(key_of(cell)) for cell in self.body[max(self.body)]
-        ):
-            return
-        *above, last = (self.record(number, []) for number in self.body)
-        for name, value in last.items():
-            if (
-                isinstance(value, int | float)
-                and value
-                and isclose(value, sum(row.get(name) or 0 for row in above))
-            ):
-                warn(self.grid.source, f"row {max(self.body)} is ignored as a total")
-                del self.body[max(self.body)]
-                return
-
-    def _is_remark(self, number: int, row: list[Any]) -> bool:
-        remark = isinstance(row[0], str) and row[0].startswith("# ") and not any(row[1:])
-        if remark:
-            warn(self.grid.source, f"row {number} is ignored as a remark")
-        return remark
-
-    def _match_headings(self) -> None:
-        faults, extra = [], []
-        names = [None if heading is None else self._known.get(key_of(heading)) for heading in self.headings]
-        for column, (heading, name) in enumerate(zip(self.headings, names, strict=True)):
-            place = f"row {self.header_row}, column {column + 1}"
-            if name in self.index:
-                faults.append(Fault(place, f"{name!r} is also column {self.index[name] + 1}"))
-            elif name is not None:
-                self.index[name] = column
-            elif heading is not None:
-                # Ignoring a misspelt column would change the answer.
-                absent = [key for key, known in self._known.items() if known not in names]
-                if near := get_close_matches(key_of(heading), absent, n=1, cutoff=0.9):
-                    faults.append(
-                        Fault(place, f"unknown column {heading!r}; did you mean {self._known[near[0]]!r}?")
-                    )
-                extra.append(
-                    f"{heading!r}{suggestion(heading, set(self.kinds) - set(names)).replace('; ', ' (')}"
-                )
-            elif any(column < len(row) and row[column] is not None for row in self.body.values()):
-                extra.append(f"column {column + 1}, which has no heading")
-        if faults:
-            raise InputError(faults, self.grid.source)
-        units = [
-            self.headings[column]
-            for name, column in self.index.items()
-            if (unit := re.search(r"[(\[].*[)\]]\s*$", str(self.headings[column])))
-            and not ("%" in unit[0] and self.kinds[name] in ("share", "numbers"))
+        self._labels = [
+            f"column {column + 1}" if heading is None else " ".join(str(heading).split())
+            for column, heading in enumerate(self.headings + [None] * (width - len(self.headings)))
         ]
-        if units:
-            warn(self.grid.source, f"units in headings are not converted: {listing(units)}")
-        if extra:
-            listed = ", ".join(text + ")" * text.endswith("?") for text in extra)
-            warn(self.grid.source, f"extra columns are ignored: {listed}")
+        self._dismissed = [
+            k for k, label in enumerate(self._labels) if is_ignored(label, units.BRACKETS.sub("", label))
+        ]
+        kept = [None if k in self._dismissed else heading for k, heading in enumerate(self.headings)]
+        empty = [column for column in range(width) if all(row[column] is None for row in body.values())]
+        found = assigned(kept, layout, empty)
+        self.index = {match.name: column for column, match in found.items()}
+        self.matches = {match.name: match for match in found.values()}
+        if missing := [name for name in layout.required if name not in self.index]:
+            raise InputError(f"needs the column for {listing(missing)}, so it cannot be ignored", grid.source)
 
-    def _number_texts(self) -> Iterator[str]:
-        for name, column in self.index.items():
-            if (kind := self.kinds[name]) not in ("text", "ignored"):
-                texts = {row[column] for row in self.body.values() if column < len(row)}
-                for text in (text for text in texts if isinstance(text, str)):
-                    yield from cells.list_items(text) if kind == "numbers" else [text]
+        keys = [self.index[name] for name in layout.required if self.kinds[name] == "text"]
+        numeric = [self.index[name] for name in self._numeric()]
+        self.body = (
+            Margins(grid.source, keys, numeric, names).trimmed(body, layout.has_totals) if keys else body
+        )
+        self._check_headings()
+        self._report_looks()
+        self.marks = cells.decimal_marks(self._number_texts())
+        self._ragged = len({len(grid.rows[number]) for number in self.body}) > 1
+
+    def column(self, column: int) -> list[Any]:
+        return [row[column] for row in self.body.values()]
+
+    def spare_columns(self, name: str) -> list[int]:
+        """The columns that would stand for `name`, if a better one did not."""
+        unread = (k for k in range(len(self._labels)) if k not in (*self.index.values(), *self._dismissed))
+        return [k for k in unread if any(m.name == name for m in matches(self._labels[k], self.layout))]
+
+    def label(self, name: str) -> str:
+        """A column's heading as its author wrote it."""
+        return self._labels[self.index[name]]
 
     def place(self, row: int, name: str | None = None) -> str:
+        row = self.grid.origin.get(name, row)
+        if name in self.matches and self.matches[name].rank != OWN:
+            name = repr(self.label(name))
         return f"{self.grid.source}, row {row}" + (f", column {name}" if name else "")
+
+    def _numeric(self) -> list[str]:
+        return [name for name in self.index if self.kinds[name] not in ("text", "ignored")]
+
+    def _check_headings(self) -> None:
+        """No column is passed over in silence, and none that would change the plan without leave."""
+        read = {name: self.column(column) for name, column in self.index.items()}
+        by_column = {column: self.matches[name] for name, column in self.index.items()}
+        faults, extra = [], []
+        for column, label in enumerate(self._labels):
+            if column in by_column:
+                cause = self._unit_fault(label, by_column[column])
+            elif column in self._dismissed:
+                continue
+            else:
+                cause = self._unread_fault(column, read)
+                if label != f"column {column + 1}":
+                    extra.append(repr(label))
+                elif any(cell not in (None, cells.SPANNED) for cell in self.column(column)):
+                    extra.append(f"{label}, which has no heading")
+            if cause:
+                joint = " Or, " if cause.endswith("?") else "; "
+                place = f"{self.grid.source}, row {self.header_row}, column {column + 1}"
+                faults.append(Fault(place, cause + joint + dismissal(label)))
+        if faults:
+            raise InputError(faults)
+        for name, match in self.matches.items():
+            if match.rank != OWN:
+                warn(self.grid.source, f"the heading {self.label(name)!r} was taken as {name}")
+        if self._dismissed:
+            labels = ", ".join(repr(self._labels[column]) for column in self._dismissed)
+            warn(self.grid.source, f"columns are ignored as asked: {labels}")
+        if extra:
+            warn(self.grid.source, f"extra columns are ignored: {', '.join(extra)}")
+
+    def _unread_fault(self, column: int, read: dict[str, list[Any]]) -> str | None:
+        label, values = self._labels[column], self.column(column)
+        if isinstance(next(iter(self.headings[column:]), None), cells.NoValue):
+            return f"the heading is {label}"
+        for match in matches(label, self.layout):
+            if match.rank <= ALIAS and any(cell is not None for cell in values):
+                return f"{match.name!r} is also column {self.index[match.name] + 1}"
+        values = [None if cell is cells.SPANNED else cell for cell in values]
+        return unread.objection(label, values, read, self.layout)
+
+    def _unit_fault(self, label: str, match: Match) -> str | None:
+        unit, kind = match.unit, self.kinds[match.name]
+        if kind in ("text", "ignored"):
+            return None
+        if unit.is_multiple:
+            return f"{label!r} does not count in single units; write the numbers out in full"
+        if unit.period and match.name not in POWERS:
+            return f"{label!r} has a unit of time, but {match.name} has none"
+        if unit.percent and kind == "number":
+            return f"{label!r} is a percentage, but {match.name} is a plain number"
+        if unit.rest and not self._period(unit, match.name):
+            warn(self.grid.source, f"the brackets in the heading {label!r} change nothing")
+        return None
+
+    @staticmethod
+    def _period(unit: Unit, name: str) -> str | None:
+        # Other words beside a time or a rate are its unit. Beside money they are a remark.
+        return units.period_of(unit) if name in POWERS and name not in (*COSTS, "max") else unit.period
+
+    def _report_looks(self) -> None:
+        """Warns wherever what is read may not be what the author sees, or means."""
+        grid = self.grid
+        for numbers, look in ((grid.hidden_rows, "hidden"), (grid.struck_rows, "struck through")):
+            if found := [number for number in numbers if number in self.body]:
+                warn(grid.source, f"what is {look} is read all the same: {row_list(found)}")
+        if hidden := [self.label(name) for name, k in self.index.items() if k in grid.hidden_columns]:
+            warn(grid.source, f"hidden columns are read all the same: {listing(hidden)}")
+        titles = (cell for n, row in grid.rows.items() if n < self.header_row for cell in row)
+        if timed := [cell for cell in titles if isinstance(cell, str) and units.unit_in(cell, False).period]:
+            warn(grid.source, f"a unit above the header is not applied: {listing(timed)}")
+        for is_odd, oddity in (
+            (cells.is_mark, "marks such as 'n/a' and '-' are read as empty"),
+            (lambda cell: cell is cells.FROM_EMPTY, "formulas that find an empty cell are read as empty"),
+            (lambda cell: cell is cells.DOUBTFUL_ZERO, "formulas give 0, as they also do for an empty cell"),
+        ):
+            odd = {
+                n: [k for k, row in self.body.items() if is_odd(row[self.index[n]])] for n in self._numeric()
+            }
+            if places := [f"{self.label(name)!r} in {row_list(rows)}" for name, rows in odd.items() if rows]:
+                warn(grid.source, f"{oddity}: {'; '.join(places)}")
+        amounts = (cell for name in self._numeric() for cell in self.column(self.index[name]))
+        labels = {f"0 {cell.label}" for cell in amounts if isinstance(cell, Labelled)}
+        if len(signs := cells.currencies([*self._number_texts(), *labels])) > 1:
+            warn(grid.source, f"has amounts in {listing(sorted(signs))}; they are read as one currency")
+
+    def _number_texts(self) -> Iterator[str]:
+        for name in self._numeric():
+            for text in {cell for cell in self.column(self.index[name]) if isinstance(cell, str)}:
+                items = cells.list_items(text) if self.kinds[name] == "numbers" else [text]
+                if self.kinds[name] != "numbers" or not cells.is_comma_list(text):
+                    yield from (cells.split_label(item)[0] for item in items if ":" not in item)
 
     def record(self, number: int, faults: list[Fault], other_marks: Collection[str] = ()) -> dict[str, Any]:
         """One row's filled cells. One that cannot be read is None, with a fault.
 
         `other_marks` are the decimal marks that the files saved with this one show.
         """
+        self._check_width(number, faults)
         row, record = self.body[number], {}
-        if any(cell is not None for cell in row[len(self.headings) :]):
-            if self.grid.delimiter:
-                cause = (
-                    "has more cells than the header; "
-                    f"put quotes around any value with {self.grid.delimiter!r} in it"
-                )
-                faults.append(Fault(self.place(number), cause))
-            else:
-                warn(self.grid.source, "extra columns with no heading are ignored")
-        elif self.grid.delimiter == "," and len(row) > len(self.headings) and _may_be_split(row):
-            cause = "has more cells than the header; put quotes around any number with a comma in it"
-            if self._ragged:
-                faults.append(Fault(self.place(number), cause))
-            else:
-                warn(self.grid.source, f"every row {cause}")
         for name, column in self.index.items():
-            if column < len(row) and row[column] is not None and self.kinds[name] != "ignored":
+            cell, kind = row[column], self.kinds[name]
+            # A name may be "NA", so marks count only where no name can stand.
+            is_name = kind == "text" and not name.startswith(TIMES)
+            if kind == "ignored" or cell is None or cell is cells.FROM_EMPTY:
+                continue
+            if is_name or not cells.is_mark(cell):
                 try:
-                    record[name] = self._value(row[column], name, self.marks or set(other_marks))
+                    marks = self.marks or other_marks
+                    record[name] = cells.as_text(cell) if kind == "text" else self._value(cell, name, marks)
                 except ValueError as error:
                     record[name] = None
                     faults.append(Fault(self.place(number, name), str(error)))
         return record
 
-    def _value(self, cell: Any, name: str, marks: set[str]) -> Any:
-        kind, mark = self.kinds[name], next(iter(marks)) if len(marks) == 1 else None
-        if kind == "text":
-            return as_text(cell)
+    def _check_width(self, number: int, faults: list[Fault]) -> None:
+        row, delimiter = self.grid.rows[number], self.grid.delimiter
+        if not delimiter or len(row) <= len(self.headings):
+            return
+        cause = "has more cells than the header; put quotes around any"
+        if any(cell is not None for cell in row[len(self.headings) :]):
+            faults.append(Fault(self.place(number), f"{cause} value with {delimiter!r} in it"))
+        elif delimiter == "," and _may_be_split(row) and self._ragged:
+            faults.append(Fault(self.place(number), f"{cause} number with a comma in it"))
+        elif delimiter == "," and _may_be_split(row):
+            warn(self.grid.source, f"every row {cause} number with a comma in it")
+
+    def _value(self, cell: Any, name: str, marks: Collection[str]) -> Any:
+        mark = next(iter(marks)) if len(marks) == 1 else None
         if not marks and self.grid.delimiter == ",":
             mark = "."
-            if "," in cell and cells.is_ambiguous(cell) and not self._warned:
-                self._warned = True
+            if "," in cell and cells.is_ambiguous(cells.split_label(cell)[0]):
                 warn(
-                    self.grid.source,
-                    f"the comma in numbers such as {cell!r} is read as a thousands separator",
+                    self.grid.source, "the comma in numbers such as '1,250' is read as a thousands separator"
                 )
-        if kind == "numbers":
-            return [
-                cells.number(item, mark, True)
-                for item in (cells.list_items(cell) if isinstance(cell, str) else [cell])
-            ]
-        value = cells.number(cells.stripped(cell) if isinstance(cell, str) else cell, mark, kind == "share")
-        unmarked = kind == "share" and "%" not in str(cell) and not isinstance(cell, Percentage)
-        if unmarked and "%" in str(self.headings[self.index[name]]):
-            if 0 < value <= 1 and name != "service_level":
+        if self.kinds[name] != "numbers":
+            return self._number(cell, name, mark)
+        values = [self._number(item, name, mark) for item in cells.listed(cell, mark)]
+        *others, last = values
+        if isinstance(last, units.Stated) and not last.by_heading:
+            # In "2; 3; 5 weeks", the unit is for them all.
+            own = [isinstance(value, units.Stated) and not value.by_heading for value in others]
+            return values if any(own) else [units.stated(value, last.period) for value in values]
+        return values
+
+    def _number(self, cell: Any, name: str, mark: str | None) -> float:
+        is_share = self.kinds[name] == "share" or name.endswith("_probabilities")
+        written, label = cells.split_label(cell)
+        own, heading = units.unit_in(label), self.matches[name].unit
+        period = self._period(own, name)
+        # A format can only dress a number up, but unknown words that were typed may mean anything.
+        is_unknown = isinstance(cell, str) and (own.is_multiple or (own.rest and not period))
+        if is_unknown or (period and name not in POWERS) or (own.percent and not is_share):
+            text = cell if isinstance(cell, str) else f"{cell:g} {label}"
+            raise ValueError(f"must be a {'plain ' * (not is_unknown)}number, not {shown(text)}")
+        value = cells.number(written, mark, is_share)
+        if is_share and not isinstance(cell, Percentage) and "%" not in str(written):
+            if heading.percent and not own.percent and 0 < value <= 1 and name != "service_level":
                 raise ValueError(f"is ambiguous under a heading with %; write {value:g}% or {100 * value:g}%")
-            return float(f"{value / 100:.15g}") if value > 1 else value
+            if own.percent or (heading.percent and value > 1):
+                value = float(f"{value / 100:.15g}")
+        if stated := period or self._period(heading, name):
+            return units.stated(value, stated, by_heading=not period)
         return value
 
 
 def _may_be_split(row: list[Any]) -> bool:
     """Whether two neighbouring cells could be the halves of one number."""
     return any(a and b and a.strip().isdecimal() and b[0].isdecimal() for a, b in pairwise(row))
-
-
-def as_text(cell: Any) -> str:
-    if isinstance(cell, str):
-        return cells.unguarded(cell)
-    if isinstance(cell, PaddedNumber):
-        return cell.text
-    if isinstance(cell, int | float) and not isinstance(cell, bool) and abs(cell) < 1e15:
-        return f"{cell:.15g}"
-    kind = (
-        "a date" if hasattr(cell, "isoformat") else repr(cell) if not isinstance(cell, float) else shown(cell)
-    )
-    raise ValueError(f"must be text, but the cell holds {kind}; format the cell as text and type it again")

@@ -1,15 +1,16 @@
 """Choosing the reader or the writer for a network's file."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 from ssplace.errors import InputError
 from ssplace.files import grids, sheet_writer, sheets, stockpyl, willems
 from ssplace.files.atomic import PathLike, write_text
+from ssplace.files.reading import issue, reading
 from ssplace.files.text import read_document
+from ssplace.files.workbooks import Workbook
 from ssplace.network.model import Network
-
-_OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
 
 
 def load(
@@ -18,15 +19,19 @@ def load(
     chain: str | int | None = None,
     instance: str | None = None,
     holding_rate: float | None = None,
+    ignore: Sequence[str] = (),
 ) -> Network:
-    """Read a network from TOML, JSON, a workbook or a folder of CSV files.
+    """Read a network from TOML, JSON, a workbook, a CSV file or a folder of them.
+
+    What was assumed, converted or left out is issued as InputWarnings, and kept in the network's `warnings`.
 
     Args:
         chain: which of the chains of Willems (2008) to read from its workbook or CSV sheets.
         instance: which instance to read from a Stockpyl file.
         holding_rate: takes the place of the file's own, or supplies one where it has none.
+        ignore: names of columns and sheets to leave unread, even if they would change the plan.
     """
-    found = load_all(path, chain=chain, instance=instance, holding_rate=holding_rate)
+    found = load_all(path, chain=chain, instance=instance, holding_rate=holding_rate, ignore=ignore)
     if len(found) > 1:
         raise InputError(
             f"holds {len(found):,} networks in its network column; solve them with batch", str(path)
@@ -42,49 +47,58 @@ def load_all(
     chain: str | int | None = None,
     instance: str | None = None,
     holding_rate: float | None = None,
+    ignore: Sequence[str] = (),
 ) -> dict[str | None, Network | InputError]:
     """Every network in the source, by the value in its `network` column, or its one network under None."""
-    path = Path(source)
+    path, notes = Path(source), list[str]()
+    found: dict[str | None, Network | InputError] = {}
+    try:
+        with reading(path, ignore) as notes:
+            found = _read(path, chain, instance, holding_rate)
+    except InputError as error:
+        # A fault in a table names its own file, which may be one beside the given one.
+        is_placed = error.source or any(not fault.path and fault.place for fault in error.faults)
+        raise (error if is_placed else InputError(error.faults, str(path))) from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", str(path)) from None
+    finally:  # how a file was read may explain its faults
+        issue([*notes, *(note for each in found.values() for note in getattr(each, "warnings", ()))])
+    return {name: n.with_warnings(*notes) if isinstance(n, Network) else n for name, n in found.items()}
+
+
+def _read(
+    path: Path, chain: str | int | None, instance: str | None, holding_rate: float | None
+) -> dict[str | None, Network | InputError]:
     suffix = "" if path.is_dir() else path.suffix.lower()
     if not path.exists():
         raise InputError("no such file or folder", str(path))
-    if suffix in _OTHER_SPREADSHEETS:
-        raise InputError("is in a format that ssplace does not read; save it as .xlsx", str(path))
-    if suffix == ".csv" and grids.key_of(path.stem) in sheets.TABLES:
+    grids.check_readable(path)
+    if suffix in (".csv", ".tsv") and grids.key_of(path.stem) in sheets.TABLES:
         path = path.parent
     tabular = path.is_dir() or suffix in (*grids.WORKBOOKS, ".csv", ".tsv")
     if (chain is not None and not tabular) or (instance is not None and tabular):
-        raise InputError(
-            "chain is for the Willems workbook or its sheets, and instance for Stockpyl's JSON", str(path)
-        )
-    try:
-        if tabular and (chain is not None or _holds_chains(path)):
-            document = willems.read_chain(path, chain, holding_rate)
-        elif tabular and not path.is_dir() and suffix not in grids.WORKBOOKS:
-            raise InputError("a network in CSV is a folder with stages.csv and links.csv", str(path))
-        elif tabular:
-            return sheets.read_networks(path, holding_rate)
-        elif stockpyl.is_stockpyl(document := read_document(path)):
-            document = stockpyl.read_instance(document, instance, path)
-        elif instance is not None:
-            raise InputError("is not a Stockpyl file, so it has no instance to choose")
-        elif isinstance(document, dict) and "base_stock" in document:
-            raise InputError("is a plan or a result, not a network")
-        if holding_rate is not None and isinstance(document, dict):
-            document["holding_rate"] = holding_rate
-        return {None: Network.from_dict(document)}
-    except InputError as error:
-        raise (
-            error if error.source or str(path) in str(error) else InputError(error.faults, str(path))
-        ) from None
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", str(path)) from None
+        raise InputError("chain is for the Willems workbook or its sheets, and instance for Stockpyl's JSON")
+    if tabular:
+        source = Workbook(path) if suffix in grids.WORKBOOKS else path
+        if chain is None and not _holds_chains(source):
+            return sheets.read_networks(source, holding_rate)
+        document = willems.read_chain(source, chain, holding_rate)
+    elif stockpyl.is_stockpyl(document := read_document(path)):
+        document = stockpyl.read_instance(document, instance, path)
+    elif instance is not None:
+        raise InputError("is not a Stockpyl file, so it has no instance to choose")
+    elif isinstance(document, dict) and "base_stock" in document:
+        raise InputError("is a plan or a result, not a network")
+    if holding_rate is not None and isinstance(document, dict):
+        document["holding_rate"] = holding_rate
+    return {None: Network.from_dict(document)}
 
 
-def _holds_chains(path: Path) -> bool:
-    titles = [file.stem for file in path.iterdir()] if path.is_dir() else [path.stem]
-    if path.suffix.lower() in grids.WORKBOOKS and not path.is_dir():
-        grids.read_workbook(path, lambda found: titles.extend(found) or ())  # type: ignore[func-returns-value]
+def _holds_chains(source: Workbook | Path) -> bool:
+    if isinstance(source, Workbook):
+        titles = source.titles
+    else:
+        titles = [file.stem for file in source.iterdir()] if source.is_dir() else [source.stem]
     return any(map(willems.SHEET.fullmatch, titles)) and "stages" not in map(grids.key_of, titles)
 
 

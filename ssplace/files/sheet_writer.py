@@ -12,7 +12,8 @@ from typing import Any
 from ssplace.errors import InputError
 from ssplace.files import cells, grids
 from ssplace.files.atomic import replacing, write_text
-from ssplace.files.sheets import TIME_PARTS, TIMES, column_kinds, table_files
+from ssplace.files.tables import table_files
+from ssplace.files.vocabulary import TIME_PARTS, TIMES, column_kinds
 from ssplace.network.checks import KEYS, SECTIONS
 from ssplace.network.model import Network
 

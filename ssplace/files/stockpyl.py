@@ -5,7 +5,7 @@ from statistics import NormalDist
 from typing import Any
 
 from ssplace.errors import Fault, InputError, suggestion
-from ssplace.files.text import warn
+from ssplace.files.reading import warn
 from ssplace.network.checks import listing, topological
 
 Node = dict[str, Any]
@@ -14,8 +14,11 @@ _NOT_MODELLED = {
     "local_holding_cost_function": "a holding cost function",
     "stockout_cost_function": "a stockout cost function",
     "order_capacity": "an order capacity",
+    "inventory_capacity": "an inventory capacity",
+    "additional_holding_cost": "a holding cost above a capacity",
     "revenue": "revenue",
 }
+_POLICIES = {"rQ": "(r, Q) ", "sS": "(s, S) ", "FQ": "fixed-quantity "}
 _NUMBERS = (
     *(
         "local_holding_cost",
@@ -76,6 +79,9 @@ class _Instance:
         self.names = dict(
             zip(self.nodes, names if len(set(names)) == len(names) else map(str, self.nodes), strict=True)
         )
+        suppliers = {i for node in self.nodes.values() for i in node["_predecessor_indices"]}
+        bounded = (k for k, node in self.nodes.items() if node.get("demand_bound_constant") is not None)
+        self._lender = next((k for k in bounded if k not in suppliers), None)
 
     def _refuse(self, node: Node, key: str, cause: str) -> None:
         self.faults.append(Fault(f"node {node['_index']}, {key}", cause))
@@ -85,16 +91,29 @@ class _Instance:
         made = [self.products[i] for i in node.get("_product_indices") or () if i in self.products]
         if len(made) > 1:
             self._refuse(node, "products", "several products at one node are not modelled")
-        merged = dict(node)
+        merged = {key: self._for_product(node, key) for key in node}
         for key, value in (made[0] if made else {}).items():
-            own = node.get(key)
+            own = merged.get(key)
             if key != "name" and (own is None or (isinstance(own, dict) and own.get("type", "") is None)):
                 merged[key] = value
         for key in _NUMBERS:
             if not isinstance(merged.get(key), int | float | None):
-                self._refuse(node, key, "values by product or by period are not modelled")
+                self._refuse(node, key, "values by period are not modelled")
                 merged[key] = None
         return merged
+
+    def _for_product(self, node: Node, key: str) -> Any:
+        """Any attribute may be keyed by product, and then the entry for the node's own product counts."""
+        value = node[key]
+        if not isinstance(value, dict) or key == "_bill_of_materials":
+            return value
+        entries = {name: entry for name, entry in value.items() if name != "dict_type"}
+        if not all(name.lstrip("-").isdecimal() for name in entries):
+            return value
+        own = [entries.pop(str(i)) for i in node.get("_product_indices") or () if str(i) in entries]
+        if any(entries.values()):
+            self._refuse(node, key, f"is given for products that the node does not have: {listing(entries)}")
+        return own[0] if own else None
 
     def network(self) -> dict[str, Any]:
         pairs = [
@@ -143,9 +162,11 @@ class _Instance:
         if (node.get("disruption_process") or {}).get("random_process_type"):
             self._refuse(node, "disruption_process", "disruptions are not modelled")
         if (policy := (node.get("_inventory_policy") or {}).get("type")) not in (None, "BS", "EBS"):
-            self._refuse(
-                node, "inventory_policy", f"the policy {policy!r} is not modelled, only base stock (BS, EBS)"
-            )
+            named = f"{_POLICIES.get(policy, '')}policy {policy!r}"
+            self._refuse(node, "inventory_policy", f"the {named} is not modelled, only base stock (BS, EBS)")
+        if node.get("supply_type") and node["_predecessor_indices"]:
+            cause = "an outside supplier beside other nodes is not modelled"
+            self._refuse(node, "supply_type", cause)
         if node.get("in_transit_holding_cost"):
             warn(self.source, f"in_transit_holding_cost at {name!r} is left out, as no plan changes it")
         stage = {"name": name, "processing_time": node.get("processing_time")}
@@ -175,7 +196,7 @@ class _Instance:
                 self.source,
                 f"normal demand at {name!r} becomes demand in whole units with the same mean and sd",
             )
-        if not penalty and (factor := node.get("demand_bound_constant")):
+        if not penalty and (factor := self._bound_factor(node, name)) is not None:
             demand["service_level"] = level = round(NormalDist().cdf(factor), 6)
             warn(
                 self.source,
@@ -184,7 +205,22 @@ class _Instance:
                     f"a service level of {level:g}"
                 ),
             )
+        elif penalty == 0:
+            demand["service_level"] = 0
+            warn(self.source, f"{name!r} has a stockout_cost of 0, so its demand gets a service level of 0")
         return demand | {"backorder_cost": penalty or None}
+
+    def _bound_factor(self, node: Node, name: str) -> float | None:
+        """The node's z. Stockpyl takes a missing one from the first end node that has one."""
+        if node.get("demand_bound_constant") is not None:
+            return node["demand_bound_constant"]
+        if self._lender is not None:
+            warn(
+                self.source,
+                f"{name!r} has no demand_bound_constant, and takes that of {self.names[self._lender]!r}",
+            )
+            return self.nodes[self._lender]["demand_bound_constant"]
+        return None
 
 
 def _lead_time(node: Node) -> float:

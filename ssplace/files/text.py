@@ -4,12 +4,12 @@ import codecs
 import json
 import re
 import tomllib
-import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from ssplace.errors import InputError, InputWarning
+from ssplace.errors import InputError
+from ssplace.files.reading import warn
 
 MAX_BYTES = 100 * 2**20
 MAX_NESTING = 32
@@ -24,10 +24,6 @@ _MARKS = (
 )
 _NOT_STRUCTURE = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?|\'[^\'\n]*+\'|#[^\n]*+')
 _DEEP_KEY = re.compile(rf"^[ \t\[]*+(?:[\w \t-]*+\.){{{MAX_NESTING}}}", re.MULTILINE)
-
-
-def warn(source: object, message: str) -> None:
-    warnings.warn(f"{source}: {message}", InputWarning, stacklevel=3)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -2,14 +2,17 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ssplace.errors import Fault, InputError
 from ssplace.files import grids
-from ssplace.files.columns import Columns, Kind
+from ssplace.files.columns import Columns
 from ssplace.files.grids import Grid
-from ssplace.files.text import warn
+from ssplace.files.reading import warn
+from ssplace.files.vocabulary import Kind, Layout
+from ssplace.files.workbooks import Workbook
 from ssplace.network.checks import listing
 
 DEFAULT_HOLDING_RATE = 0.25
@@ -49,16 +52,20 @@ def chain_sheets(titles: list[str], chain: str | int | None, source: Path) -> tu
     return found[number, "SD"], found[number, "LL"]
 
 
-def read_chain(path: Path, chain: str | int | None, holding_rate: float | None) -> dict[str, Any]:
-    """`path` is the workbook, the folder of CSV sheets, or either sheet of the pair."""
-    if path.suffix.lower() in grids.WORKBOOKS:
-        found = grids.read_workbook(path, lambda titles: chain_sheets(titles, chain, path))
+def read_chain(
+    source: Workbook | Path, chain: str | int | None, holding_rate: float | None
+) -> dict[str, Any]:
+    """`source` is the workbook, the folder of CSV sheets, or either sheet of the pair."""
+    if isinstance(source, Workbook):
+        found = {title: source.grid(title) for title in chain_sheets(source.titles, chain, source.path)}
     else:
+        path, keys = source, set(map(grids.key_of, (*_STAGES, *_LINKS)))
         if (named := SHEET.fullmatch(path.stem)) and not path.is_dir():
             path, chain = path.parent, named[1] if chain is None else chain
         files = {file.stem: file for file in path.iterdir() if file.suffix.lower() in grids.DELIMITED}
         found = {
-            t: grids.read_csv(files[t], [*_STAGES, *_LINKS]) for t in chain_sheets(list(files), chain, path)
+            t: grids.read_csv(files[t], lambda cell: grids.key_of(cell) in keys)
+            for t in chain_sheets(list(files), chain, path)
         }
     (title, stage_grid), (_, link_grid) = found.items()
     if holding_rate is None:
@@ -82,11 +89,10 @@ def _stages_and_links(stage_grid: Grid, link_grid: Grid) -> dict[str, Any]:
         for n, row in stage_grid.rows.items()
     }
     kinds = {name.replace("%", "share"): kind for name, kind in _STAGES.items()}
-    columns = Columns(
-        Grid(stage_grid.source, rows, stage_grid.delimiter), kinds, ("Stage Name", "stageCost", "stageTime")
-    )
+    layout = Layout(kinds, ("Stage Name", "stageCost", "stageTime"), screen="nothing")
+    columns = Columns(replace(stage_grid, rows=rows), layout)
     records = [columns.record(number, faults) for number in columns.body]
-    columns = Columns(link_grid, _LINKS, tuple(_LINKS))
+    columns = Columns(link_grid, Layout(_LINKS, tuple(_LINKS), screen="nothing"))
     pairs = [columns.record(number, faults) for number in columns.body]
     if faults:
         raise InputError(faults)

@@ -1,7 +1,8 @@
 """The network: immutable, and valid from the moment it exists."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields, replace
+from copy import copy
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any
 
 from ssplace.errors import InputError, suggestion
@@ -17,6 +18,7 @@ class Network:
     """A supply chain: stages, the links between them, limits on the plan, and targets that stages share.
 
     Raises an InputError that lists every fault. Inside a network, each time has `mean` and `sd`.
+    `warnings` holds what was assumed, converted or left out in reading it, and is no part of its value.
     """
 
     stages: Sequence[Stage]
@@ -27,9 +29,12 @@ class Network:
     time_unit: str | None = None
     holding_rate: float | None = None
     service_groups: Sequence[ServiceGroup] = ()
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
+        notes = vars(self).pop("warnings")
         self._adopt(vars(self))
+        vars(self)["warnings"] = (notes,) if isinstance(notes, str) else tuple(notes)
 
     def _adopt(self, document: object) -> None:
         parts = checks.checked(document)
@@ -63,6 +68,12 @@ class Network:
     def with_limits(self, *limits: Limit) -> "Network":
         """A copy with these limits added."""
         return replace(self, limits=(*self.limits, *limits)) if limits else self
+
+    def with_warnings(self, *warnings: str) -> "Network":
+        """A copy with these warnings before its own."""
+        network = copy(self)
+        vars(network)["warnings"] = tuple(dict.fromkeys((*warnings, *self.warnings)))
+        return network
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Network":
@@ -111,7 +122,7 @@ def _plain(value: Any) -> Any:
 
 def _entry(record: Stage | Link | Limit | ServiceGroup) -> dict[str, Any]:
     return {
-        checks.FILE_KEYS.get(field.name, field.name): value
-        for field in fields(record)
-        if (value := _plain(getattr(record, field.name))) != field.default
+        checks.FILE_KEYS.get(key.name, key.name): value
+        for key in fields(record)
+        if (value := _plain(getattr(record, key.name))) != key.default
     }

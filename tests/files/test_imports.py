@@ -24,6 +24,7 @@ def test_a_willems_pair_is_read_and_every_oddity_is_warned_of(tmp_path):
         caught, ["no holding rate", "no heading", "has mean 15", "no demand", "take no time"], strict=True
     ):
         assert oddity in str(warning.message)
+    assert network.warnings == tuple(str(warning.message) for warning in caught)
     assert [(stage.processing_time.mean, stage.processing_time.sd) for stage in network.stages] == [
         (15, 5),
         (4, 1.5),
@@ -72,6 +73,8 @@ def test_stockpyl_ids_lead_times_and_echelon_costs(tmp_path):
 def test_what_we_do_not_model_is_refused_by_name(tmp_path):
     odd = {
         "order_capacity": 5,
+        "inventory_capacity": 8,
+        "supply_type": "U",
         "_inventory_policy": {"type": "sS"},
         "disruption_process": {"random_process_type": "M"},
     }
@@ -82,8 +85,43 @@ def test_what_we_do_not_model_is_refused_by_name(tmp_path):
             node(2),
             node(3, _product_indices=[-2]),
         )
-    for name in ("dual sourcing", "order capacity", "disruptions", "'sS'", "'UD'"):
+    for name in (
+        "dual sourcing",
+        "order capacity",
+        "inventory capacity",
+        "supply_type",
+        "disruptions",
+        "'sS'",
+        "'UD'",
+    ):
         assert name in str(caught.value)
+
+
+def keyed(product, value):
+    return {str(product): value, "dict_type": "product_keyed_attribute"}
+
+
+def test_stockpyl_values_keyed_by_product(tmp_path):
+    values = {"demand_source": {"type": "P", "mean": 12}, "stockout_cost": 9, "local_holding_cost": 2}
+    own = {key: keyed(-1, value) for key, value in values.items()}
+    assert stockpyl(tmp_path / "s.json", node(1, **own)).to_dict()["stages"] == [
+        {"name": "1", "holding_cost": 2, "demand_rate": 12, "backorder_cost": 9}
+    ]
+    with pytest.raises(InputError, match=r"\(r, Q\) policy"):
+        stockpyl(tmp_path / "s.json", node(1, _inventory_policy=keyed(-1, {"type": "rQ"}), **own))
+    with pytest.raises(InputError, match="products that the node does not have"):
+        stockpyl(tmp_path / "s.json", node(2, **own))
+
+
+@pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
+def test_stockpyl_demand_with_no_goal_of_its_own(tmp_path):
+    shop = {"demand_source": {"type": "P", "mean": 3}, "local_holding_cost": 1}
+    depot = node(1, local_holding_cost=1, demand_bound_constant=3)
+    network = stockpyl(
+        tmp_path / "s.json", depot, node(2, [1], **shop), node(3, [1], demand_bound_constant=1, **shop)
+    )
+    assert network.stage("2").service_level == pytest.approx(0.8413, abs=1e-4)
+    assert stockpyl(tmp_path / "s.json", node(1, stockout_cost=0, **shop)).stage("1").service_level == 0
 
 
 def test_shang_song_1_solves_to_its_published_optimum(data):

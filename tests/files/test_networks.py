@@ -164,15 +164,15 @@ def test_an_extra_column_is_a_warning_and_a_misspelt_one_an_error(tmp_path):
             r"row 3, column demand_rate: must be a plain number",
         ),
         (
-            "name,holding_cost,demand_rate,service_level\nA,(4),n/a,95",
-            r"(?s)3 faults.*'n/a'.*negative.*write 0.95",
+            "name,holding_cost,demand_rate,service_level\nA,(4),tbd,95",
+            r"(?s)3 faults.*'tbd'.*negative.*write 0.95",
         ),
         (
             "name,holding_cost,demand_rate,service_level\nA,1.2.3,1,0.9",
             r"column holding_cost: must be a number",
         ),
         ("name,holding_cost,Holding Cost\nA,1,2", r"'holding_cost' is also column 2"),
-        ("stage,cost\nA,1", r"no header row with 'name'"),
+        ("thing,cost\nA,1", r"no header row with 'name'"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_named_by_file_row_and_column(stages, message, tmp_path):

@@ -1,0 +1,183 @@
+"""Which sheet of a workbook, or file of a folder, holds which table."""
+
+import re
+from contextlib import suppress
+from difflib import get_close_matches
+from pathlib import Path
+
+from ssplace.errors import Fault, InputError
+from ssplace.files import cells, grids
+from ssplace.files.grids import HEADER_ROWS, Grid, key_of
+from ssplace.files.headings import header_of, matches
+from ssplace.files.reading import dismissal, is_ignored, reading, warn
+from ssplace.files.vocabulary import LAYOUTS, TABLE_ALIASES, TELLING, UNMODELLED
+from ssplace.files.workbooks import Workbook
+from ssplace.network.checks import KEYS, MAX_LINKS, MAX_STAGES, listing
+from ssplace.network.numbers import folded
+
+# By the key of a sheet's title or a file's name.
+TABLES = {key_of(table): table for table in KEYS}
+
+
+def table_files(folder: Path) -> dict[str, Path]:
+    """The files that have a table's own name."""
+    found: dict[str, Path] = {}
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() in grids.DELIMITED and (table := TABLES.get(key_of(path.stem))):
+            if table in found:
+                raise InputError(f"has both {found[table].name} and {path.name}", str(folder))
+            found[table] = path
+    return found
+
+
+class Folder:
+    """CSV files, as if they were the sheets of a workbook."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        files = [file for file in sorted(path.iterdir()) if file.is_file() and file.name[0] not in ".~"]
+        self.titles = [file.name for file in files if file.suffix.lower() in grids.DELIMITED]
+
+    def start(self, title: str) -> Grid:
+        # The file may have nothing to do with the network, and then neither have its flaws.
+        with reading(self.path), suppress(InputError):
+            return grids.read_csv(self.path / title, _is_heading, first=2 * HEADER_ROWS)
+        return Grid(str(self.path / title), {})
+
+    def grid(self, title: str, most: int | None = None) -> Grid:
+        return grids.read_csv(self.path / title, _is_heading, most=most)
+
+
+def _is_heading(cell: str) -> bool:
+    return key_of(cell) in ("key", "value") or any(matches(cell, layout) for layout in LAYOUTS.values())
+
+
+def find_tables(source: Workbook | Path) -> dict[str, Grid]:
+    """From a workbook, a folder, or a CSV file and those beside it that are named as tables."""
+    if isinstance(source, Workbook) or source.is_dir():
+        book = source if isinstance(source, Workbook) else Folder(source)
+        found = _Finder(book).tables({})
+    else:
+        found = _Finder(book := Folder(source.parent)).around(source)
+    if "links" not in found and len(found["stages"].rows) > 2:
+        warn(getattr(source, "path", source), "has no links table, so no stage supplies another")
+    return {table: grid for table, grid in found.items() if grid.rows or table == "stages"}
+
+
+class _Finder:
+    def __init__(self, book: Workbook | Folder) -> None:
+        self.book, self.is_folder = book, isinstance(book, Folder)
+        self.noun = "file" if self.is_folder else "sheet"
+
+    def _stem(self, title: str) -> str:
+        return Path(title).stem if self.is_folder else title
+
+    def _named(self, title: str) -> str | None:
+        """The table that a title stands for."""
+        key = key_of(self._stem(title))
+        return TABLES.get(key) or TABLE_ALIASES.get(key)
+
+    def around(self, file: Path) -> dict[str, Grid]:
+        """Other files may be in the folder by chance, so only those named as tables go with this one."""
+        if _is_plan(self.book.start(file.name)):
+            raise InputError("is a plan or a result, not a network", str(file))
+        if self._named(file.name) not in (None, "stages") or _table_in(self.book.start(file.name)) == "links":
+            return self.tables({})
+        beside = [title for title in self.book.titles if self._named(title) not in (None, "stages")]
+        # Beside a stages.csv, they belong to that.
+        self.book.titles = [] if "stages" in table_files(file.parent) else beside
+        return self.tables({"stages": file.name})
+
+    def tables(self, chosen: dict[str, str]) -> dict[str, Grid]:
+        path, faults = self.book.path, []
+        dismissed = [title for title in self.book.titles if is_ignored(title, self._stem(title))]
+        titles = [title for title in self.book.titles if title not in dismissed]
+        if dismissed:
+            warn(path, f"{self.noun}s are ignored as asked: {listing(dismissed, len(dismissed))}")
+        for title in titles:
+            table = TABLES.get(key_of(self._stem(title)))
+            if table and chosen.setdefault(table, title) != title:
+                cause = f"has both {chosen[table]!r} and {title!r}; rename the one not to read, or"
+                raise InputError(f"{cause} {dismissal(title)}", str(path))
+        found = {name: self._grid(name, title) for name, title in chosen.items()}
+
+        others = {title: self.book.start(title) for title in titles if title not in chosen.values()}
+        if "stages" not in chosen and _is_plan(others.get("plan")):
+            raise InputError("is a plan or a result, not a network", str(path))
+        unread = []
+        # A title is better evidence than a header, so those with a known title choose first.
+        for title in sorted(others, key=lambda title: self._named(title) is None):
+            table = _table_in(others[title], self._named(title))
+            if table and table not in chosen and not _is_spare(self._stem(title)):
+                warn(path, f"the {self.noun} {title!r} was taken as {table}")
+                chosen[table], found[table] = title, self._grid(table, title)
+            elif cause := self._objection(title, others[title], table, chosen):
+                faults.append(Fault(others[title].source, f"{cause}; {dismissal(title)}"))
+            elif others[title].rows:
+                unread.append(title)
+        if "stages" not in found:
+            missing = (
+                "stages.csv, and no other file" if self.is_folder else "sheet named 'stages', and no other"
+            )
+            raise InputError(f"has no {missing} with a header such as name, demand_rate", str(path))
+        if faults:
+            raise InputError(faults)
+        if unread:
+            warn(path, f"other {self.noun}s are ignored: {listing(unread, 20)}")
+        return {name: found[name] for name in KEYS if name in found}
+
+    def _grid(self, table: str, title: str) -> Grid:
+        return self.book.grid(title, MAX_LINKS if table == "links" else MAX_STAGES)
+
+    def _objection(self, title: str, grid: Grid, table: str | None, chosen: dict[str, str]) -> str | None:
+        """Why a sheet that is not read cannot be passed over, if it cannot."""
+        if table in chosen:
+            return f"is not read, but looks like a table of {table}, as {chosen[table]!r} is; join the two"
+        if table:
+            return f"is not read, but looks like a table of {table}; name it {table!r}"
+        filled = [cell for row in grid.rows.values() for cell in row if cell is not None]
+        has_numbers = any(cells.rough_number(cell) is not None for cell in filled)
+        words = folded(self._stem(title).replace("_", " "))
+        near = get_close_matches(key_of(words), TABLES, n=1, cutoff=0.8)
+        meant = self._named(title) or (TABLES[near[0]] if near else None)
+        if meant and meant not in chosen and (has_numbers or (meant == "links" and len(grid.rows) > 1)):
+            columns = listing(LAYOUTS[meant].required or KEYS[meant])
+            return f"is named like a table of {meant}, but has no header row with {columns}"
+        if not has_numbers or _is_plan(grid):
+            return None
+        if header := header_of(grid, LAYOUTS["stages"]):
+            words += " " + folded(" ".join(str(heading) for heading in header.headings).replace("_", " "))
+        if TELLING.search(words) or any(re.search(feature.words, words) for feature in UNMODELLED):
+            return "is not read, but looks as if it would change the plan; move its values into the tables"
+        return None
+
+
+def _is_spare(title: str) -> bool:
+    return bool(
+        re.search(r"\b(old|copy|backup|draft|archive|example|template)\b", folded(title.replace("_", " ")))
+    )
+
+
+def _is_plan(grid: Grid | None) -> bool:
+    """Whether it starts as the plans and results that we save do."""
+    first = next(iter(grid.rows.values()), []) if grid else []
+    return [key_of(cell) for cell in first[:2]] == ["stage", "basestock"]
+
+
+def _table_in(grid: Grid, named: str | None = None) -> str | None:
+    """The table that a grid's headings make it. `named` is the one that its title suggests."""
+    if _is_plan(grid):
+        return None
+    for table in filter(None, (named, "links", "limits", "stages", "settings")):
+        if table == "settings":
+            keys = (str(next(cell for cell in row if cell is not None)) for row in grid.rows.values())
+            across = (str(cell) for cell in next(iter(grid.rows.values()), []))
+            found = {match.name for key in (*keys, *across) for match in matches(key, LAYOUTS[table])}
+            if found & {"holding_rate", "time_unit"}:
+                return table
+        elif (header := header_of(grid, LAYOUTS[table])) and header.last_row < max(grid.rows):
+            # A column of names alone could be any list.
+            fewest = 0 if table != "stages" else 2 if table == named else 3
+            if len(header.names - {"network"}) >= fewest:
+                return table
+    return None
