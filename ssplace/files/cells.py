@@ -21,6 +21,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}(?:([.,' ])\d{3})(?:\1\d{3})*|[1-9]\d?(?:,\d
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f"
 _LABELLED = re.compile(r"(\D{0,5}\d[\d.,'\s]*%?)\s*((?:[^\W\d]|[/%$€£¥])(?:[^\W\d]|[/%$€£¥.\s])*)")
+_PLAIN = re.compile(r"\d{1,15}(\.(\d\d?|\d{4,}))?", re.ASCII)
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d))?")
 # "?", "tbd" and "#N/A" are not here: they say that there is a value, and that it is unknown.
 _MARK = re.compile(
@@ -116,6 +117,8 @@ def number(cell: object, mark: str | None, share: bool = False) -> float:
     if not isinstance(cell, str):
         kind = "a date or time" if hasattr(cell, "isoformat") else repr(cell)
         raise ValueError(f"must be a number, but the cell holds {kind}")
+    if _PLAIN.fullmatch(cell):  # most cells, quickly
+        return float(cell)
     if (parts := _parts(cell)) is None:
         raise ValueError(f"must be a number, not {shown(cell)}")
     if parts["percent"] and not share:
@@ -143,7 +146,7 @@ def split_label(cell: Any) -> tuple[Any, str]:
     text = stripped(cell)
     if clock := _CLOCK.fullmatch(text):
         return sum(int(part or 0) / 60**k for k, part in enumerate(clock.groups())), "hours"
-    if not _parts(text) and (parts := _LABELLED.fullmatch(text)) and _parts(parts[1]):
+    if (parts := _LABELLED.fullmatch(text)) and _parts(parts[1]) and not _parts(text):
         return parts[1].strip(), parts[2]
     return text, ""
 

@@ -231,7 +231,7 @@ class Columns:
         own, heading = units.unit_in(label), self.matches[name].unit
         period = self._period(own, name)
         # A format can only dress a number up, but unknown words that were typed may mean anything.
-        is_unknown = isinstance(cell, str) and (own.is_multiple or (own.rest and not period))
+        is_unknown = isinstance(cell, str) and (own.is_multiple or (own.rest and (own.period or not period)))
         if is_unknown or (period and name not in POWERS) or (own.percent and not is_share):
             text = cell if isinstance(cell, str) else f"{cell:g} {label}"
             raise ValueError(f"must be a {'plain ' * (not is_unknown)}number, not {shown(text)}")

@@ -32,11 +32,17 @@ def convert_units(draft: Draft) -> None:
     values = list(_values(draft))
     times, costs = [v for v in values if not v.is_cost], [v for v in values if v.is_cost]
     label = draft.settings.get("time_unit")
-    period = (units.period_of(units.unit_in(label)) or label) if label else _implied_period(draft, times)
+    period = _period_named(label) if label else _implied_period(draft, times)
     if period:
         _convert(draft, times, period)
         _report_bare(draft, times, period)
     _convert_costs(draft, costs, period)
+
+
+def _period_named(label: str) -> str:
+    """A label such as "4 weeks" is a period of its own, of no length that we know."""
+    unit = units.unit_in(label)
+    return label if unit.period and unit.rest else units.period_of(unit) or label
 
 
 def _numbers(draft: Draft) -> Iterator[tuple[Row, str, int | None, float]]:

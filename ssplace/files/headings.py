@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
-from ssplace.files import units
+from ssplace.files import cells, units
 from ssplace.files.grids import HEADER_ROWS, Grid, key_of
 from ssplace.files.units import Unit, unit_in
 from ssplace.files.vocabulary import PART_WORDS, Layout, term, terms
@@ -104,11 +104,13 @@ def _joined(upper: list[Any], lower: list[Any], layout: Layout) -> list[Any] | N
     headings, over, is_header = [], None, False
     for above, below in zip_longest(upper, lower):
         over = above or over  # a heading over several columns stands in the first
-        if below is None or below == above:
+        if cells.is_empty(below) or below == above:
             headings.append(above)
         elif not isinstance(below, str) or any(map(str.isdigit, below)):
             return None
-        elif isinstance(over, str) and _qualifies(below) and not _is_text(over, layout):
+        elif isinstance(above, str) and _is_text(above, layout) and _qualifies(below):
+            headings.append(above)  # such as "Unit", as the label of this row
+        elif isinstance(over, str) and not _is_text(over, layout) and _qualifies(below):
             headings.append(f"{over} ({below.strip('()[] ')})")
             is_header = True
         elif above is None or matches(below, layout):
@@ -122,7 +124,7 @@ def _qualifies(text: str) -> bool:
     rest = " ".join(unit_in(text).rest)
     for pattern in PART_WORDS.values():
         rest = pattern.sub("", f" {rest}")
-    return not term(tuple(rest.split())) and text.strip(" -\u2013\u2014") != ""
+    return not term(tuple(rest.split()))
 
 
 def _is_text(heading: str, layout: Layout) -> bool:

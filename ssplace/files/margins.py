@@ -75,18 +75,20 @@ class Margins:
             return True
         if count == 1:
             return at_end or self.names is not None or _first(row).startswith("# ")
-        return at_end and (is_remark(_first(row)) or (after_gap and count <= _MOST_NOTE_CELLS))
+        return at_end and (
+            bool(_NOTE.match(folded(_first(row)))) or (after_gap and count <= _MOST_NOTE_CELLS)
+        )
 
     def _totals(self, body: Body) -> Iterator[int]:
         """Rows that are labelled as totals, or not at all, and that add up their block or the whole table."""
+        rows = body.items() if self.names is not None else list(body.items())[-1:]
         # Whether the label says nothing else. A stage may well be called "Total care".
         is_plain = {}
-        for number, row in body.items():
-            label = next((folded(str(row[k])) for k in self.keys if row[k] is not None), None)
-            plain = bool(_TOTAL.fullmatch(label or folded(_first(row))))
-            if (
-                plain or not label or (self.names is not None and _SUBTOTAL.fullmatch(label))
-            ) and not self._is_known(row):
+        for number, row in rows:
+            labels = [folded(str(row[column])) for column in self.keys if row[column] is not None]
+            plain = bool(_TOTAL.fullmatch(" ".join(labels) or folded(_first(row))))
+            partly = self.names is not None and len(labels) == 1 and _SUBTOTAL.fullmatch(labels[0])
+            if (plain or partly or not labels) and not self._is_known(row):
                 is_plain[number] = plain
         if not is_plain:
             return
@@ -95,8 +97,7 @@ class Margins:
             if number not in is_plain:
                 block.append(row)
                 continue
-            scopes = [table] if self.names is None else [table, self._sums(block)]
-            if any(_adds_up(row, sums, is_plain[number]) for sums in scopes):
+            if any(_adds_up(row, sums, is_plain[number]) for sums in (table, self._sums(block))):
                 yield number
             elif is_plain[number] and any(_is_amount(row[column]) for column in self.numeric):
                 warn(self.source, f"row {number} is read as data: {_first(row)!r} does not add up the others")
@@ -118,15 +119,9 @@ def _adds_up(row: list[Any], sums: dict[int, tuple[float, int]], is_plain: bool)
     summed = [count for value, total, count in given if isclose(value, total, rel_tol=1e-3)]
     of_several, all_summed = max(summed, default=0) > 1, 0 < len(summed) == len(given)
     if is_plain and re.search(_AVERAGES, folded(_first(row))):
-        return bool(given) and all(
-            isclose(value * count, total, rel_tol=0.01) for value, total, count in given
-        )
+        means = [count for value, total, count in given if isclose(value * count, total, rel_tol=0.01)]
+        return len(means) == len(given) > 1 and max(means) > 1
     return (of_several or all_summed) if is_plain else (of_several and all_summed)
-
-
-def is_remark(cell: object) -> bool:
-    """Whether it starts as notes do."""
-    return bool(_NOTE.match(folded(str(cell))))
 
 
 def _first(row: list[Any]) -> str:

@@ -39,7 +39,11 @@ def reading(source: object, ignore: Sequence[str] = ()) -> Iterator[list[str]]:
 
 
 def warn(source: object, message: str) -> None:
-    _current.get().notes.append(f"{source}: {message}")
+    """Outside a reading there is nothing to keep the warning with, so it is issued at once."""
+    if state := _current.get(None):
+        state.notes.append(f"{source}: {message}")
+    else:
+        issue([f"{source}: {message}"])
 
 
 def issue(notes: Iterable[str]) -> None:
@@ -49,7 +53,7 @@ def issue(notes: Iterable[str]) -> None:
 
 def is_ignored(*spellings: str) -> bool:
     """Whether the user has dismissed the column or sheet that goes by any of these names."""
-    state = _current.get()
+    state = _current.get(_Reading({}))
     matches = state.ignore.keys() & set(map(folded, spellings))
     state.found |= matches
     return bool(matches)

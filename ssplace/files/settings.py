@@ -4,12 +4,13 @@ from difflib import get_close_matches
 from typing import Any
 
 from ssplace.errors import Fault, InputError, suggestion
-from ssplace.files import cells, margins, units
+from ssplace.files import cells, units
 from ssplace.files.grids import Grid, key_of
 from ssplace.files.headings import matches
 from ssplace.files.reading import dismissal, is_ignored, warn
-from ssplace.files.vocabulary import LAYOUTS
+from ssplace.files.vocabulary import LAYOUTS, TELLING
 from ssplace.network.checks import KEYS
+from ssplace.network.numbers import folded
 
 
 def _key(cell: Any) -> str | None:
@@ -31,11 +32,12 @@ def across(grid: Grid) -> Grid:
     headings, values, faults, origin = [], [], [], dict[str | None, int]()
     for number, (heading, *rest) in filled.items():
         key, place = _key(heading), f"{grid.source}, row {number}"
-        if not rest or (key is None and _is_title(heading, rest[0], number < min(known, default=0))):
+        is_title = key is None and number < min(known, default=0)
+        if not rest or (is_title and _is_note(heading, rest[0])):
             continue
         if is_ignored(str(heading)):
             warn(place, f"the setting {heading!r} is ignored as asked")
-        elif key is None and margins.is_remark(heading) and cells.rough_number(rest[0]) is None:
+        elif key is None and _is_note(heading, rest[0]):
             warn(place, f"is ignored as a note: {heading!r}")
         elif key is None:
             hint = suggestion(heading, KEYS["settings"]).replace("?", "? Or,") or ";"
@@ -60,9 +62,11 @@ def _is_header(row: list[Any], is_first: bool) -> bool:
     return (is_first or not _key(row[0])) and "value" in map(key_of, row[1:2])
 
 
-def _is_title(heading: Any, value: Any, is_above: bool) -> bool:
+def _is_note(heading: Any, value: Any) -> bool:
+    """Such as an author or a currency: words, under a name that is like no setting's."""
     is_near = get_close_matches(key_of(heading), map(key_of, KEYS["settings"]))
-    return is_above and not is_near and cells.rough_number(value) is None
+    is_value = cells.rough_number(value) is not None or units.is_unit(value)
+    return not (is_near or is_value or TELLING.search(folded(str(heading))))
 
 
 def _with_unit(row: list[Any], place: str) -> Any:

@@ -64,7 +64,7 @@ def _columns(found: dict[str, Grid]) -> dict[str, Columns]:
     names = {
         folded(str(cell))
         for row in found["stages"].rows.values()
-        if any(cells.rough_number(cell) is not None for cell in row)
+        if "links" in found and any(cells.rough_number(cell) is not None for cell in reversed(row))
         for cell in row
         if cell is not None
     }

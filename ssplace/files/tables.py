@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ssplace.errors import Fault, InputError
-from ssplace.files import cells, grids
+from ssplace.files import cells, grids, units
 from ssplace.files.grids import HEADER_ROWS, Grid, key_of
 from ssplace.files.headings import header_of, matches
 from ssplace.files.reading import dismissal, is_ignored, reading, warn
@@ -95,10 +95,10 @@ class _Finder:
         if dismissed:
             warn(path, f"{self.noun}s are ignored as asked: {listing(dismissed, len(dismissed))}")
         for title in titles:
-            table = TABLES.get(key_of(self._stem(title)))
-            if table and chosen.setdefault(table, title) != title:
-                cause = f"has both {chosen[table]!r} and {title!r}; rename the one not to read, or"
-                raise InputError(f"{cause} {dismissal(title)}", str(path))
+            own = TABLES.get(key_of(self._stem(title)))
+            if own and chosen.setdefault(own, title) != title:
+                both = f"has both {chosen[own]!r} and {title!r}; rename the one not to read, or"
+                raise InputError(f"{both} {dismissal(title)}", str(path))
         found = {name: self._grid(name, title) for name, title in chosen.items()}
 
         others = {title: self.book.start(title) for title in titles if title not in chosen.values()}
@@ -170,10 +170,7 @@ def _table_in(grid: Grid, named: str | None = None) -> str | None:
         return None
     for table in filter(None, (named, "links", "limits", "stages", "settings")):
         if table == "settings":
-            keys = (str(next(cell for cell in row if cell is not None)) for row in grid.rows.values())
-            across = (str(cell) for cell in next(iter(grid.rows.values()), []))
-            found = {match.name for key in (*keys, *across) for match in matches(key, LAYOUTS[table])}
-            if found & {"holding_rate", "time_unit"}:
+            if _has_settings(grid):
                 return table
         elif (header := header_of(grid, LAYOUTS[table])) and header.last_row < max(grid.rows):
             # A column of names alone could be any list.
@@ -181,3 +178,18 @@ def _table_in(grid: Grid, named: str | None = None) -> str | None:
             if len(header.names - {"network"}) >= fewest:
                 return table
     return None
+
+
+def _has_settings(grid: Grid) -> bool:
+    """Whether a setting stands with a value beside it or below it, and is not merely explained."""
+    for number, row in grid.rows.items():
+        for column, cell in enumerate(row):
+            names = (
+                {match.name for match in matches(cell, LAYOUTS["settings"])} if isinstance(cell, str) else ()
+            )
+            values = [*row[column + 1 : column + 2], *grid.rows.get(number + 1, [])[column : column + 1]]
+            if "holding_rate" in names and any(cells.rough_number(value) is not None for value in values):
+                return True
+            if "time_unit" in names and any(map(units.is_unit, values)):
+                return True
+    return False

@@ -43,7 +43,7 @@ _PHRASES = {
     r"(\bper|/) (unit|item|piece|part|period)\b|\b(in|per|pro|par|por|a|of|the|calendar)\b|/": "",
 }
 _COUNTS = re.compile(r"units|pcs?|pieces?|ea|each|stk|stück")
-_IN_BRACKETS = re.compile(r"unit|items?|qty|kg|lbs?|periods?|dollars?|euros?|(19|20)\d\d")
+_IN_BRACKETS = re.compile(r"unit|value|items?|qty|kg|lbs?|periods?|dollars?|euros?|(19|20)\d\d")
 _MULTIPLES = re.compile(r"\d+|k|m|mm|mn|mio|tsd|[kmt](eur|usd)|(thousand|million|hundred|dozen|cent)s?")
 BRACKETS = re.compile(r"[(\[]([^()[\]]*)[)\]]")
 
@@ -81,7 +81,7 @@ def unit_in(text: str, whole: bool = True) -> Unit:
     spaced = " ".join(re.findall(r"[^\W\d_]+|\d+|[%/#]", spaced.casefold()))
     for phrase, short in _PHRASES.items():
         spaced = re.sub(phrase, short, spaced)
-    periods, rest = [], []
+    periods, rest = list[str](), list[str]()
     for word in spaced.split():
         if period := next((name for name, forms in _PERIODS.items() if forms[whole].fullmatch(word)), None):
             periods.append(period)

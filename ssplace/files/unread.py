@@ -14,6 +14,7 @@ from ssplace.files.vocabulary import (
     DUAL_SOURCING,
     PLACES,
     TELLING,
+    TIMES,
     UNMODELLED,
     Layout,
     term,
@@ -25,6 +26,7 @@ from ssplace.network.numbers import folded
 Column = Sequence[Any]
 
 _PLACE = re.compile("|".join(terms(PLACES)))
+_SUPPLIER = re.compile(r"suppl|source|parent|upstream|from")
 _CHOICE = re.compile(r"primary|secondary|back-?up|alternat\w+|second source", re.IGNORECASE)
 
 
@@ -59,16 +61,27 @@ def objection(heading: str, values: Column, read: Mapping[str, Column], layout: 
         )
     if layout.screen == "features":
         return None
-    if has_periods:
+    is_scale = "max" in read and all(isinstance(c, str) and units.unit_in(c).is_multiple for c in filled)
+    if has_periods or (is_scale and re.fullmatch("units?", words)):
         return f"{heading!r} holds units; write each beside its number, as in '2 weeks', or in a heading"
-    if "name" in read and (others := _other_stages(names, values)):
+    if "name" in read and (others := _other_stages(names, values, bool(_SUPPLIER.search(words)))):
         return (
             f"{heading!r} names other stages, such as {others[0]!r}; who supplies whom goes in a links table"
         )
-    if has_numbers and (TELLING.search(words) or unit.period) and not is_label:
-        near = get_close_matches(key_of(heading), absent, n=1, cutoff=0.5)
+    if not has_numbers or is_label:
+        return None
+    if TELLING.search(words) or unit.period:
+        near = get_close_matches(key_of(heading), absent, n=1, cutoff=0.7)
         advice = f"did you mean {absent[near[0]]!r}?" if near else "give it the name of a key"
         return f"{heading!r} is not read, but looks as if it would change the plan; {advice}"
+    # No list of words knows every language, so a table that lacks a usual column is suspect in itself.
+    if re.fullmatch(r"column \d+", heading):
+        return None
+    is_bill = "to" in read and ("transit_time" not in read or len(set(read["to"])) < len(values))
+    if is_bill and "quantity" not in read and amounts != {1}:
+        return f"{heading!r} is not read, and no column is a quantity; if this is, name it so"
+    if "supply_time" in layout.kinds and not any(name.startswith(TIMES) for name in read):
+        return f"{heading!r} is not read, and no column is a lead time; if this is, name it supply_time"
     return None
 
 
@@ -94,11 +107,12 @@ def _repeated(names: Column, networks: Column | None, places: Column) -> list[st
     return sorted({str(name) for (name, _), count in Counter(row[:2] for row in rows).items() if count > 1})
 
 
-def _other_stages(names: Column, values: Column) -> list[str]:
-    """The cells that name another row, if most of the column does. Small numbers do so by chance."""
+def _other_stages(names: Column, values: Column, is_expected: bool) -> list[str]:
+    """The cells that name another row, if that `is_expected` or most do. Short codes do so by chance."""
     known = {folded(str(name)) for name in names}
     pairs = [
         (str(cell), str(name)) for cell, name in zip(values, names, strict=True) if not cells.is_empty(cell)
     ]
     found = [cell for cell, name in pairs if folded(cell) in known and folded(cell) != folded(name)]
-    return found if 2 * len(found) > len(pairs) and any(len(cell) > 2 for cell in found) else []
+    is_clear = 2 * len(found) > len(pairs) and any(len(cell) > 2 for cell in found)
+    return found if is_expected or is_clear else []

@@ -73,21 +73,24 @@ def _labelled(things: str) -> str:
 
 
 _ITEMS = (
-    _labelled("stage, sku, item, part, material, product, article, node") + ", pn, artikel, artikelnummer"
+    _labelled("stage, sku, item, part, material, product, article, node")
+    + ", pn, artikel, artikel nr, artikelnummer"
 )
 PLACES = (
     _labelled("location, site, plant, warehouse, store, depot, facility, dc, branch") + ", werk, standort"
 )
-NAMES = f"{_ITEMS}, stock code, code, id, component, {PLACES}, description"
+NAMES = f"{_ITEMS}, stock code, stock item, code, id, component, {PLACES}, description"
 # What these two mean depends on the network: see `meanings`.
 LEAD_TIME = (
-    "lead time, replenishment time, replenishment lead time, lieferzeit, wiederbeschaffungszeit, délai"
+    "lead time, l t, replenishment time, replenishment lead time, "
+    "lieferzeit, wiederbeschaffungszeit, delivery lead time, délai"
 )
 UNIT_COST = "unit cost, cost, item cost, part cost, piece cost, kosten, stückkosten, coût unitaire"
-PRICE = "purchase price, unit price, price, preis, stückpreis"
+PRICE = "purchase cost, purchase price, unit price, price, preis, stückpreis"
 _SERVICE = (
     "fill rate, target fill rate, fill rate target, service target, target service level, "
-    "service level target, target service, service, sl, servicegrad, lieferbereitschaft, taux de service"
+    "service level target, target service, target sl, service, sl, servicegrad, "
+    "lieferbereitschaft, taux de service"
 )
 _MEMBERS = "items, skus, parts, members, stage, applies to, scope"
 
@@ -101,8 +104,8 @@ _ALIASES = {
         "added_cost": "value added, added value, cost added, stage cost",
         "holding_cost": "carrying cost, unit holding cost, inventory holding cost, inventory carrying cost",
         "backorder_cost": "backlog cost, shortage cost, stockout cost, penalty cost, backorder penalty",
-        "demand_rate": "demand, usage, consumption, customer demand, demand quantity, bedarf, nachfrage, "
-        "verbrauch, demande, demanda",
+        "demand_rate": "demand, usage, adu, consumption, customer demand, demand quantity, bedarf, "
+        "nachfrage, verbrauch, demande, demanda",
         "service_level": _SERVICE,
         "service_time": "customer lead time, quoted lead time, promised lead time, promised delivery time",
         "min_stock": "minimum stock, min inventory, minimum inventory",
@@ -120,7 +123,7 @@ _ALIASES = {
         "transportzeit",
         "quantity": "quantity per parent, quantity per assembly, per assembly quantity, usage, bom quantity, "
         "component quantity, quantity required, required quantity, usage quantity, units per parent, "
-        "units per assembly, units, qpa, menge, quantité, cantidad",
+        "units per assembly, units, no off, qpa, menge, quantité, cantidad",
     },
     "limits": {"max": "maximum, upper bound, upper limit, max value", "stages": _MEMBERS},
     "service_groups": {
@@ -143,6 +146,7 @@ _STAND_INS = {
     "links": {
         "from": f"source, origin, supplier, input, from location, from site, ship from, {_ITEMS}",
         "to": f"destination, target, customer, output, to location, to site, ship to, {_ITEMS}",
+        "quantity": "amount, count, multiplier, factor",
     },
     "limits": {"measure": "metric, type, kind, constraint", "max": "limit, cap, value, amount"},
     "service_groups": {"service_level": "target"},
@@ -219,7 +223,7 @@ UNMODELLED = (
 # A column or sheet of numbers whose name has one of these words is probably meant as input...
 TELLING = re.compile(
     r"lead|time|zeit|demand|bedarf|forecast|usage|consumption|cost|kosten|holding|carrying|backorder|penalt|"
-    r"service|fill|quantit|varia|deviat|stdd?ev|budget|constraint|limit|delay|transit|duration|"
+    r"service|fill|quantit|varia|deviat|abweichung|streuung|stdd?ev|budget|constraint|limit|delay|transit|duration|"
     r"\b(lt|plt|qty|sd|std|cv|sigma|mean|avg|mad|mape|rmse|csl|sl|target|min|max|minimum|maximum|"
     r"sales|bom|rate)\b"
 )
@@ -227,5 +231,6 @@ TELLING = re.compile(
 DESCRIPTIVE = re.compile(
     r"\b(on ?hand|on order|in stock|in transit|open|available|cover|turns|cent(er|re)|price|date|updated?|"
     r"stamp|timestamp|zone|id|code|no|notes?|comments?|remarks?|class|category|extended|"
-    r"total cost|reviewed)\b"
+    r"total cost|reviewed|line|pos|position|seq|sequence|bom level|^level$|"
+    r"index|row|unnamed|rev|revision|distance)\b"
 )

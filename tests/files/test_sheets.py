@@ -224,7 +224,7 @@ def test_units_and_parts_in_a_second_header_row(read):
     sheets["stages"].insert(1, [None, "€", "Mean", "SD", "days", "per day", "Std dev", "%"])
     assert read(sheets) == BIKE
     sheets = edited(C2=4, C3=2, D2=1)
-    sheets["stages"].insert(1, [None, None, "weeks", "weeks"])
+    sheets["stages"].insert(1, ["Unit", "-", "weeks", "weeks"])
     assert read(sheets) == BIKE
 
 
@@ -236,6 +236,7 @@ def test_units_and_parts_in_a_second_header_row(read):
         ({"F1": "Demand ('000)"}, "does not count in single units"),
         ({"B2": "80k"}, "must be a number, not '80k'"),
         ({"B2": "80 days"}, "must be a plain number"),
+        ({"C2": "2 weeks at most"}, "must be a number"),
         ({"C2": "10-12"}, "must be a number"),
         ({"C2": "#N/A"}, "must be a number"),
         ({"B1": "Holding cost (%)"}, "is a percentage"),
@@ -250,6 +251,8 @@ def test_with_no_time_unit_the_times_must_say_what_it_is(read):
     settings = {"settings": [["holding_rate", 0.2]]}
     with pytest.raises(InputError, match="there is no time_unit to convert it to"):
         read(edited(C2="4 weeks") | settings)
+    with pytest.raises(InputError, match="cannot be converted to the time unit '4 weeks'"):
+        read(edited(C2="4 weeks") | {"settings": [["holding_rate", 0.2], ["time_unit", "4 weeks"]]})
     sheets = edited(C1="Lead time (weeks)", C2=4, C3=2, D2=1, E4="3 d", F1="Daily demand") | settings
     sheets["links"][1][2] = "1 day"
     assert read(sheets) == BIKE
@@ -378,6 +381,13 @@ def test_a_column_that_would_change_the_plan_is_an_error_until_it_is_ignored(tab
 def test_a_harmless_column_is_a_warning(column, read):
     assert (network := read(with_column("stages", *column))) == BIKE
     assert says(network, f"extra columns are ignored: {column[0]!r}")
+
+
+def test_a_column_of_numbers_is_suspect_where_a_usual_one_is_missing(read):
+    with pytest.raises(InputError, match="'Antal' is not read, and no column is a quantity"):
+        read(edited("links", D1="Antal"))
+    with pytest.raises(InputError, match="'Ledtid' is not read, and no column is a lead time"):
+        read({"stages": [["name", "holding_cost", "Ledtid", "demand_rate"], ["A", 1, 5, 2]]})
 
 
 def test_one_item_at_two_places_is_refused_by_name(read):
