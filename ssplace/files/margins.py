@@ -71,7 +71,7 @@ class Margins:
         count = len(row) - row.count(None)
         if any(_is_amount(row[column]) for column in self.numeric):
             return at_end and after_gap and count == 2 and _first(row).strip().endswith(":")
-        if all(row[column] is None for column in (*self.keys, *self.numeric)):
+        if all(row[k] is None for k in self.keys) and all(cells.is_empty(row[k]) for k in self.numeric):
             return True
         if count == 1:
             return at_end or self.names is not None or _first(row).startswith("# ")
@@ -81,7 +81,9 @@ class Margins:
 
     def _totals(self, body: Body) -> Iterator[int]:
         """Rows that are labelled as totals, or not at all, and that add up their block or the whole table."""
-        rows = body.items() if self.names is not None else list(body.items())[-1:]
+        rows = list(body.items())
+        if self.names is None:
+            rows = [(n, row) for n, row in rows if any(_is_amount(row[k]) for k in self.numeric)][-1:]
         # Whether the label says nothing else. A stage may well be called "Total care".
         is_plain = {}
         for number, row in rows:
@@ -112,7 +114,9 @@ class Margins:
 
 
 def _adds_up(row: list[Any], sums: dict[int, tuple[float, int]], is_plain: bool) -> bool:
-    if is_plain and any(row[column] is cells.UNCALCULATED for column in sums):
+    # It may add up only columns that we do not read, or hold sums that were never calculated.
+    read = [row[column] for column in sums]
+    if is_plain and (cells.UNCALCULATED in read or all(map(cells.is_empty, read))):
         return True
     given = [(value, *sums[column]) for column in sums if (value := cells.rough_number(row[column]))]
     # A CSV file has its numbers rounded.

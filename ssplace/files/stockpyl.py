@@ -98,7 +98,7 @@ class _Instance:
                 merged[key] = value
         for key in _NUMBERS:
             if not isinstance(merged.get(key), int | float | None):
-                self._refuse(node, key, "values by period are not modelled")
+                self._refuse(node, key, "must be one number; values by period are not modelled")
                 merged[key] = None
         return merged
 

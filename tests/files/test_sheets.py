@@ -303,6 +303,7 @@ def test_marks_for_empty_count_only_where_no_name_can_stand(read):
     ("table", "rows"),
     [
         ("stages", [["Gesamt", 300, 42]]),
+        ("stages", [["Total", "-", "-"], [None, "-", "-"]]),
         ("stages", [[], ["Grand total:", 300], ["Average", 100, 21], [], ["Ask Kim"]]),
         ("stages", [[None, 300, 42, 7, 3, 4]]),
         ("stages", [["Source: ERP", "as of May"], ["* estimated"]]),
