@@ -178,15 +178,18 @@ class Columns:
 
         `other_marks` are the decimal marks that the files saved with this one show.
         """
-        self._check_width(number, faults)
-        row, record = self.body[number], {}
+        row, record = self.body[number], dict[str, Any]()
+        if shifted := self._width_fault(number):
+            faults.append(Fault(self.place(number), shifted))
         for name, column in self.index.items():
             cell, kind = row[column], self.kinds[name]
             # A name may be "NA", so marks count only where no name can stand.
             is_name = kind == "text" and not name.startswith(TIMES)
             if kind == "ignored" or cell is None or cell is cells.FROM_EMPTY:
                 continue
-            if is_name or not cells.is_mark(cell):
+            if shifted and kind != "text":  # its value is another column's, and a fault in it would mislead
+                record[name] = None
+            elif is_name or not cells.is_mark(cell):
                 try:
                     marks = self.marks or other_marks
                     record[name] = cells.as_text(cell) if kind == "text" else self._value(cell, name, marks)
@@ -195,17 +198,18 @@ class Columns:
                     faults.append(Fault(self.place(number, name), str(error)))
         return record
 
-    def _check_width(self, number: int, faults: list[Fault]) -> None:
+    def _width_fault(self, number: int) -> str | None:
         row, delimiter = self.grid.rows[number], self.grid.delimiter
         if not delimiter or len(row) <= len(self.headings):
-            return
+            return None
         cause = "has more cells than the header; put quotes around any"
         if any(cell is not None for cell in row[len(self.headings) :]):
-            faults.append(Fault(self.place(number), f"{cause} value with {delimiter!r} in it"))
-        elif delimiter == "," and _may_be_split(row) and self._ragged:
-            faults.append(Fault(self.place(number), f"{cause} number with a comma in it"))
-        elif delimiter == "," and _may_be_split(row):
+            return f"{cause} value with {delimiter!r} in it"
+        if delimiter == "," and _may_be_split(row) and self._ragged:
+            return f"{cause} number with a comma in it"
+        if delimiter == "," and _may_be_split(row):
             warn(self.grid.source, f"every row {cause} number with a comma in it")
+        return None
 
     def _value(self, cell: Any, name: str, marks: Collection[str]) -> Any:
         mark = next(iter(marks)) if len(marks) == 1 else None

@@ -157,7 +157,7 @@ def test_an_extra_column_is_a_warning_and_a_misspelt_one_an_error(tmp_path):
         ),
         (
             "name,holding_cost,demand_rate,service_level\nA,1,5,2,0.9",
-            r"stages.csv, row 2: has more cells than the header",
+            r"^\S*stages.csv, row 2: has more cells than the header[^\n]*$",
         ),
         (
             "name,holding_cost,demand_rate,service_level\n\nA,1,2%,0.9",
