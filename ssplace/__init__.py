@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ssplace.files.networks import load
     from ssplace.files.plans import load_plan
     from ssplace.network.model import Network
-    from ssplace.network.records import Limit, Link, Stage
+    from ssplace.network.records import Limit, Link, ServiceGroup, Stage
     from ssplace.planning.comparing import compare
     from ssplace.planning.editing import build_model, export, solve_model
     from ssplace.planning.evaluating import evaluate
@@ -29,9 +29,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Comparison", "Frontier", "InputError", "InputWarning", "Limit", "Link", "Network", "Result",
-    "SolverError", "Stage", "batch", "build_model", "compare", "evaluate", "example", "example_names",
-    "export", "frontier", "load", "load_plan", "plot_costs", "plot_delays", "plot_frontier", "plot_network",
-    "plot_service", "save", "simulate", "solve", "solve_model",
+    "ServiceGroup", "SolverError", "Stage", "batch", "build_model", "compare", "evaluate", "example",
+    "example_names", "export", "frontier", "load", "load_plan", "plot_costs", "plot_delays", "plot_frontier",
+    "plot_network", "plot_service", "save", "simulate", "solve", "solve_model",
 ]  # fmt: skip
 
 # Imported on first use, so that `ssplace --help` does not wait for NumPy.
@@ -41,7 +41,7 @@ _HOMES = {
     "files.networks": ("load",),
     "files.plans": ("load_plan",),
     "network.model": ("Network",),
-    "network.records": ("Limit", "Link", "Stage"),
+    "network.records": ("Limit", "Link", "ServiceGroup", "Stage"),
     "planning.evaluating": ("evaluate",),
     "planning.simulating": ("simulate",),
     "batches.running": ("batch",),

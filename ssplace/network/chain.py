@@ -270,6 +270,7 @@ def compile_network(network: Network) -> Chain:
         max_stock=most,
         caps=_caps(network, index, value),
         loop_links=loop_links,
+        groups=_groups(network, index, demand),
         rules=Rules.none(np.where(most < 1e4 * ceiling, np.maximum(most, ceiling), ceiling)),
     )
 
@@ -360,3 +361,11 @@ def _caps(network: Network, index: dict[str, int], value: np.ndarray) -> tuple[C
         taken.add(name)
         caps.append(Cap(name, limit.measure, limit.max, weight))
     return tuple(caps)
+
+
+def _groups(network: Network, index: dict[str, int], demand: np.ndarray) -> tuple[Group, ...]:
+    groups = []
+    for group in network.service_groups:
+        weight = demand * np.isin(np.arange(len(demand)), [index[name] for name in group.stages or index])
+        groups.append(Group(group.name, group.service_level, weight / weight.sum()))
+    return tuple(groups)
