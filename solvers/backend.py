@@ -38,13 +38,20 @@ class Answer(NamedTuple):
     duals: np.ndarray | None = None
 
 
-def run(matrix: Matrix, solver: str, clock: Clock, start: np.ndarray | None = None) -> Answer:
+def run(
+    matrix: Matrix, solver: str, clock: Clock, start: np.ndarray | None = None, most_nodes: int = 0
+) -> Answer:
+    """`most_nodes` is for a knapsack, whose last digits HiGHS could take hours to prove."""
     if not matrix.variables:
         nothing = np.zeros(0)
         return Answer("infeasible") if matrix.broken_by(nothing) else Answer("optimal", nothing, 0.0)
     if clock.expired:
         return Answer("stopped")
-    return _run_highs(matrix, clock, start) if solver == "highs" else _run_other(matrix, solver, clock)
+    return (
+        _run_highs(matrix, clock, start, most_nodes)
+        if solver == "highs"
+        else _run_other(matrix, solver, clock)
+    )
 
 
 def run_small(matrix: Matrix) -> Answer:
@@ -83,8 +90,10 @@ def _set(highs: Any, **options: object) -> None:
             raise SolverError(f"HiGHS {highs.version()} does not take the option {name} = {value}")
 
 
-def _run_highs(matrix: Matrix, clock: Clock, start: np.ndarray | None) -> Answer:
+def _run_highs(matrix: Matrix, clock: Clock, start: np.ndarray | None, most_nodes: int) -> Answer:
     highs = load_highs(matrix)
+    if most_nodes:
+        _set(highs, presolve="on", mip_max_nodes=most_nodes)
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     # Set last, so that the time spent passing the model counts too.

@@ -1,6 +1,8 @@
 """Limits priced into the DP: a lower bound, often a feasible plan, and the rows that no optimum uses."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -13,17 +15,25 @@ from ssplace.solvers.solution import Solution
 _STEEPEST = 1e4
 
 
+T = TypeVar("T")
+
+
 @dataclass(frozen=True)
-class Relaxation:
+class Planes(Generic[T]):
     """For any prices >= 0, the priced optimum less the priced limits bounds the real optimum from below."""
 
     bound: float
-    prices: Prices
+    multipliers: np.ndarray
     # The solutions that the best mixture within the limits is made of.
-    support: list[list[int]]
+    support: list[T]
     # The best solution met that is within the limits, with its objective.
-    incumbent: list[int] | None
+    incumbent: T | None
     objective: float
+
+
+@dataclass(frozen=True)
+class Relaxation(Planes[list[int]]):
+    prices: Prices
 
 
 def value(tables: Tables, rows: list[int], prices: Prices) -> float:
@@ -31,50 +41,68 @@ def value(tables: Tables, rows: list[int], prices: Prices) -> float:
 
 
 def relax(program: TreeProgram, goal: Prices, clock: Clock) -> Relaxation | None:
-    """Maximise the bound by Kelley's cutting planes. None if the tables have no solution at all."""
+    """The DP with a price on each limit. None if the tables have no solution at all."""
+    tables, caps = program.tables, program.tables.chain.caps
+
+    def prices(multipliers: np.ndarray) -> Prices:
+        return Prices(goal.cost, (*goal.limits, *zip(caps, multipliers.tolist(), strict=True)))
+
+    def solve(multipliers: np.ndarray) -> tuple[list[int], float, float, np.ndarray] | None:
+        priced, rows = program.solve(prices(multipliers))
+        return None if rows is None else (rows, priced, value(tables, rows, goal), tables.usage(rows))
+
+    found = cutting_planes(solve, np.array([cap.allowed for cap in caps]), clock)
+    return None if found is None else Relaxation(**vars(found), prices=prices(found.multipliers))
+
+
+def cutting_planes(
+    solve: Callable[[np.ndarray], tuple[T, float, float, np.ndarray] | None],
+    allowed: np.ndarray,
+    clock: Clock,
+    unit: float = 0.0,
+) -> Planes[T] | None:
+    """Maximise the bound by Kelley's method.
+
+    `solve` takes a price for each limit, and gives the best solution, its priced objective, its own objective
+    and its use of the limits. `unit` is the objective's typical size, by default the first solution's.
+    """
     from scipy.optimize import linprog
 
-    tables, caps = program.tables, program.tables.chain.caps
-    allowed = np.array([cap.allowed for cap in caps])
-    multipliers, weights = np.zeros(len(caps)), np.ones(1)
-    solutions: list[list[int]] = []
-    costs: list[float] = []
-    usages: list[np.ndarray] = []
-    bound, best_prices = -np.inf, goal
-    for _ in range(20 + 15 * len(caps)):
-        prices = Prices(goal.cost, (*goal.limits, *zip(caps, multipliers.tolist(), strict=True)))
-        priced, rows = program.solve(prices)
-        if rows is None:
+    count, weights = len(allowed), np.ones(1)
+    solutions, costs, usages = list[T](), list[float](), list[np.ndarray]()
+    bound, multipliers = -np.inf, np.zeros(count)
+    best_multipliers = multipliers
+    for _ in range(20 + 15 * count):
+        if (found := solve(multipliers)) is None:
             return None
+        solution, priced, cost, usage = found
         if priced - multipliers @ allowed > bound:
-            bound, best_prices = priced - multipliers @ allowed, prices
-        if rows in solutions:
+            bound, best_multipliers = priced - multipliers @ allowed, multipliers
+        if solution in solutions:
             break
-        solutions.append(rows)
-        costs.append(value(tables, rows, goal))
-        usages.append(tables.usage(rows))
+        solutions, costs, usages = [*solutions, solution], [*costs, cost], [*usages, usage]
         if (usages[0] <= allowed).all() or clock.expired:
             break
         # The cheapest mixture of the solutions so far, with a steep price on passing a limit.
-        unit, size = costs[0] or 1.0, np.maximum(np.maximum(usages[0], allowed), 1e-300)
+        unit, size = unit or costs[0] or 1.0, np.maximum(np.maximum(usages[0], allowed), 1e-300)
         master = linprog(
-            np.append(np.array(costs) / unit, np.full(len(caps), _STEEPEST)),
-            A_ub=np.hstack([(np.array(usages) / size).T, -np.eye(len(caps))]),
+            np.append(np.array(costs) / unit, np.full(count, _STEEPEST)),
+            A_ub=np.hstack([(np.array(usages) / size).T, -np.eye(count)]),
             b_ub=allowed / size,
-            A_eq=[[1.0] * len(costs) + [0.0] * len(caps)],
+            A_eq=[[1.0] * len(costs) + [0.0] * count],
             b_eq=[1.0],
         )
         if not master.success:
             break
         weights = master.x[: len(costs)]
-        if master.fun * unit <= bound * (1 + 1e-7):
+        if master.fun * unit <= bound + 1e-7 * abs(bound):
             break
         multipliers = np.maximum(-master.ineqlin.marginals, 0) * unit / size
     feasible = [(costs[i], i) for i in range(len(costs)) if (usages[i] <= allowed).all()]
     objective, best = min(feasible, default=(np.inf, None))
     support = [solutions[i] for i in np.argsort(-weights, kind="stable") if weights[i] > 1e-9]
-    return Relaxation(
-        min(bound, objective), best_prices, support, None if best is None else solutions[best], objective
+    return Planes(
+        min(bound, objective), best_multipliers, support, None if best is None else solutions[best], objective
     )
 
 

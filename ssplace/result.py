@@ -63,6 +63,16 @@ class Simulation:
     # For each demand stage with a target: "met", "missed" or "undecided".
     verdict: dict[str, str]
     delay: dict[str, DelayDistribution]
+    # Over all demand stages: the fill rate weighted by demand, and the mean units owed to outside customers.
+    overall_fill_rate: float | None = None
+    overall_fill_rate_halfwidth: float | None = None
+    backorders: float | None = None
+    backorders_halfwidth: float | None = None
+    # For each service group: its fill rate, its target and its verdict.
+    groups: dict[str, float] = field(default_factory=dict)
+    groups_halfwidth: dict[str, float] = field(default_factory=dict)
+    groups_service_level: dict[str, float] = field(default_factory=dict)
+    groups_verdict: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -136,6 +146,30 @@ class Refinement:
     changes: dict[str, int]
 
 
+@dataclass(frozen=True)
+class Part:
+    """Stages that links connect, named after the first of them."""
+
+    name: str
+    stages: int
+    units: int
+    investment: float | None
+    holding_cost: float
+    demand_rate: float
+    fill_rate: float
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The best service that each amount spent on a `limit` can buy, and where the plan lies."""
+
+    limit: str
+    measure: str
+    spend: list[float]
+    service: list[float]
+    plan: list[float]
+
+
 class _Document:
     def to_dict(self) -> dict[str, Any]:
         return _plain(self)
@@ -191,9 +225,17 @@ class Result(_Document):
     notes: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     rules: list[RuleUse] = field(default_factory=list)
-    # The user's own variables, and the user's own objective if there is one.
     variables: dict[str, float] = field(default_factory=dict)
+    service_measure: str | None = None
+    # The plan's value of a user's own objective, or of the one that `bound` is for.
     objective: float | None = None
+    # No plan has a lower cost, or better service, than this. `gap` is its distance from `objective`.
+    bound: float | None = None
+    gap: float | None = None
+    parts: list[Part] = field(default_factory=list)
+    curve: Curve | None = None
+    # What was assumed, converted or doubted in the input.
+    warnings: list[str] = field(default_factory=list)
     # For reports and plots. It is not saved.
     network: Network | None = field(default=None, repr=False, compare=False)
 
@@ -225,6 +267,9 @@ class FrontierPoint:
     confirmed_service: float | None = None
     targets_met: bool | None = None
     base_stock: dict[str, int] = field(default_factory=dict)
+    overall_fill_rate: float | None = None
+    backorders: float | None = None
+    bound: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -234,6 +279,8 @@ class Frontier(_Document):
     over: str
     points: list[FrontierPoint]
     notes: list[str] = field(default_factory=list)
+    service_measure: str | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 def _plain(value: Any) -> Any:

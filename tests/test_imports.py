@@ -11,7 +11,12 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 LAYOUT = (ROOT / "docs" / "development.md").read_text("utf-8").partition("## Layout")[2].partition("\n## ")[0]
-ORDER = ["errors", "clock", *re.findall(r"^\| `(?:ssplace/)?(\w+)(?:\.py)?` \|", LAYOUT, re.MULTILINE)]
+ORDER = [
+    "errors",
+    "clock",
+    "workers",
+    *re.findall(r"^\| `(?:ssplace/)?(\w+)(?:\.py)?` \|", LAYOUT, re.MULTILINE),
+]
 # Loading any of these takes a tenth of a second or more.
 HEAVY = {"distributed", "highspy", "jinja2", "matplotlib", "networkx", "numba", "numpy", "openpyxl", "pyomo"}
 HEAVY |= {"rich", "scipy", "tomli_w"}

@@ -6,27 +6,23 @@ from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 from ssplace.batches.result_folder import ResultFolder, Row
 from ssplace.batches.sources import parts_of
-from ssplace.batches.workers import LocalPool, as_finished
 from ssplace.clock import available_cores
 from ssplace.errors import InputError, SolverError
 from ssplace.files.atomic import PathLike
 from ssplace.network.model import Network
-from ssplace.pipeline import arguments
 from ssplace.pipeline.options import Keywords, Options, taking
 from ssplace.planning.solving import solve
+from ssplace.workers import LocalPool, as_finished
 
 
 @taking()
 def batch(
     sources: Iterable[PathLike] | PathLike | Mapping[str, Network],
     output: PathLike,
-    *,
-    executor: Any = None,
-    workers: int | None = None,
     **options: Unpack[Keywords],
 ) -> list[Row]:
     """Solve many networks, and write a result for each and summary.csv into the folder `output`.
@@ -41,10 +37,10 @@ def batch(
 
     The other arguments are those of `solve`, for each network.
     """
-    arguments.check(workers=workers)
     chosen, parts = Options(**options), parts_of(sources, Path(output))
     report = chosen.progress or (lambda _: None)
-    each = replace(chosen, threads=chosen.threads or 1, progress=None)
+    executor, workers = chosen.executor, chosen.workers
+    each = replace(chosen, threads=chosen.threads or 1, progress=None, executor=None, workers=None)
     if executor is None:
         _check_sendable(each)
     store = ResultFolder(Path(output), parts, each)

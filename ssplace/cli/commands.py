@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import ssplace
-from ssplace.batches.workers import dask_executor
 from ssplace.cli.inputs import limited_parts, network_of, number
 from ssplace.cli.progress import showing_progress
 from ssplace.cli.rule_file import RuleFile
+from ssplace.clock import available_cores
 from ssplace.errors import InputError
 from ssplace.examples import DESCRIPTIONS
 from ssplace.files.atomic import check_writable, write_text
@@ -25,6 +25,7 @@ from ssplace.reporting import saving, views
 from ssplace.reporting.pages import report_html
 from ssplace.reporting.views import Column, Sheet, View, Viewable
 from ssplace.result import FORMAT
+from ssplace.workers import dask_executor
 
 _EXIT = {"solved": 0, "error": 2, "infeasible": 3, "no_solution": 4}
 
@@ -33,8 +34,19 @@ def _run(job: Callable[..., Any], options: Namespace, *arguments: Any, **own: An
     """Calls a job with each of its keywords that the command has an option for."""
     if getattr(options, "customize", None) is not None:
         own["customize"] = RuleFile.read(options.customize)
-    with showing_progress(options.quiet) as progress:
-        given = vars(options) | own | {"progress": progress}
+    scheduler, workers = getattr(options, "scheduler", None), getattr(options, "workers", None)
+    if scheduler and workers is not None:
+        raise InputError("--workers is for local processes; a --scheduler has workers of its own")
+    with (
+        dask_executor(scheduler) if scheduler else nullcontext() as executor,
+        showing_progress(options.quiet) as progress,
+    ):
+        own |= {
+            "progress": progress,
+            "executor": executor,
+            "workers": available_cores() if workers is None else workers,
+        }
+        given = vars(options) | own
         keywords = (p.name for p in inspect.signature(job).parameters.values() if p.kind is p.KEYWORD_ONLY)
         return job(*arguments, **{name: given[name] for name in keywords if name in given})
 
@@ -136,11 +148,8 @@ def _wrote(options: Namespace, what: str) -> int:
 def batch(options: Namespace) -> int:
     from ssplace.batches.sources import parts_of
 
-    if options.scheduler and options.workers:
-        raise InputError("--workers is for local processes; a --scheduler has workers of its own")
     parts = parts_of(options.sources, Path(options.output))
-    with dask_executor(options.scheduler) if options.scheduler else nullcontext() as executor:
-        rows = _run(ssplace.batch, options, limited_parts(parts, options), options.output, executor=executor)
+    rows = _run(ssplace.batch, options, limited_parts(parts, options), options.output)
     if options.json:
         print(json.dumps({"format": FORMAT, "networks": rows}, indent=2))
     else:

@@ -43,6 +43,16 @@ def _solving(parser: Parser, *taken: str, unused: str = "") -> None:
         group.add_argument(
             "--maximize-service", action="store_true", help="the best service within the limits"
         )
+    if "parts" in taken:
+        measures = ("lowest", "overall", "backorders")
+        group.add_argument(
+            "--service-measure",
+            choices=measures,
+            default="lowest",
+            help="what a budget is to buy (default: lowest)",
+        )
+        group.add_argument("--workers", type=int, metavar="N", help="local processes (default: all cores)")
+        group.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of those")
     if "accelerate" in taken:
         group.add_argument(
             "--no-acceleration", dest="accelerate", action="store_false", help="no help from the DP"
@@ -90,7 +100,7 @@ def _commands(parser: Parser) -> dict[str, Parser]:
         return command
 
     _source(command := add("solve", "find the stock levels that meet the service targets at least cost"))
-    _solving(command, "calibrate", "maximize", "accelerate")
+    _solving(command, "calibrate", "maximize", "accelerate", "parts")
     _output(command)
 
     _source(command := add("evaluate", "work out a plan's cost and fill rates by formula"))
@@ -118,7 +128,7 @@ def _commands(parser: Parser) -> dict[str, Parser]:
     command.add_argument("--over", choices=("budget", "service"), default="service", help="default: service")
     command.add_argument("--points", type=int, default=6, metavar="N", help="default: 6")
     command.add_argument("--values", metavar="X,Y,...", help="the service levels or budgets themselves")
-    _solving(command, "calibrate", "accelerate")
+    _solving(command, "calibrate", "accelerate", "parts")
     _output(command)
 
     _source(command := add("export", "write the MIP as an LP or MPS file"))
@@ -137,11 +147,7 @@ def _commands(parser: Parser) -> dict[str, Parser]:
         "sources", nargs="+", metavar="SOURCE", help="files, folders, or tables with a network column"
     )
     command.add_argument("-o", "--output", default="results", metavar="DIR", help="default: results")
-    command.add_argument("--workers", type=int, metavar="N", help="local processes (default: all cores)")
-    command.add_argument(
-        "--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of local processes"
-    )
-    _solving(command, "calibrate", "maximize", "accelerate")
+    _solving(command, "calibrate", "maximize", "accelerate", "parts")
     _output(command, save=False)
 
     _output(add("examples", "list the bundled networks"), save=False)

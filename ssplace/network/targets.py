@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 HIGHEST_SERVICE = 0.9999
-# Finding which targets can still rise takes a trial for each, so with more than this they only move as one.
+# Finding which targets can still rise takes a trial for each, so more than this share their trials.
 MOST_APART = 25
 
 

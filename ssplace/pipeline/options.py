@@ -9,6 +9,7 @@ from typing import Any, TypedDict, TypeVar
 from ssplace.clock import Progress
 from ssplace.errors import InputError
 from ssplace.pipeline.arguments import check
+from ssplace.program.measures import MEASURES
 
 Customize = Callable[[Any], object]
 Job = TypeVar("Job", bound=Callable[..., Any])
@@ -33,12 +34,26 @@ class Options:
     seed: int = 0
     threads: int | None = None
     progress: Progress | None = None
+    service_measure: str = "lowest"
+    workers: int | None = None
+    executor: Any = None
 
     def __post_init__(self) -> None:
-        numbers = ("resolution", "budget", "max_units", "time_limit", "seed", "threads")
-        check({"method": (self.method, ("auto", "dp", "mip"))}, **{key: vars(self)[key] for key in numbers})
+        words = {
+            "method": (self.method, ("auto", "dp", "mip")),
+            "service_measure": (self.service_measure, MEASURES),
+        }
+        numbers = ("resolution", "budget", "max_units", "time_limit", "seed", "threads", "workers")
+        check(words, **{key: vars(self)[key] for key in numbers})
         if self.customize is not None and not callable(self.customize):
             raise InputError("customize must be a function that takes the Pyomo model")
+
+    @property
+    def measure(self) -> str | None:
+        """The service that is sought, or None where it is the least cost."""
+        if self.service_measure != "lowest" and not self.maximize_service:
+            raise InputError("service_measure is for maximize_service, or for a frontier over budget")
+        return self.service_measure if self.maximize_service else None
 
 
 class Keywords(TypedDict, total=False):
@@ -59,6 +74,9 @@ class Keywords(TypedDict, total=False):
     seed: int
     threads: int | None
     progress: Progress | None
+    service_measure: str
+    workers: int | None
+    executor: Any
 
 
 # The options that shape a model as it is built.

@@ -8,6 +8,7 @@ from ssplace.clock import Clock
 from ssplace.delays import two_moment
 from ssplace.pipeline import explanations
 from ssplace.pipeline.describe import estimate_of, plan_result
+from ssplace.pipeline.part_uses import with_parts
 from ssplace.pipeline.problem import Problem
 from ssplace.pipeline.simulated import other_plans, performance_of, simulated_result
 from ssplace.program.settings import Outcome
@@ -34,13 +35,16 @@ def result_of(problem: Problem, outcome: Outcome, verified: Verified | None, clo
         found = two_moment.evaluate(chain, chain.levels(result.base_stock)[None], settings.paper)[0]
         result = replace(result, estimate=estimate_of(chain, found, "two-moment"))
         notes += explanations.why_stopped(outcome.solution.status == "time_limit", settings.patience, clock)
-    if outcome.reached is not None and (seen := result.simulation):
+    if result.status == "solved" and (problem.options.measure or chain.groups or outcome.curves):
+        result = with_parts(result, chain, problem.options.measure, outcome)
+    if problem.options.measure and (seen := result.simulation):
         lowest = {k: max(rate - seen.fill_rate_halfwidth[k], 0) for k, rate in seen.fill_rate.items()}
         result = replace(result, best_service=lowest)
     return replace(
         result,
         name=chain.network.name,
         network=chain.network,
+        service_measure=problem.options.measure,
         program=program_of(problem, outcome),
         notes=notes,
         seconds={phase: round(clock.seconds[phase], 4) for phase in _PHASES},
@@ -62,9 +66,9 @@ def program_of(problem: Problem, outcome: Outcome) -> Program:
         bound=None if bound is None else float(bound),
         gap=gap,
         base_stock=None if solution.levels is None else problem.chain.plan(solution.levels),
-        solver=settings.solver if "mip" in (method, settings.method) else None,
+        solver=settings.solver if {"mip", "curves"} & {method, settings.method} else None,
         resolution=settings.resolution if outcome.tables else None,
-        rows=outcome.tables.rows if outcome.tables else None,
+        rows=outcome.tables.rows if outcome.tables else outcome.curves.options if outcome.curves else None,
         variables=solution.variables,
         constraints=solution.constraints,
     )

@@ -1,6 +1,7 @@
 """From a simulation's tallies to the parts of a result."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,13 @@ def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict
         times, shares = np.append(0, longest * kernel.DELAY_EDGES[shown]), np.append(0, counted[shown])
         shares = (shares + sample.count - counted[-1]) / sample.count
         delays.append(DelayDistribution([float(f"{t:.4g}") for t in times], np.round(shares, 5).tolist()))
-    words = np.select([measured.stages.passed, measured.stages.failed], ["met", "missed"], "undecided")
+    words = np.select([measured.rates.passed, measured.rates.failed], ["met", "missed"], "undecided")
+    words, group_words = words[: len(ends)], words[len(ends) : -1].tolist()
+
+    def by_group(values: list[Any]) -> dict[str, Any]:
+        return {group.name: value for group, value in zip(chain.groups, values, strict=True)}
+
+    backorders = verdict.backorders_of(simulator, sample)
     cost, halfwidth = verdict.cost_of(simulator, sample)
     simulation = Simulation(
         cost=float(cost[0]),
@@ -49,6 +56,14 @@ def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict
         seed=simulator.seed,
         verdict=chain.by_name(words[chain.target[ends] > 0], ends[chain.target[ends] > 0]),
         delay={name: delays[i] for name, i in chain.by_name(np.arange(len(ends)), ends).items()},
+        overall_fill_rate=float(measured.overall.fill_rate[0]),
+        overall_fill_rate_halfwidth=float(measured.overall.halfwidth[0]),
+        backorders=backorders[0],
+        backorders_halfwidth=backorders[1],
+        groups=by_group(measured.groups.fill_rate.tolist()),
+        groups_halfwidth=by_group(measured.groups.halfwidth.tolist()),
+        groups_service_level=by_group([float(group.target) for group in chain.groups]),
+        groups_verdict=by_group(group_words),
     )
     return replace(plan_result(chain, found), simulation=simulation, targets_met=measured.all_passed)
 

@@ -10,7 +10,6 @@ from ssplace.pipeline.advice import advised
 from ssplace.pipeline.problem import Problem, problem_of
 from ssplace.pipeline.results import result_of
 from ssplace.program.settings import Outcome
-from ssplace.refinement.refiners import BySearch
 from ssplace.refinement.ruled import search_for
 from ssplace.result import Result
 from ssplace.simulation.simulator import Simulator
@@ -34,7 +33,7 @@ def solve_problem(problem: Problem, clock: Clock, outcome: Outcome | None = None
         refined = refiner.refine(search, starts)
     verified = refiner.verify(refined) if refined else None
     result = result_of(problem, outcome, verified, clock)
-    if result.targets_met or not (problem.advises and isinstance(refiner, BySearch)):
+    if result.targets_met or not (problem.advises and refiner.searches and not options.measure):
         return result
     return advised(result, search, partial(_tried, problem, clock))
 
@@ -42,4 +41,4 @@ def solve_problem(problem: Problem, clock: Clock, outcome: Outcome | None = None
 def _tried(problem: Problem, clock: Clock, chain: Chain) -> Result:
     """The same solve with other limits."""
     again = problem_of(chain, replace(problem.options, customize=None))
-    return solve_problem(replace(again, advises=False), clock)
+    return solve_problem(replace(again.sharing(problem), advises=False), clock)

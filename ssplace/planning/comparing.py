@@ -22,7 +22,7 @@ from ssplace.solvers.dp import require_tree, solve_tree
 from ssplace.solvers.lagrange import solve_priced
 
 
-@taking(but=("method", "accelerate"))
+@taking(but=("method", "accelerate", "service_measure", "workers", "executor"))
 def compare(network: Network, **options: Unpack[Keywords]) -> Comparison:
     """Solve a tree by the DP and by the MIP, which gets no start and no pruning from it.
 

@@ -20,6 +20,7 @@ from ssplace.pipeline.problem import problem_of
 from ssplace.pipeline.steps import solve_problem
 from ssplace.program.settings import Plans
 from ssplace.program.solving import solve_program
+from ssplace.refinement.baselines import baseline_plans
 from ssplace.result import Frontier, FrontierPoint, Result
 
 # The default range of service levels, and of the budgets that program P spends on them.
@@ -37,7 +38,8 @@ def frontier(
 ) -> Frontier:
     """A plan for each of several service levels or budgets, with the service that simulation confirms.
 
-    Over "service", every demand stage gets the same target. Over "budget", each budget takes the place of any
+    Over "service", every demand stage, or the service group that stands in for it, gets the same target.
+    Over "budget", each budget takes the place of any
     limit on total investment, and buys the best service it can. `values` lists the levels or budgets;
     without it there are `points` of them. The other arguments are those of `solve`, for each point.
     """
@@ -51,11 +53,17 @@ def frontier(
     elif over == "service":
         low, high = special.logit(_SPAN)
         asked = [round(float(special.expit(odds)), 3) for odds in np.linspace(low, high, int(points))]
+    elif chosen.measure != "lowest":
+        # Plans that take no optimising show what high service costs, on a network of any size.
+        ample = baseline_plans(chain.with_targets(_SPAN[1] * (chain.demand > 0))) @ chain.value
+        most = float(ample.min()) if chosen.budget is None else chosen.budget
+        asked = [min(float(f"{most * (i + 1) / points:.4g}"), most) for i in range(int(points))]
     else:
-        free = problem_of(
-            chain.with_caps(), Options(resolution=chosen.resolution, paper=chosen.paper)
-        ).settings
-        ends = [solve_program(_at(chain.with_caps(), "service", level), free, Clock()) for level in _SPAN]
+        plain = replace(chain, caps=(), groups=())
+        free = problem_of(plain, Options(resolution=chosen.resolution, paper=chosen.paper)).settings
+        ends = [
+            solve_program(plain.with_targets(level * (chain.demand > 0)), free, Clock()) for level in _SPAN
+        ]
         spends = [float(end.pins[0] @ chain.value) for end in ends if end.pins]
         if not spends:
             raise InputError(f"no budgets to try; give some values. {ends[0].reason}")
@@ -65,12 +73,13 @@ def frontier(
 
     found: list[FrontierPoint] = []
     notes: list[str] = []
-    progress, hints, memo = chosen.progress, Plans(), Memo()
+    progress, hints, memo, problem = chosen.progress, Plans(), Memo(), None
     for value in asked:
         label = f"Point {len(found) + 1} of {len(asked)}: "
         clock = Clock(chosen.time_limit, progress and (lambda line, label=label: progress(label + line)))  # type: ignore[misc]
         with clock.catching_interrupts():
-            problem = problem_of(_at(chain, over, value), chosen)
+            fresh = problem_of(_at(chain, over, value), chosen)
+            problem = fresh.sharing(problem or fresh)
             # The points share the tables that do not depend on the targets.
             settings = replace(problem.settings, memo=memo)
             result = solve_problem(
@@ -83,7 +92,7 @@ def frontier(
         if clock.interrupted:
             notes.append(f"Interrupted after {len(found)} of {len(asked)} points.")
             break
-    return Frontier(name=network.name, over=over, points=found, notes=notes)
+    return Frontier(name=network.name, over=over, points=found, notes=notes, service_measure=chosen.measure)
 
 
 def _checked(values: Sequence[float], over: str) -> list[float]:
@@ -108,7 +117,9 @@ def _without_budget(chain: Chain) -> Chain:
 
 def _at(chain: Chain, over: str, value: float) -> Chain:
     if over == "service":
-        return chain.with_targets(value * (chain.demand > 0))
+        grouped = sum((group.weight for group in chain.groups), 0 * chain.demand) > 0
+        own = (chain.demand > 0) & ((chain.target > 0) | ~grouped)
+        return chain.with_targets(np.append(value * own, [value] * len(chain.groups)))
     name = "budget" + "'" * sum(cap.name.startswith("budget") for cap in chain.caps)
     return chain.with_caps(*chain.caps, Cap(name, "investment", value, chain.value))
 
@@ -128,6 +139,9 @@ def _point(result: Result, over: str, value: float) -> FrontierPoint:
     return replace(
         point,
         cost=found.cost,
+        overall_fill_rate=found.overall_fill_rate,
+        backorders=found.backorders,
+        bound=result.bound,
         cost_halfwidth=found.cost_halfwidth,
         fill_rate=min(found.fill_rate[name] for name in served),
         confirmed_service=max(

@@ -34,6 +34,11 @@ def solve(network: Network, **options: Unpack[Keywords]) -> Result:
         seed: fixes all random numbers.
         threads: for simulation, by default one a core. The result is the same for any number.
         progress: called with a line of text at each step.
+        service_measure: what `maximize_service` seeks: the "lowest" fill rate, the "overall" one, weighted
+            by demand, or the fewest "backorders".
+        workers: processes that work out the curves of many parts. With more than one, a script must call
+            this under `if __name__ == "__main__":`.
+        executor: any `concurrent.futures` executor, or a Dask client, in place of those processes.
     """
     chosen = Options(**options)
     clock = Clock(chosen.time_limit, chosen.progress)

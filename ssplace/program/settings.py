@@ -14,7 +14,7 @@ from ssplace.network.chain import Cap, Chain
 from ssplace.solvers.dp import require_tree
 from ssplace.solvers.solution import Solution
 
-Method = Literal["dp", "mip", "heuristic"]
+Method = Literal["dp", "mip", "heuristic", "curves"]
 Plans = tuple[np.ndarray, ...]
 
 
@@ -64,6 +64,18 @@ class Culprit(NamedTuple):
     smallest: float | None = None
 
 
+class ByCurves(NamedTuple):
+    """What else is known of a plan that was chosen among the parts' curves."""
+
+    options: int
+    # The plan's quantities, where they are exact; and a bound on the real objective, where one is proven.
+    exact: np.ndarray | None
+    bound: float | None
+    # Pairs of spend and the best service that it buys, and the plan's own pair.
+    curve: np.ndarray
+    point: tuple[float, float]
+
+
 @dataclass(frozen=True)
 class Outcome:
     solution: Solution
@@ -80,6 +92,7 @@ class Outcome:
     # Where the best service was sought: the targets reached, and remarks on them.
     reached: np.ndarray | None = None
     notes: tuple[str, ...] = ()
+    curves: ByCurves | None = None
 
 
 def choose_method(chain: Chain, method: str, resolution: int, needs_model: bool) -> tuple[Method, str]:
@@ -91,7 +104,7 @@ def choose_method(chain: Chain, method: str, resolution: int, needs_model: bool)
             "limits": [cap.name for cap in chain.caps if not cap.is_rule],
             "service groups": [group.name for group in chain.groups if not group.is_rule],
             "rules": [*(cap.name for cap in chain.caps if cap.is_rule), *rules],
-            "an objective": ["the user's own"] * chain.rules.has_objective,
+            "an objective": ["one other than the cost"] * chain.rules.has_objective,
         }
         if held := [
             f"{kind}: {', '.join([*dict.fromkeys(names)][:5])}" for kind, names in kinds.items() if names

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ssplace.network.targets import MOST_APART, shifted
+from ssplace.network.targets import shifted
+from ssplace.program.best_targets import can_rise
 from ssplace.refinement.judges import Observation
 from ssplace.refinement.search import FINAL, SEARCH, Search
 from ssplace.refinement.tuning import TIME
@@ -37,14 +38,14 @@ def best_service_plan(
         return None
     # Where a bound or a group's limit holds some stages back, the others go on.
     aim, moving = shifted(target, reached[0]) * (reached[0] > -_WIDEST_SHIFT), target > 0
-    apart = search.chain.is_unevenly_limited and len(search.chain.customers) <= MOST_APART
-    while apart and reached[0] < highest:
-        higher, stages = shifted(target, min(reached[0] + 1, highest)), np.arange(len(target))
-        trials = {k: np.where(stages == k, higher, aim) for k in stages[moving]}
-        free = [k for k, trial in trials.items() if _attempt(search, seen, trial) is not None]
-        if len(free) in (0, moving.sum()):
+    while reached[0] < highest:
+        higher = shifted(target, min(reached[0] + 1, highest))
+        free = can_rise(
+            search.chain, moving, aim, higher, lambda trial: _attempt(search, seen, trial) is not None
+        )
+        if free.sum() in (0, moving.sum()):
             break
-        moving = np.isin(stages, free)
+        moving = free
         reached = _stretch(search, seen, target * moving, highest, aim * ~moving) or reached
         aim = np.where(moving, shifted(target, reached[0]), aim)
     return reached[1]

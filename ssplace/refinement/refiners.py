@@ -9,6 +9,7 @@ from ssplace.delays import two_moment
 from ssplace.network.chain import Chain
 from ssplace.program.best_targets import best_targets
 from ssplace.program.conflicts import solve_or_explain
+from ssplace.program.measures import check_limited, seeking
 from ssplace.program.settings import Outcome, Plans, Settings
 from ssplace.refinement.best_service import best_service_plan
 from ssplace.refinement.calibration import calibrate
@@ -19,9 +20,17 @@ from ssplace.refinement.tuning import TIME
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.verdict import tolerance
 
+GROUPS_OUT_OF_REACH = (
+    "No plan was found that meets the service groups within the limits; they are only reported."
+)
+_UNCALIBRATED = "The plan is program P's own: calibration needs fixed targets. Its service is simulated."
+
 
 class Refiner:
     """Keeps program P's own plan, and only simulates it."""
+
+    # Whether it looks for the cheapest plan on target, so that its failing says something of the limits.
+    searches = False
 
     def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
         return solve_or_explain(chain, settings, clock)
@@ -45,6 +54,8 @@ class _Improving(Refiner):
 
 class BySearch(_Improving):
     """The cheapest plan found that meets the targets within the limits; failing that, the best service."""
+
+    searches = True
 
     def starts(self, chain: Chain, settings: Settings, outcome: Outcome, hints: Plans) -> Starts | None:
         # No sample can show that a delay never happens.
@@ -92,8 +103,7 @@ class WithinRules(BySearch):
             settings = replace(starts.settings, method=starts.settings.method_without_rules, memo={})
             outcome = self.program(chain, settings, clock)
             own = self.starts(chain, settings, outcome, ())
-            simulator = Simulator(chain, search.simulator.seed, search.simulator.threads)
-            free = own and super().refine(search_for(chain)(simulator, own.plans[0], clock), own)
+            free = own and super().refine(_search_on(chain, search, own.plans[0]), own)
         if not (free and free.scores):
             return super().refine(search, starts)
         scores = RuledGoal(free.search.aimed(stated), free.search.spread).checked(free.scores)
@@ -131,15 +141,16 @@ class BestService(Refiner):
     asked: Refiner
 
     def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
-        searched = isinstance(self.asked, BySearch)
+        searched = self.asked.searches
         with clock.share(0.5 if searched else 0.9):
             outcome = best_targets(chain, settings, clock, tolerance=0.25 if searched else 0.01)
-        note = "The plan is program P's own: calibration needs fixed targets. Its service is simulated."
-        return replace(outcome, notes=(note,) * isinstance(self.asked, ByCalibration) + outcome.notes)
+        return replace(
+            outcome, notes=(_UNCALIBRATED,) * isinstance(self.asked, ByCalibration) + outcome.notes
+        )
 
     def refine(self, search: Search, starts: Starts) -> Refined | None:
         start, reached = starts.plans[0], starts.outcome.reached
-        if not isinstance(self.asked, BySearch) or reached is None or not reached.any():
+        if not self.asked.searches or reached is None or not reached.any():
             return super().refine(search, starts)
         plan = best_service_plan(search, starts.plans, reached)
         return Refined(
@@ -153,3 +164,49 @@ class BestService(Refiner):
     def verify(self, refined: Refined) -> Verified:
         # Here the fill rates are the answer, so they get a larger first look than a verdict needs.
         return verified(refined, first=400_000 if refined.method else None)
+
+
+@dataclass(frozen=True)
+class MostService(Refiner):
+    """The same for the measures `overall` and `backorders`, which are objectives like a user's own."""
+
+    asked: Refiner
+    measure: str
+
+    def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
+        check_limited(chain)
+        outcome = self.asked.program(sought := seeking(chain, self.measure), settings, clock)
+        if outcome.solution.levels is None and chain.groups:
+            outcome = self.asked.program(replace(sought, groups=()), settings, clock)
+            outcome = replace(outcome, notes=(GROUPS_OUT_OF_REACH,))
+        return replace(
+            outcome, notes=(_UNCALIBRATED,) * isinstance(self.asked, ByCalibration) + outcome.notes
+        )
+
+    def refine(self, search: Search, starts: Starts) -> Refined | None:
+        if not self.asked.searches:
+            return super().refine(search, starts)
+        chain, start = seeking(search.chain, self.measure), starts.plans[0]
+        chain = replace(chain, groups=()) if GROUPS_OUT_OF_REACH in starts.outcome.notes else chain
+        own = _search_on(chain, search, start)
+        goal = own.goal()
+        with search.clock.share(TIME.search):
+            # Less stock upstream leaves more of a budget for the end stages.
+            leaner = [np.maximum(np.rint(share * start), chain.min_stock) for share in (0.5, 0.8)]
+            finalists = own.finalists(
+                goal, own.explore(goal, np.vstack([starts.plans, *starts.outcome.pins, *leaner]))
+            )
+        with search.clock.share(TIME.search, at_least=TIME.least_to_decide):
+            best = own.decide(goal, np.vstack([finalists, start]), finalists[:0])[0]
+        plan = start if goal.overspend(best)[0] else best.levels[0]
+        return Refined(search, search.method, np.vstack([plan, start]), starts, on_target=False)
+
+    def verify(self, refined: Refined) -> Verified:
+        return BestService(self.asked).verify(refined)
+
+
+def _search_on(chain: Chain, search: Search, start: np.ndarray) -> Search:
+    """A search with the same random numbers, under other targets or rules."""
+    return search_for(chain)(
+        Simulator(chain, search.simulator.seed, search.simulator.threads), start, search.clock
+    )
