@@ -21,6 +21,7 @@ SUITES = {
     "random-rules": rules.random_rules,
     "chain-rules": rules.chains_with_rules,
     "carparts": real_data.car_parts,
+    "budget": real_data.one_budget,
     "willems": real_data.willems,
 }
 
@@ -32,7 +33,9 @@ def main() -> None:
     parser.add_argument("--chains", type=int, nargs="+", default=range(1, 39), help="which Willems chains")
     options = parser.parse_args()
     for name in options.suites:
-        if name not in SUITES or (name in ("chain-rules", "carparts", "willems") and not options.data):
+        if name not in SUITES or (
+            name in ("chain-rules", "carparts", "budget", "willems") and not options.data
+        ):
             parser.error(f"{name} is no suite, or needs --data")
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "pyomo", "highspy")

@@ -1,5 +1,6 @@
 """The only module that talks to a MIP solver: HiGHS directly, or any other through Pyomo."""
 
+import io
 import logging
 import math
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import highspy
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import ApplicationError
+from pyomo.common.tee import capture_output
 from pyomo.core.expr import LinearExpression
 
 from ssplace.clock import Clock
@@ -25,6 +26,7 @@ _OPTIONS = {
     "scip": ("limits/gap", "limits/time"),
     "gurobi": ("MIPGap", "TimeLimit"),
     "cplex": ("mipgap", "timelimit"),
+    "appsi_cplex": ("mip_tolerances_mipgap", "timelimit"),
     "xpress": ("miprelstop", "maxtime"),
 }
 
@@ -133,8 +135,15 @@ def quiet_pyomo() -> Iterator[None]:
         logger.setLevel(level)
 
 
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Some solvers' libraries print their licence straight to standard output."""
+    with quiet_pyomo(), capture_output(io.StringIO(), capture_fd=True):
+        yield
+
+
 def _is_installed(name: str) -> bool:
-    with quiet_pyomo():
+    with _silenced():
         # For a name that it does not know, Pyomo would run any program of that name.
         return name in pyo.SolverFactory and bool(pyo.SolverFactory(name).available(exception_flag=False))
 
@@ -151,16 +160,19 @@ def _run_other(matrix: Matrix, solver: str, clock: Clock) -> Answer:
     limited = math.isfinite(clock.remaining)
     seconds = max(math.ceil(clock.remaining), 1) if limited else None
     settings: dict[str, Any] = {"timelimit": seconds} if limited else {}
-    if names := _OPTIONS.get(solver.removeprefix("appsi_").partition("_")[0]):
+    if names := _OPTIONS.get(solver) or _OPTIONS.get(solver.removeprefix("appsi_").partition("_")[0]):
         settings = {"options": {names[0]: GAP} | ({names[1]: seconds} if limited else {})}
     ended = pyo.TerminationCondition
-    with quiet_pyomo():
+    with _silenced():
         try:
-            results = pyo.SolverFactory(solver).solve(model, load_solutions=False, **settings)
-        except (ApplicationError, RuntimeError, ValueError) as error:
+            engine = pyo.SolverFactory(solver)
+            if solver.endswith("_persistent"):
+                engine.set_instance(model)
+            results = engine.solve(model, load_solutions=False, **settings)
+        except Exception as error:  # each solver's library has errors of its own
             if clock.interrupted:
                 return Answer("stopped")
-            raise SolverError(f"the solver {solver!r} failed: {error}") from error
+            raise SolverError(f"the solver {solver!r} failed: {' '.join(str(error).split())}") from error
         condition, x = results.solver.termination_condition, None
         if len(results.solution) and condition in (ended.optimal, ended.feasible, ended.maxTimeLimit):
             model.solutions.load_from(results)

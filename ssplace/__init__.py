@@ -3,10 +3,15 @@
 The names in `__all__` are the public interface. Everything in the subpackages is internal.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+# In a clone without symbolic links, as on Windows, models/ and solvers/ are found only beside this folder.
+if os.path.isfile(os.path.join(__path__[0], "models")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 if TYPE_CHECKING:
     from ssplace.batches.running import batch

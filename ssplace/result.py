@@ -73,6 +73,9 @@ class Simulation:
     groups_halfwidth: dict[str, float] = field(default_factory=dict)
     groups_service_level: dict[str, float] = field(default_factory=dict)
     groups_verdict: dict[str, str] = field(default_factory=dict)
+    # Why a rate below its target counts as met.
+    verdict_reason: dict[str, str] = field(default_factory=dict)
+    groups_verdict_reason: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,27 @@
-"""Executors for a batch: processes on this machine, or a Dask cluster."""
+"""Executors for many networks or parts: processes on this machine, or a Dask cluster."""
 
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
-from ssplace.errors import InputError
+from ssplace.errors import InputError, SolverError
 
 # With a process on each core, threads inside the linear algebra would only get in each other's way.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Windows cannot wait on more processes than this.
+_MOST_ON_WINDOWS = 61
+
+
+class WorkersLostError(SolverError):
+    """The executor takes no more jobs, or has dropped those it had."""
 
 
 def _start_worker() -> None:
@@ -32,7 +39,7 @@ class LocalPool(Executor):
     """A process pool that starts afresh when one of its workers is killed."""
 
     def __init__(self, workers: int) -> None:
-        self.workers = workers
+        self.workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
         self.others = {process.pid for process in multiprocessing.active_children()}
         self.pool = self._new_pool()
 
@@ -64,8 +71,8 @@ def as_finished(
     pool: Any, function: Callable[..., Any], jobs: Mapping[str, tuple]
 ) -> Iterator[tuple[str, Any]]:
     """Each job's name with its value, or with its exception if it has failed twice."""
-    if jobs and hasattr(pool, "get_executor"):  # a Dask client
-        pool = pool.get_executor(pure=False)
+    client = pool if jobs and hasattr(pool, "get_executor") else None
+    pool = client.get_executor(pure=False) if client else pool
     most = 4 * pool.workers if isinstance(pool, LocalPool) else 2000
     waiting, running, suspects = deque(jobs), dict[Future, str](), set[str]()
     try:
@@ -75,17 +82,30 @@ def as_finished(
                 1 if suspects and suspects & {waiting[0], *running.values()} else most
             ):
                 name = waiting.popleft()
-                running[pool.submit(function, *jobs[name])] = name
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                running[_submitted(pool, function, jobs[name])] = name
+            # A future that is cancelled from outside does not end the wait, so look now and then.
+            done = wait(running, 1, FIRST_COMPLETED).done
+            if not done and (any(map(Future.cancelled, running)) or (client and client.status != "running")):
+                raise CancelledError
+            for future in sorted(done, key=Future.cancelled):
                 name, error = running.pop(future), future.exception()
                 if error is None or name in suspects:
                     yield name, error or future.result()
                 else:
                     suspects.add(name)
                     waiting.appendleft(name)
+    except CancelledError:
+        raise WorkersLostError("the scheduler or executor was lost") from None
     finally:
         for future in running:
             future.cancel()
+
+
+def _submitted(pool: Any, function: Callable[..., Any], arguments: tuple) -> Future:
+    try:
+        return pool.submit(function, *arguments)
+    except Exception as error:  # each kind of executor has its own way to say that it is closed
+        raise WorkersLostError(f"the scheduler or executor takes no more jobs ({error})") from error
 
 
 @contextmanager

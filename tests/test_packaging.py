@@ -62,6 +62,16 @@ def test_it_installs_from_a_git_url_and_runs_beside_a_users_models_py(source, tm
     assert Path(done.stdout.strip()) == tmp_path / "site" / "ssplace" / "solvers" / "dp.py"
 
 
+def test_it_runs_from_the_root_of_a_clone_without_links(source):
+    code = (
+        "import ssplace; ssplace.export(ssplace.example('pump'), 'm.lp'); print(ssplace.solvers.dp.__file__)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=source, capture_output=True, text=True, check=True
+    )
+    assert Path(done.stdout.strip()).resolve() == (source / "solvers" / "dp.py").resolve()
+
+
 def test_every_public_name_exists_and_is_documented():
     reference = (ROOT / "docs" / "python.md").read_text("utf-8")
     for name in ssplace.__all__:

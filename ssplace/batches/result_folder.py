@@ -64,6 +64,13 @@ class ResultFolder:
             write_text(path, json.dumps(outcome | {"batch": self.stamps[name]}, indent=1) + "\n")
             self.rows[name] = _summary(name, path.name, outcome)
 
+    def give_up(self, cause: str) -> None:
+        left, advice = self.unsolved(), "run the same batch again to resume"
+        warnings.warn(f"{cause}, with {len(left):,} networks unsolved; {advice}", InputWarning, stacklevel=4)
+        for name in left:
+            row = {"network": name, "status": "no_solution", "message": f"not solved, as {cause}"}
+            self.rows[name] = dict.fromkeys(SUMMARY) | row
+
     def summarise(self) -> list[Row]:
         rows = [self.rows[name] for name in self.files]
         table = [SUMMARY, *([row[key] for key in SUMMARY] for row in rows)]

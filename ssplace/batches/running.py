@@ -16,7 +16,7 @@ from ssplace.files.atomic import PathLike
 from ssplace.network.model import Network
 from ssplace.pipeline.options import Keywords, Options, taking
 from ssplace.planning.solving import solve
-from ssplace.workers import LocalPool, as_finished
+from ssplace.workers import LocalPool, WorkersLostError, as_finished
 
 
 @taking()
@@ -50,13 +50,15 @@ def batch(
         f"{len(parts) - len(jobs):,} done before or unreadable"
     )
     start, size = time.monotonic(), min(int(workers or available_cores()), len(jobs))
-    with LocalPool(size) if executor is None and jobs else nullcontext(executor) as pool:
-        for done, (name, outcome) in enumerate(as_finished(pool, _solve_part, jobs), 1):
-            store.record(
-                name, f"the worker failed: {outcome!r}" if isinstance(outcome, Exception) else outcome
-            )
-            left = (time.monotonic() - start) / done * (len(jobs) - done)
-            report(f"Solved {done:,} of {len(jobs):,}; about {left:,.0f} s to go")
+    try:
+        with LocalPool(size) if executor is None and jobs else nullcontext(executor) as pool:
+            for done, (name, outcome) in enumerate(as_finished(pool, _solve_part, jobs), 1):
+                failed = isinstance(outcome, Exception)
+                store.record(name, f"the worker failed: {outcome!r}" if failed else outcome)
+                left = (time.monotonic() - start) / done * (len(jobs) - done)
+                report(f"Solved {done:,} of {len(jobs):,}; about {left:,.0f} s to go")
+    except WorkersLostError as error:
+        store.give_up(str(error))
     return store.summarise()
 
 

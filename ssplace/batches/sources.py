@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,11 @@ from ssplace.batches.result_folder import Parts, saved_result
 from ssplace.errors import InputError
 from ssplace.files import grids, sheets
 from ssplace.files.networks import load_all
+from ssplace.files.vocabulary import TABLE_ALIASES
 from ssplace.network.model import Network
 
 
-def parts_of(sources: Any, output: Path) -> Parts:
+def parts_of(sources: Any, output: Path, ignore: Sequence[str] = ()) -> Parts:
     if isinstance(sources, Mapping):
         if not all(isinstance(network, Network | InputError) for network in sources.values()):
             raise InputError("sources that are given by name must be networks, as from ssplace.load(path)")
@@ -27,7 +28,7 @@ def parts_of(sources: Any, output: Path) -> Parts:
         if path.parent.resolve() == output.resolve() and "batch" in (saved_result(path) or {}):
             continue
         try:
-            found += [(path, *named) for named in load_all(path).items()]
+            found += [(path, *named) for named in load_all(path, ignore=ignore).items()]
         except InputError as error:
             found.append((path, None, error))
     if not found:
@@ -40,6 +41,16 @@ def parts_of(sources: Any, output: Path) -> Parts:
     return parts
 
 
+def table_of(path: Path) -> str | None:
+    """The table that a CSV file is named for, as stages.csv or parts.csv is."""
+    key = grids.key_of(path.stem) if path.suffix.lower() in grids.DELIMITED else ""
+    return sheets.TABLES.get(key) or TABLE_ALIASES.get(key)
+
+
+def _is_network(folder: Path) -> bool:
+    return any(map(table_of, folder.iterdir()))
+
+
 def _network_paths(path: Path, output: Path) -> list[Path]:
     if path.suffix.lower() == ".csv" and grids.key_of(path.stem) in sheets.TABLES:
         return [path.parent]
@@ -47,5 +58,5 @@ def _network_paths(path: Path, output: Path) -> list[Path]:
         return [path]
     inside = [p for p in sorted(path.iterdir()) if os.access(p, os.R_OK) and p.name[0] not in ".~"]
     suffixes = (".toml", ".json", *grids.WORKBOOKS)
-    networks = (p for p in inside if (sheets.table_files(p) if p.is_dir() else p.suffix.lower() in suffixes))
-    return [p for p in networks if p.resolve() != output.resolve()]
+    networks = (p for p in inside if (_is_network(p) if p.is_dir() else p.suffix.lower() in suffixes))
+    return [p for p in networks if p.resolve() != output.resolve()] or [path] * _is_network(path)

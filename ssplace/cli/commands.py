@@ -3,27 +3,30 @@
 import inspect
 import json
 import sys
+import warnings
 from argparse import Namespace
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import ssplace
+from ssplace.batches.sources import parts_of, table_of
 from ssplace.cli.inputs import limited_parts, network_of, number
 from ssplace.cli.progress import showing_progress
 from ssplace.cli.rule_file import RuleFile
 from ssplace.clock import available_cores
-from ssplace.errors import InputError
+from ssplace.errors import InputError, InputWarning
 from ssplace.examples import DESCRIPTIONS
 from ssplace.files.atomic import check_writable, write_text
-from ssplace.files.grids import key_of
-from ssplace.files.sheets import TABLES
+from ssplace.network.checks import listing
 from ssplace.network.model import Network
-from ssplace.reporting import saving, views
+from ssplace.reporting import saving
 from ssplace.reporting.pages import report_html
-from ssplace.reporting.views import Column, Sheet, View, Viewable
+from ssplace.reporting.sheets import Column, Sheet, View, amount, figure, percent
+from ssplace.reporting.views import Viewable, view_of
 from ssplace.result import FORMAT
 from ssplace.workers import dask_executor
 
@@ -65,10 +68,8 @@ def _check_outputs(options: Namespace) -> None:
 def _spare_the_network(options: Namespace, path: Path) -> None:
     if (named := getattr(options, "source", None)) and path.exists() and (source := Path(named)).exists():
         folder = source.parent if source.suffix.lower() == ".csv" else source
-        is_table = (
-            path.suffix.lower() == ".csv" and key_of(path.stem) in TABLES and path.parent.samefile(folder)
-        )
-        if is_table or path.samefile(source) or (path.samefile(folder) and key_of(source.stem) in TABLES):
+        is_beside = path.parent.samefile(folder) and table_of(path)
+        if is_beside or path.samefile(source) or (path.samefile(folder) and table_of(source)):
             raise InputError("is the network itself, and would be overwritten", str(path))
 
 
@@ -90,7 +91,9 @@ def _deliver(subject: Viewable, options: Namespace, status: str = "solved") -> i
             for note in getattr(subject, "notes", ()):
                 print(note, file=sys.stderr)
         else:
-            _print(views.view_of(subject))
+            # A terminal has shown the warnings already, as they arose. A file has not.
+            view = view_of(subject)
+            _print(replace(view, warnings=[]) if sys.stdout.isatty() else view)
     return _EXIT[status]
 
 
@@ -100,21 +103,21 @@ def _network(options: Namespace) -> Network:
     return network
 
 
+def _plan(options: Namespace) -> dict[str, int]:
+    return ssplace.load_plan(options.plan, ignore=options.ignore)
+
+
 def solve(options: Namespace) -> int:
     result = _run(ssplace.solve, options, _network(options))
     return _deliver(result, options, result.status)
 
 
 def evaluate(options: Namespace) -> int:
-    return _deliver(
-        _run(ssplace.evaluate, options, _network(options), ssplace.load_plan(options.plan)), options
-    )
+    return _deliver(_run(ssplace.evaluate, options, _network(options), _plan(options)), options)
 
 
 def simulate(options: Namespace) -> int:
-    return _deliver(
-        _run(ssplace.simulate, options, _network(options), ssplace.load_plan(options.plan)), options
-    )
+    return _deliver(_run(ssplace.simulate, options, _network(options), _plan(options)), options)
 
 
 def compare(options: Namespace) -> int:
@@ -129,6 +132,17 @@ def frontier(options: Namespace) -> int:
 
 
 def export(options: Namespace) -> int:
+    usual = {
+        "method": "auto",
+        "refine": True,
+        "time_limit": None,
+        "seed": 0,
+        "solver": "highs",
+        "threads": None,
+    }
+    for key in (key for key, value in usual.items() if getattr(options, key) != value):
+        flag = "no-refine" if key == "refine" else key.replace("_", "-")
+        warnings.warn(f"--{flag} has no effect on the model that export writes", InputWarning, stacklevel=1)
     _run(ssplace.export, options, network_of(options), options.out)
     return _wrote(options, "the model")
 
@@ -146,9 +160,7 @@ def _wrote(options: Namespace, what: str) -> int:
 
 
 def batch(options: Namespace) -> int:
-    from ssplace.batches.sources import parts_of
-
-    parts = parts_of(options.sources, Path(options.output))
+    parts = parts_of(options.sources, Path(options.output), options.ignore)
     rows = _run(ssplace.batch, options, limited_parts(parts, options), options.output)
     if options.json:
         print(json.dumps({"format": FORMAT, "networks": rows}, indent=2))
@@ -159,25 +171,28 @@ def batch(options: Namespace) -> int:
 
 def _batch_view(rows: list[dict[str, Any]], summary: Path) -> View:
     columns = [Column("network", "Network"), Column("status", "Status"), Column("targets_met", "Met")]
-    columns += [Column("cost", "Cost", views.amount), Column("investment", "Investment", views.amount)]
+    columns += [Column("cost", "Cost", amount), Column("investment", "Investment", amount)]
     columns += [
-        Column("units", "Units", views.figure),
-        Column("fill_rate", "Lowest fill rate", views.percent),
+        Column("units", "Units", figure),
+        Column("fill_rate", "Lowest fill rate", percent),
     ]
     troubled = [row for row in rows if not row["targets_met"]]
     listed, title = rows, "Summary"
     if len(rows) > 60:
-        listed = [*troubled, *(row for row in rows if row["targets_met"])][: max(len(troubled), 20)]
+        listed = [*troubled, *(row for row in rows if row["targets_met"])][: min(max(len(troubled), 20), 200)]
         title = f"Summary: {len(listed)} of {len(rows):,}, any in trouble first"
     sheet = Sheet("summary", title, columns, [[row[column.key] for column in columns] for row in listed])
     statuses = Counter(row["status"] for row in rows)
     facts = [
         ("Networks", ", ".join(f"{count:,} {status}" for status, count in statuses.items())),
         ("Targets met", f"{len(rows) - len(troubled):,} of {len(rows):,}"),
-        ("Total cost", views.amount(sum(row["cost"] or 0 for row in rows))),
+        ("Total cost", amount(sum(row["cost"] or 0 for row in rows))),
         ("Full table", str(summary)),
     ]
-    notes = [f"{row['network']}: {row['message']}" for row in troubled if row["message"]]
+    alike = defaultdict(list)
+    for row in (row for row in troubled if row["message"]):
+        alike[row["message"]].append(row["network"])
+    notes = [f"{listing(names) if names[1:] else names[0]}: {message}" for message, names in alike.items()]
     return View("Batch", facts, [sheet.without_empty_columns()], notes)
 
 

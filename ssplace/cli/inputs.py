@@ -16,9 +16,8 @@ def network_of(options: Namespace) -> Network:
     if (options.source is None) == (options.example is None):
         raise InputError("give either a network file or --example NAME, such as --example bulldozer")
     if options.source is not None:
-        network = load(
-            options.source, chain=options.chain, instance=options.instance, holding_rate=options.holding_rate
-        )
+        chosen = {key: getattr(options, key) for key in ("chain", "instance", "holding_rate", "ignore")}
+        network = load(options.source, **chosen)
     elif options.chain is not None or options.instance is not None:
         raise InputError("--chain and --instance choose from a file, not from an example")
     else:

@@ -20,6 +20,13 @@ def _source(parser: Parser, name: str = "network") -> None:
     group.add_argument(
         "--holding-rate", type=float, metavar="R", help="holding cost as a share of unit value"
     )
+    _ignore(group)
+
+
+def _ignore(group: Any) -> None:
+    group.add_argument(
+        "--ignore", action="append", default=[], metavar="NAME", help="a column or sheet to leave unread"
+    )
 
 
 def _solving(parser: Parser, *taken: str, unused: str = "") -> None:
@@ -147,6 +154,7 @@ def _commands(parser: Parser) -> dict[str, Parser]:
         "sources", nargs="+", metavar="SOURCE", help="files, folders, or tables with a network column"
     )
     command.add_argument("-o", "--output", default="results", metavar="DIR", help="default: results")
+    _ignore(command)
     _solving(command, "calibrate", "maximize", "accelerate", "parts")
     _output(command, save=False)
 

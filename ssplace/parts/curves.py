@@ -128,9 +128,7 @@ def _upstream_plans(chain: Chain, low: np.ndarray, high: np.ndarray, most: int) 
     complete, free = math.prod(counts) <= most, np.count_nonzero(counts > 1)
     if complete or free <= 2:
         counts = counts if complete else np.minimum(counts, max(int(most ** (1 / free)), 2))
-        axes = (
-            np.rint(np.linspace(a, b, int(count))) for a, b, count in zip(low, high, counts, strict=True)
-        )
+        axes = (np.rint(np.linspace(a, b, int(count))) for a, b, count in zip(low, high, counts, strict=True))
         return np.array(list(itertools.product(*axes))), complete
     settings = Settings("heuristic" if chain.loop_links else "dp", 8)
     plans = [low, two_moment.generous(chain).levels[0]]

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ssplace.errors import Fault, InputError, InputWarning
 from ssplace.network import numbers
 from ssplace.network.chain import Chain, compile_network
-from ssplace.network.checks import listing
+from ssplace.network.doubts import doubts
 from ssplace.network.model import Network
 from ssplace.network.records import Limit
 from ssplace.result import Result
@@ -56,7 +57,10 @@ def check(choices: Mapping[str, tuple[object, tuple[str, ...]]] | None = None, /
 
 
 def chain_of(network: Network, budget: float | None = None, max_units: float | None = None) -> Chain:
-    """The compiled network. A budget and a cap on units come on top of its own limits."""
+    """The compiled network. A budget and a cap on units come on top of its own limits.
+
+    Its network gains the doubts as warnings, so that they reach every result.
+    """
     if not isinstance(network, Network):
         raise InputError(f"expected a Network, as from ssplace.load(path), not {numbers.shown(network)}")
     taken = {limit.name for limit in network.limits}
@@ -68,29 +72,9 @@ def chain_of(network: Network, budget: float | None = None, max_units: float | N
         chain = compile_network(network.with_limits(*limits))
     except InputError as error:
         raise InputError(Fault("budget" if f.path else f.place, f.cause) for f in error.faults) from None
-    if idle := [name for name, rate in chain.by_name(chain.rate).items() if not rate]:
-        message = f"no demand reaches {listing(idle)}; such stages need no stock"
-        warnings.warn(message, InputWarning, stacklevel=3)
-    unused = [s.name for s in network.stages if not s.demand_rate and (s.service_level or s.backorder_cost)]
-    if unused := [name for name in unused if name not in idle]:
-        message = (
-            "service_level and backorder_cost apply to outside demand, "
-            f"and there is none at {listing(unused)}"
-        )
-        warnings.warn(message, InputWarning, stacklevel=3)
-    valued = ~np.isnan(chain.value)
-    partial = [
-        name
-        for k, name in enumerate(chain.names)
-        if valued[k] and not all(valued[arc.supplier] for arc in chain.inbound[k])
-    ]
-    given = {stage.name for stage in network.stages if stage.unit_value is not None}
-    if partial := [name for name in partial if name not in given]:
-        message = (
-            f"the unit value of {listing(partial)} leaves out suppliers that have no added_cost or unit_value"
-        )
-        warnings.warn(message, InputWarning, stacklevel=3)
-    return chain
+    for doubt in (found := doubts(chain)):
+        warnings.warn(doubt, InputWarning, stacklevel=3)
+    return replace(chain, network=chain.network.with_warnings(*network.warnings, *found))
 
 
 def levels_of(chain: Chain, plan: Plan) -> np.ndarray:

@@ -65,5 +65,6 @@ def plan_result(chain: Chain, found: Performance) -> Result:
         limits=limits,
         stages={name: stages[k] for name, k in chain.by_name(np.arange(len(chain))).items()},
         notes=notes,
+        warnings=list(chain.network.warnings),
         network=chain.network,
     )

@@ -47,6 +47,7 @@ def result_of(problem: Problem, outcome: Outcome, verified: Verified | None, clo
         service_measure=problem.options.measure,
         program=program_of(problem, outcome),
         notes=notes,
+        warnings=list(chain.network.warnings),
         seconds={phase: round(clock.seconds[phase], 4) for phase in _PHASES},
     )
 

@@ -65,7 +65,23 @@ def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict
         groups_service_level=by_group([float(group.target) for group in chain.groups]),
         groups_verdict=by_group(group_words),
     )
+    targets = chain.by_name(chain.target)
+    simulation = replace(
+        simulation,
+        verdict_reason=_reasons(simulation.verdict, simulation.fill_rate, targets),
+        groups_verdict_reason=_reasons(
+            simulation.groups_verdict, simulation.groups, simulation.groups_service_level
+        ),
+    )
     return replace(plan_result(chain, found), simulation=simulation, targets_met=measured.all_passed)
+
+
+def _reasons(words: dict[str, str], rate: dict[str, float], target: dict[str, float]) -> dict[str, str]:
+    return {
+        name: f"within the tolerance of {100 * verdict.tolerance(np.array(target[name])):.2g} points"
+        for name, word in words.items()
+        if word == "met" and rate[name] < target[name]
+    }
 
 
 def other_plans(simulator: Simulator, plans: np.ndarray, measured: verdict.Measurement) -> list[OtherPlan]:

@@ -92,7 +92,14 @@ def frontier(
         if clock.interrupted:
             notes.append(f"Interrupted after {len(found)} of {len(asked)} points.")
             break
-    return Frontier(name=network.name, over=over, points=found, notes=notes, service_measure=chosen.measure)
+    return Frontier(
+        name=network.name,
+        over=over,
+        points=found,
+        notes=notes,
+        service_measure=chosen.measure,
+        warnings=list(chain.network.warnings),
+    )
 
 
 def _checked(values: Sequence[float], over: str) -> list[float]:

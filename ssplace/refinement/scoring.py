@@ -131,8 +131,10 @@ class Goal:
 
     def order(self, scores: Scores) -> np.ndarray:
         """Best first: by violation, then by cost. Differences that are mere rounding error are ties."""
-        cost = scores.cost / (np.abs(scores.cost).max() or 1)
-        return np.lexsort((np.round(cost, 11), np.round(self.violation(scores), 11)))
+        size, extra = np.abs(scores.cost).max() or 1, scores.cost - scores.cost.min()
+        # A large cost that no plan changes must not blur the rest, beyond the digits that it takes from them.
+        cost = np.rint(extra / max(1e-11 * min(extra.max(), size), 1e-14 * size))
+        return np.lexsort((cost, np.round(self.violation(scores), 11)))
 
     def best(self, scores: Scores) -> Scores:
         return scores[self.order(scores)[:1]]

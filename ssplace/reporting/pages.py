@@ -7,8 +7,10 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from ssplace import __version__
-from ssplace.reporting import drawing, plots
-from ssplace.reporting.views import View, Viewable, compared, view_of
+from ssplace.reporting import drawing, part_plots, plots
+from ssplace.reporting.comparisons import compared
+from ssplace.reporting.sheets import View
+from ssplace.reporting.views import MANY_PARTS, Viewable, view_of
 from ssplace.result import Comparison, Frontier, Result
 
 
@@ -56,6 +58,24 @@ def _network_picture(result: Result, title: str = "Where the stock sits") -> lis
     ]
 
 
+def _part_pictures(result: Result) -> list[Picture]:
+    pictures = []
+    if result.curve:
+        caption = "The best plans at each price of service. Between two, whole units may buy a little less."
+        draw = partial(part_plots.plot_curve, result.curve)
+        pictures.append(picture("What each budget buys", caption, (11, 4), draw))
+    if result.parts:
+        size, draw = (
+            (11, plots.rows_height(len(result.parts))),
+            partial(part_plots.plot_spending, result.parts),
+        )
+        pictures.append(picture("Spending by part", "A part is named after its first stage.", size, draw))
+    if len(result.parts) > MANY_PARTS:
+        draw = partial(part_plots.plot_fill_rates, result.parts)
+        pictures.append(picture("Service by part", "Each part's fill rate over its sites.", (11, 3), draw))
+    return pictures
+
+
 def _pictures(subject: Viewable) -> list[Picture]:
     if isinstance(subject, Frontier):
         return [
@@ -68,7 +88,10 @@ def _pictures(subject: Viewable) -> list[Picture]:
         return [
             p for label, r in distinct.values() for p in _network_picture(r, f"{label}: where the stock sits")
         ]
-    pictures = _network_picture(subject)
+    pictures = _part_pictures(subject)
+    if len(subject.parts) > MANY_PARTS:
+        return pictures
+    pictures += _network_picture(subject)
     if subject.simulation:
         size = (11, 1.4 + 0.22 * min(len(subject.simulation.fill_rate), 40))
         caption = (

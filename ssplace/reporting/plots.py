@@ -35,11 +35,11 @@ def _simulation(result: Result) -> Simulation:
     return result.simulation
 
 
-def _as_percent(axis: Any) -> None:
+def as_percent(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
 
 
-def _with_commas(axis: Any) -> None:
+def with_commas(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
     axis.get_major_locator().set_params(nbins=6)
 
@@ -51,21 +51,20 @@ def rows_height(count: int) -> float:
 def plot_costs(result: Result, ax: Any = None) -> Any:
     """Holding cost by stage, dearest first."""
     require_plan(result)
-    costs = sorted(
-        ((stage.holding_cost, label(name)) for name, stage in result.stages.items()), key=lambda c: -c[0]
-    )
-    if len(costs) > _MOST_BARS + 1:
-        costs[_MOST_BARS:] = [
-            (sum(cost for cost, _ in costs[_MOST_BARS:]), f"{len(costs) - _MOST_BARS:,} other stages")
-        ]
-    ax = axes_or_new(ax, (8, rows_height(len(costs))))
-    colours = [
-        BLUE if i < _MOST_BARS or len(costs) == len(result.stages) else GREY for i in range(len(costs))
-    ]
-    ax.barh(range(len(costs)), [cost for cost, _ in costs], color=colours)
-    ax.set_yticks(range(len(costs)), [name for _, name in costs])
-    ax.set(xlabel="Holding cost, with parts that wait for their kit", ylim=(len(costs) - 0.4, -0.6))
-    _with_commas(ax.xaxis)
+    costs = {name: stage.holding_cost for name, stage in result.stages.items()}
+    return ranked_bars(costs, "Holding cost, with parts that wait for their kit", "stages", ax)
+
+
+def ranked_bars(amounts: dict[str, float], measure: str, things: str, ax: Any) -> Any:
+    """The largest first, and one grey bar for all the rest."""
+    bars = sorted(((value, label(name), BLUE) for name, value in amounts.items()), key=lambda bar: -bar[0])
+    if len(rest := bars[_MOST_BARS:]) > 1:
+        bars[_MOST_BARS:] = [(sum(bar[0] for bar in rest), f"{len(rest):,} other {things}", GREY)]
+    ax, (values, names, colours) = axes_or_new(ax, (8, rows_height(len(bars)))), zip(*bars, strict=True)
+    ax.barh(range(len(bars)), values, color=colours)
+    ax.set_yticks(range(len(bars)), names)
+    ax.set(xlabel=measure, ylim=(len(bars) - 0.4, -0.6))
+    with_commas(ax.xaxis)
     return ax
 
 
@@ -91,7 +90,7 @@ def plot_service(result: Result, ax: Any = None) -> Any:
         ax.set(yticks=[], ylabel=f"{len(names)} customers")
     ax.set(xlabel="Fill rate", ylim=(len(names) - 0.4, -0.6))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    _as_percent(ax.xaxis)
+    as_percent(ax.xaxis)
     return ax
 
 
@@ -109,7 +108,14 @@ def plot_delays(result: Result, ax: Any = None) -> Any:
     ax.set(xlabel="Delay" + (f" ({label(unit)})" if unit else ""), ylabel="Delivered within it")
     if len(delays) <= 10:
         ax.legend(lines, [f" {label(name)}" for name in delays], frameon=False, loc="lower right")
-    _as_percent(ax.yaxis)
+    as_percent(ax.yaxis)
+    return ax
+
+
+def measure_axes(ax: Any, spend: str, measure: str) -> Any:
+    ax.set(xlabel=label(spend), ylabel="Overall fill rate" if measure == "overall" else "Backorders")
+    with_commas(ax.xaxis)
+    (as_percent if measure == "overall" else with_commas)(ax.yaxis)
     return ax
 
 
@@ -120,6 +126,10 @@ def plot_frontier(frontier: Frontier, ax: Any = None) -> Any:
     service = [point.fill_rate for point in points]
     widths = [(point.fill_rate or 0) - (point.confirmed_service or 0) for point in points]
     style = {"fmt": "o-", **_WITH_BARS}
+    if frontier.service_measure in ("overall", "backorders"):
+        key = "overall_fill_rate" if frontier.service_measure == "overall" else "backorders"
+        ax.errorbar([point.budget for point in points], [getattr(point, key) for point in points], **style)
+        return measure_axes(ax, "Budget", frontier.service_measure)
     if frontier.over == "budget":
         ax.errorbar([point.budget for point in points], service, yerr=widths, **style)
         ax.set(xlabel="Budget", ylabel="Fill rate of the worst-served customer")
@@ -127,6 +137,6 @@ def plot_frontier(frontier: Frontier, ax: Any = None) -> Any:
         ax.errorbar(service, [point.cost for point in points], xerr=widths, **style)
         ax.set(xlabel="Fill rate of the worst-served customer", ylabel="Cost")
     money, share = (ax.xaxis, ax.yaxis) if frontier.over == "budget" else (ax.yaxis, ax.xaxis)
-    _with_commas(money)
-    _as_percent(share)
+    with_commas(money)
+    as_percent(share)
     return ax

@@ -13,7 +13,8 @@ from ssplace.files.plans import RESULT_COLUMNS
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.reporting.pages import report_html
-from ssplace.reporting.views import Sheet, Viewable, view_of
+from ssplace.reporting.sheets import Sheet
+from ssplace.reporting.views import Viewable, view_of
 from ssplace.result import FORMAT, Result
 
 PAGES = (".html", ".htm")
@@ -71,9 +72,13 @@ def _tables(subject: Viewable) -> dict[str, list[Any]]:
     if isinstance(subject, Result) and subject.stages:
         # One table that stands on its own as a CSV file, and that `load_plan` reads back.
         widths = subject.simulation.fill_rate_halfwidth if subject.simulation else {}
-        tables["plan"] = [["stage", "base_stock", *RESULT_COLUMNS]] + [
+        plan = [["stage", "base_stock", *RESULT_COLUMNS]] + [
             [name, stage.base_stock, *(getattr(stage, key) for key in RESULT_COLUMNS[:-1]), widths.get(name)]
             for name, stage in subject.stages.items()
         ]
+        tables = {"plan": plan} | tables | {"plan": plan}
     facts = [("Name", view.title), *view.facts, *(("Note", note) for note in view.notes)]
-    return tables | {"summary": [["item", "value"], *map(list, facts)]}
+    tables["summary"] = [["item", "value"], *map(list, facts)]
+    if view.warnings:
+        tables["warnings"] = [["warning"], *([warning] for warning in view.warnings)]
+    return tables

@@ -7,7 +7,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ssplace.reporting.views import Sheet, View, Viewable, view_of
+from ssplace.reporting.sheets import Sheet, View
+from ssplace.reporting.views import Viewable, view_of
 
 
 def print_view(view: View, console: Console | None = None) -> None:
@@ -15,10 +16,14 @@ def print_view(view: View, console: Console | None = None) -> None:
     if not console.is_terminal:  # a file or a pipe has no edge to wrap names at
         console.width = 10_000
     console.print(Text(view.title, "bold"))
+    for warning in view.warnings:
+        console.print(Text(f"Warning: {warning}", "yellow"))
     for sheet in view.sheets:
         console.print()
         console.print(Text(sheet.title, "bold"))
         console.print(_table(sheet))
+        if sheet.hidden:
+            console.print(Text(f"... and {sheet.hidden:,} more rows, which a saved result has"))
     if view.facts:
         console.print()
     width = max((len(label) for label, _ in view.facts), default=0)

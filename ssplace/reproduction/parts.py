@@ -11,7 +11,7 @@ from ssplace.files.atomic import PathLike, write_text
 from ssplace.pipeline import arguments
 from ssplace.reporting.pages import page_html, picture
 from ssplace.reporting.saving import PAGES, check_suffix, rows_of
-from ssplace.reporting.views import Column, Sheet, View, amount, figure, percent
+from ssplace.reporting.sheets import Column, Sheet, View, amount, figure, percent
 from ssplace.reproduction import experiments
 from ssplace.reproduction.published import TABLE_6
 from ssplace.result import FORMAT

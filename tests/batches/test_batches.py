@@ -12,6 +12,7 @@ from helpers import line
 
 import ssplace
 from ssplace import InputWarning
+from ssplace.workers import LocalPool
 
 PARTS = {f"part {i}": line(last={"demand_rate": 0.2 * (i + 1)}) for i in range(12)}
 
@@ -121,3 +122,28 @@ def test_neither_a_source_nor_a_finished_result_is_lost_to_a_typo(tmp_path):
     assert [row["status"] for row in rows] == ["solved", "error"]
     assert sum(line.startswith("Solved") for line in lines) == 1
     assert (tmp_path / "typo.json").read_text() == '{"stages": [],}'
+
+
+def test_a_lost_scheduler_leaves_a_summary_and_a_run_that_resumes(tmp_path, expected):
+    from distributed import Client, LocalCluster
+
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        client = Client(cluster.scheduler_address, set_as_default=False, timeout=1)
+
+        def stop(line):
+            if line.startswith("Solved 2 "):
+                cluster.sync(cluster.scheduler.close)
+
+        with client, pytest.warns(InputWarning, match="scheduler or executor .* resume"):
+            rows = ssplace.batch(PARTS, tmp_path, executor=client, progress=stop)
+    assert {row["status"] for row in rows} == {"solved", "no_solution"}
+    assert (tmp_path / "summary.csv").read_text().count("solved,") >= 2
+    ssplace.batch(PARTS, tmp_path, executor=ThreadPoolExecutor(1))
+    assert results(tmp_path) == expected
+
+
+def test_windows_gets_no_more_workers_than_it_can_wait_on(monkeypatch):
+    monkeypatch.setattr(LocalPool, "_new_pool", lambda _: None)
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert LocalPool(128).workers == 61
