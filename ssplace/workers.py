@@ -1,5 +1,6 @@
 """Executors for many networks or parts: processes on this machine, or a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -120,5 +121,7 @@ def dask_executor(address: str) -> Iterator[Any]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
+    # Dask logs a traceback for each try at a lost scheduler. The job says so once, in its own words.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     with client:
         yield client
