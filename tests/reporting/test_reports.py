@@ -94,7 +94,7 @@ def test_comparisons_frontiers_and_failures_have_reports_too(tmp_path):
     subjects = {
         "Lagrangian DP": ssplace.compare(HOSTILE, refine=False),
         "Cost against service level": ssplace.frontier(line(), points=2),
-        "cannot be met": ssplace.solve(line(), max_units=1, refine=False),
+        "No plan was found": ssplace.solve(line(), max_units=1, refine=False),
     }
     for words, subject in subjects.items():
         ssplace.save(subject, tmp_path / "r.html")
