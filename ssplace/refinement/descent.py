@@ -136,13 +136,26 @@ class _Descent:
         order = np.argsort(tallies.need.T.astype(np.float32), axis=1, kind="stable")
         for column, (k, slots) in enumerate(self.paths):
             if target := self.chain.target[k]:
-                reach = 0.7 * min(target, 1 - target) * sample.count + 1
-                middle = target * sample.count
-                rows = order[column, max(int(middle - reach), 0) : int(middle + reach)]
-                quantiles[k] = tallies.need[rows[len(rows) // 2], column]
+                rows, middle, parts = self._near_quantile(sample, order[column], column, target)
+                quantiles[k] = tallies.need[middle, column]
                 stages, slopes = tallies.path_stage[rows, slots], tallies.path_slope[rows, slots]
-                reliefs[k] = stages.ravel(), slopes.ravel() / len(rows)
+                reliefs[k] = stages.ravel(), (slopes / parts[:, None]).ravel()
         return quantiles, reliefs
+
+    def _near_quantile(
+        self, sample: Sample, order: np.ndarray, column: int, target: float
+    ) -> tuple[np.ndarray, int, np.ndarray]:
+        """The replications near a quantile of the need, the one at it, and what divides each in a mean."""
+        share = 0.7 * min(target, 1 - target)
+        if not self.simulator.mixture:
+            middle, reach = target * sample.count, share * sample.count + 1
+            rows = order[max(int(middle - reach), 0) : int(middle + reach)]
+            return rows, rows[len(rows) // 2], np.full(len(rows), len(rows))
+        weights = sample.tallies.need_weight[:, column] + 1e-300
+        below = np.cumsum(weights[order])
+        low, at, high = np.searchsorted(below, below[-1] * (target + share * np.array([-1, 0, 1])))
+        rows = order[low : high + 1]
+        return rows, order[at], weights[rows].sum() / np.maximum(weights[rows], 1e-100)
 
     def _reprice(self, sample: Sample, pace: float) -> None:
         chain, holding = self.chain, sample.mean(kernel.HOLDING)[0]

@@ -4,6 +4,7 @@ The sizes follow from the simulator's estimate of its own work, never from a clo
 same plan on any machine. Budgets are in rough seconds of one core.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -60,6 +61,8 @@ class Effort:
     final: int
     # A stage that verification has not decided by here gets more stock instead of more replications.
     verification: int
+    # The variance of one replication about a fill rate near each target.
+    variance: Callable[[np.ndarray], np.ndarray]
 
     def margin(self, target: np.ndarray) -> np.ndarray:
         """How far above each target to aim so that noise in two samples is unlikely to fail it.
@@ -69,14 +72,16 @@ class Effort:
         noise = LOOKS.z_pass / np.sqrt(self.verification) + BUDGET.sure * np.sqrt(
             1 / self.final + 1 / self.verification
         )
-        return np.maximum(np.sqrt(target * (1 - target)) * noise - tolerance(target), 0)
+        return np.maximum(np.sqrt(self.variance(target)) * noise - tolerance(target), 0)
 
 
 def plan_effort(simulator: Simulator) -> Effort:
     chain, work = simulator.chain, simulator.work
     least, most = BUDGET.seconds
     budget = float(np.clip(80_000 * work(), least, least if len(chain) <= 200 else most))
-    rarest = min(1 - chain.targets.max(), 0.05)
+    # The share of replications that count as a shortage.
+    mixture = simulator.mixture
+    rarest = min(1 / mixture.noise(chain.demand > 0) if mixture else 1 - chain.targets.max(), 0.05)
 
     def size(each: float, allowed: Allowance, shortages: float = 1, steps: int = 1) -> int:
         wanted = min(max(allowed.seconds / each, steps * allowed.least / shortages), steps * allowed.most)
@@ -104,4 +109,5 @@ def plan_effort(simulator: Simulator) -> Effort:
         finalists=finalists,
         final=size(work(finalists + 2, 0.25), BUDGET.final),
         verification=size(work(1, 0), BUDGET.verification),
+        variance=simulator.noise,
     )

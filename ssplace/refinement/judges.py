@@ -42,6 +42,9 @@ class Judge(Protocol):
     def count(self) -> float:
         """The replications behind each observation; infinite if it is exact."""
 
+    def error(self, target: np.ndarray) -> np.ndarray:
+        """Roughly, the standard error of a fill rate near each target."""
+
     def observe(self, plans: np.ndarray) -> Observation: ...
 
 
@@ -60,6 +63,9 @@ class SampleJudge:
     @property
     def chain(self) -> Chain:
         return self.simulator.chain
+
+    def error(self, target: np.ndarray) -> np.ndarray:
+        return np.sqrt(self.simulator.noise(target) / self.count)
 
     def observe(self, plans: np.ndarray) -> Observation:
         most = max(_MOST_CURVES // len(self.chain.customers), 4)
@@ -91,6 +97,9 @@ class ExactJudge:
 
     def __init__(self, chain: Chain) -> None:
         self.chain, self.model = chain, ExactModel(chain)
+
+    def error(self, target: np.ndarray) -> np.ndarray:
+        return np.zeros_like(target)
 
     def observe(self, plans: np.ndarray) -> Observation:
         chain, found = self.chain, self.model.evaluate(plans)

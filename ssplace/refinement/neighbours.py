@@ -40,10 +40,10 @@ def improve(
         joint = goal.allowed(plan, box)
         if len(joint) > most:
             screened = goal.score(screen.observe(candidates(chain, plan, joint)))
-            joint = screened.levels[shortlist(goal, screened, most, screen.count)] - plan
+            joint = screened.levels[shortlist(goal, screened, most, screen)] - plan
         if movable(chain).sum() > 3 or not len(box) or len(joint) < min(len(box), most) / 4:
             mixes = _mixes(goal, singles, len(moves), rng)
-            promising = shortlist(goal, _predicted(goal, singles, moves, mixes), most, judge.count)
+            promising = shortlist(goal, _predicted(goal, singles, moves, mixes), most, judge)
             joint = np.vstack([joint, mixes[promising] @ moves])
         found = singles + goal.score(judge.observe(goal.moved(plan, candidates(chain, plan, joint))))
         # A demand stage that supplies others is not fitted, so a cheaper plan may be just short there.
@@ -52,7 +52,7 @@ def improve(
             nearest = short[np.argsort(goal.shortfall(found)[short], kind="stable")[: most // 4]]
             found += goal.settle(judge, np.vstack([plan, found.levels[nearest]]), rounds=2)
         known += found
-        known = known[shortlist(goal, known, 4 * most, judge.count)]
+        known = known[shortlist(goal, known, 4 * most, judge)]
         best = goal.best(known)
         if (best.levels[0] == plan).all():
             if (step == finest).all():
@@ -61,12 +61,12 @@ def improve(
     return known
 
 
-def shortlist(goal: Goal, scores: Scores, most: int, count: float) -> np.ndarray:
-    """Distinct plans that are best now, or would be if a sample larger than `count` moved the needs."""
+def shortlist(goal: Goal, scores: Scores, most: int, judge: Judge) -> np.ndarray:
+    """Distinct plans that are best now, or would be if a sample larger than the judge's moved the needs."""
     chain, ends = goal.chain, goal.chain.customers
     target = chain.target[ends]
     density = np.maximum(scores.unit_fill[goal.order(scores)[0]], 0.2 * (1 - target) / goal.spread[ends])
-    error = np.sqrt(target * (1 - target) / count) / density
+    error = judge.error(target) / density
     doubts = [np.full(len(ends), doubt) for doubt in (TUNING.doubts if error.any() else (0,))]
     if error.any() and 1 < len(ends) <= TUNING.few_customers:
         doubts += [sign * 2 * alone for sign in (1, -1) for alone in np.eye(len(ends))]

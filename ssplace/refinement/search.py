@@ -127,11 +127,11 @@ class Search:
         if self.exact:
             return goal.best(known).levels
         self.clock.report("Refining: comparing the best plans on larger samples")
-        plans = known.levels[shortlist(goal, known, self.effort.semifinalists, self.judge(SEARCH).count)]
+        plans = known.levels[shortlist(goal, known, self.effort.semifinalists, self.judge(SEARCH))]
         scores = goal.settle(self.judge(SEMIFINAL), plans, rounds=1)
         if len(again := _worth_repairing(goal, scores)):
             scores += goal.settle(self.judge(SEMIFINAL), goal.raised(scores[again]))
-        chosen = shortlist(goal, scores, self.effort.finalists, self.effort.semifinal)
+        chosen = shortlist(goal, scores, self.effort.finalists, self.judge(SEMIFINAL))
         # The winner on the search's sample has evidence of its own, so one other sample cannot put it out.
         if len(chosen) > 1 and 0 not in chosen:
             chosen[-1] = 0

@@ -18,7 +18,13 @@ def _passed_on(work: Work, i: int, unfilled: float) -> float:
 
 @inner
 def add_cost_gradient(
-    records: Records, work: Work, first: int, levels: np.ndarray, prices: np.ndarray, gradient: np.ndarray
+    records: Records,
+    work: Work,
+    first: int,
+    levels: np.ndarray,
+    prices: np.ndarray,
+    weight: float,
+    gradient: np.ndarray,
 ) -> None:
     """For a cost that weighs each stage's holding cost by prices[0] and its backorders by prices[1]."""
     visits = records.visits
@@ -39,7 +45,7 @@ def add_cost_gradient(
             own = (by_missing * _passed_on(work, i, unfilled) if i else 0.0) + prices[1, k] * visit.measured
         else:
             own = -prices[0, k] * records.stages[k].holding * visit.measured
-        gradient[k] -= own
+        gradient[k] -= weight * own
         adjoint[i], supplier = own, v + 1
         while visit.measured and supplier < visit.end:
             adjoint[i] += prices[0, k] * visits[supplier].waiting_cost

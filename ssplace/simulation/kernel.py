@@ -11,6 +11,7 @@ from ssplace.simulation.past import Past, draw_past, draw_times
 from ssplace.simulation.positions import age_at, inflow_share, last_below, order_at
 from ssplace.simulation.records import Records
 from ssplace.simulation.recursion import Viewpoint, Work, delay_of, sweep
+from ssplace.simulation.surges import Surges, start_surge, stretched_exponential, weight_of
 
 # Histogram edges, in widths from a plan's own level: single widths nearby, then ever wider.
 _NEAR = 32
@@ -39,78 +40,106 @@ class Request(NamedTuple):
 
 
 class Tallies(NamedTuple):
-    """Sums over replications, but for the last three, which have a row for each."""
+    """Weighted sums over replications, but for the last four, which have a row for each.
 
+    A weight is 1 unless shortages are rare. A *moment* is summed with the weight squared, for the error of a
+    mean. `weights.normalise` then restates everything as if it came from a plain sample.
+    """
+
+    weights: np.ndarray  # (all replications, those that measure stock), (sum, sum of squares)
     stock: np.ndarray  # measure, stage, plan
-    cost: np.ndarray  # (sum, sum of squares, the replication at hand), plan
-    delay: np.ndarray  # (on time, sum, sum of squares), demand stage, plan
+    cost: np.ndarray  # (sum, second moment, the replication at hand, first moment), plan
+    delay: np.ndarray  # (on time, sum, sum of squares, on time's two moments), demand stage, plan
     delay_bins: np.ndarray  # demand stage, bin; for the first plan
-    pooled: np.ndarray  # (sum, sum of squares, the replication at hand), (on time, delay), pool; first plan
+    pooled: np.ndarray  # as `cost`, (on time, delay), pool; for the first plan
     bins: np.ndarray  # (count of needs, count of outstanding orders, their sum), demand stage, plan, bin
     gradient: np.ndarray
     need: np.ndarray
+    need_weight: np.ndarray
     path_stage: np.ndarray
     path_slope: np.ndarray
 
 
 @entry
 def replicate(
-    records: Records, past: Past, work: Work, request: Request, out: Tallies, times: np.ndarray, rng: Rng
+    records: Records,
+    past: Past,
+    work: Work,
+    request: Request,
+    out: Tallies,
+    times: np.ndarray,
+    surges: Surges,
+    rng: Rng,
 ) -> bool:
     """One replication for each column of `times`. False if the past needs larger buffers."""
-    levels = request.levels
+    levels, tilted = request.levels, len(surges.legs) > 0
     for replication in range(times.shape[1]):
         draw_times(records, past, times, replication, rng)
+        if tilted:
+            start_surge(past, surges, replication)
         if not draw_past(records, past, request.wanted, rng):
             return False
+        weight = weight_of(records, past, surges, replication) if tilted else 1.0
+        for row in range(1 + (replication < request.stock_replications)):
+            out.weights[row, 0] += weight
+            out.weights[row, 1] += weight * weight
         rounding = 1 - rng.random()
         if replication < request.stock_replications:
-            view = Viewpoint(0.0, 0.0, 0.0, rounding)
+            view = Viewpoint(0.0, 0.0, 0.0, rounding, 1.0)
             out.cost[2] = 0
             for root in records.stock_roots:
                 sweep(records, past, work, root.first, levels, view, request.whole)
-                _tally_stock(records, past, work, root.first, request, out, rounding)
+                _tally_stock(records, past, work, root.first, request, out, rounding, weight)
                 if len(out.gradient):
-                    add_cost_gradient(records, work, root.first, levels, request.prices, out.gradient)
+                    add_cost_gradient(records, work, root.first, levels, request.prices, weight, out.gradient)
             for plan in range(levels.shape[1]):
                 out.cost[0, plan] += out.cost[2, plan]
                 out.cost[1, plan] += out.cost[2, plan] ** 2
+                out.cost[3, plan] += weight * out.cost[2, plan]
         for column, root in enumerate(records.demand_roots):
             if not request.wanted[root.stage]:
                 continue
-            view = _follow(records, past, root.stage, rounding, rng)
+            view = _follow(
+                records, past, root.stage, rounding, surges.batch_reach[column] if tilted else 0.0, rng
+            )
             if out.delay.size:
-                _tally_delay(records, past, work, column, request, view, out)
+                _tally_delay(records, past, work, column, request, view, weight, out)
                 continue
             sweep(records, past, work, root.first, levels, view, request.whole)
             # Until its own unit is due, the stage must cover every order that is still outstanding.
             if out.bins.size:
                 for plan in range(levels.shape[1]):
                     excess = work.outstanding[0, plan] - work.now[0] - levels[root.stage, plan]
-                    out.bins[0, column, plan, _bin(excess / request.width[root.stage])] += 1
+                    out.bins[0, column, plan, _bin(excess / request.width[root.stage])] += (
+                        weight * view.weight
+                    )
             else:
                 out.need[replication, column] = work.outstanding[0, 0] - work.now[0]
+                out.need_weight[replication, column] = weight * view.weight
                 stages = out.path_stage[replication][root.path :]
                 slopes = out.path_slope[replication][root.path :]
                 trace_critical_path(records, work, root.first, levels, stages, slopes)
-        _close_pools(out)
+        _close_pools(out, weight)
     return True
 
 
 @small
-def _follow(records: Records, past: Past, k: int, rounding: float, rng: Rng) -> Viewpoint:
+def _follow(records: Records, past: Past, k: int, rounding: float, batch_reach: float, rng: Rng) -> Viewpoint:
     """A typical unit of the stage's outside demand."""
     stage = records.stages[k]
     source = past.streams[stage.source]
     if source.dispersion < 1:
         shift = min(age_at(records, past, source, 1.0, rounding), source.reach)
-        return Viewpoint(stage.service_time, shift * (1 - 1e-12), 0.0, rounding)
-    batch = 1.0
+        return Viewpoint(stage.service_time, shift * (1 - 1e-12), 0.0, rounding, 1.0)
+    batch, weight = 1.0, 1.0
     if source.dispersion > 1:
         # The batch that a unit belongs to is geometric, and the unit is anywhere in it.
-        size = np.ceil(rng.standard_exponential() / -math.log1p(-1 / source.dispersion))
+        draw, weight = (
+            stretched_exponential(batch_reach, rng) if batch_reach else (rng.standard_exponential(), 1.0)
+        )
+        size = np.ceil(draw / -math.log1p(-1 / source.dispersion))
         batch += np.floor(rng.random() * size)
-    return Viewpoint(stage.service_time, 0.0, batch, rounding)
+    return Viewpoint(stage.service_time, 0.0, batch, rounding, weight)
 
 
 @small
@@ -123,32 +152,44 @@ def _bin(widths: float) -> int:
 
 @small
 def _tally_delay(
-    records: Records, past: Past, work: Work, column: int, request: Request, view: Viewpoint, out: Tallies
+    records: Records,
+    past: Past,
+    work: Work,
+    column: int,
+    request: Request,
+    view: Viewpoint,
+    weight: float,
+    out: Tallies,
 ) -> None:
     root, levels = records.demand_roots[column], request.levels
     for plan in range(levels.shape[1]):
         delay = delay_of(records, past, work, root.first, levels[:, plan], view)
-        out.delay[0, column, plan] += delay <= view.due
-        out.delay[1, column, plan] += delay
-        out.delay[2, column, plan] += delay * delay
+        # The batch's own weight goes on being late, since on being on time its noise would drown a shortage.
+        on_time, waited = weight * (1 - view.weight * (delay > view.due)), weight * view.weight * delay
+        out.delay[0, column, plan] += on_time
+        out.delay[1, column, plan] += waited
+        out.delay[2, column, plan] += waited * delay
+        out.delay[3, column, plan] += on_time * weight
+        out.delay[4, column, plan] += on_time * on_time
         if plan:
             continue
         for member in range(request.pool_starts[column], request.pool_starts[column + 1]):
-            out.pooled[2, 0, request.pools[member]] += request.pool_weights[member] * (delay <= view.due)
-            out.pooled[2, 1, request.pools[member]] += request.pool_weights[member] * delay
+            out.pooled[2, 0, request.pools[member]] += request.pool_weights[member] * on_time
+            out.pooled[2, 1, request.pools[member]] += request.pool_weights[member] * waited
         if delay > 0:
             above = np.ceil(4 * math.log2(delay / root.longest / DELAY_EDGES[0]))
-            out.delay_bins[column, int(min(max(above, 0), len(DELAY_EDGES) - 1))] += 1
+            out.delay_bins[column, int(min(max(above, 0), len(DELAY_EDGES) - 1))] += weight * view.weight
 
 
 @small
-def _close_pools(out: Tallies) -> None:
+def _close_pools(out: Tallies, weight: float) -> None:
     """Squaring a whole replication's sum keeps what shared suppliers add to its variance."""
     for measure in range(2):
         for pool in range(out.pooled.shape[2]):
             value, out.pooled[2, measure, pool] = out.pooled[2, measure, pool], 0.0
             out.pooled[0, measure, pool] += value
             out.pooled[1, measure, pool] += value * value
+            out.pooled[3, measure, pool] += value * weight
 
 
 @small
@@ -169,7 +210,14 @@ def _add_net_stock(out: Tallies, k: int, net: float, rate: float, plan: int) -> 
 
 @small
 def _tally_stock(
-    records: Records, past: Past, work: Work, first: int, request: Request, out: Tallies, rounding: float
+    records: Records,
+    past: Past,
+    work: Work,
+    first: int,
+    request: Request,
+    out: Tallies,
+    rounding: float,
+    weight: float,
 ) -> None:
     """Equations (35) and (37), counted in units at one moment."""
     visits, plans, stock = records.visits, request.levels.shape[1], out.stock
@@ -178,7 +226,7 @@ def _tally_stock(
         visit, i = visits[at(v)], at(v - first)
         if i and visits[at(visit.parent)].measured:
             customer, parent = visits[at(visit.parent)].stage, at(visit.parent - first)
-            rate = visit.waiting_cost
+            rate = weight * visit.waiting_cost
             cost += _add_waiting(work, out, customer, parent, i, rate, 0)
             for plan in range(1, plans):
                 out.cost[2, at(plan)] += _add_waiting(work, out, customer, parent, i, rate, plan)
@@ -186,27 +234,35 @@ def _tally_stock(
             continue
         k, now = visit.stage, work.now[i]
         stage, level, outstanding = records.stages[k], request.levels[k], work.outstanding[i]
-        cost += _add_net_stock(out, k, level[0] + now - outstanding[0], stage.holding, 0)
+        cost += _add_net_stock(out, k, weight * (level[0] + now - outstanding[0]), stage.holding, 0)
         for plan in range(1, plans):
-            net = level[at(plan)] + now - outstanding[at(plan)]
+            net = weight * (level[at(plan)] + now - outstanding[at(plan)])
             out.cost[2, at(plan)] += _add_net_stock(out, k, net, stage.holding, plan)
         if len(out.gradient):
-            stock[ORDERS, k, 0] += outstanding[0] - now
-            stock[ORDERS_SQUARED, k, 0] += (outstanding[0] - now) ** 2
+            stock[ORDERS, k, 0] += weight * (outstanding[0] - now)
+            stock[ORDERS_SQUARED, k, 0] += weight * (outstanding[0] - now) ** 2
         if stage.backorder or stage.sums_ages:
-            _tally_backorders(records, past, work, k, i, request, out, rounding)
+            _tally_backorders(records, past, work, k, i, request, out, rounding, weight)
         if out.bins.size and stage.outside:
             for plan in range(plans):
                 excess = outstanding[plan] - now - level[plan]
                 place = _bin(excess / request.width[k])
-                out.bins[1, request.column[k], plan, place] += 1
-                out.bins[2, request.column[k], plan, place] += excess
+                out.bins[1, request.column[k], plan, place] += weight
+                out.bins[2, request.column[k], plan, place] += weight * excess
     out.cost[2, 0] += cost
 
 
 @inner
 def _tally_backorders(
-    records: Records, past: Past, work: Work, k: int, i: int, request: Request, out: Tallies, rounding: float
+    records: Records,
+    past: Past,
+    work: Work,
+    k: int,
+    i: int,
+    request: Request,
+    out: Tallies,
+    rounding: float,
+    weight: float,
 ) -> None:
     """The outside customers' part of the backorders, and the summed ages that give E(X^2)."""
     now, age = work.now[i], work.age[i]
@@ -220,14 +276,16 @@ def _tally_backorders(
         if stage.backorder and stage.stream != stage.source:
             own = inflow_share(records, past, stream, stream.last - 1, unfilled, rounding, False)
             own -= inflow_share(records, past, stream, stream.last - 1, now, rounding, False)
-        out.stock[OWN_BACKORDERS, k, plan] += own
-        out.cost[2, plan] += stage.backorder * own
+        out.stock[OWN_BACKORDERS, k, plan] += weight * own
+        out.cost[2, plan] += stage.backorder * weight * own
         if stage.sums_ages and stream.by_order:
             for order in range(order_at(past, stream, now / stage.scale + 0.5), stream.stop):
                 units = min(unfilled, stage.scale * past.total[order]) - stage.scale * past.total[order - 1]
                 if units <= 0:
                     break
-                out.stock[BACKORDER_AGES, k, plan] += units * (past.age[order] - age)
+                out.stock[BACKORDER_AGES, k, plan] += weight * units * (past.age[order] - age)
         elif stage.sums_ages:
             oldest = age_at(records, past, stream, np.ceil(unfilled / stage.scale), rounding)
-            out.stock[BACKORDER_AGES, k, plan] += (unfilled - now) * (min(oldest, stream.reach) - age) / 2
+            out.stock[BACKORDER_AGES, k, plan] += (
+                weight * (unfilled - now) * (min(oldest, stream.reach) - age) / 2
+            )

@@ -11,7 +11,7 @@ from ssplace.network.chain import Chain
 from ssplace.network.times import ZERO, Time
 from ssplace.simulation.records import Gamma, Inflow, Link, Records, Root, Stage, Stream, Visit, dtype_of
 from ssplace.simulation.routes import Trees
-from ssplace.simulation.tuning import TUNING
+from ssplace.simulation.tuning import RARE, TUNING
 
 # The sizes of the tables that find a cell and draw a batch.
 LOOKUP, BATCH_NODES = 4096, 513
@@ -34,7 +34,8 @@ class Layout:
     plan_work: float
 
 
-def lay_out(chain: Chain) -> Layout:
+def lay_out(chain: Chain, depth: float = 0.0) -> Layout:
+    """`depth` is the normal score of the rarest shortage, where replications are drawn to find it."""
     index: dict[Time | int, int] = {ZERO: 0}
     times = [ZERO]
 
@@ -59,7 +60,7 @@ def lay_out(chain: Chain) -> Layout:
     for k, inbound in enumerate(chain.inbound):
         upstream = max((lead[arc.supplier] + _long(arc.time) for arc in inbound), default=0)
         lead[k] = max(upstream, _long(chain.supply[k])) + _long(chain.processing[k])
-    reach = _reach(chain, shifted=True)
+    reach = _reach(chain, depth, shifted=True)
     streams, inflows, inflow_of, orders = _streams(chain, stages, reach)
     trees = Trees(chain, transit, inflow_of, window, streams["by_order"][stages["stream"]] == 0)
     demand_roots = np.array([(k, trees.first[k], 0, lead[k]) for k in chain.customers], dtype_of(Root))
@@ -68,11 +69,11 @@ def lay_out(chain: Chain) -> Layout:
     stock_roots = np.array([(k, trees.first[k], 0, 0) for k in trees.stock_roots], dtype_of(Root))
 
     gridded = streams["row"] >= 0
-    edges = _edges(chain, window, reach.max()) if gridded.any() else np.array([0, 1.0])
+    edges = _edges(chain, window, reach.max(), depth) if gridded.any() else np.array([0, 1.0])
     lookup_scale = LOOKUP / np.sqrt(min(TUNING.tail * reach.max() or 1.0, edges[-1]))
     lookup = np.searchsorted(edges, (np.arange(LOOKUP) / lookup_scale) ** 2 * (1 - 1e-9), "right") - 1
     visits = np.array(trees.visits, dtype_of(Visit))
-    tables = edges, lookup, lookup_scale, _batch_scales(streams), *_gamma_tables(times)
+    tables = edges, lookup, lookup_scale, _batch_scales(streams), *_gamma_tables(times, depth)
     merging = np.count_nonzero(visits["inflow"] >= 0)
     setup = np.dot(TUNING.setup_ns, (len(times), len(links), len(streams), 1))
     (sweep_visit, sweep_merge), (plan_visit, plan_merge, plan_customer) = TUNING.sweep_ns, TUNING.plan_ns
@@ -110,9 +111,14 @@ def _batch_scales(streams: np.ndarray) -> np.ndarray:
         return -1 / np.log1p(-np.exp(-log_dispersion))
 
 
-def _gamma_tables(times: list[Time]) -> tuple[np.ndarray, np.ndarray]:
-    """For the commonest shapes. A draw is then twice as quick, and its mean and variance are within 3e-5."""
-    shapes = [float(f"{t.mean**2 / t.variance:.10g}") if t.family == "gamma" else 0 for t in times]
+def _gamma_tables(times: list[Time], depth: float) -> tuple[np.ndarray, np.ndarray]:
+    """For the commonest shapes. A draw is then twice as quick, and its mean and variance are within 3e-5.
+
+    Where shortages are rare there are none, since the mixture needs every time before the kernel runs.
+    """
+    shapes = [
+        float(f"{t.mean**2 / t.variance:.10g}") if t.family == "gamma" and not depth else 0 for t in times
+    ]
     common = [shape for shape, _ in Counter(s for s in shapes if s >= 1).most_common(_MOST_GAMMA_TABLES)]
     rows = [common.index(shape) if shape in common else -1 for shape in shapes]
     gammas = [(row, t.mean / common[row] if row >= 0 else 0) for t, row in zip(times, rows, strict=True)]
@@ -127,8 +133,9 @@ def _gamma_quantiles(shape: float) -> np.ndarray:
     return special.gammainccinv(shape, np.exp(-roots * roots))
 
 
-def _long(time: Time) -> float:
-    return time.mean + time.sd / 2
+def _long(time: Time, depth: float = 0.0) -> float:
+    tilted = RARE.long_share * time.span(special.ndtr(-depth))[1] if depth else 0.0
+    return max(time.mean + time.sd / 2, tilted)
 
 
 def _window(chain: Chain, k: int) -> float:
@@ -136,7 +143,7 @@ def _window(chain: Chain, k: int) -> float:
     return chain.processing[k].mean + max([chain.supply[k].mean, *(a.time.mean for a in chain.inbound[k])])
 
 
-def _reach(chain: Chain, shifted: bool) -> np.ndarray:
+def _reach(chain: Chain, depth: float, shifted: bool) -> np.ndarray:
     """How far back a typical replication looks at each stage's demand."""
     age = np.zeros(len(chain))
     if shifted:  # a unit of regular demand is the last one before now, about half a gap ago
@@ -144,8 +151,11 @@ def _reach(chain: Chain, shifted: bool) -> np.ndarray:
         age[regular] = 0.5 / chain.demand[regular]
     for k in reversed(range(len(chain))):
         for arc in chain.inbound[k]:
-            age[arc.supplier] = max(age[arc.supplier], age[k] + _long(chain.processing[k]) + _long(arc.time))
-    reach = age + [_long(a) + _long(b) for a, b in zip(chain.processing, chain.supply, strict=True)]
+            sent = age[k] + _long(chain.processing[k], depth) + _long(arc.time, depth)
+            age[arc.supplier] = max(age[arc.supplier], sent)
+    reach = age + [
+        _long(a, depth) + _long(b, depth) for a, b in zip(chain.processing, chain.supply, strict=True)
+    ]
     for k, inbound in enumerate(chain.inbound):
         reach[k] = max([reach[k], *(reach[arc.supplier] for arc in inbound)])
     return reach * (chain.rate > 0)
@@ -192,22 +202,28 @@ def _streams(
         stream["by_order"] = few and streams["by_order"][sources].all()
         if not stream["by_order"]:
             gridded[i] = gridded[sources] = True
+    streams["near_boost"] = streams["far_boost"] = 1
     streams["row"] = np.where(gridded, np.cumsum(gridded) - 1, -1)
     return streams, table, inflow_of, order_rate * streams["reach"]
 
 
-def _edges(chain: Chain, window: np.ndarray, shifted_reach: float) -> np.ndarray:
+def _edges(chain: Chain, window: np.ndarray, shifted_reach: float, depth: float) -> np.ndarray:
     """Cell edges: narrow beside the shortest time that matters, then widening in proportion to their age."""
-    reach = _reach(chain, shifted=False).max() or shifted_reach or 1.0
+    reach = _reach(chain, depth, shifted=False).max() or shifted_reach or 1.0
+    growth, tail = (
+        (TUNING.cell_growth / RARE.finer, RARE.tail) if depth else (TUNING.cell_growth, TUNING.tail)
+    )
     spans = np.concatenate([window, (window - chain.service_time)[chain.customers]])
     shortest = max(spans[spans > 1e-9 * reach].min(initial=reach), reach / TUNING.finest)
-    widest = max(TUNING.cell_growth * reach, shifted_reach / TUNING.finest)
+    widest = max(growth * reach, shifted_reach / TUNING.finest)
     edges = [0.0]
     while edges[-1] < TUNING.horizon * shifted_reach + reach:
-        width = TUNING.cell_growth * max(edges[-1], shortest)
-        if edges[-1] > TUNING.tail * shifted_reach:
+        width = growth * max(edges[-1], shortest)
+        if edges[-1] > tail * shifted_reach:
             width *= TUNING.tail_growth
         elif shifted_reach > TUNING.slow_demand * reach:
             width = min(width, widest)
         edges.append(edges[-1] + width)
+    if depth:  # a lead time that ends on an edge loses no variance at all
+        return np.union1d(edges, np.unique(spans[spans > 1e-9 * reach])[: RARE.most_edges])
     return np.array(edges)

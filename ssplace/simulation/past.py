@@ -20,6 +20,7 @@ class Past(NamedTuple):
     stage_age: np.ndarray  # the oldest at which each stage is looked at
     buckets: np.ndarray  # scratch, for merging orders and then for indexing them
     guide: np.ndarray  # beside a stream's orders: the last one younger than each of as many slices of time
+    leaps: np.ndarray  # beside `counts`, for regular demand: the gaps drawn by each edge, and their sum
 
 
 @small
@@ -70,7 +71,7 @@ def draw_past(records: Records, past: Past, wanted: np.ndarray, rng: Rng) -> boo
             if stream.by_order:
                 _count_orders(records, past, stream, counts)
             elif stream.first == stream.last:
-                _draw_counts(records.edges, stream, counts, rng)
+                _draw_counts(records.edges, stream, counts, past.leaps[stream.row], rng)
             for inflow in records.inflows[stream.first : stream.first if stream.by_order else stream.last]:
                 part, units = past.counts[past.streams[inflow.stream].row], inflow.units
                 for cell in range(len(counts)):
@@ -122,9 +123,14 @@ def _draw_orders(records: Records, past: Past, stream: Stream, rng: Rng) -> int:
     if lumpy:
         gap *= (dispersion - 1) / math.log(dispersion)
     past.age[slot], past.total[slot] = -1.0, 0.0
-    if not (lumpy or regular):
+    if not (lumpy or regular or stream.far):
         return _draw_single_orders(past.age, past.total, past.batch, slot, gap, reach, rng)
-    age, total = stream.newest if regular else gap * rng.standard_exponential(), 0.0
+    if stream.far and not regular:
+        slot = _draw_surge(past, stream, slot, 0.0, stream.near, stream.near_boost, rng)
+        slot = _draw_surge(past, stream, slot, stream.near, stream.far, stream.far_boost, rng)
+        if slot >= len(past.age):
+            return -1
+    age, total = stream.newest if regular else stream.far + gap * rng.standard_exponential(), past.total[slot]
     while age <= reach:
         slot += 1
         if slot >= len(past.age):
@@ -137,8 +143,36 @@ def _draw_orders(records: Records, past: Past, stream: Stream, rng: Rng) -> int:
             batch += np.floor(rng.standard_exponential() * (low + (place - int(place)) * (high - low)))
         total += batch
         past.age[at(slot)], past.total[at(slot)], past.batch[at(slot)] = age, total, batch
-        age += gap * (_regular_gaps(1.0, dispersion, rng) if regular else rng.standard_exponential())
+        step = gap * (_regular_gaps(1.0, dispersion, rng) if regular else rng.standard_exponential())
+        age += step / _boost_at(stream, age) if stream.far else step
+    stream.beyond = age
     return slot + 1
+
+
+@small
+def _boost_at(stream: Stream, age: float) -> float:
+    """For the gap or the cell that starts at this age. Regular demand surges from its youngest unit."""
+    if age >= stream.far + stream.newest:
+        return 1.0
+    return stream.near_boost if age < stream.near + stream.newest else stream.far_boost
+
+
+@inner
+def _draw_surge(
+    past: Past, stream: Stream, slot: int, start: float, end: float, boost: float, rng: Rng
+) -> int:
+    """Orders between two ages, exponentially tilted: more of them, and larger. Returns the last slot."""
+    excess, rate = boost * (stream.dispersion - 1), boost * stream.rate
+    gap = (excess / math.log1p(excess) if excess else 1.0) / rate
+    age = start + gap * rng.standard_exponential()
+    while age < min(end, stream.reach) and slot < len(past.age):
+        batch, slot = 1.0, slot + 1
+        if excess:
+            batch += np.floor(rng.standard_exponential() / -math.log1p(-((1 + excess) ** -rng.random())))
+        if slot < len(past.age):
+            past.age[slot], past.total[slot], past.batch[slot] = age, past.total[slot - 1] + batch, batch
+        age += gap * rng.standard_exponential()
+    return slot
 
 
 @inner
@@ -260,21 +294,23 @@ def _poisson(mean: float, rng: Rng) -> float:
 
 
 @inner
-def _draw_counts(edges: np.ndarray, stream: Stream, counts: np.ndarray, rng: Rng) -> None:
+def _draw_counts(edges: np.ndarray, stream: Stream, counts: np.ndarray, leaps: np.ndarray, rng: Rng) -> None:
     rate, dispersion = stream.rate, stream.dispersion
     if dispersion >= 1:
         for cell in range(len(counts) - 1):
             mean = rate * (edges[cell + 1] - edges[cell])
             if dispersion > 1:
                 mean = _gamma(mean / (dispersion - 1), rng) * (dispersion - 1)
-            counts[cell + 1] = counts[cell] + _poisson(mean, rng)
+            counts[cell + 1] = counts[cell] + _poisson(mean * _boost_at(stream, edges[cell]), rng)
         return
     # Regular demand: leap from one unit's exact time to a later one's, just past each edge.
     units, age, units_before, age_before = 1.0, stream.newest, 0.0, 0.0
     for cell in range(1, len(counts)):
+        rate = stream.rate * _boost_at(stream, edges[cell - 1])
         while age < edges[cell]:
             leap = np.ceil((edges[cell] - age) * rate)
             units_before, age_before = units, age
             units, age = units + leap, age + _regular_gaps(leap, dispersion, rng) / rate
         passed = (edges[cell] - age_before) / (age - age_before)
         counts[cell] = units_before + np.floor(passed * (units - units_before) * (1 - 1e-15))
+        leaps[cell, 0], leaps[cell, 1] = units - 1, age - stream.newest

@@ -29,6 +29,12 @@ class Stream:
     reach: float  # the oldest age that matters in this replication; in the layout, in a typical one
     newest: float  # the age of regular demand's youngest unit in this replication
     slices: float  # of `Past.guide`, in one unit of time
+    # A surge multiplies the rate by one boost up to the age `near`, and by the other from there to `far`.
+    near: float
+    far: float
+    near_boost: float
+    far_boost: float
+    beyond: float  # the age of the first order past the reach, which a surge of regular demand is weighed by
 
 
 class Inflow:
@@ -82,6 +88,25 @@ class Root:
 class Gamma:
     row: int  # in `Records.gamma_quantiles`; -1 for a time that NumPy draws
     scale: float  # multiplies those quantiles
+
+
+class Leg:
+    """A span of ages in which some customers' demand surges."""
+
+    first: int  # they are `Surges.members[first:last]`
+    last: int
+    far: int  # 0 if it starts now
+    variance: float  # of their demand together, in one unit of time
+    skew: float  # its third cumulant over six times that variance
+    # Customers that share a supplier can be weighed all at once, from its stream. Else `table` is -1.
+    table: int  # in `Surges.tables`
+    merged: Index  # that stream
+    regular: int  # its members from here on have regular demand, which does not surge
+
+
+class Member:
+    stream: Index  # of outside demand
+    parts: float  # in the leg's demand, for each of its units
 
 
 class Records(NamedTuple):

@@ -35,6 +35,7 @@ class Viewpoint(NamedTuple):
     shift: float  # a unit of regular demand is a real one, this long ago
     batch: float  # any other is the last of this many extra units
     rounding: float  # uniform in (0, 1]: rounds counts inside a cell, with no bias
+    weight: float  # of that batch, where large ones are drawn too often
 
 
 @small

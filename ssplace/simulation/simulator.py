@@ -14,17 +14,18 @@ from scipy import sparse
 
 from ssplace.clock import Clock, available_cores
 from ssplace.network.chain import Chain
-from ssplace.simulation import kernel
+from ssplace.simulation import kernel, rare
 from ssplace.simulation.kernel import Request, Tallies
 from ssplace.simulation.layout import lay_out
 from ssplace.simulation.past import Past
 from ssplace.simulation.recursion import Work
-from ssplace.simulation.tuning import TUNING
+from ssplace.simulation.tuning import RARE, TUNING
+from ssplace.simulation.weights import normalise
 
 # Names one sample among those that a seed provides. Different keys give independent random numbers.
 Key = tuple[int, ...]
 
-_SUMS = 7  # the tallies that add up over blocks; the rest are joined
+_SUMS = 8  # the tallies that add up over blocks; the rest are joined
 
 
 @cache
@@ -40,6 +41,7 @@ class Sample:
     tallies: Tallies
     count: int
     stock_count: int
+    levels: np.ndarray  # plan, stage
 
     def mean(self, measure: int) -> np.ndarray:
         """One of the kernel's stock measures, by plan and stage."""
@@ -49,7 +51,10 @@ class Sample:
 class Simulator:
     def __init__(self, chain: Chain, seed: int, threads: int | None = None) -> None:
         self.chain, self.seed, self.threads = chain, seed, threads or available_cores()
-        self.layout = lay_out(chain)
+        depth = rare.depth_of(chain)
+        self.layout = lay_out(chain, depth)
+        self.mixture = rare.Mixture(chain, self.layout) if depth else None
+        self._draw_work = self.layout.draw_work + (self.mixture.work if self.mixture else 0)
         self._column = np.maximum(np.cumsum(chain.demand > 0) - 1, 0)
         # A pool for each service group, and a last one of all demand.
         weights = [*(group.weight for group in chain.groups), chain.demand / chain.demand.sum()]
@@ -67,7 +72,15 @@ class Simulator:
     def work(self, plans: int = 1, stock_share: float = 1.0) -> float:
         """Rough seconds of one core for a replication."""
         layout = self.layout
-        return 1e-9 * (layout.draw_work + (1 + stock_share) * (layout.sweep_work + plans * layout.plan_work))
+        return 1e-9 * (self._draw_work + (1 + stock_share) * (layout.sweep_work + plans * layout.plan_work))
+
+    def noise(self, target: np.ndarray) -> np.ndarray:
+        """Roughly, the variance that one replication has about a fill rate near each target."""
+        plain = target * (1 - target)
+        if not self.mixture:
+            return plain
+        tilted = self.mixture.noise(self.chain.demand > 0) * (1 - target) ** 2
+        return np.where(target > RARE.target, np.minimum(tilted, plain / RARE.usual), plain / RARE.usual)
 
     def delays(
         self, plans: np.ndarray, count: int, key: Key, clock: Clock, wanted: np.ndarray | None = None
@@ -133,11 +146,13 @@ class Simulator:
         tallies = Tallies(*sums, *map(np.concatenate, zip(*rows, strict=True)))
         done = sizes[: len(rows)]
         stock_count = sum(math.ceil(stock_share * size) for size in done)
+        if self.mixture:
+            normalise(tallies, sum(done), stock_count, self.mixture.noise(request.wanted))
         # No demand reaches these stages, so what they hold just stays.
         idle = self.chain.rate == 0
         tallies.stock[kernel.ON_HAND, idle] = request.levels[idle] * stock_count
         tallies.stock[kernel.HOLDING] += self.chain.holding[:, None] * tallies.stock[kernel.ON_HAND]
-        return Sample(tallies, sum(done), stock_count)
+        return Sample(tallies, sum(done), stock_count, request.levels.T)
 
     def _in_order(self, job: Callable[[int], Tallies], blocks: int, clock: Clock) -> Iterator[Tallies]:
         pending: deque[Future[Tallies]] = deque()
@@ -159,29 +174,33 @@ class Simulator:
         customers, slopes, tree = len(layout.records.demand_roots), mode == "slopes", layout.largest_tree
         work = Work(*np.empty((3, tree)), *np.empty((2, tree, plans)), *np.empty((3, tree)))
         counts = np.empty((layout.streams["row"].max() + 1, len(layout.records.edges)))
-        times = np.empty((len(layout.times), size))
+        leaps, times = np.empty((*counts.shape, 2)), np.empty((len(layout.times), size))
+        untabled = np.flatnonzero(layout.records.gammas["row"] < 0)
         while True:
             rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
-            for i in np.flatnonzero(layout.records.gammas["row"] < 0):
+            for i in np.setdiff1d(untabled, self.mixture.tilted) if self.mixture else untabled:
                 layout.times[i].sample(rng, times[i])
+            surges = self.mixture.draw(rng, times, request.wanted) if self.mixture else rare.NO_SURGES
             room = self._capacity
             age, total, batch = np.empty((3, room))
             buckets, guide = np.empty(4 * room + 1, np.int32), np.empty(room, np.int32)
             streams, drawn = layout.streams.copy(), np.empty(len(times))
-            past = Past(streams, drawn, age, total, batch, counts, np.empty(stages), buckets, guide)
+            past = Past(streams, drawn, age, total, batch, counts, np.empty(stages), buckets, guide, leaps)
             out = Tallies(
+                weights=np.zeros((2, 2)),
                 stock=np.zeros((7, stages, plans)),
-                cost=np.zeros((3, plans)),
-                delay=np.zeros((3, customers * (mode == "delay"), plans)),
+                cost=np.zeros((4, plans)),
+                delay=np.zeros((5, customers * (mode == "delay"), plans)),
                 delay_bins=np.zeros((customers * (mode == "delay"), len(kernel.DELAY_EDGES))),
-                pooled=np.zeros((3, 2, self.pools.shape[1] * (mode == "delay"))),
+                pooled=np.zeros((4, 2, self.pools.shape[1] * (mode == "delay"))),
                 bins=np.zeros((3, customers * (mode == "bins"), plans, len(kernel.OFFSETS) + 1)),
                 gradient=np.zeros(stages * slopes),
                 need=np.zeros((size * slopes, customers)),
+                need_weight=np.zeros((size * slopes, customers)),
                 path_stage=np.zeros((size * slopes, layout.path_slots), np.int32),
                 path_slope=np.zeros((size * slopes, layout.path_slots)),
             )
-            if kernel.replicate(layout.records, past, work, request, out, times, rng):
+            if kernel.replicate(layout.records, past, work, request, out, times, surges, rng):
                 return out
             # A time far in its tail. The same numbers are drawn again, so the result does not depend on this.
             self._capacity = max(self._capacity, TUNING.room_growth * room)

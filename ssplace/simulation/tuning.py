@@ -51,4 +51,30 @@ class Looks:
     most_seconds: float = 600  # after which a stage stays undecided, so that a huge network ends
 
 
-TUNING, LOOKS = Tuning(), Looks()
+@dataclass(frozen=True)
+class Rare:
+    """Importance sampling. `rare.py` explains the words."""
+
+    target: float = 0.999  # above this, a plain sample needs many millions of replications for a verdict
+    ratio: float = 500  # of backorder to holding cost; above it, a first look holds under 100 shortages
+    rarest: float = 1e-12  # a chance of shortage to aim at, also where stock costs nothing
+    usual: float = 0.3  # the share of replications drawn as usual; no weight exceeds its inverse
+    # As shares of the rarest shortage's normal score. Neighbours overlap, so any level between is covered.
+    strengths: tuple[float, ...] = (0, 0.3, 0.55, 0.8, 1.05)
+    cuts: tuple[float, ...] = (0, 0.2, 0.5)  # how far near legs go into a shared supplier's lead time
+    most_apart: int = 20  # customers in a far leg that are weighed one by one, as regular demand must be
+    most_tilt: float = 10  # the log of the largest tabled boost
+    routes: tuple[int, int] = 2, 12  # the fewest and the most for one customer, spread by their length
+    routes_in_all: int = 100  # since every replication is weighed under every scenario
+    most_visits: int = 2000  # among which a customer's routes are chosen
+    batch_margin: float = 3  # the followed unit's batch is stretched to e^-3 of the rarest chance
+    finer: int = 5  # times narrower cells, since a far tail magnifies the variance that they lose
+    most_edges: int = 20  # added where lead times end; each is one more cell to draw
+    tail: int = 30  # in place of `Tuning.tail`, since long times are drawn often
+    long_share: float = 0.1  # of a time's rarest length: about its mean in the mixture, if its tail is heavy
+    # A replication's variance over the squared chance of shortage, for each scenario and in any case.
+    noise: tuple[float, float] = 25, 25
+    work_ns: tuple[int, int, int, int] = 200, 50, 40, 150  # a leg's member, a time, a direction, the rest
+
+
+TUNING, LOOKS, RARE = Tuning(), Looks(), Rare()

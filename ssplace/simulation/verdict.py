@@ -36,7 +36,7 @@ class Rates:
 
     @property
     def fill_rate(self) -> np.ndarray:
-        return np.minimum(self.on_time / self.count, 1)
+        return np.clip(self.on_time / self.count, 0, 1)
 
     @property
     def halfwidth(self) -> np.ndarray:
@@ -44,10 +44,11 @@ class Rates:
         return np.maximum(self.fill_rate - low, high - self.fill_rate)
 
     def limits(self, z: float) -> tuple[np.ndarray, np.ndarray]:
-        """A mean over several stages varies less than one stage does, and counts as so many more trials."""
+        """A mean over several stages, or a weighted one, varies less, and counts as so many more trials."""
         share = self.fill_rate
         variance, most = self.squares / self.count - share * share, share * (1 - share)
-        seen = (variance > 1e-12) & (most > 1e-12)
+        # Below 1e-12 a variance is rounding error, which only a tiny chance of shortage explains.
+        seen = ((variance > 1e-12) | (most < 1e-6)) & (most > 1e-12)
         return wilson(share, self.count * np.where(seen, most / np.maximum(variance, 1e-12), 1), z)
 
     def decided(self, target: np.ndarray, z_pass: float, z_fail: float) -> "Rates":
@@ -105,9 +106,12 @@ def _targets(chain: Chain) -> np.ndarray:
 
 
 def _rates(sample: Sample, target: np.ndarray) -> Rates:
-    on_time, (sums, squares, _) = sample.tallies.delay[0, :, 0], sample.tallies.pooled[:, 0]
+    (on_time, *_, own_squares), (sums, squares, *_) = (
+        sample.tallies.delay[..., 0],
+        sample.tallies.pooled[:, 0],
+    )
     count = np.full(len(target), sample.count)
-    return Rates(count, np.append(on_time, sums), np.append(on_time, squares), target == 0, target < 0)
+    return Rates(count, np.append(on_time, sums), np.append(own_squares, squares), target == 0, target < 0)
 
 
 def _z_fail(target: np.ndarray, looks: int) -> float:
@@ -136,7 +140,7 @@ def verify(
     chain, target, work = simulator.chain, _targets(simulator.chain), simulator.work()
     floor = np.clip(LOOKS.cheap_seconds / work, *LOOKS.first_floor)
     fewest = int(np.clip(LOOKS.first_seconds / work, floor, first))
-    needed = LOOKS.last_errors**2 * (target * (1 - target) / tolerance(target) ** 2).max()
+    needed = LOOKS.last_errors**2 * (simulator.noise(target) / tolerance(target) ** 2).max()
     affordable = min(LOOKS.last_seconds / work, LOOKS.last_most)
     last = most or min(max(needed, affordable), LOOKS.most_seconds / work)
     looks = np.geomspace(fewest, max(last, 2 * fewest), LOOKS.count)
@@ -176,7 +180,7 @@ def backorders_of(simulator: Simulator, sample: Sample) -> tuple[float, float]:
 
 def cost_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Each plan's mean cost, and the half-width of its 95% interval."""
-    count, (total, squares, _) = sample.stock_count, sample.tallies.cost
+    count, (total, squares, *_) = sample.stock_count, sample.tallies.cost
     variance = np.maximum(squares / count - (total / count) ** 2, 0) / max(count - 1, 1)
     holding, owed = sample.mean(kernel.HOLDING), sample.mean(kernel.OWN_BACKORDERS)
     cost = holding.sum(axis=1) + owed @ simulator.chain.backorder
