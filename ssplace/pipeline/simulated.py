@@ -11,16 +11,13 @@ from ssplace.pipeline.describe import plan_result
 from ssplace.result import DelayDistribution, OtherPlan, Result, Simulation
 from ssplace.simulation import kernel, verdict
 from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.waits import waits_of
 
 
 def performance_of(simulator: Simulator, levels: np.ndarray, measured: verdict.Measurement) -> Performance:
     chain, sample, ends = simulator.chain, measured.first, simulator.chain.customers
-    (mean, *_), (variance, *_) = verdict.delays_of(simulator, sample)
-    fill, (_, first, second) = np.full(len(chain), np.nan), sample.tallies.delay[..., 0] / sample.count
+    (mean, variance, _), fill = waits_of(simulator, sample), np.full(len(chain), np.nan)
     fill[ends] = measured.stages.fill_rate
-    seen = np.full(len(chain), np.nan)
-    seen[ends] = np.maximum(second - first * first, 0)
-    variance = np.where(np.isfinite(chain.max_delay_variance), variance, seen)
     return Performance(
         levels, sample.mean(kernel.ON_HAND)[0], sample.mean(kernel.HOLDING)[0], mean, variance, fill
     )
@@ -29,14 +26,16 @@ def performance_of(simulator: Simulator, levels: np.ndarray, measured: verdict.M
 def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict.Measurement) -> Result:
     chain, sample, ends = simulator.chain, measured.first, simulator.chain.customers
     found, delays = performance_of(simulator, levels, measured), []
-    for bins, longest in zip(
-        sample.tallies.delay_bins, simulator.layout.records.demand_roots["longest"], strict=True
-    ):
+    scales, bounds = (
+        simulator.layout.records.demand_roots["longest"],
+        waits_of(simulator, sample).longest[ends],
+    )
+    for bins, scale, longest in zip(sample.tallies.delay_bins, scales, bounds, strict=True):
         # Only the bins that hold nearly all the delays.
         counted = np.cumsum(bins)
         shown = (counted > 0.01 * counted[-1]) & (counted - bins < 0.999 * counted[-1])
-        times, shares = np.append(0, longest * kernel.DELAY_EDGES[shown]), np.append(0, counted[shown])
-        shares = (shares + sample.count - counted[-1]) / sample.count
+        times = np.append(0, np.minimum(scale * kernel.DELAY_EDGES[shown], longest))
+        shares = (np.append(0, counted[shown]) + sample.count - counted[-1]) / sample.count
         delays.append(DelayDistribution([float(f"{t:.4g}") for t in times], np.round(shares, 5).tolist()))
     words = np.select([measured.rates.passed, measured.rates.failed], ["met", "missed"], "undecided")
     words, group_words = words[: len(ends)], words[len(ends) : -1].tolist()
