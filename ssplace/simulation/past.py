@@ -296,6 +296,10 @@ def _poisson(mean: float, rng: Rng) -> float:
 @inner
 def _draw_counts(edges: np.ndarray, stream: Stream, counts: np.ndarray, leaps: np.ndarray, rng: Rng) -> None:
     rate, dispersion = stream.rate, stream.dispersion
+    if dispersion == 1 and not stream.far:  # the commonest case, in a loop that does the least it can
+        for cell in range(len(counts) - 1):
+            counts[cell + 1] = counts[cell] + _poisson(rate * (edges[cell + 1] - edges[cell]), rng)
+        return
     if dispersion >= 1:
         for cell in range(len(counts) - 1):
             mean = rate * (edges[cell + 1] - edges[cell])

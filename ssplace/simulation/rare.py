@@ -106,8 +106,8 @@ class Mixture:
             for slot in self.tilted:
                 self.times[slot].sample(rng, times[slot])
             return NO_SURGES
-        chances = sparse.diags_array(self.shares[live] / self.shares[live].sum()) @ self.choices[live]
-        chances = sparse.coo_array(chances * (1 - RARE.usual))
+        shares = (1 - RARE.usual) * self.shares[live] / self.shares[live].sum()
+        chances = sparse.coo_array(self.choices[live].multiply(shares[:, None]))
         pick = np.asarray(np.searchsorted(np.cumsum(chances.data), rng.random(size)))
         scenario = np.append(chances.row, -1).astype(np.int64)[pick]
         strength = self.strengths[rng.integers(len(self.strengths), size=(size, 3))]
@@ -131,9 +131,8 @@ class Mixture:
 
     def _ends(self, times: np.ndarray, live: np.ndarray) -> np.ndarray:
         """Where the legs end, by replication and scenario. A shade early, so that none passes the reach."""
-        ends = np.maximum(self.lengths @ times * (1 - 1e-9) - self.due[:, None], 0).T.reshape(
-            times.shape[1], -1, 2
-        )
+        ends = np.maximum(self.lengths @ times * (1 - 1e-9) - self.due[:, None], 0)
+        ends = ends.T.reshape(times.shape[1], -1, 2)
         # A supplier's cells can be read only at their edges, though its customers' orders be single.
         if self.in_cells.any():
             edge = np.searchsorted(self.edges[:-1], ends[:, self.in_cells])
