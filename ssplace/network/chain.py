@@ -20,7 +20,7 @@ class Arc(NamedTuple):
     supplier: int
     customer: int
     time: Time
-    quantity: int
+    quantity: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +79,8 @@ class Chain:
     rate: np.ndarray  # outside demand and customers' orders together
     variance: np.ndarray  # of that total, in one time unit
     pack: np.ndarray  # every order is a multiple of this
+    lot: np.ndarray  # the stage orders in whole lots of this many units
+    review: np.ndarray  # and only at multiples of this time; 0 is continuous
     target: np.ndarray  # 0 where there is none
     service_time: np.ndarray
     max_mean_delay: np.ndarray
@@ -262,6 +264,8 @@ def compile_network(network: Network) -> Chain:
         rate=rate,
         variance=variance,
         pack=pack,
+        lot=column("order_quantity", 1),
+        review=column("review_period", 0),
         target=column("service_level", 0) * served,
         service_time=column("service_time", 0),
         max_mean_delay=column("max_mean_delay", np.inf),
@@ -334,7 +338,8 @@ def _order_streams(
     usage: dict[int, dict[int, float]] = {}
     for k in reversed(range(len(demand))):
         if not demand[k]:
-            pack[k] = math.gcd(*(arc.quantity * int(pack[arc.customer]) for arc in outbound[k])) or 1
+            sizes = [float(arc.quantity * pack[arc.customer]) for arc in outbound[k]]
+            pack[k] = (math.gcd(*map(int, sizes)) if all(map(float.is_integer, sizes)) else 1) or 1
         if not loops:
             variance[k] += sum(arc.quantity**2 * variance[arc.customer] for arc in outbound[k])
             continue

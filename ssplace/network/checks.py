@@ -31,6 +31,12 @@ def _names(value: object) -> tuple[str, ...]:
     return tuple(numbers.name(item) for item in value)
 
 
+def _quantity(value: object) -> float:
+    if not (number := numbers.amount(value)):
+        raise ValueError("must be above 0")
+    return numbers.tidy(number)
+
+
 def _format(value: object) -> int:
     if numbers.whole(value, 1) > FORMAT:
         raise ValueError(f"is {value}, but this release reads format {FORMAT}; upgrade ssplace")
@@ -46,12 +52,13 @@ KEYS: dict[str, dict[str, Callable[[Any], Any]]] = {
     },
     "stages": {field.name: numbers.amount for field in fields(Stage)}
     | {"name": numbers.name, "processing_time": parse_time, "supply_time": parse_time}
-    | {"service_level": numbers.share, "min_stock": numbers.whole, "max_stock": numbers.whole},
+    | {"service_level": numbers.share, "min_stock": numbers.whole, "max_stock": numbers.whole}
+    | {"order_quantity": lambda value: numbers.whole(value, 1)},
     "links": {
         "from": numbers.name,
         "to": numbers.name,
         "transit_time": parse_time,
-        "quantity": lambda value: numbers.whole(value, 1),
+        "quantity": _quantity,
     },
     "limits": {"name": numbers.name, "measure": _measure, "max": numbers.amount, "stages": _names},
     "service_groups": {"name": numbers.name, "service_level": numbers.share, "stages": _names},

@@ -36,6 +36,8 @@ class Stage:
     max_delay_variance: float | None = None
     min_stock: int = 0
     max_stock: int | None = None
+    order_quantity: int = 1
+    review_period: float = 0
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Link:
     target: str
     _: KW_ONLY
     transit_time: TimeSpec = 0
-    quantity: int = 1
+    quantity: float = 1
 
 
 @dataclass(frozen=True)
