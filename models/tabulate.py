@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.delays.clark import Moments, later_of
+from ssplace.delays.lots import stage_model
 from ssplace.delays.stage import SLACK, StageModel
 from ssplace.models.grid import Grid, representatives, spread_levels
 from ssplace.models.tables import InfeasibleStageError, Prices, Table, Tables
@@ -93,7 +94,7 @@ class _Builder:
     def _stock(self, k: int, kit: Flow) -> None:
         """H_k and f_k for each state of the kit and each level. Rows that break a constraint are left out."""
         chain = self.chain
-        model, lead = StageModel(chain, k, self.grid.paper), kit.time.plus(chain.processing[k])
+        model, lead = stage_model(chain, k, self.grid.paper), kit.time.plus(chain.processing[k])
         state, level, fine = self._levels(model, lead, kit)
         delay, on_hand = model.respond(lead.take(state), level)
         if not (allowed := model.within_caps(delay)).all():

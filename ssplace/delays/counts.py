@@ -36,6 +36,65 @@ def exceedance(mean: np.ndarray, variance: np.ndarray, level: np.ndarray) -> np.
     return _tail(mean, variance, level + 0.5 * (mean > CONTINUOUS), with_excess=False)[0]
 
 
+def shortfall_with_lot(mean: np.ndarray, variance: np.ndarray, level: np.ndarray, lot: int) -> Shortfall:
+    """The same for D + U, with U uniform on 0 to `lot` - 1. The level need not be whole."""
+    mean, variance, level = np.broadcast_arrays(mean, variance, level)
+    whole = np.floor(level + 1e-9)
+    low, part = _averaged(mean, variance, whole, lot), level - whole
+    if part.max(initial=0) < 1e-9:
+        return low
+    high = _averaged(mean, variance, whole + 1, lot)
+    # Each of the outcomes above the lower level is short by `part` less.
+    above = np.clip(low.mean - high.mean, 0, 1)
+    spread = low.variance + part * (high.variance - low.variance) - part * (1 - part) * above * (1 - above)
+    on_hand = low.on_hand + part * (high.on_hand - low.on_hand)
+    return Shortfall(low.mean + part * (high.mean - low.mean), np.maximum(spread, 0), on_hand)
+
+
+def exceedance_with_lot(mean: np.ndarray, variance: np.ndarray, level: np.ndarray, lot: int) -> np.ndarray:
+    """P(D + U > level)."""
+    mean, variance, level = np.broadcast_arrays(mean, variance, level)
+    low, high = _at_two_levels(mean, variance, level + 1 - lot, level + 1)
+    # Whichever of the two is the smaller keeps its digits.
+    above = np.where(level > mean, low.mean - high.mean, lot + low.on_hand - high.on_hand)
+    return np.clip(above / lot, 0, 1)
+
+
+def _at_two_levels(
+    mean: np.ndarray, variance: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> tuple[Shortfall, Shortfall]:
+    both = np.array(shortfall(np.stack([mean, mean]), np.stack([variance, variance]), np.stack([low, high])))
+    return Shortfall(*both[:, 0]), Shortfall(*both[:, 1])
+
+
+def _averaged(mean: np.ndarray, variance: np.ndarray, level: np.ndarray, lot: int) -> Shortfall:
+    """The sum of E C(B, j) over a run of levels is the difference of E C(B, j + 1) between its ends."""
+    if lot == 1:
+        return shortfall(mean, variance, level)
+    sd = np.sqrt(variance)
+    # Those differences lose their digits far below the mean, where a unit less is just a unit more short.
+    near = np.maximum(level, np.floor(mean - 9 * sd) - 1)
+    ends = near - lot, near
+    odds = np.maximum(variance / np.maximum(mean, 1e-300) - 1, 0)
+    pairs, triples = [], []
+    for at, short in zip(ends, _at_two_levels(mean, variance, *ends), strict=True):
+        square = short.variance + short.mean**2
+        pairs.append((square - short.mean) / 2)
+        # From the negative binomial's E (D - mean) f(D) = E (mean + odds D) (f(D + 1) - f(D)).
+        moved = (variance + odds * (at - mean)) * short.mean + odds * square
+        triples.append((moved - (2 + at - mean) * pairs[-1]) / 3)
+    backorders = np.maximum(pairs[0] - pairs[1], 0) / lot
+    spread = 2 * (triples[0] - triples[1]) / lot + backorders - backorders**2
+    on_hand = backorders + near - mean - (lot - 1) / 2
+    found = np.maximum([backorders + near - level, spread, on_hand * (near == level)], 0)
+    # They also do where the lot is tiny beside the spread, and then its shape does not matter.
+    if (tiny := lot < sd / 30).any():
+        found[:, tiny] = shortfall(
+            mean[tiny] + (lot - 1) / 2, variance[tiny] + (lot**2 - 1) / 12, level[tiny]
+        )
+    return Shortfall(*found)
+
+
 def _shifted(mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """D as a Poisson of mean `core`, plus a whole `shift`, plus one more unit with chance `extra`."""
     core = np.minimum(mean, variance)

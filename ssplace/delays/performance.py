@@ -19,9 +19,13 @@ class Performance:
     delay_variance: np.ndarray
     # NaN at stages with no outside demand.
     fill_rate: np.ndarray
+    # Units ordered and not yet in stock. Demand that waits for a lot or a review is not ordered yet.
+    on_order: np.ndarray | None = None
+    # The fill rate with a service time of 0.
+    off_the_shelf: np.ndarray | None = None
 
     def cost(self, chain: Chain) -> np.ndarray:
         return self.holding.sum(axis=-1) + self.mean_delay @ (chain.backorder * chain.demand)
 
     def __getitem__(self, plan: int) -> "Performance":
-        return Performance(*(values[plan] for values in vars(self).values()))
+        return Performance(**{key: values[plan] for key, values in vars(self).items() if values is not None})

@@ -61,6 +61,26 @@ def fill_rate(
     return np.clip(1 - late, 0, 1)
 
 
+def around(lead: Moments, service_time: float) -> tuple[np.ndarray, Moments, Moments]:
+    """For a gamma L: P(L > tau), then L - tau given that it is, and tau - L given that it is not."""
+    mean, variance = lead
+    allowed, zero = service_time * ON_TIME, np.zeros(mean.shape)
+    late, edge, scale = (mean > allowed).astype(float), zero.copy(), variance / np.maximum(mean, 1e-100)
+    if not allowed:
+        return late, lead, Moments(zero, zero)
+    random = (variance > 1e-14 * mean * mean) & (mean > 1e-100)
+    shape, point = mean[random] / scale[random], allowed / scale[random]
+    late[random] = special.gammaincc(shape, point)
+    edge[random] = allowed * counts.gamma_density(shape, point)
+
+    def given(chance: np.ndarray, sign: int) -> Moments:
+        hazard = sign * edge / np.maximum(chance, 1e-12)
+        spread = variance + hazard * (scale - (mean - allowed) - hazard)
+        return Moments(np.maximum(sign * (mean - allowed + hazard), 0), np.maximum(spread, 0))
+
+    return late, given(late, 1), given(1 - late, -1)
+
+
 def _outlasts(
     shape: np.ndarray, scale: np.ndarray, allowed: float, cover_shape: np.ndarray, cover_scale: float
 ) -> np.ndarray:

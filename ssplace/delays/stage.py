@@ -43,6 +43,11 @@ class StageModel:
     def dispersion(self) -> float:
         return self.chain.variance[self.stage] / self.pack**2 / self.rate if self.rate else 1.0
 
+    @property
+    def batch(self) -> float:
+        """The packs that come together with any one of them."""
+        return max(self.dispersion - 1, 0)
+
     def demand(self, lead: Moments) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of lead-time demand, in packs."""
         mean = self.rate * lead.mean
@@ -65,9 +70,11 @@ class StageModel:
         delay = Moments(np.where(stocked, mean, lead.mean), np.where(stocked, variance, lead.variance))
         return Response(delay, short.on_hand * stocked * self.pack + level - packs * self.pack)
 
-    def fill_rate(self, lead: Moments, level: np.ndarray) -> np.ndarray:
+    def fill_rate(self, lead: Moments, level: np.ndarray, within: float | None = None) -> np.ndarray:
+        """The share of units delivered `within` a time: by default, the stage's service time."""
         formula = service.normal_fill_rate if self.paper else service.fill_rate
-        return formula(lead, level, self.rate, self.dispersion, self.chain.service_time[self.stage])
+        allowed = self.chain.service_time[self.stage] if within is None else within
+        return formula(lead, level // self.pack, self.rate, self.dispersion, allowed)
 
     def within_caps(self, delay: Moments) -> np.ndarray:
         """E(X) <= Q and V(X) <= sigma^2."""
@@ -90,6 +97,14 @@ class StageModel:
         """The level with the least holding and backorder cost at this stage."""
         holding, backorder = self.chain.holding[self.stage], self.chain.backorder[self.stage]
         critical = np.clip(backorder / (holding + backorder), 1e-9, 1 - 1e-9)
+        if 0 < holding < 1e-6 * backorder:
+            # So far out in the tail, a unit's effect shows in the backorders and is lost in the stock.
+            worth = holding / (holding + backorder) / self.chain.rate[self.stage]
+
+            def saves_little(at: Moments, level: np.ndarray) -> np.ndarray:
+                return self.respond(at, level).delay.mean - self.respond(at, level + 1).delay.mean <= worth
+
+            return self.lowest(lead, saves_little, critical)
 
         def dear_enough(at: Moments, level: np.ndarray) -> np.ndarray:
             return self.respond(at, level + 1).on_hand - self.respond(at, level).on_hand >= critical - SLACK

@@ -1,10 +1,12 @@
 """The two-moment evaluation of whole plans (sections 4.2 and 5), with no grid."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ssplace.delays.clark import Moments, later_of
+from ssplace.delays.lots import stage_model
 from ssplace.delays.performance import Performance
 from ssplace.delays.stage import SLACK, StageModel
 from ssplace.network.chain import Chain
@@ -15,7 +17,16 @@ Rule = Callable[[StageModel, Moments], np.ndarray]
 
 def evaluate(chain: Chain, plans: np.ndarray, paper: bool = False) -> Performance:
     """The performance of each row of `plans`."""
-    return follow(chain, len(plans), lambda model, _: plans[:, model.stage], paper)
+    shelf = np.full(plans.shape, np.nan)
+
+    def given(model: StageModel, lead: Moments) -> np.ndarray:
+        k = model.stage
+        if chain.demand[k] and chain.service_time[k]:
+            shelf[:, k] = model.fill_rate(lead, plans[:, k], within=0.0)
+        return plans[:, k]
+
+    found = follow(chain, len(plans), given, paper)
+    return replace(found, off_the_shelf=np.where(chain.service_time > 0, shelf, found.fill_rate))
 
 
 def settle(chain: Chain, plans: np.ndarray, paper: bool = False) -> Performance:
@@ -50,8 +61,8 @@ def settled(model: StageModel, lead: Moments, wish: np.ndarray, fitted: bool) ->
 
 
 def follow(chain: Chain, plans: int, rule: Rule, paper: bool = False) -> Performance:
-    """Walk downstream, with `rule` choosing the levels on the way."""
-    levels, on_hand, holding, mean, variance = np.zeros((5, len(chain), plans))
+    """Walk downstream, with `rule` choosing the levels on the way. Leaves out `off_the_shelf`."""
+    levels, on_hand, holding, mean, variance, on_order = np.zeros((6, len(chain), plans))
     fill = np.full((len(chain), plans), np.nan)
     for k, arcs in enumerate(chain.inbound):
         arrivals = [Moments(mean[arc.supplier], variance[arc.supplier]).plus(arc.time) for arc in arcs]
@@ -63,13 +74,13 @@ def follow(chain: Chain, plans: int, rule: Rule, paper: bool = False) -> Perform
             holding[k] += (
                 chain.holding[arc.supplier] * arc.quantity * chain.rate[k] * (kit.mean - arrival.mean)
             )
-        model, lead = StageModel(chain, k, paper), kit.plus(chain.processing[k])
-        levels[k] = rule(model, lead)
+        model, lead = stage_model(chain, k, paper), kit.plus(chain.processing[k])
+        levels[k], on_order[k] = rule(model, lead), chain.rate[k] * lead.mean
         (mean[k], variance[k]), on_hand[k] = model.respond(lead, levels[k])
         holding[k] += chain.holding[k] * on_hand[k]
         if chain.demand[k]:
             fill[k] = model.fill_rate(lead, levels[k])
-    return Performance(levels.T, on_hand.T, holding.T, mean.T, variance.T, fill.T)
+    return Performance(levels.T, on_hand.T, holding.T, mean.T, variance.T, fill.T, on_order.T)
 
 
 def meets_constraints(chain: Chain, found: Performance) -> np.ndarray:

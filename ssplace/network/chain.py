@@ -1,6 +1,5 @@
 """The network as the algorithms see it: numbered stages, suppliers first, with derived rates and costs."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from ssplace.network.checks import listing
 from ssplace.network.model import Network
 from ssplace.network.ordering import canonical_order, rounded
 from ssplace.network.rules import DELAY, FILL, HOLDING, LEVEL, STOCKED, Rules, quantities
+from ssplace.network.streams import Stream, order_streams
 from ssplace.network.times import Time, parse_time
 
 
@@ -77,10 +77,11 @@ class Chain:
     demand: np.ndarray  # the rate of outside demand
     demand_variance: np.ndarray
     rate: np.ndarray  # outside demand and customers' orders together
-    variance: np.ndarray  # of that total, in one time unit
-    pack: np.ndarray  # every order is a multiple of this
+    variance: np.ndarray  # of that total per unit of time, over a time long beside any lot or review
+    pack: np.ndarray  # levels are of use only in multiples of this
     lot: np.ndarray  # the stage orders in whole lots of this many units
     review: np.ndarray  # and only at multiples of this time; 0 is continuous
+    streams: tuple[Stream | None, ...]  # None where no lot, review or fraction shapes the stage's orders
     target: np.ndarray  # 0 where there is none
     service_time: np.ndarray
     max_mean_delay: np.ndarray
@@ -158,6 +159,7 @@ class Chain:
                 holding[arc.customer] += self.holding[arc.supplier] * ceiling[arc.supplier]
         delay = zeros + sum(t.mean + t.sd for t in (*self.processing, *self.supply))
         delay += sum(arc.time.mean + arc.time.sd for arcs in self.inbound for arc in arcs)
+        delay += _held_back(self.rate, self.lot, self.review, self.outbound).sum()
         high = quantities(np.minimum(self.max_stock, ceiling), holding, 2 * delay + 1, zeros + 1)
         return quantities(self.min_stock, zeros, zeros, zeros), high
 
@@ -241,10 +243,15 @@ def compile_network(network: Network) -> Chain:
     supply = tuple(parse_time(stage.supply_time) for stage in stages)
     inbound, outbound, lead = _neighbours(arcs, processing, supply)
     loop_links = _loop_links(len(names), arcs)
+    lot, review = column("order_quantity", 1), column("review_period", 0)
     with np.errstate(over="ignore", invalid="ignore"):
-        variance, pack = _order_streams(demand, demand_variance, outbound, bool(loop_links))
+        variance = _variances(demand, demand_variance, outbound, bool(loop_links))
         volume = rate * lead + variance / np.where(rate > 0, rate, 1)
+        if (held := _held_back(rate, lot, review, outbound)).any():
+            volume += _lumps(held, rate, inbound)
         _check_volume(names, volume)
+    customers = [[(arc.customer, arc.quantity) for arc in arcs] for arcs in outbound]
+    pack, streams = order_streams(customers, demand, rate, variance, lot, review)
     served = demand > 0
     most = column("max_stock", np.inf)
     # Far above any level of use, yet small enough to serve as a big-M.
@@ -264,8 +271,9 @@ def compile_network(network: Network) -> Chain:
         rate=rate,
         variance=variance,
         pack=pack,
-        lot=column("order_quantity", 1),
-        review=column("review_period", 0),
+        lot=lot,
+        review=review,
+        streams=streams,
         target=column("service_level", 0) * served,
         service_time=column("service_time", 0),
         max_mean_delay=column("max_mean_delay", np.inf),
@@ -330,16 +338,32 @@ def _loop_links(size: int, arcs: list[Arc]) -> tuple[Arc, ...]:
     return tuple(closing)
 
 
-def _order_streams(
+def _held_back(
+    rate: np.ndarray, lot: np.ndarray, review: np.ndarray, outbound: tuple[tuple[Arc, ...], ...]
+) -> np.ndarray:
+    """About the longest that demand waits at each stage before it is ordered."""
+    fractional = np.array([any(arc.quantity % 1 for arc in arcs) for arcs in outbound])
+    return np.where(rate > 0, review + (lot - 1 + fractional) / np.where(rate > 0, rate, 1), 0)
+
+
+def _lumps(held: np.ndarray, rate: np.ndarray, inbound: tuple[tuple[Arc, ...], ...]) -> np.ndarray:
+    """The most units that a stage may have to cover because of lots and reviews, upstream or downstream."""
+    wait, units = held.copy(), rate * held
+    for k, arcs in enumerate(inbound):
+        wait[k] += max((wait[arc.supplier] for arc in arcs), default=0)
+    for k in reversed(range(len(held))):
+        for arc in inbound[k]:
+            units[arc.supplier] += arc.quantity * units[k]
+    return units + rate * (wait - held)
+
+
+def _variances(
     demand: np.ndarray, demand_variance: np.ndarray, outbound: tuple[tuple[Arc, ...], ...], loops: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The variance of each stage's total demand, and the number that divides all its orders."""
-    variance, pack = demand_variance.copy(), np.ones(len(demand))
+) -> np.ndarray:
+    """The variance of each stage's total demand."""
+    variance = demand_variance.copy()
     usage: dict[int, dict[int, float]] = {}
     for k in reversed(range(len(demand))):
-        if not demand[k]:
-            sizes = [float(arc.quantity * pack[arc.customer]) for arc in outbound[k]]
-            pack[k] = (math.gcd(*map(int, sizes)) if all(map(float.is_integer, sizes)) else 1) or 1
         if not loops:
             variance[k] += sum(arc.quantity**2 * variance[arc.customer] for arc in outbound[k])
             continue
@@ -349,7 +373,7 @@ def _order_streams(
             for source, units in usage[arc.customer].items():
                 usage[k][source] = usage[k].get(source, 0) + arc.quantity * units
         variance[k] = sum(units * units * demand_variance[source] for source, units in usage[k].items())
-    return variance, pack
+    return variance
 
 
 def _caps(network: Network, index: dict[str, int], value: np.ndarray) -> tuple[Cap, ...]:

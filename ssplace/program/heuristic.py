@@ -20,7 +20,7 @@ def spread_of(chain: Chain, plan: np.ndarray) -> np.ndarray:
 
     def note(model: StageModel, lead: Moments) -> np.ndarray:
         # One batch may be all that is outstanding when a unit of it asks for stock.
-        variance = model.demand(lead)[1][0] + max(model.dispersion - 1, 0) ** 2 / 4
+        variance = model.demand(lead)[1][0] + model.batch**2 / 4
         spread[model.stage] = float(f"{max(np.sqrt(variance), 1) * model.pack:.6g}")
         return plan[model.stage, None]
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from ssplace.delays import two_moment
 from ssplace.delays.clark import Moments, later_of
-from ssplace.delays.service import fill_rate
 from ssplace.delays.stage import StageModel
 from ssplace.network.chain import Chain
 
@@ -35,6 +34,6 @@ def _on_its_own(model: StageModel, service_level: float) -> float:
         kit = later_of(kit, Moments.of(time)) if kit.mean[0] else Moments.of(time)
 
     def serves(lead: Moments, level: np.ndarray) -> np.ndarray:
-        return fill_rate(lead, level // model.pack, model.rate, model.dispersion, 0.0) >= service_level
+        return model.fill_rate(lead, level, within=0.0) >= service_level
 
     return float(model.lowest(kit.plus(chain.processing[k]), serves, max(service_level, 1e-6))[0])
