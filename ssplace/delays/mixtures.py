@@ -40,6 +40,11 @@ def demand_during(time: Time, rate: float) -> np.ndarray:
     return _continuous_overrun(time, rate, Slack(np.zeros(1), np.ones(1)))
 
 
+def demand_in(slack: Slack, rate: float) -> np.ndarray:
+    """The demand during what is left of a service time, jointly with any being left."""
+    return _poisson_mixture(rate * slack.left, slack.chance)
+
+
 def spend(slack: Slack, time: Time, rate: float, allowed: float) -> tuple[np.ndarray, Slack]:
     """Let `time` pass. Returns the demand after the slack runs out, jointly with that event, and the rest."""
     if time.values:

@@ -171,7 +171,8 @@ class Chain:
     def strain(self, mean_delay: np.ndarray, delay_variance: np.ndarray) -> np.ndarray:
         """Each stage's delay as a multiple of the tighter of its caps: 0 with no cap, above 1 past one."""
         by_mean = mean_delay / np.maximum(self.max_mean_delay, 1e-100)
-        return np.maximum(by_mean, delay_variance / np.maximum(self.max_delay_variance, 1e-100))
+        # The exact evaluation gives NaN for a variance that it does not know, and that has no cap.
+        return np.fmax(by_mean, delay_variance / np.maximum(self.max_delay_variance, 1e-100))
 
     def within_limits(self, levels: np.ndarray, holding: np.ndarray) -> bool:
         return all(cap.usage(levels, holding) <= cap.allowed for cap in self.caps)

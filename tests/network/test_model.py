@@ -23,7 +23,7 @@ def test_one_message_lists_every_fault_with_its_place():
         "links": [
             {"from": "A", "to": "B"},
             {"from": "B", "to": "A"},
-            {"from": "A", "to": "Bb", "quantity": 1.5},
+            {"from": "A", "to": "Bb", "quantity": 0},
         ],
         "limits": [{"measure": "weight", "max": 3}],
     }
@@ -36,7 +36,7 @@ def test_one_message_lists_every_fault_with_its_place():
         "stage 2 ('B'), holding_cost: must be finite, not inf",
         "stage 2 ('B'), service_level: must be below 1: no finite stock meets a target of 100%",
         "stage 3 ('A'), demand_rat: unknown key; did you mean 'demand_rate'?",
-        "link 3 ('A' -> 'Bb'), quantity: must be a whole number, not 1.5",
+        "link 3 ('A' -> 'Bb'), quantity: must be above 0",
         "limit 1, measure: must be one of investment, units, stocked_stages, holding_cost, not 'weight'",
         "stage 3 ('A'), name: duplicate name: stage 1 has it too",
         "stages: no demand: no stage has a demand_rate above 0",
