@@ -231,6 +231,8 @@ class Columns:
 
     def _number(self, cell: Any, name: str, mark: str | None) -> float:
         is_share = self.kinds[name] == "share" or name.endswith("_probabilities")
+        if name == "review_period" and isinstance(cell, str):
+            cell = units.as_interval(cell)
         written, label = cells.split_label(cell)
         own, heading = units.unit_in(label), self.matches[name].unit
         period = self._period(own, name)

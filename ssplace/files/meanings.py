@@ -8,6 +8,7 @@ from typing import Any
 from ssplace.files import cells
 from ssplace.files.draft import Draft
 from ssplace.files.vocabulary import LEAD_TIME, MEASURE_ALIASES, PRICE, UNIT_COST, terms
+from ssplace.network import numbers
 from ssplace.network.checks import listing
 from ssplace.network.numbers import folded
 
@@ -151,3 +152,31 @@ def place_unit_costs(draft: Draft) -> None:
             f"{draft.label('stages', 'unit_value')!r} is below the cost of the inputs at {listing(below)}, "
             "so it was taken as added_cost instead; if it is the whole value, name the column unit_value",
         )
+
+
+def place_lots(draft: Draft) -> None:
+    """Stages order in whole lots, so the least order that a sheet allows becomes the lot. 0 means no rule."""
+    changed: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for row in draft.rows["stages"]:
+        lot, used = 1, list[str]()
+        # Each is rounded up to a multiple of those before it.
+        for key in ("order_multiple", "order_quantity", "minimum_order"):
+            try:
+                units = numbers.whole(row.values.pop(key, None) or 1)
+            except ValueError as error:
+                draft.refuse(row, key, str(error))
+                continue
+            if units > 1:
+                lot, used = -(-units // lot) * lot, [*used, key]
+        row.values["order_quantity"] = lot
+        changed[tuple(used)].append(str(row.values.get("name")))
+    for keys, names in changed.items():
+        labels = [repr(draft.label("stages", key)) for key in reversed(keys)]
+        message = ", rounded up to a multiple of ".join(labels) + "," * (len(keys) > 1)
+        if "minimum_order" in keys:
+            cause = "; every order is then a whole number of such lots"
+            draft.note(
+                "stages", f"the minimum order {message} was taken as the lot at {listing(names)}{cause}"
+            )
+        elif "order_multiple" in keys:
+            draft.note("stages", f"{message} was taken as the lot at {listing(names)}")

@@ -87,7 +87,7 @@ def _read(
         document = stockpyl.read_instance(document, instance, path)
     elif instance is not None:
         raise InputError("is not a Stockpyl file, so it has no instance to choose")
-    elif isinstance(document, dict) and "base_stock" in document:
+    elif isinstance(document, dict) and document.keys() & {"base_stock", "reorder_point"}:
         raise InputError("is a plan or a result, not a network")
     if holding_rate is not None and isinstance(document, dict):
         document["holding_rate"] = holding_rate

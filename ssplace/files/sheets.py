@@ -53,6 +53,7 @@ def read_networks(
         convert_units(draft)
         meanings.place_lead_times(draft)
         meanings.place_unit_costs(draft)
+        meanings.place_lots(draft)
         return draft.network()
 
     return {name: build(name) for name in names} if names else {None: build(None)}

@@ -1,5 +1,6 @@
 """Networks that Stockpyl saved as JSON. Whatever ssplace does not model is refused by name."""
 
+import math
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any
@@ -18,7 +19,7 @@ _NOT_MODELLED = {
     "additional_holding_cost": "a holding cost above a capacity",
     "revenue": "revenue",
 }
-_POLICIES = {"rQ": "(r, Q) ", "sS": "(s, S) ", "FQ": "fixed-quantity "}
+_POLICIES = {"sS": "(s, S) ", "FQ": "fixed-quantity "}
 _NUMBERS = (
     *(
         "local_holding_cost",
@@ -161,9 +162,6 @@ class _Instance:
             self._refuse(node, "units_required", "is not modelled; give the link a quantity instead")
         if (node.get("disruption_process") or {}).get("random_process_type"):
             self._refuse(node, "disruption_process", "disruptions are not modelled")
-        if (policy := (node.get("_inventory_policy") or {}).get("type")) not in (None, "BS", "EBS"):
-            named = f"{_POLICIES.get(policy, '')}policy {policy!r}"
-            self._refuse(node, "inventory_policy", f"the {named} is not modelled, only base stock (BS, EBS)")
         if node.get("supply_type") and node["_predecessor_indices"]:
             cause = "an outside supplier beside other nodes is not modelled"
             self._refuse(node, "supply_type", cause)
@@ -174,7 +172,24 @@ class _Instance:
             stage["supply_time"] = _lead_time(node) + (node.get("external_inbound_cst") or 0)
         elif node.get("external_inbound_cst"):
             stage["supply_time"] = node["external_inbound_cst"]
-        return stage | self._demand(node, name)
+        return stage | self._lot(node, name) | self._demand(node, name)
+
+    def _lot(self, node: Node, name: str) -> dict[str, Any]:
+        """The Q of an (r, Q) policy. Its r, like a base-stock level, is a plan and no part of the network."""
+        policy = node.get("_inventory_policy") or {}
+        kind, lot = policy.get("type"), policy.get("order_quantity")
+        if kind in (None, "BS", "EBS"):
+            return {}
+        if kind != "rQ":
+            cause = f"the {_POLICIES.get(kind, '')}policy {kind!r} is not modelled, only BS, EBS and rQ"
+        elif not isinstance(lot, int | float) or not 0 < lot < math.inf:
+            cause = f"the (r, Q) policy needs an order_quantity above 0, not {lot!r}"
+        else:
+            if (whole := max(round(lot), 1)) != lot:
+                warn(self.source, f"the order_quantity of {lot:g} at {name!r} becomes {whole} whole units")
+            return {"order_quantity": whole}
+        self._refuse(node, "inventory_policy", cause)
+        return {}
 
     def _demand(self, node: Node, name: str) -> dict[str, Any]:
         source = node.get("demand_source") or {}

@@ -161,7 +161,7 @@ def _is_spare(title: str) -> bool:
 def _is_plan(grid: Grid | None) -> bool:
     """Whether it starts as the plans and results that we save do."""
     first = next(iter(grid.rows.values()), []) if grid else []
-    return [key_of(cell) for cell in first[:2]] == ["stage", "basestock"]
+    return [key_of(cell) for cell in first[:2]] in (["stage", "basestock"], ["stage", "reorderpoint"])
 
 
 def _table_in(grid: Grid, named: str | None = None) -> str | None:

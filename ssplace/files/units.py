@@ -103,6 +103,16 @@ def period_of(unit: Unit) -> str | None:
     return unit.period or " ".join(unit.rest).removesuffix("s") or None
 
 
+def as_interval(text: str) -> str:
+    """Words for how often something happens, such as "weekly" or "every 2 weeks", as a length of time."""
+    words = re.sub(r"^(every|once (a|per)) ", "", " ".join(text.casefold().split()))
+    if words in ("continuous", "continuously"):
+        return "0"
+    if is_unit(words):
+        return f"1 {words}"
+    return words if words[:1].isdigit() and not text.strip()[:1].isdigit() else text
+
+
 def is_unit(cell: object) -> bool:
     """Whether the cell holds a period or a percent sign, and nothing else."""
     if not isinstance(cell, str):

@@ -23,7 +23,7 @@ COSTS = ("holding_rate", "holding_cost", "backorder_cost")
 # The power of time in each column's unit. The variance of demand grows with the period, so its sd has a half.
 POWERS = {
     **{time + part: 1.0 for time in TIMES for part in ("", "_sd", "_low", "_high", "_values", "_samples")},
-    **{"service_time": 1.0, "max_mean_delay": 1.0, "max_delay_variance": 2.0},
+    **{"service_time": 1.0, "review_period": 1.0, "max_mean_delay": 1.0, "max_delay_variance": 2.0},
     **{"demand_rate": -1.0, "demand_sd": -0.5},
     **dict.fromkeys((*COSTS, "max"), -1.0),
 }
@@ -92,6 +92,13 @@ _SERVICE = (
     "service level target, target service, target sl, service, sl, servicegrad, "
     "lieferbereitschaft, taux de service"
 )
+LOT = (
+    "lot size, lot quantity, fixed lot size, batch size, batch quantity, reorder quantity, "
+    "re order quantity, order size, order lot, fixed order quantity, replenishment quantity, "
+    "losgröße, losgroesse, bestellmenge, taille de lot"
+)
+# Columns of a sheet that are no keys of a network, but go into its order_quantity.
+_LOT_RULES: dict[str, Kind] = {"order_multiple": "number", "minimum_order": "number"}
 _MEMBERS = "items, skus, parts, members, stage, applies to, scope"
 
 _ALIASES = {
@@ -110,6 +117,16 @@ _ALIASES = {
         "service_time": "customer lead time, quoted lead time, promised lead time, promised delivery time",
         "min_stock": "minimum stock, min inventory, minimum inventory",
         "max_stock": "maximum stock, max inventory, maximum inventory",
+        "order_quantity": LOT,
+        "order_multiple": "order multiples, multiple, lot multiple, order increment, "
+        "rounding value, rounding quantity, pack size, pack quantity, case pack, case size, case quantity, "
+        "standard pack, spq, rundungswert",
+        "minimum_order": "moq, min order, min order quantity, minimum order quantity, min order size, "
+        "minimum order size, min lot size, minimum lot size, min batch size, minimum batch size, min buy, "
+        "minimum buy, min purchase quantity, minimum purchase quantity, mindestbestellmenge, mindestlosgröße",
+        "review_period": "review, review interval, review cycle, review time, order cycle, ordering cycle, "
+        "order interval, order period, reorder cycle, reorder interval, reorder period, bestellrhythmus, "
+        "bestellintervall",
     },
     "links": {
         "from": _labelled("component, child, child item, child part, component item, component part")
@@ -142,6 +159,7 @@ _STAND_INS = {
         "name": NAMES,
         "unit_value": f"{PRICE}, value",
         "demand_rate": "forecast, demand forecast, sales",
+        "order_quantity": "eoq, economic order quantity",
     },
     "links": {
         "from": f"source, origin, supplier, input, from location, from site, ship from, {_ITEMS}",
@@ -153,7 +171,7 @@ _STAND_INS = {
 }
 LAYOUTS = {
     table: Layout(
-        column_kinds(table) | {"network": "text"},
+        column_kinds(table) | {"network": "text"} | (_LOT_RULES if table == "stages" else {}),
         REQUIRED[table],
         _ALIASES[table],
         _STAND_INS.get(table, {}),
@@ -207,13 +225,6 @@ DUAL_SOURCING = Feature(
     (1, 100),
 )
 UNMODELLED = (
-    Feature(
-        "lot sizes",
-        r"\b(moq|eoq|losgrö\w+|mindestbestell\w+|rounding|multiples?|min(imum)? (order|buy|purchase)|^lot$|"
-        r"(lot|batch|pack|case|(re)?order) ?(size|qty|quantity|pack))\b",
-        (0, 1),
-    ),
-    Feature("review periods", r"\b(review|(re)?order(ing)? (cycle|interval|frequency|period))\b", (0,)),
     Feature("costs for each order", r"\b(order(ing)?|set ?up|fixed|changeover) costs?\b", (0,)),
     Feature("scrap", r"\b(scrap|waste|shrinkage|loss|ausschuss)\b", (0,)),
     Feature("yields", r"\byield\b", (1, 100)),
@@ -225,7 +236,8 @@ TELLING = re.compile(
     r"lead|time|zeit|demand|bedarf|forecast|usage|consumption|cost|kosten|holding|carrying|backorder|penalt|"
     r"service|fill|quantit|varia|deviat|abweichung|streuung|stdd?ev|budget|constraint|limit|delay|transit|duration|"
     r"\b(lt|plt|qty|sd|std|cv|sigma|mean|avg|mad|mape|rmse|csl|sl|target|min|max|minimum|maximum|"
-    r"sales|bom|rate)\b"
+    r"sales|bom|rate|moq|eoq|losgrö\w+|mindestbestell\w+|rounding|multiples?|^lot$|review|"
+    r"(lot|batch|pack|case|(re)?order(ing)?) ?(size|pack|cycle|interval|frequency|period))\b"
 )
 # ...unless it describes today's state, or is a label.
 DESCRIPTIVE = re.compile(

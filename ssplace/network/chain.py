@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.errors import Fault, InputError, suggestion
+from ssplace.errors import InputError
 from ssplace.network import numbers
 from ssplace.network.checks import listing
 from ssplace.network.model import Network
 from ssplace.network.ordering import canonical_order, rounded
+from ssplace.network.plans import base_stocks
 from ssplace.network.rules import DELAY, FILL, HOLDING, LEVEL, STOCKED, Rules, quantities
 from ssplace.network.streams import Stream, order_streams
 from ssplace.network.times import Time, parse_time
@@ -196,24 +197,9 @@ class Chain:
         return self.by_name(np.rint(levels).astype(np.int64))
 
     def levels(self, plan: Mapping[str, object]) -> np.ndarray:
-        """The plan as an array, or an InputError that lists its faults."""
-        index = {name: k for k, name in enumerate(self.names)}
-        levels = np.zeros(len(self))
-        faults: list[Fault] = []
-        for name, level in plan.items():
-            if name not in index:
-                hint = suggestion(name, index) if len(faults) < 20 else ""
-                faults.append(Fault(f"base_stock of {name!r}", f"unknown stage{hint}"))
-                continue
-            try:
-                levels[index[name]] = numbers.whole(level)
-            except ValueError as error:
-                faults.append(Fault(f"base_stock of {name!r}", str(error)))
-        if missing := [stage.name for stage in self.network.stages if stage.name not in plan]:
-            faults.append(Fault("base_stock", f"no level for {listing(missing)}; write 0 to hold none"))
-        if faults:
-            raise InputError(faults, "the plan")
-        return levels
+        """A plan's base stocks or reorder points as levels, or an InputError that lists its faults."""
+        found = base_stocks(self.network, plan)
+        return np.array([found[name] for name in self.names], float)
 
 
 def compile_network(network: Network) -> Chain:

@@ -16,6 +16,7 @@ MOST_HOLDING_RATE = 1.0
 MOST_CV = 3.0
 LEAST_TARGET = 0.5
 MOST_YEARS = 3
+MOST_YEARS_IN_A_LOT = 2
 # Demand's variance over its mean is the size of a typical order. This many times the rate is suspect.
 MOST_PERIODS_IN_AN_ORDER = 400
 
@@ -31,7 +32,7 @@ def doubts(chain: Chain) -> list[str]:
             f"write {rate / 100:g} for {rate:g}%"
         )
     place = {stage.name: k for k, stage in enumerate(chain.network.stages)}
-    for kind in (_demand, _costs, _times, _names):
+    for kind in (_demand, _costs, _times, _orders, _names):
         for found, message in kind(chain):
             names = [chain.names[k] for k in np.flatnonzero(found)]
             if names:
@@ -116,10 +117,31 @@ def _times(chain: Chain) -> Doubts:
         [any(len(dict(time.written).get("samples", ())) == 1 for time in own) for own in times],
         "a time has only one sample at {}, so it never varies",
     )
-    if year := _A_YEAR.get(folded(chain.network.time_unit or "").removesuffix("s")):
+    if year := _year(chain):
         yield (
             longest > MOST_YEARS * year,
             f"a time is over {MOST_YEARS} years at {{}}; is it in the time_unit?",
+        )
+
+
+def _year(chain: Chain) -> int | None:
+    return _A_YEAR.get(folded(chain.network.time_unit or "").removesuffix("s"))
+
+
+def _orders(chain: Chain) -> Doubts:
+    has_lot = (chain.lot > 1) & (chain.rate > 0)
+    yield (
+        has_lot & (chain.max_stock < chain.lot - 1),
+        "max_stock is below the order_quantity at {}, so some demand always waits for a lot to fill",
+    )
+    if year := _year(chain):
+        yield (
+            has_lot & (chain.lot > MOST_YEARS_IN_A_LOT * year * chain.rate),
+            f"a lot is over {MOST_YEARS_IN_A_LOT} years' demand at {{}}; is it in the stage's own units?",
+        )
+        yield (
+            chain.review > year,
+            "the review_period is over a year at {}; is it in the time_unit?",
         )
 
 

@@ -43,6 +43,15 @@ def whole(value: object, least: int = 0) -> int:
     return int(number)
 
 
+def integer(value: object) -> int:
+    """A whole number of either sign."""
+    if isinstance(value, Real) and value < 0:
+        if value % 1:
+            raise ValueError(f"must be a whole number, not {shown(value)}")
+        return -whole(-value)
+    return whole(value)
+
+
 def share(value: object) -> float:
     """A service level: at least 0 and below 1."""
     number = amount(value)

@@ -70,6 +70,18 @@ def test_stockpyl_ids_lead_times_and_echelon_costs(tmp_path):
     assert [(link.source, link.transit_time.mean) for link in network.links] == [("9", 3), ("2", 3)]
 
 
+def test_stockpyl_lots_and_fractional_bills(tmp_path):
+    shop = {"demand_source": {"type": "P", "mean": 3}, "stockout_cost": 7, "local_holding_cost": 1}
+    policy = {"type": "rQ", "order_quantity": 32.6}
+    with pytest.warns(InputWarning, match="32.6 at '2' becomes 33"):
+        network = stockpyl(
+            tmp_path / "s.json",
+            node(1, [2], _bill_of_materials={"-2": 0.25}, **shop),
+            node(2, local_holding_cost=1, _inventory_policy=policy),
+        )
+    assert (network.stage("2").order_quantity, network.links[0].quantity) == (33, 0.25)
+
+
 def test_what_we_do_not_model_is_refused_by_name(tmp_path):
     odd = {
         "order_capacity": 5,
@@ -109,6 +121,11 @@ def test_stockpyl_values_keyed_by_product(tmp_path):
     ]
     with pytest.raises(InputError, match=r"\(r, Q\) policy"):
         stockpyl(tmp_path / "s.json", node(1, _inventory_policy=keyed(-1, {"type": "rQ"}), **own))
+    policy = keyed(-1, {"type": "rQ", "order_quantity": 40, "reorder_point": 3})
+    assert (
+        stockpyl(tmp_path / "s.json", node(1, _inventory_policy=policy, **own)).stage("1").order_quantity
+        == 40
+    )
     with pytest.raises(InputError, match="products that the node does not have"):
         stockpyl(tmp_path / "s.json", node(2, **own))
 

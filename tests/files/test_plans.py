@@ -6,7 +6,8 @@ import pytest
 from helpers import line
 
 import ssplace
-from ssplace import InputError, Link, Network, Stage
+from ssplace import InputError, InputWarning, Link, Network, Stage
+from ssplace.network.chain import compile_network
 
 RELEASED = Path(__file__).parent / "format_1"
 
@@ -38,9 +39,9 @@ def test_faults_in_a_plan_are_listed(tmp_path):
     ):
         ssplace.load_plan(tmp_path / "p.csv")
     with pytest.raises(
-        InputError, match=r"(?s)'a': unknown stage; did you mean 'A'.*negative.*no level for 'A'"
+        InputError, match=r"(?s)'aa': unknown stage; did you mean 'A'.*negative.*no level for 'A'"
     ):
-        ssplace.evaluate(line(), {"a": 1, "B": -1})
+        ssplace.evaluate(line(), {"aa": 1, "B": -1})
 
 
 @pytest.mark.parametrize("name", ["network.toml", "network.json", "network.xlsx", "network"])
@@ -60,3 +61,75 @@ def test_results_saved_in_format_1_open_whole(name, kind):
 @pytest.mark.parametrize("name", ["result.json", "result.csv", "result.xlsx"])
 def test_plans_saved_in_format_1_open_whole(name):
     assert ssplace.load_plan(RELEASED / name) == {"Motor": 19, "Pump": 18}
+
+
+LOTS = line({"order_quantity": 10, "review_period": 3.5}, {"order_quantity": 4}, quantity=0.25)
+
+
+@pytest.mark.parametrize("name", ["n.toml", "n.json", "n.xlsx", "n"])
+def test_lots_reviews_and_fractions_come_back(name, tmp_path):
+    ssplace.save(LOTS, tmp_path / name)
+    assert (network := ssplace.load(tmp_path / name)) == LOTS == Network.from_networkx(LOTS.to_networkx())
+    assert not network.warnings
+
+
+def levels(tmp_path, text, suffix=".csv"):
+    (path := tmp_path / f"p{suffix}").write_text(text)
+    return compile_network(LOTS).levels(ssplace.load_plan(path)).tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "suffix"),
+    [
+        ("stage,reorder_point\nA,-10\nB,3\n", ".csv"),
+        ("stage,reorder_point,order_quantity\nA,-10,10\nB,3,4\n", ".csv"),
+        ("stage,base_stock,reorder_point\nA,0,-10\nB,,3\n", ".csv"),
+        ('{"reorder_point": {"A": -10, "B": 3}}', ".json"),
+        ('{"base_stock": {"A": 0}, "reorder_point": {"B": 3}}', ".json"),
+    ],
+)
+def test_a_reorder_point_lies_one_lot_below_the_level(text, suffix, tmp_path):
+    assert levels(tmp_path, text, suffix) == [0, 7]
+
+
+def test_plans_of_reorder_points(tmp_path):
+    assert ssplace.evaluate(LOTS, {"reorder_point": {"A": -2, "B": 3}}).base_stock == {"A": 8, "B": 7}
+    with pytest.raises(
+        InputError, match=r"(?s)'A': must be at least -10.*'B': must be a whole number, not -0.5"
+    ):
+        ssplace.evaluate(LOTS, {"reorder_point": {"A": -11, "B": -0.5}})
+    with pytest.warns(InputWarning, match="taken as|not the network's at 'A'") as caught:
+        assert levels(tmp_path, "SKU;ROP;Lot size\nA;2;50\nB;3;4\n") == [12, 7]
+    assert "the network's is used" in str(caught[-1].message)
+    (tmp_path / "q.csv").write_text("stage,base_stock\nA,1\n")
+    assert type(ssplace.load_plan(tmp_path / "q.csv")) is dict
+
+
+def saved(level, point, lot=4):
+    """B was saved with a level of 7, a reorder point of 3 and so a safety stock of 1.5."""
+    return (
+        "stage,base_stock,reorder_point,order_quantity,safety_stock,lead_time,demand_rate,review_period,"
+        "on_hand,mean_delay,on_order,cover,waiting_cost,off_the_shelf\n"
+        f"A,10,0,10,-0.875,4,0.25,3.5,4,0.1,1,16,0,\nB,{level},{point},{lot},1.5,2.5,1,0,3,0.1,2.5,3,0,0.9\n"
+    )
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_level_and_a_reorder_point_that_disagree(tmp_path):
+    assert levels(tmp_path, saved(7, 3)) == [10, 7]
+    with pytest.warns(InputWarning, match="reorder_point differs .* at 'B'; base_stock is used"):
+        assert levels(tmp_path, saved(9, 3)) == [10, 9]
+    with pytest.warns(InputWarning, match="order_quantity is not the network's at 'B'"):
+        assert levels(tmp_path, saved(9, 3, lot=6)) == [10, 9]
+    for text in (saved(7, 5), "stage,base_stock,reorder_point\nA,10,0\nB,7,5\n"):
+        with pytest.raises(InputError, match="base_stock of 'B': is 7, but the reorder_point of 5"):
+            levels(tmp_path, text)
+
+
+def test_names_match_in_another_case_where_only_one_can():
+    with pytest.warns(InputWarning, match="were taken as 'A'"):
+        assert ssplace.evaluate(line(), {" a": 1, "B": 2}).base_stock == {"A": 1, "B": 2}
+    for plan in ({"a": 1, "A": 1, "B": 2}, {"a": 1, "a ": 1, "B": 2}):
+        with pytest.raises(InputError, match="'a': unknown stage"):
+            ssplace.evaluate(line(), plan)

@@ -346,9 +346,9 @@ def test_a_linked_stage_is_never_a_note_or_a_total(read):
 @pytest.mark.parametrize(
     ("table", "column", "message"),
     [
-        ("stages", ["Min. order qty", 50, 200, None], "lot sizes"),
-        ("stages", ["Batch size (pcs)", None, None, 10], "lot sizes"),
-        ("stages", ["Order cycle", "weekly", "weekly", None], "review periods"),
+        ("stages", ["Order frequency", 12, 52, None], "would change the plan"),
+        ("stages", ["Lot", 4711, 4712, None], "would change the plan"),
+        ("links", ["MOQ", 50, 200], "would change the plan"),
         ("stages", ["Cycle service level", None, None, 0.9], "would change the plan"),
         ("stages", ["Demand variance", None, None, 9], "would change the plan"),
         ("stages", ["Lead time", 30, 15, None], "'supply_time' is also column 3"),
@@ -370,7 +370,7 @@ def test_a_column_that_would_change_the_plan_is_an_error_until_it_is_ignored(tab
 @pytest.mark.parametrize(
     "column",
     [
-        ["MOQ", 1, 1, None],
+        ["Lot no", 4711, 4712, None],
         ["Qty on hand", 5, 6, 7],
         ["Cost center", 4100, 4100, 4200],
         ["Description", "Steel", "28 inch", "City"],
@@ -526,10 +526,10 @@ def plan_file(write, sheets):
 def test_a_plan_gets_the_same_care(write):
     rows = [["SKU", "Order-up-to level", "Buyer"], ["A", "5 pcs"], ["B", 7], ["Summe", 12], [], ["By Kim"]]
     assert ssplace.load_plan(plan_file(write, {"plan": rows})) == {"A": 5, "B": 7}
-    path = plan_file(write, {"plan": [["stage", "base_stock", "Lot size"], ["A", 5, 20]]})
-    with pytest.raises(InputError, match="lot sizes"):
+    path = plan_file(write, {"plan": [["stage", "base_stock", "Capacity"], ["A", 5, 20]]})
+    with pytest.raises(InputError, match="capacities"):
         ssplace.load_plan(path)
-    assert ssplace.load_plan(path, ignore=["Lot size"]) == {"A": 5}
+    assert ssplace.load_plan(path, ignore=["Capacity"]) == {"A": 5}
     with pytest.raises(InputError, match="has a unit of time"):
         ssplace.load_plan(plan_file(write, {"plan": [["stage", "Base stock (days)"], ["A", 5]]}))
 
@@ -541,3 +541,50 @@ def test_a_result_with_more_sheets_and_columns_is_a_plan(write):
         title: [["stage", "base_stock"], ["A", 1]] for title in ("warnings", "rules", "groups", "curve")
     }
     assert ssplace.load_plan(plan_file(write, others | {"plan": rows})) == {"A": 5}
+
+
+def lots_of(network):
+    return [stage.order_quantity for stage in network.stages]
+
+
+@pytest.mark.parametrize(
+    "heading", ["Lot size", "Order qty", "Order multiple", "Batch size (pcs)", "Losgröße", "EOQ"]
+)
+def test_headings_for_a_lot(heading, read):
+    assert lots_of(read(with_column("stages", heading, 50, 0, None))) == [50, 1, 1]
+
+
+@pytest.mark.parametrize("heading", ["MOQ", "Min. order qty", "Minimum order quantity (MOQ)"])
+def test_a_minimum_order_is_the_lot_and_says_so(heading, read):
+    network = read(with_column("stages", heading, 50, 0, "-"))
+    assert lots_of(network) == [50, 1, 1]
+    assert says(network, f"the minimum order {heading!r} was taken as the lot at 'Frame';")
+    with pytest.raises(InputError, match=r"row 3, column .*must not be negative"):
+        read(with_column("stages", heading, 50, -5, None))
+
+
+@pytest.mark.parametrize("multiple", ["Order multiple", "Lot size"])
+def test_a_minimum_is_rounded_up_to_the_multiple(multiple, read):
+    sheets = with_column("stages", "MOQ", 50, 10, None)
+    for row, cell in zip(sheets["stages"], [multiple, 12, 24, 6], strict=True):
+        row.append(cell)
+    assert lots_of(network := read(sheets)) == [60, 24, 6]
+    assert says(
+        network, f"rounded up to a multiple of {multiple!r}, was taken as the lot at 'Frame', 'Wheel'"
+    )
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        ["Review period (weeks)", 1, 2, 0],
+        ["Review interval", "1 week", 14, None],
+        ["Order cycle", "Weekly", "every 2 weeks", "continuous"],
+    ],
+)
+def test_a_review_period_converts_like_any_time(column, read):
+    assert [stage.review_period for stage in read(with_column("stages", *column)).stages] == [7, 14, 0]
+
+
+def test_a_fractional_quantity(read):
+    assert read(edited("links", D3="0.25")).links[1].quantity == 0.25
