@@ -69,7 +69,11 @@ class LotModel(StageModel):
             late = (share * (short.mean[1] - short.mean[0])).sum(axis=0) * grain / stream.lumps[0].size
             spread -= self._lumps_in_delay(lead, delay, np.clip(late, 1e-100, 1))
         least = 1e-250 * (lead.mean + stream.wait > 0) * (self.dispersion > 0)
-        found = Moments(np.maximum(delay, least), np.maximum(spread / rate**2, least))
+        # Where the mean is lost in rounding error, so is the variance.
+        longest = 1e9 * (lead.mean + stream.wait + stream.lot / rate)
+        found = Moments(
+            np.maximum(delay, least), np.maximum(np.minimum(spread / rate**2, delay * longest), least)
+        )
         if stream.lot == grain:
             found = Moments(*np.where(usable > 0, found, self._reviewed(lead)))
         return Response(found, on_hand)
@@ -128,10 +132,11 @@ class LotModel(StageModel):
         return _Cases(chance, mean / stream.grain, variance / stream.grain**2)
 
     def _lumps_in_delay(self, lead: Moments, delay: np.ndarray, late: np.ndarray) -> np.ndarray:
-        """What lumps add to the variance of demand during the delay, if a share `late` of units has one."""
+        """The lumps' variance that the last part of the lead time adds, if a share `late` waits that long."""
         stream, rate = self.stream, self.chain.rate[self.stage]
         mean, variance = self._reviewed(lead)
         variance = variance + (self.chain.variance[self.stage] * mean + stream.lot**2 / 12) / rate**2
         length = np.minimum(delay / late, mean + stream.lot / rate)
-        added = lumps.added_variance(stream.lumps, Moments(length, np.minimum(variance, length * length)))
-        return added * delay / np.maximum(length, 1e-300)
+        times = Moments(np.stack([mean, np.maximum(mean - length, 0)]), variance)
+        whole, before = lumps.added_variance(stream.lumps, times)
+        return np.maximum(whole - before, 0) * delay / np.maximum(length, 1e-300)

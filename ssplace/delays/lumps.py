@@ -42,4 +42,4 @@ def split(
     more = time.mean / lump.period % 1
     means = np.maximum(np.stack([mean - more * lump.size, mean + (1 - more) * lump.size]), 0)
     rest = np.maximum(variance - more * (1 - more) * lump.size**2, 0)
-    return np.stack([1 - more, more]), means, means * (rest / np.maximum(mean, 1e-300))
+    return np.stack([1 - more, more]), means, rest * (means / np.maximum(mean, 1e-200))

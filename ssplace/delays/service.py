@@ -76,7 +76,9 @@ def around(lead: Moments, service_time: float) -> tuple[np.ndarray, Moments, Mom
     def given(chance: np.ndarray, sign: int) -> Moments:
         hazard = sign * edge / np.maximum(chance, 1e-12)
         spread = variance + hazard * (scale - (mean - allowed) - hazard)
-        return Moments(np.maximum(sign * (mean - allowed + hazard), 0), np.maximum(spread, 0))
+        gap = np.maximum(sign * (mean - allowed + hazard), 0)
+        # The upper bound matters only where the chance is lost in rounding error.
+        return Moments(gap, np.clip(spread, 0, gap * (scale + mean + allowed)))
 
     return late, given(late, 1), given(1 - late, -1)
 

@@ -171,7 +171,7 @@ _STAND_INS = {
 }
 LAYOUTS = {
     table: Layout(
-        column_kinds(table) | {"network": "text"} | (_LOT_RULES if table == "stages" else {}),
+        {**column_kinds(table), "network": "text", **(_LOT_RULES if table == "stages" else {})},
         REQUIRED[table],
         _ALIASES[table],
         _STAND_INS.get(table, {}),
