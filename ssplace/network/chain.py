@@ -154,13 +154,17 @@ class Chain:
     def quantity_range(self) -> tuple[np.ndarray, np.ndarray]:
         """Bounds on the quantities of any plan whose levels are within the rules' ceiling."""
         ceiling, zeros = self.rules.ceiling, np.zeros(len(self))
-        holding = self.holding * ceiling
+        holding, held = (
+            self.holding * ceiling,
+            _held_back(self.rate, self.lot, self.review, self.outbound).sum(),
+        )
         for arcs in self.inbound:
             for arc in arcs:
-                holding[arc.customer] += self.holding[arc.supplier] * ceiling[arc.supplier]
+                waiting = ceiling[arc.supplier] + self.rate[arc.supplier] * held
+                holding[arc.customer] += self.holding[arc.supplier] * waiting
         delay = zeros + sum(t.mean + t.sd for t in (*self.processing, *self.supply))
         delay += sum(arc.time.mean + arc.time.sd for arcs in self.inbound for arc in arcs)
-        delay += _held_back(self.rate, self.lot, self.review, self.outbound).sum()
+        delay += held
         high = quantities(np.minimum(self.max_stock, ceiling), holding, 2 * delay + 1, zeros + 1)
         return quantities(self.min_stock, zeros, zeros, zeros), high
 

@@ -7,7 +7,7 @@ from delays.shops import AXSATER, axsater, series
 from helpers import diamond
 
 import ssplace
-from ssplace import InputError, Link, Network, Stage
+from ssplace import InputError, Limit, Link, Network, Stage
 from ssplace.clock import Clock
 from ssplace.delays import two_moment
 from ssplace.delays.exact import ExactModel
@@ -54,7 +54,7 @@ def test_dp_and_mip_agree(scale):
 )
 def test_program_p_starts_near_the_answer(network):
     chain = compile_network(network)
-    levels = solved(chain, "auto").levels
+    levels = solved(chain, "mip" if chain.loop_links else "dp").levels
     found = two_moment.evaluate(chain, levels[None])[0]
     on_hand, _, fill = history(chain, levels, 20_000)
     assert found.on_hand @ chain.holding == pytest.approx(on_hand @ chain.holding, rel=0.1)
@@ -67,6 +67,14 @@ def test_solve_costs_no_more_than_axsaters_plans(row):
     chain = compile_network(network)
     plan = chain.levels(ssplace.solve(network).base_stock)
     assert ExactModel(chain).evaluate(plan[None]).cost(chain)[0] <= row.cost + 0.005
+
+
+def test_a_limit_holds_with_lots():
+    free = solved(compile_network(tree(2)), "dp")
+    most = free.levels.sum() - 20
+    limited = solved(compile_network(tree(2).with_limits(Limit("units", most))), "mip")
+    assert limited.levels.sum() <= most
+    assert limited.cost >= free.cost
 
 
 def test_a_level_may_lie_below_the_lot():
