@@ -50,3 +50,27 @@ def random_tree(
         for a, b in pairs
     ]
     return Network(stages, links, name=f"{shape} tree {seed}", holding_rate=0.25)
+
+
+def random_network(seed, widths, suppliers=2):
+    """Layers of these widths, suppliers first. Stages share suppliers, so the network has loops."""
+    rng, stages, links, before = np.random.default_rng(seed), [], [], []
+    for depth, width in enumerate(widths):
+        names, is_last = [f"{'ABCDEFGH'[depth]}{i}" for i in range(width)], depth == len(widths) - 1
+        for i, name in enumerate(names):
+            time = {"mean": rng.uniform(0.5, 3), "cv": rng.uniform(0.1, 0.5)}
+            demand = {"demand_rate": rng.uniform(0.3, 1.5), "service_level": rng.choice([0.85, 0.95])}
+            demand["service_time"] = int(rng.integers(3))
+            cost = (depth + 1) ** 2 * rng.uniform(0.5, 2)
+            stages.append(Stage(name, holding_cost=cost, processing_time=time, **(demand if is_last else {})))
+            # Neighbouring stages share suppliers, and every supplier has a customer.
+            first, count = (
+                i * len(before) // width,
+                min(max(suppliers, -(-len(before) // width)), len(before)),
+            )
+            for source in (before[(first + j) % len(before)] for j in range(count)):
+                links.append(
+                    Link(source, name, transit_time=int(rng.integers(2)), quantity=int(rng.choice([1, 1, 2])))
+                )
+        before = names
+    return Network(stages, links)

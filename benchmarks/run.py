@@ -6,6 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
+import loops
 import quality
 import real_data
 import rules
@@ -22,8 +23,12 @@ SUITES = {
     "chain-rules": rules.chains_with_rules,
     "carparts": real_data.car_parts,
     "budget": real_data.one_budget,
+    "guaranteed": loops.guaranteed_chains,
+    "stockpyl": loops.against_stockpyl,
+    "bounds": loops.bounds,
     "willems": real_data.willems,
 }
+NEED_DATA = ("chain-rules", "carparts", "budget", "guaranteed", "bounds", "willems")
 
 
 def main() -> None:
@@ -31,11 +36,10 @@ def main() -> None:
     parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)} (default: speed)")
     parser.add_argument("--data", type=Path, help="a folder with willems/ and carparts/")
     parser.add_argument("--chains", type=int, nargs="+", default=range(1, 39), help="which Willems chains")
+    parser.add_argument("--seconds", type=float, default=20, help="for each solver in the suite bounds")
     options = parser.parse_args()
     for name in options.suites:
-        if name not in SUITES or (
-            name in ("chain-rules", "carparts", "budget", "willems") and not options.data
-        ):
+        if name not in SUITES or (name in NEED_DATA and not options.data):
             parser.error(f"{name} is no suite, or needs --data")
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "pyomo", "highspy")

@@ -11,11 +11,11 @@ for every choice, so what is left is to choose. With x[t, r] = 1 when row r of t
 
 P's other constraints, E(X_k) <= Q_k, V(X_k) <= sigma_k^2 and the service level, need no rows here: a choice
 that breaks one is not in the tables. Groups and rules are written on the quantities of `plan.py`, which
-`link` ties to the chosen rows.
+`link` ties to the chosen rows. The guaranteed-service model has `lag` and `order` in place of `agree`.
 """
 
 from collections.abc import Callable, Iterable
-from operator import methodcaller
+from operator import attrgetter, methodcaller
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ssplace.models.plan import Model, add_groups, add_quantities, add_rules, columns, linear
 from ssplace.models.tables import Prices, Table, Tables
-from ssplace.network.rules import FILL, QUANTITIES
+from ssplace.network.rules import QUANTITIES
 
 
 def formulate(tables: Tables, goal: Prices = Prices()) -> Model:
@@ -59,7 +59,10 @@ def add_tables(model: Model, tables: Tables) -> None:
     model.ssplace_tables = pyo.Block()
     add_choices(model, tables)
     add_one_row_each(model, tables)
-    add_agreement(model, tables)
+    if tables.tables[0].lag is None:
+        add_agreement(model, tables)
+    else:
+        add_service_times(model, tables)
 
 
 def add_choices(model: Model, tables: Tables) -> None:
@@ -100,6 +103,22 @@ def add_agreement(model: Model, tables: Tables) -> None:
                     )
 
 
+def add_service_times(model: Model, tables: Tables) -> None:
+    """SI - S = sum over r of lag[t, r] x[t, r] for each stage's table, and SI >= S + transit for each link.
+
+    The lags are whole numbers of steps, so the times need not be integer variables.
+    """
+    block, sizes = model.ssplace_tables, [len(states.mean) for states in tables.junctions]
+    block.time = pyo.Var(range(len(sizes)), bounds=lambda _, j: (0, sizes[j] - 1))
+    block.lag, block.order = pyo.ConstraintList(), pyo.ConstraintList()
+    for t, table in enumerate(tables.tables):
+        if table.lag is not None:
+            inbound, promise = (block.time[j] for j in table.junctions)
+            block.lag.add(inbound - promise == over_rows(model, tables, attrgetter("lag"), [t]))
+    for before, after, lag in tables.orders:
+        block.order.add(block.time[after] >= block.time[before] + lag)
+
+
 def add_limits(model: Model, tables: Tables) -> None:
     """sum over t, r of usage[t, r] x[t, r] <= max, for every limit, by its name."""
     caps = {cap.name: cap for cap in tables.chain.caps}
@@ -118,7 +137,7 @@ def add_links(model: Model, tables: Tables, wanted: np.ndarray) -> None:
         of_stage[table.stage].append(t)
     model.ssplace_tables.link = pyo.ConstraintList()
     for quantity, k in zip(*np.nonzero(wanted), strict=True):
-        if quantity != FILL or chain.demand[k]:
+        if any(tables.tables[t].quantity(quantity) is not None for t in of_stage[k]):
             chosen = over_rows(model, tables, methodcaller("quantity", quantity), of_stage[k])
             model.ssplace_tables.link.add(variables[quantity * len(chain) + k] == chosen)
 

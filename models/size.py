@@ -9,6 +9,8 @@ from ssplace.network.chain import Chain
 
 # Measured peaks for a row: in the tables, and as a variable in Pyomo and HiGHS together.
 _TABLE_BYTES, _MODEL_BYTES = 70, 3000
+# To build a variable and hand it to HiGHS, which no time limit can interrupt.
+_MODEL_SECONDS = 3e-5
 
 
 def row_count(chain: Chain, resolution: int) -> int:
@@ -29,6 +31,11 @@ def memory() -> int:
     with suppress(ValueError, OSError):
         sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
     return min(sizes, default=8 * 2**30)
+
+
+def model_fits(rows: int, seconds: float) -> bool:
+    """Within half the memory, and within these seconds or the few that any solver gets."""
+    return rows * _MODEL_BYTES <= memory() // 2 and rows * _MODEL_SECONDS <= max(seconds, 5)
 
 
 def check_fits(chain: Chain, resolution: int, with_model: bool) -> None:

@@ -4,10 +4,14 @@ A *state* is a (mean, variance) pair, of a stage's delay or of the wait for part
 a place in the network where a state must be chosen. A table has a row for each way to get from states at
 its input junctions to a state at its output junction. A solution picks one row of every table, so that
 tables which share a junction agree on its state.
+
+Under guaranteed service a state is a service time, counted in steps. A stage's cost then depends only on the
+*lag* between its two junctions, so its table has a row for each lag, and a link is only an `Order`.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +39,10 @@ class Table:
     level: np.ndarray | None = None
     mean_delay: np.ndarray | None = None
     fill_rate: np.ndarray | None = None
+    # In place of `states`: a row stands for every pair whose input state less its output state is this.
+    lag: np.ndarray | None = None
+    # False for a second table of the stage, whose levels come on top of those in its first.
+    is_first: bool = True
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -46,10 +54,18 @@ class Table:
     def quantity(self, quantity: int) -> np.ndarray | None:
         """Each row's share of one of its stage's quantities, or None if it has none."""
         if quantity == STOCKED:
-            return None if self.level is None else self.level > 0
+            return self.level > 0 if self.level is not None and self.is_first else None
         return {LEVEL: self.level, HOLDING: self.holding, DELAY: self.mean_delay, FILL: self.fill_rate}[
             quantity
         ]
+
+
+class Order(NamedTuple):
+    """The state of the junction `after` is at least that of `before` plus `lag`."""
+
+    before: int
+    after: int
+    lag: int
 
 
 @dataclass(frozen=True)
@@ -76,6 +92,7 @@ class Tables:
     tables: tuple[Table, ...]
     # The states of each junction.
     junctions: tuple[Moments, ...]
+    orders: tuple[Order, ...] = ()
 
     @property
     def rows(self) -> int:
@@ -88,9 +105,25 @@ class Tables:
         return float(sum(table.cost[row] for table, row in zip(self.tables, rows, strict=True)))
 
     def levels(self, rows: Rows) -> np.ndarray:
-        return np.array(
-            [t.level[row] for t, row in zip(self.tables, rows, strict=True) if t.level is not None]
-        )
+        levels = np.zeros(len(self.chain))
+        for table, row in zip(self.tables, rows, strict=True):
+            if table.level is not None:
+                levels[table.stage] += table.level[row]
+        return levels
+
+    def rows_near(self, plan: np.ndarray) -> list[int] | None:
+        """A solution with this plan's levels, or the nearest that are listed. None at a dead end."""
+        rows, state = [], dict[int, int]()
+        for table in self.tables:
+            fits = np.ones(len(table), bool)
+            for junction, column in zip(table.junctions, table.states, strict=True):
+                fits &= column == state.get(junction, column)
+            if not len(listed := np.flatnonzero(fits)):
+                return None
+            miss = 0 if table.level is None else np.abs(table.level[listed] - plan[table.stage])
+            rows.append(int(listed[np.argmin(miss)]))
+            state |= {j: column[rows[-1]] for j, column in zip(table.junctions, table.states, strict=True)}
+        return rows
 
     def charge(self, table: Table) -> np.ndarray:
         """The part of each row's cost that is a charge on rounding."""

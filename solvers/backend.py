@@ -16,9 +16,8 @@ from pyomo.core.expr import LinearExpression
 from ssplace.clock import Clock
 from ssplace.errors import InputError, SolverError
 from ssplace.solvers.matrix import Matrix
+from ssplace.solvers.solution import GAP
 
-# The usual 1e-4 lets the MIP differ from the DP, most of all when one large cost cannot change.
-GAP = 1e-9
 # Each solver's options for the relative gap and for the time limit.
 _OPTIONS = {
     "cbc": ("ratioGap", "sec"),
@@ -38,6 +37,8 @@ class Answer(NamedTuple):
     x: np.ndarray | None = None
     bound: float = -math.inf
     duals: np.ndarray | None = None
+    # Seconds, the bound and the best objective, each time that one of the two moved.
+    history: tuple[tuple[float, float, float], ...] = ()
 
 
 def run(
@@ -100,9 +101,18 @@ def _run_highs(matrix: Matrix, clock: Clock, start: np.ndarray | None, most_node
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     # Set last, so that the time spent passing the model counts too.
     _set(highs, time_limit=float(clock.remaining))
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(clock.interrupted))
+    history = [(0.0, -math.inf, math.inf)]
+
+    def look(event: Any) -> None:
+        event.interrupt(clock.interrupted)
+        if (bounds := (event.data_out.mip_dual_bound, event.data_out.mip_primal_bound)) != history[-1][1:]:
+            history.append((event.data_out.running_time, *bounds))
+
+    highs.cbMipInterrupt.subscribe(look)
     highs.run()
-    return _answer(highs, matrix)
+    answer = _answer(highs, matrix)
+    best = math.inf if answer.x is None else matrix.cost @ answer.x
+    return answer._replace(history=(*history[1:], (highs.getRunTime(), answer.bound, best)))
 
 
 def _answer(highs: Any, matrix: Matrix) -> Answer:

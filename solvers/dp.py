@@ -2,43 +2,56 @@
 
 Each table sends its neighbour on the way to the root the least cost of everything behind it, for each
 state of the junction they share. Where that junction is the table's output, the message is the paper's
-F_k (60). Where it is an input, the message is G_k (61).
+F_k (60). Where it is an input, the message is G_k (61). `branching.py` carries this over to any network.
 """
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ssplace.errors import InputError
+from ssplace.clock import Clock
 from ssplace.models.tables import Prices, Tables
-from ssplace.network.chain import Chain
 from ssplace.solvers.solution import Solution
 
-
-def require_tree(chain: Chain) -> None:
-    if chain.loop_links:
-        links = [
-            f"{chain.names[arc.supplier]!r} -> {chain.names[arc.customer]!r}" for arc in chain.loop_links
-        ]
-        more = f" and {len(links) - 8:,} more" if len(links) > 8 else ""
-        raise InputError(
-            f"the DP needs a tree, but these links close a loop: {', '.join(links[:8])}{more}. "
-            "Use the method mip or auto."
-        )
+if TYPE_CHECKING:
+    from ssplace.solvers.branching import NetworkProgram
 
 
-def solve_tree(tables: Tables, goal: Prices = Prices()) -> Solution:
-    objective, rows = TreeProgram(tables).solve(goal)
+def solve_tables(
+    tables: Tables,
+    clock: Clock,
+    goal: Prices = Prices(),
+    effort: float = np.inf,
+    plans: Sequence[np.ndarray] = (),
+) -> Solution:
+    """Off a tree it starts from the best of `plans`, and stops with a gap once `effort` or time runs out."""
+    if not isinstance(program := program_for(tables, clock, effort, plans), TreeProgram):
+        return program.solution(goal)
+    objective, rows = program.solve(goal)
     if rows is None:
         return Solution("infeasible")
-    return Solution("optimal", tables.levels(rows), objective, objective, tables.cost(rows))
+    return Solution("optimal", tables.levels(rows), objective, objective, tables.cost(rows), rows=rows)
+
+
+def program_for(
+    tables: Tables, clock: Clock, effort: float, plans: Sequence[np.ndarray] = ()
+) -> "TreeProgram | NetworkProgram":
+    """Listed tables on a tree need only one pass, which needs no compiled code."""
+    is_listed = all(table.lag is None for table in tables.tables)
+    if is_listed and not tables.chain.loop_links:
+        return TreeProgram(tables)
+
+    from ssplace.solvers.branching import NetworkProgram
+
+    starts = filter(None, map(tables.rows_near, plans[:2] if is_listed else ()))
+    return NetworkProgram(tables, clock, effort, min(starts, key=tables.cost, default=None))
 
 
 class TreeProgram:
     """Solves one set of tables, for any number of objectives. It knows nothing of limits."""
 
     def __init__(self, tables: Tables) -> None:
-        require_tree(tables.chain)
         self.tables = tables
         at_junction: list[list[int]] = [[] for _ in tables.junctions]
         for t, table in enumerate(tables.tables):
@@ -80,8 +93,8 @@ class TreeProgram:
                 state[junction] = column[rows[t]]
         return float(objective), rows
 
-    def regrets(self, prices: Prices) -> list[np.ndarray]:
-        """For every row, how far the best solution that uses it lies above the optimum."""
+    def regrets(self, prices: Prices, bound: float = 0.0) -> list[np.ndarray]:
+        """For every row, how far the best solution that uses it lies above the optimum, which is `bound`."""
         behind, sent = self._inward(prices)
         through: dict[int, np.ndarray] = {}
         regrets: list[np.ndarray] = [np.zeros(0)] * len(self.order)

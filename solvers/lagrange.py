@@ -1,18 +1,23 @@
 """Limits priced into the DP: a lower bound, often a feasible plan, and the rows that no optimum uses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
 from ssplace.clock import Clock
 from ssplace.models.tables import Prices, Tables
-from ssplace.solvers.dp import TreeProgram
+from ssplace.solvers.dp import TreeProgram, program_for
 from ssplace.solvers.solution import Solution
+
+if TYPE_CHECKING:
+    from ssplace.solvers.branching import NetworkProgram
 
 # The highest multiplier tried, in objectives per limit. Past it the limits are as good as out of reach.
 _STEEPEST = 1e4
+# Off a tree, the DP gets these rough seconds for each set of prices. Any bound that it reaches will do.
+EFFORT = 0.3
 
 
 T = TypeVar("T")
@@ -40,7 +45,7 @@ def value(tables: Tables, rows: list[int], prices: Prices) -> float:
     return float(sum(prices.of_rows(table)[row] for table, row in zip(tables.tables, rows, strict=True)))
 
 
-def relax(program: TreeProgram, goal: Prices, clock: Clock) -> Relaxation | None:
+def relax(program: "TreeProgram | NetworkProgram", goal: Prices, clock: Clock) -> Relaxation | None:
     """The DP with a price on each limit. None if the tables have no solution at all."""
     tables, caps = program.tables, program.tables.chain.caps
 
@@ -63,7 +68,7 @@ def cutting_planes(
 ) -> Planes[T] | None:
     """Maximise the bound by Kelley's method.
 
-    `solve` takes a price for each limit, and gives the best solution, its priced objective, its own objective
+    `solve` takes a price for each limit. It gives a solution, a bound on the priced objective, its objective
     and its use of the limits. `unit` is the objective's typical size, by default the first solution's.
     """
     from scipy.optimize import linprog
@@ -106,10 +111,14 @@ def cutting_planes(
     )
 
 
-def solve_priced(tables: Tables, clock: Clock) -> Solution:
+def solve_priced(tables: Tables, clock: Clock, plans: Sequence[np.ndarray] = ()) -> Solution:
     """The DP's own answer under limits: the best plan within them that any price gives, and the bound."""
-    if (relaxed := relax(TreeProgram(tables), Prices(), clock)) is None or relaxed.incumbent is None:
+    if (
+        relaxed := relax(program_for(tables, clock, EFFORT, plans), Prices(), clock)
+    ) is None or relaxed.incumbent is None:
         return Solution("no_solution", bound=relaxed.bound if relaxed else None)
     closed = np.isclose(relaxed.objective, relaxed.bound, rtol=1e-9, atol=0)
     levels = tables.levels(relaxed.incumbent)
-    return Solution("optimal" if closed else "heuristic", levels, relaxed.objective, relaxed.bound)
+    return Solution(
+        "optimal" if closed else "heuristic", levels, relaxed.objective, relaxed.bound, rows=relaxed.incumbent
+    )

@@ -1,5 +1,6 @@
 """Solving the Pyomo model, and checking the answer before anyone sees it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,14 +12,14 @@ from ssplace.clock import Clock
 from ssplace.errors import InputError, SolverError
 from ssplace.models.formulation import chosen_rows, formulate, over_rows, picks
 from ssplace.models.plan import Model
-from ssplace.models.tables import Prices, Rows, Table, Tables
+from ssplace.models.tables import Prices, Rows, Tables
 from ssplace.network.chain import Cap
 from ssplace.network.checks import listing
 from ssplace.solvers import backend
-from ssplace.solvers.dp import TreeProgram
-from ssplace.solvers.lagrange import relax
+from ssplace.solvers.dp import program_for
+from ssplace.solvers.lagrange import EFFORT, relax
 from ssplace.solvers.matrix import Matrix, compile_model
-from ssplace.solvers.solution import Solution
+from ssplace.solvers.solution import Moment, Solution
 
 _MOST_CUTS = 200
 
@@ -30,19 +31,17 @@ def solve_model(
     model.ssplace_cuts = pyo.ConstraintList()
     try:
         for _ in range(_MOST_CUTS):
-            solution, rows = _solve_once(model, tables, solver, clock, start)
-            if rows is None or (cap := _overspent(tables, rows)) is None:
+            solution = _solve_once(model, tables, solver, clock, start)
+            if (rows := solution.rows) is None or (cap := _overspent(tables, rows)) is None:
                 return solution
             # A solver's tolerance is worth more than a cent of a large budget.
-            model.ssplace_cuts.add(_exclusion(model, tables, tables.levels(rows), cap))
+            model.ssplace_cuts.add(_exclusion(model, tables, rows, cap))
         raise SolverError("the solver keeps returning plans that pass a limit by a rounding error")
     finally:
         model.del_component("ssplace_cuts")
 
 
-def _solve_once(
-    model: Model, tables: Tables, solver: str, clock: Clock, start: Rows | None
-) -> tuple[Solution, list[int] | None]:
+def _solve_once(model: Model, tables: Tables, solver: str, clock: Clock, start: Rows | None) -> Solution:
     with clock.timing("build"), PauseGC():
         matrix = compile_model(model)
     with clock.timing("solve"):
@@ -50,11 +49,16 @@ def _solve_once(
     if answer.status == "unbounded":
         raise InputError("the objective is unbounded; give your own variables bounds", "the model")
     size: dict[str, Any] = {"variables": len(matrix.variables), "constraints": len(matrix.constraints)}
-    bound = matrix.objective(answer.bound) if np.isfinite(answer.bound) else None
+
+    def unscaled(value: float) -> float | None:
+        return matrix.objective(value) if np.isfinite(value) else None
+
+    size["history"] = tuple(Moment(seconds, *map(unscaled, ends)) for seconds, *ends in answer.history)
+    bound = unscaled(answer.bound)
     if answer.x is None:
         if answer.status == "infeasible":
-            return Solution("infeasible", **size), None
-        return Solution("no_solution", bound=bound, **size), None
+            return Solution("infeasible", **size)
+        return Solution("no_solution", bound=bound, **size)
 
     whole = np.rint(answer.x)
     x = np.where(matrix.integer | (np.abs(answer.x - whole) < 1e-9), whole, answer.x) + 0.0
@@ -67,8 +71,10 @@ def _solve_once(
         )
     rows, objective = chosen_rows(model), matrix.objective(matrix.cost @ x)
     if answer.status == "optimal":
-        return Solution("optimal", tables.levels(rows), objective, objective, tables.cost(rows), **size), rows
-    return Solution("time_limit", tables.levels(rows), objective, bound, tables.cost(rows), **size), rows
+        return Solution(
+            "optimal", tables.levels(rows), objective, objective, tables.cost(rows), rows=rows, **size
+        )
+    return Solution("time_limit", tables.levels(rows), objective, bound, tables.cost(rows), rows=rows, **size)
 
 
 def _vector(model: Model, matrix: Matrix, rows: Rows) -> np.ndarray:
@@ -81,17 +87,13 @@ def _overspent(tables: Tables, rows: Rows) -> Cap | None:
     return next((c for c in usage if c.allowed < usage[c] <= c.max * 1.0001), None)
 
 
-def _exclusion(model: Model, tables: Tables, levels: np.ndarray, cap: Cap) -> Any:
+def _exclusion(model: Model, tables: Tables, rows: Rows, cap: Cap) -> Any:
     """Rules out this plan, and with it every plan that is sure to use as much of the limit."""
-    by_level = cap.measure in ("investment", "units")
-    counted = cap.weight > 0 if by_level else np.ones(len(levels), bool)
-
-    def repeats(table: Table) -> np.ndarray | None:
-        if table.level is None or not counted[table.stage]:
-            return None
-        return table.level >= levels[table.stage] if by_level else table.level == levels[table.stage]
-
-    return over_rows(model, tables, repeats) <= int(counted.sum()) - 1
+    by_level, repeats = cap.measure in ("investment", "units"), {}
+    for table, row in zip(tables.tables, rows, strict=True):
+        if table.level is not None and (cap.weight[table.stage] > 0 or not by_level):
+            repeats[id(table)] = (np.greater_equal if by_level else np.equal)(table.level, table.level[row])
+    return over_rows(model, tables, lambda table: repeats.get(id(table))) <= len(repeats) - 1
 
 
 def solve_tables(
@@ -110,26 +112,33 @@ def solve_tables(
         model.tied = pyo.Constraint(expr=model.objective.expr <= best.objective + 1e-9 * abs(best.objective))
         model.objective.expr = over_rows(model, tables, goal.of_rows)
         if (cheapest := solve_model(model, tables, solver, clock)).levels is not None:
-            best = replace(best, levels=cheapest.levels, cost=cheapest.cost)
+            best = replace(best, levels=cheapest.levels, cost=cheapest.cost, rows=cheapest.rows)
     objective, bound = (v if v is None else own.sign * v + own.constant for v in (best.objective, best.bound))
     return replace(best, objective=objective, bound=bound)
 
 
-def solve_with_elimination(tables: Tables, goal: Prices, solver: str, clock: Clock) -> Solution:
-    """The same optimum from far fewer rows, on a tree with limits and no constraints of a user's own.
+def solve_with_elimination(
+    tables: Tables, goal: Prices, solver: str, clock: Clock, plans: Sequence[np.ndarray] = ()
+) -> Solution:
+    """The same optimum from far fewer rows, under limits and with no constraints of a user's own.
 
     No solution within the limits costs less than the Lagrangian bound plus the regret of any of its rows.
     So once the rows of regret up to `reach` give a solution within `reach` of the bound, it is optimal.
     """
     with clock.timing("solve"):
-        program = TreeProgram(tables)
+        program = program_for(tables, clock, EFFORT, plans)
         if (relaxed := relax(program, goal, clock)) is None:
-            return Solution("infeasible")
-        regrets = program.regrets(relaxed.prices)
+            return Solution("no_solution" if clock.expired else "infeasible")
+        priced = relaxed.bound + sum(
+            price * cap.allowed for cap, price in relaxed.prices.limits[len(goal.limits) :]
+        )
+        regrets = program.regrets(relaxed.prices, priced)
     bound, rows = relaxed.bound, relaxed.incumbent
     best = Solution("no_solution", bound=bound)
     if rows is not None:
-        best = Solution("time_limit", tables.levels(rows), relaxed.objective, bound, tables.cost(rows))
+        best = Solution(
+            "time_limit", tables.levels(rows), relaxed.objective, bound, tables.cost(rows), rows=rows
+        )
     ordered = np.sort(np.concatenate(regrets))
     ordered = ordered[np.isfinite(ordered)]
     if bound > sum(goal.of_rows(table).max() for table in tables.tables) * (1 + 1e-9):
@@ -144,6 +153,10 @@ def solve_with_elimination(tables: Tables, goal: Prices, solver: str, clock: Clo
         if rows is not None and all(row in listed for row, listed in zip(rows, kept, strict=True)):
             start = [int(np.searchsorted(listed, row)) for row, listed in zip(rows, kept, strict=True)]
         found = solve_tables(tables.only(kept), goal, solver, clock, start)
+        if found.rows:
+            found = replace(
+                found, rows=[int(listed[row]) for row, listed in zip(found.rows, kept, strict=True)]
+            )
         if found.objective is not None and (
             best.objective is None or found.objective <= best.objective + slack
         ):

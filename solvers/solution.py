@@ -1,11 +1,19 @@
 """What a solver says of one set of tables."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 Status = Literal["optimal", "time_limit", "heuristic", "infeasible", "no_solution"]
+# A plan this near its bound is optimal. The usual 1e-4 lets the MIP differ from the DP.
+GAP = 1e-9
+
+
+class Moment(NamedTuple):
+    seconds: float
+    bound: float | None
+    objective: float | None
 
 
 @dataclass(frozen=True)
@@ -19,3 +27,6 @@ class Solution:
     # The size of the model that the MIP solver was given.
     variables: int | None = None
     constraints: int | None = None
+    rows: list[int] | None = None
+    # How the bound and the best plan moved while the solver ran.
+    history: tuple[Moment, ...] = ()

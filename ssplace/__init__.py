@@ -30,13 +30,13 @@ if TYPE_CHECKING:
     from ssplace.reporting.drawing import plot_network
     from ssplace.reporting.plots import plot_costs, plot_delays, plot_frontier, plot_service
     from ssplace.reporting.saving import save
-    from ssplace.result import Comparison, Frontier, Result
+    from ssplace.result import Comparison, Frontier, ModelComparison, Result
 
 __all__ = [
-    "Comparison", "Frontier", "InputError", "InputWarning", "Limit", "Link", "Network", "Result",
-    "ServiceGroup", "SolverError", "Stage", "batch", "build_model", "compare", "evaluate", "example",
-    "example_names", "export", "frontier", "load", "load_plan", "plot_costs", "plot_delays", "plot_frontier",
-    "plot_network", "plot_service", "save", "simulate", "solve", "solve_model",
+    "Comparison", "Frontier", "InputError", "InputWarning", "Limit", "Link", "ModelComparison", "Network",
+    "Result", "ServiceGroup", "SolverError", "Stage", "batch", "build_model", "compare", "evaluate",
+    "example", "example_names", "export", "frontier", "load", "load_plan", "plot_costs", "plot_delays",
+    "plot_frontier", "plot_network", "plot_service", "save", "simulate", "solve", "solve_model",
 ]  # fmt: skip
 
 # Imported on first use, so that `ssplace --help` does not wait for NumPy.
@@ -57,7 +57,7 @@ _HOMES = {
     "reporting.drawing": ("plot_network",),
     "reporting.plots": ("plot_costs", "plot_delays", "plot_frontier", "plot_service"),
     "reporting.saving": ("save",),
-    "result": ("Comparison", "Frontier", "Result"),
+    "result": ("Comparison", "Frontier", "ModelComparison", "Result"),
 }
 
 

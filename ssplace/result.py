@@ -30,6 +30,18 @@ class Program:
     rows: int | None = None
     variables: int | None = None
     constraints: int | None = None
+    model: str = "stochastic-service"
+    # Under guaranteed service: what each stage promises.
+    service_times: dict[str, float] | None = None
+
+
+@dataclass(frozen=True)
+class Moment:
+    """Where a solver stood, so many seconds after it began."""
+
+    seconds: float
+    bound: float | None
+    objective: float | None
 
 
 @dataclass(frozen=True)
@@ -254,6 +266,21 @@ class Comparison(_Document):
     # The MIP's objective less the free DP's, and less the Lagrangian bound.
     price_of_limits: float | None = None
     duality_gap: float | None = None
+    # For "dp" and "mip", where either had to branch.
+    history: dict[str, list[Moment]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelComparison(_Document):
+    """Both models' plans for one network, each simulated."""
+
+    format: int = FORMAT
+    stochastic_service: Result
+    guaranteed_service: Result
+    # The latter's plan with its demand stages sized on simulation, so that both deliver the same targets.
+    guaranteed_resized: Result | None = None
+    # Its cost over that of the stochastic-service plan, where both met every target.
+    cost_ratio: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,7 +21,9 @@ def test_the_examples_run_and_print_what_is_shown(page, run):
     names = {}
     for lead_in, language, code in BLOCK.findall(page.read_text("utf-8")):
         if language in ("toml", "json", "python"):
-            Path(re.search(rf"\w+\.{language.replace('python', 'py')}", code + lead_in)[0]).write_text(code, "utf-8")
+            Path(re.search(rf"\w+\.{language.replace('python', 'py')}", code + lead_in)[0]).write_text(
+                code, "utf-8"
+            )
         elif language == "pycon":
             test, report = doctest.DocTestParser().get_doctest(code, names, page.name, None, 0), []
             doctest.DocTestRunner(verbose=False).run(test, out=report.append, clear_globs=False)

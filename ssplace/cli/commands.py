@@ -121,8 +121,15 @@ def simulate(options: Namespace) -> int:
 
 
 def compare(options: Namespace) -> int:
-    comparison = _run(ssplace.compare, options, _network(options))
-    return _deliver(comparison, options, comparison.mip.status)
+    found = _run(ssplace.compare, options, _network(options))
+    if options.over == "models":
+        statuses = found.stochastic_service.status, found.guaranteed_service.status
+    else:  # where the MIP ran out of time or room, the DP's plan is still an answer
+        statuses = (
+            found.mip.status,
+            found.dp.status if found.mip.status == "no_solution" else found.mip.status,
+        )
+    return _deliver(found, options, min(statuses, key=_EXIT.__getitem__))
 
 
 def frontier(options: Namespace) -> int:

@@ -35,6 +35,12 @@ def _solving(parser: Parser, *taken: str, unused: str = "") -> None:
     group.add_argument(
         "--method", choices=("auto", "dp", "mip"), default="auto", help=unused or "default: auto"
     )
+    models = ("stochastic-service", "guaranteed-service")
+    group.add_argument("--model", choices=models, default=models[0], help=f"default: {models[0]}")
+    group.add_argument(
+        "--time-step", type=float, default=1, metavar="X", help="of guaranteed service times (default: 1)"
+    )
+    group.add_argument("--mean-times", action="store_true", help="guaranteed service on each time's mean")
     group.add_argument("--paper", action="store_true", help="the paper's constraint (41) and mean-only state")
     group.add_argument("--resolution", type=int, metavar="N", help="how fine the tables are (default: 24)")
     group.add_argument("--no-refine", dest="refine", action="store_false", help="keep program P's own plan")
@@ -127,7 +133,8 @@ def _commands(parser: Parser) -> dict[str, Parser]:
     _threads(command)
     _output(command)
 
-    _source(command := add("compare", "solve by the DP and by the MIP, side by side"))
+    _source(command := add("compare", "set the DP beside the MIP, or one model beside the other"))
+    command.add_argument("--over", choices=("methods", "models"), default="methods", help="default: methods")
     _solving(command, "calibrate", "maximize", unused="has no effect: both methods run")
     _output(command)
 
@@ -140,9 +147,7 @@ def _commands(parser: Parser) -> dict[str, Parser]:
 
     _source(command := add("export", "write the MIP as an LP or MPS file"))
     command.add_argument("out", metavar="OUT.lp|OUT.mps")
-    _solving(
-        command, unused="has no effect here; only --paper, --resolution, limits and rules shape the model"
-    )
+    _solving(command, unused="has no effect here; only the model's options, limits and rules shape the model")
     _output(command, save=False)
 
     _source(command := add("convert", "write a network in another format"), "source")

@@ -21,7 +21,7 @@ class Moments(NamedTuple):
     def plus(self, time: Time) -> "Moments":
         return Moments(self.mean + time.mean, self.variance + time.variance)
 
-    def take(self, index: np.ndarray) -> "Moments":
+    def take(self, index: np.ndarray | slice) -> "Moments":
         return Moments(self.mean[index], self.variance[index])
 
 

@@ -4,7 +4,7 @@ import tomllib
 from importlib.resources import files
 
 from ssplace.errors import InputError, suggestion
-from ssplace.examples import paper
+from ssplace.examples import graves_willems, paper
 from ssplace.network.model import Network
 
 DESCRIPTIONS = {
@@ -17,6 +17,9 @@ DESCRIPTIONS = {
     "distribution": "A depot, a hub and three sites",
     "mixed": "An assembly whose motor is also sold as a spare, and two shops",
     "shared-parts": "Not a tree: two products share parts; quantities and lumpy demand",
+    "camera": "A digital camera, for the guaranteed-service model (Graves and Willems 2000)",
+    "bulldozer-guaranteed": "The bulldozer as Graves and Willems (2003) have it",
+    "battery": "Batteries in three packs and three regions (Graves and Willems 2003)",
 }
 
 
@@ -30,6 +33,8 @@ def example(name: str) -> Network:
     if name not in DESCRIPTIONS:
         hint = suggestion(name, DESCRIPTIONS) or f"; the examples are {', '.join(DESCRIPTIONS)}"
         raise InputError(f"unknown example {name!r}{hint}")
+    if name in graves_willems.CASES:
+        return graves_willems.CASES[name]()
     if name.startswith("bulldozer"):
         shape = name.partition("-")[2] or "9"
         return paper.bulldozer(int(shape) if shape.isdigit() else None)

@@ -87,6 +87,7 @@ class Chain:
     service_time: np.ndarray
     max_mean_delay: np.ndarray
     max_delay_variance: np.ndarray
+    max_service_time: np.ndarray
     min_stock: np.ndarray
     max_stock: np.ndarray
     caps: tuple[Cap, ...]
@@ -269,6 +270,7 @@ def compile_network(network: Network) -> Chain:
         service_time=column("service_time", 0),
         max_mean_delay=column("max_mean_delay", np.inf),
         max_delay_variance=column("max_delay_variance", np.inf),
+        max_service_time=column("max_service_time", np.inf),
         min_stock=column("min_stock", 0),
         max_stock=most,
         caps=_caps(network, index, value),

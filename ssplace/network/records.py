@@ -38,6 +38,7 @@ class Stage:
     max_stock: int | None = None
     order_quantity: int = 1
     review_period: float = 0
+    max_service_time: float | None = None
 
 
 @dataclass(frozen=True)

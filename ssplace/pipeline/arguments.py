@@ -26,6 +26,12 @@ def _seed(value: object) -> object:
     return value
 
 
+def _step(value: object) -> object:
+    if not numbers.amount(value):
+        raise ValueError("must be above 0")
+    return value
+
+
 _CHECKS: dict[str, Callable[[Any], object]] = {
     "resolution": lambda value: numbers.whole(value, 2),
     "replications": lambda value: numbers.whole(value, 2),
@@ -36,6 +42,7 @@ _CHECKS: dict[str, Callable[[Any], object]] = {
     "budget": numbers.amount,
     "max_units": numbers.amount,
     "seed": _seed,
+    "time_step": _step,
 }
 
 
@@ -48,7 +55,7 @@ def check(choices: Mapping[str, tuple[object, tuple[str, ...]]] | None = None, /
     ]
     for name, value in values.items():
         try:
-            if value is not None or name == "seed":
+            if value is not None or name in ("seed", "time_step"):
                 _CHECKS[name](value)
         except ValueError as error:
             faults.append(Fault(name, str(error)))

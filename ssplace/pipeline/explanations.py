@@ -7,7 +7,7 @@ import numpy as np
 from ssplace.clock import Clock
 from ssplace.network.chain import Chain
 from ssplace.network.checks import listing
-from ssplace.program.settings import Outcome
+from ssplace.program.settings import TUNING, Outcome, Settings
 from ssplace.result import Conflict, Result
 
 
@@ -43,20 +43,28 @@ def why_none(outcome: Outcome, conflicts: list[Conflict]) -> list[str]:
             f"No plan can keep {names}{' together' * (len(conflicts) > 1)}, within the stages' stock bounds."
         ]
     if conflicts:
-        return [*map(sentence, conflicts), "That none was found does not prove that there is none."]
+        model = "the guaranteed-service model" if outcome.promises else "program P"
+        return [
+            *(sentence(conflict, model) for conflict in conflicts),
+            "That none was found does not prove that there is none.",
+        ]
     if outcome.solution.status == "no_solution":
         return ["The heuristic found no plan within the limits; that does not prove that there is none."]
     return [outcome.reason or "No plan was found that meets all the targets, caps and stock bounds."]
 
 
-def why_stopped(mip_stopped: bool, patience: float, clock: Clock) -> list[str]:
-    if mip_stopped and clock.remaining > patience:
-        return [f"The MIP was stopped after {patience:g} s; the method mip lets it finish."]
+def why_stopped(stopped: bool, settings: Settings, clock: Clock) -> list[str]:
+    if stopped and settings.method == "dp" and clock.remaining and not clock.cut_short:
+        # Under `auto` the plan is only a start, and its gap is shown.
+        note = "The DP stopped with a gap; with a time limit it goes on for that long."
+        return [note] * (settings.effort > TUNING.dp_effort[0])
+    if stopped and clock.remaining > settings.patience:
+        return [f"The MIP was stopped after {settings.patience:g} s; the method mip lets it finish."]
     cause = "Interrupted" if clock.interrupted else "The time limit cut the work short"
-    return [f"{cause}: this is the best plan found so far."] * (mip_stopped or clock.cut_short)
+    return [f"{cause}: this is the best plan found so far."] * (stopped or clock.cut_short)
 
 
-def sentence(conflict: Conflict) -> str:
+def sentence(conflict: Conflict, model: str = "program P") -> str:
     text = "No plan was found that meets the targets and keeps "
     text += (
         repr(conflict.name)
@@ -66,7 +74,7 @@ def sentence(conflict: Conflict) -> str:
     if conflict.together_with:
         text += f" together with {listing(conflict.together_with)}"
     if conflict.smallest is not None:
-        text += f"; by its formulas, program P needs {rounded_up(conflict.smallest):,.15g}"
+        text += f"; by its formulas, {model} needs {rounded_up(conflict.smallest):,.15g}"
     return f"{text}."
 
 

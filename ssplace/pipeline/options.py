@@ -8,10 +8,12 @@ from typing import Any, TypedDict, TypeVar
 
 from ssplace.clock import Progress
 from ssplace.errors import InputError
+from ssplace.models.guaranteed import Grain
 from ssplace.pipeline.arguments import check
 from ssplace.program.measures import MEASURES
 
 Customize = Callable[[Any], object]
+MODELS = ("stochastic-service", "guaranteed-service")
 Job = TypeVar("Job", bound=Callable[..., Any])
 
 
@@ -37,16 +39,42 @@ class Options:
     service_measure: str = "lowest"
     workers: int | None = None
     executor: Any = None
+    model: str = MODELS[0]
+    time_step: float = 1
+    mean_times: bool = False
 
     def __post_init__(self) -> None:
         words = {
             "method": (self.method, ("auto", "dp", "mip")),
             "service_measure": (self.service_measure, MEASURES),
+            "model": (self.model, MODELS),
         }
-        numbers = ("resolution", "budget", "max_units", "time_limit", "seed", "threads", "workers")
+        numbers = (
+            "resolution",
+            "budget",
+            "max_units",
+            "time_limit",
+            "seed",
+            "threads",
+            "workers",
+            "time_step",
+        )
         check(words, **{key: vars(self)[key] for key in numbers})
         if self.customize is not None and not callable(self.customize):
             raise InputError("customize must be a function that takes the Pyomo model")
+
+    @property
+    def grain(self) -> Grain | None:
+        """Of the guaranteed-service model, or None under the other. Each refuses the other's options."""
+        is_guaranteed, usual = self.model == MODELS[1], Options()
+        foreign = (
+            ("paper", "resolution", "calibrate", "maximize_service")
+            if is_guaranteed
+            else ("time_step", "mean_times")
+        )
+        if given := [name for name in foreign if getattr(self, name) != getattr(usual, name)]:
+            raise InputError(f"{' and '.join(given)}: for the model {MODELS[not is_guaranteed]} only")
+        return Grain(float(self.time_step), bool(self.mean_times)) if is_guaranteed else None
 
     @property
     def measure(self) -> str | None:
@@ -77,10 +105,13 @@ class Keywords(TypedDict, total=False):
     service_measure: str
     workers: int | None
     executor: Any
+    model: str
+    time_step: float
+    mean_times: bool
 
 
 # The options that shape a model as it is built.
-SHAPING = ("paper", "resolution", "budget", "max_units", "customize")
+SHAPING = ("paper", "resolution", "budget", "max_units", "customize", "model", "time_step", "mean_times")
 
 
 def taking(*only: str, but: tuple[str, ...] = ()) -> Callable[[Job], Job]:

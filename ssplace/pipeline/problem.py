@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ssplace.models.grid import DEFAULT_RESOLUTION
+from ssplace.models.size import row_count
 from ssplace.network.chain import Chain
 from ssplace.parts.catalogue import curves_serve
 from ssplace.pipeline.options import Options
@@ -14,6 +17,7 @@ from ssplace.refinement.refiners import (
     BestService,
     ByCalibration,
     BySearch,
+    Guaranteed,
     MostService,
     Refiner,
     WithinRules,
@@ -22,6 +26,10 @@ from ssplace.rules.lifting import lifted
 
 if TYPE_CHECKING:
     from ssplace.rules.reading import Reading
+
+_UNUSED_CAP = (
+    "max_service_time caps a promise in the guaranteed-service model, and has no effect in this one."
+)
 
 
 @dataclass(frozen=True)
@@ -50,10 +58,13 @@ def problem_of(chain: Chain, options: Options, reading: "Reading | None" = None)
         reading = read(customized(chain, options.customize), chain)
     chain = lifted(reading.chain if reading else chain, targets=not options.maximize_service)
     settings, reason = _settings(chain, options)
+    if grain := options.grain:
+        return Problem(chain, options, settings, Guaranteed(grain), (reason,) if reason else (), (), reading)
+    notes = (_UNUSED_CAP,) * bool(np.isfinite(chain.max_service_time).any())
     if (refiner := _by_parts(chain, options)) is not None:
-        return Problem(chain, options, settings, refiner, reading=reading)
+        return Problem(chain, options, settings, refiner, notes, reading=reading)
     return Problem(
-        chain, options, settings, _refiner(chain, options), (reason,) if reason else (), (), reading
+        chain, options, settings, _refiner(chain, options), notes + (reason,) * bool(reason), (), reading
     )
 
 
@@ -66,15 +77,27 @@ def _settings(chain: Chain, options: Options) -> tuple[Settings, str]:
     resolution = int(options.resolution or DEFAULT_RESOLUTION)
     needs_model = solver != "highs" and options.method != "dp"
     sought = seeking(chain, options.measure) if options.measure in ("overall", "backorders") else chain
-    method, reason = choose_method(sought, options.method, resolution, needs_model)
-    free = choose_method((chain.stated or chain).without_rules(), options.method, resolution, needs_model)[0]
+    if options.grain:
+        sought = replace(sought, groups=())
+    rows = row_count(chain, resolution) if chain.loop_links and not options.grain else 0
+    method, reason = choose_method(sought, options.method, rows, needs_model)
+    free = choose_method((chain.stated or chain).without_rules(), options.method, rows, needs_model)[0]
+    if sought.is_ruled and method == "dp" and (chain.loop_links or options.grain):
+        method = "mip" if rows <= TUNING.mip_rows else "heuristic"
     settings = Settings(
         method, resolution, options.paper, solver, options.accelerate, method_without_rules=free
     )
+    if options.method != "auto" or options.grain:
+        settings = replace(settings, effort=TUNING.dp_effort[1] if options.time_limit is None else math.inf)
     if options.method == "auto" and not needs_model:
-        patience = TUNING.mip_seconds if chain.loop_links or sought.is_ruled else math.inf
-        rule_rows = TUNING.rule_rows[options.calibrate or not options.refine]
-        settings = replace(settings, patience=patience, rule_rows=rule_rows)
+        branches = sought.is_ruled or (method != "dp" and (chain.loop_links or options.grain))
+        is_final = options.calibrate or not options.refine
+        settings = replace(
+            settings,
+            patience=TUNING.mip_seconds if branches else math.inf,
+            rule_rows=TUNING.rule_rows[is_final],
+            rounds=1 if rows > TUNING.mip_rows and not is_final else None,
+        )
     return settings, "" if sought.is_ruled else reason
 
 

@@ -34,7 +34,7 @@ def result_of(problem: Problem, outcome: Outcome, verified: Verified | None, clo
     if result.status == "solved":
         found = two_moment.evaluate(chain, chain.levels(result.base_stock)[None], settings.paper)[0]
         result = replace(result, estimate=estimate_of(chain, found, "two-moment"))
-        notes += explanations.why_stopped(outcome.solution.status == "time_limit", settings.patience, clock)
+        notes += explanations.why_stopped(outcome.solution.status == "time_limit", settings, clock)
     if result.status == "solved" and (problem.options.measure or chain.groups or outcome.curves):
         result = with_parts(result, chain, problem.options.measure, outcome)
     if problem.options.measure and (seen := result.simulation):
@@ -53,7 +53,7 @@ def result_of(problem: Problem, outcome: Outcome, verified: Verified | None, clo
 
 
 def program_of(problem: Problem, outcome: Outcome) -> Program:
-    settings, solution = problem.settings, outcome.solution
+    settings, solution, promises = problem.settings, outcome.solution, outcome.promises
     objective, bound, gap = solution.objective, solution.bound, None
     if objective is not None and bound is not None:
         gap = float(abs(objective - bound) / (max(abs(objective), abs(bound)) or 1))
@@ -68,10 +68,14 @@ def program_of(problem: Problem, outcome: Outcome) -> Program:
         gap=gap,
         base_stock=None if solution.levels is None else problem.chain.plan(solution.levels),
         solver=settings.solver if {"mip", "curves"} & {method, settings.method} else None,
-        resolution=settings.resolution if outcome.tables else None,
+        resolution=settings.resolution if outcome.tables and not promises else None,
         rows=outcome.tables.rows if outcome.tables else outcome.curves.options if outcome.curves else None,
         variables=solution.variables,
         constraints=solution.constraints,
+        model=problem.options.model,
+        service_times=problem.chain.by_name(promises.service_times(solution.rows))
+        if promises and solution.rows
+        else None,
     )
 
 

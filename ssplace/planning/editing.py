@@ -11,8 +11,10 @@ from ssplace.files.atomic import PathLike, check_writable
 from ssplace.models.export import check_suffix, write_model
 from ssplace.models.formulation import complete
 from ssplace.models.grid import DEFAULT_RESOLUTION
+from ssplace.models.guaranteed import tabulate_promises
 from ssplace.models.plan import Model
 from ssplace.models.size import row_count
+from ssplace.models.tables import InfeasibleStageError
 from ssplace.network.chain import Chain
 from ssplace.network.model import Network
 from ssplace.pipeline import arguments
@@ -20,6 +22,7 @@ from ssplace.pipeline.options import SHAPING, Keywords, Options, taking
 from ssplace.pipeline.problem import problem_of
 from ssplace.pipeline.steps import solve_problem
 from ssplace.program.conflicts import solve_or_explain
+from ssplace.program.guaranteed import guaranteed
 from ssplace.program.settings import TUNING
 from ssplace.program.solving import solve_program, tables_for_model
 from ssplace.result import Result
@@ -45,9 +48,12 @@ def build_model(network: Network, **options: Unpack[Keywords]) -> Any:
     Of a very large network it holds the named expressions and the limits, and the tables come on export.
     """
     model, origin = _small_model(network, Options(**options))
-    if (
-        rows := row_count(origin.chain, origin.options.resolution or DEFAULT_RESOLUTION)
-    ) <= TUNING.model_rows:
+    rows = (
+        0
+        if origin.options.grain
+        else row_count(origin.chain, origin.options.resolution or DEFAULT_RESOLUTION)
+    )
+    if rows <= TUNING.model_rows:
         _add_tables(model, model, spare_levels=True)
     else:
         message = f"the model leaves out its {rows:,} rows of tables; only solve_model and export can use it"
@@ -56,7 +62,7 @@ def build_model(network: Network, **options: Unpack[Keywords]) -> Any:
 
 
 @taking(but=SHAPING)
-def solve_model(model: Any, **options: Unpack[Keywords]) -> Result:
+def solve_model(model: Any, **options: Unpack[Keywords]) -> Result:  # type: ignore[misc]
     """Solve with the rules and the objective that a model from `build_model` now has, as `solve` would.
 
     The model's variables and expressions then hold the plan.
@@ -99,6 +105,12 @@ def _add_tables(model: Model, source: Model, spare_levels: bool) -> None:
     origin = _origin_of(source)
     settings = problem_of(origin.chain, replace(origin.options, method="mip")).settings
     stated, clock = read(source, origin.chain).chain, Clock()
+    if grain := origin.options.grain:
+        try:
+            complete(model, tabulate_promises(guaranteed(stated), grain, spare_levels).tables)
+        except InfeasibleStageError as error:
+            raise InputError(f"there is no model to build. {error}") from None
+        return
     pins = (
         solve_program(stated, replace(settings, method="heuristic", rule_rows=0), clock).pins[:2]
         if stated.is_ruled

@@ -15,7 +15,7 @@ from ssplace.network.chain import Cap, Chain
 from ssplace.network.checks import listing
 from ssplace.network.model import Network
 from ssplace.pipeline import arguments
-from ssplace.pipeline.options import Keywords, Options, taking
+from ssplace.pipeline.options import MODELS, Keywords, Options, taking
 from ssplace.pipeline.problem import problem_of
 from ssplace.pipeline.steps import solve_problem
 from ssplace.program.settings import Plans
@@ -45,6 +45,8 @@ def frontier(
     """
     arguments.check({"over": (over, ("service", "budget"))}, points=points)
     chosen = replace(Options(**options), maximize_service=over == "budget")
+    if over == "budget" and chosen.model != MODELS[0]:
+        raise InputError(f"a frontier over budget is for the model {MODELS[0]} only")
     chain = arguments.chain_of(network, chosen.budget, chosen.max_units)
     if over == "budget":
         chain = _without_budget(chain)

@@ -39,6 +39,9 @@ def solve(network: Network, **options: Unpack[Keywords]) -> Result:
         workers: processes that work out the curves of many parts. With more than one, a script must call
             this under `if __name__ == "__main__":`.
         executor: any `concurrent.futures` executor, or a Dask client, in place of those processes.
+        model: "guaranteed-service" solves that model in program P's place, and simulates its plan as it is.
+        time_step: the grain of that model's service times. Constant times are rounded up to it.
+        mean_times: replaces each random time by its mean, in that model.
     """
     chosen = Options(**options)
     clock = Clock(chosen.time_limit, chosen.progress)

@@ -66,7 +66,7 @@ def limit_conflicts(
     met: list[Performance] = []
 
     def plans(caps: Sequence[Cap], goal: Prices = Prices()) -> list[Performance]:
-        method = "dp" if not caps and not chain.loop_links else settings.method
+        method = "dp" if not caps and settings.method != "heuristic" else settings.method
         own = replace(settings, method=method, accelerate=True)
         hints = tuple(plan.levels for plan in met[-3:]) * bool(caps)
         outcome = solve_program(chain.with_caps(*caps), own, clock, hints, goal)

@@ -7,18 +7,18 @@ from functools import partial
 import numpy as np
 
 from ssplace.clock import Clock
-from ssplace.models.tables import Prices, Tables
+from ssplace.models.tables import Prices
 from ssplace.program.settings import TUNING, Outcome, Settings
 from ssplace.program.zoom import Placement, Zoom
-from ssplace.solvers.dp import solve_tree
+from ssplace.solvers import dp
 from ssplace.solvers.solution import Solution
 
 
 @dataclass(frozen=True)
 class Engine:
-    """What solves each round's tables."""
+    """What solves each round's tables. It gets them, and the `plans` that they hold exactly."""
 
-    solve: Callable[[Tables], Solution]
+    solve: Callable[..., Solution]
     # Whether the DP placed the grid for this very problem, so that the fine part is where the optimum is.
     well_placed: bool
     # Where its time counts. Rounds that only place the grid for a plain MIP count as building tables.
@@ -28,18 +28,22 @@ class Engine:
 
 def engine_for(zoom: Zoom, settings: Settings, goal: Prices, clock: Clock) -> Engine:
     chain = zoom.chain
+    by_dp = partial(dp.solve_tables, clock=clock, goal=goal, effort=settings.effort)
     plain_tree = not (chain.loop_links or chain.is_ruled)
     if plain_tree and not chain.caps:
         # In a large tree some rounding pays at almost any charge. Only a user's rules need those rows.
         first = (-2 if zoom.spare_levels else -1) if len(chain) > TUNING.many_stages else 0
         phase = "solve" if settings.method == "dp" else "tables"
-        return Engine(partial(solve_tree, goal=goal), True, phase, TUNING.cautions[first:])
+        return Engine(by_dp, True, phase, TUNING.cautions[first:])
+    if settings.method == "dp":
+        return Engine(by_dp, False, "solve", TUNING.cautions[: settings.rounds])
 
     from ssplace.solvers import mip
 
-    solve = mip.solve_with_elimination if plain_tree else mip.solve_tables
-    placing = "tables" if plain_tree and not settings.accelerate else None
-    return Engine(partial(solve, goal=goal, solver=settings.solver, clock=clock), plain_tree, placing)
+    if plain_tree or (chain.caps and settings.accelerate and not chain.is_ruled):
+        solve = partial(mip.solve_with_elimination, goal=goal, solver=settings.solver, clock=clock)
+        return Engine(solve, plain_tree, None if settings.accelerate else "tables")
+    return Engine(lambda tables, plans: mip.solve_tables(tables, goal, settings.solver, clock), False)
 
 
 def solve_in_rounds(zoom: Zoom, placed: Placement, engine: Engine, clock: Clock) -> Outcome:
@@ -49,7 +53,7 @@ def solve_in_rounds(zoom: Zoom, placed: Placement, engine: Engine, clock: Clock)
         with clock.timing("tables"):
             tables = zoom.final(placed, caution)
         with clock.timing(engine.phase):
-            outcome = Outcome(solution := engine.solve(tables), tables, placed.pins)
+            outcome = Outcome(solution := engine.solve(tables, plans=placed.pins), tables, placed.pins)
         if solution.levels is None:
             # Where the grid may be out of place, its exact rows alone are too few to rule a plan out.
             if solved and not engine.well_placed and solution.status == "infeasible":

@@ -7,11 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ssplace.errors import InputError
-from ssplace.models.size import row_count
+from ssplace.models.guaranteed import Promises
 from ssplace.models.tables import Tables
 from ssplace.models.tabulate import Memo
 from ssplace.network.chain import Cap, Chain
-from ssplace.solvers.dp import require_tree
 from ssplace.solvers.solution import Solution
 
 Method = Literal["dp", "mip", "heuristic", "curves"]
@@ -20,7 +19,11 @@ Plans = tuple[np.ndarray, ...]
 
 @dataclass(frozen=True)
 class Tuning:
-    # Off a tree the MIP has to branch, so `auto` uses it up to this many rows, and for this many seconds.
+    # Off a tree, `auto` gives the DP tables of up to this many rows: larger ones take longer to bound than
+    # to refine. Its effort is in rough seconds, under `auto` and where it was asked for with no time limit.
+    dp_rows: int = 1_000_000
+    dp_effort: tuple[float, float] = (1.5, 60)
+    # Under limits it takes the MIP, which has to branch: up to this many rows, and for this many seconds.
     mip_rows: int = 25_000
     mip_seconds: float = 20
     # With rules or groups it has to branch on a tree too: 10 to 120 s on the bulldozer's 23,000 rows. Where a
@@ -55,6 +58,9 @@ class Settings:
     method_without_rules: Method = "mip"
     # The first pass's tables, shared by the solves of one network under several targets.
     memo: Memo = field(default_factory=dict)
+    # Off a tree: the DP's effort in rough seconds, and the most rounds that it solves.
+    effort: float = TUNING.dp_effort[0]
+    rounds: int | None = None
 
 
 class Culprit(NamedTuple):
@@ -93,12 +99,13 @@ class Outcome:
     reached: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     curves: ByCurves | None = None
+    # Under guaranteed service.
+    promises: Promises | None = None
 
 
-def choose_method(chain: Chain, method: str, resolution: int, needs_model: bool) -> tuple[Method, str]:
-    """The method to use, and why, where `auto` chose it."""
+def choose_method(chain: Chain, method: str, rows: int, needs_model: bool) -> tuple[Method, str]:
+    """The method to use, and why, where `auto` chose it. `rows` is 0 where no size is too large."""
     if method == "dp":
-        require_tree(chain)
         rules = [*(group.name for group in chain.groups if group.is_rule), *chain.rules.names]
         kinds = {
             "limits": [cap.name for cap in chain.caps if not cap.is_rule],
@@ -115,11 +122,9 @@ def choose_method(chain: Chain, method: str, resolution: int, needs_model: bool)
         return "mip", ""
     if needs_model:
         return "mip", "Used the MIP, as a solver was given."
-    if not chain.loop_links:
+    if rows <= (TUNING.mip_rows if chain.caps else TUNING.dp_rows):
         return ("mip", "Used the MIP, as the DP cannot honour limits.") if chain.caps else ("dp", "")
-    if (rows := row_count(chain, resolution)) <= TUNING.mip_rows:
-        return "mip", "Used the MIP, as the network is not a tree."
     return "heuristic", (
-        f"The network is not a tree, and its MIP would have about {rows:,} variables. "
+        f"The network is not a tree, and its tables would have about {rows:,} rows. "
         "The plan starts from a heuristic and has no bound."
     )

@@ -43,7 +43,9 @@ def _by_tables(zoom: Zoom, settings: Settings, goal: Prices, hints: Plans, clock
     engine = engine_for(zoom, settings, goal, clock)
     # There the DP only places the grid. The MIP then gets the whole tables, and nothing else.
     plain_mip = engine.phase == "tables"
-    check_fits(zoom.chain, settings.resolution, with_model=plain_mip or not engine.well_placed)
+    check_fits(
+        zoom.chain, settings.resolution, with_model=plain_mip or not (engine.well_placed or engine.phase)
+    )
     clock.report("Building the tables")
     with clock.timing("tables"):
         placed = place(zoom, settings, goal, hints, clock)

@@ -49,6 +49,7 @@ def solve_under_rules(
         return outcome
 
     check_fits(chain, settings.resolution, with_model=True)
+    settings = replace(settings, method="mip")
     placed = zoom.around(distinct([*plans[:2], *own, chain.min_stock]), prices)
     with clock.at_most(settings.patience):
         solved = solve_in_rounds(zoom, placed, engine_for(zoom, settings, Prices(), clock), clock)

@@ -6,9 +6,11 @@ import numpy as np
 
 from ssplace.clock import Clock
 from ssplace.delays import two_moment
+from ssplace.models.guaranteed import Grain
 from ssplace.network.chain import Chain
 from ssplace.program.best_targets import best_targets
 from ssplace.program.conflicts import solve_or_explain
+from ssplace.program.guaranteed import solve_guaranteed
 from ssplace.program.measures import check_limited, seeking
 from ssplace.program.settings import Outcome, Plans, Settings
 from ssplace.refinement.best_service import best_service_plan
@@ -37,13 +39,25 @@ class Refiner:
 
     def starts(self, chain: Chain, settings: Settings, outcome: Outcome, hints: Plans) -> Starts | None:
         levels = outcome.solution.levels
-        return None if levels is None else Starts(np.vstack([levels, *hints]), settings, outcome)
+        # A large network's tables are solved only once, so the plan may owe more to rounding than the guess.
+        guess = outcome.pins[:1] if settings.rounds and outcome.tables else ()
+        return None if levels is None else Starts(np.vstack([levels, *guess, *hints]), settings, outcome)
 
     def refine(self, search: Search, starts: Starts) -> Refined | None:
         return Refined(search, None, starts.plans[:1], starts)
 
     def verify(self, refined: Refined) -> Verified:
         return verified(refined)
+
+
+@dataclass(frozen=True)
+class Guaranteed(Refiner):
+    """The same with the guaranteed-service model in P's place."""
+
+    grain: Grain
+
+    def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
+        return solve_guaranteed(chain, self.grain, settings, clock)
 
 
 class _Improving(Refiner):

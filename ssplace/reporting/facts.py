@@ -73,7 +73,8 @@ def _stock(result: Result) -> Facts:
 
 def _method(result: Result) -> Facts:
     if program := result.program:
-        yield "Choice" if program.method == "curves" else "Program P", _answer(program)
+        model = "Guaranteed service" if program.model == "guaranteed-service" else "Program P"
+        yield "Choice" if program.method == "curves" else model, _answer(program)
     if refinement := result.refinement:
         how = {"exact": "exact evaluation"}.get(refinement.method, refinement.method)
         units = sum(refinement.changes.values())

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from ssplace import __version__
 from ssplace.reporting import drawing, part_plots, plots
-from ssplace.reporting.comparisons import compared
+from ssplace.reporting.comparisons import compared, modelled, stopped_early
 from ssplace.reporting.sheets import View
 from ssplace.reporting.views import MANY_PARTS, Viewable, view_of
-from ssplace.result import Comparison, Frontier, Result
+from ssplace.result import Comparison, Frontier, ModelComparison, Result
 
 
 class Picture(NamedTuple):
@@ -76,18 +76,28 @@ def _part_pictures(result: Result) -> list[Picture]:
     return pictures
 
 
+def _compared_pictures(comparison: Comparison | ModelComparison) -> list[Picture]:
+    pictures = []
+    if isinstance(comparison, ModelComparison):
+        results = dict(list(modelled(comparison).items())[:2])
+    else:
+        results = compared(comparison)
+        if stopped_early(comparison):
+            draw = partial(plots.plot_history, comparison.history)
+            pictures.append(picture("Bounds and plans over time", "The optimum lies between.", (11, 4), draw))
+    distinct = {tuple(r.base_stock.values()): (label, r) for label, r in results.items()}
+    for label, result in distinct.values():
+        pictures += _network_picture(result, f"{label}: where the stock sits")
+    return pictures
+
+
 def _pictures(subject: Viewable) -> list[Picture]:
     if isinstance(subject, Frontier):
         return [
             picture("Frontier", "Bars are 95% intervals.", (11, 4.5), partial(plots.plot_frontier, subject))
         ]
-    if isinstance(subject, Comparison):
-        distinct = {
-            tuple(r.base_stock.values()): (label, r) for label, r in compared(subject).items() if r.stages
-        }
-        return [
-            p for label, r in distinct.values() for p in _network_picture(r, f"{label}: where the stock sits")
-        ]
+    if not isinstance(subject, Result):
+        return _compared_pictures(subject)
     pictures = _part_pictures(subject)
     if len(subject.parts) > MANY_PARTS:
         return pictures
@@ -120,7 +130,9 @@ def page_html(view: View, pictures: list[Picture], leading: int = 0) -> str:
 
 
 def report_html(subject: Viewable) -> str:
-    return page_html(view_of(subject), _pictures(subject), leading=int(isinstance(subject, Comparison)))
+    return page_html(
+        view_of(subject), _pictures(subject), leading=int(isinstance(subject, Comparison | ModelComparison))
+    )
 
 
 def notebook_html(subject: Viewable) -> str:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ssplace.errors import InputError
-from ssplace.result import Frontier, Result, Simulation
+from ssplace.result import Frontier, Moment, Result, Simulation
 
 BLUE, ORANGE, GREY = "#2166ac", "#d95f02", "#8c96a0"
 _MOST_BARS, _MOST_NAMED = 20, 40
@@ -109,6 +109,19 @@ def plot_delays(result: Result, ax: Any = None) -> Any:
     if len(delays) <= 10:
         ax.legend(lines, [f" {label(name)}" for name in delays], frameon=False, loc="lower right")
     as_percent(ax.yaxis)
+    return ax
+
+
+def plot_history(history: dict[str, list[Moment]], ax: Any) -> Any:
+    ax = axes_or_new(ax, (8, 4))
+    for (solver, moments), colour in zip(history.items(), (BLUE, ORANGE), strict=False):
+        for key, words, line in (("objective", "best plan", "-"), ("bound", "bound", "--")):
+            if points := [(m.seconds, getattr(m, key)) for m in moments if getattr(m, key)]:
+                style = {"color": colour, "linestyle": line, "marker": ".", "where": "post"}
+                ax.step(*zip(*points, strict=True), label=f"{solver.upper()}: {words}", **style)
+    ax.set(xlabel="Seconds of solving", ylabel="Objective")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    with_commas(ax.yaxis)
     return ax
 
 

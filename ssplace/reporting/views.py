@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from ssplace.reporting.comparisons import comparison_view
+from ssplace.reporting.comparisons import comparison_view, models_view
 from ssplace.reporting.facts import MEASURES, facts_of
 from ssplace.reporting.sheets import (
     Column,
@@ -17,9 +17,9 @@ from ssplace.reporting.sheets import (
     percent,
     quantity,
 )
-from ssplace.result import Comparison, Frontier, OtherPlan, Result
+from ssplace.result import Comparison, Frontier, ModelComparison, OtherPlan, Result
 
-Viewable = Result | Comparison | Frontier
+Viewable = Result | Comparison | ModelComparison | Frontier
 # With more parts than this, a reader wants their totals first, and only the top of each table.
 MANY_PARTS = 30
 _SIMULATED = [
@@ -33,6 +33,8 @@ _SIMULATED = [
 def view_of(subject: Viewable) -> View:
     if isinstance(subject, Comparison):
         return comparison_view(subject)
+    if isinstance(subject, ModelComparison):
+        return models_view(subject)
     if isinstance(subject, Frontier):
         return _frontier_view(subject)
     by_stage = [_plan(subject), _service(subject)]

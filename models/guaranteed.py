@@ -1,0 +1,148 @@
+"""The guaranteed-service model of Graves and Willems (2000) as tables, whose states are service times.
+
+Each stage has two junctions: SI, by when its parts are there, and S, its own promise. With a constant time T,
+
+    minimise    sum over stages of h a sqrt(SI + T - S)       a stage's table has a row for each SI - S
+    subject to  SI >= a supplier's S plus the transit time    an `Order` for each link
+                0 <= S <= SI + T, and S <= its cap
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ssplace.delays.clark import Moments
+from ssplace.delays.overruns import Duration, durations, in_steps
+from ssplace.errors import InputError
+from ssplace.models.tables import InfeasibleStageError, Order, Table, Tables
+from ssplace.network.chain import Chain
+from ssplace.network.rules import LEVEL, STOCKED
+
+# A message takes the square of this many steps.
+MOST_STEPS = 20_000
+# The most units that a rule can ask for on top of what a stage's promise needs.
+MOST_SURPLUS = 2000
+
+
+@dataclass(frozen=True)
+class Grain:
+    step: float = 1.0
+    mean_times: bool = False
+
+
+class Promises(NamedTuple):
+    """The tables, and what it takes to read service times off their rows. Times are in `step`s."""
+
+    tables: Tables
+    step: float
+    # By stage: the number of its table, the earliest that its parts can be there, and its links' times.
+    own: list[int]
+    earliest: list[int]
+    transit: list[list[int]]
+
+    def service_times(self, rows: list[int]) -> np.ndarray:
+        """Each stage keeps its row's SI - S, and promises as early as its suppliers then allow."""
+        promise = np.zeros(len(self.own))
+        for k, arcs in enumerate(self.tables.chain.inbound):
+            ready = max(
+                [
+                    self.earliest[k],
+                    *(promise[a.supplier] + t for a, t in zip(arcs, self.transit[k], strict=True)),
+                ]
+            )
+            lag = self.tables.tables[self.own[k]].lag
+            assert lag is not None
+            promise[k] = max(ready - self.earliest[k] - lag[rows[self.own[k]]], 0)
+        return promise * self.step
+
+
+def demand_bounds(chain: Chain) -> tuple[np.ndarray, np.ndarray]:
+    """For each stage a, and the safety factor z that it amounts to.
+
+    a^2 adds up (units needed by all routes * z * sd)^2 over the customers, each with its own z.
+    """
+    critical = chain.backorder / np.maximum(chain.backorder + chain.holding, 1e-300)
+    z = special.ndtri(np.clip(np.where(chain.target > 0, chain.target, critical), 0.5, 1 - 1e-9))
+    needs: dict[int, dict[int, float]] = {}
+    for k in reversed(range(len(chain))):
+        needs[k] = {k: 1.0} if chain.demand[k] else {}
+        for arc in chain.outbound[k]:
+            for customer, units in needs[arc.customer].items():
+                needs[k][customer] = needs[k].get(customer, 0) + arc.quantity * units
+    entries = np.array([(k, customer, units) for k in needs for customer, units in needs[k].items()]).T
+    (stage, customer), units = entries[:2].astype(int), entries[2]
+    variance = units * units * chain.demand_variance[customer]
+    terms = variance * z[customer] ** 2, variance, units * (z * chain.demand)[customer]
+    squares, spread, pull = (np.bincount(stage, term, len(chain)) for term in terms)
+    # Demand that never varies still needs a safety factor against random times.
+    by_rate = pull / np.maximum(chain.rate, 1e-300)
+    return np.sqrt(squares), np.where(spread > 0, np.sqrt(squares / np.maximum(spread, 1e-300)), by_rate)
+
+
+def tabulate_promises(chain: Chain, grain: Grain, for_rules: bool = False) -> Promises:
+    """`for_rules` lists the rows that only rules, added later, could want."""
+    (bound, factor), step = demand_bounds(chain), grain.step
+    cap = np.floor(
+        np.minimum(chain.max_service_time, np.where(chain.demand > 0, chain.service_time, np.inf)) / step
+        + 1e-9
+    )
+    # Only a limit or a rule can want a promise later than the one that costs least.
+    limited = bool(for_rules or chain.caps or chain.rules or np.isfinite(chain.max_stock).any())
+    counted = sum((c.weight for c in chain.caps if c.quantity == STOCKED), chain.rules.touched[STOCKED]) > 0
+    times = Moments(np.arange(MOST_STEPS + 1.0), np.zeros(MOST_STEPS + 1))
+    tables, junctions, orders = list[Table](), list[Moments](), list[Order]()
+    own, earliest, transit, latest = list[int](), list[int](), list[list[int]](), list[int]()
+    for k, arcs in enumerate(chain.inbound):
+        (supply, *links), duration = durations(chain, k, step, grain.mean_times)
+        first = max([supply, *links])
+        last = max([first, *(latest[arc.supplier] + time for arc, time in zip(arcs, links, strict=True))])
+        longest = in_steps(duration.longest, step)
+        if last + longest > MOST_STEPS:
+            raise InputError(
+                f"service times at {chain.names[k]!r} could run to {last + longest:,} steps, and the most is "
+                f"{MOST_STEPS:,}; give a larger time_step"
+            )
+        # S - SI, from the latest promise to the earliest.
+        slack = np.arange(min(longest, cap[k] - first), -last - 1, -1)
+        level, holding = _stock(chain, k, duration, slack * step, bound[k], factor[k])
+        kept = level <= chain.max_stock[k]
+        if not (limited or duration.is_constant):
+            kept[: holding.argmin()] = False
+        if not kept.any():
+            raise InfeasibleStageError(
+                f"Stage {chain.names[k]!r} cannot keep its promise with max_stock {chain.max_stock[k]:g}: "
+                f"the guaranteed-service model needs {level.min():.0f}."
+            )
+        slack, level, holding = slack[kept].astype(np.int64), level[kept], holding[kept]
+        latest.append(int(min(max(last + slack[0], 0), cap[k])))
+        junctions += [times.take(slice(first, last + 1)), times.take(slice(latest[k] + 1))]
+        orders += [
+            Order(2 * arc.supplier + 1, 2 * k, time - first) for arc, time in zip(arcs, links, strict=True)
+        ]
+        own.append(len(tables))
+        earliest.append(first)
+        transit.append(links)
+        tables.append(Table(k, (2 * k, 2 * k + 1), (), True, holding, holding, level, lag=-slack - first))
+        if chain.rules and chain.rules.touched[LEVEL, k] and not counted[k]:
+            surplus = np.arange(
+                min(2 * level.max() + 100, MOST_SURPLUS, chain.max_stock[k] - level.max()) + 1
+            )
+            holding = chain.holding[k] * surplus
+            tables.append(Table(k, (), (), False, holding, holding, surplus, is_first=False))
+    return Promises(
+        Tables(chain, tuple(tables), tuple(junctions), tuple(orders)), step, own, earliest, transit
+    )
+
+
+def _stock(
+    chain: Chain, k: int, duration: Duration, slack: np.ndarray, bound: float, factor: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The base stock and its holding cost, for each time `slack` = S - SI that the stage has for its work."""
+    rate, (late, variance) = chain.rate[k], duration.overrun(slack)
+    safety = np.sqrt(bound * bound * late + (factor * rate) ** 2 * variance)
+    # What is finished before its promise waits here too (Humair and others 2013).
+    needed, early = rate * late + safety, 0 if duration.is_constant else rate * (late - duration.mean + slack)
+    holding = chain.holding[k] * (safety + np.maximum(early, 0) + np.maximum(chain.min_stock[k] - needed, 0))
+    return np.maximum(np.ceil(needed - 1e-9), chain.min_stock[k]) + 0.0, holding
