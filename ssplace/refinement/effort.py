@@ -39,6 +39,8 @@ class Budget(NamedTuple):
     verification: Allowance = Allowance(4, 400_000, 4e6, 0.35)
     # Standard errors of margin. The one stage in twenty that still falls short is topped up afterwards.
     sure: float = 1.65
+    # Where shortages are rare, shortlists use bins this much narrower, which still span the search's error.
+    closer: int = 16
 
 
 BUDGET = Budget()

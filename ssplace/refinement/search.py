@@ -14,7 +14,7 @@ from ssplace.program.heuristic import spread_of
 from ssplace.program.moves import movable
 from ssplace.refinement.baselines import baseline_plans
 from ssplace.refinement.descent import descend
-from ssplace.refinement.effort import Effort, plan_effort
+from ssplace.refinement.effort import BUDGET, Effort, plan_effort
 from ssplace.refinement.judges import ExactJudge, Judge, SampleJudge
 from ssplace.refinement.neighbours import improve, shortlist
 from ssplace.refinement.scoring import Goal, Scores
@@ -78,6 +78,13 @@ class Search:
         share = 0.25 if phase == FINAL else 1.0
         return self.exact or SampleJudge(self.simulator, count, (phase,), self.spread, self.clock, share)
 
+    def close_judge(self, phase: int) -> Judge:
+        """For plans whose end stages are nearly right. A far tail can be much steeper than the spread."""
+        judge = self.judge(phase)
+        if isinstance(judge, SampleJudge) and self.simulator.mixture:
+            return replace(judge, spread=judge.spread / BUDGET.closer)
+        return judge
+
     def baselines(self, goal: Goal) -> np.ndarray:
         return goal.settle(
             self.judge(SEARCH), baseline_plans(self.chain.each_on_its_own()), lower=True
@@ -128,7 +135,7 @@ class Search:
             return goal.best(known).levels
         self.clock.report("Refining: comparing the best plans on larger samples")
         plans = known.levels[shortlist(goal, known, self.effort.semifinalists, self.judge(SEARCH))]
-        scores = goal.settle(self.judge(SEMIFINAL), plans, rounds=1)
+        scores = goal.settle(self.close_judge(SEMIFINAL), plans, rounds=1)
         if len(again := _worth_repairing(goal, scores)):
             scores += goal.settle(self.judge(SEMIFINAL), goal.raised(scores[again]))
         chosen = shortlist(goal, scores, self.effort.finalists, self.judge(SEMIFINAL))
@@ -139,7 +146,7 @@ class Search:
 
     def decide(self, goal: Goal, finalists: np.ndarray, baselines: np.ndarray) -> tuple[Scores, Scores]:
         """The best plan on the largest sample, and the baselines as fitted to it."""
-        judge = self.judge(FINAL)
+        judge = self.close_judge(FINAL)
         scores = goal.settle(judge, np.vstack([finalists, baselines]), rounds=3 if self.exact else 1)
         short = np.flatnonzero(goal.shortfall(scores) > 0)
         again = np.union1d(_worth_repairing(goal, scores), short[short >= len(finalists)])
