@@ -8,6 +8,7 @@ from pathlib import Path
 
 import loops
 import quality
+import rare
 import real_data
 import rules
 import speed
@@ -21,6 +22,7 @@ SUITES = {
     "limit-rules": rules.limits_as_rules,
     "random-rules": rules.random_rules,
     "chain-rules": rules.chains_with_rules,
+    "rare": rare.rare_shortages,
     "carparts": real_data.car_parts,
     "budget": real_data.one_budget,
     "guaranteed": loops.guaranteed_chains,

@@ -103,6 +103,22 @@ class StageResult:
     delay_variance: float | None = None
     service_level: float | None = None
     fill_rate: float | None = None
+    # Order whole lots when the inventory position is at or below the reorder point, at each review.
+    reorder_point: int | None = None
+    order_quantity: int | None = None
+    review_period: float | None = None
+    # The reorder point, plus 1, less the demand during the lead time and a review period.
+    safety_stock: float | None = None
+    # From placing an order to having it in stock, with suppliers' delays.
+    lead_time: float | None = None
+    demand_rate: float | None = None
+    on_order: float | None = None
+    # How long the stock on hand lasts.
+    cover: float | None = None
+    # The part of `holding_cost` that is for waiting parts.
+    waiting_cost: float | None = None
+    # The share of outside demand that waits for no time at all.
+    off_the_shelf: float | None = None
 
 
 @dataclass(frozen=True)
@@ -151,6 +167,11 @@ class OtherPlan:
     within_limits: bool
     # The share of this plan's cost that the final plan saves.
     saving: float
+    # Only for today's plan.
+    investment: float | None = None
+    overall_fill_rate: float | None = None
+    on_hand: dict[str, float] | None = None
+    holding_cost: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -251,6 +272,8 @@ class Result(_Document):
     curve: Curve | None = None
     # What was assumed, converted or doubted in the input.
     warnings: list[str] = field(default_factory=list)
+    time_unit: str | None = None
+    cost_period: str | None = None
     # For reports and plots. It is not saved.
     network: Network | None = field(default=None, repr=False, compare=False)
 

@@ -33,7 +33,7 @@ def test_the_examples_run_and_print_what_is_shown(page, run):
             for command, *shown in (step.splitlines() for step in code.split("$ ssplace ")[1:]):
                 status, out, err = run(*shlex.split(command))
                 assert status == (3 if "infeasible" in "".join(shown) else 0), err
-                assert all(words(line) in words(out) for line in shown if line != "..."), out
+                assert all(words(line.removesuffix("...")) in words(out) for line in shown), out
         else:
             assert language == "sh"
 

@@ -108,7 +108,9 @@ def _plan(options: Namespace) -> dict[str, int]:
 
 
 def solve(options: Namespace) -> int:
-    result = _run(ssplace.solve, options, _network(options))
+    result = _run(
+        ssplace.solve, options, _network(options), plan=None if options.plan is None else _plan(options)
+    )
     return _deliver(result, options, result.status)
 
 
@@ -180,7 +182,7 @@ def _batch_view(rows: list[dict[str, Any]], summary: Path) -> View:
     columns = [Column("network", "Network"), Column("status", "Status"), Column("targets_met", "Met")]
     columns += [Column("cost", "Cost", amount), Column("investment", "Investment", amount)]
     columns += [
-        Column("units", "Units", figure),
+        Column("units", "Base stock", figure),
         Column("fill_rate", "Lowest fill rate", percent),
     ]
     troubled = [row for row in rows if not row["targets_met"]]

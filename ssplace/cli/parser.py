@@ -113,6 +113,7 @@ def _commands(parser: Parser) -> dict[str, Parser]:
         return command
 
     _source(command := add("solve", "find the stock levels that meet the service targets at least cost"))
+    command.add_argument("--plan", metavar="FILE", help="today's plan, to set beside the new one")
     _solving(command, "calibrate", "maximize", "accelerate", "parts")
     _output(command)
 

@@ -16,7 +16,7 @@ def _network(name: str, holding_rate: float, rows: list[Row], demand: dict[str, 
         Stage(k, processing_time=time, added_cost=cost, **served.get(k, {})) for k, time, cost, _ in rows
     ]
     links = [Link(k, customer) for k, _, _, customers in rows for customer in customers]
-    return Network(stages, links, name=name, time_unit="day", holding_rate=holding_rate)
+    return Network(stages, links, name=name, time_unit="day", holding_rate=holding_rate, cost_period="year")
 
 
 def camera() -> Network:

@@ -51,7 +51,7 @@ def bulldozer(shape: int | None) -> Network:
     links = [Link(name, to, transit_time=_erlang(time, shape)) for name, _, _, to, time in BULLDOZER]
     title = f"Bulldozer, Erlang shape {shape}" if shape else "Bulldozer, constant times"
     # The paper gives no holding rate; this one reproduces its Table 4.
-    return Network([*stages, last], links, name=title, time_unit="day", holding_rate=0.30)
+    return Network([*stages, last], links, name=title, time_unit="day", holding_rate=0.30, cost_period="year")
 
 
 def five_stage(

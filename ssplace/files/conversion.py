@@ -104,6 +104,9 @@ def _convert_costs(draft: Draft, costs: list[_Value], period: str | None) -> Non
     bare = [value for value in costs if not value.period]
     if not stated:
         return
+    if label := draft.settings.get("cost_period"):
+        _convert(draft, costs, _period_named(label))
+        return
     if bare and len(stated) > 1:
         cause = f"states no period, while other costs are per {' and per '.join(stated)}; state one"
         draft.refuse(bare[0].row, bare[0].key, cause)
@@ -111,6 +114,7 @@ def _convert_costs(draft: Draft, costs: list[_Value], period: str | None) -> Non
     # Only the ratios of costs shape a plan, so one period is enough where the time unit has no known length.
     period = period if period in DAYS else stated[0]
     _convert(draft, [value._replace(period=value.period or stated[0]) for value in costs], period)
+    draft.settings["cost_period"] = period
     draft.note("stages", f"costs are reported per {period}")
 
 

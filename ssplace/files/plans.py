@@ -28,17 +28,16 @@ RESULT_COLUMNS = (
     "service_level",
     "fill_rate",
     "fill_rate_halfwidth",
+    *("reorder_point", "order_quantity", "review_period", "safety_stock", "lead_time", "demand_rate"),
+    *("on_order", "cover", "waiting_cost", "off_the_shelf"),
 )
 # Other columns that describe a plan, and do not change it.
-_DESCRIPTIONS = (
-    *("lead_time", "safety_stock", "demand_rate", "on_order", "cover", "review_period", "waiting_cost"),
-    *("off_the_shelf", "delay_variance", "unit_value", "investment", "service_time", "verdict"),
-)
+_DESCRIPTIONS = ("delay_variance", "unit_value", "investment", "service_time", "verdict")
 _LAYOUT = Layout(
     {
         "stage": "text",
-        **dict.fromkeys(KEYS, "number"),
         **dict.fromkeys((*RESULT_COLUMNS, *_DESCRIPTIONS), "ignored"),
+        **dict.fromkeys(KEYS, "number"),
     },
     ("stage",),
     {

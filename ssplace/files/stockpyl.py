@@ -211,8 +211,15 @@ class _Instance:
                 self.source,
                 f"normal demand at {name!r} becomes demand in whole units with the same mean and sd",
             )
+        if not demand["demand_rate"] and (sd := demand.get("demand_sd")):
+            # The guaranteed-service cost needs no mean. With this one, normal demand is seldom negative.
+            demand["demand_rate"] = 4 * sd
+            warn(
+                self.source,
+                f"{name!r} has no mean demand, so {4 * sd:g} is assumed; levels and fill rates depend on it",
+            )
         if not penalty and (factor := self._bound_factor(node, name)) is not None:
-            demand["service_level"] = level = round(NormalDist().cdf(factor), 6)
+            demand["service_level"] = level = NormalDist().cdf(factor)
             warn(
                 self.source,
                 (

@@ -203,7 +203,7 @@ class Chain:
 
     def levels(self, plan: Mapping[str, object]) -> np.ndarray:
         """A plan's base stocks or reorder points as levels, or an InputError that lists its faults."""
-        found = base_stocks(self.network, plan)
+        found = base_stocks(self.network, plan)[0]
         return np.array([found[name] for name in self.names], float)
 
 

@@ -48,6 +48,7 @@ KEYS: dict[str, dict[str, Callable[[Any], Any]]] = {
         "format": _format,
         "name": numbers.text,
         "time_unit": numbers.text,
+        "cost_period": numbers.text,
         "holding_rate": numbers.amount,
     },
     "stages": {field.name: numbers.amount for field in fields(Stage)}

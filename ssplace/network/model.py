@@ -10,7 +10,7 @@ from ssplace.network import checks, numbers
 from ssplace.network.records import Limit, Link, ServiceGroup, Stage
 from ssplace.network.times import ZERO, Time
 
-_SETTINGS = ("name", "time_unit", "holding_rate")
+_SETTINGS = ("name", "time_unit", "cost_period", "holding_rate")
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,6 +30,7 @@ class Network:
     holding_rate: float | None = None
     service_groups: Sequence[ServiceGroup] = ()
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    cost_period: str | None = None
 
     def __post_init__(self) -> None:
         notes = vars(self).pop("warnings")

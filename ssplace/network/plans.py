@@ -1,11 +1,10 @@
 """A plan as people state it, by base stock or by reorder point, turned into one level for each stage."""
 
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ssplace.errors import Fault, InputError, InputWarning, suggestion
+from ssplace.errors import Fault, InputError, suggestion
 from ssplace.network import numbers
 from ssplace.network.checks import listing
 from ssplace.network.model import Network
@@ -31,8 +30,8 @@ class AnnotatedPlan(dict[str, int]):
         self.policies = policies
 
 
-def base_stocks(network: Network, plan: Mapping[str, Any]) -> dict[str, int]:
-    """Each stage's level, or an InputError that lists the plan's faults.
+def base_stocks(network: Network, plan: Mapping[str, Any]) -> tuple[dict[str, int], list[str]]:
+    """Each stage's level and any warnings, or an InputError that lists the plan's faults.
 
     `plan` maps names to levels, or has such a mapping under `base_stock`, `reorder_point` or both.
     """
@@ -58,10 +57,7 @@ def base_stocks(network: Network, plan: Mapping[str, Any]) -> dict[str, int]:
     if faults:
         raise InputError(faults, "the plan")
     notes["the plan's names differ in case or spacing, and were taken as {}"] = list(meant.values())
-    for note, names in notes.items():
-        if note and names:
-            warnings.warn(note.format(listing(names)), InputWarning, stacklevel=4)
-    return levels
+    return levels, [note.format(listing(names)) for note, names in notes.items() if note and names]
 
 
 def _policies(plan: Mapping[str, Any]) -> dict[str, Policy]:

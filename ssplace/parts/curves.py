@@ -86,7 +86,7 @@ def level_ranges(chain: Chain) -> np.ndarray:
             tops[k] = np.argmax(backorders <= TUNING.tail / dearest) + 1
     else:
         on_order = chain.rate * two_moment.evaluate(chain, empty).mean_delay[0]
-        tops = np.ceil(on_order + 6 * spread_of(chain, empty[0]))
+        tops = np.ceil(on_order + chain.lot + chain.rate * chain.review + 6 * spread_of(chain, empty[0]))
     return np.array([chain.min_stock, np.clip(tops, chain.min_stock, chain.max_stock)])
 
 
@@ -115,7 +115,7 @@ def curves_of(network: Network, parts: int, seed: int, most: int) -> Curves:
         judge = SampleJudge(simulator, count, (FINAL,), spread_of(chain, plans[len(plans) // 2]), Clock())
         seen, complete = [judge.observe(plans)], False
     times = [*chain.processing, *chain.supply, *(arc.time for arcs in chain.inbound for arc in arcs)]
-    closed_form = not chain.service_time.any() and all(
+    closed_form = not (chain.service_time + chain.review).any() and all(
         time.values or time.family == "gamma" for time in times
     )
     error = 10 * TUNING.tail if closed_form else TUNING.integration_error
@@ -149,7 +149,7 @@ def _rows(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     first, column, listed, parts = seen[0], np.cumsum(chain.demand > 0) - 1, is_listed(chain), []
     # A cap on a delay's variance holds or not for a plan as a whole.
-    steady = (first.delay_variance <= chain.max_delay_variance * (1 + 1e-9)).all(axis=1)
+    steady = ~(first.delay_variance > chain.max_delay_variance * (1 + 1e-9)).any(axis=1)
     for k in range(len(chain)):
         if listed[k]:
             values = np.concatenate([_curve(chain, k, column[k], each) for each in seen], axis=-1)

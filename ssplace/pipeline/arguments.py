@@ -13,6 +13,7 @@ from ssplace.network import numbers
 from ssplace.network.chain import Chain, compile_network
 from ssplace.network.doubts import doubts
 from ssplace.network.model import Network
+from ssplace.network.plans import base_stocks
 from ssplace.network.records import Limit
 from ssplace.result import Result
 
@@ -79,19 +80,24 @@ def chain_of(network: Network, budget: float | None = None, max_units: float | N
         chain = compile_network(network.with_limits(*limits))
     except InputError as error:
         raise InputError(Fault("budget" if f.path else f.place, f.cause) for f in error.faults) from None
-    for doubt in (found := doubts(chain)):
-        warnings.warn(doubt, InputWarning, stacklevel=3)
-    return replace(chain, network=chain.network.with_warnings(*network.warnings, *found))
+    return _warned(chain, doubts(chain))
 
 
-def levels_of(chain: Chain, plan: Plan) -> np.ndarray:
-    """From a result, a plan file's contents, or a plain mapping of stage names to levels."""
+def planned(chain: Chain, plan: Plan) -> tuple[Chain, np.ndarray]:
+    """From a result, a plan file's contents, or levels by name. The chain gains the plan's warnings."""
     if isinstance(plan, Result):
         if plan.status != "solved":
             raise InputError(f"the result holds no plan: its status is {plan.status!r}")
-        return chain.levels(plan.base_stock)
+        plan = plan.base_stock
     if not isinstance(plan, Mapping):
         raise InputError(
             f"a plan maps stage names to levels, as from ssplace.load_plan(path), not {numbers.shown(plan)}"
         )
-    return chain.levels(plan["base_stock"] if isinstance(plan.get("base_stock"), Mapping) else plan)
+    levels, notes = base_stocks(chain.network, plan)
+    return _warned(chain, notes), np.array([levels[name] for name in chain.names], float)
+
+
+def _warned(chain: Chain, notes: list[str]) -> Chain:
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=4)
+    return replace(chain, network=chain.network.with_warnings(*chain.network.warnings, *notes))

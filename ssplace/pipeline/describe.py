@@ -1,5 +1,9 @@
 """From arrays to the parts of a result."""
 
+import math
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 from ssplace.delays.performance import Performance
@@ -14,25 +18,43 @@ def estimate_of(chain: Chain, found: Performance, method: str) -> Estimate:
     )
 
 
+def investment_of(chain: Chain, levels: np.ndarray) -> float | None:
+    return None if np.isnan(total := levels @ chain.value) else float(total)
+
+
+def _stages(chain: Chain, found: Performance) -> list[StageResult]:
+    assert found.on_order is not None
+    assert found.off_the_shelf is not None
+    rate, point = np.where(chain.rate > 0, chain.rate, np.nan), found.levels - chain.lot
+    waiting = found.holding - chain.holding * found.on_hand
+    columns = {
+        "base_stock": found.levels.astype(np.int64),
+        "on_hand": found.on_hand,
+        "backorders": found.mean_delay * chain.rate,
+        "mean_delay": found.mean_delay,
+        "holding_cost": found.holding,
+        "delay_variance": found.delay_variance,
+        "service_level": np.where(chain.target > 0, chain.target, np.nan),
+        "fill_rate": found.fill_rate,
+        "reorder_point": point.astype(np.int64),
+        "order_quantity": chain.lot.astype(np.int64),
+        "review_period": chain.review,
+        "safety_stock": point + 1 - found.on_order - chain.rate * chain.review,
+        "lead_time": found.on_order / rate,
+        "demand_rate": chain.rate,
+        "on_order": found.on_order,
+        "cover": found.on_hand / rate,
+        "waiting_cost": np.where(waiting > 1e-9 * found.holding, waiting, 0),
+        "off_the_shelf": found.off_the_shelf,
+    }
+    rows: Iterable[Any] = zip(*(column.tolist() for column in columns.values()), strict=True)
+    known = ({key: v for key, v in zip(columns, row, strict=True) if not math.isnan(v)} for row in rows)
+    return [StageResult(**values) for values in known]
+
+
 def plan_result(chain: Chain, found: Performance) -> Result:
     """A result with the plan, its stages and its use of the limits."""
-
-    def number(value: float) -> float | None:
-        return None if np.isnan(value) else float(value)
-
-    stages = [
-        StageResult(
-            base_stock=int(found.levels[k]),
-            on_hand=float(found.on_hand[k]),
-            backorders=float(found.mean_delay[k] * chain.rate[k]),
-            mean_delay=float(found.mean_delay[k]),
-            holding_cost=float(found.holding[k]),
-            delay_variance=number(found.delay_variance[k]),
-            service_level=float(chain.target[k]) or None,
-            fill_rate=number(found.fill_rate[k]),
-        )
-        for k in range(len(chain))
-    ]
+    stages = _stages(chain, found)
     limits, notes = [], []
     for cap in (cap for cap in chain.caps if not cap.is_rule):
         used, weights = float(cap.usage(found.levels, found.holding)), cap.weight[cap.weight > 0]
@@ -61,10 +83,12 @@ def plan_result(chain: Chain, found: Performance) -> Result:
         status="solved",
         name=chain.network.name,
         base_stock=chain.plan(found.levels),
-        investment=number(found.levels @ chain.value),
+        investment=investment_of(chain, found.levels),
         limits=limits,
         stages={name: stages[k] for name, k in chain.by_name(np.arange(len(chain))).items()},
         notes=notes,
+        time_unit=chain.network.time_unit,
+        cost_period=chain.network.cost_period,
         warnings=list(chain.network.warnings),
         network=chain.network,
     )

@@ -18,9 +18,12 @@ def performance_of(simulator: Simulator, levels: np.ndarray, measured: verdict.M
     chain, sample, ends = simulator.chain, measured.first, simulator.chain.customers
     (mean, variance, _), fill = waits_of(simulator, sample), np.full(len(chain), np.nan)
     fill[ends] = measured.stages.fill_rate
-    return Performance(
-        levels, sample.mean(kernel.ON_HAND)[0], sample.mean(kernel.HOLDING)[0], mean, variance, fill
-    )
+    # With no service time the two rates are one, and the verdict's later looks have measured it better.
+    shelf = fill.copy()
+    at_once = np.clip(1 - sample.tallies.delay_bins.sum(axis=1) / sample.count, 0, fill[ends])
+    shelf[ends] = np.where(chain.service_time[ends] > 0, at_once, fill[ends])
+    stock = sample.mean(kernel.ON_HAND)[0], sample.mean(kernel.HOLDING)[0]
+    return Performance(levels, *stock, mean, variance, fill, levels - stock[0] + mean * chain.rate, shelf)
 
 
 def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict.Measurement) -> Result:

@@ -21,8 +21,8 @@ def evaluate(
     (41). "exact" takes serial and distribution trees under Poisson demand, and refuses any other network.
     """
     arguments.check({"method": (method, ("two-moment", "exact"))})
-    chain, clock = arguments.chain_of(network), Clock()
-    levels = arguments.levels_of(chain, plan)[None]
+    (chain, plan_levels), clock = arguments.planned(arguments.chain_of(network), plan), Clock()
+    levels = plan_levels[None]
     with clock.timing("evaluate"):
         if method == "two-moment":
             found = two_moment.evaluate(chain, levels, paper)[0]

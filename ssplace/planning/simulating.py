@@ -25,8 +25,7 @@ def simulate(
     Without `replications`, they grow until every target is decided.
     """
     arguments.check(replications=replications, seed=seed, threads=threads)
-    chain, clock = arguments.chain_of(network), Clock(progress=progress)
-    levels = arguments.levels_of(chain, plan)
+    (chain, levels), clock = arguments.planned(arguments.chain_of(network), plan), Clock(progress=progress)
     simulator = Simulator(chain, int(seed), threads)
     simulator.warm_up(clock)
     with clock.timing("simulate"):

@@ -5,6 +5,7 @@ from typing import Unpack
 from ssplace.clock import Clock
 from ssplace.network.model import Network
 from ssplace.pipeline import arguments
+from ssplace.pipeline.current import with_current
 from ssplace.pipeline.options import Keywords, Options, taking
 from ssplace.pipeline.problem import problem_of
 from ssplace.pipeline.steps import solve_problem
@@ -12,13 +13,14 @@ from ssplace.result import Result
 
 
 @taking()
-def solve(network: Network, **options: Unpack[Keywords]) -> Result:
+def solve(network: Network, *, plan: arguments.Plan | None = None, **options: Unpack[Keywords]) -> Result:
     """The base-stock levels that meet the service targets at the least cost found.
 
     Solves program P, refines its plan on simulation, and verifies the outcome on fresh random numbers.
     Limits that cannot be met give a result with the status "infeasible", not an exception.
 
     Args:
+        plan: today's plan, to simulate beside the new one as `baselines["current"]`.
         method: "dp", "mip", or "auto" to pick one that can honour the network and its limits.
         paper: use the paper's service constraint (41) and its state of the mean alone.
         resolution: how fine the tables are: about this many states at each junction.
@@ -45,6 +47,10 @@ def solve(network: Network, **options: Unpack[Keywords]) -> Result:
     """
     chosen = Options(**options)
     clock = Clock(chosen.time_limit, chosen.progress)
-    problem = problem_of(arguments.chain_of(network, chosen.budget, chosen.max_units), chosen)
+    chain, today = arguments.chain_of(network, chosen.budget, chosen.max_units), None
+    if plan is not None:
+        chain, today = arguments.planned(chain, plan)
+    problem = problem_of(chain, chosen)
     with clock.catching_interrupts():
-        return solve_problem(problem, clock)
+        result = solve_problem(problem, clock)
+        return result if today is None else with_current(result, problem, today)

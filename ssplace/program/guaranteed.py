@@ -28,6 +28,8 @@ def guaranteed(chain: Chain) -> Chain:
     stated = chain.stated or chain
     keys = {
         "max_mean_delay": (np.isfinite(chain.max_mean_delay), "; cap the promise with max_service_time"),
+        "order_quantity": (chain.lot > 1, ""),
+        "review_period": (chain.review > 0, ""),
         "max_delay_variance": (np.isfinite(chain.max_delay_variance), ""),
         "a rule on mean_delay or fill_rate": (stated.rules.touched[[DELAY, FILL]].any(axis=0), ""),
     }

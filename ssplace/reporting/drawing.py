@@ -57,7 +57,7 @@ def figure_size(network: Network) -> tuple[float, float]:
 
 
 def plot_network(result: Result, ax: Any = None) -> Any:
-    """The network from suppliers to customers. A stage's area shows the holding cost of its stock."""
+    """The network from suppliers to customers, with the stock on hand. Areas show holding costs."""
     from matplotlib.collections import LineCollection
     from matplotlib.lines import Line2D
 
@@ -84,7 +84,8 @@ def plot_network(result: Result, ax: Any = None) -> Any:
     colours = np.where(serves, ORANGE, BLUE)
     ax.scatter(x, y, size, c=np.where(stocked, colours, "white"), edgecolors=colours, zorder=2, linewidths=1)
     for (name, stage), area in zip(result.stages.items(), size, strict=True) if named else ():
-        text, gap = f"{label(name, 24)}: {stage.base_stock:,}", np.sqrt(area) / 2 + 2
+        units = f"{stage.on_hand:,.{1 if 0 < stage.on_hand < 9.95 else 0}f}"
+        text, gap = f"{label(name, 24)}: {units}", np.sqrt(area) / 2 + 2
         where = (
             {"xytext": (0, gap), "ha": "center", "va": "bottom"}
             if roomy
@@ -98,7 +99,14 @@ def plot_network(result: Result, ax: Any = None) -> Any:
     handles = [
         Line2D([], [], linestyle="", marker="o", mfc=face, mec=edge, label=text) for text, face, edge in keys
     ]
-    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
+    ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=3,
+        frameon=False,
+        title="Numbers are mean units on hand" if named else None,
+    )
     ax.set(
         xlim=(-0.5 if roomy else -0.15, x.max() + (0.5 if roomy else 0.8)),
         ylim=(y.max() + 0.6, y.min() - 0.9),

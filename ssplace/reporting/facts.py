@@ -7,6 +7,7 @@ from ssplace.reporting.sheets import (
     brief,
     margin,
     percent,
+    quantity,
 )
 from ssplace.result import Program, Result
 
@@ -28,10 +29,23 @@ def _cost(result: Result) -> Facts:
     if result.status != "solved":
         yield "Status", "infeasible" if result.status == "infeasible" else "stopped with no plan"
     if found := result.simulation:
-        yield "Simulated cost", f"{amount(found.cost)} {margin(found.cost_halfwidth)}"
+        yield "Simulated cost", f"{amount(found.cost)} {margin(found.cost_halfwidth)} {_period(result)}"
     for estimate in (result.exact, result.estimate):
         if estimate and (estimate.method == "exact" or not found):
-            yield "Exact cost" if estimate.method == "exact" else "Two-moment cost", f"{estimate.cost:,.8g}"
+            yield (
+                "Exact cost" if estimate.method == "exact" else "Two-moment cost",
+                f"{estimate.cost:,.8g} {_period(result)}",
+            )
+    if waiting := sum(stage.waiting_cost or 0 for stage in result.stages.values()):
+        yield "Of that", f"{amount(waiting)} for parts that wait for their kit"
+    if today := result.baselines.get("current"):
+        text = f"costs {amount(today.cost)} and fills {percent(today.overall_fill_rate or 0)} overall"
+        change = f"; the new one costs {abs(today.saving):.1%} {'less' if today.saving >= 0 else 'more'}"
+        yield "Today's plan", text + change * bool(found and today.cost)
+
+
+def _period(result: Result) -> str:
+    return f"per {result.cost_period or 'holding-cost period'}"
 
 
 def _service(result: Result) -> Facts:
@@ -45,7 +59,11 @@ def _service(result: Result) -> Facts:
         yield "Service targets", text + ", some within the tolerance" * is_lenient(result)
     if broken := [rule for rule in result.rules if not rule.met]:
         yield "Rules", f"NOT met: {len(broken)} of {len(result.rules)}"
-    if found and found.overall_fill_rate is not None and (pooled or len(found.fill_rate) > 1):
+    if (
+        found
+        and found.overall_fill_rate is not None
+        and (pooled or len(found.fill_rate) > 1 or "current" in result.baselines)
+    ):
         width = found.overall_fill_rate_halfwidth or 0
         yield "Overall fill rate", f"{percent(found.overall_fill_rate)} ± {percent(width)}"
     if found and found.backorders is not None and pooled:
@@ -62,10 +80,11 @@ def _service(result: Result) -> Facts:
 
 
 def _stock(result: Result) -> Facts:
-    if levels := result.base_stock.values():
-        yield "Stock", f"{sum(levels):,} units at {sum(map(bool, levels)):,} of {len(levels):,} stages"
+    if stages := result.stages.values():
+        stocked = f"{sum(stage.base_stock > 0 for stage in stages):,} of {len(stages):,} stages"
+        yield "On hand", f"{quantity(sum(stage.on_hand for stage in stages))} units on average, at {stocked}"
     if result.investment is not None:
-        yield "Investment", amount(result.investment)
+        yield "Investment", f"{amount(result.investment)}, the value of the base stock"
     if result.parts:
         empty = sum(not part.units for part in result.parts)
         yield "Parts", f"{len(result.parts):,}, of which {empty:,} get nothing"

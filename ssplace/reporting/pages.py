@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -50,9 +51,7 @@ def picture(title: str, caption: str, size: tuple[float, float], draw: Callable[
 def _network_picture(result: Result, title: str = "Where the stock sits") -> list[Picture]:
     if not (result.network and result.stages):
         return []
-    caption = (
-        "Goods flow from left to right. Each stage shows its base stock, and its area the holding cost there."
-    )
+    caption = "Goods flow from left to right. Each stage shows its mean stock on hand, and its area the holding cost."
     return [
         picture(title, caption, drawing.figure_size(result.network), partial(drawing.plot_network, result))
     ]
@@ -130,9 +129,11 @@ def page_html(view: View, pictures: list[Picture], leading: int = 0) -> str:
 
 
 def report_html(subject: Viewable) -> str:
-    return page_html(
-        view_of(subject), _pictures(subject), leading=int(isinstance(subject, Comparison | ModelComparison))
-    )
+    view, leading = view_of(subject), int(not isinstance(subject, Frontier | Result))
+    if isinstance(subject, Result) and subject.stages and len(subject.parts) <= MANY_PARTS:
+        # The plan comes first, and must not push all else out of sight.
+        view, leading = replace(view, sheets=[replace(view.sheets[0], most=40), *view.sheets[1:]]), 1
+    return page_html(view, _pictures(subject), leading)
 
 
 def notebook_html(subject: Viewable) -> str:

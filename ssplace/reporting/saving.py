@@ -39,8 +39,8 @@ def save(subject: Network | Viewable | Mapping[str, int], path: PathLike) -> Non
     elif isinstance(subject, Mapping):
         if suffix in PAGES:
             raise InputError("a report needs a result; simulate the plan first", str(path))
-        plan = dict(_plan_tables(subject)["plan"][1:])
-        write_text(path, dumps({"format": FORMAT, "base_stock": plan}, indent=2) + "\n")
+        (_, key), *rows = _plan_tables(subject)["plan"]
+        write_text(path, dumps({"format": FORMAT, key: dict(rows)}, indent=2) + "\n")
     elif suffix in PAGES:
         write_text(path, report_html(subject))
     else:
@@ -57,10 +57,14 @@ def rows_of(sheet: Sheet) -> list[list[Any]]:
     return [[column.key for column in sheet.columns], *sheet.rows]
 
 
-def _plan_tables(plan: Mapping[str, int]) -> dict[str, list[Any]]:
+def _plan_tables(plan: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """Levels, or reorder points as `load_plan` gives them."""
+    key, check = "base_stock", numbers.whole
+    if isinstance(plan.get("reorder_point"), Mapping):
+        key, check, plan = "reorder_point", numbers.integer, plan["reorder_point"]  # type: ignore[assignment]
     try:
         return {
-            "plan": [["stage", "base_stock"], *([numbers.name(k), numbers.whole(v)] for k, v in plan.items())]
+            "plan": [["stage", key], *([numbers.name(name), check(level)] for name, level in plan.items())]
         }
     except ValueError as error:
         raise InputError(f"a plan maps stage names to levels, and one of these {error}") from None
@@ -68,14 +72,16 @@ def _plan_tables(plan: Mapping[str, int]) -> dict[str, list[Any]]:
 
 def _tables(subject: Viewable) -> dict[str, list[Any]]:
     view = view_of(subject)
-    tables = {sheet.name: rows_of(sheet) for sheet in view.sheets}
+    tables = {sheet.name: rows_of(sheet) for sheet in view.sheets if sheet.name != "details"}
     if isinstance(subject, Result) and subject.stages:
         # One table that stands on its own as a CSV file, and that `load_plan` reads back.
         widths = subject.simulation.fill_rate_halfwidth if subject.simulation else {}
-        plan = [["stage", "base_stock", *RESULT_COLUMNS]] + [
-            [name, stage.base_stock, *(getattr(stage, key) for key in RESULT_COLUMNS[:-1]), widths.get(name)]
+        rows = (
+            vars(stage) | {"fill_rate_halfwidth": widths.get(name), "stage": name}
             for name, stage in subject.stages.items()
-        ]
+        )
+        keys = ["stage", "base_stock", *RESULT_COLUMNS]
+        plan: list[Any] = [keys, *([row[key] for key in keys] for row in rows)]
         tables = {"plan": plan} | tables | {"plan": plan}
     facts = [("Name", view.title), *view.facts, *(("Note", note) for note in view.notes)]
     tables["summary"] = [["item", "value"], *map(list, facts)]

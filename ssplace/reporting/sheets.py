@@ -34,7 +34,11 @@ def count(value: float) -> str:
 
 
 def quantity(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.2f}"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.2f}"
+
+
+def duration(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}" if value >= 1e-3 else f"{value:.3f}"
 
 
 def margin(value: float) -> str:
@@ -56,6 +60,7 @@ class Sheet:
     rows: list[list[Any]]
     # A reader is shown only so many rows at first. Files get them all.
     most: int | None = None
+    caption: str = ""
 
     @classmethod
     def of(cls, name: str, title: str, columns: list[Column], records: Iterable[Any]) -> "Sheet":

@@ -24,6 +24,8 @@ def print_view(view: View, console: Console | None = None) -> None:
         console.print(_table(sheet))
         if sheet.hidden:
             console.print(Text(f"... and {sheet.hidden:,} more rows, which a saved result has"))
+        if sheet.caption:
+            console.print(Text(sheet.caption, "dim"))
     if view.facts:
         console.print()
     width = max((len(label) for label, _ in view.facts), default=0)

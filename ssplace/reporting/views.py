@@ -15,19 +15,13 @@ from ssplace.reporting.sheets import (
     figure,
     margin,
     percent,
-    quantity,
 )
+from ssplace.reporting.stage_sheets import SIMULATED, change_sheet, detail_sheet, plan_sheet, service_sheet
 from ssplace.result import Comparison, Frontier, ModelComparison, OtherPlan, Result
 
 Viewable = Result | Comparison | ModelComparison | Frontier
 # With more parts than this, a reader wants their totals first, and only the top of each table.
 MANY_PARTS = 30
-_SIMULATED = [
-    Column("fill_rate", "Simulated", percent),
-    Column("fill_rate_halfwidth", "95%", lambda v: f"± {percent(v)}"),
-    Column("verdict", "Verdict"),
-    Column("verdict_reason", "Why"),
-]
 
 
 def view_of(subject: Viewable) -> View:
@@ -37,42 +31,19 @@ def view_of(subject: Viewable) -> View:
         return models_view(subject)
     if isinstance(subject, Frontier):
         return _frontier_view(subject)
-    by_stage = [_plan(subject), _service(subject)]
-    shared = [_groups(subject), _limits(subject), *_rules(subject), _alternatives(subject)]
-    sheets = [*by_stage, *_parts(subject), *shared]
+    by_stage, last = [plan_sheet(subject), service_sheet(subject)], [detail_sheet(subject)]
+    shared = [
+        _groups(subject),
+        _limits(subject),
+        *_rules(subject),
+        change_sheet(subject),
+        _alternatives(subject),
+    ]
+    sheets = [*by_stage, *_parts(subject), *shared, *last]
     if len(subject.parts) > MANY_PARTS:
-        sheets = [*shared, *(replace(sheet, most=20) for sheet in (*_parts(subject), *by_stage))]
+        sheets = [*shared, *(replace(sheet, most=20) for sheet in (*_parts(subject), *by_stage, *last))]
     filled = [sheet.without_empty_columns() for sheet in sheets if sheet.rows]
     return View(subject.name or "Stock plan", facts_of(subject), filled, subject.notes, subject.warnings)
-
-
-def _plan(result: Result) -> Sheet:
-    start = result.refinement.start.base_stock if result.refinement else {}
-    columns = [Column("stage", "Stage"), Column("base_stock", "Base stock", count)]
-    columns += [Column("start", "Before refining", count), Column("on_hand", "On hand", quantity)]
-    columns += [
-        Column("mean_delay", "Mean delay", lambda v: f"{v:.3g}" if v >= 1e-3 else f"{v:.3f}"),
-        Column("holding_cost", "Holding cost", amount),
-    ]
-    rows = [
-        [name, s.base_stock, start.get(name), s.on_hand, s.mean_delay, s.holding_cost]
-        for name, s in result.stages.items()
-    ]
-    return Sheet("plan", "Plan", columns, rows)
-
-
-def _service(result: Result) -> Sheet:
-    found, formula, rows = result.simulation, result.exact or result.estimate, []
-    for name, stage in result.stages.items():
-        if stage.fill_rate is not None:
-            keys = ("fill_rate", "fill_rate_halfwidth", "verdict", "verdict_reason")
-            seen = [found and getattr(found, key).get(name) for key in keys]
-            rows.append([name, stage.service_level, formula and formula.fill_rate[name], *seen])
-    columns = [Column("stage", "Customer"), Column("service_level", "Target", percent)]
-    columns += [
-        Column("estimate", "Exact" if formula and formula.method == "exact" else "Two-moment", percent)
-    ]
-    return Sheet("service", "Fill rates", [*columns, *_SIMULATED], rows)
 
 
 def _groups(result: Result) -> Sheet:
@@ -81,7 +52,7 @@ def _groups(result: Result) -> Sheet:
     rows = [
         [name, *(getattr(found, key).get(name) for key in keys)] for name in (found.groups if found else ())
     ]
-    columns = [Column("name", "Group"), Column("service_level", "Target", percent), *_SIMULATED]
+    columns = [Column("name", "Group"), Column("service_level", "Target", percent), *SIMULATED]
     return Sheet("groups", "Service groups", columns, rows)
 
 
@@ -118,18 +89,20 @@ def _rules(result: Result) -> list[Sheet]:
 
 def _alternatives(result: Result) -> Sheet:
     labels = {
+        "current": "Today's plan",
         "each_stage_alone": "Each stage stocked on its own",
         "demand_stages_only": "Stock at demand stages only",
     }
     plans: dict[str, OtherPlan] = {labels.get(name, name): plan for name, plan in result.baselines.items()}
     rows: list[list[Any]] = []
-    if result.refinement and (found := result.simulation):
-        start = result.refinement.start
+    if (found := result.simulation) and (result.refinement or plans):
         rows.append(["This plan", found.cost, min(found.fill_rate.values()), None])
+    if result.refinement:
+        start = result.refinement.start
         rows.append(["Before refining", start.cost, min(start.fill_rate.values()), None])
     for label, plan in plans.items():
         over = "" if plan.within_limits else " (breaks a limit or rule)"
-        rows.append([label + over, plan.cost, min(plan.fill_rate.values()), plan.saving])
+        rows.append([label + over, plan.cost, min(plan.fill_rate.values()), found and plan.saving])
     columns = [Column("plan", "Plan"), Column("cost", "Cost", amount)]
     columns += [Column("fill_rate", "Lowest fill rate", percent), Column("saving", "Saving", "{:.1%}".format)]
     return Sheet("alternatives", "Against other plans, simulated", columns, rows)

@@ -8,8 +8,6 @@ from scipy import sparse
 
 from ssplace.errors import InputError, SolverError
 from ssplace.network.rules import Rules
-from ssplace.solvers import backend
-from ssplace.solvers.matrix import Matrix
 
 LARGE_M = (
     "the rule {} has a big-M too large for the solver, or coefficients too far apart. "
@@ -56,6 +54,9 @@ class Choice:
         self, objective: np.ndarray, elastic: np.ndarray | None = None, relax: bool = False
     ) -> Chosen | None:
         """Minimise `objective` over the rules' columns. A row with a price in `elastic` may be broken."""
+        from ssplace.solvers import backend
+        from ssplace.solvers.matrix import Matrix
+
         rules = self.rules if relax else self.rules.tightened(self.low, self.high)
         count, soft = len(rules.upper), np.flatnonzero(0 if elastic is None else elastic)
         price, low, high, integer = np.hstack(self._columns)

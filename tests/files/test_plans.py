@@ -49,13 +49,21 @@ def test_networks_saved_in_format_1_open_whole(name):
     assert ssplace.load(RELEASED / name).to_dict() == json.loads((RELEASED / "network.json").read_bytes())
 
 
+def holds(now, then):
+    """Later releases add fields."""
+    if isinstance(then, dict):
+        return all(holds(now[key], value) for key, value in then.items())
+    return len(now) == len(then) and all(map(holds, now, then)) if isinstance(then, list) else now == then
+
+
 @pytest.mark.parametrize(
     ("name", "kind"),
     [("result", ssplace.Result), ("comparison", ssplace.Comparison), ("frontier", ssplace.Frontier)],
 )
 def test_results_saved_in_format_1_open_whole(name, kind):
     saved = json.loads((RELEASED / f"{name}.json").read_bytes())
-    assert kind.from_dict(saved).to_dict() == saved
+    assert holds(kind.from_dict(saved).to_dict(), saved)
+    assert str(kind.from_dict(saved))
 
 
 @pytest.mark.parametrize("name", ["result.json", "result.csv", "result.xlsx"])

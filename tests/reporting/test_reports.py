@@ -32,7 +32,7 @@ const boxes = [...document.querySelectorAll('figure svg')].map(svg => svg.getBou
 const labels = [...document.querySelector('figure svg').querySelectorAll('text')];
 document.title = JSON.stringify({
   drawn: boxes.filter(box => box.width > 500 && box.height > 80).length,
-  labelled: labels.filter(text => /: [0-9,]+$/.test(text.textContent)).length,
+  labelled: labels.filter(text => /: [0-9,.]+$/.test(text.textContent)).length,
   injected: document.querySelectorAll('b, i, u, s').length + document.scripts.length - 1,
   overflow: document.documentElement.scrollWidth > innerWidth,
   fetched: performance.getEntriesByType('resource').length});
@@ -86,7 +86,9 @@ def test_plots_draw_the_results_numbers_on_the_given_axes():
     assert sum(bar.get_width() for bar in axes[0].patches) == pytest.approx(result.simulation.cost)
     assert axes[1].containers[0].lines[0].get_xdata()[0] == result.simulation.fill_rate["B"]
     assert list(axes[2].lines[0].get_ydata()) == result.simulation.delay["B"].share
-    assert {text.get_text() for text in axes[3].texts} == {f"{k}: {v}" for k, v in result.base_stock.items()}
+    assert {text.get_text() for text in axes[3].texts} == {
+        f"{k}: {s.on_hand:.1f}".replace(": 0.0", ": 0") for k, s in result.stages.items()
+    }
     assert "matplotlib.pyplot" not in sys.modules or not sys.modules["matplotlib.pyplot"].get_fignums()
 
 
