@@ -75,7 +75,7 @@ class ByParts(Refiner):
         curves = ByCurves(
             options=len(catalogue.stage),
             exact=choice.x if np.isinf(catalogue.replications).all() else None,
-            bound=bound if catalogue.error and self.measure != "lowest" else None,
+            bound=float(bound) if catalogue.error and self.measure != "lowest" else None,
             curve=np.abs(
                 envelope(catalogue, chain.with_targets(sought.target * (not self.measure)), spend, loss)
             ),

@@ -51,7 +51,7 @@ def picture(title: str, caption: str, size: tuple[float, float], draw: Callable[
 def _network_picture(result: Result, title: str = "Where the stock sits") -> list[Picture]:
     if not (result.network and result.stages):
         return []
-    caption = "Goods flow from left to right. Each stage shows its mean stock on hand, and its area the holding cost."
+    caption = "Goods flow from left to right. A stage's area shows its holding cost."
     return [
         picture(title, caption, drawing.figure_size(result.network), partial(drawing.plot_network, result))
     ]

@@ -24,7 +24,7 @@ class Tuning:
     limit_price: float = 1
     # Up to this many plans are all fitted. Of more, those whose bound may beat the best, up to the second.
     few_plans: int = 3
-    most_plans: int = 40
+    most_plans: int = 16
 
 
 TUNING = Tuning()
@@ -60,6 +60,8 @@ class Fitter:
         fee = self.extra[self.rules.own :]
         self.least_fee = fee[fee != 0] @ np.where(fee > 0, *self.rules.bounds.T)[fee != 0]
         self.switched = np.flatnonzero(self.rules.touched[[LEVEL, STOCKED]].any(axis=0) & fee.any())
+        # A search meets most plans several times, and their quantities tell which sample they are from.
+        self._known: dict[bytes, tuple[np.ndarray, float]] = {}
 
     @property
     def usual_cost(self) -> float:
@@ -99,7 +101,9 @@ class Fitter:
             if merit[plan] + fees.get(pattern, self.least_fee) >= best or (enough and pattern in fees):
                 merit[plan] += fees.get(pattern, 0)
                 continue
-            x[plan], broken[plan] = self.fit(offer, plan)
+            if (key := offer.quantities[plan].astype(np.float32).tobytes()) not in self._known:
+                self._known[key] = self.fit(offer, plan)
+            x[plan], broken[plan] = self._known[key]
             merit[plan] = self.merit @ x[plan]
             fees[pattern] = min(fees.get(pattern, np.inf), self.merit[own] @ x[plan, own])
             best = best if broken[plan] else min(best, merit[plan])

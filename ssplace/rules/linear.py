@@ -94,7 +94,13 @@ def _replace_domains(model: Model, names: dict[int, str]) -> None:
 
 
 def _replace_disjunctions(model: Model, names: dict[int, str]) -> None:
-    if not (rules := list(model.component_data_objects(Disjunction, active=True))):
+    rules = list(model.component_data_objects(Disjunction, active=True))
+    # Switching a disjunction off leaves its branches on.
+    in_use = {id(branch) for rule in rules for branch in rule.disjuncts}
+    for rule in (rule for rule in model.component_data_objects(Disjunction) if not rule.active):
+        for branch in (branch for branch in rule.disjuncts if id(branch) not in in_use):
+            branch.deactivate()
+    if not rules:
         return
     bigm = pyo.TransformationFactory("gdp.bigm")
     bigm.apply_to(model, targets=rules)

@@ -76,7 +76,6 @@ def test_limits_from_the_command_line(run):
         ("solve --example pump --max-stock Moter=1", 2, "did you mean 'Motor'"),
         ("solve --example pump -o nowhere/plan.json", 2, "no folder"),
         ("solve --example pump --solver nothing", 2, "Installed: highs"),
-        ("compare --example shared-parts", 2, "close a loop"),
         ("export --example pump model.txt", 2, ".lp or .mps"),
         ("convert --example pump out.csv", 2, "a folder of CSV files"),
         ("frontier --example serial --over budget", 2, "needs an added_cost"),

@@ -7,7 +7,6 @@ from helpers import line
 
 import ssplace
 from ssplace import InputError, InputWarning, Link, Network, Stage
-from ssplace.network.chain import compile_network
 
 RELEASED = Path(__file__).parent / "format_1"
 
@@ -83,7 +82,7 @@ def test_lots_reviews_and_fractions_come_back(name, tmp_path):
 
 def levels(tmp_path, text, suffix=".csv"):
     (path := tmp_path / f"p{suffix}").write_text(text)
-    return compile_network(LOTS).levels(ssplace.load_plan(path)).tolist()
+    return list(ssplace.evaluate(LOTS, ssplace.load_plan(path)).base_stock.values())
 
 
 @pytest.mark.filterwarnings("error")

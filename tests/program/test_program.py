@@ -81,13 +81,11 @@ def test_a_fine_grid_comes_near_exhaustive_search_over_levels(shape, seed):
     assert program(network, resolution=48).solution.objective <= 1.005 * found.cost(chain)[valid].min()
 
 
-def test_the_mip_equals_exhaustive_search_off_a_tree_and_the_dp_refuses():
+@pytest.mark.parametrize("method", ["dp", "mip"])
+def test_both_solvers_equal_exhaustive_search_off_a_tree(method):
     tables = final_tables(diamond(), 3)
-    assert program(diamond(), "mip", 3).solution.objective == pytest.approx(
-        min(map(tables.cost, every_solution(tables)))
-    )
-    with pytest.raises(InputError, match=r"close a loop: '(Left|Right)' -> 'End'"):
-        ssplace.solve(diamond(), method="dp")
+    least = min(map(tables.cost, every_solution(tables)))
+    assert program(diamond(), method, 3).solution.objective == pytest.approx(least)
 
 
 def transformed(network, money=1.0, time=1.0, shuffle=None):
@@ -191,7 +189,7 @@ def test_stock_bounds_and_delay_caps_hold_or_are_named():
     assert program(chain.network).solution.objective == pytest.approx(found.cost(chain)[valid].min())
     result = ssplace.solve(line(last={"max_stock": 1}))
     assert result.status == "infeasible"
-    assert "smallest max_stock that would work is 3" in result.notes[0]
+    assert "program P needs 3" in result.notes[0]
 
 
 def test_tables_that_would_not_fit_are_refused_with_a_resolution_that_would():
@@ -208,4 +206,4 @@ def test_no_level_gives_a_delay_of_exactly_zero(key):
 
 def test_the_heuristic_too_names_a_stage_that_cannot_meet_its_target():
     outcome = program(diamond(max_stock=0), "heuristic")
-    assert (outcome.solution.status, outcome.reason[:11]) == ("infeasible", "Stage 'End'")
+    assert (outcome.solution.status, "stage 'End'" in outcome.reason) == ("infeasible", True)

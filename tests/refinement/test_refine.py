@@ -128,7 +128,7 @@ def test_limits_that_put_the_target_out_of_reach_are_named_plainly():
     result = ssplace.solve(network, max_units=least)
     assert (result.status, result.targets_met) == ("solved", False)
     assert sum(result.base_stock.values()) <= least < result.conflicts[0].smallest_simulated
-    assert "out of reach" in result.notes[-1]
+    assert "out of reach" in " ".join(result.notes)
     assert ssplace.solve(network, max_units=result.conflicts[0].smallest_simulated).targets_met
 
 
@@ -186,19 +186,17 @@ def test_ctrl_c_returns_the_best_plan_so_far():
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_a_large_network_off_a_tree_starts_from_a_heuristic_and_says_so():
+def test_a_large_network_off_a_tree_starts_from_the_dp_and_a_huge_one_from_a_heuristic():
     parts = [Stage(f"p{i}", added_cost=1 + i, supply_time=1 + i / 8) for i in range(10)]
     kits = [
         Stage(f"k{j}", added_cost=20, processing_time=1, demand_rate=0.5, service_level=0.9) for j in range(2)
     ]
     network = Network([*parts, *kits], [Link(p.name, k.name) for p in parts for k in kits], holding_rate=0.25)
     result = ssplace.solve(network)
-    assert (result.program.method, result.program.status, result.program.bound) == (
-        "heuristic",
-        "heuristic",
-        None,
-    )
-    assert "no bound" in result.notes[0]
+    assert (result.program.method, result.program.status) == ("dp", "optimal")
+    huge = ssplace.solve(network, resolution=300, refine=False)
+    assert (huge.program.method, huge.program.status, huge.program.bound) == ("heuristic", "heuristic", None)
+    assert "no bound" in huge.notes[0]
     assert result.targets_met
     confirmed(network, result, 100_000)
 

@@ -153,7 +153,7 @@ def test_compare_and_export_use_the_tables_of_solve_when_a_tight_limit_takes_a_s
     ssplace.export(network, tmp_path / "tight.mps", budget=budget)
     highs = highspy.Highs()
     highs.readModel(str(tmp_path / "tight.mps"))
-    assert highs.getNumCol() == solved.rows + 4 * len(network.stages) + 2
+    assert highs.getNumCol() == solved.rows + 4 * len(network.stages) + 1
 
 
 def test_compare_gives_no_bound_where_there_is_no_plan():
