@@ -103,23 +103,30 @@ def _network(options: Namespace) -> Network:
     return network
 
 
-def _plan(options: Namespace) -> dict[str, int]:
-    return ssplace.load_plan(options.plan, ignore=options.ignore)
+def _with_plan(options: Namespace) -> tuple[Network, dict[str, Any] | None]:
+    """The network gains the warnings from reading the plan, so that they reach the result."""
+    network, caught = _network(options), list[warnings.WarningMessage]()
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            plan = None if options.plan is None else ssplace.load_plan(options.plan, ignore=options.ignore)
+    finally:
+        for warning in caught:
+            warnings.warn(warning.message, stacklevel=1)
+    return network.with_warnings(*network.warnings, *(str(warning.message) for warning in caught)), plan
 
 
 def solve(options: Namespace) -> int:
-    result = _run(
-        ssplace.solve, options, _network(options), plan=None if options.plan is None else _plan(options)
-    )
+    network, plan = _with_plan(options)
+    result = _run(ssplace.solve, options, network, plan=plan)
     return _deliver(result, options, result.status)
 
 
 def evaluate(options: Namespace) -> int:
-    return _deliver(_run(ssplace.evaluate, options, _network(options), _plan(options)), options)
+    return _deliver(_run(ssplace.evaluate, options, *_with_plan(options)), options)
 
 
 def simulate(options: Namespace) -> int:
-    return _deliver(_run(ssplace.simulate, options, _network(options), _plan(options)), options)
+    return _deliver(_run(ssplace.simulate, options, *_with_plan(options)), options)
 
 
 def compare(options: Namespace) -> int:

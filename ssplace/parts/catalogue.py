@@ -53,8 +53,8 @@ def networks_of(chain: Chain) -> Iterator[Network]:
 
 def curves_serve(chain: Chain, measure: str | None) -> bool:
     """Whether the parts' curves are a better way to the plan than one search over the whole network."""
-    pooled = measure in ("overall", "backorders") or (chain.groups and measure is None)
-    if chain.rules or not (pooled or chain.caps or chain.groups):
+    pooled = measure in ("overall", "backorders") or chain.groups
+    if chain.rules or not (pooled or chain.caps):
         return False
     if (count := part_of(chain).max() + 1) >= TUNING.many_parts:
         return True

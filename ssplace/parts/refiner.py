@@ -51,7 +51,9 @@ class ByParts(Refiner):
             tuple[str, ...](),
         )
         if self.measure == "lowest":
-            reached, notes = highest_targets(chain, partial(_works, catalogue, chain, clock), 0.01, clock)
+            reached, notes = highest_targets(
+                chain, partial(_works, catalogue, chain, solver, clock), 0.01, clock
+            )
             sought = chain.with_targets(reached)
         elif self.measure:
             sought, objective = chain.with_targets(0 * chain.target), loss_of(chain, self.measure)
@@ -139,9 +141,12 @@ def _thrift(chain: Chain) -> np.ndarray:
     return np.array([1 / (cap.max or cap.weight.max() or 1) for cap in chain.caps]) @ _usage(chain)
 
 
-def _works(catalogue: Catalogue, chain: Chain, clock: Clock, target: np.ndarray) -> bool:
-    relaxed = Chooser(catalogue, chain.with_targets(target), _thrift(chain)).relax(clock)
-    return relaxed is not None and relaxed.incumbent is not None
+def _works(catalogue: Catalogue, chain: Chain, solver: str, clock: Clock, target: np.ndarray) -> bool:
+    chooser = Chooser(catalogue, chain.with_targets(target), _thrift(chain) if chain.caps else _cost(chain))
+    if (relaxed := chooser.relax(clock)) is None or relaxed.incumbent is not None:
+        return relaxed is not None
+    # Within the limits, each share is at most 1. Only a close call needs the knapsack.
+    return relaxed.bound <= len(chain.caps) and chooser.choose(solver, clock).x is not None
 
 
 def _without_plan(catalogue: Catalogue, chain: Chain, solver: str, clock: Clock) -> Outcome:

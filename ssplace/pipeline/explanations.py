@@ -44,6 +44,7 @@ def why_none(outcome: Outcome, conflicts: list[Conflict]) -> list[str]:
         ]
     if conflicts:
         model = "the guaranteed-service model" if outcome.promises else "program P"
+        model = "the choice among the parts" if outcome.method == "curves" else model
         return [
             *(sentence(conflict, model) for conflict in conflicts),
             "That none was found does not prove that there is none.",

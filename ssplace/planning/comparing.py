@@ -99,6 +99,8 @@ def _compared(problem: Problem, clock: Clock) -> Comparison:
         with clock.timing("solve"), clock.share(share):
             least = dp.solve_tables(tables, clock, effort=settings.effort, plans=placed.pins)
     by_dp = solve_problem(free, clock, replace(placed, solution=least, culprits=(), method=None))
+    if chain.is_ruled and by_dp.targets_met:  # it was not held to all of them
+        by_dp = replace(by_dp, targets_met=None)
 
     exact = by("mip")
     with clock.share(share), clock.at_most(settings.patience):

@@ -1,5 +1,6 @@
 """Cost against service level, and service against budget."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Unpack
@@ -74,7 +75,7 @@ def frontier(
         asked = [min(float(f"{spend:.4g}"), most) for spend in spread]
 
     found: list[FrontierPoint] = []
-    notes: list[str] = []
+    notes, remarks = list[str](), defaultdict[str, list[str]](list)
     progress, hints, memo, problem = chosen.progress, Plans(), Memo(), None
     for value in asked:
         label = f"Point {len(found) + 1} of {len(asked)}: "
@@ -88,12 +89,14 @@ def frontier(
                 replace(problem, settings=settings, notes=(), hints=hints, advises=False), clock
             )
         found.append(_point(result, over, value))
-        notes += [f"At {value:,.10g}: {note}" for note in result.notes]
+        for note in result.notes:
+            remarks[note].append(f"{value:,.10g}")
         if result.status == "solved":
             hints = (chain.levels(result.base_stock),)
         if clock.interrupted:
             notes.append(f"Interrupted after {len(found)} of {len(asked)} points.")
             break
+    notes = [*(f"At {' and '.join(where)}: {note}" for note, where in remarks.items()), *notes]
     return Frontier(
         name=network.name,
         over=over,

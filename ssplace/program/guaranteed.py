@@ -50,7 +50,7 @@ def remarks(chain: Chain, grain: Grain) -> tuple[str, ...]:
     by_cost = (chain.target == 0) & (chain.backorder > 0)
     remarks = {
         NO_EXPEDITING: True,
-        f"{rounded:,} constant times were rounded up to whole steps of {grain.step:g}.": rounded,
+        f"Times were rounded up to whole steps of {grain.step:g}: {rounded:,} of them.": rounded,
         "Each stage in a service group gets the group's level as its own.": chain.groups,
         "A backorder cost b sets its stage's safety factor, at the level b / (b + h).": by_cost.any(),
     }
