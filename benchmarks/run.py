@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import loops
+import lots
 import quality
 import rare
 import real_data
@@ -25,12 +26,13 @@ SUITES = {
     "rare": rare.rare_shortages,
     "carparts": real_data.car_parts,
     "budget": real_data.one_budget,
+    "lots": lots.chains_with_lots,
     "guaranteed": loops.guaranteed_chains,
     "stockpyl": loops.against_stockpyl,
     "bounds": loops.bounds,
     "willems": real_data.willems,
 }
-NEED_DATA = ("chain-rules", "carparts", "budget", "guaranteed", "bounds", "willems")
+NEED_DATA = ("chain-rules", "carparts", "budget", "lots", "guaranteed", "bounds", "willems")
 
 
 def main() -> None:

@@ -24,6 +24,7 @@ from ssplace.network.rules import LEVEL, STOCKED
 MOST_STEPS = 20_000
 # The most units that a rule can ask for on top of what a stage's promise needs.
 MOST_SURPLUS = 2000
+_TIMES = Moments(np.arange(MOST_STEPS + 1.0), np.zeros(MOST_STEPS + 1))
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,6 @@ def tabulate_promises(chain: Chain, grain: Grain, for_rules: bool = False) -> Pr
     # Only a limit or a rule can want a promise later than the one that costs least.
     limited = bool(for_rules or chain.caps or chain.rules or np.isfinite(chain.max_stock).any())
     counted = sum((c.weight for c in chain.caps if c.quantity == STOCKED), chain.rules.touched[STOCKED]) > 0
-    times = Moments(np.arange(MOST_STEPS + 1.0), np.zeros(MOST_STEPS + 1))
     tables, junctions, orders = list[Table](), list[Moments](), list[Order]()
     own, earliest, transit, latest = list[int](), list[int](), list[list[int]](), list[int]()
     for k, arcs in enumerate(chain.inbound):
@@ -117,7 +117,7 @@ def tabulate_promises(chain: Chain, grain: Grain, for_rules: bool = False) -> Pr
             )
         slack, level, holding = slack[kept].astype(np.int64), level[kept], holding[kept]
         latest.append(int(min(max(last + slack[0], 0), cap[k])))
-        junctions += [times.take(slice(first, last + 1)), times.take(slice(latest[k] + 1))]
+        junctions += [_TIMES.take(slice(first, last + 1)), _TIMES.take(slice(latest[k] + 1))]
         orders += [
             Order(2 * arc.supplier + 1, 2 * k, time - first) for arc, time in zip(arcs, links, strict=True)
         ]

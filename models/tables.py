@@ -101,8 +101,8 @@ class Tables:
     def only(self, kept: Sequence[np.ndarray]) -> "Tables":
         return replace(self, tables=tuple(t.only(rows) for t, rows in zip(self.tables, kept, strict=True)))
 
-    def cost(self, rows: Rows) -> float:
-        return float(sum(table.cost[row] for table, row in zip(self.tables, rows, strict=True)))
+    def cost(self, rows: Rows, prices: Prices = Prices()) -> float:
+        return float(sum(prices.of_rows(table)[row] for table, row in zip(self.tables, rows, strict=True)))
 
     def levels(self, rows: Rows) -> np.ndarray:
         levels = np.zeros(len(self.chain))

@@ -21,12 +21,11 @@ class Tuning:
     # from a clock, so that a solve repeats.
     step_seconds: float = 3.5e-9
     pass_seconds: float = 3e-5
-    # Passes there and back: between looks at the bound, and the most at the root and at any other node.
+    # Passes there and back between looks at the bound.
     stride: int = 4
-    root_passes: int = 2000
-    node_passes: int = 40
-    # Passing stops once a stride closes less than this share of the gap, at the root and elsewhere.
-    stall: tuple[float, float] = (2e-3, 3e-2)
+    # The most passes, and the share of the gap that a stride must close for passing to go on.
+    at_root: tuple[int, float] = (2000, 2e-3)
+    at_node: tuple[int, float] = (40, 3e-2)
     # Messages creep along long chains of folds. This brings the bound up several times sooner.
     momentum: float = 0.9
     # For branching, a state counts as likely within about the gap over this. 1 took twice as long as 100.
@@ -84,7 +83,7 @@ class NetworkProgram:
     def regrets(self, prices: Prices, bound: float) -> list[np.ndarray]:
         """For every row, how far above `bound` any solution that uses it must lie."""
         search = Search(self, prices)
-        search.tighten(search.root, TUNING.root_passes, TUNING.stall[0])
+        search.tighten(search.root)
         return [np.maximum(least - bound, 0) for least in search.row_bounds()]
 
 
@@ -93,28 +92,15 @@ class Search:
 
     def __init__(self, program: NetworkProgram, prices: Prices) -> None:
         self.schedule, self.clock, self.effort = program.schedule, program.clock, program.effort
-        self.history = list[Moment]()
-        self.graph, self.cost = self.schedule.graph, self.schedule.costs(prices)
-        self.bound, self.objective, self.rows = (
-            -np.inf,
-            np.inf,
-            None if program.start is None else list(program.start),
-        )
-        if self.rows is not None:
-            self.objective = float(
-                sum(prices.of_rows(t)[r] for t, r in zip(program.tables.tables, self.rows, strict=True))
-            )
-        self.root = Messages(
-            *(np.zeros(at[-1]) for at in (self.graph.message_at,) * 2 + (self.graph.states_at,))
-        )
-        alone = (
-            self.cost[self.schedule.places(t)]
-            for t, table in enumerate(program.tables.tables)
-            if not table.junctions
-        )
-        self.settled = sum(cost.min(initial=np.inf) for cost in alone) + self._pass(
-            self.root, self.schedule.inward
-        )
+        schedule, tables, self.history = self.schedule, program.tables, list[Moment]()
+        self.graph, self.cost = schedule.graph, schedule.costs(prices)
+        self.rows = None if program.start is None else list(program.start)
+        self.objective = np.inf if self.rows is None else tables.cost(self.rows, prices)
+        slots, states = self.graph.message_at[-1], self.graph.states_at[-1]
+        self.root = Messages(np.zeros(slots), np.zeros(slots), np.zeros(states))
+        # What the tables outside the core add to every bound.
+        self.settled = self._pass(self.root, schedule.inward)
+        self.settled += sum(prices.of_rows(t).min(initial=np.inf) for t in tables.tables if not t.junctions)
         # Not before, since the first pass may have had to load or compile its code.
         self.began = time.perf_counter()
         self.bound = self.settled + self._pass(self.root, self.schedule.opening)
@@ -131,7 +117,7 @@ class Search:
         if (bound := self.bound) == np.inf:
             return
         if len(self.schedule.core):
-            bound = self.tighten(self.root, TUNING.root_passes, TUNING.stall[0], bound, is_root=True)
+            bound = self.tighten(self.root, bound)
         else:
             self.decide(self.root)
         nodes, count = [Node(bound, 0, self.root, np.packbits(np.isinf(self.root.belief)))], 0
@@ -141,25 +127,23 @@ class Search:
             messages = node.messages.copy()
             messages.belief[np.unpackbits(node.closed, count=len(messages.belief)) > 0] = np.inf
             if node.messages is self.root and count:
-                self.tighten(messages, TUNING.node_passes, TUNING.stall[1])
+                self.tighten(messages)
             # Ever more seldom, since each takes as long as many nodes.
             if int((count // 2) ** 0.5) ** 2 == count // 2:
                 self.dive(messages.copy(), node.bound)
             for side in self._sides(messages, node.bound):
                 child, count = messages.copy(), count + 1
                 child.belief[side] = np.inf
-                if (
-                    bound := self.tighten(child, TUNING.node_passes, TUNING.stall[1], node.bound)
-                ) < self.cutoff:
+                if (bound := self.tighten(child, node.bound)) < self.cutoff:
                     kept = child if len(nodes) < room else self.root
                     heapq.heappush(nodes, Node(bound, -count, kept, np.packbits(np.isinf(child.belief))))
             self._note(nodes[0].bound if nodes else np.inf)
         self._note(nodes[0].bound if nodes else np.inf)
 
-    def tighten(
-        self, messages: Messages, passes: int, stall: float, bound: float = -np.inf, is_root: bool = False
-    ) -> float:
+    def tighten(self, messages: Messages, bound: float = -np.inf) -> float:
         """Pass messages until the bound stalls, and read solutions off them on the way."""
+        is_root = messages is self.root
+        passes, stall = TUNING.at_root if is_root else TUNING.at_node
         best, own, before = -np.inf, -np.inf, messages.copy()
         for stride in range(passes // TUNING.stride):
             reached = best
@@ -193,10 +177,9 @@ class Search:
         """Fix each junction in turn at its best state, and keep that solution if it is the best so far."""
         own, schedule = messages.copy(), self.schedule
         self.effort -= TUNING.pass_seconds + TUNING.step_seconds * schedule.work
-        if any(
-            self._pass(own, along, deciding=True) == np.inf for along in (schedule.forward, schedule.outward)
-        ):
-            return
+        for along in (schedule.forward, schedule.outward):
+            if self._pass(own, along, deciding=True) == np.inf:
+                return
         state = np.flatnonzero(own.belief == 0) - self.graph.states_at[:-1]
         rows = np.zeros(len(schedule.tables.tables), np.int64)
         if (objective := choose_rows(self.graph, self.cost, state, rows)) < self.objective:
@@ -204,21 +187,15 @@ class Search:
 
     def dive(self, messages: Messages, bound: float) -> None:
         """Reading a solution off at once misleads where junctions tie. So fix a few, and pass again."""
-        at = self.graph.states_at
-        for batch in np.array_split(
-            self.schedule.shared, min(TUNING.batches, len(self.schedule.shared)) or 1
-        ):
+        at, shared = self.graph.states_at, self.schedule.shared
+        for batch in np.array_split(shared, min(TUNING.batches, len(shared)) or 1):
             own = messages.copy()
             order = self.schedule.core[self.schedule.core <= batch.max(initial=-1)]
             if self._pass(own, self.schedule.forward._replace(order=order), deciding=True) == np.inf:
                 return
             for j in batch:
                 messages.belief[at[j] : at[j + 1]] = own.belief[at[j] : at[j + 1]]
-            if (
-                self.exhausted
-                or (bound := self.tighten(messages, TUNING.node_passes, TUNING.stall[1], bound))
-                >= self.cutoff
-            ):
+            if self.exhausted or (bound := self.tighten(messages, bound)) >= self.cutoff:
                 return
 
     def _sides(self, messages: Messages, bound: float) -> list[np.ndarray]:
@@ -226,12 +203,9 @@ class Search:
         graph, gap = self.graph, min(self.objective - bound, abs(bound)) or 1.0
         junction = np.repeat(np.arange(len(graph.states_at) - 1), np.diff(graph.states_at))
         is_open, starts = np.isfinite(messages.belief), graph.states_at[:-1]
-        made = (
-            graph.message_at[graph.meeting[graph.meeting_at[:-1]]][junction]
-            + np.arange(len(junction))
-            - starts[junction]
-        )
-        price = np.where(is_open, messages.out[made], 0)
+        # A junction's first slot is that of the table which puts its state out.
+        made = graph.message_at[graph.meeting[graph.meeting_at[:-1]]] - starts
+        price = np.where(is_open, messages.out[made[junction] + np.arange(len(junction))], 0)
         weight = np.exp(-messages.belief * (TUNING.sharpness * len(self.schedule.shared) ** 0.5 / gap))
         weight /= np.add.reduceat(weight, starts)[junction]
         excess = price - np.add.reduceat(weight * price, starts)[junction]
@@ -250,11 +224,9 @@ class Search:
 
     def _note(self, bound: float) -> None:
         self.bound = self.objective if bound >= self.cutoff else max(self.bound, bound)
-        moment = Moment(
-            time.perf_counter() - self.began, float(self.bound), self.objective if self.rows else None
-        )
-        if not self.history or moment[1:] != self.history[-1][1:]:
-            self.history.append(moment)
+        now = float(self.bound), self.objective if self.rows else None
+        if not self.history or now != self.history[-1][1:]:
+            self.history.append(Moment(time.perf_counter() - self.began, *now))
 
     def row_bounds(self) -> Iterator[np.ndarray]:
         """For each row, the root's bound plus what the row costs beyond its table's least."""

@@ -41,10 +41,6 @@ class Relaxation(Planes[list[int]]):
     prices: Prices
 
 
-def value(tables: Tables, rows: list[int], prices: Prices) -> float:
-    return float(sum(prices.of_rows(table)[row] for table, row in zip(tables.tables, rows, strict=True)))
-
-
 def relax(program: "TreeProgram | NetworkProgram", goal: Prices, clock: Clock) -> Relaxation | None:
     """The DP with a price on each limit. None if the tables have no solution at all."""
     tables, caps = program.tables, program.tables.chain.caps
@@ -54,7 +50,7 @@ def relax(program: "TreeProgram | NetworkProgram", goal: Prices, clock: Clock) -
 
     def solve(multipliers: np.ndarray) -> tuple[list[int], float, float, np.ndarray] | None:
         priced, rows = program.solve(prices(multipliers))
-        return None if rows is None else (rows, priced, value(tables, rows, goal), tables.usage(rows))
+        return None if rows is None else (rows, priced, tables.cost(rows, goal), tables.usage(rows))
 
     found = cutting_planes(solve, np.array([cap.allowed for cap in caps]), clock)
     return None if found is None else Relaxation(**vars(found), prices=prices(found.multipliers))
