@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import highspy
@@ -18,6 +19,8 @@ from ssplace.errors import InputError, SolverError
 from ssplace.solvers.matrix import Matrix
 from ssplace.solvers.solution import GAP
 
+# A few for each stage of a large fit. With all of them, one fit on chain 12 took 4 s.
+_PROMISING = 300
 # Each solver's options for the relative gap and for the time limit.
 _OPTIONS = {
     "cbc": ("ratioGap", "sec"),
@@ -62,6 +65,28 @@ def run_small(matrix: Matrix) -> Answer:
     if not len(matrix.cost):
         holds = (matrix.sides[:, 0] <= 1e-9).all() and (matrix.sides[:, 1] >= -1e-9).all()
         return Answer("optimal", np.zeros(0), 0.0) if holds else Answer("infeasible")
+    if (narrow := _promising(matrix)) and (answer := _run_small(narrow)).x is not None:
+        return answer
+    return _run_small(matrix)
+
+
+def _promising(matrix: Matrix) -> Matrix | None:
+    """Of very many binaries, all but those that the relaxation prices best are held at 0."""
+    binary = matrix.integer & (matrix.bounds == [0, 1]).all(axis=1)
+    if binary.sum() <= 2 * _PROMISING:
+        return None
+    highs = load_highs(replace(matrix, integer=0 * binary))
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    regret, bounds = np.array(highs.getSolution().col_dual) * binary, matrix.bounds.copy()
+    bounds[
+        regret > np.sort(np.append(regret[regret > 0], np.full(_PROMISING, np.inf)))[_PROMISING - 1], 1
+    ] = 0
+    return replace(matrix, bounds=bounds)
+
+
+def _run_small(matrix: Matrix) -> Answer:
     highs = load_highs(matrix)
     _set(highs, presolve="on", mip_feasibility_tolerance=1e-9, mip_abs_gap=1e-4, mip_max_nodes=300)
     _set(highs, mip_rel_gap=GAP if len(matrix.cost) < 400 else 1e-4)

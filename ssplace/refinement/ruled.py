@@ -112,11 +112,15 @@ class RuledSearch(Search):
         )
         upstream = {(known.levels[i] * ~goal.chain.fitted).tobytes(): i for i in goal.order(known)[::-1]}
         origins = [i for i in goal.order(known) if i in upstream.values()]
-        found = [known[[i]] for i in origins[: TUNING.exact_islands if self.exact else TUNING.islands]]
+        # Only rules on levels make islands, or leave levels to settle after rounding.
+        on_levels = len(goal.nearest.stages) > 0 or goal.chain.rules.has_objective
+        islands = TUNING.exact_islands if self.exact else TUNING.islands if on_levels else 1
+        found = [known[[i]] for i in origins[:islands]]
         if not self.exact and movable(self.chain).any() and (gradients or not self.effort.rounds):
             found = [own + self._descended(goal, own.levels[0], False) for own in found]
             best = int(goal.order(sum(map(goal.best, found[1:]), goal.best(found[0])))[0])
-            found[best] += self._descended(goal, goal.best(found[best]).levels[0], True)
+            if on_levels:
+                found[best] += self._descended(goal, goal.best(found[best]).levels[0], True)
         return sum((self.improved(goal, own) for own in found), known)
 
     def _descended(self, goal: RuledGoal, origin: np.ndarray, settling: bool) -> Scores:
