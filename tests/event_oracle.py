@@ -4,8 +4,12 @@ Times must never let one order overtake another. So a constant time is a delay, 
 wait for a regular dispatch, and an exponential one is the wait for a dispatch at Poisson instants.
 """
 
+import math
 import random
-from collections import deque
+from collections import defaultdict, deque
+from fractions import Fraction
+from functools import partial
+from graphlib import TopologicalSorter
 
 import numpy as np
 import simpy
@@ -35,20 +39,40 @@ class Carrier:
         return self.leaves - self.env.now
 
 
+def exactly(number):
+    return Fraction(number).limit_denominator(1000)
+
+
 class Site:
-    def __init__(self, world, stage, level, holding):
-        self.world, self.holding = world, holding
-        self.shelf, self.queue, self.inputs = deque([0.0] * level), deque(), []
+    """It keeps its units in `pieces`, as many as its customers' quantities call for."""
+
+    def __init__(self, world, stage, level, pieces):
+        self.world, self.name, self.pieces, self.holding = world, stage.name, pieces, stage.holding_cost / pieces
+        self.lot, self.review = stage.order_quantity, exactly(stage.review_period)
+        self.shelf, self.queue, self.inputs = deque([0.0] * level * pieces), deque(), []
+        self.incoming, self.unordered = [], 0
         self.processor = Carrier(world.env, world.rng, stage.processing_time)
         self.outside = Carrier(world.env, world.rng, stage.supply_time)
 
-    def ask(self, then):
-        self.queue.append(then)
+    def take_orders(self, reviewed):
+        """All that came at this instant, each order spread evenly over the queue."""
+        for _, pieces, then in sorted(self.incoming, key=lambda entry: entry[0]):
+            self.queue.extend((self.world.env.now, then) for _ in range(pieces))
+            self.unordered += pieces
+        self.incoming = []
         self.serve()
-        kit = {"missing": 1 + sum(quantity for _, _, quantity in self.inputs), "arrived": []}
-        for supplier, carrier, quantity in self.inputs:
-            for _ in range(quantity):
-                supplier.ask(lambda s=supplier, c=carrier: c.carry(lambda: self.receive(kit, s.holding)))
+        if reviewed and (units := self.unordered // (self.lot * self.pieces) * self.lot):
+            self.unordered -= units * self.pieces
+            start = self.world.turns.random()
+            for unit in range(units):
+                self.order((unit + start) / units)
+
+    def order(self, place):
+        missing = 1 + sum(pieces for _, _, pieces in self.inputs)
+        kit = {"missing": missing, "arrived": [], "ordered": self.world.env.now}
+        for supplier, carrier, pieces in self.inputs:
+            send = partial(carrier.carry, partial(self.receive, kit, supplier.holding))
+            supplier.incoming.append((place, pieces, send))
         self.outside.carry(lambda: self.receive(kit, 0))
 
     def receive(self, kit, holding):
@@ -56,42 +80,55 @@ class Site:
         kit["arrived"].append((now, holding))
         kit["missing"] -= 1
         if not kit["missing"]:
-            self.world.charge(sum((now - since) * rate for since, rate in kit["arrived"]))
-            self.processor.carry(self.finish)
+            self.world.add("cost", sum((now - since) * rate for since, rate in kit["arrived"]))
+            self.processor.carry(lambda: self.finish(kit))
 
-    def finish(self):
-        self.shelf.append(self.world.env.now)
+    def finish(self, kit):
+        self.world.add(("on order", self.name), self.world.env.now - kit["ordered"])
+        self.shelf.extend([self.world.env.now] * self.pieces)
         self.serve()
 
     def serve(self):
         while self.shelf and self.queue:
-            self.world.charge((self.world.env.now - self.shelf.popleft()) * self.holding)
-            self.queue.popleft()()
+            now, (asked, then) = self.world.env.now, self.queue.popleft()
+            self.world.add("cost", (now - self.shelf.popleft()) * self.holding)
+            if now > asked:
+                self.world.add(("delay", self.name), (now - asked) / self.pieces)
+                self.world.add(("squared delay", self.name), (now - asked) ** 2 / self.pieces)
+            then()
 
 
 class World:
-    def __init__(self, network, plan, horizon, seed):
-        self.env, self.rng, self.horizon = simpy.Environment(), random.Random(seed), horizon
-        self.cost = [0.0] * (BATCHES + 2)
-        self.served = {
-            stage.name: [[0, 0] for _ in self.cost] for stage in network.stages if stage.demand_rate
-        }
-        sites = {
-            stage.name: Site(self, stage, plan[stage.name], stage.holding_cost) for stage in network.stages
-        }
+    def __init__(self, network, plan, horizon, seed=1):
+        self.env, self.horizon = simpy.Environment(), horizon
+        self.rng, self.turns = random.Random(seed), random.Random(seed + 1)
+        self.sums = defaultdict(lambda: [0.0] * (BATCHES + 2))
+        sites, customers_of = {}, {stage.name: [] for stage in network.stages}
+        for stage in network.stages:
+            parts = [exactly(link.quantity).denominator for link in network.links if link.source == stage.name]
+            sites[stage.name] = Site(self, stage, plan[stage.name], math.lcm(*parts))
         for link in network.links:
-            carrier = Carrier(self.env, self.rng, link.transit_time)
-            sites[link.target].inputs.append((sites[link.source], carrier, link.quantity))
+            supplier, carrier = sites[link.source], Carrier(self.env, self.rng, link.transit_time)
+            sites[link.target].inputs.append((supplier, carrier, round(link.quantity * supplier.pieces)))
+            customers_of[link.source].append(link.target)
+        self.sites = [sites[name] for name in TopologicalSorter(customers_of).static_order()]
         for stage in network.stages:
             if stage.demand_rate:
                 self.env.process(self.customers(stage, sites[stage.name], np.random.default_rng(seed)))
+        if periods := {site.review for site in self.sites} - {0}:
+            self.env.process(self.reviews(periods))
         self.env.run(horizon * (BATCHES + 1) / BATCHES)
 
-    def batch(self):
-        return int(self.env.now / self.horizon * BATCHES)
+    def reviews(self, periods):
+        instant = Fraction(0)
+        while True:
+            instant = min((instant // period + 1) * period for period in periods)
+            yield self.env.timeout(float(instant) - self.env.now)
+            for site in self.sites:
+                site.take_orders(not site.review or instant % site.review == 0)
 
-    def charge(self, cost):
-        self.cost[self.batch()] += cost
+    def add(self, key, amount):
+        self.sums[key][int(self.env.now / self.horizon * BATCHES)] += amount
 
     def customers(self, stage, site, sizes):
         rate = stage.demand_rate
@@ -102,21 +139,27 @@ class World:
             else:
                 yield self.env.timeout(self.rng.gammavariate(1 / ratio, ratio / rate))
             for _ in range(sizes.logseries(1 - 1 / ratio) if ratio > 1 else 1):
-                site.ask(lambda asked=self.env.now: self.deliver(stage, self.env.now - asked))
+                last = partial(self.deliver, stage, self.env.now)
+                site.incoming += [(0, site.pieces - 1, lambda: None), (0, 1, last)]
+            for other in self.sites:
+                if other.incoming:
+                    other.take_orders(not other.review)
 
-    def deliver(self, stage, delay):
-        tally = self.served[stage.name][self.batch()]
-        tally[0] += delay <= stage.service_time + 1e-9
-        tally[1] += 1
-        self.charge(delay * (stage.backorder_cost or 0))
+    def deliver(self, stage, asked):
+        delay = self.env.now - asked
+        self.add(("on time", stage.name), delay <= stage.service_time + 1e-9)
+        self.add(("served", stage.name), 1)
+        self.add(("waited", stage.name), delay)
+        self.add("cost", delay * (stage.backorder_cost or 0))
+
+    def mean(self, key, per=None):
+        """A sum in a unit of time, or `per` another, as (mean, standard error). The first batch warms up."""
+        sums = np.array(self.sums[key][1:-1])
+        base = np.array(self.sums[per][1:-1]) if per else np.full(BATCHES, self.horizon / BATCHES)
+        return sums.sum() / base.sum(), np.std(sums / base, ddof=1) / BATCHES**0.5
 
 
 def event_simulation(network, plan, horizon, seed=1):
-    """The cost and each fill rate as (mean, standard error), by batch means after one batch of warm-up."""
-    world = World(network, plan, horizon, seed)
-    cost = np.array(world.cost[1 : BATCHES + 1]) * BATCHES / horizon
-    fills = {}
-    for name, tallies in world.served.items():
-        on_time, total = np.array(tallies[1 : BATCHES + 1]).T
-        fills[name] = on_time.sum() / total.sum(), np.std(on_time / total, ddof=1) / BATCHES**0.5
-    return (cost.mean(), cost.std(ddof=1) / BATCHES**0.5), fills
+    """The cost and each fill rate as (mean, standard error), by batch means."""
+    world, ends = World(network, plan, horizon, seed), [s.name for s in network.stages if s.demand_rate]
+    return world.mean("cost"), {name: world.mean(("on time", name), ("served", name)) for name in ends}
