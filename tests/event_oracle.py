@@ -47,7 +47,12 @@ class Site:
     """It keeps its units in `pieces`, as many as its customers' quantities call for."""
 
     def __init__(self, world, stage, level, pieces):
-        self.world, self.name, self.pieces, self.holding = world, stage.name, pieces, stage.holding_cost / pieces
+        self.world, self.name, self.pieces, self.holding = (
+            world,
+            stage.name,
+            pieces,
+            stage.holding_cost / pieces,
+        )
         self.lot, self.review = stage.order_quantity, exactly(stage.review_period)
         self.shelf, self.queue, self.inputs = deque([0.0] * level * pieces), deque(), []
         self.incoming, self.unordered = [], 0
@@ -105,7 +110,9 @@ class World:
         self.sums = defaultdict(lambda: [0.0] * (BATCHES + 2))
         sites, customers_of = {}, {stage.name: [] for stage in network.stages}
         for stage in network.stages:
-            parts = [exactly(link.quantity).denominator for link in network.links if link.source == stage.name]
+            parts = [
+                exactly(link.quantity).denominator for link in network.links if link.source == stage.name
+            ]
             sites[stage.name] = Site(self, stage, plan[stage.name], math.lcm(*parts))
         for link in network.links:
             supplier, carrier = sites[link.source], Carrier(self.env, self.rng, link.transit_time)

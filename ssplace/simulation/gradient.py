@@ -10,6 +10,8 @@ from ssplace.simulation.recursion import Work
 @small
 def _passed_on(work: Work, i: int, unfilled: float) -> float:
     """How much of one more backorder falls on this customer: its share of the backorders there are."""
+    if len(work.slope):  # lots are too lumpy for that, so the sweep says who is first in the queue
+        return work.slope[i]
     if unfilled > 0:  # the followed unit's own batch is no sample of the queue behind it
         own = work.missing[i, 0] - max(work.customer_now[i], 0.0)
         return max(own, 0.0) / (unfilled - max(work.now[i], 0.0))

@@ -7,11 +7,14 @@ import numpy as np
 
 from ssplace.simulation.gradient import add_cost_gradient, trace_critical_path
 from ssplace.simulation.jit import Rng, at, entry, inner, small
+from ssplace.simulation.lots import building, following
+from ssplace.simulation.lots import recursion as lots
+from ssplace.simulation.lots.records import History
 from ssplace.simulation.past import Past, draw_past, draw_times
 from ssplace.simulation.positions import age_at, inflow_share, last_below, order_at
 from ssplace.simulation.records import Records
 from ssplace.simulation.recursion import Viewpoint, Work, delay_of, sweep
-from ssplace.simulation.surges import Surges, start_surge, stretched_exponential, weight_of
+from ssplace.simulation.surges import Surges, oldest_end, start_surge, stretched_exponential, weight_of
 
 # Histogram edges, in widths from a plan's own level: single widths nearby, then ever wider.
 _NEAR = 32
@@ -21,6 +24,8 @@ OFFSETS = np.concatenate([-_FAR[::-1], np.arange(-_NEAR, _NEAR + 1), _FAR])
 DELAY_EDGES = 2 ** (np.arange(-72, 13) / 4)
 
 ON_HAND, HOLDING, BACKORDERS, OWN_BACKORDERS, BACKORDER_AGES, ORDERS, ORDERS_SQUARED = range(7)
+# For the first plan only: what would be outstanding if the stage waited just for its slowest input.
+UNDER_WAY = 7
 
 
 class Request(NamedTuple):
@@ -49,7 +54,9 @@ class Tallies(NamedTuple):
     weights: np.ndarray  # (all replications, those that measure stock), (sum, sum of squares)
     stock: np.ndarray  # measure, stage, plan
     cost: np.ndarray  # (sum, second moment, the replication at hand, first moment), plan
-    delay: np.ndarray  # (on time, sum, sum of squares, on time's two moments), demand stage, plan
+    delay: (
+        np.ndarray
+    )  # (on time, the first plan's sum and squares, on time's two moments), demand stage, plan
     delay_bins: np.ndarray  # demand stage, bin; for the first plan
     pooled: np.ndarray  # as `cost`, (on time, delay), pool; for the first plan
     bins: np.ndarray  # (count of needs, count of outstanding orders, their sum), demand stage, plan, bin
@@ -64,6 +71,7 @@ class Tallies(NamedTuple):
 def replicate(
     records: Records,
     past: Past,
+    history: History | None,
     work: Work,
     request: Request,
     out: Tallies,
@@ -71,13 +79,21 @@ def replicate(
     surges: Surges,
     rng: Rng,
 ) -> bool:
-    """One replication for each column of `times`. False if the past needs larger buffers."""
+    """One replication for each column of `times`. False if the past needs larger buffers.
+
+    Only a network with lots, reviews or fractions has a `history`. Numba compiles the two cases apart.
+    """
     levels, tilted = request.levels, len(surges.legs) > 0
     for replication in range(times.shape[1]):
         draw_times(records, past, times, replication, rng)
         if tilted:
             start_surge(past, surges, replication)
-        if not draw_past(records, past, request.wanted, rng):
+        if history is None:
+            drawn = draw_past(records, past, request.wanted, rng)
+        else:
+            weighed = oldest_end(surges, replication) if tilted else 0.0
+            drawn = building.draw_history(records, past, history, request.wanted, weighed, rng)
+        if not drawn:
             return False
         weight = weight_of(records, past, surges, replication) if tilted else 1.0
         for row in range(1 + (replication < request.stock_replications)):
@@ -85,11 +101,14 @@ def replicate(
             out.weights[row, 1] += weight * weight
         rounding = 1 - rng.random()
         if replication < request.stock_replications:
-            view = Viewpoint(0.0, 0.0, 0.0, rounding, 1.0)
+            view = Viewpoint(0.0, 0.0, 0.0, rounding, 1.0, 0.0)
             out.cost[2] = 0
             for root in records.stock_roots:
-                sweep(records, past, work, root.first, levels, view, request.whole)
-                _tally_stock(records, past, work, root.first, request, out, rounding, weight)
+                if history is None:
+                    sweep(records, past, work, root.first, levels, view, request.whole)
+                else:
+                    lots.sweep_now(records, past, history, work, root.first, levels, request.whole)
+                _tally_stock(records, past, history, work, root.first, request, out, rounding, weight)
                 if len(out.gradient):
                     add_cost_gradient(records, work, root.first, levels, request.prices, weight, out.gradient)
             for plan in range(levels.shape[1]):
@@ -102,10 +121,18 @@ def replicate(
             view = _follow(
                 records, past, root.stage, rounding, surges.batch_reach[column] if tilted else 0.0, rng
             )
+            if history is not None:
+                following.demand_unit(records, past, history, root.stage, view)
             if out.delay.size:
-                _tally_delay(records, past, work, column, request, view, weight, out)
-                continue
-            sweep(records, past, work, root.first, levels, view, request.whole)
+                _tally_delay(records, past, history, work, column, request, view, weight, out)
+            elif history is None:
+                sweep(records, past, work, root.first, levels, view, request.whole)
+            else:
+                lots.sweep_when_due(records, past, history, work, column, levels, view, request.whole)
+            if history is not None:
+                following.drop_variants(history, column)
+                if history.state[0].full:
+                    return False
             # Until its own unit is due, the stage must cover every order that is still outstanding.
             if out.bins.size:
                 for plan in range(levels.shape[1]):
@@ -113,7 +140,7 @@ def replicate(
                     out.bins[0, column, plan, _bin(excess / request.width[root.stage])] += (
                         weight * view.weight
                     )
-            else:
+            elif out.need.size:
                 out.need[replication, column] = work.outstanding[0, 0] - work.now[0]
                 out.need_weight[replication, column] = weight * view.weight
                 stages = out.path_stage[replication][root.path :]
@@ -130,8 +157,8 @@ def _follow(records: Records, past: Past, k: int, rounding: float, batch_reach: 
     source = past.streams[stage.source]
     if source.dispersion < 1:
         shift = min(age_at(records, past, source, 1.0, rounding), source.reach)
-        return Viewpoint(stage.service_time, shift * (1 - 1e-12), 0.0, rounding, 1.0)
-    batch, weight = 1.0, 1.0
+        return Viewpoint(stage.service_time, shift * (1 - 1e-12), 0.0, rounding, 1.0, 0.0)
+    batch, weight, size = 1.0, 1.0, 1.0
     if source.dispersion > 1:
         # The batch that a unit belongs to is geometric, and the unit is anywhere in it.
         draw, weight = (
@@ -139,7 +166,7 @@ def _follow(records: Records, past: Past, k: int, rounding: float, batch_reach: 
         )
         size = np.ceil(draw / -math.log1p(-1 / source.dispersion))
         batch += np.floor(rng.random() * size)
-    return Viewpoint(stage.service_time, 0.0, batch, rounding, weight)
+    return Viewpoint(stage.service_time, 0.0, batch, rounding, weight, size)
 
 
 @small
@@ -154,6 +181,7 @@ def _bin(widths: float) -> int:
 def _tally_delay(
     records: Records,
     past: Past,
+    history: History | None,
     work: Work,
     column: int,
     request: Request,
@@ -163,16 +191,20 @@ def _tally_delay(
 ) -> None:
     root, levels = records.demand_roots[column], request.levels
     for plan in range(levels.shape[1]):
-        delay = delay_of(records, past, work, root.first, levels[:, plan], view)
+        if history is None:
+            delay = delay_of(records, past, work, root.first, levels[:, plan], view)
+        else:
+            delay = lots.delay_of(records, past, history, work, column, levels[:, plan], view, plan == 0)
         # The batch's own weight goes on being late, since on being on time its noise would drown a shortage.
-        on_time, waited = weight * (1 - view.weight * (delay > view.due)), weight * view.weight * delay
+        on_time = weight * (1 - view.weight * (delay > view.due))
         out.delay[0, column, plan] += on_time
-        out.delay[1, column, plan] += waited
-        out.delay[2, column, plan] += waited * delay
         out.delay[3, column, plan] += on_time * weight
         out.delay[4, column, plan] += on_time * on_time
         if plan:
             continue
+        waited = weight * view.weight * delay
+        out.delay[1, column, 0] += waited
+        out.delay[2, column, 0] += waited * delay
         for member in range(request.pool_starts[column], request.pool_starts[column + 1]):
             out.pooled[2, 0, request.pools[member]] += request.pool_weights[member] * on_time
             out.pooled[2, 1, request.pools[member]] += request.pool_weights[member] * waited
@@ -212,6 +244,7 @@ def _add_net_stock(out: Tallies, k: int, net: float, rate: float, plan: int) -> 
 def _tally_stock(
     records: Records,
     past: Past,
+    history: History | None,
     work: Work,
     first: int,
     request: Request,
@@ -238,11 +271,16 @@ def _tally_stock(
         for plan in range(1, plans):
             net = weight * (level[at(plan)] + now - outstanding[at(plan)])
             out.cost[2, at(plan)] += _add_net_stock(out, k, net, stage.holding, plan)
+        slowest = work.customer_now[i + stage.slowest] if stage.slowest else work.supplied[i]
+        stock[UNDER_WAY, k, 0] += weight * (slowest - now)
         if len(out.gradient):
             stock[ORDERS, k, 0] += weight * (outstanding[0] - now)
             stock[ORDERS_SQUARED, k, 0] += weight * (outstanding[0] - now) ** 2
         if stage.backorder or stage.sums_ages:
-            _tally_backorders(records, past, work, k, i, request, out, rounding, weight)
+            if history is None:
+                _tally_backorders(records, past, work, k, i, request, out, rounding, weight)
+            else:
+                _tally_lot_backorders(records, history, work, k, i, request, out, weight)
         if out.bins.size and stage.outside:
             for plan in range(plans):
                 excess = outstanding[plan] - now - level[plan]
@@ -289,3 +327,23 @@ def _tally_backorders(
             out.stock[BACKORDER_AGES, k, plan] += (
                 weight * (unfilled - now) * (min(oldest, stream.reach) - age) / 2
             )
+
+
+@small
+def _tally_lot_backorders(
+    records: Records,
+    history: History,
+    work: Work,
+    k: int,
+    i: int,
+    request: Request,
+    out: Tallies,
+    weight: float,
+) -> None:
+    for plan in range(request.levels.shape[1]):
+        owed = work.outstanding[i, plan] - request.levels[k, plan]
+        if owed > 0:
+            own, ages = lots.backorders(records, history, work, k, i, owed, request.whole)
+            out.stock[OWN_BACKORDERS, k, plan] += weight * own
+            out.cost[2, plan] += weight * records.stages[k].backorder * own
+            out.stock[BACKORDER_AGES, k, plan] += weight * ages

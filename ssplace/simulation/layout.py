@@ -7,11 +7,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ssplace.network.chain import Chain
+from ssplace.network.chain import Arc, Chain
 from ssplace.network.times import ZERO, Time
+from ssplace.simulation.lots.layout import Flows, holds_back, longest_waits
+from ssplace.simulation.lots.records import Schedule
 from ssplace.simulation.records import Gamma, Inflow, Link, Records, Root, Stage, Stream, Visit, dtype_of
 from ssplace.simulation.routes import Trees
-from ssplace.simulation.tuning import RARE, TUNING
+from ssplace.simulation.tuning import LOTS, RARE, TUNING
 
 # The sizes of the tables that find a cell and draw a batch.
 LOOKUP, BATCH_NODES = 4096, 513
@@ -24,10 +26,14 @@ _MOST_GAMMA_TABLES = 32
 class Layout:
     records: Records
     streams: np.ndarray
+    schedule: (
+        Schedule | None
+    )  # only with lots, reviews or fractions; the streams are then just outside demand
     times: tuple[Time, ...]
     largest_tree: int
     path_slots: int
     orders: int
+    jumps: int
     # Rough nanoseconds to draw a replication, to sweep it, and more for each plan.
     draw_work: float
     sweep_work: float
@@ -56,13 +62,22 @@ def lay_out(chain: Chain, depth: float = 0.0) -> Layout:
     links = np.array([(*arc[:2], transit[arc[:2]]) for arc in arcs], dtype_of(Link))
 
     window = np.array([_window(chain, k) for k in range(len(chain))])
-    lead = np.zeros(len(chain))
+    lead, waits = np.zeros(len(chain)), longest_waits(chain)
     for k, inbound in enumerate(chain.inbound):
         upstream = max((lead[arc.supplier] + _long(arc.time) for arc in inbound), default=0)
-        lead[k] = max(upstream, _long(chain.supply[k])) + _long(chain.processing[k])
+        lead[k] = max(upstream, _long(chain.supply[k])) + _long(chain.processing[k]) + waits[k]
     reach = _reach(chain, depth, shifted=True)
-    streams, inflows, inflow_of, orders = _streams(chain, stages, reach)
-    trees = Trees(chain, transit, inflow_of, window, streams["by_order"][stages["stream"]] == 0)
+    stages["in_use"], stages["outside"], stages["scale"] = chain.rate > 0, chain.demand > 0, 1
+    if flows := Flows(chain, reach, window) if holds_back(chain).any() else None:
+        streams, inflows, orders = flows.streams, np.zeros(0, dtype_of(Inflow)), flows.orders
+        stages["source"][chain.customers], window = np.arange(len(streams)), window + chain.review
+        trees = Trees(chain, transit, flows.feed_of, window, flows.in_cells)
+    else:
+        streams, inflows, inflow_of, orders = _streams(chain, stages, reach)
+        trees = Trees(chain, transit, inflow_of, window, streams["by_order"][stages["stream"]] == 0)
+    stages["slowest"] = [
+        trees.offset(arc) if (arc := slowest_link(chain, k)) else 0 for k in range(len(chain))
+    ]
     demand_roots = np.array([(k, trees.first[k], 0, lead[k]) for k in chain.customers], dtype_of(Root))
     depths = trees.depth[chain.customers]
     demand_roots["path"] = np.cumsum(depths) - depths
@@ -76,18 +91,28 @@ def lay_out(chain: Chain, depth: float = 0.0) -> Layout:
     tables = edges, lookup, lookup_scale, _batch_scales(streams), *_gamma_tables(times, depth)
     merging = np.count_nonzero(visits["inflow"] >= 0)
     setup = np.dot(TUNING.setup_ns, (len(times), len(links), len(streams), 1))
-    (sweep_visit, sweep_merge), (plan_visit, plan_merge, plan_customer) = TUNING.sweep_ns, TUNING.plan_ns
+    tuning = LOTS if flows else TUNING
+    (sweep_visit, sweep_merge), (plan_visit, plan_merge, plan_customer) = tuning.sweep_ns, tuning.plan_ns
+    drawing = setup + _demand_work(streams, orders, edges) + (flows.work(edges) if flows else 0)
     return Layout(
         records=Records(inflows, stages, links, visits, stock_roots, demand_roots, *tables),
         streams=streams,
+        schedule=flows.schedule if flows else None,
         times=tuple(times),
         largest_tree=int((visits["end"] - np.arange(len(visits))).max()),
         path_slots=int(depths.sum()),
         orders=int(orders @ streams["by_order"]),
-        draw_work=float(f"{setup + _demand_work(streams, orders, edges):.2g}"),
+        jumps=flows.jumps if flows else 0,
+        draw_work=float(f"{drawing:.2g}"),
         sweep_work=sweep_visit * len(visits) + sweep_merge * merging,
         plan_work=plan_visit * len(visits) + plan_merge * merging + plan_customer * len(demand_roots),
     )
+
+
+def slowest_link(chain: Chain, k: int) -> Arc | None:
+    """The stage's link with the longest mean time, unless its outside supply takes longer."""
+    arc = max(reversed(chain.inbound[k]), key=lambda arc: arc.time.mean, default=None)
+    return arc if arc and arc.time.mean >= chain.supply[k].mean else None
 
 
 def _demand_work(streams: np.ndarray, orders: np.ndarray, edges: np.ndarray) -> float:
@@ -156,8 +181,8 @@ def _reach(chain: Chain, depth: float, shifted: bool) -> np.ndarray:
     reach = age + [
         _long(a, depth) + _long(b, depth) for a, b in zip(chain.processing, chain.supply, strict=True)
     ]
-    for k, inbound in enumerate(chain.inbound):
-        reach[k] = max([reach[k], *(reach[arc.supplier] for arc in inbound)])
+    for k, (inbound, wait) in enumerate(zip(chain.inbound, longest_waits(chain), strict=True)):
+        reach[k] = max([reach[k], *(reach[arc.supplier] for arc in inbound)]) + wait
     return reach * (chain.rate > 0)
 
 
@@ -170,7 +195,6 @@ def _streams(
     known: dict[tuple[tuple[int, float], ...], int] = {}
     inflow_of: dict[tuple[int, int], int] = {}
     count, stream_of, scale = 0, stages["stream"], stages["scale"]
-    stages["in_use"], stages["outside"], stages["scale"] = chain.rate > 0, chain.demand > 0, 1
     for k in reversed(np.flatnonzero(chain.rate > 0).tolist()):
         parts = [(int(stream_of[c]), q * float(scale[c])) for _, c, _, q in chain.outbound[k]]
         if rate := chain.demand[k]:

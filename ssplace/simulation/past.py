@@ -34,14 +34,14 @@ def cell_of(records: Records, age: float) -> int:
 @small
 def draw_times(records: Records, past: Past, drawn: np.ndarray, column: int, rng: Rng) -> None:
     """`drawn` holds the times that have no table."""
-    for i, gamma in enumerate(records.gammas):
-        if gamma.row < 0:
+    for i, table in enumerate(records.gammas):
+        if table.row < 0:
             time = drawn[at(i), at(column)]
         else:
             place = min(math.sqrt(rng.standard_exponential()) * (1 / GAMMA_STEP), GAMMA_NODES - 1.001)
-            row, node = at(gamma.row), int(place)
+            row, node = at(table.row), int(place)
             low, high = records.gamma_quantiles[row, at(node)], records.gamma_quantiles[row, at(node + 1)]
-            time = gamma.scale * (low + (place - node) * (high - low))
+            time = table.scale * (low + (place - node) * (high - low))
         # A shade shorter, so that what arrives just on time is not late by rounding.
         past.times[at(i)] = time * (1 - 1e-10)
 
@@ -49,7 +49,14 @@ def draw_times(records: Records, past: Past, drawn: np.ndarray, column: int, rng
 @small
 def draw_past(records: Records, past: Past, wanted: np.ndarray, rng: Rng) -> bool:
     """Draw the streams that the `wanted` stages depend on. False if the orders do not fit their buffer."""
-    _find_reaches(records, past, wanted, rng)
+    find_stage_ages(records, past, wanted, rng)
+    _find_reaches(records, past)
+    return draw_streams(records, past, rng)
+
+
+@small
+def draw_streams(records: Records, past: Past, rng: Rng) -> bool:
+    """Each back to its reach."""
     used = 0
     for stream in past.streams:
         if stream.reach < 0:
@@ -80,8 +87,8 @@ def draw_past(records: Records, past: Past, wanted: np.ndarray, rng: Rng) -> boo
 
 
 @small
-def _find_reaches(records: Records, past: Past, wanted: np.ndarray, rng: Rng) -> None:
-    """How far back each stream must go: the longest sum of times through any stage that it feeds."""
+def find_stage_ages(records: Records, past: Past, wanted: np.ndarray, rng: Rng) -> None:
+    """The oldest moment at which each stage is looked at, from the `wanted` ones."""
     streams, times, stage_age = past.streams, past.times, past.stage_age
     for stream in streams:
         stream.reach, stream.newest = -1.0, 0.0
@@ -90,6 +97,7 @@ def _find_reaches(records: Records, past: Past, wanted: np.ndarray, rng: Rng) ->
             spread = stream.dispersion
             spanning = rng.standard_gamma(1 / spread + 1) * spread if spread else 1.0
             stream.newest = rng.random() * spanning / stream.rate
+            stream.upcoming = spanning / stream.rate - stream.newest
     for k, stage in enumerate(records.stages):
         stage_age[k] = -np.inf
         if wanted[k]:
@@ -100,6 +108,12 @@ def _find_reaches(records: Records, past: Past, wanted: np.ndarray, rng: Rng) ->
     for link in records.links:
         age = stage_age[link.customer] + times[records.stages[link.customer].processing] + times[link.transit]
         stage_age[link.supplier] = max(stage_age[link.supplier], age)
+
+
+@small
+def _find_reaches(records: Records, past: Past) -> None:
+    """How far back each stream must go: the longest sum of times through any stage that it feeds."""
+    streams, times, stage_age = past.streams, past.times, past.stage_age
     for k, stage in enumerate(records.stages):
         if stage.in_use:
             stream = streams[stage.stream]
@@ -143,7 +157,7 @@ def _draw_orders(records: Records, past: Past, stream: Stream, rng: Rng) -> int:
             batch += np.floor(rng.standard_exponential() * (low + (place - int(place)) * (high - low)))
         total += batch
         past.age[at(slot)], past.total[at(slot)], past.batch[at(slot)] = age, total, batch
-        step = gap * (_regular_gaps(1.0, dispersion, rng) if regular else rng.standard_exponential())
+        step = gap * (regular_gaps(1.0, dispersion, rng) if regular else rng.standard_exponential())
         age += step / _boost_at(stream, age) if stream.far else step
     stream.beyond = age
     return slot + 1
@@ -192,7 +206,7 @@ def _draw_single_orders(
 
 
 @inner
-def _gamma(shape: float, rng: Rng) -> float:
+def gamma(shape: float, rng: Rng) -> float:
     if shape < 100:
         return rng.standard_gamma(shape)
     # Wilson and Hilferty's cube, whose distribution function is off by under 5e-5 from here on.
@@ -200,9 +214,9 @@ def _gamma(shape: float, rng: Rng) -> float:
 
 
 @small
-def _regular_gaps(count: float, dispersion: float, rng: Rng) -> float:
+def regular_gaps(count: float, dispersion: float, rng: Rng) -> float:
     """The sum of `count` gamma gaps of mean 1."""
-    return _gamma(count / dispersion, rng) * dispersion if dispersion else count
+    return gamma(count / dispersion, rng) * dispersion if dispersion else count
 
 
 @inner
@@ -280,7 +294,7 @@ def _count_orders(records: Records, past: Past, stream: Stream, counts: np.ndarr
 
 
 @small
-def _poisson(mean: float, rng: Rng) -> float:
+def poisson(mean: float, rng: Rng) -> float:
     """By inversion; from a mean of 12, a rounded normal with the Poisson's first three moments."""
     if mean >= 12:
         score = rng.standard_normal()
@@ -298,14 +312,14 @@ def _draw_counts(edges: np.ndarray, stream: Stream, counts: np.ndarray, leaps: n
     rate, dispersion = stream.rate, stream.dispersion
     if dispersion == 1 and not stream.far:  # the commonest case, in a loop that does the least it can
         for cell in range(len(counts) - 1):
-            counts[cell + 1] = counts[cell] + _poisson(rate * (edges[cell + 1] - edges[cell]), rng)
+            counts[cell + 1] = counts[cell] + poisson(rate * (edges[cell + 1] - edges[cell]), rng)
         return
     if dispersion >= 1:
         for cell in range(len(counts) - 1):
             mean = rate * (edges[cell + 1] - edges[cell])
             if dispersion > 1:
-                mean = _gamma(mean / (dispersion - 1), rng) * (dispersion - 1)
-            counts[cell + 1] = counts[cell] + _poisson(mean * _boost_at(stream, edges[cell]), rng)
+                mean = gamma(mean / (dispersion - 1), rng) * (dispersion - 1)
+            counts[cell + 1] = counts[cell] + poisson(mean * _boost_at(stream, edges[cell]), rng)
         return
     # Regular demand: leap from one unit's exact time to a later one's, just past each edge.
     units, age, units_before, age_before = 1.0, stream.newest, 0.0, 0.0
@@ -314,7 +328,7 @@ def _draw_counts(edges: np.ndarray, stream: Stream, counts: np.ndarray, leaps: n
         while age < edges[cell]:
             leap = np.ceil((edges[cell] - age) * rate)
             units_before, age_before = units, age
-            units, age = units + leap, age + _regular_gaps(leap, dispersion, rng) / rate
+            units, age = units + leap, age + regular_gaps(leap, dispersion, rng) / rate
         passed = (edges[cell] - age_before) / (age - age_before)
         counts[cell] = units_before + np.floor(passed * (units - units_before) * (1 - 1e-15))
         leaps[cell, 0], leaps[cell, 1] = units - 1, age - stream.newest

@@ -58,12 +58,13 @@ class Mixture:
         self.shares = 1 / np.bincount(self.customer)[self.customer]
         self.legs, self.members, self.tables = legs_of(chain, layout, scenarios)
         far, self.edges = self.legs[:, 1], layout.records.edges
-        self.in_cells = (far["table"] >= 0) & (layout.streams["by_order"][far["merged"]] == 0)
+        in_cells = layout.streams["by_order"] == 0
+        self.in_cells = (far["table"] >= 0) & (in_cells.any() if layout.schedule else in_cells[far["merged"]])
         self.batch_reach = rare[:, chain.customers].any(axis=0) * (
             RARE.batch_margin - special.log_ndtr(-depth)
         )
         legs = [(s.route, shares) for s in scenarios for shares in (s.near, [1.0] * len(s.route))]
-        self.lengths, self.due = _matrix(legs, len(self.times)), np.repeat([s.due for s in scenarios], 2)
+        self.lengths, self.added = _matrix(legs, len(self.times)), np.ravel([s.added for s in scenarios])
         self.tilted = sorted({i for s in scenarios for i in s.route if self.times[i].variance})
         self.directions, self.choices = self._directions()
 
@@ -71,9 +72,10 @@ class Mixture:
     def work(self) -> float:
         """Rough nanoseconds that the mixture adds to a replication."""
         legs = self.legs
-        members = np.where(
-            legs["table"] < 0, legs["last"] - legs["first"], 1 + (legs["last"] - legs["regular"]) / 8
-        ).sum()
+        counted = np.where(
+            legs["merged"] < 0, legs["regular"] - legs["first"], legs["last"] - legs["regular"]
+        )
+        members = np.where(legs["table"] < 0, legs["last"] - legs["first"], 1 + counted / 8).sum()
         return float(np.dot(RARE.work_ns, (members, len(self.tilted), self.directions.shape[0], 1)))
 
     def noise(self, wanted: np.ndarray) -> float:
@@ -131,7 +133,7 @@ class Mixture:
 
     def _ends(self, times: np.ndarray, live: np.ndarray) -> np.ndarray:
         """Where the legs end, by replication and scenario. A shade early, so that none passes the reach."""
-        ends = np.maximum(self.lengths @ times * (1 - 1e-9) - self.due[:, None], 0)
+        ends = np.maximum(self.lengths @ times * (1 - 1e-9) + self.added[:, None], 0)
         ends = ends.T.reshape(times.shape[1], -1, 2)
         # A supplier's cells can be read only at their edges, though its customers' orders be single.
         if self.in_cells.any():

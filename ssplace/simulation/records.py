@@ -28,6 +28,7 @@ class Stream:
     dispersion: float  # variance over rate: 1 is Poisson, more comes in batches, less is regular
     reach: float  # the oldest age that matters in this replication; in the layout, in a typical one
     newest: float  # the age of regular demand's youngest unit in this replication
+    upcoming: float  # and the time until its next one
     slices: float  # of `Past.guide`, in one unit of time
     # A surge multiplies the rate by one boost up to the age `near`, and by the other from there to `far`.
     near: float
@@ -50,6 +51,7 @@ class Stage:
     in_use: int  # 1 if any demand reaches it
     outside: int  # 1 if it has outside demand
     sums_ages: int  # 1 if a cap on its delay's variance needs the ages of its backorders
+    slowest: Index  # visits from its own to the supplier's with the longest link; 0 if `supply` is longer
     scale: float  # above 1 where it shares the stream of its only customer, who needs several parts
     holding: float  # cost of a unit on hand
     backorder: float  # cost of a unit owed to an outside customer
@@ -82,7 +84,7 @@ class Root:
     stage: Index  # where routes start
     first: int  # its own visit
     path: int  # where its columns start in `Tallies.path_stage`
-    longest: float  # its lead time with no stock anywhere, which scales its histogram of delays
+    longest: float  # its delay with no stock anywhere, which scales its histogram of delays
 
 
 class Gamma:
@@ -100,7 +102,7 @@ class Leg:
     skew: float  # its third cumulant over six times that variance
     # Customers that share a supplier can be weighed all at once, from its stream. Else `table` is -1.
     table: int  # in `Surges.tables`
-    merged: Index  # that stream
+    merged: int  # that stream; -1 with lots, where the members are added up instead
     regular: int  # its members from here on have regular demand, which does not surge
 
 

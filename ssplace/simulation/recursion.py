@@ -26,6 +26,8 @@ class Work(NamedTuple):
     trigger: np.ndarray  # the position whose order supplies the unit; `sweep` and the gradient reuse it
     cover: np.ndarray  # how much older that order is than the unit: the paper's T(s)
     ready: np.ndarray  # how long after that order the last part is there
+    supplied: np.ndarray  # what `outstanding` would be if the outside supply were the stage's only one
+    slope: np.ndarray  # of `missing` by the stage's backorders; empty unless there are lots
 
 
 class Viewpoint(NamedTuple):
@@ -36,6 +38,7 @@ class Viewpoint(NamedTuple):
     batch: float  # any other is the last of this many extra units
     rounding: float  # uniform in (0, 1]: rounds counts inside a cell, with no bias
     weight: float  # of that batch, where large ones are drawn too often
+    size: float  # of the whole batch, whose later units matter only in filling a lot
 
 
 @small
@@ -110,7 +113,7 @@ def sweep(
             ordered = started[i] + times[stage.supply]
             if ordered > max(age, 0.0):
                 now = stage.scale * units_within(records, past, stream, view.shift + ordered, rounding)
-        outstanding[i, 0] = now
+        outstanding[i, 0] = work.supplied[i] = now
         for plan in range(1, plans):
             outstanding[i, at(plan)] = now
     # Downstream: what stock does not cover, the customer is still missing.

@@ -45,6 +45,11 @@ class Trees:
         self.visits: list[Visit] = []
         self.first = {k: self._add(k) for k in sorted({*self.stock_roots, *chain.customers.tolist()})}
 
+    def offset(self, arc: Arc) -> int:
+        """From any visit of the link's customer to its supplier's."""
+        inbound = self.chain.inbound[arc.customer]
+        return 1 + sum(self.size[other.supplier] for other in inbound[inbound.index(arc) + 1 :])
+
     def _add(self, root: int) -> int:
         chain, first = self.chain, len(self.visits)
         stack = [(Arc(root, -1, ZERO, 1), -1, self.measured_by[root] < 0, 1.0)]

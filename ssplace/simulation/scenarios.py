@@ -1,5 +1,6 @@
 """The ways in which a rare shortage can come about: a customer, a route, and whose demand surges when."""
 
+import math
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
@@ -17,7 +18,7 @@ _TILTS = np.append(0, 1 / (1 + np.geomspace(1e7, 1e-4, 255)))
 
 class Scenario(NamedTuple):
     customer: int
-    due: float  # the service time, which shortens both legs
+    added: tuple[float, float]  # to each leg's times: the waits for reviews, less the service time
     route: tuple[int, ...]  # in `Past.times`, from the customer upstream
     near: tuple[float, ...]  # the share of each of those times that the near leg covers
     supplier: int  # the stage that waits at the route's end
@@ -41,21 +42,28 @@ def scenarios_of(chain: Chain, layout: Layout, rare: np.ndarray) -> Iterator[Sce
         # A backorder costs from its first moment, and is late only after the service time.
         dues = sorted({float(due) for due in np.array([chain.service_time[k], 0])[rare[:, k]]})
         for index in np.unique(np.linspace(0, len(routes) - 1, most).round().astype(int)):
-            route, own, last = routes[index]
+            route, own, last, pause = routes[index]
             sharing = tuple(served[last].items())
             for due in dues:
-                yield Scenario(k, due, route, (1.0,) * len(route), last, ())
+                yield Scenario(k, (pause - due, pause - due), route, (1.0,) * len(route), last, ())
                 for cut in RARE.cuts if own < len(route) else ():
-                    yield Scenario(k, due, route, (1.0,) * own + (cut,) * (len(route) - own), last, sharing)
+                    near, shares = (
+                        chain.review[k] + cut * (pause - chain.review[k]),
+                        (cut,) * (len(route) - own),
+                    )
+                    yield Scenario(k, (near - due, pause - due), route, (1.0,) * own + shares, last, sharing)
 
 
 def _routes(
     layout: Layout, first: int, served: list[dict[int, float]]
-) -> list[tuple[tuple[int, ...], int, int]]:
-    """The times up to each supplier's shelf, how many precede a shared stage, and the stage that waits."""
+) -> list[tuple[tuple[int, ...], int, int, float]]:
+    """The times up to each supplier's shelf, how many precede a shared stage, the stage that waits, and how
+    long the reviews on the way can hold demand up.
+    """
     visits, stages = layout.records.visits, layout.records.stages
-    found: dict[tuple[int, ...], tuple[int, int]] = {}
+    found: dict[tuple[int, ...], tuple[int, int, float]] = {}
     started: dict[int, tuple[tuple[int, ...], int]] = {}
+    pauses = _pauses(layout, first)
 
     def extended(way: tuple[tuple[int, ...], int], k: int, slot: int) -> tuple[tuple[int, ...], int]:
         route, own = way
@@ -67,12 +75,26 @@ def _routes(
         if parent >= 0:
             customer = int(visits["stage"][parent])
             way = extended(started[parent], customer, visits["transit"][v])
-            found.setdefault(way[0], (way[1], customer))
+            found.setdefault(way[0], (way[1], customer, pauses[parent]))
         started[v] = extended(way, k, stages["processing"][k])
         if stages["supply"][k] or visits["end"][v] == v + 1:
             way = extended(started[v], k, stages["supply"][k])
-            found.setdefault(way[0], (way[1], k))
+            found.setdefault(way[0], (way[1], k, pauses[v]))
     return [(route, *rest) for route, rest in found.items() if route or len(found) == 1]
+
+
+def _pauses(layout: Layout, first: int) -> dict[int, float]:
+    """By visit, the longest that the root's demand waits for reviews before the visited stage orders it."""
+    visits, schedule = layout.records.visits, layout.schedule
+    pauses, periods = {-1: 0.0}, {-1: 0}
+    for v in range(first, min(visits["end"][first], first + RARE.most_visits)):
+        parent = int(visits["parent"][v])
+        pauses[v], periods[v] = pauses[parent], periods[parent]
+        if schedule and (period := int(schedule.policies["review"][visits["stage"][v]])):
+            # An order that comes at a review does not wait for the next one.
+            pauses[v] += (period - (periods[v] and math.gcd(period, periods[v]))) * schedule.beat
+            periods[v] = period
+    return pauses
 
 
 def legs_of(
@@ -98,7 +120,7 @@ def legs_of(
         first = len(members)
         members.extend((stages["source"][customers[i]], parts[i]) for i in (*surging, *others))
         skew = variance @ (parts * np.maximum(2 * dispersion - 1, dispersion)) / (6 * variance.sum() or 1)
-        merged = table, stages["stream"][supplier], first + len(surging)
+        merged = table, -1 if layout.schedule else stages["stream"][supplier], first + len(surging)
         return first, len(members), supplier >= 0, variance.sum(), skew, *merged
 
     legs = [[leg(-1, ((s.customer, 1.0),)), leg(s.supplier, s.sharing)] for s in scenarios]

@@ -17,15 +17,17 @@ from ssplace.network.chain import Chain
 from ssplace.simulation import kernel, rare
 from ssplace.simulation.kernel import Request, Tallies
 from ssplace.simulation.layout import lay_out
+from ssplace.simulation.lots.layout import empty_history
 from ssplace.simulation.past import Past
 from ssplace.simulation.recursion import Work
-from ssplace.simulation.tuning import RARE, TUNING
+from ssplace.simulation.tuning import LOTS, RARE, TUNING
 from ssplace.simulation.weights import normalise
 
 # Names one sample among those that a seed provides. Different keys give independent random numbers.
 Key = tuple[int, ...]
 
 _SUMS = 8  # the tallies that add up over blocks; the rest are joined
+_loaded: set[bool] = set()  # networks with lots have loops of their own
 
 
 @cache
@@ -60,14 +62,17 @@ class Simulator:
         weights = [*(group.weight for group in chain.groups), chain.demand / chain.demand.sum()]
         self.pools = sparse.csr_array(np.array(weights)[:, chain.customers].T)
         self._capacity = int(np.dot(TUNING.room, (self.layout.orders, len(self.layout.streams), 1)))
+        if schedule := self.layout.schedule:
+            self._capacity += int(np.dot(LOTS.room, (self.layout.jumps, len(schedule.flows), 1)))
 
     def warm_up(self, clock: Clock) -> None:
         """Load the compiled loops, outside the time limit: the first run after installing compiles them."""
-        if not kernel.replicate.signatures:  # type: ignore[attr-defined]
+        if (has_lots := bool(self.layout.schedule)) not in _loaded:
             clock.report("Loading the simulator; the first run after installing compiles it")
             start = time.monotonic()
             self.delays(self.chain.min_stock[None], 1, (), Clock())
             clock.deadline += time.monotonic() - start
+            _loaded.add(has_lots)
 
     def work(self, plans: int = 1, stock_share: float = 1.0) -> float:
         """Rough seconds of one core for a replication."""
@@ -172,12 +177,14 @@ class Simulator:
         layout = self.layout
         stages, plans = request.levels.shape
         customers, slopes, tree = len(layout.records.demand_roots), mode == "slopes", layout.largest_tree
-        work = Work(*np.empty((3, tree)), *np.empty((2, tree, plans)), *np.empty((3, tree)))
+        slope = np.empty((1, tree if layout.schedule else 0))
+        work = Work(*np.empty((3, tree)), *np.empty((2, tree, plans)), *np.empty((4, tree)), *slope)
         counts = np.empty((layout.streams["row"].max() + 1, len(layout.records.edges)))
         leaps, times = np.empty((*counts.shape, 2)), np.empty((len(layout.times), size))
         untabled = np.flatnonzero(layout.records.gammas["row"] < 0)
         while True:
-            rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
+            seeds = np.random.SeedSequence(self.seed, spawn_key=key)
+            rng = np.random.Generator(np.random.SFC64(seeds))
             for i in np.setdiff1d(untabled, self.mixture.tilted) if self.mixture else untabled:
                 layout.times[i].sample(rng, times[i])
             surges = self.mixture.draw(rng, times, request.wanted) if self.mixture else rare.NO_SURGES
@@ -186,9 +193,10 @@ class Simulator:
             buckets, guide = np.empty(4 * room + 1, np.int32), np.empty(room, np.int32)
             streams, drawn = layout.streams.copy(), np.empty(len(times))
             past = Past(streams, drawn, age, total, batch, counts, np.empty(stages), buckets, guide, leaps)
+            history = layout.schedule and empty_history(layout.schedule, layout.records.edges, room, seeds)
             out = Tallies(
                 weights=np.zeros((2, 2)),
-                stock=np.zeros((7, stages, plans)),
+                stock=np.zeros((8, stages, plans)),
                 cost=np.zeros((4, plans)),
                 delay=np.zeros((5, customers * (mode == "delay"), plans)),
                 delay_bins=np.zeros((customers * (mode == "delay"), len(kernel.DELAY_EDGES))),
@@ -200,7 +208,7 @@ class Simulator:
                 path_stage=np.zeros((size * slopes, layout.path_slots), np.int32),
                 path_slope=np.zeros((size * slopes, layout.path_slots)),
             )
-            if kernel.replicate(layout.records, past, work, request, out, times, surges, rng):
+            if kernel.replicate(layout.records, past, history, work, request, out, times, surges, rng):
                 return out
             # A time far in its tail. The same numbers are drawn again, so the result does not depend on this.
             self._capacity = max(self._capacity, TUNING.room_growth * room)

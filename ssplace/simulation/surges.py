@@ -71,6 +71,15 @@ def start_surge(past: Past, surges: Surges, replication: int) -> None:
 
 
 @inner
+def oldest_end(surges: Surges, replication: int) -> float:
+    """The age back to which `weight_of` reads demand."""
+    age = 0.0
+    for end in surges.ends[replication, :, 1]:
+        age = max(age, end)
+    return age
+
+
+@inner
 def _drawn_by(records: Records, past: Past, stream: Stream, end: float) -> tuple[float, float]:
     """The units that a leg ending at this age covers, and the time that they took."""
     age, regular = min(end + stream.newest, stream.reach), stream.dispersion < 1
@@ -122,9 +131,12 @@ def _units_between(records: Records, past: Past, stream: Stream, start: float, e
 @inner
 def _weigh_merged(records: Records, past: Past, surges: Surges, leg: Leg, start: float, end: float) -> None:
     """The same under one tilt for all, which needs only their total and so is quick however many they are."""
-    units = _units_between(records, past, past.streams[leg.merged], start, end)
-    for member in surges.members[leg.regular : leg.last]:
-        units -= member.parts * _units_between(records, past, past.streams[member.stream], start, end)
+    units, sign, members = 0.0, 1, surges.members[leg.first : leg.regular]
+    if leg.merged >= 0:
+        units = _units_between(records, past, past.streams[leg.merged], start, end)
+        sign, members = -1, surges.members[leg.regular : leg.last]
+    for member in members:
+        units += sign * member.parts * _units_between(records, past, past.streams[member.stream], start, end)
     table = surges.tables[leg.table]
     for i in range(1, len(surges.logs)):
         entry = _entry(surges, leg, end - start, surges.strengths[i])

@@ -33,6 +33,31 @@ class Tuning:
 
 
 @dataclass(frozen=True)
+class Lots:
+    """Lots, reviews and fractions. `lots/records.py` explains the words."""
+
+    sure: float = 3.5  # standard deviations of demand to spare in the time allowed for filling a lot
+    cycles: int = (
+        10_000  # of the largest lot in a source's span; a place in a lot is uniform to one over this
+    )
+    finest: int = 1_000_000  # quantities and ratios of review periods are exact to one part in this
+    slight: float = 0.005  # of demand's variance: lots that add less are passed on as an even flow
+    most_lots: int = 20_000  # in one reach, past which they are passed on so whatever they add
+    most_reviews: int = 1_000_000  # with an order in one reach; each takes memory and time
+    steps: int = 4  # the first look ahead for an order is the longest wait over this; each next one doubles
+    room: tuple[int, int, int] = 4, 12, 256  # slots per expected jump, per flow, and spare
+
+    # Rough nanoseconds, as in `Tuning`.
+    flow_ns: tuple[int, int] = 80, 30  # for a flow, and each of its feeds
+    jump_ns: tuple[int, int, int, int] = 6, 22, 80, 25  # a source's, a merger's, an order from cells, another
+    mixed_ns: int = 10  # more for a jump in a flow with cells
+    cell_ns: int = 80  # a source's cell in the future
+    built_share: float = 0.5  # of a customer's variants, where its service time calls for any
+    sweep_ns: tuple[float, float] = 45, 50
+    plan_ns: tuple[float, float, float] = 1.3, 5, 8
+
+
+@dataclass(frozen=True)
 class Looks:
     """How the verdict samples. Seconds are rough ones of one core."""
 
@@ -77,4 +102,4 @@ class Rare:
     work_ns: tuple[int, int, int, int] = 200, 50, 40, 150  # a leg's member, a time, a direction, the rest
 
 
-TUNING, LOOKS, RARE = Tuning(), Looks(), Rare()
+TUNING, LOTS, LOOKS, RARE = Tuning(), Lots(), Looks(), Rare()

@@ -13,6 +13,7 @@ from scipy import special
 from ssplace.clock import Clock
 from ssplace.network.chain import Chain
 from ssplace.simulation import kernel
+from ssplace.simulation.layout import slowest_link
 from ssplace.simulation.simulator import Key, Sample, Simulator
 from ssplace.simulation.tuning import LOOKS
 
@@ -192,3 +193,18 @@ def delays_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndar
     rate = np.where(simulator.chain.rate > 0, simulator.chain.rate, 1)
     mean = sample.mean(kernel.BACKORDERS) / rate
     return mean, np.maximum(2 * sample.mean(kernel.BACKORDER_AGES) / rate - mean**2, 0)
+
+
+def on_order_of(simulator: Simulator, sample: Sample) -> np.ndarray:
+    """By plan and stage: the mean units ordered and not yet in stock.
+
+    Demand that waits for a lot or a review is not among them. Little's law gives those in the stage's slowest
+    input and in processing, so only the rest is sampled.
+    """
+    chain = simulator.chain
+    links = [slowest_link(chain, k) for k in range(len(chain))]
+    inputs = [link.time if link else supply for link, supply in zip(links, chain.supply, strict=True)]
+    time = np.array([a.mean + b.mean for a, b in zip(inputs, chain.processing, strict=True)])
+    outstanding = sample.levels - sample.mean(kernel.ON_HAND) + sample.mean(kernel.BACKORDERS)
+    late = np.maximum(outstanding - sample.mean(kernel.UNDER_WAY)[0], 0)
+    return chain.rate * time + late * np.array([bool(arcs) for arcs in chain.inbound])

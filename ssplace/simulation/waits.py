@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.network.times import Time
+from ssplace.simulation.lots.layout import holds_back
 from ssplace.simulation.simulator import Sample, Simulator
 from ssplace.simulation.verdict import delays_of
 
@@ -36,14 +37,20 @@ def waits_of(simulator: Simulator, sample: Sample) -> Waits:
 
     stages = simulator.layout.records.stages
     streams = simulator.layout.streams[stages["stream"]]
+    # Lots and reviews bunch orders, and make them wait for longer than any time says.
+    held, plain = holds_back(chain), simulator.layout.schedule is None
     clockwork = (streams["first"] == streams["last"]) & (streams["dispersion"] == 0) & (stages["scale"] == 1)
-    poisson = (chain.demand_variance == chain.demand).all() and (stages["scale"] == 1).all()
+    clockwork &= plain
+    poisson = plain and (chain.demand_variance == chain.demand).all() and (stages["scale"] == 1).all()
     poisson &= (simulator.layout.records.inflows["units"] == 1).all() and not chain.loop_links
     bounds = np.zeros((len(chain), 2))
     for k in np.flatnonzero(chain.rate > 0):
         arcs, supply, processing = chain.inbound[k], chain.supply[k], chain.processing[k]
         arrivals = [_bounds(supply), *(bounds[arc.supplier] + _bounds(arc.time) for arc in arcs)]
         lead = np.max(arrivals, axis=0) + _bounds(processing)
+        if held[k]:
+            bounds[k, 1] = np.inf
+            continue
         if levels[k] and not clockwork[k]:
             bounds[k, 1] = lead[1] if mean[k] or followed[k] > 0 else 0
             continue
@@ -53,7 +60,7 @@ def waits_of(simulator: Simulator, sample: Sample) -> Waits:
         elif not levels[k] and len(arcs) == 1 and not supply.mean:
             supplier, _, transit, quantity = arcs[0]
             # Only then do this stage's orders wait as long as the supplier's do on average.
-            alone = quantity == 1 and stages["stream"][supplier] == stages["stream"][k]
+            alone = quantity == 1 and len(chain.outbound[supplier]) == 1 and not chain.demand[supplier]
             if alone or poisson or bounds[supplier, 0] == bounds[supplier, 1]:
                 mean[k] = mean[supplier] + transit.mean + processing.mean
         mean[k] = np.clip(mean[k], *bounds[k])

@@ -36,7 +36,9 @@ def replicate(monkeypatch):
     def run():
         plan = CHAIN.levels(dict.fromkeys(CHAIN.names, 2))
         Simulator(CHAIN, 21, 1).delays(plan[None], 1, (), Clock())
-        return SimpleNamespace(**dict(zip(("records", "past", "work", "_", "out"), calls[-1], strict=False)))
+        return SimpleNamespace(
+            **dict(zip(("records", "past", "history", "work", "_", "out"), calls[-1], strict=False))
+        )
 
     return run
 
