@@ -93,6 +93,8 @@ def lay_out(chain: Chain, depth: float = 0.0) -> Layout:
     setup = np.dot(TUNING.setup_ns, (len(times), len(links), len(streams), 1))
     tuning = LOTS if flows else TUNING
     (sweep_visit, sweep_merge), (plan_visit, plan_merge, plan_customer) = tuning.sweep_ns, tuning.plan_ns
+    if flows:
+        plan_merge += LOTS.share_ns * min(LOTS.moved / len(chain), 1)
     drawing = setup + _demand_work(streams, orders, edges) + (flows.work(edges) if flows else 0)
     return Layout(
         records=Records(inflows, stages, links, visits, stock_roots, demand_roots, *tables),

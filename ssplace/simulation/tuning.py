@@ -55,6 +55,8 @@ class Lots:
     built_share: float = 0.5  # of a customer's variants, where its service time calls for any
     sweep_ns: tuple[float, float] = 45, 50
     plan_ns: tuple[float, float, float] = 1.3, 5, 8
+    share_ns: int = 60  # more where streams merge, if a plan changes what the supplier owes
+    moved: int = 4  # stages whose shortage a typical plan of the search changes
 
 
 @dataclass(frozen=True)

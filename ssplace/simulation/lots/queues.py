@@ -3,6 +3,8 @@
 Each such order's units are spread evenly over their common place in the queue, from a random start.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ssplace.simulation.jit import inner, small
@@ -78,19 +80,35 @@ def _before(history: History, flow: Flow, policy: Policy, jump: int, whole: bool
     return down_to(demand, policy.grain) if whole and flow.row >= 0 else demand
 
 
-@inner
+class Queue(NamedTuple):
+    """A merger at one moment, as one of its feeds sees it."""
+
+    feed: int
+    time: float
+    total: float  # of the merger
+    asked: float  # by the feed
+
+
+@small
+def queue_at(
+    records: Records, history: History, policy: Policy, feed: int, time: float, whole: bool
+) -> Queue:
+    asked = fed_by(records, history, history.schedule.feeds[feed], time, whole)
+    return Queue(int(np.int64(feed)), time, total_by(records, history, policy.flow, time), asked)
+
+
+@small
 def owed_to(
-    records: Records, history: History, policy: Policy, index: int, time: float, owed: float, whole: bool
+    records: Records, history: History, policy: Policy, queue: Queue, owed: float, whole: bool
 ) -> tuple[float, float]:
-    """Of the ticks that a stage owes at `time`, those for one feed, and its share of one more."""
-    feed, flow = history.schedule.feeds[index], history.flows[policy.flow]
-    served = total_by(records, history, policy.flow, time) - owed
-    asked = fed_by(records, history, feed, time, whole)
+    """Of the ticks that a stage owes, those for the queue's feed, and its share of one more."""
+    feed, flow = history.schedule.feeds[queue.feed], history.flows[policy.flow]
+    served, asked = queue.total - owed, queue.asked
     oldest, jump = reaching(history, policy.flow, np.nextafter(served, np.inf))
     if oldest == -np.inf:  # a lot has taken far longer than expected to fill
         older = feed.share * (history.height[flow.start] - served)
         return asked - fed_by(records, history, feed, flow.since, whole) + older, feed.share
-    oldest = min(oldest, time)
+    oldest = min(oldest, queue.time)
     if jump < 0:
         row, share = history.flows[feed.flow].row, 0.0
         if row >= 0:
@@ -99,11 +117,11 @@ def owed_to(
             share = feed.scale * (cells[row, cell + 1] - cells[row, cell]) / rise
         return asked - fed_by(records, history, feed, oldest, whole), share
     asked -= fed_by(records, history, feed, just_before(oldest), whole)
-    first, last, own = _together(history, flow_at(history, policy.flow, oldest), jump, index)
+    first, last, own = _together(history, flow_at(history, policy.flow, oldest), jump, queue.feed)
     if own < 0:
         return asked, 0.0
     if whole and flow.row >= 0:
-        served = down_to(served + owed, policy.grain) - owed
+        served = down_to(queue.total, policy.grain) - owed
     size = history.total[last - 1] - history.total[first - 1]
     served = min(max(served - _before(history, flow, policy, first, whole), 0.0), size)
     share = size_of(history, own) / size

@@ -4,11 +4,11 @@ import numpy as np
 
 from ssplace.simulation.jit import at, inner, small
 from ssplace.simulation.lots.following import build_variants, want
-from ssplace.simulation.lots.queues import owed_to, place_of, summed_ages
+from ssplace.simulation.lots.queues import Queue, owed_to, place_of, queue_at, summed_ages
 from ssplace.simulation.lots.reading import demand_by, lot_filled, next_review, orders_by, variant_of
 from ssplace.simulation.lots.records import History
 from ssplace.simulation.past import Past
-from ssplace.simulation.records import Records
+from ssplace.simulation.records import Records, Visit
 from ssplace.simulation.recursion import Viewpoint, Work
 
 
@@ -188,22 +188,43 @@ def _sweep(
                 missing[i, at(plan)] = unordered + max(outstanding[i, at(plan)] - levels[k, at(plan)], 0.0)
                 outstanding[parent, at(plan)] = max(outstanding[parent, at(plan)], missing[i, at(plan)])
             continue
-        quantity, last_owed, short, kits = np.rint(visit.quantity * policy.ticks), 0.0, unordered, unordered
-        for plan in range(plans):
-            owed = max(outstanding[i, at(plan)] - levels[k, at(plan)] * policy.ticks, 0.0)
-            if owed != last_owed:  # neighbouring plans mostly agree, and the look-up is dear
-                last_owed = owed
-                if owed and visit.inflow >= 0:
-                    owed, share = owed_to(records, history, policy, visit.inflow, -work.age[i], owed, whole)
-                    work.slope[i] = share / visit.quantity
-                short = unordered + owed / quantity * ticks
-                kits = unordered + np.ceil(owed / quantity) * ticks if whole else short
-            missing[i, at(plan)] = short
-            outstanding[parent, at(plan)] = max(outstanding[parent, at(plan)], kits)
+        _pass_on_shortage(records, history, work, visit, i, parent, levels[k], whole)
         _in_units(outstanding[i], policy.ticks)
         _in_units(missing[i], ticks)
         work.customer_now[i] /= ticks
     _in_units(outstanding[0], policies[visits[first].stage].ticks)
+
+
+@small
+def _pass_on_shortage(
+    records: Records,
+    history: History,
+    work: Work,
+    visit: Visit,
+    i: int,
+    parent: int,
+    levels: np.ndarray,
+    whole: bool,
+) -> None:
+    """From the supplier's ticks to the customer's, who can use only whole kits."""
+    policy = history.schedule.policies[visit.stage]
+    ticks = history.schedule.policies[records.visits[at(visit.parent)].stage].ticks
+    quantity, unordered = np.rint(visit.quantity * policy.ticks), work.customer_now[i]
+    queue, first, last = Queue(-1, 0.0, 0.0, 0.0), (0.0, 0.0), (0.0, 0.0)
+    for plan in range(len(levels)):
+        own = owed = max(work.outstanding[i, at(plan)] - levels[at(plan)] * policy.ticks, 0.0)
+        if owed and visit.inflow >= 0:
+            # Plans mostly agree with the first or with their neighbour, and the look-up is dear.
+            if owed != first[0] and owed != last[0]:
+                if queue.feed < 0:
+                    queue = queue_at(records, history, policy, visit.inflow, -work.age[i], whole)
+                own, share = owed_to(records, history, policy, queue, owed, whole)
+                last, work.slope[i] = (owed, own), share / visit.quantity
+            first = first if plan else last
+            own = first[1] if owed == first[0] else last[1]
+        work.missing[i, at(plan)] = short = unordered + own / quantity * ticks
+        kits = unordered + np.ceil(own / quantity) * ticks if whole else short
+        work.outstanding[parent, at(plan)] = max(work.outstanding[parent, at(plan)], kits)
 
 
 @small
@@ -220,7 +241,8 @@ def backorders(
     stage, policy, time = records.stages[k], history.schedule.policies[k], -work.age[i]
     own = owed = np.rint(units * policy.ticks) if whole else units * policy.ticks
     if stage.backorder and policy.outside >= 0:
-        own = owed_to(records, history, policy, policy.outside, time, owed, whole)[0]
+        queue = queue_at(records, history, policy, policy.outside, time, whole)
+        own = owed_to(records, history, policy, queue, owed, whole)[0]
     ages = summed_ages(history, policy, time, work.cover[i], owed) if stage.sums_ages else 0.0
     # A customer waits for a whole unit.
     return np.ceil(own / policy.ticks) if whole else own / policy.ticks, ages / policy.ticks
