@@ -8,7 +8,8 @@ junction tells the table. Messages only move cost around, so the least costs alw
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from ssplace.compiling.jit import entry, inner, small
 
 # A table lists its rows, has one cost for each lag, or is an order between two junctions.
 LISTED, LAGGED, ORDER = range(3)
@@ -45,7 +46,7 @@ class Messages(NamedTuple):
         return Messages(*(part.copy() for part in self))
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@inner
 def _gather(graph: Graph, cost: np.ndarray, messages: Messages, slot: int) -> None:
     """F_k or G_k of equations (60) and (61), depending on the slot."""
     t, at = graph.table[slot], graph.message_at
@@ -92,13 +93,13 @@ def _gather(graph: Graph, cost: np.ndarray, messages: Messages, slot: int) -> No
             out[state] = least
 
 
-@njit(cache=True, inline="always")
+@small
 def _lower(out: np.ndarray, rows: np.ndarray, extra: float) -> None:
     for state in range(len(out)):
         out[state] = min(out[state], rows[state] + extra)
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@entry
 def pass_along(
     graph: Graph,
     cost: np.ndarray,
@@ -141,7 +142,7 @@ def pass_along(
     return total
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@entry
 def overshoot(now: np.ndarray, before: np.ndarray, momentum: float) -> None:
     """Carry messages on in the direction in which they last moved, and note where they were."""
     for i in range(len(now)):
@@ -150,7 +151,7 @@ def overshoot(now: np.ndarray, before: np.ndarray, momentum: float) -> None:
             now[i] += momentum * (now[i] - last)
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@entry
 def choose_rows(graph: Graph, cost: np.ndarray, state: np.ndarray, rows: np.ndarray) -> float:
     """Each table's cheapest row for these states of the junctions, and the sum of their costs."""
     total = 0.0

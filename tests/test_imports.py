@@ -61,7 +61,7 @@ def test_no_folder_imports_a_later_one():
 
 def test_the_simulator_depends_on_the_network_alone():
     used = set().union(*(layers_used(name) for name in MODULES if name.startswith("ssplace.simulation")))
-    assert used <= {"clock", "errors", "network", "simulation"}
+    assert used <= {"clock", "compiling", "errors", "network", "simulation"}
 
 
 def test_an_import_inside_a_function_keeps_a_heavy_library_from_loading():

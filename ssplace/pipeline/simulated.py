@@ -23,7 +23,7 @@ def performance_of(simulator: Simulator, levels: np.ndarray, measured: verdict.M
     at_once = np.clip(1 - sample.tallies.delay_bins.sum(axis=1) / sample.count, 0, fill[ends])
     shelf[ends] = np.where(chain.service_time[ends] > 0, at_once, fill[ends])
     stock = sample.mean(kernel.ON_HAND)[0], sample.mean(kernel.HOLDING)[0]
-    return Performance(levels, *stock, mean, variance, fill, levels - stock[0] + mean * chain.rate, shelf)
+    return Performance(levels, *stock, mean, variance, fill, verdict.on_order_of(simulator, sample)[0], shelf)
 
 
 def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict.Measurement) -> Result:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssplace.simulation.jit import inner, small
+from ssplace.compiling.jit import inner, small
 from ssplace.simulation.records import Records
 from ssplace.simulation.recursion import Work
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssplace.compiling.jit import Rng, at, entry, inner, small
 from ssplace.simulation.gradient import add_cost_gradient, trace_critical_path
-from ssplace.simulation.jit import Rng, at, entry, inner, small
 from ssplace.simulation.lots import building, following
 from ssplace.simulation.lots import recursion as lots
 from ssplace.simulation.lots.records import History

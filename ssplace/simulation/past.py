@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.simulation.jit import Rng, at, inner, small
+from ssplace.compiling.jit import Rng, at, inner, small
 from ssplace.simulation.layout import BATCH_NODES, GAMMA_NODES, GAMMA_STEP, LOOKUP
 from ssplace.simulation.records import Records, Stream
 

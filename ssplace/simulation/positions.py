@@ -6,7 +6,7 @@ that unit's own batch at positions up to 0. `rounding`, uniform in (0, 1], place
 
 import numpy as np
 
-from ssplace.simulation.jit import at, inner, small
+from ssplace.compiling.jit import at, inner, small
 from ssplace.simulation.past import Past, cell_of
 from ssplace.simulation.records import Records, Stream, Visit
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.simulation.jit import at, small
+from ssplace.compiling.jit import at, small
 from ssplace.simulation.past import Past
 from ssplace.simulation.positions import age_at, inflow_share, link_share, supplier_position, units_within
 from ssplace.simulation.records import Records

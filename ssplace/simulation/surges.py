@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.simulation.jit import Rng, inner
+from ssplace.compiling.jit import Rng, inner
 from ssplace.simulation.past import Past, cell_of
 from ssplace.simulation.positions import last_below, last_younger, units_within
 from ssplace.simulation.records import Leg, Records, Stream

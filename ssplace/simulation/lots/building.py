@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ssplace.simulation.jit import Rng, at, inner, small
+from ssplace.compiling.jit import Rng, at, inner, small
 from ssplace.simulation.lots.reading import (
     down_to,
     even_part,

@@ -6,7 +6,7 @@ so the flows upstream of it are built again. That is done only where they are lo
 
 import numpy as np
 
-from ssplace.simulation.jit import inner, small
+from ssplace.compiling.jit import inner, small
 from ssplace.simulation.lots.building import add_jump, build, close_flow, extend, open_flow, pass_on_wish
 from ssplace.simulation.lots.reading import demand_by, just_before, last_jump, reaching, total_by, variant_of
 from ssplace.simulation.lots.records import Flow, History

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.simulation.jit import inner, small
+from ssplace.compiling.jit import inner, small
 from ssplace.simulation.lots.reading import (
     cell_at,
     down_to,

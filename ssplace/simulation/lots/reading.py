@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssplace.simulation.jit import at, small
+from ssplace.compiling.jit import at, small
 from ssplace.simulation.lots.records import Feed, Flow, History, Policy
 from ssplace.simulation.past import cell_of
 from ssplace.simulation.positions import last_below

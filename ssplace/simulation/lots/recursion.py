@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssplace.simulation.jit import at, inner, small
+from ssplace.compiling.jit import at, inner, small
 from ssplace.simulation.lots.following import build_variants, want
 from ssplace.simulation.lots.queues import Queue, owed_to, place_of, queue_at, summed_ages
 from ssplace.simulation.lots.reading import demand_by, lot_filled, next_review, orders_by, variant_of

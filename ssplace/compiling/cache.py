@@ -15,7 +15,8 @@ from numba.core.serialize import dumps
 
 def _fingerprint(folder: Path, namespaces: list[dict[str, Any]]) -> str:
     """Of the sources, and of the constants that Numba freezes into the code, wherever they come from."""
-    sources = [path.read_bytes() for path in sorted(folder.rglob("[!.]*.py"))]
+    paths = [*sorted(folder.rglob("[!.]*.py")), Path(__file__).with_name("jit.py")]
+    sources = [path.read_bytes() for path in paths]
     constants = [
         (name, np.asarray(value).tolist())
         for namespace in namespaces

@@ -11,13 +11,15 @@ from pathlib import Path
 import numba
 import pytest
 
-from ssplace.simulation import cache, jit, kernel
+from ssplace.compiling import cache, jit
+from ssplace.simulation import kernel
+from ssplace.solvers import messages
 
 ROOT = Path(__file__).resolve().parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 TOY = """
-from ssplace.simulation.jit import entry
+from ssplace.compiling.jit import entry
 
 @entry
 def answer():
@@ -41,8 +43,9 @@ def run(request, tmp_path, monkeypatch):
     return call
 
 
-def test_the_simulator_uses_this_cache():
+def test_the_simulator_and_the_dp_use_this_cache():
     assert isinstance(kernel.replicate._cache, cache.Cache)
+    assert isinstance(messages.pass_along._cache, cache.Cache)
 
 
 def test_the_cache_follows_other_sources_and_constants(run, tmp_path):

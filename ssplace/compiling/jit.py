@@ -1,4 +1,4 @@
-"""Compilation of the simulator's inner loops, which is cached on disk after the first run."""
+"""Compilation of inner loops, which is cached on disk after the first run."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numba import njit
 
-from ssplace.simulation.cache import Cache
+from ssplace.compiling.cache import Cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 Rng = np.random.Generator
@@ -31,8 +31,11 @@ def small(function: F) -> F:
 def entry(function: F) -> F:
     """For a function that Python calls. Its module's constants must stand above it, for the cache to see."""
     compiled: Any = inner(function, nogil=True, no_cpython_wrapper=False)
+    package = function.__module__.rpartition(".")[0]
     with suppress(RuntimeError, OSError):  # no folder for the cache can be written
-        compiled._cache = Cache(function, [_namespaces[name] for name in sorted(_namespaces)])
+        compiled._cache = Cache(
+            function, [_namespaces[name] for name in sorted(_namespaces) if name.startswith(package)]
+        )
     return compiled
 
 

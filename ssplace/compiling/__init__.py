@@ -1,0 +1,1 @@
+"""Numba, as the simulator and the DP use it."""
