@@ -1,8 +1,18 @@
+import os
 from pathlib import Path
 
 import pytest
 
+import ssplace
 from ssplace.cli import main
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled():
+    """One worker compiles the loops for lots while the other's first tests compile the plain ones."""
+    if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":
+        network = ssplace.example("pump").with_stage("Motor", order_quantity=2)
+        ssplace.simulate(network, {"Motor": 1, "Pump": 1}, replications=2)
 
 
 @pytest.fixture

@@ -78,6 +78,7 @@ def test_tables_with_a_network_column_and_a_bad_part(tmp_path):
         assert [row["targets_met"] for row in csv.DictReader(file)] == ["True", "True", ""]
 
 
+@pytest.mark.slow
 def test_a_killed_local_worker_costs_no_result(tmp_path, expected):
     import multiprocessing
 
@@ -90,6 +91,7 @@ def test_a_killed_local_worker_costs_no_result(tmp_path, expected):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_local_results_also_when_a_worker_is_killed(tmp_path, expected):
     from distributed import LocalCluster
 

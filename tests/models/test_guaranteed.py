@@ -9,6 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from generators import random_network
+from helpers import line
 from scipy import integrate, stats
 
 import ssplace
@@ -182,20 +183,14 @@ def test_a_solve_is_simulated_as_it_stands_and_says_what_the_model_assumes(run):
 def test_rules_a_built_model_and_export(tmp_path):
     def pallets(model):
         model.count = pyo.Var(domain=pyo.NonNegativeIntegers)
-        return [
-            model.base_stock["Build, test, pack"] == 250 * model.count,
-            model.stocked["Imager"] + model.stocked["Transfer"] >= 1,
-        ]
+        return [model.base_stock["B"] == 7 * model.count, model.stocked["A"] >= 1]
 
-    result = ssplace.solve(CAMERA, customize=pallets, **MODEL)
-    assert result.base_stock["Build, test, pack"] % 250 == 0
-    assert result.base_stock["Imager"] + result.base_stock["Transfer"] > 0
-    assert result.program.objective > 71_469
-    assert (
-        ssplace.solve_model(ssplace.build_model(CAMERA, customize=pallets, **MODEL)).base_stock
-        == result.base_stock
-    )
-    ssplace.export(CAMERA, tmp_path / "m.lp", customize=pallets, **MODEL)
+    result = ssplace.solve(line(), customize=pallets, **MODEL)
+    assert (result.base_stock["B"] % 7, result.base_stock["A"] > 0) == (0, True)
+    assert result.program.objective > optimum(line())
+    built = ssplace.build_model(line(), customize=pallets, **MODEL)
+    assert ssplace.solve_model(built).base_stock == result.base_stock
+    ssplace.export(line(), tmp_path / "m.lp", customize=pallets, **MODEL)
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.readModel(str(tmp_path / "m.lp"))

@@ -155,6 +155,7 @@ def test_one_large_fixed_cost_does_not_hide_the_rest():
     )
 
 
+@pytest.mark.slow
 def test_a_deep_chain_meets_no_recursion_limit():
     stages = [Stage(f"s{i}", holding_cost=1 + i / 100, processing_time=0.01) for i in range(1200)]
     stages[-1] = replace(stages[-1], demand_rate=1, service_level=0.9)

@@ -140,6 +140,7 @@ def test_simulation_may_find_a_plan_where_program_p_has_none():
     assert (result.program.status, result.status, result.targets_met) == ("infeasible", "solved", True)
 
 
+@pytest.mark.slow
 def test_calibration_meets_several_targets_within_a_users_constraint():
     def customize(model):
         model.mine = pyo.Constraint(expr=model.base_stock["Housing"] <= model.base_stock["Fan"] + 5)
@@ -151,6 +152,7 @@ def test_calibration_meets_several_targets_within_a_users_constraint():
     confirmed(network, result)
 
 
+@pytest.mark.slow
 def test_calibration_asks_for_stock_where_no_target_brings_it():
     # Program P believes that stock upstream can serve the web shop's far tail, at any target.
     network = ssplace.example("mixed")

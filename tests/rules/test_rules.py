@@ -38,6 +38,7 @@ def test_a_random_rule_comes_within_one_percent_of_exhaustive_search(kind, seed)
     assert AllPlans(network).excess(rule, result.base_stock) <= 0.01
 
 
+@pytest.mark.slow
 def test_the_same_on_simulation_and_off_a_tree():
     network = diamond(service_level=0.8)
     rule = random_rule("multiples", 1, network, ssplace.solve(network, refine=False, resolution=6))

@@ -142,6 +142,7 @@ def test_compare_shows_the_price_of_a_limit_and_the_duality_gap():
     assert exact.variables == exact.rows == free.rows
 
 
+@pytest.mark.slow
 def test_compare_and_export_use_the_tables_of_solve_when_a_tight_limit_takes_a_second_try(tmp_path):
     network, budget = ssplace.example("bulldozer"), 4.4e6
     solved, found = (
