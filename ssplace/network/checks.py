@@ -76,14 +76,14 @@ SECTIONS = tuple(_RECORDS)
 FILE_KEYS = {"source": "from", "target": "to"}
 
 
-def checked(document: object) -> dict[str, Any]:
+def checked(document: object, is_whole: bool = True) -> dict[str, Any]:
     """The description with every value checked and parsed, or an InputError that lists all its faults.
 
-    Entries of the lists may be tables of keys or records.
+    Entries of the lists may be tables of keys or records. One that is not whole may still lack its demand.
     """
     if not isinstance(document, Mapping):
         raise InputError(f"a network is a table of keys with a list of stages, not {numbers.shown(document)}")
-    checker = _Checker(document)
+    checker = _Checker(document, is_whole)
     checker.check_stages()
     checker.check_links()
     checker.check_limits()
@@ -118,7 +118,8 @@ def _singular(section: str) -> str:
 class _Checker:
     """A key whose value was refused stays in its row as None, so that it is not also called missing."""
 
-    def __init__(self, document: Mapping[str, Any]) -> None:
+    def __init__(self, document: Mapping[str, Any], is_whole: bool) -> None:
+        self.is_whole = is_whole
         self.faults: list[Fault] = []
         self.settings = self._row("settings", 0, {k: v for k, v in document.items() if k not in SECTIONS})
         self.rows = {section: self._section(section, document.get(section)) for section in SECTIONS}
@@ -187,19 +188,20 @@ class _Checker:
             elif row.get("name"):
                 first[row["name"]], self.stages[row["name"]] = index, row
             has_target = "service_level" in row or all_grouped or row.get("name") in grouped
-            if row.get("demand_rate") and not has_target and row.get("backorder_cost", 0) == 0:
+            has_target |= row.get("backorder_cost", 0) != 0
+            if self.is_whole and row.get("demand_rate") and not has_target:
                 cause = (
                     "a stage with demand needs a service_level, a backorder_cost above 0, or a service group"
                 )
                 self._fault("stages", index, row, "service_level", cause)
-            if row.get("demand_sd") and row.get("demand_rate", 0) == 0:
+            if self.is_whole and row.get("demand_sd") and row.get("demand_rate", 0) == 0:
                 self._fault("stages", index, row, "demand_sd", "needs a demand_rate above 0")
             if row.get("max_stock") is not None and (row.get("min_stock") or 0) > row["max_stock"]:
                 cause = f"is {row['min_stock']}, above max_stock ({row['max_stock']})"
                 self._fault("stages", index, row, "min_stock", cause)
         if not rows:
             self.faults.append(Fault("stages", "the network has no stages", ("stages",)))
-        elif all(row.get("demand_rate", 0) == 0 for row in rows):
+        elif self.is_whole and all(row.get("demand_rate", 0) == 0 for row in rows):
             self.faults.append(Fault("stages", "no demand: no stage has a demand_rate above 0", ("stages",)))
 
     def check_links(self) -> None:
@@ -286,7 +288,7 @@ class _Checker:
             if row.get("stages") == ():
                 cause = "is empty; leave it out to mean all stages with demand"
                 self._fault("service_groups", index, row, "stages", cause)
-            known = (name for name in row.get("stages") or () if name in self.stages)
+            known = (name for name in row.get("stages") or () if name in self.stages and self.is_whole)
             if idle := [name for name in known if self.stages[name].get("demand_rate", 0) == 0]:
                 cause = f"a fill rate needs outside demand, and there is none at {listing(idle)}"
                 self._fault("service_groups", index, row, "stages", cause)

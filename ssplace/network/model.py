@@ -38,7 +38,7 @@ class Network:
         vars(self)["warnings"] = (notes,) if isinstance(notes, str) else tuple(notes)
 
     def _adopt(self, document: object) -> None:
-        parts = checks.checked(document)
+        parts = checks.checked(document, not isinstance(self, Outline))
         times = {"processing_time": ZERO, "supply_time": ZERO}
         stages = tuple(Stage(**times | row) for row in parts["stages"])
         links = tuple(
@@ -111,6 +111,10 @@ class Network:
         graph.add_edges_from((row.pop("from"), row.pop("to"), row) for row in document.pop("links", []))
         graph.graph.update(document)
         return graph
+
+
+class Outline(Network):
+    """A network that records have yet to complete: it may lack its demand and its targets."""
 
 
 def _plain(value: Any) -> Any:
