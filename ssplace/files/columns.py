@@ -69,11 +69,15 @@ class Columns:
 
     def label(self, name: str) -> str:
         """A column's heading as its author wrote it."""
-        return self._labels[self.index[name]]
+        return self.grid.labels.get(self.index[name], self._labels[self.index[name]])
+
+    def cell(self, row: int, name: str) -> Any:
+        """As it stands in the file, or None where there is no such column."""
+        return self.body[row][self.index[name]] if name in self.index else None
 
     def place(self, row: int, name: str | None = None) -> str:
         row = self.grid.origin.get(name, row)
-        if name in self.matches and self.matches[name].rank != OWN:
+        if name in self.matches and (self.matches[name].rank != OWN or self.index[name] in self.grid.labels):
             name = repr(self.label(name))
         return f"{self.grid.source}, row {row}" + (f", column {name}" if name else "")
 

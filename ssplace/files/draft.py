@@ -7,6 +7,7 @@ from typing import Any
 
 from ssplace.errors import Fault, InputError
 from ssplace.files.columns import Columns
+from ssplace.files.mapping import Guide
 from ssplace.files.vocabulary import TIME_PARTS, TIMES
 from ssplace.network.checks import SECTIONS
 from ssplace.network.model import Network
@@ -37,8 +38,9 @@ class Draft:
         return (row for rows in self.rows.values() for row in rows)
 
     def label(self, table: str, key: str) -> str:
-        columns = self.tables.get(table)
-        return columns.label(key) if columns and key in columns.index else key
+        """The heading of a key, which in an export may have come from another table."""
+        tables = (self.tables.get(name) for name in (table, "stock", "suppliers", "lanes"))
+        return next((columns.label(key) for columns in tables if columns and key in columns.index), key)
 
     def row_number(self, row: Row, key: str) -> int:
         return self.tables[row.table].grid.origin.get(key, row.number) if row.table in self.tables else 1
@@ -54,10 +56,10 @@ class Draft:
         place = columns.place(row.number, key) if columns and is_placed else f"{self.path}, {key}"
         self.faults.append(Fault(place, cause))
 
-    def network(self) -> Network | InputError:
-        document = self.settings | {name: [_entry(row) for row in self.rows[name]] for name in SECTIONS}
+    def network(self, guide: Guide, kind: type[Network]) -> Network | InputError:
+        document = self.settings | {name: [entry_of(row) for row in self.rows[name]] for name in SECTIONS}
         try:
-            network = Network.from_dict(document)
+            network = kind.from_dict(guide.completed(document))
         except InputError as error:
             # An unreadable cell has its fault already, and is not also missing.
             unreadable = {key for key, value in self.settings.items() if value is None}
@@ -77,7 +79,7 @@ class Draft:
             self.faults.append(Fault(str(self.path), fault.cause))
 
 
-def _entry(row: Row) -> dict[str, Any]:
+def entry_of(row: Row) -> dict[str, Any]:
     """The row with the keys of a network file. NaN keeps an unreadable cell from counting as missing."""
     entry: dict[str, Any] = {
         key: float("nan") if value is None else value for key, value in row.values.items()

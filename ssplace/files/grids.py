@@ -19,6 +19,8 @@ DELIMITED = (".csv", ".tsv", ".txt")
 # How far down a header may be, below titles and empty rows.
 HEADER_ROWS = 50
 
+_DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+
 Rows = Sequence[Sequence[Any]]
 
 
@@ -33,6 +35,8 @@ class Grid:
     struck_rows: Sequence[int] = ()
     # In a grid that was turned on its side, the row of the file that each column came from.
     origin: Mapping[str | None, int] = field(default_factory=dict)
+    # The file's own headings of the columns that the user has named.
+    labels: Mapping[int, str] = field(default_factory=dict)
 
 
 def key_of(heading: object) -> str:
@@ -49,26 +53,34 @@ def too_long(source: str, count: int, most: int) -> InputError:
     return InputError(f"has {count:,} rows; the limit is {most:,}", source)
 
 
-def read_csv(
-    path: Path, is_heading: Callable[[str], object], *, first: int | None = None, most: int | None = None
-) -> Grid:
-    """The `first` rows, or all, of which there may be `most`. The delimiter is what reveals the headings."""
-    text = read_text(path)
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+def delimiter_of(text: str, is_heading: Callable[[str], object]) -> str:
+    """The one that the text declares, or else the one that reveals the most headings."""
     start = [line[:20_000] for line in text.lstrip().split("\n", HEADER_ROWS)[:HEADER_ROWS]]
 
     def revealed(delimiter: str) -> int:
         rows = (next(csv.reader([line], delimiter=delimiter), []) for line in start)
         return sum(bool(is_heading(cell)) for row in rows if len(row) > 1 for cell in row)
 
-    delimiter = declared[1] if declared else max(",;\t|", key=revealed)
+    return declared[1] if (declared := _DECLARED.match(text)) else max(",;\t|", key=revealed)
+
+
+def swallows_a_row(row: Sequence[str], delimiter: str, width: int) -> bool:
+    """Whether a cell holds a whole row of cells, as after a quotation mark that is not closed."""
+    swallowed = (text for cell in row if "\n" in cell for text in cell.split("\n")[1:])
+    return any(text.count(delimiter) >= max(width - 1, 2) for text in swallowed)
+
+
+def read_csv(
+    path: Path, is_heading: Callable[[str], object], *, first: int | None = None, most: int | None = None
+) -> Grid:
+    """The `first` rows, or all, of which there may be `most`."""
+    text = read_text(path)
+    declared, delimiter = _DECLARED.match(text), delimiter_of(text, is_heading)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows, line, width = {}, 1, 0
     try:
         for row in islice(reader, first):
-            # A cell that holds a whole row of cells has swallowed it.
-            swallowed = (text for cell in row if "\n" in cell for text in cell.split("\n")[1:])
-            if any(text.count(delimiter) >= max(width - 1, 2) for text in swallowed):
+            if swallows_a_row(row, delimiter, width):
                 raise csv.Error("a quotation mark is not closed")
             if any(map(cells.stripped, row)) and not (declared and line == 1):
                 rows[line] = [cell if cells.stripped(cell) else None for cell in row]

@@ -92,6 +92,7 @@ def name_measures(draft: Draft) -> None:
 def check_direction(draft: Draft) -> None:
     """A parent is the assembly in a bill of materials, but the supplier in a tree of warehouses."""
     links = draft.rows["links"]
+    links = [row for row in links if row.table == "links"]
     if not links or not draft.tables["links"].matches["to"].term.startswith("parent"):
         return
     selling = {row.values.get("name") for row in draft.rows["stages"] if row.values.get("demand_rate")}

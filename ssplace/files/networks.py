@@ -1,16 +1,19 @@
 """Choosing the reader or the writer for a network's file."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ssplace.errors import InputError
 from ssplace.files import grids, sheet_writer, sheets, stockpyl, willems
 from ssplace.files.atomic import PathLike, write_text
-from ssplace.files.reading import issue, reading
+from ssplace.files.mapping import ColumnNames, Guide, guide_for
+from ssplace.files.reading import issue, reading, warn
 from ssplace.files.text import read_document
 from ssplace.files.workbooks import Workbook
-from ssplace.network.model import Network
+from ssplace.network.model import Network, Outline
 
 
 def load(
@@ -20,6 +23,9 @@ def load(
     instance: str | None = None,
     holding_rate: float | None = None,
     ignore: Sequence[str] = (),
+    column: ColumnNames = None,
+    mapping: PathLike | None = None,
+    vendors: str | None = None,
 ) -> Network:
     """Read a network from TOML, JSON, a workbook, a CSV file or a folder of them.
 
@@ -30,8 +36,26 @@ def load(
         instance: which instance to read from a Stockpyl file.
         holding_rate: takes the place of the file's own, or supplies one where it has none.
         ignore: names of columns and sheets to leave unread, even if they would change the plan.
+        column: headings that cannot be guessed, as in `{"quantity": "Order Qty"}`.
+        mapping: a file that names an export's tables, columns and units; by default a folder's mapping.toml.
+        vendors: "preferred" or "pooled", for items that have several.
     """
-    found = load_all(path, chain=chain, instance=instance, holding_rate=holding_rate, ignore=ignore)
+    chosen: dict[str, Any] = {"chain": chain, "instance": instance, "holding_rate": holding_rate}
+    return _only(
+        load_all(path, ignore=ignore, column=column, mapping=mapping, vendors=vendors, **chosen), path
+    )
+
+
+def read_outline(
+    path: Path, guide: Guide, holding_rate: float | None, chain: str | int | None, instance: str | None
+) -> Network:
+    """Inside a reading: a network that may lack its demand."""
+    with _placing_faults(path):
+        found = _read(path, chain, instance, holding_rate, guide, Outline)
+    return _only(found, path)
+
+
+def _only(found: dict[str | None, Network | InputError], path: PathLike) -> Network:
     if len(found) > 1:
         raise InputError(
             f"holds {len(found):,} networks in its network column; solve them with batch", str(path)
@@ -48,26 +72,43 @@ def load_all(
     instance: str | None = None,
     holding_rate: float | None = None,
     ignore: Sequence[str] = (),
+    column: ColumnNames = None,
+    mapping: PathLike | None = None,
+    vendors: str | None = None,
 ) -> dict[str | None, Network | InputError]:
     """Every network in the source, by the value in its `network` column, or its one network under None."""
     path, notes = Path(source), list[str]()
     found: dict[str | None, Network | InputError] = {}
     try:
-        with reading(path, ignore) as notes:
-            found = _read(path, chain, instance, holding_rate)
+        with reading(path, ignore) as notes, _placing_faults(path):
+            guide = guide_for(path, mapping, column, vendors=vendors)
+            found = _read(path, chain, instance, holding_rate, guide, Network)
+            for remark in guide.unused():
+                warn(path, remark)
+    finally:  # how a file was read may explain its faults
+        issue([*notes, *(note for each in found.values() for note in getattr(each, "warnings", ()))])
+    return {name: n.with_warnings(*notes) if isinstance(n, Network) else n for name, n in found.items()}
+
+
+@contextmanager
+def _placing_faults(path: Path) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         # A fault in a table names its own file, which may be one beside the given one.
         is_placed = error.source or any(not fault.path and fault.place for fault in error.faults)
         raise (error if is_placed else InputError(error.faults, str(path))) from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", str(path)) from None
-    finally:  # how a file was read may explain its faults
-        issue([*notes, *(note for each in found.values() for note in getattr(each, "warnings", ()))])
-    return {name: n.with_warnings(*notes) if isinstance(n, Network) else n for name, n in found.items()}
 
 
 def _read(
-    path: Path, chain: str | int | None, instance: str | None, holding_rate: float | None
+    path: Path,
+    chain: str | int | None,
+    instance: str | None,
+    holding_rate: float | None,
+    guide: Guide,
+    kind: type[Network],
 ) -> dict[str | None, Network | InputError]:
     suffix = "" if path.is_dir() else path.suffix.lower()
     if not path.exists():
@@ -81,7 +122,7 @@ def _read(
     if tabular:
         source = Workbook(path) if suffix in grids.WORKBOOKS else path
         if chain is None and not _holds_chains(source):
-            return sheets.read_networks(source, holding_rate)
+            return sheets.read_networks(source, holding_rate, guide, kind)
         document = willems.read_chain(source, chain, holding_rate)
     elif stockpyl.is_stockpyl(document := read_document(path)):
         document = stockpyl.read_instance(document, instance, path)
@@ -91,7 +132,7 @@ def _read(
         raise InputError("is a plan or a result, not a network")
     if holding_rate is not None and isinstance(document, dict):
         document["holding_rate"] = holding_rate
-    return {None: Network.from_dict(document)}
+    return {None: kind.from_dict(guide.completed(document) if isinstance(document, dict) else document)}
 
 
 def _holds_chains(source: Workbook | Path) -> bool:
@@ -102,13 +143,15 @@ def _holds_chains(source: Workbook | Path) -> bool:
     return any(map(willems.SHEET.fullmatch, titles)) and "stages" not in map(grids.key_of, titles)
 
 
-def save_network(network: Network, target: PathLike) -> None:
+def save_network(network: Network, target: PathLike, remarks: Sequence[str] = ()) -> None:
+    """TOML keeps the `remarks`, as comments."""
     path = Path(target)
     suffix = "" if path.is_dir() else path.suffix.lower()
     if suffix == ".json":
         write_text(path, json.dumps(network.to_dict(), indent=2, ensure_ascii=False) + "\n")
     elif suffix == ".toml":
-        write_text(path, _toml(network))
+        comments = "".join(f"# {''.join(filter(str.isprintable, remark))}\n" for remark in remarks)
+        write_text(path, comments + _toml(network))
     elif suffix in ("", ".xlsx"):
         sheet_writer.write_network(network, path)
     else:

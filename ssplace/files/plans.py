@@ -1,6 +1,7 @@
 """Plan files: JSON or a table, with each stage's `base_stock` or `reorder_point`."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -9,11 +10,15 @@ from ssplace.errors import Fault, InputError
 from ssplace.files import cells, grids
 from ssplace.files.atomic import PathLike
 from ssplace.files.columns import Columns
+from ssplace.files.export_tables import is_located
 from ssplace.files.grids import Grid
 from ssplace.files.headings import header_of, matches
+from ssplace.files.mapping import ColumnNames, Guide, guide_for
+from ssplace.files.places import stage_name
 from ssplace.files.reading import dismissal, is_ignored, issue, reading, warn
+from ssplace.files.tables import is_plan
 from ssplace.files.text import read_document
-from ssplace.files.vocabulary import LOT, NAMES, Layout
+from ssplace.files.vocabulary import LOT, NAMES, PLACES, Layout
 from ssplace.files.workbooks import Workbook
 from ssplace.network import numbers
 from ssplace.network.checks import FORMAT, MAX_STAGES, listing
@@ -48,6 +53,9 @@ _LAYOUT = Layout(
     {"stage": f"name, {NAMES}", "base_stock": "target stock, target stock level, stock level, level"},
     screen="features",
 )
+_BY_ITEM = replace(
+    _LAYOUT, kinds={**_LAYOUT.kinds, "location": "text"}, aliases={**_LAYOUT.aliases, "location": PLACES}
+)
 _NEEDED = "'stage', and 'base_stock' or 'reorder_point'"
 _CHECKS: dict[str, Callable[[Any], int]] = dict(
     zip(KEYS, (numbers.whole, numbers.integer, lambda lot: numbers.whole(lot) or 1), strict=True)
@@ -57,7 +65,13 @@ _CHECKS: dict[str, Callable[[Any], int]] = dict(
 _Entry = tuple[str, Mapping[str, Any], Callable[[str], str]]
 
 
-def load_plan(source: PathLike, *, ignore: Sequence[str] = ()) -> dict[str, Any]:
+def load_plan(
+    source: PathLike,
+    *,
+    ignore: Sequence[str] = (),
+    column: ColumnNames = None,
+    mapping: PathLike | None = None,
+) -> dict[str, Any]:
     """The base-stock level of each stage, from a plan file or any saved result: JSON, CSV or xlsx.
 
     Reorder points need a network's lots to become levels, so a file that has only those gives
@@ -65,13 +79,19 @@ def load_plan(source: PathLike, *, ignore: Sequence[str] = ()) -> dict[str, Any]
 
     Args:
         ignore: names of columns and sheets to leave unread.
+        column, mapping: headings that cannot be guessed, as in `load`.
     """
     path, notes = Path(source), list[str]()
     try:
         with reading(path, ignore) as notes:
-            return _as_plan(_policies(path))
+            return read_plan(path, guide_for(None, mapping, column))
     finally:
         issue(notes)
+
+
+def read_plan(path: Path, guide: Guide) -> dict[str, Any]:
+    """Inside a reading."""
+    return _as_plan(_policies(path, guide))
 
 
 def _as_plan(policies: dict[str, Policy]) -> dict[str, Any]:
@@ -83,12 +103,12 @@ def _as_plan(policies: dict[str, Policy]) -> dict[str, Any]:
     )
 
 
-def _policies(path: Path) -> dict[str, Policy]:
+def _policies(path: Path, guide: Guide) -> dict[str, Policy]:
     grids.check_readable(path)
     faults: list[Fault] = []
     tabular = path.suffix.lower() in (*grids.WORKBOOKS, ".csv", ".tsv")
     policies: dict[str, Policy] = {}
-    for name, row, place in _from_table(path, faults) if tabular else _from_document(path):
+    for name, row, place in _from_table(path, guide, faults) if tabular else _from_document(path):
         values: dict[str, int] = {}
         for key in (key for key in KEYS if key in row):
             try:
@@ -143,7 +163,7 @@ def _has_header(grid: Grid) -> bool:
     return bool((header := header_of(grid, _LAYOUT)) and header.names.intersection(KEYS[:2]))
 
 
-def _plan_sheet(book: Workbook) -> Grid:
+def _plan_sheet(book: Workbook, guide: Guide) -> Grid:
     """The sheet named plan, or else the first with a plan's header."""
     dismissed = [title for title in book.titles if is_ignored(title)]
     titles = [title for title in book.titles if title not in dismissed]
@@ -155,7 +175,11 @@ def _plan_sheet(book: Workbook) -> Grid:
             f"has both {named[0]!r} and {named[1]!r}; rename the one not to read, or {dismissal(named[1])}"
         )
         raise InputError(cause, str(book.path))
-    found = named or [title for title in titles if _has_header(book.start(title))]
+    found = named or [
+        title
+        for title in titles
+        if _has_header(guide.applied(book.start(title), "plan", _LAYOUT, check=False))
+    ]
     if not found:
         raise InputError(f"has no sheet with the columns {_NEEDED}", str(book.path))
     if found[1:]:
@@ -163,14 +187,21 @@ def _plan_sheet(book: Workbook) -> Grid:
     return book.grid(found[0], MAX_STAGES)
 
 
-def _from_table(path: Path, faults: list[Fault]) -> list[_Entry]:
+def _from_table(path: Path, guide: Guide, faults: list[Fault]) -> list[_Entry]:
     if path.suffix.lower() in grids.WORKBOOKS:
-        grid = _plan_sheet(Workbook(path))
+        grid = _plan_sheet(Workbook(path), guide)
     else:
-        grid = grids.read_csv(path, lambda cell: matches(cell, _LAYOUT), most=MAX_STAGES)
+        grid = grids.read_csv(
+            path, lambda cell: matches(cell, _LAYOUT) or guide.is_heading(cell), most=MAX_STAGES
+        )
+    # What a mapping file says of plans is about the user's own, and not about those that we save.
+    guide = Guide() if is_plan(grid) and guide.describes("plan") else guide
+    has_places = any(entry.table == "plan" and entry.key == "location" for entry in guide.columns)
+    layout = _BY_ITEM if has_places or is_located(grid, guide) else _LAYOUT
+    grid = guide.applied(grid, "plan", layout)
     if not _has_header(grid):
         raise InputError(f"has no header row with {_NEEDED}", grid.source)
-    columns, entries = Columns(grid, _LAYOUT), list[_Entry]()
+    columns, entries = Columns(grid, layout), list[_Entry]()
     if not (levels := [key for key in KEYS[:2] if key in columns.index]):
         raise InputError(
             "needs the column for 'base_stock' or 'reorder_point', so it cannot be ignored", grid.source
@@ -180,9 +211,8 @@ def _from_table(path: Path, faults: list[Fault]) -> list[_Entry]:
         missing = ["stage"] * ("stage" not in record) + levels[:1] * record.keys().isdisjoint(levels)
         faults += [Fault(columns.place(number, key), "is missing") for key in missing]
         if not missing and None not in record.values():
-            entries.append(
-                (record["stage"], _figures(columns, number) | record, partial(columns.place, number))
-            )
+            name = stage_name(record["stage"], record.get("location"))
+            entries.append((name, _figures(columns, number) | record, partial(columns.place, number)))
     return entries
 
 

@@ -24,10 +24,7 @@ _current: ContextVar[_Reading] = ContextVar("reading")
 @contextmanager
 def reading(source: object, ignore: Sequence[str] = ()) -> Iterator[list[str]]:
     """Gives the list in which `warn` collects the warnings of everything that is read inside."""
-    names = [ignore] if isinstance(ignore, str) or not isinstance(ignore, Iterable) else list(ignore)
-    if not all(isinstance(name, str) for name in names):
-        raise InputError(f"ignore must list names of columns or sheets, not {shown(ignore)}")
-    state = _Reading({folded(name): name for name in names})
+    state = _Reading(_by_key(ignore))
     token = _current.set(state)
     try:
         yield state.notes
@@ -36,6 +33,20 @@ def reading(source: object, ignore: Sequence[str] = ()) -> Iterator[list[str]]:
                 warn(source, f"has no column or sheet {name!r} to ignore")
     finally:
         _current.reset(token)
+
+
+def _by_key(ignore: Sequence[str]) -> dict[str, str]:
+    names = [ignore] if isinstance(ignore, str) or not isinstance(ignore, Iterable) else list(ignore)
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"ignore must list names of columns or sheets, not {shown(ignore)}")
+    return {folded(name): name for name in names}
+
+
+def also_ignore(names: Sequence[str]) -> None:
+    """A mapping file serves several commands, so its names need not be found in each."""
+    state = _current.get()
+    state.ignore |= (added := _by_key(names))
+    state.found |= added.keys()
 
 
 def warn(source: object, message: str) -> None:

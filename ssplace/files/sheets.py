@@ -1,22 +1,25 @@
 """Reading networks from tables: a workbook's sheets, or a folder's CSV files."""
 
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ssplace.errors import Fault, InputError
-from ssplace.files import cells, meanings, settings
+from ssplace.files import cells, exports, meanings, settings
 from ssplace.files.columns import Columns
 from ssplace.files.conversion import convert_units
 from ssplace.files.draft import Draft, Row
+from ssplace.files.export_tables import EXPORTS, is_export
 from ssplace.files.grids import Grid
+from ssplace.files.mapping import Guide
 from ssplace.files.reading import warn
 from ssplace.files.tables import TABLES, find_tables, table_files
 from ssplace.files.units import Stated, stated
-from ssplace.files.vocabulary import LAYOUTS
+from ssplace.files.vocabulary import LAYOUTS, Layout
 from ssplace.files.workbooks import Workbook
 from ssplace.network.checks import SECTIONS
-from ssplace.network.model import Network
+from ssplace.network.model import Network, Outline
 from ssplace.network.numbers import folded
 from ssplace.network.records import MEASURES
 
@@ -24,11 +27,13 @@ __all__ = ["TABLES", "read_networks", "table_files"]
 
 
 def read_networks(
-    source: Workbook | Path, holding_rate: float | None = None
+    source: Workbook | Path, holding_rate: float | None, guide: Guide, kind: type[Network]
 ) -> dict[str | None, Network | InputError]:
     """By the value in the `network` column, or under None if there is none. A bad one is its error."""
     path = source.path if isinstance(source, Workbook) else source
-    tables = _columns(find_tables(source))
+    found = find_tables(source, guide, has_records=kind is Outline)
+    by_item = is_export(found, guide)
+    tables = _columns(found, LAYOUTS | EXPORTS if by_item else LAYOUTS, guide)
     rows, faults = _by_network(tables)
     names = [name for name in rows if name is not None]
     if names and (unplaced := [row for row in rows[None] if row.table == "stages"]):
@@ -40,26 +45,30 @@ def read_networks(
         # Rows with no network, in any table but the stages, belong to all.
         owners = dict.fromkeys((None, name))
         mine = [Row(row.table, row.number, dict(row.values)) for owner in owners for row in rows[owner]]
-        sections = {section: [row for row in mine if row.table == section] for section in SECTIONS}
+        sections = {
+            section: [row for row in mine if row.table == section] for section in (*SECTIONS, *tables)
+        }
         sections["settings"] = [
-            _settings([row for row in mine if row.table == "settings"], name, holding_rate)
+            _settings([row for row in mine if row.table == "settings"], name, holding_rate, guide)
         ]
         draft = Draft(path, tables, sections, [fault for owner in owners for fault in faults[owner]])
         for row in [row for row in rows[name] if row.table == "settings"][1:2]:
             draft.faults.append(Fault(tables["settings"].place(row.number), "is a second row of settings"))
-        meanings.match_names(draft)
         meanings.name_measures(draft)
-        meanings.check_direction(draft)
         convert_units(draft)
+        if by_item:
+            exports.join(draft, guide.settings)
+        meanings.match_names(draft)
+        meanings.check_direction(draft)
         meanings.place_lead_times(draft)
         meanings.place_unit_costs(draft)
         meanings.place_lots(draft)
-        return draft.network()
+        return draft.network(guide, kind)
 
     return {name: build(name) for name in names} if names else {None: build(None)}
 
 
-def _columns(found: dict[str, Grid]) -> dict[str, Columns]:
+def _columns(found: dict[str, Grid], layouts: dict[str, Layout], guide: Guide) -> dict[str, Columns]:
     """Each table learns the names that the others use, so that it takes no row with one for a note."""
     tables, faults = {}, list[Fault]()
     names = {
@@ -74,7 +83,9 @@ def _columns(found: dict[str, Grid]) -> dict[str, Columns]:
         known = {"links": names, "stages": linked, "limits": set(MEASURES)}.get(table)
         try:
             grid = settings.across(found[table]) if table == "settings" else found[table]
-            tables[table] = columns = Columns(grid, LAYOUTS[table], known)
+            # Who has named a table's columns has seen the others, so those need no leave to go unread.
+            layout = replace(layouts[table], screen="features") if guide.describes(table) else layouts[table]
+            tables[table] = columns = Columns(guide.applied(grid, table, layout), layout, known)
         except InputError as error:
             faults += [Fault(fault.place or error.source, fault.cause) for fault in error.faults]
             continue
@@ -111,8 +122,8 @@ def _by_network(
     return rows, faults
 
 
-def _settings(rows: list[Row], name: str | None, holding_rate: Any) -> Row:
-    values: dict[str, Any] = {"name": name} if name else {}
+def _settings(rows: list[Row], name: str | None, holding_rate: Any, guide: Guide) -> Row:
+    values: dict[str, Any] = guide.network_settings | ({"name": name} if name else {})
     for row in rows:
         values |= row.values
     if holding_rate is not None:

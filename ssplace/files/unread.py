@@ -55,10 +55,8 @@ def objection(heading: str, values: Column, read: Mapping[str, Column], layout: 
             return f"{heading!r} would change the plan, and ssplace does not model {feature.what}"
     names = read.get("name") or read.get("stage") or ()
     if _PLACE.search(term(unit.rest)) and (repeated := _repeated(names, read.get("network"), values)):
-        return (
-            f"{heading!r} puts {listing(repeated)} in several places, and ssplace does not model locations; "
-            "give each a name of its own"
-        )
+        advice = f'if these are locations, add --column location="{heading}"'
+        return f"{heading!r} puts {listing(repeated)} in several places; {advice}"
     if layout.screen == "features":
         return None
     is_scale = "max" in read and all(isinstance(c, str) and units.unit_in(c).is_multiple for c in filled)

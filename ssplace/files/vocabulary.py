@@ -72,14 +72,14 @@ def _labelled(things: str) -> str:
     return ",".join(thing + end for end in ends for thing in things.split(","))
 
 
-_ITEMS = (
+ITEMS = (
     _labelled("stage, sku, item, part, material, product, article, node")
     + ", pn, artikel, artikel nr, artikelnummer"
 )
 PLACES = (
     _labelled("location, site, plant, warehouse, store, depot, facility, dc, branch") + ", werk, standort"
 )
-NAMES = f"{_ITEMS}, stock code, stock item, code, id, component, {PLACES}, description"
+NAMES = f"{ITEMS}, stock code, stock item, code, id, component, {PLACES}, description"
 # What these two mean depends on the network: see `meanings`.
 LEAD_TIME = (
     "lead time, l t, replenishment time, replenishment lead time, "
@@ -162,8 +162,8 @@ _STAND_INS = {
         "order_quantity": "eoq, economic order quantity",
     },
     "links": {
-        "from": f"source, origin, supplier, input, from location, from site, ship from, {_ITEMS}",
-        "to": f"destination, target, customer, output, to location, to site, ship to, {_ITEMS}",
+        "from": f"source, origin, supplier, input, from location, from site, ship from, {ITEMS}",
+        "to": f"destination, target, customer, output, to location, to site, ship to, {ITEMS}",
         "quantity": "amount, count, multiplier, factor",
     },
     "limits": {"measure": "metric, type, kind, constraint", "max": "limit, cap, value, amount"},

@@ -391,11 +391,13 @@ def test_a_column_of_numbers_is_suspect_where_a_usual_one_is_missing(read):
         read({"stages": [["name", "holding_cost", "Ledtid", "demand_rate"], ["A", 1, 5, 2]]})
 
 
-def test_one_item_at_two_places_is_refused_by_name(read):
-    sheets = with_column("stages", "Warehouse", "Ulm", "Ulm", "Ulm")
+def test_one_item_at_two_places_needs_a_column_of_locations(read):
+    sheets = with_column("stages", "Home warehouse", "Ulm", "Ulm", "Ulm")
     sheets["stages"].append([*sheets["stages"][-1][:-1], "Bonn"])
-    with pytest.raises(InputError, match=r"'Warehouse' puts 'Bike' in several places.*locations"):
+    with pytest.raises(InputError, match=r"'Home warehouse' puts 'Bike' in several places.*--column"):
         read(sheets)
+    sheets["stages"][0][-1] = "Warehouse"
+    assert {"Bike @ Ulm", "Bike @ Bonn"} < {stage.name for stage in read(sheets).stages}
 
 
 @pytest.mark.parametrize(
