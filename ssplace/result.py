@@ -206,6 +206,36 @@ class Curve:
     plan: list[float]
 
 
+@dataclass(frozen=True)
+class Replayed:
+    """One plan on recorded demand. Half-widths cover the draws of random times, and nothing else."""
+
+    fill_rate: dict[str, float]
+    overall_fill_rate: float
+    cost: float
+    overall_fill_rate_halfwidth: float | None
+    cost_halfwidth: float | None
+    base_stock: dict[str, int]
+    # From each of the replay's `dates` to the next, over all stages: three means, and the units late.
+    on_hand: list[float]
+    holding_cost: list[float]
+    backorders: list[float]
+    late: list[float]
+
+
+@dataclass(frozen=True)
+class Replay(Replayed):
+    since: str
+    until: str
+    # Each customer's units in the span.
+    demand: dict[str, float]
+    dates: list[str]
+    replications: int
+    seed: int
+    # Today's plan, on the same demand and the same times.
+    current: Replayed | None = None
+
+
 class _Document:
     def to_dict(self) -> dict[str, Any]:
         return _plain(self)
@@ -276,6 +306,7 @@ class Result(_Document):
     cost_period: str | None = None
     # For reports and plots. It is not saved.
     network: Network | None = field(default=None, repr=False, compare=False)
+    replay: Replay | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
