@@ -1,0 +1,50 @@
+"""The options of `fit` and `replay`, and those that say how an export is laid out."""
+
+import argparse
+from typing import Any
+
+Parser = argparse.ArgumentParser
+
+
+def add_layout(group: Any) -> None:
+    group.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="KEY=HEADING",
+        help='names a column in any table, as in quantity="Order Qty"',
+    )
+    group.add_argument("--mapping", metavar="FILE.toml", help="names an export's tables, columns and units")
+    group.add_argument(
+        "--vendors", choices=("preferred", "pooled"), help="what holds for an item with several vendors"
+    )
+
+
+def _records(parser: Parser) -> Any:
+    group = parser.add_argument_group("records")
+    group.add_argument(
+        "--demand", metavar="FILE", help="stage, date and quantity, or a column for each period"
+    )
+    group.add_argument("--since", metavar="DATE", help="the first day to use (default: the file's)")
+    group.add_argument("--until", metavar="DATE", help="the last day to use (default: the file's)")
+    group.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="where the dates do not show it")
+    group.add_argument("--totals", action="store_true", help="each line is the total of its week or month")
+    return group
+
+
+def add_fit(parser: Parser) -> None:
+    group = _records(parser)
+    group.add_argument("--orders", metavar="FILE", help="stage, ordered and received, and from for a link")
+    group.add_argument("--service-level", type=float, metavar="X", help="for stages that have no target")
+    group.add_argument("--drop-stopped", action="store_true", help="items that have stopped get no demand")
+    group = parser.add_argument_group("files")
+    group.add_argument("-o", "--output", metavar="OUT", help="the network: .toml, .json, .xlsx, or a folder")
+    group.add_argument("--report", metavar="FILE.html", help="shows each fit against its data")
+
+
+def add_replay(parser: Parser) -> None:
+    parser.add_argument("--plan", required=True, metavar="FILE", help="a plan or a saved result")
+    parser.add_argument("--current", metavar="FILE", help="today's plan, to run beside it")
+    parser.add_argument("--replications", type=int, metavar="N", help="draws of random times (default: 10)")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    _records(parser)

@@ -1,0 +1,1 @@
+"""From dated records to a network, and a plan run forward through them."""

@@ -1,0 +1,190 @@
+"""Recorded demand: dated lines, or a table with a column for each period or for each stage."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssplace.errors import InputError
+from ssplace.files import dates
+from ssplace.files.dates import DAY
+from ssplace.files.mapping import Guide
+from ssplace.files.places import Stages
+from ssplace.files.reading import warn
+from ssplace.history import calendar, parsing
+from ssplace.history.calendar import Span
+from ssplace.history.headers import Header, headers, heading_test, no_header
+from ssplace.history.lines import Coded, Lines, Source, is_blank, streams
+from ssplace.history.tuning import TUNING
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The lines in the span, in order of stage and then of time. A quantity of NaN is a gap in the record."""
+
+    source: str
+    stage: np.ndarray
+    seconds: np.ndarray
+    quantity: np.ndarray
+    period: str
+    # The first day of each period, and of the one after.
+    edges: np.ndarray
+    # Whether a line is the total of its period, and not one demand at one instant.
+    are_totals: bool
+    # The stages that the file names, in the span or not.
+    named: np.ndarray
+
+    def by_stage(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        stages, starts = np.unique(self.stage, return_index=True)
+        parts = (np.split(values, starts[1:]) for values in (self.seconds, self.quantity))
+        return zip(stages.tolist(), *parts, strict=True)
+
+    def periods(self, seconds: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.edges * DAY, seconds, side="right") - 1
+
+    def series(self, seconds: np.ndarray, quantity: np.ndarray) -> np.ndarray:
+        """One stage's total in each period. A period that has nothing but gaps is NaN."""
+        periods, is_gap = self.periods(seconds), np.isnan(quantity)
+        totals = np.bincount(periods[~is_gap], quantity[~is_gap], len(self.edges) - 1).astype(float)
+        totals[np.setdiff1d(periods[is_gap], periods[~is_gap])] = np.nan
+        return totals
+
+
+def read_demand(source: Source, stages: Stages, guide: Guide, span: Span, totals: bool = False) -> Demand:
+    lines, is_table = _lines(source, stages, guide)
+    stage = parsing.stages_of(lines, stages)
+    known = stage != parsing.UNKNOWN
+    if is_table:
+        known &= ~_is_total(lines)
+    (seconds,), period = parsing.instants_of(lines, ["date"], known, guide.settings.get("date_order"))
+    quantity = parsing.quantities_of(lines, known)
+    if is_table and not (quantity == 0).any():
+        # A pivot table leaves a period with no demand blank. One that writes its zeros means a gap by that.
+        column = lines.columns["quantity"]
+        quantity[blank := column.spread(list(map(is_blank, column.values)), bool)] = 0
+        if blank.any():
+            warn(lines.source, "has no zeros, so its empty cells are read as no demand; write NA for a gap")
+    lines.note(known & np.isnan(seconds), "left out, as they have no date")
+    are_totals = bool(totals or is_table or period)
+    period, edges = _periods(lines, seconds, period, span, are_totals)
+
+    kept = known & Span(int(edges[0]), int(edges[-1])).holds(seconds)
+    if not (quantity[kept] > 0).any():
+        first, last = (dates.text_of(pick(seconds) // DAY) for pick in (np.nanmin, np.nanmax))
+        raise InputError(f"has no demand in the span; its dates run from {first} to {last}", lines.source)
+    returned = -quantity[returns := kept & (quantity < 0)].sum()
+    lines.note(returns, f"returns of {returned:,.10g} units are left out, and not set against demand")
+    lines.note(
+        kept & np.isnan(quantity), "no quantity is given, so they are gaps in the record and not zeros"
+    )
+    lines.note(kept & lines.is_repeat & (quantity > 0), "repeated lines are kept, as further demand")
+    order = np.flatnonzero(kept)[np.lexsort((seconds[kept], stage[kept]))]
+    amounts = np.where(returns, 0, quantity)[order]
+    named = np.unique(stage[known])
+    found = Demand(lines.source, stage[order], seconds[order], amounts, period, edges, are_totals, named)
+    _report_silence(found)
+    return found
+
+
+def _lines(source: Source, stages: Stages, guide: Guide) -> tuple[Lines, bool]:
+    """Also says whether they come from a table of periods."""
+    tried = list[Header]()
+    for stream in streams(source, "demand", heading_test("demand", guide)):
+        tried += (candidates := headers(stream, "demand", guide))
+        for header in candidates:
+            if header.has_stage and header.offers.keys() >= {"date", "quantity"}:
+                return stream.below(header.position, header.columns()), False
+        for header in candidates:
+            if found := _across(header, stages):
+                return _melted(header, *found), True
+    raise no_header(tried, ("date", "quantity"), str(source))
+
+
+def _across(header: Header, stages: Stages) -> tuple[str, list[int]] | None:
+    """Whether dates or stages run across the header, and in which columns."""
+    taken = {k for columns in header.offers.values() for k in columns}
+    free = {k: cell for k, cell in enumerate(header.row) if k not in taken and not is_blank(cell)}
+    if header.has_stage and "date" not in header.offers:
+        periods = [k for k, cell in free.items() if dates.readings(cell)]
+        # One bad date among the others must not pass for an extra column.
+        numbered = (k for k, cell in free.items() if any(map(str.isdigit, str(cell))))
+        return ("date", [k for k in numbered if periods[0] <= k <= periods[-1]]) if periods[1:] else None
+    if "date" in header.offers and not header.has_stage:
+        is_named = any(stages.named(parsing.text_of(cell)) is not None for cell in free.values())
+        return ("stage", list(free)) if is_named else None
+    return None
+
+
+def _melted(header: Header, key: str, across: list[int]) -> Lines:
+    """One line for each cell."""
+    header = replace(header, offers={k: v for k, v in header.offers.items() if k != "quantity"})
+    own = header.columns(across)
+    wide = header.stream.below(header.position, {**own, **{k: k for k in across}})
+    wide.note(wide.is_repeat, "repeated rows are kept, as further demand")
+    seen: dict[object, int] = {}
+    codes = [
+        wide.columns[k].spread([seen.setdefault(cell, len(seen)) for cell in wide.columns[k].values], int)
+        for k in across
+    ]
+    columns = {
+        name: Coded(wide.columns[name].values, np.tile(wide.columns[name].codes, len(across))) for name in own
+    }
+    columns[key] = Coded([header.row[k] for k in across], np.arange(len(across)).repeat(len(wide.numbers)))
+    columns["quantity"] = Coded(list(seen), np.concatenate(codes))
+    numbers = np.tile(wide.numbers, len(across))
+    return replace(wide, numbers=numbers, columns=columns, is_repeat=np.zeros(len(numbers), bool))
+
+
+def _is_total(lines: Lines) -> np.ndarray:
+    column = lines.columns["date"]
+    words = [parsing.text_of(cell).casefold().rstrip(":") for cell in column.values]
+    found = column.spread([word in ("total", "totals", "grand total", "sum") for word in words], bool)
+    lines.note(found, "left out, as totals")
+    return found
+
+
+def _periods(
+    lines: Lines, seconds: np.ndarray, period: str | None, span: Span, are_totals: bool
+) -> tuple[str, np.ndarray]:
+    """The period in which the file is kept, and the edges of those in the span."""
+    days = np.unique(seconds[~np.isnan(seconds)] // DAY).astype(int)
+    if not len(days):
+        raise InputError("has no dates", lines.source)
+    first, end = span.first or days[0], span.end or days[-1] + 1
+    if end - first > 365 * TUNING.most_years:
+        odd = max(first, end - 1, key=lambda day: abs(day - np.median(days)))
+        rows = lines.numbers[seconds // DAY == odd]
+        cause = f"{dates.text_of(odd)} makes the span over {TUNING.most_years} years; mend it, or pick a span"
+        raise InputError(f"row {rows[0]}: {cause}" if len(rows) else cause, lines.source)
+    period = period or calendar.period_of(days)
+    if period == "day":
+        if first < days[0] or end > days[-1] + 1:
+            own = f"{dates.text_of(days[0])} to {dates.text_of(days[-1])}"
+            warn(lines.source, f"the span goes beyond its dates, {own}; those days count as without demand")
+        return period, np.arange(first, max(first, end) + 1)
+    # A period is in the span if its date is.
+    inside = days[(days >= first) & (days < end)]
+    if not are_totals:
+        warn(
+            lines.source,
+            f"has one date a {period}, and each line counts as arriving all at once; "
+            f"if they are totals of demand that is spread over the {period}, add --totals",
+        )
+    return period, calendar.edges_of(period, inside) if len(inside) else np.array([first])
+
+
+def _report_silence(demand: Demand) -> None:
+    """A stretch with no line for any stage may be missing from the export, though it is read as no demand."""
+    busy = np.unique(demand.periods(demand.seconds))
+    silent = np.diff(busy) - 1
+    if len(silent) < TUNING.few_periods:
+        return
+    longest, usual = silent.argmax(), np.quantile(silent, 0.9)
+    chance = len(busy) * (1 - len(busy) / (busy[-1] - busy[0] + 1)) ** silent[longest]
+    start, end = demand.edges[busy[longest] + 1], demand.edges[busy[longest + 1]]
+    if end - start >= TUNING.least_quiet_days and silent[longest] > 3 * usual and chance < TUNING.rare:
+        warn(
+            demand.source,
+            f"has no line from {dates.text_of(start)} to {dates.text_of(end - 1)}, which counts as "
+            "no demand; if the record has a gap there, start after it with --since",
+        )
