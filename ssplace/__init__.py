@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from ssplace.examples import example, example_names
     from ssplace.files.networks import load
     from ssplace.files.plans import load_plan
+    from ssplace.history.fitting import fit
+    from ssplace.history.replaying import replay
     from ssplace.network.model import Network
     from ssplace.network.records import Limit, Link, ServiceGroup, Stage
     from ssplace.planning.comparing import compare
@@ -35,8 +37,9 @@ if TYPE_CHECKING:
 __all__ = [
     "Comparison", "Frontier", "InputError", "InputWarning", "Limit", "Link", "ModelComparison", "Network",
     "Result", "ServiceGroup", "SolverError", "Stage", "batch", "build_model", "compare", "evaluate",
-    "example", "example_names", "export", "frontier", "load", "load_plan", "plot_costs", "plot_delays",
-    "plot_frontier", "plot_network", "plot_service", "save", "simulate", "solve", "solve_model",
+    "example", "example_names", "export", "fit", "frontier", "load", "load_plan", "plot_costs",
+    "plot_delays", "plot_frontier", "plot_network", "plot_service", "replay", "save", "simulate", "solve",
+    "solve_model",
 ]  # fmt: skip
 
 # Imported on first use, so that `ssplace --help` does not wait for NumPy.
@@ -45,6 +48,8 @@ _HOMES = {
     "examples": ("example", "example_names"),
     "files.networks": ("load",),
     "files.plans": ("load_plan",),
+    "history.fitting": ("fit",),
+    "history.replaying": ("replay",),
     "network.model": ("Network",),
     "network.records": ("Limit", "Link", "ServiceGroup", "Stage"),
     "planning.evaluating": ("evaluate",),

@@ -14,7 +14,7 @@ from typing import Any
 
 import ssplace
 from ssplace.batches.sources import parts_of, table_of
-from ssplace.cli.inputs import limited_parts, network_of, number
+from ssplace.cli.inputs import limited_parts, network_of, number, source_of
 from ssplace.cli.progress import showing_progress
 from ssplace.cli.rule_file import RuleFile
 from ssplace.clock import available_cores
@@ -108,7 +108,8 @@ def _with_plan(options: Namespace) -> tuple[Network, dict[str, Any] | None]:
     network, caught = _network(options), list[warnings.WarningMessage]()
     try:
         with warnings.catch_warnings(record=True) as caught:
-            plan = None if options.plan is None else ssplace.load_plan(options.plan, ignore=options.ignore)
+            named = {key: getattr(options, key) for key in ("ignore", "column", "mapping")}
+            plan = None if options.plan is None else ssplace.load_plan(options.plan, **named)
     finally:
         for warning in caught:
             warnings.warn(warning.message, stacklevel=1)
@@ -127,6 +128,28 @@ def evaluate(options: Namespace) -> int:
 
 def simulate(options: Namespace) -> int:
     return _deliver(_run(ssplace.simulate, options, *_with_plan(options)), options)
+
+
+def fit(options: Namespace) -> int:
+    from ssplace.history.fitting import findings_of
+
+    for path in filter(None, (options.output, options.report)):
+        _spare_the_network(options, Path(path))
+    found = _run(findings_of, options, source_of(options), options.demand, options.orders)
+    if options.json:
+        print(json.dumps(found.to_dict() | {"file": options.output}, indent=2))
+    else:
+        _print(replace(found.view(), warnings=[]) if sys.stdout.isatty() else found.view())
+        print(f"Wrote the network to {options.output}" if options.output else "Save the network with -o OUT")
+    return 0
+
+
+def replay(options: Namespace) -> int:
+    from ssplace.history.inputs import spare
+
+    _check_outputs(options)
+    spare([options.output, options.report], [options.demand, options.plan, options.current, options.mapping])
+    return _deliver(_run(ssplace.replay, options, source_of(options), options.plan, options.demand), options)
 
 
 def compare(options: Namespace) -> int:

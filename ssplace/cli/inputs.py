@@ -16,8 +16,8 @@ def network_of(options: Namespace) -> Network:
     if (options.source is None) == (options.example is None):
         raise InputError("give either a network file or --example NAME, such as --example bulldozer")
     if options.source is not None:
-        chosen = {key: getattr(options, key) for key in ("chain", "instance", "holding_rate", "ignore")}
-        network = load(options.source, **chosen)
+        keys = ("chain", "instance", "holding_rate", "ignore", "column", "mapping", "vendors")
+        network = load(options.source, **{key: getattr(options, key) for key in keys})
     elif options.chain is not None or options.instance is not None:
         raise InputError("--chain and --instance choose from a file, not from an example")
     else:
@@ -25,6 +25,11 @@ def network_of(options: Namespace) -> Network:
         if options.holding_rate is not None:
             network = replace(network, holding_rate=options.holding_rate)
     return _limited(network, options) if "limit" in options else network
+
+
+def source_of(options: Namespace) -> Network | str:
+    """For the jobs that read the file themselves, as it may lack what their records supply."""
+    return options.source if options.source is not None and options.example is None else network_of(options)
 
 
 def limited_parts(parts: dict[str, Network | InputError], options: Namespace) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ssplace import __version__
+from ssplace.cli import history_options
 
 Parser = argparse.ArgumentParser
 
@@ -21,6 +22,7 @@ def _source(parser: Parser, name: str = "network") -> None:
         "--holding-rate", type=float, metavar="R", help="holding cost as a share of unit value"
     )
     _ignore(group)
+    history_options.add_layout(group)
 
 
 def _ignore(group: Any) -> None:
@@ -132,6 +134,14 @@ def _commands(parser: Parser) -> dict[str, Parser]:
     )
     command.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     _threads(command)
+    _output(command)
+
+    _source(command := add("fit", "work out a network's demand and times from dated records"))
+    history_options.add_fit(command)
+    _output(command, save=False)
+
+    _source(command := add("replay", "run a plan through the recorded demand"))
+    history_options.add_replay(command)
     _output(command)
 
     _source(command := add("compare", "set the DP beside the MIP, or one model beside the other"))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from ssplace import __version__
 from ssplace.reporting import drawing, part_plots, plots
 from ssplace.reporting.comparisons import compared, modelled, stopped_early
+from ssplace.reporting.replays import replay_charts
 from ssplace.reporting.sheets import View
 from ssplace.reporting.views import MANY_PARTS, Viewable, view_of
 from ssplace.result import Comparison, Frontier, ModelComparison, Result
@@ -97,6 +98,8 @@ def _pictures(subject: Viewable) -> list[Picture]:
         ]
     if not isinstance(subject, Result):
         return _compared_pictures(subject)
+    if subject.replay:
+        return [picture(*chart) for chart in replay_charts(subject, subject.replay)]
     pictures = _part_pictures(subject)
     if len(subject.parts) > MANY_PARTS:
         return pictures

@@ -5,6 +5,7 @@ from typing import Any
 
 from ssplace.reporting.comparisons import comparison_view, models_view
 from ssplace.reporting.facts import MEASURES, facts_of
+from ssplace.reporting.replays import replay_view
 from ssplace.reporting.sheets import (
     Column,
     Sheet,
@@ -31,6 +32,8 @@ def view_of(subject: Viewable) -> View:
         return models_view(subject)
     if isinstance(subject, Frontier):
         return _frontier_view(subject)
+    if subject.replay:
+        return replay_view(subject, subject.replay)
     by_stage, last = [plan_sheet(subject), service_sheet(subject)], [detail_sheet(subject)]
     shared = [
         _groups(subject),
