@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,7 @@ def words(text):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run_and_print_what_is_shown(page, run):
     names = {}
+    shutil.copytree(ROOT / "docs" / "exports", "exports")
     for lead_in, language, code in BLOCK.findall(page.read_text("utf-8")):
         if language in ("toml", "json", "python"):
             Path(re.search(rf"\w+\.{language.replace('python', 'py')}", code + lead_in)[0]).write_text(
