@@ -6,6 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
+import history
 import loops
 import lots
 import quality
@@ -31,8 +32,10 @@ SUITES = {
     "stockpyl": loops.against_stockpyl,
     "bounds": loops.bounds,
     "willems": real_data.willems,
+    "history": history.replays,
+    "long-files": history.long_files,
 }
-NEED_DATA = ("chain-rules", "carparts", "budget", "lots", "guaranteed", "bounds", "willems")
+NEED_DATA = ("chain-rules", "carparts", "budget", "lots", "guaranteed", "bounds", "willems", "history")
 
 
 def main() -> None:
