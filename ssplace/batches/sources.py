@@ -8,7 +8,7 @@ from typing import Any
 
 from ssplace.batches.result_folder import Parts, saved_result
 from ssplace.errors import InputError
-from ssplace.files import grids, sheets
+from ssplace.files import grids, mapping, sheets
 from ssplace.files.networks import load_all
 from ssplace.files.vocabulary import TABLE_ALIASES
 from ssplace.network.model import Network
@@ -54,7 +54,7 @@ def _is_network(folder: Path) -> bool:
 def _network_paths(path: Path, output: Path) -> list[Path]:
     if path.suffix.lower() == ".csv" and grids.key_of(path.stem) in sheets.TABLES:
         return [path.parent]
-    if not path.is_dir() or sheets.table_files(path):
+    if not path.is_dir() or sheets.table_files(path) or (path / mapping.FILE_NAME).is_file():
         return [path]
     inside = [p for p in sorted(path.iterdir()) if os.access(p, os.R_OK) and p.name[0] not in ".~"]
     suffixes = (".toml", ".json", *grids.WORKBOOKS)

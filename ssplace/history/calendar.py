@@ -71,12 +71,14 @@ def period_of(days: np.ndarray) -> str:
     return "day"
 
 
-def edges_of(period: str, days: np.ndarray) -> np.ndarray:
-    """The first day of each period that the records reach, and of the one after."""
-    first, last = int(days[0]), int(days[-1])
-    if period in ("day", "week"):
-        step = dates.after(0, period)
-        return np.arange(first, last + step + 1, step)
+def edges_of(period: str, days: np.ndarray, first: int, end: int) -> np.ndarray:
+    """The first day of each period in a span, and of the one after. A month is in if its date is."""
+    inside = days[(days >= first) & (days < end)]
+    if period == "day" or not len(inside):
+        return np.arange(first, end + 1)
+    first, last = int(inside[0]), int(inside[-1])
+    if period == "week":
+        return np.arange(first, last + 8, 7)
     # A month's total may be dated on any of its days.
     edges = [date.fromordinal(first).replace(day=1).toordinal()]
     while edges[-1] <= last:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssplace.errors import InputError
-from ssplace.files import dates
+from ssplace.files import dates, units
 from ssplace.files.dates import DAY
 from ssplace.files.mapping import Guide
 from ssplace.files.places import Stages
@@ -50,7 +50,10 @@ class Demand:
         return totals
 
 
-def read_demand(source: Source, stages: Stages, guide: Guide, span: Span, totals: bool = False) -> Demand:
+def read_demand(
+    source: Source, stages: Stages, guide: Guide, span: Span, totals: bool, by_day: bool = False
+) -> Demand:
+    """`by_day` keeps the span as it is given, though the lines may be dated a week or a month apart."""
     lines, is_table = _lines(source, stages, guide)
     stage = parsing.stages_of(lines, stages)
     known = stage != parsing.UNKNOWN
@@ -66,12 +69,24 @@ def read_demand(source: Source, stages: Stages, guide: Guide, span: Span, totals
             warn(lines.source, "has no zeros, so its empty cells are read as no demand; write NA for a gap")
     lines.note(known & np.isnan(seconds), "left out, as they have no date")
     are_totals = bool(totals or is_table or period)
-    period, edges = _periods(lines, seconds, period, span, are_totals)
+    days = _days(lines, seconds, span)
+    period = period or calendar.period_of(days)
+    if period != "day" and not are_totals:
+        warn(
+            lines.source,
+            f"has one date a {period}, and each line counts as arriving all at once; "
+            f"if they are totals of demand that is spread over the {period}, add --totals",
+        )
+    first, end = span.first or days[0], span.end or days[-1] + 1
+    if first < days[0] - (slack := units.DAYS[period] - 1) or end > days[-1] + 1 + slack:
+        own = f"{dates.text_of(days[0])} to {dates.text_of(days[-1])}"
+        warn(lines.source, f"the span goes beyond its dates, which run from {own}")
+    period = "day" if by_day and not are_totals else period
+    edges = calendar.edges_of(period, days, first, end)
 
-    kept = known & Span(int(edges[0]), int(edges[-1])).holds(seconds)
+    kept = known & span.holds(seconds)
     if not (quantity[kept] > 0).any():
-        first, last = (dates.text_of(pick(seconds) // DAY) for pick in (np.nanmin, np.nanmax))
-        raise InputError(f"has no demand in the span; its dates run from {first} to {last}", lines.source)
+        raise InputError("has no demand in the span", lines.source)
     returned = -quantity[returns := kept & (quantity < 0)].sum()
     lines.note(returns, f"returns of {returned:,.10g} units are left out, and not set against demand")
     lines.note(
@@ -143,10 +158,8 @@ def _is_total(lines: Lines) -> np.ndarray:
     return found
 
 
-def _periods(
-    lines: Lines, seconds: np.ndarray, period: str | None, span: Span, are_totals: bool
-) -> tuple[str, np.ndarray]:
-    """The period in which the file is kept, and the edges of those in the span."""
+def _days(lines: Lines, seconds: np.ndarray, span: Span) -> np.ndarray:
+    """The different days in the file."""
     days = np.unique(seconds[~np.isnan(seconds)] // DAY).astype(int)
     if not len(days):
         raise InputError("has no dates", lines.source)
@@ -156,21 +169,7 @@ def _periods(
         rows = lines.numbers[seconds // DAY == odd]
         cause = f"{dates.text_of(odd)} makes the span over {TUNING.most_years} years; mend it, or pick a span"
         raise InputError(f"row {rows[0]}: {cause}" if len(rows) else cause, lines.source)
-    period = period or calendar.period_of(days)
-    if period == "day":
-        if first < days[0] or end > days[-1] + 1:
-            own = f"{dates.text_of(days[0])} to {dates.text_of(days[-1])}"
-            warn(lines.source, f"the span goes beyond its dates, {own}; those days count as without demand")
-        return period, np.arange(first, max(first, end) + 1)
-    # A period is in the span if its date is.
-    inside = days[(days >= first) & (days < end)]
-    if not are_totals:
-        warn(
-            lines.source,
-            f"has one date a {period}, and each line counts as arriving all at once; "
-            f"if they are totals of demand that is spread over the {period}, add --totals",
-        )
-    return period, calendar.edges_of(period, inside) if len(inside) else np.array([first])
+    return days
 
 
 def _report_silence(demand: Demand) -> None:

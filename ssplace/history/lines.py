@@ -110,8 +110,10 @@ def streams(source: Source, table: str, is_heading: Callable[[str], object]) -> 
     """The table in a file. A workbook offers the sheet that is named after it, or else every sheet."""
     if hasattr(source, "items"):
         headings, columns = zip(*source.items(), strict=True)
-        # Only NaN and its like differ from themselves.
-        rows = ([cell if cell == cell else None for cell in row] for row in zip_longest(*columns))
+        # Only NaN and its like are not equal to themselves.
+        rows = (
+            [cell if str(cell == cell) == "True" else None for cell in row] for row in zip_longest(*columns)
+        )
         yield Stream(f"the {table}", enumerate(chain([list(headings)], rows), 1))
         return
     if not isinstance(source, str | Path):

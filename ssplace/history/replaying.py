@@ -1,6 +1,7 @@
 """`replay`: a plan run forward through the recorded demand."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -72,9 +73,10 @@ def replay(
         outline = inputs.outline_of(network, guide, holding_rate, chain=chain, instance=instance)
         notes += outline.warnings
         unit = unit_days(outline.time_unit)
-        sold = read_demand(demand, Stages(stage.name for stage in outline.stages), guide, span, totals)
+        stages = Stages(stage.name for stage in outline.stages)
+        sold = read_demand(demand, stages, guide, span, totals, by_day=unit < units.DAYS["month"])
         compiled = _chain(outline, sold, unit)
-        plans = [_levels(compiled, each, guide) for each in (plan, current)[: 1 + (current is not None)]]
+        plans = [_levels(compiled, each, guide) for each in ([plan] if current is None else [plan, current])]
         inputs.check_all_used(guide)
         replayer, days = _replayer(compiled, sold, unit)
 
@@ -102,9 +104,9 @@ def replay(
     )
 
 
-def _levels(chain: Chain, plan: PlanSource | None, guide: Guide) -> np.ndarray:
-    if not isinstance(plan, str | Path):
-        return arguments.levels_of(chain, plan)  # type: ignore[arg-type]
+def _levels(chain: Chain, plan: PlanSource, guide: Guide) -> np.ndarray:
+    if not isinstance(plan, str | os.PathLike):
+        return arguments.levels_of(chain, plan)
     given = read_plan(Path(plan), guide)
     try:
         return arguments.levels_of(chain, given)

@@ -169,6 +169,12 @@ def test_a_span_starts_at_the_base_stock():
     assert (found.demand, found.on_hand) == ({"Shop": 5}, [5, 0])
 
 
+def test_lines_a_week_apart_leave_the_span_as_it_is():
+    sales = {"stage": ["A"] * 5, "date": [day(7 * k + 2) for k in range(5)], "quantity": [1] * 5}
+    found = ssplace.replay(shop(supply_time=2), {"A": 1}, sales, since=day(0), until=day(39)).replay
+    assert found.cost == pytest.approx(30 / 40)
+
+
 def test_demand_where_the_network_has_none_is_replayed_and_named():
     document = shop("A", "B", supply_time=1)
     document["stages"][0]["demand_rate"] = 1
