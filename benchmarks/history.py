@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from datetime import date, timedelta
 from pathlib import Path
@@ -101,14 +102,16 @@ def replays(options):
 def _fit_and_replay(path, names):
     warnings.simplefilter("ignore", ssplace.InputWarning)
     stages = [{"name": name, "holding_cost": 1, "supply_time": 14, "service_level": 0.95} for name in names]
-    fit_seconds, network = timed(ssplace.fit, {"time_unit": "day", "stages": stages}, path)
-    replay_seconds, _ = timed(ssplace.replay, network, dict.fromkeys(names, 100), path)
-    return f"{fit_seconds:.1f}", f"{replay_seconds:.1f}", f"{peak_megabytes():,.0f}"
+    start = time.process_time()
+    network = ssplace.fit({"time_unit": "day", "stages": stages}, path)
+    fitted = time.process_time()
+    ssplace.replay(network, dict.fromkeys(names, 100), path)
+    return f"{fitted - start:.1f}", f"{time.process_time() - fitted:.1f}", f"{peak_megabytes():,.0f}"
 
 
 def long_files(options):
     """Order lines for 500 stages over three years."""
-    yield "Lines", "File, MB", "Fit, seconds", "Replay, seconds", "Peak MB"
+    yield "Lines", "File, MB", "Fit, CPU seconds", "Replay, CPU seconds", "Peak MB"
     names, rng = [f"Item {k}" for k in range(500)], np.random.default_rng(0)
     days = [(date(2021, 1, 1) + timedelta(k)).isoformat() for k in range(1095)]
     with tempfile.TemporaryDirectory() as scratch:

@@ -21,7 +21,8 @@ from ssplace.network.times import parse_time
 # What each flag means for the plan.
 FLAGS = {
     "started": "demand starts late at {}, so the time before is left out",
-    "stopped": "demand has stopped at {}; each is fitted up to its last sale, and --drop-stopped stocks none",
+    "stopped": "demand has stopped at {}; each is fitted up to its last sale, and it and its parts are "
+    "stocked as if it went on, unless you add --drop-stopped",
     "few sales": "there are too few sales or periods at {} to show a variance, so it is at least Poisson's",
     "trend": "demand has a trend at {}, and the plan is for its mean; fit a recent span with --since",
     "season": "demand has a season at {}, so the plan is short at the peak; fit each season on its own",

@@ -60,7 +60,7 @@ class Findings:
         period = self.demand.period if self.demand else "period"
         columns = [Column("stage", "Stage"), Column("units", "Units", count)]
         columns += [Column("demand_rate", "Rate", amount), Column("demand_sd", "SD", amount)]
-        columns += [Column("window", f"From sums of {period}s", count)]
+        columns += [Column("window", f"{period.capitalize()}s in a sum", count)]
         columns += [Column("single_sd", f"SD from single {period}s", amount), Column("flags", "Flags")]
         rows = [
             [e.stage, e.units, e.demand_rate, e.demand_sd, e.rate.window, e.single_sd, flags_of(e) or None]

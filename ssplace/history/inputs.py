@@ -58,5 +58,5 @@ def spare(outputs: list[PathLike | None], sources: list[object]) -> None:
     if len(set(paths)) < len(paths):
         raise InputError("-o and --report name the same file")
     for source in sources:
-        if source and isinstance(source, str | Path) and Path(source).resolve() in paths:
+        if isinstance(source, str | Path) and source and Path(source).resolve() in paths:
             raise InputError("is an input, and would be overwritten", str(source))

@@ -1,6 +1,7 @@
 """Long tables, read in one pass. A column keeps each different cell once, so each is parsed once."""
 
 import csv
+import io
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -23,7 +24,8 @@ from ssplace.network.numbers import shown
 Source = PathLike | Mapping[str, Iterable[Any]]
 Numbered = tuple[int, Sequence[Any]]
 
-_ROWS_AT_ONCE = 2000
+# So few that a batch is gone before the garbage collector looks at it.
+_ROWS_AT_ONCE = 200
 _MOST_FAULTS = 1000
 
 
@@ -85,7 +87,9 @@ class Stream:
             for key, k in wanted.items():
                 codes[key].append(np.fromiter(map(seen[key].__getitem__, columns[k][1:]), np.int32))
             numbers.append(np.array(numbered, np.int32))
-            prints.append(np.fromiter(map(hash, map(repr, body)), np.int64))
+            # Numbers, unlike text, can differ and have the same hash.
+            whole: Iterable[object] = map(tuple, body) if self.delimiter else map(repr, body)
+            prints.append(np.fromiter(map(hash, whole), np.int64))
         if not numbers:
             raise InputError("has a header, but no rows under it", self.source)
         is_repeat = np.ones(sum(map(len, numbers)), bool)
@@ -131,7 +135,9 @@ def streams(source: Source, table: str, is_heading: Callable[[str], object]) -> 
 
 
 def _rows(text: str, delimiter: str, source: str) -> Iterator[Numbered]:
-    lines = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    # In pieces, as a buffer of the whole text would take four bytes for each character.
+    pieces = re.finditer(r"(?s).{1,100000}[^\n]*\n?", text)
+    lines = chain.from_iterable(io.StringIO(piece[0]) for piece in pieces)
     reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
     try:
         for row in reader:

@@ -171,3 +171,21 @@ def test_the_command_writes_the_network_its_warnings_and_a_report(run):
     assert name not in page
     assert "would be overwritten" in run(*line, "-o", "net.json")[2]
     assert "no records to fit" in run("fit", "net.json")[2]
+
+
+def test_real_exports_need_only_a_mapping_file(data):
+    mappings = Path(__file__).parents[2] / "benchmarks" / "mappings"
+    shops = ssplace.fit(data / "frepple", data / "frepple" / "demand.csv", mapping=mappings / "frepple.toml")
+    socks = shops.stage("Socks @ RDC")
+    assert (len(shops.stages), len(shops.links), socks.supply_time.mean, socks.order_quantity) == (
+        33,
+        22,
+        15,
+        20,
+    )
+    source = data / "adventureworks"
+    bikes = ssplace.fit(
+        source, source / "SalesLines.csv", source / "WorkOrder.csv", mapping=mappings / "adventureworks.toml"
+    )
+    assert (len(bikes.stages), len(bikes.links)) == (504, 2383)
+    assert "27,537 orders overtake" in said(bikes)
