@@ -15,7 +15,7 @@ from ssplace.files.reading import also_ignore, warn
 from ssplace.files.text import read_document
 from ssplace.files.vocabulary import Layout
 from ssplace.network import numbers
-from ssplace.network.checks import listing
+from ssplace.network.checks import KEYS, listing
 
 # As {"quantity": "Order Qty"}, or as the command line has it: ["quantity=Order Qty"].
 ColumnNames = Mapping[str, str] | Sequence[str] | None
@@ -46,7 +46,7 @@ def _day(value: object) -> int:
 
 
 _SETTINGS: dict[str, Callable[[Any], Any]] = {
-    **{"name": numbers.text, "time_unit": numbers.text},
+    **{"name": numbers.text, "time_unit": numbers.text, "cost_period": numbers.text},
     **{"holding_rate": numbers.amount, "service_level": numbers.share},
     **{"vendors": _one_of(VENDORS), "date_order": _one_of(dates.ORDERS), "as_of": _day},
     "ignore": also_ignore,
@@ -161,9 +161,7 @@ class Guide:
 
     @property
     def network_settings(self) -> dict[str, Any]:
-        return {
-            key: self.settings[key] for key in ("name", "time_unit", "holding_rate") if key in self.settings
-        }
+        return {key: self.settings[key] for key in KEYS["settings"] if key in self.settings}
 
     def unused(self) -> list[str]:
         """What was named for any table, and fits none."""

@@ -73,12 +73,14 @@ class Tally:
 
     stage: int
     on_hand: np.ndarray
+    on_order: np.ndarray
     owed: np.ndarray
     owed_outside: np.ndarray
     # Of finished stock, and of parts that wait for the rest of their kit.
     holding: np.ndarray
     asked: float
     in_time: float
+    at_once: float
     # For each interval, the outside demand that arrived in it and was late.
     late: np.ndarray
 
@@ -175,17 +177,20 @@ class Replayer:
         self, k: int, available: Flow, sent: Flow, delivered: Flow, waiting: np.ndarray | int
     ) -> Tally:
         asked, demand, gone = self.queues[k].flow, self.demand.get(k, _NOTHING), self._mean(sent)
-        due = delivered.at(demand.times + round(self.chain.service_time[k] * self.unit))
-        late = np.round(np.clip(demand.totals - due, 0, demand.amounts), _DIGITS - 1)
+        waits = (round(self.chain.service_time[k] * self.unit), 0)
+        short = (demand.totals - delivered.at(demand.times + wait) for wait in waits)
+        late, waited = (np.round(np.clip(units, 0, demand.amounts), _DIGITS - 1) for units in short)
         on_hand = _gap(self._mean(available), gone)
         return Tally(
             stage=k,
             on_hand=on_hand,
+            on_order=_gap(self._mean(self.orders[k]) + available.totals[0], self._mean(available)),
             owed=_gap(self._mean(asked), gone),
             owed_outside=_gap(self._mean(demand), self._mean(delivered)),
             holding=self.chain.holding[k] * on_hand + waiting,
             asked=float(asked.at(self.edges[-1:] - 1)[0]),
             in_time=float(demand.amounts.sum() - late.sum()),
+            at_once=float(demand.amounts.sum() - waited.sum()),
             late=np.histogram(demand.times, self.edges, weights=late)[0],
         )
 

@@ -29,15 +29,14 @@ class Outcome:
     length: float
 
     @property
-    def customers(self) -> np.ndarray:
-        return self.chain.customers
-
-    @property
     def fill_rate(self) -> np.ndarray:
-        return np.clip(self.stages["in_time"] / np.where(self.demand > 0, self.demand, np.nan), 0, 1)
+        return self._share("in_time")
+
+    def _share(self, key: str) -> np.ndarray:
+        return np.clip(self.stages[key] / np.where(self.demand > 0, self.demand, np.nan), 0, 1)
 
     def summary(self) -> Replayed:
-        chain, served = self.chain, self.customers
+        chain, served = self.chain, self.chain.customers
         return Replayed(
             fill_rate=chain.by_name(self.fill_rate[served], served),
             overall_fill_rate=min(float(self.overall.mean()), 1.0),
@@ -55,6 +54,7 @@ class Outcome:
         delay = np.divide(mean["owed"], rate, out=np.zeros(len(rate)), where=rate > 0)
         unknown = np.full(len(rate), np.nan)
         found = Performance(self.levels, mean["on_hand"], mean["holding"], delay, unknown, self.fill_rate)
+        found = replace(found, on_order=mean["on_order"], off_the_shelf=self._share("at_once"))
         return plan_result(replace(self.chain, rate=rate), found)
 
 
@@ -63,7 +63,8 @@ def outcome_of(replayer: Replayer, levels: np.ndarray, runs: int, seed: int, clo
     share, demand = widths / widths.sum(), np.zeros(len(chain))
     for k, flow in replayer.demand.items():
         demand[k] = flow.amounts.sum()
-    stages = {key: np.zeros(len(chain)) for key in ("on_hand", "owed", "holding", "asked", "in_time")}
+    keys = ("on_hand", "on_order", "owed", "holding", "asked", "in_time", "at_once")
+    stages = {key: np.zeros(len(chain)) for key in keys}
     timeline = {key: np.zeros(len(widths)) for key in ("on_hand", "holding_cost", "backorders", "late")}
     costs, in_time = np.zeros(runs), np.zeros(runs)
     for run in range(runs):

@@ -76,20 +76,20 @@ def replay(
         stages = Stages(stage.name for stage in outline.stages)
         sold = read_demand(demand, stages, guide, span, totals, by_day=unit < units.DAYS["month"])
         compiled = _chain(outline, sold, unit)
-        plans = [_levels(compiled, each, guide) for each in ([plan] if current is None else [plan, current])]
+        plans = [_planned(compiled, each, guide) for each in ([plan] if current is None else [plan, current])]
         inputs.check_all_used(guide)
         replayer, days = _replayer(compiled, sold, unit)
 
     times = (*compiled.supply, *compiled.processing, *(a.time for arcs in compiled.inbound for a in arcs))
     runs = int(replications or TUNING.replications) if any(time.variance for time in times) else 1
     with clock.timing("replay"):
-        own, *others = (outcome_of(replayer, levels, runs, int(seed), clock) for levels in plans)
+        own, *others = (outcome_of(replayer, levels, runs, int(seed), clock) for _, levels in plans)
     result = own.result()
     found = Replay(
         **vars(own.summary()),
         since=dates.text_of(sold.edges[0]),
         until=dates.text_of(sold.edges[-1] - 1),
-        demand=compiled.by_name(own.demand[own.customers], own.customers),
+        demand=compiled.by_name(own.demand[compiled.customers], compiled.customers),
         dates=list(map(dates.text_of, days[:-1])),
         replications=runs,
         seed=int(seed),
@@ -99,17 +99,19 @@ def replay(
         result,
         replay=found,
         notes=[*result.notes, *_remarks(own, found)],
-        warnings=list(dict.fromkeys(notes)),
+        warnings=list(
+            dict.fromkeys([*notes, *(note for warned, _ in plans for note in warned.network.warnings)])
+        ),
         seconds=dict(clock.seconds),
     )
 
 
-def _levels(chain: Chain, plan: PlanSource, guide: Guide) -> np.ndarray:
+def _planned(chain: Chain, plan: PlanSource, guide: Guide) -> tuple[Chain, np.ndarray]:
     if not isinstance(plan, str | os.PathLike):
-        return arguments.levels_of(chain, plan)
+        return arguments.planned(chain, plan)
     given = read_plan(Path(plan), guide)
     try:
-        return arguments.levels_of(chain, given)
+        return arguments.planned(chain, given)
     except InputError as error:  # with two plans, "the plan" would not say which
         raise InputError(error.faults, str(plan)) from None
 

@@ -29,7 +29,10 @@ def _facts(result: Result, replay: Replay) -> Iterator[tuple[str, str]]:
     yield "Demand", f"{sum(replay.demand.values()):,.10g} units at {len(replay.demand):,} stages"
     width = replay.overall_fill_rate_halfwidth
     yield "Overall fill rate", percent(replay.overall_fill_rate) + (f" ± {percent(width)}" if width else "")
-    yield "Replayed cost", amount(replay.cost) + (f" {margin(w)}" if (w := replay.cost_halfwidth) else "")
+    yield (
+        f"Cost per {result.cost_period}" if result.cost_period else "Cost",
+        amount(replay.cost) + (f" {margin(w)}" if (w := replay.cost_halfwidth) else ""),
+    )
     if aiming := sum(bool(result.stages[name].service_level) for name in replay.fill_rate):
         yield "Below their target", f"{_below(result, replay):,} of {aiming:,}"
     if today := replay.current:

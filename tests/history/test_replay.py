@@ -38,6 +38,7 @@ def test_a_case_worked_by_hand():
     assert found.on_hand == [3, 0, 2, 1, 0, 1]
     assert found.backorders == found.late == [0, 0, 0, 0, 3, 0]
     assert result.stages["Depot"].backorders == pytest.approx((1 + 1 + 2 + 2 + 2) / 6)
+    assert result.stages["Depot"].on_order == pytest.approx(5 * 4 / 6)
     assert (found.since, found.until, found.replications) == (day(0), day(5), 1)
 
 
