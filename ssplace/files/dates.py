@@ -75,6 +75,8 @@ def _year(digits: str) -> int:
 
 def readings(cell: object) -> dict[str | None, Moment]:
     """What a cell can mean: under None if it says so itself, and else under each order that fits."""
+    if isinstance(cell, Moment):
+        return {None: cell}
     if isinstance(cell, date):
         return {None: _moment(cell)}
     text = cells.stripped(f"{cell:.15g}" if isinstance(cell, float) else str(cell)).removeprefix("'")

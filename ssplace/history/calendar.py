@@ -59,14 +59,14 @@ def unit_days(time_unit: str | None) -> float:
     return units.DAYS[unit.period]
 
 
-def period_of(days: np.ndarray) -> str:
+def period_of(days: np.ndarray, are_totals: bool) -> str:
     """The period in which records are kept, from their different days in order."""
     gaps = np.diff(days)
     # A few dates can lie a week apart by chance. A few gaps can be odd, as where the weekday changes.
     for period, least, most in (("week", 7, 7), ("month", 28, 31), ("quarter", 89, 92), ("year", 365, 366)):
         whole = np.maximum(np.rint(gaps / units.DAYS[period]), 1)
         fits = (gaps >= least * whole) & (gaps <= most * whole)
-        if len(gaps) >= 3 and fits.mean() >= 0.9 and (whole == 1).mean() >= 0.5:
+        if len(gaps) >= (1 if are_totals else 3) and fits.mean() >= 0.9 and (whole == 1).mean() >= 0.5:
             return period
     return "day"
 

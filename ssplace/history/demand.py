@@ -1,7 +1,7 @@
 """Recorded demand: dated lines, or a table with a column for each period or for each stage."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from ssplace.files.dates import DAY
 from ssplace.files.mapping import Guide
 from ssplace.files.places import Stages
 from ssplace.files.reading import warn
-from ssplace.history import calendar, parsing
+from ssplace.history import calendar, parsing, pivots
 from ssplace.history.calendar import Span
 from ssplace.history.headers import Header, headers, heading_test, no_header
-from ssplace.history.lines import Coded, Lines, Source, is_blank, streams
+from ssplace.history.lines import Lines, Source, is_blank, streams
 from ssplace.history.tuning import TUNING
+from ssplace.network.checks import listing
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Demand:
     are_totals: bool
     # The stages that the file names, in the span or not.
     named: np.ndarray
+    # The periods that a table skips.
+    skipped: np.ndarray
 
     def by_stage(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         stages, starts = np.unique(self.stage, return_index=True)
@@ -47,14 +50,19 @@ class Demand:
         periods, is_gap = self.periods(seconds), np.isnan(quantity)
         totals = np.bincount(periods[~is_gap], quantity[~is_gap], len(self.edges) - 1).astype(float)
         totals[np.setdiff1d(periods[is_gap], periods[~is_gap])] = np.nan
+        totals[self.skipped] = np.nan
         return totals
 
 
 def read_demand(
-    source: Source, stages: Stages, guide: Guide, span: Span, totals: bool, by_day: bool = False
+    source: Source, stages: Stages, guide: Guide, span: Span, unit: float, totals: bool, by_day: bool = False
 ) -> Demand:
-    """`by_day` keeps the span as it is given, though the lines may be dated a week or a month apart."""
-    lines, is_table = _lines(source, stages, guide)
+    """`unit` is the days in the network's unit of time.
+
+    `by_day` keeps the span as it is given, though the lines may be dated a week or a month apart.
+    """
+    lines = _lines(source, stages, guide, unit)
+    is_table = lines.across is not None
     stage = parsing.stages_of(lines, stages)
     known = stage != parsing.UNKNOWN
     if is_table:
@@ -70,7 +78,7 @@ def read_demand(
     lines.note(known & np.isnan(seconds), "left out, as they have no date")
     are_totals = bool(totals or is_table or period)
     days = _days(lines, seconds, span)
-    period = period or calendar.period_of(days)
+    period = period or calendar.period_of(days, are_totals)
     if period != "day" and not are_totals:
         warn(
             lines.source,
@@ -95,59 +103,31 @@ def read_demand(
     lines.note(kept & lines.is_repeat & (quantity > 0), "repeated lines are kept, as further demand")
     order = np.flatnonzero(kept)[np.lexsort((seconds[kept], stage[kept]))]
     amounts = np.where(returns, 0, quantity)[order]
-    named = np.unique(stage[known])
-    found = Demand(lines.source, stage[order], seconds[order], amounts, period, edges, are_totals, named)
-    _report_silence(found)
+    named, skipped = np.unique(stage[known & ~np.isnan(quantity)]), np.zeros(0, int)
+    if is_table and period != "day":
+        skipped = np.flatnonzero(np.diff(np.searchsorted(days, edges)) == 0)
+    found = Demand(
+        lines.source, stage[order], seconds[order], amounts, period, edges, are_totals, named, skipped
+    )
+    if len(skipped):
+        starts = listing(map(dates.text_of, edges[skipped]))
+        warn(lines.source, f"skips the {period} from {starts}, which is taken as a gap in the record")
+    else:
+        _report_silence(found)
     return found
 
 
-def _lines(source: Source, stages: Stages, guide: Guide) -> tuple[Lines, bool]:
-    """Also says whether they come from a table of periods."""
+def _lines(source: Source, stages: Stages, guide: Guide, unit: float) -> Lines:
     tried = list[Header]()
     for stream in streams(source, "demand", heading_test("demand", guide)):
         tried += (candidates := headers(stream, "demand", guide))
         for header in candidates:
             if header.has_stage and header.offers.keys() >= {"date", "quantity"}:
-                return stream.below(header.position, header.columns()), False
+                return stream.below(header.position, header.columns())
         for header in candidates:
-            if found := _across(header, stages):
-                return _melted(header, *found), True
+            if found := pivots.melted(header, stages, unit):
+                return found
     raise no_header(tried, ("date", "quantity"), str(source))
-
-
-def _across(header: Header, stages: Stages) -> tuple[str, list[int]] | None:
-    """Whether dates or stages run across the header, and in which columns."""
-    taken = {k for columns in header.offers.values() for k in columns}
-    free = {k: cell for k, cell in enumerate(header.row) if k not in taken and not is_blank(cell)}
-    if header.has_stage and "date" not in header.offers:
-        periods = [k for k, cell in free.items() if dates.readings(cell)]
-        # One bad date among the others must not pass for an extra column.
-        numbered = (k for k, cell in free.items() if any(map(str.isdigit, str(cell))))
-        return ("date", [k for k in numbered if periods[0] <= k <= periods[-1]]) if periods[1:] else None
-    if "date" in header.offers and not header.has_stage:
-        is_named = any(stages.named(parsing.text_of(cell)) is not None for cell in free.values())
-        return ("stage", list(free)) if is_named else None
-    return None
-
-
-def _melted(header: Header, key: str, across: list[int]) -> Lines:
-    """One line for each cell."""
-    header = replace(header, offers={k: v for k, v in header.offers.items() if k != "quantity"})
-    own = header.columns(across)
-    wide = header.stream.below(header.position, {**own, **{k: k for k in across}})
-    wide.note(wide.is_repeat, "repeated rows are kept, as further demand")
-    seen: dict[object, int] = {}
-    codes = [
-        wide.columns[k].spread([seen.setdefault(cell, len(seen)) for cell in wide.columns[k].values], int)
-        for k in across
-    ]
-    columns = {
-        name: Coded(wide.columns[name].values, np.tile(wide.columns[name].codes, len(across))) for name in own
-    }
-    columns[key] = Coded([header.row[k] for k in across], np.arange(len(across)).repeat(len(wide.numbers)))
-    columns["quantity"] = Coded(list(seen), np.concatenate(codes))
-    numbers = np.tile(wide.numbers, len(across))
-    return replace(wide, numbers=numbers, columns=columns, is_repeat=np.zeros(len(numbers), bool))
 
 
 def _is_total(lines: Lines) -> np.ndarray:

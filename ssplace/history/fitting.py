@@ -100,7 +100,7 @@ def findings_of(
         notes += outline.warnings
         stages, unit = Stages(stage.name for stage in outline.stages), unit_days(outline.time_unit)
         placed = None if orders is None else read_orders(orders, outline, stages, guide, span)
-        sold = None if demand is None else read_demand(demand, stages, guide, span, totals)
+        sold = None if demand is None else read_demand(demand, stages, guide, span, unit, totals)
         inputs.check_all_used(guide)
 
         # Times come first, as they set the scale at which demand's variance is measured.

@@ -50,21 +50,31 @@ class Lines:
     # Whether a row is the same as an earlier one in every cell, read or not.
     is_repeat: np.ndarray
     delimiter: str | None
+    # Where each line is a cell of a wide table: the heading of its column.
+    across: Coded | None = None
 
     def note(self, rows: np.ndarray, what: str) -> None:
         """Counts the lines that `rows` marks."""
         if total := int(rows.sum()):
             where = row_list(np.unique(self.numbers[rows]).tolist(), 3)
-            warn(self.source, f"{what}: {total:,} line{'s' * (total > 1)} ({where})")
+            warn(
+                self.source,
+                f"{what}: {total:,} {'cell' if self.across else 'line'}{'s' * (total > 1)} ({where})",
+            )
 
     def faults(self, key: Any, parsed: Sequence[Any], rows: np.ndarray) -> list[Fault]:
         """For the marked rows whose cell was parsed to text, which says what is wrong with it."""
-        column, label = self.columns[key], f", column {self.labels[key]!r}" if key in self.labels else ""
+        column = self.columns[key]
         bad = np.flatnonzero(rows & column.spread([isinstance(value, str) for value in parsed], bool))
-        return [
-            Fault(f"{self.source}, row {self.numbers[k]}{label}", parsed[column.codes[k]])
-            for k in bad[:_MOST_FAULTS]
-        ]
+        return list(
+            dict.fromkeys(Fault(self._place(key, k), parsed[column.codes[k]]) for k in bad[:_MOST_FAULTS])
+        )
+
+    def _place(self, key: Any, line: int) -> str:
+        if key in self.labels or not self.across:
+            return f"{self.source}, row {self.numbers[line]}, column {self.labels[key]!r}"
+        row = f", row {self.numbers[line]}" * (key == "quantity")
+        return f"{self.source}{row}, column {self.across.values[self.across.codes[line]]!r}"
 
 
 class Stream:
@@ -113,12 +123,12 @@ def is_blank(cell: object) -> bool:
 def streams(source: Source, table: str, is_heading: Callable[[str], object]) -> Iterator[Stream]:
     """The table in a file. A workbook offers the sheet that is named after it, or else every sheet."""
     if hasattr(source, "items"):
-        headings, columns = zip(*source.items(), strict=True)
+        headings, columns = ([pair[k] for pair in source.items()] for k in (0, 1))
         # Only NaN and its like are not equal to themselves.
         rows = (
             [cell if str(cell == cell) == "True" else None for cell in row] for row in zip_longest(*columns)
         )
-        yield Stream(f"the {table}", enumerate(chain([list(headings)], rows), 1))
+        yield Stream(f"the {table}", enumerate(chain([headings], rows), 1))
         return
     if not isinstance(source, str | Path):
         raise InputError(f"{table} must be a file, or columns by their headings, not {shown(source)}")

@@ -33,13 +33,13 @@ class Outcome:
         return self._share("in_time")
 
     def _share(self, key: str) -> np.ndarray:
-        return np.clip(self.stages[key] / np.where(self.demand > 0, self.demand, np.nan), 0, 1)
+        return np.clip(self.stages[key] / np.where(self.demand > 0, self.demand, np.nan), 0, 1).round(12)
 
     def summary(self) -> Replayed:
         chain, served = self.chain, self.chain.customers
         return Replayed(
             fill_rate=chain.by_name(self.fill_rate[served], served),
-            overall_fill_rate=min(float(self.overall.mean()), 1.0),
+            overall_fill_rate=min(round(float(self.overall.mean()), 12), 1.0),
             cost=float(self.costs.mean()),
             overall_fill_rate_halfwidth=_halfwidth(self.overall),
             cost_halfwidth=_halfwidth(self.costs),

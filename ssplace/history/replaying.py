@@ -24,6 +24,7 @@ from ssplace.history.flows import TICKS_A_DAY, Flow, Replayer, running_total
 from ssplace.history.lines import Source
 from ssplace.history.outcomes import Outcome, outcome_of
 from ssplace.history.tuning import TUNING
+from ssplace.network import numbers
 from ssplace.network.chain import Chain, compile_network
 from ssplace.network.checks import listing
 from ssplace.network.model import Network
@@ -63,7 +64,11 @@ def replay(
 
     The other arguments are those of `fit`.
     """
-    arguments.check(replications=None if replications == 1 else replications, seed=seed)
+    arguments.check(seed=seed)
+    try:
+        runs = numbers.whole(TUNING.replications if replications is None else replications, 1)
+    except ValueError as error:
+        raise InputError(f"replications: {error}") from None
     clock = Clock(progress=progress)
     with inputs.reading_all(ignore) as notes:
         guide = guide_for(network, mapping, column, date_order=date_order, vendors=vendors)
@@ -74,14 +79,14 @@ def replay(
         notes += outline.warnings
         unit = unit_days(outline.time_unit)
         stages = Stages(stage.name for stage in outline.stages)
-        sold = read_demand(demand, stages, guide, span, totals, by_day=unit < units.DAYS["month"])
+        sold = read_demand(demand, stages, guide, span, unit, totals, by_day=unit < units.DAYS["month"])
         compiled = _chain(outline, sold, unit)
         plans = [_planned(compiled, each, guide) for each in ([plan] if current is None else [plan, current])]
         inputs.check_all_used(guide)
         replayer, days = _replayer(compiled, sold, unit)
 
     times = (*compiled.supply, *compiled.processing, *(a.time for arcs in compiled.inbound for a in arcs))
-    runs = int(replications or TUNING.replications) if any(time.variance for time in times) else 1
+    runs = runs if any(time.variance for time in times) else 1
     with clock.timing("replay"):
         own, *others = (outcome_of(replayer, levels, runs, int(seed), clock) for _, levels in plans)
     result = own.result()
