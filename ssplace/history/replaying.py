@@ -160,7 +160,7 @@ def _replayer(chain: Chain, demand: Demand, unit: float) -> tuple[Replayer, np.n
     flows, index = {}, {name: k for k, name in enumerate(chain.names)}
     is_spread = demand.are_totals and demand.period != "day"
     if is_spread:
-        warn(demand.source, f"each {demand.period}'s total is spread evenly over its days")
+        warn(demand.source, f"each {demand.period}'s total is spread evenly over its days, which hides peaks")
     if np.isnan(demand.quantity).any():
         warn(demand.source, "gaps in the record are replayed as no demand")
     for k, seconds, amounts in demand.by_stage():
