@@ -27,28 +27,31 @@ def command(*arguments):
 
 
 def rows(name, folder, source, demand, last_day, fitting=(), replaying=()):
-    """Fits up to `last_day`, solves, and replays that span and the rest."""
-    network, plan = folder / "network.json", folder / "plan.json"
-    next_day = date.fromisoformat(last_day) + timedelta(1)
-    fit_seconds, _ = timed(
-        command, "fit", source, "--demand", demand, *fitting, "--until", last_day, "-o", network
-    )
+    """Fits up to `last_day`, solves, and replays that span and the rest. With None, it fits everything."""
+    network, plan, spans = folder / "network.json", folder / "plan.json", {"all, fitted": ()}
+    if last_day:
+        next_day = date.fromisoformat(last_day) + timedelta(1)
+        spans = {"fitted": ("--until", last_day), "left out": ("--since", next_day)}
+    fitted = next(iter(spans.values()))
+    fit_seconds, _ = timed(command, "fit", source, "--demand", demand, *fitting, *fitted, "-o", network)
     solve_seconds, met = timed(solved, network, plan)
-    for span, option in (("fitted", ("--until", last_day)), ("left out", ("--since", next_day))):
+    for span, option in spans.items():
         seconds, result = timed(
             command, "replay", network, "--plan", plan, "--demand", demand, *replaying, *option
         )
         found = result["replay"]
         for label, run in {"ours": found, "its own": found["current"]}.items():
             if run:
-                is_first, rates = span == "fitted" and label == "ours", run["fill_rate"].values()
+                rates, overall = run["fill_rate"].values(), run["overall_fill_rate"]
+                judged = (
+                    met,
+                    verdict(overall >= 0.94),
+                    f"{fit_seconds:.0f}, {solve_seconds:.0f}, {seconds:.0f}",
+                )
                 yield (
-                    *(name, label, f"{span}: {found['since']} to {found['until']}"),
-                    f"{run['overall_fill_rate']:.1%}",
+                    *(name, label, f"{span}: {found['since']} to {found['until']}", f"{overall:.1%}"),
                     *(f"{sum(rate < 0.9 for rate in rates):,} of {len(rates):,}", f"{run['cost']:,.0f}"),
-                    met if is_first else "",
-                    verdict(run["overall_fill_rate"] >= 0.94) if is_first else "",
-                    f"{fit_seconds:.0f}, {solve_seconds:.0f}, {seconds:.0f}" if is_first else "",
+                    *(judged if option == fitted and run is found else ("", "", "")),
                 )
 
 
@@ -57,27 +60,34 @@ def solved(network, plan):
     return f"{sum(word == 'met' for word in words):,} of {len(words):,}"
 
 
-def adventure_works(data, folder):
+def adventure_works(data, folder, last_day):
     source, mapping = data / "adventureworks", ("--mapping", MAPPINGS / "adventureworks.toml")
     fitting, replaying = ("--orders", source / "WorkOrder.csv"), ("--current", source / "Product.csv")
     demand = source / "SalesLines.csv"
-    return rows(
-        "AdventureWorks", folder, source, demand, "2013-12-31", fitting + mapping, replaying + mapping
-    )
+    return rows("AdventureWorks", folder, source, demand, last_day, fitting + mapping, replaying + mapping)
 
 
-def frepple(data, folder):
+def frepple(data, folder, last_day):
     source, mapping = data / "frepple", ("--mapping", MAPPINGS / "frepple.toml")
-    return rows("frePPLe", folder, source, source / "demand.csv", "2020-01-31", mapping)
+    return rows("frePPLe", folder, source, source / "demand.csv", last_day, mapping)
 
 
-def car_parts(data, folder):
+def car_parts(data, folder, last_day):
     """The data has demand alone, so each part is one stage that costs 1 to hold and takes two months."""
     with (demand := data / "carparts" / "carparts.csv").open() as file:
         _, *parts = next(csv.reader(file))
     stages = [{"name": name, "holding_cost": 1, "supply_time": 2, "service_level": 0.95} for name in parts]
     (source := folder / "parts.json").write_text(json.dumps({"time_unit": "month", "stages": stages}))
-    return rows("Car parts", folder, source, demand, "2001-03-31")
+    return rows("Car parts", folder, source, demand, last_day)
+
+
+CASES = (
+    (frepple, None),
+    (frepple, "2020-01-31"),
+    (adventure_works, None),
+    (adventure_works, "2013-12-31"),
+    (car_parts, "2001-03-31"),
+)
 
 
 def replays(options):
@@ -94,9 +104,9 @@ def replays(options):
         *("At least 94%", "Seconds: fit, solve, replay"),
     )
     warm_up()
-    for case in (frepple, car_parts, adventure_works):
+    for case, last_day in CASES:
         with tempfile.TemporaryDirectory() as scratch:
-            yield from case(options.data, Path(scratch))
+            yield from case(options.data, Path(scratch), last_day)
 
 
 def _fit_and_replay(path, names):
