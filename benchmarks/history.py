@@ -84,7 +84,6 @@ def car_parts(data, folder, last_day):
 CASES = (
     (frepple, None),
     (frepple, "2020-01-31"),
-    (adventure_works, None),
     (adventure_works, "2013-12-31"),
     (car_parts, "2001-03-31"),
 )

@@ -1,10 +1,20 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import ssplace
 from ssplace.cli import main
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = Counter()
+    for item in items:
+        seen[name := item.nodeid.partition("[")[0]] += 1
+        if (mark := item.get_closest_marker("slow_after")) and seen[name] > mark.args[0]:
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import pytest
 from helpers import line
@@ -33,6 +33,7 @@ def expected(tmp_path_factory):
     return results(folder)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_only_changed_input_is_redone(tmp_path, expected):
     (source := tmp_path / "in").mkdir()
     for name, network in PARTS.items():
@@ -126,6 +127,7 @@ def test_neither_a_source_nor_a_finished_result_is_lost_to_a_typo(tmp_path):
     assert (tmp_path / "typo.json").read_text() == '{"stages": [],}'
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_leaves_a_summary_and_a_run_that_resumes(tmp_path, expected):
     from distributed import Client, LocalCluster
 
@@ -149,3 +151,27 @@ def test_windows_gets_no_more_workers_than_it_can_wait_on(monkeypatch):
     monkeypatch.setattr(LocalPool, "_new_pool", lambda _: None)
     monkeypatch.setattr(sys, "platform", "win32")
     assert LocalPool(128).workers == 61
+
+
+def test_an_executor_that_closes_leaves_a_summary_and_a_run_that_resumes(tmp_path):
+    class Closing(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            future = Future() if futures else super().submit(*arguments)
+            futures.append(future)
+            return future
+
+    def drop(line):
+        if line.startswith("Solved 1 "):
+            futures[1].cancel()
+
+    futures, parts = [], dict(list(PARTS.items())[:2])
+    with pytest.warns(InputWarning, match="1 networks unsolved; run the same batch again"):
+        rows = ssplace.batch(parts, tmp_path, executor=Closing(1), progress=drop)
+    assert [row["status"] for row in rows] == ["solved", "no_solution"]
+    assert "no_solution" in (tmp_path / "summary.csv").read_text()
+    lines = []
+    assert all(
+        row["targets_met"]
+        for row in ssplace.batch(parts, tmp_path, executor=ThreadPoolExecutor(1), progress=lines.append)
+    )
+    assert "1 to solve" in lines[0]

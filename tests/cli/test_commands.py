@@ -126,6 +126,7 @@ def test_examples_lists_what_solve_accepts(run):
     assert "bulldozer-constant" in run("examples")[1]
 
 
+@pytest.mark.slow
 def test_reproduce_sets_our_numbers_beside_the_papers(run):
     rows = json.loads(run("reproduce", "table1", "--json")[1])["table1"]["rows"]
     assert [row["objective_ours"] <= row["objective_paper"] + 0.005 for row in rows] == [True] * 8

@@ -37,6 +37,7 @@ def test_a_willems_pair_is_read_and_every_oddity_is_warned_of(tmp_path):
         ssplace.load(tmp_path, chain=7)
 
 
+@pytest.mark.slow
 def test_all_38_chains_are_read_and_the_workbook_agrees(data):
     with warnings.catch_warnings(action="ignore"):
         chains = [ssplace.load(data / "willems", chain=number) for number in range(1, 39)]

@@ -70,6 +70,21 @@ def test_plans_saved_in_format_1_open_whole(name):
     assert ssplace.load_plan(RELEASED / name) == {"Motor": 19, "Pump": 18}
 
 
+@pytest.mark.parametrize("name", ["network.toml", "network.json", "network.xlsx", "network"])
+def test_networks_saved_by_0_2_open_whole(name):
+    folder = RELEASED.with_name("release_0_2")
+    assert ssplace.load(folder / name).to_dict() == json.loads((folder / "network.json").read_bytes())
+
+
+def test_results_saved_by_0_2_open_whole():
+    folder = RELEASED.with_name("release_0_2")
+    for name, kind in (("result", ssplace.Result), ("models", ssplace.ModelComparison)):
+        saved = json.loads((folder / f"{name}.json").read_bytes())
+        assert holds(kind.from_dict(saved).to_dict(), saved)
+    plans = [ssplace.load_plan(folder / f"result.{suffix}") for suffix in ("json", "csv", "xlsx")]
+    assert plans == [json.loads((folder / "result.json").read_bytes())["base_stock"]] * 3
+
+
 LOTS = line({"order_quantity": 10, "review_period": 3.5}, {"order_quantity": 4}, quantity=0.25)
 
 

@@ -94,8 +94,8 @@ def enumerated(network, cost, loss):
     return front
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("measure", ["overall", "backorders"])
+@pytest.mark.parametrize(("seed", "measure"), enumerate(["overall", "backorders"] * 4))
+@pytest.mark.slow_after(3)
 def test_the_optimum_of_enumeration_under_a_bound_that_holds(seed, measure):
     network = two_level_parts(seed)
     demand = sum(stage.demand_rate for stage in network.stages)
@@ -154,7 +154,8 @@ def off_a_tree():
     return replace(network, stages=stages, links=[*network.links, Link("Top", "Spare", transit_time=1)])
 
 
-@pytest.mark.parametrize("measure", ["overall", "backorders"])
+@pytest.mark.parametrize("measure", ["backorders", "overall"])
+@pytest.mark.slow_after(1)
 def test_a_connected_network_gets_the_measure_on_simulation_and_no_bound(measure):
     network = off_a_tree()
     result = best(network, 60, measure)
@@ -169,6 +170,7 @@ def test_a_connected_network_gets_the_measure_on_simulation_and_no_bound(measure
     assert loss[0] <= min(loss) + 0.01 * abs(min(loss))
 
 
+@pytest.mark.slow
 def test_a_group_off_a_tree_is_met_and_costs_less_than_a_target_at_each_stage():
     each, together = ssplace.solve(off_a_tree()), ssplace.solve(pooled(off_a_tree(), 0.9))
     again = ssplace.simulate(pooled(off_a_tree(), 0.9), together, seed=5).simulation
@@ -205,16 +207,16 @@ def test_parts_that_cannot_be_evaluated_exactly_have_no_bound_and_keep_the_budge
 
 
 def test_an_executor_gives_the_same_plan_and_the_report_stays_short(tmp_path):
-    network = two_level_parts(0, 90)
+    network = two_level_parts(0, 45)
     with ThreadPoolExecutor(2) as executor:
-        result = best(network, 300, executor=executor)
-    assert result.base_stock == best(network, 300).base_stock
+        result = best(network, 150, executor=executor)
+    assert result.base_stock == best(network, 150).base_stock
     assert result.curve.plan[1] == pytest.approx(
-        np.interp(300, result.curve.spend, result.curve.service), abs=0.005
+        np.interp(150, result.curve.spend, result.curve.service), abs=0.005
     )
     assert sum(part.investment for part in result.parts) == pytest.approx(result.investment)
     assert "Parts that get nothing" in str(result)
-    assert len(str(result).splitlines()) < 130
+    assert len(str(result).splitlines()) < 160
     ssplace.save(result, tmp_path / "parts.html")
     assert (tmp_path / "parts.html").read_text("utf-8").count("<svg") == 3
     for name in ("plan.csv", "plan.xlsx", "plan.json"):

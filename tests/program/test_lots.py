@@ -62,6 +62,7 @@ def test_program_p_starts_near_the_answer(network):
 
 
 @pytest.mark.parametrize("row", AXSATER)
+@pytest.mark.slow_after(10)
 def test_solve_costs_no_more_than_axsaters_plans(row):
     network = axsater(row)
     chain = compile_network(network)

@@ -135,6 +135,7 @@ def test_names_order_and_units_change_nothing(network, method, change):
     )
 
 
+@pytest.mark.slow
 def test_nor_do_they_change_the_refined_plan():
     network = ssplace.example("five-stage")
     plain, changed = ssplace.solve(network), ssplace.solve(transformed(network, 1e-9, 1 / 7, shuffle=2))

@@ -31,6 +31,7 @@ def confirmed(network, plan, count=300_000):
     ("name", "best_known"),
     [("bulldozer", 477_000), ("bulldozer-2", 867_500), ("bulldozer-constant", 297_800)],
 )
+@pytest.mark.slow_after(1)
 def test_the_bulldozer_meets_95_percent_at_about_the_best_known_cost(name, best_known):
     result = ssplace.solve(ssplace.example(name))
     assert result.targets_met
@@ -51,6 +52,7 @@ def test_without_refinement_the_plan_is_the_programs_and_the_verdict_is_honest()
 @pytest.mark.parametrize(
     "network", [random_tree(1, 4, scale=2), random_tree(8, 4, scale=2), random_tree(5, 5, scale=2), diamond()]
 )
+@pytest.mark.slow_after(1)
 def test_small_networks_come_within_one_percent_of_exhaustive_search(network):
     result = ssplace.solve(network)
     assert result.targets_met
@@ -60,6 +62,7 @@ def test_small_networks_come_within_one_percent_of_exhaustive_search(network):
     )
 
 
+@pytest.mark.slow
 def test_a_row_of_table_2_comes_within_half_a_percent_of_exhaustive_search():
     network = table_2_network(*published.TABLE_2[7][:2])
     best = confirmed(network, best_plan(network, top=8, final=400_000)).simulation.cost
@@ -67,6 +70,7 @@ def test_a_row_of_table_2_comes_within_half_a_percent_of_exhaustive_search():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_larger_random_trees_are_confirmed_and_beat_both_baselines(seed):
     network = random_tree(100 + seed, 7)
     result = ssplace.solve(network)
@@ -86,6 +90,7 @@ def test_the_first_baseline_stocks_each_stage_to_the_customers_level():
 
 
 @pytest.mark.parametrize(("rate", "sd"), [(1e-3, None), (1e6, None), (1e4, 3e4), (300, 2)])
+@pytest.mark.slow_after(2)
 def test_any_volume_and_any_variance(rate, sd):
     network = line(
         {"processing_time": {"mean": 4, "sd": 1}}, {"demand_rate": rate, "demand_sd": sd}, quantity=2

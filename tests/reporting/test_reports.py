@@ -40,6 +40,7 @@ document.title = JSON.stringify({
 
 
 @pytest.mark.parametrize("network", [HOSTILE, ssplace.example("bulldozer"), random_tree(1, 200, "assembly")])
+@pytest.mark.slow_after(1)
 def test_a_report_in_a_real_browser(network, tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
         pytest.skip("Chromium is not installed")
@@ -105,6 +106,7 @@ def test_comparisons_frontiers_and_failures_have_reports_too(tmp_path):
         assert words in str(subject)
 
 
+@pytest.mark.slow
 def test_the_figures_show_what_the_paper_says_of_them(tmp_path):
     view = reproduction.reproduce(["figure4", "figure5"], 0, None)
     errors, positions = (sheet.rows for sheet in view.sheets)

@@ -179,6 +179,7 @@ def workshop(volume=1, sds=(None, None)):
 
 
 @pytest.mark.parametrize("sds", [(None, 1.5), (0.5, None), (1.6, 0.4)])
+@pytest.mark.slow_after(1)
 def test_a_workshop_agrees_with_events(sds):
     assert_agrees_with_events(*workshop(1, sds), 8000)
 
@@ -215,6 +216,7 @@ def big_customer(rate):
 
 
 @pytest.mark.parametrize("case", [workshop(30, (2.5, 0.5)), big_customer(100)])
+@pytest.mark.slow_after(1)
 def test_cells_agree_with_orders_one_by_one(case, monkeypatch):
     found = []
     for most in (10**6, 20):

@@ -119,6 +119,7 @@ def costed(network):
 
 
 @pytest.mark.parametrize("sd", [None, 1.8, 0.4])
+@pytest.mark.slow_after(1)
 def test_a_diamond(sd):
     assert_agrees_with_events(
         costed(diamond(demand_sd=sd)), {"Top": 6, "Left": 2, "Right": 1, "End": 4}, 20_000
@@ -144,11 +145,13 @@ def shared_part(rate, first_sd, second_sd):
 
 
 @pytest.mark.parametrize("sds", [(None, None), (1.6, 0.5), (0.3, 2)])
+@pytest.mark.slow_after(1)
 def test_a_shared_part_with_quantity_three(sds):
     assert_agrees_with_events(shared_part(1, *sds), {"Part": 14, "Big": 3, "Small": 2}, 20_000)
 
 
 @pytest.mark.parametrize(("rate", "exact"), [(40, True), (52, False)])
+@pytest.mark.slow
 def test_both_sides_of_the_volume_threshold_agree_with_single_units(rate, exact):
     network = shared_part(rate, None, None)
     assert layout.lay_out(compile_network(network)).streams["by_order"].all() == exact
@@ -163,6 +166,7 @@ def test_cells_agree_with_single_units_even_at_low_volume(monkeypatch):
 
 
 @pytest.mark.parametrize("sds", [(None, None), (12, 3), (2, 30), (0, 7)])
+@pytest.mark.slow_after(1)
 def test_cells_agree_with_orders_one_by_one(sds, monkeypatch):
     network, plan = shared_part(50, *sds), {"Part": 760, "Big": 78, "Small": 60}
     found = []
