@@ -17,7 +17,7 @@ from ssplace.delays.clark import Moments
 from ssplace.delays.overruns import Duration, durations, in_steps
 from ssplace.errors import InputError
 from ssplace.models.tables import InfeasibleStageError, Order, Table, Tables
-from ssplace.network.chain import Chain
+from ssplace.network.chain import Chain, total_variances
 from ssplace.network.rules import LEVEL, STOCKED
 
 # A message takes the square of this many steps.
@@ -66,17 +66,12 @@ def demand_bounds(chain: Chain) -> tuple[np.ndarray, np.ndarray]:
     """
     critical = chain.backorder / np.maximum(chain.backorder + chain.holding, 1e-300)
     z = special.ndtri(np.clip(np.where(chain.target > 0, chain.target, critical), 0.5, 1 - 1e-9))
-    needs: dict[int, dict[int, float]] = {}
+    squares = total_variances(
+        chain.demand, z * z * chain.demand_variance, chain.outbound, bool(chain.loop_links)
+    )
+    spread, pull = chain.variance, z * chain.demand
     for k in reversed(range(len(chain))):
-        needs[k] = {k: 1.0} if chain.demand[k] else {}
-        for arc in chain.outbound[k]:
-            for customer, units in needs[arc.customer].items():
-                needs[k][customer] = needs[k].get(customer, 0) + arc.quantity * units
-    entries = np.array([(k, customer, units) for k in needs for customer, units in needs[k].items()]).T
-    (stage, customer), units = entries[:2].astype(int), entries[2]
-    variance = units * units * chain.demand_variance[customer]
-    terms = variance * z[customer] ** 2, variance, units * (z * chain.demand)[customer]
-    squares, spread, pull = (np.bincount(stage, term, len(chain)) for term in terms)
+        pull[k] += sum(arc.quantity * pull[arc.customer] for arc in chain.outbound[k])
     # Demand that never varies still needs a safety factor against random times.
     by_rate = pull / np.maximum(chain.rate, 1e-300)
     return np.sqrt(squares), np.where(spread > 0, np.sqrt(squares / np.maximum(spread, 1e-300)), by_rate)

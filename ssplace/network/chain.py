@@ -237,7 +237,7 @@ def compile_network(network: Network) -> Chain:
     loop_links = _loop_links(len(names), arcs)
     lot, review = column("order_quantity", 1), column("review_period", 0)
     with np.errstate(over="ignore", invalid="ignore"):
-        variance = _variances(demand, demand_variance, outbound, bool(loop_links))
+        variance = total_variances(demand, demand_variance, outbound, bool(loop_links))
         volume = rate * lead + variance / np.where(rate > 0, rate, 1)
         if (held := _held_back(rate, lot, review, outbound)).any():
             volume += _lumps(held, rate, inbound)
@@ -350,7 +350,7 @@ def _lumps(held: np.ndarray, rate: np.ndarray, inbound: tuple[tuple[Arc, ...], .
     return units + rate * (wait - held)
 
 
-def _variances(
+def total_variances(
     demand: np.ndarray, demand_variance: np.ndarray, outbound: tuple[tuple[Arc, ...], ...], loops: bool
 ) -> np.ndarray:
     """The variance of each stage's total demand."""

@@ -15,7 +15,7 @@ from ssplace.errors import SolverError
 from ssplace.network.chain import Chain, compile_network
 from ssplace.network.model import Network
 from ssplace.network.records import ServiceGroup
-from ssplace.network.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED
+from ssplace.network.rules import DELAY, FILL, QUANTITIES
 from ssplace.parts.curves import TUNING, Curves, curves_of, is_exact, most_plans, plan_count
 from ssplace.workers import LocalPool, as_finished
 
@@ -153,7 +153,7 @@ class Catalogue:
     def priced(self, prices: np.ndarray, options: np.ndarray | slice = slice(None)) -> np.ndarray:
         """From a price for each quantity of each stage to one for each option."""
         total, by_stage = np.zeros(len(self.stage[options])), prices.reshape(len(QUANTITIES), -1)
-        for quantity in (LEVEL, STOCKED, HOLDING, DELAY, FILL):
+        for quantity in QUANTITIES:
             if by_stage[quantity].any():
                 total += by_stage[quantity][self.stage[options]] * self.values[quantity, options]
         return total

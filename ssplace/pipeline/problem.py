@@ -58,14 +58,15 @@ def problem_of(chain: Chain, options: Options, reading: "Reading | None" = None)
         reading = read(customized(chain, options.customize), chain)
     chain = lifted(reading.chain if reading else chain, targets=not options.maximize_service)
     settings, reason = _settings(chain, options)
-    if grain := options.grain:
-        return Problem(chain, options, settings, Guaranteed(grain), (reason,) if reason else (), (), reading)
-    notes = (_UNUSED_CAP,) * bool(np.isfinite(chain.max_service_time).any())
-    if (refiner := _by_parts(chain, options)) is not None:
-        return Problem(chain, options, settings, refiner, notes, reading=reading)
-    return Problem(
-        chain, options, settings, _refiner(chain, options), notes + (reason,) * bool(reason), (), reading
-    )
+    grain = options.grain
+    by_parts = None if grain else _by_parts(chain, options)
+    refiner = Guaranteed(grain) if grain else by_parts or _refiner(chain, options)
+    notes = []
+    if not grain and np.isfinite(chain.max_service_time).any():
+        notes.append(_UNUSED_CAP)
+    if reason and not by_parts:
+        notes.append(reason)
+    return Problem(chain, options, settings, refiner, tuple(notes), reading=reading)
 
 
 def _settings(chain: Chain, options: Options) -> tuple[Settings, str]:
