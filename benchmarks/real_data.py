@@ -1,10 +1,9 @@
-"""Other people's data: the 38 chains of Willems (2008), and the car parts of Hyndman and others."""
+"""The car parts of Hyndman and others."""
 
 import csv
 import json
 import resource
 import tempfile
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,45 +12,6 @@ from measuring import in_new_process, peak_megabytes, timed, verdict, warm_up
 from speed import command
 
 import ssplace
-
-
-def one_chain(folder, number):
-    warnings.simplefilter("ignore", ssplace.InputWarning)
-    network = ssplace.load(folder, chain=number, holding_rate=0.25)
-    seconds, result = timed(ssplace.solve, network)
-    found = result.simulation
-    lowest = min(
-        found.fill_rate[k] - found.fill_rate_halfwidth[k] - result.stages[k].service_level
-        for k in found.verdict
-    )
-    return (
-        *(f"{number:02}", f"{len(network.stages):,}", result.program.method),
-        f"{sum(word == 'met' for word in found.verdict.values())} of {len(found.verdict)}",
-        *(
-            f"{lowest:+.4f}",
-            f"{found.cost:,.0f}",
-            *(f"{baseline.saving:.0%}" for baseline in result.baselines.values()),
-        ),
-        *(f"{seconds:.0f}", f"{peak_megabytes():,.0f}"),
-    )
-
-
-def willems(options):
-    yield (
-        "Chain",
-        "Stages",
-        "Start",
-        "Targets met",
-        "Lowest limit less target",
-        "Cost",
-        "Saving on A",
-        "Saving on B",
-        "Seconds",
-        "MB",
-    )
-    warm_up()
-    for number in options.chains:
-        yield in_new_process(one_chain, options.data / "willems", number)
 
 
 def write_parts(data, folder, priced=False):

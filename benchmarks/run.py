@@ -6,6 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
+import chains
 import history
 import loops
 import lots
@@ -31,11 +32,23 @@ SUITES = {
     "guaranteed": loops.guaranteed_chains,
     "stockpyl": loops.against_stockpyl,
     "bounds": loops.bounds,
-    "willems": real_data.willems,
+    "willems": chains.beside_a_release,
+    "what-if": chains.what_if,
+    "scale": chains.scale,
     "history": history.replays,
     "long-files": history.long_files,
 }
-NEED_DATA = ("chain-rules", "carparts", "budget", "lots", "guaranteed", "bounds", "willems", "history")
+NEED_DATA = (
+    "chain-rules",
+    "carparts",
+    "budget",
+    "lots",
+    "guaranteed",
+    "bounds",
+    "willems",
+    "what-if",
+    "history",
+)
 
 
 def main() -> None:
@@ -44,10 +57,13 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="a folder with willems/ and carparts/")
     parser.add_argument("--chains", type=int, nargs="+", default=range(1, 39), help="which Willems chains")
     parser.add_argument("--seconds", type=float, default=20, help="for each solver in the suite bounds")
+    parser.add_argument("--before", type=Path, help="a checkout of an earlier release, for the suite willems")
     options = parser.parse_args()
     for name in options.suites:
         if name not in SUITES or (name in NEED_DATA and not options.data):
             parser.error(f"{name} is no suite, or needs --data")
+    if "willems" in options.suites and not options.before:
+        parser.error("willems needs --before")
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "pyomo", "highspy")
     )

@@ -8,8 +8,18 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Protocol, runtime_checkable
 
 Progress = Callable[[str], None]
+
+
+@runtime_checkable
+class Gauge(Protocol):
+    """A `progress` function that can also show how far the job is. Any other gets only its lines."""
+
+    def __call__(self, line: str, /) -> None: ...
+
+    def show(self, done: float, seconds_left: float) -> None: ...
 
 
 def available_cores() -> int:
@@ -18,7 +28,9 @@ def available_cores() -> int:
 
 class Clock:
     def __init__(self, time_limit: float | None = None, progress: Progress | None = None) -> None:
-        self.progress = progress
+        self.progress, self._gauge = progress, progress if isinstance(progress, Gauge) else None
+        # What stands before each line, and how many such jobs are over and are still to come.
+        self.label, self.jobs = "", (0, 0)
         self.interrupted = self._timing = False
         self.restart(time_limit)
 
@@ -28,6 +40,7 @@ class Clock:
         # Whether the job has been told to stop.
         self.cut_short = False
         self.seconds: dict[str, float] = defaultdict(float)
+        self._end, self._started, self._done, self._left = self.deadline, 0.0, 0.0, 0.0
 
     @property
     def remaining(self) -> float:
@@ -42,9 +55,28 @@ class Clock:
     def report(self, message: str) -> None:
         if self.progress:
             try:
-                self.progress(message)
+                self.progress(self.label + message)
             except KeyboardInterrupt:
                 self.interrupted = True
+
+    def expect(self, work: float, at_least: bool = False) -> None:
+        """So much work is left, in any unit that `advance` uses too. It serves only to show progress."""
+        self._left = max(work, self._left * at_least)
+        self._started = self._started if self._done else time.monotonic()
+
+    def advance(self, work: float) -> None:
+        if not (self._gauge and self._started and work):
+            return
+        self._done, self._left = self._done + work, max(self._left - work, 0)
+        now, (before, after) = time.monotonic(), self.jobs
+        spent = now - self._started
+        left = min(spent * self._left / self._done, max(self._end - now, 0))
+        done = (before + spent / (spent + left or 1)) / (before + 1 + after)
+        self._gauge.show(done, left + after * (spent + left))
+
+    def finish(self) -> None:
+        """The work that follows is counted afresh, in a unit of its own."""
+        self._started = self._done = self._left = 0.0
 
     @contextmanager
     def timing(self, phase: str | None) -> Iterator[None]:

@@ -236,6 +236,20 @@ class Replay(Replayed):
     current: Replayed | None = None
 
 
+@dataclass(frozen=True)
+class Basis:
+    """What a searched plan was made for, so that a later solve can start from it."""
+
+    # Of the plan, and of all in the network but its demand and times.
+    fingerprint: str
+    # How far those have changed since the last full search, as a share.
+    change: float
+    # By the two-moment evaluation: each stage's demand over its lead time, and its fill rate or 0.
+    mean: dict[str, float]
+    sd: dict[str, float]
+    fill_rate: dict[str, float]
+
+
 class _Document:
     def to_dict(self) -> dict[str, Any]:
         return _plain(self)
@@ -307,6 +321,7 @@ class Result(_Document):
     # For reports and plots. It is not saved.
     network: Network | None = field(default=None, repr=False, compare=False)
     replay: Replay | None = None
+    basis: Basis | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

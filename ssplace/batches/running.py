@@ -1,7 +1,6 @@
 """`batch`: solve each network that has no result yet."""
 
 import pickle
-import time
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import Unpack
 
 from ssplace.batches.result_folder import ResultFolder, Row
 from ssplace.batches.sources import parts_of
-from ssplace.clock import available_cores
+from ssplace.clock import Clock, available_cores
 from ssplace.errors import InputError, SolverError
 from ssplace.files.atomic import PathLike
 from ssplace.network.model import Network
@@ -38,6 +37,7 @@ def batch(
     The other arguments are those of `solve`, for each network.
     """
     chosen, parts = Options(**options), parts_of(sources, Path(output))
+    clock = Clock(progress=chosen.progress)
     report = chosen.progress or (lambda _: None)
     executor, workers = chosen.executor, chosen.workers
     each = replace(chosen, threads=chosen.threads or 1, progress=None, executor=None, workers=None)
@@ -49,14 +49,15 @@ def batch(
         f"{len(parts):,} networks: {len(jobs):,} to solve, "
         f"{len(parts) - len(jobs):,} done before or unreadable"
     )
-    start, size = time.monotonic(), min(int(workers or available_cores()), len(jobs))
+    clock.expect(len(jobs))
+    size = min(int(workers or available_cores()), len(jobs))
     try:
         with LocalPool(size) if executor is None and jobs else nullcontext(executor) as pool:
             for done, (name, outcome) in enumerate(as_finished(pool, _solve_part, jobs), 1):
                 failed = isinstance(outcome, Exception)
                 store.record(name, f"the worker failed: {outcome!r}" if failed else outcome)
-                left = (time.monotonic() - start) / done * (len(jobs) - done)
-                report(f"Solved {done:,} of {len(jobs):,}; about {left:,.0f} s to go")
+                report(f"Solved {done:,} of {len(jobs):,}")
+                clock.advance(1)
     except WorkersLostError as error:
         store.give_up(str(error))
     return store.summarise()

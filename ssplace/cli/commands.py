@@ -14,7 +14,7 @@ from typing import Any
 
 import ssplace
 from ssplace.batches.sources import parts_of, table_of
-from ssplace.cli.inputs import limited_parts, network_of, number, source_of
+from ssplace.cli.inputs import limited_parts, network_of, number, source_of, start_of
 from ssplace.cli.progress import showing_progress
 from ssplace.cli.rule_file import RuleFile
 from ssplace.clock import available_cores
@@ -118,7 +118,7 @@ def _with_plan(options: Namespace) -> tuple[Network, dict[str, Any] | None]:
 
 def solve(options: Namespace) -> int:
     network, plan = _with_plan(options)
-    result = _run(ssplace.solve, options, network, plan=plan)
+    result = _run(ssplace.solve, options, network, plan=plan, start=start_of(options))
     return _deliver(result, options, result.status)
 
 

@@ -3,13 +3,17 @@
 import csv
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError
 from ssplace.examples import example
 from ssplace.files.networks import load
+from ssplace.files.plans import load_plan
+from ssplace.files.text import read_document
 from ssplace.network.model import Network
 from ssplace.network.records import Limit
+from ssplace.result import Result
 
 
 def network_of(options: Namespace) -> Network:
@@ -30,6 +34,16 @@ def network_of(options: Namespace) -> Network:
 def source_of(options: Namespace) -> Network | str:
     """For the jobs that read the file themselves, as it may lack what their records supply."""
     return options.source if options.source is not None and options.example is None else network_of(options)
+
+
+def start_of(options: Namespace) -> Result | dict[str, Any] | None:
+    """A saved result says what its plan was made for. Any other plan gives only its levels."""
+    if options.start is None:
+        return None
+    path = Path(options.start)
+    plan = load_plan(path, ignore=options.ignore, column=options.column, mapping=options.mapping)
+    document = read_document(path) if path.suffix.lower() == ".json" else {}
+    return replace(Result.from_dict(document), base_stock=plan) if document.get("basis") else plan
 
 
 def limited_parts(parts: dict[str, Network | InputError], options: Namespace) -> dict[str, Any]:

@@ -116,6 +116,7 @@ def _commands(parser: Parser) -> dict[str, Parser]:
 
     _source(command := add("solve", "find the stock levels that meet the service targets at least cost"))
     command.add_argument("--plan", metavar="FILE", help="today's plan, to set beside the new one")
+    command.add_argument("--start", metavar="FILE", help="a saved result, to solve again from after a change")
     _solving(command, "calibrate", "maximize", "accelerate", "parts")
     _output(command)
 

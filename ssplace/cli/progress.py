@@ -1,29 +1,55 @@
-"""Progress on standard error: one changing line on a terminal, and a line now and then in a log."""
+"""Progress on standard error: a bar with the phase and the time left, and only on a terminal."""
 
+import math
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from ssplace.clock import Progress
+
+if TYPE_CHECKING:
+    from rich.progress import Progress as Display
+
+
+class _Bar:
+    """It pulses until the job can say how far it is."""
+
+    def __init__(self, display: "Display") -> None:
+        self.display, self.task = display, display.add_task("Starting", total=None, left="")
+
+    def __call__(self, line: str) -> None:
+        self.display.update(self.task, description=line)
+
+    def show(self, done: float, seconds_left: float) -> None:
+        # The display takes a full bar for a job that is over, and stops its clock.
+        self.display.update(self.task, total=1, completed=min(done, 0.99), left=_about(seconds_left))
+
+
+def _about(seconds: float) -> str:
+    if seconds < 1:
+        return "nearly done"
+    return f"about {math.ceil(seconds)} s left" if seconds < 100 else f"about {seconds / 60:.0f} min left"
 
 
 @contextmanager
 def showing_progress(quiet: bool) -> Iterator[Progress | None]:
-    if quiet:
+    if quiet or not sys.stderr.isatty():
         yield None
-    elif sys.stderr.isatty():
-        from rich.console import Console
-        from rich.text import Text
+        return
 
-        with Console(stderr=True).status("") as status:
-            yield lambda line: status.update(Text(line))
-    else:
-        shown: dict[str, float] = {}
+    from rich import progress
+    from rich.console import Console
+    from rich.table import Column
 
-        def log(line: str) -> None:
-            if time.monotonic() - shown.get(step := line.split()[0], -1e9) > 2:
-                shown[step] = time.monotonic()
-                print(line, file=sys.stderr, flush=True)
-
-        yield log
+    columns = (
+        progress.BarColumn(20),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[left]}"),
+        progress.TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, ratio=1)),
+    )
+    console = Console(stderr=True)
+    with progress.Progress(
+        *columns, console=console, transient=True, expand=True, redirect_stdout=False
+    ) as display:
+        yield _Bar(display)

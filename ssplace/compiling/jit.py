@@ -18,7 +18,7 @@ _INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no
 _namespaces: dict[str, dict[str, Any]] = {}
 
 
-def inner(function: F, **options: bool) -> F:
+def inner(function: F, **options: object) -> F:
     _namespaces[function.__module__] = function.__globals__
     return njit(**_INNER | options)(function)
 
@@ -26,6 +26,16 @@ def inner(function: F, **options: bool) -> F:
 def small(function: F) -> F:
     """For a function that is short, or is run often with arguments that are dear to pass."""
     return inner(function, forceinline=True)
+
+
+def bulk(function: F) -> F:
+    """For a loop of plain arithmetic, which runs quicker where a product and a sum are one instruction."""
+    return inner(function, fastmath={"contract"})
+
+
+def formula(function: F) -> F:
+    """For a part of such a loop."""
+    return inner(function, fastmath={"contract"}, forceinline=True)
 
 
 def entry(function: F) -> F:

@@ -67,8 +67,10 @@ def outcome_of(replayer: Replayer, levels: np.ndarray, runs: int, seed: int, clo
     stages = {key: np.zeros(len(chain)) for key in keys}
     timeline = {key: np.zeros(len(widths)) for key in ("on_hand", "holding_cost", "backorders", "late")}
     costs, in_time = np.zeros(runs), np.zeros(runs)
+    clock.expect(runs)
     for run in range(runs):
         clock.report(f"Replaying: run {run + 1} of {runs}")
+        clock.advance(run > 0)
         for tally in replayer.run(levels, (seed, run)):
             for key, means in stages.items():
                 value = getattr(tally, key)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ssplace.errors import suggestion
 from ssplace.network import numbers
+from ssplace.network.sampling import TimeSampler
 
 
 @dataclass(frozen=True)
@@ -39,18 +40,7 @@ class Time:
 
     def sample(self, rng: np.random.Generator, out: np.ndarray) -> None:
         """Fill `out` with independent draws."""
-        if self.family == "constant":
-            out[:] = self.mean
-        elif self.family == "gamma":
-            rng.standard_gamma(self.mean**2 / self.variance, out=out)
-            out *= self.variance / self.mean
-        elif self.family == "lognormal":
-            out[:] = rng.lognormal(*self._log_parameters(), size=len(out))
-        elif self.family == "uniform":
-            out[:] = rng.uniform(*self._ends(), size=len(out))
-        else:
-            steps = np.cumsum(self.probabilities)[:-1]
-            out[:] = np.take(self.values, np.searchsorted(steps, rng.random(len(out)), side="right"))
+        out[:] = TimeSampler([self], [0]).draw(len(out), rng)[0]
 
     def survival(self, time: np.ndarray) -> np.ndarray:
         """P(this time > `time`), for the continuous families and `time` >= 0."""

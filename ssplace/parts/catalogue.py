@@ -75,6 +75,7 @@ def work_out(chain: Chain, seed: int, executor: Any, workers: int | None, clock:
         str(i): (networks[i : i + _CHUNK], count, seed, most_plans(count)) for i in range(0, count, _CHUNK)
     }
     local = executor is None and (workers or 1) > 1 and len(jobs) > 2
+    clock.expect(len(jobs))
     with LocalPool(workers or 1) if local else nullcontext(executor) as pool:
         finished = (
             as_finished(pool, _chunk_curves, jobs) if pool else ((k, _chunk_curves(*jobs[k])) for k in jobs)
@@ -84,8 +85,10 @@ def work_out(chain: Chain, seed: int, executor: Any, workers: int | None, clock:
                 raise SolverError(f"a worker failed: {curves!r}")
             done[name] = curves
             clock.report(f"Working out curves: {min(len(done) * _CHUNK, count):,} of {count:,} parts")
+            clock.advance(1)
             if clock.expired:
                 break
+    clock.finish()
     # Out of time, the other parts get only a few plans each.
     every = (done.get(name) or _chunk_curves(*jobs[name][:-1], 4) for name in jobs)
     return Catalogue.of(chain, [curves for chunk in every for curves in chunk])

@@ -10,8 +10,9 @@ from ssplace.pipeline.problem import Problem
 from ssplace.pipeline.simulated import other_plans
 from ssplace.refinement.search import VERIFICATION
 from ssplace.result import Result
-from ssplace.simulation import kernel, verdict
+from ssplace.simulation import verdict
 from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.tallies import HOLDING, ON_HAND
 
 # Where there is no new plan, whose verdict would have set the number.
 _REPLICATIONS = 20_000
@@ -30,7 +31,7 @@ def with_current(result: Result, problem: Problem, today: np.ndarray) -> Result:
         found,
         investment=investment_of(chain, today),
         overall_fill_rate=float(np.average(fill, weights=chain.demand[ends])),
-        on_hand=chain.by_name(sample.mean(kernel.ON_HAND)[1]),
-        holding_cost=chain.by_name(sample.mean(kernel.HOLDING)[1]),
+        on_hand=chain.by_name(sample.mean(ON_HAND)[1]),
+        holding_cost=chain.by_name(sample.mean(HOLDING)[1]),
     )
     return replace(result, baselines=result.baselines | {"current": current})

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -45,6 +46,8 @@ class Problem:
     reading: "Reading | None" = None
     # Whether to look for limits that would work, where these do not.
     advises: bool = True
+    # Sets the verdict's random numbers apart, where a start was shaped by an earlier solve's.
+    key: tuple[int, ...] = ()
 
     def sharing(self, earlier: "Problem") -> "Problem":
         """With the work that a solve of the same network under other targets or limits has kept."""
@@ -81,10 +84,18 @@ def _settings(chain: Chain, options: Options) -> tuple[Settings, str]:
     if options.grain:
         sought = replace(sought, groups=())
     rows = row_count(chain, resolution) if chain.loop_links and not options.grain else 0
-    method, reason = choose_method(sought, options.method, rows, needs_model)
-    free = choose_method((chain.stated or chain).without_rules(), options.method, rows, needs_model)[0]
-    if sought.is_ruled and method == "dp" and (chain.loop_links or options.grain):
-        method = "mip" if rows <= TUNING.mip_rows else "heuristic"
+    # Where a search follows, the DP's plan off a tree is no better a start than a guess.
+    is_final = options.calibrate or not options.refine
+    most_rows = TUNING.dp_rows if is_final else TUNING.mip_rows
+    choose = partial(
+        choose_method,
+        method=options.method,
+        rows=rows,
+        most_rows=most_rows,
+        needs_model=needs_model,
+        branches=bool(chain.loop_links or options.grain),
+    )
+    (method, reason), (free, _) = choose(sought), choose((chain.stated or chain).without_rules())
     settings = Settings(
         method, resolution, options.paper, solver, options.accelerate, method_without_rules=free
     )
@@ -92,12 +103,11 @@ def _settings(chain: Chain, options: Options) -> tuple[Settings, str]:
         settings = replace(settings, effort=TUNING.dp_effort[1] if options.time_limit is None else math.inf)
     if options.method == "auto" and not needs_model:
         branches = sought.is_ruled or (method != "dp" and (chain.loop_links or options.grain))
-        is_final = options.calibrate or not options.refine
         settings = replace(
             settings,
             patience=TUNING.mip_seconds if branches else math.inf,
             rule_rows=TUNING.rule_rows[is_final],
-            rounds=1 if rows > TUNING.mip_rows and not is_final else None,
+            is_start=not is_final,
         )
     return settings, "" if sought.is_ruled else reason
 

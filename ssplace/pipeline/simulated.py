@@ -9,8 +9,9 @@ from ssplace.delays.performance import Performance
 from ssplace.network.chain import Chain
 from ssplace.pipeline.describe import plan_result
 from ssplace.result import DelayDistribution, OtherPlan, Result, Simulation
-from ssplace.simulation import kernel, verdict
+from ssplace.simulation import verdict
 from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.tallies import DELAY_EDGES, HOLDING, ON_HAND
 from ssplace.simulation.waits import waits_of
 
 
@@ -22,7 +23,7 @@ def performance_of(simulator: Simulator, levels: np.ndarray, measured: verdict.M
     shelf = fill.copy()
     at_once = np.clip(1 - sample.tallies.delay_bins.sum(axis=1) / sample.count, 0, fill[ends])
     shelf[ends] = np.where(chain.service_time[ends] > 0, at_once, fill[ends])
-    stock = sample.mean(kernel.ON_HAND)[0], sample.mean(kernel.HOLDING)[0]
+    stock = sample.mean(ON_HAND)[0], sample.mean(HOLDING)[0]
     return Performance(levels, *stock, mean, variance, fill, verdict.on_order_of(simulator, sample)[0], shelf)
 
 
@@ -37,7 +38,7 @@ def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict
         # Only the bins that hold nearly all the delays.
         counted = np.cumsum(bins)
         shown = (counted > 0.01 * counted[-1]) & (counted - bins < 0.999 * counted[-1])
-        times = np.append(0, np.minimum(scale * kernel.DELAY_EDGES[shown], longest))
+        times = np.append(0, np.minimum(scale * DELAY_EDGES[shown], longest))
         shares = (np.append(0, counted[shown]) + sample.count - counted[-1]) / sample.count
         delays.append(DelayDistribution([float(f"{t:.4g}") for t in times], np.round(shares, 5).tolist()))
     words = np.select([measured.rates.passed, measured.rates.failed], ["met", "missed"], "undecided")
@@ -89,7 +90,7 @@ def _reasons(words: dict[str, str], rate: dict[str, float], target: dict[str, fl
 def other_plans(simulator: Simulator, plans: np.ndarray, measured: verdict.Measurement) -> list[OtherPlan]:
     """The plans after the first."""
     chain, sample = simulator.chain, measured.first
-    costs, holding = verdict.cost_of(simulator, sample)[0], sample.mean(kernel.HOLDING)
+    costs, holding = verdict.cost_of(simulator, sample)[0], sample.mean(HOLDING)
     return [
         OtherPlan(
             base_stock=chain.plan(plans[i]),

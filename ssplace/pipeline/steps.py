@@ -7,9 +7,11 @@ from ssplace.clock import Clock
 from ssplace.errors import InputError
 from ssplace.network.chain import Chain
 from ssplace.pipeline.advice import advised
+from ssplace.pipeline.again import with_basis
 from ssplace.pipeline.problem import Problem, problem_of
 from ssplace.pipeline.results import result_of
 from ssplace.program.settings import Outcome
+from ssplace.refinement.confirming import costed
 from ssplace.refinement.ruled import search_for
 from ssplace.result import Result
 from ssplace.simulation.simulator import Simulator
@@ -30,9 +32,11 @@ def solve_problem(problem: Problem, clock: Clock, outcome: Outcome | None = None
     simulator.warm_up(clock)
     search = search_for(chain)(simulator, starts.plans[0], clock)
     with clock.timing("refine"):
-        refined = refiner.refine(search, starts)
-    verified = refiner.verify(refined) if refined else None
+        clock.expect(refiner.passes and refiner.passes * search.effort.seconds)
+        refined = refiner.refine(search, replace(starts, key=problem.key))
+    verified = costed(refiner.verify(refined)) if refined else None
     result = result_of(problem, outcome, verified, clock)
+    result = result if clock.cut_short else with_basis(result, problem)
     if result.targets_met or not (problem.advises and refiner.searches and not options.measure):
         return result
     return advised(result, search, partial(_tried, problem, clock))

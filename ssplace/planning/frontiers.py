@@ -76,10 +76,13 @@ def frontier(
 
     found: list[FrontierPoint] = []
     notes, remarks = list[str](), defaultdict[str, list[str]](list)
-    progress, hints, memo, problem = chosen.progress, Plans(), Memo(), None
+    hints, memo, problem = Plans(), Memo(), None
     for value in asked:
-        label = f"Point {len(found) + 1} of {len(asked)}: "
-        clock = Clock(chosen.time_limit, progress and (lambda line, label=label: progress(label + line)))  # type: ignore[misc]
+        clock = Clock(chosen.time_limit, chosen.progress)
+        clock.label, clock.jobs = (
+            f"Point {len(found) + 1} of {len(asked)}: ",
+            (len(found), len(asked) - len(found) - 1),
+        )
         with clock.catching_interrupts():
             fresh = problem_of(_at(chain, over, value), chosen)
             problem = fresh.sharing(problem or fresh)

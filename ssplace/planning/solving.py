@@ -5,6 +5,7 @@ from typing import Unpack
 from ssplace.clock import Clock
 from ssplace.network.model import Network
 from ssplace.pipeline import arguments
+from ssplace.pipeline.again import starting_from
 from ssplace.pipeline.current import with_current
 from ssplace.pipeline.options import Keywords, Options, taking
 from ssplace.pipeline.problem import problem_of
@@ -13,7 +14,13 @@ from ssplace.result import Result
 
 
 @taking()
-def solve(network: Network, *, plan: arguments.Plan | None = None, **options: Unpack[Keywords]) -> Result:
+def solve(
+    network: Network,
+    *,
+    plan: arguments.Plan | None = None,
+    start: arguments.Plan | None = None,
+    **options: Unpack[Keywords],
+) -> Result:
     """The base-stock levels that meet the service targets at the least cost found.
 
     Solves program P, refines its plan on simulation, and verifies the outcome on fresh random numbers.
@@ -21,6 +28,7 @@ def solve(network: Network, *, plan: arguments.Plan | None = None, **options: Un
 
     Args:
         plan: today's plan, to simulate beside the new one as `baselines["current"]`.
+        start: an earlier result for these stages, to solve again quickly after demand or times have changed.
         method: "dp", "mip", or "auto" to pick one that can honour the network and its limits.
         paper: use the paper's service constraint (41) and its state of the mean alone.
         resolution: how fine the tables are: about this many states at each junction.
@@ -51,6 +59,8 @@ def solve(network: Network, *, plan: arguments.Plan | None = None, **options: Un
     if plan is not None:
         chain, today = arguments.planned(chain, plan)
     problem = problem_of(chain, chosen)
+    if start is not None:
+        problem = starting_from(problem, start)
     with clock.catching_interrupts():
         result = solve_problem(problem, clock)
         return result if today is None else with_current(result, problem, today)

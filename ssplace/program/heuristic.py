@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ssplace.clock import Clock
 from ssplace.delays import two_moment
 from ssplace.delays.clark import Moments
 from ssplace.delays.performance import Performance
@@ -36,7 +37,7 @@ def best_of(chain: Chain, found: Performance, prices: Prices) -> Performance:
     return found[int(np.argmax(priced <= priced.min() * (1 + 1e-11)))]
 
 
-def safety_factor_plan(chain: Chain, paper: bool, prices: Prices) -> Performance:
+def safety_factor_plan(chain: Chain, paper: bool, prices: Prices, clock: Clock, rough: bool) -> Performance:
     """Stock every stage of an echelon to one safety factor, and choose the factors one echelon at a time."""
     depth = np.zeros(len(chain), int)
     for k, arcs in enumerate(chain.inbound):
@@ -56,7 +57,9 @@ def safety_factor_plan(chain: Chain, paper: bool, prices: Prices) -> Performance
         return best, factors[np.argmax((found.levels == best.levels).all(axis=1))]
 
     best, factors = tried(np.repeat(_FACTORS[:, None], count, axis=1))
-    for _ in range(count):
+    for _ in range(0 if rough else count):
+        if clock.expired:
+            break
         options = np.tile(factors, (count, len(_FACTORS), 1))
         options[np.arange(count), :, np.arange(count)] = _FACTORS
         best, changed = tried(np.vstack([factors, *options]))
@@ -66,10 +69,14 @@ def safety_factor_plan(chain: Chain, paper: bool, prices: Prices) -> Performance
     return best
 
 
-def polish(chain: Chain, start: Performance, step: np.ndarray, paper: bool, prices: Prices) -> Performance:
+def polish(
+    chain: Chain, start: Performance, step: np.ndarray, paper: bool, prices: Prices, clock: Clock
+) -> Performance:
     """Move to the best neighbour until there is none better. Meant for networks of a few dozen stages."""
     best = start
     for _ in range(12):
+        if clock.expired:
+            break
         box = box_moves(chain, step, 700 if (step == chain.pack).all() else 0)
         moves = np.vstack([basic_moves(chain, best.levels, step), box])
         found = best_of(chain, two_moment.settle(chain, candidates(chain, best.levels, moves), paper), prices)

@@ -59,9 +59,11 @@ def _under_limits(zoom: Zoom, tables: Tables, goal: Prices, clock: Clock) -> Pla
     return placed or zoom.around((zoom.settled(zoom.chain.min_stock).levels,), goal)
 
 
-def guesses(zoom: Zoom, goal: Prices, clock: Clock) -> tuple[list[Performance], Prices]:
+def guesses(
+    zoom: Zoom, goal: Prices, clock: Clock, polished: bool = True
+) -> tuple[list[Performance], Prices]:
     """Heuristic plans under ever higher prices on the limits that they pass, last first; and those prices."""
-    found, prices = [zoom.guess(goal)], goal
+    found, prices = [zoom.guess(goal, clock, polished)], goal
     size = goal.of_plans(found[0].cost(zoom.chain), found[0].levels, found[0].holding) or 1.0
     price = dict.fromkeys(zoom.chain.caps, 0.0)
     while not zoom.within_limits(found[0]) and len(found) < 7 and not clock.expired:
@@ -69,5 +71,5 @@ def guesses(zoom: Zoom, goal: Prices, clock: Clock) -> tuple[list[Performance], 
             if (used := cap.usage(found[0].levels, found[0].holding)) > cap.allowed:
                 price[cap] = 5 * price[cap] or 0.05 * size / used
         prices = Prices(goal.cost, (*goal.limits, *price.items()))
-        found.insert(0, zoom.guess(prices))
+        found.insert(0, zoom.guess(prices, clock, polished))
     return found, prices

@@ -36,7 +36,7 @@ def engine_for(zoom: Zoom, settings: Settings, goal: Prices, clock: Clock) -> En
         phase = "solve" if settings.method == "dp" else "tables"
         return Engine(by_dp, True, phase, TUNING.cautions[first:])
     if settings.method == "dp":
-        return Engine(by_dp, False, "solve", TUNING.cautions[: settings.rounds])
+        return Engine(by_dp, False, "solve")
 
     from ssplace.solvers import mip
 

@@ -19,8 +19,8 @@ Plans = tuple[np.ndarray, ...]
 
 @dataclass(frozen=True)
 class Tuning:
-    # Off a tree, `auto` gives the DP tables of up to this many rows: larger ones take longer to bound than
-    # to refine. Its effort is in rough seconds, under `auto` and where it was asked for with no time limit.
+    # Off a tree, `auto` gives the DP tables of up to this many rows, or `mip_rows` if a search follows.
+    # Its effort is in rough seconds, under `auto` and where it was asked for with no time limit.
     dp_rows: int = 1_000_000
     dp_effort: tuple[float, float] = (1.5, 60)
     # Under limits it takes the MIP, which has to branch: up to this many rows, and for this many seconds.
@@ -58,9 +58,10 @@ class Settings:
     method_without_rules: Method = "mip"
     # The first pass's tables, shared by the solves of one network under several targets.
     memo: Memo = field(default_factory=dict)
-    # Off a tree: the DP's effort in rough seconds, and the most rounds that it solves.
+    # Off a tree: the DP's effort in rough seconds.
     effort: float = TUNING.dp_effort[0]
-    rounds: int | None = None
+    # Whether the plan is only a start for a search.
+    is_start: bool = False
 
 
 class Culprit(NamedTuple):
@@ -103,8 +104,13 @@ class Outcome:
     promises: Promises | None = None
 
 
-def choose_method(chain: Chain, method: str, rows: int, needs_model: bool) -> tuple[Method, str]:
-    """The method to use, and why, where `auto` chose it. `rows` is 0 where no size is too large."""
+def choose_method(
+    chain: Chain, method: str, rows: int, most_rows: int, needs_model: bool, branches: bool
+) -> tuple[Method, str]:
+    """The method to use, and why, where `auto` chose it. `rows` is 0 where no size is too large.
+
+    `branches` says that the DP would have to, so that it cannot lead the way under rules.
+    """
     if method == "dp":
         rules = [*(group.name for group in chain.groups if group.is_rule), *chain.rules.names]
         kinds = {
@@ -122,9 +128,10 @@ def choose_method(chain: Chain, method: str, rows: int, needs_model: bool) -> tu
         return "mip", ""
     if needs_model:
         return "mip", "Used the MIP, as a solver was given."
-    if rows <= (TUNING.mip_rows if chain.caps else TUNING.dp_rows):
-        return ("mip", "Used the MIP, as the DP cannot honour limits.") if chain.caps else ("dp", "")
+    by_mip = chain.caps or (chain.is_ruled and branches)
+    if rows <= (TUNING.mip_rows if by_mip else most_rows):
+        return ("mip", "Used the MIP, as the DP cannot honour limits.") if by_mip else ("dp", "")
     return "heuristic", (
         f"The network is not a tree, and its tables would have about {rows:,} rows. "
-        "The plan starts from a heuristic and has no bound."
+        "The plan starts from a heuristic and has no bound; the method dp gives one."
     )

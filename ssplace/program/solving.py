@@ -27,7 +27,8 @@ def solve_program(
 
             return solve_under_rules(chain, settings, clock, hints, goal, solve_program)
         if settings.method == "heuristic":
-            return _by_heuristic(zoom, goal, hints, clock)
+            # Only under limits does a search gain from a polished start.
+            return _by_heuristic(zoom, goal, hints, clock, bool(chain.caps) or not settings.is_start)
         if clock.remaining <= settings.patience:
             return _by_tables(zoom, settings, goal, hints, clock)
         with clock.at_most(settings.patience):
@@ -58,10 +59,10 @@ def _by_tables(zoom: Zoom, settings: Settings, goal: Prices, hints: Plans, clock
     return replace(outcome, solution=mip.solve_tables(outcome.tables, goal, settings.solver, clock))
 
 
-def _by_heuristic(zoom: Zoom, goal: Prices, hints: Plans, clock: Clock) -> Outcome:
+def _by_heuristic(zoom: Zoom, goal: Prices, hints: Plans, clock: Clock, polished: bool = True) -> Outcome:
     clock.report("Looking for a starting plan")
     with clock.timing("solve"):
-        found = [*guesses(zoom, goal, clock)[0], *map(zoom.off_grid, hints)]
+        found = [*guesses(zoom, goal, clock, polished)[0], *map(zoom.off_grid, hints)]
         pins = tuple(plan.levels for plan in found)
         if not any(two_moment.meets_constraints(zoom.chain, plan) for plan in found):
             found.append(generous_plan(zoom.chain, zoom.paper))

@@ -114,15 +114,16 @@ class Zoom:
             if (plan != found[0].levels).any():
                 found = self.ranked([*found, self.settled(plan)], prices)
         if len(self.chain) <= TUNING.few_stages:
-            found.insert(0, polish(self.chain, found[0], steps[-1], self.paper, prices))
+            found.insert(0, polish(self.chain, found[0], steps[-1], self.paper, prices, clock))
         return found
 
-    def guess(self, prices: Prices) -> Performance:
+    def guess(self, prices: Prices, clock: Clock, polished: bool = True) -> Performance:
         """A good plan for a network that is not a tree, where the DP cannot lead the way."""
-        found = safety_factor_plan(self.chain, self.paper, prices)
-        if len(self.chain) <= TUNING.many_stages:
+        is_small = len(self.chain) <= TUNING.many_stages
+        found = safety_factor_plan(self.chain, self.paper, prices, clock, rough=not (polished or is_small))
+        if polished and is_small:
             for step in self.steps(found.levels)[-2:]:
-                found = polish(self.chain, found, step, self.paper, prices)
+                found = polish(self.chain, found, step, self.paper, prices, clock)
         return found
 
     def settled(self, plan: np.ndarray) -> Performance:

@@ -7,9 +7,10 @@ import numpy as np
 from ssplace.network.rules import FILL
 from ssplace.program.settings import Outcome, Settings
 from ssplace.refinement.scoring import Goal, Scores
-from ssplace.refinement.search import FINAL, VERIFICATION, Search
+from ssplace.refinement.search import COST, FINAL, VERIFICATION, Search
 from ssplace.refinement.tuning import SEARCH_TUNING, TIME
-from ssplace.simulation.verdict import Measurement, cost_of, delays_of, tolerance, verify
+from ssplace.simulation.simulator import Key
+from ssplace.simulation.verdict import Measurement, cost_of, delays_of, tolerance, verify, with_precise_cost
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Starts:
     plans: np.ndarray
     settings: Settings
     outcome: Outcome
+    # Sets the verdict's random numbers apart from those of an earlier solve, which shaped a saved plan.
+    key: Key = ()
 
 
 @dataclass(frozen=True)
@@ -58,9 +61,17 @@ def verified(
     search = refined.search
     usual = 20_000 if refined.method and search.exact else 50_000
     first = first or (1_000_000 if search.chain.rules.touched[FILL].any() else usual)
-    clock, key = search.clock, (VERIFICATION, attempt)
+    clock, key = search.clock, (VERIFICATION, attempt, *refined.starts.key)
     with clock.timing("simulate"), clock.share(1, at_least=TIME.least_to_verify):
         return Verified(refined, verify(search.simulator, refined.plans, key, clock, settled, most, first))
+
+
+def costed(found: Verified) -> Verified:
+    search = found.refined.search
+    with search.clock.timing("simulate"):
+        return replace(
+            found, measurement=with_precise_cost(search.simulator, found.measurement, (COST,), search.clock)
+        )
 
 
 def confirm(refined: Refined) -> Verified:
@@ -68,12 +79,12 @@ def confirm(refined: Refined) -> Verified:
     assert refined.scores
     search = refined.search
     chain, goal, best, baselines = search.chain, search.goal(), refined.scores[:1], refined.scores[1:]
-    plan, settled, key = best.levels[0], None, 0
+    plan, settled, key, most = best.levels[0], None, 0, search.precision.verification
     usable = (goal.violation(baselines) == 0) & (not chain.rules.has_objective)
     for attempt in range(SEARCH_TUNING.attempts):
         refined = replace(refined, plans=np.vstack([plan, refined.plans[1:]]))
         last = attempt == SEARCH_TUNING.attempts - 1 or bool(search.exact)
-        found = verified(refined, key, settled, None if last else search.effort.verification)
+        found = verified(refined, key, settled, None if last else most)
         measurement, costs = found.measurement, cost_of(search.simulator, found.measurement.first)[0]
         if search.clock.expired or search.exact:
             break
@@ -81,9 +92,8 @@ def confirm(refined: Refined) -> Verified:
         if (raised != plan).any() or (chain.is_ruled and not measurement.all_passed):
             if (raised == plan).all() or not chain.within_limits(raised, best.holding[0]):
                 raised = _chosen_again(search, plan, measurement)
-            changed = raised != plan
-            # More stock at an end stage changes nothing for any other, so their verdicts stand.
-            settled = measurement if (chain.is_end & (raised > plan))[changed].all() else None
+            # More stock at one stage never delays a unit at another, so their verdicts stand.
+            settled = measurement if (raised >= plan).all() else None
             plan, key = raised, key + 1
         elif (cheaper := usable & (costs[2:] < costs[0])).any():
             choice = np.argmin(np.where(cheaper, costs[2:], np.inf))
@@ -98,10 +108,12 @@ def _raised(
     search: Search, goal: Goal, best: Scores, plan: np.ndarray, measurement: Measurement
 ) -> np.ndarray:
     chain, ends = search.chain, search.chain.customers
-    # Far enough up for a much smaller sample to pass it.
     found, target = measurement.stages, chain.target[ends]
-    short = target - found.fill_rate + np.maximum(4.5 * found.halfwidth - tolerance(target), 0)
     per_unit = np.maximum(best.unit_fill[0], 0.3 * (1 - target) / search.spread[ends])
+    # Far enough up for a much smaller sample to pass it, unless that is dear.
+    worth = (chain.holding * search.spread)[ends]
+    widths = np.interp(worth / (worth.sum() or 1), (0.01, 0.05), SEARCH_TUNING.top_up[::-1])
+    short = target - found.fill_rate + np.maximum(widths * found.halfwidth - tolerance(target), 0)
     need = plan[ends] + ~found.passed * np.maximum(short / per_unit, 1)
     strain = chain.strain(*delays_of(search.simulator, measurement.first))[:1]
     return goal.raised(replace(best, levels=plan[None], need=need[None], strain=strain))[0]

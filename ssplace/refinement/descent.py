@@ -8,13 +8,15 @@ delay caps get prices, which rise while they are passed.
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from ssplace.clock import Clock
 from ssplace.network.chain import Chain
 from ssplace.refinement.scoring import Goal
 from ssplace.refinement.tuning import DESCENT_TUNING as TUNING
-from ssplace.simulation import kernel
+from ssplace.refinement.tuning import TIME
 from ssplace.simulation.simulator import Key, Sample, Simulator
+from ssplace.simulation.tallies import HOLDING, ORDERS, ORDERS_SQUARED
 from ssplace.simulation.verdict import delays_of
 
 # From each stage's level, holding cost and delay, and the pace of the step, to the price of each of those.
@@ -47,16 +49,26 @@ def descend(
 ) -> np.ndarray:
     """Whole levels near a local optimum. Those of the end stages are only estimates."""
     run = _Descent(simulator, goal, start, steering)
-    tail = []
-    for step, size in enumerate(np.geomspace(*TUNING.steps, steps)):
-        if clock.expired:
-            break
-        if step % 10 == 0:
-            clock.report(f"Refining: gradient step {step + 1} of {steps}")
-        # The cost's gradient draws on every replication, and a floor's only on those near its quantile.
-        run.advance(simulator.slopes(run.levels, run.kernel_prices(), batch, (*key, step), 0.5), size, step)
-        if step >= TUNING.averaged_from * steps:
-            tail.append(run.levels)
+    tail, step, place, sizes = [], 0, 0.0, np.geomspace(*TUNING.steps, steps)
+    with clock.share(TIME.descent):
+        while place < steps and not clock.expired:
+            if step % 10 == 0:
+                clock.report(f"Refining: gradient step {int(place) + 1} of {steps}")
+            before = clock.remaining
+            # The cost's gradient draws on every replication, and a floor's only on those near its quantile.
+            sample = simulator.slopes(run.levels, run.kernel_prices(), batch, (*key, step), 0.5, clock)
+            run.advance(sample, sizes[int(place)], step)
+            if place >= TUNING.averaged_from * steps:
+                tail.append(run.levels)
+            # Short of time, it takes smaller samples and fewer steps, so that it still ends on the finest.
+            hurry = (
+                (before - clock.remaining) * (steps - place - 1) / (clock.remaining or 1e-9)
+                if before < np.inf
+                else 0
+            )
+            if hurry > 1:
+                batch, clock.cut_short = max(int(batch / min(hurry, 2) ** 0.25), TUNING.least_batch), True
+            step, place = step + 1, place + max(hurry, 1)
     return round_echelons(goal.chain, np.mean(tail, axis=0) if tail else run.levels)
 
 
@@ -83,8 +95,11 @@ class _Descent:
         unit_cost = np.maximum(chain.holding, 1e-2 * typical / len(chain) / self.spread)
         self.floor_prices, self.delay_prices = Prices(3 * unit_cost), Prices(10 * unit_cost)
         roots = simulator.layout.records.demand_roots
-        ends = np.append(roots["path"][1:], simulator.layout.path_slots)
-        self.paths = [(k, slice(a, b)) for k, a, b in zip(roots["stage"], roots["path"], ends, strict=True)]
+        # By place in a replication's critical paths: the demand stage whose path it is part of.
+        self.column_of = np.repeat(
+            np.arange(len(roots)), np.diff(roots["path"], append=simulator.layout.path_slots)
+        )
+        self.rounds = _downstream_first(chain)
 
     def _weight(self, c: int) -> np.ndarray:
         return self.caps[c].weight * (self.chain.holding if self.caps[c].measure == "holding_cost" else 1)
@@ -107,15 +122,14 @@ class _Descent:
         surplus = self.levels - self.floor
         quantiles, reliefs = self._floors(sample)
         self.floor += (quantiles - self.floor) * (TUNING.floor if step else 1)
-        for k, (stages, relief) in reversed(reliefs.items()):
-            pinned = self.floor[k] < self.low[k] >= self.levels[k]
-            pinned |= self.floor[k] < self.high[k] <= self.levels[k]
-            worth = gradient[k] * (not pinned) + self.floor_prices.value[k]
-            np.subtract.at(gradient, stages, worth * relief)
+        pinned = (self.floor < self.low) & (self.low >= self.levels)
+        pinned |= (self.floor < self.high) & (self.high <= self.levels)
+        for stages in self.rounds:
+            gradient -= (stages * (gradient * ~pinned + self.floor_prices.value)) @ reliefs
 
         # Adam, with each stage's step in proportion to its own spread.
-        mean = sample.mean(kernel.ORDERS)[0]
-        seen = np.sqrt(np.maximum(sample.mean(kernel.ORDERS_SQUARED)[0] - mean * mean, 0))
+        mean = sample.mean(ORDERS)[0]
+        seen = np.sqrt(np.maximum(sample.mean(ORDERS_SQUARED)[0] - mean * mean, 0))
         self.spread += TUNING.spread * (np.maximum(seen, chain.pack) - self.spread)
         self.momentum += (gradient - self.momentum) * max(TUNING.momentum, 1 / (step + 1))
         self.power += (gradient * gradient - self.power) * max(TUNING.power, 1 / (step + 1))
@@ -124,41 +138,41 @@ class _Descent:
         stride = self.spread + np.clip(0.1 * (mean - self.levels), 0, 2 * self.spread)
         move = -size * stride * self.momentum / (np.sqrt(self.power) + noise)
         levels = np.clip(self.levels + move, self.low, self.high)
-        for k, (stages, relief) in reliefs.items():
-            self.floor[k] = max(self.floor[k] - relief @ (levels[stages] - self.levels[stages]), 0)
-            levels[k] = min(max(self.floor[k] + max(surplus[k] + move[k], 0), self.low[k]), self.high[k])
+        for stages in reversed(self.rounds):
+            self.floor = np.where(
+                stages, np.maximum(self.floor - reliefs @ (levels - self.levels), 0), self.floor
+            )
+            levels = np.where(
+                stages, np.clip(self.floor + np.maximum(surplus + move, 0), self.low, self.high), levels
+            )
         self._reprice(sample, TUNING.pace * np.sqrt(size / TUNING.steps[0]))
         self.levels = levels
 
-    def _floors(self, sample: Sample) -> tuple[np.ndarray, dict[int, tuple[np.ndarray, np.ndarray]]]:
-        """Each target's quantile of the need, and how much a unit at each supplier lowers it."""
-        tallies, quantiles, reliefs = sample.tallies, np.zeros(len(self.chain)), {}
-        order = np.argsort(tallies.need.T.astype(np.float32), axis=1, kind="stable")
-        for column, (k, slots) in enumerate(self.paths):
-            if target := self.chain.target[k]:
-                rows, middle, parts = self._near_quantile(sample, order[column], column, target)
-                quantiles[k] = tallies.need[middle, column]
-                stages, slopes = tallies.path_stage[rows, slots], tallies.path_slope[rows, slots]
-                reliefs[k] = stages.ravel(), (slopes / parts[:, None]).ravel()
-        return quantiles, reliefs
+    def _floors(self, sample: Sample) -> tuple[np.ndarray, sparse.csr_array]:
+        """Each target's quantile of the need, and by stage and supplier how much a unit lowers it."""
+        tallies, ends, quantiles = sample.tallies, self.chain.customers, np.zeros(len(self.chain))
+        need, target = tallies.need.T, self.chain.target[ends, None]
+        order = np.argsort(need.astype(np.float32), axis=1, kind="stable")
+        weights = np.take_along_axis(tallies.need_weight.T, order, axis=1) + 1e-300
+        above = np.cumsum(weights, axis=1)
+        total, reach = above[:, -1:], 0.7 * np.minimum(target, 1 - target)
+        at = np.take_along_axis(order, (above < total * target).sum(axis=1, keepdims=True), axis=1)
+        quantiles[ends] = (np.take_along_axis(need, at, axis=1) * (target > 0))[:, 0]
 
-    def _near_quantile(
-        self, sample: Sample, order: np.ndarray, column: int, target: float
-    ) -> tuple[np.ndarray, int, np.ndarray]:
-        """The replications near a quantile of the need, the one at it, and what divides each in a mean."""
-        share = 0.7 * min(target, 1 - target)
-        if not self.simulator.mixture:
-            middle, reach = target * sample.count, share * sample.count + 1
-            rows = order[max(int(middle - reach), 0) : int(middle + reach)]
-            return rows, rows[len(rows) // 2], np.full(len(rows), len(rows))
-        weights = sample.tallies.need_weight[:, column] + 1e-300
-        below = np.cumsum(weights[order])
-        low, at, high = np.searchsorted(below, below[-1] * (target + share * np.array([-1, 0, 1])))
-        rows = order[low : high + 1]
-        return rows, order[at], weights[rows].sum() / np.maximum(weights[rows], 1e-100)
+        # A relief is a mean over the replications near the quantile.
+        weights *= (above >= total * (target - reach)) & (above - weights < total * (target + reach))
+        shares = np.zeros(need.shape)
+        np.put_along_axis(
+            shares, order, weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300), axis=1
+        )
+        rows, slots = np.nonzero((shares > 0).T[:, self.column_of])
+        columns = self.column_of[slots]
+        slopes = tallies.path_slope[rows, slots] * shares[columns, rows]
+        places = ends[columns], tallies.path_stage[rows, slots]
+        return quantiles, sparse.csr_array((slopes, places), shape=(len(self.chain),) * 2)
 
     def _reprice(self, sample: Sample, pace: float) -> None:
-        chain, holding = self.chain, sample.mean(kernel.HOLDING)[0]
+        chain, holding = self.chain, sample.mean(HOLDING)[0]
         scales = [0.1 * np.linalg.norm(self._weight(c) * self.spread) or 1 for c in range(len(self.caps))]
         over = [
             (cap.usage(self.levels, holding) - cap.max) / scale
@@ -172,6 +186,14 @@ class _Descent:
         strain = chain.strain(mean, variance)[0]
         self.strain += TUNING.strain * (np.minimum(strain, 10) - self.strain)
         self.delay_prices.push((self.strain - 1) / 0.3, pace)
+
+
+def _downstream_first(chain: Chain) -> list[np.ndarray]:
+    """The stages with a target, as masks in which none supplies another, however indirectly."""
+    below = np.zeros(len(chain), int)
+    for k in reversed(range(len(chain))):
+        below[k] = max((below[c] + (chain.target[c] > 0) for _, c, _, _ in chain.outbound[k]), default=0)
+    return [(chain.target > 0) & (below == count) for count in np.unique(below[chain.target > 0])]
 
 
 def round_echelons(chain: Chain, levels: np.ndarray) -> np.ndarray:

@@ -1,20 +1,18 @@
-"""How many replications each step of refinement gets.
+"""How many replications each step of the search gets. `precision.py` sizes the last two samples.
 
 The sizes follow from the simulator's estimate of its own work, never from a clock, so that a seed gives the
 same plan on any machine. Budgets are in rough seconds of one core.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from ssplace.network.chain import Chain
 from ssplace.program.moves import movable
-from ssplace.refinement.tuning import SEARCH_TUNING
+from ssplace.refinement.tuning import DESCENT_TUNING, SEARCH_TUNING
 from ssplace.simulation.simulator import Simulator
-from ssplace.simulation.tuning import LOOKS
-from ssplace.simulation.verdict import tolerance
 
 
 class Allowance(NamedTuple):
@@ -27,18 +25,21 @@ class Allowance(NamedTuple):
 
 
 class Budget(NamedTuple):
-    # For all steps together: 80,000 replications' worth, within these. Up to 200 stages, only the first.
-    seconds: tuple[float, float] = (75, 600)
+    # For all steps together: so many replications' worth, within these seconds.
+    replications: int = 20_000
+    seconds: tuple[float, float] = (12, 600)
     # In these four, `least` counts shortages at the highest target, since a quantile rests on those.
-    step: Allowance = Allowance(0.2, 50, 2000, 0.2)
+    step: Allowance = Allowance(0.2, 50, 2000, 0.33)
     moves: Allowance = Allowance(0.2, 300, 30_000, np.inf)
-    without_moves: Allowance = Allowance(0.1, 200, 30_000, 0.015)
-    semifinal: Allowance = Allowance(0.3, 1000, 200_000, 0.05)
-    # The last two set how near its target a plan can be aimed, so they get most of the budget.
+    without_moves: Allowance = Allowance(0.05, 50, 30_000, 0.015)
+    semifinal: Allowance = Allowance(0.3, 1000, 200_000, 0.08)
+    # With integer moves, the choice among the best plans needs a large sample, whatever their margins do.
     final: Allowance = Allowance(0.9, 150_000, 2e6, 0.27)
-    verification: Allowance = Allowance(4, 400_000, 4e6, 0.35)
-    # Standard errors of margin. The one stage in twenty that still falls short is topped up afterwards.
-    sure: float = 1.65
+    verification: Allowance = Allowance(4, 400_000, 4e6, 0.4)
+    moves_share: float = 0.25
+    # Integer moves pay where single units are this share of the cost, or where a round takes these seconds.
+    grain: float = 0.02
+    cheap_moves: float = 0.5
     # Where shortages are rare, shortlists use bins this much narrower, which still span the search's error.
     closer: int = 16
 
@@ -52,7 +53,7 @@ class Effort:
     starts: int
     steps: int
     batch: int
-    # Integer moves: rounds, combinations in each, and the sample; no rounds where they would cost too much.
+    # Integer moves: rounds, combinations in each, and the sample; no rounds where they would not pay.
     rounds: int
     combinations: int
     search: int
@@ -60,30 +61,24 @@ class Effort:
     semifinalists: int
     semifinal: int
     finalists: int
+    # With integer moves, the sizes of the last sample and of the verdict's.
     final: int
-    # A stage that verification has not decided by here gets more stock instead of more replications.
     verification: int
-    # The variance of one replication about a fill rate near each target.
-    variance: Callable[[np.ndarray], np.ndarray]
-
-    def margin(self, target: np.ndarray) -> np.ndarray:
-        """How far above each target to aim so that noise in two samples is unlikely to fail it.
-
-        It is 0 unless the network is so large that the samples are small.
-        """
-        noise = LOOKS.z_pass / np.sqrt(self.verification) + BUDGET.sure * np.sqrt(
-            1 / self.final + 1 / self.verification
-        )
-        return np.maximum(np.sqrt(self.variance(target)) * noise - tolerance(target), 0)
+    # Roughly, of a whole search and its verdict.
+    seconds: float
 
 
-def plan_effort(simulator: Simulator) -> Effort:
+def is_grainy(chain: Chain, spread: np.ndarray) -> bool:
+    """Whether single units are a share of the cost that matters."""
+    return bool(np.linalg.norm(chain.holding * chain.pack) > BUDGET.grain * (chain.holding @ spread))
+
+
+def plan_effort(simulator: Simulator, spread: np.ndarray) -> Effort:
     chain, work = simulator.chain, simulator.work
-    least, most = BUDGET.seconds
-    budget = float(np.clip(80_000 * work(), least, least if len(chain) <= 200 else most))
     # The share of replications that count as a shortage.
     mixture = simulator.mixture
     rarest = min(1 / mixture.noise(chain.demand > 0) if mixture else 1 - chain.targets.max(), 0.05)
+    budget = float(np.clip(BUDGET.replications * work(), *BUDGET.seconds))
 
     def size(each: float, allowed: Allowance, shortages: float = 1, steps: int = 1) -> int:
         wanted = min(max(allowed.seconds / each, steps * allowed.least / shortages), steps * allowed.most)
@@ -91,18 +86,22 @@ def plan_effort(simulator: Simulator) -> Effort:
 
     steps = 45 if len(chain) <= 30 else 90
     descent = size(work(1, 0.5), BUDGET.step, rarest, steps)
-    starts = 2 if descent * work(1, 0.5) < 0.05 * budget else 1
+    starts = 2 if descent * work(1, 0.5) < 0.1 * budget else 1
     combinations = 80
     round_work = work(min(7 * int(movable(chain).sum()), 2000)) + work(combinations)
     search = size(round_work, BUDGET.moves, rarest)
-    rounds = min(2 if len(chain) > 10 else 6, int(0.1 * budget / (search * round_work)))
+    rounds = min(2 if len(chain) > 10 else 6, int(BUDGET.moves_share * budget / (search * round_work)))
+    # Rules on levels are often kept in whole steps, however large the levels.
+    rounds *= bool(
+        is_grainy(chain, spread) or chain.rules or chain.caps or search * round_work < BUDGET.cheap_moves
+    )
     rounds *= len(chain) <= SEARCH_TUNING.most_stages_for_moves
     semifinalists, finalists = (40, 10) if rounds else (2, 1)
-    semifinal = BUDGET.semifinal if rounds else BUDGET.semifinal._replace(share=0.02)
+    semifinal = BUDGET.semifinal if rounds else BUDGET.semifinal._replace(share=0.03)
     return Effort(
         starts=starts,
         steps=steps,
-        batch=max(descent // steps, 64),
+        batch=max(descent // steps, DESCENT_TUNING.least_batch),
         rounds=rounds,
         combinations=combinations,
         search=search if rounds else size(work(3), BUDGET.without_moves, rarest),
@@ -111,5 +110,5 @@ def plan_effort(simulator: Simulator) -> Effort:
         finalists=finalists,
         final=size(work(finalists + 2, 0.25), BUDGET.final),
         verification=size(work(1, 0), BUDGET.verification),
-        variance=simulator.noise,
+        seconds=4 * starts * descent * work(1, 0.5),
     )

@@ -8,8 +8,8 @@ import numpy as np
 from ssplace.clock import Clock
 from ssplace.delays.exact import ExactModel
 from ssplace.network.chain import Chain
-from ssplace.simulation import kernel
 from ssplace.simulation.simulator import Key, Simulator
+from ssplace.simulation.tallies import HOLDING, OFFSETS, ON_HAND, OWN_BACKORDERS
 from ssplace.simulation.verdict import delays_of
 
 # Plans times demand stages in one call, which bounds the memory of the histograms.
@@ -59,6 +59,7 @@ class SampleJudge:
     spread: np.ndarray
     clock: Clock
     stock_share: float = 1.0
+    futures: bool = False
 
     @property
     def chain(self) -> Chain:
@@ -74,16 +75,18 @@ class SampleJudge:
 
     def _observe(self, plans: np.ndarray) -> Observation:
         chain, width = self.chain, np.maximum(np.floor(self.spread / 16), 1)
-        sample = self.simulator.curves(plans, width, self.count, self.key, self.clock, self.stock_share)
+        sample = self.simulator.curves(
+            plans, width, self.count, self.key, self.clock, self.stock_share, self.futures
+        )
         needs, orders, excess = np.cumsum(sample.tallies.bins, axis=-1).transpose(0, 2, 1, 3)
-        offsets = width[chain.customers, None] * kernel.OFFSETS
+        offsets = width[chain.customers, None] * OFFSETS
         on_hand = (orders[..., :-1] * offsets - excess[..., :-1]) / sample.stock_count
         backorders = excess[..., -1:] - excess[..., :-1] - (orders[..., -1:] - orders[..., :-1]) * offsets
         return Observation(
             plans,
-            sample.mean(kernel.HOLDING),
-            sample.mean(kernel.ON_HAND),
-            sample.mean(kernel.OWN_BACKORDERS) * chain.backorder,
+            sample.mean(HOLDING),
+            sample.mean(ON_HAND),
+            sample.mean(OWN_BACKORDERS) * chain.backorder,
             *delays_of(self.simulator, sample),
             at=plans[:, chain.customers, None] + offsets,
             fill_at=needs[..., :-1] / sample.count,
@@ -103,7 +106,7 @@ class ExactJudge:
 
     def observe(self, plans: np.ndarray) -> Observation:
         chain, found = self.chain, self.model.evaluate(plans)
-        at = plans[:, chain.customers, None] + kernel.OFFSETS
+        at = plans[:, chain.customers, None] + OFFSETS
         curves, column = np.empty((4, *at.shape)), np.cumsum(chain.demand > 0) - 1
         for k, rows, supply in self.model.groups(plans):
             if chain.demand[k]:

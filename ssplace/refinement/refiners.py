@@ -1,6 +1,7 @@
 """The ways of refining. A solve chooses one, which then takes it from program P to the verdict."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -33,15 +34,15 @@ class Refiner:
 
     # Whether it looks for the cheapest plan on target, so that its failing says something of the limits.
     searches = False
+    # About how many searches that takes, for showing progress.
+    passes: ClassVar[float] = 0
 
     def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
         return solve_or_explain(chain, settings, clock)
 
     def starts(self, chain: Chain, settings: Settings, outcome: Outcome, hints: Plans) -> Starts | None:
         levels = outcome.solution.levels
-        # A large network's tables are solved only once, so the plan may owe more to rounding than the guess.
-        guess = outcome.pins[:1] if settings.rounds and outcome.tables else ()
-        return None if levels is None else Starts(np.vstack([levels, *guess, *hints]), settings, outcome)
+        return None if levels is None else Starts(np.vstack([levels, *hints]), settings, outcome)
 
     def refine(self, search: Search, starts: Starts) -> Refined | None:
         return Refined(search, None, starts.plans[:1], starts)
@@ -61,8 +62,11 @@ class Guaranteed(Refiner):
 
 
 class _Improving(Refiner):
+    passes: ClassVar[float] = 1
+
     def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
-        with clock.share(TIME.program):
+        is_free = self.searches and not (chain.caps or chain.is_ruled) and settings.is_start
+        with clock.share(TIME.free_program if is_free else TIME.program):
             return solve_or_explain(chain, settings, clock)
 
 
@@ -89,7 +93,9 @@ class BySearch(_Improving):
             baselines = search.baselines(goal)
             known = search.explore(goal, np.vstack([starts.plans, baselines]), ample=baselines[0])
             finalists = search.finalists(goal, known)
-        with clock.share(TIME.search, at_least=TIME.least_to_decide):
+        search = search.around(finalists[0])
+        goal = search.goal()
+        with clock.share(TIME.decision, at_least=TIME.least_to_decide):
             best, fitted = search.decide(goal, finalists, baselines)
         plan, needed = best.levels[0], None
         if goal.overspend(best)[0]:
@@ -108,6 +114,8 @@ class BySearch(_Improving):
 
 class WithinRules(BySearch):
     """The same under a user's rules. The free plan is the answer if it keeps them, and else a start."""
+
+    passes = 2.5
 
     def refine(self, search: Search, starts: Starts) -> Refined | None:
         stated, clock = search.chain.stated, search.clock
@@ -153,6 +161,7 @@ class BestService(Refiner):
     """The other question: not what a service level costs, but what service the limits allow."""
 
     asked: Refiner
+    passes = 3
 
     def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
         searched = self.asked.searches
@@ -186,6 +195,7 @@ class MostService(Refiner):
 
     asked: Refiner
     measure: str
+    passes = 1
 
     def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
         check_limited(chain)

@@ -14,15 +14,17 @@ from ssplace.program.heuristic import spread_of
 from ssplace.program.moves import movable
 from ssplace.refinement.baselines import baseline_plans
 from ssplace.refinement.descent import descend
-from ssplace.refinement.effort import BUDGET, Effort, plan_effort
+from ssplace.refinement.effort import BUDGET, Effort, is_grainy, plan_effort
 from ssplace.refinement.judges import ExactJudge, Judge, SampleJudge
 from ssplace.refinement.neighbours import improve, shortlist
+from ssplace.refinement.precision import TUNING as PRECISION
+from ssplace.refinement.precision import Precision, needed_precision
 from ssplace.refinement.scoring import Goal, Scores
 from ssplace.refinement.tuning import SEARCH_TUNING as TUNING
 from ssplace.simulation.simulator import Simulator
 
 # The first entry of each random-number key. Verification has its own, which the search never sees.
-DESCENT, SEARCH, SEMIFINAL, FINAL, VERIFICATION = range(5)
+DESCENT, SEARCH, SEMIFINAL, FINAL, VERIFICATION, TRIAL, COST = range(7)
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Search:
     simulator: Simulator
     start: np.ndarray
     clock: Clock
+    # A better plan than the start, once there is one. Its noise then sizes the last samples.
+    leader: np.ndarray | None = None
 
     @property
     def chain(self) -> Chain:
@@ -41,7 +45,28 @@ class Search:
 
     @cached_property
     def effort(self) -> Effort:
-        return plan_effort(self.simulator)
+        return plan_effort(self.simulator, self.spread)
+
+    @property
+    def is_grainy(self) -> bool:
+        return is_grainy(self.chain, self.spread)
+
+    @cached_property
+    def precision(self) -> Precision:
+        simulator, effort = self.simulator, self.effort
+        if effort.rounds or self.exact:
+            return Precision(simulator, effort.final, effort.verification, np.ones(len(self.chain.targets)))
+        return needed_precision(
+            simulator, self.start if self.leader is None else self.leader, self.spread, (TRIAL,), self.clock
+        )
+
+    def around(self, plan: np.ndarray) -> "Search":
+        """With margins that suit this plan, unless limits or rules were kept under the old ones."""
+        if self.effort.rounds or self.exact or self.chain.caps or self.chain.is_ruled:
+            return self
+        search = replace(self, leader=plan)
+        vars(search).update(spread=self.spread, effort=self.effort)
+        return search
 
     @cached_property
     def spread(self) -> np.ndarray:
@@ -62,21 +87,34 @@ class Search:
         if self.exact:
             return chain.with_targets(target)
         holding, delay = TUNING.holding_margin, TUNING.delay_margin
+        margin = self.precision.margin(np.resize(target, len(self.chain.targets)))[: len(target)]
+        usual = self.precision.margin(np.full(len(self.chain.targets), 0.95))[self.chain.customers].mean()
         return replace(
-            chain.with_targets(np.minimum(target + self.effort.margin(target), (1 + target) / 2)),
+            chain.with_targets(np.minimum(target + margin, (1 + target) / 2)),
             max_mean_delay=chain.max_mean_delay * delay,
             max_delay_variance=chain.max_delay_variance * delay,
             caps=tuple(replace(c, max=c.max * holding) if c.quantity == HOLDING else c for c in chain.caps),
-            rules=chain.rules.with_margins(
-                1 - holding, 1 - delay, 2 * float(self.effort.margin(np.array(0.95)))
-            ),
+            rules=chain.rules.with_margins(1 - holding, 1 - delay, 2 * float(usual)),
         )
 
     def judge(self, phase: int) -> Judge:
-        effort = self.effort
-        count = {SEARCH: effort.search, SEMIFINAL: effort.semifinal, FINAL: effort.final}[phase]
-        share = 0.25 if phase == FINAL else 1.0
-        return self.exact or SampleJudge(self.simulator, count, (phase,), self.spread, self.clock, share)
+        if self.exact:
+            return self.exact
+        effort, share, futures = self.effort, 1.0, phase == FINAL and not self.effort.rounds
+        if phase == FINAL:
+            count, share = (
+                self.precision.hurried or self.precision.final,
+                PRECISION.stock_share if futures else 0.25,
+            )
+        else:
+            count = effort.search if phase == SEARCH else effort.semifinal
+        return SampleJudge(self.simulator, count, (phase,), self.spread, self.clock, share, futures)
+
+    @property
+    def small_judge(self) -> Judge:
+        return SampleJudge(
+            self.simulator, self.effort.search, (FINAL,), self.spread, self.clock, futures=True
+        )
 
     def close_judge(self, phase: int) -> Judge:
         """For plans whose end stages are nearly right. A far tail can be much steeper than the spread."""
@@ -89,6 +127,9 @@ class Search:
         return goal.settle(
             self.judge(SEARCH), baseline_plans(self.chain.each_on_its_own()), lower=True
         ).levels
+
+    def as_it_stands(self, goal: Goal, plan: np.ndarray) -> Scores:
+        return goal.score(self.small_judge.observe(plan[None]), fit=False)
 
     def within_reach(self, goal: Goal) -> bool:
         """Whether the targets and delay caps can be met at all, with as much stock as the bounds allow."""
@@ -133,8 +174,14 @@ class Search:
     def finalists(self, goal: Goal, known: Scores) -> np.ndarray:
         if self.exact:
             return goal.best(known).levels
+        listed = known[shortlist(goal, known, self.effort.semifinalists, self.judge(SEARCH))]
+        plans = listed.levels
+        if (
+            not self.effort.rounds
+            and (listed.cost[1:] - listed.cost[0] > TUNING.rivalry * abs(listed.cost[0])).all()
+        ):
+            return plans[:1]
         self.clock.report("Refining: comparing the best plans on larger samples")
-        plans = known.levels[shortlist(goal, known, self.effort.semifinalists, self.judge(SEARCH))]
         scores = goal.settle(self.close_judge(SEMIFINAL), plans, rounds=1)
         if len(again := _worth_repairing(goal, scores)):
             scores += goal.settle(self.judge(SEMIFINAL), goal.raised(scores[again]))
@@ -147,6 +194,14 @@ class Search:
     def decide(self, goal: Goal, finalists: np.ndarray, baselines: np.ndarray) -> tuple[Scores, Scores]:
         """The best plan on the largest sample, and the baselines as fitted to it."""
         judge = self.close_judge(FINAL)
+        self.clock.report("Refining: setting the demand stages' levels")
+        last = self.precision.final + self.precision.verification
+        self.clock.expect(last * self.simulator.work(1, 0, futures=True), at_least=True)
+        if not (self.exact or self.effort.rounds):
+            # The baselines have lost already, so a small sample will do for them.
+            others = goal.settle(self.small_judge, baselines, rounds=1) if len(baselines) else None
+            best = self._fitted(goal, judge, finalists)
+            return best, others or best[:0]
         scores = goal.settle(judge, np.vstack([finalists, baselines]), rounds=3 if self.exact else 1)
         short = np.flatnonzero(goal.shortfall(scores) > 0)
         again = np.union1d(_worth_repairing(goal, scores), short[short >= len(finalists)])
@@ -155,6 +210,15 @@ class Search:
             latest[again] = len(scores) + np.arange(len(again))
             scores += goal.settle(judge, goal.raised(scores[again]), rounds=4)
         return goal.best(scores), scores[latest[len(finalists) :]]
+
+    def _fitted(self, goal: Goal, judge: Judge, finalists: np.ndarray) -> Scores:
+        scores = goal.settle(judge, finalists, rounds=1)
+        if not goal.shortfall(scores).any():
+            return goal.best(scores)
+        if goal.chain.caps or goal.chain.is_ruled or scores.strain.any():
+            return goal.best(scores + goal.settle(judge, goal.raised(scores), rounds=4))
+        # More stock at one stage lowers no other's service, so the sample need not be drawn again.
+        return goal.best(replace(scores, levels=goal.raised(scores)))
 
 
 def _worth_repairing(goal: Goal, scores: Scores) -> np.ndarray:

@@ -8,13 +8,19 @@ class TimeShares:
     """Under a time limit, the share of what is left that each step may take, so that later ones get some."""
 
     program: float = 0.7
+    # Without limits the search owes little to its start.
+    free_program: float = 0.15
     search: float = 0.6
+    descent: float = 0.85
+    decision: float = 0.85
+    trial: float = 0.1
+    final: float = 0.6
     without_rules: float = 0.35
     calibration: float = 0.8
     # Seconds that a step gets even when none are left, since no plan can be returned without it.
-    least_to_decide: float = 0.4
+    least_to_decide: float = 0.25
     least_to_calibrate: float = 0.2
-    least_to_verify: float = 0.6
+    least_to_verify: float = 0.25
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,12 @@ class SearchTuning:
     few_customers: int = 4
     # Verdicts on one solve's plans: a stage that falls short is topped up, and tried on fresh numbers.
     attempts: int = 5
+    # Without integer moves, only a plan within this share of the best one's cost is compared with it again.
+    rivalry: float = 0.03
+    # A stage that falls short is raised by up to so many half-widths, and one of great cost by the fewer.
+    top_up: tuple[float, float] = 2.2, 3.5
+    # Up to this change in lead-time demand, a saved plan is only carried over. `resuming.py` measures it.
+    slight_change: float = 0.15
 
 
 @dataclass(frozen=True)
@@ -62,6 +74,7 @@ class DescentTuning:
     # A price moves by up to this in its logarithm a step, and no higher than where a limit is out of reach.
     pace: float = 0.6
     highest: float = 12
+    least_batch: int = 64
 
 
 TIME, SEARCH_TUNING, DESCENT_TUNING = TimeShares(), SearchTuning(), DescentTuning()

@@ -15,8 +15,8 @@ from ssplace.simulation.records import Gamma, Inflow, Link, Records, Root, Stage
 from ssplace.simulation.routes import Trees
 from ssplace.simulation.tuning import LOTS, RARE, TUNING
 
-# The sizes of the tables that find a cell and draw a batch.
-LOOKUP, BATCH_NODES = 4096, 513
+# The size of the table that finds a cell, and the bits of an age that it ignores: 256 slots to a doubling.
+LOOKUP, LOOKUP_BITS = 4096, 44
 # Gamma times are read off a table of quantiles, at e = x^2 for x in these steps, where e is exponential.
 GAMMA_STEP, GAMMA_NODES = 1 / 320, 2048
 _MOST_GAMMA_TABLES = 32
@@ -57,6 +57,7 @@ def lay_out(chain: Chain, depth: float = 0.0) -> Layout:
     stages["supply"] = [slot(time) for time in chain.supply]
     stages["holding"], stages["backorder"] = chain.holding, chain.backorder
     stages["service_time"], stages["sums_ages"] = chain.service_time, np.isfinite(chain.max_delay_variance)
+    stages["direct"] = [any(not arc.time.mean for arc in inbound) for inbound in chain.inbound]
     arcs = [arc for outbound in reversed(chain.outbound) for arc in outbound]
     transit = {arc[:2]: slot(arc.time) for arc in arcs}
     links = np.array([(*arc[:2], transit[arc[:2]]) for arc in arcs], dtype_of(Link))
@@ -84,11 +85,14 @@ def lay_out(chain: Chain, depth: float = 0.0) -> Layout:
     stock_roots = np.array([(k, trees.first[k], 0, 0) for k in trees.stock_roots], dtype_of(Root))
 
     gridded = streams["row"] >= 0
-    edges = _edges(chain, window, reach.max(), depth) if gridded.any() else np.array([0, 1.0])
-    lookup_scale = LOOKUP / np.sqrt(min(TUNING.tail * reach.max() or 1.0, edges[-1]))
-    lookup = np.searchsorted(edges, (np.arange(LOOKUP) / lookup_scale) ** 2 * (1 - 1e-9), "right") - 1
+    edges = _edges(chain, window, reach.max(), depth) if gridded.any() else np.array([0, 1.0, np.inf])
+    shift = np.float64(edges[1] / TUNING.cell_growth)
+    slots = (shift.view(np.int64) + (np.arange(LOOKUP) << LOOKUP_BITS)).view(np.float64) - shift
+    lookup = np.clip(np.searchsorted(edges, slots - 1e-9 * (slots + shift), "right") - 1, 0, len(edges) - 3)
     visits = np.array(trees.visits, dtype_of(Visit))
-    tables = edges, lookup, lookup_scale, _batch_scales(streams), *_gamma_tables(times, depth)
+    if not flows:
+        streams["indexed"] = TUNING.index_pays * _lookups(len(streams), stages, visits, inflows) > orders
+    tables = edges, lookup.astype(np.uint16), float(shift), *_gamma_tables(times, depth)
     merging = np.count_nonzero(visits["inflow"] >= 0)
     setup = np.dot(TUNING.setup_ns, (len(times), len(links), len(streams), 1))
     tuning = LOTS if flows else TUNING
@@ -118,24 +122,18 @@ def slowest_link(chain: Chain, k: int) -> Arc | None:
 
 
 def _demand_work(streams: np.ndarray, orders: np.ndarray, edges: np.ndarray) -> float:
-    plain_order, other_order, counting = TUNING.order_ns
+    (plain, other, merged, counting), (counted, added, drawn, lumpy) = TUNING.order_ns, TUNING.cell_ns
     by_order, gridded = streams["by_order"] == 1, streams["row"] >= 0
-    poisson, fan_in = streams["dispersion"] == 1, streams["last"] - streams["first"]
-    per_order = np.where(poisson, plain_order, other_order) + counting * gridded
-    per_cell = np.select([by_order, poisson, fan_in == 0], TUNING.cell_ns, fan_in + 1)
+    dispersion, fan_in = streams["dispersion"], streams["last"] - streams["first"]
+    per_order = np.select([fan_in > 0, dispersion == 1], [merged, plain], other) + counting * gridded
+    per_cell = np.select([by_order, fan_in > 0, dispersion <= 1], [counted, added * fan_in, drawn], lumpy)
     return orders @ (per_order * by_order) + np.searchsorted(edges, streams["reach"]) @ (per_cell * gridded)
 
 
-def _batch_scales(streams: np.ndarray) -> np.ndarray:
-    """A logarithmic batch is geometric, with a scale that depends on a uniform draw (Kemp 1981).
-
-    Reading that scale off a table makes a batch three times quicker to draw than working it out.
-    """
-    lumpy = (streams["dispersion"] > 1) & (streams["by_order"] == 1)
-    streams["batch_row"] = np.cumsum(lumpy) - lumpy
-    log_dispersion = np.outer(np.log(streams["dispersion"][lumpy]), np.linspace(0, 1, BATCH_NODES))
-    with np.errstate(divide="ignore"):
-        return -1 / np.log1p(-np.exp(-log_dispersion))
+def _lookups(streams: int, stages: np.ndarray, visits: np.ndarray, inflows: np.ndarray) -> np.ndarray:
+    """By stream, the visits that read it: as the stage's own, or as the link's part of that."""
+    parts = inflows["stream"][visits["inflow"][visits["inflow"] >= 0]]
+    return np.bincount(np.append(stages["stream"][visits["stage"]], parts), minlength=streams)
 
 
 def _gamma_tables(times: list[Time], depth: float) -> tuple[np.ndarray, np.ndarray]:
@@ -219,18 +217,23 @@ def _streams(
 
     streams, table = streams[:count].copy(), np.array(inflows, dtype_of(Inflow))
     order_rate, gridded = np.zeros(count), np.zeros(count, bool)
-    for i, stream in enumerate(streams):
-        sources = table["stream"][stream["first"] : stream["last"]]
+    parts_of = [table["stream"][first:last] for first, last in streams[["first", "last"]].tolist()]
+    for i, (stream, sources) in enumerate(zip(streams, parts_of, strict=True)):
         excess = stream["dispersion"] - 1
-        own = stream["rate"] * (np.log1p(excess) / excess if excess > 0 else 1)
-        order_rate[i] = own + order_rate[sources].sum()
-        few = order_rate[i] * stream["reach"] <= TUNING.most_orders * (1 + 1e-9)
-        stream["by_order"] = few and streams["by_order"][sources].all()
+        order_rate[i] = (
+            stream["rate"] * (np.log1p(excess) / excess if excess > 0 else 1) + order_rate[sources].sum()
+        )
+    orders, merges = order_rate * streams["reach"], streams["last"] > streams["first"]
+    few = orders <= TUNING.most_orders * (1 + 1e-9)
+    if orders @ (few & merges) > TUNING.most_merged:
+        few &= ~merges | (orders <= TUNING.few_merged)
+    for i, (stream, sources) in enumerate(zip(streams, parts_of, strict=True)):
+        stream["by_order"] = few[i] and streams["by_order"][sources].all()
         if not stream["by_order"]:
             gridded[i] = gridded[sources] = True
     streams["near_boost"] = streams["far_boost"] = 1
     streams["row"] = np.where(gridded, np.cumsum(gridded) - 1, -1)
-    return streams, table, inflow_of, order_rate * streams["reach"]
+    return streams, table, inflow_of, orders
 
 
 def _edges(chain: Chain, window: np.ndarray, shifted_reach: float, depth: float) -> np.ndarray:

@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.compiling.jit import Rng, at, inner, small
-from ssplace.simulation.layout import BATCH_NODES, GAMMA_NODES, GAMMA_STEP, LOOKUP
+from ssplace.simulation.draws import fill_batches, fill_gaps, new_key, to_demands
+from ssplace.simulation.layout import GAMMA_NODES, GAMMA_STEP, LOOKUP, LOOKUP_BITS
 from ssplace.simulation.records import Records, Stream
+
+_FEW_ORDERS = 12
 
 
 class Past(NamedTuple):
@@ -18,17 +21,22 @@ class Past(NamedTuple):
     batch: np.ndarray  # the customer's own order size, before any link quantity
     counts: np.ndarray  # by a stream's `row`: the units younger than each cell edge
     stage_age: np.ndarray  # the oldest at which each stage is looked at
+    lead: np.ndarray  # by stage: from ordering to having, were there no stock upstream
     buckets: np.ndarray  # scratch, for merging orders and then for indexing them
     guide: np.ndarray  # beside a stream's orders: the last one younger than each of as many slices of time
-    leaps: np.ndarray  # beside `counts`, for regular demand: the gaps drawn by each edge, and their sum
+    leaps: np.ndarray  # beside `counts`, for regular demand: what was drawn by each edge, and in what time
 
 
 @small
 def cell_of(records: Records, age: float) -> int:
-    cell = int(records.lookup[at(int(min(math.sqrt(age) * records.lookup_scale, LOOKUP - 1)))])
+    # A float's bits rise as its logarithm does, and so do the cells.
+    shifted, first = np.float64(age + records.lookup_shift), np.float64(records.lookup_shift)
+    slot = min((shifted.view(np.int64) - first.view(np.int64)) >> LOOKUP_BITS, LOOKUP - 1)
+    cell = np.int64(records.lookup[at(slot)])
+    cell += records.edges[at(cell + 1)] <= age
     while records.edges[at(cell + 1)] <= age and cell + 2 < len(records.edges):
         cell += 1
-    return cell
+    return int(cell)
 
 
 @small
@@ -64,14 +72,15 @@ def draw_streams(records: Records, past: Past, rng: Rng) -> bool:
         if stream.by_order:
             stream.start = used
             if stream.first == stream.last:
-                used = _draw_orders(records, past, stream, rng)
+                used = _draw_orders(past, stream, rng)
             else:
                 used = _merge_orders(records, past, stream)
             if not 0 <= used < len(past.age):
                 return False
             stream.stop, past.age[used] = used, np.inf
             used += 1
-            _index_orders(past, stream)
+            if stream.indexed:
+                _index_orders(past, stream)
         if stream.row >= 0:
             counts = past.counts[stream.row, : stream.cells + 1]
             counts[:] = 0
@@ -115,9 +124,13 @@ def _find_reaches(records: Records, past: Past) -> None:
     """How far back each stream must go: the longest sum of times through any stage that it feeds."""
     streams, times, stage_age = past.streams, past.times, past.stage_age
     for k, stage in enumerate(records.stages):
+        past.lead[k] = times[stage.processing] + times[stage.supply]
         if stage.in_use:
             stream = streams[stage.stream]
             stream.reach = max(stream.reach, stage_age[k] + times[stage.processing] + times[stage.supply])
+    for link in records.links[::-1]:
+        own = times[link.transit] + times[records.stages[link.customer].processing]
+        past.lead[link.customer] = max(past.lead[link.customer], past.lead[link.supplier] + own)
     for i in range(len(streams) - 1, -1, -1):
         stream = streams[i]
         if stream.reach >= 0 and stream.row >= 0:
@@ -128,8 +141,8 @@ def _find_reaches(records: Records, past: Past) -> None:
             streams[inflow.stream].reach = max(streams[inflow.stream].reach, stream.reach)
 
 
-@small
-def _draw_orders(records: Records, past: Past, stream: Stream, rng: Rng) -> int:
+@inner
+def _draw_orders(past: Past, stream: Stream, rng: Rng) -> int:
     dispersion, gap, slot = stream.dispersion, 1 / stream.rate, stream.start
     if slot >= len(past.age):
         return -1
@@ -137,28 +150,36 @@ def _draw_orders(records: Records, past: Past, stream: Stream, rng: Rng) -> int:
     if lumpy:
         gap *= (dispersion - 1) / math.log(dispersion)
     past.age[slot], past.total[slot] = -1.0, 0.0
-    if not (lumpy or regular or stream.far):
-        return _draw_single_orders(past.age, past.total, past.batch, slot, gap, reach, rng)
+    if reach < _FEW_ORDERS * gap and not (lumpy or regular or stream.far):
+        return _draw_few_orders(past.age, past.total, past.batch, slot, gap, reach, rng)
     if stream.far and not regular:
         slot = _draw_surge(past, stream, slot, 0.0, stream.near, stream.near_boost, rng)
         slot = _draw_surge(past, stream, slot, stream.near, stream.far, stream.far_boost, rng)
         if slot >= len(past.age):
             return -1
     age, total = stream.newest if regular else stream.far + gap * rng.standard_exponential(), past.total[slot]
+    surging = regular and stream.far > 0
     while age <= reach:
-        slot += 1
-        if slot >= len(past.age):
+        # Nearly always enough, and a whole number of vectors.
+        expected = min((reach - age) / gap, 4096.0)
+        first, end = (
+            slot + 1,
+            slot + 1 + 8 * int((expected + 1.5 * math.sqrt(expected * min(dispersion, 1.0))) / 8 + 1),
+        )
+        if end >= len(past.age):
             return -1
-        batch = 1.0
+        ages, totals, batches = past.age[first:end], past.total[first:end], past.batch[first:end]
+        fill_gaps(ages, gap, dispersion, new_key(rng))
         if lumpy:
-            place = rng.random() * (BATCH_NODES - 1)
-            low = records.batch_scales[stream.batch_row, int(place)]
-            high = records.batch_scales[stream.batch_row, int(place) + 1]
-            batch += np.floor(rng.standard_exponential() * (low + (place - int(place)) * (high - low)))
-        total += batch
-        past.age[at(slot)], past.total[at(slot)], past.batch[at(slot)] = age, total, batch
-        step = gap * (regular_gaps(1.0, dispersion, rng) if regular else rng.standard_exponential())
-        age += step / _boost_at(stream, age) if stream.far else step
+            fill_batches(batches, dispersion, new_key(rng))
+        else:
+            batches[:] = 1
+        for i in range(len(ages)):
+            step, total, slot = ages[i], total + batches[i], slot + 1
+            ages[i], totals[i] = age, total
+            age += step / _boost_at(stream, age) if surging else step
+            if age > reach:
+                break
     stream.beyond = age
     return slot + 1
 
@@ -190,10 +211,10 @@ def _draw_surge(
 
 
 @inner
-def _draw_single_orders(
+def _draw_few_orders(
     age: np.ndarray, total: np.ndarray, batch: np.ndarray, start: int, gap: float, reach: float, rng: Rng
 ) -> int:
-    """Poisson demand, the commonest case. Each draw is a call, so its loop does the least it can."""
+    """Slow Poisson demand, where drawing in bulk would not pay."""
     stop, oldest = start + 1, gap * rng.standard_exponential()
     while oldest <= reach:
         if stop >= len(age):
@@ -285,50 +306,50 @@ def _index_orders(past: Past, stream: Stream) -> None:
 
 @small
 def _count_orders(records: Records, past: Past, stream: Stream, counts: np.ndarray) -> None:
-    for order in range(stream.start + 1, stream.stop):
-        counts[at(cell_of(records, past.age[at(order)]) + 1)] = past.total[at(order)]
+    ages, totals = past.age[stream.start + 1 : stream.stop], past.total[stream.start + 1 : stream.stop]
+    for order in range(len(ages)):
+        counts[at(cell_of(records, ages[order]) + 1)] = totals[order]
     units = 0.0
     for cell in range(len(counts)):
-        units = max(units, counts[cell])
+        units = units if units > counts[cell] else counts[cell]
         counts[cell] = units
-
-
-@small
-def poisson(mean: float, rng: Rng) -> float:
-    """By inversion; from a mean of 12, a rounded normal with the Poisson's first three moments."""
-    if mean >= 12:
-        score = rng.standard_normal()
-        return max(np.rint(mean + math.sqrt(mean - 5 / 36) * score + (score * score - 1) / 6), 0.0)
-    count, chance, left = 0.0, math.exp(-mean), rng.random()
-    while left > chance and count < 100:
-        left -= chance
-        count += 1
-        chance *= mean / count
-    return count
 
 
 @inner
 def _draw_counts(edges: np.ndarray, stream: Stream, counts: np.ndarray, leaps: np.ndarray, rng: Rng) -> None:
-    rate, dispersion = stream.rate, stream.dispersion
-    if dispersion == 1 and not stream.far:  # the commonest case, in a loop that does the least it can
-        for cell in range(len(counts) - 1):
-            counts[cell + 1] = counts[cell] + poisson(rate * (edges[cell + 1] - edges[cell]), rng)
-        return
+    """Regular demand is every so-manieth event of a quicker Poisson process, from its youngest unit on.
+
+    Its gaps are then Erlang, which for a whole 1 / dispersion is exactly the gamma.
+    """
+    dispersion, newest, cells, ends = stream.dispersion, stream.newest, counts[1:], edges[1:]
+    each = min(dispersion, 1.0)  # the units in an event
+    pace = stream.rate / (each or 1.0)
+    for cell in range(len(cells)):
+        cells[cell] = pace * (max(ends[cell], newest) - max(edges[cell], newest))
+    if stream.far:
+        _draw_surging_counts(edges, stream, cells, rng)
+    elif dispersion:
+        to_demands(cells, max(dispersion, 1.0), new_key(rng))
+    events = 0.0
+    for cell in range(len(cells)):
+        events += cells[cell]
+        cells[cell] = events
     if dispersion >= 1:
-        for cell in range(len(counts) - 1):
-            mean = rate * (edges[cell + 1] - edges[cell])
-            if dispersion > 1:
-                mean = gamma(mean / (dispersion - 1), rng) * (dispersion - 1)
-            counts[cell + 1] = counts[cell] + poisson(mean * _boost_at(stream, edges[cell]), rng)
         return
-    # Regular demand: leap from one unit's exact time to a later one's, just past each edge.
-    units, age, units_before, age_before = 1.0, stream.newest, 0.0, 0.0
-    for cell in range(1, len(counts)):
-        rate = stream.rate * _boost_at(stream, edges[cell - 1])
-        while age < edges[cell]:
-            leap = np.ceil((edges[cell] - age) * rate)
-            units_before, age_before = units, age
-            units, age = units + leap, age + regular_gaps(leap, dispersion, rng) / rate
-        passed = (edges[cell] - age_before) / (age - age_before)
-        counts[cell] = units_before + np.floor(passed * (units - units_before) * (1 - 1e-15))
-        leaps[cell, 0], leaps[cell, 1] = units - 1, age - stream.newest
+    phase, each = 1 + dispersion * rng.random(), each or 1.0
+    for cell in range(len(cells) if len(leaps) else 0):
+        leaps[cell + 1, 0], leaps[cell + 1, 1] = each * cells[cell], max(ends[cell] - newest, 0.0)
+    for cell in range(len(cells)):
+        cells[cell] = np.floor(phase + each * cells[cell]) if ends[cell] > newest else 0.0
+
+
+@inner
+def _draw_surging_counts(edges: np.ndarray, stream: Stream, means: np.ndarray, rng: Rng) -> None:
+    """A boost multiplies the rate, and any excess of the dispersion over 1."""
+    start = 0
+    for cell in range(len(means)):
+        boost = _boost_at(stream, edges[cell])
+        means[cell] *= boost
+        if cell + 1 == len(means) or _boost_at(stream, edges[cell + 1]) != boost:
+            to_demands(means[start : cell + 1], 1 + boost * max(stream.dispersion - 1, 0.0), new_key(rng))
+            start = cell + 1

@@ -25,6 +25,8 @@ def last_below(values: np.ndarray, low: int, high: int, bound: float) -> int:
 @small
 def last_younger(past: Past, stream: Stream, age: float) -> int:
     """The last of a stream's orders that is younger than `age`, or its start."""
+    if not stream.indexed:
+        return last_below(past.age, stream.start, stream.stop, age)
     piece = np.int64(min(age, stream.reach) * stream.slices)
     order = stream.start + past.guide[at(stream.start + piece)]
     # Two steps with no branch to mispredict are nearly always enough.
@@ -60,7 +62,17 @@ def order_at(past: Past, stream: Stream, position: float) -> int:
 
 
 @small
-def age_at(records: Records, past: Past, stream: Stream, position: float, rounding: float) -> float:
+def _cell_with(counts: np.ndarray, cells: int, position: float, guess: int) -> int:
+    """The cell that holds a position. A good guess spares the search."""
+    if 0 <= guess < cells and counts[at(guess)] < position <= counts[at(guess + 1)]:
+        return guess
+    return last_below(counts, 0, cells, position)
+
+
+@small
+def age_at(
+    records: Records, past: Past, stream: Stream, position: float, rounding: float, guess: int = -1
+) -> float:
     """The age of the unit at a whole position; infinite beyond the part of the stream that was drawn."""
     if position <= 0:
         return 0.0
@@ -69,9 +81,9 @@ def age_at(records: Records, past: Past, stream: Stream, position: float, roundi
     if stream.by_order:
         return past.age[at(order_at(past, stream, position))]
     counts = past.counts[stream.row]
-    cell = last_below(counts, 0, stream.cells, position)
-    share = (position - 1 + rounding - counts[cell]) / (counts[cell + 1] - counts[cell])
-    return records.edges[cell] + share * (records.edges[cell + 1] - records.edges[cell])
+    cell = at(_cell_with(counts, stream.cells, position, guess))
+    share = (position - 1 + rounding - counts[cell]) / (counts[cell + at(1)] - counts[cell])
+    return records.edges[cell] + share * (records.edges[cell + at(1)] - records.edges[cell])
 
 
 @inner
@@ -128,7 +140,7 @@ def inflow_share(
 
 @small
 def supplier_position(
-    records: Records, past: Past, stream: Stream, visit: Visit, position: float, rounding: float
+    records: Records, past: Past, stream: Stream, visit: Visit, position: float, rounding: float, guess: int
 ) -> float:
     """Where the last part for the customer's unit at `position` stands in the supplier's stream."""
     younger = (position - 1) * visit.quantity
@@ -142,7 +154,7 @@ def supplier_position(
         counts, own = past.counts[stream.row], past.counts[part.row]
         if own_position > own[stream.cells]:
             return np.inf
-        cell = last_below(own, 0, stream.cells, own_position)
+        cell = _cell_with(own, stream.cells, own_position, guess)
         share = (own_position - 1 + rounding - own[cell]) / (own[cell + 1] - own[cell])
         return counts[cell] + np.ceil(share * (counts[cell + 1] - counts[cell]))
     total, mine = past.total, order_at(past, part, own_position)

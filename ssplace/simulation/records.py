@@ -15,8 +15,8 @@ def dtype_of(record: type) -> np.dtype:
 class Stream:
     """A history of demand, looking back from now: a customer's own, or several merged at a supplier."""
 
-    batch_row: Index  # in `Records.batch_scales`, if its orders vary in size
     by_order: int  # 1 if drawn order by order, 0 if only as counts in cells
+    indexed: int  # 1 if its orders are looked up so often that `Past.guide` pays
     single: int  # 1 if every order is one unit
     row: int  # in `Past.counts`; -1 if neither it nor a stream that it feeds is drawn in cells
     first: int  # it merges `Records.inflows[first:last]`, which is empty for outside demand
@@ -50,6 +50,7 @@ class Stage:
     supply: Index  # in `Past.times`, where the first is always zero
     in_use: int  # 1 if any demand reaches it
     outside: int  # 1 if it has outside demand
+    direct: int  # 1 if some supplier's link takes no time
     sums_ages: int  # 1 if a cap on its delay's variance needs the ages of its backorders
     slowest: Index  # visits from its own to the supplier's with the longest link; 0 if `supply` is longer
     scale: float  # above 1 where it shares the stream of its only customer, who needs several parts
@@ -119,8 +120,7 @@ class Records(NamedTuple):
     stock_roots: np.ndarray  # where stock is measured from
     demand_roots: np.ndarray
     edges: np.ndarray  # the ages at which cells meet
-    lookup: np.ndarray  # the cell to start searching from, by the square root of an age times `lookup_scale`
-    lookup_scale: float
-    batch_scales: np.ndarray
+    lookup: np.ndarray  # the cell to start searching from, by the leading bits of an age plus `lookup_shift`
+    lookup_shift: float
     gammas: np.ndarray  # one for each time
     gamma_quantiles: np.ndarray

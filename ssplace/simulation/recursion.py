@@ -10,8 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.compiling.jit import at, small
-from ssplace.simulation.past import Past
-from ssplace.simulation.positions import age_at, inflow_share, link_share, supplier_position, units_within
+from ssplace.simulation.past import Past, cell_of
+from ssplace.simulation.positions import (
+    age_at,
+    inflow_share,
+    link_share,
+    supplier_position,
+    units_in,
+    units_within,
+)
 from ssplace.simulation.records import Records
 
 
@@ -28,6 +35,9 @@ class Work(NamedTuple):
     ready: np.ndarray  # how long after that order the last part is there
     supplied: np.ndarray  # what `outstanding` would be if the outside supply were the stage's only one
     slope: np.ndarray  # of `missing` by the stage's backorders; empty unless there are lots
+    cell: np.ndarray  # where the trigger's order is likely to lie, or -1
+    reached: np.ndarray  # not by visit: a list of those that may hold the unit up
+    needs: np.ndarray  # one for each future
 
 
 class Viewpoint(NamedTuple):
@@ -52,30 +62,35 @@ def delay_of(
 ) -> float:
     """X = (L - T(s))+ by equations (1) and (36), with every T(s) read off the same demand history."""
     visits, stages, times = records.visits, records.stages, past.times
-    trigger, cover, ready = work.trigger, work.cover, work.ready
-    end, v = visits[first].end, first
+    trigger, cover, ready, rounding = work.trigger, work.cover, work.ready, view.rounding
+    end, v, reached = visits[first].end, first, 0
     while v < end:
-        visit, i = visits[at(v)], at(v - first)
-        stage = stages[visit.stage]
-        stream = past.streams[stage.stream]
+        visit, i, parent = visits[at(v)], at(v - first), at(visits[at(v)].parent - first)
+        stage, level = stages[visit.stage], levels[visit.stage]
+        stream, cell = past.streams[stage.stream], work.cell[parent] if i else -1
         if i:
-            wanted = trigger[at(visit.parent - first)]
-            position = supplier_position(records, past, stream, visit, wanted, view.rounding)
+            position = supplier_position(records, past, stream, visit, trigger[parent], rounding, cell)
+            ready[parent] = max(ready[parent], times[visit.transit])
         elif view.batch:
             position = 1 - view.batch
         else:
-            position = units_within(records, past, stream, view.shift, view.rounding) + 1
-        trigger[i], ready[i] = position + levels[visit.stage], times[stage.supply]
-        ordered = age_at(records, past, stream, _in_stream(trigger[i], stage.scale), view.rounding)
-        if ordered == np.inf:  # ordered so long ago that nothing upstream can have held it up
-            cover[v - first : visit.end - first] = np.inf
-            ready[v - first : visit.end - first] = 0.0
+            position = units_within(records, past, stream, view.shift, rounding) + 1
+        trigger[i], cover[i], ready[i] = position + level, 0.0, times[stage.supply]
+        known = units_in(past, stream)
+        if level and trigger[i] <= known * stage.scale:
+            asked = age_at(records, past, stream, _in_stream(position, stage.scale), rounding, cell)
+            known = units_within(records, past, stream, asked + past.lead[visit.stage], rounding)
+            if trigger[i] <= known * stage.scale:
+                ordered = age_at(records, past, stream, _in_stream(trigger[i], stage.scale), rounding)
+                cover[i], cell = ordered - asked, cell_of(records, ordered) if stream.row >= 0 else -1
+        # An order from so long ago cannot have been held up, whatever happened upstream.
+        if trigger[i] > known * stage.scale:
             v = visit.end
             continue
-        cover[i] = ordered - age_at(records, past, stream, _in_stream(position, stage.scale), view.rounding)
-        v += 1
+        work.cell[i], work.reached[reached] = cell, v
+        v, reached = v + 1, reached + 1
     delay = 0.0
-    for v in range(end - 1, first - 1, -1):
+    for v in work.reached[:reached][::-1]:
         visit, i = visits[at(v)], at(v - first)
         delay = max(ready[i] + times[stages[visit.stage].processing] - cover[i], 0.0)
         if i:
@@ -91,7 +106,7 @@ def sweep(
     """Fill `work` for the root at `first`, for each column of `levels`. Not `whole` allows real levels."""
     visits, stages, times, rounding = records.visits, records.stages, past.times, view.rounding
     end, plans, outstanding, missing = visits[first].end, levels.shape[1], work.outstanding, work.missing
-    started = work.trigger  # the age at which each visit's processing began
+    started, begun = work.trigger, work.cover  # the age at which processing began, and the position then
     # Upstream: none of this depends on the plan.
     for v in range(first, end):
         visit, i = visits[at(v)], at(v - first)
@@ -103,12 +118,20 @@ def sweep(
         now, by_link = -view.batch * visit.usage, -view.batch * visit.link_usage
         if age > 0 or view.shift > 0:
             moment = view.shift + max(age, 0.0)
-            by_link = now = stage.scale * units_within(records, past, stream, moment, rounding)
-            if visit.inflow >= 0:
+            if i and not visit.transit:  # all such suppliers of a stage share one look-up
+                by_link = now = visit.quantity * begun[at(visit.parent - first)]
+            elif visit.inflow >= 0:
                 inflow = records.inflows[at(visit.inflow)]
-                part = past.streams[inflow.stream]
-                by_link = inflow.units * units_within(records, past, part, moment, rounding)
+                by_link = inflow.units * units_within(
+                    records, past, past.streams[inflow.stream], moment, rounding
+                )
+            if visit.inflow >= 0 or visit.transit or not i:
+                now = stage.scale * units_within(records, past, stream, moment, rounding)
+                by_link = by_link if visit.inflow >= 0 else now
         work.now[i], work.customer_now[i] = now, by_link if visit.quantity == 1 else by_link / visit.quantity
+        begun[i] = now
+        if stage.direct and started[i] > max(age, 0.0):
+            begun[i] = stage.scale * units_within(records, past, stream, view.shift + started[i], rounding)
         if stage.supply or visit.end == v + 1:
             ordered = started[i] + times[stage.supply]
             if ordered > max(age, 0.0):

@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -14,12 +15,14 @@ from scipy import sparse
 
 from ssplace.clock import Clock, available_cores
 from ssplace.network.chain import Chain
+from ssplace.network.sampling import TimeSampler
 from ssplace.simulation import kernel, rare
-from ssplace.simulation.kernel import Request, Tallies
+from ssplace.simulation.buffers import empty_past, empty_tallies, empty_work
+from ssplace.simulation.futures import have_futures
 from ssplace.simulation.layout import lay_out
 from ssplace.simulation.lots.layout import empty_history
 from ssplace.simulation.past import Past
-from ssplace.simulation.recursion import Work
+from ssplace.simulation.tallies import HOLDING, ON_HAND, Request, Tallies
 from ssplace.simulation.tuning import LOTS, RARE, TUNING
 from ssplace.simulation.weights import normalise
 
@@ -45,6 +48,13 @@ class Sample:
     stock_count: int
     levels: np.ndarray  # plan, stage
 
+    def __add__(self, other: "Sample") -> "Sample":
+        sums = map(np.add, self.tallies[:_SUMS], other.tallies[:_SUMS])
+        tallies = Tallies(
+            *sums, *map(np.concatenate, zip(self.tallies[_SUMS:], other.tallies[_SUMS:], strict=True))
+        )
+        return Sample(tallies, self.count + other.count, self.stock_count + other.stock_count, self.levels)
+
     def mean(self, measure: int) -> np.ndarray:
         """One of the kernel's stock measures, by plan and stage."""
         return self.tallies.stock[measure].T / self.stock_count
@@ -57,6 +67,18 @@ class Simulator:
         self.layout = lay_out(chain, depth)
         self.mixture = rare.Mixture(chain, self.layout) if depth else None
         self._draw_work = self.layout.draw_work + (self.mixture.work if self.mixture else 0)
+        # Weighted replications have no futures, since those would be drawn without the surge.
+        self.with_futures = have_futures(chain, bool(self.layout.schedule)) & (not depth)
+        by_order = self.layout.streams["by_order"][self.layout.records.stages["source"]] == 1
+        each = np.take(TUNING.future_ns, by_order & (chain.demand_variance < chain.demand))
+        self._future_work = float(each @ self.with_futures)
+        affordable = (
+            TUNING.futures_share * (self._draw_work + self.layout.sweep_work) / (self._future_work or 1)
+        )
+        self.futures = 8 * round(np.clip(affordable, *TUNING.futures) / 8)
+        self._kept, untabled = threading.local(), np.flatnonzero(self.layout.records.gammas["row"] < 0)
+        tilted = self.mixture.tilted if self.mixture else []
+        self._times = TimeSampler(self.layout.times, np.setdiff1d(untabled, tilted).astype(int).tolist())
         self._column = np.maximum(np.cumsum(chain.demand > 0) - 1, 0)
         # A pool for each service group, and a last one of all demand.
         weights = [*(group.weight for group in chain.groups), chain.demand / chain.demand.sum()]
@@ -74,9 +96,12 @@ class Simulator:
             clock.deadline += time.monotonic() - start
             _loaded.add(has_lots)
 
-    def work(self, plans: int = 1, stock_share: float = 1.0) -> float:
+    def work(self, plans: int = 1, stock_share: float = 1.0, futures: bool = False) -> float:
         """Rough seconds of one core for a replication."""
         layout = self.layout
+        if futures:  # each plan is then followed on its own
+            following = layout.sweep_work + self.futures * self._future_work
+            return self.work(plans, stock_share - 1) + 1e-9 * plans * following
         return 1e-9 * (self._draw_work + (1 + stock_share) * (layout.sweep_work + plans * layout.plan_work))
 
     def noise(self, target: np.ndarray) -> np.ndarray:
@@ -88,22 +113,41 @@ class Simulator:
         return np.where(target > RARE.target, np.minimum(tilted, plain / RARE.usual), plain / RARE.usual)
 
     def delays(
-        self, plans: np.ndarray, count: int, key: Key, clock: Clock, wanted: np.ndarray | None = None
+        self,
+        plans: np.ndarray,
+        count: int,
+        key: Key,
+        clock: Clock,
+        wanted: np.ndarray | None = None,
+        futures: bool = False,
     ) -> Sample:
         """Stock and customers' delays. With `wanted`, only the delays of those demand stages."""
-        return self._run("delay", plans, count, key, clock, float(wanted is None), wanted=wanted)
+        return self._run("delay", plans, count, key, clock, float(wanted is None), futures, wanted=wanted)
 
     def curves(
-        self, plans: np.ndarray, width: np.ndarray, count: int, key: Key, clock: Clock, stock_share: float = 1
+        self,
+        plans: np.ndarray,
+        width: np.ndarray,
+        count: int,
+        key: Key,
+        clock: Clock,
+        stock_share: float = 1,
+        futures: bool = False,
     ) -> Sample:
         """Stock, and histograms from which each demand stage's service and stock follow at any level."""
-        return self._run("bins", plans, count, key, clock, stock_share, width=width)
+        return self._run("bins", plans, count, key, clock, stock_share, futures, width=width)
 
     def slopes(
-        self, levels: np.ndarray, prices: np.ndarray, count: int, key: Key, stock_share: float
+        self,
+        levels: np.ndarray,
+        prices: np.ndarray,
+        count: int,
+        key: Key,
+        stock_share: float,
+        clock: Clock | None = None,
     ) -> Sample:
         """At real-valued levels: the cost's gradient, and each replication's needs with theirs."""
-        return self._run("slopes", levels[None], count, key, Clock(), stock_share, prices=prices)
+        return self._run("slopes", levels[None], count, key, clock or Clock(), stock_share, prices=prices)
 
     def _run(
         self,
@@ -113,6 +157,7 @@ class Simulator:
         key: Key,
         clock: Clock,
         stock_share: float,
+        futures: bool = False,
         wanted: np.ndarray | None = None,
         width: np.ndarray | None = None,
         prices: np.ndarray | None = None,
@@ -121,6 +166,8 @@ class Simulator:
         request = Request(
             levels=np.array(plans.T, float, order="C"),
             wanted=self.chain.demand > 0 if wanted is None else wanted,
+            with_futures=self.with_futures & futures,
+            bare=np.array((plans * ~self.with_futures).T, float, order="C"),
             whole=mode != "slopes",
             stock_replications=0,
             width=np.zeros(0) if width is None else np.array(width, float),
@@ -131,7 +178,7 @@ class Simulator:
             pool_weights=self.pools.data,
         )
         # Independent of the plans, so that a key fixes what is drawn.
-        for_times = TUNING.block_seconds_a_time * len(self.layout.times)
+        for_times = TUNING.block_seconds_a_time * len(self.mixture.tilted if self.mixture else ())
         for_tallies = TUNING.block_seconds_a_customer * len(self.chain.customers)
         longest = min(max(TUNING.block_seconds, for_times, for_tallies) / self.work(), TUNING.block_size)
         blocks = min(2 * math.ceil(count / (2 * longest + 2)), count)
@@ -142,11 +189,12 @@ class Simulator:
             return self._block(mode, asked, sizes[block], (*key, block))
 
         sums: tuple[np.ndarray, ...] = ()
-        rows = []
+        rows, each = list[tuple[np.ndarray, ...]](), self.work(len(plans), stock_share, futures)
         for tallies in self._in_order(run_block, blocks, clock):
             for total, part in zip(sums, tallies, strict=False):
                 total += part
             sums = sums or tallies[:_SUMS]
+            clock.advance(each * sizes[len(rows)])
             rows.append(tallies[_SUMS:])
         tallies = Tallies(*sums, *map(np.concatenate, zip(*rows, strict=True)))
         done = sizes[: len(rows)]
@@ -155,8 +203,8 @@ class Simulator:
             normalise(tallies, sum(done), stock_count, self.mixture.noise(request.wanted))
         # No demand reaches these stages, so what they hold just stays.
         idle = self.chain.rate == 0
-        tallies.stock[kernel.ON_HAND, idle] = request.levels[idle] * stock_count
-        tallies.stock[kernel.HOLDING] += self.chain.holding[:, None] * tallies.stock[kernel.ON_HAND]
+        tallies.stock[ON_HAND, idle] = request.levels[idle] * stock_count
+        tallies.stock[HOLDING] += self.chain.holding[:, None] * tallies.stock[ON_HAND]
         return Sample(tallies, sum(done), stock_count, request.levels.T)
 
     def _in_order(self, job: Callable[[int], Tallies], blocks: int, clock: Clock) -> Iterator[Tallies]:
@@ -175,40 +223,24 @@ class Simulator:
 
     def _block(self, mode: str, request: Request, size: int, key: Key) -> Tallies:
         layout = self.layout
-        stages, plans = request.levels.shape
-        customers, slopes, tree = len(layout.records.demand_roots), mode == "slopes", layout.largest_tree
-        slope = np.empty((1, tree if layout.schedule else 0))
-        work = Work(*np.empty((3, tree)), *np.empty((2, tree, plans)), *np.empty((4, tree)), *slope)
-        counts = np.empty((layout.streams["row"].max() + 1, len(layout.records.edges)))
-        leaps, times = np.empty((*counts.shape, 2)), np.empty((len(layout.times), size))
-        untabled = np.flatnonzero(layout.records.gammas["row"] < 0)
+        work = empty_work(layout, request.levels.shape[1], self.futures)
         while True:
             seeds = np.random.SeedSequence(self.seed, spawn_key=key)
             rng = np.random.Generator(np.random.SFC64(seeds))
-            for i in np.setdiff1d(untabled, self.mixture.tilted) if self.mixture else untabled:
-                layout.times[i].sample(rng, times[i])
+            times = self._times.draw(size, rng)
             surges = self.mixture.draw(rng, times, request.wanted) if self.mixture else rare.NO_SURGES
-            room = self._capacity
-            age, total, batch = np.empty((3, room))
-            buckets, guide = np.empty(4 * room + 1, np.int32), np.empty(room, np.int32)
-            streams, drawn = layout.streams.copy(), np.empty(len(times))
-            past = Past(streams, drawn, age, total, batch, counts, np.empty(stages), buckets, guide, leaps)
+            past = self._past()
+            room = len(past.age)
             history = layout.schedule and empty_history(layout.schedule, layout.records.edges, room, seeds)
-            out = Tallies(
-                weights=np.zeros((2, 2)),
-                stock=np.zeros((8, stages, plans)),
-                cost=np.zeros((4, plans)),
-                delay=np.zeros((5, customers * (mode == "delay"), plans)),
-                delay_bins=np.zeros((customers * (mode == "delay"), len(kernel.DELAY_EDGES))),
-                pooled=np.zeros((4, 2, self.pools.shape[1] * (mode == "delay"))),
-                bins=np.zeros((3, customers * (mode == "bins"), plans, len(kernel.OFFSETS) + 1)),
-                gradient=np.zeros(stages * slopes),
-                need=np.zeros((size * slopes, customers)),
-                need_weight=np.zeros((size * slopes, customers)),
-                path_stage=np.zeros((size * slopes, layout.path_slots), np.int32),
-                path_slope=np.zeros((size * slopes, layout.path_slots)),
-            )
+            out = empty_tallies(layout, mode, request, self.pools.shape[1], size)
             if kernel.replicate(layout.records, past, history, work, request, out, times, surges, rng):
                 return out
             # A time far in its tail. The same numbers are drawn again, so the result does not depend on this.
             self._capacity = max(self._capacity, TUNING.room_growth * room)
+
+    def _past(self) -> Past:
+        """Each thread keeps its own, since memory is slow the first time that it is touched."""
+        past = getattr(self._kept, "past", None)
+        if past is None or len(past.age) != self._capacity:
+            past = self._kept.past = empty_past(self.layout, self._capacity, bool(self.mixture))
+        return past._replace(streams=self.layout.streams.copy())

@@ -6,30 +6,46 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Tuning:
     most_orders: int = 500  # expected in a stream drawn order by order; cells cost the same at any rate
+    most_merged: int = 1000  # orders in all merged streams together; sorting costs far more than adding cells
+    few_merged: int = 20  # past that, only a merged stream with no more orders than this keeps them
     cell_growth: float = 0.03  # a cell's width over its age; this loses about 0.5% of demand's variance
     finest: int = 1000  # cells resolve no time below the longest reach over this, which bounds their number
-    tail: int = 4  # few draws pass this many typical reaches, so the look-up ends and cells coarsen there
+    tail: int = 4  # few draws pass this many typical reaches, so cells coarsen there
     tail_growth: int = 5  # times `cell_growth`, so that few cells cover the tail
     horizon: float = 1e9  # typical reaches to the last edge, which no draw should pass
     slow_demand: int = 2  # if rare regular orders stretch the reach by more, cells keep a lead time's width
+    index_pays: int = 10  # orders in a stream for each visit that reads it, up to which it gets an index
+    futures: tuple[int, int] = 8, 32  # for one customer in one replication: the fewest and the most
+    futures_share: float = 0.3  # between those, they may add this much to a replication's work
 
     most_visits: int = 5_000_000  # routes can double with each level, and each takes memory and time
     spare_visits: int = 2  # a route, for extra stock roots, which are more exact but add work
     free_visits: int = 2000  # on top of those, since they cost a small network little
 
     block_seconds: float = 1e-2  # a block lasts this long, to hide its set-up
-    block_seconds_a_time: float = 4e-5  # or longer, since each time without a table is a call to NumPy
+    block_seconds_a_time: float = 4e-5  # or longer, since each time that is drawn too long is a call to NumPy
     block_seconds_a_customer: float = 6e-5  # and each customer has tallies to clear and add up
     block_size: int = 16384  # about the most replications in a block, which bounds memory
     room: tuple[int, int, int] = 2, 6, 256  # slots per expected order, per stream, and spare: seldom full
     room_growth: int = 4  # steep, since each overrun draws a block again
 
     # Rough nanoseconds. Sample sizes follow from these and not from a clock, so that a seed repeats a result.
-    setup_ns: tuple[int, int, int, int] = 25, 10, 100, 50  # for a time, a link, a stream, and the replication
-    order_ns: tuple[int, int, int] = 8, 20, 4  # a Poisson order, any other, and counting one into cells
-    cell_ns: tuple[int, int, int] = 3, 25, 55  # a cell counted from orders, a Poisson one, any other drawn
+    setup_ns: tuple[int, int, int, int] = 12, 10, 120, 50  # for a time, a link, a stream, and the replication
+    order_ns: tuple[int, int, int, int] = (
+        3,
+        7,
+        17,
+        2,
+    )  # a Poisson order, any other, a merged one, and counting one
+    cell_ns: tuple[float, float, float, float] = (
+        1,
+        0.3,
+        8,
+        14,
+    )  # counted, for each inflow, drawn, and drawn if lumpy
+    future_ns: tuple[int, int] = 25, 60  # a future, and one of regular demand that is drawn order by order
     sweep_ns: tuple[float, float] = 20, 25  # a visit, and more where streams merge
-    plan_ns: tuple[float, float, float] = 1.3, 5, 8  # the same for each plan, and a customer's tally
+    plan_ns: tuple[float, float, float] = 1.3, 8, 12  # the same for each plan, and a customer's tally
 
 
 @dataclass(frozen=True)
@@ -66,15 +82,18 @@ class Looks:
     tolerance: float = 0.002  # with none, a plan exactly on target could never be shown to meet it
     shortfall_share: float = 0.1  # but no more than this share of the shortfall that a target allows
     count: int = 10  # sizes grow geometrically, so a clear case stops early
-    z_pass: float = 2.56  # Pocock's limit: ten looks pass a bad stage no more often than one look at 95%
+    # At the early looks, and at the last. Together they pass a bad stage less often than one look at 95%.
+    z_pass: tuple[float, float] = 3.1, 2.15
     false_miss: float = 0.025  # shared among stages and looks, as any of hundreds may look bad by chance
-    first_seconds: float = 0.25  # the first look alone gives the cost, so it takes what comes cheaply
-    first_floor: tuple[int, int] = 200, 2000  # for a sound interval: the larger if it is cheap
+    first_seconds: float = 0.25  # the first look alone measures stock, so it takes what comes cheaply
+    first_floor: int = 200  # for a sound interval
     first_most: int = 50_000  # unless the caller wants a finer cost
     cheap_seconds: float = 4  # a look this short is taken even when one miss has decided the plan
     last_errors: int = 6  # standard errors in the tolerance at the last look, so a plan on target passes
     last_seconds: float = 8  # a closer call may go on for this long, which a user hardly notices
     last_most: float = 4e6  # but to no more replications: their error is at most an eighth of the tolerance
+    cost_error: float = 0.01  # a solve measures stock until the cost's 95% interval is within this share
+    cost_seconds: float = 120  # or for this long, as a cost near 0 may never get there
     most_seconds: float = 600  # after which a stage stays undecided, so that a huge network ends
 
 

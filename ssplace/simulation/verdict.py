@@ -4,6 +4,7 @@ A stage or a group passes when its fill rate's lower limit is within the `tolera
 fails when its upper limit is further below than that. Those that are undecided get more replications.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, fields, replace
 
@@ -12,9 +13,9 @@ from scipy import special
 
 from ssplace.clock import Clock
 from ssplace.network.chain import Chain
-from ssplace.simulation import kernel
 from ssplace.simulation.layout import slowest_link
 from ssplace.simulation.simulator import Key, Sample, Simulator
+from ssplace.simulation.tallies import BACKORDER_AGES, BACKORDERS, HOLDING, ON_HAND, OWN_BACKORDERS, UNDER_WAY
 from ssplace.simulation.tuning import LOOKS
 
 Z_95 = 1.959964
@@ -34,6 +35,8 @@ class Rates:
     squares: np.ndarray
     passed: np.ndarray
     failed: np.ndarray
+    # The most that one replication is taken to count for, or 0 for a weighted one, whose variance says that.
+    heaviest: np.ndarray
 
     @property
     def fill_rate(self) -> np.ndarray:
@@ -44,13 +47,25 @@ class Rates:
         low, high = self.limits(Z_95)
         return np.maximum(self.fill_rate - low, high - self.fill_rate)
 
+    @property
+    def variance(self) -> np.ndarray:
+        return np.maximum(self.squares / self.count - self.fill_rate**2, 0)
+
     def limits(self, z: float) -> tuple[np.ndarray, np.ndarray]:
-        """A mean over several stages, or a weighted one, varies less, and counts as so many more trials."""
-        share = self.fill_rate
-        variance, most = self.squares / self.count - share * share, share * (1 - share)
+        """Wilson's, where a replication is either on time or late.
+
+        A mean over futures or stages varies less. Yet a sample may have missed a few replications in which
+        all are late, so each limit allows for as many of the worst kind as would take the mean there.
+        """
+        share, variance = self.fill_rate, self.variance
+        most = share * (1 - share)
         # Below 1e-12 a variance is rounding error, which only a tiny chance of shortage explains.
-        seen = ((variance > 1e-12) | (most < 1e-6)) & (most > 1e-12)
-        return wilson(share, self.count * np.where(seen, most / np.maximum(variance, 1e-12), 1), z)
+        seen = ((variance > 1e-12) | (most < 1e-6)) & (most > 1e-12) & (self.heaviest == 0)
+        count = self.count * np.where(seen, most / np.maximum(variance, 1e-12), 1)
+        variance = np.where(self.heaviest == 0, most, np.minimum(variance, most))
+        return share - _reach(share, variance, z * z / count), share + _reach(
+            1 - share, variance, z * z / count
+        )
 
     def decided(self, target: np.ndarray, z_pass: float, z_fail: float) -> "Rates":
         least = target - tolerance(target)
@@ -94,35 +109,41 @@ class Measurement:
         return bool(self.rates.passed.all())
 
 
-def wilson(share: np.ndarray, count: np.ndarray, z: float) -> tuple[np.ndarray, np.ndarray]:
-    """Limits for a proportion that stay honest near 0 and 1."""
-    pull = z * z / count
-    centre = (share + pull / 2) / (1 + pull)
-    spread = np.sqrt(pull * share * (1 - share) + pull * pull / 4) / (1 + pull)
-    return centre - spread, centre + spread
+def _reach(room: np.ndarray, variance: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """How far a mean may lie toward an end of its range that is `room` away. `pull` is z^2 over the count."""
+    half = pull * (room - variance / np.maximum(room, 1e-100)) / 2
+    return (half + np.sqrt(half * half + (1 + pull) * pull * variance)) / (1 + pull)
 
 
 def _targets(chain: Chain) -> np.ndarray:
     return np.concatenate([chain.target[chain.customers], [group.target for group in chain.groups], [0]])
 
 
-def _rates(sample: Sample, target: np.ndarray) -> Rates:
+def _rates(simulator: Simulator, sample: Sample, target: np.ndarray) -> Rates:
     (on_time, *_, own_squares), (sums, squares, *_) = (
         sample.tallies.delay[..., 0],
         sample.tallies.pooled[:, 0],
     )
-    count = np.full(len(target), sample.count)
-    return Rates(count, np.append(on_time, sums), np.append(own_squares, squares), target == 0, target < 0)
+    count, heaviest = np.full(len(target), sample.count), np.full(len(target), float(not simulator.mixture))
+    return Rates(
+        count, np.append(on_time, sums), np.append(own_squares, squares), target == 0, target < 0, heaviest
+    )
 
 
 def _z_fail(target: np.ndarray, looks: int) -> float:
     return -special.ndtri(LOOKS.false_miss / (len(target) - 1) / looks)
 
 
-def measure(simulator: Simulator, plans: np.ndarray, count: int, key: Key, clock: Clock) -> Measurement:
+def measure(
+    simulator: Simulator, plans: np.ndarray, count: int, key: Key, clock: Clock, futures: bool = False
+) -> Measurement:
     """One look, of a size fixed beforehand."""
-    sample, target = simulator.delays(plans, count, (*key, 0), clock), _targets(simulator.chain)
-    return Measurement(sample, _rates(sample, target).decided(target, Z_95, _z_fail(target, 1)))
+    clock.expect(count * simulator.work(len(plans), 1, futures), at_least=True)
+    sample, target = (
+        simulator.delays(plans, count, (*key, 0), clock, futures=futures),
+        _targets(simulator.chain),
+    )
+    return Measurement(sample, _rates(simulator, sample, target).decided(target, Z_95, _z_fail(target, 1)))
 
 
 def verify(
@@ -139,14 +160,18 @@ def verify(
     A stage that is still undecided after `most` replications stays so. `first` caps the first look.
     """
     chain, target, work = simulator.chain, _targets(simulator.chain), simulator.work()
-    floor = np.clip(LOOKS.cheap_seconds / work, *LOOKS.first_floor)
-    fewest = int(np.clip(LOOKS.first_seconds / work, floor, first))
+    fewest = int(
+        np.clip(LOOKS.first_seconds / simulator.work(len(plans), futures=True), LOOKS.first_floor, first)
+    )
     needed = LOOKS.last_errors**2 * (simulator.noise(target) / tolerance(target) ** 2).max()
     affordable = min(LOOKS.last_seconds / work, LOOKS.last_most)
     last = most or min(max(needed, affordable), LOOKS.most_seconds / work)
     looks = np.geomspace(fewest, max(last, 2 * fewest), LOOKS.count)
-    sample = simulator.delays(plans, fewest, (*key, 0), clock)
-    rates, stages, taken = _rates(sample, target), len(chain.customers), sample.count
+    clock.report("Verifying")
+    # Most verdicts come well before the last look.
+    clock.expect(np.sqrt(looks[-1] * looks[-4]) * simulator.work(1, 0, futures=True))
+    sample = simulator.delays(plans, fewest, (*key, 0), clock, futures=True)
+    rates, stages, taken = _rates(simulator, sample, target), len(chain.customers), sample.count
     if settled:
         rates = rates.where(settled.rates.passed & (np.arange(len(target)) < stages), settled.rates)
     for look, total in enumerate(looks):
@@ -159,17 +184,34 @@ def verify(
             clock.report(f"Verifying: {undecided.sum()} targets undecided, {total:,.0f} replications")
             wanted = np.zeros(len(chain), bool)
             wanted[chain.customers] = undecided[:stages] | (simulator.pools @ undecided[stages:] > 0)
-            more = _rates(
-                simulator.delays(plans[:1], math.ceil(total - taken), (*key, look), clock, wanted), target
-            )
+            further = simulator.delays(plans[:1], math.ceil(total - taken), (*key, look), clock, wanted, True)
+            more = _rates(simulator, further, target)
             sums = {
                 name: getattr(rates, name) + getattr(more, name) for name in ("count", "on_time", "squares")
             }
             # The overall rate has no verdict, and gains from every look that follows all the stages.
             undecided[-1] = wanted[chain.customers].all()
             rates, taken = rates.where(undecided, replace(rates, **sums)), taken + more.count[0]
-        rates = rates.decided(target, LOOKS.z_pass, _z_fail(target, LOOKS.count))
+        is_last = look == len(looks) - 1 or not clock.remaining
+        rates = rates.decided(target, LOOKS.z_pass[is_last], _z_fail(target, LOOKS.count))
     return Measurement(sample, rates)
+
+
+def with_precise_cost(simulator: Simulator, measured: Measurement, key: Key, clock: Clock) -> Measurement:
+    """With further replications for the stock, if the first plan's cost needs them. The verdict stands."""
+    sample = measured.first
+    most = LOOKS.cost_seconds / simulator.work(len(sample.levels), futures=True)
+    for look in itertools.count():
+        cost, error = (values[0] for values in cost_of(simulator, sample))
+        if error <= LOOKS.cost_error * cost or sample.count >= most or clock.expired:
+            break
+        # A tenth more than should do, since the error is itself an estimate.
+        total = min(1.1 * sample.count * (error / max(LOOKS.cost_error * cost, 1e-100)) ** 2, most)
+        clock.report(f"Measuring the cost: {total:,.0f} replications")
+        sample += simulator.delays(
+            sample.levels, math.ceil(total - sample.count), (*key, look), clock, futures=True
+        )
+    return replace(measured, first=sample)
 
 
 def backorders_of(simulator: Simulator, sample: Sample) -> tuple[float, float]:
@@ -183,7 +225,7 @@ def cost_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarra
     """Each plan's mean cost, and the half-width of its 95% interval."""
     count, (total, squares, *_) = sample.stock_count, sample.tallies.cost
     variance = np.maximum(squares / count - (total / count) ** 2, 0) / max(count - 1, 1)
-    holding, owed = sample.mean(kernel.HOLDING), sample.mean(kernel.OWN_BACKORDERS)
+    holding, owed = sample.mean(HOLDING), sample.mean(OWN_BACKORDERS)
     cost = holding.sum(axis=1) + owed @ simulator.chain.backorder
     return cost, special.stdtrit(max(count - 1, 1), 0.975) * np.sqrt(variance)
 
@@ -191,8 +233,8 @@ def cost_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarra
 def delays_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """By plan and stage: the mean delay, by Little's law, and its variance where a cap asks for it."""
     rate = np.where(simulator.chain.rate > 0, simulator.chain.rate, 1)
-    mean = sample.mean(kernel.BACKORDERS) / rate
-    return mean, np.maximum(2 * sample.mean(kernel.BACKORDER_AGES) / rate - mean**2, 0)
+    mean = sample.mean(BACKORDERS) / rate
+    return mean, np.maximum(2 * sample.mean(BACKORDER_AGES) / rate - mean**2, 0)
 
 
 def on_order_of(simulator: Simulator, sample: Sample) -> np.ndarray:
@@ -205,6 +247,6 @@ def on_order_of(simulator: Simulator, sample: Sample) -> np.ndarray:
     links = [slowest_link(chain, k) for k in range(len(chain))]
     inputs = [link.time if link else supply for link, supply in zip(links, chain.supply, strict=True)]
     time = np.array([a.mean + b.mean for a, b in zip(inputs, chain.processing, strict=True)])
-    outstanding = sample.levels - sample.mean(kernel.ON_HAND) + sample.mean(kernel.BACKORDERS)
-    late = np.maximum(outstanding - sample.mean(kernel.UNDER_WAY)[0], 0)
+    outstanding = sample.levels - sample.mean(ON_HAND) + sample.mean(BACKORDERS)
+    late = np.maximum(outstanding - sample.mean(UNDER_WAY)[0], 0)
     return chain.rate * time + late * np.array([bool(arcs) for arcs in chain.inbound])

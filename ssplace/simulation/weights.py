@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssplace.simulation.kernel import Tallies
+from ssplace.simulation.tallies import Tallies
 
 
 def normalise(tallies: Tallies, count: int, stock_count: int, noise: float) -> None:

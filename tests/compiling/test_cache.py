@@ -96,7 +96,8 @@ def test_a_wheel_upgraded_in_place_runs_its_new_code(tmp_path):
         shutil.copy(ROOT / name, source)
     # An entry beside the real one. Only the file of the function that it calls differs between the wheels.
     with (source / "ssplace/simulation/kernel.py").open("a") as file:
-        file.write("\n@entry\ndef probe():\n    return last_below(OFFSETS, 0, 9, -np.inf)\n")
+        file.write("from ssplace.simulation.positions import last_below\n")
+        file.write("@entry\ndef probe():\n    return last_below(np.zeros(9), 0, 9, -np.inf)\n")
     code = "from ssplace.simulation.kernel import probe; print(probe())"
     subprocess.run([*PIP, "wheel", *OFFLINE, "-w", source, source], check=True)
     (old,) = source.glob("*.whl")

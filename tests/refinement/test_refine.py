@@ -193,14 +193,14 @@ def test_ctrl_c_returns_the_best_plan_so_far():
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_a_large_network_off_a_tree_starts_from_the_dp_and_a_huge_one_from_a_heuristic():
+def test_a_large_network_off_a_tree_gets_the_dp_unless_it_is_huge_or_a_search_follows():
     parts = [Stage(f"p{i}", added_cost=1 + i, supply_time=1 + i / 8) for i in range(10)]
     kits = [
         Stage(f"k{j}", added_cost=20, processing_time=1, demand_rate=0.5, service_level=0.9) for j in range(2)
     ]
     network = Network([*parts, *kits], [Link(p.name, k.name) for p in parts for k in kits], holding_rate=0.25)
-    result = ssplace.solve(network)
-    assert (result.program.method, result.program.status) == ("dp", "optimal")
+    own, result = ssplace.solve(network, refine=False).program, ssplace.solve(network)
+    assert (own.method, own.status, result.program.method) == ("dp", "optimal", "heuristic")
     huge = ssplace.solve(network, resolution=300, refine=False)
     assert (huge.program.method, huge.program.status, huge.program.bound) == ("heuristic", "heuristic", None)
     assert "no bound" in huge.notes[0]

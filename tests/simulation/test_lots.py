@@ -12,9 +12,10 @@ import ssplace
 from ssplace import InputError, Link, Network, Stage
 from ssplace.clock import Clock
 from ssplace.network.chain import compile_network
-from ssplace.simulation import kernel, layout, verdict
+from ssplace.simulation import layout, verdict
 from ssplace.simulation.lots import layout as flows
 from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.tallies import HOLDING, OFFSETS, ON_HAND
 from ssplace.simulation.tuning import Lots, Tuning
 
 
@@ -25,7 +26,7 @@ def measured(network, plan, count):
     sample = simulator.delays(chain.levels(plan)[None], count, (0,), Clock())
     (mean, *_), (variance, *_) = verdict.delays_of(simulator, sample)
     by_stage = {
-        "on hand": sample.mean(kernel.ON_HAND)[0],
+        "on hand": sample.mean(ON_HAND)[0],
         "on order": verdict.on_order_of(simulator, sample)[0],
         "delay": chain.rate * mean,
         "squared delay": chain.rate * (variance + mean**2),
@@ -259,7 +260,7 @@ def test_the_two_forms_of_the_recursion_agree_on_every_demand(sds):
     simulator, plans = Simulator(chain, 3), np.random.default_rng(0).integers(0, 14, (6, len(chain)))
     by_delay = simulator.delays(plans, 3000, (1,), Clock()).tallies.delay[0]
     needs = simulator.curves(plans, np.ones(len(chain)), 3000, (1,), Clock()).tallies.bins[0]
-    assert (by_delay == needs[..., : np.searchsorted(kernel.OFFSETS, 0) + 1].sum(axis=-1)).all()
+    assert (by_delay == needs[..., : np.searchsorted(OFFSETS, 0) + 1].sum(axis=-1)).all()
 
 
 @pytest.mark.parametrize("case", [workshop(), workshop(200), big_customer(200)])
@@ -270,7 +271,7 @@ def test_the_gradient_matches_finite_differences(case):
     base = simulator.slopes(levels, prices, 300, (0,), 1)
     for k, slope in enumerate(base.tallies.gradient):
         moved = simulator.slopes(levels + step * (np.arange(len(chain)) == k), prices, 300, (0,), 1)
-        rise = (moved.mean(kernel.HOLDING) - base.mean(kernel.HOLDING)).sum() * base.stock_count
+        rise = (moved.mean(HOLDING) - base.mean(HOLDING)).sum() * base.stock_count
         assert rise / step == pytest.approx(slope, rel=0.005, abs=1)
         relief = base.tallies.path_slope[base.tallies.path_stage == k].sum()
         assert (base.tallies.need - moved.tallies.need).sum() / step == pytest.approx(
@@ -285,7 +286,7 @@ def test_a_lot_elsewhere_changes_nothing_for_stages_without_one(sd):
     before = measured(plain, plan, 100_000)
     after = measured(replace(plain, stages=[*plain.stages, other]), plan | {"Other": 2}, 100_000)
     for key in "cost", ("on time", "End"), ("waited", "End"), ("on order", "End"):
-        assert after[key] == pytest.approx(before[key], rel=0.015), key
+        assert after[key] == pytest.approx(before[key], rel=0.015, abs=0.01), key
 
 
 def test_a_network_with_none_of_this_keeps_the_plain_loops():

@@ -13,8 +13,9 @@ from ssplace.examples.paper import bulldozer
 from ssplace.network.chain import compile_network
 from ssplace.reproduction import published
 from ssplace.reproduction.experiments import plan_of, table_2_network
-from ssplace.simulation import kernel, layout
+from ssplace.simulation import layout
 from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.tallies import OFFSETS
 from ssplace.simulation.tuning import Tuning
 
 
@@ -194,7 +195,7 @@ def test_the_two_forms_of_the_recursion_agree_on_every_demand(network):
     )
     by_delay = simulator.delays(plans, 3000, (1,), Clock()).tallies.delay[0]
     needs = simulator.curves(plans, np.ones(len(chain)), 3000, (1,), Clock()).tallies.bins[0]
-    assert (by_delay == needs[..., : np.searchsorted(kernel.OFFSETS, 0) + 1].sum(axis=-1)).all()
+    assert (by_delay == needs[..., : np.searchsorted(OFFSETS, 0) + 1].sum(axis=-1)).all()
 
 
 def test_the_gradient_matches_finite_differences():

@@ -16,7 +16,7 @@ TRUTH = stats.poisson.cdf(7, 5)
 
 
 @pytest.mark.parametrize(
-    ("excess", "verdict"), [(0.02, "met"), (0, "met"), (-0.004, "missed"), (-0.05, "missed")]
+    ("excess", "verdict"), [(0.02, "met"), (-0.0015, "met"), (-0.0026, "missed"), (-0.05, "missed")]
 )
 def test_replications_grow_until_the_target_is_decided(excess, verdict):
     result = ssplace.simulate(one_stage(supply_time=5, service_level=TRUTH - excess), {"A": 8})
@@ -53,6 +53,25 @@ def test_a_groups_interval_allows_for_a_shared_supplier():
         found = verify(Simulator(chain, 0), chain.demand[None], (), Clock()).groups
         assert found.halfwidth == pytest.approx(1.96 * np.sqrt(0.21 / trials / found.count), rel=0.03)
         assert (found.passed.tolist(), found.failed.tolist()) == ([True, False], [False, True])
+
+
+def test_a_stage_at_the_edge_of_the_tolerance_passes_no_more_often_than_one_look_would():
+    stages = [
+        Stage(f"S{i}", holding_cost=1, supply_time=5, demand_rate=1, service_level=TRUTH + 0.002)
+        for i in range(1500)
+    ]
+    chain = compile_network(Network(stages))
+    found = verify(Simulator(chain, 0), np.full((1, 1500), 8.0), (), Clock(), most=4000).stages
+    assert 0 < found.passed.mean() < 0.025 + 2 * (0.025 / 1500) ** 0.5
+
+
+def test_a_solve_measures_a_noisy_cost_to_one_percent():
+    # Nearly all of the cost comes from a rare long time.
+    time = {"values": [1, 60], "probabilities": [0.97, 0.03]}
+    network = one_stage(supply_time=time, service_level=None, backorder_cost=20, demand_sd=2)
+    found = ssplace.solve(network).simulation
+    assert found.replications > 50_000
+    assert found.cost_halfwidth <= 0.01 * found.cost
 
 
 def test_too_few_replications_confirm_nothing():

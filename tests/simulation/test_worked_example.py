@@ -11,6 +11,7 @@ from ssplace.clock import Clock
 from ssplace.network.chain import compile_network
 from ssplace.simulation import kernel, layout
 from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.tallies import BACKORDERS, HOLDING, ON_HAND
 from ssplace.simulation.tuning import Tuning
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
@@ -68,7 +69,7 @@ def test_the_visits_are_as_printed(replicate):
 def test_the_stock_is_as_printed(replicate):
     out = replicate().out
     for k, name in enumerate(CHAIN.names):
-        assert row(name, *out.stock[[kernel.ON_HAND, kernel.BACKORDERS, kernel.HOLDING], k, 0]) in PAGE
+        assert row(name, *out.stock[[ON_HAND, BACKORDERS, HOLDING], k, 0]) in PAGE
 
 
 def test_the_delay_is_as_printed(replicate):

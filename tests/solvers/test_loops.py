@@ -21,7 +21,7 @@ from ssplace.solvers.branching import NetworkProgram
 
 def tables_of(network, resolution):
     zoom = Zoom(compile_network(network), resolution)
-    return zoom.final(zoom.around((zoom.guess(Prices()).levels,), Prices()), 0.05)
+    return zoom.final(zoom.around((zoom.guess(Prices(), Clock()).levels,), Prices()), 0.05)
 
 
 def assert_valid(history, optimum):

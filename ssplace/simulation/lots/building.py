@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ssplace.compiling.jit import Rng, at, inner, small
+from ssplace.simulation.draws import new_key, to_demands, to_gammas
 from ssplace.simulation.lots.reading import (
     down_to,
     even_part,
@@ -16,7 +17,7 @@ from ssplace.simulation.lots.reading import (
     orders_by,
 )
 from ssplace.simulation.lots.records import Flow, History
-from ssplace.simulation.past import Past, cell_of, draw_streams, find_stage_ages, gamma, poisson, regular_gaps
+from ssplace.simulation.past import Past, cell_of, draw_streams, find_stage_ages, regular_gaps
 from ssplace.simulation.records import Records, Stream
 
 
@@ -176,12 +177,16 @@ def _draw_orders_ahead(history: History, flow: Flow, stream: Stream, until: floa
 @small
 def _draw_cells_ahead(history: History, flow: Flow, stream: Stream, drawn: int, rng: Rng) -> None:
     cells, dispersion = history.cells[flow.row], stream.dispersion
-    scale = dispersion if dispersion < 1 else dispersion - 1
+    units = cells[drawn + 1 : flow.newest + 1]
+    for i in range(len(units)):
+        units[i] = stream.rate * (history.edges[drawn + i + 1] - history.edges[drawn + i])
+        units[i] /= dispersion if 0 < dispersion < 1 else 1.0
+    if dispersion >= 1:
+        to_demands(units, dispersion, new_key(rng))
+    elif dispersion:
+        to_gammas(units, dispersion, new_key(rng))
     for cell in range(drawn, flow.newest):
-        units = stream.rate * (history.edges[cell + 1] - history.edges[cell])
-        if scale:
-            units = gamma(units / scale, rng) * scale
-        cells[cell + 1] = cells[cell] + (units if dispersion < 1 else poisson(units, rng))
+        cells[cell + 1] += cells[cell]
 
 
 @small

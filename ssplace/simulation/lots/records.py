@@ -67,6 +67,7 @@ class State:
     asked: float  # when the followed unit is demanded
     position: float  # its stage's demand up to and with it
     before: float  # the last moment that the unit leaves unchanged
+    latest: float  # and the last whose demand had a part in when its order arrives
     varied: int  # 1 if any variant is wanted
 
 

@@ -5,7 +5,14 @@ import numpy as np
 from ssplace.compiling.jit import at, inner, small
 from ssplace.simulation.lots.following import build_variants, want
 from ssplace.simulation.lots.queues import Queue, owed_to, place_of, queue_at, summed_ages
-from ssplace.simulation.lots.reading import demand_by, lot_filled, next_review, orders_by, variant_of
+from ssplace.simulation.lots.reading import (
+    demand_by,
+    just_before,
+    lot_filled,
+    next_review,
+    orders_by,
+    variant_of,
+)
 from ssplace.simulation.lots.records import History
 from ssplace.simulation.past import Past
 from ssplace.simulation.records import Records, Visit
@@ -39,6 +46,15 @@ def delay_of(
 
 
 @small
+def known_demand(records: Records, history: History, k: int, wait: float) -> tuple[float, float]:
+    """Of a `wait` after the followed unit: the demand that `delay_of` has seen in it, and the time left."""
+    state = history.state[0]
+    until = min(state.latest, just_before(state.asked + wait))
+    demand = demand_by(records, history, history.schedule.policies[k], max(until, state.asked))
+    return demand - state.position, state.asked + wait - state.latest
+
+
+@small
 def _find_orders(
     records: Records,
     history: History,
@@ -54,7 +70,7 @@ def _find_orders(
     that ends too soon.
     """
     visits, state, unit, placed = records.visits, history.state[0], work.trigger, work.cover
-    end, v, found = visits[first].end, first, True
+    end, v, found, state.latest = visits[first].end, first, True, state.asked
     while v < end:
         visit, i = visits[at(v)], at(v - first)
         policy, position, asked = history.schedule.policies[visit.stage], state.position, state.before
@@ -79,6 +95,7 @@ def _find_orders(
             v, found = visit.end, False
             continue
         placed[i], v = next_review(history, policy, filled), v + 1
+        state.latest = max(state.latest, filled, asked if visit.inflow >= 0 else filled)
         if filled == -np.inf:  # ordered so long ago that nothing upstream can have held it up
             placed[v - first : visit.end - first], v = -np.inf, visit.end
     return found, False

@@ -1,0 +1,188 @@
+"""Random numbers in bulk, by loops that the compiler can turn into vector instructions.
+
+A call to NumPy's generator, or to the system's `log`, does one number at a time. Here the generator gives
+only a *key*, and the numbers are those of SplitMix64 from that key on (Steele, Lea and Flood 2014).
+"""
+
+import math
+
+import numpy as np
+
+from ssplace.compiling.jit import Rng, at, bulk, formula, inner, small
+
+Key = np.uint64
+
+_LOG_2 = math.log(2)
+# From this mean on, a series gives a count's chances to within 0.0002. Below it, counts stop at 23.
+_SERIES_FROM = 6
+
+
+@small
+def new_key(rng: Rng) -> Key:
+    return np.uint64(rng.random() * 2.0**53) * np.uint64(0xD1342543DE82EF95)
+
+
+@small
+def _next(key: Key) -> Key:
+    """Another key, whose numbers lie far from this one's."""
+    return key + np.uint64(0xDA942042E4DD58B5)
+
+
+@small
+def uniform(key: Key, index: int) -> float:
+    """The key's number at this index, strictly between 0 and 1."""
+    bits = key + at(index) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits = (bits ^ (bits >> np.uint64(31))) >> np.uint64(12)
+    return np.uint64(bits | np.uint64(0x3FF << 52)).view(np.float64) - (1 - 2.0**-53)
+
+
+@formula
+def log(x: float) -> float:
+    """Of a positive number, to nine digits."""
+    # Split it into a power of 2 and a factor near 1, whose series is short.
+    bits = np.float64(x).view(np.int64)
+    power = (bits - 0x3FE6A09E667F3BCD) >> 52
+    factor = np.int64(bits - (power << 52)).view(np.float64)
+    s = (factor - 1) / (factor + 1)
+    t = s * s
+    return np.int32(power) * _LOG_2 + s * (
+        2 + t * (2 / 3 + t * (2 / 5 + t * (2 / 7 + t * (2 / 9 + t * 0.19))))
+    )
+
+
+@formula
+def exp(x: float) -> float:
+    """Of a number up to 0, to nine digits. It does not fall below e^-700."""
+    x = x if x > -700 else -700.0
+    power = np.rint(x * (1 / _LOG_2))
+    t = x - power * _LOG_2
+    tail = 1 / 24 + t * (1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * (1 / 40320))))
+    series = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * tail)))
+    return series * np.int64((np.int64(np.int32(power)) + 1023) << 52).view(np.float64)
+
+
+@formula
+def normal(key: Key, index: int) -> float:
+    """By Box and Muller, from the numbers at this index and the next."""
+    angle = math.pi * (uniform(key, index + 1) - 0.5)
+    t = angle * angle
+    tail = 1 / 362880 - t * (1 / 39916800 - t * (1 / 6227020800))
+    sine = angle * (1 - t * (1 / 6 - t * (1 / 120 - t * (1 / 5040 - t * tail))))
+    return math.sqrt(-2 * log(uniform(key, index))) * sine
+
+
+@bulk
+def fill_batches(values: np.ndarray, dispersion: float, key: Key) -> None:
+    """Logarithmic order sizes. Each is geometric, with a ratio that is itself random (Kemp 1981)."""
+    width = math.log(dispersion)
+    for i in range(len(values)):
+        ratio = 1 - exp(-width * uniform(key, 2 * i)) * (1 - 1e-16)
+        values[i] = 1 + np.floor(log(uniform(key, 2 * i + 1)) / log(ratio))
+
+
+@formula
+def _try_gamma(shape: float, key: Key, index: int) -> float:
+    """For a shape of at least 1, by Marsaglia and Tsang (2000). One try in fifty fails, and gives -1."""
+    centre, score = shape - 1 / 3, normal(key, 4 * index)
+    root = 1 + score / math.sqrt(9 * centre)
+    cube = root * root * root
+    bound = score * score / 2 + centre * (1 - cube + log(abs(cube)))
+    return centre * cube if (root > 0) & (log(uniform(key, 4 * index + 2)) < bound) else -1.0
+
+
+@formula
+def _try_any_gamma(shape: float, key: Key, index: int) -> float:
+    shrink = exp(log(uniform(key, 4 * index + 3)) / shape)
+    value = _try_gamma(shape + 1 if shape < 1 else shape, key, index)
+    return -shape if value < 0 else value * shrink if shape < 1 else value
+
+
+@bulk
+def _gamma(shape: float, key: Key, index: int) -> float:
+    value = -1.0
+    while value < 0:
+        value, key = _try_any_gamma(shape, key, index), _next(key)
+    return value
+
+
+@bulk
+def to_gammas(values: np.ndarray, scale: float, key: Key) -> None:
+    """Replace each shape by a gamma draw."""
+    for i in range(len(values)):
+        values[i] = _try_any_gamma(values[i], key, i)
+    for i in range(len(values)):
+        values[i] = scale * (values[i] if values[i] >= 0 else _gamma(-values[i], _next(key), i))
+
+
+@bulk
+def fill_gaps(values: np.ndarray, mean: float, dispersion: float, key: Key) -> None:
+    """Between the orders of any demand: exponential, or gamma where it is regular."""
+    if dispersion >= 1:
+        for i in range(len(values)):
+            values[i] = -mean * log(uniform(key, i))
+    elif dispersion:
+        shape, scale = 1 / dispersion, mean * dispersion
+        for i in range(len(values)):
+            values[i] = scale * _try_gamma(shape, key, i)
+        for i in range(len(values)):
+            if values[i] < 0:
+                values[i] = scale * _gamma(shape, _next(key), i)
+    else:
+        values[:] = mean
+
+
+@formula
+def _shape_at(point: float, score: float) -> float:
+    """The shape at which a gamma draw exceeds `point` with the chance of this score (Giles 2016)."""
+    root, square = math.sqrt(point), score * score
+    last = (-8 / 405 + square * (7 / 810 + square / 270)) * (1 / root) - (2 + square) * score * (1 / 72)
+    shape = point + root * score + (2 + square) * (1 / 6) + last * (1 / root)
+    return shape if shape > 0 else 0.0
+
+
+@bulk
+def to_poissons(values: np.ndarray, key: Key) -> None:
+    """Replace each mean by a Poisson draw."""
+    for i in range(len(values)):
+        mean = values[i]
+        few, chance, left = 0.0, exp(-mean), uniform(key, 3 * i + 2)
+        for count in range(1, 24):
+            left -= chance
+            few += 1.0 if left > 0 else 0.0
+            chance *= mean * (1 / count)
+        values[i] = few if mean < _SERIES_FROM else np.floor(_shape_at(mean, normal(key, 3 * i)))
+
+
+@bulk
+def _to_regular(values: np.ndarray, dispersion: float, key: Key) -> None:
+    for i in range(len(values)):
+        span = values[i] / dispersion
+        values[i] = (
+            np.floor(dispersion * _shape_at(span, normal(key, 2 * i))) if span >= _SERIES_FROM else -span
+        )
+    # Short spans are filled gap by gap.
+    for i in range(len(values)):
+        if values[i] < 0:
+            units, left = -1, -values[i]
+            while left > 0:
+                units += 1
+                left -= _gamma(1 / dispersion, _next(key), i + units * len(values))
+            values[i] = units
+
+
+@inner
+def to_demands(values: np.ndarray, dispersion: float, key: Key) -> None:
+    """Replace each mean by a count of units. Regular demand counts from just after one of its own."""
+    if dispersion > 1:
+        for i in range(len(values)):
+            values[i] *= 1 / (dispersion - 1)
+        to_gammas(values, dispersion - 1, key * np.uint64(5))
+    if dispersion >= 1:
+        to_poissons(values, key)
+    elif dispersion:
+        _to_regular(values, dispersion, key)
+    else:
+        for i in range(len(values)):
+            values[i] = max(np.ceil(values[i]) - 1, 0.0)

@@ -1,0 +1,30 @@
+"""An end stage's fill rate, with most of the noise of its own demand taken out.
+
+The unit that is ordered for one demand serves the demand that comes a base stock later. So that one is late
+if the stock is used up before the unit arrives, less the service time. What arrives when depends on the past
+alone, and the demand until then does not. It can therefore be drawn many times over for one past, and each
+such *future* is far cheaper than a replication. The mean stays the same, and only the variance falls.
+"""
+
+import numpy as np
+
+from ssplace.compiling.jit import inner
+from ssplace.network.chain import Chain
+from ssplace.simulation.draws import Key, to_demands
+from ssplace.simulation.records import Stream
+
+
+def have_futures(chain: Chain, has_lots: bool) -> np.ndarray:
+    """By stage. With lots a unit's order may be yet to come, and demand must be fresh from any moment on."""
+    at_once = (chain.lot == 1) & (chain.review == 0) & (chain.demand_variance >= chain.demand)
+    return chain.is_end & (at_once | (not has_lots))
+
+
+@inner
+def draw_needs(needs: np.ndarray, source: Stream, wait: float, taken: float, key: Key) -> None:
+    """The level that each future calls for, where `taken` units are gone and the `wait` is still to come."""
+    needs[:] = source.rate * max(wait, 0.0)
+    if wait > 0:
+        to_demands(needs, source.dispersion, key)
+    for i in range(len(needs)):
+        needs[i] += taken

@@ -1,0 +1,98 @@
+"""Solving again from a saved result."""
+
+import json
+from dataclasses import replace
+
+import pytest
+from generators import random_network
+
+import ssplace
+from ssplace import InputError, Limit, Result, ServiceGroup
+
+
+def busy(network):
+    stages = [
+        replace(s, demand_rate=200 * s.demand_rate, demand_sd=60 * s.demand_rate) if s.demand_rate else s
+        for s in network.stages
+    ]
+    return replace(network, stages=stages)
+
+
+NETWORK = busy(random_network(1, (2, 2, 3)))
+
+
+@pytest.fixture(scope="module")
+def saved():
+    return Result.from_dict(json.loads(ssplace.solve(NETWORK).to_json()))
+
+
+def with_demand(factor):
+    stage = NETWORK.stage("C0")
+    return NETWORK.with_stage(
+        "C0", demand_rate=factor * stage.demand_rate, demand_sd=factor * stage.demand_sd
+    )
+
+
+def cost(network, plan):
+    return ssplace.simulate(network, plan, replications=30_000, seed=7).simulation.cost
+
+
+def test_after_a_slight_change_no_search_is_needed_for_as_good_a_plan(saved):
+    network, lines = with_demand(1.1), []
+    again = ssplace.solve(network, start=saved, progress=lines.append)
+    assert (again.targets_met, again.notes) == (True, [])
+    assert not any("gradient" in line for line in lines)
+    assert again.base_stock["C0"] > saved.base_stock["C0"]
+    assert cost(network, again) < 1.01 * cost(network, ssplace.solve(network))
+
+    # Changes add up, so a plan cannot drift far without a search.
+    drifted = replace(again, basis=replace(again.basis, change=0.5))
+    assert "have changed by 5" in ssplace.solve(NETWORK, start=drifted, time_limit=0).notes[-2]
+
+
+def test_an_unchanged_network_gets_its_verdict_on_new_numbers(saved):
+    again = ssplace.solve(NETWORK, start=saved)
+    assert again.refinement.start.base_stock == saved.base_stock
+    assert again.simulation.cost != saved.simulation.cost
+
+
+@pytest.mark.parametrize(
+    ("network", "reason"),
+    [
+        (with_demand(3), "demand and times have changed by"),
+        (NETWORK.with_stage("A0", holding_cost=50), "more than demand and times"),
+        (NETWORK.with_stage("A0", order_quantity=50), "more than demand and times"),
+        (NETWORK.with_limits(Limit("units", 1e9)), "limits, rules, groups"),
+        (replace(NETWORK, service_groups=[ServiceGroup("all", 0.9)]), "limits, rules, groups"),
+    ],
+)
+def test_any_other_change_gets_the_full_search_and_a_note(saved, network, reason):
+    result = ssplace.solve(network, start=saved, time_limit=0)
+    assert any(reason in note for note in result.notes)
+    assert result.basis is None
+
+
+@pytest.mark.parametrize("option", [{"refine": False}, {"calibrate": True}, {"model": "guaranteed-service"}])
+def test_a_start_is_refused_where_nothing_would_use_it(saved, option):
+    with pytest.raises(InputError, match="start is for the search"):
+        ssplace.solve(NETWORK, start=saved, **option)
+
+
+def test_the_command_takes_a_result_an_edited_one_and_a_plain_plan(saved, run, tmp_path):
+    ssplace.save(NETWORK, "network.json")
+    ssplace.save(saved, "saved.json")
+    ssplace.save(saved, "saved.csv")
+    levels = saved.base_stock | {"A0": 0}
+    (tmp_path / "edited.json").write_text(json.dumps(saved.to_dict() | {"base_stock": levels, "stages": {}}))
+    (tmp_path / "broken.json").write_text(
+        json.dumps(saved.to_dict() | {"basis": saved.to_dict()["basis"] | {"sd": {"A0": "x"}}})
+    )
+
+    def notes(name):
+        return run("solve", "network.json", "--start", name, "--time-limit", 0, "--json")[2]
+
+    assert "ran in full" not in notes("saved.json")
+    assert "not the saved JSON result" in notes("saved.csv")
+    assert "more than demand and times" in notes("edited.json")
+    assert "the start's basis is damaged" in notes("broken.json")
+    assert run("solve", "--example", "pump", "--start", "saved.json")[0] == 2
