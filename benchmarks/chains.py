@@ -98,7 +98,7 @@ def beside_a_release(options):
 
 
 def changes(network, result):
-    """A tenth more demand at the dearest customer, and a tenth more time at the dearest stage that has one."""
+    """A tenth more demand at the dearest customer; a tenth more time at the dearest stage with one."""
     stages = sorted(network.stages, key=lambda stage: -result.stages[stage.name].holding_cost)
     shop = next(stage for stage in stages if stage.demand_rate)
     yield network.with_stage(shop.name, demand_rate=1.1 * shop.demand_rate, demand_sd=1.1 * shop.demand_sd)

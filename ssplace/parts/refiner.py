@@ -32,6 +32,7 @@ class ByParts(Refiner):
     # The curves depend on no target or limit, so solves of one network can share them.
     kept: dict[bytes, Catalogue] = field(default_factory=dict)
     searches = True
+    takes_starts = False
 
     def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
         if self.measure:

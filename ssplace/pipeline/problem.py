@@ -28,9 +28,7 @@ from ssplace.rules.lifting import lifted
 if TYPE_CHECKING:
     from ssplace.rules.reading import Reading
 
-_UNUSED_CAP = (
-    "max_service_time caps a promise in the guaranteed-service model, and has no effect in this one."
-)
+UNUSED_CAP = "max_service_time caps a promise in the guaranteed-service model, and has no effect in this one."
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ def problem_of(chain: Chain, options: Options, reading: "Reading | None" = None)
     refiner = Guaranteed(grain) if grain else by_parts or _refiner(chain, options)
     notes = []
     if not grain and np.isfinite(chain.max_service_time).any():
-        notes.append(_UNUSED_CAP)
+        notes.append(UNUSED_CAP)
     if reason and not by_parts:
         notes.append(reason)
     return Problem(chain, options, settings, refiner, tuple(notes), reading=reading)

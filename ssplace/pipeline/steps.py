@@ -33,7 +33,7 @@ def solve_problem(problem: Problem, clock: Clock, outcome: Outcome | None = None
     search = search_for(chain)(simulator, starts.plans[0], clock)
     with clock.timing("refine"):
         clock.expect(refiner.passes and refiner.passes * search.effort.seconds)
-        refined = refiner.refine(search, replace(starts, key=problem.key))
+        refined = refiner.refine(search, replace(starts, key=problem.key, hints=problem.hints))
     verified = costed(refiner.verify(refined)) if refined else None
     result = result_of(problem, outcome, verified, clock)
     result = result if clock.cut_short else with_basis(result, problem)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssplace.network.rules import FILL
-from ssplace.program.settings import Outcome, Settings
+from ssplace.program.settings import Outcome, Plans, Settings
 from ssplace.refinement.scoring import Goal, Scores
 from ssplace.refinement.search import COST, FINAL, VERIFICATION, Search
 from ssplace.refinement.tuning import SEARCH_TUNING, TIME
@@ -22,6 +22,8 @@ class Starts:
     outcome: Outcome
     # Sets the verdict's random numbers apart from those of an earlier solve, which shaped a saved plan.
     key: Key = ()
+    # Those of the plans that came from elsewhere.
+    hints: Plans = ()
 
 
 @dataclass(frozen=True)
@@ -81,11 +83,15 @@ def confirm(refined: Refined) -> Verified:
     chain, goal, best, baselines = search.chain, search.goal(), refined.scores[:1], refined.scores[1:]
     plan, settled, key, most = best.levels[0], None, 0, search.precision.verification
     usable = (goal.violation(baselines) == 0) & (not chain.rules.has_objective)
+    passed = None
     for attempt in range(SEARCH_TUNING.attempts):
         refined = replace(refined, plans=np.vstack([plan, refined.plans[1:]]))
         last = attempt == SEARCH_TUNING.attempts - 1 or bool(search.exact)
         found = verified(refined, key, settled, None if last else most)
         measurement, costs = found.measurement, cost_of(search.simulator, found.measurement.first)[0]
+        # A baseline was cheaper only for being short.
+        if passed and not measurement.all_passed:
+            return passed
         if search.clock.expired or search.exact:
             break
         raised = _raised(search, goal, best, plan, measurement)
@@ -98,7 +104,7 @@ def confirm(refined: Refined) -> Verified:
         elif (cheaper := usable & (costs[2:] < costs[0])).any():
             choice = np.argmin(np.where(cheaper, costs[2:], np.inf))
             best, plan, settled = baselines[[int(choice)]], baselines.levels[choice], None
-            usable[choice] = False
+            usable[choice], passed = False, found if measurement.all_passed else None
         else:
             break
     return found

@@ -61,11 +61,8 @@ def descend(
             if place >= TUNING.averaged_from * steps:
                 tail.append(run.levels)
             # Short of time, it takes smaller samples and fewer steps, so that it still ends on the finest.
-            hurry = (
-                (before - clock.remaining) * (steps - place - 1) / (clock.remaining or 1e-9)
-                if before < np.inf
-                else 0
-            )
+            taken = before - clock.remaining if before < np.inf else 0
+            hurry = taken * (steps - place - 1) / (clock.remaining or 1e-9)
             if hurry > 1:
                 batch, clock.cut_short = max(int(batch / min(hurry, 2) ** 0.25), TUNING.least_batch), True
             step, place = step + 1, place + max(hurry, 1)

@@ -34,6 +34,7 @@ class Refiner:
 
     # Whether it looks for the cheapest plan on target, so that its failing says something of the limits.
     searches = False
+    takes_starts: ClassVar[bool] = True
     # About how many searches that takes, for showing progress.
     passes: ClassVar[float] = 0
 
@@ -82,7 +83,7 @@ class BySearch(_Improving):
             return super().starts(chain, settings, outcome, hints)
         # Program P is an approximation, and may be too strict, so simulation gets its turn.
         plans = np.array(outcome.pins or two_moment.settle(chain, chain.min_stock[None]).levels)
-        return Starts(plans, settings, outcome)
+        return Starts(np.vstack([plans, *hints]), settings, outcome)
 
     def refine(self, search: Search, starts: Starts) -> Refined | None:
         chain, clock, goal, start = search.chain, search.clock, search.goal(), starts.plans[0]
@@ -124,8 +125,10 @@ class WithinRules(BySearch):
         with clock.share(TIME.without_rules):
             settings = replace(starts.settings, method=starts.settings.method_without_rules, memo={})
             outcome = self.program(chain, settings, clock)
-            own = self.starts(chain, settings, outcome, ())
-            free = own and super().refine(_search_on(chain, search, own.plans[0]), own)
+            own = self.starts(chain, settings, outcome, starts.hints)
+            free = own and super().refine(
+                _search_on(chain, search, own.plans[0]), replace(own, key=starts.key)
+            )
         if not (free and free.scores):
             return super().refine(search, starts)
         scores = RuledGoal(free.search.aimed(stated), free.search.spread).checked(free.scores)

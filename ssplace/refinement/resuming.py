@@ -19,6 +19,7 @@ from ssplace.program.settings import Outcome, Plans, Settings
 from ssplace.refinement.confirming import Refined, Starts
 from ssplace.refinement.refiners import BySearch
 from ssplace.refinement.search import Search
+from ssplace.refinement.tuning import SEARCH_TUNING
 from ssplace.solvers.solution import Solution
 
 
@@ -46,6 +47,8 @@ def carry_over(chain: Chain, levels: np.ndarray, before: Carried | None = None) 
             level *= mean[k] / before.mean[k]
         elif level:
             level = mean[k] + (level - before.mean[k]) * (sd[k] / before.sd[k] if before.sd[k] else 1)
+        if not chain.outbound[k] and before.fill_rate[k] >= 1 - 1e-9:  # its service time may no longer do
+            level = max(level, float(model.floor(lead)[0]))
         level = levels[k] + np.rint((level - levels[k]) / model.pack) * model.pack
         return np.clip([level], chain.min_stock[k], chain.max_stock[k])
 
@@ -69,27 +72,13 @@ def change_of(chain: Chain, now: Carried, before: Carried) -> float:
 
 def fingerprint(chain: Chain, levels: np.ndarray) -> str:
     """Of a plan, and of all in its network but the demand and the times."""
-    columns = (
-        levels,
-        chain.holding,
-        chain.backorder,
-        chain.target,
-        chain.service_time,
-        chain.lot,
-        chain.review,
-    )
-    bounds = (
-        chain.min_stock,
-        chain.max_stock,
-        chain.max_mean_delay,
-        chain.max_delay_variance,
-        chain.demand > 0,
-    )
-    rows = (" ".join(f"{value:.9g}" for value in row) for row in np.transpose([*columns, *bounds]).tolist())
+    costs = chain.holding, chain.backorder
+    promises = chain.target, chain.service_time, chain.max_mean_delay, chain.max_delay_variance
+    policy = levels, chain.lot, chain.review, chain.min_stock, chain.max_stock
+    table = np.transpose([*costs, *promises, *policy, chain.demand > 0]).tolist()
+    stages = zip(chain.names, (" ".join(f"{value:.9g}" for value in row) for row in table), strict=True)
     links = ((chain.names[a], chain.names[b], float(q)) for arcs in chain.inbound for a, b, _, q in arcs)
-    return sha256(repr((sorted(zip(chain.names, rows, strict=True)), sorted(links))).encode()).hexdigest()[
-        :16
-    ]
+    return sha256(repr((sorted(stages), sorted(links))).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -108,11 +97,13 @@ class Resumed(BySearch):
         return Starts(self.levels[None], settings, outcome)
 
     def refine(self, search: Search, starts: Starts) -> Refined | None:
-        # Where single units matter, a safety factor says too little.
-        if search.exact or search.is_grainy:
-            return super().refine(search, starts)
         goal = search.goal()
-        best, baselines = search.as_it_stands(goal, self.levels), search.baselines(goal)
-        scores = best + goal.settle(search.small_judge, baselines, rounds=1)
-        plans = np.vstack([self.levels, self.levels, scores.levels[1:]])
-        return Refined(search, search.method, plans, starts, scores)
+        best = search.as_it_stands(goal, self.levels)
+        baselines, is_rival = search.roughly(goal, self.levels, search.baselines(goal))
+        target = search.chain.target[search.chain.customers]
+        allowed = SEARCH_TUNING.astray * search.small_judge.error(target)
+        # The formulas can mislead, and a top-up is for near misses only.
+        if is_rival.any() or (best.fill_rate[0] < target - allowed).any():
+            return super().refine(search, starts)
+        plans = np.vstack([self.levels, self.levels, baselines.levels])
+        return Refined(search, search.method, plans, starts, best + baselines)

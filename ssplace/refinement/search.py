@@ -14,7 +14,7 @@ from ssplace.program.heuristic import spread_of
 from ssplace.program.moves import movable
 from ssplace.refinement.baselines import baseline_plans
 from ssplace.refinement.descent import descend
-from ssplace.refinement.effort import BUDGET, Effort, is_grainy, plan_effort
+from ssplace.refinement.effort import BUDGET, Effort, plan_effort
 from ssplace.refinement.judges import ExactJudge, Judge, SampleJudge
 from ssplace.refinement.neighbours import improve, shortlist
 from ssplace.refinement.precision import TUNING as PRECISION
@@ -25,6 +25,12 @@ from ssplace.simulation.simulator import Simulator
 
 # The first entry of each random-number key. Verification has its own, which the search never sees.
 DESCENT, SEARCH, SEMIFINAL, FINAL, VERIFICATION, TRIAL, COST = range(7)
+
+
+def is_exact(chain: Chain) -> bool:
+    """Whether the search runs on the exact evaluation."""
+    small = len(chain) <= TUNING.most_stages_for_moves and why_not_exact(chain) is None
+    return bool(small and unit_counts(chain).max() <= TUNING.most_exact_units)
 
 
 @dataclass(frozen=True)
@@ -46,10 +52,6 @@ class Search:
     @cached_property
     def effort(self) -> Effort:
         return plan_effort(self.simulator, self.spread)
-
-    @property
-    def is_grainy(self) -> bool:
-        return is_grainy(self.chain, self.spread)
 
     @cached_property
     def precision(self) -> Precision:
@@ -74,9 +76,7 @@ class Search:
 
     @cached_property
     def exact(self) -> ExactJudge | None:
-        chain = self.chain
-        small = len(chain) <= TUNING.most_stages_for_moves and why_not_exact(chain) is None
-        return ExactJudge(chain) if small and unit_counts(chain).max() <= TUNING.most_exact_units else None
+        return ExactJudge(self.chain) if is_exact(self.chain) else None
 
     def goal(self, target: np.ndarray | None = None) -> Goal:
         return Goal(self.aimed(self.chain, target), self.spread)
@@ -100,15 +100,13 @@ class Search:
     def judge(self, phase: int) -> Judge:
         if self.exact:
             return self.exact
-        effort, share, futures = self.effort, 1.0, phase == FINAL and not self.effort.rounds
-        if phase == FINAL:
-            count, share = (
-                self.precision.hurried or self.precision.final,
-                PRECISION.stock_share if futures else 0.25,
-            )
-        else:
-            count = effort.search if phase == SEARCH else effort.semifinal
-        return SampleJudge(self.simulator, count, (phase,), self.spread, self.clock, share, futures)
+        effort = self.effort
+        judge = SampleJudge(self.simulator, effort.search, (phase,), self.spread, self.clock)
+        if phase != FINAL:
+            return judge if phase == SEARCH else replace(judge, count=effort.semifinal)
+        count, futures = self.precision.hurried or self.precision.final, not effort.rounds
+        share = PRECISION.stock_share if futures else 0.25
+        return replace(judge, count=count, stock_share=share, futures=futures)
 
     @property
     def small_judge(self) -> Judge:
@@ -176,10 +174,7 @@ class Search:
             return goal.best(known).levels
         listed = known[shortlist(goal, known, self.effort.semifinalists, self.judge(SEARCH))]
         plans = listed.levels
-        if (
-            not self.effort.rounds
-            and (listed.cost[1:] - listed.cost[0] > TUNING.rivalry * abs(listed.cost[0])).all()
-        ):
+        if not (self.effort.rounds or _rivals(listed).any()):
             return plans[:1]
         self.clock.report("Refining: comparing the best plans on larger samples")
         scores = goal.settle(self.close_judge(SEMIFINAL), plans, rounds=1)
@@ -198,10 +193,12 @@ class Search:
         last = self.precision.final + self.precision.verification
         self.clock.expect(last * self.simulator.work(1, 0, futures=True), at_least=True)
         if not (self.exact or self.effort.rounds):
-            # The baselines have lost already, so a small sample will do for them.
-            others = goal.settle(self.small_judge, baselines, rounds=1) if len(baselines) else None
-            best = self._fitted(goal, judge, finalists)
-            return best, others or best[:0]
+            others, is_rival = self.roughly(goal, finalists[0], baselines)
+            scores = self._fitted(goal, judge, np.vstack([finalists, others.levels[is_rival]]))
+            latest = np.where(
+                is_rival, len(others) + len(finalists) + np.cumsum(is_rival) - 1, np.arange(len(others))
+            )
+            return goal.best(scores), (others + scores)[latest]
         scores = goal.settle(judge, np.vstack([finalists, baselines]), rounds=3 if self.exact else 1)
         short = np.flatnonzero(goal.shortfall(scores) > 0)
         again = np.union1d(_worth_repairing(goal, scores), short[short >= len(finalists)])
@@ -211,14 +208,25 @@ class Search:
             scores += goal.settle(judge, goal.raised(scores[again]), rounds=4)
         return goal.best(scores), scores[latest[len(finalists) :]]
 
-    def _fitted(self, goal: Goal, judge: Judge, finalists: np.ndarray) -> Scores:
-        scores = goal.settle(judge, finalists, rounds=1)
+    def roughly(self, goal: Goal, plan: np.ndarray, baselines: np.ndarray) -> tuple[Scores, np.ndarray]:
+        """The baselines as fitted to a small sample, and which come so near the plan that it will not do."""
+        scores = goal.settle(self.small_judge, np.vstack([plan, baselines]), rounds=1)
+        return scores[1:], _rivals(scores)
+
+    def _fitted(self, goal: Goal, judge: Judge, plans: np.ndarray) -> Scores:
+        distinct, places = np.unique(plans, axis=0, return_inverse=True)
+        scores = goal.settle(judge, distinct, rounds=1)
         if not goal.shortfall(scores).any():
-            return goal.best(scores)
+            return scores[places]
         if goal.chain.caps or goal.chain.is_ruled or scores.strain.any():
-            return goal.best(scores + goal.settle(judge, goal.raised(scores), rounds=4))
+            return scores[places] + goal.settle(judge, goal.raised(scores), rounds=4)
         # More stock at one stage lowers no other's service, so the sample need not be drawn again.
-        return goal.best(replace(scores, levels=goal.raised(scores)))
+        return replace(scores, levels=goal.raised(scores))[places]
+
+
+def _rivals(scores: Scores) -> np.ndarray:
+    """Of the plans after the first, those that a larger sample may find cheaper than it."""
+    return scores.cost[1:] - scores.cost[0] <= TUNING.rivalry * abs(scores.cost[0])
 
 
 def _worth_repairing(goal: Goal, scores: Scores) -> np.ndarray:

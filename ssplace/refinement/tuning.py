@@ -55,6 +55,8 @@ class SearchTuning:
     top_up: tuple[float, float] = 2.2, 3.5
     # Up to this change in lead-time demand, a saved plan is only carried over. `resuming.py` measures it.
     slight_change: float = 0.15
+    # It is searched after all if a small sample finds a fill rate this many standard errors short.
+    astray: float = 5
 
 
 @dataclass(frozen=True)

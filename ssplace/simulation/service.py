@@ -14,12 +14,7 @@ from ssplace.simulation.positions import age_at
 from ssplace.simulation.records import Records
 from ssplace.simulation.recursion import Viewpoint, Work, delay_of
 from ssplace.simulation.surges import stretched_exponential
-from ssplace.simulation.tallies import (
-    DELAY_EDGES,
-    Request,
-    Tallies,
-    bin_of,
-)
+from ssplace.simulation.tallies import DELAY_EDGES, Request, Tallies, bin_of
 
 
 @small

@@ -31,18 +31,8 @@ class Tuning:
 
     # Rough nanoseconds. Sample sizes follow from these and not from a clock, so that a seed repeats a result.
     setup_ns: tuple[int, int, int, int] = 12, 10, 120, 50  # for a time, a link, a stream, and the replication
-    order_ns: tuple[int, int, int, int] = (
-        3,
-        7,
-        17,
-        2,
-    )  # a Poisson order, any other, a merged one, and counting one
-    cell_ns: tuple[float, float, float, float] = (
-        1,
-        0.3,
-        8,
-        14,
-    )  # counted, for each inflow, drawn, and drawn if lumpy
+    order_ns: tuple[int, ...] = 3, 7, 17, 2  # a Poisson order, any other, a merged one, and counting one
+    cell_ns: tuple[float, ...] = 1, 0.3, 8, 14  # counted, for each inflow, drawn, and drawn if lumpy
     future_ns: tuple[int, int] = 25, 60  # a future, and one of regular demand that is drawn order by order
     sweep_ns: tuple[float, float] = 20, 25  # a visit, and more where streams merge
     plan_ns: tuple[float, float, float] = 1.3, 8, 12  # the same for each plan, and a customer's tally
@@ -53,9 +43,7 @@ class Lots:
     """Lots, reviews and fractions. `lots/records.py` explains the words."""
 
     sure: float = 3.5  # standard deviations of demand to spare in the time allowed for filling a lot
-    cycles: int = (
-        10_000  # of the largest lot in a source's span; a place in a lot is uniform to one over this
-    )
+    cycles: int = 10_000  # of the largest lot in a source's span; a place in a lot is uniform to 1 in this
     finest: int = 1_000_000  # quantities and ratios of review periods are exact to one part in this
     slight: float = 0.005  # of demand's variance: lots that add less are passed on as an even flow
     most_lots: int = 20_000  # in one reach, past which they are passed on so whatever they add

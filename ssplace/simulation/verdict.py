@@ -35,8 +35,8 @@ class Rates:
     squares: np.ndarray
     passed: np.ndarray
     failed: np.ndarray
-    # The most that one replication is taken to count for, or 0 for a weighted one, whose variance says that.
-    heaviest: np.ndarray
+    # Under importance sampling, where one replication can count for far less than a whole shortage.
+    weighted: np.ndarray
 
     @property
     def fill_rate(self) -> np.ndarray:
@@ -60,9 +60,9 @@ class Rates:
         share, variance = self.fill_rate, self.variance
         most = share * (1 - share)
         # Below 1e-12 a variance is rounding error, which only a tiny chance of shortage explains.
-        seen = ((variance > 1e-12) | (most < 1e-6)) & (most > 1e-12) & (self.heaviest == 0)
+        seen = ((variance > 1e-12) | (most < 1e-6)) & (most > 1e-12) & self.weighted
         count = self.count * np.where(seen, most / np.maximum(variance, 1e-12), 1)
-        variance = np.where(self.heaviest == 0, most, np.minimum(variance, most))
+        variance = np.where(self.weighted, most, np.minimum(variance, most))
         return share - _reach(share, variance, z * z / count), share + _reach(
             1 - share, variance, z * z / count
         )
@@ -124,9 +124,9 @@ def _rates(simulator: Simulator, sample: Sample, target: np.ndarray) -> Rates:
         sample.tallies.delay[..., 0],
         sample.tallies.pooled[:, 0],
     )
-    count, heaviest = np.full(len(target), sample.count), np.full(len(target), float(not simulator.mixture))
+    count, weighted = np.full(len(target), sample.count), np.full(len(target), bool(simulator.mixture))
     return Rates(
-        count, np.append(on_time, sums), np.append(own_squares, squares), target == 0, target < 0, heaviest
+        count, np.append(on_time, sums), np.append(own_squares, squares), target == 0, target < 0, weighted
     )
 
 

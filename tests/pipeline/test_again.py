@@ -5,9 +5,12 @@ from dataclasses import replace
 
 import pytest
 from generators import random_network
+from scipy import stats
 
 import ssplace
-from ssplace import InputError, Limit, Result, ServiceGroup
+from ssplace import InputError, Limit, Result, ServiceGroup, Stage
+from ssplace.network.chain import compile_network
+from ssplace.refinement.resuming import carry_over
 
 
 def busy(network):
@@ -19,6 +22,8 @@ def busy(network):
 
 
 NETWORK = busy(random_network(1, (2, 2, 3)))
+
+SHOP = Stage("Shop", holding_cost=1, supply_time=10, service_time=10, demand_rate=100, service_level=0.95)
 
 
 @pytest.fixture(scope="module")
@@ -62,8 +67,10 @@ def test_an_unchanged_network_gets_its_verdict_on_new_numbers(saved):
         (with_demand(3), "demand and times have changed by"),
         (NETWORK.with_stage("A0", holding_cost=50), "more than demand and times"),
         (NETWORK.with_stage("A0", order_quantity=50), "more than demand and times"),
-        (NETWORK.with_limits(Limit("units", 1e9)), "limits, rules, groups"),
-        (replace(NETWORK, service_groups=[ServiceGroup("all", 0.9)]), "limits, rules, groups"),
+        (NETWORK.with_stage("A0", max_mean_delay=9), "caps on delay"),
+        (replace(NETWORK, stages=[*NETWORK.stages, SHOP]), "more than demand and times"),
+        (NETWORK.with_limits(Limit("units", 1e9)), "rules, groups"),
+        (replace(NETWORK, service_groups=[ServiceGroup("all", 0.9)]), "rules, groups"),
     ],
 )
 def test_any_other_change_gets_the_full_search_and_a_note(saved, network, reason):
@@ -96,3 +103,36 @@ def test_the_command_takes_a_result_an_edited_one_and_a_plain_plan(saved, run, t
     assert "more than demand and times" in notes("edited.json")
     assert "the start's basis is damaged" in notes("broken.json")
     assert run("solve", "--example", "pump", "--start", "saved.json")[0] == 2
+
+
+def test_a_stage_that_needed_no_stock_gets_what_it_now_needs():
+    network = replace(NETWORK, stages=[*NETWORK.stages, SHOP])
+    chain = compile_network(network)
+    levels = chain.levels(dict.fromkeys(chain.names, 500) | {"Shop": 0})
+    slower = compile_network(network.with_stage("Shop", supply_time=11))
+    carried = slower.by_name(carry_over(slower, levels, carry_over(chain, levels)).levels)
+    assert carried["Shop"] == stats.poisson.ppf(0.95, 100) + 1
+
+
+@pytest.mark.slow
+def test_a_stage_at_its_max_stock_is_helped_from_upstream():
+    network = NETWORK.with_stage("C0", max_stock=0, service_time=8)
+    time = network.stage("C0").processing_time
+    slower = network.with_stage("C0", processing_time={"mean": 1.05 * time.mean, "sd": time.sd})
+    before = ssplace.solve(network)
+    again = ssplace.solve(slower, start=before)
+    assert (before.targets_met, again.targets_met) == (True, True)
+    assert any("max_stock" in note and "in full" in note for note in again.notes)
+
+
+def test_a_small_tree_keeps_program_p_and_its_proof():
+    pump = ssplace.example("pump")
+    again = ssplace.solve(pump, start=(before := ssplace.solve(pump)))
+    assert (again.program.status, again.base_stock) == ("optimal", before.base_stock)
+
+
+def test_a_baseline_that_is_the_plan_saves_nothing():
+    demand = {"demand_rate": 5000, "demand_sd": 900, "service_level": 0.95}
+    network = ssplace.Network([Stage(name, holding_cost=1, supply_time=4, **demand) for name in "AB"])
+    result = ssplace.solve(network)
+    assert [baseline.base_stock for baseline in result.baselines.values()] == [result.base_stock] * 2

@@ -77,7 +77,9 @@ def test_curves_on_futures_give_the_fill_rate_at_other_levels():
 
 def test_the_limits_are_wilsons_for_plain_replications_and_allow_for_unseen_shortages():
     def limits(shares):
-        sums = (np.array([value]) for value in (len(shares), shares.sum(), shares @ shares, False, False, 1))
+        sums = (
+            np.array([value]) for value in (len(shares), shares.sum(), shares @ shares, False, False, False)
+        )
         return np.ravel(Rates(*sums).limits(1.959964))
 
     assert limits(np.repeat([1.0, 0], [190, 10])) == pytest.approx(
