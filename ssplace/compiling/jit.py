@@ -5,7 +5,8 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
-from numba import njit
+from numba import njit, types
+from numba.extending import intrinsic
 
 from ssplace.compiling.cache import Cache
 
@@ -53,3 +54,18 @@ def entry(function: F) -> F:
 def at(index: Any) -> int:
     """An index that is known not to be negative, which spares each access the check."""
     return np.uint64(index)  # type: ignore[return-value]
+
+
+@intrinsic
+def _widen(typing_context: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # llvmlite's own `add` knows no attribute that has a value.
+        with suppress(TypeError):
+            set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.none(), lower
+
+
+# Called in a function, it lets its loops use the widest vectors. On Intel's, LLVM would take half the width.
+widest_vectors: Callable[[], None] = _widen

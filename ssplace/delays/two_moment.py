@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -64,23 +65,40 @@ def follow(chain: Chain, plans: int, rule: Rule, paper: bool = False) -> Perform
     """Walk downstream, with `rule` choosing the levels on the way. Leaves out `off_the_shelf`."""
     levels, on_hand, holding, mean, variance, on_order = np.zeros((6, len(chain), plans))
     fill = np.full((len(chain), plans), np.nan)
-    for k, arcs in enumerate(chain.inbound):
-        arrivals = [Moments(mean[arc.supplier], variance[arc.supplier]).plus(arc.time) for arc in arcs]
-        outside = [Moments.of(chain.supply[k], plans)] if chain.supply[k].mean or not arcs else []
-        kit, *others = outside + arrivals
-        for arrival in others:
-            kit = later_of(kit, arrival)  # (36)
-        for arc, arrival in zip(arcs, arrivals, strict=True):
-            holding[k] += (
-                chain.holding[arc.supplier] * arc.quantity * chain.rate[k] * (kit.mean - arrival.mean)
-            )
-        model, lead = stage_model(chain, k, paper), kit.plus(chain.processing[k])
-        levels[k], on_order[k] = rule(model, lead), chain.rate[k] * lead.mean
-        (mean[k], variance[k]), on_hand[k] = model.respond(lead, levels[k])
-        holding[k] += chain.holding[k] * on_hand[k]
-        if chain.demand[k]:
-            fill[k] = model.fill_rate(lead, levels[k])
+    depth = chain.depth
+    for stages in np.split(np.argsort(depth, kind="stable"), np.cumsum(np.bincount(depth))[:-1]):
+        kits, holding[stages] = _kits(chain, stages, Moments(mean, variance))
+        for row, k in enumerate(stages.tolist()):
+            model = stage_model(chain, k, paper)
+            lead = Moments(kits.mean[row], kits.variance[row]).plus(chain.processing[k])
+            levels[k], on_order[k] = rule(model, lead), chain.rate[k] * lead.mean
+            (mean[k], variance[k]), on_hand[k] = model.respond(lead, levels[k])
+            holding[k] += chain.holding[k] * on_hand[k]
+            if chain.demand[k]:
+                fill[k] = model.fill_rate(lead, levels[k])
     return Performance(levels.T, on_hand.T, holding.T, mean.T, variance.T, fill.T, on_order.T)
+
+
+def _kits(chain: Chain, stages: np.ndarray, delays: Moments) -> tuple[Moments, np.ndarray]:
+    """By stage and plan: the wait for the last input (36), and the cost of the parts that wait for it.
+
+    All the stages take their first link at once, then their second, since a call for each link is slow.
+    """
+    supply = np.array([(chain.supply[k].mean, chain.supply[k].variance) for k in stages])
+    mean, variance = supply.T[..., None] + np.zeros(delays.mean.shape[1])
+    waiting, arrivals = np.zeros(mean.shape), []
+    for place, arcs in enumerate(zip_longest(*(chain.inbound[k] for k in stages))):
+        rows = np.flatnonzero([arc is not None for arc in arcs])
+        links = [(arc.supplier, arc.quantity, arc.time.mean, arc.time.variance) for arc in arcs if arc]
+        supplier, quantity, *time = map(np.array, zip(*links, strict=True))
+        arrival = Moments(*(of[supplier] + own[:, None] for of, own in zip(delays, time, strict=True)))
+        is_only = (supply[rows, :1] == 0) & (place == 0)
+        later = later_of(Moments(mean[rows], variance[rows]), arrival)
+        mean[rows], variance[rows] = np.where(is_only, arrival, later)
+        arrivals.append((rows, chain.holding[supplier] * quantity * chain.rate[stages[rows]], arrival.mean))
+    for rows, price, arrived in arrivals:
+        waiting[rows] += price[:, None] * (mean[rows] - arrived)
+    return Moments(mean, variance), waiting
 
 
 def meets_constraints(chain: Chain, found: Performance) -> np.ndarray:

@@ -107,6 +107,14 @@ class Chain:
         return np.flatnonzero(self.demand > 0)
 
     @property
+    def depth(self) -> np.ndarray:
+        """The most links by which anything reaches each stage."""
+        depth: list[int] = []
+        for arcs in self.inbound:
+            depth.append(max((depth[arc.supplier] + 1 for arc in arcs), default=0))
+        return np.array(depth)
+
+    @property
     def is_end(self) -> np.ndarray:
         """Which stages have demand and supply no other, so that their level affects only themselves."""
         return (self.demand > 0) & np.array([not arcs for arcs in self.outbound])
@@ -124,6 +132,10 @@ class Chain:
         """The end stages whose levels rules or groups tie together, so that they are chosen as one."""
         tied = self.rules.touched.any(axis=0) | (sum(group.weight for group in self.groups) > 0)
         return tied & self.is_end & np.isinf(self.max_delay_variance)
+
+    @property
+    def caps_delay(self) -> bool:
+        return bool(np.isfinite([self.max_mean_delay, self.max_delay_variance]).any())
 
     @property
     def is_ruled(self) -> bool:

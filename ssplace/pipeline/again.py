@@ -24,8 +24,9 @@ _UNUSED = "The start was not used: unconnected parts are planned from their curv
 
 def _is_plain(problem: Problem) -> bool:
     chain = problem.chain
-    caps_delay = np.isfinite([chain.max_mean_delay, chain.max_delay_variance]).any()
-    return type(problem.refiner) in (BySearch, Resumed) and not (chain.caps or chain.is_ruled or caps_delay)
+    return type(problem.refiner) in (BySearch, Resumed) and not (
+        chain.caps or chain.is_ruled or chain.caps_delay
+    )
 
 
 def with_basis(result: Result, problem: Problem) -> Result:

@@ -39,9 +39,7 @@ def best_of(chain: Chain, found: Performance, prices: Prices) -> Performance:
 
 def safety_factor_plan(chain: Chain, paper: bool, prices: Prices, clock: Clock, rough: bool) -> Performance:
     """Stock every stage of an echelon to one safety factor, and choose the factors one echelon at a time."""
-    depth = np.zeros(len(chain), int)
-    for k, arcs in enumerate(chain.inbound):
-        depth[k] = max((depth[arc.supplier] + 1 for arc in arcs), default=0)
+    depth = chain.depth
     # A very deep network shares a factor among neighbouring echelons.
     echelon = depth * min(depth.max() + 1, 12) // (depth.max() + 1)
     count, ends = echelon.max() + 1, chain.fitted

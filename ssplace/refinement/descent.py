@@ -48,6 +48,7 @@ def descend(
     steering: Steering | None = None,
 ) -> np.ndarray:
     """Whole levels near a local optimum. Those of the end stages are only estimates."""
+    simulator = simulator.rough
     run = _Descent(simulator, goal, start, steering)
     tail, step, place, sizes = [], 0, 0.0, np.geomspace(*TUNING.steps, steps)
     with clock.share(TIME.descent):

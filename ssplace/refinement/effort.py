@@ -37,6 +37,11 @@ class Budget(NamedTuple):
     final: Allowance = Allowance(0.9, 150_000, 2e6, 0.27)
     verification: Allowance = Allowance(4, 400_000, 4e6, 0.4)
     moves_share: float = 0.25
+    # Without integer moves, saving 1% of the cost is worth this many budgets in the last two samples.
+    patience: float = 2
+    # They take at most these seconds where a replication takes 1 ms, which grow by this power of its work.
+    last: tuple[float, float] = 25, 0.7
+    last_seconds: tuple[float, float] = 7, 600
     # Integer moves pay where single units are this share of the cost, or where a round takes these seconds.
     grain: float = 0.02
     cheap_moves: float = 0.5
@@ -64,6 +69,9 @@ class Effort:
     # With integer moves, the sizes of the last sample and of the verdict's.
     final: int
     verification: int
+    # Without them, the seconds that `precision.py` may spend on both: to save 1% of the cost, and in all.
+    patience: float
+    longest: float
     # Roughly, of a whole search and its verdict.
     seconds: float
 
@@ -85,8 +93,13 @@ def plan_effort(simulator: Simulator, spread: np.ndarray) -> Effort:
         return int(float(f"{max(min(wanted, allowed.share * budget / each), 64):.2g}"))
 
     steps = 45 if len(chain) <= 30 else 90
-    descent = size(work(1, 0.5), BUDGET.step, rarest, steps)
-    starts = 2 if descent * work(1, 0.5) < 0.1 * budget else 1
+    slope = simulator.rough.work(1, 0.5)
+    descent = size(slope, BUDGET.step, rarest, steps)
+    # Many stages gain more from further steps than from larger samples.
+    steps = (
+        steps if len(chain) <= 30 else int(np.clip(descent // DESCENT_TUNING.least_batch, steps, 2 * steps))
+    )
+    starts = 2 if descent * slope < 0.1 * budget else 1
     combinations = 80
     round_work = work(min(7 * int(movable(chain).sum()), 2000)) + work(combinations)
     search = size(round_work, BUDGET.moves, rarest)
@@ -110,5 +123,7 @@ def plan_effort(simulator: Simulator, spread: np.ndarray) -> Effort:
         finalists=finalists,
         final=size(work(finalists + 2, 0.25), BUDGET.final),
         verification=size(work(1, 0), BUDGET.verification),
-        seconds=4 * starts * descent * work(1, 0.5),
+        patience=BUDGET.patience * budget,
+        longest=float(np.clip(BUDGET.last[0] * (1000 * work()) ** BUDGET.last[1], *BUDGET.last_seconds)),
+        seconds=4 * starts * descent * slope,
     )

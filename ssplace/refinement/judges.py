@@ -60,6 +60,8 @@ class SampleJudge:
     clock: Clock
     stock_share: float = 1.0
     futures: bool = False
+    # By stage: the replications that measure its service, where some get more than `count`.
+    counts: np.ndarray | None = None
 
     @property
     def chain(self) -> Chain:
@@ -78,6 +80,11 @@ class SampleJudge:
         sample = self.simulator.curves(
             plans, width, self.count, self.key, self.clock, self.stock_share, self.futures
         )
+        counts, asked = np.full(len(chain), sample.count), self.count
+        for size in () if self.counts is None else np.unique(self.counts[self.counts > self.count]).tolist():
+            wanted, key = self.counts >= size, (*self.key, size)
+            more = self.simulator.curves(plans, width, size - asked, key, self.clock, 0, self.futures, wanted)
+            sample, counts, asked = sample + more, counts + wanted * more.count, size
         needs, orders, excess = np.cumsum(sample.tallies.bins, axis=-1).transpose(0, 2, 1, 3)
         offsets = width[chain.customers, None] * OFFSETS
         on_hand = (orders[..., :-1] * offsets - excess[..., :-1]) / sample.stock_count
@@ -89,7 +96,7 @@ class SampleJudge:
             sample.mean(OWN_BACKORDERS) * chain.backorder,
             *delays_of(self.simulator, sample),
             at=plans[:, chain.customers, None] + offsets,
-            fill_at=needs[..., :-1] / sample.count,
+            fill_at=needs[..., :-1] / counts[chain.customers, None],
             on_hand_at=on_hand,
             backorders_at=backorders / sample.stock_count,
         )

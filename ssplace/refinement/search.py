@@ -57,10 +57,9 @@ class Search:
     def precision(self) -> Precision:
         simulator, effort = self.simulator, self.effort
         if effort.rounds or self.exact:
-            return Precision(simulator, effort.final, effort.verification, np.ones(len(self.chain.targets)))
-        return needed_precision(
-            simulator, self.start if self.leader is None else self.leader, self.spread, (TRIAL,), self.clock
-        )
+            return Precision(simulator, effort.final, effort.verification)
+        plan = self.start if self.leader is None else self.leader
+        return needed_precision(simulator, plan, self.spread, effort, (TRIAL,), self.clock)
 
     def around(self, plan: np.ndarray) -> "Search":
         """With margins that suit this plan, unless limits or rules were kept under the old ones."""
@@ -104,9 +103,15 @@ class Search:
         judge = SampleJudge(self.simulator, effort.search, (phase,), self.spread, self.clock)
         if phase != FINAL:
             return judge if phase == SEARCH else replace(judge, count=effort.semifinal)
-        count, futures = self.precision.hurried or self.precision.final, not effort.rounds
-        share = PRECISION.stock_share if futures else 0.25
-        return replace(judge, count=count, stock_share=share, futures=futures)
+        if effort.rounds:
+            return replace(judge, count=effort.final, stock_share=0.25)
+        chain, counts = self.chain, self.precision.counts
+        stock = PRECISION.stock_share * counts[chain.customers].mean()
+        # These set levels by the stock and the backorders themselves.
+        if chain.backorder.any() or chain.caps_delay or chain.caps or chain.rules:
+            stock = max(stock, min(0.25 * effort.final, self.precision.hurried or np.inf))
+        count = int(max(counts[chain.customers].min(), stock))
+        return replace(judge, count=count, stock_share=min(stock / count, 1), futures=True, counts=counts)
 
     @property
     def small_judge(self) -> Judge:
@@ -190,8 +195,7 @@ class Search:
         """The best plan on the largest sample, and the baselines as fitted to it."""
         judge = self.close_judge(FINAL)
         self.clock.report("Refining: setting the demand stages' levels")
-        last = self.precision.final + self.precision.verification
-        self.clock.expect(last * self.simulator.work(1, 0, futures=True), at_least=True)
+        self.clock.expect(self.precision.work(), at_least=True)
         if not (self.exact or self.effort.rounds):
             others, is_rival = self.roughly(goal, finalists[0], baselines)
             scores = self._fitted(goal, judge, np.vstack([finalists, others.levels[is_rival]]))

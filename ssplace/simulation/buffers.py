@@ -14,7 +14,8 @@ def empty_past(layout: Layout, room: int, is_weighted: bool) -> Past:
     (age, total, batch), (stage_age, lead) = np.empty((3, room)), np.empty((2, len(layout.records.stages)))
     buckets, guide = np.empty(4 * room + 1, np.int32), np.empty(room, np.int32)
     leaps, times = np.empty((len(counts), counts.shape[1] * is_weighted, 2)), np.empty(len(layout.times))
-    return Past(layout.streams, times, age, total, batch, counts, stage_age, lead, buckets, guide, leaps)
+    by_stage = stage_age, lead, np.full(len(lead), np.inf)
+    return Past(layout.streams, times, age, total, batch, counts, *by_stage, buckets, guide, leaps)
 
 
 def empty_work(layout: Layout, plans: int, futures: int) -> Work:

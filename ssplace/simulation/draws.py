@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ssplace.compiling.jit import Rng, at, bulk, formula, inner, small
+from ssplace.compiling.jit import Rng, at, bulk, formula, inner, small, widest_vectors
 
 Key = np.uint64
 
@@ -76,6 +76,7 @@ def normal(key: Key, index: int) -> float:
 @bulk
 def fill_batches(values: np.ndarray, dispersion: float, key: Key) -> None:
     """Logarithmic order sizes. Each is geometric, with a ratio that is itself random (Kemp 1981)."""
+    widest_vectors()
     width = math.log(dispersion)
     for i in range(len(values)):
         ratio = 1 - exp(-width * uniform(key, 2 * i)) * (1 - 1e-16)
@@ -110,6 +111,7 @@ def _gamma(shape: float, key: Key, index: int) -> float:
 @bulk
 def to_gammas(values: np.ndarray, scale: float, key: Key) -> None:
     """Replace each shape by a gamma draw."""
+    widest_vectors()
     for i in range(len(values)):
         values[i] = _try_any_gamma(values[i], key, i)
     for i in range(len(values)):
@@ -119,6 +121,7 @@ def to_gammas(values: np.ndarray, scale: float, key: Key) -> None:
 @bulk
 def fill_gaps(values: np.ndarray, mean: float, dispersion: float, key: Key) -> None:
     """Between the orders of any demand: exponential, or gamma where it is regular."""
+    widest_vectors()
     if dispersion >= 1:
         for i in range(len(values)):
             values[i] = -mean * log(uniform(key, i))
@@ -142,21 +145,43 @@ def _shape_at(point: float, score: float) -> float:
     return shape if shape > 0 else 0.0
 
 
+@formula
+def _few(mean: float, key: Key, index: int) -> float:
+    few, chance, left = 0.0, exp(-mean), uniform(key, 3 * index + 2)
+    for count in range(1, 24):
+        left -= chance
+        few += 1.0 if left > 0 else 0.0
+        chance *= mean * (1 / count)
+    return few
+
+
+@formula
+def _many(mean: float, key: Key, index: int) -> float:
+    return np.floor(_shape_at(mean, normal(key, 3 * index)))
+
+
 @bulk
 def to_poissons(values: np.ndarray, key: Key) -> None:
-    """Replace each mean by a Poisson draw."""
+    """Replace each mean by a Poisson draw. A vector loop works out both ways, unless one serves for all."""
+    widest_vectors()
+    low = 0
     for i in range(len(values)):
-        mean = values[i]
-        few, chance, left = 0.0, exp(-mean), uniform(key, 3 * i + 2)
-        for count in range(1, 24):
-            left -= chance
-            few += 1.0 if left > 0 else 0.0
-            chance *= mean * (1 / count)
-        values[i] = few if mean < _SERIES_FROM else np.floor(_shape_at(mean, normal(key, 3 * i)))
+        low += values[i] < _SERIES_FROM
+    if low == len(values):
+        for i in range(len(values)):
+            values[i] = _few(values[i], key, i)
+    elif low == 0:
+        for i in range(len(values)):
+            values[i] = _many(values[i], key, i)
+    else:
+        for i in range(len(values)):
+            few, many = _few(values[i], key, i), _many(values[i], key, i)
+            values[i] = few if values[i] < _SERIES_FROM else many
 
 
 @bulk
 def _to_regular(values: np.ndarray, dispersion: float, key: Key) -> None:
+    widest_vectors()
     for i in range(len(values)):
         span = values[i] / dispersion
         values[i] = (

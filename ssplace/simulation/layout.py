@@ -40,8 +40,11 @@ class Layout:
     plan_work: float
 
 
-def lay_out(chain: Chain, depth: float = 0.0) -> Layout:
-    """`depth` is the normal score of the rarest shortage, where replications are drawn to find it."""
+def lay_out(chain: Chain, depth: float = 0.0, wider: float = 1.0) -> Layout:
+    """`depth` is the normal score of the rarest shortage, where replications are drawn to find it.
+
+    Cells are so many times `wider` than usual.
+    """
     index: dict[Time | int, int] = {ZERO: 0}
     times = [ZERO]
 
@@ -80,19 +83,22 @@ def lay_out(chain: Chain, depth: float = 0.0) -> Layout:
         trees.offset(arc) if (arc := slowest_link(chain, k)) else 0 for k in range(len(chain))
     ]
     demand_roots = np.array([(k, trees.first[k], 0, lead[k]) for k in chain.customers], dtype_of(Root))
-    depths = trees.depth[chain.customers]
+    depths = chain.depth[chain.customers]
     demand_roots["path"] = np.cumsum(depths) - depths
     stock_roots = np.array([(k, trees.first[k], 0, 0) for k in trees.stock_roots], dtype_of(Root))
 
     gridded = streams["row"] >= 0
-    edges = _edges(chain, window, reach.max(), depth) if gridded.any() else np.array([0, 1.0, np.inf])
-    shift = np.float64(edges[1] / TUNING.cell_growth)
+    edges = _edges(chain, window, reach.max(), depth, wider) if gridded.any() else np.array([0, 1.0, np.inf])
+    shift = np.float64(edges[1] / TUNING.cell_growth / wider)
     slots = (shift.view(np.int64) + (np.arange(LOOKUP) << LOOKUP_BITS)).view(np.float64) - shift
     lookup = np.clip(np.searchsorted(edges, slots - 1e-9 * (slots + shift), "right") - 1, 0, len(edges) - 3)
     visits = np.array(trees.visits, dtype_of(Visit))
     if not flows:
         streams["indexed"] = TUNING.index_pays * _lookups(len(streams), stages, visits, inflows) > orders
+        is_common = np.bincount(visits["stage"], minlength=len(chain)) >= TUNING.screen_pays
+        stages["screened"] = is_common & (chain.depth == 0) & gridded[stages["stream"]]
     tables = edges, lookup.astype(np.uint16), float(shift), *_gamma_tables(times, depth)
+    shares = np.where(stages["screened"][visits["stage"]], TUNING.screened_share, 1)
     merging = np.count_nonzero(visits["inflow"] >= 0)
     setup = np.dot(TUNING.setup_ns, (len(times), len(links), len(streams), 1))
     tuning = LOTS if flows else TUNING
@@ -110,7 +116,7 @@ def lay_out(chain: Chain, depth: float = 0.0) -> Layout:
         orders=int(orders @ streams["by_order"]),
         jumps=flows.jumps if flows else 0,
         draw_work=float(f"{drawing:.2g}"),
-        sweep_work=sweep_visit * len(visits) + sweep_merge * merging,
+        sweep_work=float(shares @ (sweep_visit + sweep_merge * (visits["inflow"] >= 0))),
         plan_work=plan_visit * len(visits) + plan_merge * merging + plan_customer * len(demand_roots),
     )
 
@@ -236,11 +242,11 @@ def _streams(
     return streams, table, inflow_of, orders
 
 
-def _edges(chain: Chain, window: np.ndarray, shifted_reach: float, depth: float) -> np.ndarray:
+def _edges(chain: Chain, window: np.ndarray, shifted_reach: float, depth: float, wider: float) -> np.ndarray:
     """Cell edges: narrow beside the shortest time that matters, then widening in proportion to their age."""
     reach = _reach(chain, depth, shifted=False).max() or shifted_reach or 1.0
     growth, tail = (
-        (TUNING.cell_growth / RARE.finer, RARE.tail) if depth else (TUNING.cell_growth, TUNING.tail)
+        (TUNING.cell_growth / RARE.finer, RARE.tail) if depth else (TUNING.cell_growth * wider, TUNING.tail)
     )
     spans = np.concatenate([window, (window - chain.service_time)[chain.customers]])
     shortest = max(spans[spans > 1e-9 * reach].min(initial=reach), reach / TUNING.finest)

@@ -22,6 +22,7 @@ class Past(NamedTuple):
     counts: np.ndarray  # by a stream's `row`: the units younger than each cell edge
     stage_age: np.ndarray  # the oldest at which each stage is looked at
     lead: np.ndarray  # by stage: from ordering to having, were there no stock upstream
+    peak: np.ndarray  # by stage: no more than this was ever on order; infinite unless it is `screened`
     buckets: np.ndarray  # scratch, for merging orders and then for indexing them
     guide: np.ndarray  # beside a stream's orders: the last one younger than each of as many slices of time
     leaps: np.ndarray  # beside `counts`, for regular demand: what was drawn by each edge, and in what time
@@ -59,7 +60,10 @@ def draw_past(records: Records, past: Past, wanted: np.ndarray, rng: Rng) -> boo
     """Draw the streams that the `wanted` stages depend on. False if the orders do not fit their buffer."""
     find_stage_ages(records, past, wanted, rng)
     _find_reaches(records, past)
-    return draw_streams(records, past, rng)
+    if not draw_streams(records, past, rng):
+        return False
+    _find_peaks(records, past)
+    return True
 
 
 @small
@@ -87,7 +91,9 @@ def draw_streams(records: Records, past: Past, rng: Rng) -> bool:
             if stream.by_order:
                 _count_orders(records, past, stream, counts)
             elif stream.first == stream.last:
-                _draw_counts(records.edges, stream, counts, past.leaps[stream.row], rng)
+                # A whole number of vectors, since the cells that are left over take far longer.
+                padded = past.counts[stream.row, : 8 * ((stream.cells + 7) // 8) + 1]
+                _draw_counts(records.edges, stream, padded, past.leaps[stream.row], rng)
             for inflow in records.inflows[stream.first : stream.first if stream.by_order else stream.last]:
                 part, units = past.counts[past.streams[inflow.stream].row], inflow.units
                 for cell in range(len(counts)):
@@ -139,6 +145,19 @@ def _find_reaches(records: Records, past: Past) -> None:
                 stream.reach = records.edges[stream.cells] * (1 - 1e-12)
         for inflow in records.inflows[stream.first : stream.last]:
             streams[inflow.stream].reach = max(streams[inflow.stream].reach, stream.reach)
+
+
+@small
+def _find_peaks(records: Records, past: Past) -> None:
+    """A common part is seldom short at all, and one pass over its cells shows that for every visit."""
+    for k, stage in enumerate(records.stages):
+        if not stage.screened or past.stage_age[k] < 0:
+            continue
+        stream, peak = past.streams[stage.stream], 0.0
+        for cell in range(min(cell_of(records, past.stage_age[k]) + 1, stream.cells)):
+            end = min(cell_of(records, records.edges[at(cell + 1)] + past.lead[k]) + 1, stream.cells)
+            peak = max(peak, past.counts[at(stream.row), at(end)] - past.counts[at(stream.row), at(cell)])
+        past.peak[k] = stage.scale * peak
 
 
 @inner

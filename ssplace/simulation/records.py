@@ -51,6 +51,7 @@ class Stage:
     in_use: int  # 1 if any demand reaches it
     outside: int  # 1 if it has outside demand
     direct: int  # 1 if some supplier's link takes no time
+    screened: int  # 1 if it has no supplier and so many visits that `Past.peak` pays
     sums_ages: int  # 1 if a cap on its delay's variance needs the ages of its backorders
     slowest: Index  # visits from its own to the supplier's with the longest link; 0 if `supply` is longer
     scale: float  # above 1 where it shares the stream of its only customer, who needs several parts

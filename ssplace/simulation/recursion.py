@@ -19,7 +19,7 @@ from ssplace.simulation.positions import (
     units_in,
     units_within,
 )
-from ssplace.simulation.records import Records
+from ssplace.simulation.records import Records, Visit
 
 
 class Work(NamedTuple):
@@ -57,6 +57,11 @@ def _in_stream(position: float, scale: float) -> float:
 
 
 @small
+def _is_ample(past: Past, visit: Visit, level: float, view: Viewpoint) -> bool:
+    return level >= past.peak[visit.stage] + view.batch * visit.usage
+
+
+@small
 def delay_of(
     records: Records, past: Past, work: Work, first: int, levels: np.ndarray, view: Viewpoint
 ) -> float:
@@ -67,10 +72,14 @@ def delay_of(
     while v < end:
         visit, i, parent = visits[at(v)], at(v - first), at(visits[at(v)].parent - first)
         stage, level = stages[visit.stage], levels[visit.stage]
+        if i:
+            ready[parent] = max(ready[parent], times[visit.transit])
+            if _is_ample(past, visit, level, view):
+                v += 1
+                continue
         stream, cell = past.streams[stage.stream], work.cell[parent] if i else -1
         if i:
             position = supplier_position(records, past, stream, visit, trigger[parent], rounding, cell)
-            ready[parent] = max(ready[parent], times[visit.transit])
         elif view.batch:
             position = 1 - view.batch
         else:
@@ -116,6 +125,14 @@ def sweep(
             age = started[at(visit.parent - first)] + times[visit.transit]
         work.age[i], started[i] = age, age + times[stage.processing]
         now, by_link = -view.batch * visit.usage, -view.batch * visit.link_usage
+        # A part that is never short holds nobody up, so its own stream need not be read.
+        is_plain = i > 0 and plans == 1 and not (visit.measured or visit.transit)
+        if is_plain and _is_ample(past, visit, levels[visit.stage, 0], view):
+            if age > 0 or view.shift > 0:
+                by_link = visit.quantity * begun[at(visit.parent - first)]
+            work.now[i] = outstanding[i, 0] = by_link
+            work.customer_now[i] = by_link if visit.quantity == 1 else by_link / visit.quantity
+            continue
         if age > 0 or view.shift > 0:
             moment = view.shift + max(age, 0.0)
             if i and not visit.transit:  # all such suppliers of a stage share one look-up

@@ -21,10 +21,9 @@ class Trees:
         gridded: np.ndarray,
     ) -> None:
         self.chain, self.transit, self.inflow_of = chain, transit, inflow_of
-        size, self.depth = np.ones(len(chain)), np.zeros(len(chain), int)
+        size = np.ones(len(chain))
         for k, inbound in enumerate(chain.inbound):
             size[k] = min(1 + sum(size[arc.supplier] for arc in inbound), 1e18)
-            self.depth[k] = max((self.depth[arc.supplier] + 1 for arc in inbound), default=0)
         if (routes := size[chain.customers].sum()) > TUNING.most_visits:
             raise InputError(
                 f"the network has {routes:,.0f} routes from its customers back to their suppliers; "

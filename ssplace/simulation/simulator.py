@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
@@ -61,19 +61,19 @@ class Sample:
 
 
 class Simulator:
-    def __init__(self, chain: Chain, seed: int, threads: int | None = None) -> None:
+    def __init__(self, chain: Chain, seed: int, threads: int | None = None, wider: float = 1.0) -> None:
         self.chain, self.seed, self.threads = chain, seed, threads or available_cores()
         depth = rare.depth_of(chain)
-        self.layout = lay_out(chain, depth)
+        self.layout = lay_out(chain, depth, wider)
         self.mixture = rare.Mixture(chain, self.layout) if depth else None
         self._draw_work = self.layout.draw_work + (self.mixture.work if self.mixture else 0)
         # Weighted replications have no futures, since those would be drawn without the surge.
         self.with_futures = have_futures(chain, bool(self.layout.schedule)) & (not depth)
         by_order = self.layout.streams["by_order"][self.layout.records.stages["source"]] == 1
         each = np.take(TUNING.future_ns, by_order & (chain.demand_variance < chain.demand))
-        self._future_work = float(each @ self.with_futures)
+        self._future_work = each * self.with_futures
         affordable = (
-            TUNING.futures_share * (self._draw_work + self.layout.sweep_work) / (self._future_work or 1)
+            TUNING.futures_share * (self._draw_work + self.layout.sweep_work) / (self._future_work.sum() or 1)
         )
         self.futures = 8 * round(np.clip(affordable, *TUNING.futures) / 8)
         self._kept, untabled = threading.local(), np.flatnonzero(self.layout.records.gammas["row"] < 0)
@@ -86,6 +86,14 @@ class Simulator:
         self._capacity = int(np.dot(TUNING.room, (self.layout.orders, len(self.layout.streams), 1)))
         if schedule := self.layout.schedule:
             self._capacity += int(np.dot(LOTS.room, (self.layout.jumps, len(schedule.flows), 1)))
+
+    @cached_property
+    def rough(self) -> "Simulator":
+        """One with wider cells, where drawing them is much of the work."""
+        layout = self.layout
+        if self.mixture or layout.streams["by_order"].all() or layout.draw_work < layout.sweep_work / 2:
+            return self
+        return Simulator(self.chain, self.seed, self.threads, TUNING.rough)
 
     def warm_up(self, clock: Clock) -> None:
         """Load the compiled loops, outside the time limit: the first run after installing compiles them."""
@@ -100,9 +108,17 @@ class Simulator:
         """Rough seconds of one core for a replication."""
         layout = self.layout
         if futures:  # each plan is then followed on its own
-            following = layout.sweep_work + self.futures * self._future_work
+            following = layout.sweep_work + self.futures * float(self._future_work.sum())
             return self.work(plans, stock_share - 1) + 1e-9 * plans * following
         return 1e-9 * (self._draw_work + (1 + stock_share) * (layout.sweep_work + plans * layout.plan_work))
+
+    @property
+    def following_work(self) -> np.ndarray:
+        """By demand stage: the part of `work(1, 0, futures=True)` that is saved where it is not wanted."""
+        layout, first = self.layout, self.layout.records.demand_roots["first"]
+        share = (layout.records.visits["end"][first] - first) / len(layout.records.visits)
+        futures = self.futures * self._future_work[self.chain.customers]
+        return 1e-9 * (share * layout.sweep_work + futures)
 
     def noise(self, target: np.ndarray) -> np.ndarray:
         """Roughly, the variance that one replication has about a fill rate near each target."""
@@ -133,9 +149,15 @@ class Simulator:
         clock: Clock,
         stock_share: float = 1,
         futures: bool = False,
+        wanted: np.ndarray | None = None,
     ) -> Sample:
-        """Stock, and histograms from which each demand stage's service and stock follow at any level."""
-        return self._run("bins", plans, count, key, clock, stock_share, futures, width=width)
+        """Stock, and histograms from which each demand stage's service and stock follow at any level.
+
+        With `wanted`, only the service of those demand stages.
+        """
+        return self._run(
+            "bins", plans, count, key, clock, stock_share * (wanted is None), futures, wanted, width
+        )
 
     def slopes(
         self,
@@ -190,6 +212,8 @@ class Simulator:
 
         sums: tuple[np.ndarray, ...] = ()
         rows, each = list[tuple[np.ndarray, ...]](), self.work(len(plans), stock_share, futures)
+        if wanted is not None:
+            each -= len(plans) * self.following_work @ ~wanted[self.chain.customers]
         for tallies in self._in_order(run_block, blocks, clock):
             for total, part in zip(sums, tallies, strict=False):
                 total += part

@@ -15,8 +15,10 @@ class Tuning:
     horizon: float = 1e9  # typical reaches to the last edge, which no draw should pass
     slow_demand: int = 2  # if rare regular orders stretch the reach by more, cells keep a lead time's width
     index_pays: int = 10  # orders in a stream for each visit that reads it, up to which it gets an index
+    screen_pays: int = 16  # visits of a part, from which its peak is worked out
+    rough: float = 2.5  # times wider cells for gradients, since an error in a level costs only its square
     futures: tuple[int, int] = 8, 32  # for one customer in one replication: the fewest and the most
-    futures_share: float = 0.3  # between those, they may add this much to a replication's work
+    futures_share: float = 0.2  # between those, they may add this much to a replication's work
 
     most_visits: int = 5_000_000  # routes can double with each level, and each takes memory and time
     spare_visits: int = 2  # a route, for extra stock roots, which are more exact but add work
@@ -35,6 +37,7 @@ class Tuning:
     cell_ns: tuple[float, ...] = 1, 0.3, 8, 14  # counted, for each inflow, drawn, and drawn if lumpy
     future_ns: tuple[int, int] = 25, 60  # a future, and one of regular demand that is drawn order by order
     sweep_ns: tuple[float, float] = 20, 25  # a visit, and more where streams merge
+    screened_share: float = 0.7  # of that, for a part whose peak is known
     plan_ns: tuple[float, float, float] = 1.3, 8, 12  # the same for each plan, and a customer's tally
 
 

@@ -1,0 +1,99 @@
+"""Work that is skipped or thinned out leaves the answers as they are."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ssplace
+from ssplace import Link, Network, Stage
+from ssplace.clock import Clock
+from ssplace.network.chain import compile_network
+from ssplace.program.heuristic import spread_of
+from ssplace.refinement.judges import SampleJudge
+from ssplace.refinement.scoring import Goal
+from ssplace.refinement.search import Search
+from ssplace.simulation.simulator import Simulator
+
+
+def common_parts(seed):
+    """Twenty products, with every kind of demand, that all need the same four parts."""
+    rng = np.random.default_rng(seed)
+    stages = [Stage(f"p{i}", holding_cost=1, supply_time={"mean": 3 + i, "cv": 0.1 * i}) for i in range(4)]
+    links = []
+    for j in range(20):
+        rate = rng.uniform(2, 30)
+        demand = {
+            "demand_rate": rate,
+            "demand_sd": np.sqrt(rate * (0.4, 1, 20)[j % 3]),
+            "service_time": j % 2,
+        }
+        stages.append(Stage(f"e{j}", holding_cost=9, processing_time=1.5, service_level=0.9, **demand))
+        links += [Link(f"p{i}", f"e{j}", transit_time=(i + j) % 3 // 2, quantity=1 + i % 2) for i in range(4)]
+    return compile_network(Network(stages, links))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_skipping_parts_that_are_never_short_changes_no_tally(seed):
+    chain = common_parts(seed)
+    lead = np.array([a.mean + b.mean for a, b in zip(chain.supply, chain.processing, strict=True)])
+    plan, found = np.rint(chain.rate * lead * (1.1 + 0.1 * seed)), []
+    for screened in (1, 0):
+        simulator = Simulator(chain, seed, 1)
+        assert simulator.layout.records.stages["screened"].sum() == 4
+        simulator.layout.records.stages["screened"] *= screened
+        service = simulator.delays(plan[None], 300, (), Clock(), futures=True).tallies
+        slopes = simulator.slopes(plan + 0.3, np.ones((2, len(chain))), 300, (), 1).tallies
+        found.append((service.delay, service.stock, service.cost, slopes.need, slopes.gradient))
+    for skipping, whole in zip(*found, strict=True):
+        assert skipping == pytest.approx(whole, rel=1e-9, abs=1e-6)
+
+
+def shops(count, **keys):
+    """Each holds a tenth as dear a stock as the one before, in cycles of three."""
+    stages = (
+        Stage(f"s{k}", holding_cost=0.1 ** (k % 3), supply_time=4, demand_rate=100, **keys)
+        for k in range(count)
+    )
+    return Network(list(stages))
+
+
+def test_stages_with_samples_of_different_sizes_all_match_the_closed_form():
+    chain, plan = compile_network(shops(3, service_level=0.9)), np.full((1, 3), 420.0)
+    judge = SampleJudge(Simulator(chain, 0), 1000, (), np.ones(3), Clock(), futures=True)
+    seen = replace(judge, counts=np.array([4000, 1000, 16_000])).observe(plan)
+    assert seen.fill_at == pytest.approx(stats.poisson.cdf(seen.at - 1, 400), abs=0.01)
+
+
+def test_dear_stages_get_the_larger_samples():
+    stages = [
+        replace(stage, supply_time={"mean": 4, "cv": 0.3}) for stage in shops(402, service_level=0.95).stages
+    ]
+    chain = compile_network(Network(stages))
+    counts = Search(Simulator(chain, 0), np.full(402, 620.0), Clock()).precision.counts
+    assert counts[chain.holding == 1].min() > 2 * counts[chain.holding < 0.05].max()
+
+
+def test_backorder_costs_get_a_sample_that_finds_the_newsvendors_level():
+    """Too many stages for integer moves, and no target that would call for a large last sample."""
+    network = shops(402, demand_sd=30, backorder_cost=19)
+    chain = compile_network(network)
+    levels = chain.levels(ssplace.solve(network).base_stock)[chain.holding == 1]
+    units, demand = np.arange(1500), stats.nbinom(50, 1 / 9)
+    costs = np.array(
+        [(np.maximum(s - units, 0) + 19 * np.maximum(units - s, 0)) @ demand.pmf(units) for s in units]
+    )
+    assert costs[levels.astype(int)].mean() < 1.005 * costs.min()
+
+
+def test_wider_cells_take_less_work_and_give_nearly_the_same_cost():
+    chain = compile_network(ssplace.example("pump").with_stage("Pump", demand_rate=500, demand_sd=100))
+    simulator, plan = Simulator(chain, 0), np.rint(chain.rate * np.array([[16, 7]]))
+    goal = Goal(chain, spread := spread_of(chain, plan[0]))
+    fine, rough = (
+        goal.score(SampleJudge(s, 100_000, (), spread, Clock()).observe(plan)).cost
+        for s in (simulator, simulator.rough)
+    )
+    assert simulator.rough.work() < 0.7 * simulator.work()
+    assert rough == pytest.approx(fine, rel=0.02)
