@@ -28,6 +28,8 @@ class Budget(NamedTuple):
     # For all steps together: so many replications' worth, within these seconds.
     replications: int = 20_000
     seconds: tuple[float, float] = (12, 600)
+    # Twice the descent saves only about 0.15%, so on a quick network it gets less than its share.
+    least_descent: float = 2.2
     # In these four, `least` counts shortages at the highest target, since a quantile rests on those.
     step: Allowance = Allowance(0.2, 50, 2000, 0.33)
     moves: Allowance = Allowance(0.2, 300, 30_000, np.inf)
@@ -40,8 +42,8 @@ class Budget(NamedTuple):
     # Without integer moves, saving 1% of the cost is worth this many budgets in the last two samples.
     patience: float = 2
     # They take at most these seconds where a replication takes 1 ms, which grow by this power of its work.
-    last: tuple[float, float] = 25, 0.7
-    last_seconds: tuple[float, float] = 7, 600
+    last: tuple[float, float] = 22, 0.7
+    last_seconds: tuple[float, float] = 6, 600
     # Integer moves pay where single units are this share of the cost, or where a round takes these seconds.
     grain: float = 0.02
     cheap_moves: float = 0.5
@@ -94,7 +96,8 @@ def plan_effort(simulator: Simulator, spread: np.ndarray) -> Effort:
 
     steps = 45 if len(chain) <= 30 else 90
     slope = simulator.rough.work(1, 0.5)
-    descent = size(slope, BUDGET.step, rarest, steps)
+    share = max(BUDGET.step.share * BUDGET.replications * work(), BUDGET.least_descent) / budget
+    descent = size(slope, BUDGET.step._replace(share=min(share, BUDGET.step.share)), rarest, steps)
     # Many stages gain more from further steps than from larger samples.
     steps = (
         steps if len(chain) <= 30 else int(np.clip(descent // DESCENT_TUNING.least_batch, steps, 2 * steps))

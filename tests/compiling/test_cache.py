@@ -97,8 +97,8 @@ def test_a_wheel_upgraded_in_place_runs_its_new_code(tmp_path):
     # An entry beside the real one. Only the file of the function that it calls differs between the wheels.
     with (source / "ssplace/simulation/kernel.py").open("a") as file:
         file.write("from ssplace.simulation.positions import last_below\n")
-        file.write("@entry\ndef probe():\n    return last_below(np.zeros(9), 0, 9, -np.inf)\n")
-    code = "from ssplace.simulation.kernel import probe; print(probe())"
+        file.write("@entry\ndef probe(values):\n    return last_below(values, 0, 9, -np.inf)\n")
+    code = "from ssplace.simulation.kernel import np, probe; print(probe(np.zeros(9)))"
     subprocess.run([*PIP, "wheel", *OFFLINE, "-w", source, source], check=True)
     (old,) = source.glob("*.whl")
     with zipfile.ZipFile(old) as before, zipfile.ZipFile(tmp_path / old.name, "w") as after:
