@@ -1,7 +1,7 @@
 """How many replications each step of the search gets. `precision.py` sizes the last two samples.
 
 The sizes follow from the simulator's estimate of its own work, never from a clock, so that a seed gives the
-same plan on any machine. Budgets are in rough seconds of one core.
+same plan however quick the machine is. Budgets are in rough seconds of one core.
 """
 
 from dataclasses import dataclass
@@ -30,6 +30,9 @@ class Budget(NamedTuple):
     seconds: tuple[float, float] = (12, 600)
     # Twice the descent saves only about 0.15%, so on a quick network it gets less than its share.
     least_descent: float = 2.2
+    # A supplier learns only from the shortages that it causes. So where few customers have many suppliers, a
+    # step grows until it sees this many shortages for each stage, by up to this factor.
+    deep: tuple[float, float] = 0.3, 2
     # In these four, `least` counts shortages at the highest target, since a quantile rests on those.
     step: Allowance = Allowance(0.2, 50, 2000, 0.33)
     moves: Allowance = Allowance(0.2, 300, 30_000, np.inf)
@@ -103,6 +106,10 @@ def plan_effort(simulator: Simulator, spread: np.ndarray) -> Effort:
         steps if len(chain) <= 30 else int(np.clip(descent // DESCENT_TUNING.least_batch, steps, 2 * steps))
     )
     starts = 2 if descent * slope < 0.1 * budget else 1
+    batch = max(descent // steps, DESCENT_TUNING.least_batch)
+    if chain.targets.any():
+        wanted = BUDGET.deep[0] * len(chain) / len(chain.customers) / rarest
+        batch = int(np.clip(wanted, batch, BUDGET.deep[1] * batch))
     combinations = 80
     round_work = work(min(7 * int(movable(chain).sum()), 2000)) + work(combinations)
     search = size(round_work, BUDGET.moves, rarest)
@@ -117,7 +124,7 @@ def plan_effort(simulator: Simulator, spread: np.ndarray) -> Effort:
     return Effort(
         starts=starts,
         steps=steps,
-        batch=max(descent // steps, DESCENT_TUNING.least_batch),
+        batch=batch,
         rounds=rounds,
         combinations=combinations,
         search=search if rounds else size(work(3), BUDGET.without_moves, rarest),
@@ -128,5 +135,5 @@ def plan_effort(simulator: Simulator, spread: np.ndarray) -> Effort:
         verification=size(work(1, 0), BUDGET.verification),
         patience=BUDGET.patience * budget,
         longest=float(np.clip(BUDGET.last[0] * (1000 * work()) ** BUDGET.last[1], *BUDGET.last_seconds)),
-        seconds=4 * starts * descent * slope,
+        seconds=starts * (3 * descent + steps * batch) * slope,
     )

@@ -66,13 +66,14 @@ class DescentTuning:
     # The first and the last step, in standard deviations of a stage's outstanding orders.
     steps: tuple[float, float] = (0.3, 0.03)
     # The plan is the mean of the steps from this share on, which averages their noise away.
-    averaged_from: float = 0.7
+    averaged_from: float = 0.6
     # How much of each new estimate replaces the old. Steps are few, so memories are shorter than Adam's own.
     momentum: float = 0.4
-    power: float = 0.1
-    floor: float = 0.4
+    floor: float = 0.3
     spread: float = 0.3
     strain: float = 0.5
+    # A part that is seldom the cause of a shortage is run down if the last time is forgotten before the next.
+    power: float = 0.03
     # A price moves by up to this in its logarithm a step, and no higher than where a limit is out of reach.
     pace: float = 0.6
     highest: float = 12
