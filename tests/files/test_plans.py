@@ -85,6 +85,16 @@ def test_results_saved_by_0_2_open_whole():
     assert plans == [json.loads((folder / "result.json").read_bytes())["base_stock"]] * 3
 
 
+def test_a_result_saved_by_0_3_opens_whole_and_starts_a_solve():
+    folder = RELEASED.with_name("release_0_3")
+    saved = json.loads((folder / "result.json").read_bytes())
+    result = ssplace.Result.from_dict(saved)
+    assert holds(result.to_dict(), saved)
+    again = ssplace.solve(ssplace.load(folder / "network.toml"), start=result)
+    assert again.targets_met
+    assert again.base_stock["Motor"] == result.base_stock["Motor"]
+
+
 LOTS = line({"order_quantity": 10, "review_period": 3.5}, {"order_quantity": 4}, quantity=0.25)
 
 
