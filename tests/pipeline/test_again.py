@@ -42,17 +42,23 @@ def cost(network, plan):
     return ssplace.simulate(network, plan, replications=30_000, seed=7).simulation.cost
 
 
-def test_after_a_slight_change_no_search_is_needed_for_as_good_a_plan(saved):
+def test_after_a_slight_change_no_search_is_needed(saved):
     network, lines = with_demand(1.1), []
     again = ssplace.solve(network, start=saved, progress=lines.append)
     assert (again.targets_met, again.notes) == (True, [])
     assert not any("gradient" in line for line in lines)
     assert again.base_stock["C0"] > saved.base_stock["C0"]
-    assert cost(network, again) < 1.01 * cost(network, ssplace.solve(network))
 
     # Changes add up, so a plan cannot drift far without a search.
     drifted = replace(again, basis=replace(again.basis, change=0.5))
     assert "have changed by 5" in ssplace.solve(NETWORK, start=drifted, time_limit=0).notes[-2]
+
+
+@pytest.mark.slow
+def test_a_carried_plan_is_as_good_as_a_searched_one(saved):
+    network = with_demand(1.1)
+    again, anew = ssplace.solve(network, start=saved), ssplace.solve(network)
+    assert cost(network, again) < 1.01 * cost(network, anew)
 
 
 def test_an_unchanged_network_gets_its_verdict_on_new_numbers(saved):

@@ -30,7 +30,7 @@ def assert_best(result, keeps):
 @pytest.mark.parametrize(
     ("kind", "seed"), [*zip(KINDS * 2, [0, 1, 2, 4, 5, 6, 8, 6, 4, 0, 2, 1], strict=True)]
 )
-@pytest.mark.slow_after(6)
+@pytest.mark.slow_after(4)
 def test_a_random_rule_comes_within_one_percent_of_exhaustive_search(kind, seed):
     network = small_network(seed)
     rule = random_rule(kind, seed, network, ssplace.solve(network))

@@ -75,6 +75,7 @@ def test_dear_stages_get_the_larger_samples():
     assert counts[chain.holding == 1].min() > 2 * counts[chain.holding < 0.05].max()
 
 
+@pytest.mark.slow
 def test_backorder_costs_get_a_sample_that_finds_the_newsvendors_level():
     """Too many stages for integer moves, and no target that would call for a large last sample."""
     network = shops(402, demand_sd=30, backorder_cost=19)
