@@ -155,7 +155,7 @@ def off_a_tree():
 
 
 @pytest.mark.parametrize("measure", ["backorders", "overall"])
-@pytest.mark.slow_after(1)
+@pytest.mark.slow
 def test_a_connected_network_gets_the_measure_on_simulation_and_no_bound(measure):
     network = off_a_tree()
     result = best(network, 60, measure)

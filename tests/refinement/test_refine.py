@@ -182,7 +182,11 @@ def test_a_seed_repeats_the_plan_on_any_number_of_threads():
     assert one | {"seconds": 0} == many | {"seconds": 0}
 
 
-def test_ctrl_c_returns_the_best_plan_so_far():
+def test_ctrl_c_returns_the_best_plan_so_far(request):
+    # A background job inherits an ignored SIGINT.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
+
     def interrupt(line):
         if line.startswith("Refining: gradient step 11"):
             signal.raise_signal(signal.SIGINT)
@@ -193,6 +197,7 @@ def test_ctrl_c_returns_the_best_plan_so_far():
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+@pytest.mark.slow
 def test_a_large_network_off_a_tree_gets_the_dp_unless_it_is_huge_or_a_search_follows():
     parts = [Stage(f"p{i}", added_cost=1 + i, supply_time=1 + i / 8) for i in range(10)]
     kits = [

@@ -223,6 +223,7 @@ def test_rules_on_service_are_judged_on_simulation_and_not_on_the_formulas():
     assert (capped.program.status, capped.base_stock) == ("infeasible", result.base_stock)
 
 
+@pytest.mark.slow
 def test_a_rule_that_ties_delay_to_cost_holds_on_a_fresh_simulation():
     network = line(last={"demand_sd": 1.5})
     result = ssplace.solve(

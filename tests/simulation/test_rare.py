@@ -59,6 +59,7 @@ def test_a_seed_gives_one_result_on_any_number_of_threads():
     assert all((a == b).all() for a, b in zip(one, two, strict=True))
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_closed_forms():
     rng, held = np.random.default_rng(0), []
     cases = [single(*kind, rng, **DEAR) for kind in itertools.product(DEMANDS, TIMES)]
