@@ -6,10 +6,10 @@ import numpy as np
 
 from ssplace import Network
 from ssplace.clock import Clock
-from ssplace.delays import two_moment
+from ssplace.formulas import two_moment
 from ssplace.network.chain import compile_network
-from ssplace.refinement.judges import SampleJudge
-from ssplace.refinement.scoring import Goal
+from ssplace.optimize.improve.judges import SampleJudge
+from ssplace.optimize.improve.scoring import Goal
 from ssplace.simulation.simulator import Simulator
 
 

@@ -16,9 +16,9 @@ from ssplace.models.guaranteed import Grain, tabulate_promises
 from ssplace.models.size import model_fits
 from ssplace.models.tables import Prices
 from ssplace.network.chain import compile_network
-from ssplace.program.placing import place
-from ssplace.program.settings import TUNING, Settings
-from ssplace.program.zoom import Zoom
+from ssplace.optimize.propose.placing import place
+from ssplace.optimize.propose.settings import TUNING, Settings
+from ssplace.optimize.propose.zoom import Zoom
 from ssplace.solvers import dp, mip
 
 

@@ -9,8 +9,8 @@ from measuring import timed, verdict, warm_up
 
 import ssplace
 from ssplace.examples import paper
-from ssplace.reproduction import published
-from ssplace.reproduction.experiments import table_2_network
+from ssplace.examples.reproduction import published
+from ssplace.examples.reproduction.experiments import table_2_network
 
 # From a separate search on simulation, by Erlang shape. They are not proven optimal.
 BEST_KNOWN = {2: 867_500, 4: 633_900, 9: 477_000, 16: 412_100, None: 297_800}

@@ -10,9 +10,9 @@ from exhaustive import search_space
 from pyomo.gdp import Disjunction
 
 from ssplace.clock import Clock
-from ssplace.delays.exact import why_not_exact
+from ssplace.formulas.exact import why_not_exact
 from ssplace.network.chain import compile_network
-from ssplace.refinement.judges import ExactJudge, SampleJudge
+from ssplace.optimize.improve.judges import ExactJudge, SampleJudge
 from ssplace.simulation.simulator import Simulator
 
 KINDS = ("either-or", "multiples", "equal levels", "fixed costs", "count", "weighted fill")

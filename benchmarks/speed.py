@@ -14,8 +14,8 @@ from ssplace import Limit
 from ssplace.clock import Clock
 from ssplace.models.tables import Prices
 from ssplace.network.chain import compile_network
-from ssplace.program.settings import Settings
-from ssplace.program.solving import solve_program
+from ssplace.optimize.propose.settings import Settings
+from ssplace.optimize.propose.solving import solve_program
 
 BULLDOZER = ssplace.example("bulldozer")
 MIDDLE = ["Main assembly", "Common subassembly", "Chassis/platform"]

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.opt import WriterFactory
 
 from ssplace.errors import InputError
-from ssplace.files.atomic import PathLike, replacing
+from ssplace.io.atomic import PathLike, replacing
 from ssplace.models.plan import Model
 
 _COMMENT = {".lp": "\\", ".mps": "*"}

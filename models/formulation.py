@@ -25,7 +25,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ssplace.models.plan import Model, add_groups, add_quantities, add_rules, columns, linear
 from ssplace.models.tables import Prices, Table, Tables
-from ssplace.network.rules import QUANTITIES
+from ssplace.problem.rules import QUANTITIES
 
 
 def formulate(tables: Tables, goal: Prices = Prices()) -> Model:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssplace.delays.clark import Moments
-from ssplace.delays.stage import StageModel
+from ssplace.formulas.clark import Moments
+from ssplace.formulas.stage import StageModel
 
 DEFAULT_RESOLUTION = 24
 

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ssplace.delays.clark import Moments
-from ssplace.delays.overruns import Duration, durations, in_steps
 from ssplace.errors import InputError
+from ssplace.formulas.clark import Moments
+from ssplace.formulas.overruns import Duration, durations, in_steps
 from ssplace.models.tables import InfeasibleStageError, Order, Table, Tables
 from ssplace.network.chain import Chain, total_variances
-from ssplace.network.rules import LEVEL, STOCKED
+from ssplace.problem.rules import LEVEL, STOCKED
 
 # A message takes the square of this many steps.
 MOST_STEPS = 20_000

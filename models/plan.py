@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
 from ssplace.network.chain import Chain
-from ssplace.network.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, Rules
+from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, Rules
 
 Model = Any
 # The name of each quantity's variables, and of the expression that users know it by.

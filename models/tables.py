@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.delays.clark import Moments
+from ssplace.formulas.clark import Moments
 from ssplace.network.chain import Cap, Chain
-from ssplace.network.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED
+from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED
 
 # The chosen row of each table.
 Rows = Sequence[int]

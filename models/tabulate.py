@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.delays.clark import Moments, later_of
-from ssplace.delays.lots import stage_model
-from ssplace.delays.stage import SLACK, StageModel
+from ssplace.formulas.clark import Moments, later_of
+from ssplace.formulas.lots import stage_model
+from ssplace.formulas.stage import SLACK, StageModel
 from ssplace.models.grid import Grid, representatives, spread_levels
 from ssplace.models.tables import InfeasibleStageError, Prices, Table, Tables
 from ssplace.network.chain import Chain

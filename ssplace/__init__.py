@@ -14,21 +14,21 @@ if os.path.isfile(os.path.join(__path__[0], "models")):
     __path__.append(os.path.dirname(__path__[0]))
 
 if TYPE_CHECKING:
-    from ssplace.batches.running import batch
     from ssplace.errors import InputError, InputWarning, SolverError
     from ssplace.examples import example, example_names
-    from ssplace.files.networks import load
-    from ssplace.files.plans import load_plan
-    from ssplace.history.fitting import fit
-    from ssplace.history.replaying import replay
+    from ssplace.io.networks import load
+    from ssplace.io.plans import load_plan
+    from ssplace.jobs.batches.running import batch
+    from ssplace.jobs.comparing import compare
+    from ssplace.jobs.editing import build_model, export, solve_model
+    from ssplace.jobs.evaluating import evaluate
+    from ssplace.jobs.fitting import fit
+    from ssplace.jobs.frontiers import frontier
+    from ssplace.jobs.replaying import replay
+    from ssplace.jobs.simulating import simulate
+    from ssplace.jobs.solving import solve
     from ssplace.network.model import Network
     from ssplace.network.records import Limit, Link, ServiceGroup, Stage
-    from ssplace.planning.comparing import compare
-    from ssplace.planning.editing import build_model, export, solve_model
-    from ssplace.planning.evaluating import evaluate
-    from ssplace.planning.frontiers import frontier
-    from ssplace.planning.simulating import simulate
-    from ssplace.planning.solving import solve
     from ssplace.reporting.drawing import plot_network
     from ssplace.reporting.plots import plot_costs, plot_delays, plot_frontier, plot_service
     from ssplace.reporting.saving import save
@@ -46,19 +46,19 @@ __all__ = [
 _HOMES = {
     "errors": ("InputError", "InputWarning", "SolverError"),
     "examples": ("example", "example_names"),
-    "files.networks": ("load",),
-    "files.plans": ("load_plan",),
-    "history.fitting": ("fit",),
-    "history.replaying": ("replay",),
+    "io.networks": ("load",),
+    "io.plans": ("load_plan",),
+    "jobs.fitting": ("fit",),
+    "jobs.replaying": ("replay",),
     "network.model": ("Network",),
     "network.records": ("Limit", "Link", "ServiceGroup", "Stage"),
-    "planning.evaluating": ("evaluate",),
-    "planning.simulating": ("simulate",),
-    "batches.running": ("batch",),
-    "planning.comparing": ("compare",),
-    "planning.frontiers": ("frontier",),
-    "planning.solving": ("solve",),
-    "planning.editing": ("build_model", "export", "solve_model"),
+    "jobs.evaluating": ("evaluate",),
+    "jobs.simulating": ("simulate",),
+    "jobs.batches.running": ("batch",),
+    "jobs.comparing": ("compare",),
+    "jobs.frontiers": ("frontier",),
+    "jobs.solving": ("solve",),
+    "jobs.editing": ("build_model", "export", "solve_model"),
     "reporting.drawing": ("plot_network",),
     "reporting.plots": ("plot_costs", "plot_delays", "plot_frontier", "plot_service"),
     "reporting.saving": ("save",),

@@ -6,10 +6,10 @@ import numpy as np
 
 from ssplace import Link, Network, Stage
 from ssplace.clock import Clock
-from ssplace.delays import two_moment
+from ssplace.formulas import two_moment
 from ssplace.network.chain import compile_network
-from ssplace.program.settings import Settings
-from ssplace.program.solving import solve_program
+from ssplace.optimize.propose.settings import Settings
+from ssplace.optimize.propose.solving import solve_program
 
 
 def one_stage(**keys):

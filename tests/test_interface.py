@@ -11,7 +11,7 @@ import pytest
 from helpers import line
 
 import ssplace
-from ssplace.pipeline.options import Keywords, Options
+from ssplace.problem.options import Keywords, Options
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 

@@ -41,7 +41,7 @@ def test_the_wheel_has_one_name_and_every_file(source, tmp_path):
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 @pytest.mark.slow
 def test_it_installs_from_a_git_url_and_runs_beside_a_users_models_py(source, tmp_path):
-    git = ["git", "-C", source, "-c", "user.name=ssplace", "-c", "user.email=ssplace@example.invalid"]
+    git = ["git", "-C", source, "-c", "user.name=ssplace", "-c", "user.email=ssplaceexample.invalid"]
     for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "copy"]):
         subprocess.run([*git, *step], check=True)
     subprocess.run(

@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import Any
 
 import ssplace
-from ssplace.batches.sources import parts_of, table_of
 from ssplace.cli.inputs import limited_parts, network_of, number, source_of, start_of
 from ssplace.cli.progress import showing_progress
 from ssplace.cli.rule_file import RuleFile
 from ssplace.clock import available_cores
 from ssplace.errors import InputError, InputWarning
 from ssplace.examples import DESCRIPTIONS
-from ssplace.files.atomic import check_writable, write_text
+from ssplace.io.atomic import check_writable, write_text
+from ssplace.jobs.batches.sources import parts_of, table_of
 from ssplace.network.checks import listing
 from ssplace.network.model import Network
 from ssplace.reporting import saving
@@ -28,7 +28,7 @@ from ssplace.reporting.pages import report_html
 from ssplace.reporting.sheets import Column, Sheet, View, amount, figure, percent
 from ssplace.reporting.views import Viewable, view_of
 from ssplace.result import FORMAT
-from ssplace.workers import dask_executor
+from ssplace.running.workers import dask_executor
 
 _EXIT = {"solved": 0, "error": 2, "infeasible": 3, "no_solution": 4}
 
@@ -131,7 +131,7 @@ def simulate(options: Namespace) -> int:
 
 
 def fit(options: Namespace) -> int:
-    from ssplace.history.fitting import findings_of
+    from ssplace.jobs.fitting import findings_of
 
     for path in filter(None, (options.output, options.report)):
         _spare_the_network(options, Path(path))
@@ -145,7 +145,7 @@ def fit(options: Namespace) -> int:
 
 
 def replay(options: Namespace) -> int:
-    from ssplace.history.inputs import spare
+    from ssplace.io.records.inputs import spare
 
     _check_outputs(options)
     spare([options.output, options.report], [options.demand, options.plan, options.current, options.mapping])
@@ -251,7 +251,7 @@ def examples(options: Namespace) -> int:
 
 
 def reproduce(options: Namespace) -> int:
-    from ssplace.reproduction import parts as reproduction
+    from ssplace.examples.reproduction import parts as reproduction
 
     _check_outputs(options)
     with showing_progress(options.quiet) as progress:

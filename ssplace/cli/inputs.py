@@ -8,9 +8,9 @@ from typing import Any
 
 from ssplace.errors import InputError
 from ssplace.examples import example
-from ssplace.files.networks import load
-from ssplace.files.plans import load_plan
-from ssplace.files.text import read_document
+from ssplace.io.networks import load
+from ssplace.io.plans import load_plan
+from ssplace.io.text import read_document
 from ssplace.network.model import Network
 from ssplace.network.records import Limit
 from ssplace.result import Result

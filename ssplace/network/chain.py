@@ -12,9 +12,9 @@ from ssplace.network.checks import listing
 from ssplace.network.model import Network
 from ssplace.network.ordering import canonical_order, rounded
 from ssplace.network.plans import base_stocks
-from ssplace.network.rules import DELAY, FILL, HOLDING, LEVEL, STOCKED, Rules, quantities
 from ssplace.network.streams import Stream, order_streams
 from ssplace.network.times import Time, parse_time
+from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, STOCKED, Rules, quantities
 
 
 class Arc(NamedTuple):

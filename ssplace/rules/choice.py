@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ssplace.errors import InputError, SolverError
-from ssplace.network.rules import Rules
+from ssplace.problem.rules import Rules
 
 LARGE_M = (
     "the rule {} has a big-M too large for the solver, or coefficients too far apart. "

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.network.chain import Chain
-from ssplace.network.rules import DELAY, HOLDING, LEVEL, QUANTITIES, STOCKED
+from ssplace.problem.rules import DELAY, HOLDING, LEVEL, QUANTITIES, STOCKED
 from ssplace.rules.choice import Choice, Chosen
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssplace.network.chain import Chain
-from ssplace.network.rules import LEVEL, STOCKED, Rules, quantities
+from ssplace.problem.rules import LEVEL, STOCKED, Rules, quantities
 from ssplace.rules.choice import Choice
 
 # Distance is counted in spreads, and rises with their square, in straight pieces that start here.

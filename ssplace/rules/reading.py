@@ -14,7 +14,7 @@ from scipy import sparse
 from ssplace.errors import Fault, InputError, SolverError
 from ssplace.models.plan import Model, columns, plan_model
 from ssplace.network.chain import Chain
-from ssplace.network.rules import DELAY, FILL, HOLDING, LEVEL, Objective, Rules
+from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, Objective, Rules
 from ssplace.rules.choice import LARGE_M
 from ssplace.rules.linear import linearise
 from ssplace.solvers.matrix import compile_model

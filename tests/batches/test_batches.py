@@ -12,7 +12,7 @@ from helpers import line
 
 import ssplace
 from ssplace import InputWarning
-from ssplace.workers import LocalPool
+from ssplace.running.workers import LocalPool
 
 PARTS = {f"part {i}": line(last={"demand_rate": 0.2 * (i + 1)}) for i in range(12)}
 
@@ -96,7 +96,7 @@ def test_a_killed_local_worker_costs_no_result(tmp_path, expected):
 def test_a_dask_cluster_gives_the_local_results_also_when_a_worker_is_killed(tmp_path, expected):
     from distributed import LocalCluster
 
-    from ssplace.workers import dask_executor
+    from ssplace.running.workers import dask_executor
 
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50

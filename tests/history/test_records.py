@@ -7,7 +7,7 @@ import pytest
 from histories import day, shop
 
 import ssplace
-from ssplace.files import dates
+from ssplace.io import dates
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
 

@@ -7,8 +7,8 @@ from daily_oracle import day_by_day
 from histories import daily, day, poisson_lines, rng, shop
 
 import ssplace
-from ssplace.history.ordered_times import arrivals
 from ssplace.network.times import parse_time
+from ssplace.simulation.forward.ordered_times import arrivals
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
 

@@ -2,7 +2,7 @@ import pytest
 
 import ssplace
 from ssplace import InputError, Link, Network, Stage
-from ssplace.files.networks import load_all
+from ssplace.io.networks import load_all
 from ssplace.network.records import ServiceGroup
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import ssplace
 from ssplace import Limit, Link, Network, Stage
-from ssplace.reproduction import parts as reproduction
+from ssplace.examples.reproduction import parts as reproduction
 
 NAMES = ("<b>bold</b>", "<script>x</script>", "$x^$ [red]=1+1", "倉庫")
 HOSTILE = Network(

@@ -10,10 +10,10 @@ import ssplace
 from ssplace import Link, Network, Stage
 from ssplace.clock import Clock
 from ssplace.network.chain import compile_network
-from ssplace.program.heuristic import spread_of
-from ssplace.refinement.judges import SampleJudge
-from ssplace.refinement.scoring import Goal
-from ssplace.refinement.search import Search
+from ssplace.optimize.improve.judges import SampleJudge
+from ssplace.optimize.improve.scoring import Goal
+from ssplace.optimize.improve.search import Search
+from ssplace.optimize.propose.heuristic import spread_of
 from ssplace.simulation.simulator import Simulator
 
 

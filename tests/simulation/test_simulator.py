@@ -10,9 +10,9 @@ import ssplace
 from ssplace import Link, Network, Stage
 from ssplace.clock import Clock
 from ssplace.examples.paper import bulldozer
+from ssplace.examples.reproduction import published
+from ssplace.examples.reproduction.experiments import plan_of, table_2_network
 from ssplace.network.chain import compile_network
-from ssplace.reproduction import published
-from ssplace.reproduction.experiments import plan_of, table_2_network
 from ssplace.simulation import layout
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import OFFSETS

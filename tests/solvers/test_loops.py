@@ -14,7 +14,7 @@ from ssplace import Limit
 from ssplace.clock import Clock
 from ssplace.models.tables import Prices, Table, Tables
 from ssplace.network.chain import compile_network
-from ssplace.program.zoom import Zoom
+from ssplace.optimize.propose.zoom import Zoom
 from ssplace.solvers import dp, mip
 from ssplace.solvers.branching import NetworkProgram
 

@@ -1,0 +1,1 @@
+"""The ways of finding out how a plan performs, behind one interface."""

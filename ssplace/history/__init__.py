@@ -1,1 +1,0 @@
-"""From dated records to a network, and a plan run forward through them."""

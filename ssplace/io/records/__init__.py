@@ -1,0 +1,1 @@
+"""Dated records: lines of demand, and orders with their receipts."""

@@ -1,0 +1,121 @@
+"""Units as people write them: in a heading, after a number, or in a cell's number format."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from ssplace.io.cells import CURRENCY
+
+DAYS = {
+    "second": 1 / 86400,
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1.0,
+    "week": 7.0,
+    "fortnight": 14.0,
+    "month": 365 / 12,
+    "quarter": 365 / 4,
+    "year": 365.0,
+}
+# The spellings after the bar could mean something else in a heading, so there they count only in brackets.
+_SPELLINGS = {
+    "second": "seconds secs sekunden | second sec s",
+    "minute": "minutes? mins minuten minutos | min",
+    "hour": "hours? hourly hrs? stunden? heures? horas? | h",
+    "day": "days? daily tage?n? täglich jours? d[ií]as? giorni dagen | d tag",
+    "week": "weeks? weekly wks? wochen? wöchentlich semaines? semanas? settimane weken | w",
+    "fortnight": "fortnights? fortnightly | fn",
+    "month": "months? monthly mths? monate?n? monatlich mois mes meses mesi maanden | mos? mon",
+    "quarter": "quarters? quarterly qtrs? quartale? | q",
+    "year": "years? yearly annual annually annum yrs? jahre?n? jährlich années? años? | y pa ans?",
+    # How long these are depends on a calendar that we do not have.
+    "working day": "workdays? arbeitstage?n? werktage?n? | wd bd",
+}
+_PERIODS = {
+    period: [re.compile("|".join(words.split())) for words in (text.split("|")[0], text.replace("|", ""))]
+    for period, text in _SPELLINGS.items()
+}
+_PHRASES = {
+    r"\b(working|work|business) days?\b": "workdays",
+    r"\bp a\b": "yearly",
+    r"\b(percent|percentage|pct|prozent)\b": "%",
+    r"(\bper|/) (unit|item|piece|part|period)\b|\b(in|per|pro|par|por|a|of|the|calendar)\b|/": "",
+}
+_COUNTS = re.compile(r"units|pcs?|pieces?|ea|each|stk|stück")
+_IN_BRACKETS = re.compile(r"unit|value|items?|qty|kg|lbs?|periods?|dollars?|euros?|(19|20)\d\d")
+_MULTIPLES = re.compile(r"\d+|k|m|mm|mn|mio|tsd|[kmt](eur|usd)|(thousand|million|hundred|dozen|cent)s?")
+BRACKETS = re.compile(r"[(\[]([^()[\]]*)[)\]]")
+
+
+@dataclass(frozen=True)
+class Unit:
+    period: str | None = None
+    percent: bool = False
+    # The words that are no part of a unit that we know.
+    rest: tuple[str, ...] = ()
+
+    @property
+    def is_multiple(self) -> bool:
+        """Whether it counts in thousands, hundreds or the like."""
+        return any(map(_MULTIPLES.fullmatch, self.rest))
+
+
+class Stated(float):
+    """A number whose `period` of time is stated, `by_heading` or else in its own cell."""
+
+    period: str
+    by_heading: bool
+
+
+def stated(value: float, period: str, by_heading: bool = False) -> Stated:
+    number = Stated(value)
+    number.period, number.by_heading = period, by_heading
+    return number
+
+
+@lru_cache(maxsize=4096)
+def unit_in(text: str, whole: bool = True) -> Unit:
+    """The unit in `text`, which is the `whole` of a label, or else a heading with other words in it."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
+    spaced = " ".join(re.findall(r"[^\W\d_]+|\d+|[%/#]", spaced.casefold()))
+    for phrase, short in _PHRASES.items():
+        spaced = re.sub(phrase, short, spaced)
+    periods, rest = list[str](), list[str]()
+    for word in spaced.split():
+        if period := next((name for name, forms in _PERIODS.items() if forms[whole].fullmatch(word)), None):
+            periods.append(period)
+        elif word != "%" and not _is_neutral(word, whole, bool(rest)):
+            rest.append(word)
+    return Unit(" and ".join(dict.fromkeys(periods)) or None, "%" in spaced, tuple(rest))
+
+
+def _is_neutral(word: str, whole: bool, is_later: bool) -> bool:
+    """Money and counts say nothing about time. But a heading that starts with "Units" is about them."""
+    money = re.fullmatch(CURRENCY, word, re.IGNORECASE)
+    return bool(
+        money or ((whole or is_later) and _COUNTS.fullmatch(word)) or (whole and _IN_BRACKETS.fullmatch(word))
+    )
+
+
+def period_of(unit: Unit) -> str | None:
+    """A period that we do not know, such as a shift, keeps its name: it may be the file's own time unit."""
+    return unit.period or " ".join(unit.rest).removesuffix("s") or None
+
+
+def as_interval(text: str) -> str:
+    """Words for how often something happens, such as "weekly" or "every 2 weeks", as a length of time."""
+    words = re.sub(r"^(every|once (a|per)) ", "", " ".join(text.casefold().split()))
+    if words in ("continuous", "continuously"):
+        return "0"
+    if is_unit(words):
+        return f"1 {words}"
+    return words if words[:1].isdigit() and not text.strip()[:1].isdigit() else text
+
+
+def is_unit(cell: object) -> bool:
+    """Whether the cell holds a period or a percent sign, and nothing else."""
+    if not isinstance(cell, str):
+        return False
+    unit = unit_in(cell)
+    return bool(unit.period or unit.percent) and not unit.rest

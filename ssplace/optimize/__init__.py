@@ -1,0 +1,1 @@
+"""A solve: choose a route, propose a plan, improve it and confirm it. Start at `solve.py`."""

@@ -1,0 +1,1 @@
+"""The forward replay: a plan run through dated demand."""
