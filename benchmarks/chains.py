@@ -12,8 +12,8 @@ from generators import random_network
 from measuring import in_new_process, peak_megabytes, timed, verdict, warm_up
 
 import ssplace
-from ssplace.clock import Clock
-from ssplace.network.chain import compile_network
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.verdict import cost_of, verify
 
@@ -44,19 +44,19 @@ def solved_before(name, path, keys, checkout):
 
 def side_by_side(network, *plans):
     """The first plan's cost over the second's, on one sample."""
-    simulator = Simulator(chain := compile_network(network), 2)
+    simulator = Simulator(problem := build_problem(network), 2)
     count = int(max(3 / simulator.work(2, futures=True), 300))
     sample = simulator.delays(
-        np.array([chain.levels(plan) for plan in plans]), count, (), Clock(), futures=True
+        np.array([problem.chain.levels(plan) for plan in plans]), count, (), Context(), futures=True
     )
     return np.divide(*cost_of(simulator, sample)[0]) - 1
 
 
 def second_verdict(network, plan, most):
     """For each demand stage, on another seed."""
-    chain = compile_network(network)
-    found = verify(Simulator(chain, 1), chain.levels(plan)[None], (), Clock(), most=most).stages
-    return found, found.fill_rate - chain.target[chain.customers]
+    problem = build_problem(network)
+    found = verify(Simulator(problem, 1), problem.chain.levels(plan)[None], (), Context(), most=most).stages
+    return found, found.fill_rate - problem.constraints.target[problem.chain.customers]
 
 
 def beside_a_release(options):

@@ -5,43 +5,53 @@ import itertools
 import numpy as np
 
 from ssplace import Network
-from ssplace.clock import Clock
 from ssplace.formulas import two_moment
-from ssplace.network.chain import compile_network
 from ssplace.optimize.improve.judges import SampleJudge
 from ssplace.optimize.improve.scoring import Goal
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.simulation.simulator import Simulator
 
 
 def search_space(network: Network) -> list[range]:
     """Each level from 0 to far above the stage's demand with no stock upstream. End stages are read off."""
-    chain = compile_network(network)
-    empty = two_moment.evaluate(chain, np.zeros((1, len(chain))))[0]
-    mean = chain.rate * empty.mean_delay
-    top = mean + np.where(chain.demand > 0, 5, 3) * np.sqrt(mean + chain.rate**2 * empty.delay_variance) + 2
-    return [range(1 if fitted else int(most) + 1) for fitted, most in zip(chain.fitted, top, strict=True)]
+    problem = build_problem(network)
+    empty = two_moment.evaluate(problem, np.zeros((1, len(problem.chain))))[0]
+    mean = problem.chain.rate * empty.mean_delay
+    top = (
+        mean
+        + np.where(problem.chain.demand.present, 5, 3)
+        * np.sqrt(mean + problem.chain.rate**2 * empty.delay_variance)
+        + 2
+    )
+    return [range(1 if fitted else int(most) + 1) for fitted, most in zip(problem.fitted, top, strict=True)]
 
 
 def best_plan(network: Network, top: int | None = None, final: int = 1_000_000) -> dict[str, int]:
     """Every plan with levels below `top` is simulated. Those that might be best go on to larger samples."""
-    chain = compile_network(network)
-    simulator, ones = Simulator(chain, 2005), np.ones(len(chain))
+    problem = build_problem(network)
+    simulator, ones = Simulator(problem, 2005), np.ones(len(problem.chain))
     plans = np.array(list(itertools.product(*(levels[:top] for levels in search_space(network)))), float)
-    plans[:, chain.fitted] = 20
+    plans[:, problem.fitted] = 20
     for count in (final // 400, final // 50, final // 7):
-        judge = SampleJudge(simulator, count, (count,), ones, Clock())
+        judge = SampleJudge(simulator, count, (count,), ones, Context())
         # A plan stays in unless, even at an easier target, it is dearer than another at a harder one.
-        error = 3 * np.sqrt(chain.target * (1 - chain.target) / count)
-        hopeful, sure = _costs(judge, plans, chain.target - error, np.minimum(chain.target + error, 1))
+        error = 3 * np.sqrt(problem.constraints.target * (1 - problem.constraints.target) / count)
+        hopeful, sure = _costs(
+            judge,
+            plans,
+            problem.constraints.target - error,
+            np.minimum(problem.constraints.target + error, 1),
+        )
         plans = plans[np.isfinite(hopeful) & (hopeful <= sure.min() * (1 + count**-0.5))]
-    judge = SampleJudge(simulator, final, (final,), ones, Clock())
-    goal = Goal(chain, ones)
-    return chain.plan(goal.best(goal.score(judge.observe(plans))).levels[0])
+    judge = SampleJudge(simulator, final, (final,), ones, Context())
+    goal = Goal(problem, ones)
+    return problem.chain.plan(goal.best(goal.score(judge.observe(plans))).levels[0])
 
 
 def _costs(judge: SampleJudge, plans: np.ndarray, *targets: np.ndarray) -> np.ndarray:
     """By set of targets and plan: the cost of meeting them, or infinity."""
-    goals = [Goal(judge.chain.with_targets(target), judge.spread) for target in targets]
+    goals = [Goal(judge.problem.with_targets(target), judge.spread) for target in targets]
     costs = np.empty((len(goals), len(plans)))
     for start in range(0, len(plans), 5000):
         seen = judge.observe(plans[start : start + 5000])

@@ -11,14 +11,14 @@ from measuring import medians, timed, verdict
 
 import ssplace
 from ssplace import Link, Network, Stage
-from ssplace.clock import Clock
 from ssplace.models.guaranteed import Grain, tabulate_promises
 from ssplace.models.size import model_fits
 from ssplace.models.tables import Prices
-from ssplace.network.chain import compile_network
 from ssplace.optimize.propose.placing import place
 from ssplace.optimize.propose.settings import TUNING, Settings
 from ssplace.optimize.propose.zoom import Zoom
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.solvers import dp, mip
 
 
@@ -28,7 +28,7 @@ def willems_chain(data, number, holding_rate):
 
 
 def guaranteed(network):
-    return dp.solve_tables(tabulate_promises(compile_network(network), Grain(1, True)).tables, Clock())
+    return dp.solve_tables(tabulate_promises(build_problem(network), Grain(1, True)).tables, Context())
 
 
 def guaranteed_chains(options):
@@ -82,15 +82,15 @@ def against_stockpyl(_):
 
 
 def _both(data, seconds, number):
-    chain, start = compile_network(willems_chain(data, number, 0.25)), time.perf_counter()
-    zoom = Zoom(chain, 24)
-    placed = place(zoom, Settings("dp", 24), Prices(), (), Clock())
+    problem, start = build_problem(willems_chain(data, number, 0.25)), time.perf_counter()
+    zoom = Zoom(problem, 24)
+    placed = place(zoom, Settings("dp", 24), Prices(), (), Context())
     tables, built = zoom.final(placed, TUNING.cautions[0]), time.perf_counter() - start
     row = [f"{number:02}", f"{tables.rows:,}", f"{built:.1f}"]
     solvers = [partial(dp.solve_tables, tables, plans=placed.pins)]
     solvers += [partial(mip.solve_tables, tables, Prices(), "highs")] * model_fits(tables.rows, seconds)
     for solve in solvers:
-        taken, found = timed(solve, Clock(seconds))
+        taken, found = timed(solve, Context(seconds))
         gap = f"{1 - found.bound / found.objective:.2%}" if found.objective and found.bound else ""
         row += [f"{value:,.0f}" if value else "none" for value in (found.objective, found.bound)]
         row += ["proven" if found.status == "optimal" else gap, f"{taken:.1f}"]

@@ -6,13 +6,13 @@ from loops import willems_chain
 from measuring import timed, verdict, warm_up
 
 import ssplace
-from ssplace.network.chain import compile_network
+from ssplace.problem.building import build_problem
 
 
 def with_lots(network):
     """Stages with no supplier review weekly, and order about two weeks' demand at a time."""
-    chain = compile_network(network)
-    rates, supplied = chain.by_name(chain.rate), {link.target for link in network.links}
+    problem = build_problem(network)
+    rates, supplied = problem.chain.by_name(problem.chain.rate), {link.target for link in network.links}
     stages = [
         stage
         if stage.name in supplied

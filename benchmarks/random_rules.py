@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 from exhaustive import search_space
 from pyomo.gdp import Disjunction
 
-from ssplace.clock import Clock
 from ssplace.formulas.exact import why_not_exact
-from ssplace.network.chain import compile_network
 from ssplace.optimize.improve.judges import ExactJudge, SampleJudge
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.simulation.simulator import Simulator
 
 KINDS = ("either-or", "multiples", "equal levels", "fixed costs", "count", "weighted fill")
@@ -78,23 +78,25 @@ class AllPlans:
     """Every plan up to generous levels, on the exact evaluation or else on one large sample."""
 
     def __init__(self, network, replications=200_000):
-        self.chain = chain = compile_network(network)
-        self.judge = None if why_not_exact(chain) else ExactJudge(chain)
+        self.problem = problem = build_problem(network)
+        self.judge = None if why_not_exact(problem) else ExactJudge(problem)
         if not self.judge:
-            self.judge = SampleJudge(Simulator(chain, 2005), replications, (), np.ones(len(chain)), Clock())
-        self.ends = np.flatnonzero(chain.is_end)
+            self.judge = SampleJudge(
+                Simulator(problem, 2005), replications, (), np.ones(len(problem.chain)), Context()
+            )
+        self.ends = np.flatnonzero(problem.chain.is_end)
         inner = [range(len(levels) + 4 * (len(levels) > 1)) for levels in search_space(network)]
         plans = np.array(list(itertools.product(*inner)), float)
         self.levels, self.cost, self.fill = self._with_every_end_level(plans)
 
     def _with_every_end_level(self, plans):
         """The curves list single units from 32 below the level that is observed, so observe level 32."""
-        chain = self.chain
+        problem = self.problem
         plans[:, self.ends] = 32
         seen = self.judge.observe(plans)
         first, column = (
-            int(np.argmax(seen.at[0, -1] == plans[0, chain.customers[-1]] - 32)),
-            np.cumsum(chain.demand > 0) - 1,
+            int(np.argmax(seen.at[0, -1] == plans[0, problem.chain.customers[-1]] - 32)),
+            np.cumsum(problem.chain.demand.present) - 1,
         )
         grid = np.array(
             list(itertools.product(range(int(min(40, 3000 ** (1 / len(self.ends))))), repeat=len(self.ends)))
@@ -102,24 +104,27 @@ class AllPlans:
         levels = np.repeat(plans[:, None], len(grid), axis=1)
         levels[:, :, self.ends] = grid
         cost, fill = seen.holding.sum(axis=1)[:, None], np.ones(levels.shape)
-        for k in chain.customers:
+        for k in problem.chain.customers:
             place = first + (grid[:, list(self.ends).index(k)] if k in self.ends else np.array([32]))
             fill[:, :, k] = seen.fill_at[:, column[k], place]
-            cost = cost + chain.holding[k] * (seen.on_hand_at[:, column[k], place] - seen.on_hand[:, k, None])
-        return levels.reshape(-1, len(chain)), cost.ravel(), fill.reshape(-1, len(chain))
+            cost = cost + problem.chain.holding[k] * (
+                seen.on_hand_at[:, column[k], place] - seen.on_hand[:, k, None]
+            )
+        return levels.reshape(-1, len(problem.chain)), cost.ravel(), fill.reshape(-1, len(problem.chain))
 
     def totals(self, rule, slack=0.0):
         """Each plan's objective under the rule; infinite if it misses by more than `slack` of a fill rate."""
         levels, fill = (
-            dict(zip(self.chain.names, values.T, strict=True)) for values in (self.levels, self.fill + slack)
+            dict(zip(self.problem.chain.names, values.T, strict=True))
+            for values in (self.levels, self.fill + slack)
         )
         return (
             self.cost
             + rule.price(levels, fill)
-            + broken_unless((self.fill + slack >= self.chain.target).all(axis=1))
+            + broken_unless((self.fill + slack >= self.problem.constraints.target).all(axis=1))
         )
 
     def excess(self, rule, plan):
         """By what share the plan is dearer than the best. It may be short by the verdict's tolerance."""
-        (row,) = np.flatnonzero((self.levels == self.chain.levels(plan)).all(axis=1))
+        (row,) = np.flatnonzero((self.levels == self.problem.chain.levels(plan)).all(axis=1))
         return self.totals(rule, 0.002)[row] / self.totals(rule).min() - 1

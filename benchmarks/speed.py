@@ -11,11 +11,11 @@ from measuring import in_new_process, medians, peak_megabytes, timed, verdict, w
 
 import ssplace
 from ssplace import Limit
-from ssplace.clock import Clock
 from ssplace.models.tables import Prices
-from ssplace.network.chain import compile_network
 from ssplace.optimize.propose.settings import Settings
 from ssplace.optimize.propose.solving import solve_program
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 
 BULLDOZER = ssplace.example("bulldozer")
 MIDDLE = ["Main assembly", "Common subassembly", "Chassis/platform"]
@@ -31,7 +31,7 @@ LIMITS = {
 
 
 def program(network, method="dp"):
-    return solve_program(compile_network(network), Settings(method, 24), Clock())
+    return solve_program(build_problem(network), Settings(method, 24), Context())
 
 
 def command(*arguments, **environment):
@@ -158,7 +158,8 @@ def through_pyomo():
     tables = program(BULLDOZER).tables
     matrix = compile_model(formulate(tables))
     ours, direct = medians(
-        lambda: mip.solve_tables(tables, Prices(), "highs", Clock()), lambda: backend.load_highs(matrix).run()
+        lambda: mip.solve_tables(tables, Prices(), "highs", Context()),
+        lambda: backend.load_highs(matrix).run(),
     )
     baseline = f"{direct:.2f} s for highspy on the same matrix"
     return "Bulldozer: the MIP through Pyomo", f"{ours:.2f} s", baseline, "twice", verdict(ours <= 2 * direct)

@@ -30,18 +30,18 @@ from ssplace.problem.rules import QUANTITIES
 
 def formulate(tables: Tables, goal: Prices = Prices()) -> Model:
     """The model that a solver gets. It minimises `goal`, or the objective of the chain's rules."""
-    model, chain = pyo.ConcreteModel(name="ssplace"), tables.chain
+    model, problem = pyo.ConcreteModel(name="ssplace"), tables.problem
     with PauseGC():  # it would scan the many new objects again and again
         add_tables(model, tables)
         add_limits(model, tables)
         model.objective = pyo.Objective(expr=over_rows(model, tables, goal.of_rows))
-        if chain.is_ruled:
-            add_quantities(model, chain)
-            add_links(model, tables, chain.with_caps().all_rules().touched)
-            add_groups(model, chain)
-            x = add_rules(model, chain.rules.tightened(*tables.quantity_range()))
-        if chain.rules.has_objective:
-            own = chain.rules.objective
+        if problem.constraints.is_ruled:
+            add_quantities(model, problem)
+            add_links(model, tables, problem.with_caps().constraints.all_rules().touched)
+            add_groups(model, problem)
+            x = add_rules(model, problem.constraints.rules.tightened(*tables.quantity_range()))
+        if problem.constraints.rules.has_objective:
+            own = problem.constraints.rules.objective
             model.objective.expr = own.cost * model.objective.expr + linear(own.extra, x)
     return model
 
@@ -50,7 +50,7 @@ def complete(model: Model, tables: Tables) -> None:
     """Put the tables behind a user's small model, which makes it program P."""
     with PauseGC():
         add_tables(model, tables)
-        add_links(model, tables, np.ones((len(QUANTITIES), len(tables.chain)), bool))
+        add_links(model, tables, np.ones((len(QUANTITIES), len(tables.problem.chain)), bool))
         charge = over_rows(model, tables, tables.charge)
         model.ssplace_tables.charge = pyo.Constraint(expr=model.ssplace_plan.rounding == charge)
 
@@ -121,7 +121,7 @@ def add_service_times(model: Model, tables: Tables) -> None:
 
 def add_limits(model: Model, tables: Tables) -> None:
     """sum over t, r of usage[t, r] x[t, r] <= max, for every limit, by its name."""
-    caps = {cap.name: cap for cap in tables.chain.caps}
+    caps = {cap.name: cap for cap in tables.problem.constraints.caps}
     model.limit = pyo.Constraint(list(caps))
     for name, cap in caps.items():
         usage = over_rows(model, tables, Prices(0, ((cap, 1),)).of_rows)
@@ -131,15 +131,15 @@ def add_limits(model: Model, tables: Tables) -> None:
 
 def add_links(model: Model, tables: Tables, wanted: np.ndarray) -> None:
     """A stage's quantity = sum over its tables t, r of column[t, r] x[t, r], for those that are `wanted`."""
-    chain, variables = tables.chain, columns(model)
-    of_stage: list[list[int]] = [[] for _ in chain.names]
+    problem, variables = tables.problem, columns(model)
+    of_stage: list[list[int]] = [[] for _ in problem.chain.names]
     for t, table in enumerate(tables.tables):
         of_stage[table.stage].append(t)
     model.ssplace_tables.link = pyo.ConstraintList()
     for quantity, k in zip(*np.nonzero(wanted), strict=True):
         if any(tables.tables[t].quantity(quantity) is not None for t in of_stage[k]):
             chosen = over_rows(model, tables, methodcaller("quantity", quantity), of_stage[k])
-            model.ssplace_tables.link.add(variables[quantity * len(chain) + k] == chosen)
+            model.ssplace_tables.link.add(variables[quantity * len(problem.chain) + k] == chosen)
 
 
 def picks(model: Model, t: int) -> list[Any]:

@@ -38,7 +38,7 @@ def spread_levels(model: StageModel, lead: Moments, floor: np.ndarray, count: in
     """
     mean, variance = model.demand(lead)
     sd, tail = np.sqrt(variance), variance / np.maximum(mean, 1e-100)
-    bottom, most = floor / model.pack, model.chain.max_stock[model.stage] / model.pack
+    bottom, most = floor / model.pack, model.problem.constraints.max_stock[model.stage] / model.pack
     top = np.minimum(np.maximum(np.ceil(mean + 4 * sd + 3 * tail), bottom + 3), most)
     low, high = np.clip(mean - 2 * sd, bottom, top), np.clip(mean + 2.5 * sd, bottom, top)
     place = np.linspace(0, 1, count)

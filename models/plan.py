@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
-from ssplace.network.chain import Chain
+from ssplace.problem.problem import Problem
 from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, Rules
 
 Model = Any
@@ -20,35 +20,37 @@ NAMES = {
 }
 
 
-def plan_model(chain: Chain) -> Model:
+def plan_model(problem: Problem) -> Model:
     model = pyo.ConcreteModel(name="ssplace")
-    add_quantities(model, chain)
-    model.stages = pyo.Set(initialize=[stage.name for stage in chain.network.stages])
-    model.demand_stages = pyo.Set(initialize=list(chain.by_name(chain.customers, chain.customers)))
+    add_quantities(model, problem)
+    model.stages = pyo.Set(initialize=[stage.name for stage in problem.chain.network.stages])
+    model.demand_stages = pyo.Set(
+        initialize=list(problem.chain.by_name(problem.chain.customers, problem.chain.customers))
+    )
     for quantity, (inner, name) in NAMES.items():
         index, own = (
             model.demand_stages if quantity == FILL else model.stages,
             model.ssplace_plan.component(inner),
         )
         model.add_component(name, pyo.Expression(index, initialize={stage: own[stage] for stage in index}))
-    add_totals(model, chain)
-    add_groups(model, chain)
-    model.limit = pyo.Constraint([cap.name for cap in chain.caps])
-    for cap in chain.caps:
+    add_totals(model, problem)
+    add_groups(model, problem)
+    model.limit = pyo.Constraint([cap.name for cap in problem.constraints.caps])
+    for cap in problem.constraints.caps:
         if cap.weight.any():
             model.limit[cap.name] = weighted(model, cap.quantity, cap.weight) <= cap.max
     model.objective = pyo.Objective(expr=model.total_cost + model.ssplace_plan.rounding)
     return model
 
 
-def add_quantities(model: Model, chain: Chain) -> None:
+def add_quantities(model: Model, problem: Problem) -> None:
     """A variable for each. All have bounds, since Pyomo's transformations work out each big-M from them."""
     model.ssplace_plan = plan = pyo.Block()
-    plan.stages = pyo.Set(initialize=chain.names)
-    low, high = (ends.reshape(len(QUANTITIES), -1).tolist() for ends in chain.quantity_range())
+    plan.stages = pyo.Set(initialize=problem.chain.names)
+    low, high = (ends.reshape(len(QUANTITIES), -1).tolist() for ends in problem.quantity_range())
     for quantity, (name, _) in NAMES.items():
         domain = {LEVEL: pyo.Integers, STOCKED: pyo.Binary}.get(quantity, pyo.Reals)
-        bounds = dict(zip(chain.names, zip(low[quantity], high[quantity], strict=True), strict=True))
+        bounds = dict(zip(problem.chain.names, zip(low[quantity], high[quantity], strict=True), strict=True))
         plan.add_component(name, pyo.Var(plan.stages, domain=domain, bounds=bounds))
     # The tables' small charge on rounded rows, where there are tables.
     plan.rounding = pyo.Var(domain=pyo.NonNegativeReals)
@@ -68,8 +70,8 @@ def linear(weights: np.ndarray, variables: list[Any]) -> Any:
     return LinearExpression(linear_coefs=weights.tolist(), linear_vars=variables)
 
 
-def add_totals(model: Model, chain: Chain) -> None:
-    values = chain.by_name(chain.value)
+def add_totals(model: Model, problem: Problem) -> None:
+    values = problem.chain.by_name(problem.chain.value)
     valued = [name for name in values if not np.isnan(values[name])]
     model.investment = pyo.Expression(valued, rule=lambda _, name: values[name] * model.base_stock[name])
     if len(valued) == len(values):
@@ -77,13 +79,13 @@ def add_totals(model: Model, chain: Chain) -> None:
     model.total_units = pyo.Expression(expr=sum(model.base_stock.values()))
     model.total_stocked = pyo.Expression(expr=sum(model.stocked.values()))
     model.total_holding_cost = pyo.Expression(expr=sum(model.holding_cost.values()))
-    backorders = weighted(model, DELAY, chain.backorder * chain.demand)
+    backorders = weighted(model, DELAY, problem.chain.delay_cost)
     model.total_cost = pyo.Expression(expr=model.total_holding_cost + backorders)
 
 
-def add_groups(model: Model, chain: Chain) -> None:
+def add_groups(model: Model, problem: Problem) -> None:
     """sum over k of weight[k] fill_rate[k] >= target, for every service group, by its name."""
-    if groups := {group.name: group for group in chain.groups}:
+    if groups := {group.name: group for group in problem.constraints.groups}:
         model.service_group = pyo.Constraint(
             list(groups),
             rule=lambda _, name: weighted(model, FILL, groups[name].weight) >= groups[name].target,

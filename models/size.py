@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ssplace.errors import InputError
-from ssplace.network.chain import Chain
+from ssplace.problem.problem import Problem
 
 # Measured peaks for a row: in the tables, and as a variable in Pyomo and HiGHS together.
 _TABLE_BYTES, _MODEL_BYTES = 70, 3000
@@ -13,13 +13,15 @@ _TABLE_BYTES, _MODEL_BYTES = 70, 3000
 _MODEL_SECONDS = 3e-5
 
 
-def row_count(chain: Chain, resolution: int) -> int:
+def row_count(problem: Problem, resolution: int) -> int:
     """About the most rows that the final tables can have."""
     states, levels = 3 * resolution // 2 + 2, 3 * resolution // 2 + 6
     rows = 0
-    for k, arcs in enumerate(chain.inbound):
+    for k, arcs in enumerate(problem.chain.inbound):
         rows += max(len(arcs) - 1, 0) * states * states
-        rows += (states if arcs else 4) * (levels if chain.outbound[k] or chain.backorder[k] else 1)
+        rows += (states if arcs else 4) * (
+            levels if problem.chain.outbound[k] or problem.chain.backorder[k] else 1
+        )
     return rows
 
 
@@ -38,13 +40,19 @@ def model_fits(rows: int, seconds: float) -> bool:
     return rows * _MODEL_BYTES <= memory() // 2 and rows * _MODEL_SECONDS <= max(seconds, 5)
 
 
-def check_fits(chain: Chain, resolution: int, with_model: bool) -> None:
+def check_fits(problem: Problem, resolution: int, with_model: bool) -> None:
     """Refuse what would take more than half the memory, and name a resolution that would not."""
 
     def need(size: int) -> int:
         # On small networks the zoom passes, not the final tables, are the peak.
-        zoom = 0 if chain.loop_links or len(chain) > 60 else (30 if len(chain) <= 10 else 4)
-        return row_count(chain, size) * max(_MODEL_BYTES if with_model else _TABLE_BYTES, zoom * _TABLE_BYTES)
+        zoom = (
+            0
+            if problem.chain.loop_links or len(problem.chain) > 60
+            else (30 if len(problem.chain) <= 10 else 4)
+        )
+        return row_count(problem, size) * max(
+            _MODEL_BYTES if with_model else _TABLE_BYTES, zoom * _TABLE_BYTES
+        )
 
     room = memory() // 2
     if need(resolution) <= room:
@@ -56,6 +64,6 @@ def check_fits(chain: Chain, resolution: int, with_model: bool) -> None:
     advice = f"Resolution {fits} would fit." if fits >= 2 else "No resolution would fit; use the method auto."
     raise InputError(
         f"at resolution {resolution} the {'model' if with_model else 'tables'} would have about "
-        f"{row_count(chain, resolution):,} rows and need {need(resolution) / 2**30:,.1f} GB, "
+        f"{row_count(problem, resolution):,} rows and need {need(resolution) / 2**30:,.1f} GB, "
         f"and {room / 2**30:.1f} GB is available. {advice}"
     )

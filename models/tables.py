@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.formulas.clark import Moments
-from ssplace.network.chain import Cap, Chain
+from ssplace.problem.constraints import Cap
+from ssplace.problem.problem import Problem
 from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED
 
 # The chosen row of each table.
@@ -88,7 +89,7 @@ class Prices:
 
 @dataclass(frozen=True)
 class Tables:
-    chain: Chain
+    problem: Problem
     tables: tuple[Table, ...]
     # The states of each junction.
     junctions: tuple[Moments, ...]
@@ -105,7 +106,7 @@ class Tables:
         return float(sum(prices.of_rows(table)[row] for table, row in zip(self.tables, rows, strict=True)))
 
     def levels(self, rows: Rows) -> np.ndarray:
-        levels = np.zeros(len(self.chain))
+        levels = np.zeros(len(self.problem.chain))
         for table, row in zip(self.tables, rows, strict=True):
             if table.level is not None:
                 levels[table.stage] += table.level[row]
@@ -127,12 +128,12 @@ class Tables:
 
     def charge(self, table: Table) -> np.ndarray:
         """The part of each row's cost that is a charge on rounding."""
-        per_delay = self.chain.backorder[table.stage] * self.chain.demand[table.stage]
+        per_delay = self.problem.chain.backorder[table.stage] * self.problem.chain.demand.rate[table.stage]
         real = table.holding if table.mean_delay is None else table.holding + per_delay * table.mean_delay
         return (table.cost - real) * (table.cost > real * (1 + 1e-12))
 
     def quantity_range(self) -> tuple[np.ndarray, np.ndarray]:
-        low, high = np.zeros((2, len(QUANTITIES), len(self.chain)))
+        low, high = np.zeros((2, len(QUANTITIES), len(self.problem.chain)))
         for table in self.tables:
             for quantity in QUANTITIES:
                 if (column := table.quantity(quantity)) is not None and len(column):
@@ -142,14 +143,17 @@ class Tables:
 
     def usage(self, rows: Rows) -> np.ndarray:
         """What a solution uses of each of the chain's limits."""
-        holding = np.zeros(len(self.chain))
+        holding = np.zeros(len(self.problem.chain))
         for table, row in zip(self.tables, rows, strict=True):
             holding[table.stage] += table.holding[row]
         levels = self.levels(rows)
-        return np.array([cap.usage(levels, holding) for cap in self.chain.caps])
+        return np.array([cap.usage(levels, holding) for cap in self.problem.constraints.caps])
 
     def within_limits(self, rows: Rows) -> bool:
-        return all(used <= cap.allowed for used, cap in zip(self.usage(rows), self.chain.caps, strict=True))
+        return all(
+            used <= cap.allowed
+            for used, cap in zip(self.usage(rows), self.problem.constraints.caps, strict=True)
+        )
 
 
 class InfeasibleStageError(Exception):

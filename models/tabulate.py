@@ -10,7 +10,7 @@ from ssplace.formulas.lots import stage_model
 from ssplace.formulas.stage import SLACK, StageModel
 from ssplace.models.grid import Grid, representatives, spread_levels
 from ssplace.models.tables import InfeasibleStageError, Prices, Table, Tables
-from ssplace.network.chain import Chain
+from ssplace.problem.problem import Problem
 
 
 class Flow(NamedTuple):
@@ -28,30 +28,32 @@ class Flow(NamedTuple):
 Memo = dict[int, tuple[list[Table], list[Moments], Flow | None]]
 
 
-def tabulate(chain: Chain, grid: Grid, prices: Prices = Prices(), memo: Memo | None = None) -> Tables:
+def tabulate(problem: Problem, grid: Grid, prices: Prices = Prices(), memo: Memo | None = None) -> Tables:
     """The tables of program P. `prices` decide which real pair stands for each bucket."""
-    builder = _Builder(chain, grid, prices)
-    depends_on_targets = chain.demand > 0
-    for k in range(len(chain)):
-        depends_on_targets[k] |= any(depends_on_targets[arc.supplier] for arc in chain.inbound[k])
+    builder = _Builder(problem, grid, prices)
+    depends_on_targets = problem.chain.demand.present
+    for k in range(len(problem.chain)):
+        depends_on_targets[k] |= any(depends_on_targets[arc.supplier] for arc in problem.chain.inbound[k])
         if memo is None or depends_on_targets[k]:
             builder.add_stage(k)
         else:
             builder.recall_stage(k, memo)
-    return Tables(chain, tuple(builder.tables), tuple(builder.junctions))
+    return Tables(problem, tuple(builder.tables), tuple(builder.junctions))
 
 
 class _Builder:
-    def __init__(self, chain: Chain, grid: Grid, prices: Prices) -> None:
-        self.chain, self.grid, self.prices = chain, grid, prices
-        self.pins = np.zeros((0, len(chain))) if grid.pins is None else grid.pins
+    def __init__(self, problem: Problem, grid: Grid, prices: Prices) -> None:
+        self.problem, self.grid, self.prices = problem, grid, prices
+        self.pins = np.zeros((0, len(problem.chain))) if grid.pins is None else grid.pins
         self.tables: list[Table] = []
         self.junctions: list[Moments] = []
         self.outputs: dict[int, Flow] = {}
         # About the most that a unit of delay at each stage can cost downstream.
-        self.delay_price = chain.rate * chain.holding + chain.demand * chain.backorder
-        for k in reversed(range(len(chain))):
-            downstream = sum(self.delay_price[arc.customer] for arc in chain.outbound[k])
+        self.delay_price = (
+            problem.chain.rate * problem.chain.holding + problem.chain.demand.rate * problem.chain.backorder
+        )
+        for k in reversed(range(len(problem.chain))):
+            downstream = sum(self.delay_price[arc.customer] for arc in problem.chain.outbound[k])
             self.delay_price[k] = max(self.delay_price[k], downstream)
 
     def recall_stage(self, k: int, memo: Memo) -> None:
@@ -66,14 +68,16 @@ class _Builder:
             self.outputs[k] = output
 
     def add_stage(self, k: int) -> None:
-        chain = self.chain
+        problem = self.problem
         flows = []
-        if chain.supply[k].mean or not chain.inbound[k]:
+        if problem.chain.supply[k].mean or not problem.chain.inbound[k]:
             first = np.zeros(len(self.pins), np.intp)
-            flows.append(Flow(None, Moments.of(chain.supply[k]), np.zeros(1), np.ones(1, bool), first))
-        for arc in chain.inbound[k]:
+            flows.append(
+                Flow(None, Moments.of(problem.chain.supply[k]), np.zeros(1), np.ones(1, bool), first)
+            )
+        for arc in problem.chain.inbound[k]:
             flow = self.outputs[arc.supplier]
-            waiting = chain.holding[arc.supplier] * arc.quantity * chain.rate[k]
+            waiting = problem.chain.holding[arc.supplier] * arc.quantity * problem.chain.rate[k]
             flows.append(flow._replace(time=flow.time.plus(arc.time), waiting=waiting))
         kit = flows[0]
         for flow in flows[1:]:
@@ -93,8 +97,8 @@ class _Builder:
 
     def _stock(self, k: int, kit: Flow) -> None:
         """H_k and f_k for each state of the kit and each level. Rows that break a constraint are left out."""
-        chain = self.chain
-        model, lead = stage_model(chain, k, self.grid.paper), kit.time.plus(chain.processing[k])
+        problem = self.problem
+        model, lead = stage_model(problem, k, self.grid.paper), kit.time.plus(problem.chain.processing[k])
         state, level, fine = self._levels(model, lead, kit)
         delay, on_hand = model.respond(lead.take(state), level)
         if not (allowed := model.within_caps(delay)).all():
@@ -102,36 +106,40 @@ class _Builder:
             delay = delay.take(allowed)
         if not len(level):
             raise InfeasibleStageError(model.why_infeasible(lead))
-        holding = chain.holding[k] * on_hand
-        cost = holding + chain.backorder[k] * chain.demand[k] * delay.mean if chain.backorder[k] else holding
+        holding = problem.chain.holding[k] * on_hand
+        cost = (
+            holding + problem.chain.backorder[k] * problem.chain.demand.rate[k] * delay.mean
+            if problem.chain.backorder[k]
+            else holding
+        )
         fill = None
-        if chain.demand[k] and self.grid.spare_levels:
+        if problem.chain.demand.rate[k] and self.grid.spare_levels:
             fill = model.fill_rate(lead.take(state), level)
         table = Table(k, *_inputs((kit, state)), False, holding, cost, level, delay.mean, fill)
-        if not chain.outbound[k]:
+        if not problem.chain.outbound[k]:
             self.tables.append(table)
             return
         # A pinned plan that breaks a constraint here goes on from the nearest row that does not.
         miss = (state != kit.pinned[:, None]) * 1e30 + np.abs(level - self.pins[:, k, None])
         flow = self._close(table, delay, kit.cost[state], fine, miss.argmin(axis=1))
-        self.outputs[k] = flow._replace(cost=flow.cost / len(chain.outbound[k]))
+        self.outputs[k] = flow._replace(cost=flow.cost / len(problem.chain.outbound[k]))
 
     def _levels(
         self, model: StageModel, lead: Moments, kit: Flow
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The input state and level of each row, and whether the row is in the fine part."""
-        chain, grid, k = self.chain, self.grid, model.stage
+        problem, grid, k = self.problem, self.grid, model.stage
         floor = model.floor(lead)
         columns = [floor[:, None]]
-        if np.isfinite(chain.max_delay_variance[k]):
+        if np.isfinite(problem.constraints.max_delay_variance[k]):
             columns.append(model.steady_level(lead)[:, None])
         # Above its floor, an end stage with no backorder cost gains nothing from stock.
-        open_ended = chain.outbound[k] or chain.backorder[k] or grid.spare_levels
+        open_ended = problem.chain.outbound[k] or problem.chain.backorder[k] or grid.spare_levels
         if open_ended and grid.coarse_levels:
             # A stage with few input states can afford more levels for each.
             count = grid.coarse_levels * int(np.clip(grid.coarse_states // len(floor), 1, 4))
             columns.append(spread_levels(model, lead, floor, count))
-        if chain.backorder[k] and not chain.outbound[k]:
+        if problem.chain.backorder[k] and not problem.chain.outbound[k]:
             columns.append(model.newsvendor_level(lead)[:, None])
         window = np.zeros(0)
         if open_ended and grid.fine_states and grid.step is not None:
@@ -139,11 +147,15 @@ class _Builder:
             columns.append(np.tile(window, (len(floor), 1)))
         if len(self.pins):
             columns.append(np.where(np.arange(len(floor))[:, None] == kit.pinned, self.pins[:, k], 0))
-        levels = np.sort(np.maximum(np.minimum(np.hstack(columns), chain.max_stock[k]), floor[:, None]))
-        listed = levels <= chain.max_stock[k]
+        levels = np.sort(
+            np.maximum(np.minimum(np.hstack(columns), problem.constraints.max_stock[k]), floor[:, None])
+        )
+        listed = levels <= problem.constraints.max_stock[k]
         listed[:, 1:] &= levels[:, 1:] > levels[:, :-1]
-        if len(window) and not grid.coarse_states and chain.outbound[k]:
-            listed &= (levels >= min(window[0], chain.max_stock[k])) | (levels == levels[:, -1:])
+        if len(window) and not grid.coarse_states and problem.chain.outbound[k]:
+            listed &= (levels >= min(window[0], problem.constraints.max_stock[k])) | (
+                levels == levels[:, -1:]
+            )
         state, level = np.nonzero(listed)[0], levels[listed]
         near = (level >= window[0]) & (level <= window[-1]) if len(window) else np.zeros(len(level), bool)
         return state, level, kit.fine[state] & near
@@ -158,8 +170,10 @@ class _Builder:
             fine = np.ones(len(table), bool)
         # With no fold ahead, states multiply only levels, so a pure zoom can afford more of them.
         # On 59 trees that took 5% more time, and saved up to 1%.
-        ahead = self.chain.outbound[table.stage] if table.level is not None else ()
-        roomy = not grid.coarse_states and all(len(self.chain.inbound[arc.customer]) == 1 for arc in ahead)
+        ahead = self.problem.chain.outbound[table.stage] if table.level is not None else ()
+        roomy = not grid.coarse_states and all(
+            len(self.problem.chain.inbound[arc.customer]) == 1 for arc in ahead
+        )
         stands_for = np.empty(len(table), np.intp)
         for part, budget in (
             (fine, grid.fine_states * (2 if roomy and ahead else 1)),

@@ -14,8 +14,8 @@ import pyomo.environ as pyo
 from pyomo.common.tee import capture_output
 from pyomo.core.expr import LinearExpression
 
-from ssplace.clock import Clock
 from ssplace.errors import InputError, SolverError
+from ssplace.running.context import Context
 from ssplace.solvers.matrix import Matrix
 from ssplace.solvers.solution import GAP
 
@@ -45,18 +45,18 @@ class Answer(NamedTuple):
 
 
 def run(
-    matrix: Matrix, solver: str, clock: Clock, start: np.ndarray | None = None, most_nodes: int = 0
+    matrix: Matrix, solver: str, context: Context, start: np.ndarray | None = None, most_nodes: int = 0
 ) -> Answer:
     """`most_nodes` is for a knapsack, whose last digits HiGHS could take hours to prove."""
     if not matrix.variables:
         nothing = np.zeros(0)
         return Answer("infeasible") if matrix.broken_by(nothing) else Answer("optimal", nothing, 0.0)
-    if clock.expired:
+    if context.deadline.expired:
         return Answer("stopped")
     return (
-        _run_highs(matrix, clock, start, most_nodes)
+        _run_highs(matrix, context, start, most_nodes)
         if solver == "highs"
-        else _run_other(matrix, solver, clock)
+        else _run_other(matrix, solver, context)
     )
 
 
@@ -118,18 +118,18 @@ def _set(highs: Any, **options: object) -> None:
             raise SolverError(f"HiGHS {highs.version()} does not take the option {name} = {value}")
 
 
-def _run_highs(matrix: Matrix, clock: Clock, start: np.ndarray | None, most_nodes: int) -> Answer:
+def _run_highs(matrix: Matrix, context: Context, start: np.ndarray | None, most_nodes: int) -> Answer:
     highs = load_highs(matrix)
     if most_nodes:
         _set(highs, presolve="on", mip_max_nodes=most_nodes)
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     # Set last, so that the time spent passing the model counts too.
-    _set(highs, time_limit=float(clock.remaining))
+    _set(highs, time_limit=float(context.deadline.remaining))
     history = [(0.0, -math.inf, math.inf)]
 
     def look(event: Any) -> None:
-        event.interrupt(clock.interrupted)
+        event.interrupt(context.deadline.interrupted)
         if (bounds := (event.data_out.mip_dual_bound, event.data_out.mip_primal_bound)) != history[-1][1:]:
             history.append((event.data_out.running_time, *bounds))
 
@@ -189,11 +189,11 @@ def check_installed(solver: str) -> None:
         raise InputError(f"the solver {solver!r} was not found. Installed: {installed}.")
 
 
-def _run_other(matrix: Matrix, solver: str, clock: Clock) -> Answer:
+def _run_other(matrix: Matrix, solver: str, context: Context) -> Answer:
     if (model := _scaled_model(matrix)) is None:
         return Answer("infeasible")
-    limited = math.isfinite(clock.remaining)
-    seconds = max(math.ceil(clock.remaining), 1) if limited else None
+    limited = math.isfinite(context.deadline.remaining)
+    seconds = max(math.ceil(context.deadline.remaining), 1) if limited else None
     settings: dict[str, Any] = {"timelimit": seconds} if limited else {}
     if names := _OPTIONS.get(solver) or _OPTIONS.get(solver.removeprefix("appsi_").partition("_")[0]):
         settings = {"options": {names[0]: GAP} | ({names[1]: seconds} if limited else {})}
@@ -205,7 +205,7 @@ def _run_other(matrix: Matrix, solver: str, clock: Clock) -> Answer:
                 engine.set_instance(model)
             results = engine.solve(model, load_solutions=False, **settings)
         except Exception as error:  # each solver's library has errors of its own
-            if clock.interrupted:
+            if context.deadline.interrupted:
                 return Answer("stopped")
             raise SolverError(f"the solver {solver!r} failed: {' '.join(str(error).split())}") from error
         condition, x = results.solver.termination_condition, None
@@ -215,7 +215,11 @@ def _run_other(matrix: Matrix, solver: str, clock: Clock) -> Answer:
     if condition == ended.optimal and x is not None:
         return Answer("optimal", x, matrix.cost @ x)
     # Out of time, some solvers say "infeasible" of a model that they did not finish, or give a fraction.
-    if clock.expired or condition in (ended.feasible, ended.maxTimeLimit, ended.intermediateNonInteger):
+    if context.deadline.expired or condition in (
+        ended.feasible,
+        ended.maxTimeLimit,
+        ended.intermediateNonInteger,
+    ):
         whole = x is not None and not matrix.broken_by(np.where(matrix.integer, np.rint(x), x))
         bound = results.problem.lower_bound
         return Answer("stopped", x if whole else None, bound if isinstance(bound, float) else -math.inf)

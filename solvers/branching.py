@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.clock import Clock
 from ssplace.models.tables import Prices, Rows, Tables
+from ssplace.running.context import Context
 from ssplace.solvers.messages import Messages, choose_rows, overshoot, pass_along
 from ssplace.solvers.schedule import Pass, Schedule
 from ssplace.solvers.solution import GAP, Moment, Solution, Status
@@ -51,10 +51,10 @@ class NetworkProgram:
     """Solves one set of tables, for any number of objectives. It knows nothing of limits."""
 
     def __init__(
-        self, tables: Tables, clock: Clock, effort: float = np.inf, start: Rows | None = None
+        self, tables: Tables, context: Context, effort: float = np.inf, start: Rows | None = None
     ) -> None:
         """`effort` is in rough seconds, for each solve."""
-        self.tables, self.clock, self.effort, self.start = tables, clock, effort, start
+        self.tables, self.context, self.effort, self.start = tables, context, effort, start
         self.schedule = Schedule(tables)
 
     def search(self, prices: Prices) -> "Search":
@@ -72,11 +72,11 @@ class NetworkProgram:
         search, tables = self.search(goal), self.tables
         if (rows := search.rows) is None:
             return (
-                Solution("infeasible")
+                Solution(Status.INFEASIBLE)
                 if search.bound == np.inf
-                else Solution("no_solution", bound=search.bound)
+                else Solution(Status.NO_SOLUTION, bound=search.bound)
             )
-        status: Status = "optimal" if search.bound == search.objective else "time_limit"
+        status: Status = Status.OPTIMAL if search.bound == search.objective else Status.TIME_LIMIT
         found = Solution(status, tables.levels(rows), search.objective, search.bound, tables.cost(rows))
         return replace(found, rows=rows, history=tuple(search.history))
 
@@ -91,7 +91,7 @@ class Search:
     """Best bound first. `bound` and `objective` are valid at every moment."""
 
     def __init__(self, program: NetworkProgram, prices: Prices) -> None:
-        self.schedule, self.clock, self.effort = program.schedule, program.clock, program.effort
+        self.schedule, self.context, self.effort = program.schedule, program.context, program.effort
         schedule, tables, self.history = self.schedule, program.tables, list[Moment]()
         self.graph, self.cost = schedule.graph, schedule.costs(prices)
         self.rows = None if program.start is None else list(program.start)
@@ -111,7 +111,7 @@ class Search:
 
     @property
     def exhausted(self) -> bool:
-        return self.clock.expired or (self.effort <= 0 and self.rows is not None)
+        return self.context.deadline.expired or (self.effort <= 0 and self.rows is not None)
 
     def run(self) -> None:
         if (bound := self.bound) == np.inf:

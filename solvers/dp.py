@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ssplace.clock import Clock
 from ssplace.models.tables import Prices, Tables
-from ssplace.solvers.solution import Solution
+from ssplace.running.context import Context
+from ssplace.solvers.solution import Solution, Status
 
 if TYPE_CHECKING:
     from ssplace.solvers.branching import NetworkProgram
@@ -20,32 +20,32 @@ if TYPE_CHECKING:
 
 def solve_tables(
     tables: Tables,
-    clock: Clock,
+    context: Context,
     goal: Prices = Prices(),
     effort: float = np.inf,
     plans: Sequence[np.ndarray] = (),
 ) -> Solution:
     """Off a tree it starts from the best of `plans`, and stops with a gap once `effort` or time runs out."""
-    if not isinstance(program := program_for(tables, clock, effort, plans), TreeProgram):
+    if not isinstance(program := program_for(tables, context, effort, plans), TreeProgram):
         return program.solution(goal)
     objective, rows = program.solve(goal)
     if rows is None:
-        return Solution("infeasible")
-    return Solution("optimal", tables.levels(rows), objective, objective, tables.cost(rows), rows=rows)
+        return Solution(Status.INFEASIBLE)
+    return Solution(Status.OPTIMAL, tables.levels(rows), objective, objective, tables.cost(rows), rows=rows)
 
 
 def program_for(
-    tables: Tables, clock: Clock, effort: float, plans: Sequence[np.ndarray] = ()
+    tables: Tables, context: Context, effort: float, plans: Sequence[np.ndarray] = ()
 ) -> "TreeProgram | NetworkProgram":
     """Listed tables on a tree need only one pass, which needs no compiled code."""
     is_listed = all(table.lag is None for table in tables.tables)
-    if is_listed and not tables.chain.loop_links:
+    if is_listed and not tables.problem.chain.loop_links:
         return TreeProgram(tables)
 
     from ssplace.solvers.branching import NetworkProgram
 
     starts = filter(None, map(tables.rows_near, plans[:2] if is_listed else ()))
-    return NetworkProgram(tables, clock, effort, min(starts, key=tables.cost, default=None))
+    return NetworkProgram(tables, context, effort, min(starts, key=tables.cost, default=None))
 
 
 class TreeProgram:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
-from ssplace.clock import Clock
 from ssplace.models.tables import Prices, Tables
+from ssplace.running.context import Context
 from ssplace.solvers.dp import TreeProgram, program_for
-from ssplace.solvers.solution import Solution
+from ssplace.solvers.solution import Solution, Status
 
 if TYPE_CHECKING:
     from ssplace.solvers.branching import NetworkProgram
@@ -41,9 +41,9 @@ class Relaxation(Planes[list[int]]):
     prices: Prices
 
 
-def relax(program: "TreeProgram | NetworkProgram", goal: Prices, clock: Clock) -> Relaxation | None:
+def relax(program: "TreeProgram | NetworkProgram", goal: Prices, context: Context) -> Relaxation | None:
     """The DP with a price on each limit. None if the tables have no solution at all."""
-    tables, caps = program.tables, program.tables.chain.caps
+    tables, caps = program.tables, program.tables.problem.constraints.caps
 
     def prices(multipliers: np.ndarray) -> Prices:
         return Prices(goal.cost, (*goal.limits, *zip(caps, multipliers.tolist(), strict=True)))
@@ -52,14 +52,14 @@ def relax(program: "TreeProgram | NetworkProgram", goal: Prices, clock: Clock) -
         priced, rows = program.solve(prices(multipliers))
         return None if rows is None else (rows, priced, tables.cost(rows, goal), tables.usage(rows))
 
-    found = cutting_planes(solve, np.array([cap.allowed for cap in caps]), clock)
+    found = cutting_planes(solve, np.array([cap.allowed for cap in caps]), context)
     return None if found is None else Relaxation(**vars(found), prices=prices(found.multipliers))
 
 
 def cutting_planes(
     solve: Callable[[np.ndarray], tuple[T, float, float, np.ndarray] | None],
     allowed: np.ndarray,
-    clock: Clock,
+    context: Context,
     unit: float = 0.0,
 ) -> Planes[T] | None:
     """Maximise the bound by Kelley's method.
@@ -82,7 +82,7 @@ def cutting_planes(
         if solution in solutions:
             break
         solutions, costs, usages = [*solutions, solution], [*costs, cost], [*usages, usage]
-        if (usages[0] <= allowed).all() or clock.expired:
+        if (usages[0] <= allowed).all() or context.deadline.expired:
             break
         # The cheapest mixture of the solutions so far, with a steep price on passing a limit.
         unit, size = unit or costs[0] or 1.0, np.maximum(np.maximum(usages[0], allowed), 1e-300)
@@ -107,14 +107,18 @@ def cutting_planes(
     )
 
 
-def solve_priced(tables: Tables, clock: Clock, plans: Sequence[np.ndarray] = ()) -> Solution:
+def solve_priced(tables: Tables, context: Context, plans: Sequence[np.ndarray] = ()) -> Solution:
     """The DP's own answer under limits: the best plan within them that any price gives, and the bound."""
     if (
-        relaxed := relax(program_for(tables, clock, EFFORT, plans), Prices(), clock)
+        relaxed := relax(program_for(tables, context, EFFORT, plans), Prices(), context)
     ) is None or relaxed.incumbent is None:
-        return Solution("no_solution", bound=relaxed.bound if relaxed else None)
+        return Solution(Status.NO_SOLUTION, bound=relaxed.bound if relaxed else None)
     closed = np.isclose(relaxed.objective, relaxed.bound, rtol=1e-9, atol=0)
     levels = tables.levels(relaxed.incumbent)
     return Solution(
-        "optimal" if closed else "heuristic", levels, relaxed.objective, relaxed.bound, rows=relaxed.incumbent
+        Status.OPTIMAL if closed else Status.HEURISTIC,
+        levels,
+        relaxed.objective,
+        relaxed.bound,
+        rows=relaxed.incumbent,
     )

@@ -1,11 +1,24 @@
 """What a solver says of one set of tables."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 
-Status = Literal["optimal", "time_limit", "heuristic", "infeasible", "no_solution"]
+
+class Status(StrEnum):
+    """The values are those of a result's `program.status`."""
+
+    OPTIMAL = "optimal"
+    # A plan, from a solver that stopped before it had a proof.
+    TIME_LIMIT = "time_limit"
+    HEURISTIC = "heuristic"
+    INFEASIBLE = "infeasible"
+    # No plan, and no proof that there is none.
+    NO_SOLUTION = "no_solution"
+
+
 # A plan this near its bound is optimal. The usual 1e-4 lets the MIP differ from the DP.
 GAP = 1e-9
 

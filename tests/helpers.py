@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 
 from ssplace import Link, Network, Stage
-from ssplace.clock import Clock
 from ssplace.formulas import two_moment
-from ssplace.network.chain import compile_network
 from ssplace.optimize.propose.settings import Settings
 from ssplace.optimize.propose.solving import solve_program
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 
 
 def one_stage(**keys):
@@ -37,9 +37,9 @@ def diamond(**demand):
 
 
 def final_tables(network, resolution):
-    chain = compile_network(network)
-    method = "mip" if chain.caps or chain.loop_links else "dp"
-    return solve_program(chain, Settings(method, resolution), Clock()).tables
+    problem = build_problem(network)
+    method = "mip" if problem.constraints.caps or problem.chain.loop_links else "dp"
+    return solve_program(problem, Settings(method, resolution), Context()).tables
 
 
 def every_solution(tables):
@@ -64,13 +64,16 @@ def every_solution(tables):
 
 def every_plan(network, top, paper=False):
     """The two-moment performance of all plans with levels below `top`, and which meet their constraints."""
-    chain = compile_network(network)
+    problem = build_problem(network)
     plans = np.array(
-        list(itertools.product(*(range(1 if fitted else top) for fitted in chain.fitted))), float
+        list(itertools.product(*(range(1 if fitted else top) for fitted in problem.fitted))), float
     )
     # The lowest level that serves an end stage's customers, by trying each.
-    for k in np.flatnonzero(chain.fitted):
-        while (short := two_moment.evaluate(chain, plans, paper).fill_rate[:, k] < chain.target[k]).any():
+    for k in np.flatnonzero(problem.fitted):
+        while (
+            short := two_moment.evaluate(problem, plans, paper).fill_rate[:, k]
+            < problem.constraints.target[k]
+        ).any():
             plans[short, k] += 1
-    found = two_moment.evaluate(chain, plans, paper)
-    return chain, found, two_moment.meets_constraints(chain, found)
+    found = two_moment.evaluate(problem, plans, paper)
+    return problem, found, two_moment.meets_constraints(problem, found)

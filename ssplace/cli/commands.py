@@ -16,7 +16,6 @@ import ssplace
 from ssplace.cli.inputs import limited_parts, network_of, number, source_of, start_of
 from ssplace.cli.progress import showing_progress
 from ssplace.cli.rule_file import RuleFile
-from ssplace.clock import available_cores
 from ssplace.errors import InputError, InputWarning
 from ssplace.examples import DESCRIPTIONS
 from ssplace.io.atomic import check_writable, write_text
@@ -28,7 +27,7 @@ from ssplace.reporting.pages import report_html
 from ssplace.reporting.sheets import Column, Sheet, View, amount, figure, percent
 from ssplace.reporting.views import Viewable, view_of
 from ssplace.result import FORMAT
-from ssplace.running.workers import dask_executor
+from ssplace.running.workers import available_cores, dask_executor
 
 _EXIT = {"solved": 0, "error": 2, "infeasible": 3, "no_solution": 4}
 

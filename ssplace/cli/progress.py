@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from ssplace.clock import Progress
+from ssplace.running.progress import Listener
 
 if TYPE_CHECKING:
     from rich.progress import Progress as Display
@@ -33,7 +33,7 @@ def _about(seconds: float) -> str:
 
 
 @contextmanager
-def showing_progress(quiet: bool) -> Iterator[Progress | None]:
+def showing_progress(quiet: bool) -> Iterator[Listener | None]:
     if quiet or not sys.stderr.isatty():
         yield None
         return

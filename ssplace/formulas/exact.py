@@ -18,7 +18,7 @@ from ssplace.formulas.performance import Performance
 from ssplace.formulas.scope import lots_below, retailers_of, sees_lots, times_of, unit_counts, why_not_exact
 from ssplace.formulas.series import Series
 from ssplace.formulas.warehouse import Retailer, Warehouse
-from ssplace.network.chain import Chain
+from ssplace.problem.problem import Problem
 
 __all__ = ["ExactModel", "Supply", "unit_counts", "why_not_exact"]
 
@@ -86,24 +86,24 @@ def _added(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 class ExactModel:
     """Plans that agree upstream of a stage share the work for it."""
 
-    def __init__(self, chain: Chain) -> None:
-        self.chain = chain
-        self.supplier = [arcs[0].supplier if arcs else -1 for arcs in chain.inbound]
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.supplier = [arcs[0].supplier if arcs else -1 for arcs in problem.chain.inbound]
         self.own = [
-            reduce(np.convolve, [demand_during(time, rate) for time in times_of(chain, k)])
-            for k, rate in enumerate(chain.rate)
+            reduce(np.convolve, [demand_during(time, rate) for time in times_of(problem, k)])
+            for k, rate in enumerate(problem.chain.rate)
         ]
-        self.lumpy = sees_lots(chain)
+        self.lumpy = sees_lots(problem)
         self.series: dict[int, Series] = {}
         self.warehouses: dict[int, Warehouse] = {}
         for k in np.flatnonzero(self.lumpy).tolist():
-            if len(chain.outbound[k]) > 1:
-                retailers = list(retailers_of(chain, k).values())
-                self.warehouses[k] = Warehouse(retailers, int(chain.lot[k]), self.own[k])
+            if len(problem.chain.outbound[k]) > 1:
+                retailers = list(retailers_of(problem, k).values())
+                self.warehouses[k] = Warehouse(retailers, int(problem.chain.lot[k]), self.own[k])
             elif k not in self.series:
-                lots = lots_below(chain, self.lumpy, k)
+                lots = lots_below(problem, self.lumpy, k)
                 self.series |= dict.fromkeys(lots, Series(lots))
-        self.overruns = {k: self._overruns(k) for k in chain.customers.tolist()}
+        self.overruns = {k: self._overruns(k) for k in problem.chain.customers.tolist()}
         self._known: dict[tuple[int, Supply | None, int], Supply] = {}
         self._cells = 0
 
@@ -112,17 +112,17 @@ class ExactModel:
 
         With it comes the unordered demand ahead of a unit whose lot is not complete when it must be ordered.
         """
-        allowed = self.chain.service_time[k]
+        allowed = self.problem.chain.service_time[k]
         slack, overruns = Slack(np.array([allowed]), np.ones(1)), []
         while k >= 0 and len(slack.left) and not self.lumpy[k]:
-            rate, (first, *others) = self.chain.rate[k], times_of(self.chain, k)
+            rate, (first, *others) = self.problem.chain.rate[k], times_of(self.problem, k)
             overrun, slack = spend(slack, first, rate, allowed)
             for time in others:
                 overrun = np.convolve(overrun, demand_during(time, rate))
                 if len(slack.left):
                     late, slack = spend(slack, time, rate, allowed)
                     overrun = _added(overrun, late)
-            unordered, lot = np.zeros(0), int(self.chain.lot[k])
+            unordered, lot = np.zeros(0), int(self.problem.chain.lot[k])
             if len(slack.left) and lot > 1:
                 unordered = _added(demand_in(slack, rate), np.zeros(lot))[: lot - 1].cumsum()[::-1] / lot
             overruns.append((k, overrun, unordered))
@@ -142,21 +142,23 @@ class ExactModel:
                 if (supply := self._known.get((k, upstream, level))) is None:
                     supply = self._known[k, upstream, level] = self._work_out(k, upstream, level)
                 yield k, rows, supply
-                if self.chain.outbound[k]:
+                if self.problem.chain.outbound[k]:
                     own = plans[rows, k]
                     passed_on[k] += [(rows[own == s], supply, int(s)) for s in set(own.tolist())]
 
     def _inherited(self, k: int, upstream: Supply | None, level: int) -> np.ndarray:
-        chain, supplier = self.chain, self.supplier[k]
-        lot = int(chain.lot[k]) if chain.rate[k] else 1
+        problem, supplier = self.problem, self.supplier[k]
+        lot = int(problem.chain.lot[k]) if problem.chain.rate[k] else 1
         if supplier in self.warehouses:
-            return self.warehouses[supplier].unsent(Retailer(lot, float(chain.rate[k])), level)
+            return self.warehouses[supplier].unsent(Retailer(lot, float(problem.chain.rate[k])), level)
         if upstream:
-            return _share(_beyond(upstream.outstanding, level), chain.rate[k] / chain.rate[supplier])
+            return _share(
+                _beyond(upstream.outstanding, level), problem.chain.rate[k] / problem.chain.rate[supplier]
+            )
         return np.full(lot, 1 / lot)
 
     def _work_out(self, k: int, upstream: Supply | None, level: int) -> Supply:
-        rate, series, state = self.chain.rate, self.series.get(k), None
+        rate, series, state = self.problem.chain.rate, self.series.get(k), None
         if series:
             sent = series.sent(k, upstream.state if upstream else None, level)
             inherited = sent.sum(axis=0)
@@ -193,32 +195,32 @@ class ExactModel:
         return Supply(upstream, level, inherited, outstanding, curves, state)
 
     def evaluate(self, plans: np.ndarray) -> Performance:
-        chain, values = self.chain, np.empty((4, *plans.shape))
+        problem, values = self.problem, np.empty((4, *plans.shape))
         stocked = np.zeros(plans.shape)
         for k, rows, supply in self.groups(plans):
             values[:, rows, k] = supply.at(plans[rows, k])
-            if chain.service_time[k]:
+            if problem.chain.service_time[k]:
                 stocked[rows, k] = supply.in_stock(plans[rows, k])
         on_hand, backorders, pairs, fill = values
-        rate = np.where(chain.rate > 0, chain.rate, 1)
+        rate = np.where(problem.chain.rate > 0, problem.chain.rate, 1)
         variance = np.maximum(pairs - backorders**2, 0) / rate**2
-        if (chain.lot > 1).any():
+        if (problem.chain.lot > 1).any():
             variance = self._variance_with_lots(plans, pairs - backorders**2) / rate**2
-        fill[:, chain.demand == 0] = np.nan
+        fill[:, problem.chain.demand.rate == 0] = np.nan
         return Performance(
-            plans, on_hand, on_hand * chain.holding, backorders / rate, variance, fill,
+            plans, on_hand, on_hand * problem.chain.holding, backorders / rate, variance, fill,
             self._on_order(plans, on_hand, backorders), self._off_the_shelf(plans, fill, stocked),
         )  # fmt: skip
 
     def _variance_with_lots(self, plans: np.ndarray, spread: np.ndarray) -> np.ndarray:
         """Backorders give a delay's variance only if demand is Poisson and no unit waits for later ones."""
-        lacking = np.maximum(self.chain.lot - 1 - plans, 0) * (self.chain.rate > 0)
+        lacking = np.maximum(self.problem.chain.lot - 1 - plans, 0) * (self.problem.chain.rate > 0)
         waits = lacking > 0
         for k, i in enumerate(self.supplier):
             if i >= 0:
                 waits[:, k] |= waits[:, i]
         # With no supplier, that wait adds twice the mean of (U - level)+, for U uniform below the lot.
-        spread = np.maximum(spread + lacking * (lacking + 1) / self.chain.lot, 0)
+        spread = np.maximum(spread + lacking * (lacking + 1) / self.problem.chain.lot, 0)
         return np.where(self.lumpy | waits & (np.array(self.supplier) >= 0), np.nan, spread)
 
     def _on_order(self, plans: np.ndarray, on_hand: np.ndarray, backorders: np.ndarray) -> np.ndarray:
@@ -227,19 +229,25 @@ class ExactModel:
 
     @cached_property
     def _unordered(self) -> np.ndarray:
-        held = [(s.lot - s.grain) / 2 if s else 0.0 for s in self.chain.streams]
-        return held + self.chain.rate * self.chain.review / 2
+        held = [(s.lot - s.grain) / 2 if s else 0.0 for s in self.problem.chain.streams]
+        return held + self.problem.chain.rate * self.problem.chain.review / 2
 
     def _off_the_shelf(self, plans: np.ndarray, fill: np.ndarray, stocked: np.ndarray) -> np.ndarray:
         if self._at_once:
             return self._at_once.evaluate(plans).fill_rate
-        return np.where((self.chain.service_time > 0) & (self.chain.demand > 0), stocked, fill)
+        return np.where(
+            (self.problem.chain.service_time > 0) & (self.problem.chain.demand.present), stocked, fill
+        )
 
     @cached_property
     def _at_once(self) -> "ExactModel | None":
         """A model with no service times, where a stage that takes no time can serve at once with no stock."""
-        chain = self.chain
-        for k in chain.customers[chain.service_time[chain.customers] > 0]:
-            if all(0 in time.values for time in times_of(chain, k)):
-                return ExactModel(replace(chain, service_time=0 * chain.service_time))
+        problem = self.problem
+        for k in problem.chain.customers[problem.chain.service_time[problem.chain.customers] > 0]:
+            if all(0 in time.values for time in times_of(problem, k)):
+                return ExactModel(
+                    replace(
+                        problem, chain=replace(problem.chain, service_time=0 * problem.chain.service_time)
+                    )
+                )
         return None

@@ -13,15 +13,15 @@ import numpy as np
 from ssplace.formulas import counts, lumps, service
 from ssplace.formulas.clark import Moments
 from ssplace.formulas.stage import Response, StageModel
-from ssplace.network.chain import Chain
 from ssplace.network.streams import Stream
+from ssplace.problem.problem import Problem
 
 # The review cycle is cut in slices, which are thinner towards its end, where stock runs out.
 _EDGES = np.array([0, 0.4, 0.7, 0.9, 1])
 
 
-def stage_model(chain: Chain, stage: int, paper: bool = False) -> StageModel:
-    return (LotModel if chain.streams[stage] else StageModel)(chain, stage, paper)
+def stage_model(problem: Problem, stage: int, paper: bool = False) -> StageModel:
+    return (LotModel if problem.chain.streams[stage] else StageModel)(problem, stage, paper)
 
 
 class _Cases(NamedTuple):
@@ -36,7 +36,7 @@ class _Cases(NamedTuple):
 class LotModel(StageModel):
     @property
     def stream(self) -> Stream:
-        stream = self.chain.streams[self.stage]
+        stream = self.problem.chain.streams[self.stage]
         assert stream
         return stream
 
@@ -52,7 +52,7 @@ class LotModel(StageModel):
         return mean / self.pack, (variance + (stream.lot**2 - stream.grain**2) / 12) / self.pack**2
 
     def respond(self, lead: Moments, level: np.ndarray) -> Response:
-        stream, rate = self.stream, self.chain.rate[self.stage]
+        stream, rate = self.stream, self.problem.chain.rate[self.stage]
         grain, usable = stream.grain, self._usable(level)
         slices, share = self._slices(lead)
         chance, mean, variance = self._cases(slices)
@@ -64,7 +64,7 @@ class LotModel(StageModel):
 
         # Backorders are the demand during the delay, so what that demand does not explain is the delay's.
         delay = backorders * grain / rate
-        spread -= self.chain.variance[self.stage] * delay
+        spread -= self.problem.chain.variance[self.stage] * delay
         if stream.lumps:
             late = (share * (short.mean[1] - short.mean[0])).sum(axis=0) * grain / stream.lumps[0].size
             spread -= self._lumps_in_delay(lead, delay, np.clip(late, 1e-100, 1))
@@ -79,7 +79,7 @@ class LotModel(StageModel):
         return Response(found, on_hand)
 
     def fill_rate(self, lead: Moments, level: np.ndarray, within: float | None = None) -> np.ndarray:
-        chain, k, stream = self.chain, self.stage, self.stream
+        chain, k, stream = self.problem.chain, self.stage, self.stream
         allowed = chain.service_time[k] if within is None else within
         if self.paper:
             mean, variance = self._reviewed(lead)
@@ -89,7 +89,9 @@ class LotModel(StageModel):
         slices, share = self._slices(lead)
         late, overrun, slack = service.around(slices, allowed)
         # The units ahead of this one, or behind it, in its own batch of outside demand.
-        ahead = max(chain.demand_variance[k] / chain.demand[k] - 1, 0) / 2 if chain.demand[k] else 0.0
+        ahead = (
+            max(chain.demand.variance[k] / chain.demand.rate[k] - 1, 0) / 2 if chain.demand.rate[k] else 0.0
+        )
         lot, unit = round(stream.lot / stream.grain), max(1 / stream.grain, 1)
         room = np.floor(self._usable(level) / stream.grain - unit + 1e-9)
 
@@ -119,8 +121,8 @@ class LotModel(StageModel):
 
     def _during(self, time: Moments) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of demand in units."""
-        rate = self.chain.rate[self.stage]
-        variance = self.chain.variance[self.stage] * time.mean + rate**2 * time.variance
+        rate = self.problem.chain.rate[self.stage]
+        variance = self.problem.chain.variance[self.stage] * time.mean + rate**2 * time.variance
         return rate * time.mean, variance + lumps.added_variance(self.stream.lumps, time)
 
     def _cases(self, time: Moments) -> _Cases:
@@ -133,9 +135,9 @@ class LotModel(StageModel):
 
     def _lumps_in_delay(self, lead: Moments, delay: np.ndarray, late: np.ndarray) -> np.ndarray:
         """The lumps' variance that the last part of the lead time adds, if a share `late` waits that long."""
-        stream, rate = self.stream, self.chain.rate[self.stage]
+        stream, rate = self.stream, self.problem.chain.rate[self.stage]
         mean, variance = self._reviewed(lead)
-        variance = variance + (self.chain.variance[self.stage] * mean + stream.lot**2 / 12) / rate**2
+        variance = variance + (self.problem.chain.variance[self.stage] * mean + stream.lot**2 / 12) / rate**2
         length = np.minimum(delay / late, mean + stream.lot / rate)
         times = Moments(np.stack([mean, np.maximum(mean - length, 0)]), variance)
         whole, before = lumps.added_variance(stream.lumps, times)

@@ -25,7 +25,7 @@ class Performance:
     off_the_shelf: np.ndarray | None = None
 
     def cost(self, chain: Chain) -> np.ndarray:
-        return self.holding.sum(axis=-1) + self.mean_delay @ (chain.backorder * chain.demand)
+        return self.holding.sum(axis=-1) + self.mean_delay @ chain.delay_cost
 
     def __getitem__(self, plan: int) -> "Performance":
         return Performance(**{key: values[plan] for key, values in vars(self).items() if values is not None})

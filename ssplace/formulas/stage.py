@@ -9,7 +9,7 @@ from scipy import special
 
 from ssplace.formulas import counts, service
 from ssplace.formulas.clark import Moments
-from ssplace.network.chain import Chain
+from ssplace.problem.problem import Problem
 
 # Lets a plan that meets a constraint exactly keep doing so after a change of units.
 SLACK = 1e-10
@@ -26,22 +26,22 @@ class Response(NamedTuple):
 class StageModel:
     """Every method takes the stage's lead time L and levels s as arrays of one length."""
 
-    chain: Chain
+    problem: Problem
     stage: int
     paper: bool = False
 
     @property
     def pack(self) -> float:
-        return self.chain.pack[self.stage]
+        return self.problem.chain.pack[self.stage]
 
     @property
     def rate(self) -> float:
         """Demand in packs: a level that is no multiple of the pack leaves the remainder idle."""
-        return self.chain.rate[self.stage] / self.pack
+        return self.problem.chain.rate[self.stage] / self.pack
 
     @property
     def dispersion(self) -> float:
-        return self.chain.variance[self.stage] / self.pack**2 / self.rate if self.rate else 1.0
+        return self.problem.chain.variance[self.stage] / self.pack**2 / self.rate if self.rate else 1.0
 
     @property
     def batch(self) -> float:
@@ -73,33 +73,33 @@ class StageModel:
     def fill_rate(self, lead: Moments, level: np.ndarray, within: float | None = None) -> np.ndarray:
         """The share of units delivered `within` a time: by default, the stage's service time."""
         formula = service.normal_fill_rate if self.paper else service.fill_rate
-        allowed = self.chain.service_time[self.stage] if within is None else within
+        allowed = self.problem.chain.service_time[self.stage] if within is None else within
         return formula(lead, level // self.pack, self.rate, self.dispersion, allowed)
 
     def within_caps(self, delay: Moments) -> np.ndarray:
         """E(X) <= Q and V(X) <= sigma^2."""
-        return (delay.mean <= self.chain.max_mean_delay[self.stage] * (1 + SLACK)) & (
-            delay.variance <= self.chain.max_delay_variance[self.stage] * (1 + SLACK)
+        return (delay.mean <= self.problem.constraints.max_mean_delay[self.stage] * (1 + SLACK)) & (
+            delay.variance <= self.problem.constraints.max_delay_variance[self.stage] * (1 + SLACK)
         )
 
     def floor(self, lead: Moments) -> np.ndarray:
         """The lowest level that meets the service target, the cap on the mean delay and `min_stock`."""
-        chain, k = self.chain, self.stage
-        level = np.full(len(lead.mean), chain.min_stock[k])
-        if target := chain.target[k]:
+        problem, k = self.problem, self.stage
+        level = np.full(len(lead.mean), problem.constraints.min_stock[k])
+        if target := problem.constraints.target[k]:
             serves = self.lowest(lead, lambda at, s: self.fill_rate(at, s) >= target - SLACK, target)
             level = np.maximum(level, serves)
-        if np.isfinite(most := chain.max_mean_delay[k] * (1 + SLACK)):
+        if np.isfinite(most := problem.constraints.max_mean_delay[k] * (1 + SLACK)):
             level = np.maximum(level, self.lowest(lead, lambda at, s: self.respond(at, s).delay.mean <= most))
         return level
 
     def newsvendor_level(self, lead: Moments) -> np.ndarray:
         """The level with the least holding and backorder cost at this stage."""
-        holding, backorder = self.chain.holding[self.stage], self.chain.backorder[self.stage]
+        holding, backorder = self.problem.chain.holding[self.stage], self.problem.chain.backorder[self.stage]
         critical = np.clip(backorder / (holding + backorder), 1e-9, 1 - 1e-9)
         if 0 < holding < 1e-6 * backorder:
             # So far out in the tail, a unit's effect shows in the backorders and is lost in the stock.
-            worth = holding / (holding + backorder) / self.chain.rate[self.stage]
+            worth = holding / (holding + backorder) / self.problem.chain.rate[self.stage]
 
             def saves_little(at: Moments, level: np.ndarray) -> np.ndarray:
                 return self.respond(at, level).delay.mean - self.respond(at, level + 1).delay.mean <= worth
@@ -112,20 +112,22 @@ class StageModel:
         return self.lowest(lead, dear_enough, critical)
 
     def why_infeasible(self, lead: Moments) -> str:
-        chain, k = self.chain, self.stage
-        wanted = [f"service_level {chain.target[k]:g}"] if chain.target[k] else []
+        problem, k = self.problem, self.stage
+        wanted = [f"service_level {problem.constraints.target[k]:g}"] if problem.constraints.target[k] else []
         for key in ("max_mean_delay", "max_delay_variance"):
-            if np.isfinite(cap := getattr(chain, key)[k]):
+            if np.isfinite(cap := getattr(problem, key)[k]):
                 wanted.append(f"{key} {cap:g}")
         need = self.floor(lead)
-        if np.isfinite(chain.max_delay_variance[k]):
+        if np.isfinite(problem.constraints.max_delay_variance[k]):
             need = np.maximum(need, self.steady_level(lead))
-        start = f"Stage {chain.names[k]!r} cannot meet its {' and '.join(wanted)}"
+        start = f"Stage {problem.chain.names[k]!r} cannot meet its {' and '.join(wanted)}"
         if need.min() > _ENDLESS:
             return f"{start} at any level: random demand always leaves some chance of a delay."
         return (
-            f"No plan was found in which stage {chain.names[k]!r} meets its {' and '.join(wanted)} with "
-            f"max_stock {chain.max_stock[k]:g}; by its formulas, program P needs {need.min():.0f}."
+            f"No plan was found in which stage {problem.chain.names[k]!r} "
+            f"meets its {' and '.join(wanted)} with "
+            f"max_stock {problem.constraints.max_stock[k]:g}; "
+            f"by its formulas, program P needs {need.min():.0f}."
         )
 
     def steady_level(self, lead: Moments) -> np.ndarray:
@@ -133,7 +135,7 @@ class StageModel:
 
         It is no floor: under a constant lead time, holding no stock also gives a delay with no variance.
         """
-        most = self.chain.max_delay_variance[self.stage] * (1 + SLACK)
+        most = self.problem.constraints.max_delay_variance[self.stage] * (1 + SLACK)
         return self.lowest(lead, lambda at, s: (self.respond(at, s).delay.variance <= most) & (s > 0))
 
     def lowest(
@@ -143,7 +145,12 @@ class StageModel:
         mean, variance = self.demand(lead)
         score, sd = special.ndtri(quantile), np.sqrt(variance)
         skew = (score * score - 1) / 6 * (2 * variance / np.maximum(mean, 1e-100) - 1)
-        guess = mean + score * sd + np.clip(skew, -sd, sd) - self.rate * self.chain.service_time[self.stage]
+        guess = (
+            mean
+            + score * sd
+            + np.clip(skew, -sd, sd)
+            - self.rate * self.problem.chain.service_time[self.stage]
+        )
         # The guess and the level below it, in one call, usually settle the matter.
         probe, stride, count = np.maximum(np.ceil(guess + 0.5), 1), np.ceil(sd / 16 + 1e-9), len(mean)
         both = enough(lead.take(np.arange(2 * count) % count), np.concatenate([probe - 1, probe]) * self.pack)

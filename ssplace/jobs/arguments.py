@@ -10,11 +10,12 @@ import numpy as np
 
 from ssplace.errors import Fault, InputError, InputWarning
 from ssplace.network import numbers
-from ssplace.network.chain import Chain, compile_network
 from ssplace.network.doubts import doubts
 from ssplace.network.model import Network
 from ssplace.network.plans import base_stocks
 from ssplace.network.records import Limit
+from ssplace.problem.building import build_problem
+from ssplace.problem.problem import Problem
 from ssplace.result import Result
 
 Plan = Mapping[str, Any] | Result
@@ -64,7 +65,7 @@ def check(choices: Mapping[str, tuple[object, tuple[str, ...]]] | None = None, /
         raise InputError(faults)
 
 
-def chain_of(network: Network, budget: float | None = None, max_units: float | None = None) -> Chain:
+def problem_of(network: Network, budget: float | None = None, max_units: float | None = None) -> Problem:
     """The compiled network. A budget and a cap on units come on top of its own limits.
 
     Its network gains the doubts as warnings, so that they reach every result.
@@ -77,13 +78,13 @@ def chain_of(network: Network, budget: float | None = None, max_units: float | N
         Limit(m, most, name=None if name in taken else name) for m, most, name in extra if most is not None
     ]
     try:
-        chain = compile_network(network.with_limits(*limits))
+        problem = build_problem(network.with_limits(*limits))
     except InputError as error:
         raise InputError(Fault("budget" if f.path else f.place, f.cause) for f in error.faults) from None
-    return _warned(chain, doubts(chain))
+    return _warned(problem, doubts(problem.chain))
 
 
-def planned(chain: Chain, plan: Plan) -> tuple[Chain, np.ndarray]:
+def planned(problem: Problem, plan: Plan) -> tuple[Problem, np.ndarray]:
     """From a result, a plan file's contents, or levels by name. The chain gains the plan's warnings."""
     if isinstance(plan, Result):
         if plan.status != "solved":
@@ -93,11 +94,17 @@ def planned(chain: Chain, plan: Plan) -> tuple[Chain, np.ndarray]:
         raise InputError(
             f"a plan maps stage names to levels, as from ssplace.load_plan(path), not {numbers.shown(plan)}"
         )
-    levels, notes = base_stocks(chain.network, plan)
-    return _warned(chain, notes), np.array([levels[name] for name in chain.names], float)
+    levels, notes = base_stocks(problem.chain.network, plan)
+    return _warned(problem, notes), np.array([levels[name] for name in problem.chain.names], float)
 
 
-def _warned(chain: Chain, notes: list[str]) -> Chain:
+def _warned(problem: Problem, notes: list[str]) -> Problem:
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=4)
-    return replace(chain, network=chain.network.with_warnings(*chain.network.warnings, *notes))
+    return replace(
+        problem,
+        chain=replace(
+            problem.chain,
+            network=problem.chain.network.with_warnings(*problem.chain.network.warnings, *notes),
+        ),
+    )

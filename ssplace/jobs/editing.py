@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
 
-from ssplace.clock import Clock
 from ssplace.errors import InputError, InputWarning
 from ssplace.io.atomic import PathLike, check_writable
 from ssplace.jobs import arguments
@@ -16,25 +15,26 @@ from ssplace.models.guaranteed import tabulate_promises
 from ssplace.models.plan import Model
 from ssplace.models.size import row_count
 from ssplace.models.tables import InfeasibleStageError
-from ssplace.network.chain import Chain
 from ssplace.network.model import Network
 from ssplace.optimize.explain.conflicts import solve_or_explain
 from ssplace.optimize.propose.guaranteed import guaranteed
-from ssplace.optimize.propose.settings import TUNING
+from ssplace.optimize.propose.settings import TUNING, Method
 from ssplace.optimize.propose.solving import solve_program, tables_for_model
-from ssplace.optimize.route import problem_of
+from ssplace.optimize.route import setup_of
 from ssplace.optimize.solve import solve_problem
 from ssplace.problem.options import SHAPING, Keywords, Options, taking
+from ssplace.problem.problem import Problem
 from ssplace.result import Result
 from ssplace.rules.linear import linearise
 from ssplace.rules.reading import customized, read
+from ssplace.running.context import Context
 
 
 @dataclass(frozen=True)
 class _Origin:
     """What a built model came from."""
 
-    chain: Chain
+    problem: Problem
     options: Options
 
     def __deepcopy__(self, _: object) -> "_Origin":
@@ -51,7 +51,7 @@ def build_model(network: Network, **options: Unpack[Keywords]) -> Any:
     rows = (
         0
         if origin.options.grain
-        else row_count(origin.chain, origin.options.resolution or DEFAULT_RESOLUTION)
+        else row_count(origin.problem, origin.options.resolution or DEFAULT_RESOLUTION)
     )
     if rows <= TUNING.model_rows:
         _add_tables(model, model, spare_levels=True)
@@ -71,10 +71,10 @@ def solve_model(model: Any, **options: Unpack[Keywords]) -> Result:  # type: ign
     chosen = replace(origin.options, **options)
     if not chosen.refine and chosen.method == "auto" and model.component("ssplace_tables") is not None:
         chosen = replace(chosen, method="mip")
-    clock = Clock(chosen.time_limit, chosen.progress)
-    problem = problem_of(origin.chain, chosen, read(model, origin.chain))
-    with clock.catching_interrupts():
-        return solve_problem(problem, clock)
+    context = Context(chosen.time_limit, chosen.progress)
+    setup = setup_of(origin.problem, chosen, read(model, origin.problem))
+    with context.deadline.catching_interrupts():
+        return solve_problem(setup, context)
 
 
 @taking(*SHAPING)
@@ -86,7 +86,7 @@ def export(source: Any, path: PathLike, **options: Unpack[Keywords]) -> None:
         source = _small_model(source, Options(**options))[0]
     elif _origin_of(source) and Options(**options) != Options():
         raise InputError("these options shape a model as it is built: give them to build_model")
-    ruled = read(source, _origin_of(source).chain).chain.is_ruled
+    ruled = read(source, _origin_of(source).problem).problem.constraints.is_ruled
     model = linearise(source, with_tables=True).model
     if model.component("ssplace_tables") is None:
         _add_tables(model, source, spare_levels=ruled)
@@ -94,17 +94,17 @@ def export(source: Any, path: PathLike, **options: Unpack[Keywords]) -> None:
 
 
 def _small_model(network: Network, options: Options) -> tuple[Model, _Origin]:
-    chain = arguments.chain_of(network, options.budget, options.max_units)
-    model = customized(chain, options.customize or (lambda _: None))
-    model._ssplace = _Origin(chain, replace(options, customize=None))
+    problem = arguments.problem_of(network, options.budget, options.max_units)
+    model = customized(problem, options.customize or (lambda _: None))
+    model._ssplace = _Origin(problem, replace(options, customize=None))
     return model, model._ssplace
 
 
 def _add_tables(model: Model, source: Model, spare_levels: bool) -> None:
     """The grid is placed for the rules that `source` has by now."""
     origin = _origin_of(source)
-    settings = problem_of(origin.chain, replace(origin.options, method="mip")).settings
-    stated, clock = read(source, origin.chain).chain, Clock()
+    settings = setup_of(origin.problem, replace(origin.options, method="mip")).settings
+    stated, context = read(source, origin.problem).problem, Context()
     if grain := origin.options.grain:
         try:
             complete(model, tabulate_promises(guaranteed(stated), grain, spare_levels).tables)
@@ -112,13 +112,13 @@ def _add_tables(model: Model, source: Model, spare_levels: bool) -> None:
             raise InputError(f"there is no model to build. {error}") from None
         return
     pins = (
-        solve_program(stated, replace(settings, method="heuristic", rule_rows=0), clock).pins[:2]
-        if stated.is_ruled
+        solve_program(stated, replace(settings, method=Method.HEURISTIC, rule_rows=0), context).pins[:2]
+        if stated.constraints.is_ruled
         else ()
     )
-    plain = replace(stated.without_rules(), groups=())
+    plain = stated.without_rules().constrained(groups=())
     attempt = partial(tables_for_model, spare_levels=spare_levels, pins=pins)
-    tables = solve_or_explain(plain, settings, clock, attempt).tables
+    tables = solve_or_explain(plain, settings, context, attempt).tables
     assert tables
     complete(model, tables)
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from ssplace.clock import Clock
 from ssplace.errors import InputError
 from ssplace.formulas import two_moment
 from ssplace.formulas.exact import ExactModel, why_not_exact
@@ -10,6 +9,8 @@ from ssplace.jobs import arguments
 from ssplace.network.model import Network
 from ssplace.reporting.building.describe import estimate_of, plan_result
 from ssplace.result import Result
+from ssplace.running.context import Context
+from ssplace.running.stopwatch import Phase
 
 
 def evaluate(
@@ -21,15 +22,17 @@ def evaluate(
     (41). "exact" takes serial and distribution trees under Poisson demand, and refuses any other network.
     """
     arguments.check({"method": (method, ("two-moment", "exact"))})
-    (chain, plan_levels), clock = arguments.planned(arguments.chain_of(network), plan), Clock()
+    (problem, plan_levels), context = arguments.planned(arguments.problem_of(network), plan), Context()
     levels = plan_levels[None]
-    with clock.timing("evaluate"):
+    with context.stopwatch.timing(Phase.EVALUATE):
         if method == "two-moment":
-            found = two_moment.evaluate(chain, levels, paper)[0]
-        elif reason := "paper is an option of the two-moment method" if paper else why_not_exact(chain):
+            found = two_moment.evaluate(problem, levels, paper)[0]
+        elif reason := "paper is an option of the two-moment method" if paper else why_not_exact(problem):
             raise InputError(f"no exact evaluation: {reason}. Use simulate, or the method two-moment.")
         else:
-            found = ExactModel(chain).evaluate(levels)[0]
+            found = ExactModel(problem).evaluate(levels)[0]
     return replace(
-        plan_result(chain, found), estimate=estimate_of(chain, found, method), seconds=dict(clock.seconds)
+        plan_result(problem, found),
+        estimate=estimate_of(problem, found, method),
+        seconds=context.stopwatch.by_name(),
     )

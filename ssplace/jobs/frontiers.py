@@ -8,21 +8,22 @@ from typing import Unpack
 import numpy as np
 from scipy import special
 
-from ssplace.clock import Clock
 from ssplace.errors import Fault, InputError
 from ssplace.jobs import arguments
 from ssplace.models.tabulate import Memo
 from ssplace.network import numbers
-from ssplace.network.chain import Cap, Chain
 from ssplace.network.checks import listing
 from ssplace.network.model import Network
 from ssplace.optimize.improve.baselines import baseline_plans
 from ssplace.optimize.propose.settings import Plans
 from ssplace.optimize.propose.solving import solve_program
-from ssplace.optimize.route import problem_of
+from ssplace.optimize.route import setup_of
 from ssplace.optimize.solve import solve_problem
+from ssplace.problem.constraints import Cap
 from ssplace.problem.options import MODELS, Keywords, Options, taking
+from ssplace.problem.problem import Problem
 from ssplace.result import Frontier, FrontierPoint, Result
+from ssplace.running.context import Context
 
 # The default range of service levels, and of the budgets that program P spends on them.
 _SPAN = (0.8, 0.99)
@@ -48,9 +49,9 @@ def frontier(
     chosen = replace(Options(**options), maximize_service=over == "budget")
     if over == "budget" and chosen.model != MODELS[0]:
         raise InputError(f"a frontier over budget is for the model {MODELS[0]} only")
-    chain = arguments.chain_of(network, chosen.budget, chosen.max_units)
+    problem = arguments.problem_of(network, chosen.budget, chosen.max_units)
     if over == "budget":
-        chain = _without_budget(chain)
+        problem = _without_budget(problem)
     if values is not None:
         asked = _checked(values, over)
     elif over == "service":
@@ -58,16 +59,20 @@ def frontier(
         asked = [round(float(special.expit(odds)), 3) for odds in np.linspace(low, high, int(points))]
     elif chosen.measure != "lowest":
         # Plans that take no optimising show what high service costs, on a network of any size.
-        ample = baseline_plans(chain.with_targets(_SPAN[1] * (chain.demand > 0))) @ chain.value
+        ample = (
+            baseline_plans(problem.with_targets(_SPAN[1] * problem.chain.demand.present))
+            @ problem.chain.value
+        )
         most = float(ample.min()) if chosen.budget is None else chosen.budget
         asked = [min(float(f"{most * (i + 1) / points:.4g}"), most) for i in range(int(points))]
     else:
-        plain = replace(chain, caps=(), groups=())
-        free = problem_of(plain, Options(resolution=chosen.resolution, paper=chosen.paper)).settings
+        plain = problem.constrained(caps=(), groups=())
+        free = setup_of(plain, Options(resolution=chosen.resolution, paper=chosen.paper)).settings
         ends = [
-            solve_program(plain.with_targets(level * (chain.demand > 0)), free, Clock()) for level in _SPAN
+            solve_program(plain.with_targets(level * problem.chain.demand.present), free, Context())
+            for level in _SPAN
         ]
-        spends = [float(end.pins[0] @ chain.value) for end in ends if end.pins]
+        spends = [float(end.pins[0] @ problem.chain.value) for end in ends if end.pins]
         if not spends:
             raise InputError(f"no budgets to try; give some values. {ends[0].reason}")
         most = max(spends[-1], 1.2 * spends[0]) if chosen.budget is None else chosen.budget
@@ -76,27 +81,26 @@ def frontier(
 
     found: list[FrontierPoint] = []
     notes, remarks = list[str](), defaultdict[str, list[str]](list)
-    hints, memo, problem = Plans(), Memo(), None
+    hints, memo, setup = Plans(), Memo(), None
     for value in asked:
-        clock = Clock(chosen.time_limit, chosen.progress)
-        clock.label, clock.jobs = (
-            f"Point {len(found) + 1} of {len(asked)}: ",
-            (len(found), len(asked) - len(found) - 1),
+        context = Context(chosen.time_limit, chosen.progress)
+        context.progress.begin_job(
+            f"Point {len(found) + 1} of {len(asked)}: ", len(found), len(asked) - len(found) - 1
         )
-        with clock.catching_interrupts():
-            fresh = problem_of(_at(chain, over, value), chosen)
-            problem = fresh.sharing(problem or fresh)
+        with context.deadline.catching_interrupts():
+            fresh = setup_of(_at(problem, over, value), chosen)
+            setup = fresh.sharing(setup or fresh)
             # The points share the tables that do not depend on the targets.
-            settings = replace(problem.settings, memo=memo)
+            settings = replace(setup.settings, memo=memo)
             result = solve_problem(
-                replace(problem, settings=settings, notes=(), hints=hints, advises=False), clock
+                replace(setup, settings=settings, notes=(), hints=hints, advises=False), context
             )
         found.append(_point(result, over, value))
         for note in result.notes:
             remarks[note].append(f"{value:,.10g}")
         if result.status == "solved":
-            hints = (chain.levels(result.base_stock),)
-        if clock.interrupted:
+            hints = (problem.chain.levels(result.base_stock),)
+        if context.deadline.interrupted:
             notes.append(f"Interrupted after {len(found)} of {len(asked)} points.")
             break
     notes = [*(f"At {' and '.join(where)}: {note}" for note, where in remarks.items()), *notes]
@@ -106,7 +110,7 @@ def frontier(
         points=found,
         notes=notes,
         service_measure=chosen.measure,
-        warnings=list(chain.network.warnings),
+        warnings=list(problem.chain.network.warnings),
     )
 
 
@@ -122,21 +126,29 @@ def _checked(values: Sequence[float], over: str) -> list[float]:
     return sorted(checked)
 
 
-def _without_budget(chain: Chain) -> Chain:
-    if unvalued := [name for name, value in chain.by_name(chain.value).items() if np.isnan(value)]:
+def _without_budget(problem: Problem) -> Problem:
+    if unvalued := [
+        name for name, value in problem.chain.by_name(problem.chain.value).items() if np.isnan(value)
+    ]:
         raise InputError(f"a frontier over budget needs an added_cost or unit_value at {listing(unvalued)}")
-    return chain.with_caps(
-        *(c for c in chain.caps if c.measure != "investment" or (c.weight != chain.value).any())
+    return problem.with_caps(
+        *(
+            c
+            for c in problem.constraints.caps
+            if c.measure != "investment" or (c.weight != problem.chain.value).any()
+        )
     )
 
 
-def _at(chain: Chain, over: str, value: float) -> Chain:
+def _at(problem: Problem, over: str, value: float) -> Problem:
     if over == "service":
-        grouped = sum((group.weight for group in chain.groups), 0 * chain.demand) > 0
-        own = (chain.demand > 0) & ((chain.target > 0) | ~grouped)
-        return chain.with_targets(np.append(value * own, [value] * len(chain.groups)))
-    name = "budget" + "'" * sum(cap.name.startswith("budget") for cap in chain.caps)
-    return chain.with_caps(*chain.caps, Cap(name, "investment", value, chain.value))
+        grouped = (
+            sum((group.weight for group in problem.constraints.groups), 0 * problem.chain.demand.rate) > 0
+        )
+        own = problem.chain.demand.present & ((problem.constraints.target > 0) | ~grouped)
+        return problem.with_targets(np.append(value * own, [value] * len(problem.constraints.groups)))
+    name = "budget" + "'" * sum(cap.name.startswith("budget") for cap in problem.constraints.caps)
+    return problem.with_caps(*problem.constraints.caps, Cap(name, "investment", value, problem.chain.value))
 
 
 def _point(result: Result, over: str, value: float) -> FrontierPoint:

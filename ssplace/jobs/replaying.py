@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ssplace.clock import Clock, Progress
 from ssplace.errors import InputError
 from ssplace.fitting.tuning import TUNING
 from ssplace.io import dates, units
@@ -25,10 +24,14 @@ from ssplace.io.records.lines import Source
 from ssplace.jobs import arguments
 from ssplace.jobs.replay_outcomes import Outcome, outcome_of
 from ssplace.network import numbers
-from ssplace.network.chain import Chain, compile_network
 from ssplace.network.checks import listing
 from ssplace.network.model import Network
+from ssplace.problem.building import build_problem
+from ssplace.problem.problem import Problem
 from ssplace.result import Replay, Result
+from ssplace.running.context import Context
+from ssplace.running.progress import Listener
+from ssplace.running.stopwatch import Phase
 from ssplace.simulation.forward.flows import TICKS_A_DAY, Flow, Replayer, running_total
 
 PlanSource = arguments.Plan | PathLike
@@ -53,7 +56,7 @@ def replay(
     chain: str | int | None = None,
     instance: str | None = None,
     ignore: Sequence[str] = (),
-    progress: Progress | None = None,
+    progress: Listener | None = None,
 ) -> Result:
     """Fill rates and cost on the recorded demand, in `replay`. Every stage starts at its base stock.
 
@@ -69,7 +72,7 @@ def replay(
         runs = numbers.whole(TUNING.replications if replications is None else replications, 1)
     except ValueError as error:
         raise InputError(f"replications: {error}") from None
-    clock = Clock(progress=progress)
+    context = Context(listener=progress)
     with inputs.reading_all(ignore) as notes:
         guide = guide_for(network, mapping, column, date_order=date_order, vendors=vendors)
         if (demand := inputs.mapped_file("demand", guide) if demand is None else demand) is None:
@@ -85,16 +88,22 @@ def replay(
         inputs.check_all_used(guide)
         replayer, days = _replayer(compiled, sold, unit)
 
-    times = (*compiled.supply, *compiled.processing, *(a.time for arcs in compiled.inbound for a in arcs))
+    times = (
+        *compiled.chain.supply,
+        *compiled.chain.processing,
+        *(a.time for arcs in compiled.chain.inbound for a in arcs),
+    )
     runs = runs if any(time.variance for time in times) else 1
-    with clock.timing("replay"):
-        own, *others = (outcome_of(replayer, levels, runs, int(seed), clock) for _, levels in plans)
+    with context.stopwatch.timing(Phase.REPLAY):
+        own, *others = (
+            outcome_of(compiled, replayer, levels, runs, int(seed), context) for _, levels in plans
+        )
     result = own.result()
     found = Replay(
         **vars(own.summary()),
         since=dates.text_of(sold.edges[0]),
         until=dates.text_of(sold.edges[-1] - 1),
-        demand=compiled.by_name(own.demand[compiled.customers], compiled.customers),
+        demand=compiled.chain.by_name(own.demand[compiled.chain.customers], compiled.chain.customers),
         dates=list(map(dates.text_of, days[:-1])),
         replications=runs,
         seed=int(seed),
@@ -105,23 +114,23 @@ def replay(
         replay=found,
         notes=[*result.notes, *_remarks(own, found)],
         warnings=list(
-            dict.fromkeys([*notes, *(note for warned, _ in plans for note in warned.network.warnings)])
+            dict.fromkeys([*notes, *(note for warned, _ in plans for note in warned.chain.network.warnings)])
         ),
-        seconds=dict(clock.seconds),
+        seconds=context.stopwatch.by_name(),
     )
 
 
-def _planned(chain: Chain, plan: PlanSource, guide: Guide) -> tuple[Chain, np.ndarray]:
+def _planned(problem: Problem, plan: PlanSource, guide: Guide) -> tuple[Problem, np.ndarray]:
     if not isinstance(plan, str | os.PathLike):
-        return arguments.planned(chain, plan)
+        return arguments.planned(problem, plan)
     given = read_plan(Path(plan), guide)
     try:
-        return arguments.planned(chain, given)
+        return arguments.planned(problem, given)
     except InputError as error:  # with two plans, "the plan" would not say which
         raise InputError(error.faults, str(plan)) from None
 
 
-def _chain(outline: Network, demand: Demand, unit: float) -> Chain:
+def _chain(outline: Network, demand: Demand, unit: float) -> Problem:
     """With the recorded rates, since a chain keeps only the links that demand reaches."""
     sold = np.bincount(demand.stage, np.nan_to_num(demand.quantity), len(outline.stages))
     document, length = outline.to_dict(), np.ptp(demand.edges) / unit
@@ -144,10 +153,10 @@ def _chain(outline: Network, demand: Demand, unit: float) -> Chain:
     for group in (group for group in groups if "stages" in group):
         group["stages"] = [name for name in group["stages"] if name in selling]
     document["service_groups"] = [group for group in groups if group.get("stages") != []]
-    return compile_network(Network.from_dict(document))
+    return build_problem(Network.from_dict(document))
 
 
-def _replayer(chain: Chain, demand: Demand, unit: float) -> tuple[Replayer, np.ndarray]:
+def _replayer(problem: Problem, demand: Demand, unit: float) -> tuple[Replayer, np.ndarray]:
     """Also the days that cut the span into the points of a chart."""
     edges, period = demand.edges, units.DAYS[demand.period]
     # Where both the records and the times are in months, every month is as long as any other.
@@ -157,7 +166,7 @@ def _replayer(chain: Chain, demand: Demand, unit: float) -> tuple[Replayer, np.n
     def instants(seconds: np.ndarray) -> np.ndarray:
         return np.rint(np.interp(seconds, edges * DAY, ticks))
 
-    flows, index = {}, {name: k for k, name in enumerate(chain.names)}
+    flows, index = {}, {name: k for k, name in enumerate(problem.chain.names)}
     is_spread = demand.are_totals and demand.period != "day"
     if is_spread:
         warn(demand.source, f"each {demand.period}'s total is spread evenly over its days, which hides peaks")
@@ -169,9 +178,9 @@ def _replayer(chain: Chain, demand: Demand, unit: float) -> tuple[Replayer, np.n
         elif is_even:
             seconds = edges[demand.periods(seconds)] * DAY
         flow = Flow(instants(seconds), running_total(np.nan_to_num(amounts)))
-        flows[index[chain.network.stages[k].name]] = flow
+        flows[index[problem.chain.network.stages[k].name]] = flow
     days = np.append(edges[: -1 : math.ceil((len(edges) - 1) / TUNING.chart_points)], edges[-1])
-    return Replayer(chain, flows, unit * TICKS_A_DAY, instants(days * DAY)), days
+    return Replayer(problem.chain, flows, unit * TICKS_A_DAY, instants(days * DAY)), days
 
 
 def _spread(totals: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -186,11 +195,11 @@ def _spread(totals: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _remarks(outcome: Outcome, found: Replay) -> list[str]:
-    chain, fill = outcome.chain, outcome.fill_rate
+    problem, fill = outcome.problem, outcome.fill_rate
     notes = [
         f"The service group {group.name!r} got {group.weight @ np.nan_to_num(fill):.2%}, "
         f"against a target of {group.target:.2%}."
-        for group in chain.groups
+        for group in problem.constraints.groups
     ]
     return [
         *notes,

@@ -2,15 +2,15 @@
 
 from typing import Unpack
 
-from ssplace.clock import Clock
 from ssplace.jobs import arguments
 from ssplace.network.model import Network
 from ssplace.optimize.again import starting_from
-from ssplace.optimize.route import problem_of
+from ssplace.optimize.route import setup_of
 from ssplace.optimize.solve import solve_problem
 from ssplace.problem.options import Keywords, Options, taking
 from ssplace.reporting.building.current import with_current
 from ssplace.result import Result
+from ssplace.running.context import Context
 
 
 @taking()
@@ -54,13 +54,13 @@ def solve(
         mean_times: replaces each random time by its mean, in that model.
     """
     chosen = Options(**options)
-    clock = Clock(chosen.time_limit, chosen.progress)
-    chain, today = arguments.chain_of(network, chosen.budget, chosen.max_units), None
+    context = Context(chosen.time_limit, chosen.progress)
+    problem, today = arguments.problem_of(network, chosen.budget, chosen.max_units), None
     if plan is not None:
-        chain, today = arguments.planned(chain, plan)
-    problem = problem_of(chain, chosen)
+        problem, today = arguments.planned(problem, plan)
+    setup = setup_of(problem, chosen)
     if start is not None:
-        problem = starting_from(problem, start)
-    with clock.catching_interrupts():
-        result = solve_problem(problem, clock)
-        return result if today is None else with_current(result, problem, today)
+        setup = starting_from(setup, start)
+    with context.deadline.catching_interrupts():
+        result = solve_problem(setup, context)
+        return result if today is None else with_current(result, setup, today)

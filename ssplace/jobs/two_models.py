@@ -4,39 +4,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssplace.clock import Clock
 from ssplace.errors import InputError
-from ssplace.network.chain import Chain
-from ssplace.optimize.route import problem_of
+from ssplace.optimize.route import setup_of
 from ssplace.optimize.solve import solve_problem
 from ssplace.problem.options import MODELS, Options
+from ssplace.problem.problem import Problem
 from ssplace.result import ModelComparison, Result
+from ssplace.running.context import Context
 
 
-def compare_models(chain: Chain, options: Options, clock: Clock) -> ModelComparison:
+def compare_models(problem: Problem, options: Options, context: Context) -> ModelComparison:
     """Each model gets the options that are its own."""
     if options.maximize_service:
         raise InputError("maximize_service: the models are compared at the network's own targets")
 
-    def solve(own: Chain, **changes: object) -> Result:
-        clock.restart(options.time_limit)
-        return solve_problem(replace(problem_of(own, replace(options, **changes)), advises=False), clock)  # type: ignore[arg-type]
+    def solve(own: Problem, **changes: object) -> Result:
+        context.restart(options.time_limit)
+        return solve_problem(replace(setup_of(own, replace(options, **changes)), advises=False), context)  # type: ignore[arg-type]
 
     ours = {"model": MODELS[0], "time_step": 1, "mean_times": False}
-    guaranteed = solve(chain, model=MODELS[1], paper=False, resolution=None, calibrate=False)
-    found = ModelComparison(stochastic_service=solve(chain, **ours), guaranteed_service=guaranteed)
+    guaranteed = solve(problem, model=MODELS[1], paper=False, resolution=None, calibrate=False)
+    found = ModelComparison(stochastic_service=solve(problem, **ours), guaranteed_service=guaranteed)
     if guaranteed.status != "solved":
         return found
-    levels, is_upstream = chain.levels(guaranteed.base_stock), chain.demand == 0
-    pinned = replace(
-        chain.with_caps(),
+    levels, is_upstream = problem.chain.levels(guaranteed.base_stock), problem.chain.demand.rate == 0
+    pinned = problem.with_caps().constrained(
         min_stock=np.where(is_upstream, levels, 0),
         max_stock=np.where(is_upstream, levels, np.inf),
-        max_service_time=np.full(len(chain), np.inf),
+        max_service_time=np.full(len(problem.chain), np.inf),
     )
     resized = solve(pinned, **ours, customize=None, refine=True, calibrate=False)
     notes = ["Its demand stages were sized with no limits, bounds or rules."] * bool(
-        chain.is_unevenly_limited or chain.caps or options.customize
+        problem.constraints.is_unevenly_limited or problem.constraints.caps or options.customize
     )
     found = replace(
         found, guaranteed_resized=replace(resized, program=None, refinement=None, baselines={}, notes=notes)

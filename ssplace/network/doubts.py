@@ -51,7 +51,7 @@ def _given(chain: Chain, key: str) -> np.ndarray:
 
 
 def _demand(chain: Chain) -> Doubts:
-    selling = chain.demand > 0
+    selling = chain.demand.present
     yield chain.rate == 0, "no demand reaches {}; such stages need no stock"
     has_goal = (_given(chain, "service_level") > 0) | (_given(chain, "backorder_cost") > 0)
     yield (
@@ -59,11 +59,11 @@ def _demand(chain: Chain) -> Doubts:
         "service_level and backorder_cost apply to outside demand, and there is none at {}",
     )
     yield (
-        selling & (chain.demand_variance == 0),
+        selling & (chain.demand.variance == 0),
         "a demand_sd of 0 means that demand never varies at {}; leave it out for Poisson demand",
     )
     yield (
-        (chain.demand >= 1) & (chain.demand_variance > MOST_PERIODS_IN_AN_ORDER * chain.demand**2),
+        (chain.demand.rate >= 1) & (chain.demand.variance > MOST_PERIODS_IN_AN_ORDER * chain.demand.rate**2),
         f"demand_sd is over {MOST_PERIODS_IN_AN_ORDER**0.5:g} times demand_rate at {{}}; "
         "are both for one period?",
     )
@@ -88,11 +88,11 @@ def _costs(chain: Chain) -> Doubts:
         "the unit_value of {} is below the value of its inputs; is it an added_cost?",
     )
     yield (
-        (chain.holding == 0) & (chain.rate > 0) & np.isinf(chain.max_stock),
+        (chain.holding == 0) & (chain.rate > 0) & np.isinf(chain.given("max_stock", np.inf)),
         "stock costs nothing to hold at {}, so more is never worse and the level there is arbitrary",
     )
     yield (
-        (chain.backorder > 0) & (chain.backorder < chain.holding) & (chain.target == 0),
+        (chain.backorder > 0) & (chain.backorder < chain.holding) & (chain.given("service_level", 0) == 0),
         "a backorder costs less than holding a unit at {}, so most demand will wait; "
         "are both for one period?",
     )
@@ -131,7 +131,7 @@ def _year(chain: Chain) -> int | None:
 def _orders(chain: Chain) -> Doubts:
     has_lot = (chain.lot > 1) & (chain.rate > 0)
     yield (
-        has_lot & (chain.max_stock < chain.lot - 1),
+        has_lot & (chain.given("max_stock", np.inf) < chain.lot - 1),
         "max_stock is below the order_quantity at {}, so some demand always waits for a lot to fill",
     )
     if year := _year(chain):

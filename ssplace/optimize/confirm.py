@@ -7,8 +7,10 @@ import numpy as np
 from ssplace.optimize.improve.scoring import Goal, Scores
 from ssplace.optimize.improve.search import COST, FINAL, VERIFICATION, Search
 from ssplace.optimize.improve.tuning import SEARCH_TUNING, TIME
-from ssplace.optimize.propose.settings import Outcome, Plans, Settings
+from ssplace.optimize.propose.outcome import Outcome
+from ssplace.optimize.propose.settings import Plans, Settings
 from ssplace.problem.rules import FILL
+from ssplace.running.stopwatch import Phase
 from ssplace.simulation.simulator import Key
 from ssplace.simulation.verdict import Measurement, cost_of, delays_of, tolerance, verify, with_precise_cost
 
@@ -62,17 +64,17 @@ def verified(
     # A cost that is known exactly needs no large first look. A rule on fill rates has only that look.
     search = refined.search
     usual = 20_000 if refined.method and search.exact else 50_000
-    first = first or (1_000_000 if search.chain.rules.touched[FILL].any() else usual)
-    clock, key = search.clock, (VERIFICATION, attempt, *refined.starts.key)
-    with clock.timing("simulate"), clock.share(1, at_least=TIME.least_to_verify):
-        return Verified(refined, verify(search.simulator, refined.plans, key, clock, settled, most, first))
+    first = first or (1_000_000 if search.problem.constraints.rules.touched[FILL].any() else usual)
+    context, key = search.context, (VERIFICATION, attempt, *refined.starts.key)
+    with context.stopwatch.timing(Phase.SIMULATE), context.deadline.share(1, at_least=TIME.least_to_verify):
+        return Verified(refined, verify(search.simulator, refined.plans, key, context, settled, most, first))
 
 
 def costed(found: Verified) -> Verified:
     search = found.refined.search
-    with search.clock.timing("simulate"):
+    with search.context.stopwatch.timing(Phase.SIMULATE):
         return replace(
-            found, measurement=with_precise_cost(search.simulator, found.measurement, (COST,), search.clock)
+            found, measurement=with_precise_cost(search.simulator, found.measurement, (COST,), search.context)
         )
 
 
@@ -80,9 +82,9 @@ def confirm(refined: Refined) -> Verified:
     """Verify. Where a stage falls short after all, raise it and verify again on fresh numbers."""
     assert refined.scores
     search = refined.search
-    chain, goal, best, baselines = search.chain, search.goal(), refined.scores[:1], refined.scores[1:]
+    problem, goal, best, baselines = search.problem, search.goal(), refined.scores[:1], refined.scores[1:]
     plan, settled, key, most = best.levels[0], None, 0, search.precision.verification
-    usable = (goal.violation(baselines) == 0) & (not chain.rules.has_objective)
+    usable = (goal.violation(baselines) == 0) & (not problem.constraints.rules.has_objective)
     passed = None
     for attempt in range(SEARCH_TUNING.attempts):
         refined = replace(refined, plans=np.vstack([plan, refined.plans[1:]]))
@@ -92,11 +94,11 @@ def confirm(refined: Refined) -> Verified:
         # A baseline was cheaper only for being short.
         if passed and not measurement.all_passed:
             return passed
-        if search.clock.expired or search.exact:
+        if search.context.deadline.expired or search.exact:
             break
         raised = _raised(search, goal, best, plan, measurement)
-        if (raised != plan).any() or (chain.is_ruled and not measurement.all_passed):
-            if (raised == plan).all() or not chain.within_limits(raised, best.holding[0]):
+        if (raised != plan).any() or (problem.constraints.is_ruled and not measurement.all_passed):
+            if (raised == plan).all() or not problem.constraints.within_limits(raised, best.holding[0]):
                 raised = _chosen_again(search, plan, measurement)
             # More stock at one stage never delays a unit at another, so their verdicts stand.
             settled = measurement if (raised >= plan).all() else None
@@ -113,24 +115,27 @@ def confirm(refined: Refined) -> Verified:
 def _raised(
     search: Search, goal: Goal, best: Scores, plan: np.ndarray, measurement: Measurement
 ) -> np.ndarray:
-    chain, ends = search.chain, search.chain.customers
-    found, target = measurement.stages, chain.target[ends]
+    problem, ends = search.problem, search.problem.chain.customers
+    found, target = measurement.stages, problem.constraints.target[ends]
     per_unit = np.maximum(best.unit_fill[0], 0.3 * (1 - target) / search.spread[ends])
     # Far enough up for a much smaller sample to pass it, unless that is dear.
-    worth = (chain.holding * search.spread)[ends]
+    worth = (problem.chain.holding * search.spread)[ends]
     widths = np.interp(worth / (worth.sum() or 1), (0.01, 0.05), SEARCH_TUNING.top_up[::-1])
     short = target - found.fill_rate + np.maximum(widths * found.halfwidth - tolerance(target), 0)
     need = plan[ends] + ~found.passed * np.maximum(short / per_unit, 1)
-    strain = chain.strain(*delays_of(search.simulator, measurement.first))[:1]
+    strain = problem.constraints.strain(*delays_of(search.simulator, measurement.first))[:1]
     return goal.raised(replace(best, levels=plan[None], need=need[None], strain=strain))[0]
 
 
 def _chosen_again(search: Search, plan: np.ndarray, measurement: Measurement) -> np.ndarray:
     """With no room for more stock, search again with the short stages aimed higher."""
-    target, groups = search.chain.targets, measurement.groups
-    for where, found in ((search.chain.customers, measurement.stages), (slice(len(plan), None), groups)):
+    target, groups = search.problem.constraints.targets, measurement.groups
+    for where, found in (
+        (search.problem.chain.customers, measurement.stages),
+        (slice(len(plan), None), groups),
+    ):
         target[where] += np.clip(target[where] - found.fill_rate, 0, tolerance(target[where])) * ~found.passed
-    with search.clock.timing("refine"):
+    with search.context.stopwatch.timing(Phase.REFINE):
         goal = search.goal(target)
         finalists = search.finalists(goal, search.explore(goal, plan[None], gradients=False))
         best = goal.best(goal.score(search.judge(FINAL).observe(finalists)))

@@ -5,10 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ssplace.clock import Clock
 from ssplace.formulas import two_moment
 from ssplace.models.guaranteed import Grain
-from ssplace.network.chain import Chain
 from ssplace.optimize.confirm import Refined, Starts, Verified, confirm, verified
 from ssplace.optimize.explain.conflicts import solve_or_explain
 from ssplace.optimize.improve.best_service import best_service_plan
@@ -18,8 +16,12 @@ from ssplace.optimize.improve.search import Search
 from ssplace.optimize.improve.tuning import TIME
 from ssplace.optimize.propose.best_targets import best_targets
 from ssplace.optimize.propose.guaranteed import solve_guaranteed
-from ssplace.optimize.propose.settings import Outcome, Plans, Settings
+from ssplace.optimize.propose.outcome import Outcome
+from ssplace.optimize.propose.settings import Plans, Settings
 from ssplace.problem.measures import check_limited, seeking
+from ssplace.problem.problem import Problem
+from ssplace.running.context import Context
+from ssplace.running.stopwatch import Phase
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.verdict import tolerance
 
@@ -38,10 +40,10 @@ class Refiner:
     # About how many searches that takes, for showing progress.
     passes: ClassVar[float] = 0
 
-    def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
-        return solve_or_explain(chain, settings, clock)
+    def program(self, problem: Problem, settings: Settings, context: Context) -> Outcome:
+        return solve_or_explain(problem, settings, context)
 
-    def starts(self, chain: Chain, settings: Settings, outcome: Outcome, hints: Plans) -> Starts | None:
+    def starts(self, problem: Problem, settings: Settings, outcome: Outcome, hints: Plans) -> Starts | None:
         levels = outcome.solution.levels
         return None if levels is None else Starts(np.vstack([levels, *hints]), settings, outcome)
 
@@ -58,17 +60,21 @@ class Guaranteed(Refiner):
 
     grain: Grain
 
-    def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
-        return solve_guaranteed(chain, self.grain, settings, clock)
+    def program(self, problem: Problem, settings: Settings, context: Context) -> Outcome:
+        return solve_guaranteed(problem, self.grain, settings, context)
 
 
 class _Improving(Refiner):
     passes: ClassVar[float] = 1
 
-    def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
-        is_free = self.searches and not (chain.caps or chain.is_ruled) and settings.is_start
-        with clock.share(TIME.free_program if is_free else TIME.program):
-            return solve_or_explain(chain, settings, clock)
+    def program(self, problem: Problem, settings: Settings, context: Context) -> Outcome:
+        is_free = (
+            self.searches
+            and not (problem.constraints.caps or problem.constraints.is_ruled)
+            and settings.is_start
+        )
+        with context.deadline.share(TIME.free_program if is_free else TIME.program):
+            return solve_or_explain(problem, settings, context)
 
 
 class BySearch(_Improving):
@@ -76,34 +82,40 @@ class BySearch(_Improving):
 
     searches = True
 
-    def starts(self, chain: Chain, settings: Settings, outcome: Outcome, hints: Plans) -> Starts | None:
+    def starts(self, problem: Problem, settings: Settings, outcome: Outcome, hints: Plans) -> Starts | None:
         # No sample can show that a delay never happens.
-        checkable = chain.max_mean_delay.all() and chain.max_delay_variance.all()
+        checkable = problem.constraints.max_mean_delay.all() and problem.constraints.max_delay_variance.all()
         if outcome.proven or not (checkable and (outcome.culprits or outcome.reason)):
-            return super().starts(chain, settings, outcome, hints)
+            return super().starts(problem, settings, outcome, hints)
         # Program P is an approximation, and may be too strict, so simulation gets its turn.
-        plans = np.array(outcome.pins or two_moment.settle(chain, chain.min_stock[None]).levels)
+        plans = np.array(
+            outcome.pins or two_moment.settle(problem, problem.constraints.min_stock[None]).levels
+        )
         return Starts(np.vstack([plans, *hints]), settings, outcome)
 
     def refine(self, search: Search, starts: Starts) -> Refined | None:
-        chain, clock, goal, start = search.chain, search.clock, search.goal(), starts.plans[0]
+        problem, context, goal, start = search.problem, search.context, search.goal(), starts.plans[0]
         promised = starts.outcome.solution.levels is not None
         if not promised and not search.within_reach(goal):
             return None
-        with clock.share(TIME.search):
+        with context.deadline.share(TIME.search):
             baselines = search.baselines(goal)
             known = search.explore(goal, np.vstack([starts.plans, baselines]), ample=baselines[0])
             finalists = search.finalists(goal, known)
         search = search.around(finalists[0])
         goal = search.goal()
-        with clock.share(TIME.decision, at_least=TIME.least_to_decide):
+        with context.deadline.share(TIME.decision, at_least=TIME.least_to_decide):
             best, fitted = search.decide(goal, finalists, baselines)
         plan, needed = best.levels[0], None
         if goal.overspend(best)[0]:
-            needed = np.array([cap.usage(plan, best.holding[0]) for cap in chain.caps])
+            needed = np.array([cap.usage(plan, best.holding[0]) for cap in problem.constraints.caps])
             if promised:
                 plans = np.vstack([start, plan])
-                within = best_service_plan(search, plans, chain.targets, 0.0) if chain.targets.any() else None
+                within = (
+                    best_service_plan(search, plans, problem.constraints.targets, 0.0)
+                    if problem.constraints.targets.any()
+                    else None
+                )
                 plan = start if within is None else within
         return Refined(
             search, search.method, np.vstack([plan, start, fitted.levels]), starts, best + fitted, needed
@@ -119,21 +131,21 @@ class WithinRules(BySearch):
     passes = 2.5
 
     def refine(self, search: Search, starts: Starts) -> Refined | None:
-        stated, clock = search.chain.stated, search.clock
+        stated, context = search.problem.stated, search.context
         assert stated
-        chain = stated.without_rules()
-        with clock.share(TIME.without_rules):
+        problem = stated.without_rules()
+        with context.deadline.share(TIME.without_rules):
             settings = replace(starts.settings, method=starts.settings.method_without_rules, memo={})
-            outcome = self.program(chain, settings, clock)
-            own = self.starts(chain, settings, outcome, starts.hints)
+            outcome = self.program(problem, settings, context)
+            own = self.starts(problem, settings, outcome, starts.hints)
             free = own and super().refine(
-                _search_on(chain, search, own.plans[0]), replace(own, key=starts.key)
+                _search_on(problem, search, own.plans[0]), replace(own, key=starts.key)
             )
         if not (free and free.scores):
             return super().refine(search, starts)
         scores = RuledGoal(free.search.aimed(stated), free.search.spread).checked(free.scores)
-        if scores.broken[0] or free.needed is not None or stated.rules.has_objective:
-            more = free.plans[:1] if search.chain.rules else free.plans[:0]
+        if scores.broken[0] or free.needed is not None or stated.constraints.rules.has_objective:
+            more = free.plans[:1] if search.problem.constraints.rules else free.plans[:0]
             return super().refine(search, replace(starts, plans=np.vstack([starts.plans, more])))
         plans = np.vstack([free.plans[0], starts.plans[0], free.plans[2:]])
         return replace(free, search=replace(search, start=free.search.start), plans=plans, scores=scores)
@@ -143,17 +155,20 @@ class ByCalibration(_Improving):
     """The paper's own way (section 6.1)."""
 
     def refine(self, search: Search, starts: Starts, extra: np.ndarray | float = 0.0) -> Refined:
-        with search.clock.timing("refine"), search.clock.share(TIME.calibration, TIME.least_to_calibrate):
+        with (
+            search.context.stopwatch.timing(Phase.REFINE),
+            search.context.deadline.share(TIME.calibration, TIME.least_to_calibrate),
+        ):
             plan = calibrate(search, starts.plans[0], starts.settings, extra)
         return Refined(search, "calibration", np.vstack([plan, starts.plans[0]]), starts)
 
     def verify(self, refined: Refined) -> Verified:
         search = refined.search
-        found, ends = verified(refined), search.chain.customers
-        target, extra = search.chain.target[ends], 0 * search.chain.targets
+        found, ends = verified(refined), search.problem.chain.customers
+        target, extra = search.problem.constraints.target[ends], 0 * search.problem.constraints.targets
         short, passed = target - found.measurement.stages.fill_rate, found.measurement.stages.passed
         # Only a near miss can be the search sample's bad luck.
-        if passed.all() or (short > 2 * tolerance(target)).any() or search.clock.expired:
+        if passed.all() or (short > 2 * tolerance(target)).any() or search.context.deadline.expired:
             return found
         extra[ends] = ~passed * np.minimum(short, (1 - target) / 2)
         return verified(self.refine(search, refined.starts, extra), attempt=1)
@@ -166,10 +181,10 @@ class BestService(Refiner):
     asked: Refiner
     passes = 3
 
-    def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
+    def program(self, problem: Problem, settings: Settings, context: Context) -> Outcome:
         searched = self.asked.searches
-        with clock.share(0.5 if searched else 0.9):
-            outcome = best_targets(chain, settings, clock, tolerance=0.25 if searched else 0.01)
+        with context.deadline.share(0.5 if searched else 0.9):
+            outcome = best_targets(problem, settings, context, tolerance=0.25 if searched else 0.01)
         return replace(
             outcome, notes=(_UNCALIBRATED,) * isinstance(self.asked, ByCalibration) + outcome.notes
         )
@@ -200,11 +215,11 @@ class MostService(Refiner):
     measure: str
     passes = 1
 
-    def program(self, chain: Chain, settings: Settings, clock: Clock) -> Outcome:
-        check_limited(chain)
-        outcome = self.asked.program(sought := seeking(chain, self.measure), settings, clock)
-        if outcome.solution.levels is None and chain.groups:
-            outcome = self.asked.program(replace(sought, groups=()), settings, clock)
+    def program(self, problem: Problem, settings: Settings, context: Context) -> Outcome:
+        check_limited(problem)
+        outcome = self.asked.program(sought := seeking(problem, self.measure), settings, context)
+        if outcome.solution.levels is None and problem.constraints.groups:
+            outcome = self.asked.program(sought.constrained(groups=()), settings, context)
             outcome = replace(outcome, notes=(GROUPS_OUT_OF_REACH,))
         return replace(
             outcome, notes=(_UNCALIBRATED,) * isinstance(self.asked, ByCalibration) + outcome.notes
@@ -213,17 +228,19 @@ class MostService(Refiner):
     def refine(self, search: Search, starts: Starts) -> Refined | None:
         if not self.asked.searches:
             return super().refine(search, starts)
-        chain, start = seeking(search.chain, self.measure), starts.plans[0]
-        chain = replace(chain, groups=()) if GROUPS_OUT_OF_REACH in starts.outcome.notes else chain
-        own = _search_on(chain, search, start)
+        problem, start = seeking(search.problem, self.measure), starts.plans[0]
+        problem = problem.constrained(groups=()) if GROUPS_OUT_OF_REACH in starts.outcome.notes else problem
+        own = _search_on(problem, search, start)
         goal = own.goal()
-        with search.clock.share(TIME.search):
+        with search.context.deadline.share(TIME.search):
             # Less stock upstream leaves more of a budget for the end stages.
-            leaner = [np.maximum(np.rint(share * start), chain.min_stock) for share in (0.5, 0.8)]
+            leaner = [
+                np.maximum(np.rint(share * start), problem.constraints.min_stock) for share in (0.5, 0.8)
+            ]
             finalists = own.finalists(
                 goal, own.explore(goal, np.vstack([starts.plans, *starts.outcome.pins, *leaner]))
             )
-        with search.clock.share(TIME.search, at_least=TIME.least_to_decide):
+        with search.context.deadline.share(TIME.search, at_least=TIME.least_to_decide):
             best = own.decide(goal, np.vstack([finalists, start]), finalists[:0])[0]
         plan = start if goal.overspend(best)[0] else best.levels[0]
         return Refined(search, search.method, np.vstack([plan, start]), starts, on_target=False)
@@ -232,8 +249,8 @@ class MostService(Refiner):
         return BestService(self.asked).verify(refined)
 
 
-def _search_on(chain: Chain, search: Search, start: np.ndarray) -> Search:
+def _search_on(problem: Problem, search: Search, start: np.ndarray) -> Search:
     """A search with the same random numbers, under other targets or rules."""
-    return search_for(chain)(
-        Simulator(chain, search.simulator.seed, search.simulator.threads), start, search.clock
+    return search_for(problem)(
+        Simulator(problem, search.simulator.seed, search.simulator.threads), start, search.context
     )

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, TypedDict, TypeVar
 
-from ssplace.clock import Progress
 from ssplace.errors import InputError
 from ssplace.jobs.arguments import check
 from ssplace.models.guaranteed import Grain
 from ssplace.problem.measures import MEASURES
+from ssplace.running.progress import Listener
 
 Customize = Callable[[Any], object]
 MODELS = ("stochastic-service", "guaranteed-service")
@@ -35,7 +35,7 @@ class Options:
     time_limit: float | None = None
     seed: int = 0
     threads: int | None = None
-    progress: Progress | None = None
+    progress: Listener | None = None
     service_measure: str = "lowest"
     workers: int | None = None
     executor: Any = None
@@ -101,7 +101,7 @@ class Keywords(TypedDict, total=False):
     time_limit: float | None
     seed: int
     threads: int | None
-    progress: Progress | None
+    progress: Listener | None
     service_measure: str
     workers: int | None
     executor: Any

@@ -69,6 +69,11 @@ class Rules:
         return len(QUANTITIES) * len(self.ceiling)
 
     @cached_property
+    def components(self) -> list[str]:
+        """For each row, its rule's name without the index: the rows of one rule stand or fall together."""
+        return [name.partition("[")[0] for name in self.names]
+
+    @cached_property
     def touched(self) -> np.ndarray:
         """By quantity and stage: whether a row or the objective holds it."""
         used = (abs(self.rows).sum(axis=0) > 0) | (self.objective.extra != 0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.network.chain import Chain
+from ssplace.problem.problem import Problem
 from ssplace.problem.rules import DELAY, HOLDING, LEVEL, QUANTITIES, STOCKED
 from ssplace.rules.choice import Choice, Chosen
 
@@ -43,14 +43,20 @@ class Offer(NamedTuple):
 
 
 class Fitter:
-    def __init__(self, chain: Chain, spread: np.ndarray, choosing: bool = True) -> None:
-        self.chain, self.stages, self.spread = chain, np.flatnonzero(chain.chosen & choosing), spread
-        self.rules = chain.all_rules()
-        self.columns = self.stages[:, None] + len(chain) * np.array(QUANTITIES)
-        zeros, own, objective = np.zeros(len(chain)), np.ones(len(self.rules.integer)), self.rules.objective
-        self.cost = np.concatenate([zeros, zeros, zeros + 1, chain.backorder * chain.demand, zeros, 0 * own])
-        delay = spread / np.where(chain.rate > 0, chain.rate, 1)
-        self.typical = np.concatenate([spread, zeros + 1, chain.holding * spread, delay, zeros + 0.1, own])
+    def __init__(self, problem: Problem, spread: np.ndarray, choosing: bool = True) -> None:
+        self.problem, self.stages, self.spread = problem, np.flatnonzero(problem.chosen & choosing), spread
+        self.rules = problem.constraints.all_rules()
+        self.columns = self.stages[:, None] + len(problem.chain) * np.array(QUANTITIES)
+        zeros, own, objective = (
+            np.zeros(len(problem.chain)),
+            np.ones(len(self.rules.integer)),
+            self.rules.objective,
+        )
+        self.cost = np.concatenate([zeros, zeros, zeros + 1, problem.chain.delay_cost, zeros, 0 * own])
+        delay = spread / np.where(problem.chain.rate > 0, problem.chain.rate, 1)
+        self.typical = np.concatenate(
+            [spread, zeros + 1, problem.chain.holding * spread, delay, zeros + 0.1, own]
+        )
         weight = (
             objective.cost or TUNING.tie * (np.abs(objective.extra) @ self.typical or 1) / self.usual_cost
         )
@@ -65,13 +71,20 @@ class Fitter:
 
     @property
     def usual_cost(self) -> float:
-        return float(self.chain.holding @ self.spread) or 1.0
+        return float(self.problem.chain.holding @ self.spread) or 1.0
 
     def fit(self, offer: Offer, plan: int) -> tuple[np.ndarray, float]:
         """The value of each column, and by how much that still misses targets, rules or limits."""
         if found := self._choice(offer, plan).solve(self.merit):
             return found.x, 0.0
-        rules, kinds = self.rules, (len(self.chain.rules.upper), len(self.chain.groups), len(self.chain.caps))
+        rules, kinds = (
+            self.rules,
+            (
+                len(self.problem.constraints.rules.upper),
+                len(self.problem.constraints.groups),
+                len(self.problem.constraints.caps),
+            ),
+        )
         prices = np.repeat([TUNING.rule_price, TUNING.target_price, TUNING.limit_price], kinds)
         prices = prices * (rules.measured | (np.arange(len(prices)) >= kinds[0]))
         elastic = prices / np.maximum(abs(rules.rows) @ self.typical, 1e-300)
@@ -136,7 +149,7 @@ class Fitter:
         known[self.columns] = 0
         choice = Choice(self.rules, known)
         for j, (k, columns) in enumerate(zip(self.stages.tolist(), self.columns, strict=True)):
-            need = min(offer.need[plan, j], self.chain.max_stock[k])
+            need = min(offer.need[plan, j], self.problem.constraints.max_stock[k])
             values = self._listed(k, offer.at[plan, j], offer.curves[plan, j], need, bool(short_price))
             levels, spans = values[LEVEL], np.diff(values[LEVEL])
             short = short_price * np.maximum(need - levels, 0) / self.spread[k]
@@ -153,14 +166,16 @@ class Fitter:
 
     def _listed(self, k: int, at: np.ndarray, curves: np.ndarray, need: float, short: bool) -> np.ndarray:
         """By quantity and listed level. Between two of these, the quantities are straight lines."""
-        chain, (_, delay, fill) = self.chain, curves
-        low = chain.min_stock[k] if short else need
+        problem, (_, delay, fill) = self.problem, curves
+        low = problem.constraints.min_stock[k] if short else need
         # Once a stage never delays, more stock only adds cost. Only a rule on level or cost can want that.
         top = at[np.argmax((delay <= delay.min() + 1e-9 * delay.max()) & (fill >= fill.max() - 1e-9))]
-        wanted = chain.rules.touched[[LEVEL, HOLDING], k].any()
-        high = max(min(self.rules.ceiling[k] if wanted else max(top, need, 1), chain.max_stock[k]), low)
+        wanted = problem.constraints.rules.touched[[LEVEL, HOLDING], k].any()
+        high = max(
+            min(self.rules.ceiling[k] if wanted else max(top, need, 1), problem.constraints.max_stock[k]), low
+        )
         levels = np.unique(np.clip(np.append(at[at <= top], [0, 1, need, high]), low, high))
         values = np.array([levels, levels > 0, *(np.interp(levels, at, curve) for curve in curves)])
-        values[HOLDING] += chain.holding[k] * np.maximum(levels - at[-1], 0)
-        within_cap = values[DELAY] <= max(chain.max_mean_delay[k], values[DELAY].min())
+        values[HOLDING] += problem.chain.holding[k] * np.maximum(levels - at[-1], 0)
+        within_cap = values[DELAY] <= max(problem.constraints.max_mean_delay[k], values[DELAY].min())
         return values[:, within_cap]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssplace.network.chain import Chain
+from ssplace.problem.problem import Problem
 from ssplace.problem.rules import LEVEL, STOCKED, Rules, quantities
 from ssplace.rules.choice import Choice
 
@@ -17,12 +17,12 @@ _END_UP, _END_DOWN = 0.3, 30
 class Nearest:
     """Each method returns None if no plan will do."""
 
-    def __init__(self, chain: Chain, spread: np.ndarray) -> None:
-        self.chain, self.spread = chain, spread
-        self.rules = chain.rules.only(np.flatnonzero(~chain.rules.measured))
+    def __init__(self, problem: Problem, spread: np.ndarray) -> None:
+        self.problem, self.spread = problem, spread
+        self.rules = problem.constraints.rules.only(np.flatnonzero(~problem.constraints.rules.measured))
         self.stages = np.flatnonzero(self.rules.touched[[LEVEL, STOCKED]].any(axis=0))
         # About what it costs to be one spread away from the best level.
-        worth = chain.holding * spread
+        worth = problem.chain.holding * spread
         self.worth = np.maximum(worth, 1e-3 * worth.max() or 1) / 2
         self._own: dict[bytes, np.ndarray | None] = {}
         self._moves: dict[bytes, np.ndarray | None] = {}
@@ -68,7 +68,9 @@ class Nearest:
         return self._plan(wish, self._solve(convex, wish, low, high, relax=True))
 
     def _range(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.chain.min_stock, np.minimum(self.chain.max_stock, self.rules.ceiling)
+        return self.problem.constraints.min_stock, np.minimum(
+            self.problem.constraints.max_stock, self.rules.ceiling
+        )
 
     def _plan(self, wish: np.ndarray, x: np.ndarray | None) -> np.ndarray | None:
         return (
@@ -103,7 +105,10 @@ class Nearest:
             )
 
         slopes = np.outer((self.worth / self.spread)[k], _KNOTS + np.append(_KNOTS[1:], _KNOTS[-1]))
-        widths, at_end = np.outer(self.spread[k], np.diff(_KNOTS, append=np.inf)), self.chain.fitted[k, None]
+        widths, at_end = (
+            np.outer(self.spread[k], np.diff(_KNOTS, append=np.inf)),
+            self.problem.fitted[k, None],
+        )
         up, down = (
             choice.columns(slopes * np.where(at_end & (not relax), bias, 1), 0, widths, False)
             for bias in (_END_UP, _END_DOWN)

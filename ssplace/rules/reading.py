@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ssplace.errors import Fault, InputError, SolverError
 from ssplace.models.plan import Model, columns, plan_model
-from ssplace.network.chain import Chain
+from ssplace.problem.problem import Problem
 from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, Objective, Rules
 from ssplace.rules.choice import LARGE_M
 from ssplace.rules.linear import linearise
@@ -25,7 +25,7 @@ class Reading:
     """A user's model, and the chain with its rules, and with those limits and groups that it still has."""
 
     model: Model
-    chain: Chain
+    problem: Problem
     # Each column's variable in the model; None for one that a transformation made.
     variables: list[Any]
 
@@ -40,7 +40,7 @@ class Reading:
 
     def stated(self) -> Iterator[tuple[str, Any, Any, Any]]:
         """Each rule's name, value and bounds. A disjunction's value is the number of the part that holds."""
-        names = set(self.chain.rules.names)
+        names = set(self.problem.constraints.rules.names)
         kinds = (pyo.Constraint, Disjunction, pyo.LogicalConstraint)
         for rule in self.model.component_data_objects(kinds, active=True):
             if rule.parent_block() is self.model.component("ssplace_tables"):
@@ -64,9 +64,9 @@ class Reading:
         return found
 
 
-def customized(chain: Chain, customize: Any) -> Model:
+def customized(problem: Problem, customize: Any) -> Model:
     """The small model, after the callback. What that returns is attached, as from a Pyomo rule."""
-    model = plan_model(chain)
+    model = plan_model(problem)
     for index, part in enumerate(_returned(customize(model))):
         name = f"returned_{index + 1}" if index else "returned"
         model.add_component(name, part)
@@ -94,7 +94,7 @@ def _returned(value: Any) -> Iterator[Any]:
         )
 
 
-def read(model: Model, chain: Chain) -> Reading:
+def read(model: Model, problem: Problem) -> Reading:
     """`chain` is the one that the model was built from."""
     _check_internals(model)
     linear = linearise(model)
@@ -116,15 +116,15 @@ def read(model: Model, chain: Chain) -> Reading:
         upper=upper,
         equal=np.append((low == high)[below], np.zeros(len(above), bool)),
         names=np.append(names[below], names[above]),
-        objective=_objective(chain, matrix.cost, matrix.constant, matrix.unit),
+        objective=_objective(problem, matrix.cost, matrix.constant, matrix.unit),
         bounds=matrix.bounds[len(own) :],
         integer=matrix.integer[len(own) :],
-        ceiling=chain.rules.ceiling,
+        ceiling=problem.constraints.rules.ceiling,
     )
-    chain = _with_own_limits(chain, replace(rules, ceiling=_ceiling(rules)))
-    chain = replace(chain, rules=chain.rules.tightened(*chain.quantity_range()))
-    _check_big_m(rules, chain.rules)
-    return Reading(model, chain, [linear.originals.get(id(x)) for x in matrix.variables])
+    problem = _with_own_limits(problem, replace(rules, ceiling=_ceiling(rules)))
+    problem = problem.constrained(rules=problem.constraints.rules.tightened(*problem.quantity_range()))
+    _check_big_m(rules, problem.constraints.rules)
+    return Reading(model, problem, [linear.originals.get(id(x)) for x in matrix.variables])
 
 
 def _check_internals(model: Model) -> None:
@@ -138,13 +138,13 @@ def _check_internals(model: Model) -> None:
         raise InputError([Fault(repr(changed[0].name), cause)], "the model")
 
 
-def _objective(chain: Chain, weights: np.ndarray, constant: float, sign: float) -> Objective:
+def _objective(problem: Problem, weights: np.ndarray, constant: float, sign: float) -> Objective:
     """Split into a multiple of the cost, which the whole search knows how to lower, and the rest."""
-    extra, size = weights.copy(), len(chain)
+    extra, size = weights.copy(), len(problem.chain)
     holding, delay = (extra[quantity * size : (quantity + 1) * size] for quantity in (HOLDING, DELAY))
     cost = max(float(holding.min()), 0.0)
     holding -= cost
-    delay -= cost * chain.backorder * chain.demand
+    delay -= cost * problem.chain.delay_cost
     return Objective(np.where(np.abs(extra) > 1e-12 * np.abs(weights), extra, 0), cost, constant, sign)
 
 
@@ -157,9 +157,9 @@ def _ceiling(rules: Rules) -> np.ndarray:
     return ceiling
 
 
-def _with_own_limits(chain: Chain, rules: Rules) -> Chain:
+def _with_own_limits(problem: Problem, rules: Rules) -> Problem:
     """A limit or group stays one if its row is as it was built. One that was edited is now a rule."""
-    built = plan_model(chain)
+    built = plan_model(problem)
     is_rule = np.ones(len(rules.upper), bool)
 
     def intact(component: str, name: str, quantity: int, weight: np.ndarray, upper: float) -> bool:
@@ -172,9 +172,17 @@ def _with_own_limits(chain: Chain, rules: Rules) -> Chain:
         is_rule[rows] = bool((rules.rows[rows] != same.rows).nnz)
         return not is_rule[rows[0]]
 
-    caps = [cap for cap in chain.caps if intact("limit", cap.name, cap.quantity, cap.weight, cap.max)]
-    groups = [g for g in chain.groups if intact("service_group", g.name, FILL, -g.weight, -g.target)]
-    return replace(chain, caps=tuple(caps), groups=tuple(groups), rules=rules.only(np.flatnonzero(is_rule)))
+    caps = [
+        cap
+        for cap in problem.constraints.caps
+        if intact("limit", cap.name, cap.quantity, cap.weight, cap.max)
+    ]
+    groups = [
+        g for g in problem.constraints.groups if intact("service_group", g.name, FILL, -g.weight, -g.target)
+    ]
+    return problem.constrained(
+        caps=tuple(caps), groups=tuple(groups), rules=rules.only(np.flatnonzero(is_rule))
+    )
 
 
 def _check_big_m(written: Rules, tightened: Rules) -> None:

@@ -16,7 +16,7 @@ from ssplace.simulation.records import Stream
 
 def have_futures(chain: Chain, has_lots: bool) -> np.ndarray:
     """By stage. With lots a unit's order may be yet to come, and demand must be fresh from any moment on."""
-    at_once = (chain.lot == 1) & (chain.review == 0) & (chain.demand_variance >= chain.demand)
+    at_once = (chain.lot == 1) & (chain.review == 0) & (chain.demand.variance >= chain.demand.rate)
     return chain.is_end & (at_once | (not has_lots))
 
 

@@ -7,8 +7,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from ssplace.network.chain import Arc, Chain
+from ssplace.network.chain import Arc
 from ssplace.network.times import ZERO, Time
+from ssplace.problem.problem import Problem
 from ssplace.simulation.lots.layout import Flows, holds_back, longest_waits
 from ssplace.simulation.lots.records import Schedule
 from ssplace.simulation.records import Gamma, Inflow, Link, Records, Root, Stage, Stream, Visit, dtype_of
@@ -40,7 +41,7 @@ class Layout:
     plan_work: float
 
 
-def lay_out(chain: Chain, depth: float = 0.0, wider: float = 1.0) -> Layout:
+def lay_out(problem: Problem, depth: float = 0.0, wider: float = 1.0) -> Layout:
     """`depth` is the normal score of the rarest shortage, where replications are drawn to find it.
 
     Cells are so many times `wider` than usual.
@@ -55,48 +56,64 @@ def lay_out(chain: Chain, depth: float = 0.0, wider: float = 1.0) -> Layout:
             times.append(time)
         return index[key]
 
-    stages = np.zeros(len(chain), dtype_of(Stage))
-    stages["processing"] = [slot(time) for time in chain.processing]
-    stages["supply"] = [slot(time) for time in chain.supply]
-    stages["holding"], stages["backorder"] = chain.holding, chain.backorder
-    stages["service_time"], stages["sums_ages"] = chain.service_time, np.isfinite(chain.max_delay_variance)
-    stages["direct"] = [any(not arc.time.mean for arc in inbound) for inbound in chain.inbound]
-    arcs = [arc for outbound in reversed(chain.outbound) for arc in outbound]
+    stages = np.zeros(len(problem.chain), dtype_of(Stage))
+    stages["processing"] = [slot(time) for time in problem.chain.processing]
+    stages["supply"] = [slot(time) for time in problem.chain.supply]
+    stages["holding"], stages["backorder"] = problem.chain.holding, problem.chain.backorder
+    stages["service_time"], stages["sums_ages"] = (
+        problem.chain.service_time,
+        np.isfinite(problem.constraints.max_delay_variance),
+    )
+    stages["direct"] = [any(not arc.time.mean for arc in inbound) for inbound in problem.chain.inbound]
+    arcs = [arc for outbound in reversed(problem.chain.outbound) for arc in outbound]
     transit = {arc[:2]: slot(arc.time) for arc in arcs}
     links = np.array([(*arc[:2], transit[arc[:2]]) for arc in arcs], dtype_of(Link))
 
-    window = np.array([_window(chain, k) for k in range(len(chain))])
-    lead, waits = np.zeros(len(chain)), longest_waits(chain)
-    for k, inbound in enumerate(chain.inbound):
+    window = np.array([_window(problem, k) for k in range(len(problem.chain))])
+    lead, waits = np.zeros(len(problem.chain)), longest_waits(problem.chain)
+    for k, inbound in enumerate(problem.chain.inbound):
         upstream = max((lead[arc.supplier] + _long(arc.time) for arc in inbound), default=0)
-        lead[k] = max(upstream, _long(chain.supply[k])) + _long(chain.processing[k]) + waits[k]
-    reach = _reach(chain, depth, shifted=True)
-    stages["in_use"], stages["outside"], stages["scale"] = chain.rate > 0, chain.demand > 0, 1
-    if flows := Flows(chain, reach, window) if holds_back(chain).any() else None:
+        lead[k] = (
+            max(upstream, _long(problem.chain.supply[k])) + _long(problem.chain.processing[k]) + waits[k]
+        )
+    reach = _reach(problem, depth, shifted=True)
+    stages["in_use"], stages["outside"], stages["scale"] = (
+        problem.chain.rate > 0,
+        problem.chain.demand.present,
+        1,
+    )
+    if flows := Flows(problem.chain, reach, window) if holds_back(problem.chain).any() else None:
         streams, inflows, orders = flows.streams, np.zeros(0, dtype_of(Inflow)), flows.orders
-        stages["source"][chain.customers], window = np.arange(len(streams)), window + chain.review
-        trees = Trees(chain, transit, flows.feed_of, window, flows.in_cells)
+        stages["source"][problem.chain.customers], window = (
+            np.arange(len(streams)),
+            window + problem.chain.review,
+        )
+        trees = Trees(problem.chain, transit, flows.feed_of, window, flows.in_cells)
     else:
-        streams, inflows, inflow_of, orders = _streams(chain, stages, reach)
-        trees = Trees(chain, transit, inflow_of, window, streams["by_order"][stages["stream"]] == 0)
+        streams, inflows, inflow_of, orders = _streams(problem, stages, reach)
+        trees = Trees(problem.chain, transit, inflow_of, window, streams["by_order"][stages["stream"]] == 0)
     stages["slowest"] = [
-        trees.offset(arc) if (arc := slowest_link(chain, k)) else 0 for k in range(len(chain))
+        trees.offset(arc) if (arc := slowest_link(problem, k)) else 0 for k in range(len(problem.chain))
     ]
-    demand_roots = np.array([(k, trees.first[k], 0, lead[k]) for k in chain.customers], dtype_of(Root))
-    depths = chain.depth[chain.customers]
+    demand_roots = np.array(
+        [(k, trees.first[k], 0, lead[k]) for k in problem.chain.customers], dtype_of(Root)
+    )
+    depths = problem.chain.depth[problem.chain.customers]
     demand_roots["path"] = np.cumsum(depths) - depths
     stock_roots = np.array([(k, trees.first[k], 0, 0) for k in trees.stock_roots], dtype_of(Root))
 
     gridded = streams["row"] >= 0
-    edges = _edges(chain, window, reach.max(), depth, wider) if gridded.any() else np.array([0, 1.0, np.inf])
+    edges = (
+        _edges(problem, window, reach.max(), depth, wider) if gridded.any() else np.array([0, 1.0, np.inf])
+    )
     shift = np.float64(edges[1] / TUNING.cell_growth / wider)
     slots = (shift.view(np.int64) + (np.arange(LOOKUP) << LOOKUP_BITS)).view(np.float64) - shift
     lookup = np.clip(np.searchsorted(edges, slots - 1e-9 * (slots + shift), "right") - 1, 0, len(edges) - 3)
     visits = np.array(trees.visits, dtype_of(Visit))
     if not flows:
         streams["indexed"] = TUNING.index_pays * _lookups(len(streams), stages, visits, inflows) > orders
-        is_common = np.bincount(visits["stage"], minlength=len(chain)) >= TUNING.screen_pays
-        stages["screened"] = is_common & (chain.depth == 0) & gridded[stages["stream"]]
+        is_common = np.bincount(visits["stage"], minlength=len(problem.chain)) >= TUNING.screen_pays
+        stages["screened"] = is_common & (problem.chain.depth == 0) & gridded[stages["stream"]]
     tables = edges, lookup.astype(np.uint16), float(shift), *_gamma_tables(times, depth)
     shares = np.where(stages["screened"][visits["stage"]], TUNING.screened_share, 1)
     merging = np.count_nonzero(visits["inflow"] >= 0)
@@ -104,7 +121,7 @@ def lay_out(chain: Chain, depth: float = 0.0, wider: float = 1.0) -> Layout:
     tuning = LOTS if flows else TUNING
     (sweep_visit, sweep_merge), (plan_visit, plan_merge, plan_customer) = tuning.sweep_ns, tuning.plan_ns
     if flows:
-        plan_merge += LOTS.share_ns * min(LOTS.moved / len(chain), 1)
+        plan_merge += LOTS.share_ns * min(LOTS.moved / len(problem.chain), 1)
     drawing = setup + _demand_work(streams, orders, edges) + (flows.work(edges) if flows else 0)
     return Layout(
         records=Records(inflows, stages, links, visits, stock_roots, demand_roots, *tables),
@@ -121,10 +138,10 @@ def lay_out(chain: Chain, depth: float = 0.0, wider: float = 1.0) -> Layout:
     )
 
 
-def slowest_link(chain: Chain, k: int) -> Arc | None:
+def slowest_link(problem: Problem, k: int) -> Arc | None:
     """The stage's link with the longest mean time, unless its outside supply takes longer."""
-    arc = max(reversed(chain.inbound[k]), key=lambda arc: arc.time.mean, default=None)
-    return arc if arc and arc.time.mean >= chain.supply[k].mean else None
+    arc = max(reversed(problem.chain.inbound[k]), key=lambda arc: arc.time.mean, default=None)
+    return arc if arc and arc.time.mean >= problem.chain.supply[k].mean else None
 
 
 def _demand_work(streams: np.ndarray, orders: np.ndarray, edges: np.ndarray) -> float:
@@ -169,42 +186,47 @@ def _long(time: Time, depth: float = 0.0) -> float:
     return max(time.mean + time.sd / 2, tilted)
 
 
-def _window(chain: Chain, k: int) -> float:
+def _window(problem: Problem, k: int) -> float:
     """The stage's mean lead time when its suppliers never delay."""
-    return chain.processing[k].mean + max([chain.supply[k].mean, *(a.time.mean for a in chain.inbound[k])])
+    return problem.chain.processing[k].mean + max(
+        [problem.chain.supply[k].mean, *(a.time.mean for a in problem.chain.inbound[k])]
+    )
 
 
-def _reach(chain: Chain, depth: float, shifted: bool) -> np.ndarray:
+def _reach(problem: Problem, depth: float, shifted: bool) -> np.ndarray:
     """How far back a typical replication looks at each stage's demand."""
-    age = np.zeros(len(chain))
+    age = np.zeros(len(problem.chain))
     if shifted:  # a unit of regular demand is the last one before now, about half a gap ago
-        regular = chain.demand_variance < chain.demand
-        age[regular] = 0.5 / chain.demand[regular]
-    for k in reversed(range(len(chain))):
-        for arc in chain.inbound[k]:
-            sent = age[k] + _long(chain.processing[k], depth) + _long(arc.time, depth)
+        regular = problem.chain.demand.variance < problem.chain.demand.rate
+        age[regular] = 0.5 / problem.chain.demand.rate[regular]
+    for k in reversed(range(len(problem.chain))):
+        for arc in problem.chain.inbound[k]:
+            sent = age[k] + _long(problem.chain.processing[k], depth) + _long(arc.time, depth)
             age[arc.supplier] = max(age[arc.supplier], sent)
     reach = age + [
-        _long(a, depth) + _long(b, depth) for a, b in zip(chain.processing, chain.supply, strict=True)
+        _long(a, depth) + _long(b, depth)
+        for a, b in zip(problem.chain.processing, problem.chain.supply, strict=True)
     ]
-    for k, (inbound, wait) in enumerate(zip(chain.inbound, longest_waits(chain), strict=True)):
+    for k, (inbound, wait) in enumerate(
+        zip(problem.chain.inbound, longest_waits(problem.chain), strict=True)
+    ):
         reach[k] = max([reach[k], *(reach[arc.supplier] for arc in inbound)]) + wait
-    return reach * (chain.rate > 0)
+    return reach * (problem.chain.rate > 0)
 
 
 def _streams(
-    chain: Chain, stages: np.ndarray, reach: np.ndarray
+    problem: Problem, stages: np.ndarray, reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, dict[tuple[int, int], int], np.ndarray]:
     """Streams with their inflows, each merging link's inflow, and each stream's expected orders."""
-    streams = np.zeros(2 * len(chain), dtype_of(Stream))
+    streams = np.zeros(2 * len(problem.chain), dtype_of(Stream))
     inflows: list[tuple[int, float]] = []
     known: dict[tuple[tuple[int, float], ...], int] = {}
     inflow_of: dict[tuple[int, int], int] = {}
     count, stream_of, scale = 0, stages["stream"], stages["scale"]
-    for k in reversed(np.flatnonzero(chain.rate > 0).tolist()):
-        parts = [(int(stream_of[c]), q * float(scale[c])) for _, c, _, q in chain.outbound[k]]
-        if rate := chain.demand[k]:
-            dispersion = chain.demand_variance[k] / rate
+    for k in reversed(np.flatnonzero(problem.chain.rate > 0).tolist()):
+        parts = [(int(stream_of[c]), q * float(scale[c])) for _, c, _, q in problem.chain.outbound[k]]
+        if rate := problem.chain.demand.rate[k]:
+            dispersion = problem.chain.demand.variance[k] / rate
             streams[["rate", "dispersion", "reach"]][count] = rate, dispersion, reach[k]
             streams["single"][count] = dispersion <= 1
             stages["source"][k], count = count, count + 1
@@ -218,7 +240,7 @@ def _streams(
                 known[key], count = count, count + 1
             stream_of[k] = known[key]
             first = int(streams["first"][known[key]])
-            inflow_of |= {arc[:2]: first + i for i, arc in enumerate(chain.outbound[k])}
+            inflow_of |= {arc[:2]: first + i for i, arc in enumerate(problem.chain.outbound[k])}
         streams["reach"][stream_of[k]] = max(streams["reach"][stream_of[k]], reach[k])
 
     streams, table = streams[:count].copy(), np.array(inflows, dtype_of(Inflow))
@@ -242,13 +264,15 @@ def _streams(
     return streams, table, inflow_of, orders
 
 
-def _edges(chain: Chain, window: np.ndarray, shifted_reach: float, depth: float, wider: float) -> np.ndarray:
+def _edges(
+    problem: Problem, window: np.ndarray, shifted_reach: float, depth: float, wider: float
+) -> np.ndarray:
     """Cell edges: narrow beside the shortest time that matters, then widening in proportion to their age."""
-    reach = _reach(chain, depth, shifted=False).max() or shifted_reach or 1.0
+    reach = _reach(problem, depth, shifted=False).max() or shifted_reach or 1.0
     growth, tail = (
         (TUNING.cell_growth / RARE.finer, RARE.tail) if depth else (TUNING.cell_growth * wider, TUNING.tail)
     )
-    spans = np.concatenate([window, (window - chain.service_time)[chain.customers]])
+    spans = np.concatenate([window, (window - problem.chain.service_time)[problem.chain.customers]])
     shortest = max(spans[spans > 1e-9 * reach].min(initial=reach), reach / TUNING.finest)
     widest = max(growth * reach, shifted_reach / TUNING.finest)
     edges = [0.0]

@@ -14,8 +14,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse, special
 
-from ssplace.network.chain import Chain
 from ssplace.network.times import Time
+from ssplace.problem.problem import Problem
 from ssplace.simulation.layout import Layout
 from ssplace.simulation.records import Leg, Member, dtype_of
 from ssplace.simulation.scenarios import legs_of, scenarios_of
@@ -33,34 +33,43 @@ NO_SURGES = Surges(
 )  # fmt: skip
 
 
-def rarities(chain: Chain) -> np.ndarray:
+def rarities(problem: Problem) -> np.ndarray:
     """By stage, the chance of shortage that its targets allow and that its costs favour; 1 unless rare."""
-    target = np.max([chain.target, *(group.target * (group.weight > 0) for group in chain.groups)], axis=0)
+    target = np.max(
+        [
+            problem.constraints.target,
+            *(group.target * (group.weight > 0) for group in problem.constraints.groups),
+        ],
+        axis=0,
+    )
     by_cost = np.divide(
-        chain.holding, chain.holding + chain.backorder, out=np.ones(len(chain)), where=chain.backorder > 0
+        problem.chain.holding,
+        problem.chain.holding + problem.chain.backorder,
+        out=np.ones(len(problem.chain)),
+        where=problem.chain.backorder > 0,
     )
     chances = np.where([target > RARE.target, by_cost < 1 / (1 + RARE.ratio)], [1 - target, by_cost], 1)
-    return np.where(chain.demand > 0, np.maximum(chances, RARE.rarest), 1)
+    return np.where(problem.chain.demand.present, np.maximum(chances, RARE.rarest), 1)
 
 
-def depth_of(chain: Chain) -> float:
+def depth_of(problem: Problem) -> float:
     """The normal score of the rarest shortage that matters, or 0 where none is rare."""
-    return max(float(-special.ndtri(rarities(chain).min())), 0.0)
+    return max(float(-special.ndtri(rarities(problem).min())), 0.0)
 
 
 class Mixture:
-    def __init__(self, chain: Chain, layout: Layout) -> None:
-        self.times, depth, rare = layout.times, depth_of(chain), rarities(chain) < 1
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        self.times, depth, rare = layout.times, depth_of(problem), rarities(problem) < 1
         self.strengths = depth * np.array(RARE.strengths)
-        self.scenarios = scenarios = list(scenarios_of(chain, layout, rare))
+        self.scenarios = scenarios = list(scenarios_of(problem.chain, layout, rare))
         self.customer = np.array([s.customer for s in scenarios])
         # Each customer gets the same share, however many scenarios it has.
         self.shares = 1 / np.bincount(self.customer)[self.customer]
-        self.legs, self.members, self.tables = legs_of(chain, layout, scenarios)
+        self.legs, self.members, self.tables = legs_of(problem.chain, layout, scenarios)
         far, self.edges = self.legs[:, 1], layout.records.edges
         in_cells = layout.streams["by_order"] == 0
         self.in_cells = (far["table"] >= 0) & (in_cells.any() if layout.schedule else in_cells[far["merged"]])
-        self.batch_reach = rare[:, chain.customers].any(axis=0) * (
+        self.batch_reach = rare[:, problem.chain.customers].any(axis=0) * (
             RARE.batch_margin - special.log_ndtr(-depth)
         )
         legs = [(s.route, shares) for s in scenarios for shares in (s.near, [1.0] * len(s.route))]

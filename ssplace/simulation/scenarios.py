@@ -30,7 +30,7 @@ class Scenario(NamedTuple):
 def scenarios_of(chain: Chain, layout: Layout, rare: np.ndarray) -> Iterator[Scenario]:
     """`rare` says by stage whether its target, and whether its backorder cost, makes a shortage rare."""
     most = int(np.clip(RARE.routes_in_all / rare.any(axis=0).sum(), *RARE.routes))
-    served: list[dict[int, float]] = [{k: 1.0} if chain.demand[k] else {} for k in range(len(chain))]
+    served: list[dict[int, float]] = [{k: 1.0} if chain.demand.rate[k] else {} for k in range(len(chain))]
     for k in reversed(range(len(chain))):
         for arc in chain.outbound[k]:
             for customer, parts in served[arc.customer].items():
@@ -108,7 +108,10 @@ def legs_of(
         """A near leg has no `supplier`, which is then -1."""
         customers = np.array([k for k, _ in served], int)
         parts = np.array([units for _, units in served]) / (stages["scale"][supplier] if supplier >= 0 else 1)
-        rate, dispersion = chain.demand[customers], chain.demand_variance[customers] / chain.demand[customers]
+        rate, dispersion = (
+            chain.demand.rate[customers],
+            chain.demand.variance[customers] / chain.demand.rate[customers],
+        )
         variance, regular, table = parts**2 * rate * dispersion, dispersion < 1, -1
         few = len(served) <= RARE.most_apart
         if supplier < 0 or regular.all() or (few and variance @ regular > variance.sum() / 2):

@@ -3,7 +3,6 @@
 import math
 import os
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,9 +12,10 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import sparse
 
-from ssplace.clock import Clock, available_cores
-from ssplace.network.chain import Chain
 from ssplace.network.sampling import TimeSampler
+from ssplace.problem.problem import Problem
+from ssplace.running.context import Context
+from ssplace.running.workers import available_cores
 from ssplace.simulation import kernel, rare
 from ssplace.simulation.buffers import empty_past, empty_tallies, empty_work
 from ssplace.simulation.futures import have_futures
@@ -61,16 +61,18 @@ class Sample:
 
 
 class Simulator:
-    def __init__(self, chain: Chain, seed: int, threads: int | None = None, wider: float = 1.0) -> None:
-        self.chain, self.seed, self.threads = chain, seed, threads or available_cores()
-        depth = rare.depth_of(chain)
-        self.layout = lay_out(chain, depth, wider)
-        self.mixture = rare.Mixture(chain, self.layout) if depth else None
+    def __init__(self, problem: Problem, seed: int, threads: int | None = None, wider: float = 1.0) -> None:
+        self.problem, self.seed, self.threads = problem, seed, threads or available_cores()
+        depth = rare.depth_of(problem)
+        self.layout = lay_out(problem, depth, wider)
+        self.mixture = rare.Mixture(problem, self.layout) if depth else None
         self._draw_work = self.layout.draw_work + (self.mixture.work if self.mixture else 0)
         # Weighted replications have no futures, since those would be drawn without the surge.
-        self.with_futures = have_futures(chain, bool(self.layout.schedule)) & (not depth)
+        self.with_futures = have_futures(problem.chain, bool(self.layout.schedule)) & (not depth)
         by_order = self.layout.streams["by_order"][self.layout.records.stages["source"]] == 1
-        each = np.take(TUNING.future_ns, by_order & (chain.demand_variance < chain.demand))
+        each = np.take(
+            TUNING.future_ns, by_order & (problem.chain.demand.variance < problem.chain.demand.rate)
+        )
         self._future_work = each * self.with_futures
         affordable = (
             TUNING.futures_share * (self._draw_work + self.layout.sweep_work) / (self._future_work.sum() or 1)
@@ -79,10 +81,13 @@ class Simulator:
         self._kept, untabled = threading.local(), np.flatnonzero(self.layout.records.gammas["row"] < 0)
         tilted = self.mixture.tilted if self.mixture else []
         self._times = TimeSampler(self.layout.times, np.setdiff1d(untabled, tilted).astype(int).tolist())
-        self._column = np.maximum(np.cumsum(chain.demand > 0) - 1, 0)
+        self._column = np.maximum(np.cumsum(problem.chain.demand.present) - 1, 0)
         # A pool for each service group, and a last one of all demand.
-        weights = [*(group.weight for group in chain.groups), chain.demand / chain.demand.sum()]
-        self.pools = sparse.csr_array(np.array(weights)[:, chain.customers].T)
+        weights = [
+            *(group.weight for group in problem.constraints.groups),
+            problem.chain.demand.rate / problem.chain.demand.rate.sum(),
+        ]
+        self.pools = sparse.csr_array(np.array(weights)[:, problem.chain.customers].T)
         self._capacity = int(np.dot(TUNING.room, (self.layout.orders, len(self.layout.streams), 1)))
         if schedule := self.layout.schedule:
             self._capacity += int(np.dot(LOTS.room, (self.layout.jumps, len(schedule.flows), 1)))
@@ -93,15 +98,14 @@ class Simulator:
         layout = self.layout
         if self.mixture or layout.streams["by_order"].all() or layout.draw_work < layout.sweep_work / 2:
             return self
-        return Simulator(self.chain, self.seed, self.threads, TUNING.rough)
+        return Simulator(self.problem, self.seed, self.threads, TUNING.rough)
 
-    def warm_up(self, clock: Clock) -> None:
+    def warm_up(self, context: Context) -> None:
         """Load the compiled loops, outside the time limit: the first run after installing compiles them."""
         if (has_lots := bool(self.layout.schedule)) not in _loaded:
-            clock.report("Loading the simulator; the first run after installing compiles it")
-            start = time.monotonic()
-            self.delays(self.chain.min_stock[None], 1, (), Clock())
-            clock.deadline += time.monotonic() - start
+            context.progress.report("Loading the simulator; the first run after installing compiles it")
+            with context.deadline.paused():
+                self.delays(self.problem.constraints.min_stock[None], 1, (), Context())
             _loaded.add(has_lots)
 
     def work(self, plans: int = 1, stock_share: float = 1.0, futures: bool = False) -> float:
@@ -117,7 +121,7 @@ class Simulator:
         """By demand stage: the part of `work(1, 0, futures=True)` that is saved where it is not wanted."""
         layout, first = self.layout, self.layout.records.demand_roots["first"]
         share = (layout.records.visits["end"][first] - first) / len(layout.records.visits)
-        futures = self.futures * self._future_work[self.chain.customers]
+        futures = self.futures * self._future_work[self.problem.chain.customers]
         return 1e-9 * (share * layout.sweep_work + futures)
 
     def noise(self, target: np.ndarray) -> np.ndarray:
@@ -125,7 +129,7 @@ class Simulator:
         plain = target * (1 - target)
         if not self.mixture:
             return plain
-        tilted = self.mixture.noise(self.chain.demand > 0) * (1 - target) ** 2
+        tilted = self.mixture.noise(self.problem.chain.demand.present) * (1 - target) ** 2
         return np.where(target > RARE.target, np.minimum(tilted, plain / RARE.usual), plain / RARE.usual)
 
     def delays(
@@ -133,12 +137,12 @@ class Simulator:
         plans: np.ndarray,
         count: int,
         key: Key,
-        clock: Clock,
+        context: Context,
         wanted: np.ndarray | None = None,
         futures: bool = False,
     ) -> Sample:
         """Stock and customers' delays. With `wanted`, only the delays of those demand stages."""
-        return self._run("delay", plans, count, key, clock, float(wanted is None), futures, wanted=wanted)
+        return self._run("delay", plans, count, key, context, float(wanted is None), futures, wanted=wanted)
 
     def curves(
         self,
@@ -146,7 +150,7 @@ class Simulator:
         width: np.ndarray,
         count: int,
         key: Key,
-        clock: Clock,
+        context: Context,
         stock_share: float = 1,
         futures: bool = False,
         wanted: np.ndarray | None = None,
@@ -156,7 +160,7 @@ class Simulator:
         With `wanted`, only the service of those demand stages.
         """
         return self._run(
-            "bins", plans, count, key, clock, stock_share * (wanted is None), futures, wanted, width
+            "bins", plans, count, key, context, stock_share * (wanted is None), futures, wanted, width
         )
 
     def slopes(
@@ -166,10 +170,10 @@ class Simulator:
         count: int,
         key: Key,
         stock_share: float,
-        clock: Clock | None = None,
+        context: Context | None = None,
     ) -> Sample:
         """At real-valued levels: the cost's gradient, and each replication's needs with theirs."""
-        return self._run("slopes", levels[None], count, key, clock or Clock(), stock_share, prices=prices)
+        return self._run("slopes", levels[None], count, key, context or Context(), stock_share, prices=prices)
 
     def _run(
         self,
@@ -177,7 +181,7 @@ class Simulator:
         plans: np.ndarray,
         count: int,
         key: Key,
-        clock: Clock,
+        context: Context,
         stock_share: float,
         futures: bool = False,
         wanted: np.ndarray | None = None,
@@ -187,7 +191,7 @@ class Simulator:
         """When the clock runs out, the blocks so far are the sample."""
         request = Request(
             levels=np.array(plans.T, float, order="C"),
-            wanted=self.chain.demand > 0 if wanted is None else wanted,
+            wanted=self.problem.chain.demand.present if wanted is None else wanted,
             with_futures=self.with_futures & futures,
             bare=np.array((plans * ~self.with_futures).T, float, order="C"),
             whole=mode != "slopes",
@@ -201,7 +205,7 @@ class Simulator:
         )
         # Independent of the plans, so that a key fixes what is drawn.
         for_times = TUNING.block_seconds_a_time * len(self.mixture.tilted if self.mixture else ())
-        for_tallies = TUNING.block_seconds_a_customer * len(self.chain.customers)
+        for_tallies = TUNING.block_seconds_a_customer * len(self.problem.chain.customers)
         longest = min(max(TUNING.block_seconds, for_times, for_tallies) / self.work(), TUNING.block_size)
         blocks = min(2 * math.ceil(count / (2 * longest + 2)), count)
         sizes = [count // blocks + (block < count % blocks) for block in range(blocks)]
@@ -213,12 +217,12 @@ class Simulator:
         sums: tuple[np.ndarray, ...] = ()
         rows, each = list[tuple[np.ndarray, ...]](), self.work(len(plans), stock_share, futures)
         if wanted is not None:
-            each -= len(plans) * self.following_work @ ~wanted[self.chain.customers]
-        for tallies in self._in_order(run_block, blocks, clock):
+            each -= len(plans) * self.following_work @ ~wanted[self.problem.chain.customers]
+        for tallies in self._in_order(run_block, blocks, context):
             for total, part in zip(sums, tallies, strict=False):
                 total += part
             sums = sums or tallies[:_SUMS]
-            clock.advance(each * sizes[len(rows)])
+            context.progress.advance(each * sizes[len(rows)])
             rows.append(tallies[_SUMS:])
         tallies = Tallies(*sums, *map(np.concatenate, zip(*rows, strict=True)))
         done = sizes[: len(rows)]
@@ -226,15 +230,15 @@ class Simulator:
         if self.mixture:
             normalise(tallies, sum(done), stock_count, self.mixture.noise(request.wanted))
         # No demand reaches these stages, so what they hold just stays.
-        idle = self.chain.rate == 0
+        idle = self.problem.chain.rate == 0
         tallies.stock[ON_HAND, idle] = request.levels[idle] * stock_count
-        tallies.stock[HOLDING] += self.chain.holding[:, None] * tallies.stock[ON_HAND]
+        tallies.stock[HOLDING] += self.problem.chain.holding[:, None] * tallies.stock[ON_HAND]
         return Sample(tallies, sum(done), stock_count, request.levels.T)
 
-    def _in_order(self, job: Callable[[int], Tallies], blocks: int, clock: Clock) -> Iterator[Tallies]:
+    def _in_order(self, job: Callable[[int], Tallies], blocks: int, context: Context) -> Iterator[Tallies]:
         pending: deque[Future[Tallies]] = deque()
         for block in range(blocks):
-            if block >= 2 and clock.expired:
+            if block >= 2 and context.deadline.expired:
                 break
             if self.threads == 1:
                 yield job(block)

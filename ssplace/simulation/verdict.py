@@ -11,8 +11,8 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from scipy import special
 
-from ssplace.clock import Clock
-from ssplace.network.chain import Chain
+from ssplace.problem.problem import Problem
+from ssplace.running.context import Context
 from ssplace.simulation.layout import slowest_link
 from ssplace.simulation.simulator import Key, Sample, Simulator
 from ssplace.simulation.tallies import BACKORDER_AGES, BACKORDERS, HOLDING, ON_HAND, OWN_BACKORDERS, UNDER_WAY
@@ -115,8 +115,14 @@ def _reach(room: np.ndarray, variance: np.ndarray, pull: np.ndarray) -> np.ndarr
     return (half + np.sqrt(half * half + (1 + pull) * pull * variance)) / (1 + pull)
 
 
-def _targets(chain: Chain) -> np.ndarray:
-    return np.concatenate([chain.target[chain.customers], [group.target for group in chain.groups], [0]])
+def _targets(problem: Problem) -> np.ndarray:
+    return np.concatenate(
+        [
+            problem.constraints.target[problem.chain.customers],
+            [group.target for group in problem.constraints.groups],
+            [0],
+        ]
+    )
 
 
 def _rates(simulator: Simulator, sample: Sample, target: np.ndarray) -> Rates:
@@ -135,13 +141,13 @@ def _z_fail(target: np.ndarray, looks: int) -> float:
 
 
 def measure(
-    simulator: Simulator, plans: np.ndarray, count: int, key: Key, clock: Clock, futures: bool = False
+    simulator: Simulator, plans: np.ndarray, count: int, key: Key, context: Context, futures: bool = False
 ) -> Measurement:
     """One look, of a size fixed beforehand."""
-    clock.expect(count * simulator.work(len(plans), 1, futures), at_least=True)
+    context.progress.expect(count * simulator.work(len(plans), 1, futures), at_least=True)
     sample, target = (
-        simulator.delays(plans, count, (*key, 0), clock, futures=futures),
-        _targets(simulator.chain),
+        simulator.delays(plans, count, (*key, 0), context, futures=futures),
+        _targets(simulator.problem),
     )
     return Measurement(sample, _rates(simulator, sample, target).decided(target, Z_95, _z_fail(target, 1)))
 
@@ -150,7 +156,7 @@ def verify(
     simulator: Simulator,
     plans: np.ndarray,
     key: Key,
-    clock: Clock,
+    context: Context,
     settled: Measurement | None = None,
     most: float | None = None,
     first: int = LOOKS.first_most,
@@ -159,7 +165,7 @@ def verify(
 
     A stage that is still undecided after `most` replications stays so. `first` caps the first look.
     """
-    chain, target, work = simulator.chain, _targets(simulator.chain), simulator.work()
+    problem, target, work = simulator.problem, _targets(simulator.problem), simulator.work()
     fewest = int(
         np.clip(LOOKS.first_seconds / simulator.work(len(plans), futures=True), LOOKS.first_floor, first)
     )
@@ -167,49 +173,53 @@ def verify(
     affordable = min(LOOKS.last_seconds / work, LOOKS.last_most)
     last = most or min(max(needed, affordable), LOOKS.most_seconds / work)
     looks = np.geomspace(fewest, max(last, 2 * fewest), LOOKS.count)
-    clock.report("Verifying")
+    context.progress.report("Verifying")
     # Most verdicts come well before the last look.
-    clock.expect(np.sqrt(looks[-1] * looks[-4]) * simulator.work(1, 0, futures=True))
-    sample = simulator.delays(plans, fewest, (*key, 0), clock, futures=True)
-    rates, stages, taken = _rates(simulator, sample, target), len(chain.customers), sample.count
+    context.progress.expect(np.sqrt(looks[-1] * looks[-4]) * simulator.work(1, 0, futures=True))
+    sample = simulator.delays(plans, fewest, (*key, 0), context, futures=True)
+    rates, stages, taken = _rates(simulator, sample, target), len(problem.chain.customers), sample.count
     if settled:
         rates = rates.where(settled.rates.passed & (np.arange(len(target)) < stages), settled.rates)
     for look, total in enumerate(looks):
         if look:
-            if not (undecided := ~(rates.passed | rates.failed)).any() or clock.expired:
+            if not (undecided := ~(rates.passed | rates.failed)).any() or context.deadline.expired:
                 break
             # One miss decides the plan. The rest matter only if they are cheap, or are to be topped up.
             if rates.failed.any() and not most and total * work > LOOKS.cheap_seconds:
                 break
-            clock.report(f"Verifying: {undecided.sum()} targets undecided, {total:,.0f} replications")
-            wanted = np.zeros(len(chain), bool)
-            wanted[chain.customers] = undecided[:stages] | (simulator.pools @ undecided[stages:] > 0)
-            further = simulator.delays(plans[:1], math.ceil(total - taken), (*key, look), clock, wanted, True)
+            context.progress.report(
+                f"Verifying: {undecided.sum()} targets undecided, {total:,.0f} replications"
+            )
+            wanted = np.zeros(len(problem.chain), bool)
+            wanted[problem.chain.customers] = undecided[:stages] | (simulator.pools @ undecided[stages:] > 0)
+            further = simulator.delays(
+                plans[:1], math.ceil(total - taken), (*key, look), context, wanted, True
+            )
             more = _rates(simulator, further, target)
             sums = {
                 name: getattr(rates, name) + getattr(more, name) for name in ("count", "on_time", "squares")
             }
             # The overall rate has no verdict, and gains from every look that follows all the stages.
-            undecided[-1] = wanted[chain.customers].all()
+            undecided[-1] = wanted[problem.chain.customers].all()
             rates, taken = rates.where(undecided, replace(rates, **sums)), taken + more.count[0]
-        is_last = look == len(looks) - 1 or not clock.remaining
+        is_last = look == len(looks) - 1 or not context.deadline.remaining
         rates = rates.decided(target, LOOKS.z_pass[is_last], _z_fail(target, LOOKS.count))
     return Measurement(sample, rates)
 
 
-def with_precise_cost(simulator: Simulator, measured: Measurement, key: Key, clock: Clock) -> Measurement:
+def with_precise_cost(simulator: Simulator, measured: Measurement, key: Key, context: Context) -> Measurement:
     """With further replications for the stock, if the first plan's cost needs them. The verdict stands."""
     sample = measured.first
     most = LOOKS.cost_seconds / simulator.work(len(sample.levels), futures=True)
     for look in itertools.count():
         cost, error = (values[0] for values in cost_of(simulator, sample))
-        if error <= LOOKS.cost_error * cost or sample.count >= most or clock.expired:
+        if error <= LOOKS.cost_error * cost or sample.count >= most or context.deadline.expired:
             break
         # A tenth more than should do, since the error is itself an estimate.
         total = min(1.1 * sample.count * (error / max(LOOKS.cost_error * cost, 1e-100)) ** 2, most)
-        clock.report(f"Measuring the cost: {total:,.0f} replications")
+        context.progress.report(f"Measuring the cost: {total:,.0f} replications")
         sample += simulator.delays(
-            sample.levels, math.ceil(total - sample.count), (*key, look), clock, futures=True
+            sample.levels, math.ceil(total - sample.count), (*key, look), context, futures=True
         )
     return replace(measured, first=sample)
 
@@ -218,7 +228,9 @@ def backorders_of(simulator: Simulator, sample: Sample) -> tuple[float, float]:
     """The first plan's mean units owed to outside customers, by Little's law, and its 95% half-width."""
     mean, square = sample.tallies.pooled[:2, 1, -1] / sample.count
     error = np.sqrt(max(square - mean * mean, 0) / max(sample.count - 1, 1))
-    return float(mean * simulator.chain.demand.sum()), float(Z_95 * error * simulator.chain.demand.sum())
+    return float(mean * simulator.problem.chain.demand.rate.sum()), float(
+        Z_95 * error * simulator.problem.chain.demand.rate.sum()
+    )
 
 
 def cost_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
@@ -226,13 +238,13 @@ def cost_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarra
     count, (total, squares, *_) = sample.stock_count, sample.tallies.cost
     variance = np.maximum(squares / count - (total / count) ** 2, 0) / max(count - 1, 1)
     holding, owed = sample.mean(HOLDING), sample.mean(OWN_BACKORDERS)
-    cost = holding.sum(axis=1) + owed @ simulator.chain.backorder
+    cost = holding.sum(axis=1) + owed @ simulator.problem.chain.backorder
     return cost, special.stdtrit(max(count - 1, 1), 0.975) * np.sqrt(variance)
 
 
 def delays_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """By plan and stage: the mean delay, by Little's law, and its variance where a cap asks for it."""
-    rate = np.where(simulator.chain.rate > 0, simulator.chain.rate, 1)
+    rate = np.where(simulator.problem.chain.rate > 0, simulator.problem.chain.rate, 1)
     mean = sample.mean(BACKORDERS) / rate
     return mean, np.maximum(2 * sample.mean(BACKORDER_AGES) / rate - mean**2, 0)
 
@@ -243,10 +255,10 @@ def on_order_of(simulator: Simulator, sample: Sample) -> np.ndarray:
     Demand that waits for a lot or a review is not among them. Little's law gives those in the stage's slowest
     input and in processing, so only the rest is sampled.
     """
-    chain = simulator.chain
-    links = [slowest_link(chain, k) for k in range(len(chain))]
-    inputs = [link.time if link else supply for link, supply in zip(links, chain.supply, strict=True)]
-    time = np.array([a.mean + b.mean for a, b in zip(inputs, chain.processing, strict=True)])
+    problem = simulator.problem
+    links = [slowest_link(problem, k) for k in range(len(problem.chain))]
+    inputs = [link.time if link else supply for link, supply in zip(links, problem.chain.supply, strict=True)]
+    time = np.array([a.mean + b.mean for a, b in zip(inputs, problem.chain.processing, strict=True)])
     outstanding = sample.levels - sample.mean(ON_HAND) + sample.mean(BACKORDERS)
     late = np.maximum(outstanding - sample.mean(UNDER_WAY)[0], 0)
-    return chain.rate * time + late * np.array([bool(arcs) for arcs in chain.inbound])
+    return problem.chain.rate * time + late * np.array([bool(arcs) for arcs in problem.chain.inbound])

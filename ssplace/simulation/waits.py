@@ -23,29 +23,37 @@ class Waits(NamedTuple):
 
 
 def waits_of(simulator: Simulator, sample: Sample) -> Waits:
-    chain, levels, ends = simulator.chain, sample.levels[0], simulator.chain.customers
+    problem, levels, ends = simulator.problem, sample.levels[0], simulator.problem.chain.customers
     (mean, *_), (counted, *_) = delays_of(simulator, sample)
-    followed, variance = np.full((2, len(chain)), np.nan)
+    followed, variance = np.full((2, len(problem.chain)), np.nan)
     followed[ends], square = sample.tallies.delay[1:3, :, 0] / sample.count
     variance[ends] = np.maximum(square - followed[ends] ** 2, 0)
     # Stretched batches have weights of their own, whose noise a followed unit's delay would carry.
-    stretched = (chain.demand_variance > chain.demand) & bool(simulator.mixture)
-    direct = chain.is_end & (levels == 0) & ~stretched
+    stretched = (problem.chain.demand.variance > problem.chain.demand.rate) & bool(simulator.mixture)
+    direct = problem.chain.is_end & (levels == 0) & ~stretched
     mean[direct] = followed[direct]
-    capped = np.isfinite(chain.max_delay_variance) & ~direct
+    capped = np.isfinite(problem.constraints.max_delay_variance) & ~direct
     variance[capped] = counted[capped]
 
     stages = simulator.layout.records.stages
     streams = simulator.layout.streams[stages["stream"]]
     # Lots and reviews bunch orders, and make them wait for longer than any time says.
-    held, plain = holds_back(chain), simulator.layout.schedule is None
+    held, plain = holds_back(problem.chain), simulator.layout.schedule is None
     clockwork = (streams["first"] == streams["last"]) & (streams["dispersion"] == 0) & (stages["scale"] == 1)
     clockwork &= plain
-    poisson = plain and (chain.demand_variance == chain.demand).all() and (stages["scale"] == 1).all()
-    poisson &= (simulator.layout.records.inflows["units"] == 1).all() and not chain.loop_links
-    bounds = np.zeros((len(chain), 2))
-    for k in np.flatnonzero(chain.rate > 0):
-        arcs, supply, processing = chain.inbound[k], chain.supply[k], chain.processing[k]
+    poisson = (
+        plain
+        and (problem.chain.demand.variance == problem.chain.demand.rate).all()
+        and (stages["scale"] == 1).all()
+    )
+    poisson &= (simulator.layout.records.inflows["units"] == 1).all() and not problem.chain.loop_links
+    bounds = np.zeros((len(problem.chain), 2))
+    for k in np.flatnonzero(problem.chain.rate > 0):
+        arcs, supply, processing = (
+            problem.chain.inbound[k],
+            problem.chain.supply[k],
+            problem.chain.processing[k],
+        )
         arrivals = [_bounds(supply), *(bounds[arc.supplier] + _bounds(arc.time) for arc in arcs)]
         lead = np.max(arrivals, axis=0) + _bounds(processing)
         if held[k]:
@@ -54,13 +62,17 @@ def waits_of(simulator: Simulator, sample: Sample) -> Waits:
         if levels[k] and not clockwork[k]:
             bounds[k, 1] = lead[1] if mean[k] or followed[k] > 0 else 0
             continue
-        bounds[k] = np.maximum(lead - levels[k] / chain.rate[k], 0)
+        bounds[k] = np.maximum(lead - levels[k] / problem.chain.rate[k], 0)
         if not levels[k] and not arcs:
             mean[k] = supply.mean + processing.mean
         elif not levels[k] and len(arcs) == 1 and not supply.mean:
             supplier, _, transit, quantity = arcs[0]
             # Only then do this stage's orders wait as long as the supplier's do on average.
-            alone = quantity == 1 and len(chain.outbound[supplier]) == 1 and not chain.demand[supplier]
+            alone = (
+                quantity == 1
+                and len(problem.chain.outbound[supplier]) == 1
+                and not problem.chain.demand.rate[supplier]
+            )
             if alone or poisson or bounds[supplier, 0] == bounds[supplier, 1]:
                 mean[k] = mean[supplier] + transit.mean + processing.mean
         mean[k] = np.clip(mean[k], *bounds[k])

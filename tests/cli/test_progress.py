@@ -9,8 +9,8 @@ from contextlib import suppress
 import pytest
 
 import ssplace
-from ssplace import clock
-from ssplace.clock import Clock
+from ssplace.running import progress
+from ssplace.running.context import Context
 
 
 class Recorder:
@@ -30,12 +30,12 @@ class Recorder:
 )
 def test_the_time_left_follows_the_pace_so_far(monkeypatch, limit, jobs, shown):
     now, gauge = [100.0], Recorder()
-    monkeypatch.setattr(clock.time, "monotonic", lambda: now[0])
-    running = Clock(limit, gauge)
-    running.jobs = jobs
-    running.expect(40)
+    monkeypatch.setattr(progress.time, "monotonic", lambda: now[0])
+    running = Context(limit, gauge)
+    running.progress.begin_job("", *jobs)
+    running.progress.expect(40)
     now[0] += 2
-    running.advance(10)
+    running.progress.advance(10)
     assert gauge.shown == [pytest.approx(shown)]
 
 

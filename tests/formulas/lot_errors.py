@@ -8,12 +8,12 @@ from delays.sample_path import history
 from delays.shops import AXSATER, axsater
 
 from ssplace import Link, Network, Stage
-from ssplace.clock import Clock
 from ssplace.formulas import two_moment
 from ssplace.formulas.exact import ExactModel
-from ssplace.network.chain import compile_network
 from ssplace.optimize.propose.settings import Settings
 from ssplace.optimize.propose.solving import solve_program
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 
 
 def random_tree(seed, everywhere):
@@ -37,26 +37,31 @@ def random_tree(seed, everywhere):
 
 
 def planned(network):
-    chain = compile_network(network)
-    levels = solve_program(chain, Settings("dp", 24), Clock()).solution.levels
-    return chain, two_moment.evaluate(chain, levels[None])[0]
+    problem = build_problem(network)
+    levels = solve_program(problem, Settings("dp", 24), Context()).solution.levels
+    return problem, two_moment.evaluate(problem, levels[None])[0]
 
 
 def main():
     for everywhere in (False, True):
         stock, fill = [], []
         for seed in range(80):
-            chain, found = planned(random_tree(seed, everywhere))
-            on_hand, _, served = history(chain, found.levels, max(1e5 / chain.demand.sum(), 5000))
-            stock.append(found.on_hand @ chain.holding / (on_hand @ chain.holding) - 1)
-            fill += list((found.fill_rate - served)[chain.customers])
+            problem, found = planned(random_tree(seed, everywhere))
+            on_hand, _, served = history(
+                problem, found.levels, max(1e5 / problem.chain.demand.rate.sum(), 5000)
+            )
+            stock.append(found.on_hand @ problem.chain.holding / (on_hand @ problem.chain.holding) - 1)
+            fill += list((found.fill_rate - served)[problem.chain.customers])
         print("at any stage" if everywhere else "at first stages", "(least, 5%, median, 95%, most)")
         for name, errors in (("cost of stock, %", stock), ("fill rate, points", fill)):
             print(" ", name, np.round(100 * np.quantile(errors, [0, 0.05, 0.5, 0.95, 1]), 1))
     for row in AXSATER:
-        chain, found = planned(axsater(row))
-        exact = ExactModel(chain).evaluate(found.levels[None]).cost(chain)[0]
-        print(f"{row.cost}: estimate {found.cost(chain) / exact - 1:+.1%}, plan {exact / row.cost - 1:+.1%}")
+        problem, found = planned(axsater(row))
+        exact = ExactModel(problem).evaluate(found.levels[None]).cost(problem.chain)[0]
+        print(
+            f"{row.cost}: estimate {found.cost(problem.chain) / exact - 1:+.1%}, "
+            f"plan {exact / row.cost - 1:+.1%}"
+        )
 
 
 if __name__ == "__main__":

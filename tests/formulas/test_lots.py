@@ -9,15 +9,17 @@ from scipy import integrate, stats
 from ssplace import Link, Network, Stage
 from ssplace.formulas import counts, two_moment
 from ssplace.formulas.exact import ExactModel, why_not_exact
-from ssplace.network.chain import compile_network
+from ssplace.problem.building import build_problem
 
 
 def both(network, *levels):
     """Levels are in the order in which the network lists its stages, and so are the figures."""
-    chain = compile_network(network)
-    assert why_not_exact(chain) is None
-    plan = chain.levels(dict(zip((stage.name for stage in network.stages), levels, strict=True)))[None]
-    return chain, ExactModel(chain).evaluate(plan)[0], two_moment.evaluate(chain, plan)[0]
+    problem = build_problem(network)
+    assert why_not_exact(problem) is None
+    plan = problem.chain.levels(dict(zip((stage.name for stage in network.stages), levels, strict=True)))[
+        None
+    ]
+    return problem, ExactModel(problem).evaluate(plan)[0], two_moment.evaluate(problem, plan)[0]
 
 
 def alone(**keys):
@@ -62,9 +64,9 @@ def test_two_stages_with_lots(rate, times, lots, levels, on_hand, backorders, fi
 
 @pytest.mark.parametrize("row", AXSATER)
 def test_axsaters_costs(row):
-    chain, exact, fitted = both(axsater(row), row.warehouse_level, *[row.level] * row.retailers)
-    assert exact.cost(chain) == pytest.approx(row.cost, abs=0.005)
-    assert fitted.cost(chain) == pytest.approx(row.cost, rel=0.06)
+    problem, exact, fitted = both(axsater(row), row.warehouse_level, *[row.level] * row.retailers)
+    assert exact.cost(problem.chain) == pytest.approx(row.cost, abs=0.005)
+    assert fitted.cost(problem.chain) == pytest.approx(row.cost, rel=0.06)
 
 
 @pytest.mark.parametrize(
@@ -80,8 +82,8 @@ def test_axsaters_costs(row):
     ],
 )
 def test_exact_figures_match_a_long_history(network, levels):
-    chain, exact, _ = both(network, *levels)
-    on_hand, delay, fill = history(chain, exact.levels, 60_000)
+    problem, exact, _ = both(network, *levels)
+    on_hand, delay, fill = history(problem, exact.levels, 60_000)
     assert exact.on_hand == pytest.approx(on_hand, abs=0.03)
     assert exact.mean_delay == pytest.approx(delay, abs=0.015)
     assert exact.fill_rate == pytest.approx(fill, abs=0.007, nan_ok=True)
@@ -89,8 +91,8 @@ def test_exact_figures_match_a_long_history(network, levels):
 
 def test_a_warehouse_with_a_random_time_is_the_mixture_of_its_values():
     def cost(time):
-        chain, exact, _ = both(shops([(1, 3), (0.5, 2)], lot=6, time=time), 4, 5, 3)
-        return exact.cost(chain)
+        problem, exact, _ = both(shops([(1, 3), (0.5, 2)], lot=6, time=time), 4, 5, 3)
+        return exact.cost(problem.chain)
 
     mixed = cost({"distribution": "discrete", "values": [1, 4], "probabilities": [0.75, 0.25]})
     assert mixed == pytest.approx(0.75 * cost(1) + 0.25 * cost(4))
@@ -128,7 +130,7 @@ def test_the_variance_of_a_delay_is_exact_or_missing():
     ],
 )
 def test_what_is_not_exact_is_refused_by_name(network, words):
-    assert words in why_not_exact(compile_network(network))
+    assert words in why_not_exact(build_problem(network))
 
 
 def test_lots_in_three_echelons_of_a_tree_are_refused():
@@ -136,7 +138,7 @@ def test_lots_in_three_echelons_of_a_tree_are_refused():
     three = Network(
         [*two.stages, Stage("Plant", holding_cost=1, supply_time=1)], [*two.links, Link("Plant", "W")]
     )
-    assert "'W' shares out lots" in why_not_exact(compile_network(three))
+    assert "'W' shares out lots" in why_not_exact(build_problem(three))
 
 
 @pytest.mark.parametrize("times", [(2, 1), (2, 0)])
@@ -173,9 +175,9 @@ def test_a_lot_averages_the_levels_below_it(mean, variance, lot):
     ],
 )
 def test_two_moments_stay_near_a_long_history(network, levels):
-    chain = compile_network(network)
-    found = two_moment.evaluate(chain, np.array([levels], float))[0]
-    on_hand, delay, fill = history(chain, found.levels, 20_000)
+    problem = build_problem(network)
+    found = two_moment.evaluate(problem, np.array([levels], float))[0]
+    on_hand, delay, fill = history(problem, found.levels, 20_000)
     assert found.on_hand == pytest.approx(on_hand, rel=0.04)
     assert found.mean_delay[0] == pytest.approx(delay[0], abs=0.06)
     assert found.fill_rate[1] == pytest.approx(fill[1], abs=0.02)
@@ -183,8 +185,8 @@ def test_two_moments_stay_near_a_long_history(network, levels):
 
 @pytest.mark.parametrize("scale", [1e3, 1e6, 1e9])
 def test_at_high_volume_stock_is_the_lots_sawtooth(scale):
-    chain = compile_network(alone(demand_rate=scale, supply_time=2, order_quantity=int(10 * scale)))
-    found = two_moment.evaluate(chain, np.array([[11 * scale], [0]]))
+    problem = build_problem(alone(demand_rate=scale, supply_time=2, order_quantity=int(10 * scale)))
+    found = two_moment.evaluate(problem, np.array([[11 * scale], [0]]))
     assert found.fill_rate[:, 0] == pytest.approx([0.9, 0], abs=1e-3)
     assert found.on_hand[:, 0] == pytest.approx([4.05 * scale, 0], rel=1e-3)
     assert found.mean_delay[:, 0] == pytest.approx([0.05, 7], rel=1e-2)
@@ -194,9 +196,9 @@ def test_at_high_volume_stock_is_the_lots_sawtooth(scale):
 @pytest.mark.parametrize("backorder", [1e8, 1e11])
 @pytest.mark.parametrize("rate", [2, 300])
 def test_a_huge_backorder_cost_gets_its_newsvendor_level(backorder, rate):
-    chain = compile_network(
+    problem = build_problem(
         alone(demand_rate=rate, supply_time=3, backorder_cost=backorder, service_level=None)
     )
     levels = np.arange(2000)
     best = levels[stats.poisson.sf(levels, 3 * rate) <= 1 / (1 + backorder)][0]
-    assert two_moment.settle(chain, np.zeros((1, 1))).levels[0, 0] == best
+    assert two_moment.settle(problem, np.zeros((1, 1))).levels[0, 0] == best

@@ -8,7 +8,7 @@ from ssplace import Link, Network, Stage
 from ssplace.formulas import counts
 from ssplace.formulas.clark import Moments, later_of
 from ssplace.formulas.stage import StageModel
-from ssplace.network.chain import compile_network
+from ssplace.problem.building import build_problem
 
 
 def shortfall(mean, variance, level):
@@ -114,7 +114,7 @@ def test_the_floor_is_the_lowest_level_that_serves(seed):
     network = one_stage(
         demand_rate=rate, demand_sd=sd, service_time=rng.choice([0, 3]), service_level=rng.uniform(0.3, 0.999)
     )
-    model = StageModel(compile_network(network), 0)
+    model = StageModel(build_problem(network), 0)
     lead = Moments(rng.uniform(0, 10, 30), rng.choice([0, 0.01, 9], 30))
     floor, target = model.floor(lead), network.stage("A").service_level
     assert (model.fill_rate(lead, floor) >= target - 1e-9).all()

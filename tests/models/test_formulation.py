@@ -41,9 +41,9 @@ def test_the_named_expressions_hold_the_plans_values():
 
 def test_a_users_constraint_gives_the_best_plan_that_obeys_it():
     result = solved(low=lambda m: 2 * m.base_stock["A"] <= m.base_stock["B"])
-    chain, found, valid = every_plan(line(), 15)
+    problem, found, valid = every_plan(line(), 15)
     obeys = valid & (2 * found.levels[:, 0] <= found.levels[:, 1])
-    assert result.program.objective == pytest.approx(found.cost(chain)[obeys].min())
+    assert result.program.objective == pytest.approx(found.cost(problem.chain)[obeys].min())
     assert solved(good=lambda m: m.fill_rate["B"] >= 0.99).estimate.fill_rate["B"] >= 0.99
     assert solved(many=lambda m: m.base_stock["B"] == 13).base_stock["B"] == 13
 

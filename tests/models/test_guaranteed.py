@@ -14,10 +14,10 @@ from scipy import integrate, stats
 
 import ssplace
 from ssplace import InputError, Network, ServiceGroup, Stage
-from ssplace.clock import Clock
 from ssplace.models.guaranteed import Grain, tabulate_promises
 from ssplace.models.tables import Prices
-from ssplace.network.chain import compile_network
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.solvers import dp, mip
 
 MODEL = {"model": "guaranteed-service"}
@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
 
 
 def optimum(network, grain=(1, False)):
-    found = dp.solve_tables(tabulate_promises(compile_network(network), Grain(*grain)).tables, Clock())
+    found = dp.solve_tables(tabulate_promises(build_problem(network), Grain(*grain)).tables, Context())
     assert found.status == "optimal"
     return found.objective
 
@@ -113,13 +113,13 @@ def every_promise(network):
 @pytest.mark.parametrize("seed", range(10))
 def test_dp_mip_and_exhaustive_search_agree_on_loops(seed):
     network = random_network(seed, (2, 2, 2))
-    plans, promises = every_promise(network), tabulate_promises(compile_network(network), Grain(1, True))
+    plans, promises = every_promise(network), tabulate_promises(build_problem(network), Grain(1, True))
     least, tables = min(cost for _, cost, _ in plans), promises.tables
-    for found in (dp.solve_tables(tables, Clock()), mip.solve_tables(tables, Prices(), "highs", Clock())):
-        times = tables.chain.by_name(promises.service_times(found.rows))
+    for found in (dp.solve_tables(tables, Context()), mip.solve_tables(tables, Prices(), "highs", Context())):
+        times = tables.problem.chain.by_name(promises.service_times(found.rows))
         ((cost, levels),) = [plan[1:] for plan in plans if plan[0] == times]
         assert [found.objective, cost] == pytest.approx([least] * 2)
-        assert list(tables.chain.plan(found.levels).values()) == levels
+        assert list(tables.problem.chain.plan(found.levels).values()) == levels
         assert all((moment.bound or 0) <= least * (1 + 1e-9) for moment in found.history)
 
 

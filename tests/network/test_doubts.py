@@ -5,12 +5,12 @@ from helpers import line
 
 import ssplace
 from ssplace import Link, Network, Stage
-from ssplace.network.chain import compile_network
 from ssplace.network.doubts import doubts
+from ssplace.problem.building import build_problem
 
 
 def doubts_of(network):
-    return doubts(compile_network(network))
+    return doubts(build_problem(network))
 
 
 def grown(*stages, links=()):

@@ -8,8 +8,8 @@ from helpers import diamond, line, one_stage
 
 import ssplace
 from ssplace import InputError, InputWarning, Limit, Link, Network, Stage
-from ssplace.network.chain import compile_network
 from ssplace.network.times import parse_time
+from ssplace.problem.building import build_problem
 
 
 def test_one_message_lists_every_fault_with_its_place():
@@ -73,9 +73,13 @@ def test_zero_is_a_value():
     network = line(
         {"holding_cost": 0, "max_stock": 0}, {"demand_sd": 0, "service_level": 0, "max_mean_delay": 0}
     )
-    chain = compile_network(Network.from_dict(network.to_dict()))
-    assert chain.holding.tolist() == [0, 2.5]
-    assert (chain.max_stock[0], chain.demand_variance[1], chain.max_mean_delay[1]) == (0, 0, 0)
+    problem = build_problem(Network.from_dict(network.to_dict()))
+    assert problem.chain.holding.tolist() == [0, 2.5]
+    assert (
+        problem.constraints.max_stock[0],
+        problem.chain.demand.variance[1],
+        problem.constraints.max_mean_delay[1],
+    ) == (0, 0, 0)
 
 
 def test_a_network_is_immutable_and_keeps_no_link_to_its_input():
@@ -104,15 +108,15 @@ def test_an_undirected_graph_is_refused():
 
 
 def test_unit_value_adds_up_the_inputs_unless_it_is_given():
-    assert compile_network(line(quantity=3)).value.tolist() == [4, 18]
-    assert compile_network(line(last={"unit_value": 7}, quantity=3)).value.tolist() == [4, 7]
+    assert build_problem(line(quantity=3)).value.tolist() == [4, 18]
+    assert build_problem(line(last={"unit_value": 7}, quantity=3)).value.tolist() == [4, 7]
     with pytest.raises(InputError, match="investment needs an added_cost"):
         one_stage().with_limits(Limit("investment", 5))
 
 
 def test_demand_by_two_routes_is_one_demand():
-    chain = compile_network(diamond(demand_rate=3, demand_sd=2))
-    assert (chain.rate[0], chain.variance[0], chain.pack[0]) == (6, 16, 1)
+    problem = build_problem(diamond(demand_rate=3, demand_sd=2))
+    assert (problem.chain.rate[0], problem.chain.variance[0], problem.chain.pack[0]) == (6, 16, 1)
 
 
 def test_a_stage_that_no_demand_reaches_holds_its_minimum_with_a_warning():

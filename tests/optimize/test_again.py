@@ -9,8 +9,8 @@ from scipy import stats
 
 import ssplace
 from ssplace import InputError, Limit, Result, ServiceGroup, Stage
-from ssplace.network.chain import compile_network
 from ssplace.optimize.improve.resuming import carry_over
+from ssplace.problem.building import build_problem
 
 
 def busy(network):
@@ -113,10 +113,10 @@ def test_the_command_takes_a_result_an_edited_one_and_a_plain_plan(saved, run, t
 
 def test_a_stage_that_needed_no_stock_gets_what_it_now_needs():
     network = replace(NETWORK, stages=[*NETWORK.stages, SHOP])
-    chain = compile_network(network)
-    levels = chain.levels(dict.fromkeys(chain.names, 500) | {"Shop": 0})
-    slower = compile_network(network.with_stage("Shop", supply_time=11))
-    carried = slower.by_name(carry_over(slower, levels, carry_over(chain, levels)).levels)
+    problem = build_problem(network)
+    levels = problem.chain.levels(dict.fromkeys(problem.chain.names, 500) | {"Shop": 0})
+    slower = build_problem(network.with_stage("Shop", supply_time=11))
+    carried = slower.by_name(carry_over(slower, levels, carry_over(problem, levels)).levels)
     assert carried["Shop"] == stats.poisson.ppf(0.95, 100) + 1
 
 

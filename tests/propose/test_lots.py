@@ -8,14 +8,14 @@ from helpers import diamond
 
 import ssplace
 from ssplace import InputError, Limit, Link, Network, Stage
-from ssplace.clock import Clock
 from ssplace.formulas import two_moment
 from ssplace.formulas.exact import ExactModel
-from ssplace.network.chain import compile_network
 from ssplace.optimize.improve.baselines import baseline_plans
 from ssplace.optimize.propose.settings import Settings
 from ssplace.optimize.propose.solving import solve_program
+from ssplace.problem.building import build_problem
 from ssplace.problem.rules import DELAY, QUANTITIES
+from ssplace.running.context import Context
 
 
 def tree(scale):
@@ -31,18 +31,18 @@ def tree(scale):
     return Network(stages, links + [Link("Box", name, transit_time=2) for name in ("North", "South")])
 
 
-def solved(chain, method, resolution=8):
-    return solve_program(chain, Settings(method, resolution), Clock()).solution
+def solved(problem, method, resolution=8):
+    return solve_program(problem, Settings(method, resolution), Context()).solution
 
 
 @pytest.mark.parametrize("scale", [1, 30, 10**6])
 def test_dp_and_mip_agree(scale):
-    chain = compile_network(tree(scale))
-    dp, mip = solved(chain, "dp"), solved(chain, "mip")
+    problem = build_problem(tree(scale))
+    dp, mip = solved(problem, "dp"), solved(problem, "mip")
     assert mip.cost == pytest.approx(dp.cost, rel=1e-8)
-    found = two_moment.evaluate(chain, dp.levels[None])
-    assert found.cost(chain)[0] == pytest.approx(dp.cost, rel=1e-8)
-    assert two_moment.meets_constraints(chain, found)
+    found = two_moment.evaluate(problem, dp.levels[None])
+    assert found.cost(problem.chain)[0] == pytest.approx(dp.cost, rel=1e-8)
+    assert two_moment.meets_constraints(problem, found)
 
 
 @pytest.mark.parametrize(
@@ -53,43 +53,45 @@ def test_dp_and_mip_agree(scale):
     ],
 )
 def test_program_p_starts_near_the_answer(network):
-    chain = compile_network(network)
-    levels = solved(chain, "mip" if chain.loop_links else "dp").levels
-    found = two_moment.evaluate(chain, levels[None])[0]
-    on_hand, _, fill = history(chain, levels, 20_000)
-    assert found.on_hand @ chain.holding == pytest.approx(on_hand @ chain.holding, rel=0.1)
-    assert fill[chain.customers] == pytest.approx(chain.target[chain.customers], abs=0.07)
+    problem = build_problem(network)
+    levels = solved(problem, "mip" if problem.chain.loop_links else "dp").levels
+    found = two_moment.evaluate(problem, levels[None])[0]
+    on_hand, _, fill = history(problem, levels, 20_000)
+    assert found.on_hand @ problem.chain.holding == pytest.approx(on_hand @ problem.chain.holding, rel=0.1)
+    assert fill[problem.chain.customers] == pytest.approx(
+        problem.constraints.target[problem.chain.customers], abs=0.07
+    )
 
 
 @pytest.mark.parametrize("row", AXSATER)
 @pytest.mark.slow_after(10)
 def test_solve_costs_no_more_than_axsaters_plans(row):
     network = axsater(row)
-    chain = compile_network(network)
-    plan = chain.levels(ssplace.solve(network).base_stock)
-    assert ExactModel(chain).evaluate(plan[None]).cost(chain)[0] <= row.cost + 0.005
+    problem = build_problem(network)
+    plan = problem.chain.levels(ssplace.solve(network).base_stock)
+    assert ExactModel(problem).evaluate(plan[None]).cost(problem.chain)[0] <= row.cost + 0.005
 
 
 def test_a_limit_holds_with_lots():
-    free = solved(compile_network(tree(2)), "dp")
+    free = solved(build_problem(tree(2)), "dp")
     most = free.levels.sum() - 20
-    limited = solved(compile_network(tree(2).with_limits(Limit("units", most))), "mip")
+    limited = solved(build_problem(tree(2).with_limits(Limit("units", most))), "mip")
     assert limited.levels.sum() <= most
     assert limited.cost >= free.cost
 
 
 def test_a_level_may_lie_below_the_lot():
-    chain = compile_network(series(10, (2,), (1000,), service_level=0.5))
-    assert solved(chain, "dp").levels == pytest.approx([520], abs=1)
+    problem = build_problem(series(10, (2,), (1000,), service_level=0.5))
+    assert solved(problem, "dp").levels == pytest.approx([520], abs=1)
 
 
 def test_bounds_and_simple_plans_leave_room_for_lots():
-    chain = compile_network(series(1, (1, 1), (10**7, 3), first={"review_period": 50}))
-    ample = two_moment.generous(chain)
+    problem = build_problem(series(1, (1, 1), (10**7, 3), first={"review_period": 50}))
+    ample = two_moment.generous(problem)
     assert ample.mean_delay[0, 0] < 1e-9
-    assert (ample.levels <= chain.rules.ceiling).all()
-    assert baseline_plans(chain)[0, 0] == pytest.approx(0.9e7, rel=1e-3)
-    longest = chain.quantity_range()[1].reshape(len(QUANTITIES), -1)[DELAY]
-    assert (two_moment.evaluate(chain, np.zeros((1, 2))).mean_delay <= longest).all()
+    assert (ample.levels <= problem.constraints.rules.ceiling).all()
+    assert baseline_plans(problem)[0, 0] == pytest.approx(0.9e7, rel=1e-3)
+    longest = problem.quantity_range()[1].reshape(len(QUANTITIES), -1)[DELAY]
+    assert (two_moment.evaluate(problem, np.zeros((1, 2))).mean_delay <= longest).all()
     with pytest.raises(InputError, match="count in larger units"):
-        compile_network(series(1, (1,), (10**13,)))
+        build_problem(series(1, (1,), (10**13,)))

@@ -8,19 +8,19 @@ from helpers import diamond, every_plan, every_solution, final_tables, line, one
 
 import ssplace
 from ssplace import InputError, Link, Network, Stage
-from ssplace.clock import Clock
 from ssplace.examples.paper import five_stage
 from ssplace.formulas import two_moment
 from ssplace.models.tables import Prices
-from ssplace.network.chain import compile_network
 from ssplace.optimize.propose.settings import Settings
 from ssplace.optimize.propose.solving import solve_program
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.solvers import mip
 from ssplace.solvers.dp import TreeProgram
 
 
 def program(network, method="dp", resolution=24, paper=False):
-    return solve_program(compile_network(network), Settings(method, resolution, paper), Clock())
+    return solve_program(build_problem(network), Settings(method, resolution, paper), Context())
 
 
 @pytest.mark.parametrize(
@@ -53,9 +53,9 @@ def test_dp_and_mip_agree_and_the_plan_holds_off_the_grid(shape, seed):
     by_dp, by_mip = program(network, "dp", 10), program(network, "mip", 10).solution
     assert (by_mip.status, by_mip.variables) == ("optimal", by_dp.tables.rows)
     assert by_mip.objective == pytest.approx(by_dp.solution.objective, rel=1e-6)
-    real = two_moment.evaluate(by_dp.tables.chain, by_dp.solution.levels[None])[0]
-    assert two_moment.meets_constraints(by_dp.tables.chain, real)
-    assert real.cost(by_dp.tables.chain) == pytest.approx(by_dp.solution.objective, rel=1e-6)
+    real = two_moment.evaluate(by_dp.tables.problem, by_dp.solution.levels[None])[0]
+    assert two_moment.meets_constraints(by_dp.tables.problem, real)
+    assert real.cost(by_dp.tables.problem.chain) == pytest.approx(by_dp.solution.objective, rel=1e-6)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -68,7 +68,7 @@ def test_both_solvers_and_the_regrets_equal_exhaustive_search_over_the_tables(sh
             through[t][row] = min(through[t][row], tables.cost(rows))
     best = through[0].min()
     assert TreeProgram(tables).solve()[0] == pytest.approx(best, rel=1e-9)
-    assert mip.solve_tables(tables, Prices(), "highs", Clock()).objective == pytest.approx(best, rel=1e-9)
+    assert mip.solve_tables(tables, Prices(), "highs", Context()).objective == pytest.approx(best, rel=1e-9)
     for regret, cost in zip(TreeProgram(tables).regrets(Prices()), through, strict=True):
         assert regret + best == pytest.approx(cost)
 
@@ -77,8 +77,10 @@ def test_both_solvers_and_the_regrets_equal_exhaustive_search_over_the_tables(sh
 @pytest.mark.parametrize("seed", range(3))
 def test_a_fine_grid_comes_near_exhaustive_search_over_levels(shape, seed):
     network = random_tree(seed + 10, 4, shape, scale=1.5)
-    chain, found, valid = every_plan(network, 16)
-    assert program(network, resolution=48).solution.objective <= 1.005 * found.cost(chain)[valid].min()
+    problem, found, valid = every_plan(network, 16)
+    assert (
+        program(network, resolution=48).solution.objective <= 1.005 * found.cost(problem.chain)[valid].min()
+    )
 
 
 @pytest.mark.parametrize("method", ["dp", "mip"])
@@ -187,8 +189,10 @@ def test_stock_bounds_and_delay_caps_hold_or_are_named():
     for method in ("dp", "mip"):
         stages = ssplace.solve(line({"max_stock": 0}, {"min_stock": 15}), method=method, refine=False).stages
         assert (stages["A"].base_stock, stages["B"].base_stock) == (0, 15)
-    chain, found, valid = every_plan(line({"max_mean_delay": 0.05, "max_delay_variance": 0.02}), 20)
-    assert program(chain.network).solution.objective == pytest.approx(found.cost(chain)[valid].min())
+    problem, found, valid = every_plan(line({"max_mean_delay": 0.05, "max_delay_variance": 0.02}), 20)
+    assert program(problem.chain.network).solution.objective == pytest.approx(
+        found.cost(problem.chain)[valid].min()
+    )
     result = ssplace.solve(line(last={"max_stock": 1}))
     assert result.status == "infeasible"
     assert "program P needs 3" in result.notes[0]

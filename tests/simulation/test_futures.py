@@ -9,16 +9,16 @@ from helpers import one_stage
 from scipy import special, stats
 
 import ssplace
-from ssplace.clock import Clock
-from ssplace.network.chain import compile_network
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import OFFSETS
 from ssplace.simulation.verdict import Rates, measure
 
 
 def rates(network, levels, count, futures):
-    simulator = Simulator(compile_network(network), 1)
-    return measure(simulator, np.array([levels], float), count, (futures,), Clock(), futures).rates
+    simulator = Simulator(build_problem(network), 1)
+    return measure(simulator, np.array([levels], float), count, (futures,), Context(), futures).rates
 
 
 @pytest.mark.parametrize(
@@ -56,8 +56,8 @@ def varied(seed, lots):
 @pytest.mark.parametrize("lots", [False, True])
 @pytest.mark.slow_after(4)
 def test_futures_agree_with_following_units_on_shared_parts(seed, lots):
-    chain = compile_network(network := varied(seed, lots))
-    levels = np.rint(chain.rate * np.random.default_rng(seed).uniform(1, 5, len(chain)))
+    problem = build_problem(network := varied(seed, lots))
+    levels = np.rint(problem.chain.rate * np.random.default_rng(seed).uniform(1, 5, len(problem.chain)))
     plain, smooth = (rates(network, levels, 30_000, futures) for futures in (False, True))
     assert 0.1 < plain.fill_rate[-1] < 0.95
     assert (abs(smooth.fill_rate - plain.fill_rate) < 2 * np.hypot(plain.halfwidth, smooth.halfwidth)).all()
@@ -65,13 +65,15 @@ def test_futures_agree_with_following_units_on_shared_parts(seed, lots):
 
 
 def test_curves_on_futures_give_the_fill_rate_at_other_levels():
-    chain = compile_network(ssplace.example("shared-parts"))
-    simulator, plan = Simulator(chain, 0), np.rint(3 * chain.rate)
-    needs = simulator.curves(plan[None], np.ones(len(chain)), 2000, (), Clock(), futures=True).tallies.bins[0]
+    problem = build_problem(ssplace.example("shared-parts"))
+    simulator, plan = Simulator(problem, 0), np.rint(3 * problem.chain.rate)
+    needs = simulator.curves(
+        plan[None], np.ones(len(problem.chain)), 2000, (), Context(), futures=True
+    ).tallies.bins[0]
     on_time = simulator.delays(
-        (plan + 2 * chain.is_end)[None], 2000, (), Clock(), futures=True
+        (plan + 2 * problem.chain.is_end)[None], 2000, (), Context(), futures=True
     ).tallies.delay[0]
-    ends = chain.is_end[chain.customers]
+    ends = problem.chain.is_end[problem.chain.customers]
     assert needs[..., : np.searchsorted(OFFSETS, 2) + 1].sum(axis=-1)[ends] == pytest.approx(on_time[ends])
 
 

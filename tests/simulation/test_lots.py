@@ -10,8 +10,8 @@ from scipy import stats
 
 import ssplace
 from ssplace import InputError, Link, Network, Stage
-from ssplace.clock import Clock
-from ssplace.network.chain import compile_network
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.simulation import layout, verdict
 from ssplace.simulation.lots import layout as flows
 from ssplace.simulation.simulator import Simulator
@@ -21,21 +21,24 @@ from ssplace.simulation.tuning import Lots, Tuning
 
 def measured(network, plan, count):
     """Named as the event-driven simulation names its own sums."""
-    chain = compile_network(network)
-    simulator = Simulator(chain, 1)
-    sample = simulator.delays(chain.levels(plan)[None], count, (0,), Clock())
+    problem = build_problem(network)
+    simulator = Simulator(problem, 1)
+    sample = simulator.delays(problem.chain.levels(plan)[None], count, (0,), Context())
     (mean, *_), (variance, *_) = verdict.delays_of(simulator, sample)
     by_stage = {
         "on hand": sample.mean(ON_HAND)[0],
         "on order": verdict.on_order_of(simulator, sample)[0],
-        "delay": chain.rate * mean,
-        "squared delay": chain.rate * (variance + mean**2),
+        "delay": problem.chain.rate * mean,
+        "squared delay": problem.chain.rate * (variance + mean**2),
     }
     found = {"cost": verdict.cost_of(simulator, sample)[0][0]}
     for key, values in by_stage.items():
-        found |= {(key, name): value for name, value in chain.by_name(values).items()}
+        found |= {(key, name): value for name, value in problem.chain.by_name(values).items()}
     for key, sums in zip(("on time", "waited"), sample.tallies.delay[..., 0], strict=False):
-        found |= {(key, name): value for name, value in chain.by_name(sums / count, chain.customers).items()}
+        found |= {
+            (key, name): value
+            for name, value in problem.chain.by_name(sums / count, problem.chain.customers).items()
+        }
     return found
 
 
@@ -222,7 +225,7 @@ def test_cells_agree_with_orders_one_by_one(case, monkeypatch):
     found = []
     for most in (10**6, 20):
         set_threshold(monkeypatch, most)
-        assert layout.lay_out(compile_network(case[0])).streams["by_order"].any() == (most > 20)
+        assert layout.lay_out(build_problem(case[0])).streams["by_order"].any() == (most > 20)
         found.append(measured(*case, 25_000))
     for key, value in found[0].items():
         allowed = {"on time": 0.011, "waited": 0.004}.get(key[0], 0.5)
@@ -236,14 +239,14 @@ def test_small_lots_in_a_busy_stream_may_be_passed_on_as_an_even_flow(monkeypatc
     for slight in (0, 0.005):
         monkeypatch.setattr(flows, "LOTS", Lots(slight=slight))
         network, plan = warehouse(2000, 2, 5, (5, 200), (2070, 4080))
-        assert layout.lay_out(compile_network(network)).schedule.policies["loose"].any() == bool(slight)
+        assert layout.lay_out(build_problem(network)).schedule.policies["loose"].any() == bool(slight)
         found.append(measured(network, plan, 20_000 if slight else 8000))
     assert found[1]["cost"] == pytest.approx(found[0]["cost"], rel=0.025)
     assert found[1]["on time", "Shop 0"] == pytest.approx(found[0]["on time", "Shop 0"], abs=0.015)
 
 
 def test_work_does_not_grow_with_the_rate():
-    works = [layout.lay_out(compile_network(big_customer(rate)[0])).draw_work for rate in (10**4, 10**6)]
+    works = [layout.lay_out(build_problem(big_customer(rate)[0])).draw_work for rate in (10**4, 10**6)]
     assert works[1] <= 1.1 * works[0]
 
 
@@ -256,21 +259,27 @@ def test_more_reviews_than_can_be_followed_are_refused_by_name():
 
 @pytest.mark.parametrize("sds", [(None, None), (1.6, 0.4), (0, 1.5)])
 def test_the_two_forms_of_the_recursion_agree_on_every_demand(sds):
-    chain = compile_network(workshop(1, sds)[0])
-    simulator, plans = Simulator(chain, 3), np.random.default_rng(0).integers(0, 14, (6, len(chain)))
-    by_delay = simulator.delays(plans, 3000, (1,), Clock()).tallies.delay[0]
-    needs = simulator.curves(plans, np.ones(len(chain)), 3000, (1,), Clock()).tallies.bins[0]
+    problem = build_problem(workshop(1, sds)[0])
+    simulator, plans = (
+        Simulator(problem, 3),
+        np.random.default_rng(0).integers(0, 14, (6, len(problem.chain))),
+    )
+    by_delay = simulator.delays(plans, 3000, (1,), Context()).tallies.delay[0]
+    needs = simulator.curves(plans, np.ones(len(problem.chain)), 3000, (1,), Context()).tallies.bins[0]
     assert (by_delay == needs[..., : np.searchsorted(OFFSETS, 0) + 1].sum(axis=-1)).all()
 
 
 @pytest.mark.parametrize("case", [workshop(), workshop(200), big_customer(200)])
 def test_the_gradient_matches_finite_differences(case):
-    chain, step = compile_network(case[0]), 1e-4
-    levels = chain.levels(case[1]) + np.random.default_rng(0).uniform(0.1, 0.9, len(chain))
-    simulator, prices = Simulator(chain, 0), np.array([np.ones(len(chain)), np.zeros(len(chain))])
+    problem, step = build_problem(case[0]), 1e-4
+    levels = problem.chain.levels(case[1]) + np.random.default_rng(0).uniform(0.1, 0.9, len(problem.chain))
+    simulator, prices = (
+        Simulator(problem, 0),
+        np.array([np.ones(len(problem.chain)), np.zeros(len(problem.chain))]),
+    )
     base = simulator.slopes(levels, prices, 300, (0,), 1)
     for k, slope in enumerate(base.tallies.gradient):
-        moved = simulator.slopes(levels + step * (np.arange(len(chain)) == k), prices, 300, (0,), 1)
+        moved = simulator.slopes(levels + step * (np.arange(len(problem.chain)) == k), prices, 300, (0,), 1)
         rise = (moved.mean(HOLDING) - base.mean(HOLDING)).sum() * base.stock_count
         assert rise / step == pytest.approx(slope, rel=0.005, abs=1)
         relief = base.tallies.path_slope[base.tallies.path_stage == k].sum()
@@ -294,7 +303,7 @@ def test_a_network_with_none_of_this_keeps_the_plain_loops():
     stated = [replace(stage, order_quantity=1, review_period=0.0) for stage in network.stages]
     stated = replace(network, stages=stated, links=[replace(link, quantity=1.0) for link in network.links])
     plan = {"Top": 6, "Left": 2, "Right": 1, "End": 4}
-    assert layout.lay_out(compile_network(stated)).schedule is None
+    assert layout.lay_out(build_problem(stated)).schedule is None
     assert measured(stated, plan, 1000) == measured(network, plan, 1000)
 
 
@@ -310,9 +319,13 @@ def test_units_on_order_agree_with_events_without_lots():
 def test_the_units_that_the_histogram_leaves_out_are_served_off_the_shelf():
     network, plan = workshop()
     at_once = replace(network, stages=[replace(stage, service_time=0) for stage in network.stages])
-    chain, found = compile_network(network), measured(at_once, plan, 50_000)
-    delayed = Simulator(chain, 2).delays(chain.levels(plan)[None], 50_000, (0,), Clock()).tallies.delay_bins
-    for name, share in chain.by_name(delayed.sum(axis=1) / 50_000, chain.customers).items():
+    problem, found = build_problem(network), measured(at_once, plan, 50_000)
+    delayed = (
+        Simulator(problem, 2)
+        .delays(problem.chain.levels(plan)[None], 50_000, (0,), Context())
+        .tallies.delay_bins
+    )
+    for name, share in problem.chain.by_name(delayed.sum(axis=1) / 50_000, problem.chain.customers).items():
         assert 1 - share == pytest.approx(found["on time", name], abs=0.01)
 
 
@@ -329,11 +342,11 @@ def test_a_rare_shortage_is_measured_closely(lot, review, level):
 
 def test_a_seed_gives_one_result_on_any_number_of_threads_and_with_small_buffers():
     network, plan = workshop()
-    chain = compile_network(network)
-    roomy, cramped = Simulator(chain, 0, threads=1), Simulator(chain, 0, threads=3)
+    problem = build_problem(network)
+    roomy, cramped = Simulator(problem, 0, threads=1), Simulator(problem, 0, threads=3)
     cramped._capacity = 20
-    plans = np.array([chain.levels(plan), np.zeros(len(chain))])
-    one, other = (simulator.delays(plans, 3000, (0,), Clock()).tallies for simulator in (roomy, cramped))
+    plans = np.array([problem.chain.levels(plan), np.zeros(len(problem.chain))])
+    one, other = (simulator.delays(plans, 3000, (0,), Context()).tallies for simulator in (roomy, cramped))
     assert (one.delay == other.delay).all()
     assert (one.stock == other.stock).all()
 
@@ -344,9 +357,9 @@ def test_a_long_wait_for_a_slow_lot_does_not_draw_busy_demand_that_far():
         Stage(n, holding_cost=1, demand_rate=r, service_level=0.9) for n, r in (("Slow", 1e-4), ("Busy", 50))
     )
     links = [Link("Part", "Slow"), Link("Box", "Slow"), Link("Box", "Busy")]
-    chain = compile_network(Network([part, Stage("Box", holding_cost=1, supply_time=1), slow, busy], links))
-    simulator = Simulator(chain, 0)
-    room, plan = simulator._capacity, chain.levels({"Part": 0, "Box": 99, "Slow": 0, "Busy": 0})
-    waited = simulator.delays(plan[None], 5000, (0,), Clock()).tallies.delay[1, :, 0] / 5000
+    problem = build_problem(Network([part, Stage("Box", holding_cost=1, supply_time=1), slow, busy], links))
+    simulator = Simulator(problem, 0)
+    room, plan = simulator._capacity, problem.chain.levels({"Part": 0, "Box": 99, "Slow": 0, "Busy": 0})
+    waited = simulator.delays(plan[None], 5000, (0,), Context()).tallies.delay[1, :, 0] / 5000
     assert waited.max() == pytest.approx(39 / 2 / 1e-4, rel=0.03)
     assert simulator._capacity == room

@@ -7,15 +7,15 @@ from rare import DEMANDS, TIMES, Single, covers, lead_time, single, two_levels
 
 import ssplace
 from ssplace import Link, Network, Stage
-from ssplace.clock import Clock
-from ssplace.network.chain import compile_network
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.simulation.simulator import Simulator
 
 DEAR, HIGH = {"backorder": 1e8}, {"target": 0.99999}
 
 
 def simulator_of(network, threads=1):
-    return Simulator(compile_network(network), 0, threads)
+    return Simulator(build_problem(network), 0, threads)
 
 
 def shops(rate, dispersions, target):
@@ -45,8 +45,8 @@ def test_only_rare_shortages_change_what_is_drawn(aim, rare):
 @pytest.mark.parametrize("dispersions", [(1, 4, 0.5), (0.3, 0.6)])
 def test_weights_undo_the_tilt(rate, dispersions):
     plain, tilted = (simulator_of(shops(rate, dispersions, target)) for target in (0.9, 0.99999))
-    plan, count = np.ceil(1.5 * plain.chain.rate)[None], 10_000
-    usual, weighted = (simulator.delays(plan, count, (), Clock()).tallies for simulator in (plain, tilted))
+    plan, count = np.ceil(1.5 * plain.problem.chain.rate)[None], 10_000
+    usual, weighted = (simulator.delays(plan, count, (), Context()).tallies for simulator in (plain, tilted))
     assert weighted.weights[0, 0] / count == pytest.approx(1, abs=0.04)
     assert weighted.delay[0] / count == pytest.approx(usual.delay[0] / count, abs=0.04)
     assert weighted.cost[0] == pytest.approx(usual.cost[0], rel=0.05)
@@ -55,7 +55,7 @@ def test_weights_undo_the_tilt(rate, dispersions):
 def test_a_seed_gives_one_result_on_any_number_of_threads():
     network = shops(1, (1, 4), 0.9999)
     plan = np.full((1, 5), 9.0)
-    one, two = (simulator_of(network, n).delays(plan, 5000, (), Clock()).tallies for n in (1, 2))
+    one, two = (simulator_of(network, n).delays(plan, 5000, (), Context()).tallies for n in (1, 2))
     assert all((a == b).all() for a, b in zip(one, two, strict=True))
 
 

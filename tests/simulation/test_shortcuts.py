@@ -8,12 +8,12 @@ from scipy import stats
 
 import ssplace
 from ssplace import Link, Network, Stage
-from ssplace.clock import Clock
-from ssplace.network.chain import compile_network
 from ssplace.optimize.improve.judges import SampleJudge
 from ssplace.optimize.improve.scoring import Goal
 from ssplace.optimize.improve.search import Search
 from ssplace.optimize.propose.heuristic import spread_of
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.simulation.simulator import Simulator
 
 
@@ -31,20 +31,22 @@ def common_parts(seed):
         }
         stages.append(Stage(f"e{j}", holding_cost=9, processing_time=1.5, service_level=0.9, **demand))
         links += [Link(f"p{i}", f"e{j}", transit_time=(i + j) % 3 // 2, quantity=1 + i % 2) for i in range(4)]
-    return compile_network(Network(stages, links))
+    return build_problem(Network(stages, links))
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_skipping_parts_that_are_never_short_changes_no_tally(seed):
-    chain = common_parts(seed)
-    lead = np.array([a.mean + b.mean for a, b in zip(chain.supply, chain.processing, strict=True)])
-    plan, found = np.rint(chain.rate * lead * (1.1 + 0.1 * seed)), []
+    problem = common_parts(seed)
+    lead = np.array(
+        [a.mean + b.mean for a, b in zip(problem.chain.supply, problem.chain.processing, strict=True)]
+    )
+    plan, found = np.rint(problem.chain.rate * lead * (1.1 + 0.1 * seed)), []
     for screened in (1, 0):
-        simulator = Simulator(chain, seed, 1)
+        simulator = Simulator(problem, seed, 1)
         assert simulator.layout.records.stages["screened"].sum() == 4
         simulator.layout.records.stages["screened"] *= screened
-        service = simulator.delays(plan[None], 300, (), Clock(), futures=True).tallies
-        slopes = simulator.slopes(plan + 0.3, np.ones((2, len(chain))), 300, (), 1).tallies
+        service = simulator.delays(plan[None], 300, (), Context(), futures=True).tallies
+        slopes = simulator.slopes(plan + 0.3, np.ones((2, len(problem.chain))), 300, (), 1).tallies
         found.append((service.delay, service.stock, service.cost, slopes.need, slopes.gradient))
     for skipping, whole in zip(*found, strict=True):
         assert skipping == pytest.approx(whole, rel=1e-9, abs=1e-6)
@@ -60,8 +62,8 @@ def shops(count, **keys):
 
 
 def test_stages_with_samples_of_different_sizes_all_match_the_closed_form():
-    chain, plan = compile_network(shops(3, service_level=0.9)), np.full((1, 3), 420.0)
-    judge = SampleJudge(Simulator(chain, 0), 1000, (), np.ones(3), Clock(), futures=True)
+    problem, plan = build_problem(shops(3, service_level=0.9)), np.full((1, 3), 420.0)
+    judge = SampleJudge(Simulator(problem, 0), 1000, (), np.ones(3), Context(), futures=True)
     seen = replace(judge, counts=np.array([4000, 1000, 16_000])).observe(plan)
     assert seen.fill_at == pytest.approx(stats.poisson.cdf(seen.at - 1, 400), abs=0.01)
 
@@ -70,17 +72,17 @@ def test_dear_stages_get_the_larger_samples():
     stages = [
         replace(stage, supply_time={"mean": 4, "cv": 0.3}) for stage in shops(402, service_level=0.95).stages
     ]
-    chain = compile_network(Network(stages))
-    counts = Search(Simulator(chain, 0), np.full(402, 620.0), Clock()).precision.counts
-    assert counts[chain.holding == 1].min() > 2 * counts[chain.holding < 0.05].max()
+    problem = build_problem(Network(stages))
+    counts = Search(Simulator(problem, 0), np.full(402, 620.0), Context()).precision.counts
+    assert counts[problem.chain.holding == 1].min() > 2 * counts[problem.chain.holding < 0.05].max()
 
 
 @pytest.mark.slow
 def test_backorder_costs_get_a_sample_that_finds_the_newsvendors_level():
     """Too many stages for integer moves, and no target that would call for a large last sample."""
     network = shops(402, demand_sd=30, backorder_cost=19)
-    chain = compile_network(network)
-    levels = chain.levels(ssplace.solve(network).base_stock)[chain.holding == 1]
+    problem = build_problem(network)
+    levels = problem.chain.levels(ssplace.solve(network).base_stock)[problem.chain.holding == 1]
     units, demand = np.arange(1500), stats.nbinom(50, 1 / 9)
     costs = np.array(
         [(np.maximum(s - units, 0) + 19 * np.maximum(units - s, 0)) @ demand.pmf(units) for s in units]
@@ -89,11 +91,11 @@ def test_backorder_costs_get_a_sample_that_finds_the_newsvendors_level():
 
 
 def test_wider_cells_take_less_work_and_give_nearly_the_same_cost():
-    chain = compile_network(ssplace.example("pump").with_stage("Pump", demand_rate=500, demand_sd=100))
-    simulator, plan = Simulator(chain, 0), np.rint(chain.rate * np.array([[16, 7]]))
-    goal = Goal(chain, spread := spread_of(chain, plan[0]))
+    problem = build_problem(ssplace.example("pump").with_stage("Pump", demand_rate=500, demand_sd=100))
+    simulator, plan = Simulator(problem, 0), np.rint(problem.chain.rate * np.array([[16, 7]]))
+    goal = Goal(problem, spread := spread_of(problem, plan[0]))
     fine, rough = (
-        goal.score(SampleJudge(s, 100_000, (), spread, Clock()).observe(plan)).cost
+        goal.score(SampleJudge(s, 100_000, (), spread, Context()).observe(plan)).cost
         for s in (simulator, simulator.rough)
     )
     assert simulator.rough.work() < 0.7 * simulator.work()

@@ -8,11 +8,11 @@ from scipy import stats
 
 import ssplace
 from ssplace import Link, Network, Stage
-from ssplace.clock import Clock
 from ssplace.examples.paper import bulldozer
 from ssplace.examples.reproduction import published
 from ssplace.examples.reproduction.experiments import plan_of, table_2_network
-from ssplace.network.chain import compile_network
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.simulation import layout
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import OFFSETS
@@ -155,7 +155,7 @@ def test_a_shared_part_with_quantity_three(sds):
 @pytest.mark.slow
 def test_both_sides_of_the_volume_threshold_agree_with_single_units(rate, exact):
     network = shared_part(rate, None, None)
-    assert layout.lay_out(compile_network(network)).streams["by_order"].all() == exact
+    assert layout.lay_out(build_problem(network)).streams["by_order"].all() == exact
     assert_agrees_with_events(
         network, {"Part": 16 * rate, "Big": int(1.3 * rate), "Small": int(0.8 * rate)}, 800, 0.03
     )
@@ -179,7 +179,7 @@ def test_cells_agree_with_orders_one_by_one(sds, monkeypatch):
 
 
 def test_work_does_not_grow_with_the_rate():
-    works = [layout.lay_out(compile_network(shared_part(rate, None, None))).draw_work for rate in (1e3, 1e6)]
+    works = [layout.lay_out(build_problem(shared_part(rate, None, None))).draw_work for rate in (1e3, 1e6)]
     assert works[0] == works[1]
 
 
@@ -188,23 +188,23 @@ def test_work_does_not_grow_with_the_rate():
     [diamond(demand_sd=2), diamond(demand_sd=0.5), shared_part(1, 1.6, 0.5), ssplace.example("mixed")],
 )
 def test_the_two_forms_of_the_recursion_agree_on_every_demand(network):
-    chain = compile_network(network)
+    problem = build_problem(network)
     simulator, plans = (
-        Simulator(chain, 3),
-        np.random.default_rng(0).integers(0, 16, (6, len(chain))).astype(float),
+        Simulator(problem, 3),
+        np.random.default_rng(0).integers(0, 16, (6, len(problem.chain))).astype(float),
     )
-    by_delay = simulator.delays(plans, 3000, (1,), Clock()).tallies.delay[0]
-    needs = simulator.curves(plans, np.ones(len(chain)), 3000, (1,), Clock()).tallies.bins[0]
+    by_delay = simulator.delays(plans, 3000, (1,), Context()).tallies.delay[0]
+    needs = simulator.curves(plans, np.ones(len(problem.chain)), 3000, (1,), Context()).tallies.bins[0]
     assert (by_delay == needs[..., : np.searchsorted(OFFSETS, 0) + 1].sum(axis=-1)).all()
 
 
 def test_the_gradient_matches_finite_differences():
-    chain = compile_network(bulldozer(9))
-    simulator, levels = Simulator(chain, 0), np.random.default_rng(0).uniform(2, 25, len(chain))
-    prices = np.array([np.ones(len(chain)), np.zeros(len(chain))])
+    problem = build_problem(bulldozer(9))
+    simulator, levels = Simulator(problem, 0), np.random.default_rng(0).uniform(2, 25, len(problem.chain))
+    prices = np.array([np.ones(len(problem.chain)), np.zeros(len(problem.chain))])
     base = simulator.slopes(levels, prices, 300, (0,), 1)
     for k, slope in enumerate(base.tallies.gradient):
-        moved = simulator.slopes(levels + 1e-4 * (np.arange(len(chain)) == k), prices, 300, (0,), 1)
+        moved = simulator.slopes(levels + 1e-4 * (np.arange(len(problem.chain)) == k), prices, 300, (0,), 1)
         assert (moved.tallies.cost[0, 0] - base.tallies.cost[0, 0]) / 1e-4 == pytest.approx(
             slope, rel=1e-4, abs=1
         )

@@ -7,8 +7,9 @@ from scipy import stats
 
 import ssplace
 from ssplace import InputError, Link, Network, Stage
-from ssplace.clock import Clock
-from ssplace.network.chain import Group, compile_network
+from ssplace.problem.building import build_problem
+from ssplace.problem.constraints import Group
+from ssplace.running.context import Context
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.verdict import verify
 
@@ -46,11 +47,14 @@ def test_a_groups_interval_allows_for_a_shared_supplier():
         (Network([depot, *sites], [Link("Depot", k) for k in "ABCD"]), 1),
         (Network(apart), 4),
     ):
-        chain = compile_network(network)
-        chain = replace(
-            chain, groups=(Group("all", 0.68, chain.demand / 4), Group("high", 0.72, chain.demand / 4))
+        problem = build_problem(network)
+        problem = problem.constrained(
+            groups=(
+                Group("all", 0.68, problem.chain.demand.rate / 4),
+                Group("high", 0.72, problem.chain.demand.rate / 4),
+            )
         )
-        found = verify(Simulator(chain, 0), chain.demand[None], (), Clock()).groups
+        found = verify(Simulator(problem, 0), problem.chain.demand.rate[None], (), Context()).groups
         assert found.halfwidth == pytest.approx(1.96 * np.sqrt(0.21 / trials / found.count), rel=0.03)
         assert (found.passed.tolist(), found.failed.tolist()) == ([True, False], [False, True])
 
@@ -60,8 +64,8 @@ def test_a_stage_at_the_edge_of_the_tolerance_passes_no_more_often_than_one_look
         Stage(f"S{i}", holding_cost=1, supply_time=5, demand_rate=1, service_level=TRUTH + 0.002)
         for i in range(1500)
     ]
-    chain = compile_network(Network(stages))
-    found = verify(Simulator(chain, 0), np.full((1, 1500), 8.0), (), Clock(), most=4000).stages
+    problem = build_problem(Network(stages))
+    found = verify(Simulator(problem, 0), np.full((1, 1500), 8.0), (), Context(), most=4000).stages
     assert 0 < found.passed.mean() < 0.025 + 2 * (0.025 / 1500) ** 0.5
 
 

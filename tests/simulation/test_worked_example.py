@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import pytest
 
 from ssplace import Link, Network, Stage
-from ssplace.clock import Clock
-from ssplace.network.chain import compile_network
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.simulation import kernel, layout
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import BACKORDERS, HOLDING, ON_HAND
@@ -16,7 +16,7 @@ from ssplace.simulation.tuning import Tuning
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 PAGE = " ".join((DOCS / "development.md").read_text("utf-8").split())
-CHAIN = compile_network(
+CHAIN = build_problem(
     Network(
         [
             Stage("Depot", holding_cost=1, supply_time=3),
@@ -36,7 +36,7 @@ def replicate(monkeypatch):
 
     def run():
         plan = CHAIN.levels(dict.fromkeys(CHAIN.names, 2))
-        Simulator(CHAIN, 21, 1).delays(plan[None], 1, (), Clock())
+        Simulator(CHAIN, 21, 1).delays(plan[None], 1, (), Context())
         return SimpleNamespace(
             **dict(zip(("records", "past", "history", "work", "_", "out"), calls[-1], strict=False))
         )

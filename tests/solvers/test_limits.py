@@ -8,10 +8,10 @@ from helpers import every_plan, every_solution, final_tables, line
 
 import ssplace
 from ssplace import InputError, Limit, Network
-from ssplace.clock import Clock
 from ssplace.models.tables import Prices
-from ssplace.network.chain import compile_network
 from ssplace.network.records import MEASURES
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.solvers import mip
 from ssplace.solvers.dp import TreeProgram
 from ssplace.solvers.lagrange import relax
@@ -29,7 +29,7 @@ def test_the_mip_equals_exhaustive_search_with_and_without_row_elimination(seed)
         Limit(str(m), 0, stages=list(rng.choice(names, rng.integers(2, 5), replace=False)))
         for m in rng.choice(MEASURES, 1 + seed % 3)
     ]
-    tables = replace(final_tables(network, 3), chain=compile_network(network.with_limits(*limits)))
+    tables = replace(final_tables(network, 3), problem=build_problem(network.with_limits(*limits)))
     solutions = list(every_solution(tables))
     cost, usage = (
         np.array([tables.cost(rows) for rows in solutions]),
@@ -38,17 +38,19 @@ def test_the_mip_equals_exhaustive_search_with_and_without_row_elimination(seed)
     most = usage.min(axis=0) + rng.uniform(-0.1, 0.9) * (usage[cost.argmin()] - usage.min(axis=0))
     tables = replace(
         tables,
-        chain=tables.chain.with_caps(
-            *(replace(c, max=max(m, 0)) for c, m in zip(tables.chain.caps, most, strict=True))
+        problem=tables.problem.with_caps(
+            *(replace(c, max=max(m, 0)) for c, m in zip(tables.problem.constraints.caps, most, strict=True))
         ),
     )
-    best = cost[(usage <= [cap.allowed for cap in tables.chain.caps]).all(axis=1)].min(initial=np.inf)
+    best = cost[(usage <= [cap.allowed for cap in tables.problem.constraints.caps]).all(axis=1)].min(
+        initial=np.inf
+    )
     for solver in (mip.solve_tables, mip.solve_with_elimination):
-        found = solver(tables, Prices(), "highs", Clock())
+        found = solver(tables, Prices(), "highs", Context())
         assert (found.status, found.objective) == (
             ("optimal", pytest.approx(best)) if best < np.inf else ("infeasible", None)
         )
-    assert relax(TreeProgram(tables), Prices(), Clock()).bound <= best * (1 + 1e-9)
+    assert relax(TreeProgram(tables), Prices(), Context()).bound <= best * (1 + 1e-9)
 
 
 def test_elimination_keeps_the_optimum_of_a_larger_model():
@@ -87,11 +89,11 @@ def test_a_limit_may_span_unconnected_networks_or_no_stage():
         [replace(s, name=s.name * 2) for s in one.stages], [ssplace.Link("AA", "BB")], holding_rate=0.25
     )
     both = replace(one, stages=[*one.stages, *twin.stages], links=[*one.links, *twin.links])
-    chain, found, valid = every_plan(both, 14)
+    problem, found, valid = every_plan(both, 14)
     result = unrefined(both.with_limits(Limit("units", 0, stages=[])), max_units=19)
     assert sum(unrefined(both).base_stock.values()) > 19
     assert result.program.objective == pytest.approx(
-        found.cost(chain)[valid & (found.levels.sum(axis=1) <= 19)].min()
+        found.cost(problem.chain)[valid & (found.levels.sum(axis=1) <= 19)].min()
     )
 
 
@@ -102,8 +104,10 @@ def test_an_impossible_limit_comes_with_the_smallest_value_that_works(measure):
     (conflict,) = result.conflicts
     assert (result.status, conflict.name, conflict.together_with) == ("infeasible", measure, [])
     limited = network.with_limits(Limit(measure, conflict.smallest))
-    chain, found, valid = every_plan(limited, 18)
-    assert conflict.smallest <= chain.caps[0].usage(found.levels, found.holding)[valid].min() * (1 + 1e-9)
+    problem, found, valid = every_plan(limited, 18)
+    assert conflict.smallest <= problem.constraints.caps[0].usage(found.levels, found.holding)[
+        valid
+    ].min() * (1 + 1e-9)
     assert unrefined(limited).status == "solved"
 
 

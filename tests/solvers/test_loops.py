@@ -11,17 +11,17 @@ from helpers import diamond, every_solution
 
 import ssplace
 from ssplace import Limit
-from ssplace.clock import Clock
 from ssplace.models.tables import Prices, Table, Tables
-from ssplace.network.chain import compile_network
 from ssplace.optimize.propose.zoom import Zoom
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.solvers import dp, mip
 from ssplace.solvers.branching import NetworkProgram
 
 
 def tables_of(network, resolution):
-    zoom = Zoom(compile_network(network), resolution)
-    return zoom.final(zoom.around((zoom.guess(Prices(), Clock()).levels,), Prices()), 0.05)
+    zoom = Zoom(build_problem(network), resolution)
+    return zoom.final(zoom.around((zoom.guess(Prices(), Context()).levels,), Prices()), 0.05)
 
 
 def assert_valid(history, optimum):
@@ -34,7 +34,7 @@ def assert_valid(history, optimum):
 @pytest.mark.parametrize("seed", range(4))
 def test_program_p_by_dp_mip_and_exhaustive_search(seed):
     tables = tables_of(random_network(seed, (2, 2)), 2)
-    found, by_mip = dp.solve_tables(tables, Clock()), mip.solve_tables(tables, Prices(), "highs", Clock())
+    found, by_mip = dp.solve_tables(tables, Context()), mip.solve_tables(tables, Prices(), "highs", Context())
     least = min(map(tables.cost, every_solution(tables)))
     assert (found.status, by_mip.status) == ("optimal", "optimal")
     assert [found.objective, tables.cost(found.rows), by_mip.objective] == pytest.approx(
@@ -52,25 +52,25 @@ def frustrated(seed, size=7, states=3):
     )
     own = [Table(0, (j,), (every,), True, 0 * every, rng.random(states)) for j in range(size)]
     both = [Table(0, pair, columns, False, 0 * columns[0], rng.random(states**2)) for pair in pairs]
-    chain, plans = compile_network(diamond()), np.array(list(itertools.product(every, repeat=size))).T
+    problem, plans = build_problem(diamond()), np.array(list(itertools.product(every, repeat=size))).T
     costs = sum(
         t.cost[np.ravel_multi_index(plans[list(t.junctions)], [states] * len(t.junctions))]
         for t in own + both
     )
     junction = tables_of(diamond(), 8).junctions[0].take(every)
-    return Tables(chain, (*own, *both), (junction,) * size), plans, costs
+    return Tables(problem, (*own, *both), (junction,) * size), plans, costs
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_branching_closes_the_gap_and_a_bound_holds_at_any_moment(seed):
     tables, plans, costs = frustrated(seed)
-    found = dp.solve_tables(tables, Clock())
+    found = dp.solve_tables(tables, Context())
     assert (found.status, found.objective) == ("optimal", pytest.approx(costs.min()))
     assert_valid(found.history, costs.min())
-    for stopped in (dp.solve_tables(tables, Clock(0)), dp.solve_tables(tables, Clock(), effort=5e-4)):
+    for stopped in (dp.solve_tables(tables, Context(0)), dp.solve_tables(tables, Context(), effort=5e-4)):
         assert stopped.bound - 1e-9 <= costs.min() <= tables.cost(stopped.rows) + 1e-9
         assert (stopped.status == "optimal") == (stopped.bound == stopped.objective)
-    regrets = NetworkProgram(tables, Clock()).regrets(Prices(), found.bound)
+    regrets = NetworkProgram(tables, Context()).regrets(Prices(), found.bound)
     for j, state in itertools.product(range(7), range(3)):
         assert found.bound + regrets[j][state] <= costs[plans[j] == state].min() + 1e-9
 
@@ -78,10 +78,11 @@ def test_branching_closes_the_gap_and_a_bound_holds_at_any_moment(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_dp_speeds_up_a_limited_mip_and_keeps_its_optimum(seed):
     network = random_network(seed, (2, 2, 2))
-    units = dp.solve_tables(tables_of(network, 5), Clock()).levels.sum()
+    units = dp.solve_tables(tables_of(network, 5), Context()).levels.sum()
     tables = tables_of(network.with_limits(Limit("units", units - 1)), 5)
     plain, quick = (
-        solve(tables, Prices(), "highs", Clock()) for solve in (mip.solve_tables, mip.solve_with_elimination)
+        solve(tables, Prices(), "highs", Context())
+        for solve in (mip.solve_tables, mip.solve_with_elimination)
     )
     assert (quick.status, quick.objective) == (plain.status, pytest.approx(plain.objective, rel=1e-8))
 

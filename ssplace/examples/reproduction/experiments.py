@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ssplace.clock import Clock
 from ssplace.examples.paper import bulldozer, five_stage
 from ssplace.examples.reproduction import published
 from ssplace.jobs.evaluating import evaluate
 from ssplace.jobs.simulating import simulate
 from ssplace.jobs.solving import solve
-from ssplace.network.chain import compile_network
 from ssplace.network.model import Network
 from ssplace.network.records import Link, Stage
-from ssplace.optimize.propose.settings import Settings
+from ssplace.optimize.propose.settings import Method, Settings
 from ssplace.optimize.propose.solving import solve_program
+from ssplace.problem.building import build_problem
 from ssplace.result import Result
+from ssplace.running.context import Context
 
 Rows = Iterator[list[Any]]
 REPLICATIONS = 200_000
@@ -85,15 +85,15 @@ def _calibrated(shape: int | None, seed: int) -> dict[str, int]:
 
 def _ignoring_randomness(shape: int | None, seed: int) -> float:
     """The cost of planning with constant times, with the target raised until the real system gets 95%."""
-    chain, settings = compile_network(bulldozer(None)), Settings("dp", 24, paper=True)
+    problem, settings = build_problem(bulldozer(None)), Settings(Method.DP, 24, paper=True)
     low, high, cost = 1.0, 8.0, np.nan
     for _ in range(7):
         score = (low + high) / 2
         levels = solve_program(
-            chain.with_targets(special.ndtr(score) * (chain.demand > 0)), settings, Clock()
+            problem.with_targets(special.ndtr(score) * problem.chain.demand.present), settings, Context()
         ).solution.levels
         assert levels is not None
-        tried, fill = _measured(bulldozer(shape), chain.plan(levels), seed)
+        tried, fill = _measured(bulldozer(shape), problem.chain.plan(levels), seed)
         low, high, cost = (low, score, tried) if fill >= 0.95 else (score, high, cost)
     return cost
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from ssplace.clock import Progress
 from ssplace.examples.reproduction import experiments
 from ssplace.examples.reproduction.published import TABLE_6
 from ssplace.io import grids
@@ -15,6 +14,7 @@ from ssplace.reporting.pages import page_html, picture
 from ssplace.reporting.saving import PAGES, check_suffix, rows_of
 from ssplace.reporting.sheets import Column, Sheet, View, amount, figure, percent
 from ssplace.result import FORMAT
+from ssplace.running.progress import Listener
 
 
 def _both(key: str, heading: str, show: Callable[[Any], str], ours: str = "Ours") -> list[Column]:
@@ -126,7 +126,7 @@ PARTS = {
 }
 
 
-def reproduce(parts: Sequence[str], seed: int, progress: Progress | None) -> View:
+def reproduce(parts: Sequence[str], seed: int, progress: Listener | None) -> View:
     arguments.check({f"part {name!r}": (name, tuple(PARTS)) for name in parts}, seed=seed)
     sheets, notes = [], []
     for name in dict.fromkeys(parts or PARTS):

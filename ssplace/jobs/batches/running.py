@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
-from ssplace.clock import Clock, available_cores
 from ssplace.errors import InputError, SolverError
 from ssplace.io.atomic import PathLike
 from ssplace.jobs.batches.result_folder import ResultFolder, Row
@@ -15,7 +14,8 @@ from ssplace.jobs.batches.sources import parts_of
 from ssplace.jobs.solving import solve
 from ssplace.network.model import Network
 from ssplace.problem.options import Keywords, Options, taking
-from ssplace.running.workers import LocalPool, WorkersLostError, as_finished
+from ssplace.running.context import Context
+from ssplace.running.workers import LocalPool, WorkersLostError, as_finished, available_cores
 
 
 @taking()
@@ -37,7 +37,7 @@ def batch(
     The other arguments are those of `solve`, for each network.
     """
     chosen, parts = Options(**options), parts_of(sources, Path(output))
-    clock = Clock(progress=chosen.progress)
+    context = Context(listener=chosen.progress)
     report = chosen.progress or (lambda _: None)
     executor, workers = chosen.executor, chosen.workers
     each = replace(chosen, threads=chosen.threads or 1, progress=None, executor=None, workers=None)
@@ -49,7 +49,7 @@ def batch(
         f"{len(parts):,} networks: {len(jobs):,} to solve, "
         f"{len(parts) - len(jobs):,} done before or unreadable"
     )
-    clock.expect(len(jobs))
+    context.progress.expect(len(jobs))
     size = min(int(workers or available_cores()), len(jobs))
     try:
         with LocalPool(size) if executor is None and jobs else nullcontext(executor) as pool:
@@ -57,7 +57,7 @@ def batch(
                 failed = isinstance(outcome, Exception)
                 store.record(name, f"the worker failed: {outcome!r}" if failed else outcome)
                 report(f"Solved {done:,} of {len(jobs):,}")
-                clock.advance(1)
+                context.progress.advance(1)
     except WorkersLostError as error:
         store.give_up(str(error))
     return store.summarise()

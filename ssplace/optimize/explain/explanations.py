@@ -4,16 +4,21 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ssplace.clock import Clock
-from ssplace.network.chain import Chain
 from ssplace.network.checks import listing
-from ssplace.optimize.propose.settings import TUNING, Outcome, Settings
+from ssplace.optimize.propose.outcome import Outcome
+from ssplace.optimize.propose.settings import TUNING, Settings
+from ssplace.problem.problem import Problem
 from ssplace.result import Conflict, Result
+from ssplace.running.context import Context
 
 
-def overspent(chain: Chain, usage: Iterable[float]) -> list[Conflict]:
+def overspent(problem: Problem, usage: Iterable[float]) -> list[Conflict]:
     """The limits that a plan on target passes, on simulation."""
-    over = [(cap, float(used)) for cap, used in zip(chain.caps, usage, strict=True) if used > cap.allowed]
+    over = [
+        (cap, float(used))
+        for cap, used in zip(problem.constraints.caps, usage, strict=True)
+        if used > cap.allowed
+    ]
     return [
         Conflict(cap.name, [c.name for c, _ in over if c is not cap], cap.measure, float(cap.max), None, used)
         for cap, used in over
@@ -23,10 +28,13 @@ def overspent(chain: Chain, usage: Iterable[float]) -> list[Conflict]:
 OUT_OF_REACH = "The limits put the targets out of reach of every plan found. This is the best service found."
 
 
-def why_missed(chain: Chain, result: Result, calibrated: bool) -> list[str]:
+def why_missed(problem: Problem, result: Result, calibrated: bool) -> list[str]:
     verdicts = result.simulation.verdict if result.simulation else {}
-    short, most = [name for name, word in verdicts.items() if word != "met"], chain.by_name(chain.max_stock)
-    if chain.stated and not calibrated:
+    short, most = (
+        [name for name, word in verdicts.items() if word != "met"],
+        problem.chain.by_name(problem.constraints.max_stock),
+    )
+    if problem.stated and not calibrated:
         return [f"No plan was found that keeps the rules and meets the target at {listing(short)}."] * bool(
             short
         )
@@ -54,15 +62,15 @@ def why_none(outcome: Outcome, conflicts: list[Conflict]) -> list[str]:
     return [outcome.reason or "No plan was found that meets all the targets, caps and stock bounds."]
 
 
-def why_stopped(stopped: bool, settings: Settings, clock: Clock) -> list[str]:
-    if stopped and settings.method == "dp" and clock.remaining and not clock.cut_short:
+def why_stopped(stopped: bool, settings: Settings, context: Context) -> list[str]:
+    if stopped and settings.method == "dp" and context.deadline.remaining and not context.deadline.cut_short:
         # Under `auto` the plan is only a start, and its gap is shown.
         note = "The DP stopped with a gap; with a time limit it goes on for that long."
         return [note] * (settings.effort > TUNING.dp_effort[0])
-    if stopped and clock.remaining > settings.patience:
+    if stopped and context.deadline.remaining > settings.patience:
         return [f"The MIP was stopped after {settings.patience:g} s; the method mip lets it finish."]
-    cause = "Interrupted" if clock.interrupted else "The time limit cut the work short"
-    return [f"{cause}: this is the best plan found so far."] * (stopped or clock.cut_short)
+    cause = "Interrupted" if context.deadline.interrupted else "The time limit cut the work short"
+    return [f"{cause}: this is the best plan found so far."] * (stopped or context.deadline.cut_short)
 
 
 def sentence(conflict: Conflict, model: str = "program P") -> str:

@@ -18,7 +18,7 @@ def best_service_plan(
     reached = _stretch(search, search.judge(SEARCH).observe(starts), target, highest)
     shift, plans = (0.0, starts) if reached is None else (reached[0], reached[1][None])
     stride = 0.3
-    with search.clock.share(TIME.search):
+    with search.context.deadline.share(TIME.search):
         for attempt in range(8):
             # Aim just beyond reach: the search then minimises what the plan uses of the limits.
             aim = shifted(target, min(shift + stride, highest))
@@ -30,9 +30,9 @@ def best_service_plan(
             stride *= 1 if reached[0] >= shift + stride else 0.3
             shift, plans = reached[0], np.vstack([reached[1], plans[: search.effort.finalists]])
             at_the_top = shift >= highest and (aim == shifted(target, highest)).all()
-            if stride < 0.02 or at_the_top or search.clock.expired:
+            if stride < 0.02 or at_the_top or search.context.deadline.expired:
                 break
-    with search.clock.share(TIME.search, at_least=TIME.least_to_decide):
+    with search.context.deadline.share(TIME.search, at_least=TIME.least_to_decide):
         seen = search.judge(FINAL).observe(np.unique(plans, axis=0))
     if (reached := _stretch(search, seen, target, highest)) is None:
         return None
@@ -41,7 +41,7 @@ def best_service_plan(
     while reached[0] < highest:
         higher = shifted(target, min(reached[0] + 1, highest))
         free = can_rise(
-            search.chain, moving, aim, higher, lambda trial: _attempt(search, seen, trial) is not None
+            search.problem, moving, aim, higher, lambda trial: _attempt(search, seen, trial) is not None
         )
         if free.sum() in (0, moving.sum()):
             break

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.network.chain import Chain
 from ssplace.optimize.improve.tuning import DESCENT_TUNING, SEARCH_TUNING
 from ssplace.optimize.propose.moves import movable
+from ssplace.problem.problem import Problem
 from ssplace.simulation.simulator import Simulator
 
 
@@ -81,44 +81,57 @@ class Effort:
     seconds: float
 
 
-def is_grainy(chain: Chain, spread: np.ndarray) -> bool:
+def is_grainy(problem: Problem, spread: np.ndarray) -> bool:
     """Whether single units are a share of the cost that matters."""
-    return bool(np.linalg.norm(chain.holding * chain.pack) > BUDGET.grain * (chain.holding @ spread))
+    return bool(
+        np.linalg.norm(problem.chain.holding * problem.chain.pack)
+        > BUDGET.grain * (problem.chain.holding @ spread)
+    )
 
 
 def plan_effort(simulator: Simulator, spread: np.ndarray) -> Effort:
-    chain, work = simulator.chain, simulator.work
+    problem, work = simulator.problem, simulator.work
     # The share of replications that count as a shortage.
     mixture = simulator.mixture
-    rarest = min(1 / mixture.noise(chain.demand > 0) if mixture else 1 - chain.targets.max(), 0.05)
+    rarest = min(
+        1 / mixture.noise(problem.chain.demand.present) if mixture else 1 - problem.constraints.targets.max(),
+        0.05,
+    )
     budget = float(np.clip(BUDGET.replications * work(), *BUDGET.seconds))
 
     def size(each: float, allowed: Allowance, shortages: float = 1, steps: int = 1) -> int:
         wanted = min(max(allowed.seconds / each, steps * allowed.least / shortages), steps * allowed.most)
         return int(float(f"{max(min(wanted, allowed.share * budget / each), 64):.2g}"))
 
-    steps = 45 if len(chain) <= 30 else 90
+    steps = 45 if len(problem.chain) <= 30 else 90
     slope = simulator.rough.work(1, 0.5)
     share = max(BUDGET.step.share * BUDGET.replications * work(), BUDGET.least_descent) / budget
     descent = size(slope, BUDGET.step._replace(share=min(share, BUDGET.step.share)), rarest, steps)
     # Many stages gain more from further steps than from larger samples.
     steps = (
-        steps if len(chain) <= 30 else int(np.clip(descent // DESCENT_TUNING.least_batch, steps, 2 * steps))
+        steps
+        if len(problem.chain) <= 30
+        else int(np.clip(descent // DESCENT_TUNING.least_batch, steps, 2 * steps))
     )
     starts = 2 if descent * slope < 0.1 * budget else 1
     batch = max(descent // steps, DESCENT_TUNING.least_batch)
-    if chain.targets.any():
-        wanted = BUDGET.deep[0] * len(chain) / len(chain.customers) / rarest
+    if problem.constraints.targets.any():
+        wanted = BUDGET.deep[0] * len(problem.chain) / len(problem.chain.customers) / rarest
         batch = int(np.clip(wanted, batch, BUDGET.deep[1] * batch))
     combinations = 80
-    round_work = work(min(7 * int(movable(chain).sum()), 2000)) + work(combinations)
+    round_work = work(min(7 * int(movable(problem).sum()), 2000)) + work(combinations)
     search = size(round_work, BUDGET.moves, rarest)
-    rounds = min(2 if len(chain) > 10 else 6, int(BUDGET.moves_share * budget / (search * round_work)))
+    rounds = min(
+        2 if len(problem.chain) > 10 else 6, int(BUDGET.moves_share * budget / (search * round_work))
+    )
     # Rules on levels are often kept in whole steps, however large the levels.
     rounds *= bool(
-        is_grainy(chain, spread) or chain.rules or chain.caps or search * round_work < BUDGET.cheap_moves
+        is_grainy(problem, spread)
+        or problem.constraints.rules
+        or problem.constraints.caps
+        or search * round_work < BUDGET.cheap_moves
     )
-    rounds *= len(chain) <= SEARCH_TUNING.most_stages_for_moves
+    rounds *= len(problem.chain) <= SEARCH_TUNING.most_stages_for_moves
     semifinalists, finalists = (40, 10) if rounds else (2, 1)
     semifinal = BUDGET.semifinal if rounds else BUDGET.semifinal._replace(share=0.03)
     return Effort(

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ssplace.clock import Clock
 from ssplace.formulas.exact import ExactModel
-from ssplace.network.chain import Chain
+from ssplace.problem.problem import Problem
+from ssplace.running.context import Context
 from ssplace.simulation.simulator import Key, Simulator
 from ssplace.simulation.tallies import HOLDING, OFFSETS, ON_HAND, OWN_BACKORDERS
 from ssplace.simulation.verdict import delays_of
@@ -36,7 +36,7 @@ class Observation:
 
 class Judge(Protocol):
     @property
-    def chain(self) -> Chain: ...
+    def problem(self) -> Problem: ...
 
     @property
     def count(self) -> float:
@@ -57,46 +57,48 @@ class SampleJudge:
     key: Key
     # The spread of each stage's outstanding orders, which sets the width of its histogram's bins.
     spread: np.ndarray
-    clock: Clock
+    context: Context
     stock_share: float = 1.0
     futures: bool = False
     # By stage: the replications that measure its service, where some get more than `count`.
     counts: np.ndarray | None = None
 
     @property
-    def chain(self) -> Chain:
-        return self.simulator.chain
+    def problem(self) -> Problem:
+        return self.simulator.problem
 
     def error(self, target: np.ndarray) -> np.ndarray:
         return np.sqrt(self.simulator.noise(target) / self.count)
 
     def observe(self, plans: np.ndarray) -> Observation:
-        most = max(_MOST_CURVES // len(self.chain.customers), 4)
+        most = max(_MOST_CURVES // len(self.problem.chain.customers), 4)
         parts = [vars(self._observe(plans[i : i + most])).values() for i in range(0, len(plans), most)]
         return Observation(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _observe(self, plans: np.ndarray) -> Observation:
-        chain, width = self.chain, np.maximum(np.floor(self.spread / 16), 1)
+        problem, width = self.problem, np.maximum(np.floor(self.spread / 16), 1)
         sample = self.simulator.curves(
-            plans, width, self.count, self.key, self.clock, self.stock_share, self.futures
+            plans, width, self.count, self.key, self.context, self.stock_share, self.futures
         )
-        counts, asked = np.full(len(chain), sample.count), self.count
+        counts, asked = np.full(len(problem.chain), sample.count), self.count
         for size in () if self.counts is None else np.unique(self.counts[self.counts > self.count]).tolist():
             wanted, key = self.counts >= size, (*self.key, size)
-            more = self.simulator.curves(plans, width, size - asked, key, self.clock, 0, self.futures, wanted)
+            more = self.simulator.curves(
+                plans, width, size - asked, key, self.context, 0, self.futures, wanted
+            )
             sample, counts, asked = sample + more, counts + wanted * more.count, size
         needs, orders, excess = np.cumsum(sample.tallies.bins, axis=-1).transpose(0, 2, 1, 3)
-        offsets = width[chain.customers, None] * OFFSETS
+        offsets = width[problem.chain.customers, None] * OFFSETS
         on_hand = (orders[..., :-1] * offsets - excess[..., :-1]) / sample.stock_count
         backorders = excess[..., -1:] - excess[..., :-1] - (orders[..., -1:] - orders[..., :-1]) * offsets
         return Observation(
             plans,
             sample.mean(HOLDING),
             sample.mean(ON_HAND),
-            sample.mean(OWN_BACKORDERS) * chain.backorder,
+            sample.mean(OWN_BACKORDERS) * problem.chain.backorder,
             *delays_of(self.simulator, sample),
-            at=plans[:, chain.customers, None] + offsets,
-            fill_at=needs[..., :-1] / counts[chain.customers, None],
+            at=plans[:, problem.chain.customers, None] + offsets,
+            fill_at=needs[..., :-1] / counts[problem.chain.customers, None],
             on_hand_at=on_hand,
             backorders_at=backorders / sample.stock_count,
         )
@@ -105,21 +107,21 @@ class SampleJudge:
 class ExactJudge:
     count = np.inf
 
-    def __init__(self, chain: Chain) -> None:
-        self.chain, self.model = chain, ExactModel(chain)
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.model = problem, ExactModel(problem)
 
     def error(self, target: np.ndarray) -> np.ndarray:
         return np.zeros_like(target)
 
     def observe(self, plans: np.ndarray) -> Observation:
-        chain, found = self.chain, self.model.evaluate(plans)
-        at = plans[:, chain.customers, None] + OFFSETS
-        curves, column = np.empty((4, *at.shape)), np.cumsum(chain.demand > 0) - 1
+        problem, found = self.problem, self.model.evaluate(plans)
+        at = plans[:, problem.chain.customers, None] + OFFSETS
+        curves, column = np.empty((4, *at.shape)), np.cumsum(problem.chain.demand.present) - 1
         for k, rows, supply in self.model.groups(plans):
-            if chain.demand[k]:
+            if problem.chain.demand.rate[k]:
                 curves[:, rows, column[k]] = supply.at(at[rows, column[k]])
         on_hand, backorders, _, fill = curves
-        backorder_cost = found.mean_delay * chain.demand * chain.backorder
+        backorder_cost = found.mean_delay * problem.chain.demand.rate * problem.chain.backorder
         return Observation(
             plans, found.holding, found.on_hand, backorder_cost, found.mean_delay, found.delay_variance,
             at, fill, on_hand, backorders,

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ssplace.clock import Clock
 from ssplace.optimize.improve.effort import Effort
 from ssplace.optimize.improve.tuning import TIME
+from ssplace.running.context import Context
 from ssplace.simulation.simulator import Key, Simulator
 from ssplace.simulation.tuning import LOOKS
 from ssplace.simulation.verdict import cost_of, measure, tolerance
@@ -54,14 +54,16 @@ class Precision:
     @property
     def counts(self) -> np.ndarray:
         """By stage: its replications in the last sample."""
-        chain = self.simulator.chain
-        wanted = np.resize(self.hurried or self.share * self.final, len(chain))
-        return (wanted * (chain.demand > 0)).astype(int)
+        problem = self.simulator.problem
+        wanted = np.resize(self.hurried or self.share * self.final, len(problem.chain))
+        return (wanted * problem.chain.demand.present).astype(int)
 
     def work(self, verdict: float = TUNING.followed) -> float:
         """Rough seconds of one core for the last sample, and for this share of the verdict's."""
-        simulator, chain = self.simulator, self.simulator.chain
-        saved = simulator.following_work @ (1 - np.resize(self.share, len(chain))[chain.customers])
+        simulator, problem = self.simulator, self.simulator.problem
+        saved = simulator.following_work @ (
+            1 - np.resize(self.share, len(problem.chain))[problem.chain.customers]
+        )
         return float((self.final + verdict * self.verification) * (simulator.work(1, 0, True) - saved))
 
     def margin(self, target: np.ndarray) -> np.ndarray:
@@ -78,43 +80,51 @@ class Precision:
 
 
 def needed_precision(
-    simulator: Simulator, plan: np.ndarray, spread: np.ndarray, effort: Effort, key: Key, clock: Clock
+    simulator: Simulator, plan: np.ndarray, spread: np.ndarray, effort: Effort, key: Key, context: Context
 ) -> Precision:
     """For plans like this one."""
-    chain, start = simulator.chain, time.perf_counter()
+    problem, start = simulator.problem, time.perf_counter()
     count = int(np.clip(TUNING.trial_seconds / simulator.work(futures=True), *TUNING.trial))
-    with clock.share(TIME.trial):
-        trial = measure(simulator, plan[None], count, key, clock, futures=True)
+    with context.deadline.share(TIME.trial):
+        trial = measure(simulator, plan[None], count, key, context, futures=True)
     pace = (time.perf_counter() - start) / trial.first.count / simulator.work(futures=True)
-    rates, left = trial.rates[:-1], np.ones(len(chain.targets))
+    rates, left = trial.rates[:-1], np.ones(len(problem.constraints.targets))
     if not simulator.mixture:
         # As if one more replication had been late throughout, so that few shortages claim little.
         plain, doubt = rates.fill_rate * (1 - rates.fill_rate), 0.5 / rates.count
-        left[np.append(chain.demand > 0, np.ones(len(chain.groups), bool))] = (rates.variance + doubt) / (
-            plain + doubt
-        )
+        left[np.append(problem.chain.demand.present, np.ones(len(problem.constraints.groups), bool))] = (
+            rates.variance + doubt
+        ) / (plain + doubt)
 
     # What a little more of each fill rate costs, were the demand that a stage has to cover normal.
-    target, worth = chain.targets, chain.holding * spread
-    worth = np.append(worth, [worth @ (group.weight > 0) for group in chain.groups])
+    target, worth = problem.constraints.targets, problem.chain.holding * spread
+    worth = np.append(worth, [worth @ (group.weight > 0) for group in problem.constraints.groups])
     score = special.ndtri(np.where(target > 0, target, 0.5))
     price = (target > 0) * worth * np.sqrt(2 * np.pi) * np.exp(score * score / 2)
     price /= cost_of(simulator, trial.first)[0][0] or 1
     best = _worth_the_wait(simulator, price, left, effort)
-    wait = best.work(0) + TUNING.stock_share * best.counts[chain.customers].mean() * simulator.work()
-    if pace * wait <= TIME.final * clock.remaining:
+    wait = best.work(0) + TUNING.stock_share * best.counts[problem.chain.customers].mean() * simulator.work()
+    if pace * wait <= TIME.final * context.deadline.remaining:
         return best
-    clock.cut_short = True
-    affordable = TIME.final * clock.remaining / (pace * simulator.work(1, TUNING.stock_share, True))
+    context.deadline.cut_short = True
+    affordable = (
+        TIME.final * context.deadline.remaining / (pace * simulator.work(1, TUNING.stock_share, True))
+    )
     return replace(best, hurried=int(np.clip(affordable, TUNING.trial[0], best.final)))
 
 
 def _worth_the_wait(simulator: Simulator, price: np.ndarray, left: np.ndarray, effort: Effort) -> Precision:
     """`price` is the slope of the cost by each fill rate, as a share of the cost."""
-    chain, target, following = simulator.chain, simulator.chain.targets, np.zeros(len(price))
-    following[chain.customers] = simulator.following_work * (1 + TUNING.followed * TUNING.verification)
+    problem, target, following = (
+        simulator.problem,
+        simulator.problem.constraints.targets,
+        np.zeros(len(price)),
+    )
+    following[problem.chain.customers] = simulator.following_work * (
+        1 + TUNING.followed * TUNING.verification
+    )
     # Groups, rules and weights all tie the stages' samples together.
-    halvings = 0 if chain.is_ruled or simulator.mixture else TUNING.halvings
+    halvings = 0 if problem.constraints.is_ruled or simulator.mixture else TUNING.halvings
 
     def shared_out(size: int, patience: float) -> Precision:
         shares = 0.5 ** np.arange(min(halvings, int(np.log2(size / TUNING.sizes[0]))) + 1)[:, None]

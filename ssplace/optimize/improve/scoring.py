@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ssplace.network.chain import Chain
 from ssplace.optimize.improve.judges import Judge, Observation
+from ssplace.problem.problem import Problem
 
 # A missed target or delay cap ranks below any overspending.
 _SERVICE_FIRST = 1000.0
@@ -49,13 +49,13 @@ class Scores:
 class Goal:
     """`chain` holds the targets and caps to aim at, and `spread` the scale of each stage's level."""
 
-    chain: Chain
+    problem: Problem
     spread: np.ndarray
 
     @cached_property
     def alone(self) -> np.ndarray:
         """The fitted stages that nothing ties to others."""
-        return self.chain.fitted & ~self.chain.chosen
+        return self.problem.fitted & ~self.problem.chosen
 
     def moved(self, plan: np.ndarray, wishes: np.ndarray) -> np.ndarray:
         """The plans that these moves from `plan` lead to, in their order."""
@@ -70,32 +70,34 @@ class Goal:
         return wish
 
     def score(self, seen: Observation, fit: bool = True) -> Scores:
-        chain, ends = self.chain, self.chain.customers
-        holding_rate, backorder_rate = chain.holding[ends], chain.backorder[ends]
-        fitted = chain.fitted[ends] & fit
-        need = _first_reaching(seen.at, seen.fill_at, chain.target[ends] - 1e-12)
+        problem, ends = self.problem, self.problem.chain.customers
+        holding_rate, backorder_rate = problem.chain.holding[ends], problem.chain.backorder[ends]
+        fitted = problem.fitted[ends] & fit
+        need = _first_reaching(seen.at, seen.fill_at, problem.constraints.target[ends] - 1e-12)
         cost_at = holding_rate[:, None] * seen.on_hand_at + backorder_rate[:, None] * seen.backorders_at
-        most_backorders = chain.max_mean_delay[ends] * chain.rate[ends]
+        most_backorders = problem.constraints.max_mean_delay[ends] * problem.chain.rate[ends]
         if np.isfinite(most_backorders).any():
             capped = _first_reaching(seen.at, -seen.backorders_at, -np.minimum(most_backorders, 1e300))
             need = np.where(fitted, np.maximum(need, capped), need)
-        need = np.maximum(need, chain.min_stock[ends])
+        need = np.maximum(need, problem.constraints.min_stock[ends])
         if backorder_rate.any():
             best = (cost_at <= cost_at.min(axis=-1, keepdims=True) * (1 + 1e-12)).argmax(axis=-1)
-            cheapest = np.minimum(_pick(seen.at, best), chain.max_stock[ends])
+            cheapest = np.minimum(_pick(seen.at, best), problem.constraints.max_stock[ends])
             need = np.where(
                 fitted & self.alone[ends] & (backorder_rate > 0), np.maximum(need, cheapest), need
             )
 
         levels = seen.levels.copy()
-        levels[:, ends] = np.where(fitted, np.minimum(whole(need), chain.max_stock[ends]), levels[:, ends])
+        levels[:, ends] = np.where(
+            fitted, np.minimum(whole(need), problem.constraints.max_stock[ends]), levels[:, ends]
+        )
         read = _Reader(seen.at, levels[:, ends])
         holding, backorder_cost, delay = map(np.copy, (seen.holding, seen.backorder_cost, seen.mean_delay))
         holding[:, ends] += fitted * holding_rate * (read(seen.on_hand_at) - seen.on_hand[:, ends])
         backorders = read(seen.backorders_at)
         backorder_cost[:, ends] = np.where(fitted, backorder_rate * backorders, backorder_cost[:, ends])
-        delay[:, ends] = np.where(fitted, backorders / chain.rate[ends], delay[:, ends])
-        strain = chain.strain(delay, seen.delay_variance)
+        delay[:, ends] = np.where(fitted, backorders / problem.chain.rate[ends], delay[:, ends])
+        strain = problem.constraints.strain(delay, seen.delay_variance)
         return Scores(
             levels=levels,
             cost=holding.sum(axis=1) + backorder_cost.sum(axis=1),
@@ -111,13 +113,13 @@ class Goal:
 
     def shortfall(self, scores: Scores) -> np.ndarray:
         """How far each plan is from its service targets and delay caps; 0 if it meets them."""
-        ends = self.chain.customers
+        ends = self.problem.chain.customers
         short = np.maximum(scores.need - scores.levels[:, ends] - 1e-9, 0) / self.spread[ends]
         return short.sum(axis=1) + np.log(np.maximum(scores.strain / (1 + 1e-9), 1)).sum(axis=1)
 
     def overspend(self, scores: Scores) -> np.ndarray:
         over = np.zeros(len(scores))
-        for cap in self.chain.caps:
+        for cap in self.problem.constraints.caps:
             used = cap.usage(scores.levels, scores.holding)
             over += np.maximum(used - cap.allowed, 0) / np.maximum(np.maximum(used, cap.allowed), 1e-300)
             over += (used > cap.allowed) * (
@@ -141,14 +143,14 @@ class Goal:
 
     def raised(self, scores: Scores, lower: bool = False) -> np.ndarray:
         """Levels with every short stage raised; with `lower`, demand stages also come down to their need."""
-        chain, ends = self.chain, self.chain.customers
+        problem, ends = self.problem, self.problem.chain.customers
         # A delay falls roughly exponentially with the level.
-        packs = np.ceil(self.spread / chain.pack * np.log(np.clip(scores.strain, 1, 20)) / 2 - 1e-7)
-        wish = scores.levels + packs * chain.pack
+        packs = np.ceil(self.spread / problem.chain.pack * np.log(np.clip(scores.strain, 1, 20)) / 2 - 1e-7)
+        wish = scores.levels + packs * problem.chain.pack
         if lower:
-            wish[:, ends] *= (chain.fitted | (chain.backorder > 0) | (scores.strain > 0))[:, ends]
+            wish[:, ends] *= (problem.fitted | (problem.chain.backorder > 0) | (scores.strain > 0))[:, ends]
         wish[:, ends] = np.maximum(wish[:, ends], whole(scores.need))
-        return np.minimum(wish, chain.max_stock) + 0.0
+        return np.minimum(wish, problem.constraints.max_stock) + 0.0
 
     def settle(self, judge: Judge, plans: np.ndarray, rounds: int = 8, lower: bool = False) -> Scores:
         """Score plans, and raise and score again those with a short stage that is not fitted."""
@@ -156,7 +158,7 @@ class Goal:
         for _ in range(rounds - 1):
             wish = self.raised(scores[active], lower)
             # Far from the level that was observed, a fitted stage's curves are too coarse to trust.
-            again = (np.abs(wish - plans) > self.chain.fitted * np.maximum(self.spread, 31)).any(axis=1)
+            again = (np.abs(wish - plans) > self.problem.fitted * np.maximum(self.spread, 31)).any(axis=1)
             if not again.any():
                 break
             active, plans = active[again], wish[again]

@@ -5,10 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ssplace.clock import Clock
 from ssplace.formulas import two_moment
 from ssplace.formulas.exact import unit_counts, why_not_exact
-from ssplace.network.chain import Chain
 from ssplace.optimize.improve.baselines import baseline_plans
 from ssplace.optimize.improve.descent import descend
 from ssplace.optimize.improve.effort import BUDGET, Effort, plan_effort
@@ -20,30 +18,32 @@ from ssplace.optimize.improve.scoring import Goal, Scores
 from ssplace.optimize.improve.tuning import SEARCH_TUNING as TUNING
 from ssplace.optimize.propose.heuristic import spread_of
 from ssplace.optimize.propose.moves import movable
+from ssplace.problem.problem import Problem
 from ssplace.problem.rules import HOLDING
+from ssplace.running.context import Context
 from ssplace.simulation.simulator import Simulator
 
 # The first entry of each random-number key. Verification has its own, which the search never sees.
 DESCENT, SEARCH, SEMIFINAL, FINAL, VERIFICATION, TRIAL, COST = range(7)
 
 
-def is_exact(chain: Chain) -> bool:
+def is_exact(problem: Problem) -> bool:
     """Whether the search runs on the exact evaluation."""
-    small = len(chain) <= TUNING.most_stages_for_moves and why_not_exact(chain) is None
-    return bool(small and unit_counts(chain).max() <= TUNING.most_exact_units)
+    small = len(problem.chain) <= TUNING.most_stages_for_moves and why_not_exact(problem) is None
+    return bool(small and unit_counts(problem).max() <= TUNING.most_exact_units)
 
 
 @dataclass(frozen=True)
 class Search:
     simulator: Simulator
     start: np.ndarray
-    clock: Clock
+    context: Context
     # A better plan than the start, once there is one. Its noise then sizes the last samples.
     leader: np.ndarray | None = None
 
     @property
-    def chain(self) -> Chain:
-        return self.simulator.chain
+    def problem(self) -> Problem:
+        return self.simulator.problem
 
     @property
     def method(self) -> str:
@@ -59,11 +59,16 @@ class Search:
         if effort.rounds or self.exact:
             return Precision(simulator, effort.final, effort.verification)
         plan = self.start if self.leader is None else self.leader
-        return needed_precision(simulator, plan, self.spread, effort, (TRIAL,), self.clock)
+        return needed_precision(simulator, plan, self.spread, effort, (TRIAL,), self.context)
 
     def around(self, plan: np.ndarray) -> "Search":
         """With margins that suit this plan, unless limits or rules were kept under the old ones."""
-        if self.effort.rounds or self.exact or self.chain.caps or self.chain.is_ruled:
+        if (
+            self.effort.rounds
+            or self.exact
+            or self.problem.constraints.caps
+            or self.problem.constraints.is_ruled
+        ):
             return self
         search = replace(self, leader=plan)
         vars(search).update(spread=self.spread, effort=self.effort)
@@ -71,52 +76,63 @@ class Search:
 
     @cached_property
     def spread(self) -> np.ndarray:
-        return spread_of(self.chain, self.start)
+        return spread_of(self.problem, self.start)
 
     @cached_property
     def exact(self) -> ExactJudge | None:
-        return ExactJudge(self.chain) if is_exact(self.chain) else None
+        return ExactJudge(self.problem) if is_exact(self.problem) else None
 
     def goal(self, target: np.ndarray | None = None) -> Goal:
-        return Goal(self.aimed(self.chain, target), self.spread)
+        return Goal(self.aimed(self.problem, target), self.spread)
 
-    def aimed(self, chain: Chain, target: np.ndarray | None = None) -> Chain:
+    def aimed(self, problem: Problem, target: np.ndarray | None = None) -> Problem:
         """With these `targets`, and with whatever is measured aimed a little inside its bound."""
-        target = chain.targets if target is None else target
+        target = problem.constraints.targets if target is None else target
         if self.exact:
-            return chain.with_targets(target)
+            return problem.with_targets(target)
         holding, delay = TUNING.holding_margin, TUNING.delay_margin
-        margin = self.precision.margin(np.resize(target, len(self.chain.targets)))[: len(target)]
-        usual = self.precision.margin(np.full(len(self.chain.targets), 0.95))[self.chain.customers].mean()
-        return replace(
-            chain.with_targets(np.minimum(target + margin, (1 + target) / 2)),
-            max_mean_delay=chain.max_mean_delay * delay,
-            max_delay_variance=chain.max_delay_variance * delay,
-            caps=tuple(replace(c, max=c.max * holding) if c.quantity == HOLDING else c for c in chain.caps),
-            rules=chain.rules.with_margins(1 - holding, 1 - delay, 2 * float(usual)),
+        margin = self.precision.margin(np.resize(target, len(self.problem.constraints.targets)))[
+            : len(target)
+        ]
+        usual = self.precision.margin(np.full(len(self.problem.constraints.targets), 0.95))[
+            self.problem.chain.customers
+        ].mean()
+        return problem.with_targets(np.minimum(target + margin, (1 + target) / 2)).constrained(
+            max_mean_delay=problem.constraints.max_mean_delay * delay,
+            max_delay_variance=problem.constraints.max_delay_variance * delay,
+            caps=tuple(
+                replace(c, max=c.max * holding) if c.quantity == HOLDING else c
+                for c in problem.constraints.caps
+            ),
+            rules=problem.constraints.rules.with_margins(1 - holding, 1 - delay, 2 * float(usual)),
         )
 
     def judge(self, phase: int) -> Judge:
         if self.exact:
             return self.exact
         effort = self.effort
-        judge = SampleJudge(self.simulator, effort.search, (phase,), self.spread, self.clock)
+        judge = SampleJudge(self.simulator, effort.search, (phase,), self.spread, self.context)
         if phase != FINAL:
             return judge if phase == SEARCH else replace(judge, count=effort.semifinal)
         if effort.rounds:
             return replace(judge, count=effort.final, stock_share=0.25)
-        chain, counts = self.chain, self.precision.counts
-        stock = PRECISION.stock_share * counts[chain.customers].mean()
+        problem, counts = self.problem, self.precision.counts
+        stock = PRECISION.stock_share * counts[problem.chain.customers].mean()
         # These set levels by the stock and the backorders themselves.
-        if chain.backorder.any() or chain.caps_delay or chain.caps or chain.rules:
+        if (
+            problem.chain.backorder.any()
+            or problem.constraints.caps_delay
+            or problem.constraints.caps
+            or problem.constraints.rules
+        ):
             stock = max(stock, min(0.25 * effort.final, self.precision.hurried or np.inf))
-        count = int(max(counts[chain.customers].min(), stock))
+        count = int(max(counts[problem.chain.customers].min(), stock))
         return replace(judge, count=count, stock_share=min(stock / count, 1), futures=True, counts=counts)
 
     @property
     def small_judge(self) -> Judge:
         return SampleJudge(
-            self.simulator, self.effort.search, (FINAL,), self.spread, self.clock, futures=True
+            self.simulator, self.effort.search, (FINAL,), self.spread, self.context, futures=True
         )
 
     def close_judge(self, phase: int) -> Judge:
@@ -128,7 +144,7 @@ class Search:
 
     def baselines(self, goal: Goal) -> np.ndarray:
         return goal.settle(
-            self.judge(SEARCH), baseline_plans(self.chain.each_on_its_own()), lower=True
+            self.judge(SEARCH), baseline_plans(self.problem.each_on_its_own()), lower=True
         ).levels
 
     def as_it_stands(self, goal: Goal, plan: np.ndarray) -> Scores:
@@ -136,14 +152,16 @@ class Search:
 
     def within_reach(self, goal: Goal) -> bool:
         """Whether the targets and delay caps can be met at all, with as much stock as the bounds allow."""
-        plain = Goal(replace(goal.chain.without_rules(), groups=()), self.spread)
-        scores = plain.settle(self.judge(SEMIFINAL), two_moment.generous(self.chain).levels, rounds=3)
+        plain = Goal(goal.problem.without_rules().constrained(groups=()), self.spread)
+        scores = plain.settle(self.judge(SEMIFINAL), two_moment.generous(self.problem).levels, rounds=3)
         return not plain.shortfall(scores)[0]
 
     def needed_levels(self) -> np.ndarray:
         """The levels that meet the targets and delay caps behind ample suppliers, with no `max_stock`."""
-        plain = replace(self.chain.without_rules(), groups=())
-        goal = Goal(self.aimed(replace(plain, max_stock=plain.max_stock + np.inf)), self.spread)
+        plain = self.problem.without_rules().constrained(groups=())
+        goal = Goal(
+            self.aimed(plain.constrained(max_stock=plain.constraints.max_stock + np.inf)), self.spread
+        )
         return goal.settle(self.judge(FINAL), two_moment.generous(plain).levels).levels[0]
 
     def explore(
@@ -156,12 +174,14 @@ class Search:
         """
         effort, judge = self.effort, self.judge(SEARCH)
         known = goal.settle(judge, starts)
-        if not self.exact and movable(self.chain).any() and (gradients or not effort.rounds):
+        if not self.exact and movable(self.problem).any() and (gradients or not effort.rounds):
             origins = [goal.best(known).levels[0]]
-            if ample is not None and not any(cap.measure == "stocked_stages" for cap in self.chain.caps):
+            if ample is not None and not any(
+                cap.measure == "stocked_stages" for cap in self.problem.constraints.caps
+            ):
                 origins = [ample, *origins][: effort.starts]
             found = [
-                descend(self.simulator, goal, origin, effort.steps, effort.batch, (DESCENT,), self.clock)
+                descend(self.simulator, goal, origin, effort.steps, effort.batch, (DESCENT,), self.context)
                 for origin in origins
             ]
             known += goal.settle(judge, np.array(found))
@@ -170,9 +190,9 @@ class Search:
     def improved(self, goal: Goal, known: Scores) -> Scores:
         judge, rounds, most = self.judge(SEARCH), self.effort.rounds, self.effort.combinations
         if self.exact:
-            rounds, most = int(np.clip(600 / len(self.chain), 4, 60)), 100
+            rounds, most = int(np.clip(600 / len(self.problem.chain), 4, 60)), 100
         screen = replace(judge, count=judge.count // 6) if isinstance(judge, SampleJudge) else judge
-        return improve(goal, judge, screen, known, rounds, most, self.clock)
+        return improve(goal, judge, screen, known, rounds, most, self.context)
 
     def finalists(self, goal: Goal, known: Scores) -> np.ndarray:
         if self.exact:
@@ -181,7 +201,7 @@ class Search:
         plans = listed.levels
         if not (self.effort.rounds or _rivals(listed).any()):
             return plans[:1]
-        self.clock.report("Refining: comparing the best plans on larger samples")
+        self.context.progress.report("Refining: comparing the best plans on larger samples")
         scores = goal.settle(self.close_judge(SEMIFINAL), plans, rounds=1)
         if len(again := _worth_repairing(goal, scores)):
             scores += goal.settle(self.judge(SEMIFINAL), goal.raised(scores[again]))
@@ -194,8 +214,8 @@ class Search:
     def decide(self, goal: Goal, finalists: np.ndarray, baselines: np.ndarray) -> tuple[Scores, Scores]:
         """The best plan on the largest sample, and the baselines as fitted to it."""
         judge = self.close_judge(FINAL)
-        self.clock.report("Refining: setting the demand stages' levels")
-        self.clock.expect(self.precision.work(), at_least=True)
+        self.context.progress.report("Refining: setting the demand stages' levels")
+        self.context.progress.expect(self.precision.work(), at_least=True)
         if not (self.exact or self.effort.rounds):
             others, is_rival = self.roughly(goal, finalists[0], baselines)
             scores = self._fitted(goal, judge, np.vstack([finalists, others.levels[is_rival]]))
@@ -222,7 +242,7 @@ class Search:
         scores = goal.settle(judge, distinct, rounds=1)
         if not goal.shortfall(scores).any():
             return scores[places]
-        if goal.chain.caps or goal.chain.is_ruled or scores.strain.any():
+        if goal.problem.constraints.caps or goal.problem.constraints.is_ruled or scores.strain.any():
             return scores[places] + goal.settle(judge, goal.raised(scores), rounds=4)
         # More stock at one stage lowers no other's service, so the sample need not be drawn again.
         return replace(scores, levels=goal.raised(scores))[places]

@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssplace.clock import Clock
 from ssplace.errors import Fault, InputError
 from ssplace.formulas.overruns import in_steps
 from ssplace.models.guaranteed import Grain, tabulate_promises
 from ssplace.models.tables import InfeasibleStageError, Prices, Tables
-from ssplace.network.chain import Chain
 from ssplace.network.checks import listing
 from ssplace.optimize.explain.conflicts import irreducible
-from ssplace.optimize.propose.settings import Culprit, Outcome, Settings
+from ssplace.optimize.propose.outcome import Culprit, Outcome
+from ssplace.optimize.propose.settings import Settings
+from ssplace.problem.problem import Problem
 from ssplace.problem.rules import DELAY, FILL
+from ssplace.running.context import Context
+from ssplace.running.stopwatch import Phase
 from ssplace.solvers import dp
-from ssplace.solvers.solution import Solution
+from ssplace.solvers.solution import Solution, Status
 
 NO_EXPEDITING = (
     "The guaranteed-service model assumes that demand beyond its bound is expedited. The simulator has no "
@@ -23,81 +25,98 @@ NO_EXPEDITING = (
 )
 
 
-def guaranteed(chain: Chain) -> Chain:
+def guaranteed(problem: Problem) -> Problem:
     """The chain as this model can hold it. Whatever it cannot hold is refused by name."""
-    stated = chain.stated or chain
+    stated = problem.as_stated
     keys = {
-        "max_mean_delay": (np.isfinite(chain.max_mean_delay), "; cap the promise with max_service_time"),
-        "order_quantity": (chain.lot > 1, ""),
-        "review_period": (chain.review > 0, ""),
-        "max_delay_variance": (np.isfinite(chain.max_delay_variance), ""),
-        "a rule on mean_delay or fill_rate": (stated.rules.touched[[DELAY, FILL]].any(axis=0), ""),
+        "max_mean_delay": (
+            np.isfinite(problem.constraints.max_mean_delay),
+            "; cap the promise with max_service_time",
+        ),
+        "order_quantity": (problem.chain.lot > 1, ""),
+        "review_period": (problem.chain.review > 0, ""),
+        "max_delay_variance": (np.isfinite(problem.constraints.max_delay_variance), ""),
+        "a rule on mean_delay or fill_rate": (
+            stated.constraints.rules.touched[[DELAY, FILL]].any(axis=0),
+            "",
+        ),
     }
     faults = [
-        Fault("", f"{what}, at {listing(np.array(chain.names, object)[where])}, is not part of it{advice}")
+        Fault(
+            "",
+            f"{what}, at {listing(np.array(problem.chain.names, object)[where])}, is not part of it{advice}",
+        )
         for what, (where, advice) in keys.items()
         if where.any()
     ]
     if faults:
         raise InputError(faults, "the guaranteed-service model")
-    return replace(chain, target=chain.each_on_its_own().target, groups=())
+    return problem.constrained(target=problem.each_on_its_own().constraints.target, groups=())
 
 
-def remarks(chain: Chain, grain: Grain) -> tuple[str, ...]:
-    times = [*chain.processing, *chain.supply, *(arc.time for arcs in chain.inbound for arc in arcs)]
+def remarks(problem: Problem, grain: Grain) -> tuple[str, ...]:
+    times = [
+        *problem.chain.processing,
+        *problem.chain.supply,
+        *(arc.time for arcs in problem.chain.inbound for arc in arcs),
+    ]
     fixed = [time.mean for time in times if grain.mean_times or not time.variance]
     rounded = sum(in_steps(time, grain.step) * grain.step > time * (1 + 1e-9) for time in fixed)
-    by_cost = (chain.target == 0) & (chain.backorder > 0)
+    by_cost = (problem.constraints.target == 0) & (problem.chain.backorder > 0)
     remarks = {
         NO_EXPEDITING: True,
         f"Times were rounded up to whole steps of {grain.step:g}: {rounded:,} of them.": rounded,
-        "Each stage in a service group gets the group's level as its own.": chain.groups,
+        "Each stage in a service group gets the group's level as its own.": problem.constraints.groups,
         "A backorder cost b sets its stage's safety factor, at the level b / (b + h).": by_cost.any(),
     }
     return tuple(remark for remark, applies in remarks.items() if applies)
 
 
-def solve_guaranteed(chain: Chain, grain: Grain, settings: Settings, clock: Clock) -> Outcome:
-    own, notes = guaranteed(chain), remarks(chain, grain)
+def solve_guaranteed(problem: Problem, grain: Grain, settings: Settings, context: Context) -> Outcome:
+    own, notes = guaranteed(problem), remarks(problem, grain)
     try:
-        with clock.timing("tables"):
+        with context.stopwatch.timing(Phase.TABLES):
             promises = tabulate_promises(own, grain)
     except InfeasibleStageError as error:
-        return Outcome(Solution("infeasible"), reason=str(error))
-    with clock.at_most(settings.patience):
-        solution = _solve(promises.tables, Prices(), settings, clock)
+        return Outcome(Solution(Status.INFEASIBLE), reason=str(error))
+    with context.deadline.at_most(settings.patience):
+        solution = _solve(promises.tables, Prices(), settings, context)
     outcome = Outcome(solution, promises.tables, promises=promises)
     if solution.levels is not None:
         return replace(outcome, notes=notes)
-    with clock.at_most(settings.patience):
+    with context.deadline.at_most(settings.patience):
         return replace(
-            outcome, culprits=_culprits(promises.tables, settings, clock) * (solution.status == "infeasible")
+            outcome,
+            culprits=_culprits(promises.tables, settings, context) * (solution.status == "infeasible"),
         )
 
 
-def _solve(tables: Tables, goal: Prices, settings: Settings, clock: Clock) -> Solution:
+def _solve(tables: Tables, goal: Prices, settings: Settings, context: Context) -> Solution:
     if settings.method == "dp":
-        with clock.timing("solve"):
-            return dp.solve_tables(tables, clock, goal, settings.effort)
+        with context.stopwatch.timing(Phase.SOLVE):
+            return dp.solve_tables(tables, context, goal, settings.effort)
 
     from ssplace.solvers import mip
 
-    if tables.chain.caps and settings.accelerate and not tables.chain.rules:
-        return mip.solve_with_elimination(tables, goal, settings.solver, clock)
-    return mip.solve_tables(tables, goal, settings.solver, clock)
+    if tables.problem.constraints.caps and settings.accelerate and not tables.problem.constraints.rules:
+        return mip.solve_with_elimination(tables, goal, settings.solver, context)
+    return mip.solve_tables(tables, goal, settings.solver, context)
 
 
-def _culprits(tables: Tables, settings: Settings, clock: Clock) -> tuple[Culprit, ...]:
-    chain, rules = tables.chain, tables.chain.rules
-    caps, components = {cap.name: cap for cap in chain.caps}, [name.partition("[")[0] for name in rules.names]
+def _culprits(tables: Tables, settings: Settings, context: Context) -> tuple[Culprit, ...]:
+    problem, rules = tables.problem, tables.problem.constraints.rules
+    caps, components = (
+        {cap.name: cap for cap in problem.constraints.caps},
+        [name.partition("[")[0] for name in rules.names],
+    )
 
     def solve(names: list[str], goal: Prices = Prices(0)) -> Solution:
         kept = replace(
             rules.only(np.flatnonzero(np.isin(components, names))), objective=rules.objective.plain()
         )
-        own = replace(chain, rules=kept, caps=tuple(caps[name] for name in names if name in caps))
-        method = "mip" if own.caps or own.rules else "dp"
-        return _solve(replace(tables, chain=own), goal, replace(settings, method=method), clock)  # type: ignore[arg-type]
+        own = problem.constrained(rules=kept, caps=tuple(caps[name] for name in names if name in caps))
+        method = "mip" if own.constraints.caps or own.constraints.rules else "dp"
+        return _solve(replace(tables, problem=own), goal, replace(settings, method=method), context)  # type: ignore[arg-type]
 
     if solve([]).levels is None:
         return ()

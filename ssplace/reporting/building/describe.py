@@ -7,41 +7,46 @@ from typing import Any
 import numpy as np
 
 from ssplace.formulas.performance import Performance
-from ssplace.network.chain import Chain
 from ssplace.network.checks import listing
+from ssplace.problem.problem import Problem
 from ssplace.result import Estimate, LimitUse, Result, StageResult
 
 
-def estimate_of(chain: Chain, found: Performance, method: str) -> Estimate:
+def estimate_of(problem: Problem, found: Performance, method: str) -> Estimate:
     return Estimate(
-        float(found.cost(chain)), chain.by_name(found.fill_rate[chain.customers], chain.customers), method
+        float(found.cost(problem.chain)),
+        problem.chain.by_name(found.fill_rate[problem.chain.customers], problem.chain.customers),
+        method,
     )
 
 
-def investment_of(chain: Chain, levels: np.ndarray) -> float | None:
-    return None if np.isnan(total := levels @ chain.value) else float(total)
+def investment_of(problem: Problem, levels: np.ndarray) -> float | None:
+    return None if np.isnan(total := levels @ problem.chain.value) else float(total)
 
 
-def _stages(chain: Chain, found: Performance) -> list[StageResult]:
+def _stages(problem: Problem, found: Performance) -> list[StageResult]:
     assert found.on_order is not None
     assert found.off_the_shelf is not None
-    rate, point = np.where(chain.rate > 0, chain.rate, np.nan), found.levels - chain.lot
-    waiting = found.holding - chain.holding * found.on_hand
+    rate, point = (
+        np.where(problem.chain.rate > 0, problem.chain.rate, np.nan),
+        found.levels - problem.chain.lot,
+    )
+    waiting = found.holding - problem.chain.holding * found.on_hand
     columns = {
         "base_stock": found.levels.astype(np.int64),
         "on_hand": found.on_hand,
-        "backorders": found.mean_delay * chain.rate,
+        "backorders": found.mean_delay * problem.chain.rate,
         "mean_delay": found.mean_delay,
         "holding_cost": found.holding,
         "delay_variance": found.delay_variance,
-        "service_level": np.where(chain.target > 0, chain.target, np.nan),
+        "service_level": np.where(problem.constraints.target > 0, problem.constraints.target, np.nan),
         "fill_rate": found.fill_rate,
         "reorder_point": point.astype(np.int64),
-        "order_quantity": chain.lot.astype(np.int64),
-        "review_period": chain.review,
-        "safety_stock": point + 1 - found.on_order - chain.rate * chain.review,
+        "order_quantity": problem.chain.lot.astype(np.int64),
+        "review_period": problem.chain.review,
+        "safety_stock": point + 1 - found.on_order - problem.chain.rate * problem.chain.review,
         "lead_time": found.on_order / rate,
-        "demand_rate": chain.rate,
+        "demand_rate": problem.chain.rate,
         "on_order": found.on_order,
         "cover": found.on_hand / rate,
         "waiting_cost": np.where(waiting > 1e-9 * found.holding, waiting, 0),
@@ -52,11 +57,11 @@ def _stages(chain: Chain, found: Performance) -> list[StageResult]:
     return [StageResult(**values) for values in known]
 
 
-def plan_result(chain: Chain, found: Performance) -> Result:
+def plan_result(problem: Problem, found: Performance) -> Result:
     """A result with the plan, its stages and its use of the limits."""
-    stages = _stages(chain, found)
+    stages = _stages(problem, found)
     limits, notes = [], []
-    for cap in (cap for cap in chain.caps if not cap.is_rule):
+    for cap in (cap for cap in problem.constraints.caps if not cap.is_rule):
         used, weights = float(cap.usage(found.levels, found.holding)), cap.weight[cap.weight > 0]
         # In a group of mixed values, the cheapest unit nearly always fits.
         unit = 0 if cap.measure == "holding_cost" or not len(weights) else weights.min()
@@ -67,28 +72,28 @@ def plan_result(chain: Chain, found: Performance) -> Result:
                 f"The plan uses {used:,.10g} of the limit {cap.name!r}, which allows {cap.max:,.10g}."
             )
     # A bound that stands for a rule is reported with the rules.
-    own = chain.stated or chain
+    own = problem.as_stated
     for broken, what in (
-        (found.levels < own.min_stock, "The level is below min_stock"),
-        (found.levels > own.max_stock, "The level is above max_stock"),
-        (found.mean_delay > own.max_mean_delay * (1 + 1e-9), "The mean delay is above its cap"),
+        (found.levels < own.constraints.min_stock, "The level is below min_stock"),
+        (found.levels > own.constraints.max_stock, "The level is above max_stock"),
+        (found.mean_delay > own.constraints.max_mean_delay * (1 + 1e-9), "The mean delay is above its cap"),
         (
-            found.delay_variance > own.max_delay_variance * (1 + 1e-9),
+            found.delay_variance > own.constraints.max_delay_variance * (1 + 1e-9),
             "The delay's variance is above its cap",
         ),
     ):
         if broken.any():
-            notes.append(f"{what} at {listing(chain.names[k] for k in np.flatnonzero(broken))}.")
+            notes.append(f"{what} at {listing(problem.chain.names[k] for k in np.flatnonzero(broken))}.")
     return Result(
         status="solved",
-        name=chain.network.name,
-        base_stock=chain.plan(found.levels),
-        investment=investment_of(chain, found.levels),
+        name=problem.chain.network.name,
+        base_stock=problem.chain.plan(found.levels),
+        investment=investment_of(problem, found.levels),
         limits=limits,
-        stages={name: stages[k] for name, k in chain.by_name(np.arange(len(chain))).items()},
+        stages={name: stages[k] for name, k in problem.chain.by_name(np.arange(len(problem.chain))).items()},
         notes=notes,
-        time_unit=chain.network.time_unit,
-        cost_period=chain.network.cost_period,
-        warnings=list(chain.network.warnings),
-        network=chain.network,
+        time_unit=problem.chain.network.time_unit,
+        cost_period=problem.chain.network.cost_period,
+        warnings=list(problem.chain.network.warnings),
+        network=problem.chain.network,
     )

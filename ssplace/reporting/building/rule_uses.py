@@ -6,9 +6,9 @@ import numpy as np
 
 from ssplace.formulas import two_moment
 from ssplace.formulas.performance import Performance
-from ssplace.network.chain import Chain
 from ssplace.network.checks import listing
 from ssplace.optimize.improve.tuning import SEARCH_TUNING
+from ssplace.problem.problem import Problem
 from ssplace.problem.rules import HOLDING, Rules, quantities
 from ssplace.result import Result, RuleUse
 from ssplace.rules.fitting import Fitter
@@ -20,18 +20,18 @@ def with_rules(
     result: Result, reading: Reading, found: Performance, halfwidth: np.ndarray, verdicts: dict[str, bool]
 ) -> Result:
     """`found` is the plan's measured performance. `verdicts` are on the rules that became groups."""
-    chain, rules = reading.chain, reading.chain.rules
+    problem, rules = reading.problem, reading.problem.constraints.rules
     fill = np.nan_to_num(found.fill_rate)
     # Like a target, a rule on a measured quantity holds if it does so to within what sampling can resolve.
     doubt = (halfwidth - tolerance(fill)) / np.maximum(fill, 1e-9)
     lenient = rules.with_margins(-SEARCH_TUNING.holding_tolerance, -SEARCH_TUNING.delay_tolerance, doubt)
     lenient = lenient.only(np.flatnonzero(~np.isin(rules.names, list(verdicts))))
-    tolerated = _columns(chain, lenient, found)[0]
+    tolerated = _columns(problem, lenient, found)[0]
     missed = {
         *lenient.names[lenient.excess(tolerated) > 0],
         *(name for name in verdicts if not verdicts[name]),
     }
-    x, broken = _columns(chain, rules, found)
+    x, broken = _columns(problem, rules, found)
     reading.load(x := tolerated if broken else x)
     binding = _binding(rules, x)
     uses = [
@@ -43,7 +43,7 @@ def with_rules(
         result,
         rules=uses,
         variables=reading.own_values(),
-        objective=rules.objective.value(float(found.cost(chain)), x) if rules.has_objective else None,
+        objective=rules.objective.value(float(found.cost(problem.chain)), x) if rules.has_objective else None,
         targets_met=result.targets_met and not missed,
         notes=[*result.notes, *notes],
     )
@@ -51,13 +51,15 @@ def with_rules(
 
 def load_formulas(reading: Reading, levels: np.ndarray, paper: bool) -> None:
     """Put program P's own figures for the plan into the model."""
-    found = two_moment.evaluate(reading.chain, levels[None], paper)[0]
-    reading.load(_columns(reading.chain, reading.chain.rules, found)[0])
+    found = two_moment.evaluate(reading.problem, levels[None], paper)[0]
+    reading.load(_columns(reading.problem, reading.problem.constraints.rules, found)[0])
 
 
-def _columns(chain: Chain, rules: Rules, plan: Performance) -> tuple[np.ndarray, float]:
+def _columns(problem: Problem, rules: Rules, plan: Performance) -> tuple[np.ndarray, float]:
     """The plan's quantities, with the best values of the user's own variables."""
-    fitter = Fitter(replace(chain, rules=rules, caps=(), groups=()), np.ones(len(chain)), choosing=False)
+    fitter = Fitter(
+        problem.constrained(rules=rules, caps=(), groups=()), np.ones(len(problem.chain)), choosing=False
+    )
     return fitter.check(quantities(plan.levels, plan.holding, plan.mean_delay, plan.fill_rate))
 
 

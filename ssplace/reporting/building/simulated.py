@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssplace.formulas.performance import Performance
-from ssplace.network.chain import Chain
+from ssplace.problem.problem import Problem
 from ssplace.reporting.building.describe import plan_result
 from ssplace.result import DelayDistribution, OtherPlan, Result, Simulation
 from ssplace.simulation import verdict
@@ -16,19 +16,19 @@ from ssplace.simulation.waits import waits_of
 
 
 def performance_of(simulator: Simulator, levels: np.ndarray, measured: verdict.Measurement) -> Performance:
-    chain, sample, ends = simulator.chain, measured.first, simulator.chain.customers
-    (mean, variance, _), fill = waits_of(simulator, sample), np.full(len(chain), np.nan)
+    problem, sample, ends = simulator.problem, measured.first, simulator.problem.chain.customers
+    (mean, variance, _), fill = waits_of(simulator, sample), np.full(len(problem.chain), np.nan)
     fill[ends] = measured.stages.fill_rate
     # With no service time the two rates are one, and the verdict's later looks have measured it better.
     shelf = fill.copy()
     at_once = np.clip(1 - sample.tallies.delay_bins.sum(axis=1) / sample.count, 0, fill[ends])
-    shelf[ends] = np.where(chain.service_time[ends] > 0, at_once, fill[ends])
+    shelf[ends] = np.where(problem.chain.service_time[ends] > 0, at_once, fill[ends])
     stock = sample.mean(ON_HAND)[0], sample.mean(HOLDING)[0]
     return Performance(levels, *stock, mean, variance, fill, verdict.on_order_of(simulator, sample)[0], shelf)
 
 
 def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict.Measurement) -> Result:
-    chain, sample, ends = simulator.chain, measured.first, simulator.chain.customers
+    problem, sample, ends = simulator.problem, measured.first, simulator.problem.chain.customers
     found, delays = performance_of(simulator, levels, measured), []
     scales, bounds = (
         simulator.layout.records.demand_roots["longest"],
@@ -45,30 +45,32 @@ def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict
     words, group_words = words[: len(ends)], words[len(ends) : -1].tolist()
 
     def by_group(values: list[Any]) -> dict[str, Any]:
-        return {group.name: value for group, value in zip(chain.groups, values, strict=True)}
+        return {group.name: value for group, value in zip(problem.constraints.groups, values, strict=True)}
 
     backorders = verdict.backorders_of(simulator, sample)
     cost, halfwidth = verdict.cost_of(simulator, sample)
     simulation = Simulation(
         cost=float(cost[0]),
         cost_halfwidth=float(halfwidth[0]),
-        fill_rate=chain.by_name(measured.stages.fill_rate, ends),
-        fill_rate_halfwidth=chain.by_name(measured.stages.halfwidth, ends),
+        fill_rate=problem.chain.by_name(measured.stages.fill_rate, ends),
+        fill_rate_halfwidth=problem.chain.by_name(measured.stages.halfwidth, ends),
         replications=sample.count,
-        fill_rate_replications=chain.by_name(measured.stages.count, ends),
+        fill_rate_replications=problem.chain.by_name(measured.stages.count, ends),
         seed=simulator.seed,
-        verdict=chain.by_name(words[chain.target[ends] > 0], ends[chain.target[ends] > 0]),
-        delay={name: delays[i] for name, i in chain.by_name(np.arange(len(ends)), ends).items()},
+        verdict=problem.chain.by_name(
+            words[problem.constraints.target[ends] > 0], ends[problem.constraints.target[ends] > 0]
+        ),
+        delay={name: delays[i] for name, i in problem.chain.by_name(np.arange(len(ends)), ends).items()},
         overall_fill_rate=float(measured.overall.fill_rate[0]),
         overall_fill_rate_halfwidth=float(measured.overall.halfwidth[0]),
         backorders=backorders[0],
         backorders_halfwidth=backorders[1],
         groups=by_group(measured.groups.fill_rate.tolist()),
         groups_halfwidth=by_group(measured.groups.halfwidth.tolist()),
-        groups_service_level=by_group([float(group.target) for group in chain.groups]),
+        groups_service_level=by_group([float(group.target) for group in problem.constraints.groups]),
         groups_verdict=by_group(group_words),
     )
-    targets = chain.by_name(chain.target)
+    targets = problem.chain.by_name(problem.constraints.target)
     simulation = replace(
         simulation,
         verdict_reason=_reasons(simulation.verdict, simulation.fill_rate, targets),
@@ -76,7 +78,7 @@ def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict
             simulation.groups_verdict, simulation.groups, simulation.groups_service_level
         ),
     )
-    return replace(plan_result(chain, found), simulation=simulation, targets_met=measured.all_passed)
+    return replace(plan_result(problem, found), simulation=simulation, targets_met=measured.all_passed)
 
 
 def _reasons(words: dict[str, str], rate: dict[str, float], target: dict[str, float]) -> dict[str, str]:
@@ -89,25 +91,28 @@ def _reasons(words: dict[str, str], rate: dict[str, float], target: dict[str, fl
 
 def other_plans(simulator: Simulator, plans: np.ndarray, measured: verdict.Measurement) -> list[OtherPlan]:
     """The plans after the first."""
-    chain, sample = simulator.chain, measured.first
+    problem, sample = simulator.problem, measured.first
     costs, holding = verdict.cost_of(simulator, sample)[0], sample.mean(HOLDING)
     return [
         OtherPlan(
-            base_stock=chain.plan(plans[i]),
+            base_stock=problem.chain.plan(plans[i]),
             cost=float(costs[i]),
-            fill_rate=chain.by_name(sample.tallies.delay[0, :, i] / sample.count, chain.customers),
-            within_limits=chain.within_limits(plans[i], holding[i]) and _keeps_rules(chain, plans[i]),
+            fill_rate=problem.chain.by_name(
+                sample.tallies.delay[0, :, i] / sample.count, problem.chain.customers
+            ),
+            within_limits=problem.constraints.within_limits(plans[i], holding[i])
+            and _keeps_rules(problem, plans[i]),
             saving=float(1 - costs[0] / costs[i]) if costs[i] else 0.0,
         )
         for i in range(1, len(plans))
     ]
 
 
-def _keeps_rules(chain: Chain, plan: np.ndarray) -> bool:
+def _keeps_rules(problem: Problem, plan: np.ndarray) -> bool:
     """The user's own rules on levels."""
-    if chain.stated is None:
+    if problem.stated is None:
         return True
 
     from ssplace.rules.nearest import Nearest
 
-    return Nearest(chain.stated, np.ones(len(plan))).like(plan) is not None
+    return Nearest(problem.stated, np.ones(len(plan))).like(plan) is not None

@@ -109,14 +109,14 @@ class Flows:
             feeds.append(
                 (flow, c, each * scale, each, each * grain, quantity * chain.rate[c] / chain.rate[k])
             )
-        if chain.demand[k]:
+        if chain.demand.rate[k]:
             stream = int(np.searchsorted(chain.customers, k))
             by_order = self.streams["by_order"][stream]
             policy["source"] = flow = self._add(
                 k, self.orders[stream] / (self.reach[k] or 1) * by_order, [], not by_order
             )
             self.flows["source"][flow] = stream
-            feeds.append((flow, k, ticks, ticks, ticks, chain.demand[k] / chain.rate[k]))
+            feeds.append((flow, k, ticks, ticks, ticks, chain.demand.rate[k] / chain.rate[k]))
         policy["grain"], policy["outside"] = math.gcd(*(int(feed[4]) for feed in feeds)), -1
         policy["step"] = max(policy["wait"] / LOTS.steps, policy["grain"] / ticks / chain.rate[k])
         if len(feeds) == 1:
@@ -132,7 +132,7 @@ class Flows:
         self.depth[flow] = max(self.depth[flow], self.reach[k])
         first = int(self.flows["first"][flow])
         self.feed_of |= {arc[:2]: first + i for i, arc in enumerate(chain.outbound[k])}
-        if chain.demand[k]:
+        if chain.demand.rate[k]:
             policy["outside"] = first + len(feeds) - 1
 
     def _add_orders(self, k: int) -> _Orders:
@@ -205,8 +205,8 @@ def _sources(chain: Chain, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A stream for each demand stage, and its expected orders."""
     ends, held = chain.customers, holds_back(chain)
     streams = np.zeros(len(ends), dtype_of(Stream))
-    streams["rate"], streams["reach"] = chain.demand[ends], reach[ends]
-    streams["dispersion"] = chain.demand_variance[ends] / chain.demand[ends]
+    streams["rate"], streams["reach"] = chain.demand.rate[ends], reach[ends]
+    streams["dispersion"] = chain.demand.variance[ends] / chain.demand.rate[ends]
     streams["single"], streams["near_boost"], streams["far_boost"] = streams["dispersion"] <= 1, 1, 1
     excess = np.maximum(streams["dispersion"] - 1, 1e-300)
     pace = streams["rate"] * (np.log1p(excess) / excess)
@@ -214,7 +214,7 @@ def _sources(chain: Chain, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     passed: dict[int, frozenset[int]] = {}
     mergers: dict[frozenset[int], float] = {}
     for k in reversed(range(len(chain))):
-        own = frozenset([int(np.searchsorted(ends, k))] if chain.demand[k] else [])
+        own = frozenset([int(np.searchsorted(ends, k))] if chain.demand.rate[k] else [])
         passed[k] = own.union(*(passed[arc.customer] for arc in chain.outbound[k] if not held[arc.customer]))
         if len(passed[k]) > 1:
             mergers[passed[k]] = max(mergers.get(passed[k], 0), reach[k])

@@ -10,31 +10,43 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ssplace.clock import Clock
 from ssplace.errors import SolverError
-from ssplace.network.chain import Chain, compile_network
 from ssplace.network.model import Network
 from ssplace.network.records import ServiceGroup
 from ssplace.optimize.propose.parts.curves import TUNING, Curves, curves_of, is_exact, most_plans, plan_count
+from ssplace.problem.building import build_problem
+from ssplace.problem.problem import Problem
 from ssplace.problem.rules import DELAY, FILL, QUANTITIES
+from ssplace.running.context import Context
 from ssplace.running.workers import LocalPool, as_finished
 
 # Parts in one job, so that sending it takes little time beside running it. Fewer are not worth a process.
 _CHUNK = 40
 
 
-def part_of(chain: Chain) -> np.ndarray:
+def part_of(problem: Problem) -> np.ndarray:
     """The number of each stage's part. Stages that no demand reaches are in none, and get -1."""
-    pairs = np.array([arc[:2] for arcs in chain.inbound for arc in arcs], int).reshape(-1, 2).T
-    links = sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (len(chain), len(chain)))
-    labels = np.where(chain.rate > 0, connected_components(links, directed=False)[1], -1)
+    pairs = np.array([arc[:2] for arcs in problem.chain.inbound for arc in arcs], int).reshape(-1, 2).T
+    links = sparse.coo_array(
+        (np.ones(pairs.shape[1]), tuple(pairs)), (len(problem.chain), len(problem.chain))
+    )
+    labels = np.where(problem.chain.rate > 0, connected_components(links, directed=False)[1], -1)
     return np.unique(np.append(labels, -1), return_inverse=True)[1][:-1] - 1
 
 
-def networks_of(chain: Chain) -> Iterator[Network]:
+def networks_of(problem: Problem) -> Iterator[Network]:
     """Each part on its own, with the chain's stock bounds."""
-    part, network = dict(zip(chain.names, part_of(chain).tolist(), strict=True)), chain.network
-    bounds = dict(zip(chain.names, zip(chain.min_stock, chain.max_stock, strict=True), strict=True))
+    part, network = (
+        dict(zip(problem.chain.names, part_of(problem).tolist(), strict=True)),
+        problem.chain.network,
+    )
+    bounds = dict(
+        zip(
+            problem.chain.names,
+            zip(problem.constraints.min_stock, problem.constraints.max_stock, strict=True),
+            strict=True,
+        )
+    )
     members: dict[int, tuple[list, list]] = {number: ([], []) for number in sorted({*part.values(), -1})}
     for stage in network.stages:
         low, high = bounds[stage.name]
@@ -51,14 +63,14 @@ def networks_of(chain: Chain) -> Iterator[Network]:
     return (Network(*records, **common) for number, records in members.items() if number >= 0)
 
 
-def curves_serve(chain: Chain, measure: str | None) -> bool:
+def curves_serve(problem: Problem, measure: str | None) -> bool:
     """Whether the parts' curves are a better way to the plan than one search over the whole network."""
-    pooled = measure in ("overall", "backorders") or chain.groups
-    if chain.rules or not (pooled or chain.caps):
+    pooled = measure in ("overall", "backorders") or problem.constraints.groups
+    if problem.constraints.rules or not (pooled or problem.constraints.caps):
         return False
-    if (count := part_of(chain).max() + 1) >= TUNING.many_parts:
+    if (count := part_of(problem).max() + 1) >= TUNING.many_parts:
         return True
-    parts = map(compile_network, networks_of(chain) if pooled else ())
+    parts = map(build_problem, networks_of(problem) if pooled else ())
     return bool(pooled) and all(
         (count > 1 or is_exact(p)) and plan_count(p) <= most_plans(count) for p in parts
     )
@@ -68,14 +80,16 @@ def _chunk_curves(networks: list[Network], parts: int, seed: int, most: int) -> 
     return [curves_of(network, parts, seed, most) for network in networks]
 
 
-def work_out(chain: Chain, seed: int, executor: Any, workers: int | None, clock: Clock) -> "Catalogue":
-    networks = list(networks_of(chain))
+def work_out(
+    problem: Problem, seed: int, executor: Any, workers: int | None, context: Context
+) -> "Catalogue":
+    networks = list(networks_of(problem))
     count, done = len(networks), dict[str, list[Curves]]()
     jobs = {
         str(i): (networks[i : i + _CHUNK], count, seed, most_plans(count)) for i in range(0, count, _CHUNK)
     }
     local = executor is None and (workers or 1) > 1 and len(jobs) > 2
-    clock.expect(len(jobs))
+    context.progress.expect(len(jobs))
     with LocalPool(workers or 1) if local else nullcontext(executor) as pool:
         finished = (
             as_finished(pool, _chunk_curves, jobs) if pool else ((k, _chunk_curves(*jobs[k])) for k in jobs)
@@ -84,14 +98,16 @@ def work_out(chain: Chain, seed: int, executor: Any, workers: int | None, clock:
             if isinstance(curves, Exception):
                 raise SolverError(f"a worker failed: {curves!r}")
             done[name] = curves
-            clock.report(f"Working out curves: {min(len(done) * _CHUNK, count):,} of {count:,} parts")
-            clock.advance(1)
-            if clock.expired:
+            context.progress.report(
+                f"Working out curves: {min(len(done) * _CHUNK, count):,} of {count:,} parts"
+            )
+            context.progress.advance(1)
+            if context.deadline.expired:
                 break
-    clock.finish()
+    context.progress.count_afresh()
     # Out of time, the other parts get only a few plans each.
     every = (done.get(name) or _chunk_curves(*jobs[name][:-1], 4) for name in jobs)
-    return Catalogue.of(chain, [curves for chunk in every for curves in chunk])
+    return Catalogue.of(problem, [curves for chunk in every for curves in chunk])
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +130,14 @@ class Catalogue:
     error: float | None
 
     @classmethod
-    def of(cls, chain: Chain, curves: list[Curves]) -> "Catalogue":
-        index, stages, plans, parts = {name: k for k, name in enumerate(chain.names)}, [], [], list[int]()
-        replications = np.full(len(chain), np.inf)
+    def of(cls, problem: Problem, curves: list[Curves]) -> "Catalogue":
+        index, stages, plans, parts = (
+            {name: k for k, name in enumerate(problem.chain.names)},
+            [],
+            [],
+            list[int](),
+        )
+        replications = np.full(len(problem.chain), np.inf)
         for number, part in enumerate(curves):
             own = np.array([index[name] for name in part.names], np.int32)
             listed, plan = np.unique(part.plan, return_inverse=True)
@@ -125,14 +146,14 @@ class Catalogue:
             parts += [number] * len(listed)
             replications[own] = part.replications
         level, *measured = np.hstack([part.values for part in curves])
-        idle = chain.min_stock * (chain.rate == 0)
+        idle = problem.constraints.min_stock * (problem.chain.rate == 0)
         errors = [part.error for part in curves if part.error is not None]
         return cls(
             stage=np.concatenate(stages),
             plan=np.concatenate(plans),
             values=np.array([level, level > 0, *measured]),
             part=np.array(parts),
-            idle=np.concatenate([idle, idle > 0, idle * chain.holding, 0 * idle, 0 * idle]),
+            idle=np.concatenate([idle, idle > 0, idle * problem.chain.holding, 0 * idle, 0 * idle]),
             replications=replications,
             error=max(errors) if len(errors) == len(curves) else None,
         )
@@ -148,10 +169,10 @@ class Catalogue:
         slots = _starts(self.slot)
         return slots, _starts(self.plan[slots]), _starts(self.part)
 
-    def allowed(self, chain: Chain) -> np.ndarray:
+    def allowed(self, problem: Problem) -> np.ndarray:
         """The options that meet their stage's own target and cap on the mean delay."""
-        on_target = self.values[FILL] >= chain.target[self.stage] - 1e-12
-        return on_target & (self.values[DELAY] <= chain.max_mean_delay[self.stage] * (1 + 1e-9))
+        on_target = self.values[FILL] >= problem.constraints.target[self.stage] - 1e-12
+        return on_target & (self.values[DELAY] <= problem.constraints.max_mean_delay[self.stage] * (1 + 1e-9))
 
     def priced(self, prices: np.ndarray, options: np.ndarray | slice = slice(None)) -> np.ndarray:
         """From a price for each quantity of each stage to one for each option."""

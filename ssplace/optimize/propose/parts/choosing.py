@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.clock import Clock
 from ssplace.models.knapsack import knapsack
-from ssplace.network.chain import Chain
 from ssplace.optimize.propose.parts.catalogue import Catalogue
+from ssplace.problem.problem import Problem
 from ssplace.problem.rules import DELAY, FILL
+from ssplace.running.context import Context
 from ssplace.solvers import backend
 from ssplace.solvers.lagrange import Planes, cutting_planes
 from ssplace.solvers.matrix import compile_model
@@ -46,15 +46,15 @@ class Choice(NamedTuple):
 class Chooser:
     """Minimises `objective` @ x."""
 
-    def __init__(self, catalogue: Catalogue, chain: Chain, objective: np.ndarray) -> None:
-        self.catalogue, self.chain, self.objective = catalogue, chain, objective
+    def __init__(self, catalogue: Catalogue, problem: Problem, objective: np.ndarray) -> None:
+        self.catalogue, self.problem, self.objective = catalogue, problem, objective
         # A typical size of the objective.
-        self.unit = float(np.abs(catalogue.priced(objective)).mean() * len(chain)) or 1.0
-        self.rules, self.allowed = chain.all_rules(), catalogue.allowed(chain)
+        self.unit = float(np.abs(catalogue.priced(objective)).mean() * len(problem.chain)) or 1.0
+        self.rules, self.allowed = problem.constraints.all_rules(), catalogue.allowed(problem)
 
-    def relax(self, clock: Clock) -> Planes[list[int]] | None:
+    def relax(self, context: Context) -> Planes[list[int]] | None:
         # As shortfalls from 1, groups' fill rates are used up like any limit.
-        shift = np.arange(len(self.rules.upper)) < len(self.chain.groups)
+        shift = np.arange(len(self.rules.upper)) < len(self.problem.constraints.groups)
 
         def solve(multipliers: np.ndarray) -> tuple[list[int], float, float, np.ndarray] | None:
             if (found := self.catalogue.cheapest(self._prices(multipliers), self.allowed)) is None:
@@ -63,14 +63,14 @@ class Chooser:
             cost, usage = float(self.objective @ x), self.rules.rows @ x + shift
             return found[0].tolist(), cost + multipliers @ usage, cost, usage
 
-        return cutting_planes(solve, self.rules.upper + shift + 1e-13 * shift, clock, self.unit)
+        return cutting_planes(solve, self.rules.upper + shift + 1e-13 * shift, context, self.unit)
 
     def _prices(self, multipliers: np.ndarray) -> np.ndarray:
         return self.objective + multipliers @ self.rules.rows
 
-    def choose(self, solver: str, clock: Clock) -> Choice:
+    def choose(self, solver: str, context: Context) -> Choice:
         catalogue = self.catalogue
-        if (relaxed := self.relax(clock)) is None:
+        if (relaxed := self.relax(context)) is None:
             return Choice(None, np.inf)
         prices = self._prices(relaxed.multipliers)
         cheapest = catalogue.cheapest(prices, self.allowed)
@@ -80,25 +80,30 @@ class Chooser:
         ordered, bound, variables = np.sort(regret[np.isfinite(regret)]), relaxed.bound, None
         for round_, count in enumerate(TUNING.options):
             gap = self._value(best) - bound if bound < np.inf else 0
-            if gap <= (TUNING.gap * abs(bound) if round_ > 1 else 1e-12 * self.unit) or clock.expired:
+            if (
+                gap <= (TUNING.gap * abs(bound) if round_ > 1 else 1e-12 * self.unit)
+                or context.deadline.expired
+            ):
                 break
             last = min(len(priced) + count, len(ordered)) - 1
             reach = min(ordered[last], self._value(best) - relaxed.bound) + 1e-12 * self.unit
             kept = regret <= reach
             kept[[] if best is None else best] = True
-            clock.report(f"Choosing among the curves: {kept.sum():,} options")
-            found, least, variables = self._solve(np.flatnonzero(kept), solver, clock)
+            context.progress.report(f"Choosing among the curves: {kept.sum():,} options")
+            found, least, variables = self._solve(np.flatnonzero(kept), solver, context)
             best = min(best, found, key=self._value)
             bound = max(bound, min(least, np.inf if reach >= ordered[-1] else relaxed.bound + reach))
-        by_stage = np.abs(prices).reshape(-1, len(self.chain))
-        doubt = (by_stage[FILL] + by_stage[DELAY] / np.maximum(self.chain.demand, 1e-300)).sum()
+        by_stage = np.abs(prices).reshape(-1, len(self.problem.chain))
+        doubt = (by_stage[FILL] + by_stage[DELAY] / np.maximum(self.problem.chain.demand.rate, 1e-300)).sum()
         x = None if best is None else catalogue.quantities(best)
         return Choice(x, min(bound, self._value(best)), float(doubt * (catalogue.error or 0)), variables)
 
     def _value(self, options: np.ndarray | None) -> float:
         return np.inf if options is None else float(self.objective @ self.catalogue.quantities(options))
 
-    def _solve(self, options: np.ndarray, solver: str, clock: Clock) -> tuple[np.ndarray | None, float, int]:
+    def _solve(
+        self, options: np.ndarray, solver: str, context: Context
+    ) -> tuple[np.ndarray | None, float, int]:
         """The best solution of these options, a bound on it, and the size of its model."""
         catalogue, rules = self.catalogue, self.rules
         part, stages = catalogue.part[catalogue.plan[options]], catalogue.stage[options]
@@ -115,7 +120,7 @@ class Chooser:
         for attempt in range(4):
             model = knapsack(*labels, objective, usage, room)
             matrix = compile_model(model, list(model.x.values()))
-            answer = backend.run(matrix, solver, clock, most_nodes=TUNING.nodes)
+            answer = backend.run(matrix, solver, context, most_nodes=TUNING.nodes)
             if not attempt:
                 least = (
                     np.inf
@@ -132,9 +137,9 @@ class Chooser:
         return None, least, len(matrix.variables)
 
 
-def envelope(catalogue: Catalogue, chain: Chain, spend: np.ndarray, loss: np.ndarray) -> np.ndarray:
+def envelope(catalogue: Catalogue, problem: Problem, spend: np.ndarray, loss: np.ndarray) -> np.ndarray:
     """Pairs of `spend` @ x and `loss` @ x on the best convex curve, for all shared rows left out."""
-    allowed = catalogue.allowed(chain)
+    allowed = catalogue.allowed(problem)
 
     def point(prices: np.ndarray) -> tuple[float, float]:
         cheapest = catalogue.cheapest(prices, allowed)
