@@ -11,9 +11,9 @@ from ssplace.fitting import patterns
 from ssplace.fitting.lead_times import rounded
 from ssplace.fitting.rates import Rate, fit_rate
 from ssplace.fitting.tuning import TUNING
-from ssplace.io import dates, units
 from ssplace.io.reading import warn
 from ssplace.io.records.demand import Demand
+from ssplace.io.tables import dates, units
 from ssplace.network.checks import listing, topological
 from ssplace.network.model import Network
 from ssplace.network.times import parse_time

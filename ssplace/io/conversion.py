@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ssplace.io import units
 from ssplace.io.draft import Draft, Row
 from ssplace.io.reading import row_list
-from ssplace.io.units import DAYS, Stated
+from ssplace.io.tables import units
+from ssplace.io.tables.units import DAYS, Stated
 from ssplace.io.vocabulary import COSTS, POWERS, TIMES
 from ssplace.network.checks import listing
 

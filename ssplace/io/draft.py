@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import Fault, InputError
-from ssplace.io.columns import Columns
-from ssplace.io.mapping import Guide
+from ssplace.io.tables.columns import Columns
+from ssplace.io.tables.mapping import Guide
 from ssplace.io.vocabulary import TIME_PARTS, TIMES
 from ssplace.network.checks import SECTIONS
 from ssplace.network.model import Network

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ssplace.io import cells, dates
-from ssplace.io.grids import Grid, key_of
-from ssplace.io.headings import assigned, header_of
-from ssplace.io.mapping import Guide
+from ssplace.io.tables import cells, dates
+from ssplace.io.tables.grids import Grid, key_of
+from ssplace.io.tables.headings import assigned, header_of
+from ssplace.io.tables.mapping import Guide
 from ssplace.io.vocabulary import ITEMS, LAYOUTS, LEAD_TIME, PLACES, PRICE, UNIT_COST, Kind, Layout
 
 _STAGES, _LINKS = LAYOUTS["stages"], LAYOUTS["links"]

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError
-from ssplace.io import grids, sheet_writer, sheets, stockpyl, willems
+from ssplace.io import sheet_writer, sheets, stockpyl, willems
 from ssplace.io.atomic import PathLike, write_text
-from ssplace.io.mapping import ColumnNames, Guide, guide_for
 from ssplace.io.reading import issue, reading, warn
+from ssplace.io.tables import grids
+from ssplace.io.tables.mapping import ColumnNames, Guide, guide_for
+from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
-from ssplace.io.workbooks import Workbook
 from ssplace.network.model import Network, Outline
 
 

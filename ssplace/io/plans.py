@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import Any, cast
 
 from ssplace.errors import Fault, InputError
-from ssplace.io import cells, grids
 from ssplace.io.atomic import PathLike
-from ssplace.io.columns import Columns
 from ssplace.io.export_tables import is_located
-from ssplace.io.grids import Grid
-from ssplace.io.headings import header_of, matches
-from ssplace.io.mapping import ColumnNames, Guide, guide_for
+from ssplace.io.finding import is_plan
 from ssplace.io.places import stage_name
 from ssplace.io.reading import dismissal, is_ignored, issue, reading, warn
-from ssplace.io.tables import is_plan
+from ssplace.io.tables import cells, grids
+from ssplace.io.tables.columns import Columns
+from ssplace.io.tables.grids import Grid
+from ssplace.io.tables.headings import header_of, matches
+from ssplace.io.tables.mapping import ColumnNames, Guide, guide_for
+from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
 from ssplace.io.vocabulary import LOT, NAMES, PLACES, Layout
-from ssplace.io.workbooks import Workbook
 from ssplace.network import numbers
 from ssplace.network.checks import FORMAT, MAX_STAGES, listing
 from ssplace.network.plans import KEYS, AnnotatedPlan, Policy

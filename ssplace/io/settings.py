@@ -4,10 +4,10 @@ from difflib import get_close_matches
 from typing import Any
 
 from ssplace.errors import Fault, InputError, suggestion
-from ssplace.io import cells, units
-from ssplace.io.grids import Grid, key_of
-from ssplace.io.headings import matches
 from ssplace.io.reading import dismissal, is_ignored, warn
+from ssplace.io.tables import cells, units
+from ssplace.io.tables.grids import Grid, key_of
+from ssplace.io.tables.headings import matches
 from ssplace.io.vocabulary import LAYOUTS, TELLING
 from ssplace.network.checks import KEYS
 from ssplace.network.numbers import folded

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError
-from ssplace.io import cells, grids
 from ssplace.io.atomic import replacing, write_text
-from ssplace.io.tables import table_files
+from ssplace.io.finding import table_files
+from ssplace.io.tables import cells, grids
 from ssplace.io.vocabulary import TIME_PARTS, TIMES, column_kinds
 from ssplace.network.checks import KEYS, SECTIONS
 from ssplace.network.model import Network

@@ -6,18 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import Fault, InputError
-from ssplace.io import cells, exports, meanings, settings
-from ssplace.io.columns import Columns
+from ssplace.io import exports, meanings, settings
 from ssplace.io.conversion import convert_units
 from ssplace.io.draft import Draft, Row
 from ssplace.io.export_tables import EXPORTS, is_export
-from ssplace.io.grids import Grid
-from ssplace.io.mapping import Guide
+from ssplace.io.finding import TABLES, find_tables, table_files
 from ssplace.io.reading import warn
-from ssplace.io.tables import TABLES, find_tables, table_files
-from ssplace.io.units import Stated, stated
+from ssplace.io.tables import cells
+from ssplace.io.tables.columns import Columns
+from ssplace.io.tables.grids import Grid
+from ssplace.io.tables.mapping import Guide
+from ssplace.io.tables.units import Stated, stated
+from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.vocabulary import LAYOUTS, Layout
-from ssplace.io.workbooks import Workbook
 from ssplace.network.checks import SECTIONS
 from ssplace.network.model import Network, Outline
 from ssplace.network.numbers import folded

@@ -7,8 +7,8 @@ from difflib import get_close_matches
 from math import isclose
 from typing import Any
 
-from ssplace.io import cells, units
-from ssplace.io.grids import key_of
+from ssplace.io.tables import cells, units
+from ssplace.io.tables.grids import key_of
 from ssplace.io.vocabulary import (
     DESCRIPTIVE,
     DUAL_SOURCING,

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from ssplace.io.grids import key_of
-from ssplace.io.units import unit_in
+from ssplace.io.tables.grids import key_of
+from ssplace.io.tables.units import unit_in
 from ssplace.network.checks import KEYS, REQUIRED
 
 # A share may be written as a percentage. "ignored" columns are known, but not read.

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import Fault, InputError
-from ssplace.io import grids
-from ssplace.io.columns import Columns
-from ssplace.io.grids import Grid
 from ssplace.io.reading import warn
+from ssplace.io.tables import grids
+from ssplace.io.tables.columns import Columns
+from ssplace.io.tables.grids import Grid
+from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.vocabulary import Kind, Layout
-from ssplace.io.workbooks import Workbook
 from ssplace.network.checks import listing
 
 DEFAULT_HOLDING_RATE = 0.25

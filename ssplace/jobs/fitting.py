@@ -7,7 +7,6 @@ from ssplace.errors import InputError
 from ssplace.fitting.estimates import Estimate, estimates_of
 from ssplace.fitting.lead_times import LeadTime, fit_times
 from ssplace.io.atomic import PathLike, check_writable, write_text
-from ssplace.io.mapping import ColumnNames, aimless, guide_for
 from ssplace.io.networks import save_network
 from ssplace.io.places import Stages
 from ssplace.io.reading import warn
@@ -16,6 +15,7 @@ from ssplace.io.records.calendar import Date, Span, unit_days
 from ssplace.io.records.demand import Demand, read_demand
 from ssplace.io.records.lines import Source
 from ssplace.io.records.orders import Leg, Orders, read_orders
+from ssplace.io.tables.mapping import ColumnNames, aimless, guide_for
 from ssplace.network.checks import listing
 from ssplace.network.model import Network, Outline
 from ssplace.network.times import parse_time

@@ -10,10 +10,7 @@ import numpy as np
 
 from ssplace.errors import InputError
 from ssplace.fitting.tuning import TUNING
-from ssplace.io import dates, units
 from ssplace.io.atomic import PathLike
-from ssplace.io.dates import DAY
-from ssplace.io.mapping import ColumnNames, Guide, guide_for
 from ssplace.io.places import Stages
 from ssplace.io.plans import read_plan
 from ssplace.io.reading import warn
@@ -21,6 +18,9 @@ from ssplace.io.records import inputs
 from ssplace.io.records.calendar import Date, Span, unit_days
 from ssplace.io.records.demand import Demand, read_demand
 from ssplace.io.records.lines import Source
+from ssplace.io.tables import dates, units
+from ssplace.io.tables.dates import DAY
+from ssplace.io.tables.mapping import ColumnNames, Guide, guide_for
 from ssplace.jobs import arguments
 from ssplace.jobs.replay_outcomes import Outcome, outcome_of
 from ssplace.network import numbers

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError
-from ssplace.io import grids
 from ssplace.io.atomic import PathLike, write_text
 from ssplace.io.networks import save_network
 from ssplace.io.plans import RESULT_COLUMNS
+from ssplace.io.tables import grids
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.reporting.pages import report_html

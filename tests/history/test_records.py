@@ -7,7 +7,7 @@ import pytest
 from histories import day, shop
 
 import ssplace
-from ssplace.io import dates
+from ssplace.io.tables import dates
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
 

@@ -12,7 +12,7 @@ import pytest
 
 import ssplace
 from ssplace import InputError, InputWarning, Limit, Link, Network, Stage
-from ssplace.io import tables
+from ssplace.io import finding
 from ssplace.io.networks import load_all
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
@@ -435,8 +435,8 @@ def test_one_mistake_in_many_rows_is_one_line(read):
 
 
 def test_too_many_rows_are_refused_before_they_are_read(read, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_STAGES", 10)
-    monkeypatch.setattr("ssplace.io.workbooks.Workbook._parsed", None)
+    monkeypatch.setattr(finding, "MAX_STAGES", 10)
+    monkeypatch.setattr("ssplace.io.tables.workbooks.Workbook._parsed", None)
     with pytest.raises(InputError, match="has 104 rows; the limit is 10"):
         read({"stages": bike()["stages"] + [["x"]] * 100})
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from ssplace.examples.reproduction import experiments
 from ssplace.examples.reproduction.published import TABLE_6
-from ssplace.io import grids
 from ssplace.io.atomic import PathLike, write_text
+from ssplace.io.tables import grids
 from ssplace.jobs import arguments
 from ssplace.reporting.pages import page_html, picture
 from ssplace.reporting.saving import PAGES, check_suffix, rows_of

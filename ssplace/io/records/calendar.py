@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 
 from ssplace.errors import InputError
-from ssplace.io import dates, units
-from ssplace.io.dates import DAY
 from ssplace.io.reading import warn
+from ssplace.io.tables import dates, units
+from ssplace.io.tables.dates import DAY
 from ssplace.network.numbers import shown
 
 Date = str | date | None

@@ -7,15 +7,15 @@ import numpy as np
 
 from ssplace.errors import InputError
 from ssplace.fitting.tuning import TUNING
-from ssplace.io import dates, units
-from ssplace.io.dates import DAY
-from ssplace.io.mapping import Guide
 from ssplace.io.places import Stages
 from ssplace.io.reading import warn
 from ssplace.io.records import calendar, parsing, pivots
 from ssplace.io.records.calendar import Span
 from ssplace.io.records.headers import Header, headers, heading_test, no_header
 from ssplace.io.records.lines import Lines, Source, is_blank, streams
+from ssplace.io.tables import dates, units
+from ssplace.io.tables.dates import DAY
+from ssplace.io.tables.mapping import Guide
 from ssplace.network.checks import listing
 
 

@@ -6,11 +6,11 @@ from functools import cache
 from typing import Any
 
 from ssplace.errors import InputError
-from ssplace.io.grids import key_of
-from ssplace.io.mapping import Guide
 from ssplace.io.reading import dismissal, is_ignored, warn
 from ssplace.io.records.lines import Stream, is_blank
-from ssplace.io.units import unit_in
+from ssplace.io.tables.grids import key_of
+from ssplace.io.tables.mapping import Guide
+from ssplace.io.tables.units import unit_in
 from ssplace.io.vocabulary import ITEMS, PLACES, term
 from ssplace.network.checks import listing
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
-from ssplace.io.mapping import Guide
 from ssplace.io.networks import read_outline
 from ssplace.io.reading import issue, reading
 from ssplace.io.records.lines import Source
+from ssplace.io.tables.mapping import Guide
 from ssplace.network.model import Network, Outline
 from ssplace.network.numbers import shown
 

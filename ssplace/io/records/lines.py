@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssplace.errors import Fault, InputError
-from ssplace.io import cells, grids
 from ssplace.io.atomic import PathLike
 from ssplace.io.reading import row_list, warn
+from ssplace.io.tables import cells, grids
+from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_text
-from ssplace.io.workbooks import Workbook
 from ssplace.network.numbers import shown
 
 # A file, or columns by their headings, as in a dict of lists or a DataFrame.

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.errors import InputError
-from ssplace.io.dates import DAY
-from ssplace.io.mapping import Guide
 from ssplace.io.places import Stages
 from ssplace.io.records import parsing
 from ssplace.io.records.calendar import Span
 from ssplace.io.records.headers import Header, headers, heading_test, no_header
 from ssplace.io.records.lines import Lines, Source, streams
+from ssplace.io.tables.dates import DAY
+from ssplace.io.tables.mapping import Guide
 from ssplace.network.checks import listing
 from ssplace.network.model import Network
 from ssplace.network.times import parse_time

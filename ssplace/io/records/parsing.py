@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ssplace.errors import InputError, suggestion
-from ssplace.io import cells, dates, units
 from ssplace.io.places import Stages, stage_name
 from ssplace.io.reading import warn
 from ssplace.io.records.lines import Lines, is_blank
+from ssplace.io.tables import cells, dates, units
 from ssplace.network.checks import listing
 from ssplace.network.numbers import LARGEST_COUNT, shown
 

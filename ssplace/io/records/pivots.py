@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ssplace.io import dates, units
 from ssplace.io.places import Stages
 from ssplace.io.reading import warn
 from ssplace.io.records.headers import Header
 from ssplace.io.records.lines import Coded, Lines, is_blank
 from ssplace.io.records.parsing import text_of
+from ssplace.io.tables import dates, units
 
 _NUMBERED = re.compile(r"(\D*?)[\s_.-]*(\d{1,4})")
 _PERIODS = ("day", "week", "month", "quarter", "year")

@@ -12,8 +12,8 @@ from typing import Any
 
 from ssplace import __version__
 from ssplace.errors import InputError, InputWarning
-from ssplace.io import grids
 from ssplace.io.atomic import write_text
+from ssplace.io.tables import grids
 from ssplace.network.model import Network
 from ssplace.problem.options import Options
 

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError
-from ssplace.io import grids, mapping, sheets
+from ssplace.io import sheets
 from ssplace.io.networks import load_all
+from ssplace.io.tables import grids, mapping
 from ssplace.io.vocabulary import TABLE_ALIASES
 from ssplace.jobs.batches.result_folder import Parts, saved_result
 from ssplace.network.model import Network

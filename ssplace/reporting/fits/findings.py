@@ -5,8 +5,8 @@ from typing import Any
 
 from ssplace.fitting.estimates import Estimate
 from ssplace.fitting.lead_times import LeadTime
-from ssplace.io import dates
 from ssplace.io.records.demand import Demand
+from ssplace.io.tables import dates
 from ssplace.network.model import Network
 from ssplace.reporting.sheets import Column, Sheet, View, amount, count
 from ssplace.result import FORMAT

@@ -13,8 +13,8 @@ import numpy as np
 
 from ssplace.fitting.estimates import Estimate
 from ssplace.fitting.lead_times import LeadTime
-from ssplace.io import dates
 from ssplace.io.records.demand import Demand
+from ssplace.io.tables import dates
 from ssplace.reporting.fits.findings import Findings, flags_of
 from ssplace.reporting.pages import Picture, page_html
 from ssplace.reporting.plots import BLUE, GREY, ORANGE

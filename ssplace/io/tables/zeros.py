@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ssplace.io import cells
+from ssplace.io.tables import cells
 
 Rows = Mapping[int, list[Any]]
 

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ssplace.io.cells import CURRENCY
+from ssplace.io.tables.cells import CURRENCY
 
 DAYS = {
     "second": 1 / 86400,

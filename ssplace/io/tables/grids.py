@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError
-from ssplace.io import cells
 from ssplace.io.atomic import PathLike, replacing
+from ssplace.io.tables import cells
 from ssplace.io.text import read_text
 
 WORKBOOKS = (".xlsx", ".xlsm")

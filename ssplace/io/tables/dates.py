@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-from ssplace.io import cells
+from ssplace.io.tables import cells
 from ssplace.network.numbers import shown
 
 ORDERS = ("dmy", "mdy", "ymd")

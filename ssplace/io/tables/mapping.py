@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import Fault, InputError, suggestion
-from ssplace.io import cells, dates, units
 from ssplace.io.atomic import PathLike
-from ssplace.io.grids import HEADER_ROWS, Grid, key_of
-from ssplace.io.headings import ALIAS, matches
 from ssplace.io.reading import also_ignore, warn
+from ssplace.io.tables import cells, dates, units
+from ssplace.io.tables.grids import HEADER_ROWS, Grid, key_of
+from ssplace.io.tables.headings import ALIAS, matches
 from ssplace.io.text import read_document
 from ssplace.io.vocabulary import Layout
 from ssplace.network import numbers

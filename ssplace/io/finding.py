@@ -6,14 +6,14 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ssplace.errors import Fault, InputError, suggestion
-from ssplace.io import cells, grids, units
 from ssplace.io.export_tables import EXPORTS, export_table, is_dated, is_lanes, is_located
-from ssplace.io.grids import HEADER_ROWS, Grid, key_of
-from ssplace.io.headings import header_of, matches
-from ssplace.io.mapping import Guide
 from ssplace.io.reading import dismissal, is_ignored, reading, warn
+from ssplace.io.tables import cells, grids, units
+from ssplace.io.tables.grids import HEADER_ROWS, Grid, key_of
+from ssplace.io.tables.headings import header_of, matches
+from ssplace.io.tables.mapping import Guide
+from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.vocabulary import LAYOUTS, TABLE_ALIASES, TELLING, UNMODELLED
-from ssplace.io.workbooks import Workbook
 from ssplace.network.checks import KEYS, MAX_LINKS, MAX_STAGES, listing
 from ssplace.network.numbers import folded
 

@@ -5,13 +5,14 @@ from itertools import pairwise
 from typing import Any
 
 from ssplace.errors import Fault, InputError
-from ssplace.io import cells, units, unread
-from ssplace.io.cells import Labelled, Percentage
-from ssplace.io.grids import Grid
-from ssplace.io.headings import ALIAS, OWN, Match, assigned, header_of, matches
-from ssplace.io.margins import Margins
+from ssplace.io import unread
 from ssplace.io.reading import dismissal, is_ignored, row_list, warn
-from ssplace.io.units import Unit
+from ssplace.io.tables import cells, units
+from ssplace.io.tables.cells import Labelled, Percentage
+from ssplace.io.tables.grids import Grid
+from ssplace.io.tables.headings import ALIAS, OWN, Match, assigned, header_of, matches
+from ssplace.io.tables.margins import Margins
+from ssplace.io.tables.units import Unit
 from ssplace.io.vocabulary import COSTS, POWERS, TIMES, Layout
 from ssplace.network.checks import listing
 from ssplace.network.numbers import shown

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError
-from ssplace.io import cells
-from ssplace.io.cells import Labelled, NoValue, PaddedNumber, Percentage
-from ssplace.io.formulas import Zero, Zeros
-from ssplace.io.grids import HEADER_ROWS, Grid, too_long
 from ssplace.io.reading import warn
+from ssplace.io.tables import cells
+from ssplace.io.tables.cells import Labelled, NoValue, PaddedNumber, Percentage
+from ssplace.io.tables.grids import HEADER_ROWS, Grid, too_long
+from ssplace.io.tables.zeros import Zero, Zeros
 from ssplace.io.text import read_bytes
 
 MAX_UNPACKED_BYTES = 500 * 2**20

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from math import inf, isclose
 from typing import Any
 
-from ssplace.io import cells
 from ssplace.io.reading import row_list, warn
+from ssplace.io.tables import cells
 from ssplace.network.checks import listing
 from ssplace.network.numbers import folded
 

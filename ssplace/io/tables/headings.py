@@ -5,9 +5,9 @@ from functools import cache, lru_cache
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
-from ssplace.io import cells, units
-from ssplace.io.grids import HEADER_ROWS, Grid, key_of
-from ssplace.io.units import Unit, unit_in
+from ssplace.io.tables import cells, units
+from ssplace.io.tables.grids import HEADER_ROWS, Grid, key_of
+from ssplace.io.tables.units import Unit, unit_in
 from ssplace.io.vocabulary import PART_WORDS, Layout, term, terms
 
 # Ranks of a match. Stand-ins come after these.
