@@ -8,20 +8,33 @@ import numpy as np
 from numba import njit, types
 from numba.extending import intrinsic
 
-from ssplace.compiling.cache import Cache
-
 F = TypeVar("F", bound=Callable[..., Any])
 Rng = np.random.Generator
 
-# These functions allocate nothing. Without reference counting on their arrays they run several times quicker.
-_INNER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-# The globals of each module that has compiled functions, where the cache finds their constants.
-_namespaces: dict[str, dict[str, Any]] = {}
+# Numba does not promise to keep these options. They only save time, so any that it lacks is left out.
+_PRIVATE_OPTIONS = {
+    # Our functions allocate nothing, and without reference counting they run several times quicker.
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+def _is_known(option: str) -> bool:
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return False
+    return hasattr(CPUTargetOptions, option)
 
 
 def inner(function: F, **options: object) -> F:
-    _namespaces[function.__module__] = function.__globals__
-    return njit(**_INNER | options)(function)
+    """For a function that only compiled code calls."""
+    options = {"error_model": "numpy"} | _PRIVATE_OPTIONS | options
+    for option in _PRIVATE_OPTIONS:
+        if not _is_known(option):
+            del options[option]
+    return njit(**options)(function)
 
 
 def small(function: F) -> F:
@@ -40,13 +53,13 @@ def formula(function: F) -> F:
 
 
 def entry(function: F) -> F:
-    """For a function that Python calls. Its module's constants must stand above it, for the cache to see."""
+    """For a function that Python calls. It must stand below all that it uses, for the cache to see that."""
     compiled: Any = inner(function, nogil=True, no_cpython_wrapper=False)
-    package = function.__module__.rpartition(".")[0]
-    with suppress(RuntimeError, OSError):  # no folder for the cache can be written
-        compiled._cache = Cache(
-            function, [_namespaces[name] for name in sorted(_namespaces) if name.startswith(package)]
-        )
+    # With no folder to write to, or a Numba whose private classes have changed, each run compiles anew.
+    with suppress(Exception):
+        from ssplace.compiling.cache import Cache
+
+        compiled._cache = Cache(function)
     return compiled
 
 

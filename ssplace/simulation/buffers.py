@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ssplace.simulation.layout import Layout
+from ssplace.simulation.layout import KernelLayout
 from ssplace.simulation.past import Past
 from ssplace.simulation.recursion import Work
 from ssplace.simulation.tallies import DELAY_EDGES, OFFSETS, Request, Tallies
 
 
-def empty_past(layout: Layout, room: int, is_weighted: bool) -> Past:
+def empty_past(layout: KernelLayout, room: int, is_weighted: bool) -> Past:
     """With `room` for so many orders."""
     counts = np.empty((layout.streams["row"].max() + 1, len(layout.records.edges)))
     (age, total, batch), (stage_age, lead) = np.empty((3, room)), np.empty((2, len(layout.records.stages)))
@@ -18,14 +18,14 @@ def empty_past(layout: Layout, room: int, is_weighted: bool) -> Past:
     return Past(layout.streams, times, age, total, batch, counts, *by_stage, buckets, guide, leaps)
 
 
-def empty_work(layout: Layout, plans: int, futures: int) -> Work:
+def empty_work(layout: KernelLayout, plans: int, futures: int) -> Work:
     tree = layout.largest_tree
     buffers = (*np.empty((3, tree)), *np.empty((2, tree, plans)), *np.empty((4, tree)))
     slope, places = np.empty(tree if layout.schedule else 0), np.empty((2, tree), np.int64)
     return Work._make((*buffers, slope, *places, np.empty(futures)))
 
 
-def empty_tallies(layout: Layout, mode: str, request: Request, pools: int, size: int) -> Tallies:
+def empty_tallies(layout: KernelLayout, mode: str, request: Request, pools: int, size: int) -> Tallies:
     """Those that the mode does not ask for have no entries, and the kernel then skips them."""
     (stages, plans), customers = request.levels.shape, len(layout.records.demand_roots)
     serves, slopes = mode == "delay" or bool(request.with_futures.any()), mode == "slopes"

@@ -9,19 +9,12 @@ such *future* is far cheaper than a replication. The mean stays the same, and on
 import numpy as np
 
 from ssplace.compiling.jit import inner
-from ssplace.network.chain import Chain
 from ssplace.simulation.draws import Key, to_demands
-from ssplace.simulation.records import Stream
-
-
-def have_futures(chain: Chain, has_lots: bool) -> np.ndarray:
-    """By stage. With lots a unit's order may be yet to come, and demand must be fresh from any moment on."""
-    at_once = (chain.lot == 1) & (chain.review == 0) & (chain.demand.variance >= chain.demand.rate)
-    return chain.is_end & (at_once | (not has_lots))
+from ssplace.simulation.records import StreamRow
 
 
 @inner
-def draw_needs(needs: np.ndarray, source: Stream, wait: float, taken: float, key: Key) -> None:
+def draw_needs(needs: np.ndarray, source: StreamRow, wait: float, taken: float, key: Key) -> None:
     """The level that each future calls for, where `taken` units are gone and the `wait` is still to come."""
     needs[:] = source.rate * max(wait, 0.0)
     if wait > 0:

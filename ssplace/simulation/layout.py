@@ -11,8 +11,18 @@ from ssplace.network.chain import Arc
 from ssplace.network.times import ZERO, Time
 from ssplace.problem.problem import Problem
 from ssplace.simulation.lots.layout import Flows, holds_back, longest_waits
-from ssplace.simulation.lots.records import Schedule
-from ssplace.simulation.records import Gamma, Inflow, Link, Records, Root, Stage, Stream, Visit, dtype_of
+from ssplace.simulation.lots.records import FlowPlan
+from ssplace.simulation.records import (
+    Gamma,
+    Inflow,
+    LinkRow,
+    Records,
+    Root,
+    StageRow,
+    StreamRow,
+    Visit,
+    dtype_of,
+)
 from ssplace.simulation.routes import Trees
 from ssplace.simulation.tuning import LOTS, RARE, TUNING
 
@@ -24,11 +34,11 @@ _MOST_GAMMA_TABLES = 32
 
 
 @dataclass(frozen=True)
-class Layout:
+class KernelLayout:
     records: Records
     streams: np.ndarray
     schedule: (
-        Schedule | None
+        FlowPlan | None
     )  # only with lots, reviews or fractions; the streams are then just outside demand
     times: tuple[Time, ...]
     largest_tree: int
@@ -41,7 +51,7 @@ class Layout:
     plan_work: float
 
 
-def lay_out(problem: Problem, depth: float = 0.0, wider: float = 1.0) -> Layout:
+def lay_out(problem: Problem, depth: float = 0.0, wider: float = 1.0) -> KernelLayout:
     """`depth` is the normal score of the rarest shortage, where replications are drawn to find it.
 
     Cells are so many times `wider` than usual.
@@ -56,7 +66,7 @@ def lay_out(problem: Problem, depth: float = 0.0, wider: float = 1.0) -> Layout:
             times.append(time)
         return index[key]
 
-    stages = np.zeros(len(problem.chain), dtype_of(Stage))
+    stages = np.zeros(len(problem.chain), dtype_of(StageRow))
     stages["processing"] = [slot(time) for time in problem.chain.processing]
     stages["supply"] = [slot(time) for time in problem.chain.supply]
     stages["holding"], stages["backorder"] = problem.chain.holding, problem.chain.backorder
@@ -67,7 +77,7 @@ def lay_out(problem: Problem, depth: float = 0.0, wider: float = 1.0) -> Layout:
     stages["direct"] = [any(not arc.time.mean for arc in inbound) for inbound in problem.chain.inbound]
     arcs = [arc for outbound in reversed(problem.chain.outbound) for arc in outbound]
     transit = {arc[:2]: slot(arc.time) for arc in arcs}
-    links = np.array([(*arc[:2], transit[arc[:2]]) for arc in arcs], dtype_of(Link))
+    links = np.array([(*arc[:2], transit[arc[:2]]) for arc in arcs], dtype_of(LinkRow))
 
     window = np.array([_window(problem, k) for k in range(len(problem.chain))])
     lead, waits = np.zeros(len(problem.chain)), longest_waits(problem.chain)
@@ -123,7 +133,7 @@ def lay_out(problem: Problem, depth: float = 0.0, wider: float = 1.0) -> Layout:
     if flows:
         plan_merge += LOTS.share_ns * min(LOTS.moved / len(problem.chain), 1)
     drawing = setup + _demand_work(streams, orders, edges) + (flows.work(edges) if flows else 0)
-    return Layout(
+    return KernelLayout(
         records=Records(inflows, stages, links, visits, stock_roots, demand_roots, *tables),
         streams=streams,
         schedule=flows.schedule if flows else None,
@@ -218,7 +228,7 @@ def _streams(
     problem: Problem, stages: np.ndarray, reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, dict[tuple[int, int], int], np.ndarray]:
     """Streams with their inflows, each merging link's inflow, and each stream's expected orders."""
-    streams = np.zeros(2 * len(problem.chain), dtype_of(Stream))
+    streams = np.zeros(2 * len(problem.chain), dtype_of(StreamRow))
     inflows: list[tuple[int, float]] = []
     known: dict[tuple[tuple[int, float], ...], int] = {}
     inflow_of: dict[tuple[int, int], int] = {}

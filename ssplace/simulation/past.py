@@ -8,7 +8,7 @@ import numpy as np
 from ssplace.compiling.jit import Rng, at, inner, small
 from ssplace.simulation.draws import fill_batches, fill_gaps, new_key, to_demands
 from ssplace.simulation.layout import GAMMA_NODES, GAMMA_STEP, LOOKUP, LOOKUP_BITS
-from ssplace.simulation.records import Records, Stream
+from ssplace.simulation.records import Records, StreamRow
 
 _FEW_ORDERS = 12
 
@@ -161,7 +161,7 @@ def _find_peaks(records: Records, past: Past) -> None:
 
 
 @inner
-def _draw_orders(past: Past, stream: Stream, rng: Rng) -> int:
+def _draw_orders(past: Past, stream: StreamRow, rng: Rng) -> int:
     dispersion, gap, slot = stream.dispersion, 1 / stream.rate, stream.start
     if slot >= len(past.age):
         return -1
@@ -204,7 +204,7 @@ def _draw_orders(past: Past, stream: Stream, rng: Rng) -> int:
 
 
 @small
-def _boost_at(stream: Stream, age: float) -> float:
+def _boost_at(stream: StreamRow, age: float) -> float:
     """For the gap or the cell that starts at this age. Regular demand surges from its youngest unit."""
     if age >= stream.far + stream.newest:
         return 1.0
@@ -213,7 +213,7 @@ def _boost_at(stream: Stream, age: float) -> float:
 
 @inner
 def _draw_surge(
-    past: Past, stream: Stream, slot: int, start: float, end: float, boost: float, rng: Rng
+    past: Past, stream: StreamRow, slot: int, start: float, end: float, boost: float, rng: Rng
 ) -> int:
     """Orders between two ages, exponentially tilted: more of them, and larger. Returns the last slot."""
     excess, rate = boost * (stream.dispersion - 1), boost * stream.rate
@@ -260,7 +260,7 @@ def regular_gaps(count: float, dispersion: float, rng: Rng) -> float:
 
 
 @inner
-def _merge_orders(records: Records, past: Past, stream: Stream) -> int:
+def _merge_orders(records: Records, past: Past, stream: StreamRow) -> int:
     """Sort the inflows' orders by buckets of age. One order that comes by several routes stays one."""
     age, total, batch, buckets = past.age, past.total, past.batch, past.buckets
     inflows, first, reach = records.inflows[stream.first : stream.last], stream.start + 1, stream.reach
@@ -306,7 +306,7 @@ def _merge_orders(records: Records, past: Past, stream: Stream) -> int:
 
 
 @small
-def _index_orders(past: Past, stream: Stream) -> None:
+def _index_orders(past: Past, stream: StreamRow) -> None:
     guide, age, start, count = past.guide, past.age, at(stream.start), at(stream.stop - stream.start)
     stream.slices = slices = (count - 1) / stream.reach if stream.reach > 0 else 0.0
     for piece in range(count + at(1)):
@@ -324,7 +324,7 @@ def _index_orders(past: Past, stream: Stream) -> None:
 
 
 @small
-def _count_orders(records: Records, past: Past, stream: Stream, counts: np.ndarray) -> None:
+def _count_orders(records: Records, past: Past, stream: StreamRow, counts: np.ndarray) -> None:
     ages, totals = past.age[stream.start + 1 : stream.stop], past.total[stream.start + 1 : stream.stop]
     for order in range(len(ages)):
         counts[at(cell_of(records, ages[order]) + 1)] = totals[order]
@@ -335,7 +335,9 @@ def _count_orders(records: Records, past: Past, stream: Stream, counts: np.ndarr
 
 
 @inner
-def _draw_counts(edges: np.ndarray, stream: Stream, counts: np.ndarray, leaps: np.ndarray, rng: Rng) -> None:
+def _draw_counts(
+    edges: np.ndarray, stream: StreamRow, counts: np.ndarray, leaps: np.ndarray, rng: Rng
+) -> None:
     """Regular demand is every so-manieth event of a quicker Poisson process, from its youngest unit on.
 
     Its gaps are then Erlang, which for a whole 1 / dispersion is exactly the gamma.
@@ -363,7 +365,7 @@ def _draw_counts(edges: np.ndarray, stream: Stream, counts: np.ndarray, leaps: n
 
 
 @inner
-def _draw_surging_counts(edges: np.ndarray, stream: Stream, means: np.ndarray, rng: Rng) -> None:
+def _draw_surging_counts(edges: np.ndarray, stream: StreamRow, means: np.ndarray, rng: Rng) -> None:
     """A boost multiplies the rate, and any excess of the dispersion over 1."""
     start = 0
     for cell in range(len(means)):

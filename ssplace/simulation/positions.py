@@ -8,7 +8,7 @@ import numpy as np
 
 from ssplace.compiling.jit import at, inner, small
 from ssplace.simulation.past import Past, cell_of
-from ssplace.simulation.records import Records, Stream, Visit
+from ssplace.simulation.records import Records, StreamRow, Visit
 
 
 @small
@@ -23,7 +23,7 @@ def last_below(values: np.ndarray, low: int, high: int, bound: float) -> int:
 
 
 @small
-def last_younger(past: Past, stream: Stream, age: float) -> int:
+def last_younger(past: Past, stream: StreamRow, age: float) -> int:
     """The last of a stream's orders that is younger than `age`, or its start."""
     if not stream.indexed:
         return last_below(past.age, stream.start, stream.stop, age)
@@ -38,7 +38,7 @@ def last_younger(past: Past, stream: Stream, age: float) -> int:
 
 
 @small
-def units_within(records: Records, past: Past, stream: Stream, age: float, rounding: float) -> float:
+def units_within(records: Records, past: Past, stream: StreamRow, age: float, rounding: float) -> float:
     """The units of a stream that are younger than `age`."""
     if stream.by_order:
         return past.total[at(last_younger(past, stream, age))]
@@ -50,12 +50,12 @@ def units_within(records: Records, past: Past, stream: Stream, age: float, round
 
 
 @small
-def units_in(past: Past, stream: Stream) -> float:
+def units_in(past: Past, stream: StreamRow) -> float:
     return past.total[at(stream.stop - 1)] if stream.by_order else past.counts[stream.row, stream.cells]
 
 
 @small
-def order_at(past: Past, stream: Stream, position: float) -> int:
+def order_at(past: Past, stream: StreamRow, position: float) -> int:
     if stream.single:
         return stream.start + int(np.ceil(position))
     return last_below(past.total, stream.start, stream.stop, position) + 1
@@ -71,7 +71,7 @@ def _cell_with(counts: np.ndarray, cells: int, position: float, guess: int) -> i
 
 @small
 def age_at(
-    records: Records, past: Past, stream: Stream, position: float, rounding: float, guess: int = -1
+    records: Records, past: Past, stream: StreamRow, position: float, rounding: float, guess: int = -1
 ) -> float:
     """The age of the unit at a whole position; infinite beyond the part of the stream that was drawn."""
     if position <= 0:
@@ -87,7 +87,7 @@ def age_at(
 
 
 @inner
-def _served_later(records: Records, past: Past, stream: Stream, inflow: int, age: float) -> float:
+def _served_later(records: Records, past: Past, stream: StreamRow, inflow: int, age: float) -> float:
     """The units of the order at `age` that reach the stream by earlier inflows, and so queue later."""
     units = 0.0
     for other in records.inflows[stream.first : inflow]:
@@ -114,7 +114,13 @@ def _place_of(units: float, usage: float, by_link: float, later: float) -> float
 
 @small
 def inflow_share(
-    records: Records, past: Past, stream: Stream, inflow: int, position: float, rounding: float, whole: bool
+    records: Records,
+    past: Past,
+    stream: StreamRow,
+    inflow: int,
+    position: float,
+    rounding: float,
+    whole: bool,
 ) -> float:
     """How many of a merged stream's units up to `position` came by one inflow."""
     part, units = past.streams[records.inflows[inflow].stream], records.inflows[inflow].units
@@ -140,7 +146,13 @@ def inflow_share(
 
 @small
 def supplier_position(
-    records: Records, past: Past, stream: Stream, visit: Visit, position: float, rounding: float, guess: int
+    records: Records,
+    past: Past,
+    stream: StreamRow,
+    visit: Visit,
+    position: float,
+    rounding: float,
+    guess: int,
 ) -> float:
     """Where the last part for the customer's unit at `position` stands in the supplier's stream."""
     younger = (position - 1) * visit.quantity

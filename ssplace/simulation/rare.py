@@ -16,8 +16,8 @@ from scipy import sparse, special
 
 from ssplace.network.times import Time
 from ssplace.problem.problem import Problem
-from ssplace.simulation.layout import Layout
-from ssplace.simulation.records import Leg, Member, dtype_of
+from ssplace.simulation.layout import KernelLayout
+from ssplace.simulation.records import LegRow, Member, dtype_of
 from ssplace.simulation.scenarios import legs_of, scenarios_of
 from ssplace.simulation.surges import Surges
 from ssplace.simulation.tuning import RARE
@@ -26,7 +26,8 @@ from ssplace.simulation.tuning import RARE
 _SCORES = np.linspace(-8, 14, 2201)
 
 NO_SURGES = Surges(
-    legs=np.zeros((0, 2), dtype_of(Leg)), members=np.zeros(0, dtype_of(Member)), tables=np.zeros((0, 3, 0)),
+    legs=np.zeros((0, 2), dtype_of(LegRow)), members=np.zeros(0, dtype_of(Member)),
+    tables=np.zeros((0, 3, 0)),
     strengths=np.zeros(0), logs=np.zeros(0), usual=1.0, batch_reach=np.zeros(0),
     scenario=np.zeros(0, np.int64), strength=np.zeros((0, 2)), ends=np.zeros((0, 0, 2)),
     odds=np.zeros((0, 0)),
@@ -58,7 +59,7 @@ def depth_of(problem: Problem) -> float:
 
 
 class Mixture:
-    def __init__(self, problem: Problem, layout: Layout) -> None:
+    def __init__(self, problem: Problem, layout: KernelLayout) -> None:
         self.times, depth, rare = layout.times, depth_of(problem), rarities(problem) < 1
         self.strengths = depth * np.array(RARE.strengths)
         self.scenarios = scenarios = list(scenarios_of(problem.chain, layout, rare))

@@ -1,4 +1,4 @@
-"""The network as flat records for the compiled loops. docs/development.md shows them on three stages."""
+"""The network as flat records for the compiled loops. docs/simulator.md shows them on three stages."""
 
 from typing import Annotated, NamedTuple
 
@@ -12,7 +12,7 @@ def dtype_of(record: type) -> np.dtype:
     return np.dtype([(name, kinds[kind]) for name, kind in record.__annotations__.items()], align=True)
 
 
-class Stream:
+class StreamRow:
     """A history of demand, looking back from now: a customer's own, or several merged at a supplier."""
 
     by_order: int  # 1 if drawn order by order, 0 if only as counts in cells
@@ -43,7 +43,7 @@ class Inflow:
     units: float  # in the merged stream, for each unit of this one
 
 
-class Stage:
+class StageRow:
     stream: Index  # all its demand, once multiplied by `scale`
     source: Index  # the stream of its outside demand alone
     processing: Index  # in `Past.times`
@@ -60,7 +60,7 @@ class Stage:
     service_time: float
 
 
-class Link:
+class LinkRow:
     supplier: Index  # in `Records.stages`, as is the customer
     customer: Index
     transit: Index  # in `Past.times`
@@ -94,7 +94,7 @@ class Gamma:
     scale: float  # multiplies those quantiles
 
 
-class Leg:
+class LegRow:
     """A span of ages in which some customers' demand surges."""
 
     first: int  # they are `Surges.members[first:last]`

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.network.chain import Chain
-from ssplace.simulation.layout import Layout
-from ssplace.simulation.records import Leg, Member, dtype_of
+from ssplace.simulation.layout import KernelLayout
+from ssplace.simulation.records import LegRow, Member, dtype_of
 from ssplace.simulation.tuning import RARE
 
 # Tabled tilts, as shares of the largest. Steps are a tenth of the way to the nearer end.
@@ -27,7 +27,7 @@ class Scenario(NamedTuple):
     ]  # its customers if there is a far leg, with the parts in a unit of each
 
 
-def scenarios_of(chain: Chain, layout: Layout, rare: np.ndarray) -> Iterator[Scenario]:
+def scenarios_of(chain: Chain, layout: KernelLayout, rare: np.ndarray) -> Iterator[Scenario]:
     """`rare` says by stage whether its target, and whether its backorder cost, makes a shortage rare."""
     most = int(np.clip(RARE.routes_in_all / rare.any(axis=0).sum(), *RARE.routes))
     served: list[dict[int, float]] = [{k: 1.0} if chain.demand.rate[k] else {} for k in range(len(chain))]
@@ -55,7 +55,7 @@ def scenarios_of(chain: Chain, layout: Layout, rare: np.ndarray) -> Iterator[Sce
 
 
 def _routes(
-    layout: Layout, first: int, served: list[dict[int, float]]
+    layout: KernelLayout, first: int, served: list[dict[int, float]]
 ) -> list[tuple[tuple[int, ...], int, int, float]]:
     """The times up to each supplier's shelf, how many precede a shared stage, the stage that waits, and how
     long the reviews on the way can hold demand up.
@@ -83,7 +83,7 @@ def _routes(
     return [(route, *rest) for route, rest in found.items() if route or len(found) == 1]
 
 
-def _pauses(layout: Layout, first: int) -> dict[int, float]:
+def _pauses(layout: KernelLayout, first: int) -> dict[int, float]:
     """By visit, the longest that the root's demand waits for reviews before the visited stage orders it."""
     visits, schedule = layout.records.visits, layout.schedule
     pauses, periods = {-1: 0.0}, {-1: 0}
@@ -98,7 +98,7 @@ def _pauses(layout: Layout, first: int) -> dict[int, float]:
 
 
 def legs_of(
-    chain: Chain, layout: Layout, scenarios: list[Scenario]
+    chain: Chain, layout: KernelLayout, scenarios: list[Scenario]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each scenario's two legs, with their members and their tables."""
     stages, members, tables = layout.records.stages, list[tuple[int, float]](), list[np.ndarray]()
@@ -128,7 +128,7 @@ def legs_of(
 
     legs = [[leg(-1, ((s.customer, 1.0),)), leg(s.supplier, s.sharing)] for s in scenarios]
     shaped = np.array(tables).reshape(-1, 3, len(_TILTS))
-    return np.array(legs, dtype_of(Leg)), np.array(members, dtype_of(Member)), shaped
+    return np.array(legs, dtype_of(LegRow)), np.array(members, dtype_of(Member)), shaped
 
 
 def _table(rate: np.ndarray, dispersion: np.ndarray, parts: np.ndarray) -> np.ndarray:

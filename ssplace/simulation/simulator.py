@@ -12,13 +12,14 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import sparse
 
+from ssplace.compiling.checks import require_compiler
+from ssplace.network.chain import Chain
 from ssplace.network.sampling import TimeSampler
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.running.workers import available_cores
 from ssplace.simulation import kernel, rare
 from ssplace.simulation.buffers import empty_past, empty_tallies, empty_work
-from ssplace.simulation.futures import have_futures
 from ssplace.simulation.layout import lay_out
 from ssplace.simulation.lots.layout import empty_history
 from ssplace.simulation.past import Past
@@ -37,6 +38,12 @@ _loaded: set[bool] = set()  # networks with lots have loops of their own
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """One pool for each process, since a forked child inherits none of the threads."""
     return ThreadPoolExecutor(threads, "ssplace")
+
+
+def have_futures(chain: Chain, has_lots: bool) -> np.ndarray:
+    """By stage. With lots a unit's order may be yet to come, and demand must be fresh from any moment on."""
+    at_once = (chain.lot == 1) & (chain.review == 0) & (chain.demand.variance >= chain.demand.rate)
+    return chain.is_end & (at_once | (not has_lots))
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,7 @@ class Sample:
 
 class Simulator:
     def __init__(self, problem: Problem, seed: int, threads: int | None = None, wider: float = 1.0) -> None:
+        require_compiler()
         self.problem, self.seed, self.threads = problem, seed, threads or available_cores()
         depth = rare.depth_of(problem)
         self.layout = lay_out(problem, depth, wider)

@@ -8,7 +8,7 @@ import numpy as np
 from ssplace.compiling.jit import Rng, inner
 from ssplace.simulation.past import Past, cell_of
 from ssplace.simulation.positions import last_below, last_younger, units_within
-from ssplace.simulation.records import Leg, Records, Stream
+from ssplace.simulation.records import LegRow, Records, StreamRow
 
 # Keeps a very short leg from overflowing the rate.
 _MOST_BOOST = 1e6
@@ -32,7 +32,7 @@ class Surges(NamedTuple):
 
 
 @inner
-def _boost(leg: Leg, pull: float, length: float, strength: float) -> float:
+def _boost(leg: LegRow, pull: float, length: float, strength: float) -> float:
     """The factor on a member's rate that lifts the leg's demand by `strength`, by Cornish and Fisher."""
     variance = leg.variance * length
     if variance <= 0:
@@ -41,7 +41,7 @@ def _boost(leg: Leg, pull: float, length: float, strength: float) -> float:
 
 
 @inner
-def _entry(surges: Surges, leg: Leg, length: float, strength: float) -> int:
+def _entry(surges: Surges, leg: LegRow, length: float, strength: float) -> int:
     """The tabled tilt that lifts the leg's demand by `strength`, as its divergence measures that."""
     divergences = surges.tables[leg.table, 2]
     return last_below(divergences, 0, len(divergences), strength * strength / (2 * length)) if length else 0
@@ -80,7 +80,7 @@ def oldest_end(surges: Surges, replication: int) -> float:
 
 
 @inner
-def _drawn_by(records: Records, past: Past, stream: Stream, end: float) -> tuple[float, float]:
+def _drawn_by(records: Records, past: Past, stream: StreamRow, end: float) -> tuple[float, float]:
     """The units that a leg ending at this age covers, and the time that they took."""
     age, regular = min(end + stream.newest, stream.reach), stream.dispersion < 1
     if stream.by_order:
@@ -99,7 +99,7 @@ def _drawn_by(records: Records, past: Past, stream: Stream, end: float) -> tuple
 
 
 @inner
-def _log_ratio(stream: Stream, boost: float, units: float, time: float) -> float:
+def _log_ratio(stream: StreamRow, boost: float, units: float, time: float) -> float:
     """Of the chance of so many units in this time when boosted, to their usual chance."""
     dispersion, expected = stream.dispersion, stream.rate * time
     if dispersion <= 1:
@@ -109,7 +109,9 @@ def _log_ratio(stream: Stream, boost: float, units: float, time: float) -> float
 
 
 @inner
-def _weigh_members(records: Records, past: Past, surges: Surges, leg: Leg, start: float, end: float) -> None:
+def _weigh_members(
+    records: Records, past: Past, surges: Surges, leg: LegRow, start: float, end: float
+) -> None:
     """Set `surges.logs` to the leg's log likelihood ratio at each strength."""
     surges.logs[:] = 0
     for member in surges.members[leg.first : leg.last]:
@@ -124,12 +126,14 @@ def _weigh_members(records: Records, past: Past, surges: Surges, leg: Leg, start
 
 
 @inner
-def _units_between(records: Records, past: Past, stream: Stream, start: float, end: float) -> float:
+def _units_between(records: Records, past: Past, stream: StreamRow, start: float, end: float) -> float:
     return units_within(records, past, stream, end, 1.0) - units_within(records, past, stream, start, 1.0)
 
 
 @inner
-def _weigh_merged(records: Records, past: Past, surges: Surges, leg: Leg, start: float, end: float) -> None:
+def _weigh_merged(
+    records: Records, past: Past, surges: Surges, leg: LegRow, start: float, end: float
+) -> None:
     """The same under one tilt for all, which needs only their total and so is quick however many they are."""
     units, sign, members = 0.0, 1, surges.members[leg.first : leg.regular]
     if leg.merged >= 0:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Tuning:
+class SimulatorTuning:
     most_orders: int = 500  # expected in a stream drawn order by order; cells cost the same at any rate
     most_merged: int = 1000  # orders in all merged streams together; sorting costs far more than adding cells
     few_merged: int = 20  # past that, only a merged stream with no more orders than this keeps them
@@ -54,7 +54,7 @@ class Lots:
     steps: int = 4  # the first look ahead for an order is the longest wait over this; each next one doubles
     room: tuple[int, int, int] = 4, 12, 256  # slots per expected jump, per flow, and spare
 
-    # Rough nanoseconds, as in `Tuning`.
+    # Rough nanoseconds, as in `SimulatorTuning`.
     flow_ns: tuple[int, int] = 80, 30  # for a flow, and each of its feeds
     jump_ns: tuple[int, int, int, int] = 6, 22, 80, 25  # a source's, a merger's, an order from cells, another
     mixed_ns: int = 10  # more for a jump in a flow with cells
@@ -107,11 +107,11 @@ class Rare:
     batch_margin: float = 3  # the followed unit's batch is stretched to e^-3 of the rarest chance
     finer: int = 5  # times narrower cells, since a far tail magnifies the variance that they lose
     most_edges: int = 20  # added where lead times end; each is one more cell to draw
-    tail: int = 30  # in place of `Tuning.tail`, since long times are drawn often
+    tail: int = 30  # in place of `SimulatorTuning.tail`, since long times are drawn often
     long_share: float = 0.1  # of a time's rarest length: about its mean in the mixture, if its tail is heavy
     # A replication's variance over the squared chance of shortage, for each scenario and in any case.
     noise: tuple[float, float] = 25, 25
     work_ns: tuple[int, int, int, int] = 200, 50, 40, 150  # a leg's member, a time, a direction, the rest
 
 
-TUNING, LOTS, LOOKS, RARE = Tuning(), Lots(), Looks(), Rare()
+TUNING, LOTS, LOOKS, RARE = SimulatorTuning(), Lots(), Looks(), Rare()

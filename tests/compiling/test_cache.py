@@ -23,7 +23,14 @@ from ssplace.compiling.jit import entry
 
 @entry
 def answer():
-    return STEP + 1
+    return STEP + one()
+"""
+HELPER = """
+from ssplace.compiling.jit import inner
+
+@inner
+def one():
+    return 1
 """
 
 
@@ -32,11 +39,18 @@ def run(request, tmp_path, monkeypatch):
     """Loads the toy afresh, as a new process would; gives its answer, and whether it was cached."""
     folder = "" if request.param == "beside the source" else str(tmp_path / "cache")
     monkeypatch.setattr(numba.config, "CACHE_DIR", folder)
-    monkeypatch.setattr(jit, "_namespaces", {})
     (tmp_path / "toy.py").write_text(TOY)
+    (tmp_path / "helper.py").write_text(HELPER)
 
     def call(step=1):
-        names = {"__name__": __name__, "STEP": step}
+        helper = {"__name__": __name__, "__file__": str(tmp_path / "helper.py")}
+        exec((tmp_path / "helper.py").read_text(), helper)
+        names = {
+            "__name__": __name__,
+            "__file__": str(tmp_path / "toy.py"),
+            "STEP": step,
+            "one": helper["one"],
+        }
         exec(compile(TOY, str(tmp_path / "toy.py"), "exec"), names)
         return names["answer"](), bool(names["answer"].stats.cache_hits)
 
@@ -50,9 +64,39 @@ def test_the_simulator_and_the_dp_use_this_cache():
 
 def test_the_cache_follows_other_sources_and_constants(run, tmp_path):
     assert [run(), run()] == [(2, False), (2, True)]
-    (tmp_path / "helper.py").write_text("# new")
-    assert [run(), run(), run(5), run(5)] == [(2, False), (2, True), (6, False), (6, True)]
+    (tmp_path / "unused.py").write_text("# new")
+    assert run() == (2, True)
+    (tmp_path / "helper.py").write_text(HELPER.replace("return 1", "return 2"))
+    assert [run(), run(), run(5), run(5)] == [(3, False), (3, True), (7, False), (7, True)]
     assert len(list(tmp_path.rglob("*.nb?"))) == 2
+
+
+@pytest.mark.parametrize("name", ["FunctionCache", "IndexDataCacheFile"])
+def test_it_runs_with_no_cache_if_numba_renames_a_class(run, monkeypatch, name):
+    monkeypatch.delitem(sys.modules, cache.__name__)
+    monkeypatch.delattr(numba.core.caching, name)
+    assert [run(), run()] == [(2, False), (2, False)]
+
+
+def test_it_runs_with_no_cache_if_numba_changes_a_method(run, monkeypatch):
+    for method in ("load", "save"):
+        monkeypatch.setattr(numba.core.caching.IndexDataCacheFile, method, lambda: None)
+    assert [run(), run()] == [(2, False), (2, False)]
+
+
+def test_a_private_option_that_numba_lacks_is_left_out(run, monkeypatch):
+    monkeypatch.setitem(jit._PRIVATE_OPTIONS, "_dropped", True)
+    assert run() == (2, False)
+
+
+def test_a_command_says_why_it_cannot_run_with_compiling_turned_off():
+    command = [sys.executable, "-m", "ssplace", "solve", "--example", "pump"]
+    done = subprocess.run(
+        command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True
+    )
+
+    assert "NUMBA_DISABLE_JIT" in done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])

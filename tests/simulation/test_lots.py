@@ -16,7 +16,7 @@ from ssplace.simulation import layout, verdict
 from ssplace.simulation.lots import layout as flows
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import HOLDING, OFFSETS, ON_HAND
-from ssplace.simulation.tuning import Lots, Tuning
+from ssplace.simulation.tuning import Lots, SimulatorTuning
 
 
 def measured(network, plan, count):
@@ -202,7 +202,7 @@ def test_the_event_simulation_finds_an_exact_cost():
 
 def set_threshold(monkeypatch, most):
     for module in layout, flows:
-        monkeypatch.setattr(module, "TUNING", Tuning(most_orders=most))
+        monkeypatch.setattr(module, "TUNING", SimulatorTuning(most_orders=most))
 
 
 def big_customer(rate):

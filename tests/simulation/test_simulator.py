@@ -16,7 +16,7 @@ from ssplace.running.context import Context
 from ssplace.simulation import layout
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import OFFSETS
-from ssplace.simulation.tuning import Tuning
+from ssplace.simulation.tuning import SimulatorTuning
 
 
 def simulated(network, plan, count=200_000, **options):
@@ -162,7 +162,7 @@ def test_both_sides_of_the_volume_threshold_agree_with_single_units(rate, exact)
 
 
 def test_cells_agree_with_single_units_even_at_low_volume(monkeypatch):
-    monkeypatch.setattr(layout, "TUNING", Tuning(most_orders=5))
+    monkeypatch.setattr(layout, "TUNING", SimulatorTuning(most_orders=5))
     assert_agrees_with_events(shared_part(1, 1.6, 0.5), {"Part": 14, "Big": 3, "Small": 2}, 20_000)
 
 
@@ -172,7 +172,7 @@ def test_cells_agree_with_orders_one_by_one(sds, monkeypatch):
     network, plan = shared_part(50, *sds), {"Part": 760, "Big": 78, "Small": 60}
     found = []
     for most in (10**6, 0):
-        monkeypatch.setattr(layout, "TUNING", Tuning(most_orders=most))
+        monkeypatch.setattr(layout, "TUNING", SimulatorTuning(most_orders=most))
         found.append(simulated(network, plan, 100_000).simulation)
     assert found[1].cost == pytest.approx(found[0].cost, rel=0.012)
     assert found[1].fill_rate == pytest.approx(found[0].fill_rate, abs=0.006)

@@ -12,7 +12,7 @@ from ssplace.running.context import Context
 from ssplace.simulation import kernel, layout
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import BACKORDERS, HOLDING, ON_HAND
-from ssplace.simulation.tuning import Tuning
+from ssplace.simulation.tuning import SimulatorTuning
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 PAGE = " ".join((DOCS / "development.md").read_text("utf-8").split())
@@ -81,7 +81,7 @@ def test_the_delay_is_as_printed(replicate):
 
 
 def test_the_cells_are_as_printed(replicate, monkeypatch):
-    monkeypatch.setattr(layout, "TUNING", Tuning(most_orders=5, cell_growth=1))
+    monkeypatch.setattr(layout, "TUNING", SimulatorTuning(most_orders=5, cell_growth=1))
     found = replicate()
     assert found.past.streams["by_order"].tolist() == [1, 1, 0]
     assert row("Edge, as an age", *found.records.edges[:4]) in PAGE

@@ -16,9 +16,9 @@ from ssplace.simulation.lots.reading import (
     next_review,
     orders_by,
 )
-from ssplace.simulation.lots.records import Flow, History
+from ssplace.simulation.lots.records import FlowRow, History
 from ssplace.simulation.past import Past, cell_of, draw_streams, find_stage_ages, regular_gaps
-from ssplace.simulation.records import Records, Stream
+from ssplace.simulation.records import Records, StreamRow
 
 
 @small
@@ -32,13 +32,13 @@ def add_jump(history: History, time: float, total: float) -> None:
 
 
 @small
-def open_flow(history: History, flow: Flow, total: float) -> None:
+def open_flow(history: History, flow: FlowRow, total: float) -> None:
     flow.start = history.state[0].used
     add_jump(history, -np.inf, total)
 
 
 @inner
-def close_flow(records: Records, history: History, flow: Flow) -> None:
+def close_flow(records: Records, history: History, flow: FlowRow) -> None:
     flow.stop = history.state[0].used
     for jump in range(flow.start, flow.stop):
         history.height[at(jump)] = history.total[at(jump)]
@@ -139,7 +139,7 @@ def extend(records: Records, past: Past, history: History, rng: Rng) -> bool:
 
 
 @small
-def pass_on_wish(history: History, flow: Flow, offset: int) -> None:
+def pass_on_wish(history: History, flow: FlowRow, offset: int) -> None:
     """What a flow is made of is wanted as far as it is. An `offset` leads from flows to their variants."""
     if flow.wanted < 0:
         return
@@ -153,7 +153,7 @@ def pass_on_wish(history: History, flow: Flow, offset: int) -> None:
 
 
 @small
-def _gap(stream: Stream, rng: Rng) -> float:
+def _gap(stream: StreamRow, rng: Rng) -> float:
     if stream.dispersion < 1:
         return regular_gaps(1.0, stream.dispersion, rng) / stream.rate
     size = (stream.dispersion - 1) / math.log(stream.dispersion) if stream.dispersion > 1 else 1.0
@@ -161,7 +161,7 @@ def _gap(stream: Stream, rng: Rng) -> float:
 
 
 @small
-def _draw_orders_ahead(history: History, flow: Flow, stream: Stream, until: float, rng: Rng) -> None:
+def _draw_orders_ahead(history: History, flow: FlowRow, stream: StreamRow, until: float, rng: Rng) -> None:
     start, total = flow.start, history.total[flow.stop - 1]
     flow.start = history.state[0].used
     for jump in range(start, flow.stop):
@@ -175,7 +175,7 @@ def _draw_orders_ahead(history: History, flow: Flow, stream: Stream, until: floa
 
 
 @small
-def _draw_cells_ahead(history: History, flow: Flow, stream: Stream, drawn: int, rng: Rng) -> None:
+def _draw_cells_ahead(history: History, flow: FlowRow, stream: StreamRow, drawn: int, rng: Rng) -> None:
     cells, dispersion = history.cells[flow.row], stream.dispersion
     units = cells[drawn + 1 : flow.newest + 1]
     for i in range(len(units)):
@@ -190,7 +190,7 @@ def _draw_cells_ahead(history: History, flow: Flow, stream: Stream, drawn: int, 
 
 
 @small
-def _merge_cells(history: History, flow: Flow) -> None:
+def _merge_cells(history: History, flow: FlowRow) -> None:
     if flow.row < 0:
         return
     oldest, end = flow.oldest, flow.newest + 1
@@ -204,7 +204,7 @@ def _merge_cells(history: History, flow: Flow) -> None:
 
 
 @small
-def build(records: Records, history: History, flow: Flow) -> None:
+def build(records: Records, history: History, flow: FlowRow) -> None:
     """The jumps of a stage's orders or of a merger, between the flow's `since` and `until`."""
     if flow.stage >= 0:
         _place_orders(records, history, flow, flow.until)
@@ -213,7 +213,7 @@ def build(records: Records, history: History, flow: Flow) -> None:
 
 
 @inner
-def _place_orders(records: Records, history: History, flow: Flow, until: float) -> None:
+def _place_orders(records: Records, history: History, flow: FlowRow, until: float) -> None:
     policy, state, since = history.schedule.policies[flow.stage], history.state[0], flow.since
     demand, ordered = (
         flow_at(history, policy.flow, since),
@@ -246,7 +246,7 @@ def _place_orders(records: Records, history: History, flow: Flow, until: float) 
 
 
 @inner
-def _merge_jumps(history: History, flow: Flow, until: float) -> None:
+def _merge_jumps(history: History, flow: FlowRow, until: float) -> None:
     """Gather the feeds' orders, and sort them by buckets of time."""
     time, total, via, buckets = history.time, history.total, history.via, history.buckets
     state, since, gathered, so_far = history.state[0], flow.since, history.state[0].used, 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from ssplace.compiling.jit import inner, small
 from ssplace.simulation.lots.building import add_jump, build, close_flow, extend, open_flow, pass_on_wish
 from ssplace.simulation.lots.reading import demand_by, just_before, last_jump, reaching, total_by, variant_of
-from ssplace.simulation.lots.records import Flow, History
+from ssplace.simulation.lots.records import FlowRow, History
 from ssplace.simulation.past import Past
 from ssplace.simulation.records import Records
 from ssplace.simulation.recursion import Viewpoint
@@ -74,7 +74,7 @@ def drop_variants(history: History, column: int) -> None:
 
 
 @small
-def _demand_after(past: Past, history: History, flow: Flow, variant: Flow, size: float) -> None:
+def _demand_after(past: Past, history: History, flow: FlowRow, variant: FlowRow, size: float) -> None:
     """The unit's own batch, and then what follows a typical order.
 
     For regular demand that is what follows the next order, since the gap that spans the present is too long.

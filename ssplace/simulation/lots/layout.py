@@ -9,8 +9,8 @@ import numpy as np
 
 from ssplace.errors import InputError
 from ssplace.network.chain import Chain
-from ssplace.simulation.lots.records import Feed, Flow, History, Policy, Schedule, State
-from ssplace.simulation.records import Stream, dtype_of
+from ssplace.simulation.lots.records import Feed, FlowPlan, FlowRow, History, PolicyRow, State
+from ssplace.simulation.records import StreamRow, dtype_of
 from ssplace.simulation.tuning import LOTS, TUNING
 
 
@@ -46,7 +46,7 @@ def _parts_of_one(values: Iterable[float]) -> int:
     return min(math.lcm(*(Fraction(value).limit_denominator(most).denominator for value in values)), most)
 
 
-class _Orders(NamedTuple):
+class _PlacedOrders(NamedTuple):
     """A stage's orders, in units: `scale` times a flow, and always a multiple of `grain`."""
 
     flow: int
@@ -60,10 +60,10 @@ class Flows:
     def __init__(self, chain: Chain, reach: np.ndarray, window: np.ndarray) -> None:
         self.chain, self.reach = chain, reach
         self.streams, self.orders = _sources(chain, reach)
-        self.policies = np.zeros(len(chain), dtype_of(Policy))
+        self.policies = np.zeros(len(chain), dtype_of(PolicyRow))
         self.policies["ticks"] = [_parts_of_one(arc.quantity for arc in arcs) for arcs in chain.outbound]
         self.policies["lot"], self.policies["wait"] = chain.lot * self.policies["ticks"], longest_waits(chain)
-        self.flows = np.zeros(3 * len(chain), dtype_of(Flow))
+        self.flows = np.zeros(3 * len(chain), dtype_of(FlowRow))
         self.flows[["source", "stage", "row"]] = -1, -1, -1
         # By flow: its jumps in a unit of time, how far back it goes, and the flows that it is made of.
         self.pace: list[float] = []
@@ -78,7 +78,7 @@ class Flows:
         for k, inbound in enumerate(chain.inbound):
             times = (min(self.shortest[arc.supplier], window[arc.supplier] or np.inf) for arc in inbound)
             self.shortest[k] = min(times, default=np.inf)
-        orders: dict[int, _Orders] = {}
+        orders: dict[int, _PlacedOrders] = {}
         for k in reversed(np.flatnonzero(chain.rate > 0).tolist()):
             self._add_demand(k, orders)
             if chain.inbound[k]:
@@ -101,7 +101,7 @@ class Flows:
         self.inputs.append(inputs)
         return len(self.pace) - 1
 
-    def _add_demand(self, k: int, orders: dict[int, _Orders]) -> None:
+    def _add_demand(self, k: int, orders: dict[int, _PlacedOrders]) -> None:
         chain, policy = self.chain, self.policies[k]
         ticks, feeds = int(policy["ticks"]), []
         for _, c, _, quantity in chain.outbound[k]:
@@ -135,11 +135,11 @@ class Flows:
         if chain.demand.rate[k]:
             policy["outside"] = first + len(feeds) - 1
 
-    def _add_orders(self, k: int) -> _Orders:
+    def _add_orders(self, k: int) -> _PlacedOrders:
         chain, policy = self.chain, self.policies[k]
         flow, lot, review = int(policy["flow"]), int(chain.lot[k]), chain.review[k]
         if not review and policy["ticks"] == 1 and policy["grain"] % lot == 0:
-            return _Orders(flow, float(policy["scale"]), int(policy["grain"]))
+            return _PlacedOrders(flow, float(policy["scale"]), int(policy["grain"]))
         pace = min(chain.rate[k] / lot, 1 / review if review else np.inf)
         if self.flows["row"][flow] < 0:
             pace = min(pace, self.pace[flow])
@@ -147,14 +147,14 @@ class Flows:
             slight = lot**2 / 6 <= LOTS.slight * chain.variance[k] * min(self.shortest[k], self.reach[k])
             if slight or count > LOTS.most_lots:
                 policy["loose"] = 1
-                return _Orders(flow, float(policy["scale"] / policy["ticks"]), lot)
+                return _PlacedOrders(flow, float(policy["scale"] / policy["ticks"]), lot)
         if pace * self.reach[k] > LOTS.most_reviews:
             raise InputError(
                 f"{chain.names[k]!r} orders at {pace * self.reach[k]:,.0f} reviews in one lead time, and the "
                 f"simulator follows at most {LOTS.most_reviews:,}; write review_period = 0 instead"
             )
         self.flows["stage"][placed := self._add(k, pace, [flow], False)] = k
-        return _Orders(placed, 1.0, lot)
+        return _PlacedOrders(placed, 1.0, lot)
 
     def _spans(self) -> np.ndarray:
         """By stage, so many of its units that every lot upstream has been ordered many times over."""
@@ -166,7 +166,7 @@ class Flows:
         # Totals must stay where a float holds every whole number.
         return np.ceil(np.minimum(LOTS.cycles * cycle, 2.0**48 / largest))
 
-    def _schedule(self) -> Schedule:
+    def _schedule(self) -> FlowPlan:
         chain, beat, beats = self.chain, 1.0, 1
         if len(periods := np.unique(chain.review[(chain.review > 0) & (chain.rate > 0)])):
             beat = float(periods[0] / _parts_of_one(periods / periods[0]))
@@ -179,7 +179,7 @@ class Flows:
             for origin in origins[-1]:
                 changed[origin].append(flow)
         feeds, starts = np.array(self.feeds, dtype_of(Feed)), np.cumsum([0, *map(len, changed)])
-        return Schedule(self.flows, feeds, self.policies, np.concatenate(changed), starts, beat, float(beats))
+        return FlowPlan(self.flows, feeds, self.policies, np.concatenate(changed), starts, beat, float(beats))
 
     def work(self, edges: np.ndarray) -> float:
         """Rough nanoseconds to build a replication's flows from its sources, and their variants."""
@@ -204,7 +204,7 @@ class Flows:
 def _sources(chain: Chain, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A stream for each demand stage, and its expected orders."""
     ends, held = chain.customers, holds_back(chain)
-    streams = np.zeros(len(ends), dtype_of(Stream))
+    streams = np.zeros(len(ends), dtype_of(StreamRow))
     streams["rate"], streams["reach"] = chain.demand.rate[ends], reach[ends]
     streams["dispersion"] = chain.demand.variance[ends] / chain.demand.rate[ends]
     streams["single"], streams["near_boost"], streams["far_boost"] = streams["dispersion"] <= 1, 1, 1
@@ -229,7 +229,7 @@ def _sources(chain: Chain, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return streams, pace * reach[ends]
 
 
-def empty_history(schedule: Schedule, ages: np.ndarray, room: int, seeds: np.random.SeedSequence) -> History:
+def empty_history(schedule: FlowPlan, ages: np.ndarray, room: int, seeds: np.random.SeedSequence) -> History:
     """The buffers for one block of replications. `ages` are the edges of the past's cells."""
     flows, edges = np.tile(schedule.flows, 2), np.concatenate([-ages[:0:-1], ages])
     flows[["since", "until", "wanted"]] = np.inf, -np.inf, -1

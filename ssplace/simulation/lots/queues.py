@@ -19,12 +19,12 @@ from ssplace.simulation.lots.reading import (
     size_of,
     total_by,
 )
-from ssplace.simulation.lots.records import Flow, History, Policy
+from ssplace.simulation.lots.records import FlowRow, History, PolicyRow
 from ssplace.simulation.records import Records
 
 
 @small
-def _together(history: History, flow: Flow, jump: int, feed: int) -> tuple[int, int, int]:
+def _together(history: History, flow: FlowRow, jump: int, feed: int) -> tuple[int, int, int]:
     """The first of the jumps at this one's time, one past the last, and the one by `feed`, or -1."""
     first, own = jump, -1
     while history.time[first - 1] == history.time[jump]:
@@ -74,13 +74,13 @@ def _fair_share(history: History, first: int, last: int, own: int, served: float
 
 
 @small
-def _before(history: History, flow: Flow, policy: Policy, jump: int, whole: bool) -> float:
+def _before(history: History, flow: FlowRow, policy: PolicyRow, jump: int, whole: bool) -> float:
     """The stage's demand just before a jump."""
     demand = history.height[jump] - size_of(history, jump)
     return down_to(demand, policy.grain) if whole and flow.row >= 0 else demand
 
 
-class Queue(NamedTuple):
+class FeedQueue(NamedTuple):
     """A merger at one moment, as one of its feeds sees it."""
 
     feed: int
@@ -91,15 +91,15 @@ class Queue(NamedTuple):
 
 @small
 def queue_at(
-    records: Records, history: History, policy: Policy, feed: int, time: float, whole: bool
-) -> Queue:
+    records: Records, history: History, policy: PolicyRow, feed: int, time: float, whole: bool
+) -> FeedQueue:
     asked = fed_by(records, history, history.schedule.feeds[feed], time, whole)
-    return Queue(int(np.int64(feed)), time, total_by(records, history, policy.flow, time), asked)
+    return FeedQueue(int(np.int64(feed)), time, total_by(records, history, policy.flow, time), asked)
 
 
 @small
 def owed_to(
-    records: Records, history: History, policy: Policy, queue: Queue, owed: float, whole: bool
+    records: Records, history: History, policy: PolicyRow, queue: FeedQueue, owed: float, whole: bool
 ) -> tuple[float, float]:
     """Of the ticks that a stage owes, those for the queue's feed, and its share of one more."""
     feed, flow = history.schedule.feeds[queue.feed], history.flows[policy.flow]
@@ -131,7 +131,13 @@ def owed_to(
 
 @inner
 def place_of(
-    records: Records, history: History, policy: Policy, index: int, unit: float, time: float, rounding: float
+    records: Records,
+    history: History,
+    policy: PolicyRow,
+    index: int,
+    unit: float,
+    time: float,
+    rounding: float,
 ) -> float:
     """A stage's demand up to and with the parts for a customer's `unit`, which was ordered at `time`."""
     feed, flow = history.schedule.feeds[index], flow_at(history, policy.flow, time)
@@ -149,7 +155,7 @@ def place_of(
 
 
 @inner
-def summed_ages(history: History, policy: Policy, time: float, demand: float, owed: float) -> float:
+def summed_ages(history: History, policy: PolicyRow, time: float, demand: float, owed: float) -> float:
     """How long the `owed` ticks have waited by `time`, all together."""
     flow, ages, rest = history.flows[policy.flow], 0.0, owed
     for jump in range(last_jump(history, flow, time), flow.start, -1):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ssplace.compiling.jit import at, small
-from ssplace.simulation.lots.records import Feed, Flow, History, Policy
+from ssplace.simulation.lots.records import Feed, FlowRow, History, PolicyRow
 from ssplace.simulation.past import cell_of
 from ssplace.simulation.positions import last_below
 from ssplace.simulation.records import Records
@@ -15,18 +15,18 @@ def just_before(time: float) -> float:
 
 
 @small
-def variant_of(history: History, index: int) -> Flow:
+def variant_of(history: History, index: int) -> FlowRow:
     return history.flows[at(index + len(history.schedule.flows))]
 
 
 @small
-def flow_at(history: History, index: int, time: float) -> Flow:
+def flow_at(history: History, index: int, time: float) -> FlowRow:
     """The flow's variant from the moment that it starts, and before that the flow itself."""
     return history.flows[at(index + len(history.schedule.flows) * (variant_of(history, index).since <= time))]
 
 
 @small
-def last_jump(history: History, flow: Flow, time: float) -> int:
+def last_jump(history: History, flow: FlowRow, time: float) -> int:
     """The last one at or before `time`, or the flow's start."""
     found, span = np.int64(flow.start), np.int64(flow.stop - flow.start)
     while span > 1:
@@ -37,14 +37,14 @@ def last_jump(history: History, flow: Flow, time: float) -> int:
 
 
 @small
-def cell_at(records: Records, history: History, flow: Flow, time: float) -> int:
+def cell_at(records: Records, history: History, flow: FlowRow, time: float) -> int:
     present, away = len(records.edges) - 1, cell_of(records, abs(time))
     cell = present + away if time > 0 else present - away - 1
     return min(max(cell, flow.oldest), flow.newest - 1)
 
 
 @small
-def even_part(records: Records, history: History, flow: Flow, time: float) -> float:
+def even_part(records: Records, history: History, flow: FlowRow, time: float) -> float:
     if flow.row < 0:
         return 0.0
     row, cell = at(flow.row), cell_at(records, history, flow, time)
@@ -99,7 +99,7 @@ def up_to(amount: float, step: float) -> float:
 
 
 @small
-def last_review(history: History, policy: Policy, time: float) -> float:
+def last_review(history: History, policy: PolicyRow, time: float) -> float:
     """In beats. Reviews that fall together have the same count, and so exactly the same time."""
     beats = down_to(time / history.schedule.beat + history.state[0].clock, policy.review)
     beats -= policy.review * (time_of(history, beats) > time)
@@ -112,7 +112,7 @@ def time_of(history: History, beats: float) -> float:
 
 
 @small
-def next_review(history: History, policy: Policy, time: float) -> float:
+def next_review(history: History, policy: PolicyRow, time: float) -> float:
     """The first moment from `time` on at which the stage may order."""
     if not policy.review or abs(time) == np.inf:
         return time
@@ -121,14 +121,14 @@ def next_review(history: History, policy: Policy, time: float) -> float:
 
 
 @small
-def demand_by(records: Records, history: History, policy: Policy, time: float) -> float:
+def demand_by(records: Records, history: History, policy: PolicyRow, time: float) -> float:
     """In ticks, as are the next three."""
     demand = policy.scale * total_by(records, history, policy.flow, time)
     return demand if history.flows[policy.flow].row < 0 else down_to(demand, policy.grain)
 
 
 @small
-def orders_by(records: Records, history: History, policy: Policy, time: float) -> float:
+def orders_by(records: Records, history: History, policy: PolicyRow, time: float) -> float:
     """Whole lots of the demand at the last review."""
     if policy.review:
         time = time_of(history, last_review(history, policy, time))
@@ -137,7 +137,7 @@ def orders_by(records: Records, history: History, policy: Policy, time: float) -
 
 
 @small
-def lot_filled(history: History, policy: Policy, orders: float) -> float:
+def lot_filled(history: History, policy: PolicyRow, orders: float) -> float:
     """When demand first allows so many ticks to have been ordered. They are, at the next review."""
     demand = up_to(up_to(orders, policy.lot), policy.grain)
     return reaching(history, policy.flow, demand / policy.scale)[0]

@@ -10,7 +10,7 @@ import numpy as np
 from ssplace.simulation.records import Index
 
 
-class Flow:
+class FlowRow:
     """A running total over time: outside demand, a stage's orders, or a merger of those.
 
     It is the sum of *jumps*, each at its own time, and of a part that rises evenly within cells.
@@ -43,7 +43,7 @@ class Feed:
     share: float  # of the merger, in the long run
 
 
-class Policy:
+class PolicyRow:
     flow: Index  # all the stage's demand, in ticks once multiplied by `scale`
     source: Index  # the flow of its outside demand alone
     outside: int  # the feed by which that joins other demand, or -1
@@ -71,7 +71,7 @@ class State:
     varied: int  # 1 if any variant is wanted
 
 
-class Schedule(NamedTuple):
+class FlowPlan(NamedTuple):
     """All that is fixed by the network."""
 
     flows: np.ndarray  # each after those that it is made of
@@ -84,7 +84,7 @@ class Schedule(NamedTuple):
 
 
 class History(NamedTuple):
-    schedule: Schedule
+    schedule: FlowPlan
     # The schedule's flows, and then a *variant* of each: how it goes on once the followed unit is demanded.
     flows: np.ndarray
     state: np.ndarray

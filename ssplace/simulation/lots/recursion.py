@@ -4,7 +4,7 @@ import numpy as np
 
 from ssplace.compiling.jit import at, inner, small
 from ssplace.simulation.lots.following import build_variants, want
-from ssplace.simulation.lots.queues import Queue, owed_to, place_of, queue_at, summed_ages
+from ssplace.simulation.lots.queues import FeedQueue, owed_to, place_of, queue_at, summed_ages
 from ssplace.simulation.lots.reading import (
     demand_by,
     just_before,
@@ -227,7 +227,7 @@ def _pass_on_shortage(
     policy = history.schedule.policies[visit.stage]
     ticks = history.schedule.policies[records.visits[at(visit.parent)].stage].ticks
     quantity, unordered = np.rint(visit.quantity * policy.ticks), work.customer_now[i]
-    queue, first, last = Queue(-1, 0.0, 0.0, 0.0), (0.0, 0.0), (0.0, 0.0)
+    queue, first, last = FeedQueue(-1, 0.0, 0.0, 0.0), (0.0, 0.0), (0.0, 0.0)
     for plan in range(len(levels)):
         own = owed = max(work.outstanding[i, at(plan)] - levels[at(plan)] * policy.ticks, 0.0)
         if owed and visit.inflow >= 0:
