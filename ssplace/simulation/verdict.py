@@ -1,12 +1,13 @@
 """Measuring a plan, and deciding whether it meets its targets.
 
 A stage or a group passes when its fill rate's lower limit is within the `tolerance` of its target, and
-fails when its upper limit is further below than that. Those that are undecided get more replications.
+fails when its upper limit is further below than that. Those that are undecided get a further *look*, with
+more replications. This is a group-sequential test: each look spends part of the chance of a false pass.
 """
 
 import itertools
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -14,142 +15,83 @@ from scipy import special
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.simulation.layout import slowest_link
+from ssplace.simulation.rates import Z_95, Rates
 from ssplace.simulation.simulator import Key, Sample, Simulator
 from ssplace.simulation.tallies import BACKORDER_AGES, BACKORDERS, HOLDING, ON_HAND, OWN_BACKORDERS, UNDER_WAY
-from ssplace.simulation.tuning import LOOKS
+from ssplace.simulation.verdict_tuning import DEFAULT_VERDICT, VerdictTuning
 
-Z_95 = 1.959964
+__all__ = [
+    "Z_95",
+    "Measurement",
+    "Rates",
+    "backorders_of",
+    "cost_of",
+    "delays_of",
+    "measure",
+    "on_order_of",
+    "resume",
+    "tolerance",
+    "verify",
+    "with_precise_cost",
+]
+
+# The last of a measurement's rates, and of a sample's pools, is that of all demand together.
+_OVERALL = -1
 
 
-def tolerance(target: np.ndarray) -> np.ndarray:
-    return np.minimum(LOOKS.tolerance, LOOKS.shortfall_share * (1 - target))
-
-
-@dataclass(frozen=True)
-class Rates:
-    """Fill rates, each from `count` replications, and the verdict on each."""
-
-    count: np.ndarray
-    # Sums of each replication's share on time, and of its square.
-    on_time: np.ndarray
-    squares: np.ndarray
-    passed: np.ndarray
-    failed: np.ndarray
-    # Under importance sampling, where one replication can count for far less than a whole shortage.
-    weighted: np.ndarray
-
-    @property
-    def fill_rate(self) -> np.ndarray:
-        return np.clip(self.on_time / self.count, 0, 1)
-
-    @property
-    def halfwidth(self) -> np.ndarray:
-        low, high = self.limits(Z_95)
-        return np.maximum(self.fill_rate - low, high - self.fill_rate)
-
-    @property
-    def variance(self) -> np.ndarray:
-        return np.maximum(self.squares / self.count - self.fill_rate**2, 0)
-
-    def limits(self, z: float) -> tuple[np.ndarray, np.ndarray]:
-        """Wilson's, where a replication is either on time or late.
-
-        A mean over futures or stages varies less. Yet a sample may have missed a few replications in which
-        all are late, so each limit allows for as many of the worst kind as would take the mean there.
-        """
-        share, variance = self.fill_rate, self.variance
-        most = share * (1 - share)
-        # Below 1e-12 a variance is rounding error, which only a tiny chance of shortage explains.
-        seen = ((variance > 1e-12) | (most < 1e-6)) & (most > 1e-12) & self.weighted
-        count = self.count * np.where(seen, most / np.maximum(variance, 1e-12), 1)
-        variance = np.where(self.weighted, most, np.minimum(variance, most))
-        return share - _reach(share, variance, z * z / count), share + _reach(
-            1 - share, variance, z * z / count
-        )
-
-    def decided(self, target: np.ndarray, z_pass: float, z_fail: float) -> "Rates":
-        least = target - tolerance(target)
-        passed = self.passed | (~self.failed & (self.limits(z_pass)[0] >= least))
-        passed &= (self.fill_rate - self.halfwidth >= least) | (target == 0)
-        return replace(self, passed=passed, failed=self.failed | (~passed & (self.limits(z_fail)[1] < least)))
-
-    def where(self, chosen: np.ndarray, other: "Rates") -> "Rates":
-        """With the `chosen` entries taken from `other`."""
-        return Rates(
-            *(np.where(chosen, getattr(other, f.name), getattr(self, f.name)) for f in fields(Rates))
-        )
-
-    def __getitem__(self, entries: slice) -> "Rates":
-        return Rates(*(getattr(self, f.name)[entries] for f in fields(Rates)))
+def tolerance(target: np.ndarray, tuning: VerdictTuning = DEFAULT_VERDICT) -> np.ndarray:
+    """How far below each target a fill rate may be and still count as met."""
+    return np.minimum(tuning.tolerance, tuning.shortfall_share * (1 - target))
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """Of the first plan."""
+    """What simulation has shown of a plan, which is the first of those that were simulated together."""
 
-    # The first look, which also measured stock, and every other plan on the same random numbers.
+    # The first look. It alone measured stock, and the other plans on the same random numbers.
     first: Sample
-    # For each demand stage, then each group, and last all demand together.
+    # The fill rates of each demand stage, then of each group, and last of all demand together.
     rates: Rates
+    # The looks taken so far, and what they have left of the chance of passing a bad stage.
+    looks: int = 1
+    unspent: float = 0.0
 
     @property
     def stages(self) -> Rates:
-        return self.rates[: self.first.tallies.delay.shape[1]]
+        return self.rates[: self._stage_count]
 
     @property
     def groups(self) -> Rates:
-        return self.rates[self.first.tallies.delay.shape[1] : -1]
+        return self.rates[self._stage_count : _OVERALL]
 
     @property
     def overall(self) -> Rates:
-        return self.rates[-1:]
+        return self.rates[_OVERALL:]
 
     @property
     def all_passed(self) -> bool:
         return bool(self.rates.passed.all())
 
-
-def _reach(room: np.ndarray, variance: np.ndarray, pull: np.ndarray) -> np.ndarray:
-    """How far a mean may lie toward an end of its range that is `room` away. `pull` is z^2 over the count."""
-    half = pull * (room - variance / np.maximum(room, 1e-100)) / 2
-    return (half + np.sqrt(half * half + (1 + pull) * pull * variance)) / (1 + pull)
-
-
-def _targets(problem: Problem) -> np.ndarray:
-    return np.concatenate(
-        [
-            problem.constraints.target[problem.chain.customers],
-            [group.target for group in problem.constraints.groups],
-            [0],
-        ]
-    )
-
-
-def _rates(simulator: Simulator, sample: Sample, target: np.ndarray) -> Rates:
-    (on_time, *_, own_squares), (sums, squares, *_) = (
-        sample.tallies.delay[..., 0],
-        sample.tallies.pooled[:, 0],
-    )
-    count, weighted = np.full(len(target), sample.count), np.full(len(target), bool(simulator.mixture))
-    return Rates(
-        count, np.append(on_time, sums), np.append(own_squares, squares), target == 0, target < 0, weighted
-    )
-
-
-def _z_fail(target: np.ndarray, looks: int) -> float:
-    return -special.ndtri(LOOKS.false_miss / (len(target) - 1) / looks)
+    @property
+    def _stage_count(self) -> int:
+        return int(self.first.tallies.delay.shape[1])
 
 
 def measure(
-    simulator: Simulator, plans: np.ndarray, count: int, key: Key, context: Context, futures: bool = False
+    simulator: Simulator,
+    plans: np.ndarray,
+    count: int,
+    key: Key,
+    context: Context,
+    futures: bool = False,
+    tuning: VerdictTuning = DEFAULT_VERDICT,
 ) -> Measurement:
-    """One look, of a size fixed beforehand."""
+    """Takes one look of `count` replications. `plans` is by plan and stage."""
     context.progress.expect(count * simulator.work(len(plans), 1, futures), at_least=True)
-    sample, target = (
-        simulator.delays(plans, count, (*key, 0), context, futures=futures),
-        _targets(simulator.problem),
-    )
-    return Measurement(sample, _rates(simulator, sample, target).decided(target, Z_95, _z_fail(target, 1)))
+    sample = simulator.delays(plans, count, (*key, 0), context, futures=futures)
+    test = _SequentialTest(simulator, key, context, tuning)
+    rates = test.rates_of(sample).decided(test.least, Z_95, test.z_fail(tuning.false_miss, looks=1))
+    return Measurement(sample, rates)
 
 
 def verify(
@@ -159,94 +101,215 @@ def verify(
     context: Context,
     settled: Measurement | None = None,
     most: float | None = None,
-    first: int = LOOKS.first_most,
+    first: int | None = None,
+    tuning: VerdictTuning = DEFAULT_VERDICT,
 ) -> Measurement:
-    """Look until every stage and group is decided. Stages that passed in `settled` keep that evidence.
+    """Looks at the first of `plans` until every stage and group is decided.
 
-    A stage that is still undecided after `most` replications stays so. `first` caps the first look.
+    Stages that passed in `settled` keep that evidence. A target that is still undecided after `most`
+    replications stays so. `first` caps the size of the first look.
     """
-    problem, target, work = simulator.problem, _targets(simulator.problem), simulator.work()
-    fewest = int(
-        np.clip(LOOKS.first_seconds / simulator.work(len(plans), futures=True), LOOKS.first_floor, first)
-    )
-    needed = LOOKS.last_errors**2 * (simulator.noise(target) / tolerance(target) ** 2).max()
-    affordable = min(LOOKS.last_seconds / work, LOOKS.last_most)
-    last = most or min(max(needed, affordable), LOOKS.most_seconds / work)
-    looks = np.geomspace(fewest, max(last, 2 * fewest), LOOKS.count)
+    test = _SequentialTest(simulator, key, context, tuning)
+    cheap = tuning.first_seconds / simulator.work(len(plans), futures=True)
+    fewest = int(np.clip(cheap, tuning.first_fewest, first or tuning.first_most))
+    last = most or test.full_size()
+    totals = np.geomspace(fewest, max(last, 2 * fewest), tuning.looks)
+    z_fail = test.z_fail(tuning.false_miss, tuning.looks)
+
     context.progress.report("Verifying")
     # Most verdicts come well before the last look.
-    context.progress.expect(np.sqrt(looks[-1] * looks[-4]) * simulator.work(1, 0, futures=True))
-    sample = simulator.delays(plans, fewest, (*key, 0), context, futures=True)
-    rates, stages, taken = _rates(simulator, sample, target), len(problem.chain.customers), sample.count
-    if settled:
-        rates = rates.where(settled.rates.passed & (np.arange(len(target)) < stages), settled.rates)
-    for look, total in enumerate(looks):
-        if look:
-            if not (undecided := ~(rates.passed | rates.failed)).any() or context.deadline.expired:
-                break
+    likely_total = np.sqrt(totals[-1] * totals[-4])
+    context.progress.expect(likely_total * simulator.work(1, 0, futures=True))
+
+    found = test.first_look(plans, fewest, settled)
+    for look, total in enumerate(totals):
+        if look > 0:
             # One miss decides the plan. The rest matter only if they are cheap, or are to be topped up.
-            if rates.failed.any() and not most and total * work > LOOKS.cheap_seconds:
+            is_dear = total * simulator.work() > tuning.cheap_seconds
+            if test.is_over(found) or (found.rates.failed.any() and is_dear and not most):
                 break
-            context.progress.report(
-                f"Verifying: {undecided.sum()} targets undecided, {total:,.0f} replications"
-            )
-            wanted = np.zeros(len(problem.chain), bool)
-            wanted[problem.chain.customers] = undecided[:stages] | (simulator.pools @ undecided[stages:] > 0)
-            further = simulator.delays(
-                plans[:1], math.ceil(total - taken), (*key, look), context, wanted, True
-            )
-            more = _rates(simulator, further, target)
-            sums = {
-                name: getattr(rates, name) + getattr(more, name) for name in ("count", "on_time", "squares")
-            }
-            # The overall rate has no verdict, and gains from every look that follows all the stages.
-            undecided[-1] = wanted[problem.chain.customers].all()
-            rates, taken = rates.where(undecided, replace(rates, **sums)), taken + more.count[0]
-        is_last = look == len(looks) - 1 or not context.deadline.remaining
-        rates = rates.decided(target, LOOKS.z_pass[is_last], _z_fail(target, LOOKS.count))
-    return Measurement(sample, rates)
+            found = test.further_look(found, total)
+        is_last = look == tuning.looks - 1 or not context.deadline.remaining
+        z_pass = tuning.last_z if is_last else tuning.early_z
+        found = test.decide(found, z_pass, z_fail)
+    return found
 
 
-def with_precise_cost(simulator: Simulator, measured: Measurement, key: Key, context: Context) -> Measurement:
-    """With further replications for the stock, if the first plan's cost needs them. The verdict stands."""
-    sample = measured.first
-    most = LOOKS.cost_seconds / simulator.work(len(sample.levels), futures=True)
-    for look in itertools.count():
-        cost, error = (values[0] for values in cost_of(simulator, sample))
-        if error <= LOOKS.cost_error * cost or sample.count >= most or context.deadline.expired:
+def resume(
+    simulator: Simulator,
+    measurement: Measurement,
+    key: Key,
+    context: Context,
+    tuning: VerdictTuning = DEFAULT_VERDICT,
+) -> Measurement:
+    """Goes on with a verdict that `verify` left open, up to the size that it takes by default.
+
+    Only the undecided targets get more replications, and these are pooled with those already drawn. The new
+    looks spend only what the earlier ones left of the chance of a false pass, so they ask for stronger
+    evidence. They are numbered on from the earlier ones, so `key` may be the one that `verify` had.
+    """
+    test = _SequentialTest(simulator, key, context, tuning)
+    if test.is_over(measurement) or measurement.unspent <= 0:
+        return measurement
+    taken = _replications_so_far(measurement.rates)
+    full_size = math.floor(test.full_size())
+    if taken >= full_size:
+        return measurement
+
+    steps = np.geomspace(taken, full_size, tuning.resumed_looks + 1)
+    totals = np.unique(np.rint(steps))[1:]
+    z_pass = -special.ndtri(measurement.unspent / len(totals))
+    z_fail = test.z_fail(measurement.unspent, len(totals))
+    found = measurement
+    for total in totals:
+        if test.is_over(found):
             break
-        # A tenth more than should do, since the error is itself an estimate.
-        total = min(1.1 * sample.count * (error / max(LOOKS.cost_error * cost, 1e-100)) ** 2, most)
-        context.progress.report(f"Measuring the cost: {total:,.0f} replications")
-        sample += simulator.delays(
-            sample.levels, math.ceil(total - sample.count), (*key, look), context, futures=True
+        found = test.further_look(found, total)
+        found = test.decide(found, z_pass, z_fail)
+    return replace(found, unspent=0.0)
+
+
+class _SequentialTest:
+    """The steps of a verdict. Its arrays have an entry for each of a measurement's rates."""
+
+    def __init__(self, simulator: Simulator, key: Key, context: Context, tuning: VerdictTuning) -> None:
+        self.simulator = simulator
+        self.key = key
+        self.context = context
+        self.tuning = tuning
+        self.target = _targets(simulator.problem)
+        self.least = self.target - tolerance(self.target, tuning)
+
+    def full_size(self) -> float:
+        """The replications after which a close call is left undecided."""
+        tuning = self.tuning
+        work = self.simulator.work()
+        noise = self.simulator.noise(self.target) / tolerance(self.target, tuning) ** 2
+        needed = tuning.last_errors**2 * noise.max()
+        affordable = min(tuning.last_seconds / work, tuning.last_most)
+        return float(min(max(needed, affordable), tuning.most_seconds / work))
+
+    def z_fail(self, chance: float, looks: int) -> float:
+        """The standard errors that share this chance of a false miss among all targets and looks."""
+        targets = len(self.target[:_OVERALL])
+        return float(-special.ndtri(chance / targets / looks))
+
+    def is_over(self, found: Measurement) -> bool:
+        return not found.rates.undecided.any() or self.context.deadline.expired
+
+    def rates_of(self, sample: Sample) -> Rates:
+        """The first plan's fill rates. Those with no target have passed, and the rest are undecided."""
+        on_time, *_, squares = sample.tallies.delay[..., 0]
+        pooled_on_time, pooled_squares, *_ = sample.tallies.pooled[:, 0]
+        size = len(self.target)
+        return Rates(
+            count=np.full(size, sample.count),
+            on_time=np.append(on_time, pooled_on_time),
+            squares=np.append(squares, pooled_squares),
+            passed=self.target == 0,
+            failed=np.zeros(size, bool),
+            weighted=np.full(size, bool(self.simulator.mixture)),
         )
+
+    def first_look(self, plans: np.ndarray, count: int, settled: Measurement | None) -> Measurement:
+        sample = self.simulator.delays(plans, count, (*self.key, 0), self.context, futures=True)
+        rates = self.rates_of(sample)
+        if settled:
+            is_stage = np.arange(len(self.target)) < len(self.simulator.problem.chain.customers)
+            rates = rates.where(settled.rates.passed & is_stage, settled.rates)
+        return Measurement(sample, rates, looks=1, unspent=self.tuning.false_pass)
+
+    def further_look(self, found: Measurement, total: float) -> Measurement:
+        """Brings the undecided targets up to `total` replications."""
+        simulator = self.simulator
+        chain = simulator.problem.chain
+        rates = found.rates
+        growing = rates.undecided
+        self.context.progress.report(
+            f"Verifying: {growing.sum()} targets undecided, {total:,.0f} replications"
+        )
+
+        stages = len(chain.customers)
+        in_open_group = simulator.pools @ growing[stages:] > 0
+        wanted = np.zeros(len(chain), bool)
+        wanted[chain.customers] = growing[:stages] | in_open_group
+        count = math.ceil(total - _replications_so_far(rates))
+        key = (*self.key, found.looks)
+        sample = simulator.delays(found.first.levels[:1], count, key, self.context, wanted, futures=True)
+
+        # The overall rate has no verdict, and gains from every look that follows all the stages.
+        growing[_OVERALL] = wanted[chain.customers].all()
+        pooled = rates.pooled_with(self.rates_of(sample))
+        return replace(found, rates=rates.where(growing, pooled), looks=found.looks + 1)
+
+    def decide(self, found: Measurement, z_pass: float, z_fail: float) -> Measurement:
+        rates = found.rates.decided(self.least, z_pass, z_fail)
+        return replace(found, rates=rates, unspent=found.unspent - float(special.ndtr(-z_pass)))
+
+
+def _targets(problem: Problem) -> np.ndarray:
+    """The target of each demand stage, then of each group, and last a 0 for all demand together."""
+    of_stages = problem.constraints.target[problem.chain.customers]
+    of_groups = [group.target for group in problem.constraints.groups]
+    return np.concatenate([of_stages, of_groups, [0]])
+
+
+def _replications_so_far(rates: Rates) -> int:
+    """The undecided targets have been in every look, so they all have this many."""
+    return int(rates.count[rates.undecided].max())
+
+
+def with_precise_cost(
+    simulator: Simulator,
+    measured: Measurement,
+    key: Key,
+    context: Context,
+    tuning: VerdictTuning = DEFAULT_VERDICT,
+) -> Measurement:
+    """Adds replications for the stock, if the first plan's cost needs them. The verdict stands."""
+    sample = measured.first
+    most = tuning.cost_seconds / simulator.work(len(sample.levels), futures=True)
+    for look in itertools.count():
+        costs, errors = cost_of(simulator, sample)
+        error = errors[0]
+        allowed = tuning.cost_error * costs[0]
+        if error <= allowed or sample.count >= most or context.deadline.expired:
+            break
+        needed = tuning.cost_surplus * sample.count * (error / max(allowed, 1e-100)) ** 2
+        total = min(needed, most)
+        context.progress.report(f"Measuring the cost: {total:,.0f} replications")
+        count = math.ceil(total - sample.count)
+        sample += simulator.delays(sample.levels, count, (*key, look), context, futures=True)
     return replace(measured, first=sample)
 
 
 def backorders_of(simulator: Simulator, sample: Sample) -> tuple[float, float]:
     """The first plan's mean units owed to outside customers, by Little's law, and its 95% half-width."""
-    mean, square = sample.tallies.pooled[:2, 1, -1] / sample.count
+    _, delay_moments = sample.tallies.pooled[..., _OVERALL].T
+    mean, square, *_ = delay_moments / sample.count
     error = np.sqrt(max(square - mean * mean, 0) / max(sample.count - 1, 1))
-    return float(mean * simulator.problem.chain.demand.rate.sum()), float(
-        Z_95 * error * simulator.problem.chain.demand.rate.sum()
-    )
+    rate = simulator.problem.chain.demand.rate.sum()
+    return float(mean * rate), float(Z_95 * error * rate)
 
 
 def cost_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Each plan's mean cost, and the half-width of its 95% interval."""
-    count, (total, squares, *_) = sample.stock_count, sample.tallies.cost
-    variance = np.maximum(squares / count - (total / count) ** 2, 0) / max(count - 1, 1)
-    holding, owed = sample.mean(HOLDING), sample.mean(OWN_BACKORDERS)
-    cost = holding.sum(axis=1) + owed @ simulator.problem.chain.backorder
-    return cost, special.stdtrit(max(count - 1, 1), 0.975) * np.sqrt(variance)
+    holding = sample.mean(HOLDING).sum(axis=1)
+    backorder = sample.mean(OWN_BACKORDERS) @ simulator.problem.chain.backorder
+    total, squares, *_ = sample.tallies.cost
+    count = sample.stock_count
+    freedom = max(count - 1, 1)
+    variance = np.maximum(squares / count - (total / count) ** 2, 0) / freedom
+    return holding + backorder, special.stdtrit(freedom, 0.975) * np.sqrt(variance)
 
 
 def delays_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """By plan and stage: the mean delay, by Little's law, and its variance where a cap asks for it."""
-    rate = np.where(simulator.problem.chain.rate > 0, simulator.problem.chain.rate, 1)
+    chain = simulator.problem.chain
+    rate = np.where(chain.rate > 0, chain.rate, 1)
     mean = sample.mean(BACKORDERS) / rate
-    return mean, np.maximum(2 * sample.mean(BACKORDER_AGES) / rate - mean**2, 0)
+    variance = np.maximum(2 * sample.mean(BACKORDER_AGES) / rate - mean**2, 0)
+    return mean, variance
 
 
 def on_order_of(simulator: Simulator, sample: Sample) -> np.ndarray:
@@ -256,9 +319,13 @@ def on_order_of(simulator: Simulator, sample: Sample) -> np.ndarray:
     input and in processing, so only the rest is sampled.
     """
     problem = simulator.problem
-    links = [slowest_link(problem, k) for k in range(len(problem.chain))]
-    inputs = [link.time if link else supply for link, supply in zip(links, problem.chain.supply, strict=True)]
-    time = np.array([a.mean + b.mean for a, b in zip(inputs, problem.chain.processing, strict=True)])
+    chain = problem.chain
+    time = np.zeros(len(chain))
+    for stage in range(len(chain)):
+        link = slowest_link(problem, stage)
+        slowest_input = link.time if link else chain.supply[stage]
+        time[stage] = slowest_input.mean + chain.processing[stage].mean
     outstanding = sample.levels - sample.mean(ON_HAND) + sample.mean(BACKORDERS)
     late = np.maximum(outstanding - sample.mean(UNDER_WAY)[0], 0)
-    return problem.chain.rate * time + late * np.array([bool(arcs) for arcs in problem.chain.inbound])
+    has_supplier = np.array([bool(arcs) for arcs in chain.inbound])
+    return chain.rate * time + late * has_supplier

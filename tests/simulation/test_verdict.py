@@ -11,7 +11,8 @@ from ssplace.problem.building import build_problem
 from ssplace.problem.constraints import Group
 from ssplace.running.context import Context
 from ssplace.simulation.simulator import Simulator
-from ssplace.simulation.verdict import verify
+from ssplace.simulation.verdict import resume, verify
+from ssplace.simulation.verdict_tuning import VerdictTuning
 
 TRUTH = stats.poisson.cdf(7, 5)
 
@@ -67,6 +68,36 @@ def test_a_stage_at_the_edge_of_the_tolerance_passes_no_more_often_than_one_look
     problem = build_problem(Network(stages))
     found = verify(Simulator(problem, 0), np.full((1, 1500), 8.0), (), Context(), most=4000).stages
     assert 0 < found.passed.mean() < 0.025 + 2 * (0.025 / 1500) ** 0.5
+
+
+def copies(targets):
+    """Stages that all fill `TRUTH` of their demand, and a verdict on them that is cut off early."""
+    stages = [
+        Stage(f"S{i}", holding_cost=1, supply_time=5, demand_rate=1, service_level=target)
+        for i, target in enumerate(targets)
+    ]
+    simulator = Simulator(build_problem(Network(stages)), 0, threads=1)
+    return simulator, verify(simulator, np.full((1, len(stages)), 8.0), (), Context(), most=2000, first=500)
+
+
+def test_a_resumed_verdict_samples_only_what_is_undecided():
+    simulator, early = copies([TRUTH - 0.1, TRUTH + 0.1, TRUTH - 0.002, TRUTH + 0.006])
+    assert early.stages.undecided.tolist() == [False, False, True, True]
+    late = resume(simulator, early, (), Context())
+    assert late.stages.passed.tolist() == [True, False, True, False]
+    assert late.stages.failed.tolist() == [False, True, False, True]
+    assert (late.stages.count > early.stages.count).tolist() == [False, False, True, True]
+    assert late.stages.fill_rate[2:] == pytest.approx(TRUTH, abs=0.003)
+
+
+def test_resuming_again_and_again_gives_a_bad_stage_no_further_chances():
+    simulator, early = copies([TRUTH + 0.002] * 400)
+    tuning = VerdictTuning(last_errors=0, last_most=8000)
+    late = resume(simulator, early, (), Context(), tuning)
+    assert late.stages.count.max() == 8000
+    # Fewer than one of the 400 is expected to pass on the further looks.
+    assert late.stages.passed.sum() - early.stages.passed.sum() <= 2
+    assert resume(simulator, late, (1,), Context()) is late
 
 
 def test_a_solve_measures_a_noisy_cost_to_one_percent():

@@ -16,8 +16,8 @@ from ssplace.optimize.improve.effort import Effort
 from ssplace.optimize.improve.tuning import TIME
 from ssplace.running.context import Context
 from ssplace.simulation.simulator import Key, Simulator
-from ssplace.simulation.tuning import LOOKS
 from ssplace.simulation.verdict import cost_of, measure, tolerance
+from ssplace.simulation.verdict_tuning import DEFAULT_VERDICT
 
 
 class Tuning(NamedTuple):
@@ -68,7 +68,7 @@ class Precision:
 
     def margin(self, target: np.ndarray) -> np.ndarray:
         """How far above each target to aim, so that noise in two samples is unlikely to fail it."""
-        deviation, z = np.sqrt(self.simulator.noise(target) * self.left), LOOKS.z_pass[1]
+        deviation, z = np.sqrt(self.simulator.noise(target) * self.left), DEFAULT_VERDICT.last_z
         final, verification = self.share * self.final, self.share * self.verification
         noise = z / np.sqrt(verification) + TUNING.sure * np.sqrt(1 / final + 1 / verification)
         unseen = 0 if self.simulator.mixture else z * z / 2 / verification

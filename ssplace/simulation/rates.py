@@ -1,0 +1,102 @@
+"""Simulated fill rates, their confidence limits, and whether each has passed or failed."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+# The standard errors on each side of a 95% interval.
+Z_95 = 1.959964
+
+# A variance below this is rounding error, which only a chance of shortage below the next can explain.
+_ROUNDING_VARIANCE = 1e-12
+_TINY_CHANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Several fill rates. Every field is an array with one entry for each."""
+
+    # The number of replications.
+    count: np.ndarray
+    # The sums of each replication's share on time, and of its square.
+    on_time: np.ndarray
+    squares: np.ndarray
+    passed: np.ndarray
+    failed: np.ndarray
+    # True under importance sampling, where one replication can count for far less than a whole shortage.
+    weighted: np.ndarray
+
+    @property
+    def fill_rate(self) -> np.ndarray:
+        return np.clip(self.on_time / self.count, 0, 1)
+
+    @property
+    def halfwidth(self) -> np.ndarray:
+        """The longer side of the 95% interval."""
+        low, high = self.limits(Z_95)
+        return np.maximum(self.fill_rate - low, high - self.fill_rate)
+
+    @property
+    def variance(self) -> np.ndarray:
+        """The variance of one replication."""
+        return np.maximum(self.squares / self.count - self.fill_rate**2, 0)
+
+    @property
+    def undecided(self) -> np.ndarray:
+        return ~(self.passed | self.failed)
+
+    def limits(self, z: float) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper confidence limits at `z` standard errors.
+
+        They are Wilson's where a replication is either on time or late. A mean over futures or stages
+        varies less. Yet a sample may have missed a few replications in which all are late, so each limit
+        allows for as many of the worst kind as would take the mean there.
+        """
+        share = self.fill_rate
+        variance = self.variance
+        binomial = share * (1 - share)
+
+        # A weighted sample counts as the plain one that would be as precise.
+        is_credible = (variance > _ROUNDING_VARIANCE) | (binomial < _TINY_CHANCE)
+        is_rescaled = is_credible & (binomial > _ROUNDING_VARIANCE) & self.weighted
+        gain = binomial / np.maximum(variance, _ROUNDING_VARIANCE)
+        count = self.count * np.where(is_rescaled, gain, 1)
+        variance = np.where(self.weighted, binomial, np.minimum(variance, binomial))
+
+        pull = z * z / count
+        low = share - _reach(share, variance, pull)
+        high = share + _reach(1 - share, variance, pull)
+        return low, high
+
+    def decided(self, least: np.ndarray, z_pass: float, z_fail: float) -> "Rates":
+        """Passes each rate that is surely at or above `least`, and fails each that is surely below it."""
+        low, _ = self.limits(z_pass)
+        _, high = self.limits(z_fail)
+        passed = self.passed | (~self.failed & (low >= least))
+        # The interval that a user is shown must bear the verdict out.
+        passed &= (self.fill_rate - self.halfwidth >= least) | (least <= 0)
+        failed = self.failed | (~passed & (high < least))
+        return replace(self, passed=passed, failed=failed)
+
+    def pooled_with(self, more: "Rates") -> "Rates":
+        """The same verdicts, with the replications of `more` added."""
+        return replace(
+            self,
+            count=self.count + more.count,
+            on_time=self.on_time + more.on_time,
+            squares=self.squares + more.squares,
+        )
+
+    def where(self, chosen: np.ndarray, other: "Rates") -> "Rates":
+        """These rates, but with the `chosen` entries taken from `other`."""
+        names = [field.name for field in fields(Rates)]
+        return Rates(*(np.where(chosen, getattr(other, name), getattr(self, name)) for name in names))
+
+    def __getitem__(self, entries: slice) -> "Rates":
+        return Rates(*(getattr(self, field.name)[entries] for field in fields(Rates)))
+
+
+def _reach(room: np.ndarray, variance: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """How far a mean may lie toward an end of its range that is `room` away. `pull` is z^2 over the count."""
+    half = pull * (room - variance / np.maximum(room, 1e-100)) / 2
+    return (half + np.sqrt(half * half + (1 + pull) * pull * variance)) / (1 + pull)
