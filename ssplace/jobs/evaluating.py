@@ -3,14 +3,17 @@
 from dataclasses import replace
 
 from ssplace.errors import InputError
-from ssplace.formulas import two_moment
-from ssplace.formulas.exact import ExactModel, why_not_exact
+from ssplace.evaluators.formulas import ExactEvaluator, PaperEvaluator, TwoMomentEvaluator
+from ssplace.evaluators.interface import Evaluator
 from ssplace.jobs import arguments
 from ssplace.network.model import Network
 from ssplace.reporting.building.describe import estimate_of, plan_result
 from ssplace.result import Result
 from ssplace.running.context import Context
-from ssplace.running.stopwatch import Phase
+
+_METHODS: dict[str, Evaluator] = {
+    evaluator.name: evaluator for evaluator in (TwoMomentEvaluator(), ExactEvaluator())
+}
 
 
 def evaluate(
@@ -21,18 +24,24 @@ def evaluate(
     "two-moment" is the approximation of sections 4.2 and 5, and `paper` makes it use the normal fill rate
     (41). "exact" takes serial and distribution trees under Poisson demand, and refuses any other network.
     """
-    arguments.check({"method": (method, ("two-moment", "exact"))})
-    (problem, plan_levels), context = arguments.planned(arguments.problem_of(network), plan), Context()
-    levels = plan_levels[None]
-    with context.stopwatch.timing(Phase.EVALUATE):
-        if method == "two-moment":
-            found = two_moment.evaluate(problem, levels, paper)[0]
-        elif reason := "paper is an option of the two-moment method" if paper else why_not_exact(problem):
-            raise InputError(f"no exact evaluation: {reason}. Use simulate, or the method two-moment.")
-        else:
-            found = ExactModel(problem).evaluate(levels)[0]
+    arguments.check({"method": (method, tuple(_METHODS))})
+    evaluator = _evaluator(method, paper)
+    problem, levels = arguments.planned(arguments.problem_of(network), plan)
+    context = Context()
+    performance = evaluator.evaluate(problem, levels, context).performance
     return replace(
-        plan_result(problem, found),
-        estimate=estimate_of(problem, found, method),
+        plan_result(problem, performance),
+        estimate=estimate_of(problem, performance, method),
         seconds=context.stopwatch.by_name(),
     )
+
+
+def _evaluator(method: str, paper: bool) -> Evaluator:
+    if not paper:
+        return _METHODS[method]
+    if method != TwoMomentEvaluator.name:
+        raise InputError(
+            f"no {method} evaluation: paper is an option of the two-moment method. "
+            "Use simulate, or the method two-moment."
+        )
+    return PaperEvaluator()

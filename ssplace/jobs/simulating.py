@@ -2,15 +2,13 @@
 
 from dataclasses import replace
 
+from ssplace.evaluators.simulation import SimulationEvaluator
 from ssplace.jobs import arguments
 from ssplace.network.model import Network
 from ssplace.reporting.building.simulated import simulated_result
 from ssplace.result import Result
 from ssplace.running.context import Context
 from ssplace.running.progress import Listener
-from ssplace.running.stopwatch import Phase
-from ssplace.simulation import verdict
-from ssplace.simulation.simulator import Simulator
 
 
 def simulate(
@@ -27,16 +25,10 @@ def simulate(
     Without `replications`, they grow until every target is decided.
     """
     arguments.check(replications=replications, seed=seed, threads=threads)
-    (problem, levels), context = (
-        arguments.planned(arguments.problem_of(network), plan),
-        Context(listener=progress),
-    )
-    simulator = Simulator(problem, int(seed), threads)
-    simulator.warm_up(context)
-    with context.stopwatch.timing(Phase.SIMULATE):
-        # A key that `solve` never uses, so that even its own seed gives an independent check.
-        if replications is None:
-            measured = verdict.verify(simulator, levels[None], (99,), context)
-        else:
-            measured = verdict.measure(simulator, levels[None], int(replications), (99,), context)
-    return replace(simulated_result(simulator, levels, measured), seconds=context.stopwatch.by_name())
+    if replications is not None:
+        replications = int(replications)
+    problem, levels = arguments.planned(arguments.problem_of(network), plan)
+    context = Context(listener=progress)
+    evaluation = SimulationEvaluator(int(seed), threads, replications).evaluate(problem, levels, context)
+    result = simulated_result(evaluation.simulator, levels, evaluation.measurement)
+    return replace(result, seconds=context.stopwatch.by_name())
