@@ -40,6 +40,9 @@ class Spellings:
 
 
 def match_names(draft: Draft) -> None:
+    for row in draft.rows["stages"]:
+        if text := row.values.get("doubts"):
+            row.values["doubts"] = _split(text) if text.endswith(";") else [text]
     spellings = Spellings(row.values.get("name") for row in draft.rows["stages"])
     spellings.others = _second_names(draft, spellings) | spellings.others
     for table in ("links", "limits", "service_groups"):

@@ -28,7 +28,7 @@ POWERS = {
     **dict.fromkeys((*COSTS, "max"), -1.0),
 }
 
-_TEXT = ("name", "from", "to", "measure", "stages", "time_unit", "cost_period")
+_TEXT = ("name", "from", "to", "measure", "stages", "doubts", "time_unit", "cost_period")
 _PLAIN_WORDS = ("avg", "average", "mean", "expected", "planned", "mittlere", "mittlerer")
 _SHORT = {"qty": "quantity", "number": "no", "nr": "no", "num": "no", "#": "no", "lt": "leadtime"}
 

@@ -1,90 +1,115 @@
-"""Values that are legal, but more likely a slip than meant."""
+"""What may make a plan wrong: the doubts that stages carry, and legal values that are likely slips."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
+from ssplace.errors import Caveat, CaveatKind, listing
 from ssplace.network.chain import Chain
-from ssplace.network.checks import listing
+from ssplace.network.model import Network
 from ssplace.network.numbers import folded
 from ssplace.network.times import Time
 
-# Each bound is far from what practice has, so that a doubt is worth reading.
-MOST_HOLDING_RATE = 1.0
-MOST_CV = 3.0
-LEAST_TARGET = 0.5
-MOST_YEARS = 3
-MOST_YEARS_IN_A_LOT = 2
-# Demand's variance over its mean is the size of a typical order. This many times the rate is suspect.
-MOST_PERIODS_IN_AN_ORDER = 400
+_PERIODS_IN_A_YEAR = {"hour": 8760, "day": 365, "week": 52, "month": 12, "year": 1}
+_CLOSING_BRACKETS = re.compile(r"\s*\([^()]*\)$")
+# The stages that share a doubt are named up to this many. The network has it at each of them.
+_MOST_NAMED = 50
 
-_A_YEAR = {"hour": 8760, "day": 365, "week": 52, "month": 12, "year": 1}
+# Which stages are in doubt, and a message with a place for their names.
+Suspects = Iterator[tuple[np.ndarray | list[bool], str]]
 
 
-def doubts(chain: Chain) -> list[str]:
-    """One line for each kind of unlikely value, with the first few stages that have it."""
-    lines = []
-    if (rate := chain.network.holding_rate or 0) > MOST_HOLDING_RATE:
-        lines.append(
+@dataclass(frozen=True)
+class Plausible:
+    """The bounds of likely values. Each is far from what practice has, so that a doubt is worth reading."""
+
+    most_holding_rate: float = 1.0
+    most_time_cv: float = 3.0
+    most_demand_cv: float = 20.0
+    least_target: float = 0.5
+    most_years_in_a_time: int = 3
+    most_years_in_a_lot: int = 2
+    # A unit value may be this share of its inputs' value, as costs are rounded.
+    least_share_of_inputs: float = 0.99
+
+
+def doubts(chain: Chain, bounds: Plausible | None = None) -> list[str]:
+    """One line for each doubt that stages carry, and one for each kind of unlikely value."""
+    lines = carried_doubts(chain.network)
+    lines += _unlikely_values(chain, bounds or Plausible())
+    return [Caveat(line, CaveatKind.DOUBT) for line in lines]
+
+
+def carried_doubts(network: Network) -> list[str]:
+    """Each sentence in any stage's `doubts`, after the names of the stages that have it."""
+    names = defaultdict(list)
+    for stage in network.stages:
+        for sentence in stage.doubts:
+            names[sentence].append(stage.name)
+    return [f"{listing(own, _MOST_NAMED)}: {sentence}" for sentence, own in names.items()]
+
+
+def _unlikely_values(chain: Chain, bounds: Plausible) -> Iterator[str]:
+    rate = chain.network.holding_rate or 0
+    if rate > bounds.most_holding_rate:
+        yield (
             f"the holding_rate of {rate:g} means {100 * rate:,.0f}% of a unit's value; "
             f"write {rate / 100:g} for {rate:g}%"
         )
-    place = {stage.name: k for k, stage in enumerate(chain.network.stages)}
-    for kind in (_demand, _costs, _times, _orders, _names):
-        for found, message in kind(chain):
-            names = [chain.names[k] for k in np.flatnonzero(found)]
-            if names:
-                lines.append(message.format(listing(sorted(names, key=place.__getitem__))))
-    return lines
+    for suspects in (
+        _demand(chain, bounds),
+        _costs(chain, bounds),
+        _times(chain, bounds),
+        _orders(chain, bounds),
+        _names(chain),
+    ):
+        for in_doubt, message in suspects:
+            stages = np.flatnonzero(in_doubt)
+            if len(stages):
+                names_in_file_order = chain.by_name(stages, stages)
+                yield message.format(listing(names_in_file_order))
 
 
-# Which stages are in doubt, and a message with a place for their names.
-Doubts = Iterator[tuple[np.ndarray | list[bool], str]]
-
-
-def _given(chain: Chain, key: str) -> np.ndarray:
-    """A key's values as they were written, with NaN for none."""
-    values = {stage.name: getattr(stage, key) for stage in chain.network.stages}
-    return np.array([values[name] for name in chain.names], float)
-
-
-def _demand(chain: Chain) -> Doubts:
-    selling = chain.demand.present
+def _demand(chain: Chain, bounds: Plausible) -> Suspects:
+    demand = chain.demand
+    target = chain.given("service_level", np.nan)
+    has_goal = (target > 0) | (chain.given("backorder_cost", 0) > 0)
     yield chain.rate == 0, "no demand reaches {}; such stages need no stock"
-    has_goal = (_given(chain, "service_level") > 0) | (_given(chain, "backorder_cost") > 0)
     yield (
-        has_goal & ~selling & (chain.rate > 0),
+        has_goal & ~demand.present & (chain.rate > 0),
         "service_level and backorder_cost apply to outside demand, and there is none at {}",
     )
     yield (
-        selling & (chain.demand.variance == 0),
+        demand.present & (demand.variance == 0),
         "a demand_sd of 0 means that demand never varies at {}; leave it out for Poisson demand",
     )
     yield (
-        (chain.demand.rate >= 1) & (chain.demand.variance > MOST_PERIODS_IN_AN_ORDER * chain.demand.rate**2),
-        f"demand_sd is over {MOST_PERIODS_IN_AN_ORDER**0.5:g} times demand_rate at {{}}; "
-        "are both for one period?",
+        (demand.rate >= 1) & (demand.variance > bounds.most_demand_cv**2 * demand.rate**2),
+        f"demand_sd is over {bounds.most_demand_cv:g} times demand_rate at {{}}; are both for one period?",
     )
     yield (
-        selling & (_given(chain, "service_level") < LEAST_TARGET) & (chain.backorder == 0),
-        f"the service_level is below {LEAST_TARGET:.0%} at {{}}; it is the share delivered in time",
+        demand.present & (target < bounds.least_target) & (chain.backorder == 0),
+        f"the service_level is below {bounds.least_target:.0%} at {{}}; it is the share delivered in time",
     )
 
 
-def _costs(chain: Chain) -> Doubts:
-    valued, is_given = ~np.isnan(chain.value), ~np.isnan(_given(chain, "unit_value"))
-    partial = np.array([not all(valued[arc.supplier] for arc in arcs) for arcs in chain.inbound])
+def _costs(chain: Chain, bounds: Plausible) -> Suspects:
+    has_value = ~np.isnan(chain.value)
+    is_given = ~np.isnan(chain.given("unit_value", np.nan))
+    # NaN where a supplier has no value.
+    inputs = np.zeros(len(chain))
+    for arc in chain.arcs:
+        inputs[arc.customer] += arc.quantity * chain.value[arc.supplier]
+
     yield (
-        valued & partial & ~is_given,
+        has_value & np.isnan(inputs) & ~is_given,
         "the unit value of {} leaves out suppliers that have no added_cost or unit_value",
     )
-    inputs = np.array(
-        [sum(arc.quantity * chain.value[arc.supplier] for arc in arcs) for arcs in chain.inbound]
-    )
     yield (
-        is_given & (chain.value < 0.99 * inputs),
+        is_given & (chain.value < bounds.least_share_of_inputs * inputs),
         "the unit_value of {} is below the value of its inputs; is it an added_cost?",
     )
     yield (
@@ -98,11 +123,8 @@ def _costs(chain: Chain) -> Doubts:
     )
 
 
-def _times(chain: Chain) -> Doubts:
-    times: list[list[Time]] = [
-        [supply, processing, *(arc.time for arc in arcs)]
-        for supply, processing, arcs in zip(chain.supply, chain.processing, chain.inbound, strict=True)
-    ]
+def _times(chain: Chain, bounds: Plausible) -> Suspects:
+    times = [_times_at(chain, k) for k in range(len(chain))]
     longest = np.array([max(time.mean for time in own) for own in times])
     is_bought = np.array([not arcs for arcs in chain.inbound])
     yield (
@@ -110,51 +132,61 @@ def _times(chain: Chain) -> Doubts:
         "no lead time is given for {}, which no stage supplies, so outside supply arrives at once",
     )
     yield (
-        [any(time.sd > MOST_CV * time.mean for time in own) for own in times],
-        f"a time's sd is over {MOST_CV:g} times its mean at {{}}; a cv of 30% is written 0.3",
+        [any(time.sd > bounds.most_time_cv * time.mean for time in own) for own in times],
+        f"a time's sd is over {bounds.most_time_cv:g} times its mean at {{}}; a cv of 30% is written 0.3",
     )
     yield (
-        [any(len(dict(time.written).get("samples", ())) == 1 for time in own) for own in times],
+        [any(map(_has_one_sample, own)) for own in times],
         "a time has only one sample at {}, so it never varies",
     )
-    if year := _year(chain):
+    year = _year(chain)
+    if year:
         yield (
-            longest > MOST_YEARS * year,
-            f"a time is over {MOST_YEARS} years at {{}}; is it in the time_unit?",
+            longest > bounds.most_years_in_a_time * year,
+            f"a time is over {bounds.most_years_in_a_time} years at {{}}; is it in the time_unit?",
         )
 
 
+def _times_at(chain: Chain, k: int) -> list[Time]:
+    transit = [arc.time for arc in chain.inbound[k]]
+    return [chain.supply[k], chain.processing[k], *transit]
+
+
+def _has_one_sample(time: Time) -> bool:
+    return len(dict(time.written).get("samples", ())) == 1
+
+
 def _year(chain: Chain) -> int | None:
-    return _A_YEAR.get(folded(chain.network.time_unit or "").removesuffix("s"))
+    """The length of a year in the network's time unit, if that is one we know."""
+    unit = folded(chain.network.time_unit or "")
+    return _PERIODS_IN_A_YEAR.get(unit.removesuffix("s"))
 
 
-def _orders(chain: Chain) -> Doubts:
+def _orders(chain: Chain, bounds: Plausible) -> Suspects:
     has_lot = (chain.lot > 1) & (chain.rate > 0)
     yield (
         has_lot & (chain.given("max_stock", np.inf) < chain.lot - 1),
         "max_stock is below the order_quantity at {}, so some demand always waits for a lot to fill",
     )
-    if year := _year(chain):
+    year = _year(chain)
+    if year:
         yield (
-            has_lot & (chain.lot > MOST_YEARS_IN_A_LOT * year * chain.rate),
-            f"a lot is over {MOST_YEARS_IN_A_LOT} years' demand at {{}}; is it in the stage's own units?",
+            has_lot & (chain.lot > bounds.most_years_in_a_lot * year * chain.rate),
+            f"a lot is over {bounds.most_years_in_a_lot} years' demand at {{}}; "
+            "is it in the stage's own units?",
         )
-        yield (
-            chain.review > year,
-            "the review_period is over a year at {}; is it in the time_unit?",
-        )
+        yield chain.review > year, "the review_period is over a year at {}; is it in the time_unit?"
 
 
-def _names(chain: Chain) -> Doubts:
-    alike = defaultdict(list)
-    for name in chain.names:
-        alike[folded(name)].append(name)
+def _names(chain: Chain) -> Suspects:
+    spellings = Counter(map(folded, chain.names))
     yield (
-        [len(alike[folded(name)]) > 1 for name in chain.names],
+        [spellings[folded(name)] > 1 for name in chain.names],
         "these names differ only in case or spacing, and are separate stages: {}",
     )
-    stems = [re.sub(r"\s*\([^()]*\)$", "", name) for name in chain.names]
+    # "Motor (air)" and "Motor (sea)" have one stem.
+    stems = [_CLOSING_BRACKETS.sub("", name) for name in chain.names]
     yield (
-        [len({stems[arc.supplier] for arc in arcs}) == 1 < len(arcs) for arcs in chain.inbound],
+        [len(arcs) > 1 and len({stems[arc.supplier] for arc in arcs}) == 1 for arcs in chain.inbound],
         "the suppliers of {} look like sources of one item, but links mean an assembly that needs them all",
     )

@@ -5,8 +5,9 @@ from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any
 
-from ssplace.errors import InputError, suggestion
+from ssplace.errors import InputError, arranged, suggestion
 from ssplace.network import checks, numbers
+from ssplace.network.keys import FILE_KEYS, FORMAT, SECTIONS
 from ssplace.network.records import Limit, Link, ServiceGroup, Stage
 from ssplace.network.times import ZERO, Time
 
@@ -33,32 +34,37 @@ class Network:
     cost_period: str | None = None
 
     def __post_init__(self) -> None:
-        notes = vars(self).pop("warnings")
+        # The class is frozen, so its fields are set through `vars`.
+        warnings = vars(self).pop("warnings")
+        if isinstance(warnings, str):
+            warnings = [warnings]
         self._adopt(vars(self))
-        vars(self)["warnings"] = (notes,) if isinstance(notes, str) else tuple(notes)
+        vars(self)["warnings"] = tuple(warnings)
 
     def _adopt(self, document: object) -> None:
-        parts = checks.checked(document, not isinstance(self, Outline))
-        times = {"processing_time": ZERO, "supply_time": ZERO}
-        stages = tuple(Stage(**times | row) for row in parts["stages"])
-        links = tuple(
-            Link(row.pop("from"), row.pop("to"), **{"transit_time": ZERO} | row) for row in parts["links"]
+        """Check a description, and make its parsed values this network's fields."""
+        parts = checks.checked(document, is_whole=not isinstance(self, Outline))
+        vars(self).update(
+            {key: parts.get(key) for key in _SETTINGS},
+            stages=tuple(map(_stage, parts["stages"])),
+            links=tuple(map(_link, parts["links"])),
+            limits=tuple(Limit(**values) for values in parts["limits"]),
+            service_groups=tuple(ServiceGroup(**values) for values in parts["service_groups"]),
         )
-        limits = tuple(Limit(**row) for row in parts["limits"])
-        groups = tuple(ServiceGroup(**row) for row in parts["service_groups"])
-        settings = {key: parts.get(key) for key in _SETTINGS}
-        vars(self).update(settings, stages=stages, links=links, limits=limits, service_groups=groups)
 
     def __repr__(self) -> str:
         counts = f"{len(self.stages)} stages, {len(self.links)} links, {len(self.limits)} limits"
-        return f"<Network {self.name!r}: {counts}>" if self.name else f"<Network: {counts}>"
+        if self.name:
+            return f"<Network {self.name!r}: {counts}>"
+        return f"<Network: {counts}>"
 
     def stage(self, name: str) -> Stage:
         """The stage of this name."""
         for stage in self.stages:
             if stage.name == name:
                 return stage
-        raise InputError(f"unknown stage {name!r}{suggestion(name, (stage.name for stage in self.stages))}")
+        hint = suggestion(name, [stage.name for stage in self.stages])
+        raise InputError(f"unknown stage {name!r}{hint}")
 
     def with_stage(self, name: str, /, **changes: Any) -> "Network":
         """A copy in which one stage has other values, as in `with_stage("Pump", max_stock=8)`."""
@@ -68,12 +74,14 @@ class Network:
 
     def with_limits(self, *limits: Limit) -> "Network":
         """A copy with these limits added."""
-        return replace(self, limits=(*self.limits, *limits)) if limits else self
+        if not limits:
+            return self
+        return replace(self, limits=(*self.limits, *limits))
 
     def with_warnings(self, *warnings: str) -> "Network":
-        """A copy with these warnings before its own."""
+        """A copy with these warnings before its own of the same kind. Doubts come first, and headings last."""
         network = copy(self)
-        vars(network)["warnings"] = tuple(dict.fromkeys((*warnings, *self.warnings)))
+        vars(network)["warnings"] = tuple(arranged([*warnings, *self.warnings]))
         return network
 
     @classmethod
@@ -85,10 +93,14 @@ class Network:
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a network file. Values that are at their default are left out."""
-        document: dict[str, Any] = {"format": checks.FORMAT}
-        document |= {key: _plain(value) for key in _SETTINGS if (value := getattr(self, key)) is not None}
-        for section in checks.SECTIONS:
-            if records := getattr(self, section):
+        document: dict[str, Any] = {"format": FORMAT}
+        for key in _SETTINGS:
+            value = getattr(self, key)
+            if value is not None:
+                document[key] = _plain(value)
+        for section in SECTIONS:
+            records = getattr(self, section)
+            if records:
                 document[section] = [_entry(record) for record in records]
         return document
 
@@ -98,7 +110,9 @@ class Network:
         if not graph.is_directed():
             raise InputError("the graph must be directed, with edges from supplier to customer")
         stages = [data | {"name": str(node)} for node, data in graph.nodes(data=True)]
-        links = [data | {"from": str(u), "to": str(v)} for u, v, data in graph.edges(data=True)]
+        links = []
+        for supplier, customer, data in graph.edges(data=True):
+            links.append(data | {"from": str(supplier), "to": str(customer)})
         return cls.from_dict(graph.graph | {"stages": stages, "links": links})
 
     def to_networkx(self) -> Any:
@@ -107,8 +121,10 @@ class Network:
 
         document = self.to_dict()
         graph = nx.DiGraph()
-        graph.add_nodes_from((row.pop("name"), row) for row in document.pop("stages"))
-        graph.add_edges_from((row.pop("from"), row.pop("to"), row) for row in document.pop("links", []))
+        for stage in document.pop("stages"):
+            graph.add_node(stage.pop("name"), **stage)
+        for link in document.pop("links", []):
+            graph.add_edge(link.pop("from"), link.pop("to"), **link)
         graph.graph.update(document)
         return graph
 
@@ -117,17 +133,34 @@ class Outline(Network):
     """A network that records have yet to complete: it may lack its demand and its targets."""
 
 
+def _stage(values: dict[str, Any]) -> Stage:
+    no_times: dict[str, Any] = {"processing_time": ZERO, "supply_time": ZERO}
+    return Stage(**no_times | values)
+
+
+def _link(values: dict[str, Any]) -> Link:
+    source = values.pop("from")
+    target = values.pop("to")
+    values.setdefault("transit_time", ZERO)
+    return Link(source, target, **values)
+
+
 def _plain(value: Any) -> Any:
+    """A value as a file holds it."""
     if isinstance(value, Time):
         return value.to_spec()
     if isinstance(value, tuple):
         return list(value)
-    return numbers.tidy(value) if isinstance(value, float) else value
+    if isinstance(value, float):
+        return numbers.tidy(value)
+    return value
 
 
 def _entry(record: Stage | Link | Limit | ServiceGroup) -> dict[str, Any]:
-    return {
-        checks.FILE_KEYS.get(key.name, key.name): value
-        for key in fields(record)
-        if (value := _plain(getattr(record, key.name))) != key.default
-    }
+    """The keys of a record that are not at their default."""
+    entry = {}
+    for key in fields(record):
+        value = _plain(getattr(record, key.name))
+        if value != _plain(key.default):
+            entry[FILE_KEYS.get(key.name, key.name)] = value
+    return entry

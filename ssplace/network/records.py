@@ -1,7 +1,7 @@
 """Stages, links, limits and service groups: plain records, which a `Network` checks all at once."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from ssplace.network.times import Time
@@ -18,6 +18,9 @@ class Stage:
     In the paper's letters: `holding_cost` is h, `processing_time` P, `supply_time` S, `demand_rate`
     lambda, `service_level` alpha, `service_time` tau, `max_mean_delay` Q and `max_delay_variance` sigma^2.
     A time is a number or a dict such as `{"mean": 10, "sd": 3}`.
+
+    `doubts` are sentences on why the stage's figures may mislead, such as those that `fit` leaves. They
+    change no plan, and every result shows them among its warnings.
     """
 
     name: str
@@ -39,6 +42,7 @@ class Stage:
     order_quantity: int = 1
     review_period: float = 0
     max_service_time: float | None = None
+    doubts: Sequence[str] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)

@@ -1,43 +1,69 @@
 """Drawing many times at once, with one call to NumPy for each family."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from ssplace.network.times import Time
+from ssplace.network.times import Family, Time
+
+# Keeps a uniform draw below 1 after a whole number is added to it.
+_JUST_BELOW_ONE = 1 - 1e-10
+
+
+def draw_time(time: Time, count: int, rng: np.random.Generator) -> np.ndarray:
+    """`count` independent draws of one time."""
+    return TimeSampler([time], [0]).draw(count, rng)[0]
 
 
 class TimeSampler:
     """Draws the times at `slots`, and leaves the others at their means."""
 
-    def __init__(self, times: Sequence["Time"], slots: Sequence[int]) -> None:
-        self.mean, self.variance = np.array([(time.mean, time.variance) for time in times], float).T[
-            ..., None
-        ]
-        self.gamma, self.lognormal, self.uniform, self.discrete = (
-            [slot for slot in slots if times[slot].family == family and times[slot].variance]
-            for family in ("gamma", "lognormal", "uniform", "discrete")
-        )
+    def __init__(self, times: Sequence[Time], slots: Sequence[int]) -> None:
+        # Columns, with a row for each time.
+        self.mean = np.array([[time.mean] for time in times], float)
+        self.variance = np.array([[time.variance] for time in times], float)
+
+        self.slots: dict[Family, list[int]] = {family: [] for family in Family}
+        for slot in slots:
+            if times[slot].variance:
+                self.slots[times[slot].family].append(slot)
+
         # All discrete times in one list, where the i-th has its cumulative chances between i and i + 1.
-        listed = [times[slot] for slot in self.discrete]
-        self.values = np.array([value for time in listed for value in time.values], float)
-        starts = (i + np.cumsum([0, *time.probabilities[:-1]]) for i, time in enumerate(listed))
-        self.starts = np.concatenate([[], *starts])
+        values: list[float] = []
+        starts: list[float] = []
+        for i, slot in enumerate(self.slots[Family.DISCRETE]):
+            values.extend(times[slot].values)
+            starts.extend(i + np.cumsum([0, *times[slot].probabilities[:-1]]))
+        self.values = np.array(values, float)
+        self.starts = np.array(starts, float)
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        """By time and replication."""
+        """`size` draws of every time, as an array of shape (times, size)."""
         drawn = np.repeat(self.mean, size, axis=1)
-        if slots := self.gamma:
-            scale = self.variance[slots] / self.mean[slots]
-            drawn[slots] = scale * rng.standard_gamma(self.mean[slots] / scale, (len(slots), size))
-        if slots := self.lognormal:
-            square = np.log1p(self.variance[slots] / self.mean[slots] ** 2)
-            drawn[slots] *= np.exp(np.sqrt(square) * rng.standard_normal((len(slots), size)) - square / 2)
-        if slots := self.uniform:
-            drawn[slots] += np.sqrt(12 * self.variance[slots]) * (rng.random((len(slots), size)) - 0.5)
-        if slots := self.discrete:
-            places = np.arange(len(slots))[:, None] + rng.random((len(slots), size)) * (1 - 1e-10)
-            drawn[slots] = self.values[np.searchsorted(self.starts, places, "right") - 1]
+        for family, draw in (
+            (Family.GAMMA, self._gamma),
+            (Family.LOGNORMAL, self._lognormal),
+            (Family.UNIFORM, self._uniform),
+            (Family.DISCRETE, self._discrete),
+        ):
+            slots = self.slots[family]
+            if slots:
+                drawn[slots] = draw(slots, (len(slots), size), rng)
         return np.maximum(drawn, 0, out=drawn)
+
+    def _gamma(self, slots: list[int], shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        scale = self.variance[slots] / self.mean[slots]
+        return scale * rng.standard_gamma(self.mean[slots] / scale, shape)
+
+    def _lognormal(self, slots: list[int], shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        log_variance = np.log1p(self.variance[slots] / self.mean[slots] ** 2)
+        factor = np.exp(np.sqrt(log_variance) * rng.standard_normal(shape) - log_variance / 2)
+        return self.mean[slots] * factor
+
+    def _uniform(self, slots: list[int], shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        width = np.sqrt(12 * self.variance[slots])
+        return self.mean[slots] + width * (rng.random(shape) - 0.5)
+
+    def _discrete(self, slots: list[int], shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        places = np.arange(len(slots))[:, None] + rng.random(shape) * _JUST_BELOW_ONE
+        return self.values[np.searchsorted(self.starts, places, "right") - 1]

@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import pytest
@@ -5,6 +6,7 @@ from helpers import line
 
 import ssplace
 from ssplace import Link, Network, Stage
+from ssplace.errors import Caveat, CaveatKind
 from ssplace.network.doubts import doubts
 from ssplace.problem.building import build_problem
 
@@ -58,3 +60,26 @@ def test_many_stages_share_a_line():
     stages = [Stage(f"P{k}", holding_cost=1, demand_rate=1, service_level=0.9) for k in range(2000)]
     (found,) = doubts_of(Network(stages))
     assert "'P0', 'P1', 'P2', 'P3', 'P4' and 1,995 more" in found
+
+
+@pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
+@pytest.mark.parametrize("name", ["n.toml", "n.json", "n.xlsx", "tables"])
+def test_a_stage_keeps_its_doubts_in_every_format(tmp_path, name):
+    sentences = ('has a season; its peak is "May", or June', "=stopped selling")
+    ssplace.save(line(last={"doubts": sentences}), tmp_path / name)
+    read = ssplace.load(tmp_path / name)
+    assert [stage.doubts for stage in read.stages] == [(), sentences]
+    assert read == line()
+
+
+@pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
+def test_a_result_shows_doubts_first_and_headings_last_in_one_line():
+    network = line({"doubts": "has a season"}, {"doubts": ["has a season"]})
+    network = network.with_warnings(Caveat("SKU is name", CaveatKind.HEADING, "a.csv"), "weeks became days")
+    network = pickle.loads(pickle.dumps(network))
+    network = network.with_warnings(Caveat("LT is supply_time", CaveatKind.HEADING, "a.csv"))
+    assert ssplace.evaluate(network, {"A": 5, "B": 5}).warnings == [
+        "'A', 'B': has a season",
+        "weeks became days",
+        "a.csv: LT is supply_time; SKU is name",
+    ]
