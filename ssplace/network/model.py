@@ -79,7 +79,7 @@ class Network:
         return replace(self, limits=(*self.limits, *limits))
 
     def with_warnings(self, *warnings: str) -> "Network":
-        """A copy with these warnings before its own of the same kind. Doubts come first, and headings last."""
+        """A copy with these warnings before its own of the same kind. Doubts come first, headings last."""
         network = copy(self)
         vars(network)["warnings"] = tuple(arranged([*warnings, *self.warnings]))
         return network

@@ -229,7 +229,7 @@ def _review_wait(period: Fraction, clocks: dict[Fraction, float]) -> tuple[float
 
 
 def _with_lump(lumps: dict[_Cause, Lump], cause: _Cause, own: Lump) -> dict[_Cause, Lump]:
-    """The lumps with a stage's own. A lot swallows the lots that come more often, and a review the reviews."""
+    """The lumps with a stage's own. A lot swallows more frequent lots, and a review such reviews."""
     kept = {}
     swallowed = 0.0
     for other, lump in lumps.items():

@@ -12,7 +12,7 @@ from ssplace.problem.building import build_problem
 
 
 def doubts_of(network):
-    return doubts(build_problem(network))
+    return doubts(build_problem(network).chain)
 
 
 def grown(*stages, links=()):

@@ -108,8 +108,8 @@ def test_an_undirected_graph_is_refused():
 
 
 def test_unit_value_adds_up_the_inputs_unless_it_is_given():
-    assert build_problem(line(quantity=3)).value.tolist() == [4, 18]
-    assert build_problem(line(last={"unit_value": 7}, quantity=3)).value.tolist() == [4, 7]
+    assert build_problem(line(quantity=3)).chain.value.tolist() == [4, 18]
+    assert build_problem(line(last={"unit_value": 7}, quantity=3)).chain.value.tolist() == [4, 7]
     with pytest.raises(InputError, match="investment needs an added_cost"):
         one_stage().with_limits(Limit("investment", 5))
 

@@ -200,7 +200,9 @@ class Columns:
                     record[name] = cells.as_text(cell) if kind == "text" else self._value(cell, name, marks)
                 except ValueError as error:
                     record[name] = None
-                    faults.append(Fault(self.place(number, name), str(error)))
+                    field = f"{self.grid.source}, {name}"
+                    place = self.place(number, name)
+                    faults.append(Fault(place, str(error), field=field, entry=f"row {number}"))
         return record
 
     def _width_fault(self, number: int) -> str | None:
