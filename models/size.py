@@ -1,6 +1,7 @@
 """How large the tables and the model will be, known before either is built."""
 
 import os
+from bisect import bisect_right
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,20 +9,32 @@ from ssplace.errors import InputError
 from ssplace.problem.problem import Problem
 
 # Measured peaks for a row: in the tables, and as a variable in Pyomo and HiGHS together.
-_TABLE_BYTES, _MODEL_BYTES = 70, 3000
-# To build a variable and hand it to HiGHS, which no time limit can interrupt.
+_TABLE_BYTES = 70
+_MODEL_BYTES = 3000
+# To build a variable and hand it to HiGHS, which no time limit can interrupt. Any solver gets a few seconds.
 _MODEL_SECONDS = 3e-5
+_LEAST_SECONDS = 5
+# On a tree of up to so many stages, the zoom passes have so many times the rows of the final tables.
+_ZOOM_ROWS = {10: 30, 60: 4}
+# A stage with no supplier has one input state, and this many times the levels for it.
+_FIRST_STAGE_LEVELS = 4
+_LOWEST_RESOLUTION = 2
+_GIGABYTE = 2**30
+_ASSUMED_MEMORY = 8 * _GIGABYTE
 
 
 def row_count(problem: Problem, resolution: int) -> int:
     """About the most rows that the final tables can have."""
-    states, levels = 3 * resolution // 2 + 2, 3 * resolution // 2 + 6
+    chain = problem.chain
+    # The coarse part, the fine part, and a few that are kept exact.
+    states = 3 * resolution // 2 + 2
+    levels = 3 * resolution // 2 + 6
     rows = 0
-    for k, arcs in enumerate(problem.chain.inbound):
-        rows += max(len(arcs) - 1, 0) * states * states
-        rows += (states if arcs else 4) * (
-            levels if problem.chain.outbound[k] or problem.chain.backorder[k] else 1
-        )
+    for k, arcs in enumerate(chain.inbound):
+        folds = max(len(arcs) - 1, 0)
+        inputs = states if arcs else _FIRST_STAGE_LEVELS
+        choices = levels if chain.outbound[k] or chain.backorder[k] else 1
+        rows += folds * states * states + inputs * choices
     return rows
 
 
@@ -32,38 +45,41 @@ def memory() -> int:
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     with suppress(ValueError, OSError):
         sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(sizes, default=8 * 2**30)
+    return min(sizes, default=_ASSUMED_MEMORY)
 
 
 def model_fits(rows: int, seconds: float) -> bool:
-    """Within half the memory, and within these seconds or the few that any solver gets."""
-    return rows * _MODEL_BYTES <= memory() // 2 and rows * _MODEL_SECONDS <= max(seconds, 5)
+    """Whether a MIP of this many rows fits in half the memory, and can be built in these seconds."""
+    has_room = rows * _MODEL_BYTES <= memory() // 2
+    has_time = rows * _MODEL_SECONDS <= max(seconds, _LEAST_SECONDS)
+    return has_room and has_time
 
 
 def check_fits(problem: Problem, resolution: int, with_model: bool) -> None:
     """Refuse what would take more than half the memory, and name a resolution that would not."""
 
-    def need(size: int) -> int:
-        # On small networks the zoom passes, not the final tables, are the peak.
-        zoom = (
-            0
-            if problem.chain.loop_links or len(problem.chain) > 60
-            else (30 if len(problem.chain) <= 10 else 4)
-        )
-        return row_count(problem, size) * max(
-            _MODEL_BYTES if with_model else _TABLE_BYTES, zoom * _TABLE_BYTES
-        )
+    def need(resolution: int) -> int:
+        return row_count(problem, resolution) * _bytes_per_row(problem, with_model)
 
     room = memory() // 2
     if need(resolution) <= room:
         return
-    fits, too_fine = 0, resolution
-    while too_fine - fits > 1:
-        middle = (fits + too_fine) // 2
-        fits, too_fine = (middle, too_fine) if need(middle) <= room else (fits, middle)
-    advice = f"Resolution {fits} would fit." if fits >= 2 else "No resolution would fit; use the method auto."
+    finest = bisect_right(range(1, resolution), room, key=need)
+    if finest >= _LOWEST_RESOLUTION:
+        advice = f"Resolution {finest} would fit."
+    else:
+        advice = "No resolution would fit; use the method auto."
+    what = "model" if with_model else "tables"
     raise InputError(
-        f"at resolution {resolution} the {'model' if with_model else 'tables'} would have about "
-        f"{row_count(problem, resolution):,} rows and need {need(resolution) / 2**30:,.1f} GB, "
-        f"and {room / 2**30:.1f} GB is available. {advice}"
+        f"at resolution {resolution} the {what} would have about {row_count(problem, resolution):,} rows "
+        f"and need {need(resolution) / _GIGABYTE:,.1f} GB, and {room / _GIGABYTE:.1f} GB is available. {advice}"
     )
+
+
+def _bytes_per_row(problem: Problem, with_model: bool) -> int:
+    """The peak memory for each row of the final tables. On a small tree the zoom passes may set it."""
+    chain = problem.chain
+    sizes = [_MODEL_BYTES if with_model else _TABLE_BYTES]
+    if not chain.loop_links:
+        sizes += [times * _TABLE_BYTES for stages, times in _ZOOM_ROWS.items() if len(chain) <= stages]
+    return max(sizes)

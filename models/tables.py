@@ -11,11 +11,11 @@ Under guaranteed service a state is a service time, counted in steps. A stage's 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssplace.formulas.clark import Moments
+from ssplace.formulas.moments import Moments
 from ssplace.problem.constraints import Cap
 from ssplace.problem.problem import Problem
 from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED
@@ -26,7 +26,10 @@ Rows = Sequence[int]
 
 @dataclass(frozen=True)
 class Table:
-    """A stage's table (H_k and f_k), or one of the folds that join its suppliers two at a time."""
+    """A stage's table (H_k and f_k), or one of the folds that join its suppliers two at a time.
+
+    Every array has one entry a row.
+    """
 
     stage: int
     # Inputs, then the output if the table has one; `states` holds each junction's state in each row.
@@ -49,16 +52,21 @@ class Table:
         return len(self.cost)
 
     def only(self, rows: np.ndarray) -> "Table":
-        columns = {key: value[rows] for key, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return replace(self, states=tuple(column[rows] for column in self.states), **columns)  # type: ignore[arg-type]
+        """The table with just these rows."""
+        columns: dict[str, Any] = {"states": tuple(column[rows] for column in self.states)}
+        for key, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                columns[key] = value[rows]
+        return replace(self, **columns)
 
     def quantity(self, quantity: int) -> np.ndarray | None:
         """Each row's share of one of its stage's quantities, or None if it has none."""
-        if quantity == STOCKED:
-            return self.level > 0 if self.level is not None and self.is_first else None
-        return {LEVEL: self.level, HOLDING: self.holding, DELAY: self.mean_delay, FILL: self.fill_rate}[
-            quantity
-        ]
+        if quantity != STOCKED:
+            columns = {LEVEL: self.level, HOLDING: self.holding, DELAY: self.mean_delay, FILL: self.fill_rate}
+            return columns[quantity]
+        if self.level is None or not self.is_first:
+            return None
+        return self.level > 0
 
 
 class Order(NamedTuple):
@@ -77,18 +85,25 @@ class Prices:
     limits: tuple[tuple[Cap, float], ...] = ()
 
     def of_rows(self, table: Table) -> np.ndarray:
+        """The priced cost of each of the table's rows."""
         total = table.cost if self.cost == 1 else self.cost * table.cost
         for cap, price in self.limits:
-            if price and cap.weight[table.stage] and (used := table.quantity(cap.quantity)) is not None:
+            if not price or not cap.weight[table.stage]:
+                continue
+            used = table.quantity(cap.quantity)
+            if used is not None:
                 total = total + price * cap.weight[table.stage] * used
         return total
 
     def of_plans(self, cost: np.ndarray, levels: np.ndarray, holding: np.ndarray) -> np.ndarray:
+        """The priced cost of plans, from their real cost, and their levels and holding costs by stage."""
         return self.cost * cost + sum(price * cap.usage(levels, holding) for cap, price in self.limits)
 
 
 @dataclass(frozen=True)
 class Tables:
+    """All the tables of a problem. Each comes after those whose outputs it takes in."""
+
     problem: Problem
     tables: tuple[Table, ...]
     # The states of each junction.
@@ -100,12 +115,17 @@ class Tables:
         return sum(map(len, self.tables))
 
     def only(self, kept: Sequence[np.ndarray]) -> "Tables":
-        return replace(self, tables=tuple(t.only(rows) for t, rows in zip(self.tables, kept, strict=True)))
+        """With just these rows of each table."""
+        tables = [table.only(rows) for table, rows in zip(self.tables, kept, strict=True)]
+        return replace(self, tables=tuple(tables))
 
     def cost(self, rows: Rows, prices: Prices = Prices()) -> float:
-        return float(sum(prices.of_rows(table)[row] for table, row in zip(self.tables, rows, strict=True)))
+        """A solution's priced cost, with any charge on rounding."""
+        chosen = zip(self.tables, rows, strict=True)
+        return float(sum(prices.of_rows(table)[row] for table, row in chosen))
 
     def levels(self, rows: Rows) -> np.ndarray:
+        """A solution's plan."""
         levels = np.zeros(len(self.problem.chain))
         for table, row in zip(self.tables, rows, strict=True):
             if table.level is not None:
@@ -114,35 +134,44 @@ class Tables:
 
     def rows_near(self, plan: np.ndarray) -> list[int] | None:
         """A solution with this plan's levels, or the nearest that are listed. None at a dead end."""
-        rows, state = [], dict[int, int]()
+        rows = []
+        state: dict[int, int] = {}
         for table in self.tables:
             fits = np.ones(len(table), bool)
             for junction, column in zip(table.junctions, table.states, strict=True):
                 fits &= column == state.get(junction, column)
-            if not len(listed := np.flatnonzero(fits)):
+            listed = np.flatnonzero(fits)
+            if not len(listed):
                 return None
-            miss = 0 if table.level is None else np.abs(table.level[listed] - plan[table.stage])
-            rows.append(int(listed[np.argmin(miss)]))
-            state |= {j: column[rows[-1]] for j, column in zip(table.junctions, table.states, strict=True)}
+            row = listed[0]
+            if table.level is not None:
+                row = listed[np.argmin(np.abs(table.level[listed] - plan[table.stage]))]
+            rows.append(int(row))
+            for junction, column in zip(table.junctions, table.states, strict=True):
+                state[junction] = column[row]
         return rows
 
     def charge(self, table: Table) -> np.ndarray:
         """The part of each row's cost that is a charge on rounding."""
-        per_delay = self.problem.chain.backorder[table.stage] * self.problem.chain.demand.rate[table.stage]
-        real = table.holding if table.mean_delay is None else table.holding + per_delay * table.mean_delay
-        return (table.cost - real) * (table.cost > real * (1 + 1e-12))
+        chain = self.problem.chain
+        real = table.holding
+        if table.mean_delay is not None:
+            real = real + chain.backorder[table.stage] * chain.demand.rate[table.stage] * table.mean_delay
+        return np.where(table.cost > real * (1 + 1e-12), table.cost - real, 0)
 
     def quantity_range(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most of each stage's quantities in any solution, one quantity after another."""
         low, high = np.zeros((2, len(QUANTITIES), len(self.problem.chain)))
         for table in self.tables:
             for quantity in QUANTITIES:
-                if (column := table.quantity(quantity)) is not None and len(column):
+                column = table.quantity(quantity)
+                if column is not None and len(column):
                     low[quantity, table.stage] += column.min()
                     high[quantity, table.stage] += column.max()
         return low.ravel(), high.ravel()
 
     def usage(self, rows: Rows) -> np.ndarray:
-        """What a solution uses of each of the chain's limits."""
+        """What a solution uses of each of the problem's limits."""
         holding = np.zeros(len(self.problem.chain))
         for table, row in zip(self.tables, rows, strict=True):
             holding[table.stage] += table.holding[row]
@@ -150,10 +179,8 @@ class Tables:
         return np.array([cap.usage(levels, holding) for cap in self.problem.constraints.caps])
 
     def within_limits(self, rows: Rows) -> bool:
-        return all(
-            used <= cap.allowed
-            for used, cap in zip(self.usage(rows), self.problem.constraints.caps, strict=True)
-        )
+        allowed = [cap.allowed for cap in self.problem.constraints.caps]
+        return bool((self.usage(rows) <= allowed).all())
 
 
 class InfeasibleStageError(Exception):

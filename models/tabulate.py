@@ -5,205 +5,280 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.formulas.clark import Moments, later_of
+from ssplace.formulas.clark import later_of
 from ssplace.formulas.lots import stage_model
+from ssplace.formulas.moments import Moments
 from ssplace.formulas.stage import SLACK, StageModel
-from ssplace.models.grid import Grid, representatives, spread_levels
+from ssplace.models.grid import Grid
 from ssplace.models.tables import InfeasibleStageError, Prices, Table, Tables
+from ssplace.network.chain import Chain
 from ssplace.problem.problem import Problem
 
+# Larger than any difference between two levels.
+_WRONG_STATE = 1e30
 
-class Flow(NamedTuple):
-    """The states of a junction, as the next table sees them."""
 
-    junction: int | None  # None for a time that no decision changes
+class _Options(NamedTuple):
+    """The states of a junction, or the rows that lead to it. Arrays have an entry for each."""
+
     time: Moments
-    cost: np.ndarray  # of the cheapest way to each state
-    fine: np.ndarray  # whether a state belongs to the fine part
-    pinned: np.ndarray  # the state of each pinned plan
+    cost: np.ndarray  # of the cheapest way there
+    fine: np.ndarray  # whether it belongs to the fine part
+    pinned: np.ndarray  # for each pinned plan, the entry that it takes
+    junction: int | None = None  # None for rows, and for a time that no decision changes
     waiting: float = 0.0  # the holding cost, per unit of time waited, of the parts that have arrived
 
 
-# Finished tables by stage, with their outputs, for another call with the same grid and other targets.
-Memo = dict[int, tuple[list[Table], list[Moments], Flow | None]]
+class _Built(NamedTuple):
+    """What one stage adds to the tables."""
+
+    tables: list[Table]
+    junctions: list[Moments]
+    output: _Options | None
+
+
+# Finished stages, for another call with the same grid and other targets.
+Memo = dict[int, _Built]
 
 
 def tabulate(problem: Problem, grid: Grid, prices: Prices = Prices(), memo: Memo | None = None) -> Tables:
     """The tables of program P. `prices` decide which real pair stands for each bucket."""
+    chain = problem.chain
+    depends_on_targets = chain.demand.present.copy()
+    for arc in chain.arcs:
+        depends_on_targets[arc.customer] |= depends_on_targets[arc.supplier]
+
     builder = _Builder(problem, grid, prices)
-    depends_on_targets = problem.chain.demand.present
-    for k in range(len(problem.chain)):
-        depends_on_targets[k] |= any(depends_on_targets[arc.supplier] for arc in problem.chain.inbound[k])
+    for k in range(len(chain)):
         if memo is None or depends_on_targets[k]:
             builder.add_stage(k)
+        elif k in memo:
+            builder.recall_stage(k, memo[k])
         else:
-            builder.recall_stage(k, memo)
+            memo[k] = builder.add_stage(k)
     return Tables(problem, tuple(builder.tables), tuple(builder.junctions))
 
 
 class _Builder:
+    """Collects tables and junctions. A stage must be added after its suppliers."""
+
     def __init__(self, problem: Problem, grid: Grid, prices: Prices) -> None:
-        self.problem, self.grid, self.prices = problem, grid, prices
-        self.pins = np.zeros((0, len(problem.chain))) if grid.pins is None else grid.pins
+        self.problem = problem
+        self.chain = problem.chain
+        self.grid = grid
+        self.prices = prices
+        self.pins = np.zeros((0, len(self.chain))) if grid.pins is None else grid.pins
+        self.delay_price = _delay_prices(self.chain)
         self.tables: list[Table] = []
         self.junctions: list[Moments] = []
-        self.outputs: dict[int, Flow] = {}
-        # About the most that a unit of delay at each stage can cost downstream.
-        self.delay_price = (
-            problem.chain.rate * problem.chain.holding + problem.chain.demand.rate * problem.chain.backorder
-        )
-        for k in reversed(range(len(problem.chain))):
-            downstream = sum(self.delay_price[arc.customer] for arc in problem.chain.outbound[k])
-            self.delay_price[k] = max(self.delay_price[k], downstream)
+        self.outputs: dict[int, _Options] = {}
 
-    def recall_stage(self, k: int, memo: Memo) -> None:
-        tables, junctions = len(self.tables), len(self.junctions)
-        if k not in memo:
-            self.add_stage(k)
-            memo[k] = self.tables[tables:], self.junctions[junctions:], self.outputs.get(k)
-            return
-        self.tables += memo[k][0]
-        self.junctions += memo[k][1]
-        if (output := memo[k][2]) is not None:
-            self.outputs[k] = output
-
-    def add_stage(self, k: int) -> None:
-        problem = self.problem
-        flows = []
-        if problem.chain.supply[k].mean or not problem.chain.inbound[k]:
-            first = np.zeros(len(self.pins), np.intp)
-            flows.append(
-                Flow(None, Moments.of(problem.chain.supply[k]), np.zeros(1), np.ones(1, bool), first)
-            )
-        for arc in problem.chain.inbound[k]:
-            flow = self.outputs[arc.supplier]
-            waiting = problem.chain.holding[arc.supplier] * arc.quantity * problem.chain.rate[k]
-            flows.append(flow._replace(time=flow.time.plus(arc.time), waiting=waiting))
-        kit = flows[0]
-        for flow in flows[1:]:
-            kit = self._fold(k, kit, flow)
+    def add_stage(self, k: int) -> _Built:
+        first_table = len(self.tables)
+        first_junction = len(self.junctions)
+        kit, *others = self._arrivals(k)
+        for arrival in others:
+            kit = self._fold(k, kit, arrival)
         self._stock(k, kit)
+        return _Built(self.tables[first_table:], self.junctions[first_junction:], self.outputs.get(k))
 
-    def _fold(self, k: int, a: Flow, b: Flow) -> Flow:
-        """Equation (36) for two of the suppliers, with their share of the waiting cost (37)."""
-        i, j = np.divmod(np.arange(len(a.cost) * len(b.cost)), len(b.cost))
-        first, second = a.time.take(i), b.time.take(j)
+    def recall_stage(self, k: int, built: _Built) -> None:
+        self.tables += built.tables
+        self.junctions += built.junctions
+        if built.output is not None:
+            self.outputs[k] = built.output
+
+    def _arrivals(self, k: int) -> list[_Options]:
+        """When each of the stage's inputs may arrive: outside supply, and then each supplier's part."""
+        chain = self.chain
+        arrivals = []
+        if chain.supply[k].mean or not chain.inbound[k]:
+            outside = _Options(
+                time=Moments.of(chain.supply[k]),
+                cost=np.zeros(1),
+                fine=np.ones(1, bool),
+                pinned=np.zeros(len(self.pins), np.intp),
+            )
+            arrivals.append(outside)
+        for arc in chain.inbound[k]:
+            delay = self.outputs[arc.supplier]
+            waiting = chain.holding[arc.supplier] * arc.quantity * chain.rate[k]
+            arrivals.append(delay._replace(time=delay.time.plus(arc.time), waiting=waiting))
+        return arrivals
+
+    def _fold(self, k: int, a: _Options, b: _Options) -> _Options:
+        """Add the table of equation (36) for two inputs, with their share of the waiting cost (37)."""
+        width = len(b.cost)
+        a_state, b_state = np.divmod(np.arange(len(a.cost) * width), width)
+        first = a.time.take(a_state)
+        second = b.time.take(b_state)
         kit = later_of(first, second)
         holding = a.waiting * (kit.mean - first.mean) + b.waiting * (kit.mean - second.mean)
-        table = Table(k, *_inputs((a, i), (b, j)), has_output=False, holding=holding, cost=holding)
-        pinned = a.pinned * len(b.cost) + b.pinned
-        flow = self._close(table, kit, a.cost[i] + b.cost[j], a.fine[i] & b.fine[j], pinned)
-        return flow._replace(waiting=a.waiting + b.waiting)
 
-    def _stock(self, k: int, kit: Flow) -> None:
-        """H_k and f_k for each state of the kit and each level. Rows that break a constraint are left out."""
-        problem = self.problem
-        model, lead = stage_model(problem, k, self.grid.paper), kit.time.plus(problem.chain.processing[k])
-        state, level, fine = self._levels(model, lead, kit)
-        delay, on_hand = model.respond(lead.take(state), level)
-        if not (allowed := model.within_caps(delay)).all():
-            state, level, fine, on_hand = state[allowed], level[allowed], fine[allowed], on_hand[allowed]
-            delay = delay.take(allowed)
-        if not len(level):
-            raise InfeasibleStageError(model.why_infeasible(lead))
-        holding = problem.chain.holding[k] * on_hand
-        cost = (
-            holding + problem.chain.backorder[k] * problem.chain.demand.rate[k] * delay.mean
-            if problem.chain.backorder[k]
-            else holding
+        junctions, states = _inputs((a, a_state), (b, b_state))
+        table = Table(k, junctions, states, has_output=False, holding=holding, cost=holding)
+        rows = _Options(
+            time=kit,
+            cost=a.cost[a_state] + b.cost[b_state],
+            fine=a.fine[a_state] & b.fine[b_state],
+            pinned=a.pinned * width + b.pinned,
         )
-        fill = None
-        if problem.chain.demand.rate[k] and self.grid.spare_levels:
-            fill = model.fill_rate(lead.take(state), level)
-        table = Table(k, *_inputs((kit, state)), False, holding, cost, level, delay.mean, fill)
-        if not problem.chain.outbound[k]:
+        return self._add_with_output(table, rows)._replace(waiting=a.waiting + b.waiting)
+
+    def _stock(self, k: int, kit: _Options) -> None:
+        """Add the table of H_k and f_k, for each state of the kit and each level that keeps the constraints."""
+        chain = self.chain
+        model = stage_model(self.problem, k, self.grid.paper)
+        lead = kit.time.plus(chain.processing[k])
+        state, level = self._levels(model, lead, kit)
+        delay, on_hand = model.respond(lead.take(state), level)
+        allowed = model.within_caps(delay)
+        if not allowed.any():
+            raise InfeasibleStageError(model.why_infeasible(lead))
+        if not allowed.all():
+            state = state[allowed]
+            level = level[allowed]
+            on_hand = on_hand[allowed]
+            delay = delay.take(allowed)
+
+        holding = chain.holding[k] * on_hand
+        cost = holding
+        if chain.backorder[k]:
+            cost = holding + chain.backorder[k] * chain.demand.rate[k] * delay.mean
+        fill_rate = None
+        if chain.demand.present[k] and self.grid.spare_levels:
+            fill_rate = model.fill_rate(lead.take(state), level)
+        junctions, states = _inputs((kit, state))
+        table = Table(k, junctions, states, False, holding, cost, level, delay.mean, fill_rate)
+        if not chain.outbound[k]:
             self.tables.append(table)
             return
+
         # A pinned plan that breaks a constraint here goes on from the nearest row that does not.
-        miss = (state != kit.pinned[:, None]) * 1e30 + np.abs(level - self.pins[:, k, None])
-        flow = self._close(table, delay, kit.cost[state], fine, miss.argmin(axis=1))
-        self.outputs[k] = flow._replace(cost=flow.cost / len(problem.chain.outbound[k]))
+        miss = (state != kit.pinned[:, None]) * _WRONG_STATE + np.abs(level - self.pins[:, k, None])
+        fine = kit.fine[state] & _within(self.grid.window(k), level)
+        output = self._add_with_output(table, _Options(delay, kit.cost[state], fine, miss.argmin(axis=1)))
+        # Each customer bears a share of the cost, so that a shared supplier is counted once.
+        self.outputs[k] = output._replace(cost=output.cost / len(chain.outbound[k]))
 
-    def _levels(
-        self, model: StageModel, lead: Moments, kit: Flow
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The input state and level of each row, and whether the row is in the fine part."""
-        problem, grid, k = self.problem, self.grid, model.stage
+    def _levels(self, model: StageModel, lead: Moments, kit: _Options) -> tuple[np.ndarray, np.ndarray]:
+        """The input state and the level of each row."""
+        k = model.stage
+        most = self.problem.constraints.max_stock[k]
         floor = model.floor(lead)
-        columns = [floor[:, None]]
-        if np.isfinite(problem.constraints.max_delay_variance[k]):
-            columns.append(model.steady_level(lead)[:, None])
-        # Above its floor, an end stage with no backorder cost gains nothing from stock.
-        open_ended = problem.chain.outbound[k] or problem.chain.backorder[k] or grid.spare_levels
-        if open_ended and grid.coarse_levels:
-            # A stage with few input states can afford more levels for each.
-            count = grid.coarse_levels * int(np.clip(grid.coarse_states // len(floor), 1, 4))
-            columns.append(spread_levels(model, lead, floor, count))
-        if problem.chain.backorder[k] and not problem.chain.outbound[k]:
-            columns.append(model.newsvendor_level(lead)[:, None])
-        window = np.zeros(0)
-        if open_ended and grid.fine_states and grid.step is not None:
-            window = self.pins[0, k] + grid.step[k] * np.arange(-grid.reach, grid.reach + 1)
-            columns.append(np.tile(window, (len(floor), 1)))
-        if len(self.pins):
-            columns.append(np.where(np.arange(len(floor))[:, None] == kit.pinned, self.pins[:, k], 0))
-        levels = np.sort(
-            np.maximum(np.minimum(np.hstack(columns), problem.constraints.max_stock[k]), floor[:, None])
-        )
-        listed = levels <= problem.constraints.max_stock[k]
-        listed[:, 1:] &= levels[:, 1:] > levels[:, :-1]
-        if len(window) and not grid.coarse_states and problem.chain.outbound[k]:
-            listed &= (levels >= min(window[0], problem.constraints.max_stock[k])) | (
-                levels == levels[:, -1:]
-            )
-        state, level = np.nonzero(listed)[0], levels[listed]
-        near = (level >= window[0]) & (level <= window[-1]) if len(window) else np.zeros(len(level), bool)
-        return state, level, kit.fine[state] & near
+        levels = np.hstack(self._candidates(model, lead, kit, floor))
+        levels = np.sort(np.maximum(np.minimum(levels, most), floor[:, None]))
 
-    def _close(
-        self, table: Table, output: Moments, before: np.ndarray, fine: np.ndarray, pinned: np.ndarray
-    ) -> Flow:
-        """Choose the states of the table's output junction, and lead each row to one of them."""
+        listed = levels <= most
+        listed[:, 1:] &= levels[:, 1:] > levels[:, :-1]
+        window = self.grid.window(k)
+        if len(window) and not self.grid.coarse_states and self.chain.outbound[k]:
+            # With no coarse part, the floor is wanted only where it lies in the window or above it.
+            listed &= (levels >= min(window[0], most)) | (levels == levels[:, -1:])
+        state, _ = np.nonzero(listed)
+        return state, levels[listed]
+
+    def _candidates(
+        self, model: StageModel, lead: Moments, kit: _Options, floor: np.ndarray
+    ) -> list[np.ndarray]:
+        """Levels worth a row, in blocks of [input state, level]. They may repeat, or be out of bounds."""
+        chain = self.chain
         grid = self.grid
-        reach_cost = before + self.prices.of_rows(table)
-        if not grid.coarse_states:
-            fine = np.ones(len(table), bool)
-        # With no fold ahead, states multiply only levels, so a pure zoom can afford more of them.
-        # On 59 trees that took 5% more time, and saved up to 1%.
-        ahead = self.problem.chain.outbound[table.stage] if table.level is not None else ()
-        roomy = not grid.coarse_states and all(
-            len(self.problem.chain.inbound[arc.customer]) == 1 for arc in ahead
-        )
-        stands_for = np.empty(len(table), np.intp)
-        for part, budget in (
-            (fine, grid.fine_states * (2 if roomy and ahead else 1)),
-            (~fine, grid.coarse_states),
-        ):
-            if len(rows := np.flatnonzero(part)):
-                chosen, bucket = representatives(output.take(rows), reach_cost[rows], budget, grid.paper)
-                stands_for[rows] = rows[chosen][bucket]
-        # The quickest row stays exact too: it may be the only one that a tight constraint downstream allows.
-        exact = np.append(pinned, np.argmax(output.mean <= output.mean.min() * (1 + SLACK)))
-        stands_for[exact] = exact
+        k = model.stage
+        blocks = [floor[:, None]]
+        if np.isfinite(self.problem.constraints.max_delay_variance[k]):
+            blocks.append(model.steady_level(lead)[:, None])
+        if chain.backorder[k] and not chain.outbound[k]:
+            blocks.append(model.newsvendor_level(lead)[:, None])
+        # Above its floor, an end stage with no backorder cost gains nothing from stock.
+        if chain.outbound[k] or chain.backorder[k] or grid.spare_levels:
+            blocks.append(np.tile(grid.window(k), (len(floor), 1)))
+            if grid.coarse_levels:
+                blocks.append(grid.spread_levels(model, lead, floor))
+        is_pinned = np.arange(len(floor))[:, None] == kit.pinned
+        blocks.append(np.where(is_pinned, self.pins[:, k], 0))
+        return blocks
+
+    def _add_with_output(self, table: Table, rows: _Options) -> _Options:
+        """Add the table, with a new junction for its output, and return that junction's states.
+
+        `rows` has each row's real output, and the cost of the way to the row.
+        """
+        rows = rows._replace(cost=rows.cost + self.prices.of_rows(table))
+        if not self.grid.coarse_states:
+            rows = rows._replace(fine=np.ones(len(table), bool))
+        stand_in = self._stand_ins(table, rows)
         is_state = np.zeros(len(table), bool)
-        is_state[stands_for] = True
-        states, state = np.flatnonzero(is_state), (np.cumsum(is_state, dtype=np.int32) - 1)[stands_for]
+        is_state[stand_in] = True
+        state = (np.cumsum(is_state, dtype=np.int32) - 1)[stand_in]
+
         junction = len(self.junctions)
-        self.junctions.append(output.take(states))
+        times = rows.time.take(is_state)
+        self.junctions.append(times)
         table = replace(
             table, junctions=(*table.junctions, junction), states=(*table.states, state), has_output=True
         )
-        if grid.caution:
-            sd = np.sqrt(output.variance)
-            moved = np.abs(output.mean - output.mean[stands_for]) + np.abs(sd - sd[stands_for])
-            if grid.caution == np.inf:
-                table = table.only(np.flatnonzero(moved == 0))
-            else:
-                table = replace(table, cost=table.cost + grid.caution * self.delay_price[table.stage] * moved)
-        self.tables.append(table)
-        return Flow(junction, self.junctions[-1], reach_cost[states], fine[states], state[pinned])
+        self.tables.append(self._charged(table, rows.time, stand_in))
+        return _Options(times, rows.cost[is_state], rows.fine[is_state], state[rows.pinned], junction)
+
+    def _stand_ins(self, table: Table, rows: _Options) -> np.ndarray:
+        """For each row, the row whose real output stands for its own."""
+        grid = self.grid
+        fine_states = grid.fine_states
+        if not grid.coarse_states and self._has_no_fold_ahead(table):
+            # States then multiply only levels. On 59 trees, twice as many took 5% longer and saved up to 1%.
+            fine_states *= 2
+
+        stand_in = np.empty(len(table), np.intp)
+        for is_in_part, budget in ((rows.fine, fine_states), (~rows.fine, grid.coarse_states)):
+            part = np.flatnonzero(is_in_part)
+            if len(part):
+                stand_in[part] = part[grid.representatives(rows.time.take(part), rows.cost[part], budget)]
+        # The quickest row stays exact too: it may be the only one that a tight constraint downstream allows.
+        quickest = np.argmax(rows.time.mean <= rows.time.mean.min() * (1 + SLACK))
+        exact = np.append(rows.pinned, quickest)
+        stand_in[exact] = exact
+        return stand_in
+
+    def _has_no_fold_ahead(self, table: Table) -> bool:
+        if table.level is None:
+            return False
+        customers = [arc.customer for arc in self.chain.outbound[table.stage]]
+        return all(len(self.chain.inbound[customer]) == 1 for customer in customers)
+
+    def _charged(self, table: Table, output: Moments, stand_in: np.ndarray) -> Table:
+        """The table with the grid's charge on each row whose real output is not its state."""
+        caution = self.grid.caution
+        if not caution:
+            return table
+        sd = np.sqrt(output.variance)
+        moved = np.abs(output.mean - output.mean[stand_in]) + np.abs(sd - sd[stand_in])
+        if caution == np.inf:
+            return table.only(np.flatnonzero(moved == 0))
+        return replace(table, cost=table.cost + caution * self.delay_price[table.stage] * moved)
 
 
-def _inputs(*columns: tuple[Flow, np.ndarray]) -> tuple[tuple[int, ...], tuple[np.ndarray, ...]]:
-    decided = [(flow.junction, state) for flow, state in columns if flow.junction is not None]
-    return tuple(junction for junction, _ in decided), tuple(state.astype(np.int32) for _, state in decided)
+def _delay_prices(chain: Chain) -> np.ndarray:
+    """About the most that a unit of delay at each stage can cost downstream."""
+    price = chain.rate * chain.holding + chain.demand.rate * chain.backorder
+    for k in reversed(range(len(chain))):
+        downstream = sum(price[arc.customer] for arc in chain.outbound[k])
+        price[k] = max(price[k], downstream)
+    return price
+
+
+def _inputs(*columns: tuple[_Options, np.ndarray]) -> tuple[tuple[int, ...], tuple[np.ndarray, ...]]:
+    """A table's input junctions and their states in each row, without the inputs that no decision changes."""
+    junctions = []
+    states = []
+    for options, state in columns:
+        if options.junction is not None:
+            junctions.append(options.junction)
+            states.append(state.astype(np.int32))
+    return tuple(junctions), tuple(states)
+
+
+def _within(window: np.ndarray, level: np.ndarray) -> np.ndarray:
+    if not len(window):
+        return np.zeros(len(level), bool)
+    return (level >= window[0]) & (level <= window[-1])

@@ -1,10 +1,24 @@
 """Demand that comes in lumps: its variance over a time, and the two cases of one lump more or less."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
-from ssplace.formulas.clark import Moments
+from ssplace.formulas.clark import LARGEST_SCORE
+from ssplace.formulas.moments import Moments
 from ssplace.network.streams import Lump
+
+# With a smaller standard deviation, a number of periods stays beside one whole number.
+_NARROW = 0.2
+
+
+class DemandCases(NamedTuple):
+    """Demand as a mixture. The first axis of each array is the case."""
+
+    chance: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
 
 
 def added_variance(lumps: tuple[Lump, ...], time: Moments) -> np.ndarray:
@@ -16,30 +30,33 @@ def added_variance(lumps: tuple[Lump, ...], time: Moments) -> np.ndarray:
     total = np.zeros(time.mean.shape)
     for lump in lumps:
         variance = (time.variance + lump.jitter * time.mean) / lump.period**2
-        total += lump.weight * _rounding(time.mean / lump.period, variance)
+        total += lump.weight * _rounding_variance(time.mean / lump.period, variance)
     return total
 
 
-def _rounding(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """E f (1 - f) for a normal y: about the nearest whole number, or else from its Fourier series."""
-    gap, sd = np.abs(mean - np.rint(mean)), np.sqrt(variance) + 1e-100
-    score = np.minimum(gap / sd, 38)
-    distance = gap * special.erf(score / np.sqrt(2)) + sd * np.sqrt(2 / np.pi) * np.exp(-score * score / 2)
-    wave = np.cos(2 * np.pi * gap) * np.exp(-2 * np.pi**2 * variance) / np.pi**2
-    normal = np.where(sd < 0.2, distance - gap * gap - variance, 1 / 6 - wave)
-    # Near 0, a y that cannot be negative is far from normal.
-    short = mean * np.maximum(1 - mean, 0.5) * mean / (mean + variance + 1e-300)
-    return np.clip(normal, 0, short)
-
-
-def split(
-    lump: Lump, time: Moments, mean: np.ndarray, variance: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Demand with one lump less and one more: chances, means and variances, on a new first axis.
+def split(lump: Lump, time: Moments, demand: Moments) -> DemandCases:
+    """The `demand` during `time`, as the cases with one lump less and one more.
 
     One fit to both cases would have a long tail, where the truth stops at the second.
     """
     more = time.mean / lump.period % 1
-    means = np.maximum(np.stack([mean - more * lump.size, mean + (1 - more) * lump.size]), 0)
-    rest = np.maximum(variance - more * (1 - more) * lump.size**2, 0)
-    return np.stack([1 - more, more]), means, rest * (means / np.maximum(mean, 1e-200))
+    with_less = demand.mean - more * lump.size
+    with_more = demand.mean + (1 - more) * lump.size
+    means = np.maximum(np.stack([with_less, with_more]), 0)
+    rest = np.maximum(demand.variance - more * (1 - more) * lump.size**2, 0)
+    variances = rest * (means / np.maximum(demand.mean, 1e-200))
+    return DemandCases(np.stack([1 - more, more]), means, variances)
+
+
+def _rounding_variance(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """E f (1 - f), where f is the fraction of a normal y with these moments."""
+    gap = np.abs(mean - np.rint(mean))
+    sd = np.sqrt(variance) + 1e-100
+    score = np.minimum(gap / sd, LARGEST_SCORE)
+    distance = gap * special.erf(score / np.sqrt(2)) + sd * np.sqrt(2 / np.pi) * np.exp(-score * score / 2)
+    near_one_number = distance - gap * gap - variance
+    by_fourier_series = 1 / 6 - np.cos(2 * np.pi * gap) * np.exp(-2 * np.pi**2 * variance) / np.pi**2
+    normal = np.where(sd < _NARROW, near_one_number, by_fourier_series)
+    # Near 0, a y that cannot be negative is far from normal.
+    most = mean * np.maximum(1 - mean, 0.5) * mean / (mean + variance + 1e-300)
+    return np.clip(normal, 0, most)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ssplace.formulas.clark import Moments, later_of
+from ssplace.formulas.clark import later_of
+from ssplace.formulas.moments import Moments
 from ssplace.network.chain import Chain
 from ssplace.network.times import Time, parse_time
 
@@ -27,71 +28,101 @@ class Duration(NamedTuple):
 
     @property
     def mean(self) -> float:
-        return self.fixed + (self.random.mean if self.random else 0)
+        if self.random is None:
+            return self.fixed
+        return self.fixed + self.random.mean
 
     @property
     def longest(self) -> float:
-        return self.fixed + (self.random.span(_TAIL)[1] if self.random else 0)
+        if self.random is None:
+            return self.fixed
+        _, high = self.random.span(_TAIL)
+        return self.fixed + high
 
     def overrun(self, slack: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        """The mean Q and the variance R of max(T - slack, 0)."""
-        time, left = self.random, slack - self.fixed
-        if time is None:
-            return np.maximum(-left, 0), 0.0
-        if time.values:
-            over = np.maximum(np.subtract.outer(time.values, np.maximum(left, 0)), 0)
-            mean, square = time.probabilities @ over, time.probabilities @ over**2
-        else:
-            mean, square = _excess(time, np.maximum(left, 0))
-        return mean + np.maximum(-left, 0), np.maximum(square - mean * mean, 0)
-
-
-def _excess(time: Time, slack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the mean square of max(time - slack, 0), from the moments of the time's tail."""
-    mean, square = time.mean, time.variance + time.mean**2
-    if time.family == "uniform":
-        low, high = time.span(0)
-        start = np.clip(slack, low, high)
-        tail = [(high**n - start**n) / n / (high - low) for n in (1, 2, 3)]
-    elif time.family == "gamma":
-        shape = mean * mean / time.variance
-        tail = [
-            m * special.gammaincc(shape + n, slack * shape / mean) for n, m in enumerate((1, mean, square))
-        ]
-    else:
-        # Weighted by its own size, a lognormal is the same one, scaled.
-        tail = [m * time.survival(slack / (square / mean**2) ** n) for n, m in enumerate((1, mean, square))]
-    return np.maximum(tail[1] - slack * tail[0], 0), tail[2] - 2 * slack * tail[1] + slack * slack * tail[0]
+        """The mean Q and the variance R of max(T - slack, 0), for each slack."""
+        left = slack - self.fixed
+        certain = np.maximum(-left, 0)
+        if self.random is None:
+            return certain, 0.0
+        mean, square = _excess(self.random, np.maximum(left, 0))
+        return mean + certain, np.maximum(square - mean * mean, 0)
 
 
 def in_steps(time: float, step: float) -> int:
+    """The whole steps that cover a time."""
     return math.ceil(time / step - 1e-9)
 
 
 def durations(chain: Chain, k: int, step: float, mean_times: bool) -> tuple[list[int], Duration]:
-    """The steps that outside supply and each link take, and the time T that is left to the stage.
+    """The steps that outside supply and each link take, and the time T that is left to stage k.
 
-    Constant times are rounded up to whole steps. A random one on the way in makes T random too.
+    Constant times are rounded up to whole steps. A random one on the way in makes T random too, unless
+    `mean_times` has every time stand at its mean.
     """
-    inbound, processing = [chain.supply[k], *(arc.time for arc in chain.inbound[k])], chain.processing[k]
+    inbound = [chain.supply[k], *(arc.time for arc in chain.inbound[k])]
     steps = [in_steps(time.mean, step) for time in inbound]
-    random = [processing] if processing.variance and not mean_times else []
-    fixed = 0.0 if random else step * in_steps(processing.mean, step)
+    processing = chain.processing[k]
+    fixed = 0.0
+    random = []
+    if processing.variance and not mean_times:
+        random.append(processing)
+    else:
+        fixed = step * in_steps(processing.mean, step)
+
     if not mean_times and any(time.variance for time in inbound):
-        used = [(t, s * step) for t, s in zip(inbound, steps, strict=True) if t.mean or t is not inbound[0]]
-        if len(used) == 1:
-            steps, random = [0] * len(steps), [*random, used[0][0]]
-        else:
-            # How late the kit is, as if all its parts were due at once. Counted from `most`, it is positive.
-            most = max(due for _, due in used)
-            lateness = (
-                Moments.of(t)._replace(mean=np.array([t.mean - due if t.variance else 0.0]))
-                for t, due in used
-            )
-            (mean,), (variance,) = reduce(later_of, lateness)
-            fixed, random = fixed - most, [*random, parse_time({"mean": most + mean, "sd": variance**0.5})]
-    if len(random) > 1:
-        random = [
-            parse_time({"mean": sum(t.mean for t in random), "sd": sum(t.variance for t in random) ** 0.5})
+        used = [
+            (time, count * step)
+            for time, count in zip(inbound, steps, strict=True)
+            if time.mean or time is not chain.supply[k]
         ]
+        if len(used) == 1:
+            [(only_time, _)] = used
+            steps = [0] * len(steps)
+            random.append(only_time)
+        else:
+            latest_due = max(due for _, due in used)
+            fixed -= latest_due
+            random.append(_kit_time(used, latest_due))
+
+    if len(random) > 1:
+        random = [_gamma(sum(time.mean for time in random), sum(time.variance for time in random))]
     return steps, Duration(fixed, *random)
+
+
+def _gamma(mean: float, variance: float) -> Time:
+    return parse_time({"mean": mean, "sd": variance**0.5})
+
+
+def _kit_time(times_and_dues: list[tuple[Time, float]], latest_due: float) -> Time:
+    """When the kit is complete, if all its parts were ordered so as to be due at `latest_due`."""
+    lateness = [
+        Moments(np.array([time.mean - due if time.variance else 0.0]), np.array([time.variance]))
+        for time, due in times_and_dues
+    ]
+    (mean,), (variance,) = reduce(later_of, lateness)
+    return _gamma(latest_due + mean, variance)
+
+
+def _excess(time: Time, slack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the mean square of max(time - slack, 0), for slacks of 0 or more."""
+    if time.values:
+        over = np.maximum(np.subtract.outer(time.values, slack), 0)
+        return time.probabilities @ over, time.probabilities @ over**2
+    chance, mean, square = (_tail_moment(time, slack, power) for power in range(3))
+    return np.maximum(mean - slack * chance, 0), square - 2 * slack * mean + slack * slack * chance
+
+
+def _tail_moment(time: Time, slack: np.ndarray, power: int) -> np.ndarray:
+    """E(T^power; T > slack), for a continuous time T and a power of 0, 1 or 2."""
+    if time.family == "uniform":
+        low, high = time.span(0)
+        start = np.clip(slack, low, high)
+        return (high ** (power + 1) - start ** (power + 1)) / (power + 1) / (high - low)
+    square = time.variance + time.mean**2
+    whole = (1, time.mean, square)[power]
+    if time.family == "gamma":
+        shape = time.mean * time.mean / time.variance
+        return whole * special.gammaincc(shape + power, slack * shape / time.mean)
+    # Weighted by its own size, a lognormal is the same one, scaled.
+    return whole * time.survival(slack / (square / time.mean**2) ** power)

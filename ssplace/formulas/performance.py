@@ -25,7 +25,9 @@ class Performance:
     off_the_shelf: np.ndarray | None = None
 
     def cost(self, chain: Chain) -> np.ndarray:
+        """Each plan's holding and backorder cost, per unit of time."""
         return self.holding.sum(axis=-1) + self.mean_delay @ chain.delay_cost
 
     def __getitem__(self, plan: int) -> "Performance":
-        return Performance(**{key: values[plan] for key, values in vars(self).items() if values is not None})
+        known = {key: values for key, values in vars(self).items() if values is not None}
+        return Performance(**{key: values[plan] for key, values in known.items()})

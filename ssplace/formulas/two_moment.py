@@ -1,116 +1,150 @@
-"""The two-moment evaluation of whole plans (sections 4.2 and 5), with no grid."""
+"""The two-moment evaluation of whole plans (sections 4.2 and 5), with no grid.
+
+`plans` are arrays of levels, as [plan, stage]. With `paper`, the formulas are the paper's own.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import zip_longest
 
 import numpy as np
 
-from ssplace.formulas.clark import Moments, later_of
+from ssplace.formulas.clark import later_of
 from ssplace.formulas.lots import stage_model
+from ssplace.formulas.moments import Moments
 from ssplace.formulas.performance import Performance
 from ssplace.formulas.stage import SLACK, StageModel
+from ssplace.network.chain import Chain
 from ssplace.problem.problem import Problem
 
 # Chooses a stage's level in each plan, once its lead time in each plan is known.
 Rule = Callable[[StageModel, Moments], np.ndarray]
 
+# An ample level is this many standard deviations, and as many batches, above the mean demand.
+_AMPLE = 8
+
 
 def evaluate(problem: Problem, plans: np.ndarray, paper: bool = False) -> Performance:
-    """The performance of each row of `plans`."""
-    shelf = np.full(plans.shape, np.nan)
+    """The performance of each plan."""
+    chain = problem.chain
+    at_once = np.full(plans.shape, np.nan)
 
     def given(model: StageModel, lead: Moments) -> np.ndarray:
         k = model.stage
-        if problem.chain.demand.rate[k] and problem.chain.service_time[k]:
-            shelf[:, k] = model.fill_rate(lead, plans[:, k], within=0.0)
+        if chain.demand.present[k] and chain.service_time[k]:
+            at_once[:, k] = model.fill_rate(lead, plans[:, k], within=0.0)
         return plans[:, k]
 
     found = follow(problem, len(plans), given, paper)
-    return replace(found, off_the_shelf=np.where(problem.chain.service_time > 0, shelf, found.fill_rate))
+    return replace(found, off_the_shelf=np.where(chain.service_time > 0, at_once, found.fill_rate))
 
 
 def settle(problem: Problem, plans: np.ndarray, paper: bool = False) -> Performance:
     """As `evaluate`, but with each level moved as far as the stage's own constraints and costs demand."""
-    fitted = problem.fitted
-    return follow(
-        problem, len(plans), lambda m, lead: settled(m, lead, plans[:, m.stage], fitted[m.stage]), paper
-    )
+
+    def nearest(model: StageModel, lead: Moments) -> np.ndarray:
+        return settled(model, lead, plans[:, model.stage], problem.fitted[model.stage])
+
+    return follow(problem, len(plans), nearest, paper)
 
 
 def generous(problem: Problem, paper: bool = False) -> Performance:
     """One plan, in which every supplier holds enough to as good as never delay, if its bounds allow."""
-    fitted = problem.fitted
 
-    def rule(model: StageModel, lead: Moments) -> np.ndarray:
+    def ample(model: StageModel, lead: Moments) -> np.ndarray:
         mean, variance = model.demand(lead)
-        ample = np.ceil(mean + 8 * np.sqrt(variance) + 8 * variance / np.maximum(mean, 1e-100)) * model.pack
-        return settled(model, lead, ample, fitted[model.stage])
+        packs = mean + _AMPLE * np.sqrt(variance) + _AMPLE * variance / np.maximum(mean, 1e-100)
+        return settled(model, lead, np.ceil(packs) * model.pack, problem.fitted[model.stage])
 
-    return follow(problem, 1, rule, paper)
+    return follow(problem, 1, ample, paper)
 
 
 def settled(model: StageModel, lead: Moments, wish: np.ndarray, fitted: bool) -> np.ndarray:
-    problem, k = model.problem, model.stage
-    if fitted:
-        wish = model.newsvendor_level(lead) if problem.chain.backorder[k] else 0 * wish
+    """The levels nearest to `wish` that keep the stage's own constraints. A `fitted` stage gets its best."""
+    constraints = model.problem.constraints
+    k = model.stage
+    if fitted and model.problem.chain.backorder[k]:
+        wish = model.newsvendor_level(lead)
+    elif fitted:
+        wish = 0 * wish
     level = np.maximum(wish, model.floor(lead))
-    if np.isfinite(problem.constraints.max_delay_variance[k]):
+    if np.isfinite(constraints.max_delay_variance[k]):
         steady = np.maximum(level, model.steady_level(lead))
         level = np.where(model.within_caps(model.respond(lead, level).delay), level, steady)
-    return np.minimum(level, problem.constraints.max_stock[k])
+    return np.minimum(level, constraints.max_stock[k])
 
 
 def follow(problem: Problem, plans: int, rule: Rule, paper: bool = False) -> Performance:
-    """Walk downstream, with `rule` choosing the levels on the way. Leaves out `off_the_shelf`."""
-    levels, on_hand, holding, mean, variance, on_order = np.zeros((6, len(problem.chain), plans))
-    fill = np.full((len(problem.chain), plans), np.nan)
-    depth = problem.chain.depth
-    for stages in np.split(np.argsort(depth, kind="stable"), np.cumsum(np.bincount(depth))[:-1]):
-        kits, holding[stages] = _kits(problem, stages, Moments(mean, variance))
+    """Walk downstream through this many plans, with `rule` choosing the levels on the way.
+
+    The result has no `off_the_shelf`.
+    """
+    chain = problem.chain
+    shape = (len(chain), plans)
+    levels, on_hand, holding, on_order = np.zeros((4, *shape))
+    delays = Moments(np.zeros(shape), np.zeros(shape))
+    fill_rate = np.full(shape, np.nan)
+
+    depth = chain.depth
+    for echelon in range(depth.max() + 1):
+        stages = np.flatnonzero(depth == echelon)
+        kits, holding[stages] = _kits(chain, stages, delays)
         for row, k in enumerate(stages.tolist()):
             model = stage_model(problem, k, paper)
-            lead = Moments(kits.mean[row], kits.variance[row]).plus(problem.chain.processing[k])
-            levels[k], on_order[k] = rule(model, lead), problem.chain.rate[k] * lead.mean
-            (mean[k], variance[k]), on_hand[k] = model.respond(lead, levels[k])
-            holding[k] += problem.chain.holding[k] * on_hand[k]
-            if problem.chain.demand.rate[k]:
-                fill[k] = model.fill_rate(lead, levels[k])
-    return Performance(levels.T, on_hand.T, holding.T, mean.T, variance.T, fill.T, on_order.T)
-
-
-def _kits(problem: Problem, stages: np.ndarray, delays: Moments) -> tuple[Moments, np.ndarray]:
-    """By stage and plan: the wait for the last input (36), and the cost of the parts that wait for it.
-
-    All the stages take their first link at once, then their second, since a call for each link is slow.
-    """
-    supply = np.array([(problem.chain.supply[k].mean, problem.chain.supply[k].variance) for k in stages])
-    mean, variance = supply.T[..., None] + np.zeros(delays.mean.shape[1])
-    waiting, arrivals = np.zeros(mean.shape), []
-    for place, arcs in enumerate(zip_longest(*(problem.chain.inbound[k] for k in stages))):
-        rows = np.flatnonzero([arc is not None for arc in arcs])
-        links = [(arc.supplier, arc.quantity, arc.time.mean, arc.time.variance) for arc in arcs if arc]
-        supplier, quantity, *time = map(np.array, zip(*links, strict=True))
-        arrival = Moments(*(of[supplier] + own[:, None] for of, own in zip(delays, time, strict=True)))
-        is_only = (supply[rows, :1] == 0) & (place == 0)
-        later = later_of(Moments(mean[rows], variance[rows]), arrival)
-        mean[rows], variance[rows] = np.where(is_only, arrival, later)
-        arrivals.append(
-            (
-                rows,
-                problem.chain.holding[supplier] * quantity * problem.chain.rate[stages[rows]],
-                arrival.mean,
-            )
-        )
-    for rows, price, arrived in arrivals:
-        waiting[rows] += price[:, None] * (mean[rows] - arrived)
-    return Moments(mean, variance), waiting
+            lead = kits.take(row).plus(chain.processing[k])
+            levels[k] = rule(model, lead)
+            delay, on_hand[k] = model.respond(lead, levels[k])
+            delays.mean[k], delays.variance[k] = delay
+            on_order[k] = chain.rate[k] * lead.mean
+            holding[k] += chain.holding[k] * on_hand[k]
+            if chain.demand.present[k]:
+                fill_rate[k] = model.fill_rate(lead, levels[k])
+    return Performance(
+        levels=levels.T,
+        on_hand=on_hand.T,
+        holding=holding.T,
+        mean_delay=delays.mean.T,
+        delay_variance=delays.variance.T,
+        fill_rate=fill_rate.T,
+        on_order=on_order.T,
+    )
 
 
 def meets_constraints(problem: Problem, found: Performance) -> np.ndarray:
     """Whether each plan meets every service target and delay cap."""
-    return (
-        ~(found.fill_rate < problem.constraints.target - SLACK)
-        & (found.mean_delay <= problem.constraints.max_mean_delay * (1 + SLACK))
-        & (found.delay_variance <= problem.constraints.max_delay_variance * (1 + SLACK))
-    ).all(axis=-1)
+    constraints = problem.constraints
+    # A stage with no outside demand has a fill rate of NaN, which is not short.
+    is_short = found.fill_rate < constraints.target - SLACK
+    is_quick = found.mean_delay <= constraints.max_mean_delay * (1 + SLACK)
+    is_steady = found.delay_variance <= constraints.max_delay_variance * (1 + SLACK)
+    return (~is_short & is_quick & is_steady).all(axis=-1)
+
+
+def _kits(chain: Chain, stages: np.ndarray, delays: Moments) -> tuple[Moments, np.ndarray]:
+    """The wait for the last input (36), and the cost of the parts that wait for it (37), as [stage, plan].
+
+    All the stages take their first link at once, then their second, since a call for each link is slow.
+    """
+    plans = np.zeros(delays.mean.shape[1])
+    supply_mean = np.array([[chain.supply[k].mean] for k in stages])
+    supply_variance = np.array([[chain.supply[k].variance] for k in stages])
+    kit = Moments(supply_mean + plans, supply_variance + plans)
+
+    link_counts = np.array([len(chain.inbound[k]) for k in stages])
+    arrivals = []
+    for place in range(link_counts.max()):
+        rows = np.flatnonzero(link_counts > place)
+        arcs = [chain.inbound[k][place] for k in stages[rows]]
+        suppliers = np.array([arc.supplier for arc in arcs])
+        arrival = Moments(
+            delays.mean[suppliers] + [[arc.time.mean] for arc in arcs],
+            delays.variance[suppliers] + [[arc.time.variance] for arc in arcs],
+        )
+        is_only = (supply_mean[rows] == 0) & (place == 0)
+        kit.mean[rows], kit.variance[rows] = arrival.where(is_only, later_of(kit.take(rows), arrival))
+        price = chain.holding[suppliers] * [arc.quantity for arc in arcs] * chain.rate[stages[rows]]
+        arrivals.append((rows, price, arrival.mean))
+
+    waiting = np.zeros(kit.mean.shape)
+    for rows, price, arrived in arrivals:
+        waiting[rows] += price[:, None] * (kit.mean[rows] - arrived)
+    return kit, waiting
