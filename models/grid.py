@@ -65,7 +65,9 @@ class Grid:
         They crowd around the mean lead-time demand, where a level changes the delay most.
         """
         spacing = self.spacing
-        count = self.coarse_levels * int(np.clip(self.coarse_states // len(floor), 1, spacing.most_extra_levels))
+        count = self.coarse_levels * int(
+            np.clip(self.coarse_states // len(floor), 1, spacing.most_extra_levels)
+        )
         mean, variance = model.demand(lead)
         sd = np.sqrt(variance)
         batch = variance / np.maximum(mean, 1e-100)
@@ -105,7 +107,7 @@ class Grid:
         return first[bucket]
 
     def _buckets(self, output: Moments, budget: int) -> np.ndarray:
-        """Each row's bucket: a column by the length of its delay, and a layer by its spread in that column."""
+        """Each row's bucket: a column by its delay's length, and a layer by its spread in that column."""
         spacing = self.spacing
         rows = len(output.mean)
         layers = 1 + sum(budget >= start for start in spacing.layers_from)

@@ -72,7 +72,8 @@ def check_fits(problem: Problem, resolution: int, with_model: bool) -> None:
     what = "model" if with_model else "tables"
     raise InputError(
         f"at resolution {resolution} the {what} would have about {row_count(problem, resolution):,} rows "
-        f"and need {need(resolution) / _GIGABYTE:,.1f} GB, and {room / _GIGABYTE:.1f} GB is available. {advice}"
+        f"and need {need(resolution) / _GIGABYTE:,.1f} GB, "
+        f"and {room / _GIGABYTE:.1f} GB is available. {advice}"
     )
 
 

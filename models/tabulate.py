@@ -126,7 +126,7 @@ class _Builder:
         return self._add_with_output(table, rows)._replace(waiting=a.waiting + b.waiting)
 
     def _stock(self, k: int, kit: _Options) -> None:
-        """Add the table of H_k and f_k, for each state of the kit and each level that keeps the constraints."""
+        """Add the table of H_k and f_k, for each state of the kit and each level that is allowed."""
         chain = self.chain
         model = stage_model(self.problem, k, self.grid.paper)
         lead = kit.time.plus(chain.processing[k])

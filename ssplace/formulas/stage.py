@@ -35,7 +35,7 @@ class Response(NamedTuple):
 
 @dataclass(frozen=True)
 class StageModel:
-    """A stage that orders each unit at once. Its methods take lead times and levels as arrays of one length."""
+    """A stage that orders each unit at once. Methods take lead times and levels of one length."""
 
     problem: Problem
     stage: int

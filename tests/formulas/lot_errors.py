@@ -1,11 +1,11 @@
 """How far the two-moment formulas are off with lots and reviews, at program P's own plans.
 
-PYTHONPATH=tests python -m delays.lot_errors
+PYTHONPATH=tests python -m formulas.lot_errors
 """
 
 import numpy as np
-from delays.sample_path import history
-from delays.shops import AXSATER, axsater
+from formulas.sample_path import history
+from formulas.shops import AXSATER, axsater
 
 from ssplace import Link, Network, Stage
 from ssplace.formulas import two_moment

@@ -37,7 +37,7 @@ def test_tables_that_do_not_depend_on_the_target_are_built_once(monkeypatch):
     def counting(builder, k):
         if builder.grid.pins is None:
             built.append(builder.problem.chain.names[k])
-        add_stage(builder, k)
+        return add_stage(builder, k)
 
     monkeypatch.setattr(tabulate._Builder, "add_stage", counting)
     ssplace.frontier(line(), points=3, refine=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from delays.sample_path import history
-from delays.shops import AXSATER, axsater, series
+from formulas.sample_path import history
+from formulas.shops import AXSATER, axsater, series
 from helpers import diamond
 
 import ssplace

@@ -148,7 +148,7 @@ class ExactModel:
     def _ahead_of_a_late_demand(
         self, k: int, inherited: np.ndarray, upstream: Supply | None, level: int
     ) -> np.ndarray:
-        """The demands ahead of one whose own order has not come when it falls due, jointly with that event."""
+        """The demands ahead of one whose own order has not come by its due time, jointly with that."""
         overruns = self.overruns.get(k, [])
         # What each of those stages inherits, and its supplier's level, from stage k upstream.
         path = [(inherited, level)]
@@ -229,7 +229,7 @@ class ExactModel:
 
 
 def _unordered_ahead(slack: Slack, rate: float, lot: int) -> np.ndarray:
-    """The chance that a unit has j unordered ones ahead, and the slack's demand does not complete their lot."""
+    """For each j, the chance that j unordered units are ahead, and their lot is not complete in time."""
     if slack.is_gone or lot == 1:
         return np.zeros(0)
     later = pmfs.added(demand_in(slack, rate), np.zeros(lot))

@@ -41,7 +41,7 @@ class Supply:
 
 
 def curves_of(outstanding: np.ndarray, ahead: np.ndarray) -> np.ndarray:
-    """`Supply.curves`, from the distributions of outstanding orders and of the demands ahead of a late one."""
+    """`Supply.curves`, from the distributions of outstanding orders and of demands ahead of a late one."""
     size = max(len(outstanding), len(ahead)) + 1
     chance = pmfs.added(outstanding, np.zeros(size))
     missed = np.zeros(size)

@@ -111,9 +111,13 @@ class Warehouse:
             if start >= reach:
                 break
             # The other retailers' demands that come between these of its own are negative binomial.
-            log_ways = special.gammaln(theirs + own + 1) - special.gammaln(theirs + 1) - special.gammaln(own + 1)
+            log_ways = (
+                special.gammaln(theirs + own + 1) - special.gammaln(theirs + 1) - special.gammaln(own + 1)
+            )
             chance = np.exp(log_ways + (own + 1) * np.log(share) + special.xlog1py(theirs, -share))
-            older[own : own + size, start:] += np.outer(own_demands, chance @ other_orders[:, : reach - start])
+            older[own : own + size, start:] += np.outer(
+                own_demands, chance @ other_orders[:, : reach - start]
+            )
         return older
 
     def _orders_of_others(self, retailer: Retailer) -> tuple[np.ndarray, float]:
