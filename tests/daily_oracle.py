@@ -6,6 +6,19 @@ Times are whole days. It follows the definitions of lots and reviews word for wo
 from collections import defaultdict, deque
 from fractions import Fraction
 
+# Where an order's units start among those of the same day: for outside demand, and for a stage's order.
+OUTSIDE_START = 0.318309886
+STAGE_START = 0.707106781
+
+
+def unit_by_unit(orders, day):
+    """The day's orders, as (customer, units, what each takes), interleaved evenly into single requests."""
+    placed = []
+    for customer, units, quantity in orders:
+        start = STAGE_START if customer else OUTSIDE_START
+        placed += [((j + 1 - start) / units, [customer, quantity, day]) for j in range(int(units))]
+    return [request for _, request in sorted(placed, key=lambda entry: entry[0])]
+
 
 def day_by_day(document, plan, demand, days):
     """The cost, and each customer's fill rate. Stages are listed suppliers first; `demand[stage][day]`."""
@@ -17,9 +30,10 @@ def day_by_day(document, plan, demand, days):
     asked, ordered, parts, in_time = (defaultdict(Fraction) for _ in range(4))
     due, cost = defaultdict(Fraction), 0
     for day in range(days + max(stage.get("service_time", 0) for stage in stages)):
+        orders = defaultdict(list)
         for stage in stages:
             if day < days and (units := demand.get(stage["name"], {}).get(day, 0)):
-                queue[stage["name"]].append([None, Fraction(units), day])
+                orders[stage["name"]].append((None, units, Fraction(1)))
                 asked[stage["name"]] += units
         for stage in reversed(stages):
             name, lot = stage["name"], stage.get("order_quantity", 1)
@@ -28,10 +42,11 @@ def day_by_day(document, plan, demand, days):
                 due[None, name, day + stage.get("supply_time", 0)] += new
                 for (supplier, customer), quantity in per.items():
                     if customer == name:
-                        queue[supplier].append([name, new * quantity, day])
+                        orders[supplier].append((name, new, quantity))
                         asked[supplier] += new * quantity
         for stage in stages:
             name = stage["name"]
+            queue[name] += unit_by_unit(orders[name], day)
             needs = {None: 1} | {supplier: q for (supplier, customer), q in per.items() if customer == name}
             for supplier in needs:
                 parts[supplier, name] += due.pop((supplier, name, day), 0)

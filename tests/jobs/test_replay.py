@@ -3,11 +3,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from daily_oracle import day_by_day
+from daily_oracle import OUTSIDE_START, STAGE_START, day_by_day
 from histories import daily, day, poisson_lines, rng, shop
 
 import ssplace
 from ssplace.network.times import parse_time
+from ssplace.simulation.forward import sharing
 from ssplace.simulation.forward.ordered_times import arrivals
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
@@ -43,7 +44,7 @@ def test_a_case_worked_by_hand():
 
 
 def random_case(seed):
-    """Any acyclic network. Stages with one supplier in common order on different days, so none tie."""
+    """An assembly tree. A stage's outside demand often comes on the same day as its customer's order."""
     draw = rng(seed)
     size, stages, links, demand = int(draw.integers(2, 7)), [], [], {}
     for k in range(size):
@@ -74,7 +75,10 @@ def agrees_with_the_oracle(document, plan, demand):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_lots_reviews_and_fractions_agree_with_a_count_day_by_day(seed):
+def test_lots_reviews_and_fractions_agree_with_a_count_day_by_day(seed, monkeypatch):
+    monkeypatch.setattr(
+        sharing, "random_starts", lambda whose, _: np.where(whose, STAGE_START, OUTSIDE_START)
+    )
     agrees_with_the_oracle(*random_case(seed))
 
 
@@ -139,10 +143,40 @@ def test_shops_that_order_on_the_same_days_share_a_shortage():
     document = shop("North", "South")
     document["stages"].append({"name": "Depot", "holding_cost": 1, "supply_time": 1})
     document["links"] = [{"from": "Depot", "to": name} for name in ("North", "South")]
-    found = ssplace.replay(
-        document, {"North": 0, "South": 0, "Depot": 5}, daily(North=[5] * 20, South=[5] * 20)
-    )
-    assert found.replay.fill_rate == {"North": 0.5, "South": 0.5}
+    plan = {"North": 0, "South": 0, "Depot": 9}
+    found = ssplace.replay(document, plan, daily(North=[10] * 20, South=[4] * 20, Depot=[4] * 20))
+    assert found.replay.fill_rate == {"North": 0.5, "South": 0.5, "Depot": 0.5}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_fair_shares_are_those_of_sorting_every_unit_by_its_place(seed):
+    draw = rng(seed)
+    count = draw.integers(2, 7)
+    units = draw.integers(1, 60, count)
+    quantity = draw.choice([0.25, 1, 1, 3], count)
+    start = draw.random(count)
+    places = sorted(((j + 1 - start[i]) / units[i], i) for i in range(count) for j in range(units[i]))
+    quarters = [i for _, i in places for _ in range(int(4 * quantity[i]))]
+    cuts = np.arange(1, len(quarters))
+    each = (np.tile(values, len(cuts)) for values in (units * quantity, quantity, start))
+    shares = sharing.fair_shares(cuts / 4, np.full(len(cuts), count), *each)
+    expected = [np.bincount(quarters[:cut], minlength=count) / 4 for cut in cuts]
+    assert shares.reshape(-1, count) == pytest.approx(np.array(expected))
+
+
+def test_a_small_shop_that_reviews_with_a_large_one_gets_what_simulate_says():
+    shops = {"holding_cost": 1, "review_period": 5, "service_level": 0.9}
+    stages = [
+        ssplace.Stage("Depot", holding_cost=1, supply_time=8),
+        ssplace.Stage("Large", demand_rate=4, **shops),
+        ssplace.Stage("Small", demand_rate=0.6, **shops),
+    ]
+    links = [ssplace.Link("Depot", name, transit_time=1) for name in ("Large", "Small")]
+    network = ssplace.Network(stages, links, time_unit="day")
+    plan = {"Depot": 34, "Large": 30, "Small": 6}
+    found = ssplace.replay(network, plan, poisson_lines(rng(), 20_000, Large=4, Small=0.6)).replay
+    expected = ssplace.simulate(network, plan, replications=40_000, threads=1).simulation
+    assert found.fill_rate == pytest.approx(expected.fill_rate, abs=0.015)
 
 
 def test_the_unit_of_time_changes_nothing():
