@@ -152,14 +152,14 @@ def scaling():
 
 def through_pyomo():
     from ssplace.models.formulation import formulate
-    from ssplace.solvers import backend, mip
+    from ssplace.solvers import highs, mip
     from ssplace.solvers.matrix import compile_model
 
     tables = program(BULLDOZER).tables
     matrix = compile_model(formulate(tables))
     ours, direct = medians(
         lambda: mip.solve_tables(tables, Prices(), "highs", Context()),
-        lambda: backend.load_highs(matrix).run(),
+        lambda: highs.load_highs(matrix).run(),
     )
     baseline = f"{direct:.2f} s for highspy on the same matrix"
     return "Bulldozer: the MIP through Pyomo", f"{ours:.2f} s", baseline, "twice", verdict(ours <= 2 * direct)

@@ -6,7 +6,7 @@ F_k (60). Where it is an input, the message is G_k (61). `branching.py` carries 
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,8 +14,25 @@ from ssplace.models.tables import Prices, Tables
 from ssplace.running.context import Context
 from ssplace.solvers.solution import Solution, Status
 
-if TYPE_CHECKING:
-    from ssplace.solvers.branching import NetworkProgram
+# Rows whose costs differ by less than this share tie, so that a change of units picks the same one.
+_TIE = 1e-13
+# Off a tree, this many of the plans that the tables hold are tried as a start.
+_STARTS = 2
+
+
+class DynamicProgram(Protocol):
+    """Solves one set of tables, for any number of objectives. It knows nothing of limits."""
+
+    tables: Tables
+
+    def solve(self, prices: Prices = Prices()) -> tuple[float, list[int] | None]:
+        """A lower bound on the objective, and the best rows found, if any."""
+
+    def solution(self, goal: Prices) -> Solution:
+        """The same, with the plan and the status."""
+
+    def regrets(self, prices: Prices, bound: float) -> list[np.ndarray]:
+        """By table and row, how far above `bound` any solution that uses the row must lie."""
 
 
 def solve_tables(
@@ -25,79 +42,80 @@ def solve_tables(
     effort: float = np.inf,
     plans: Sequence[np.ndarray] = (),
 ) -> Solution:
-    """Off a tree it starts from the best of `plans`, and stops with a gap once `effort` or time runs out."""
-    if not isinstance(program := program_for(tables, context, effort, plans), TreeProgram):
-        return program.solution(goal)
-    objective, rows = program.solve(goal)
-    if rows is None:
-        return Solution(Status.INFEASIBLE)
-    return Solution(Status.OPTIMAL, tables.levels(rows), objective, objective, tables.cost(rows), rows=rows)
+    """The solution of least `goal`, with the limits left out.
+
+    Off a tree it starts from the best of `plans`, and stops with a gap once `effort` or time runs out.
+    """
+    return program_for(tables, context, effort, plans).solution(goal)
 
 
 def program_for(
     tables: Tables, context: Context, effort: float, plans: Sequence[np.ndarray] = ()
-) -> "TreeProgram | NetworkProgram":
-    """Listed tables on a tree need only one pass, which needs no compiled code."""
+) -> DynamicProgram:
+    """The DP that suits the tables. Listed ones on a tree need one pass, and so no compiled code."""
     is_listed = all(table.lag is None for table in tables.tables)
     if is_listed and not tables.problem.chain.loop_links:
         return TreeProgram(tables)
 
     from ssplace.solvers.branching import NetworkProgram
 
-    starts = filter(None, map(tables.rows_near, plans[:2] if is_listed else ()))
-    return NetworkProgram(tables, context, effort, min(starts, key=tables.cost, default=None))
+    start = None
+    if is_listed:
+        starts = filter(None, map(tables.rows_near, plans[:_STARTS]))
+        start = min(starts, key=tables.cost, default=None)
+    return NetworkProgram(tables, context, effort, start)
+
+
+class Visit(NamedTuple):
+    """A table, and which of its columns is the junction that leads to the root. A root has none."""
+
+    table: int
+    towards: int | None
 
 
 class TreeProgram:
-    """Solves one set of tables, for any number of objectives. It knows nothing of limits."""
+    """The exact DP, for tables that form a tree or a forest."""
 
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
-        at_junction: list[list[int]] = [[] for _ in tables.junctions]
-        for t, table in enumerate(tables.tables):
-            for junction in table.junctions:
-                at_junction[junction].append(t)
-        # Roots first. Each table is paired with the column of the junction that leads to its root.
-        self.order: list[tuple[int, int | None]] = []
-        seen = [False] * len(tables.tables)
-        # Rooting each tree at its last stage makes as many messages as possible F rather than G.
-        for root in reversed(range(len(seen))):
-            stack: list[tuple[int, int | None]] = [] if seen[root] else [(root, None)]
-            while stack:
-                t, towards = stack.pop()
-                seen[t] = True
-                self.order.append((t, towards))
-                for column, junction in enumerate(tables.tables[t].junctions):
-                    if column != towards:
-                        others = (other for other in at_junction[junction] if other != t)
-                        stack += [(other, tables.tables[other].junctions.index(junction)) for other in others]
+        self.order = _roots_first(tables)
 
     def solve(self, prices: Prices = Prices()) -> tuple[float, list[int] | None]:
         """The least objective and the rows that reach it, or infinity and None."""
         behind, _ = self._inward(prices)
-        rows, state = [0] * len(self.order), [0] * len(behind)
+        rows = [0] * len(self.order)
+        state = [0] * len(behind)
         objective = 0.0
         for t, towards in self.order:
             table = self.tables.tables[t]
             cost = self._subtree_cost(t, towards, prices, behind)
             if towards is not None:
-                cost = np.where(table.states[towards] == state[table.junctions[towards]], cost, np.inf)
+                agrees = table.states[towards] == state[table.junctions[towards]]
+                cost = np.where(agrees, cost, np.inf)
             least = cost.min(initial=np.inf)
             if least == np.inf:
                 return np.inf, None
-            # The first of the rows that tie to within rounding, so that a change of units picks the same.
-            rows[t] = int(np.argmax(cost <= least * (1 + 1e-13)))
+            rows[t] = int(np.argmax(cost <= least * (1 + _TIE)))
             if towards is None:
                 objective += least
             for junction, column in zip(table.junctions, table.states, strict=True):
                 state[junction] = column[rows[t]]
         return float(objective), rows
 
+    def solution(self, goal: Prices) -> Solution:
+        objective, rows = self.solve(goal)
+        if rows is None:
+            return Solution(Status.INFEASIBLE)
+        levels = self.tables.levels(rows)
+        cost = self.tables.cost(rows)
+        return Solution(Status.OPTIMAL, levels, objective, bound=objective, cost=cost, rows=rows)
+
     def regrets(self, prices: Prices, bound: float = 0.0) -> list[np.ndarray]:
         """For every row, how far the best solution that uses it lies above the optimum, which is `bound`."""
         behind, sent = self._inward(prices)
-        through: dict[int, np.ndarray] = {}
         regrets: list[np.ndarray] = [np.zeros(0)] * len(self.order)
+        # By junction, the least regret of a solution that passes through each state.
+        through: dict[int, np.ndarray] = {}
         for t, towards in self.order:
             table = self.tables.tables[t]
             cost = self._subtree_cost(t, towards, prices, behind)
@@ -105,10 +123,12 @@ class TreeProgram:
                 regrets[t] = cost - cost.min()
             else:
                 own = np.where(np.isfinite(sent[t]), sent[t], 0)
-                regrets[t] = cost + (through[table.junctions[towards]] - own)[table.states[towards]]
+                elsewhere = through[table.junctions[towards]] - own
+                regrets[t] = cost + elsewhere[table.states[towards]]
             for column, junction in enumerate(table.junctions):
                 if column != towards:
-                    through[junction] = _least_by(table.states[column], regrets[t], len(behind[junction]))
+                    states = len(behind[junction])
+                    through[junction] = _least_by(table.states[column], regrets[t], states)
         return regrets
 
     def _inward(self, prices: Prices) -> tuple[list[np.ndarray], dict[int, np.ndarray]]:
@@ -116,18 +136,19 @@ class TreeProgram:
         behind = [np.zeros(len(states.mean)) for states in self.tables.junctions]
         sent = {}
         for t, towards in reversed(self.order):
-            if towards is not None:
-                table = self.tables.tables[t]
-                total = behind[table.junctions[towards]]
-                cost = self._subtree_cost(t, towards, prices, behind)
-                sent[t] = _least_by(table.states[towards], cost, len(total))
-                total += sent[t]
+            if towards is None:
+                continue
+            table = self.tables.tables[t]
+            total = behind[table.junctions[towards]]
+            cost = self._subtree_cost(t, towards, prices, behind)
+            sent[t] = _least_by(table.states[towards], cost, len(total))
+            total += sent[t]
         return behind, sent
 
     def _subtree_cost(
         self, t: int, towards: int | None, prices: Prices, behind: Sequence[np.ndarray]
     ) -> np.ndarray:
-        """C_k of equation (59), for each row."""
+        """C_k of equation (59): each row's cost, with the least cost of everything behind it."""
         table = self.tables.tables[t]
         cost = prices.of_rows(table)
         for column, junction in enumerate(table.junctions):
@@ -136,7 +157,40 @@ class TreeProgram:
         return cost
 
 
+def _roots_first(tables: Tables) -> list[Visit]:
+    """Every table, each after the one that leads to its root."""
+    tables_at: list[list[int]] = [[] for _ in tables.junctions]
+    for t, table in enumerate(tables.tables):
+        for junction in table.junctions:
+            tables_at[junction].append(t)
+
+    def visits_behind(visit: Visit) -> list[Visit]:
+        visits = []
+        for column, junction in enumerate(tables.tables[visit.table].junctions):
+            if column == visit.towards:
+                continue
+            for other in tables_at[junction]:
+                if other != visit.table:
+                    visits.append(Visit(other, tables.tables[other].junctions.index(junction)))
+        return visits
+
+    order = []
+    seen = [False] * len(tables.tables)
+    # Rooting each tree at its last stage makes as many messages as possible F rather than G.
+    for root in reversed(range(len(seen))):
+        if seen[root]:
+            continue
+        stack = [Visit(root, None)]
+        while stack:
+            visit = stack.pop()
+            seen[visit.table] = True
+            order.append(visit)
+            stack += visits_behind(visit)
+    return order
+
+
 def _least_by(state: np.ndarray, cost: np.ndarray, states: int) -> np.ndarray:
+    """For each of the `states`, the least cost among the rows that have it."""
     least = np.full(states, np.inf)
     np.minimum.at(least, state, cost)
     return least

@@ -1,26 +1,33 @@
-"""Limits priced into the DP: a lower bound, often a feasible plan, and the rows that no optimum uses."""
+"""Limits priced into the DP (Lagrangian relaxation): a lower bound, and often a plan within the limits."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from ssplace.models.tables import Prices, Tables
 from ssplace.running.context import Context
-from ssplace.solvers.dp import TreeProgram, program_for
-from ssplace.solvers.solution import Solution, Status
+from ssplace.solvers.dp import DynamicProgram, program_for
+from ssplace.solvers.solution import GAP, Solution, Status
 
-if TYPE_CHECKING:
-    from ssplace.solvers.branching import NetworkProgram
-
-# The highest multiplier tried, in objectives per limit. Past it the limits are as good as out of reach.
-_STEEPEST = 1e4
 # Off a tree, the DP gets these rough seconds for each set of prices. Any bound that it reaches will do.
 EFFORT = 0.3
-
+# The highest multiplier tried, in objectives per limit. Past it the limits are as good as out of reach.
+_STEEPEST = 1e4
+# The most sets of prices that are tried: so many, and so many more for each limit.
+_TRIES = 20
+_TRIES_A_LIMIT = 15
+# The bound is as high as it gets, once it is within this share of the best mixture's cost.
+_CONVERGED = 1e-7
+# A solution with less weight than this is no part of a mixture.
+_NO_WEIGHT = 1e-9
 
 T = TypeVar("T")
+
+# Takes a price for each limit. Gives a solution, a bound on the priced objective, the solution's objective
+# and its use of each limit; or None if there is no solution.
+PricedSolver = Callable[[np.ndarray], tuple[T, float, float, np.ndarray] | None]
 
 
 @dataclass(frozen=True)
@@ -28,8 +35,9 @@ class Planes(Generic[T]):
     """For any prices >= 0, the priced optimum less the priced limits bounds the real optimum from below."""
 
     bound: float
+    # The price of each limit that gave the bound.
     multipliers: np.ndarray
-    # The solutions that the best mixture within the limits is made of.
+    # The solutions that the best mixture within the limits is made of, weightiest first.
     support: list[T]
     # The best solution met that is within the limits, with its objective.
     incumbent: T | None
@@ -38,87 +46,128 @@ class Planes(Generic[T]):
 
 @dataclass(frozen=True)
 class Relaxation(Planes[list[int]]):
+    """The planes of one set of tables. `prices` is the goal with the multipliers added."""
+
     prices: Prices
 
 
-def relax(program: "TreeProgram | NetworkProgram", goal: Prices, context: Context) -> Relaxation | None:
+class Mixture(NamedTuple):
+    """The cheapest blend of some solutions that keeps the limits, and the limits' shadow prices there."""
+
+    cost: float
+    weights: np.ndarray
+    multipliers: np.ndarray
+
+
+def relax(program: DynamicProgram, goal: Prices, context: Context) -> Relaxation | None:
     """The DP with a price on each limit. None if the tables have no solution at all."""
-    tables, caps = program.tables, program.tables.problem.constraints.caps
+    tables = program.tables
+    caps = tables.problem.constraints.caps
 
     def prices(multipliers: np.ndarray) -> Prices:
-        return Prices(goal.cost, (*goal.limits, *zip(caps, multipliers.tolist(), strict=True)))
+        on_limits = zip(caps, multipliers.tolist(), strict=True)
+        return Prices(goal.cost, (*goal.limits, *on_limits))
 
     def solve(multipliers: np.ndarray) -> tuple[list[int], float, float, np.ndarray] | None:
         priced, rows = program.solve(prices(multipliers))
-        return None if rows is None else (rows, priced, tables.cost(rows, goal), tables.usage(rows))
+        if rows is None:
+            return None
+        return rows, priced, tables.cost(rows, goal), tables.usage(rows)
 
-    found = cutting_planes(solve, np.array([cap.allowed for cap in caps]), context)
-    return None if found is None else Relaxation(**vars(found), prices=prices(found.multipliers))
+    planes = cutting_planes(solve, np.array([cap.allowed for cap in caps]), context)
+    if planes is None:
+        return None
+    return Relaxation(**vars(planes), prices=prices(planes.multipliers))
 
 
 def cutting_planes(
-    solve: Callable[[np.ndarray], tuple[T, float, float, np.ndarray] | None],
-    allowed: np.ndarray,
-    context: Context,
-    unit: float = 0.0,
+    solve: PricedSolver[T], allowed: np.ndarray, context: Context, unit: float = 0.0
 ) -> Planes[T] | None:
-    """Maximise the bound by Kelley's method.
+    """Find the prices that give the highest bound, by Kelley's method.
 
-    `solve` takes a price for each limit. It gives a solution, a bound on the priced objective, its objective
-    and its use of the limits. `unit` is the objective's typical size, by default the first solution's.
+    `allowed` has the maximum of each limit. `unit` is the objective's typical size, by default the first
+    solution's.
     """
-    from scipy.optimize import linprog
-
-    count, weights = len(allowed), np.ones(1)
-    solutions, costs, usages = list[T](), list[float](), list[np.ndarray]()
-    bound, multipliers = -np.inf, np.zeros(count)
+    solutions: list[T] = []
+    costs: list[float] = []
+    usages: list[np.ndarray] = []
+    weights = np.ones(1)
+    multipliers = np.zeros(len(allowed))
     best_multipliers = multipliers
-    for _ in range(20 + 15 * count):
-        if (found := solve(multipliers)) is None:
+    bound = -np.inf
+    for _ in range(_TRIES + _TRIES_A_LIMIT * len(allowed)):
+        found = solve(multipliers)
+        if found is None:
             return None
         solution, priced, cost, usage = found
         if priced - multipliers @ allowed > bound:
-            bound, best_multipliers = priced - multipliers @ allowed, multipliers
+            bound = priced - multipliers @ allowed
+            best_multipliers = multipliers
         if solution in solutions:
             break
-        solutions, costs, usages = [*solutions, solution], [*costs, cost], [*usages, usage]
+        solutions.append(solution)
+        costs.append(cost)
+        usages.append(usage)
         if (usages[0] <= allowed).all() or context.deadline.expired:
             break
-        # The cheapest mixture of the solutions so far, with a steep price on passing a limit.
-        unit, size = unit or costs[0] or 1.0, np.maximum(np.maximum(usages[0], allowed), 1e-300)
-        master = linprog(
-            np.append(np.array(costs) / unit, np.full(count, _STEEPEST)),
-            A_ub=np.hstack([(np.array(usages) / size).T, -np.eye(count)]),
-            b_ub=allowed / size,
-            A_eq=[[1.0] * len(costs) + [0.0] * count],
-            b_eq=[1.0],
-        )
-        if not master.success:
+
+        mixture = cheapest_mixture(np.array(costs), np.array(usages), allowed, unit or costs[0] or 1.0)
+        if mixture is None:
             break
-        weights = master.x[: len(costs)]
-        if master.fun * unit <= bound + 1e-7 * abs(bound):
+        weights = mixture.weights
+        if mixture.cost <= bound + _CONVERGED * abs(bound):
             break
-        multipliers = np.maximum(-master.ineqlin.marginals, 0) * unit / size
-    feasible = [(costs[i], i) for i in range(len(costs)) if (usages[i] <= allowed).all()]
-    objective, best = min(feasible, default=(np.inf, None))
-    support = [solutions[i] for i in np.argsort(-weights, kind="stable") if weights[i] > 1e-9]
-    return Planes(
-        min(bound, objective), best_multipliers, support, None if best is None else solutions[best], objective
+        multipliers = mixture.multipliers
+
+    by_weight = np.argsort(-weights, kind="stable")
+    support = [solutions[i] for i in by_weight if weights[i] > _NO_WEIGHT]
+    incumbent, objective = _best_within(solutions, costs, usages, allowed)
+    return Planes(min(bound, objective), best_multipliers, support, incumbent, objective)
+
+
+def cheapest_mixture(
+    costs: np.ndarray, usages: np.ndarray, allowed: np.ndarray, unit: float
+) -> Mixture | None:
+    """The master problem, which may pass a limit at a steep price. `usages` is by solution and limit."""
+    from scipy.optimize import linprog
+
+    limits = len(allowed)
+    size = np.maximum(np.maximum(usages[0], allowed), 1e-300)
+    master = linprog(
+        np.append(costs / unit, np.full(limits, _STEEPEST)),
+        A_ub=np.hstack([(usages / size).T, -np.eye(limits)]),
+        b_ub=allowed / size,
+        A_eq=[[1.0] * len(costs) + [0.0] * limits],
+        b_eq=[1.0],
     )
+    if not master.success:
+        return None
+    multipliers = np.maximum(-master.ineqlin.marginals, 0) * unit / size
+    return Mixture(master.fun * unit, master.x[: len(costs)], multipliers)
+
+
+def _best_within(
+    solutions: list[T], costs: list[float], usages: list[np.ndarray], allowed: np.ndarray
+) -> tuple[T | None, float]:
+    within = [i for i, usage in enumerate(usages) if (usage <= allowed).all()]
+    if not within:
+        return None, np.inf
+    best = min(within, key=costs.__getitem__)
+    return solutions[best], costs[best]
 
 
 def solve_priced(tables: Tables, context: Context, plans: Sequence[np.ndarray] = ()) -> Solution:
     """The DP's own answer under limits: the best plan within them that any price gives, and the bound."""
-    if (
-        relaxed := relax(program_for(tables, context, EFFORT, plans), Prices(), context)
-    ) is None or relaxed.incumbent is None:
-        return Solution(Status.NO_SOLUTION, bound=relaxed.bound if relaxed else None)
-    closed = np.isclose(relaxed.objective, relaxed.bound, rtol=1e-9, atol=0)
-    levels = tables.levels(relaxed.incumbent)
+    relaxed = relax(program_for(tables, context, EFFORT, plans), Prices(), context)
+    if relaxed is None:
+        return Solution(Status.NO_SOLUTION)
+    if relaxed.incumbent is None:
+        return Solution(Status.NO_SOLUTION, bound=relaxed.bound)
+    is_closed = np.isclose(relaxed.objective, relaxed.bound, rtol=GAP, atol=0)
     return Solution(
-        Status.OPTIMAL if closed else Status.HEURISTIC,
-        levels,
-        relaxed.objective,
-        relaxed.bound,
+        status=Status.OPTIMAL if is_closed else Status.HEURISTIC,
+        levels=tables.levels(relaxed.incumbent),
+        objective=relaxed.objective,
+        bound=relaxed.bound,
         rows=relaxed.incumbent,
     )

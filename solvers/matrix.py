@@ -1,12 +1,14 @@
-"""A Pyomo model as a checked and scaled matrix.
+"""A Pyomo model as a checked and scaled matrix, and what a solver says of such a matrix.
 
 Solvers drop infinite, NaN and tiny coefficients without a word, and their tolerances are absolute. So every
 model passes through here, and every answer is checked against these rows before it is believed.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from enum import StrEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,11 +19,22 @@ from ssplace.errors import Fault, InputError
 
 # A row's right-hand side is scaled to this, which makes a tolerance of 1e-6 a relative one of 1e-9.
 _SIDE = 1e3
+# Scaling makes no coefficient of a row larger than this.
+_LARGEST_WEIGHT = 1e9
+# The objective's median coefficient is scaled to the first of these, and none to more than the second.
+_TYPICAL_COST = 100
+_LARGEST_COST = 1e12
+# What an answer may miss a row by: as a share of the terms in play, and in the row's own units.
+_RELATIVE_MISS = 1e-6
+_ABSOLUTE_MISS = 1e-9
 
 
 @dataclass(frozen=True)
 class Matrix:
-    """Minimise cost @ x with rows @ x between its two `sides`, and x within its `bounds`."""
+    """Minimise cost @ x with rows @ x between its two `sides`, and x within its `bounds`.
+
+    `rows` is a sparse array. `sides` has a lower and an upper end for each row, and `bounds` for each column.
+    """
 
     cost: np.ndarray
     rows: Any
@@ -37,24 +50,69 @@ class Matrix:
     constraints: Sequence[Any] = ()
 
     def objective(self, scaled: float) -> float:
+        """The model's own objective, where cost @ x is `scaled`."""
         return float(self.unit * scaled + self.constant)
 
     def broken_by(self, x: np.ndarray) -> list[Any]:
         """The constraints that `x` does not satisfy."""
         activity = self.rows @ x
         # Relative to the terms in play, or a huge coefficient on a variable at 0 would hide the rest.
-        terms = abs(self.rows) @ (np.abs(x) + (x != np.rint(x)))
-        slack = 1e-6 * terms + np.minimum(1e-9 / self.scales, 1e-6)
-        broken = (activity > self.sides[:, 1] + slack) | (activity < self.sides[:, 0] - slack)
-        return [self.constraints[row] for row in np.flatnonzero(broken).tolist()]
+        is_fraction = x != np.rint(x)
+        terms = abs(self.rows) @ (np.abs(x) + is_fraction)
+        slack = _RELATIVE_MISS * terms + np.minimum(_ABSOLUTE_MISS / self.scales, _RELATIVE_MISS)
+        lower, upper = self.sides.T
+        is_broken = (activity > upper + slack) | (activity < lower - slack)
+        return [self.constraints[row] for row in np.flatnonzero(is_broken).tolist()]
+
+
+class Termination(StrEnum):
+    """Why a MIP solver returned."""
+
+    OPTIMAL = "optimal"
+    # Before it had a proof, with or without a solution.
+    STOPPED = "stopped"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+
+
+class MatrixAnswer(NamedTuple):
+    """A solver's answer. `x`, `bound` and the history are in the matrix's own scale."""
+
+    status: Termination
+    x: np.ndarray | None = None
+    bound: float = -math.inf
+    # By row, where no column is an integer.
+    duals: np.ndarray | None = None
+    # Seconds, the bound and the best objective, each time that one of the two moved.
+    history: tuple[tuple[float, float, float], ...] = ()
 
 
 def compile_model(model: Any, first: Sequence[Any] = (), scaled: bool = True) -> Matrix:
-    """The variables of `first` get the first columns."""
-    reader = _Reader(first)
+    """The matrix of a linear model, or an InputError. The variables of `first` get the first columns."""
+    reader = _LinearReader(first)
     for sos in model.component_objects(pyo.SOSConstraint, active=True):
         hint = 'for a Piecewise, pass pw_repn="INC"'
         reader.refuse("constraint", sos, f"SOS constraints are not supported; {hint}")
+    objective = _only_objective(model)
+    goal = reader.linear("objective", objective, objective.expr)
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    rows, sides, scales = reader.rows(constraints, scaled)
+    if reader.faults:
+        raise InputError(reader.faults, "the model")
+
+    variables = reader.variables
+    unit = _cost_scale(goal.weights) if scaled else 1.0
+    if not objective.is_minimizing():
+        unit = -unit
+    cost = np.zeros(len(variables))
+    cost[goal.columns] = goal.weights / unit
+    bounds = np.array([variable.bounds for variable in variables], float).reshape(-1, 2)
+    bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
+    integer = np.array([not variable.is_continuous() for variable in variables], bool)
+    return Matrix(cost, rows, sides, bounds, integer, unit, goal.constant, scales, variables, constraints)
+
+
+def _only_objective(model: Any) -> Any:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         names = ", ".join(repr(objective.name) for objective in objectives) or "none"
@@ -62,48 +120,39 @@ def compile_model(model: Any, first: Sequence[Any] = (), scaled: bool = True) ->
             f"the model needs one active objective, and has {names}. Call model.objective.deactivate() "
             "before you add your own, or set model.objective.expr."
         )
-    cost_columns, costs, constant = reader.linear("objective", objectives[0], objectives[0].expr)
+    return objectives[0]
 
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    columns, values, sides = [np.zeros(0, np.int32)], [np.zeros(0)], np.zeros((len(constraints), 2))
-    scales = np.ones(len(constraints))
-    for row, constraint in enumerate(constraints):
-        low, body, high = constraint.to_bounded_expression()
-        where, weights, offset = reader.linear("constraint", constraint, body)
-        side = [-np.inf if low is None else pyo.value(low), np.inf if high is None else pyo.value(high)]
-        if not side[0] < np.inf or not side[1] > -np.inf:
-            reader.refuse("constraint", constraint, "has a bound that no number can meet")
-        sides[row] = side[0] - offset, side[1] - offset
-        scales[row] = scale = _row_scale(weights, sides[row]) if scaled else 1
-        sides[row] /= scale
-        columns.append(where)
-        values.append(weights / scale)
-    if reader.faults:
-        raise InputError(reader.faults, "the model")
 
-    count, sizes = len(reader.variables), np.abs(costs[costs != 0])
-    unit = max(np.median(sizes) / 100, sizes.max() / 1e12) if len(sizes) and scaled else 1.0
-    unit *= 1 if objectives[0].is_minimizing() else -1
-    cost = np.zeros(count)
-    cost[cost_columns] = costs / unit
-    starts = np.cumsum([len(where) for where in columns])
-    shape = len(constraints), count
-    rows = sparse.csr_array((np.concatenate(values), np.concatenate(columns), starts), shape)
-    bounds = np.array([variable.bounds for variable in reader.variables], float).reshape(-1, 2)
-    bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
-    integer = np.array([not variable.is_continuous() for variable in reader.variables], bool)
-    return Matrix(cost, rows, sides, bounds, integer, unit, constant, scales, reader.variables, constraints)
+def _cost_scale(weights: np.ndarray) -> float:
+    """What to divide the objective by."""
+    sizes = np.abs(weights[weights != 0])
+    if not len(sizes):
+        return 1.0
+    return max(np.median(sizes) / _TYPICAL_COST, sizes.max() / _LARGEST_COST)
 
 
 def _row_scale(weights: np.ndarray, sides: np.ndarray) -> float:
+    """What to divide a row by."""
     sizes = np.abs(weights[weights != 0])
-    if not len(sizes) or sizes.min() == sizes.max():
-        return float(sizes.max(initial=0)) or 1.0
+    if not len(sizes):
+        return 1.0
+    largest = sizes.max()
+    if sizes.min() == largest:
+        return float(largest)
     side = max((abs(end) for end in sides if np.isfinite(end)), default=0)
-    return float(max(min(side / _SIDE or np.median(sizes), sizes.max()), sizes.max() / 1e9))
+    wished = side / _SIDE or np.median(sizes)
+    return float(max(min(wished, largest), largest / _LARGEST_WEIGHT))
 
 
-class _Reader:
+class _LinearTerms(NamedTuple):
+    columns: np.ndarray
+    weights: np.ndarray
+    constant: float
+
+
+class _LinearReader:
+    """Reads expressions, gives each new variable a column, and collects what it has to refuse."""
+
     def __init__(self, first: Sequence[Any]) -> None:
         self.faults: list[Fault] = []
         self.variables = list(first)
@@ -112,8 +161,8 @@ class _Reader:
     def refuse(self, kind: str, owner: Any, cause: str) -> None:
         self.faults.append(Fault(f"{kind} {owner.name!r}", cause))
 
-    def linear(self, kind: str, owner: Any, expression: Any) -> tuple[np.ndarray, np.ndarray, float]:
-        """The columns, coefficients and constant of a linear expression."""
+    def linear(self, kind: str, owner: Any, expression: Any) -> _LinearTerms:
+        """The terms of an expression. `kind` and `owner` name it in a fault."""
         form = generate_standard_repn(expression, quadratic=False)
         weights = np.array(form.linear_coefs, float)
         if not form.is_linear():
@@ -126,4 +175,29 @@ class _Reader:
             if id(variable) not in column:
                 column[id(variable)] = len(self.variables)
                 self.variables.append(variable)
-        return np.array([column[id(x)] for x in form.linear_vars], np.int32), weights, float(form.constant)
+        columns = np.array([column[id(variable)] for variable in form.linear_vars], np.int32)
+        return _LinearTerms(columns, weights, float(form.constant))
+
+    def rows(self, constraints: list[Any], scaled: bool) -> tuple[Any, np.ndarray, np.ndarray]:
+        """The `rows`, `sides` and `scales` of a matrix."""
+        columns = [np.zeros(0, np.int32)]
+        weights = [np.zeros(0)]
+        sides = np.zeros((len(constraints), 2))
+        scales = np.ones(len(constraints))
+        for row, constraint in enumerate(constraints):
+            low, body, high = constraint.to_bounded_expression()
+            terms = self.linear("constraint", constraint, body)
+            lower = -np.inf if low is None else pyo.value(low)
+            upper = np.inf if high is None else pyo.value(high)
+            if not (lower < np.inf and upper > -np.inf):
+                self.refuse("constraint", constraint, "has a bound that no number can meet")
+            sides[row] = [lower - terms.constant, upper - terms.constant]
+            if scaled:
+                scales[row] = _row_scale(terms.weights, sides[row])
+            sides[row] /= scales[row]
+            columns.append(terms.columns)
+            weights.append(terms.weights / scales[row])
+        starts = np.cumsum([len(own) for own in columns])
+        shape = (len(constraints), len(self.variables))
+        rows = sparse.csr_array((np.concatenate(weights), np.concatenate(columns), starts), shape)
+        return rows, sides, scales

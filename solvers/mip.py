@@ -14,29 +14,67 @@ from ssplace.models.plan import Model
 from ssplace.models.tables import Prices, Rows, Tables
 from ssplace.network.checks import listing
 from ssplace.problem.constraints import Cap
+from ssplace.problem.rules import LEVEL
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 from ssplace.solvers import backend
 from ssplace.solvers.dp import program_for
-from ssplace.solvers.lagrange import EFFORT, relax
-from ssplace.solvers.matrix import Matrix, compile_model
-from ssplace.solvers.solution import Moment, Solution, Status
+from ssplace.solvers.lagrange import EFFORT, Relaxation, relax
+from ssplace.solvers.matrix import Matrix, MatrixAnswer, Termination, compile_model
+from ssplace.solvers.solution import GAP, Milestone, Solution, Status
 
+# A plan up to this multiple of a limit may be the solver's tolerance at work. So many are cut off in turn.
+_TOLERATED = 1.0001
 _MOST_CUTS = 200
+# A solver's value this near a whole number is taken for it.
+_WHOLE = 1e-9
+# Elimination starts with two rows a table and this many more, and keeps this many times as many each round.
+_FIRST_ROWS = 1000
+_GROWTH = 3
+
+
+def solve_tables(
+    tables: Tables, goal: Prices, solver: str, context: Context, start: Rows | None = None
+) -> Solution:
+    """The MIP on its own, with all the problem's limits and rules, and the rules' objective if any."""
+    context.progress.report(f"Solving the MIP over {tables.rows:,} rows")
+    with context.stopwatch.timing(Phase.BUILD):
+        model = formulate(tables, goal)
+    best = solve_model(model, tables, solver, context, start)
+    rules = tables.problem.constraints.rules
+    if not rules.has_objective or best.objective is None:
+        return best
+
+    own = rules.objective
+    if not own.cost and best.status == Status.OPTIMAL:
+        # Cost breaks the ties of an objective that leaves it out.
+        model.tied = pyo.Constraint(expr=model.objective.expr <= best.objective + GAP * abs(best.objective))
+        model.objective.expr = over_rows(model, tables, goal.of_rows)
+        cheapest = solve_model(model, tables, solver, context)
+        if cheapest.levels is not None:
+            best = replace(best, levels=cheapest.levels, cost=cheapest.cost, rows=cheapest.rows)
+
+    def as_stated(value: float | None) -> float | None:
+        return None if value is None else own.sign * value + own.constant
+
+    return replace(best, objective=as_stated(best.objective), bound=as_stated(best.bound))
 
 
 def solve_model(
     model: Model, tables: Tables, solver: str, context: Context, start: Rows | None = None
 ) -> Solution:
-    """Solve the model as it stands."""
+    """Solve the model as it stands. Its variables then hold the solution."""
     model.ssplace_cuts = pyo.ConstraintList()
     try:
         for _ in range(_MOST_CUTS):
             solution = _solve_once(model, tables, solver, context, start)
-            if (rows := solution.rows) is None or (cap := _overspent(tables, rows)) is None:
+            if solution.rows is None:
+                return solution
+            cap = _just_passed(tables, solution.rows)
+            if cap is None:
                 return solution
             # A solver's tolerance is worth more than a cent of a large budget.
-            model.ssplace_cuts.add(_exclusion(model, tables, rows, cap))
+            model.ssplace_cuts.add(_exclusion(model, tables, solution.rows, cap))
         raise SolverError("the solver keeps returning plans that pass a limit by a rounding error")
     finally:
         model.del_component("ssplace_cuts")
@@ -46,80 +84,82 @@ def _solve_once(model: Model, tables: Tables, solver: str, context: Context, sta
     with context.stopwatch.timing(Phase.BUILD), PauseGC():
         matrix = compile_model(model)
     with context.stopwatch.timing(Phase.SOLVE):
-        answer = backend.run(
-            matrix, solver, context, None if start is None else _vector(model, matrix, start)
-        )
-    if answer.status == "unbounded":
+        first = None if start is None else _as_columns(model, matrix, start)
+        answer = backend.run(matrix, solver, context, first)
+    if answer.status == Termination.UNBOUNDED:
         raise InputError("the objective is unbounded; give your own variables bounds", "the model")
-    size: dict[str, Any] = {"variables": len(matrix.variables), "constraints": len(matrix.constraints)}
 
-    def unscaled(value: float) -> float | None:
-        return matrix.objective(value) if np.isfinite(value) else None
-
-    size["history"] = tuple(Moment(seconds, *map(unscaled, ends)) for seconds, *ends in answer.history)
-    bound = unscaled(answer.bound)
+    solution = _without_a_plan(matrix, answer)
     if answer.x is None:
-        if answer.status == "infeasible":
-            return Solution(Status.INFEASIBLE, **size)
-        return Solution(Status.NO_SOLUTION, bound=bound, **size)
-
-    whole = np.rint(answer.x)
-    x = np.where(matrix.integer | (np.abs(answer.x - whole) < 1e-9), whole, answer.x) + 0.0
-    for variable, value in zip(matrix.variables, x.tolist(), strict=True):
-        variable.set_value(value, skip_validation=True)
-    if broken := matrix.broken_by(x):
-        raise SolverError(
-            f"the solver's answer breaks {listing(row.name for row in broken)}; "
-            "the usual cause is a big-M too large for it: lower M to the most that the other terms can reach"
-        )
-    rows, objective = chosen_rows(model), matrix.objective(matrix.cost @ x)
-    if answer.status == "optimal":
-        return Solution(
-            Status.OPTIMAL, tables.levels(rows), objective, objective, tables.cost(rows), rows=rows, **size
-        )
-    return Solution(
-        Status.TIME_LIMIT, tables.levels(rows), objective, bound, tables.cost(rows), rows=rows, **size
+        return solution
+    objective = _load(matrix, answer.x)
+    rows = chosen_rows(model)
+    solution = replace(
+        solution, levels=tables.levels(rows), objective=objective, cost=tables.cost(rows), rows=rows
     )
+    if answer.status == Termination.OPTIMAL:
+        return replace(solution, status=Status.OPTIMAL, bound=objective)
+    return replace(solution, status=Status.TIME_LIMIT)
 
 
-def _vector(model: Model, matrix: Matrix, rows: Rows) -> np.ndarray:
+def _as_columns(model: Model, matrix: Matrix, rows: Rows) -> np.ndarray:
     chosen = {id(picks(model, t)[row]) for t, row in enumerate(rows)}
     return np.array([id(variable) in chosen for variable in matrix.variables], float)
 
 
-def _overspent(tables: Tables, rows: Rows) -> Cap | None:
-    usage = dict(zip(tables.problem.constraints.caps, tables.usage(rows), strict=True))
-    return next((c for c in usage if c.allowed < usage[c] <= c.max * 1.0001), None)
+def _without_a_plan(matrix: Matrix, answer: MatrixAnswer) -> Solution:
+    """All that an answer says besides its `x`, in the model's own scale."""
+
+    def unscaled(value: float) -> float | None:
+        return matrix.objective(value) if np.isfinite(value) else None
+
+    history = [Milestone(seconds, unscaled(bound), unscaled(best)) for seconds, bound, best in answer.history]
+    return Solution(
+        status=Status.INFEASIBLE if answer.status == Termination.INFEASIBLE else Status.NO_SOLUTION,
+        bound=unscaled(answer.bound),
+        variables=len(matrix.variables),
+        constraints=len(matrix.constraints),
+        history=tuple(history),
+    )
+
+
+def _load(matrix: Matrix, x: np.ndarray) -> float:
+    """Put a solver's values into the model's variables, check them, and return their objective."""
+    whole = np.rint(x)
+    is_whole = matrix.integer | (np.abs(x - whole) < _WHOLE)
+    # Adding 0 turns -0 into 0.
+    x = np.where(is_whole, whole, x) + 0.0
+    for variable, value in zip(matrix.variables, x.tolist(), strict=True):
+        variable.set_value(value, skip_validation=True)
+    broken = matrix.broken_by(x)
+    if broken:
+        raise SolverError(
+            f"the solver's answer breaks {listing(row.name for row in broken)}; "
+            "the usual cause is a big-M too large for it: lower M to the most that the other terms can reach"
+        )
+    return matrix.objective(matrix.cost @ x)
+
+
+def _just_passed(tables: Tables, rows: Rows) -> Cap | None:
+    """A limit that the solution passes by no more than a solver might overlook."""
+    for cap, used in zip(tables.problem.constraints.caps, tables.usage(rows), strict=True):
+        if cap.allowed < used <= cap.max * _TOLERATED:
+            return cap
+    return None
 
 
 def _exclusion(model: Model, tables: Tables, rows: Rows, cap: Cap) -> Any:
     """Rules out this plan, and with it every plan that is sure to use as much of the limit."""
-    by_level, repeats = cap.measure in ("investment", "units"), {}
+    # By table, the rows that repeat this plan's part in passing the limit.
+    repeats = {}
     for table, row in zip(tables.tables, rows, strict=True):
-        if table.level is not None and (cap.weight[table.stage] > 0 or not by_level):
-            repeats[id(table)] = (np.greater_equal if by_level else np.equal)(table.level, table.level[row])
+        if table.level is None:
+            continue
+        if cap.quantity != LEVEL:
+            repeats[id(table)] = table.level == table.level[row]
+        elif cap.weight[table.stage] > 0:
+            repeats[id(table)] = table.level >= table.level[row]
     return over_rows(model, tables, lambda table: repeats.get(id(table))) <= len(repeats) - 1
-
-
-def solve_tables(
-    tables: Tables, goal: Prices, solver: str, context: Context, start: Rows | None = None
-) -> Solution:
-    """The MIP on its own."""
-    context.progress.report(f"Solving the MIP over {tables.rows:,} rows")
-    with context.stopwatch.timing(Phase.BUILD):
-        model = formulate(tables, goal)
-    best, rules = solve_model(model, tables, solver, context, start), tables.problem.constraints.rules
-    if not rules.has_objective or best.objective is None:
-        return best
-    own = rules.objective
-    if not own.cost and best.status == "optimal":
-        # Cost breaks the ties of an objective that leaves it out.
-        model.tied = pyo.Constraint(expr=model.objective.expr <= best.objective + 1e-9 * abs(best.objective))
-        model.objective.expr = over_rows(model, tables, goal.of_rows)
-        if (cheapest := solve_model(model, tables, solver, context)).levels is not None:
-            best = replace(best, levels=cheapest.levels, cost=cheapest.cost, rows=cheapest.rows)
-    objective, bound = (v if v is None else own.sign * v + own.constant for v in (best.objective, best.bound))
-    return replace(best, objective=objective, bound=bound)
 
 
 def solve_with_elimination(
@@ -127,52 +167,81 @@ def solve_with_elimination(
 ) -> Solution:
     """The same optimum from far fewer rows, under limits and with no constraints of a user's own.
 
-    No solution within the limits costs less than the Lagrangian bound plus the regret of any of its rows.
-    So once the rows of regret up to `reach` give a solution within `reach` of the bound, it is optimal.
+    This is reduced-cost fixing. No solution within the limits costs less than the Lagrangian bound plus the
+    regret of any of its rows. So once the rows of regret up to `reach` give a solution within `reach` of the
+    bound, it is optimal.
     """
     with context.stopwatch.timing(Phase.SOLVE):
         program = program_for(tables, context, EFFORT, plans)
-        if (relaxed := relax(program, goal, context)) is None:
+        relaxed = relax(program, goal, context)
+        if relaxed is None:
             return Solution(Status.NO_SOLUTION if context.deadline.expired else Status.INFEASIBLE)
-        priced = relaxed.bound + sum(
-            price * cap.allowed for cap, price in relaxed.prices.limits[len(goal.limits) :]
-        )
-        regrets = program.regrets(relaxed.prices, priced)
-    bound, rows = relaxed.bound, relaxed.incumbent
-    best = Solution(Status.NO_SOLUTION, bound=bound)
-    if rows is not None:
-        best = Solution(
-            Status.TIME_LIMIT, tables.levels(rows), relaxed.objective, bound, tables.cost(rows), rows=rows
-        )
+        on_limits = relaxed.prices.limits[len(goal.limits) :]
+        priced_bound = relaxed.bound + sum(price * cap.allowed for cap, price in on_limits)
+        regrets = program.regrets(relaxed.prices, priced_bound)
+    dearest = sum(goal.of_rows(table).max() for table in tables.tables)
+    if relaxed.bound > dearest * (1 + GAP):
+        return Solution(Status.INFEASIBLE)
+    return _solve_by_regret(tables, goal, solver, context, relaxed, regrets)
+
+
+def _solve_by_regret(
+    tables: Tables,
+    goal: Prices,
+    solver: str,
+    context: Context,
+    relaxed: Relaxation,
+    regrets: list[np.ndarray],
+) -> Solution:
+    """Solve over the rows of least regret, and over more of them until the answer is proven."""
     ordered = np.sort(np.concatenate(regrets))
     ordered = ordered[np.isfinite(ordered)]
-    if bound > sum(goal.of_rows(table).max() for table in tables.tables) * (1 + 1e-9):
-        return Solution(Status.INFEASIBLE)
-    slack = 1e-9 * abs(bound + sum(price * cap.max for cap, price in relaxed.prices.limits))
-    count = 2 * len(tables.tables) + 1000
+    slack = GAP * abs(relaxed.bound + sum(price * cap.max for cap, price in relaxed.prices.limits))
+    best = _incumbent(tables, relaxed)
+    bound = relaxed.bound
+    count = 2 * len(tables.tables) + _FIRST_ROWS
     while not context.deadline.expired:
-        gap = np.inf if best.objective is None else best.objective - relaxed.bound
-        reach = min(ordered[min(count, len(ordered)) - 1], gap)
+        reach = min(ordered[:count][-1], _value(best) - relaxed.bound)
         kept = [np.flatnonzero(regret <= reach + slack) for regret in regrets]
-        start = None
-        if rows is not None and all(row in listed for row, listed in zip(rows, kept, strict=True)):
-            start = [int(np.searchsorted(listed, row)) for row, listed in zip(rows, kept, strict=True)]
-        found = solve_tables(tables.only(kept), goal, solver, context, start)
-        if found.rows:
-            found = replace(
-                found, rows=[int(listed[row]) for row, listed in zip(found.rows, kept, strict=True)]
-            )
-        if found.objective is not None and (
-            best.objective is None or found.objective <= best.objective + slack
-        ):
+        found = _solve_among(kept, tables, goal, solver, context, relaxed.incumbent)
+        if found.objective is not None and found.objective <= _value(best) + slack:
             best = found
-        complete = reach >= ordered[-1]
-        if found.status in ("time_limit", "no_solution"):
-            bound = max(bound, min(found.bound or bound, np.inf if complete else relaxed.bound + reach))
+
+        # No solution that uses a row which was left out costs less than this.
+        beyond = np.inf if reach >= ordered[-1] else relaxed.bound + reach
+        if found.status in (Status.TIME_LIMIT, Status.NO_SOLUTION):
+            bound = max(bound, min(found.bound or bound, beyond))
             break
-        if best.objective is not None and (complete or best.objective <= relaxed.bound + reach + slack):
+        if best.objective is not None and best.objective <= beyond + slack:
             return replace(best, status=Status.OPTIMAL, bound=best.objective)
-        if complete:
+        if beyond == np.inf:
             return found
-        bound, count = relaxed.bound + reach, 3 * count
-    return replace(best, status=Status.NO_SOLUTION if best.levels is None else Status.TIME_LIMIT, bound=bound)
+        bound = beyond
+        count *= _GROWTH
+    status = Status.NO_SOLUTION if best.levels is None else Status.TIME_LIMIT
+    return replace(best, status=status, bound=bound)
+
+
+def _value(solution: Solution) -> float:
+    return np.inf if solution.objective is None else solution.objective
+
+
+def _incumbent(tables: Tables, relaxed: Relaxation) -> Solution:
+    rows = relaxed.incumbent
+    if rows is None:
+        return Solution(Status.NO_SOLUTION)
+    levels = tables.levels(rows)
+    return Solution(Status.TIME_LIMIT, levels, relaxed.objective, cost=tables.cost(rows), rows=rows)
+
+
+def _solve_among(
+    kept: list[np.ndarray], tables: Tables, goal: Prices, solver: str, context: Context, start: Rows | None
+) -> Solution:
+    """The MIP over the `kept` rows of each table. `start` and the answer count rows as `tables` does."""
+    kept_start = None
+    if start is not None and all(row in rows for row, rows in zip(start, kept, strict=True)):
+        kept_start = [int(np.searchsorted(rows, row)) for row, rows in zip(start, kept, strict=True)]
+    found = solve_tables(tables.only(kept), goal, solver, context, kept_start)
+    if not found.rows:
+        return found
+    return replace(found, rows=[int(rows[row]) for row, rows in zip(found.rows, kept, strict=True)])

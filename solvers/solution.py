@@ -23,7 +23,9 @@ class Status(StrEnum):
 GAP = 1e-9
 
 
-class Moment(NamedTuple):
+class Milestone(NamedTuple):
+    """The bound and the best objective, at a moment when one of them moved. None where not yet known."""
+
     seconds: float
     bound: float | None
     objective: float | None
@@ -31,6 +33,8 @@ class Moment(NamedTuple):
 
 @dataclass(frozen=True)
 class Solution:
+    """A solver's verdict, with the best plan that it found: `levels` has one entry a stage."""
+
     status: Status
     levels: np.ndarray | None = None
     objective: float | None = None
@@ -40,6 +44,7 @@ class Solution:
     # The size of the model that the MIP solver was given.
     variables: int | None = None
     constraints: int | None = None
+    # The chosen row of each table.
     rows: list[int] | None = None
     # How the bound and the best plan moved while the solver ran.
-    history: tuple[Moment, ...] = ()
+    history: tuple[Milestone, ...] = ()

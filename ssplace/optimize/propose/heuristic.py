@@ -8,11 +8,12 @@ from ssplace.formulas.performance import Performance
 from ssplace.formulas.stage import StageModel
 from ssplace.models.tables import InfeasibleStageError, Prices
 from ssplace.optimize.propose.moves import basic_moves, box_moves, candidates
+from ssplace.optimize.propose.tuning import ProgramTuning
 from ssplace.problem.problem import Problem
-from ssplace.running.context import Context
+from ssplace.running.deadline import Deadline
 
-# Safety factors to try; the first stands for holding nothing.
-_FACTORS = np.array([-1e9, -1.5, -0.75, 0, 0.5, 1, 1.5, 2, 2.5, 3.25])
+# Plans whose costs differ by less than this share tie, so that a change of units picks the same one.
+_TIE = 1e-11
 
 
 def spread_of(problem: Problem, plan: np.ndarray) -> np.ndarray:
@@ -20,68 +21,86 @@ def spread_of(problem: Problem, plan: np.ndarray) -> np.ndarray:
     spread = np.zeros(len(problem.chain))
 
     def note(model: StageModel, lead: Moments) -> np.ndarray:
+        _, (variance,) = model.demand(lead)
         # One batch may be all that is outstanding when a unit of it asks for stock.
-        variance = model.demand(lead)[1][0] + model.batch**2 / 4
-        spread[model.stage] = float(f"{max(np.sqrt(variance), 1) * model.pack:.6g}")
+        packs = max(np.sqrt(variance + model.batch**2 / 4), 1)
+        # Rounded, so that a change of units gives the same.
+        spread[model.stage] = float(f"{packs * model.pack:.6g}")
         return plan[model.stage, None]
 
     two_moment.follow(problem, 1, note)
     return spread
 
 
-def best_of(problem: Problem, found: Performance, prices: Prices) -> Performance:
-    """The plan of least priced cost among those that meet their constraints; the first, on a tie."""
+def best_of(problem: Problem, found: Performance, prices: Prices) -> int:
+    """Which plan has the least priced cost among those that meet their constraints; the first, on a tie."""
     priced = prices.of_plans(found.cost(problem.chain), found.levels, found.holding)
-    if (meets := two_moment.meets_constraints(problem, found)).any():
+    meets = two_moment.meets_constraints(problem, found)
+    if meets.any():
         priced = np.where(meets, priced, np.inf)
-    return found[int(np.argmax(priced <= priced.min() * (1 + 1e-11)))]
+    return int(np.argmax(priced <= priced.min() * (1 + _TIE)))
 
 
 def safety_factor_plan(
-    problem: Problem, paper: bool, prices: Prices, context: Context, rough: bool
+    problem: Problem, paper: bool, prices: Prices, deadline: Deadline, rough: bool, tuning: ProgramTuning
 ) -> Performance:
-    """Stock every stage of an echelon to one safety factor, and choose the factors one echelon at a time."""
-    depth = problem.chain.depth
-    # A very deep network shares a factor among neighbouring echelons.
-    echelon = depth * min(depth.max() + 1, 12) // (depth.max() + 1)
-    count, ends = echelon.max() + 1, problem.fitted
+    """Stock every stage of an echelon to one safety factor, and choose the factors one echelon at a time.
 
-    def tried(factors: np.ndarray) -> tuple[Performance, np.ndarray]:
+    A `rough` plan has one factor for all echelons.
+    """
+    depth = problem.chain.depth
+    depths = depth.max() + 1
+    echelon = depth * min(depths, tuning.most_echelons) // depths
+    echelons = echelon.max() + 1
+    choices = np.array(tuning.safety_factors)
+
+    def best_among(factors: np.ndarray) -> tuple[Performance, np.ndarray]:
+        """The best plan and its factors, where `factors` is by plan and echelon."""
+
         def rule(model: StageModel, lead: Moments) -> np.ndarray:
             mean, variance = model.demand(lead)
-            packs = np.maximum(np.rint(mean + factors[:, echelon[model.stage]] * np.sqrt(variance)), 0)
-            return two_moment.settled(model, lead, packs * model.pack, ends[model.stage])
+            factor = factors[:, echelon[model.stage]]
+            packs = np.maximum(np.rint(mean + factor * np.sqrt(variance)), 0)
+            return two_moment.settled(model, lead, packs * model.pack, problem.fitted[model.stage])
 
         found = two_moment.follow(problem, len(factors), rule, paper)
         best = best_of(problem, found, prices)
-        return best, factors[np.argmax((found.levels == best.levels).all(axis=1))]
+        return found[best], factors[best]
 
-    best, factors = tried(np.repeat(_FACTORS[:, None], count, axis=1))
-    for _ in range(0 if rough else count):
-        if context.deadline.expired:
+    plan, factors = best_among(np.repeat(choices[:, None], echelons, axis=1))
+    if rough:
+        return plan
+    for _ in range(echelons):
+        if deadline.expired:
             break
-        options = np.tile(factors, (count, len(_FACTORS), 1))
-        options[np.arange(count), :, np.arange(count)] = _FACTORS
-        best, changed = tried(np.vstack([factors, *options]))
+        options = np.tile(factors, (echelons, len(choices), 1))
+        options[np.arange(echelons), :, np.arange(echelons)] = choices
+        plan, changed = best_among(np.vstack([factors, *options]))
         if (changed == factors).all():
             break
         factors = changed
-    return best
+    return plan
 
 
 def polish(
-    problem: Problem, start: Performance, step: np.ndarray, paper: bool, prices: Prices, context: Context
+    problem: Problem,
+    start: Performance,
+    step: np.ndarray,
+    paper: bool,
+    prices: Prices,
+    deadline: Deadline,
+    tuning: ProgramTuning,
 ) -> Performance:
     """Move to the best neighbour until there is none better. Meant for networks of a few dozen stages."""
+    is_finest = (step == problem.chain.pack).all()
+    box = box_moves(problem, step, tuning.box_size if is_finest else 0)
     best = start
-    for _ in range(12):
-        if context.deadline.expired:
+    for _ in range(tuning.polishing_moves):
+        if deadline.expired:
             break
-        box = box_moves(problem, step, 700 if (step == problem.chain.pack).all() else 0)
         moves = np.vstack([basic_moves(problem, best.levels, step), box])
-        found = best_of(
-            problem, two_moment.settle(problem, candidates(problem, best.levels, moves), paper), prices
-        )
+        neighbours = two_moment.settle(problem, candidates(problem, best.levels, moves), paper)
+        found = neighbours[best_of(problem, neighbours, prices)]
         if (found.levels == best.levels).all():
             break
         best = found

@@ -1,4 +1,4 @@
-"""What program P is asked, and the numbers that tune it."""
+"""How program P is to be solved."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from ssplace.models.tabulate import Memo
+from ssplace.optimize.propose.tuning import ProgramTuning
 
 
 class Method(StrEnum):
@@ -19,6 +20,7 @@ class Method(StrEnum):
     CURVES = "curves"
 
 
+# Each plan has one level a stage.
 Plans = tuple[np.ndarray, ...]
 
 
@@ -36,14 +38,7 @@ class Tuning:
     rule_rows: tuple[int, int] = (10_000, 50_000)
     # Past this many rows, about 1 GB and 10 s of Pyomo, a model for a user to edit comes without its tables.
     model_rows: int = 300_000
-    # The charge on rounded rows in each round. It rises until the plan owes nothing to rounding.
-    cautions: tuple[float, ...] = (0.05, 0.2, 1, 5, 50, 1000, math.inf)
-    # A round that moves the objective by less than this share has found the grid's place.
-    stall: float = 2e-3
-    # Up to here one unit is a large part of the cost, and a search off the grid follows the passes.
-    few_stages: int = 10
-    # Beyond here the jumps in cost average out. Fewer passes then cost about 1% before refinement.
-    many_stages: int = 60
+    cautions: tuple[float, ...] = ProgramTuning.cautions
 
 
 TUNING = Tuning()
@@ -51,10 +46,14 @@ TUNING = Tuning()
 
 @dataclass(frozen=True)
 class Settings:
+    """The method and the grid for program P, and how much work it may take."""
+
     method: Method
     resolution: int
+    # Whether to use the paper's own formulas.
     paper: bool = False
     solver: str = "highs"
+    # Whether the DP may leave out rows for a MIP under limits.
     accelerate: bool = True
     # Seconds that a MIP may take before the best plan so far will do.
     patience: float = math.inf
@@ -67,3 +66,4 @@ class Settings:
     effort: float = TUNING.dp_effort[0]
     # Whether the plan is only a start for a search.
     is_start: bool = False
+    tuning: ProgramTuning = field(default_factory=ProgramTuning)
