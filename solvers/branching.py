@@ -63,7 +63,7 @@ class NetworkProgram:
     # In rough seconds, for each solve.
     effort: float = np.inf
     start: Rows | None = None
-    tuning: BranchingTuning = BranchingTuning()  # noqa: RUF009
+    tuning: BranchingTuning = BranchingTuning()
 
     def __post_init__(self) -> None:
         self.schedule = MessageSchedule(self.tables)

@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import highspy
@@ -12,6 +13,7 @@ from ssplace.models.tables import Prices
 from ssplace.network.records import MEASURES
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
+from ssplace.running.deadline import Deadline
 from ssplace.solvers import mip
 from ssplace.solvers.dp import TreeProgram
 from ssplace.solvers.lagrange import relax
@@ -21,36 +23,40 @@ def unrefined(network, **options):
     return ssplace.solve(network, refine=False, **options)
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_the_mip_equals_exhaustive_search_with_and_without_row_elimination(seed):
-    rng, network = np.random.default_rng(seed), random_tree(seed, 4, SHAPES[seed % 4])
+def under_random_limits(seed):
+    """Small tables under one to three limits, and their optimum by exhaustive search, or infinity."""
+    rng = np.random.default_rng(seed)
+    network = random_tree(seed, 4, SHAPES[seed % 4])
     names = [stage.name for stage in network.stages]
     limits = [
-        Limit(str(m), 0, stages=list(rng.choice(names, rng.integers(2, 5), replace=False)))
-        for m in rng.choice(MEASURES, 1 + seed % 3)
+        Limit(str(measure), 0, stages=list(rng.choice(names, rng.integers(2, 5), replace=False)))
+        for measure in rng.choice(MEASURES, 1 + seed % 3)
     ]
-    tables = replace(final_tables(network, 3), problem=build_problem(network.with_limits(*limits)))
+    problem = build_problem(network.with_limits(*limits))
+    tables = replace(final_tables(network, 3), problem=problem)
     solutions = list(every_solution(tables))
-    cost, usage = (
-        np.array([tables.cost(rows) for rows in solutions]),
-        np.array([tables.usage(rows) for rows in solutions]),
-    )
-    most = usage.min(axis=0) + rng.uniform(-0.1, 0.9) * (usage[cost.argmin()] - usage.min(axis=0))
-    tables = replace(
-        tables,
-        problem=tables.problem.with_caps(
-            *(replace(c, max=max(m, 0)) for c, m in zip(tables.problem.constraints.caps, most, strict=True))
-        ),
-    )
-    best = cost[(usage <= [cap.allowed for cap in tables.problem.constraints.caps]).all(axis=1)].min(
-        initial=np.inf
-    )
-    for solver in (mip.solve_tables, mip.solve_with_elimination):
-        found = solver(tables, Prices(), "highs", Context())
-        assert (found.status, found.objective) == (
-            ("optimal", pytest.approx(best)) if best < np.inf else ("infeasible", None)
-        )
-    assert relax(TreeProgram(tables), Prices(), Context()).bound <= best * (1 + 1e-9)
+    cost = np.array([tables.cost(rows) for rows in solutions])
+    usage = np.array([tables.usage(rows) for rows in solutions])
+
+    least = usage.min(axis=0)
+    maxima = least + rng.uniform(-0.1, 0.9) * (usage[cost.argmin()] - least)
+    caps = [
+        replace(cap, max=max(most, 0)) for cap, most in zip(problem.constraints.caps, maxima, strict=True)
+    ]
+    is_within = (usage <= [cap.allowed for cap in caps]).all(axis=1)
+    return replace(tables, problem=problem.with_caps(*caps)), cost[is_within].min(initial=np.inf)
+
+
+def test_the_mip_equals_exhaustive_search_with_and_without_row_elimination():
+    cases = [under_random_limits(seed) for seed in range(24)]
+    for tables, best in cases:
+        expected = ("optimal", pytest.approx(best)) if best < np.inf else ("infeasible", None)
+        for solver in (mip.solve_tables, mip.solve_with_elimination):
+            found = solver(tables, Prices(), "highs", Context())
+            assert (found.status, found.objective) == expected
+        assert relax(TreeProgram(tables), Prices(), Context()).bound <= best * (1 + 1e-9)
+    with_a_plan = sum(best < np.inf for _, best in cases)
+    assert len(cases) / 2 <= with_a_plan < len(cases)
 
 
 def test_elimination_keeps_the_optimum_of_a_larger_model():
@@ -123,17 +129,29 @@ def test_limits_that_only_conflict_together_are_named_together():
     assert [c.smallest for c in result.conflicts] == [first[second <= 4].min(), second[first <= 2].min()]
 
 
-@pytest.mark.parametrize("seconds", [0, 0.05, 0.6])
 @pytest.mark.parametrize("accelerate", [True, False])
-def test_a_time_limit_gives_the_best_plan_or_none_and_never_infeasible(seconds, accelerate):
-    result = unrefined(ssplace.example("bulldozer"), max_units=200, time_limit=seconds, accelerate=accelerate)
-    assert result.status in ("solved", "no_solution")
-    if result.status == "no_solution":
-        assert (result.base_stock, result.program.objective) == ({}, None)
-    else:
-        assert sum(result.base_stock.values()) <= 200
-        assert result.program.bound <= result.program.objective
-        assert result.program.gap == pytest.approx(1 - result.program.bound / result.program.objective)
+def test_a_stop_at_any_moment_gives_the_best_plan_or_none_and_never_infeasible(accelerate, monkeypatch):
+    def stopped_after(looks):
+        """The time is up once the deadline has been looked at so often."""
+        seen = itertools.count()
+        monkeypatch.setattr(Deadline, "remaining", property(lambda _: 1e6 * (next(seen) < looks)))
+        network = ssplace.example("five-stage")
+        return unrefined(network, max_units=36, resolution=8, accelerate=accelerate, time_limit=1e6)
+
+    results = [stopped_after(looks) for looks in (0, 4, 12, 20, 28, 10**9)]
+    for result in results:
+        program = result.program
+        if result.status == "no_solution":
+            assert (result.base_stock, program.objective) == ({}, None)
+            continue
+        assert result.status == "solved"
+        assert sum(result.base_stock.values()) <= 36
+        if program.bound is not None:
+            assert program.bound <= program.objective
+            assert program.gap == pytest.approx(1 - program.bound / program.objective)
+    assert results[-1].program.status == "optimal"
+    if accelerate:
+        assert any(result.base_stock and result.program.status != "optimal" for result in results)
 
 
 def test_compare_shows_the_price_of_a_limit_and_the_duality_gap():
