@@ -8,8 +8,8 @@ from typing import Any, cast
 
 from ssplace.errors import Fault, InputError
 from ssplace.io.atomic import PathLike
-from ssplace.io.export_tables import is_located
-from ssplace.io.finding import is_plan
+from ssplace.io.networks.exports.layouts import is_located
+from ssplace.io.networks.finding import is_plan
 from ssplace.io.places import stage_name
 from ssplace.io.reading import dismissal, is_ignored, issue, reading, warn
 from ssplace.io.tables import cells, grids

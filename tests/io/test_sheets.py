@@ -12,8 +12,7 @@ import pytest
 
 import ssplace
 from ssplace import InputError, InputWarning, Limit, Link, Network, Stage
-from ssplace.io import finding
-from ssplace.io.networks import load_all
+from ssplace.io.networks import finding, load_all
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
 

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError
-from ssplace.io import sheets
-from ssplace.io.networks import load_all
+from ssplace.io.networks import load_all, sheets
 from ssplace.io.tables import grids, mapping
 from ssplace.io.vocabulary import TABLE_ALIASES
 from ssplace.jobs.batches.result_folder import Parts, saved_result

@@ -11,7 +11,7 @@ from typing import Any
 
 from ssplace.errors import InputError
 from ssplace.io.atomic import replacing, write_text
-from ssplace.io.finding import table_files
+from ssplace.io.networks.finding import table_files
 from ssplace.io.tables import cells, grids
 from ssplace.io.vocabulary import TIME_PARTS, TIMES, column_kinds
 from ssplace.network.checks import KEYS, SECTIONS
@@ -54,7 +54,7 @@ def _flat(entry: dict[str, Any]) -> dict[str, Any]:
     return record
 
 
-def write_network(network: Network, path: Path) -> None:
+def write_tables(network: Network, path: Path) -> None:
     tables = _tables_of(network)
     if path.suffix.lower() == ".xlsx":
         grids.write_workbook(path, tables)

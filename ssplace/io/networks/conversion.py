@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ssplace.io.draft import Draft, Row
+from ssplace.io.networks.draft import Draft, Row
 from ssplace.io.reading import row_list
 from ssplace.io.tables import units
 from ssplace.io.tables.units import DAYS, Stated

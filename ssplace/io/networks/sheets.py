@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import Fault, InputError
-from ssplace.io import exports, meanings, settings
-from ssplace.io.conversion import convert_units
-from ssplace.io.draft import Draft, Row
-from ssplace.io.export_tables import EXPORTS, is_export
-from ssplace.io.finding import TABLES, find_tables, table_files
+from ssplace.io.networks import meanings, settings
+from ssplace.io.networks.conversion import convert_units
+from ssplace.io.networks.draft import Draft, Row
+from ssplace.io.networks.exports.joining import join
+from ssplace.io.networks.exports.layouts import EXPORTS, is_export
+from ssplace.io.networks.finding import TABLES, find_tables, table_files
 from ssplace.io.reading import warn
 from ssplace.io.tables import cells
 from ssplace.io.tables.columns import Columns
@@ -58,7 +59,7 @@ def read_networks(
         meanings.name_measures(draft)
         convert_units(draft)
         if by_item:
-            exports.join(draft, guide.settings)
+            join(draft, guide.settings)
         meanings.match_names(draft)
         meanings.check_direction(draft)
         meanings.place_lead_times(draft)

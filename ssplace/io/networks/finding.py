@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ssplace.errors import Fault, InputError, suggestion
-from ssplace.io.export_tables import EXPORTS, export_table, is_dated, is_lanes, is_located
+from ssplace.io.networks.exports.layouts import EXPORTS, export_table, is_dated, is_lanes, is_located
 from ssplace.io.reading import dismissal, is_ignored, reading, warn
 from ssplace.io.tables import cells, grids, units
 from ssplace.io.tables.grids import HEADER_ROWS, Grid, key_of

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from ssplace.io.draft import Draft
+from ssplace.io.networks.draft import Draft
 from ssplace.io.tables import cells
 from ssplace.io.vocabulary import LEAD_TIME, MEASURE_ALIASES, PRICE, UNIT_COST, terms
 from ssplace.network import numbers

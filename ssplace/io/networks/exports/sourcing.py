@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from ssplace.io.draft import Draft, Row, entry_of
-from ssplace.io.export_tables import LOT_KEYS
+from ssplace.io.networks.draft import Draft, Row, entry_of
+from ssplace.io.networks.exports.layouts import LOT_KEYS
 from ssplace.network.checks import listing
 from ssplace.network.times import parse_time
 

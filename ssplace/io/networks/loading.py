@@ -1,14 +1,13 @@
 """Choosing the reader or the writer for a network's file."""
 
-import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError
-from ssplace.io import sheet_writer, sheets, stockpyl, willems
-from ssplace.io.atomic import PathLike, write_text
+from ssplace.io.atomic import PathLike
+from ssplace.io.networks import sheets, stockpyl, willems
 from ssplace.io.reading import issue, reading, warn
 from ssplace.io.tables import grids
 from ssplace.io.tables.mapping import ColumnNames, Guide, guide_for
@@ -142,41 +141,3 @@ def _holds_chains(source: Workbook | Path) -> bool:
     else:
         titles = [file.stem for file in source.iterdir()] if source.is_dir() else [source.stem]
     return any(map(willems.SHEET.fullmatch, titles)) and "stages" not in map(grids.key_of, titles)
-
-
-def save_network(network: Network, target: PathLike, remarks: Sequence[str] = ()) -> None:
-    """TOML keeps the `remarks`, as comments."""
-    path = Path(target)
-    suffix = "" if path.is_dir() else path.suffix.lower()
-    if suffix == ".json":
-        write_text(path, json.dumps(network.to_dict(), indent=2, ensure_ascii=False) + "\n")
-    elif suffix == ".toml":
-        comments = "".join(f"# {''.join(filter(str.isprintable, remark))}\n" for remark in remarks)
-        write_text(path, comments + _toml(network))
-    elif suffix in ("", ".xlsx"):
-        sheet_writer.write_network(network, path)
-    else:
-        raise InputError(
-            "a network is saved as .toml, .json, .xlsx, or a folder of CSV files (no suffix)", str(path)
-        )
-
-
-def _toml(network: Network) -> str:
-    """One block for each stage, with its times on single lines, as a person would write it."""
-    import tomli_w
-
-    def line(key: str, value: object) -> str:
-        if isinstance(value, dict):
-            return f"{key} = {{ {', '.join(line(*pair) for pair in value.items())} }}"
-        if isinstance(value, list):
-            return f"{key} = [{', '.join(line('x', item)[4:] for item in value)}]"
-        return tomli_w.dumps({key: value}).rstrip("\n")
-
-    lines = []
-    for key, value in network.to_dict().items():
-        if not isinstance(value, list):
-            lines.append(line(key, value))
-            continue
-        for entry in value:
-            lines += ["", f"[[{key}]]", *(line(*pair) for pair in entry.items())]
-    return "\n".join(lines) + "\n"

@@ -5,11 +5,11 @@ from datetime import date
 from typing import Any
 
 from ssplace.errors import suggestion
-from ssplace.io.draft import Draft, Row
-from ssplace.io.export_tables import LOT_KEYS
+from ssplace.io.networks.draft import Draft, Row
+from ssplace.io.networks.exports.layouts import LOT_KEYS
+from ssplace.io.networks.exports.sourcing import one_source
 from ssplace.io.places import Stages, stage_name
 from ssplace.io.reading import row_list
-from ssplace.io.sourcing import one_source
 from ssplace.io.tables import dates
 from ssplace.network.checks import listing
 from ssplace.network.numbers import folded
