@@ -9,33 +9,54 @@ from ssplace.problem.problem import Problem
 
 NAMES = ("each_stage_alone", "demand_stages_only")
 
+# Free stock would otherwise call for a service level of 1, which no level gives.
+_HIGHEST_SERVICE = 0.9999
+
 
 def baseline_plans(problem: Problem) -> np.ndarray:
-    """In the order of `NAMES`. The demand stages' levels are first guesses, for simulation to correct."""
+    """The levels by baseline, in the order of `NAMES`, and stage.
+
+    The demand stages' levels are first guesses, for simulation to correct.
+    """
+    chain = problem.chain
+    service_levels = _service_levels(problem)
+    is_end = chain.is_end
+
+    def choose_levels(model: StageModel, lead: Moments) -> np.ndarray:
+        stage = model.stage
+        alone = 0.0
+        if chain.outbound[stage]:
+            alone = _on_its_own(problem, model, service_levels[stage])
+        return two_moment.settled(model, lead, np.array([alone, 0.0]), is_end[stage])
+
+    return two_moment.follow(problem, len(NAMES), choose_levels).levels
+
+
+def _service_levels(problem: Problem) -> np.ndarray:
+    """By stage: the highest service level among the customers that it serves, however indirectly."""
+    chain = problem.chain
+    target = problem.constraints.target
     # Where a customer has only a backorder cost, its service level is the newsvendor's.
-    critical = problem.chain.backorder / np.maximum(problem.chain.backorder + problem.chain.holding, 1e-300)
-    wanted = np.where(
-        problem.constraints.target > 0, problem.constraints.target, np.minimum(critical, 0.9999)
-    )
-    for k in reversed(range(len(problem.chain))):
-        wanted[k] = max([wanted[k], *(wanted[arc.customer] for arc in problem.chain.outbound[k])])
-    ends = problem.chain.is_end
-
-    def rule(model: StageModel, lead: Moments) -> np.ndarray:
-        alone = _on_its_own(model, wanted[model.stage]) if problem.chain.outbound[model.stage] else 0
-        return two_moment.settled(model, lead, np.array([alone, 0.0]), ends[model.stage])
-
-    return two_moment.follow(problem, 2, rule).levels
+    critical_ratio = chain.backorder / np.maximum(chain.backorder + chain.holding, 1e-300)
+    wanted = np.where(target > 0, target, np.minimum(critical_ratio, _HIGHEST_SERVICE))
+    for stage in reversed(range(len(chain))):
+        for arc in chain.outbound[stage]:
+            wanted[stage] = max(wanted[stage], wanted[arc.customer])
+    return wanted
 
 
-def _on_its_own(model: StageModel, service_level: float) -> float:
+def _on_its_own(problem: Problem, model: StageModel, service_level: float) -> float:
     """The level that fills this share of orders at once, if the stage's suppliers are never late."""
-    problem, k = model.problem, model.stage
-    kit = Moments.of(problem.chain.supply[k])
-    for time in (arc.time for arc in problem.chain.inbound[k] if arc.time.mean):
-        kit = later_of(kit, Moments.of(time)) if kit.mean[0] else Moments.of(time)
+    chain = problem.chain
+    stage = model.stage
+    inputs = Moments.of(chain.supply[stage])
+    for arc in chain.inbound[stage]:
+        if arc.time.mean:
+            transit = Moments.of(arc.time)
+            inputs = later_of(inputs, transit) if inputs.mean[0] else transit
 
     def serves(lead: Moments, level: np.ndarray) -> np.ndarray:
         return model.fill_rate(lead, level, within=0.0) >= service_level
 
-    return float(model.lowest(kit.plus(problem.chain.processing[k]), serves, max(service_level, 1e-6))[0])
+    lead_time = inputs.plus(chain.processing[stage])
+    return float(model.lowest(lead_time, serves, max(service_level, 1e-6))[0])

@@ -1,228 +1,212 @@
-"""Stochastic gradient descent on real-valued levels.
+"""Stochastic gradient descent (Adam) on real-valued levels.
 
 A demand stage's level is its *floor*, the quantile of what its demands need, plus a surplus of at least 0.
 Service then holds by construction, and a supplier's gradient includes the floors that it lowers. Limits and
 delay caps get prices, which rise while they are passed.
 """
 
-from collections.abc import Callable
+import math
 
 import numpy as np
 from scipy import sparse
 
+from ssplace.optimize.improve.effort import DescentEffort
+from ssplace.optimize.improve.gradients import GradientEstimate, GradientSource
+from ssplace.optimize.improve.multipliers import DescentPrices, Steering
 from ssplace.optimize.improve.scoring import Goal
-from ssplace.optimize.improve.tuning import DESCENT_TUNING as TUNING
-from ssplace.optimize.improve.tuning import TIME
+from ssplace.optimize.improve.tuning import SEARCH_TUNING, DescentTuning, SearchTuning
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
-from ssplace.simulation.simulator import Key, Sample, Simulator
-from ssplace.simulation.tallies import HOLDING, ORDERS, ORDERS_SQUARED
-from ssplace.simulation.verdict import delays_of
+from ssplace.running.deadline import Deadline
+from ssplace.simulation.simulator import Key
 
-# From each stage's level, holding cost and delay, and the pace of the step, to the price of each of those.
-Steering = Callable[[np.ndarray, float], np.ndarray]
-
-
-class Prices:
-    """Multipliers on a log scale, since nothing says beforehand how large they will have to be."""
-
-    def __init__(self, scale: np.ndarray) -> None:
-        self.scale, self.height = scale, np.zeros(len(scale))
-
-    @property
-    def value(self) -> np.ndarray:
-        return 0.03 * self.scale * np.expm1(self.height)
-
-    def push(self, excess: np.ndarray, pace: float) -> None:
-        self.height = np.clip(self.height + pace * np.clip(excess, -1, 1), 0, TUNING.highest)
+_STEPS_A_REPORT = 10
+# A gradient below this share of a stage's cost is rounding error, and must not be blown up to a full step.
+_ROUNDING = 1e-6
 
 
 def descend(
-    simulator: Simulator,
+    source: GradientSource,
     goal: Goal,
     start: np.ndarray,
-    steps: int,
-    batch: int,
+    effort: DescentEffort,
     key: Key,
     context: Context,
     steering: Steering | None = None,
+    tuning: SearchTuning = SEARCH_TUNING,
 ) -> np.ndarray:
-    """Whole levels near a local optimum. Those of the end stages are only estimates."""
-    simulator = simulator.rough
-    run = _Descent(simulator, goal, start, steering)
-    tail, step, place, sizes = [], 0, 0.0, np.geomspace(*TUNING.steps, steps)
-    with context.deadline.share(TIME.descent):
-        while place < steps and not context.deadline.expired:
-            if step % 10 == 0:
-                context.progress.report(f"Refining: gradient step {int(place) + 1} of {steps}")
-            before = context.deadline.remaining
-            # The cost's gradient draws on every replication, and a floor's only on those near its quantile.
-            sample = simulator.slopes(run.levels, run.kernel_prices(), batch, (*key, step), 0.5, context)
-            run.advance(sample, sizes[int(place)], step)
-            if place >= TUNING.averaged_from * steps:
-                tail.append(run.levels)
-            # Short of time, it takes smaller samples and fewer steps, so that it still ends on the finest.
-            taken = before - context.deadline.remaining if before < np.inf else 0
-            hurry = taken * (steps - place - 1) / (context.deadline.remaining or 1e-9)
-            if hurry > 1:
-                batch, context.deadline.cut_short = (
-                    max(int(batch / min(hurry, 2) ** 0.25), TUNING.least_batch),
-                    True,
+    """Whole levels near a local optimum, by stage. Those of the end stages are only estimates."""
+    deadline = context.deadline
+    target = goal.problem.constraints.target
+    descent = _Descent(goal, start, steering, tuning.descent)
+    schedule = _StepSchedule(effort, tuning.descent)
+    last_levels = []
+    with deadline.share(tuning.time.descent):
+        while not schedule.is_done and not deadline.expired:
+            step = schedule.taken
+            if step % _STEPS_A_REPORT == 0:
+                context.progress.report(
+                    f"Refining: gradient step {int(schedule.place) + 1} of {effort.steps}"
                 )
-            step, place = step + 1, place + max(hurry, 1)
-    return round_echelons(goal.problem, np.mean(tail, axis=0) if tail else run.levels)
+            time_before = deadline.remaining
+            prices = descent.prices.on_stock()
+            seen = source.estimate(descent.levels, target, prices, schedule.batch, (*key, step))
+            descent.advance(seen, schedule.size, step)
+            if schedule.is_averaging:
+                last_levels.append(descent.levels)
+            schedule.advance(time_before, deadline)
+    levels = np.mean(last_levels, axis=0) if last_levels else descent.levels
+    return round_echelons(goal.problem, levels, tuning.descent.empty_level)
+
+
+class _StepSchedule:
+    """The size and the batch of each step.
+
+    Short of time, it takes smaller batches and skips steps, so that it still ends on the finest.
+    """
+
+    def __init__(self, effort: DescentEffort, tuning: DescentTuning) -> None:
+        self.tuning = tuning
+        self.steps = effort.steps
+        self.batch = effort.batch
+        self.sizes = np.geomspace(tuning.first_step, tuning.last_step, effort.steps)
+        self.taken = 0
+        # The steps that were taken or skipped.
+        self.place = 0.0
+
+    @property
+    def is_done(self) -> bool:
+        return self.place >= self.steps
+
+    @property
+    def is_averaging(self) -> bool:
+        return self.place >= self.tuning.averaged_from * self.steps
+
+    @property
+    def size(self) -> float:
+        return float(self.sizes[int(self.place)])
+
+    def advance(self, time_before: float, deadline: Deadline) -> None:
+        """Moves on from a step that began with `time_before` seconds left."""
+        tuning = self.tuning
+        haste = 0.0
+        if math.isfinite(time_before):
+            time_needed = (time_before - deadline.remaining) * (self.steps - self.place - 1)
+            haste = time_needed / (deadline.remaining or 1e-9)
+        if haste > 1:
+            cut = min(haste, tuning.most_haste) ** tuning.haste_power
+            self.batch = max(int(self.batch / cut), tuning.least_batch)
+            deadline.cut_short = True
+        self.taken += 1
+        self.place += max(haste, 1)
 
 
 class _Descent:
+    """The state of one descent. Its arrays are by stage."""
+
     def __init__(
-        self, simulator: Simulator, goal: Goal, start: np.ndarray, steering: Steering | None
+        self, goal: Goal, start: np.ndarray, steering: Steering | None, tuning: DescentTuning
     ) -> None:
-        self.simulator, self.problem, self.steering = simulator, goal.problem, steering
         problem = goal.problem
-        self.own_prices = np.array(
-            [0 * problem.chain.holding, np.ones(len(problem.chain)), problem.chain.delay_cost]
-        )
-        self.levels, self.spread = start.astype(float), goal.spread.copy()
-        self.low, self.high = (
-            problem.constraints.min_stock,
-            np.where(problem.chain.rate > 0, problem.constraints.max_stock, problem.constraints.min_stock),
-        )
-        for cap in problem.constraints.caps:
-            # A count has no gradient, so the stages that are empty stay so.
-            if cap.measure == "stocked_stages" and cap.weight.sum() > cap.max:
-                self.high = np.where((cap.weight > 0) & (start == 0), 0, self.high)
-        self.caps = [cap for cap in problem.constraints.caps if cap.measure != "stocked_stages"]
+        self.problem = problem
+        self.tuning = tuning
+        self.levels = start.astype(float)
+        self.spread = goal.spread.copy()
+        self.low = problem.constraints.min_stock
+        self.high = _highest_levels(problem, start)
         self.floor = np.where(problem.constraints.target > 0, self.levels, 0)
-        self.momentum, self.power, self.strain = np.zeros((3, len(problem.chain)))
-        typical = float(problem.chain.holding @ self.spread) or 1.0
-        self.limit_prices = Prices(
-            np.array([typical / (self._weight(c) @ self.spread or 1) for c in range(len(self.caps))])
-        )
-        unit_cost = np.maximum(problem.chain.holding, 1e-2 * typical / len(problem.chain) / self.spread)
-        self.floor_prices, self.delay_prices = Prices(3 * unit_cost), Prices(10 * unit_cost)
-        roots = simulator.layout.records.demand_roots
-        # By place in a replication's critical paths: the demand stage whose path it is part of.
-        self.column_of = np.repeat(
-            np.arange(len(roots)), np.diff(roots["path"], append=simulator.layout.path_slots)
-        )
-        self.rounds = _downstream_first(problem)
+        self.tiers = _downstream_first(problem)
+        self.prices = DescentPrices(problem, self.spread, steering, tuning)
+        # Adam's moving means of the gradient and of its square.
+        self.momentum = np.zeros(len(start))
+        self.power = np.zeros(len(start))
 
-    def _weight(self, c: int) -> np.ndarray:
-        return self.caps[c].weight * (
-            self.problem.chain.holding if self.caps[c].measure == "holding_cost" else 1
-        )
-
-    def _priced(self, on_holding: bool) -> np.ndarray:
-        pairs = zip(self.caps, self.limit_prices.value, strict=True)
-        chosen = (cap.weight * price for cap, price in pairs if (cap.measure == "holding_cost") == on_holding)
-        return sum(chosen, np.zeros(len(self.problem.chain)))
-
-    def kernel_prices(self) -> np.ndarray:
-        (_, holding, delay), rate = self.own_prices, self.problem.chain.rate
-        backorder = delay / np.where(rate > 0, rate, 1)
-        return np.array([holding + self._priced(on_holding=True), backorder + self.delay_prices.value])
-
-    def advance(self, sample: Sample, size: float, step: int) -> None:
-        problem = self.problem
-        gradient = (
-            sample.tallies.gradient / sample.stock_count + self._priced(on_holding=False) + self.own_prices[0]
-        )
+    def advance(self, seen: GradientEstimate, size: float, step: int) -> None:
+        """Takes one step, of about `size` spreads."""
+        tuning = self.tuning
         surplus = self.levels - self.floor
-        quantiles, reliefs = self._floors(sample)
-        self.floor += (quantiles - self.floor) * (TUNING.floor if step else 1)
-        pinned = (self.floor < self.low) & (self.low >= self.levels)
-        pinned |= (self.floor < self.high) & (self.high <= self.levels)
-        for stages in self.rounds:
-            gradient -= (stages * (gradient * ~pinned + self.floor_prices.value)) @ reliefs
+        floor_rate = tuning.floor_rate if step else 1
+        self.floor += (seen.floor - self.floor) * floor_rate
+        self.spread += tuning.spread_rate * (np.maximum(seen.spread, self.problem.chain.pack) - self.spread)
 
-        # Adam, with each stage's step in proportion to its own spread.
-        mean = sample.mean(ORDERS)[0]
-        seen = np.sqrt(np.maximum(sample.mean(ORDERS_SQUARED)[0] - mean * mean, 0))
-        self.spread += TUNING.spread * (np.maximum(seen, problem.chain.pack) - self.spread)
-        self.momentum += (gradient - self.momentum) * max(TUNING.momentum, 1 / (step + 1))
-        self.power += (gradient * gradient - self.power) * max(TUNING.power, 1 / (step + 1))
-        # A gradient that is only rounding error must not be blown up to a full step.
-        noise = 1e-6 * self.floor_prices.scale
-        stride = self.spread + np.clip(0.1 * (mean - self.levels), 0, 2 * self.spread)
-        move = -size * stride * self.momentum / (np.sqrt(self.power) + noise)
-        levels = np.clip(self.levels + move, self.low, self.high)
-        for stages in reversed(self.rounds):
-            self.floor = np.where(
-                stages, np.maximum(self.floor - reliefs @ (levels - self.levels), 0), self.floor
-            )
-            levels = np.where(
-                stages, np.clip(self.floor + np.maximum(surplus + move, 0), self.low, self.high), levels
-            )
-        self._reprice(sample, TUNING.pace * np.sqrt(size / TUNING.steps[0]))
+        move = self._move(self._gradient(seen), seen.orders, size, step)
+        levels = self._follow_floors(move, surplus, seen.relief)
+        pace = tuning.prices.pace * np.sqrt(size / tuning.first_step)
+        self.prices.update(self.levels, self.floor - self.high, self.spread, seen, pace)
         self.levels = levels
 
-    def _floors(self, sample: Sample) -> tuple[np.ndarray, sparse.csr_array]:
-        """Each target's quantile of the need, and by stage and supplier how much a unit lowers it."""
-        tallies, ends, quantiles = (
-            sample.tallies,
-            self.problem.chain.customers,
-            np.zeros(len(self.problem.chain)),
-        )
-        need, target = tallies.need.T, self.problem.constraints.target[ends, None]
-        order = np.argsort(need.astype(np.float32), axis=1, kind="stable")
-        weights = np.take_along_axis(tallies.need_weight.T, order, axis=1) + 1e-300
-        above = np.cumsum(weights, axis=1)
-        total, reach = above[:, -1:], 0.7 * np.minimum(target, 1 - target)
-        at = np.take_along_axis(order, (above < total * target).sum(axis=1, keepdims=True), axis=1)
-        quantiles[ends] = (np.take_along_axis(need, at, axis=1) * (target > 0))[:, 0]
+    def _gradient(self, seen: GradientEstimate) -> np.ndarray:
+        """The slope of the priced cost, if the stages with a target move with their floors."""
+        gradient = self.prices.whole_gradient(seen.gradient)
+        # A stage that a bound holds does not move with its floor.
+        held = (self.floor < self.low) & (self.low >= self.levels)
+        held |= (self.floor < self.high) & (self.high <= self.levels)
+        for tier in self.tiers:
+            cost_of_floor = gradient * ~held + self.prices.floors.value
+            gradient -= (tier * cost_of_floor) @ seen.relief
+        return gradient
 
-        # A relief is a mean over the replications near the quantile.
-        weights *= (above >= total * (target - reach)) & (above - weights < total * (target + reach))
-        shares = np.zeros(need.shape)
-        np.put_along_axis(
-            shares, order, weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300), axis=1
-        )
-        rows, slots = np.nonzero((shares > 0).T[:, self.column_of])
-        columns = self.column_of[slots]
-        slopes = tallies.path_slope[rows, slots] * shares[columns, rows]
-        places = ends[columns], tallies.path_stage[rows, slots]
-        return quantiles, sparse.csr_array((slopes, places), shape=(len(self.problem.chain),) * 2)
+    def _move(self, gradient: np.ndarray, orders: np.ndarray, size: float, step: int) -> np.ndarray:
+        """Adam's step, with each stage's in proportion to its own spread."""
+        tuning = self.tuning
+        # The first few estimates are plain means, so that they owe nothing to the zeros that they start at.
+        equal_share = 1 / (step + 1)
+        self.momentum += (gradient - self.momentum) * max(tuning.momentum_rate, equal_share)
+        self.power += (gradient * gradient - self.power) * max(tuning.power_rate, equal_share)
+        catch_up = np.clip(tuning.catch_up * (orders - self.levels), 0, tuning.most_catch_up * self.spread)
+        stride = self.spread + catch_up
+        noise = _ROUNDING * self.prices.floors.scale
+        return -size * stride * self.momentum / (np.sqrt(self.power) + noise)
 
-    def _reprice(self, sample: Sample, pace: float) -> None:
-        problem, holding = self.problem, sample.mean(HOLDING)[0]
-        scales = [0.1 * np.linalg.norm(self._weight(c) * self.spread) or 1 for c in range(len(self.caps))]
-        over = [
-            (cap.usage(self.levels, holding) - cap.max) / scale
-            for cap, scale in zip(self.caps, scales, strict=True)
-        ]
-        self.limit_prices.push(np.array(over), pace)
-        self.floor_prices.push((self.floor - self.high) / (0.2 * self.spread), pace)
-        mean, variance = delays_of(self.simulator, sample)
-        if self.steering:
-            self.own_prices = self.steering(np.array([self.levels, holding, mean[0]]), pace)
-        strain = problem.constraints.strain(mean, variance)[0]
-        self.strain += TUNING.strain * (np.minimum(strain, 10) - self.strain)
-        self.delay_prices.push((self.strain - 1) / 0.3, pace)
+    def _follow_floors(self, move: np.ndarray, surplus: np.ndarray, relief: sparse.csr_array) -> np.ndarray:
+        """The levels after the move. From upstream down, each floor shifts by what its suppliers did."""
+        levels = np.clip(self.levels + move, self.low, self.high)
+        new_surplus = np.maximum(surplus + move, 0)
+        for tier in reversed(self.tiers):
+            shifted = np.maximum(self.floor - relief @ (levels - self.levels), 0)
+            self.floor = np.where(tier, shifted, self.floor)
+            on_floor = np.clip(self.floor + new_surplus, self.low, self.high)
+            levels = np.where(tier, on_floor, levels)
+        return levels
+
+
+def _highest_levels(problem: Problem, start: np.ndarray) -> np.ndarray:
+    constraints = problem.constraints
+    high = np.where(problem.chain.rate > 0, constraints.max_stock, constraints.min_stock)
+    for cap in constraints.caps:
+        # A count has no gradient, so the stages that are empty stay so.
+        if cap.measure == "stocked_stages" and cap.weight.sum() > cap.max:
+            high = np.where((cap.weight > 0) & (start == 0), 0, high)
+    return high
 
 
 def _downstream_first(problem: Problem) -> list[np.ndarray]:
     """The stages with a target, as masks in which none supplies another, however indirectly."""
-    below = np.zeros(len(problem.chain), int)
-    for k in reversed(range(len(problem.chain))):
-        below[k] = max(
-            (below[c] + (problem.constraints.target[c] > 0) for _, c, _, _ in problem.chain.outbound[k]),
-            default=0,
-        )
-    return [
-        (problem.constraints.target > 0) & (below == count)
-        for count in np.unique(below[problem.constraints.target > 0])
-    ]
+    chain = problem.chain
+    has_target = problem.constraints.target > 0
+    # The most targets on any route from a stage down to a customer, not counting its own.
+    below = np.zeros(len(chain), int)
+    for stage in reversed(range(len(chain))):
+        for arc in chain.outbound[stage]:
+            below[stage] = max(below[stage], below[arc.customer] + has_target[arc.customer])
+    return [has_target & (below == count) for count in np.unique(below[has_target])]
 
 
-def round_echelons(problem: Problem, levels: np.ndarray) -> np.ndarray:
-    """Round from the customers upstream, each supplier making up for what its customers were rounded by."""
-    rounded, lost, fitted = np.zeros(len(problem.chain)), np.zeros(len(problem.chain)), problem.fitted
-    for k in reversed(range(len(problem.chain))):
-        wish = levels[k] + sum(arc.quantity * lost[arc.customer] for arc in problem.chain.outbound[k])
-        packs = np.rint(wish / problem.chain.pack[k]) * (levels[k] > 0.25)
-        rounded[k] = min(
-            max(packs * problem.chain.pack[k], problem.constraints.min_stock[k]),
-            problem.constraints.max_stock[k],
-        )
-        lost[k] = 0 if fitted[k] else wish - rounded[k]
+def round_echelons(problem: Problem, levels: np.ndarray, empty_level: float) -> np.ndarray:
+    """Rounds from the customers upstream, each supplier making up for what its customers were rounded by."""
+    chain = problem.chain
+    constraints = problem.constraints
+    fitted = problem.fitted
+    rounded = np.zeros(len(chain))
+    lost = np.zeros(len(chain))
+    for stage in reversed(range(len(chain))):
+        wish = levels[stage] + sum(arc.quantity * lost[arc.customer] for arc in chain.outbound[stage])
+        level = 0.0
+        if levels[stage] > empty_level:
+            level = np.rint(wish / chain.pack[stage]) * chain.pack[stage]
+        rounded[stage] = min(max(level, constraints.min_stock[stage]), constraints.max_stock[stage])
+        # A fitted stage's level is set again later, so its rounding needs no making up for.
+        if not fitted[stage]:
+            lost[stage] = wish - rounded[stage]
+    # Adding zero turns -0.0 into 0.0.
     return rounded + 0.0

@@ -1,4 +1,4 @@
-"""Where refinement gets its facts: from a fixed simulated sample, or from the exact evaluation."""
+"""Where the search gets its facts: from a fixed simulated sample, or from the exact evaluation."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,12 +8,14 @@ import numpy as np
 from ssplace.formulas.exact import ExactModel
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
-from ssplace.simulation.simulator import Key, Simulator
+from ssplace.simulation.simulator import Key, Sample, Simulator
 from ssplace.simulation.tallies import HOLDING, OFFSETS, ON_HAND, OWN_BACKORDERS
 from ssplace.simulation.verdict import delays_of
 
-# Plans times demand stages in one call, which bounds the memory of the histograms.
+# One call simulates at most so many plans times demand stages, which bounds the memory of the histograms.
 _MOST_CURVES = 2500
+_FEWEST_PLANS = 4
+_BINS_A_SPREAD = 16
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Observation:
     backorder_cost: np.ndarray
     mean_delay: np.ndarray
     delay_variance: np.ndarray
-    # By plan, demand stage and the level `at`; these lie close together near the plan's own.
+    # Curves by plan, demand stage and point. The levels `at` the points lie close near the plan's own.
     at: np.ndarray
     fill_at: np.ndarray
     on_hand_at: np.ndarray
@@ -40,22 +42,23 @@ class Judge(Protocol):
 
     @property
     def count(self) -> float:
-        """The replications behind each observation; infinite if it is exact."""
+        """The replications behind each observation, which are infinite if it is exact."""
 
     def error(self, target: np.ndarray) -> np.ndarray:
         """Roughly, the standard error of a fill rate near each target."""
 
-    def observe(self, plans: np.ndarray) -> Observation: ...
+    def observe(self, plans: np.ndarray) -> Observation:
+        """Evaluates plans, which are given by plan and stage."""
 
 
 @dataclass(frozen=True)
 class SampleJudge:
-    """Every plan meets the same random numbers, so that small differences between plans are real."""
+    """Simulates every plan on common random numbers, so that small differences between plans are real."""
 
     simulator: Simulator
     count: int
     key: Key
-    # The spread of each stage's outstanding orders, which sets the width of its histogram's bins.
+    # By stage: the spread of its outstanding orders, which sets the width of its histogram's bins.
     spread: np.ndarray
     context: Context
     stock_share: float = 1.0
@@ -71,58 +74,101 @@ class SampleJudge:
         return np.sqrt(self.simulator.noise(target) / self.count)
 
     def observe(self, plans: np.ndarray) -> Observation:
-        most = max(_MOST_CURVES // len(self.problem.chain.customers), 4)
-        parts = [vars(self._observe(plans[i : i + most])).values() for i in range(0, len(plans), most)]
-        return Observation(*map(np.concatenate, zip(*parts, strict=True)))
+        most = max(_MOST_CURVES // len(self.problem.chain.customers), _FEWEST_PLANS)
+        parts = [self._observe(plans[first : first + most]) for first in range(0, len(plans), most)]
+        by_field = zip(*(vars(part).values() for part in parts), strict=True)
+        return Observation(*map(np.concatenate, by_field))
 
     def _observe(self, plans: np.ndarray) -> Observation:
-        problem, width = self.problem, np.maximum(np.floor(self.spread / 16), 1)
-        sample = self.simulator.curves(
-            plans, width, self.count, self.key, self.context, self.stock_share, self.futures
-        )
-        counts, asked = np.full(len(problem.chain), sample.count), self.count
-        for size in () if self.counts is None else np.unique(self.counts[self.counts > self.count]).tolist():
-            wanted, key = self.counts >= size, (*self.key, size)
-            more = self.simulator.curves(
-                plans, width, size - asked, key, self.context, 0, self.futures, wanted
-            )
-            sample, counts, asked = sample + more, counts + wanted * more.count, size
+        chain = self.problem.chain
+        customers = chain.customers
+        width = np.maximum(np.floor(self.spread / _BINS_A_SPREAD), 1)
+        sample, counts = self._draw(plans, width)
+        offsets = width[customers, None] * OFFSETS
+
+        # Up to each point: the needs, the outstanding orders, and the sum of those less the plan's level.
+        # The last bin lies beyond all points, so its running sums are the totals.
         needs, orders, excess = np.cumsum(sample.tallies.bins, axis=-1).transpose(0, 2, 1, 3)
-        offsets = width[problem.chain.customers, None] * OFFSETS
-        on_hand = (orders[..., :-1] * offsets - excess[..., :-1]) / sample.stock_count
-        backorders = excess[..., -1:] - excess[..., :-1] - (orders[..., -1:] - orders[..., :-1]) * offsets
+        on_hand = orders[..., :-1] * offsets - excess[..., :-1]
+        orders_above = orders[..., -1:] - orders[..., :-1]
+        excess_above = excess[..., -1:] - excess[..., :-1]
+        backorders = excess_above - orders_above * offsets
+        mean_delay, delay_variance = delays_of(self.simulator, sample)
         return Observation(
-            plans,
-            sample.mean(HOLDING),
-            sample.mean(ON_HAND),
-            sample.mean(OWN_BACKORDERS) * problem.chain.backorder,
-            *delays_of(self.simulator, sample),
-            at=plans[:, problem.chain.customers, None] + offsets,
-            fill_at=needs[..., :-1] / counts[problem.chain.customers, None],
-            on_hand_at=on_hand,
+            levels=plans,
+            holding=sample.mean(HOLDING),
+            on_hand=sample.mean(ON_HAND),
+            backorder_cost=sample.mean(OWN_BACKORDERS) * chain.backorder,
+            mean_delay=mean_delay,
+            delay_variance=delay_variance,
+            at=plans[:, customers, None] + offsets,
+            fill_at=needs[..., :-1] / counts[customers, None],
+            on_hand_at=on_hand / sample.stock_count,
             backorders_at=backorders / sample.stock_count,
         )
 
+    def _draw(self, plans: np.ndarray, width: np.ndarray) -> tuple[Sample, np.ndarray]:
+        """The sample, and by stage the replications in it that measured the stage's service."""
+        simulator = self.simulator
+        sample = simulator.curves(
+            plans, width, self.count, self.key, self.context, self.stock_share, self.futures
+        )
+        counts = np.full(len(self.problem.chain), sample.count)
+        if self.counts is None:
+            return sample, counts
+        asked = self.count
+        for size in np.unique(self.counts[self.counts > self.count]).tolist():
+            wanted = self.counts >= size
+            key = (*self.key, size)
+            more = simulator.curves(
+                plans,
+                width,
+                size - asked,
+                key,
+                self.context,
+                stock_share=0,
+                futures=self.futures,
+                wanted=wanted,
+            )
+            sample += more
+            counts[wanted] += more.count
+            asked = size
+        return sample, counts
+
 
 class ExactJudge:
+    """Evaluates plans by the exact formulas, with no noise."""
+
     count = np.inf
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.model = problem, ExactModel(problem)
+        self.problem = problem
+        self.model = ExactModel(problem)
 
     def error(self, target: np.ndarray) -> np.ndarray:
         return np.zeros_like(target)
 
     def observe(self, plans: np.ndarray) -> Observation:
-        problem, found = self.problem, self.model.evaluate(plans)
-        at = plans[:, problem.chain.customers, None] + OFFSETS
-        curves, column = np.empty((4, *at.shape)), np.cumsum(problem.chain.demand.present) - 1
-        for k, rows, supply in self.model.groups(plans):
-            if problem.chain.demand.rate[k]:
-                curves[:, rows, column[k]] = supply.at(at[rows, column[k]])
-        on_hand, backorders, _, fill = curves
-        backorder_cost = found.mean_delay * problem.chain.demand.rate * problem.chain.backorder
+        chain = self.problem.chain
+        found = self.model.evaluate(plans)
+        at = plans[:, chain.customers, None] + OFFSETS
+        on_hand = np.empty(at.shape)
+        backorders = np.empty(at.shape)
+        fill = np.empty(at.shape)
+        among_customers = np.cumsum(chain.demand.present) - 1
+        for stage, rows, supply in self.model.groups(plans):
+            if chain.demand.rate[stage]:
+                curves = (rows, among_customers[stage])
+                on_hand[curves], backorders[curves], _, fill[curves] = supply.at(at[curves])
         return Observation(
-            plans, found.holding, found.on_hand, backorder_cost, found.mean_delay, found.delay_variance,
-            at, fill, on_hand, backorders,
-        )  # fmt: skip
+            levels=plans,
+            holding=found.holding,
+            on_hand=found.on_hand,
+            backorder_cost=found.mean_delay * chain.demand.rate * chain.backorder,
+            mean_delay=found.mean_delay,
+            delay_variance=found.delay_variance,
+            at=at,
+            fill_at=fill,
+            on_hand_at=on_hand,
+            backorders_at=backorders,
+        )

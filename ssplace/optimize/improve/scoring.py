@@ -1,37 +1,51 @@
 """From observations to a ranking of plans.
 
-An end stage's level affects only that stage, so it is not searched for: it is read off the stage's curves,
-as the cheapest that meets its target. That takes the service constraints out of the search.
+An end stage's level affects only that stage, so it is not searched for. It is *fitted*: read off the stage's
+curves, as the cheapest that meets its target. That takes the service constraints out of the search.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from ssplace.optimize.improve.curves import CurveReader, first_reaching, pick
 from ssplace.optimize.improve.judges import Judge, Observation
 from ssplace.problem.problem import Problem
 
+# Stands for an infinite strain, so that strains can still be added and subtracted.
+MOST_STRAIN = 1e6
+# Numbers that agree to this many digits differ only by rounding error.
+TIE_DIGITS = 11
+# The rounding error in a level or a strain, and in a fill rate or a cost.
+_LEVEL_ERROR = 1e-9
+_CURVE_ERROR = 1e-12
 # A missed target or delay cap ranks below any overspending.
 _SERVICE_FIRST = 1000.0
+# One raise of a level makes up for no more than this strain.
+_MOST_STRAIN_A_RAISE = 20
+# A curve has a point at every level within this many units of the observed one.
+_FINE_UNITS = 31
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Plans with their end stages fitted. The first axis is the plan."""
+    """Plans with their end stages fitted. The first axis of every field is the plan."""
 
+    # By stage.
     levels: np.ndarray
     cost: np.ndarray
+    # By stage: the holding cost and the mean delay.
     holding: np.ndarray
     delay: np.ndarray
     # How far the plan is from keeping the rules and the groups' targets.
     broken: np.ndarray
-    # Each stage's delay, as a multiple of the tighter of its caps.
+    # By stage: the delay, as a multiple of the tighter of its caps.
     strain: np.ndarray
-    # By demand stage: the level that it needs, as a real number; its fill rate at its level; and what one
-    # more unit adds to the cost and to the fill rate.
+    # By demand stage: the level that it needs, as a real number, and its fill rate at its level.
     need: np.ndarray
     fill_rate: np.ndarray
+    # By demand stage: what one more unit adds to the cost and to the fill rate.
     unit_cost: np.ndarray
     unit_fill: np.ndarray
 
@@ -42,14 +56,17 @@ class Scores:
         return Scores(*(values[plans] for values in vars(self).values()))
 
     def __add__(self, other: "Scores") -> "Scores":
-        return Scores(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+        """These plans, followed by the other's."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Scores(*map(np.concatenate, pairs))
 
 
 @dataclass(frozen=True)
 class Goal:
-    """`chain` holds the targets and caps to aim at, and `spread` the scale of each stage's level."""
+    """Scores and ranks plans. `problem` holds the targets and caps to aim at."""
 
     problem: Problem
+    # By stage: the scale of its level.
     spread: np.ndarray
 
     @cached_property
@@ -58,7 +75,7 @@ class Goal:
         return self.problem.fitted & ~self.problem.chosen
 
     def moved(self, plan: np.ndarray, wishes: np.ndarray) -> np.ndarray:
-        """The plans that these moves from `plan` lead to, in their order."""
+        """The plans that moves from `plan` toward these wishes lead to, in their order."""
         return wishes
 
     def allowed(self, plan: np.ndarray, moves: np.ndarray) -> np.ndarray:
@@ -66,133 +83,154 @@ class Goal:
         return moves
 
     def kept(self, plan: np.ndarray, wish: np.ndarray) -> np.ndarray:
-        """The same for one move, which may raise end stages too; `plan` if it leads nowhere."""
+        """Where one move leads, which may raise end stages too. That is `plan` if it leads nowhere."""
         return wish
 
     def score(self, seen: Observation, fit: bool = True) -> Scores:
-        problem, ends = self.problem, self.problem.chain.customers
-        holding_rate, backorder_rate = problem.chain.holding[ends], problem.chain.backorder[ends]
-        fitted = problem.fitted[ends] & fit
-        need = _first_reaching(seen.at, seen.fill_at, problem.constraints.target[ends] - 1e-12)
+        """Scores the observed plans, with their end stages fitted unless `fit` is False."""
+        chain = self.problem.chain
+        constraints = self.problem.constraints
+        ends = chain.customers
+        holding_rate = chain.holding[ends]
+        backorder_rate = chain.backorder[ends]
+        fitted = self.problem.fitted[ends] & fit
         cost_at = holding_rate[:, None] * seen.on_hand_at + backorder_rate[:, None] * seen.backorders_at
-        most_backorders = problem.constraints.max_mean_delay[ends] * problem.chain.rate[ends]
-        if np.isfinite(most_backorders).any():
-            capped = _first_reaching(seen.at, -seen.backorders_at, -np.minimum(most_backorders, 1e300))
-            need = np.where(fitted, np.maximum(need, capped), need)
-        need = np.maximum(need, problem.constraints.min_stock[ends])
-        if backorder_rate.any():
-            best = (cost_at <= cost_at.min(axis=-1, keepdims=True) * (1 + 1e-12)).argmax(axis=-1)
-            cheapest = np.minimum(_pick(seen.at, best), problem.constraints.max_stock[ends])
-            need = np.where(
-                fitted & self.alone[ends] & (backorder_rate > 0), np.maximum(need, cheapest), need
-            )
+        need = self._need(seen, cost_at, fitted)
 
         levels = seen.levels.copy()
-        levels[:, ends] = np.where(
-            fitted, np.minimum(whole(need), problem.constraints.max_stock[ends]), levels[:, ends]
-        )
-        read = _Reader(seen.at, levels[:, ends])
-        holding, backorder_cost, delay = map(np.copy, (seen.holding, seen.backorder_cost, seen.mean_delay))
-        holding[:, ends] += fitted * holding_rate * (read(seen.on_hand_at) - seen.on_hand[:, ends])
-        backorders = read(seen.backorders_at)
+        fitted_levels = np.minimum(whole(need), constraints.max_stock[ends])
+        levels[:, ends] = np.where(fitted, fitted_levels, levels[:, ends])
+        reader = CurveReader(seen.at, levels[:, ends])
+
+        holding = np.copy(seen.holding)
+        holding[:, ends] += fitted * holding_rate * (reader.value(seen.on_hand_at) - seen.on_hand[:, ends])
+        backorders = reader.value(seen.backorders_at)
+        backorder_cost = np.copy(seen.backorder_cost)
         backorder_cost[:, ends] = np.where(fitted, backorder_rate * backorders, backorder_cost[:, ends])
-        delay[:, ends] = np.where(fitted, backorders / problem.chain.rate[ends], delay[:, ends])
-        strain = problem.constraints.strain(delay, seen.delay_variance)
+        delay = np.copy(seen.mean_delay)
+        delay[:, ends] = np.where(fitted, backorders / chain.rate[ends], delay[:, ends])
         return Scores(
             levels=levels,
             cost=holding.sum(axis=1) + backorder_cost.sum(axis=1),
             holding=holding,
             delay=delay,
             broken=np.zeros(len(levels)),
-            strain=np.minimum(strain, 1e6),
+            strain=np.minimum(constraints.strain(delay, seen.delay_variance), MOST_STRAIN),
             need=need,
-            fill_rate=read(seen.fill_at),
-            unit_cost=read.slope(cost_at) * (fitted & self.alone[ends]),
-            unit_fill=read.slope(seen.fill_at),
+            fill_rate=reader.value(seen.fill_at),
+            unit_cost=reader.slope(cost_at) * (fitted & self.alone[ends]),
+            unit_fill=reader.slope(seen.fill_at),
         )
 
-    def shortfall(self, scores: Scores) -> np.ndarray:
-        """How far each plan is from its service targets and delay caps; 0 if it meets them."""
+    def _need(self, seen: Observation, cost_at: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+        """By plan and demand stage: the highest level that its target, cap, bound or backorders call for."""
+        chain = self.problem.chain
+        constraints = self.problem.constraints
+        ends = chain.customers
+        need = first_reaching(seen.at, seen.fill_at, constraints.target[ends] - _CURVE_ERROR)
+
+        # By Little's law, a cap on the mean delay is one on the backorders.
+        most_backorders = constraints.max_mean_delay[ends] * chain.rate[ends]
+        if np.isfinite(most_backorders).any():
+            for_delay = first_reaching(seen.at, -seen.backorders_at, -np.minimum(most_backorders, 1e300))
+            need = np.where(fitted, np.maximum(need, for_delay), need)
+        need = np.maximum(need, constraints.min_stock[ends])
+
+        pays_for_backorders = chain.backorder[ends] > 0
+        if pays_for_backorders.any():
+            is_cheapest = cost_at <= cost_at.min(axis=-1, keepdims=True) * (1 + _CURVE_ERROR)
+            cheapest = np.minimum(pick(seen.at, is_cheapest.argmax(axis=-1)), constraints.max_stock[ends])
+            need = np.where(fitted & self.alone[ends] & pays_for_backorders, np.maximum(need, cheapest), need)
+        return need
+
+    def with_need(self, scores: Scores, need: np.ndarray) -> Scores:
+        """About what the scores would be if the demand stages needed these levels instead."""
+        constraints = self.problem.constraints
         ends = self.problem.chain.customers
-        short = np.maximum(scores.need - scores.levels[:, ends] - 1e-9, 0) / self.spread[ends]
-        return short.sum(axis=1) + np.log(np.maximum(scores.strain / (1 + 1e-9), 1)).sum(axis=1)
+        levels = np.clip(whole(need), constraints.min_stock[ends], constraints.max_stock[ends])
+        need = np.where(self.problem.chosen[ends], scores.need, need)
+        return replace(self._refitted(scores, levels), need=need)
+
+    def smoothed(self, scores: Scores) -> Scores:
+        """As if the fitted levels could be fractions. Only then do the effects of moves add up."""
+        return self._refitted(scores, scores.need)
+
+    def _refitted(self, scores: Scores, end_levels: np.ndarray) -> Scores:
+        ends = self.problem.chain.customers
+        levels = scores.levels.copy()
+        levels[:, ends] = np.where(self.alone[ends], end_levels, levels[:, ends])
+        extra = scores.unit_cost * (levels - scores.levels)[:, ends]
+        holding = scores.holding.copy()
+        holding[:, ends] += extra
+        return replace(scores, levels=levels, holding=holding, cost=scores.cost + extra.sum(axis=1))
+
+    def shortfall(self, scores: Scores) -> np.ndarray:
+        """How far each plan is from its service targets and delay caps, which is 0 if it meets them."""
+        ends = self.problem.chain.customers
+        missing = np.maximum(scores.need - scores.levels[:, ends] - _LEVEL_ERROR, 0) / self.spread[ends]
+        late = np.log(np.maximum(scores.strain / (1 + _LEVEL_ERROR), 1))
+        return missing.sum(axis=1) + late.sum(axis=1)
 
     def overspend(self, scores: Scores) -> np.ndarray:
+        """How far each plan is beyond the limits, which is 0 if it keeps them."""
         over = np.zeros(len(scores))
         for cap in self.problem.constraints.caps:
             used = cap.usage(scores.levels, scores.holding)
             over += np.maximum(used - cap.allowed, 0) / np.maximum(np.maximum(used, cap.allowed), 1e-300)
-            over += (used > cap.allowed) * (
-                1e-6 + 1e-3 * np.log1p(np.abs(used) / (cap.allowed or cap.weight.max() or 1))
-            )
+            # That share is 1 for any use of a limit of 0, so a small term still favours using less.
+            scale = cap.allowed or cap.weight.max() or 1
+            tie_break = 1e-6 + 1e-3 * np.log1p(np.abs(used) / scale)
+            over += np.where(used > cap.allowed, tie_break, 0)
         return over
 
     def violation(self, scores: Scores) -> np.ndarray:
+        """All that each plan breaks, as one number that is 0 if it breaks nothing."""
         short = self.shortfall(scores)
         return _SERVICE_FIRST * short + (short > 0) + self.overspend(scores) + scores.broken
 
     def order(self, scores: Scores) -> np.ndarray:
-        """Best first: by violation, then by cost. Differences that are mere rounding error are ties."""
-        size, extra = np.abs(scores.cost).max() or 1, scores.cost - scores.cost.min()
+        """The rows, best first: by violation, then by cost. Differences of mere rounding error are ties."""
+        size = np.abs(scores.cost).max() or 1
+        extra = scores.cost - scores.cost.min()
         # A large cost that no plan changes must not blur the rest, beyond the digits that it takes from them.
-        cost = np.rint(extra / max(1e-11 * min(extra.max(), size), 1e-14 * size))
-        return np.lexsort((cost, np.round(self.violation(scores), 11)))
+        resolution = max(1e-11 * min(extra.max(), size), 1e-14 * size)
+        return np.lexsort((np.rint(extra / resolution), np.round(self.violation(scores), TIE_DIGITS)))
 
     def best(self, scores: Scores) -> Scores:
         return scores[self.order(scores)[:1]]
 
     def raised(self, scores: Scores, lower: bool = False) -> np.ndarray:
-        """Levels with every short stage raised; with `lower`, demand stages also come down to their need."""
-        problem, ends = self.problem, self.problem.chain.customers
-        # A delay falls roughly exponentially with the level.
-        packs = np.ceil(self.spread / problem.chain.pack * np.log(np.clip(scores.strain, 1, 20)) / 2 - 1e-7)
-        wish = scores.levels + packs * problem.chain.pack
+        """Levels with every short stage raised. With `lower`, demand stages also come down to their need."""
+        chain = self.problem.chain
+        ends = chain.customers
+        # A delay falls roughly exponentially with the level, by a factor of e in half a spread.
+        strain = np.clip(scores.strain, 1, _MOST_STRAIN_A_RAISE)
+        packs = np.ceil(self.spread / chain.pack * np.log(strain) / 2 - 1e-7)
+        wish = scores.levels + packs * chain.pack
         if lower:
-            wish[:, ends] *= (problem.fitted | (problem.chain.backorder > 0) | (scores.strain > 0))[:, ends]
+            keeps_its_level = self.problem.fitted | (chain.backorder > 0) | (scores.strain > 0)
+            wish[:, ends] *= keeps_its_level[:, ends]
         wish[:, ends] = np.maximum(wish[:, ends], whole(scores.need))
-        return np.minimum(wish, problem.constraints.max_stock) + 0.0
+        return np.minimum(wish, self.problem.constraints.max_stock) + 0.0
 
     def settle(self, judge: Judge, plans: np.ndarray, rounds: int = 8, lower: bool = False) -> Scores:
-        """Score plans, and raise and score again those with a short stage that is not fitted."""
-        scores, active = self.score(judge.observe(plans)), np.arange(len(plans))
+        """Scores plans. Those with a short stage that is not fitted are raised and scored again."""
+        scores = self.score(judge.observe(plans))
+        rows = np.arange(len(plans))
+        # Far from the level that was observed, even a fitted stage's curves are too coarse to trust.
+        trusted_change = self.problem.fitted * np.maximum(self.spread, _FINE_UNITS)
         for _ in range(rounds - 1):
-            wish = self.raised(scores[active], lower)
-            # Far from the level that was observed, a fitted stage's curves are too coarse to trust.
-            again = (np.abs(wish - plans) > self.problem.fitted * np.maximum(self.spread, 31)).any(axis=1)
-            if not again.any():
+            wish = self.raised(scores[rows], lower)
+            unsettled = (np.abs(wish - plans) > trusted_change).any(axis=1)
+            if not unsettled.any():
                 break
-            active, plans = active[again], wish[again]
+            rows = rows[unsettled]
+            plans = wish[unsettled]
             for name, values in vars(self.score(judge.observe(plans))).items():
-                getattr(scores, name)[active] = values
+                getattr(scores, name)[rows] = values
         return scores
 
 
 def whole(need: np.ndarray) -> np.ndarray:
-    return np.ceil(need - 1e-9) + 0.0
-
-
-def _pick(values: np.ndarray, index: np.ndarray) -> np.ndarray:
-    return np.take_along_axis(values, index[..., None], axis=-1)[..., 0]
-
-
-def _first_reaching(at: np.ndarray, rising: np.ndarray, goal: np.ndarray) -> np.ndarray:
-    """Where each curve first reaches its goal, by linear interpolation."""
-    index = np.clip((rising < goal[:, None]).sum(axis=-1), 1, at.shape[-1] - 1)
-    low, high, start = _pick(rising, index - 1), _pick(rising, index), _pick(at, index - 1)
-    share = np.clip(np.clip(goal - low, 0, 1e100) / np.maximum(high - low, 1e-100), 0, 1)
-    return start + np.where(goal > low, np.maximum(share, 1e-6), 0) * (_pick(at, index) - start)
-
-
-class _Reader:
-    """Reads curves at one level for each plan and demand stage."""
-
-    def __init__(self, at: np.ndarray, level: np.ndarray) -> None:
-        self.index = np.clip((at < level[..., None]).sum(axis=-1), 1, at.shape[-1] - 1)
-        self.short = _pick(at, self.index) - level
-        self.width = _pick(at, self.index) - _pick(at, self.index - 1)
-
-    def slope(self, curve: np.ndarray) -> np.ndarray:
-        return (_pick(curve, self.index) - _pick(curve, self.index - 1)) / self.width
-
-    def __call__(self, curve: np.ndarray) -> np.ndarray:
-        return _pick(curve, self.index) - self.short * self.slope(curve)
+    """The least whole levels that cover the need. Adding zero turns -0.0 into 0.0."""
+    return np.ceil(need - _LEVEL_ERROR) + 0.0

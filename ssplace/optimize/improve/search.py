@@ -1,5 +1,13 @@
-"""Optimisation on simulation, or on the exact evaluation where that applies."""
+"""Optimisation on simulation, or on the exact evaluation where that applies.
 
+A search goes from many plans on a small sample to one plan on a large sample:
+
+1. `explore` finds good plans, by gradient descent and then by integer moves.
+2. `finalists` compares the best of those on a larger sample.
+3. `decide` chooses among the finalists on the largest, which also sets the end stages' levels.
+"""
+
+import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,37 +17,52 @@ from ssplace.formulas import two_moment
 from ssplace.formulas.exact import unit_counts, why_not_exact
 from ssplace.optimize.improve.baselines import baseline_plans
 from ssplace.optimize.improve.descent import descend
-from ssplace.optimize.improve.effort import BUDGET, Effort, plan_effort
+from ssplace.optimize.improve.effort import Effort, NoiseTrial, SampleSizer
+from ssplace.optimize.improve.gradients import SimulatedGradients
 from ssplace.optimize.improve.judges import ExactJudge, Judge, SampleJudge
-from ssplace.optimize.improve.neighbours import improve, shortlist
-from ssplace.optimize.improve.precision import TUNING as PRECISION
-from ssplace.optimize.improve.precision import Precision, needed_precision
+from ssplace.optimize.improve.keys import SampleKey
+from ssplace.optimize.improve.multipliers import Steering
+from ssplace.optimize.improve.neighbours import IntegerMoves
+from ssplace.optimize.improve.precision import Precision
 from ssplace.optimize.improve.scoring import Goal, Scores
-from ssplace.optimize.improve.tuning import SEARCH_TUNING as TUNING
+from ssplace.optimize.improve.shortlists import rivals, shortlist, worth_repairing
+from ssplace.optimize.improve.tuning import SEARCH_TUNING, SearchTuning
 from ssplace.optimize.propose.heuristic import spread_of
 from ssplace.optimize.propose.moves import movable
 from ssplace.problem.problem import Problem
 from ssplace.problem.rules import HOLDING
 from ssplace.running.context import Context
-from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.simulator import Key, Simulator
+from ssplace.simulation.verdict import cost_of, measure
 
-# The first entry of each random-number key. Verification has its own, which the search never sees.
-DESCENT, SEARCH, SEMIFINAL, FINAL, VERIFICATION, TRIAL, COST = range(7)
+FINAL = SampleKey.FINAL
+VERIFICATION = SampleKey.VERIFICATION
+COST = SampleKey.COST
+
+# How often a plan that may be short is scored and raised: one that should be nearly right, and a repair.
+_CHECK_ROUNDS = 3
+_REPAIR_ROUNDS = 4
 
 
-def is_exact(problem: Problem) -> bool:
-    """Whether the search runs on the exact evaluation."""
-    small = len(problem.chain) <= TUNING.most_stages_for_moves and why_not_exact(problem) is None
-    return bool(small and unit_counts(problem).max() <= TUNING.most_exact_units)
+def is_exact(problem: Problem, tuning: SearchTuning = SEARCH_TUNING) -> bool:
+    """Whether the exact evaluation applies, and is quicker to search on than simulation."""
+    if len(problem.chain) > tuning.most_stages_for_moves or why_not_exact(problem) is not None:
+        return False
+    return bool(unit_counts(problem).max() <= tuning.most_exact_units)
 
 
 @dataclass(frozen=True)
 class Search:
+    """The steps of a search. A plan is an array of levels by stage, and several plans are its rows."""
+
     simulator: Simulator
     start: np.ndarray
     context: Context
     # A better plan than the start, once there is one. Its noise then sizes the last samples.
     leader: np.ndarray | None = None
+    # Whether to search on the exact evaluation. With None, that is done wherever it is the better way.
+    is_exact: bool | None = None
+    tuning: SearchTuning = SEARCH_TUNING
 
     @property
     def problem(self) -> Problem:
@@ -50,119 +73,143 @@ class Search:
         return "exact" if self.exact else "simulation"
 
     @cached_property
+    def exact(self) -> ExactJudge | None:
+        chosen = self.is_exact
+        if chosen is None:
+            chosen = is_exact(self.problem, self.tuning)
+        return ExactJudge(self.problem) if chosen else None
+
+    @cached_property
+    def sizer(self) -> SampleSizer:
+        return SampleSizer(self.simulator, spread_of(self.problem, self.start), self.tuning)
+
+    @property
+    def spread(self) -> np.ndarray:
+        """By stage: the standard deviation of its outstanding orders, which is the scale of its level."""
+        return self.sizer.spread
+
+    @property
     def effort(self) -> Effort:
-        return plan_effort(self.simulator, self.spread)
+        return self.sizer.effort
+
+    @property
+    def has_moves(self) -> bool:
+        """Whether the search makes integer moves."""
+        return bool(self.exact or self.effort.rounds)
 
     @cached_property
     def precision(self) -> Precision:
-        simulator, effort = self.simulator, self.effort
-        if effort.rounds or self.exact:
-            return Precision(simulator, effort.final, effort.verification)
+        if self.has_moves:
+            return self.sizer.allowed_precision()
         plan = self.start if self.leader is None else self.leader
-        return needed_precision(simulator, plan, self.spread, effort, (TRIAL,), self.context)
+        return self.sizer.worthwhile_precision(self._trial(plan), self.context.deadline)
+
+    def _trial(self, plan: np.ndarray) -> NoiseTrial:
+        context = self.context
+        began = time.perf_counter()
+        with context.deadline.share(self.tuning.time.trial):
+            key = (SampleKey.TRIAL,)
+            found = measure(self.simulator, plan[None], self.sizer.trial_size, key, context, futures=True)
+        seconds = time.perf_counter() - began
+        costs, _ = cost_of(self.simulator, found.first)
+        without_overall = found.rates[:-1]
+        return NoiseTrial(
+            found.first.count, without_overall.fill_rate, without_overall.variance, costs[0], seconds
+        )
 
     def around(self, plan: np.ndarray) -> "Search":
-        """With margins that suit this plan, unless limits or rules were kept under the old ones."""
-        if (
-            self.effort.rounds
-            or self.exact
-            or self.problem.constraints.caps
-            or self.problem.constraints.is_ruled
-        ):
+        """A search with margins that suit this plan, unless limits or rules were kept under the old ones."""
+        constraints = self.problem.constraints
+        if self.has_moves or constraints.caps or constraints.is_ruled:
             return self
         search = replace(self, leader=plan)
-        vars(search).update(spread=self.spread, effort=self.effort)
+        # The sizer depends only on the start, and is slow to make again on a large network.
+        vars(search).update(sizer=self.sizer)
         return search
-
-    @cached_property
-    def spread(self) -> np.ndarray:
-        return spread_of(self.problem, self.start)
-
-    @cached_property
-    def exact(self) -> ExactJudge | None:
-        return ExactJudge(self.problem) if is_exact(self.problem) else None
 
     def goal(self, target: np.ndarray | None = None) -> Goal:
         return Goal(self.aimed(self.problem, target), self.spread)
 
     def aimed(self, problem: Problem, target: np.ndarray | None = None) -> Problem:
-        """With these `targets`, and with whatever is measured aimed a little inside its bound."""
-        target = problem.constraints.targets if target is None else target
+        """The problem with these targets, and with all that is simulated aimed a little inside its bound."""
+        constraints = problem.constraints
+        if target is None:
+            target = constraints.targets
         if self.exact:
             return problem.with_targets(target)
-        holding, delay = TUNING.holding_margin, TUNING.delay_margin
-        margin = self.precision.margin(np.resize(target, len(self.problem.constraints.targets)))[
-            : len(target)
-        ]
-        usual = self.precision.margin(np.full(len(self.problem.constraints.targets), 0.95))[
-            self.problem.chain.customers
-        ].mean()
-        return problem.with_targets(np.minimum(target + margin, (1 + target) / 2)).constrained(
-            max_mean_delay=problem.constraints.max_mean_delay * delay,
-            max_delay_variance=problem.constraints.max_delay_variance * delay,
-            caps=tuple(
-                replace(c, max=c.max * holding) if c.quantity == HOLDING else c
-                for c in problem.constraints.caps
+
+        tuning = self.tuning
+        # The problem may have lost its groups, whose targets come last.
+        entries = len(self.problem.constraints.targets)
+        margin = self.precision.margin(np.resize(target, entries))[: len(target)]
+        halfway_to_one = (1 + target) / 2
+        usual_margins = self.precision.margin(np.full(entries, tuning.rules.usual_target))
+        fill_margin = tuning.rules.fill_margins * float(usual_margins[problem.chain.customers].mean())
+        caps = tuple(
+            replace(cap, max=cap.max * tuning.holding_margin) if cap.quantity == HOLDING else cap
+            for cap in constraints.caps
+        )
+        return problem.with_targets(np.minimum(target + margin, halfway_to_one)).constrained(
+            max_mean_delay=constraints.max_mean_delay * tuning.delay_margin,
+            max_delay_variance=constraints.max_delay_variance * tuning.delay_margin,
+            caps=caps,
+            rules=constraints.rules.with_margins(
+                1 - tuning.holding_margin, 1 - tuning.delay_margin, fill_margin
             ),
-            rules=problem.constraints.rules.with_margins(1 - holding, 1 - delay, 2 * float(usual)),
         )
 
-    def judge(self, phase: int) -> Judge:
+    def judge(self, sample: int) -> Judge:
+        """The judge for `SampleKey.SEARCH`, `SEMIFINAL` or `FINAL`."""
         if self.exact:
             return self.exact
         effort = self.effort
-        judge = SampleJudge(self.simulator, effort.search, (phase,), self.spread, self.context)
-        if phase != FINAL:
-            return judge if phase == SEARCH else replace(judge, count=effort.semifinal)
-        if effort.rounds:
-            return replace(judge, count=effort.final, stock_share=0.25)
-        problem, counts = self.problem, self.precision.counts
-        stock = PRECISION.stock_share * counts[problem.chain.customers].mean()
-        # These set levels by the stock and the backorders themselves.
-        if (
-            problem.chain.backorder.any()
-            or problem.constraints.caps_delay
-            or problem.constraints.caps
-            or problem.constraints.rules
-        ):
-            stock = max(stock, min(0.25 * effort.final, self.precision.hurried or np.inf))
-        count = int(max(counts[problem.chain.customers].min(), stock))
-        return replace(judge, count=count, stock_share=min(stock / count, 1), futures=True, counts=counts)
+        judge = SampleJudge(self.simulator, effort.search, (sample,), self.spread, self.context)
+        if sample == SampleKey.SEARCH:
+            return judge
+        if sample == SampleKey.SEMIFINAL:
+            return replace(judge, count=effort.semifinal)
+        if self.has_moves:
+            return replace(judge, count=effort.final, stock_share=self.tuning.samples.final_stock_share)
+        count, stock_share = self.sizer.last_sample(self.precision)
+        return replace(
+            judge, count=count, stock_share=stock_share, futures=True, counts=self.precision.counts
+        )
 
     @property
     def small_judge(self) -> Judge:
-        return SampleJudge(
-            self.simulator, self.effort.search, (FINAL,), self.spread, self.context, futures=True
-        )
+        """A judge like the final one, on a sample as small as the search's own."""
+        key = (SampleKey.FINAL,)
+        return SampleJudge(self.simulator, self.effort.search, key, self.spread, self.context, futures=True)
 
-    def close_judge(self, phase: int) -> Judge:
+    def close_judge(self, sample: int) -> Judge:
         """For plans whose end stages are nearly right. A far tail can be much steeper than the spread."""
-        judge = self.judge(phase)
+        judge = self.judge(sample)
         if isinstance(judge, SampleJudge) and self.simulator.mixture:
-            return replace(judge, spread=judge.spread / BUDGET.closer)
+            return replace(judge, spread=judge.spread / self.tuning.shortlists.narrower_bins)
         return judge
 
     def baselines(self, goal: Goal) -> np.ndarray:
-        return goal.settle(
-            self.judge(SEARCH), baseline_plans(self.problem.each_on_its_own()), lower=True
-        ).levels
+        """The baseline plans, with their demand stages set on the search's sample."""
+        plans = baseline_plans(self.problem.each_on_its_own())
+        return goal.settle(self.judge(SampleKey.SEARCH), plans, lower=True).levels
 
     def as_it_stands(self, goal: Goal, plan: np.ndarray) -> Scores:
+        """The plan's scores on a small sample, with no level changed."""
         return goal.score(self.small_judge.observe(plan[None]), fit=False)
 
     def within_reach(self, goal: Goal) -> bool:
         """Whether the targets and delay caps can be met at all, with as much stock as the bounds allow."""
         plain = Goal(goal.problem.without_rules().constrained(groups=()), self.spread)
-        scores = plain.settle(self.judge(SEMIFINAL), two_moment.generous(self.problem).levels, rounds=3)
+        generous = two_moment.generous(self.problem).levels
+        scores = plain.settle(self.judge(SampleKey.SEMIFINAL), generous, rounds=_CHECK_ROUNDS)
         return not plain.shortfall(scores)[0]
 
     def needed_levels(self) -> np.ndarray:
         """The levels that meet the targets and delay caps behind ample suppliers, with no `max_stock`."""
         plain = self.problem.without_rules().constrained(groups=())
-        goal = Goal(
-            self.aimed(plain.constrained(max_stock=plain.constraints.max_stock + np.inf)), self.spread
-        )
-        return goal.settle(self.judge(FINAL), two_moment.generous(plain).levels).levels[0]
+        unbounded = plain.constrained(max_stock=np.full(len(plain.chain), np.inf))
+        goal = Goal(self.aimed(unbounded), self.spread)
+        return goal.settle(self.judge(SampleKey.FINAL), two_moment.generous(plain).levels).levels[0]
 
     def explore(
         self, goal: Goal, starts: np.ndarray, gradients: bool = True, ample: np.ndarray | None = None
@@ -172,40 +219,62 @@ class Search:
         `ample` is a plan with stock everywhere. A descent from there sees every stage's gradient, and
         tends to end lower than one from a plan that has already chosen which stages stay empty.
         """
-        effort, judge = self.effort, self.judge(SEARCH)
+        judge = self.judge(SampleKey.SEARCH)
         known = goal.settle(judge, starts)
-        if not self.exact and movable(self.problem).any() and (gradients or not effort.rounds):
+        if self.descends(gradients):
             origins = [goal.best(known).levels[0]]
-            if ample is not None and not any(
-                cap.measure == "stocked_stages" for cap in self.problem.constraints.caps
-            ):
-                origins = [ample, *origins][: effort.starts]
-            found = [
-                descend(self.simulator, goal, origin, effort.steps, effort.batch, (DESCENT,), self.context)
-                for origin in origins
-            ]
+            counts_stages = any(cap.measure == "stocked_stages" for cap in self.problem.constraints.caps)
+            if ample is not None and not counts_stages:
+                origins = [ample, *origins][: self.effort.descent.starts]
+            found = [self.descended(goal, origin, (SampleKey.DESCENT,)) for origin in origins]
             known += goal.settle(judge, np.array(found))
         return self.improved(goal, known)
 
+    def descends(self, wanted: bool) -> bool:
+        """Whether to run the descent. Even if it is not `wanted`, it runs where there are no moves."""
+        if self.exact or not movable(self.problem).any():
+            return False
+        return wanted or not self.has_moves
+
+    def descended(
+        self, goal: Goal, origin: np.ndarray, key: Key, steering: Steering | None = None
+    ) -> np.ndarray:
+        """The plan that a descent from `origin` ends at."""
+        source = SimulatedGradients(self.simulator.rough, self.context, self.tuning.descent)
+        return descend(source, goal, origin, self.effort.descent, key, self.context, steering, self.tuning)
+
     def improved(self, goal: Goal, known: Scores) -> Scores:
-        judge, rounds, most = self.judge(SEARCH), self.effort.rounds, self.effort.combinations
-        if self.exact:
-            rounds, most = int(np.clip(600 / len(self.problem.chain), 4, 60)), 100
-        screen = replace(judge, count=judge.count // 6) if isinstance(judge, SampleJudge) else judge
-        return improve(goal, judge, screen, known, rounds, most, self.context)
+        """The best of the known plans, and of those that integer moves find from there."""
+        judge = self.judge(SampleKey.SEARCH)
+        if isinstance(judge, SampleJudge):
+            screen: Judge = replace(judge, count=judge.count // self.tuning.moves.screen_cut)
+            rounds = self.effort.rounds
+            combinations = self.effort.combinations
+        else:
+            screen = judge
+            rounds, combinations = self.sizer.exact_moves()
+        return IntegerMoves(goal, judge, screen, combinations, self.tuning).improve(
+            known, rounds, self.context
+        )
 
     def finalists(self, goal: Goal, known: Scores) -> np.ndarray:
+        """The few plans that deserve the largest sample, best first."""
         if self.exact:
             return goal.best(known).levels
-        listed = known[shortlist(goal, known, self.effort.semifinalists, self.judge(SEARCH))]
-        plans = listed.levels
-        if not (self.effort.rounds or _rivals(listed).any()):
-            return plans[:1]
+        tuning = self.tuning.shortlists
+        listed = known[
+            shortlist(goal, known, self.effort.semifinalists, self.judge(SampleKey.SEARCH), tuning)
+        ]
+        if not (self.has_moves or rivals(listed, tuning).any()):
+            return listed.levels[:1]
+
         self.context.progress.report("Refining: comparing the best plans on larger samples")
-        scores = goal.settle(self.close_judge(SEMIFINAL), plans, rounds=1)
-        if len(again := _worth_repairing(goal, scores)):
-            scores += goal.settle(self.judge(SEMIFINAL), goal.raised(scores[again]))
-        chosen = shortlist(goal, scores, self.effort.finalists, self.judge(SEMIFINAL))
+        judge = self.judge(SampleKey.SEMIFINAL)
+        scores = goal.settle(self.close_judge(SampleKey.SEMIFINAL), listed.levels, rounds=1)
+        short = worth_repairing(goal, scores, tuning)
+        if len(short):
+            scores += goal.settle(judge, goal.raised(scores[short]))
+        chosen = shortlist(goal, scores, self.effort.finalists, judge, tuning)
         # The winner on the search's sample has evidence of its own, so one other sample cannot put it out.
         if len(chosen) > 1 and 0 not in chosen:
             chosen[-1] = 0
@@ -213,48 +282,53 @@ class Search:
 
     def decide(self, goal: Goal, finalists: np.ndarray, baselines: np.ndarray) -> tuple[Scores, Scores]:
         """The best plan on the largest sample, and the baselines as fitted to it."""
-        judge = self.close_judge(FINAL)
+        judge = self.close_judge(SampleKey.FINAL)
         self.context.progress.report("Refining: setting the demand stages' levels")
         self.context.progress.expect(self.precision.work(), at_least=True)
-        if not (self.exact or self.effort.rounds):
-            others, is_rival = self.roughly(goal, finalists[0], baselines)
-            scores = self._fitted(goal, judge, np.vstack([finalists, others.levels[is_rival]]))
-            latest = np.where(
-                is_rival, len(others) + len(finalists) + np.cumsum(is_rival) - 1, np.arange(len(others))
-            )
-            return goal.best(scores), (others + scores)[latest]
-        scores = goal.settle(judge, np.vstack([finalists, baselines]), rounds=3 if self.exact else 1)
-        short = np.flatnonzero(goal.shortfall(scores) > 0)
-        again = np.union1d(_worth_repairing(goal, scores), short[short >= len(finalists)])
-        latest = np.arange(len(scores))
-        if len(again):
-            latest[again] = len(scores) + np.arange(len(again))
-            scores += goal.settle(judge, goal.raised(scores[again]), rounds=4)
-        return goal.best(scores), scores[latest[len(finalists) :]]
+        if self.has_moves:
+            return self._decide_among_all(goal, judge, finalists, baselines)
+        return self._decide_among_rivals(goal, judge, finalists, baselines)
 
     def roughly(self, goal: Goal, plan: np.ndarray, baselines: np.ndarray) -> tuple[Scores, np.ndarray]:
         """The baselines as fitted to a small sample, and which come so near the plan that it will not do."""
         scores = goal.settle(self.small_judge, np.vstack([plan, baselines]), rounds=1)
-        return scores[1:], _rivals(scores)
+        return scores[1:], rivals(scores, self.tuning.shortlists)
 
-    def _fitted(self, goal: Goal, judge: Judge, plans: np.ndarray) -> Scores:
-        distinct, places = np.unique(plans, axis=0, return_inverse=True)
-        scores = goal.settle(judge, distinct, rounds=1)
-        if not goal.shortfall(scores).any():
-            return scores[places]
-        if goal.problem.constraints.caps or goal.problem.constraints.is_ruled or scores.strain.any():
-            return scores[places] + goal.settle(judge, goal.raised(scores), rounds=4)
-        # More stock at one stage lowers no other's service, so the sample need not be drawn again.
-        return replace(scores, levels=goal.raised(scores))[places]
+    def _decide_among_all(
+        self, goal: Goal, judge: Judge, finalists: np.ndarray, baselines: np.ndarray
+    ) -> tuple[Scores, Scores]:
+        rounds = _CHECK_ROUNDS if self.exact else 1
+        scores = goal.settle(judge, np.vstack([finalists, baselines]), rounds)
+        short = np.flatnonzero(goal.shortfall(scores) > 0)
+        short_baselines = short[short >= len(finalists)]
+        repaired = np.union1d(worth_repairing(goal, scores, self.tuning.shortlists), short_baselines)
+        # By plan: the row of `scores` that holds its latest form.
+        latest = np.arange(len(scores))
+        if len(repaired):
+            latest[repaired] = len(scores) + np.arange(len(repaired))
+            scores += goal.settle(judge, goal.raised(scores[repaired]), _REPAIR_ROUNDS)
+        return goal.best(scores), scores[latest[len(finalists) :]]
+
+    def _decide_among_rivals(
+        self, goal: Goal, judge: Judge, finalists: np.ndarray, baselines: np.ndarray
+    ) -> tuple[Scores, Scores]:
+        """Each plan on the largest sample is dear here, so a baseline joins only if it may win."""
+        rough, is_rival = self.roughly(goal, finalists[0], baselines)
+        scores = _fitted(goal, judge, np.vstack([finalists, rough.levels[is_rival]]))
+        # By baseline: the row of `rough + scores` that holds its latest form.
+        latest = np.arange(len(rough))
+        latest[is_rival] = len(rough) + len(finalists) + np.arange(is_rival.sum())
+        return goal.best(scores), (rough + scores)[latest]
 
 
-def _rivals(scores: Scores) -> np.ndarray:
-    """Of the plans after the first, those that a larger sample may find cheaper than it."""
-    return scores.cost[1:] - scores.cost[0] <= TUNING.rivalry * abs(scores.cost[0])
-
-
-def _worth_repairing(goal: Goal, scores: Scores) -> np.ndarray:
-    """The two cheapest plans that a new sample finds short at an unfitted stage, if they may still win."""
-    best, short = goal.best(scores), goal.shortfall(scores) > 0
-    hopeful = np.flatnonzero(short & ((scores.cost < best.cost[0]) | (goal.violation(best)[0] > 0)))
-    return hopeful[np.lexsort((scores.cost[hopeful], goal.overspend(scores)[hopeful]))[:2]]
+def _fitted(goal: Goal, judge: Judge, plans: np.ndarray) -> Scores:
+    """The plans' scores in their order, with as few passes over the judge's sample as will do."""
+    constraints = goal.problem.constraints
+    distinct, rows = np.unique(plans, axis=0, return_inverse=True)
+    scores = goal.settle(judge, distinct, rounds=1)
+    if not goal.shortfall(scores).any():
+        return scores[rows]
+    if constraints.caps or constraints.is_ruled or scores.strain.any():
+        return scores[rows] + goal.settle(judge, goal.raised(scores), _REPAIR_ROUNDS)
+    # More stock at one stage lowers no other's service, so the sample need not be drawn again.
+    return replace(scores, levels=goal.raised(scores))[rows]
