@@ -82,12 +82,14 @@ def copies(targets):
 
 def test_a_resumed_verdict_samples_only_what_is_undecided():
     simulator, early = copies([TRUTH - 0.1, TRUTH + 0.1, TRUTH - 0.002, TRUTH + 0.006])
-    assert early.stages.undecided.tolist() == [False, False, True, True]
+    target = simulator.problem.constraints.target
+    is_close = np.abs(target - TRUTH) < 0.01
+    assert (early.stages.undecided == is_close).all()
     late = resume(simulator, early, (), Context())
-    assert late.stages.passed.tolist() == [True, False, True, False]
-    assert late.stages.failed.tolist() == [False, True, False, True]
-    assert (late.stages.count > early.stages.count).tolist() == [False, False, True, True]
-    assert late.stages.fill_rate[2:] == pytest.approx(TRUTH, abs=0.003)
+    assert (late.stages.passed == (target < TRUTH)).all()
+    assert (late.stages.failed == (target > TRUTH)).all()
+    assert ((late.stages.count > early.stages.count) == is_close).all()
+    assert late.stages.fill_rate[is_close] == pytest.approx(TRUTH, abs=0.003)
 
 
 def test_resuming_again_and_again_gives_a_bad_stage_no_further_chances():
