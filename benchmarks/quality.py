@@ -37,10 +37,8 @@ def bulldozer(_):
     warm_up()
     for shape, best in BEST_KNOWN.items():
         seconds, result = timed(ssplace.solve, paper.bulldozer(shape))
-        found, before = (
-            fresh(paper.bulldozer(shape), result),
-            result.refinement.start.fill_rate["Final assembly"],
-        )
+        found = fresh(paper.bulldozer(shape), result)
+        before = result.refinement.start.fill_rate["Final assembly"]
         fill = f"{found.fill_rate['Final assembly']:.2%}, {verdict(result.targets_met)}"
         against = (f"{found.cost / other - 1:+.1%}" for other in (best, published.TABLE_4[shape][0]))
         yield shape or "constant", f"{before:.1%}", fill, f"{found.cost:,.0f}", *against, f"{seconds:.1f}"
@@ -50,8 +48,10 @@ def table_2(_):
     yield "E(P9)", "Shapes", "Plan", "Fill rate", "Cost", "Exhaustive search", "Fill rate", "Difference"
     for row in published.TABLE_2:
         network = table_2_network(*row[:2])
-        result, best = ssplace.solve(network), best_plan(network, top=13)
-        ours, theirs = fresh(network, result), fresh(network, best)
+        result = ssplace.solve(network)
+        best = best_plan(network, top=13)
+        ours = fresh(network, result)
+        theirs = fresh(network, best)
         yield (
             *(row[0], " ".join(map(str, row[1])), " ".join(map(str, result.base_stock.values()))),
             *(f"{ours.fill_rate['9']:.2%}, {verdict(result.targets_met)}", f"{ours.cost:.2f}"),
@@ -64,7 +64,11 @@ def table_2(_):
 
 
 def random_trees(_):
-    met, excess, gaps, times, misses = 0, [], {}, [], []
+    met = 0
+    excess = []
+    gaps = {}
+    times = []
+    misses = []
     for seed in range(100):
         network = random_tree(1000 + seed, (4, 5, 6, 8, 11)[seed % 5], scale=2)
         seconds, result = timed(ssplace.solve, network)

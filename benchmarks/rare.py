@@ -36,7 +36,8 @@ def lead_time(family, mean, nodes=4000):
     if family == "constant":
         return Lead(mean, np.array([mean]), np.ones(1))
     if family == "discrete":
-        values, chances = mean * np.array([0.9, 1.2, 4]), np.array([0.7, 0.29997, 0.00003])
+        values = mean * np.array([0.9, 1.2, 4])
+        chances = np.array([0.7, 0.29997, 0.00003])
         return Lead({"values": values.tolist(), "probabilities": chances.tolist()}, values, chances)
     spec, law = {
         "gamma": ({"mean": mean, "cv": 0.5}, stats.gamma(4, scale=mean / 4)),
@@ -65,12 +66,17 @@ def places(dispersion):
 
 
 def lowest(enough):
-    low, high = -1, 1
+    low = -1
+    high = 1
     while not enough(high):
-        low, high = high, 2 * high
+        low = high
+        high *= 2
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if enough(middle) else (middle, high)
+        if enough(middle):
+            high = middle
+        else:
+            low = middle
     return high
 
 
@@ -94,7 +100,9 @@ class Single:
         return Network([shop("Shop 0", *given, supply_time=self.lead.spec)])
 
     def cost(self, plan):
-        level, mean, spread = plan["Shop 0"], self.rate * self.lead.values, self.dispersion
+        level = plan["Shop 0"]
+        mean = self.rate * self.lead.values
+        spread = self.dispersion
         if spread < 1:  # by Little's law, from the sum of `level` gamma gaps
             gaps = partial(stats.gamma.cdf, mean, scale=spread)
             owed = mean * gaps(level / spread) - level * gaps(level / spread + 1) if level else mean
@@ -103,7 +111,9 @@ class Single:
         return (level - mean + (1 + self.backorder) * owed) @ self.lead.chances
 
     def shortfall(self, plan):
-        level, mean, spread = plan["Shop 0"], self.rate * self.lead.values, self.dispersion
+        level = plan["Shop 0"]
+        mean = self.rate * self.lead.values
+        spread = self.dispersion
         if spread < 1:
             return stats.gamma.cdf(mean, level / spread, scale=spread) @ self.lead.chances if level else 1
         place = places(spread)
@@ -152,7 +162,8 @@ class TwoLevels:
 
     def curves(self, depot):
         """The depot's cost, and a shop's cost and shortfall at each of its levels."""
-        (at_depot, in_transit, share), units = self.laws, np.arange(self.most)
+        at_depot, in_transit, share = self.laws
+        units = np.arange(self.most)
         owed = np.bincount(np.maximum(units - depot, 0), at_depot, self.most)
         on_order = np.convolve(share @ owed, in_transit)[: self.most]
         at_least = np.cumsum(on_order[::-1])[::-1]
@@ -186,7 +197,8 @@ def aim(rng, by_target):
 
 
 def single(demand, family, rng, **aimed):
-    (units, dispersion), mean = DEMANDS[demand], float(rng.uniform(2, 20))
+    units, dispersion = DEMANDS[demand]
+    mean = float(rng.uniform(2, 20))
     return Single(lead_time(family, mean), units * rng.uniform(0.7, 1.4) / mean, dispersion, **aimed)
 
 
@@ -224,7 +236,8 @@ def rare_shortages(_):
     heads = "Worst excess cost", "Rightly met", "Intervals that hold", "Widest", "Slowest: seconds"
     yield "Networks", *heads, "Result"
     warm_up()
-    rng, kinds = np.random.default_rng(2005), list(itertools.product(TIMES, (False, True)))
+    rng = np.random.default_rng(2005)
+    kinds = list(itertools.product(TIMES, (False, True)))
     for demand in DEMANDS:
         cases = [single(demand, family, rng, **aim(rng, by_target)) for family, by_target in kinds]
         yield _row(f"One stage, {demand}", cases)

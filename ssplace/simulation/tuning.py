@@ -67,28 +67,6 @@ class Lots:
 
 
 @dataclass(frozen=True)
-class Looks:
-    """How the verdict samples. Seconds are rough ones of one core."""
-
-    tolerance: float = 0.002  # with none, a plan exactly on target could never be shown to meet it
-    shortfall_share: float = 0.1  # but no more than this share of the shortfall that a target allows
-    count: int = 10  # sizes grow geometrically, so a clear case stops early
-    # At the early looks, and at the last. Together they pass a bad stage less often than one look at 95%.
-    z_pass: tuple[float, float] = 3.1, 2.15
-    false_miss: float = 0.025  # shared among stages and looks, as any of hundreds may look bad by chance
-    first_seconds: float = 0.25  # the first look alone measures stock, so it takes what comes cheaply
-    first_floor: int = 200  # for a sound interval
-    first_most: int = 50_000  # unless the caller wants a finer cost
-    cheap_seconds: float = 4  # a look this short is taken even when one miss has decided the plan
-    last_errors: int = 6  # standard errors in the tolerance at the last look, so a plan on target passes
-    last_seconds: float = 8  # a closer call may go on for this long, which a user hardly notices
-    last_most: float = 4e6  # but to no more replications: their error is at most an eighth of the tolerance
-    cost_error: float = 0.01  # a solve measures stock until the cost's 95% interval is within this share
-    cost_seconds: float = 120  # or for this long, as a cost near 0 may never get there
-    most_seconds: float = 600  # after which a stage stays undecided, so that a huge network ends
-
-
-@dataclass(frozen=True)
 class Rare:
     """Importance sampling. `rare.py` explains the words."""
 
@@ -114,4 +92,4 @@ class Rare:
     work_ns: tuple[int, int, int, int] = 200, 50, 40, 150  # a leg's member, a time, a direction, the rest
 
 
-TUNING, LOTS, LOOKS, RARE = SimulatorTuning(), Lots(), Looks(), Rare()
+TUNING, LOTS, RARE = SimulatorTuning(), Lots(), Rare()

@@ -181,7 +181,8 @@ def test_calibration_asks_for_stock_where_no_target_brings_it():
 
 
 def test_best_service_equals_exhaustive_search():
-    network, budget = line(), 62
+    network = line()
+    budget = 62
     plans = [{"A": a, "B": b} for a, b in itertools.product(range(16), range(7)) if 4 * a + 10 * b <= budget]
     best = max(ssplace.evaluate(network, plan, method="exact").estimate.fill_rate["B"] for plan in plans)
     result = ssplace.solve(network, budget=budget, maximize_service=True)
@@ -218,7 +219,8 @@ def test_a_large_network_off_a_tree_gets_the_dp_unless_it_is_huge_or_a_search_fo
         Stage(f"k{j}", added_cost=20, processing_time=1, demand_rate=0.5, service_level=0.9) for j in range(2)
     ]
     network = Network([*parts, *kits], [Link(p.name, k.name) for p in parts for k in kits], holding_rate=0.25)
-    own, result = ssplace.solve(network, refine=False).program, ssplace.solve(network)
+    own = ssplace.solve(network, refine=False).program
+    result = ssplace.solve(network)
     assert (own.method, own.status, result.program.method) == ("dp", "optimal", "heuristic")
     huge = ssplace.solve(network, resolution=300, refine=False)
     assert (huge.program.method, huge.program.status, huge.program.bound) == ("heuristic", "heuristic", None)

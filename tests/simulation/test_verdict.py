@@ -92,6 +92,7 @@ def test_a_resumed_verdict_samples_only_what_is_undecided():
     assert late.stages.fill_rate[is_close] == pytest.approx(TRUTH, abs=0.003)
 
 
+@pytest.mark.slow
 def test_resuming_again_and_again_gives_a_bad_stage_no_further_chances():
     simulator, early = copies([TRUTH + 0.002] * 400)
     tuning = VerdictTuning(last_errors=0, last_most=8000)
