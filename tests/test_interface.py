@@ -11,7 +11,7 @@ import pytest
 from helpers import line
 
 import ssplace
-from ssplace.problem.options import Keywords, Options
+from ssplace.problem.options import Options
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 
@@ -33,9 +33,8 @@ def test_released_commands_and_flags_stay(release):
         assert set(then) <= set(now[command])
 
 
-def test_every_option_is_typed_explained_and_taken_by_solve():
-    assert {field.name: field.type for field in fields(Options)} == Keywords.__annotations__
-    for name in Keywords.__annotations__:
+def test_every_option_is_explained_and_taken_by_solve():
+    for name in (field.name for field in fields(Options)):
         assert f"{name}: " in ssplace.solve.__doc__
         assert name in inspect.signature(ssplace.solve).parameters
 

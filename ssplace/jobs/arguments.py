@@ -1,8 +1,7 @@
-"""Checks of the arguments that the public functions share."""
+"""From the arguments that the public functions share to a problem and its plans."""
 
-import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,77 +14,53 @@ from ssplace.network.model import Network
 from ssplace.network.plans import base_stocks
 from ssplace.network.records import Limit
 from ssplace.problem.building import build_problem
+from ssplace.problem.options import Check, a_seed, check_values, one_of, whole
 from ssplace.problem.problem import Problem
 from ssplace.result import Result
 
 Plan = Mapping[str, Any] | Result
 
-
-def _seed(value: object) -> object:
-    # Any size will do, so it does not pass through floating point.
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
-        raise ValueError(f"must be a whole number that is not negative, not {numbers.shown(value)}")
-    return value
-
-
-def _step(value: object) -> object:
-    if not numbers.amount(value):
-        raise ValueError("must be above 0")
-    return value
-
-
-_CHECKS: dict[str, Callable[[Any], object]] = {
-    "resolution": lambda value: numbers.whole(value, 2),
-    "replications": lambda value: numbers.whole(value, 2),
-    "points": lambda value: numbers.whole(value, 1),
-    "threads": lambda value: numbers.whole(value, 1),
-    "workers": lambda value: numbers.whole(value, 1),
-    "time_limit": lambda value: value == math.inf or numbers.amount(value),
-    "budget": numbers.amount,
-    "max_units": numbers.amount,
-    "seed": _seed,
-    "time_step": _step,
+# For the arguments of jobs that take no `Options`.
+_CHECKS: dict[str, Check] = {
+    "replications": whole(2),
+    "points": whole(1),
+    "threads": whole(1),
+    "seed": a_seed,
 }
 
 
 def check(choices: Mapping[str, tuple[object, tuple[str, ...]]] | None = None, /, **values: object) -> None:
-    """`choices` maps an argument to its value and the words that it may be."""
-    faults = [
-        Fault(name, f"must be one of {', '.join(words)}, not {numbers.shown(value)}")
-        for name, (value, words) in (choices or {}).items()
-        if value not in words
-    ]
+    """`choices` maps an argument to its value and the words that it may be. Only a seed may not be None."""
+    checked = {name: (value, one_of(*words)) for name, (value, words) in (choices or {}).items()}
     for name, value in values.items():
-        try:
-            if value is not None or name in ("seed", "time_step"):
-                _CHECKS[name](value)
-        except ValueError as error:
-            faults.append(Fault(name, str(error)))
-    if faults:
-        raise InputError(faults)
+        if value is not None or name == "seed":
+            checked[name] = (value, _CHECKS[name])
+    check_values(checked)
 
 
 def problem_of(network: Network, budget: float | None = None, max_units: float | None = None) -> Problem:
-    """The compiled network. A budget and a cap on units come on top of its own limits.
+    """The problem that a network states. A budget and a cap on units come on top of its own limits.
 
-    Its network gains the doubts as warnings, so that they reach every result.
+    The problem's network gains the doubts as warnings, so that they reach every result.
     """
     if not isinstance(network, Network):
         raise InputError(f"expected a Network, as from ssplace.load(path), not {numbers.shown(network)}")
     taken = {limit.name for limit in network.limits}
-    extra = (("investment", budget, "budget"), ("units", max_units, "max_units"))
-    limits = [
-        Limit(m, most, name=None if name in taken else name) for m, most, name in extra if most is not None
-    ]
+    limits = []
+    for name, measure, most in (("budget", "investment", budget), ("max_units", "units", max_units)):
+        if most is not None:
+            limits.append(Limit(measure, most, name=None if name in taken else name))
     try:
-        problem = build_problem(network.with_limits(*limits))
+        limited = network.with_limits(*limits)
     except InputError as error:
-        raise InputError(Fault("budget" if f.path else f.place, f.cause) for f in error.faults) from None
+        # The network was valid, and a cap on units needs nothing of it.
+        raise InputError(Fault("budget", fault.cause) for fault in error.faults) from None
+    problem = build_problem(limited)
     return _warned(problem, doubts(problem.chain))
 
 
 def planned(problem: Problem, plan: Plan) -> tuple[Problem, np.ndarray]:
-    """From a result, a plan file's contents, or levels by name. The chain gains the plan's warnings."""
+    """A plan's levels, from a result, a plan file's contents or a mapping. The problem gains its warnings."""
     if isinstance(plan, Result):
         if plan.status != "solved":
             raise InputError(f"the result holds no plan: its status is {plan.status!r}")
@@ -94,17 +69,13 @@ def planned(problem: Problem, plan: Plan) -> tuple[Problem, np.ndarray]:
         raise InputError(
             f"a plan maps stage names to levels, as from ssplace.load_plan(path), not {numbers.shown(plan)}"
         )
-    levels, notes = base_stocks(problem.chain.network, plan)
-    return _warned(problem, notes), np.array([levels[name] for name in problem.chain.names], float)
+    levels, messages = base_stocks(problem.chain.network, plan)
+    return _warned(problem, messages), np.array([levels[name] for name in problem.chain.names], float)
 
 
-def _warned(problem: Problem, notes: list[str]) -> Problem:
-    for note in notes:
-        warnings.warn(note, InputWarning, stacklevel=4)
-    return replace(
-        problem,
-        chain=replace(
-            problem.chain,
-            network=problem.chain.network.with_warnings(*problem.chain.network.warnings, *notes),
-        ),
-    )
+def _warned(problem: Problem, messages: list[str]) -> Problem:
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=4)
+    network = problem.chain.network
+    network = network.with_warnings(*network.warnings, *messages)
+    return replace(problem, chain=replace(problem.chain, network=network))

@@ -3,122 +3,123 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Unpack
+from enum import StrEnum
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ssplace.errors import Fault, InputError
+from ssplace.errors import Fault, InputError, listing
 from ssplace.jobs import arguments
-from ssplace.models.tabulate import Memo
+from ssplace.jobs.posing import pose
 from ssplace.network import numbers
-from ssplace.network.checks import listing
 from ssplace.network.model import Network
+from ssplace.notes import NoteKind
 from ssplace.optimize.improve.baselines import baseline_plans
 from ssplace.optimize.propose.settings import Plans
 from ssplace.optimize.propose.solving import solve_program
-from ssplace.optimize.route import setup_of
+from ssplace.optimize.route import SharedWork, choose_route
 from ssplace.optimize.solve import solve_problem
 from ssplace.problem.constraints import Cap
-from ssplace.problem.options import MODELS, Keywords, Options, taking
+from ssplace.problem.options import Job, Measure, Options, ServiceModel, taking
 from ssplace.problem.problem import Problem
+from ssplace.reporting.building.report import report
 from ssplace.result import Frontier, FrontierPoint, Result
 from ssplace.running.context import Context
 
 # The default range of service levels, and of the budgets that program P spends on them.
-_SPAN = (0.8, 0.99)
+_LOWEST_LEVEL = 0.8
+_HIGHEST_LEVEL = 0.99
+# The largest default budget is at least this many times the smallest.
+_LEAST_RANGE = 1.2
 
 
-@taking(but=("maximize_service",))
+class Over(StrEnum):
+    """What a frontier varies."""
+
+    SERVICE = "service"
+    BUDGET = "budget"
+
+
+@taking(Job.FRONTIER)
 def frontier(
     network: Network,
     *,
     over: str = "service",
     points: int = 6,
     values: Sequence[float] | None = None,
-    **options: Unpack[Keywords],
+    **options: Any,
 ) -> Frontier:
     """A plan for each of several service levels or budgets, with the service that simulation confirms.
 
     Over "service", every demand stage, or the service group that stands in for it, gets the same target.
-    Over "budget", each budget takes the place of any
-    limit on total investment, and buys the best service it can. `values` lists the levels or budgets;
-    without it there are `points` of them. The other arguments are those of `solve`, for each point.
+    Over "budget", each budget takes the place of any limit on total investment, and buys the best service
+    it can. `values` lists the levels or budgets; without it there are `points` of them. The options hold
+    for each point.
     """
-    arguments.check({"over": (over, ("service", "budget"))}, points=points)
-    chosen = replace(Options(**options), maximize_service=over == "budget")
-    if over == "budget" and chosen.model != MODELS[0]:
-        raise InputError(f"a frontier over budget is for the model {MODELS[0]} only")
+    arguments.check({"over": (over, tuple(Over))}, points=points)
+    varied = Over(over)
+    chosen = replace(Options(**options), maximize_service=varied is Over.BUDGET)
+    if varied is Over.BUDGET and chosen.is_guaranteed:
+        raise InputError(f"a frontier over budget is for the model {ServiceModel.STOCHASTIC} only")
     problem = arguments.problem_of(network, chosen.budget, chosen.max_units)
-    if over == "budget":
+    if varied is Over.BUDGET:
         problem = _without_budget(problem)
-    if values is not None:
-        asked = _checked(values, over)
-    elif over == "service":
-        low, high = special.logit(_SPAN)
-        asked = [round(float(special.expit(odds)), 3) for odds in np.linspace(low, high, int(points))]
-    elif chosen.measure != "lowest":
-        # Plans that take no optimising show what high service costs, on a network of any size.
-        ample = (
-            baseline_plans(problem.with_targets(_SPAN[1] * problem.chain.demand.present))
-            @ problem.chain.value
-        )
-        most = float(ample.min()) if chosen.budget is None else chosen.budget
-        asked = [min(float(f"{most * (i + 1) / points:.4g}"), most) for i in range(int(points))]
-    else:
-        plain = problem.constrained(caps=(), groups=())
-        free = setup_of(plain, Options(resolution=chosen.resolution, paper=chosen.paper)).settings
-        ends = [
-            solve_program(plain.with_targets(level * problem.chain.demand.present), free, Context())
-            for level in _SPAN
-        ]
-        spends = [float(end.pins[0] @ problem.chain.value) for end in ends if end.pins]
-        if not spends:
-            raise InputError(f"no budgets to try; give some values. {ends[0].reason}")
-        most = max(spends[-1], 1.2 * spends[0]) if chosen.budget is None else chosen.budget
-        spread = np.linspace(most, min(spends[0], most / 1.2), int(points))[::-1]
-        asked = [min(float(f"{spend:.4g}"), most) for spend in spread]
 
-    found: list[FrontierPoint] = []
-    notes, remarks = list[str](), defaultdict[str, list[str]](list)
-    hints, memo, setup = Plans(), Memo(), None
-    for value in asked:
-        context = Context(chosen.time_limit, chosen.progress)
-        context.progress.begin_job(
-            f"Point {len(found) + 1} of {len(asked)}: ", len(found), len(asked) - len(found) - 1
-        )
-        with context.deadline.catching_interrupts():
-            fresh = setup_of(_at(problem, over, value), chosen)
-            setup = fresh.sharing(setup or fresh)
-            # The points share the tables that do not depend on the targets.
-            settings = replace(setup.settings, memo=memo)
-            result = solve_problem(
-                replace(setup, settings=settings, notes=(), hints=hints, advises=False), context
-            )
-        found.append(_point(result, over, value))
-        for note in result.notes:
-            remarks[note].append(f"{value:,.10g}")
-        if result.status == "solved":
-            hints = (problem.chain.levels(result.base_stock),)
-        if context.deadline.interrupted:
-            notes.append(f"Interrupted after {len(found)} of {len(asked)} points.")
-            break
-    notes = [*(f"At {' and '.join(where)}: {note}" for note, where in remarks.items()), *notes]
+    if values is not None:
+        asked = _checked(values, varied)
+    elif varied is Over.SERVICE:
+        asked = _service_levels(int(points))
+    else:
+        asked = _budgets(problem, chosen, int(points))
+    found, notes = _trace(problem, varied, asked, chosen)
     return Frontier(
         name=network.name,
-        over=over,
+        over=varied.value,
         points=found,
         notes=notes,
-        service_measure=chosen.measure,
+        service_measure=chosen.measure and chosen.measure.value,
         warnings=list(problem.chain.network.warnings),
     )
 
 
-def _checked(values: Sequence[float], over: str) -> list[float]:
-    checked, faults = [], []
+def _trace(
+    problem: Problem, varied: Over, values: list[float], options: Options
+) -> tuple[list[FrontierPoint], list[str]]:
+    """Solves at each value in turn, starting from the plan before. Also gives the notes of all the solves."""
+    points = []
+    values_by_note = defaultdict(list)
+    shared = SharedWork()
+    hints: Plans = ()
+    closing = []
+    for done, value in enumerate(values, 1):
+        context = Context(options.time_limit, options.progress)
+        context.progress.begin_job(f"Point {done} of {len(values)}: ", done - 1, len(values) - done)
+        with context.deadline.catching_interrupts():
+            posed = pose(_at(problem, varied, value), options)
+            route = choose_route(posed.problem, options, shared=shared)
+            reasons = tuple(note for note in route.notes if note.kind is not NoteKind.ROUTE)
+            route = replace(route, notes=reasons, hints=hints, advises=False, drift=None)
+            answer = solve_problem(posed.problem, route, context)
+        points.append(_point(report(answer, context, posed.reading), varied, value))
+        for note in answer.notes:
+            values_by_note[note.text].append(f"{value:,.10g}")
+        if answer.plan:
+            hints = (answer.plan.candidate.levels,)
+        if context.deadline.interrupted:
+            closing.append(f"Interrupted after {done} of {len(values)} points.")
+            break
+    notes = [f"At {' and '.join(where)}: {text}" for text, where in values_by_note.items()]
+    return points, notes + closing
+
+
+def _checked(values: Sequence[float], varied: Over) -> list[float]:
+    check = numbers.share if varied is Over.SERVICE else numbers.amount
+    checked = []
+    faults = []
     for value in values if isinstance(values, Iterable) else [values]:
         try:
-            checked.append((numbers.share if over == "service" else numbers.amount)(value))
+            checked.append(check(value))
         except ValueError as error:
             faults.append(Fault("values", str(error)))
     if faults or not checked:
@@ -126,52 +127,86 @@ def _checked(values: Sequence[float], over: str) -> list[float]:
     return sorted(checked)
 
 
+def _service_levels(count: int) -> list[float]:
+    """Evenly spaced in log odds."""
+    log_odds = np.linspace(special.logit(_LOWEST_LEVEL), special.logit(_HIGHEST_LEVEL), count)
+    return [round(float(level), 3) for level in special.expit(log_odds)]
+
+
+def _budgets(problem: Problem, options: Options, count: int) -> list[float]:
+    """Evenly spaced, up to the option `budget` or to what high service costs."""
+    chain = problem.chain
+    if options.measure is Measure.LOWEST:
+        least, most = _spend_of_program(problem, options)
+        most = max(most, _LEAST_RANGE * least) if options.budget is None else options.budget
+        budgets = np.linspace(most, min(least, most / _LEAST_RANGE), count)[::-1].tolist()
+    else:
+        # Plans that take no optimising show what high service costs, on a network of any size.
+        ample = baseline_plans(problem.with_targets(_HIGHEST_LEVEL * chain.demand.present))
+        most = float((ample @ chain.value).min()) if options.budget is None else options.budget
+        budgets = [most * (i + 1) / count for i in range(count)]
+    return [min(float(f"{budget:.4g}"), most) for budget in budgets]
+
+
+def _spend_of_program(problem: Problem, options: Options) -> tuple[float, float]:
+    """What program P invests at the lowest and at the highest default level, with no limits."""
+    chain = problem.chain
+    free = problem.constrained(caps=(), groups=())
+    settings = choose_route(free, Options(resolution=options.resolution, paper=options.paper)).settings
+    outcomes = [
+        solve_program(free.with_targets(level * chain.demand.present), settings, Context())
+        for level in (_LOWEST_LEVEL, _HIGHEST_LEVEL)
+    ]
+    spends = [float(outcome.pins[0] @ chain.value) for outcome in outcomes if outcome.pins]
+    if not spends:
+        raise InputError(f"no budgets to try; give some values. {outcomes[0].reason}")
+    return spends[0], spends[-1]
+
+
 def _without_budget(problem: Problem) -> Problem:
-    if unvalued := [
-        name for name, value in problem.chain.by_name(problem.chain.value).items() if np.isnan(value)
-    ]:
+    chain = problem.chain
+    if unvalued := [name for name, value in chain.by_name(chain.value).items() if np.isnan(value)]:
         raise InputError(f"a frontier over budget needs an added_cost or unit_value at {listing(unvalued)}")
-    return problem.with_caps(
-        *(
-            c
-            for c in problem.constraints.caps
-            if c.measure != "investment" or (c.weight != problem.chain.value).any()
-        )
-    )
+
+    def is_total_investment(cap: Cap) -> bool:
+        return cap.measure == "investment" and bool((cap.weight == chain.value).all())
+
+    return problem.with_caps(*(cap for cap in problem.constraints.caps if not is_total_investment(cap)))
 
 
-def _at(problem: Problem, over: str, value: float) -> Problem:
-    if over == "service":
-        grouped = (
-            sum((group.weight for group in problem.constraints.groups), 0 * problem.chain.demand.rate) > 0
-        )
-        own = problem.chain.demand.present & ((problem.constraints.target > 0) | ~grouped)
-        return problem.with_targets(np.append(value * own, [value] * len(problem.constraints.groups)))
-    name = "budget" + "'" * sum(cap.name.startswith("budget") for cap in problem.constraints.caps)
-    return problem.with_caps(*problem.constraints.caps, Cap(name, "investment", value, problem.chain.value))
+def _at(problem: Problem, varied: Over, value: float) -> Problem:
+    constraints = problem.constraints
+    if varied is Over.SERVICE:
+        has_own_target = problem.chain.demand.present & ((constraints.target > 0) | ~constraints.in_a_group)
+        return problem.with_targets(np.append(value * has_own_target, [value] * len(constraints.groups)))
+    name = "budget"
+    while any(cap.name == name for cap in constraints.caps):
+        name += "'"
+    return problem.with_caps(*constraints.caps, Cap(name, "investment", value, problem.chain.value))
 
 
-def _point(result: Result, over: str, value: float) -> FrontierPoint:
+def _point(result: Result, varied: Over, value: float) -> FrontierPoint:
     point = FrontierPoint(
-        service_level=value if over == "service" else None,
-        budget=value if over == "budget" else None,
+        service_level=value if varied is Over.SERVICE else None,
+        budget=value if varied is Over.BUDGET else None,
         status=result.status,
         investment=result.investment,
         targets_met=result.targets_met,
         base_stock=result.base_stock,
     )
-    if not (found := result.simulation):
+    found = result.simulation
+    if not found:
         return point
-    served = found.verdict or found.fill_rate
+    # The stages with a target, or all demand stages if none has one.
+    served = list(found.verdict or found.fill_rate)
+    lower_limits = [found.fill_rate[name] - found.fill_rate_halfwidth[name] for name in served]
     return replace(
         point,
         cost=found.cost,
+        cost_halfwidth=found.cost_halfwidth,
+        fill_rate=min(found.fill_rate[name] for name in served),
+        confirmed_service=max(min(lower_limits), 0),
         overall_fill_rate=found.overall_fill_rate,
         backorders=found.backorders,
         bound=result.bound,
-        cost_halfwidth=found.cost_halfwidth,
-        fill_rate=min(found.fill_rate[name] for name in served),
-        confirmed_service=max(
-            min(found.fill_rate[name] - found.fill_rate_halfwidth[name] for name in served), 0
-        ),
     )

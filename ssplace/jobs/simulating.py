@@ -30,5 +30,5 @@ def simulate(
     problem, levels = arguments.planned(arguments.problem_of(network), plan)
     context = Context(listener=progress)
     evaluation = SimulationEvaluator(int(seed), threads, replications).evaluate(problem, levels, context)
-    result = simulated_result(evaluation.simulator, levels, evaluation.measurement)
+    result = simulated_result(evaluation)
     return replace(result, seconds=context.stopwatch.by_name())

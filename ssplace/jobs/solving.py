@@ -1,66 +1,106 @@
 """`solve`."""
 
-from typing import Unpack
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
+
+from ssplace.errors import InputError
+from ssplace.evaluators.simulation import SimulationEvaluator
 from ssplace.jobs import arguments
+from ssplace.jobs.posing import pose
+from ssplace.network import numbers
 from ssplace.network.model import Network
-from ssplace.optimize.again import starting_from
-from ssplace.optimize.route import setup_of
+from ssplace.optimize.answer import Answer
+from ssplace.optimize.confirm import VERIFICATION
+from ssplace.optimize.propose.saved import SavedPlan, Sizing, fingerprint
+from ssplace.optimize.route import choose_route
 from ssplace.optimize.solve import solve_problem
-from ssplace.problem.options import Keywords, Options, taking
-from ssplace.reporting.building.current import with_current
-from ssplace.result import Result
+from ssplace.problem.options import Job, Options, taking
+from ssplace.problem.problem import Problem
+from ssplace.reporting.building.report import report
+from ssplace.reporting.building.simulated import todays_plan
+from ssplace.result import OtherPlan, Result
 from ssplace.running.context import Context
+from ssplace.simulation import verdict
+
+# For today's plan, where there is no new one whose verdict would have set the number.
+_REPLICATIONS = 20_000
 
 
-@taking()
+@taking(Job.SOLVE)
 def solve(
     network: Network,
     *,
     plan: arguments.Plan | None = None,
     start: arguments.Plan | None = None,
-    **options: Unpack[Keywords],
+    **options: Any,
 ) -> Result:
     """The base-stock levels that meet the service targets at the least cost found.
 
     Solves program P, refines its plan on simulation, and verifies the outcome on fresh random numbers.
-    Limits that cannot be met give a result with the status "infeasible", not an exception.
+    Limits that cannot be met give a result with the status "infeasible", not an exception. With more than
+    one of `workers`, a script must call this under `if __name__ == "__main__":`.
 
     Args:
         plan: today's plan, to simulate beside the new one as `baselines["current"]`.
         start: an earlier result for these stages, to solve again quickly after demand or times have changed.
-        method: "dp", "mip", or "auto" to pick one that can honour the network and its limits.
-        paper: use the paper's service constraint (41) and its state of the mean alone.
-        resolution: how fine the tables are: about this many states at each junction.
-        refine: False keeps program P's own plan, which often misses its targets.
-        calibrate: refine only by section 6.1's calibration.
-        budget: a cap on total investment, on top of the network's limits.
-        max_units: a cap on the sum of all levels, likewise.
-        maximize_service: find the best service that the limits allow.
-        customize: called with a Pyomo model of the plan, to add rules or set an objective.
-        solver: "highs", or any MIP solver that Pyomo finds.
-        accelerate: let the DP bound, start and shrink a MIP with limits. The optimum is the same.
-        time_limit: seconds after which the best plan so far is returned. Ctrl-C does the same.
-        seed: fixes all random numbers.
-        threads: for simulation, by default one a core. The result is the same for any number.
-        progress: called with a line of text at each step.
-        service_measure: what `maximize_service` seeks: the "lowest" fill rate, the "overall" one, weighted
-            by demand, or the fewest "backorders".
-        workers: processes that work out the curves of many parts. With more than one, a script must call
-            this under `if __name__ == "__main__":`.
-        executor: any `concurrent.futures` executor, or a Dask client, in place of those processes.
-        model: "guaranteed-service" solves that model in program P's place, and simulates its plan as it is.
-        time_step: the grain of that model's service times. Constant times are rounded up to it.
-        mean_times: replaces each random time by its mean, in that model.
     """
     chosen = Options(**options)
     context = Context(chosen.time_limit, chosen.progress)
-    problem, today = arguments.problem_of(network, chosen.budget, chosen.max_units), None
+    problem = arguments.problem_of(network, chosen.budget, chosen.max_units)
+    today = None
     if plan is not None:
         problem, today = arguments.planned(problem, plan)
-    setup = setup_of(problem, chosen)
+    posed = pose(problem, chosen)
+    problem = posed.problem
+    saved = None
     if start is not None:
-        setup = starting_from(setup, start)
+        problem, saved = _saved_plan(problem, start)
+
+    route = choose_route(problem, chosen, saved)
     with context.deadline.catching_interrupts():
-        result = solve_problem(setup, context)
-        return result if today is None else with_current(result, setup, today)
+        answer = solve_problem(problem, route, context)
+        current = None if today is None else _beside(answer, today)
+        return report(answer, context, posed.reading, current)
+
+
+def _beside(answer: Answer, today: np.ndarray) -> OtherPlan:
+    """Both plans meet the same random numbers, so that small differences between them are real."""
+    options = answer.route.options
+    plan = answer.plan
+    new = plan.candidate.levels if plan else today
+    count = plan.simulated.measurement.first.count if plan and plan.simulated else _REPLICATIONS
+    simulator = SimulationEvaluator(int(options.seed), options.threads).simulator(answer.problem)
+    measured = verdict.measure(simulator, np.array([new, today]), count, (VERIFICATION, 0), Context())
+    return todays_plan(simulator, measured.first)
+
+
+def _saved_plan(problem: Problem, start: arguments.Plan) -> tuple[Problem, SavedPlan]:
+    """The problem gains the warnings from reading it."""
+    names = problem.chain.names
+    basis = None
+    if isinstance(start, Result):
+        basis = start.basis
+        # Stages may have come or gone since it was saved.
+        if not start.base_stock.keys().isdisjoint(names):
+            start = replace(start, base_stock={name: start.base_stock.get(name, 0) for name in names})
+    try:
+        problem, levels = arguments.planned(problem, start)
+    except InputError as error:
+        raise InputError(error.faults, "the start") from None
+    if basis is None:
+        return problem, SavedPlan(levels)
+    if basis.fingerprint != fingerprint(problem, levels):
+        return problem, SavedPlan(levels, has_basis=True)
+
+    def by_stage(values: dict[str, float]) -> np.ndarray:
+        return np.array([numbers.amount(values[name]) for name in names], float)
+
+    try:
+        sizing = Sizing(levels, by_stage(basis.mean), by_stage(basis.sd), by_stage(basis.fill_rate))
+        return problem, SavedPlan(levels, sizing, has_basis=True, drift=numbers.amount(basis.change))
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            "the start's basis is damaged; remove it from the file, or solve without a start"
+        ) from None

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ssplace.errors import InputError
-from ssplace.optimize.route import setup_of
-from ssplace.optimize.solve import solve_problem
-from ssplace.problem.options import MODELS, Options
+from ssplace.jobs.posing import pose, solved
+from ssplace.problem.options import Options, ServiceModel
 from ssplace.problem.problem import Problem
 from ssplace.result import ModelComparison, Result
 from ssplace.running.context import Context
@@ -17,30 +16,49 @@ def compare_models(problem: Problem, options: Options, context: Context) -> Mode
     """Each model gets the options that are its own."""
     if options.maximize_service:
         raise InputError("maximize_service: the models are compared at the network's own targets")
-
-    def solve(own: Problem, **changes: object) -> Result:
-        context.restart(options.time_limit)
-        return solve_problem(replace(setup_of(own, replace(options, **changes)), advises=False), context)  # type: ignore[arg-type]
-
-    ours = {"model": MODELS[0], "time_step": 1, "mean_times": False}
-    guaranteed = solve(problem, model=MODELS[1], paper=False, resolution=None, calibrate=False)
-    found = ModelComparison(stochastic_service=solve(problem, **ours), guaranteed_service=guaranteed)
+    ours = options.under(ServiceModel.STOCHASTIC)
+    guaranteed = _solved(problem, options.under(ServiceModel.GUARANTEED), context)
+    stochastic = _solved(problem, ours, context)
     if guaranteed.status != "solved":
-        return found
-    levels, is_upstream = problem.chain.levels(guaranteed.base_stock), problem.chain.demand.rate == 0
-    pinned = problem.with_caps().constrained(
+        return ModelComparison(stochastic_service=stochastic, guaranteed_service=guaranteed)
+    resized = _resized(problem, guaranteed, ours, context)
+    return ModelComparison(
+        stochastic_service=stochastic,
+        guaranteed_service=guaranteed,
+        guaranteed_resized=resized,
+        cost_ratio=_cost_ratio(resized, stochastic),
+    )
+
+
+def _solved(problem: Problem, options: Options, context: Context) -> Result:
+    context.restart(options.time_limit)
+    return solved(pose(problem, options), options, context, advises=False)
+
+
+def _resized(problem: Problem, guaranteed: Result, options: Options, context: Context) -> Result:
+    """The guaranteed-service plan upstream, with its demand stages sized on simulation."""
+    chain = problem.chain
+    levels = chain.levels(guaranteed.base_stock)
+    is_upstream = ~chain.demand.present
+    pinned = problem.constrained(
+        caps=(),
         min_stock=np.where(is_upstream, levels, 0),
         max_stock=np.where(is_upstream, levels, np.inf),
-        max_service_time=np.full(len(problem.chain), np.inf),
+        max_service_time=np.full(len(chain), np.inf),
     )
-    resized = solve(pinned, **ours, customize=None, refine=True, calibrate=False)
-    notes = ["Its demand stages were sized with no limits, bounds or rules."] * bool(
-        problem.constraints.is_unevenly_limited or problem.constraints.caps or options.customize
-    )
-    found = replace(
-        found, guaranteed_resized=replace(resized, program=None, refinement=None, baselines={}, notes=notes)
-    )
-    own, other = found.stochastic_service.simulation, resized.simulation
-    if own and other and own.cost and found.stochastic_service.targets_met and resized.targets_met:
-        return replace(found, cost_ratio=other.cost / own.cost)
-    return found
+    resized = _solved(pinned, replace(options, customize=None, refine=True, calibrate=False), context)
+    notes = []
+    if problem.constraints.is_unevenly_limited or problem.constraints.caps or options.customize:
+        notes.append("Its demand stages were sized with no limits, bounds or rules.")
+    return replace(resized, program=None, refinement=None, baselines={}, notes=notes)
+
+
+def _cost_ratio(other: Result, own: Result) -> float | None:
+    """Only of plans that both meet every target."""
+    if not (own.targets_met and other.targets_met):
+        return None
+    assert own.simulation
+    assert other.simulation
+    if not own.simulation.cost:
+        return None
+    return other.simulation.cost / own.simulation.cost

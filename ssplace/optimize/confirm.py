@@ -1,142 +1,175 @@
-"""The verdict on a refined plan, on random numbers that the search never saw."""
+"""The third step of a solve: the verdict on a plan, on random numbers that no improver has seen.
+
+Each plan gets one verdict, on all of its samples. One that falls short is mended, and the new plan gets a
+verdict of its own on fresh numbers. Testing one plan again and again would pass it in the end, by chance.
+"""
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
-from ssplace.optimize.improve.scoring import Goal, Scores
-from ssplace.optimize.improve.search import COST, FINAL, VERIFICATION, Search
-from ssplace.optimize.improve.tuning import SEARCH_TUNING, TIME
-from ssplace.optimize.propose.outcome import Outcome
-from ssplace.optimize.propose.settings import Plans, Settings
+from ssplace.optimize.improve.candidate import Candidate
+from ssplace.optimize.tuning import ConfirmTuning, Tuning
+from ssplace.problem.problem import Problem
 from ssplace.problem.rules import FILL
+from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
-from ssplace.simulation.simulator import Key
-from ssplace.simulation.verdict import Measurement, cost_of, delays_of, tolerance, verify, with_precise_cost
+from ssplace.simulation import verdict
+from ssplace.simulation.simulator import Key, Simulator
+from ssplace.simulation.verdict import Measurement, tolerance
+
+# The first entries of the random-number keys that only this step uses. The search has the others.
+VERIFICATION = 4
+COST = 6
 
 
 @dataclass(frozen=True)
-class Starts:
-    """The plans that refinement starts from, best first, and the program that they came from."""
-
-    plans: np.ndarray
-    settings: Settings
-    outcome: Outcome
-    # Sets the verdict's random numbers apart from those of an earlier solve, which shaped a saved plan.
-    key: Key = ()
-    # Those of the plans that came from elsewhere.
-    hints: Plans = ()
-
-
-@dataclass(frozen=True)
-class Refined:
-    search: Search
-    # None where the plan is program P's own.
-    method: str | None
-    # The plan, and then the starting plan and the baselines, where there are any.
-    plans: np.ndarray
-    starts: Starts
-    # What the search's largest sample said of its best plan, and of the baselines.
-    scores: Scores | None = None
-    # Where the search found no plan on target within the limits: what its thriftiest uses of each.
-    needed: np.ndarray | None = None
-    # Whether the plan was meant to meet the network's targets.
-    on_target: bool = True
-
-    @property
-    def keeps_rules(self) -> bool:
-        return self.scores is None or not self.scores.broken[0]
-
-
-@dataclass(frozen=True)
-class Verified:
-    refined: Refined
+class Verdict:
+    # With the levels that it has after any mending.
+    candidate: Candidate
     measurement: Measurement
 
 
-def verified(
-    refined: Refined,
-    attempt: int = 0,
-    settled: Measurement | None = None,
-    most: int | None = None,
-    first: int | None = None,
-) -> Verified:
-    # A cost that is known exactly needs no large first look. A rule on fill rates has only that look.
-    search = refined.search
-    usual = 20_000 if refined.method and search.exact else 50_000
-    first = first or (1_000_000 if search.problem.constraints.rules.touched[FILL].any() else usual)
-    context, key = search.context, (VERIFICATION, attempt, *refined.starts.key)
-    with context.stopwatch.timing(Phase.SIMULATE), context.deadline.share(1, at_least=TIME.least_to_verify):
-        return Verified(refined, verify(search.simulator, refined.plans, key, context, settled, most, first))
+class Verifier(Protocol):
+    """Where the confirming loop gets its samples."""
+
+    @property
+    def is_out_of_time(self) -> bool: ...
+
+    def verify(self, candidate: Candidate, sample: int, settled: Measurement | None) -> Measurement:
+        """Each number of a `sample` is independent. Stages that passed in `settled` keep that evidence."""
+
+    def resume(self, measurement: Measurement, sample: int) -> Measurement:
+        """The same verdict, with more replications for the targets that are undecided."""
+
+    def costs(self, measurement: Measurement) -> np.ndarray:
+        """Of the candidate's `plans`."""
+
+    def with_precise_cost(self, measurement: Measurement) -> Measurement: ...
 
 
-def costed(found: Verified) -> Verified:
-    search = found.refined.search
-    with search.context.stopwatch.timing(Phase.SIMULATE):
-        return replace(
-            found, measurement=with_precise_cost(search.simulator, found.measurement, (COST,), search.context)
-        )
+def confirm(problem: Problem, candidate: Candidate, verifier: Verifier, tuning: ConfirmTuning) -> Verdict:
+    found, sample = _verify_and_mend(problem, candidate, verifier, tuning.attempts)
+    if rival := _cheaper_rival(found, verifier):
+        measurement = verifier.verify(rival, sample, settled=None)
+        # Otherwise it was cheaper only for being short.
+        if measurement.all_passed:
+            found = Verdict(rival, measurement)
+    return replace(found, measurement=verifier.with_precise_cost(found.measurement))
 
 
-def confirm(refined: Refined) -> Verified:
-    """Verify. Where a stage falls short after all, raise it and verify again on fresh numbers."""
-    assert refined.scores
-    search = refined.search
-    problem, goal, best, baselines = search.problem, search.goal(), refined.scores[:1], refined.scores[1:]
-    plan, settled, key, most = best.levels[0], None, 0, search.precision.verification
-    usable = (goal.violation(baselines) == 0) & (not problem.constraints.rules.has_objective)
-    passed = None
-    for attempt in range(SEARCH_TUNING.attempts):
-        refined = replace(refined, plans=np.vstack([plan, refined.plans[1:]]))
-        last = attempt == SEARCH_TUNING.attempts - 1 or bool(search.exact)
-        found = verified(refined, key, settled, None if last else most)
-        measurement, costs = found.measurement, cost_of(search.simulator, found.measurement.first)[0]
-        # A baseline was cheaper only for being short.
-        if passed and not measurement.all_passed:
-            return passed
-        if search.context.deadline.expired or search.exact:
+def _verify_and_mend(
+    problem: Problem, candidate: Candidate, verifier: Verifier, attempts: int
+) -> tuple[Verdict, int]:
+    """The verdict on the last plan tried, and the number of its sample."""
+    sample = 0
+    measurement = verifier.verify(candidate, sample, settled=None)
+    mender = candidate.mender
+    if mender is None:
+        return Verdict(candidate, measurement), sample
+
+    aims = problem.constraints.targets
+    tried = [candidate.levels]
+    for _ in range(attempts - 1):
+        if verifier.is_out_of_time:
             break
-        raised = _raised(search, goal, best, plan, measurement)
-        if (raised != plan).any() or (problem.constraints.is_ruled and not measurement.all_passed):
-            if (raised == plan).all() or not problem.constraints.within_limits(raised, best.holding[0]):
-                raised = _chosen_again(search, plan, measurement)
-            # More stock at one stage never delays a unit at another, so their verdicts stand.
-            settled = measurement if (raised >= plan).all() else None
-            plan, key = raised, key + 1
-        elif (cheaper := usable & (costs[2:] < costs[0])).any():
-            choice = np.argmin(np.where(cheaper, costs[2:], np.inf))
-            best, plan, settled = baselines[[int(choice)]], baselines.levels[choice], None
-            usable[choice], passed = False, found if measurement.all_passed else None
-        else:
-            break
-    return found
+        aims = _aimed_higher(problem, aims, measurement)
+        plan = mender.mend(candidate.levels, measurement, aims)
+        if any((plan == earlier).all() for earlier in tried):
+            measurement = verifier.resume(measurement, sample)
+            if measurement.all_passed:
+                break
+            continue
+
+        # More stock at one stage never delays a unit at another, so the stages that passed still do.
+        settled = measurement if (plan >= candidate.levels).all() else None
+        tried.append(plan)
+        sample += 1
+        candidate = replace(candidate, levels=plan)
+        measurement = verifier.verify(candidate, sample, settled)
+    return Verdict(candidate, verifier.resume(measurement, sample)), sample
 
 
-def _raised(
-    search: Search, goal: Goal, best: Scores, plan: np.ndarray, measurement: Measurement
-) -> np.ndarray:
-    problem, ends = search.problem, search.problem.chain.customers
-    found, target = measurement.stages, problem.constraints.target[ends]
-    per_unit = np.maximum(best.unit_fill[0], 0.3 * (1 - target) / search.spread[ends])
-    # Far enough up for a much smaller sample to pass it, unless that is dear.
-    worth = (problem.chain.holding * search.spread)[ends]
-    widths = np.interp(worth / (worth.sum() or 1), (0.01, 0.05), SEARCH_TUNING.top_up[::-1])
-    short = target - found.fill_rate + np.maximum(widths * found.halfwidth - tolerance(target), 0)
-    need = plan[ends] + ~found.passed * np.maximum(short / per_unit, 1)
-    strain = problem.constraints.strain(*delays_of(search.simulator, measurement.first))[:1]
-    return goal.raised(replace(best, levels=plan[None], need=need[None], strain=strain))[0]
+def _aimed_higher(problem: Problem, aims: np.ndarray, measurement: Measurement) -> np.ndarray:
+    """Each target that did not pass is raised by its shortfall, and by half a tolerance for noise."""
+    constraints = problem.constraints
+    is_measured = np.append(problem.chain.demand.present, np.ones(len(constraints.groups), bool))
+    fill_rate = np.append(measurement.stages.fill_rate, measurement.groups.fill_rate)
+    passed = np.append(measurement.stages.passed, measurement.groups.passed)
+
+    aim = aims[is_measured]
+    shortfall = np.maximum(constraints.targets[is_measured] - fill_rate, 0)
+    step = np.minimum(shortfall + tolerance(aim) / 2, (1 - aim) / 2)
+    higher = aims.copy()
+    higher[is_measured] += np.where(passed, 0, step)
+    return higher
 
 
-def _chosen_again(search: Search, plan: np.ndarray, measurement: Measurement) -> np.ndarray:
-    """With no room for more stock, search again with the short stages aimed higher."""
-    target, groups = search.problem.constraints.targets, measurement.groups
-    for where, found in (
-        (search.problem.chain.customers, measurement.stages),
-        (slice(len(plan), None), groups),
-    ):
-        target[where] += np.clip(target[where] - found.fill_rate, 0, tolerance(target[where])) * ~found.passed
-    with search.context.stopwatch.timing(Phase.REFINE):
-        goal = search.goal(target)
-        finalists = search.finalists(goal, search.explore(goal, plan[None], gradients=False))
-        best = goal.best(goal.score(search.judge(FINAL).observe(finalists)))
-    return plan if goal.violation(best)[0] else best.levels[0]
+def _cheaper_rival(found: Verdict, verifier: Verifier) -> Candidate | None:
+    """The cheapest baseline that may do, if the verdict's sample finds it cheaper than the plan."""
+    candidate = found.candidate
+    if not candidate.rivals or verifier.is_out_of_time:
+        return None
+    own_cost, _, *baseline_costs = verifier.costs(found.measurement)
+    cheapest = min(candidate.rivals, key=baseline_costs.__getitem__)
+    levels = candidate.baselines[cheapest]
+    if baseline_costs[cheapest] >= own_cost or (levels == candidate.levels).all():
+        return None
+    return replace(candidate, levels=levels)
+
+
+@dataclass(frozen=True)
+class SimulatingVerifier:
+    simulator: Simulator
+    # Whether the search knew its plans' costs exactly.
+    is_exact: bool
+    # Sets the random numbers apart from those of an earlier solve, which shaped a saved plan.
+    key: Key
+    tuning: Tuning
+    context: Context
+
+    @property
+    def is_out_of_time(self) -> bool:
+        return self.context.deadline.expired
+
+    def verify(self, candidate: Candidate, sample: int, settled: Measurement | None) -> Measurement:
+        context = self.context
+        least = self.tuning.shares.least_to_verify
+        with context.stopwatch.timing(Phase.SIMULATE), context.deadline.share(1, at_least=least):
+            return verdict.verify(
+                self.simulator,
+                candidate.plans,
+                self._key(sample),
+                context,
+                settled,
+                most=candidate.most_replications,
+                first=self._first_look(candidate),
+            )
+
+    def resume(self, measurement: Measurement, sample: int) -> Measurement:
+        if measurement.all_passed:
+            return measurement
+        with self.context.stopwatch.timing(Phase.SIMULATE):
+            return verdict.resume(self.simulator, measurement, self._key(sample), self.context)
+
+    def costs(self, measurement: Measurement) -> np.ndarray:
+        costs, _ = verdict.cost_of(self.simulator, measurement.first)
+        return costs
+
+    def with_precise_cost(self, measurement: Measurement) -> Measurement:
+        with self.context.stopwatch.timing(Phase.SIMULATE):
+            return verdict.with_precise_cost(self.simulator, measurement, (COST,), self.context)
+
+    def _key(self, sample: int) -> Key:
+        return (VERIFICATION, sample, *self.key)
+
+    def _first_look(self, candidate: Candidate) -> int:
+        tuning = self.tuning.confirm
+        if not candidate.seeks_targets:
+            return tuning.first_look_for_service
+        if self.simulator.problem.constraints.rules.touched[FILL].any():
+            return tuning.first_look_for_rules
+        if self.is_exact and candidate.improvement:
+            return tuning.first_look_if_exact
+        return tuning.first_look

@@ -1,168 +1,367 @@
-"""From a network and options to a problem: everything that is decided before the work starts."""
+"""The route of a solve: all that is decided before the work starts. Nothing else decides it."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from zlib import crc32
 
 import numpy as np
 
 from ssplace.errors import InputError
+from ssplace.evaluators.formulas import ExactEvaluator
+from ssplace.formulas.exact import unit_counts
 from ssplace.models.grid import DEFAULT_RESOLUTION
+from ssplace.models.guaranteed import Grain
 from ssplace.models.size import row_count
-from ssplace.optimize.propose.parts.catalogue import curves_serve
-from ssplace.optimize.propose.settings import TUNING, Method, Plans, Settings
-from ssplace.optimize.refiners import (
-    BestService,
+from ssplace.models.tabulate import Memo
+from ssplace.notes import Note, NoteKind
+from ssplace.optimize.improve.candidate import Improver
+from ssplace.optimize.improve.effort import is_grainy
+from ssplace.optimize.improve.improvers import (
     ByCalibration,
-    BySearch,
-    Guaranteed,
-    MostService,
-    Refiner,
-    WithinRules,
+    KeepChoiceOfCurves,
+    KeepProposal,
+    SeekMeasure,
+    StretchTargets,
 )
-from ssplace.problem.lifting import lifted
+from ssplace.optimize.improve.least_cost import BySearch, CheckSavedPlan, FreePlanFirst
+from ssplace.optimize.propose.guaranteed import ByGuaranteedService
+from ssplace.optimize.propose.heuristic import spread_of
+from ssplace.optimize.propose.parts.catalogue import curves_serve
+from ssplace.optimize.propose.program import ByBestMeasure, ByHighestTargets, ByProgram
+from ssplace.optimize.propose.proposal import Proposer
+from ssplace.optimize.propose.saved import BySavedPlan, SavedPlan, carry_over, change_of
+from ssplace.optimize.propose.settings import Method, Plans, Settings
+from ssplace.optimize.tuning import Thresholds, Tuning
+from ssplace.problem.constraints import Constraints
 from ssplace.problem.measures import seeking
-from ssplace.problem.options import Options
+from ssplace.problem.options import Measure, Options
 from ssplace.problem.problem import Problem
+from ssplace.simulation.simulator import Key
 
-if TYPE_CHECKING:
-    from ssplace.rules.reading import Reading
-
-UNUSED_CAP = "max_service_time caps a promise in the guaranteed-service model, and has no effect in this one."
+_USUAL_SOLVER = "highs"
+_NAMES_IN_A_MESSAGE = 5
+_UNUSED_CAP = (
+    "max_service_time caps a promise in the guaranteed-service model, and has no effect in this one."
+)
+_UNUSED_START = "The start was not used: unconnected parts are planned from their curves, with no search."
+_UNCALIBRATED = "The plan is program P's own: calibration needs fixed targets. Its service is simulated."
 
 
 @dataclass(frozen=True)
-class Setup:
-    problem: Problem
-    options: Options
+class SharedWork:
+    """What several solves of one network can share, since it depends on no target or limit."""
+
+    # The first pass's tables, which hold for one set of stock bounds.
+    tables: Memo = field(default_factory=dict)
+    # The parts' curves, by their stock bounds.
+    catalogues: dict = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Route:
+    proposer: Proposer
+    improver: Improver
+    # How program P runs, wherever the route uses it.
     settings: Settings
-    refiner: Refiner
-    notes: tuple[str, ...] = ()
-    # Plans worth trying as starts, such as a neighbouring point's on a frontier.
-    hints: Plans = ()
-    # The model that the chain's rules were read from.
-    reading: "Reading | None" = None
+    options: Options
+    tuning: Tuning
+    shared: SharedWork
+    # The reasons for the route, and what it leaves unused.
+    notes: tuple[Note, ...] = ()
+    # Whether a search compares plans by the exact evaluation, and not by simulation.
+    is_exact: bool = False
     # Whether to look for limits that would work, where these do not.
-    advises: bool = True
+    advises: bool = False
+    # Further plans to start from.
+    hints: Plans = ()
     # Sets the verdict's random numbers apart, where a start was shaped by an earlier solve's.
-    key: tuple[int, ...] = ()
-
-    def sharing(self, earlier: "Setup") -> "Setup":
-        """With the work that a solve of the same network under other targets or limits has kept."""
-        return replace(self, refiner=earlier.refiner) if type(earlier.refiner) is type(self.refiner) else self
-
-
-def setup_of(problem: Problem, options: Options, reading: "Reading | None" = None) -> Setup:
-    if options.customize:
-        from ssplace.rules.reading import customized, read
-
-        reading = read(customized(problem, options.customize), problem)
-    problem = lifted(reading.problem if reading else problem, targets=not options.maximize_service)
-    settings, reason = _settings(problem, options)
-    grain = options.grain
-    by_parts = None if grain else _by_parts(problem, options)
-    refiner = Guaranteed(grain) if grain else by_parts or _refiner(problem, options)
-    notes = []
-    if not grain and np.isfinite(problem.constraints.max_service_time).any():
-        notes.append(UNUSED_CAP)
-    if reason and not by_parts:
-        notes.append(reason)
-    return Setup(problem, options, settings, refiner, tuple(notes), reading=reading)
+    key: Key = ()
+    # How far demand and times have drifted since the plan was last searched for. None where a later solve
+    # could not carry this one's plan over.
+    drift: float | None = None
 
 
-def _settings(problem: Problem, options: Options) -> tuple[Settings, str]:
-    """Also gives the reason for the method, where `auto` chose it."""
-    if (solver := str(options.solver).lower()) != "highs":
+def choose_route(
+    problem: Problem,
+    options: Options,
+    saved: SavedPlan | None = None,
+    shared: SharedWork | None = None,
+    tuning: Tuning | None = None,
+    settings: Settings | None = None,
+) -> Route:
+    """What proposes a plan, what improves it, and why. Options that contradict each other are refused.
+
+    `settings` are for a caller that runs program P in a way of its own, as `compare` does.
+    """
+    options.check_combination()
+    if saved and (options.is_guaranteed or options.calibrate or not options.refine):
+        raise InputError(
+            "start is for the search on simulation, so not for refine=False, calibrate or guaranteed service"
+        )
+    tuning = tuning or Tuning()
+    shared = shared or SharedWork()
+    reason = ""
+    if settings is None:
+        settings, reason = _program_settings(problem, options, tuning.thresholds)
+        settings = replace(settings, memo=shared.tables)
+
+    # The plainest route: program P's own plan, simulated as it is.
+    route = Route(ByProgram(settings), KeepProposal(), settings, options, tuning, shared)
+    if options.is_guaranteed:
+        route = replace(route, proposer=ByGuaranteedService(settings, grain_of(options)))
+        return _noted(route, NoteKind.ROUTE, reason)
+
+    if np.isfinite(problem.constraints.max_service_time).any():
+        route = _noted(route, NoteKind.ASSUMPTION, _UNUSED_CAP)
+    if _suits_curves(problem, options):
+        route = _by_curves(route)
+        return _noted(route, NoteKind.ASSUMPTION, _UNUSED_START) if saved else route
+
+    route = _noted(route, NoteKind.ROUTE, reason)
+    if options.refine:
+        route = replace(route, is_exact=_suits_exact_search(problem, tuning.thresholds))
+    if options.measure:
+        route = _for_best_service(route, options.measure)
+    elif options.refine:
+        route = _for_least_cost(route, problem)
+    if saved:
+        route = _from_saved_plan(route, problem, saved)
+    return route
+
+
+def grain_of(options: Options) -> Grain:
+    return Grain(float(options.time_step), bool(options.mean_times))
+
+
+def rows_left_out(problem: Problem, options: Options, thresholds: Thresholds | None = None) -> int:
+    """The rows of the tables, if they are too many to put into a model for a user to edit; or else 0."""
+    if options.is_guaranteed:
+        return 0
+    rows = row_count(problem, options.resolution or DEFAULT_RESOLUTION)
+    return rows if rows > (thresholds or Thresholds()).model_rows else 0
+
+
+def is_too_large_for_rounds(problem: Problem, route: Route) -> bool:
+    """Whether placing the grid under limits would take several solves of a MIP that is slow to branch."""
+    if route.options.is_guaranteed or not problem.chain.loop_links:
+        return False
+    return row_count(problem, route.settings.resolution) > route.tuning.thresholds.mip_rows
+
+
+def _noted(route: Route, kind: NoteKind, text: str) -> Route:
+    if not text:
+        return route
+    return replace(route, notes=(*route.notes, Note(kind, text)))
+
+
+# What proposes, and what improves
+
+
+def _for_least_cost(route: Route, problem: Problem) -> Route:
+    shares = route.tuning.shares
+    if route.options.calibrate:
+        return replace(
+            route, proposer=ByProgram(route.settings, shares.program), improver=ByCalibration(route.settings)
+        )
+
+    def starter(own: Problem, settings: Settings) -> ByProgram:
+        owes_little = settings.is_start and not own.constraints.has_shared
+        return ByProgram(settings, shares.free_program if owes_little else shares.program)
+
+    route = replace(route, proposer=starter(problem, route.settings), improver=BySearch(), advises=True)
+    if problem.stated:
+        free = problem.stated.without_rules()
+        settings, _ = _program_settings(free, route.options, route.tuning.thresholds)
+        return replace(route, improver=FreePlanFirst(starter(free, settings)))
+    if not (problem.constraints.has_shared or problem.constraints.caps_delay):
+        return replace(route, drift=0.0)
+    return route
+
+
+def _for_best_service(route: Route, measure: Measure) -> Route:
+    options = route.options
+    shares = route.tuning.shares
+    shifts = route.tuning.improvers
+    searches = options.refine and not options.calibrate
+    if options.refine and options.calibrate:
+        route = _noted(route, NoteKind.ASSUMPTION, _UNCALIBRATED)
+
+    if measure is not Measure.LOWEST:
+        program = ByProgram(route.settings, shares.program if options.refine else 1)
+        improver = SeekMeasure(measure) if searches else KeepProposal()
+        return replace(route, proposer=ByBestMeasure(program, measure), improver=improver)
+    if searches:
+        proposer = ByHighestTargets(route.settings, shares.targets_for_a_start, shifts.rough_shift)
+        return replace(route, proposer=proposer, improver=StretchTargets())
+    return replace(route, proposer=ByHighestTargets(route.settings, shares.targets, shifts.fine_shift))
+
+
+def _suits_curves(problem: Problem, options: Options) -> bool:
+    """The curves stand in for program P and the search alike, so they are for those who ask for neither."""
+    asks_for_neither = (
+        options.method == "auto" and options.refine and not (options.calibrate or options.paper)
+    )
+    return asks_for_neither and curves_serve(problem, options.measure)
+
+
+def _by_curves(route: Route) -> Route:
+    from ssplace.optimize.propose.parts.proposer import ByCurves
+
+    options = route.options
+    proposer = ByCurves(
+        route.settings,
+        options.measure,
+        route.shared.catalogues,
+        int(options.seed),
+        options.executor,
+        options.workers,
+        route.tuning,
+    )
+    seeks_targets = options.measure is None
+    return replace(
+        route, proposer=proposer, improver=KeepChoiceOfCurves(proposer, seeks_targets), advises=seeks_targets
+    )
+
+
+def _suits_exact_search(problem: Problem, thresholds: Thresholds) -> bool:
+    if len(problem.chain) > thresholds.exact_stages or ExactEvaluator().refusal(problem):
+        return False
+    return bool(unit_counts(problem).max() <= thresholds.exact_units)
+
+
+def _from_saved_plan(route: Route, problem: Problem, saved: SavedPlan) -> Route:
+    """Carries the plan over to today's demand and times. If that is not enough, it is one more start."""
+    route = replace(route, key=(crc32(saved.levels.tobytes()),))
+    levels = saved.levels
+    if route.drift is None:
+        reason = "limits, caps on delay, rules, groups and best service all call for that"
+    elif not saved.has_basis:
+        reason = "it is not the saved JSON result of a whole solve that met its targets"
+    elif saved.sizing is None:
+        reason = "more than demand and times has changed"
+    else:
+        now = carry_over(problem, saved.levels, saved.sizing)
+        levels = now.levels
+        # Slight changes add up, until a search has made the plan good again.
+        drift = float(np.hypot(saved.drift, change_of(problem.chain, now, saved.sizing)))
+        reason = _why_search_again(route, problem, now.levels, now.sd, drift)
+        if not reason:
+            notes = tuple(note for note in route.notes if note.kind is not NoteKind.ROUTE)
+            proposer = BySavedPlan(route.settings, levels)
+            return replace(route, proposer=proposer, improver=CheckSavedPlan(), notes=notes, drift=drift)
+
+    hint = np.clip(levels, problem.constraints.min_stock, problem.constraints.max_stock)
+    text = f"The search ran in full, with the saved plan as one more start: {reason}."
+    return _noted(replace(route, hints=(hint,)), NoteKind.ROUTE, text)
+
+
+def _why_search_again(
+    route: Route, problem: Problem, levels: np.ndarray, sd: np.ndarray, drift: float
+) -> str:
+    """Why a plan that was carried over will not do, or nothing. `sd` is that of each lead-time demand."""
+    constraints = problem.constraints
+    options = route.options
+    if drift > route.tuning.thresholds.slight_change:
+        return f"demand and times have changed by {drift:.0%} since the last search"
+    if ((constraints.target > 0) & (levels + sd >= constraints.max_stock)).any():
+        return "a demand stage is near its max_stock"
+    if route.is_exact or is_grainy(problem, spread_of(problem, levels)):
+        return "single units matter in this network"
+    if options.method != "auto" or options.paper or options.resolution or options.solver != _USUAL_SOLVER:
+        return "a method, solver or form of program P was asked for"
+    return ""
+
+
+# How program P runs
+
+
+def _program_settings(problem: Problem, options: Options, thresholds: Thresholds) -> tuple[Settings, str]:
+    """Also gives the reason for the method, where `auto` chose one that needs explaining."""
+    solver = str(options.solver).lower()
+    if solver != _USUAL_SOLVER:
         from ssplace.solvers.backend import check_installed
 
         check_installed(solver)
+
+    # The constraints as the solver will see them.
+    if options.measure in (Measure.OVERALL, Measure.BACKORDERS):
+        problem = seeking(problem, Measure(options.service_measure))
+    if options.is_guaranteed:
+        problem = problem.constrained(groups=())
+
     resolution = int(options.resolution or DEFAULT_RESOLUTION)
-    needs_model = solver != "highs" and options.method != "dp"
-    sought = seeking(problem, options.measure) if options.measure in ("overall", "backorders") else problem
-    if options.grain:
-        sought = sought.constrained(groups=())
-    rows = row_count(problem, resolution) if problem.chain.loop_links and not options.grain else 0
-    # Where a search follows, the DP's plan off a tree is no better a start than a guess.
-    is_final = options.calibrate or not options.refine
-    most_rows = TUNING.dp_rows if is_final else TUNING.mip_rows
-    choose = partial(
-        choose_method,
-        method=options.method,
-        rows=rows,
-        most_rows=most_rows,
-        needs_model=needs_model,
-        branches=bool(problem.chain.loop_links or options.grain),
-    )
-    (method, reason), (free, _) = choose(sought), choose(problem.as_stated.without_rules())
+    method, reason = _choose_method(problem, options, resolution, solver, thresholds)
     settings = Settings(
-        method, resolution, options.paper, solver, options.accelerate, method_without_rules=free
+        method, resolution, options.paper, solver, options.accelerate, effort=thresholds.dp_effort
     )
-    if options.method != "auto" or options.grain:
-        settings = replace(settings, effort=TUNING.dp_effort[1] if options.time_limit is None else math.inf)
-    if options.method == "auto" and not needs_model:
-        branches = sought.constraints.is_ruled or (
-            method != "dp" and (problem.chain.loop_links or options.grain)
+    if options.method != "auto" or options.is_guaranteed:
+        effort = thresholds.asked_dp_effort if options.time_limit is None else math.inf
+        settings = replace(settings, effort=effort)
+    if options.method == "auto" and solver == _USUAL_SOLVER:
+        mip_branches = problem.constraints.is_ruled or (
+            method is not Method.DP and _dp_branches(problem, options)
         )
+        is_start = not _program_is_final(options)
         settings = replace(
             settings,
-            patience=TUNING.mip_seconds if branches else math.inf,
-            rule_rows=TUNING.rule_rows[is_final],
-            is_start=not is_final,
+            patience=thresholds.mip_seconds if mip_branches else math.inf,
+            rule_rows=thresholds.rule_rows_for_a_start if is_start else thresholds.rule_rows,
+            is_start=is_start,
         )
-    return settings, "" if sought.constraints.is_ruled else reason
+    if problem.constraints.is_ruled:
+        # There the MIP has the last word whatever the method, if its tables are small enough.
+        return settings, ""
+    return settings, reason
 
 
-def _refiner(problem: Problem, options: Options) -> Refiner:
-    by_search = WithinRules() if problem.stated else BySearch()
-    refiner = (ByCalibration() if options.calibrate else by_search) if options.refine else Refiner()
-    if options.measure in (None, "lowest"):
-        return BestService(refiner) if options.measure else refiner
-    return MostService(refiner, options.service_measure)
-
-
-def _by_parts(problem: Problem, options: Options) -> Refiner | None:
-    """The curves stand in for program P and the search alike, so they are for those who ask for neither."""
-    unasked = options.method == "auto" and options.refine and not (options.calibrate or options.paper)
-    if not (unasked and curves_serve(problem, options.measure)):
-        return None
-
-    from ssplace.optimize.propose.parts.refiner import ByParts
-
-    return ByParts(options.measure, int(options.seed), options.executor, options.workers)
-
-
-def choose_method(
-    problem: Problem, method: str, rows: int, most_rows: int, needs_model: bool, branches: bool
+def _choose_method(
+    problem: Problem, options: Options, resolution: int, solver: str, thresholds: Thresholds
 ) -> tuple[Method, str]:
-    """The method to use, and why, where `auto` chose it. `rows` is 0 where no size is too large.
-
-    `branches` says that the DP would have to, so that it cannot lead the way under rules.
-    """
-    if method == "dp":
-        rules = [
-            *(group.name for group in problem.constraints.groups if group.is_rule),
-            *problem.constraints.rules.names,
-        ]
-        kinds = {
-            "limits": [cap.name for cap in problem.constraints.caps if not cap.is_rule],
-            "service groups": [group.name for group in problem.constraints.groups if not group.is_rule],
-            "rules": [*(cap.name for cap in problem.constraints.caps if cap.is_rule), *rules],
-            "an objective": ["one other than the cost"] * problem.constraints.rules.has_objective,
-        }
-        if held := [
-            f"{kind}: {', '.join([*dict.fromkeys(names)][:5])}" for kind, names in kinds.items() if names
-        ]:
-            raise InputError(f"the DP cannot honour {'; '.join(held)}. Use the method mip or auto.")
+    constraints = problem.constraints
+    if options.method == Method.DP:
+        _refuse_what_the_dp_cannot_honour(constraints)
         return Method.DP, ""
-    if method == "mip":
+    if options.method == Method.MIP:
         return Method.MIP, ""
-    if needs_model:
+    if solver != _USUAL_SOLVER:
         return Method.MIP, "Used the MIP, as a solver was given."
-    by_mip = problem.constraints.caps or (problem.constraints.is_ruled and branches)
-    if rows <= (TUNING.mip_rows if by_mip else most_rows):
-        return (Method.MIP, "Used the MIP, as the DP cannot honour limits.") if by_mip else (Method.DP, "")
-    return Method.HEURISTIC, (
-        f"The network is not a tree, and its tables would have about {rows:,} rows. "
-        "The plan starts from a heuristic and has no bound; the method dp gives one."
-    )
+
+    # Under rules the DP leads the way, unless it has to branch.
+    needs_mip = bool(constraints.caps) or (constraints.is_ruled and _dp_branches(problem, options))
+    if problem.chain.loop_links and not options.is_guaranteed:
+        rows = row_count(problem, resolution)
+        is_for_the_dp = _program_is_final(options) and not needs_mip
+        if rows > (thresholds.dp_rows if is_for_the_dp else thresholds.mip_rows):
+            return Method.HEURISTIC, (
+                f"The network is not a tree, and its tables would have about {rows:,} rows. "
+                "The plan starts from a heuristic and has no bound; the method dp gives one."
+            )
+    if needs_mip:
+        return Method.MIP, "Used the MIP, as the DP cannot honour limits."
+    return Method.DP, ""
+
+
+def _program_is_final(options: Options) -> bool:
+    """Whether the answer will be one of program P's own plans."""
+    return options.calibrate or not options.refine
+
+
+def _dp_branches(problem: Problem, options: Options) -> bool:
+    return bool(problem.chain.loop_links) or options.is_guaranteed
+
+
+def _refuse_what_the_dp_cannot_honour(constraints: Constraints) -> None:
+    lifted_rules = [cap.name for cap in constraints.caps if cap.is_rule]
+    lifted_rules += [group.name for group in constraints.groups if group.is_rule]
+    names_by_kind = {
+        "limits": [cap.name for cap in constraints.caps if not cap.is_rule],
+        "service groups": [group.name for group in constraints.groups if not group.is_rule],
+        "rules": list(dict.fromkeys([*lifted_rules, *constraints.rules.names])),
+    }
+    held = [
+        f"{kind}: {', '.join(names[:_NAMES_IN_A_MESSAGE])}" for kind, names in names_by_kind.items() if names
+    ]
+    if constraints.rules.has_objective:
+        held.append("an objective: one other than the cost")
+    if held:
+        raise InputError(f"the DP cannot honour {'; '.join(held)}. Use the method mip or auto.")

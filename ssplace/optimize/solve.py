@@ -1,49 +1,56 @@
-"""A whole solve."""
+"""A whole solve: propose a plan, improve it, confirm it, and explain whatever falls short."""
 
 from dataclasses import replace
-from functools import partial
 
-from ssplace.errors import InputError
-from ssplace.optimize.again import with_basis
-from ssplace.optimize.confirm import costed
-from ssplace.optimize.explain.advice import advised
-from ssplace.optimize.improve.ruled import search_for
-from ssplace.optimize.propose.outcome import Outcome
-from ssplace.optimize.route import Setup, setup_of
+from ssplace.evaluators.simulation import SimulationEvaluator
+from ssplace.optimize.answer import Answer
+from ssplace.optimize.conclude import conclude, conclude_unverified
+from ssplace.optimize.confirm import SimulatingVerifier, confirm
+from ssplace.optimize.explain.advice import with_advice
+from ssplace.optimize.improve.candidate import Bench
+from ssplace.optimize.propose.proposal import Proposal
+from ssplace.optimize.route import Route, SharedWork, choose_route
 from ssplace.problem.problem import Problem
-from ssplace.reporting.building.results import result_of
-from ssplace.result import Result
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
-from ssplace.simulation.simulator import Simulator
 
 
-def solve_problem(setup: Setup, context: Context, outcome: Outcome | None = None) -> Result:
-    """Program P, starting plans, refinement, verdict, result. `outcome` is P's answer, if that is known."""
-    problem, options, refiner = setup.problem, setup.options, setup.refiner
-    outcome = outcome or refiner.program(problem, setup.settings, context)
-    starts = refiner.starts(problem, setup.settings, outcome, setup.hints)
-    if starts is None:
-        return result_of(setup, outcome, None, context)
-    try:
-        simulator = Simulator(problem, int(options.seed), options.threads)
-    except InputError as error:
-        notes = (*setup.notes, f"The plan was neither refined nor verified: {error}.")
-        return result_of(replace(setup, notes=notes), outcome, None, context)
+def solve_problem(problem: Problem, route: Route, context: Context) -> Answer:
+    proposal = route.proposer.propose(problem, context)
+    answer = follow_up(problem, route, proposal, context)
+    if answer.targets_met or not route.advises:
+        return answer
+
+    def solve_with_other_limits(loosened: Problem) -> Answer:
+        # Its stock bounds may differ, so it shares no tables.
+        shared = SharedWork(catalogues=route.shared.catalogues)
+        own = choose_route(loosened, route.options, shared=shared, tuning=route.tuning)
+        return solve_problem(loosened, replace(own, advises=False), context)
+
+    return with_advice(answer, _bench_for(route, context), solve_with_other_limits)
+
+
+def follow_up(problem: Problem, route: Route, proposal: Proposal, context: Context) -> Answer:
+    """The steps after the first. `compare` runs them on each solver's proposal."""
+    starts = route.improver.starts(problem, proposal, context)
+    if not starts:
+        return conclude_unverified(problem, route, proposal, context.deadline)
+    bench = _bench_for(route, context)
+    if refusal := bench.evaluator.refusal(problem):
+        return conclude_unverified(problem, route, proposal, context.deadline, refusal)
+    simulator = bench.evaluator.simulator(problem)
     simulator.warm_up(context)
-    search = search_for(problem)(simulator, starts.plans[0], context)
+
     with context.stopwatch.timing(Phase.REFINE):
-        context.progress.expect(refiner.passes and refiner.passes * search.effort.seconds)
-        refined = refiner.refine(search, replace(starts, key=setup.key, hints=setup.hints))
-    verified = costed(refiner.verify(refined)) if refined else None
-    result = result_of(setup, outcome, verified, context)
-    result = result if context.deadline.cut_short else with_basis(result, setup)
-    if result.targets_met or not (setup.advises and refiner.searches and not options.measure):
-        return result
-    return advised(result, search, partial(_tried, setup, context))
+        candidate = route.improver.improve(problem, proposal, starts, bench)
+    if candidate is None:
+        return conclude_unverified(problem, route, proposal, context.deadline)
+
+    verifier = SimulatingVerifier(simulator, route.is_exact, route.key, route.tuning, context)
+    verdict = confirm(problem, candidate, verifier, route.tuning.confirm)
+    return conclude(problem, route, proposal, verdict, simulator, context.deadline)
 
 
-def _tried(setup: Setup, context: Context, problem: Problem) -> Result:
-    """The same solve with other limits."""
-    again = setup_of(problem, replace(setup.options, customize=None))
-    return solve_problem(replace(again.sharing(setup), advises=False), context)
+def _bench_for(route: Route, context: Context) -> Bench:
+    evaluator = SimulationEvaluator(int(route.options.seed), route.options.threads)
+    return Bench(evaluator, route.is_exact, route.hints, route.tuning, context)

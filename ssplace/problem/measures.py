@@ -1,43 +1,45 @@
-"""The measures of service that a budget can be asked to buy."""
+"""Service as an objective: the overall fill rate, or the backorders, in place of the cost."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ssplace.errors import InputError
+from ssplace.network.chain import Chain
+from ssplace.problem.options import Measure
 from ssplace.problem.problem import Problem
 from ssplace.problem.rules import DELAY, FILL, QUANTITIES, Objective
 
-MEASURES = ("lowest", "overall", "backorders")
-
 
 def check_limited(problem: Problem) -> None:
-    if not (
-        problem.constraints.caps
-        or problem.constraints.rules
-        or np.isfinite(problem.constraints.max_stock).any()
-    ):
+    constraints = problem.constraints
+    if not (constraints.caps or constraints.rules or np.isfinite(constraints.max_stock).any()):
         raise InputError("maximizing service needs something that limits it, such as a budget or a max_stock")
 
 
-def loss_of(problem: Problem, measure: str) -> np.ndarray:
+def loss_of(chain: Chain, measure: Measure) -> np.ndarray:
     """A weight for each quantity of each stage. The sum is the backorders, or minus the overall fill rate."""
-    weights = np.zeros((len(QUANTITIES), len(problem.chain)))
-    if measure == "overall":
-        weights[FILL] = -problem.chain.demand.rate / problem.chain.demand.rate.sum()
+    weights = np.zeros((len(QUANTITIES), len(chain)))
+    if measure is Measure.BACKORDERS:
+        weights[DELAY] = chain.demand.rate
     else:
-        weights[DELAY] = problem.chain.demand.rate
+        weights[FILL] = -chain.demand.shares
     return weights.ravel()
 
 
-def seeking(problem: Problem, measure: str) -> Problem:
-    """The chain with the measure for its objective, in place of its cost and of the stages' own targets."""
-    if problem.constraints.rules.has_objective:
+def seeking(problem: Problem, measure: Measure) -> Problem:
+    """The problem with the measure for its objective, in place of its cost and of the stages' own targets."""
+    rules = problem.constraints.rules
+    if rules.has_objective:
         raise InputError(
             f"the service measure {measure} is an objective, and the model has its own; keep one"
         )
-    extra = np.append(loss_of(problem, measure), 0 * problem.constraints.rules.integer)
-    objective = Objective(extra, cost=0.0, sign=-1.0 if measure == "overall" else 1.0)
-    rules = replace(problem.constraints.rules, objective=objective)
-    constraints = replace(problem.constraints, target=np.zeros(len(problem.chain)), rules=rules)
+    on_own_variables = np.zeros(len(rules.integer))
+    objective = Objective(
+        extra=np.append(loss_of(problem.chain, measure), on_own_variables),
+        cost=0.0,
+        sign=1.0 if measure is Measure.BACKORDERS else -1.0,
+    )
+    no_targets = np.zeros(len(problem.chain))
+    constraints = replace(problem.constraints, target=no_targets, rules=replace(rules, objective=objective))
     return Problem(problem.chain, constraints)

@@ -9,7 +9,7 @@ from scipy import stats
 
 import ssplace
 from ssplace import InputError, Limit, Result, ServiceGroup, Stage
-from ssplace.optimize.improve.resuming import carry_over
+from ssplace.optimize.propose.saved import carry_over
 from ssplace.problem.building import build_problem
 
 

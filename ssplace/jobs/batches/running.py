@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 from ssplace.errors import InputError, SolverError
 from ssplace.io.atomic import PathLike
@@ -13,16 +13,16 @@ from ssplace.jobs.batches.result_folder import ResultFolder, Row
 from ssplace.jobs.batches.sources import parts_of
 from ssplace.jobs.solving import solve
 from ssplace.network.model import Network
-from ssplace.problem.options import Keywords, Options, taking
+from ssplace.problem.options import Job, Options, taking
 from ssplace.running.context import Context
 from ssplace.running.workers import LocalPool, WorkersLostError, as_finished, available_cores
 
 
-@taking()
+@taking(Job.BATCH)
 def batch(
     sources: Iterable[PathLike] | PathLike | Mapping[str, Network],
     output: PathLike,
-    **options: Unpack[Keywords],
+    **options: Any,
 ) -> list[Row]:
     """Solve many networks, and write a result for each and summary.csv into the folder `output`.
 

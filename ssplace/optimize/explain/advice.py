@@ -5,73 +5,82 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssplace.optimize.explain import explanations
-from ssplace.optimize.improve.search import Search
-from ssplace.optimize.improve.tuning import SEARCH_TUNING
+from ssplace.optimize.answer import Answer
+from ssplace.optimize.explain import wording
+from ssplace.optimize.explain.diagnosis import Culprit
+from ssplace.optimize.improve.candidate import Bench
+from ssplace.optimize.tuning import AdviceTuning
+from ssplace.problem.lifting import lifted
 from ssplace.problem.problem import Problem
-from ssplace.result import Conflict, Result
 
-# A solve may not find the very plan that suggested a value, so each further try is this much higher.
-_TRIES, _RAISE = 3, 1.01
+_MAX_STOCK = "max_stock"
+# The measures whose values are whole numbers.
+_COUNTED = ("units", "stocked_stages", _MAX_STOCK)
 
 
-def advised(result: Result, search: Search, solve: Callable[[Problem], Result]) -> Result:
-    """`result` comes with what the thriftiest plan on target uses of each limit, as a first guess."""
-    stated = search.problem.as_stated
-    guessed = [c for c in result.conflicts if c.smallest_simulated is not None] or _lacking(search, stated)
-    values = {c.name: _value(c, c.smallest_simulated or 0) for c in guessed}
-    conflicts = [replace(c, smallest_simulated=None) for c in result.conflicts]
-    for _ in range(_TRIES * bool(values)):
-        if search.context.deadline.expired:
+def with_advice(answer: Answer, bench: Bench, solve: Callable[[Problem], Answer]) -> Answer:
+    """Guesses looser values for the limits to blame, and offers them if they prove to work."""
+    if not answer.route.advises:
+        return answer
+    tuning = bench.tuning.advice
+    guessed = _first_guesses(answer, bench)
+    values = {culprit.name: _value_for(culprit, use, tuning) for culprit, use in guessed.items()}
+    # Until a solve has borne a guess out, it is not shown.
+    culprits = {culprit.name: replace(culprit, smallest_simulated=None) for culprit in answer.culprits}
+
+    for _ in range(tuning.tries):
+        if not values or bench.context.deadline.expired:
             break
-        search.context.progress.report("Checking the values that would work")
-        if (tried := solve(_loosened(stated, values))).targets_met:
+        bench.context.progress.report("Checking the values that would work")
+        tried = solve(_loosened(answer.problem.as_stated, values))
+        if tried.targets_met:
             worked = {c.name: replace(c, smallest_simulated=values[c.name]) for c in guessed}
-            conflicts = list(({c.name: c for c in conflicts} | worked).values())
-            return replace(
-                result, conflicts=conflicts, notes=[*result.notes, explanations.offer(worked.values())]
-            )
-        again = {c.name: c.smallest_simulated or 0 for c in tried.conflicts}
-        values = {c.name: _value(c, max(values[c.name] * _RAISE, again.get(c.name, 0))) for c in guessed}
-    return replace(result, conflicts=conflicts)
+            notes = (*answer.notes, wording.on_values_that_work(worked.values()))
+            return replace(answer, culprits=tuple((culprits | worked).values()), notes=notes)
+
+        still_needed = {culprit.name: culprit.smallest_simulated or 0 for culprit in tried.culprits}
+        for culprit in guessed:
+            use = max(values[culprit.name] * tuning.raise_by, still_needed.get(culprit.name, 0))
+            values[culprit.name] = _value_for(culprit, use, tuning)
+    return replace(answer, culprits=tuple(culprits.values()))
 
 
-def _value(conflict: Conflict, used: float) -> float:
-    if conflict.measure == "holding_cost":
-        used /= SEARCH_TUNING.holding_margin
-    counted = (
-        conflict.measure in ("units", "stocked_stages", "max_stock") and float(conflict.max or 0).is_integer()
-    )
-    return float(np.ceil(used - 1e-9)) if counted else explanations.rounded_up(used)
+def _first_guesses(answer: Answer, bench: Bench) -> dict[Culprit, float]:
+    """What a plan on target would use of each limit or `max_stock` that is in its way."""
+    by_search = {c: c.smallest_simulated for c in answer.culprits if c.smallest_simulated is not None}
+    by_model = {c: c.smallest for c in answer.culprits if c.smallest is not None}
+    return by_search or _lacking_stock(answer, bench) or by_model
 
 
-def _lacking(search: Search, stated: Problem) -> list[Conflict]:
-    if np.isinf(stated.constraints.max_stock).all():
-        return []
-    needed = search.needed_levels()
-    return [
-        Conflict(
-            f"max_stock of {stated.chain.names[k]}",
-            [],
-            "max_stock",
-            stated.constraints.max_stock[k],
-            None,
-            needed[k],
-        )
-        for k in np.flatnonzero(needed > stated.constraints.max_stock)
-    ]
+def _lacking_stock(answer: Answer, bench: Bench) -> dict[Culprit, float]:
+    problem = answer.problem
+    max_stock = problem.as_stated.constraints.max_stock
+    if np.isinf(max_stock).all():
+        return {}
+    starts = answer.route.improver.starts(problem, answer.proposal, bench.context)
+    if not starts:
+        return {}
+    needed = bench.search(problem, starts[0]).needed_levels()
+    return {
+        Culprit(_bound_name(problem.chain.names[k]), measure=_MAX_STOCK, max=max_stock[k]): needed[k]
+        for k in np.flatnonzero(needed > max_stock)
+    }
 
 
-def _loosened(problem: Problem, values: dict[str, float]) -> Problem:
-    def loosened(names: list[str], old: np.ndarray) -> np.ndarray:
-        return np.array([values.get(name, value) for name, value in zip(names, old, strict=True)])
+def _bound_name(stage: str) -> str:
+    return f"{_MAX_STOCK} of {stage}"
 
-    rules = problem.constraints.rules
-    upper = np.where(rules.equal | (rules.upper < 0), rules.upper, loosened(list(rules.names), rules.upper))
-    return problem.constrained(
-        caps=tuple(replace(cap, max=values.get(cap.name, cap.max)) for cap in problem.constraints.caps),
-        max_stock=loosened(
-            [f"max_stock of {name}" for name in problem.chain.names], problem.constraints.max_stock
-        ),
-        rules=replace(rules, upper=upper),
-    )
+
+def _value_for(culprit: Culprit, use: float, tuning: AdviceTuning) -> float:
+    """A value of the limit, as a user would type it, that leaves room for this use."""
+    if culprit.measure == "holding_cost":
+        use /= tuning.holding_margin
+    if culprit.measure in _COUNTED and float(culprit.max or 0).is_integer():
+        return float(np.ceil(use - 1e-9))
+    return wording.rounded_up(use)
+
+
+def _loosened(stated: Problem, values: dict[str, float]) -> Problem:
+    bounds = zip(stated.chain.names, stated.constraints.max_stock, strict=True)
+    max_stock = np.array([values.get(_bound_name(name), most) for name, most in bounds])
+    return lifted(Problem(stated.chain, replace(stated.constraints.loosened(values), max_stock=max_stock)))

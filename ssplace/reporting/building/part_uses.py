@@ -1,74 +1,96 @@
 """Where the money goes in a network of many parts, and what their curves prove."""
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ssplace.optimize.propose.outcome import Outcome
+from ssplace.optimize.answer import Answer, FinalPlan
 from ssplace.optimize.propose.parts.catalogue import part_of
+from ssplace.optimize.propose.proposal import CurveFindings
+from ssplace.problem.options import Measure
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import DELAY, FILL, HOLDING
-from ssplace.result import Curve, Estimate, Part, Result
+from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES
+from ssplace.result import Curve, Estimate, Part
 
 
-def with_parts(result: Result, problem: Problem, measure: str | None, outcome: Outcome) -> Result:
-    stages, levels = (
-        [result.stages[name] for name in problem.chain.names],
-        problem.chain.levels(result.base_stock),
-    )
-    holding, fill = np.array([(stage.holding_cost, stage.fill_rate or 0) for stage in stages]).T
-    if curves := outcome.curves:
-        limit = problem.constraints.caps[0].name if measure and problem.constraints.caps else "cost"
-        service = "backorders" if measure == "backorders" else "overall"
-        result = replace(
-            result,
-            curve=Curve(
-                limit, service, curves.curve[:, 0].tolist(), curves.curve[:, 1].tolist(), list(curves.point)
-            ),
-        )
-    # A plan that was topped up after its verdict is no longer the one that the curves describe.
-    if curves and curves.exact is not None and (curves.exact[: len(problem.chain)] == levels).all():
-        exact = curves.exact.reshape(-1, len(problem.chain))
-        holding, fill = exact[HOLDING], exact[FILL]
-        cost = float(holding.sum() + exact[DELAY] @ problem.chain.delay_cost)
-        result = replace(
-            result,
-            exact=Estimate(
-                cost, problem.chain.by_name(fill[problem.chain.customers], problem.chain.customers), "exact"
-            ),
-        )
-        if curves.bound is not None and (objective := outcome.solution.objective) is not None:
-            result = replace(
-                result, objective=objective, bound=curves.bound, gap=abs(objective - curves.bound)
+def part_fields(answer: Answer, plan: FinalPlan) -> dict[str, Any]:
+    """The fields of a result that only a budget or a group over several parts gives."""
+    problem = answer.problem
+    chain = problem.chain
+    curves = answer.proposal.curves
+    measure = answer.route.options.measure
+    if not (measure or problem.constraints.groups or curves):
+        return {}
+
+    fields: dict[str, Any] = {}
+    levels = plan.candidate.levels
+    holding = plan.performance.holding
+    fill_rate = np.nan_to_num(plan.performance.fill_rate)
+    if curves:
+        fields["curve"] = _curve(problem, curves, measure)
+    if curves and curves.exact is not None:
+        exact = curves.exact.reshape(len(QUANTITIES), -1)
+        # A plan that was mended after its verdict is no longer the one that the curves describe.
+        if (exact[LEVEL] == levels).all():
+            holding = exact[HOLDING]
+            fill_rate = exact[FILL]
+            cost = float(holding.sum() + exact[DELAY] @ chain.delay_cost)
+            fields["exact"] = Estimate(
+                cost, chain.by_name(fill_rate[chain.customers], chain.customers), "exact"
             )
-    return replace(result, parts=_parts(problem, levels, holding, fill))
+            fields |= _proof(answer.proposal.outcome.solution.objective, curves.bound)
+    fields["parts"] = _parts(problem, levels, holding, fill_rate)
+    return fields
 
 
-def _parts(problem: Problem, levels: np.ndarray, holding: np.ndarray, fill: np.ndarray) -> list[Part]:
-    """Dearest first. A connected network has none."""
-    number = part_of(problem)
-    if number.max() < 1:
-        return []
-    columns = (
-        np.ones(len(problem.chain)),
-        levels,
-        levels * problem.chain.value,
-        holding,
-        problem.chain.demand.rate,
-        problem.chain.demand.rate * fill,
+def _proof(objective: float | None, bound: float | None) -> dict[str, float]:
+    if objective is None or bound is None:
+        return {}
+    return {"objective": objective, "bound": bound, "gap": abs(objective - bound)}
+
+
+def _curve(problem: Problem, curves: CurveFindings, measure: Measure | None) -> Curve:
+    caps = problem.constraints.caps
+    spend, service = curves.curve.T.tolist()
+    return Curve(
+        limit=caps[0].name if measure and caps else "cost",
+        measure=(measure if measure is Measure.BACKORDERS else Measure.OVERALL).value,
+        spend=spend,
+        service=service,
+        plan=list(curves.point),
     )
-    sums = np.array([np.bincount(number + 1, column)[1:] for column in columns]).T.tolist()
-    names = {part: name for name, part in reversed(problem.chain.by_name(number).items())}
+
+
+def _parts(problem: Problem, levels: np.ndarray, holding: np.ndarray, fill_rate: np.ndarray) -> list[Part]:
+    """Dearest first. A connected network has none."""
+    chain = problem.chain
+    part_numbers = part_of(problem)
+    if part_numbers.max() < 1:
+        return []
+
+    def by_part(values: np.ndarray) -> list[float]:
+        # Stages that no demand reaches have the number -1.
+        return np.bincount(part_numbers + 1, values)[1:].tolist()
+
+    first_names: dict[int, str] = {}
+    for name, number in chain.by_name(part_numbers).items():
+        first_names.setdefault(number, name)
+    stages = by_part(np.ones(len(chain)))
+    units = by_part(levels)
+    investment = by_part(levels * chain.value)
+    holding_cost = by_part(holding)
+    demand = by_part(chain.demand.rate)
+    served = by_part(chain.demand.rate * fill_rate)
     parts = [
         Part(
-            names[part],
-            int(count),
-            int(units),
-            None if np.isnan(spent) else spent,
-            cost,
-            demand,
-            served / demand,
+            name=first_names[i],
+            stages=int(stages[i]),
+            units=int(units[i]),
+            investment=None if np.isnan(investment[i]) else investment[i],
+            holding_cost=holding_cost[i],
+            demand_rate=demand[i],
+            fill_rate=served[i] / demand[i],
         )
-        for part, (count, units, spent, cost, demand, served) in enumerate(sums)
+        for i in range(len(stages))
     ]
     return sorted(parts, key=lambda part: (-(part.investment or 0), -part.holding_cost))

@@ -1,87 +1,81 @@
 """From a simulation's tallies to the parts of a result."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ssplace.formulas.performance import Performance
+from ssplace.evaluators.simulation import SimulatedEvaluation
 from ssplace.problem.problem import Problem
-from ssplace.reporting.building.describe import plan_result
+from ssplace.reporting.building.describe import investment_of, plan_result
 from ssplace.result import DelayDistribution, OtherPlan, Result, Simulation
 from ssplace.simulation import verdict
-from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.rates import Rates
+from ssplace.simulation.simulator import Sample, Simulator
 from ssplace.simulation.tallies import DELAY_EDGES, HOLDING, ON_HAND
 from ssplace.simulation.waits import waits_of
 
-
-def performance_of(simulator: Simulator, levels: np.ndarray, measured: verdict.Measurement) -> Performance:
-    problem, sample, ends = simulator.problem, measured.first, simulator.problem.chain.customers
-    (mean, variance, _), fill = waits_of(simulator, sample), np.full(len(problem.chain), np.nan)
-    fill[ends] = measured.stages.fill_rate
-    # With no service time the two rates are one, and the verdict's later looks have measured it better.
-    shelf = fill.copy()
-    at_once = np.clip(1 - sample.tallies.delay_bins.sum(axis=1) / sample.count, 0, fill[ends])
-    shelf[ends] = np.where(problem.chain.service_time[ends] > 0, at_once, fill[ends])
-    stock = sample.mean(ON_HAND)[0], sample.mean(HOLDING)[0]
-    return Performance(levels, *stock, mean, variance, fill, verdict.on_order_of(simulator, sample)[0], shelf)
+# A distribution of delays shows only the bins between these shares of all delayed units.
+_FIRST_SHOWN = 0.01
+_LAST_SHOWN = 0.999
 
 
-def simulated_result(simulator: Simulator, levels: np.ndarray, measured: verdict.Measurement) -> Result:
-    problem, sample, ends = simulator.problem, measured.first, simulator.problem.chain.customers
-    found, delays = performance_of(simulator, levels, measured), []
-    scales, bounds = (
-        simulator.layout.records.demand_roots["longest"],
-        waits_of(simulator, sample).longest[ends],
+def simulated_result(simulated: SimulatedEvaluation) -> Result:
+    return replace(
+        plan_result(simulated.simulator.problem, simulated.performance),
+        simulation=simulation_of(simulated),
+        targets_met=simulated.measurement.all_passed,
     )
-    for bins, scale, longest in zip(sample.tallies.delay_bins, scales, bounds, strict=True):
-        # Only the bins that hold nearly all the delays.
-        counted = np.cumsum(bins)
-        shown = (counted > 0.01 * counted[-1]) & (counted - bins < 0.999 * counted[-1])
-        times = np.append(0, np.minimum(scale * DELAY_EDGES[shown], longest))
-        shares = (np.append(0, counted[shown]) + sample.count - counted[-1]) / sample.count
-        delays.append(DelayDistribution([float(f"{t:.4g}") for t in times], np.round(shares, 5).tolist()))
-    words = np.select([measured.rates.passed, measured.rates.failed], ["met", "missed"], "undecided")
-    words, group_words = words[: len(ends)], words[len(ends) : -1].tolist()
 
-    def by_group(values: list[Any]) -> dict[str, Any]:
-        return {group.name: value for group, value in zip(problem.constraints.groups, values, strict=True)}
 
-    backorders = verdict.backorders_of(simulator, sample)
-    cost, halfwidth = verdict.cost_of(simulator, sample)
-    simulation = Simulation(
-        cost=float(cost[0]),
-        cost_halfwidth=float(halfwidth[0]),
-        fill_rate=problem.chain.by_name(measured.stages.fill_rate, ends),
-        fill_rate_halfwidth=problem.chain.by_name(measured.stages.halfwidth, ends),
-        replications=sample.count,
-        fill_rate_replications=problem.chain.by_name(measured.stages.count, ends),
+def simulation_of(simulated: SimulatedEvaluation) -> Simulation:
+    simulator = simulated.simulator
+    measured = simulated.measurement
+    chain = simulator.problem.chain
+    constraints = simulator.problem.constraints
+    ends = chain.customers
+
+    def by_group(values: Iterable[Any]) -> dict[str, Any]:
+        return {group.name: value for group, value in zip(constraints.groups, values, strict=True)}
+
+    has_target = constraints.target[ends] > 0
+    fill_rate = chain.by_name(measured.stages.fill_rate, ends)
+    stage_words = chain.by_name(_words(measured.stages)[has_target], ends[has_target])
+    group_rates = by_group(measured.groups.fill_rate.tolist())
+    group_targets = by_group(float(group.target) for group in constraints.groups)
+    group_words = by_group(_words(measured.groups).tolist())
+    costs, cost_halfwidths = verdict.cost_of(simulator, measured.first)
+    backorders, backorders_halfwidth = verdict.backorders_of(simulator, measured.first)
+    return Simulation(
+        cost=float(costs[0]),
+        cost_halfwidth=float(cost_halfwidths[0]),
+        fill_rate=fill_rate,
+        fill_rate_halfwidth=chain.by_name(measured.stages.halfwidth, ends),
+        replications=measured.first.count,
+        fill_rate_replications=chain.by_name(measured.stages.count, ends),
         seed=simulator.seed,
-        verdict=problem.chain.by_name(
-            words[problem.constraints.target[ends] > 0], ends[problem.constraints.target[ends] > 0]
-        ),
-        delay={name: delays[i] for name, i in problem.chain.by_name(np.arange(len(ends)), ends).items()},
+        verdict=stage_words,
+        delay=_delay_distributions(simulator, measured.first),
         overall_fill_rate=float(measured.overall.fill_rate[0]),
         overall_fill_rate_halfwidth=float(measured.overall.halfwidth[0]),
-        backorders=backorders[0],
-        backorders_halfwidth=backorders[1],
-        groups=by_group(measured.groups.fill_rate.tolist()),
+        backorders=backorders,
+        backorders_halfwidth=backorders_halfwidth,
+        groups=group_rates,
         groups_halfwidth=by_group(measured.groups.halfwidth.tolist()),
-        groups_service_level=by_group([float(group.target) for group in problem.constraints.groups]),
-        groups_verdict=by_group(group_words),
+        groups_service_level=group_targets,
+        groups_verdict=group_words,
+        verdict_reason=_reasons(stage_words, fill_rate, chain.by_name(constraints.target)),
+        groups_verdict_reason=_reasons(group_words, group_rates, group_targets),
     )
-    targets = problem.chain.by_name(problem.constraints.target)
-    simulation = replace(
-        simulation,
-        verdict_reason=_reasons(simulation.verdict, simulation.fill_rate, targets),
-        groups_verdict_reason=_reasons(
-            simulation.groups_verdict, simulation.groups, simulation.groups_service_level
-        ),
-    )
-    return replace(plan_result(problem, found), simulation=simulation, targets_met=measured.all_passed)
+
+
+def _words(rates: Rates) -> np.ndarray:
+    return np.select([rates.passed, rates.failed], ["met", "missed"], "undecided")
 
 
 def _reasons(words: dict[str, str], rate: dict[str, float], target: dict[str, float]) -> dict[str, str]:
+    """Why each rate that is below its target counts as met."""
     return {
         name: f"within the tolerance of {100 * verdict.tolerance(np.array(target[name])):.2g} points"
         for name, word in words.items()
@@ -89,30 +83,65 @@ def _reasons(words: dict[str, str], rate: dict[str, float], target: dict[str, fl
     }
 
 
-def other_plans(simulator: Simulator, plans: np.ndarray, measured: verdict.Measurement) -> list[OtherPlan]:
-    """The plans after the first."""
-    problem, sample = simulator.problem, measured.first
-    costs, holding = verdict.cost_of(simulator, sample)[0], sample.mean(HOLDING)
-    return [
-        OtherPlan(
-            base_stock=problem.chain.plan(plans[i]),
+def _delay_distributions(simulator: Simulator, sample: Sample) -> dict[str, DelayDistribution]:
+    chain = simulator.problem.chain
+    scales = simulator.layout.records.demand_roots["longest"]
+    longest = waits_of(simulator, sample).longest[chain.customers]
+    distributions = {}
+    for name, column in chain.by_name(np.arange(len(chain.customers)), chain.customers).items():
+        bins = sample.tallies.delay_bins[column]
+        counted = np.cumsum(bins)
+        delayed = counted[-1]
+        is_shown = (counted > _FIRST_SHOWN * delayed) & (counted - bins < _LAST_SHOWN * delayed)
+        times = np.append(0, np.minimum(scales[column] * DELAY_EDGES[is_shown], longest[column]))
+        shares = (np.append(0, counted[is_shown]) + sample.count - delayed) / sample.count
+        distributions[name] = DelayDistribution(
+            [float(f"{t:.4g}") for t in times], np.round(shares, 5).tolist()
+        )
+    return distributions
+
+
+def other_plans(simulator: Simulator, sample: Sample) -> list[OtherPlan]:
+    """The plans after the first in a sample, each set beside that one."""
+    problem = simulator.problem
+    chain = problem.chain
+    costs, _ = verdict.cost_of(simulator, sample)
+    holding = sample.mean(HOLDING)
+    on_time = sample.tallies.delay[0]
+    others = []
+    for i in range(1, len(sample.levels)):
+        levels = sample.levels[i]
+        other = OtherPlan(
+            base_stock=chain.plan(levels),
             cost=float(costs[i]),
-            fill_rate=problem.chain.by_name(
-                sample.tallies.delay[0, :, i] / sample.count, problem.chain.customers
-            ),
-            within_limits=problem.constraints.within_limits(plans[i], holding[i])
-            and _keeps_rules(problem, plans[i]),
+            fill_rate=chain.by_name(on_time[:, i] / sample.count, chain.customers),
+            within_limits=problem.constraints.within_limits(levels, holding[i])
+            and _keeps_rules(problem, levels),
             saving=float(1 - costs[0] / costs[i]) if costs[i] else 0.0,
         )
-        for i in range(1, len(plans))
-    ]
+        others.append(other)
+    return others
 
 
-def _keeps_rules(problem: Problem, plan: np.ndarray) -> bool:
+def todays_plan(simulator: Simulator, sample: Sample) -> OtherPlan:
+    """The second of a sample's two plans, with the further figures that a planner knows it by."""
+    chain = simulator.problem.chain
+    (today,) = other_plans(simulator, sample)
+    fill_rates = [today.fill_rate[chain.names[k]] for k in chain.customers]
+    return replace(
+        today,
+        investment=investment_of(chain, sample.levels[1]),
+        overall_fill_rate=float(np.average(fill_rates, weights=chain.demand.rate[chain.customers])),
+        on_hand=chain.by_name(sample.mean(ON_HAND)[1]),
+        holding_cost=chain.by_name(sample.mean(HOLDING)[1]),
+    )
+
+
+def _keeps_rules(problem: Problem, levels: np.ndarray) -> bool:
     """The user's own rules on levels."""
     if problem.stated is None:
         return True
 
     from ssplace.rules.nearest import Nearest
 
-    return Nearest(problem.stated, np.ones(len(plan))).like(plan) is not None
+    return Nearest(problem.stated, np.ones(len(levels))).like(levels) is not None

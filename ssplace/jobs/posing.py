@@ -1,0 +1,42 @@
+"""Adding a user's own rules to a problem, and solving it: what all the jobs that solve have in common."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from ssplace.optimize.route import choose_route
+from ssplace.optimize.solve import solve_problem
+from ssplace.problem.lifting import lifted
+from ssplace.problem.options import Options
+from ssplace.problem.problem import Problem
+from ssplace.reporting.building.report import report
+from ssplace.result import Result
+from ssplace.running.context import Context
+
+if TYPE_CHECKING:
+    from ssplace.rules.reading import Reading
+
+
+@dataclass(frozen=True)
+class Posed:
+    problem: Problem
+    # The Pyomo model that its rules were read from, which is left holding the plan.
+    reading: "Reading | None" = None
+
+
+def pose(problem: Problem, options: Options, reading: "Reading | None" = None) -> Posed:
+    """The problem with the rules of the option `customize`, or of a model that was read already."""
+    if options.customize:
+        from ssplace.rules.reading import customized, read
+
+        reading = read(customized(problem, options.customize), problem)
+    if reading is None:
+        return Posed(problem)
+    # Where the best service is sought the targets move, so none can stand for a rule.
+    return Posed(lifted(reading.problem, targets=not options.maximize_service), reading)
+
+
+def solved(posed: Posed, options: Options, context: Context, advises: bool = True) -> Result:
+    """`advises` says whether to look for limits that would work, where these do not."""
+    route = choose_route(posed.problem, options)
+    route = replace(route, advises=route.advises and advises)
+    return report(solve_problem(posed.problem, route, context), context, posed.reading)

@@ -1,0 +1,151 @@
+"""From a solve's `Answer` to its `Result`. Each function here gives some of its fields."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from ssplace.evaluators.simulation import SimulatedEvaluation
+from ssplace.optimize.answer import Answer, FinalPlan
+from ssplace.optimize.explain.diagnosis import Culprit
+from ssplace.optimize.improve.baselines import NAMES
+from ssplace.optimize.propose.proposal import Proposal
+from ssplace.optimize.propose.saved import carry_over, fingerprint
+from ssplace.optimize.propose.settings import Method
+from ssplace.problem.problem import Problem
+from ssplace.reporting.building.describe import estimate_of, plan_result
+from ssplace.reporting.building.part_uses import part_fields
+from ssplace.reporting.building.simulated import other_plans, simulation_of
+from ssplace.result import Basis, Conflict, OtherPlan, Program, Refinement, Result
+from ssplace.running.context import Context
+from ssplace.running.stopwatch import Phase
+
+if TYPE_CHECKING:
+    from ssplace.rules.reading import Reading
+
+_PHASES = (Phase.TABLES, Phase.BUILD, Phase.SOLVE, Phase.REFINE, Phase.SIMULATE)
+
+
+def report(
+    answer: Answer, context: Context, reading: "Reading | None" = None, today: OtherPlan | None = None
+) -> Result:
+    """`reading` is the Pyomo model that the problem's rules came from, and `today` a plan to show beside."""
+    problem = answer.problem
+    network = problem.chain.network
+    options = answer.route.options
+    plan = answer.plan
+    fields: dict[str, Any] = {
+        "name": network.name,
+        "network": network,
+        "warnings": list(network.warnings),
+        "service_measure": options.measure and options.measure.value,
+        "program": program_of(problem, answer.proposal, options.model),
+        "targets_met": answer.targets_met,
+        "conflicts": [_conflict(culprit) for culprit in answer.culprits],
+        "notes": [note.text for note in answer.notes],
+        "seconds": {phase.value: round(context.stopwatch.seconds[phase], 4) for phase in _PHASES},
+        "baselines": {},
+    }
+    if reading:
+        from ssplace.reporting.building.rule_uses import rule_fields
+
+        fields |= rule_fields(reading, plan)
+    if plan:
+        fields |= _plan_fields(answer, plan) | part_fields(answer, plan)
+    if plan and answer.targets_met and not context.deadline.cut_short:
+        fields["basis"] = _basis(answer, plan)
+    if today:
+        fields["baselines"]["current"] = today
+
+    if plan:
+        return replace(plan_result(problem, plan.performance), **fields)
+    return Result(status=answer.status.value, **fields)
+
+
+def program_of(problem: Problem, proposal: Proposal, model: str) -> Program:
+    settings = proposal.settings
+    solution = proposal.outcome.solution
+    tables = proposal.outcome.tables
+
+    gap = None
+    if solution.objective is not None and solution.bound is not None:
+        size = max(abs(solution.objective), abs(solution.bound)) or 1
+        gap = float(abs(solution.objective - solution.bound) / size)
+    rows = None
+    if tables:
+        rows = tables.rows
+    elif proposal.curves:
+        rows = proposal.curves.options
+    service_times = None
+    if proposal.promises and solution.rows:
+        service_times = problem.chain.by_name(proposal.promises.service_times(solution.rows))
+    used_a_solver = {Method.MIP, Method.CURVES} & {proposal.method, settings.method}
+    return Program(
+        method=proposal.method.value,
+        status=solution.status.value,
+        objective=solution.objective,
+        bound=None if solution.bound is None else float(solution.bound),
+        gap=gap,
+        base_stock=None if solution.levels is None else problem.chain.plan(solution.levels),
+        solver=settings.solver if used_a_solver else None,
+        resolution=settings.resolution if tables and not proposal.promises else None,
+        rows=rows,
+        variables=solution.variables,
+        constraints=solution.constraints,
+        model=model,
+        service_times=service_times,
+    )
+
+
+def _conflict(culprit: Culprit) -> Conflict:
+    return Conflict(
+        name=culprit.name,
+        together_with=list(culprit.together_with),
+        measure=culprit.measure,
+        max=None if culprit.max is None else float(culprit.max),
+        smallest=culprit.smallest,
+        smallest_simulated=culprit.smallest_simulated,
+    )
+
+
+def _plan_fields(answer: Answer, plan: FinalPlan) -> dict[str, Any]:
+    problem = answer.problem
+    fields: dict[str, Any] = {"estimate": estimate_of(problem, plan.estimate, "two-moment")}
+    if plan.exact:
+        fields["exact"] = estimate_of(problem, plan.exact, "exact")
+    if not plan.simulated:
+        return fields
+
+    simulation = simulation_of(plan.simulated)
+    fields["simulation"] = simulation
+    if answer.route.options.measure:
+        halfwidth = simulation.fill_rate_halfwidth
+        fields["best_service"] = {
+            name: max(rate - halfwidth[name], 0) for name, rate in simulation.fill_rate.items()
+        }
+    if plan.candidate.improvement:
+        fields |= _improvement_fields(plan.simulated, plan.candidate.improvement.value)
+    return fields
+
+
+def _improvement_fields(simulated: SimulatedEvaluation, method: str) -> dict[str, Any]:
+    start, *baselines = other_plans(simulated.simulator, simulated.measurement.first)
+    final = simulated.simulator.problem.chain.plan(simulated.performance.levels)
+    changes = {name: level - start.base_stock[name] for name, level in final.items()}
+    return {
+        "refinement": Refinement(method, start, {name: units for name, units in changes.items() if units}),
+        "baselines": dict(zip(NAMES, baselines, strict=False)),
+    }
+
+
+def _basis(answer: Answer, plan: FinalPlan) -> Basis | None:
+    """What a later solve needs to carry this plan over, if it could."""
+    if answer.route.drift is None:
+        return None
+    chain = answer.problem.chain
+    sizing = carry_over(answer.problem, plan.candidate.levels)
+    return Basis(
+        fingerprint=fingerprint(answer.problem, sizing.levels),
+        change=answer.route.drift,
+        mean=chain.by_name(sizing.mean),
+        sd=chain.by_name(sizing.sd),
+        fill_rate=chain.by_name(sizing.fill_rate),
+    )

@@ -1,0 +1,154 @@
+"""The confirming loop, on scripted samples."""
+
+from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from helpers import line
+
+import ssplace
+from ssplace import ServiceGroup
+from ssplace.optimize.confirm import confirm
+from ssplace.optimize.improve.candidate import Candidate
+from ssplace.optimize.tuning import ConfirmTuning
+from ssplace.problem.building import build_problem
+from ssplace.simulation import verdict
+
+PROBLEM = build_problem(line())
+PLAN = np.array([5.0, 3.0])
+
+
+def measured(passed, fill_rate=0.89):
+    stages = SimpleNamespace(fill_rate=np.array([fill_rate]), passed=np.array([passed]))
+    groups = SimpleNamespace(fill_rate=np.zeros(0), passed=np.zeros(0, bool))
+    return SimpleNamespace(stages=stages, groups=groups, all_passed=passed)
+
+
+@dataclass
+class Script:
+    """Passes the plans for which `passes` holds, and keeps a list of the verdicts that it began."""
+
+    passes: object
+    passes_on_more = False
+    is_out_of_time = False
+    cost_of_plans = (10, 11, 12, 13)
+    verdicts: list = field(default_factory=list)
+
+    def verify(self, candidate, sample, settled):
+        self.verdicts.append((tuple(candidate.levels), sample, settled is not None))
+        return measured(self.passes(candidate.levels))
+
+    def resume(self, measurement, sample):
+        assert sample == self.verdicts[-1][1]
+        return measured(True) if self.passes_on_more else measurement
+
+    def costs(self, measurement):
+        return np.array(self.cost_of_plans)
+
+    def with_precise_cost(self, measurement):
+        return measurement
+
+
+@dataclass
+class Mender:
+    """Gives these plans in turn for one that fell short, and then has no more to offer."""
+
+    plans: list
+    aims: list = field(default_factory=list)
+
+    def mend(self, plan, measurement, aims):
+        if measurement.all_passed:
+            return plan
+        self.aims.append(aims[1])
+        return np.array(self.plans.pop(0), float) if self.plans else plan
+
+
+def confirmed(script, *plans, **candidate):
+    mender = Mender(list(plans))
+    found = confirm(PROBLEM, Candidate(PLAN, mender=mender, **candidate), script, ConfirmTuning())
+    return tuple(found.candidate.levels), found.measurement.all_passed, mender.aims
+
+
+def test_a_plan_that_passes_gets_one_verdict():
+    script = Script(lambda _: True)
+    assert confirmed(script, [9, 9]) == ((5, 3), True, [])
+    assert script.verdicts == [((5, 3), 0, False)]
+
+
+def test_an_unchanged_plan_is_never_tested_afresh():
+    script = Script(lambda _: len(script.verdicts) > 1)
+    plan, passed, _ = confirmed(script)
+    assert (plan, passed, len(script.verdicts)) == ((5, 3), False, 1)
+
+
+def test_an_unchanged_plan_may_pass_on_all_of_its_samples():
+    script = Script(lambda _: False)
+    script.passes_on_more = True
+    plan, passed, _ = confirmed(script)
+    assert (plan, passed, len(script.verdicts)) == ((5, 3), True, 1)
+
+
+def test_a_plan_that_failed_earlier_does_not_come_back():
+    script = Script(lambda _: False)
+    plan, passed, _ = confirmed(script, [4, 4], [5, 3], [4, 4])
+    assert (plan, passed) == ((4, 4), False)
+    assert [levels for levels, _, _ in script.verdicts] == [(5, 3), (4, 4)]
+
+
+def test_each_mended_plan_gets_fresh_numbers_and_keeps_evidence_only_if_no_level_fell():
+    script = Script(lambda levels: levels[1] >= 5)
+    plan, passed, _ = confirmed(script, [5, 4], [4, 5])
+    assert (plan, passed) == ((4, 5), True)
+    assert script.verdicts == [((5, 3), 0, False), ((5, 4), 1, True), ((4, 5), 2, False)]
+
+
+def test_the_aim_rises_by_the_shortfall_and_half_a_tolerance_each_time():
+    _, _, aims = confirmed(Script(lambda _: False), [5, 4])
+    assert aims[:2] == pytest.approx([0.9 + 0.011, 0.9 + 0.022])
+
+
+def test_the_attempts_are_bounded():
+    script = Script(lambda _: False)
+    confirmed(script, *([5, level] for level in range(4, 20)))
+    assert len(script.verdicts) == ConfirmTuning().attempts
+
+
+def test_nothing_is_mended_once_the_time_is_up():
+    script = Script(lambda _: False)
+    script.is_out_of_time = True
+    assert confirmed(script, [9, 9]) == ((5, 3), False, [])
+
+
+@pytest.mark.parametrize(
+    ("costs", "rivals", "passing", "expected"),
+    [
+        ((10, 11, 9, 8), (0, 1), {(5, 3), (1, 7), (0, 8)}, (0, 8)),
+        ((10, 11, 9, 8), (0,), {(5, 3), (1, 7), (0, 8)}, (1, 7)),
+        ((10, 11, 9, 8), (0, 1), {(5, 3)}, (5, 3)),
+        ((10, 9, 12, 13), (0, 1), {(5, 3), (1, 7), (0, 8)}, (5, 3)),
+    ],
+)
+def test_a_baseline_wins_only_if_it_is_allowed_cheaper_and_passes(costs, rivals, passing, expected):
+    script = Script(lambda levels: tuple(levels) in passing)
+    script.cost_of_plans = costs
+    baselines = (np.array([1.0, 7]), np.array([0.0, 8]))
+    plan, passed, _ = confirmed(script, start=PLAN, baselines=baselines, rivals=rivals)
+    assert (plan, passed) == (expected, True)
+
+
+def test_a_real_plan_that_cannot_change_gets_one_verdict(monkeypatch):
+    """An assembly is searched on simulation. Its bounds leave one plan, just short of its group's target."""
+    network = ssplace.example("five-stage")
+    plan = ssplace.solve(network, refine=False, resolution=6).base_stock
+    fill_rate = ssplace.simulate(network, plan, replications=400_000).simulation.overall_fill_rate
+    stages = [
+        replace(stage, min_stock=plan[stage.name], max_stock=plan[stage.name], service_level=None)
+        for stage in network.stages
+    ]
+    pinned = replace(network, stages=stages, service_groups=[ServiceGroup("all", fill_rate + 0.004)])
+    begun = []
+    verify = verdict.verify
+    monkeypatch.setattr(verdict, "verify", lambda *given, **more: begun.append(1) or verify(*given, **more))
+    assert not ssplace.solve(pinned, method="mip").targets_met
+    assert len(begun) == 1
