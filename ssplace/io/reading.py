@@ -1,21 +1,24 @@
 """One reading of a file: what it has to say to the user, and what the user has told it to ignore."""
 
+import codecs
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from ssplace.errors import InputError, InputWarning
+from ssplace.errors import Caveat, CaveatKind, InputError, InputWarning, arranged
 from ssplace.network.numbers import folded, shown
 
 
 @dataclass
 class _Reading:
-    # The names to ignore, and those of them that were found.
-    ignore: dict[str, str]
+    # The names to ignore by their folded spelling, and those of them that were found.
+    ignore: dict[str, str] = field(default_factory=dict)
     found: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+    # Of text files that are not Unicode.
+    encoding: str | None = None
 
 
 _current: ContextVar[_Reading] = ContextVar("reading")
@@ -25,12 +28,25 @@ _current: ContextVar[_Reading] = ContextVar("reading")
 def reading(source: object, ignore: Sequence[str] = ()) -> Iterator[list[str]]:
     """Gives the list in which `warn` collects the warnings of everything that is read inside."""
     state = _Reading(_by_key(ignore))
-    token = _current.set(state)
-    try:
+    with _using(state):
         yield state.notes
         for key, name in state.ignore.items():
             if key not in state.found:
                 warn(source, f"has no column or sheet {name!r} to ignore")
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drops the warnings of what is read inside."""
+    with _using(replace(_current.get(_Reading()), notes=[])):
+        yield
+
+
+@contextmanager
+def _using(state: _Reading) -> Iterator[None]:
+    token = _current.set(state)
+    try:
+        yield
     finally:
         _current.reset(token)
 
@@ -45,29 +61,46 @@ def _by_key(ignore: Sequence[str]) -> dict[str, str]:
 def also_ignore(names: Sequence[str]) -> None:
     """A mapping file serves several commands, so its names need not be found in each."""
     state = _current.get()
-    state.ignore |= (added := _by_key(names))
+    added = _by_key(names)
+    state.ignore |= added
     state.found |= added.keys()
-
-
-def warn(source: object, message: str) -> None:
-    """Outside a reading there is nothing to keep the warning with, so it is issued at once."""
-    if state := _current.get(None):
-        state.notes.append(f"{source}: {message}")
-    else:
-        issue([f"{source}: {message}"])
-
-
-def issue(notes: Iterable[str]) -> None:
-    for note in dict.fromkeys(notes):
-        warnings.warn(note, InputWarning, stacklevel=3)
 
 
 def is_ignored(*spellings: str) -> bool:
     """Whether the user has dismissed the column or sheet that goes by any of these names."""
-    state = _current.get(_Reading({}))
+    state = _current.get(_Reading())
     matches = state.ignore.keys() & set(map(folded, spellings))
     state.found |= matches
     return bool(matches)
+
+
+def use_encoding(name: str) -> None:
+    """Names the encoding of the files in this reading that are not Unicode, unless one is named already."""
+    try:
+        "".encode(codecs.lookup(name).name)  # some codecs are not for text
+    except (LookupError, TypeError, ValueError):
+        raise ValueError(f"{shown(name)} is not known; use one such as cp1251, shift_jis or gbk") from None
+    state = _current.get()
+    state.encoding = state.encoding or name
+
+
+def named_encoding() -> str | None:
+    return _current.get(_Reading()).encoding
+
+
+def warn(source: object, message: str, kind: CaveatKind = CaveatKind.ASSUMPTION) -> None:
+    """Outside a reading there is nothing to keep the warning with, so it is issued at once."""
+    caveat = Caveat(message, kind, str(source))
+    if state := _current.get(None):
+        state.notes.append(caveat)
+    else:
+        issue([caveat])
+
+
+def issue(notes: Iterable[str]) -> None:
+    """Issues the warnings as Python's, those that may change the answer first."""
+    for note in arranged(notes):
+        warnings.warn(str(note), InputWarning, stacklevel=3)
 
 
 def dismissal(name: str) -> str:
@@ -77,5 +110,7 @@ def dismissal(name: str) -> str:
 
 
 def row_list(numbers: Sequence[int], most: int = 5) -> str:
+    """Row numbers for a message, cut short where there are many."""
+    noun = "rows" if len(numbers) > 1 else "row"
     more = f" and {len(numbers) - most:,} more" if len(numbers) > most else ""
-    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:most]))}{more}"
+    return f"{noun} {', '.join(map(str, numbers[:most]))}{more}"

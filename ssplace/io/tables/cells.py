@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
@@ -66,13 +66,21 @@ FROM_EMPTY = NoValue("a formula that finds an empty cell")
 # From a formula that may have found an empty cell.
 DOUBTFUL_ZERO = Labelled(0, "")
 
+COMMA_IS_THOUSANDS = "the comma in numbers such as '1,250' is read as a thousands separator"
+
 
 def is_mark(cell: object) -> bool:
     """Whether the cell says that it is empty."""
     return isinstance(cell, str) and bool(_MARK.fullmatch(stripped(cell).casefold()))
 
 
+def is_blank(cell: object) -> bool:
+    """Whether the cell shows nothing."""
+    return cell is None or cell is FROM_EMPTY or (isinstance(cell, str) and not stripped(cell))
+
+
 def is_empty(cell: object) -> bool:
+    """Whether the cell holds nothing, or says so."""
     return cell is None or cell is FROM_EMPTY or is_mark(cell)
 
 
@@ -82,9 +90,9 @@ def stripped(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _parts(text: str) -> re.Match[str] | None:
-    plain = (
-        unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2019", "'").removeprefix("'")
-    )
+    """The sign, digits, currency and so on of a number."""
+    plain = unicodedata.normalize("NFKC", text)
+    plain = plain.replace("\u2212", "-").replace("\u2019", "'").removeprefix("'")
     if plain.startswith("(") and plain.endswith(")"):
         plain = f"-{plain[1:-1]}"
     return _NUMBER.fullmatch(plain.strip()) if len(plain) < 100 else None
@@ -95,23 +103,47 @@ def _shown_mark(digits: str) -> str | None:
     marks = [c for c in digits if c in ".,"]
     if not marks or _EITHER_WAY.fullmatch(digits):
         return None
-    return marks[-1] if marks.count(marks[-1]) == 1 else ".,".replace(marks[-1], "")
+    last = marks[-1]
+    if marks.count(last) == 1:
+        return last
+    return "," if last == "." else "."
+
+
+def _all_parts(texts: Iterable[str]) -> list[re.Match[str]]:
+    return [parts for parts in map(_parts, texts) if parts]
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
-    return {mark for text in texts if (parts := _parts(text)) and (mark := _shown_mark(parts["digits"]))}
+    """The decimal marks that these numbers show beyond doubt."""
+    marks = {_shown_mark(parts["digits"]) for parts in _all_parts(texts)}
+    return {mark for mark in marks if mark}
+
+
+def settled_mark(marks: Collection[str], delimiter: str | None) -> str | None:
+    """A file's decimal mark, if known. One that parts its cells with commas is taken to use a point."""
+    if len(marks) == 1:
+        return next(iter(marks))
+    return "." if not marks and delimiter == "," else None
 
 
 def currencies(texts: Iterable[str]) -> set[str]:
-    return {sign for text in texts if (parts := _parts(text)) and (sign := parts["before"] or parts["after"])}
+    signs = {parts["before"] or parts["after"] for parts in _all_parts(texts)}
+    return {sign for sign in signs if sign}
 
 
-def is_ambiguous(text: str) -> bool:
-    return bool((parts := _parts(text)) and _EITHER_WAY.fullmatch(parts["digits"]))
+def has_doubtful_comma(cell: object) -> bool:
+    """Whether the cell is a number such as 1,250."""
+    if not isinstance(cell, str) or "," not in cell:
+        return False
+    parts = _parts(str(split_label(cell)[0]))
+    return bool(parts and _EITHER_WAY.fullmatch(parts["digits"]))
 
 
 def number(cell: object, mark: str | None, share: bool = False) -> float:
-    """`mark` is the file's decimal mark, if known. Only a `share` may be written as a percentage."""
+    """The number in a cell, or ValueError with the cause.
+
+    `mark` is the file's decimal mark, if known. Only a `share` may be written as a percentage.
+    """
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return cell
     if not isinstance(cell, str):
@@ -119,22 +151,27 @@ def number(cell: object, mark: str | None, share: bool = False) -> float:
         raise ValueError(f"must be a number, but the cell holds {kind}")
     if _PLAIN.fullmatch(cell):  # most cells, quickly
         return float(cell)
-    if (parts := _parts(cell)) is None:
+    parts = _parts(cell)
+    if parts is None:
         raise ValueError(f"must be a number, not {shown(cell)}")
     if parts["percent"] and not share:
         raise ValueError(f"must be a plain number, not the percentage {cell!r}")
-    digits = parts["digits"].strip()
-    if _EITHER_WAY.fullmatch(digits) and mark is None:
-        large, small = re.sub("[.,]", "", digits), f"{digits}0"
-        raise ValueError(
-            f"{cell!r} is ambiguous, and no other number shows the decimal mark; write {large} or {small}"
-        )
-    whole, _, fraction = digits.partition(_shown_mark(digits) or mark or ".")
-    if not re.fullmatch(r"\d*", fraction) or not (re.fullmatch(r"\d*", whole) or _GROUPED.fullmatch(whole)):
-        raise ValueError(f"must be a number, not {shown(cell)}")
+    whole, fraction = _whole_and_fraction(cell, parts["digits"].strip(), mark)
     sign = "-" if "-" in parts["sign"] + parts["late_sign"] else ""
-    exact = Decimal(f"{sign}0{re.sub(r'[^0-9]', '', whole)}.{fraction}0{parts['exponent'] or ''}")
+    exact = Decimal(f"{sign}0{whole}.{fraction}0{parts['exponent'] or ''}")
     return float(exact.scaleb(-2) if parts["percent"] else exact)
+
+
+def _whole_and_fraction(cell: str, digits: str, mark: str | None) -> tuple[str, str]:
+    """The digits on each side of the decimal mark, without the marks that group them."""
+    if _EITHER_WAY.fullmatch(digits) and mark is None:
+        advice = f"write {re.sub('[.,]', '', digits)} or {digits}0"
+        raise ValueError(f"{cell!r} is ambiguous, and no other number shows the decimal mark; {advice}")
+    whole, _, fraction = digits.partition(_shown_mark(digits) or mark or ".")
+    is_whole = re.fullmatch(r"\d*", whole) or _GROUPED.fullmatch(whole)
+    if not is_whole or not re.fullmatch(r"\d*", fraction):
+        raise ValueError(f"must be a number, not {shown(cell)}")
+    return re.sub(r"[^0-9]", "", whole), fraction
 
 
 def split_label(cell: Any) -> tuple[Any, str]:
@@ -145,9 +182,12 @@ def split_label(cell: Any) -> tuple[Any, str]:
         return cell, ""
     text = stripped(cell)
     if clock := _CLOCK.fullmatch(text):
-        return sum(int(part or 0) / 60**k for k, part in enumerate(clock.groups())), "hours"
-    if (parts := _LABELLED.fullmatch(text)) and _parts(parts[1]) and not _parts(text):
-        return parts[1].strip(), parts[2]
+        hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+        return hours + minutes / 60 + seconds / 3600, "hours"
+    if labelled := _LABELLED.fullmatch(text):
+        written, label = labelled.groups()
+        if _parts(written) and not _parts(text):
+            return written.strip(), label
     return text, ""
 
 
@@ -162,6 +202,7 @@ def rough_number(cell: object) -> float | None:
 
 
 def as_text(cell: Any) -> str:
+    """The name in a cell, or ValueError with the cause."""
     if isinstance(cell, str):
         return unguarded(cell)
     if isinstance(cell, PaddedNumber):
@@ -174,10 +215,21 @@ def as_text(cell: Any) -> str:
     raise ValueError(f"must be text, but the cell holds {kind}; format the cell as text and type it again")
 
 
+def text_of(cell: Any) -> str:
+    """Any cell as text, to compare or to show. A blank one is empty."""
+    if is_blank(cell):
+        return ""
+    try:
+        return as_text(cell)
+    except ValueError:
+        return str(cell)
+
+
 def list_items(text: str) -> list[str]:
     """A list of numbers in one cell: parted by semicolons, bars or spaces."""
     inner = text.strip("[] ")
-    items = re.split(r"[;|]" if re.search(r"[;|]", inner) else r",?\s+(?=[-+.]?\d)", inner)
+    separator = r"[;|]" if re.search(r"[;|]", inner) else r",?\s+(?=[-+.]?\d)"
+    items = re.split(separator, inner)
     return [item for item in map(stripped, items) if item]
 
 
@@ -217,5 +269,8 @@ def guarded(text: str, formulas: bool) -> str:
 
 
 def unguarded(text: str) -> str:
+    """The text that `guarded` was given."""
     start = text.lstrip()
-    return start[1:] if start.startswith("'") and _needs_guard(start, True) else stripped(text)
+    if start.startswith("'") and _needs_guard(start, True):
+        return start[1:]
+    return stripped(text)

@@ -3,16 +3,17 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike, replacing
 from ssplace.io.tables import cells
-from ssplace.io.text import read_text
+from ssplace.io.tables.filters import ColumnFilter
+from ssplace.io.text import MAX_BYTES, read_text
 
 WORKBOOKS = (".xlsx", ".xlsm")
 DELIMITED = (".csv", ".tsv", ".txt")
@@ -20,12 +21,22 @@ DELIMITED = (".csv", ".tsv", ".txt")
 HEADER_ROWS = 50
 
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+# How much of a line is searched for headings.
+_LONGEST_HEADER = 20_000
+# What a sheet can hold, and the widest column that we set, in characters.
+_MOST_ROWS = 2**20
+_MOST_CHARACTERS = 32_766
+_WIDEST_COLUMN = 60
 
 Rows = Sequence[Sequence[Any]]
+# A row's number in its file, and its cells.
+NumberedRow = tuple[int, Sequence[Any]]
 
 
 @dataclass(frozen=True)
 class Grid:
+    """The cells of one CSV file or sheet. Columns are counted from 0."""
+
     source: str
     # Rows that hold anything, by their number in the file. An empty cell is None.
     rows: dict[int, list[Any]]
@@ -35,8 +46,13 @@ class Grid:
     struck_rows: Sequence[int] = ()
     # In a grid that was turned on its side, the row of the file that each column came from.
     origin: Mapping[str | None, int] = field(default_factory=dict)
-    # The file's own headings of the columns that the user has named.
+    # The file's own headings of the columns that the user has named, and the columns that those displace.
     labels: Mapping[int, str] = field(default_factory=dict)
+    displaced: Sequence[int] = ()
+    # The user's conditions, by their column.
+    filters: Mapping[int, ColumnFilter] = field(default_factory=dict)
+    # The days to add to a bare count of days, as some workbooks count from 1904.
+    serial_shift: int = 0
 
 
 def key_of(heading: object) -> str:
@@ -53,84 +69,126 @@ def too_long(source: str, count: int, most: int) -> InputError:
     return InputError(f"has {count:,} rows; the limit is {most:,}", source)
 
 
-def delimiter_of(text: str, is_heading: Callable[[str], object]) -> str:
-    """The one that the text declares, or else the one that reveals the most headings."""
-    start = [line[:20_000] for line in text.lstrip().split("\n", HEADER_ROWS)[:HEADER_ROWS]]
-
-    def revealed(delimiter: str) -> int:
-        rows = (next(csv.reader([line], delimiter=delimiter), []) for line in start)
-        return sum(bool(is_heading(cell)) for row in rows if len(row) > 1 for cell in row)
-
-    return declared[1] if (declared := _DECLARED.match(text)) else max(",;\t|", key=revealed)
-
-
-def swallows_a_row(row: Sequence[str], delimiter: str, width: int) -> bool:
-    """Whether a cell holds a whole row of cells, as after a quotation mark that is not closed."""
-    swallowed = (text for cell in row if "\n" in cell for text in cell.split("\n")[1:])
-    return any(text.count(delimiter) >= max(width - 1, 2) for text in swallowed)
+def with_blanks(row: Sequence[Any]) -> list[Any]:
+    """The row with None for each cell of text that shows nothing."""
+    return [None if isinstance(cell, str) and not cells.stripped(cell) else cell for cell in row]
 
 
 def read_csv(
     path: Path, is_heading: Callable[[str], object], *, first: int | None = None, most: int | None = None
 ) -> Grid:
     """The `first` rows, or all, of which there may be `most`."""
-    text = read_text(path)
-    declared, delimiter = _DECLARED.match(text), delimiter_of(text, is_heading)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, line, width = {}, 1, 0
-    try:
-        for row in islice(reader, first):
-            if swallows_a_row(row, delimiter, width):
-                raise csv.Error("a quotation mark is not closed")
-            if any(map(cells.stripped, row)) and not (declared and line == 1):
-                rows[line] = [cell if cells.stripped(cell) else None for cell in row]
-            line, width = reader.line_num + 1, max(width, len(row))
-    except csv.Error as error:
-        raise InputError(f"row {line}: {error}", str(path)) from None
+    grid, numbered = open_csv(path, is_heading)
+    rows = {number: with_blanks(row) for number, row in islice(numbered, first)}
+    rows = {number: row for number, row in rows.items() if any(row)}
     if most and len(rows) > most + HEADER_ROWS:
         raise too_long(str(path), len(rows), most)
-    return Grid(str(path), rows, delimiter)
+    return replace(grid, rows=rows)
+
+
+def open_csv(path: Path, is_heading: Callable[[str], object]) -> tuple[Grid, Iterator[NumberedRow]]:
+    """A grid with no rows yet, and the rows that hold anything. `is_heading` helps to find the delimiter."""
+    text = read_text(path)
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))
+    declared = _DECLARED.match(text)
+    delimiter = declared[1] if declared else _delimiter_of(text, is_heading)
+    rows = _csv_rows(text, delimiter, str(path))
+    if declared:
+        next(rows)
+    return Grid(str(path), {}, delimiter), rows
+
+
+def _delimiter_of(text: str, is_heading: Callable[[str], object]) -> str:
+    """The one that reveals the most headings."""
+    start = text[: HEADER_ROWS * _LONGEST_HEADER].lstrip().split("\n", HEADER_ROWS)[:HEADER_ROWS]
+
+    def revealed(delimiter: str) -> int:
+        rows = (next(csv.reader([line[:_LONGEST_HEADER]], delimiter=delimiter), []) for line in start)
+        return sum(bool(is_heading(cell)) for row in rows if len(row) > 1 for cell in row)
+
+    return max(",;\t|", key=revealed)
+
+
+def _csv_rows(text: str, delimiter: str, source: str) -> Iterator[NumberedRow]:
+    # In pieces, as a buffer of the whole text would take four bytes for each character.
+    pieces = re.finditer(r"(?s).{1,100000}[^\n]*\n?", text)
+    lines = chain.from_iterable(io.StringIO(piece[0]) for piece in pieces)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    previous: list[str] = []
+    try:
+        for row in reader:
+            if reader.line_num > number and _swallows_a_row(row, delimiter, len(previous)):
+                raise csv.Error("a quotation mark is not closed")
+            if "".join(row).strip():
+                yield number, row
+                previous = row
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"row {number}: {error}", source) from None
+
+
+def _swallows_a_row(row: Sequence[str], delimiter: str, width: int) -> bool:
+    """Whether a cell holds a whole row of cells, as after a quotation mark that is not closed."""
+    swallowed = (line for cell in row for line in cell.split("\n")[1:])
+    return any(line.count(delimiter) >= max(width - 1, 2) for line in swallowed)
 
 
 def csv_text(rows: Rows) -> str:
     """With a byte-order mark where Excel needs one to see UTF-8."""
     out = io.StringIO()
-    csv.writer(out).writerows(
-        [cells.guarded(c, True) if isinstance(c, str) else c for c in row] for row in rows
-    )
-    return out.getvalue() if out.getvalue().isascii() else f"\ufeff{out.getvalue()}"
+    writer = csv.writer(out)
+    for row in rows:
+        writer.writerow([cells.guarded(cell, True) if isinstance(cell, str) else cell for cell in row])
+    text = out.getvalue()
+    return text if text.isascii() else f"\ufeff{text}"
 
 
 def write_workbook(path: PathLike, sheets: Mapping[str, Rows]) -> None:
+    """Each sheet's first row is its header."""
     import openpyxl
-    from openpyxl.styles import Font
 
+    for title, rows in sheets.items():
+        _check_fits(title, rows, path)
     book = openpyxl.Workbook()
     book.remove(book.active)
     for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "B2"
-        for r, row in enumerate(rows, 1):
-            for c, value in enumerate(row, 1):
-                if isinstance(value, str) and len(value) > 32_766:
-                    raise InputError(
-                        f"row {r} of {title} has more text than a cell can hold; use TOML", str(path)
-                    )
-                if value is not None:
-                    _put(sheet.cell(r, c), value)
-        for heading, column in zip(sheet[1], zip(*rows, strict=True), strict=True):
-            heading.font = Font(bold=True)
-            widest = max(len(value) if isinstance(value, str) else 8 for value in column)
-            sheet.column_dimensions[heading.column_letter].width = min(widest, 60) + 3
+        _fill(book.create_sheet(title), rows)
     with replacing(path) as scratch:
         book.save(scratch)
+
+
+def _check_fits(title: str, rows: Rows, path: PathLike) -> None:
+    if len(rows) > _MOST_ROWS:
+        cause = f"{title} has {len(rows):,} rows, and a sheet can hold {_MOST_ROWS:,}; use CSV or JSON"
+        raise InputError(cause, str(path))
+    for number, row in enumerate(rows, 1):
+        if any(isinstance(value, str) and len(value) > _MOST_CHARACTERS for value in row):
+            raise InputError(f"row {number} of {title} has more text than a cell can hold; use TOML", str(path))
+
+
+def _fill(sheet: Any, rows: Rows) -> None:
+    from openpyxl.styles import Font
+
+    sheet.freeze_panes = "B2"
+    for number, row in enumerate(rows, 1):
+        for column, value in enumerate(row, 1):
+            if value is not None:
+                _put(sheet.cell(number, column), value)
+    for heading, values in zip(sheet[1], zip(*rows, strict=True), strict=True):
+        heading.font = Font(bold=True)
+        widest = max(len(value) if isinstance(value, str) else 8 for value in values)
+        sheet.column_dimensions[heading.column_letter].width = min(widest, _WIDEST_COLUMN) + 3
 
 
 def _put(cell: Any, value: Any) -> None:
     if isinstance(value, str):
         # Marked as text, so that "=1+1" is no formula and 00123 keeps its zeros, also when edited.
-        cell.value, cell.data_type, cell.number_format = cells.guarded(value, False), "s", "@"
+        cell.value = cells.guarded(value, False)
+        cell.data_type = "s"
+        cell.number_format = "@"
     elif isinstance(value, float) and float(f"{value:.16g}") != value:
-        cell.value, cell.data_type = repr(value), "n"  # openpyxl would drop the last digit
+        cell.value = repr(value)  # openpyxl would drop the last digit
+        cell.data_type = "n"
     else:
         cell.value = value

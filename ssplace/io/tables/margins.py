@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from math import inf, isclose
-from typing import Any
+from typing import Any, NamedTuple
 
 from ssplace.io.reading import row_list, warn
 from ssplace.io.tables import cells
@@ -28,10 +28,22 @@ _NOTE = re.compile(
 )
 # Text after an empty row is still data if it fills more cells than this.
 _MOST_NOTE_CELLS = 3
+# A CSV file has its numbers rounded.
+_SUM_ROUNDING = 1e-3
+_MEAN_ROUNDING = 0.01
+
+
+class _Sum(NamedTuple):
+    """The numbers in one column of some rows."""
+
+    total: float
+    terms: int
 
 
 @dataclass(frozen=True)
 class Margins:
+    """Tells the notes and totals of one table from its data."""
+
     source: str
     # The columns that say what a row is about, and those that are read as numbers.
     keys: Sequence[int]
@@ -44,22 +56,27 @@ class Margins:
         """The rows that are data. The others are listed in warnings."""
         totals = set(self._totals(body) if has_totals else ())
         notes = self._notes(body, totals)
-        for found, one, many in ((totals, "a total", "totals"), (notes, "a note", "notes")):
-            if numbers := sorted(found):
-                what = f"is ignored as {one}" if len(numbers) == 1 else f"are ignored as {many}"
-                warn(
-                    self.source,
-                    f"{row_list(numbers)} {what}: {listing((_first(body[n]) for n in numbers), 3)}",
-                )
+        self._report(body, sorted(totals), "total")
+        self._report(body, sorted(notes), "note")
         return {number: row for number, row in body.items() if number not in totals and number not in notes}
+
+    def _report(self, body: Body, numbers: list[int], noun: str) -> None:
+        if numbers:
+            what = f"is ignored as a {noun}" if len(numbers) == 1 else f"are ignored as {noun}s"
+            starts = listing((_first(body[number]) for number in numbers), 3)
+            warn(self.source, f"{row_list(numbers)} {what}: {starts}")
 
     def _is_known(self, row: list[Any]) -> bool:
         return any(folded(str(row[column])) in (self.names or ()) for column in self.keys)
 
+    def _has_amount(self, row: list[Any]) -> bool:
+        return any(_is_amount(row[column]) for column in self.numeric)
+
     def _notes(self, body: Body, totals: set[int]) -> set[int]:
         rest = [number for number in body if number not in totals]
         last_gap = max((number for number in rest[1:] if number - 1 not in body), default=inf)
-        notes, at_end = set(), True
+        notes = set()
+        at_end = True
         for number in reversed(rest):
             if self._is_note(body[number], at_end, number >= last_gap) and not self._is_known(body[number]):
                 notes.add(number)
@@ -68,64 +85,81 @@ class Margins:
         return notes
 
     def _is_note(self, row: list[Any], at_end: bool, after_gap: bool) -> bool:
-        count = len(row) - row.count(None)
-        if any(_is_amount(row[column]) for column in self.numeric):
-            return at_end and after_gap and count == 2 and _first(row).strip().endswith(":")
+        filled = len(row) - row.count(None)
+        if self._has_amount(row):
+            return at_end and after_gap and filled == 2 and _first(row).strip().endswith(":")
         if all(row[k] is None for k in self.keys) and all(cells.is_empty(row[k]) for k in self.numeric):
             return True
-        if count == 1:
+        if filled == 1:
             return at_end or self.names is not None or _first(row).startswith("# ")
-        return at_end and (
-            bool(_NOTE.match(folded(_first(row)))) or (after_gap and count <= _MOST_NOTE_CELLS)
-        )
+        starts_as_note = bool(_NOTE.match(folded(_first(row))))
+        return at_end and (starts_as_note or (after_gap and filled <= _MOST_NOTE_CELLS))
 
     def _totals(self, body: Body) -> Iterator[int]:
         """Rows that are labelled as totals, or not at all, and that add up their block or the whole table."""
-        rows = list(body.items())
-        if self.names is None:
-            rows = [(n, row) for n, row in rows if any(_is_amount(row[k]) for k in self.numeric)][-1:]
-        # Whether the label says nothing else. A stage may well be called "Total care".
-        is_plain = {}
-        for number, row in rows:
-            labels = [folded(str(row[column])) for column in self.keys if row[column] is not None]
-            plain = bool(_TOTAL.fullmatch(" ".join(labels) or folded(_first(row))))
-            partly = self.names is not None and len(labels) == 1 and _SUBTOTAL.fullmatch(labels[0])
-            if (plain or partly or not labels) and not self._is_known(row):
-                is_plain[number] = plain
+        is_plain = self._candidates(body)
         if not is_plain:
             return
-        table, block = self._sums([row for n, row in body.items() if n not in is_plain]), list[list[Any]]()
+        table = self._sums([row for number, row in body.items() if number not in is_plain])
+        block = []
         for number, row in body.items():
             if number not in is_plain:
                 block.append(row)
                 continue
             if any(_adds_up(row, sums, is_plain[number]) for sums in (table, self._sums(block))):
                 yield number
-            elif is_plain[number] and any(_is_amount(row[column]) for column in self.numeric):
+            elif is_plain[number] and self._has_amount(row):
                 warn(self.source, f"row {number} is read as data: {_first(row)!r} does not add up the others")
             block = []
 
-    def _sums(self, rows: list[list[Any]]) -> dict[int, tuple[float, int]]:
-        """For each column, the sum of its numbers and their count."""
-        found = {
-            k: [n for row in rows if (n := cells.rough_number(row[k])) is not None] for k in self.numeric
-        }
-        return {column: (sum(numbers), len(numbers)) for column, numbers in found.items()}
+    def _candidates(self, body: Body) -> dict[int, bool]:
+        """The rows that may be totals, and whether the label says nothing else, as "Total care" does."""
+        numbers = list(body)
+        if self.names is None:
+            numbers = [number for number in numbers if self._has_amount(body[number])][-1:]
+        found = {}
+        for number in numbers:
+            row = body[number]
+            labels = [folded(str(row[column])) for column in self.keys if row[column] is not None]
+            is_plain = says_total(" ".join(labels) or _first(row))
+            is_partly = self.names is not None and len(labels) == 1 and _SUBTOTAL.fullmatch(labels[0])
+            if (is_plain or is_partly or not labels) and not self._is_known(row):
+                found[number] = is_plain
+        return found
+
+    def _sums(self, rows: list[list[Any]]) -> dict[int, _Sum]:
+        sums = {}
+        for column in self.numeric:
+            read = (cells.rough_number(row[column]) for row in rows)
+            numbers = [number for number in read if number is not None]
+            sums[column] = _Sum(sum(numbers), len(numbers))
+        return sums
 
 
-def _adds_up(row: list[Any], sums: dict[int, tuple[float, int]], is_plain: bool) -> bool:
+def says_total(label: str) -> bool:
+    """Whether a label is a word for a total, and nothing else."""
+    return bool(_TOTAL.fullmatch(folded(label)))
+
+
+def _adds_up(row: list[Any], sums: dict[int, _Sum], is_plain: bool) -> bool:
     # It may add up only columns that we do not read, or hold sums that were never calculated.
     read = [row[column] for column in sums]
     if is_plain and (cells.UNCALCULATED in read or all(map(cells.is_empty, read))):
         return True
-    given = [(value, *sums[column]) for column in sums if (value := cells.rough_number(row[column]))]
-    # A CSV file has its numbers rounded.
-    summed = [count for value, total, count in given if isclose(value, total, rel_tol=1e-3)]
-    of_several, all_summed = max(summed, default=0) > 1, 0 < len(summed) == len(given)
+    given = [(value, sums[column]) for column in sums if (value := cells.rough_number(row[column]))]
     if is_plain and re.search(_AVERAGES, folded(_first(row))):
-        means = [count for value, total, count in given if isclose(value * count, total, rel_tol=0.01)]
-        return len(means) == len(given) > 1 and max(means) > 1
-    return (of_several or all_summed) if is_plain else (of_several and all_summed)
+        return _are_means(given)
+    summed = [each.terms for value, each in given if isclose(value, each.total, rel_tol=_SUM_ROUNDING)]
+    of_several = max(summed, default=0) > 1
+    all_summed = 0 < len(summed) == len(given)
+    if is_plain:
+        return of_several or all_summed
+    return of_several and all_summed
+
+
+def _are_means(given: list[tuple[float, _Sum]]) -> bool:
+    agree = all(isclose(value * each.terms, each.total, rel_tol=_MEAN_ROUNDING) for value, each in given)
+    return agree and len(given) > 1 and any(each.terms > 1 for _, each in given)
 
 
 def _first(row: list[Any]) -> str:

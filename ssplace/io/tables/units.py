@@ -32,10 +32,8 @@ _SPELLINGS = {
     # How long these are depends on a calendar that we do not have.
     "working day": "workdays? arbeitstage?n? werktage?n? | wd bd",
 }
-_PERIODS = {
-    period: [re.compile("|".join(words.split())) for words in (text.split("|")[0], text.replace("|", ""))]
-    for period, text in _SPELLINGS.items()
-}
+_IN_HEADINGS = {period: re.compile("|".join(text.split("|")[0].split())) for period, text in _SPELLINGS.items()}
+_IN_LABELS = {period: re.compile("|".join(text.replace("|", "").split())) for period, text in _SPELLINGS.items()}
 _PHRASES = {
     r"\b(working|work|business) days?\b": "workdays",
     r"\bp a\b": "yearly",
@@ -50,6 +48,8 @@ BRACKETS = re.compile(r"[(\[]([^()[\]]*)[)\]]")
 
 @dataclass(frozen=True)
 class Unit:
+    """What a heading or a label says of the unit of its numbers."""
+
     period: str | None = None
     percent: bool = False
     # The words that are no part of a unit that we know.
@@ -70,32 +70,46 @@ class Stated(float):
 
 def stated(value: float, period: str, by_heading: bool = False) -> Stated:
     number = Stated(value)
-    number.period, number.by_heading = period, by_heading
+    number.period = period
+    number.by_heading = by_heading
     return number
 
 
 @lru_cache(maxsize=4096)
 def unit_in(text: str, whole: bool = True) -> Unit:
     """The unit in `text`, which is the `whole` of a label, or else a heading with other words in it."""
+    words = _words(text)
+    periods: list[str] = []
+    rest: list[str] = []
+    for word in words:
+        if period := _period_named(word, whole):
+            periods.append(period)
+        elif word != "%" and not _is_neutral(word, whole, is_later=bool(rest)):
+            rest.append(word)
+    return Unit(" and ".join(dict.fromkeys(periods)) or None, "%" in words, tuple(rest))
+
+
+def _words(text: str) -> list[str]:
+    """In small letters, with phrases shortened and without words such as "per"."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
     spaced = " ".join(re.findall(r"[^\W\d_]+|\d+|[%/#]", spaced.casefold()))
     for phrase, short in _PHRASES.items():
         spaced = re.sub(phrase, short, spaced)
-    periods, rest = list[str](), list[str]()
-    for word in spaced.split():
-        if period := next((name for name, forms in _PERIODS.items() if forms[whole].fullmatch(word)), None):
-            periods.append(period)
-        elif word != "%" and not _is_neutral(word, whole, bool(rest)):
-            rest.append(word)
-    return Unit(" and ".join(dict.fromkeys(periods)) or None, "%" in spaced, tuple(rest))
+    return spaced.split()
+
+
+def _period_named(word: str, whole: bool) -> str | None:
+    spellings = _IN_LABELS if whole else _IN_HEADINGS
+    return next((period for period, pattern in spellings.items() if pattern.fullmatch(word)), None)
 
 
 def _is_neutral(word: str, whole: bool, is_later: bool) -> bool:
     """Money and counts say nothing about time. But a heading that starts with "Units" is about them."""
-    money = re.fullmatch(CURRENCY, word, re.IGNORECASE)
-    return bool(
-        money or ((whole or is_later) and _COUNTS.fullmatch(word)) or (whole and _IN_BRACKETS.fullmatch(word))
-    )
+    if re.fullmatch(CURRENCY, word, re.IGNORECASE):
+        return True
+    if _COUNTS.fullmatch(word):
+        return whole or is_later
+    return whole and bool(_IN_BRACKETS.fullmatch(word))
 
 
 def period_of(unit: Unit) -> str | None:
@@ -110,7 +124,8 @@ def as_interval(text: str) -> str:
         return "0"
     if is_unit(words):
         return f"1 {words}"
-    return words if words[:1].isdigit() and not text.strip()[:1].isdigit() else text
+    was_after_every = words[:1].isdigit() and not text.strip()[:1].isdigit()
+    return words if was_after_every else text
 
 
 def is_unit(cell: object) -> bool:

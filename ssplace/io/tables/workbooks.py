@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -31,6 +31,7 @@ _USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 _FILLED = re.compile(rb"[^>]</(?:\w+:)?[vt]>")
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*\]|\[[^]]*\]|[_*].|([$€£¥])')
 _TRUE = ("1", "true")
+_USUAL_EPOCH = datetime.datetime(1899, 12, 30)
 
 
 class Workbook:
@@ -46,7 +47,8 @@ class Workbook:
 
         self.path = path
         with self._guarded():
-            self._reader = reader = ExcelReader(_package(path), read_only=True, keep_links=False)
+            reader = ExcelReader(_package(path), read_only=True, keep_links=False)
+            self._reader = reader
             reader.read_manifest()
             reader.read_workbook()
             apply_stylesheet(reader.archive, reader.wb)
@@ -74,10 +76,8 @@ class Workbook:
         """A whole sheet. One with more than `most` rows is refused before any cell is read."""
         part, state = self._sheets[title]
         with self._guarded():
-            if most and (xml := self._reader.archive.read(part)).count(b"row>") > most + HEADER_ROWS:
-                filled = sum(1 for row in xml.split(b"row>") if _FILLED.search(row))
-                if filled > most + HEADER_ROWS:
-                    raise too_long(self._source(title), filled, most)
+            if most:
+                _check_length(self._reader.archive.read(part), most, self._source(title))
             grid = self._whole(title)
             rows = {
                 number: [self._zeros.value(cell) if isinstance(cell, Zero) else cell for cell in row]
@@ -107,14 +107,17 @@ class Workbook:
         return self._reader.shared_strings
 
     @cached_property
-    def _styles(self) -> list[tuple[str, bool]]:
+    def _styles(self) -> dict[int, tuple[str, bool]]:
         """Each style's number format, and whether it strikes text through."""
         from openpyxl.styles.numbers import BUILTIN_FORMATS, BUILTIN_FORMATS_MAX_SIZE
 
         book = self._reader.wb
         codes = BUILTIN_FORMATS | dict(enumerate(book._number_formats, BUILTIN_FORMATS_MAX_SIZE))
         struck = {index for index, font in enumerate(book._fonts) if font.strike}
-        return [(codes.get(style.numFmtId, ""), style.fontId in struck) for style in book._cell_styles]
+        return {
+            index: (codes.get(style.numFmtId, ""), style.fontId in struck)
+            for index, style in enumerate(book._cell_styles)
+        }
 
     def _whole(self, title: str) -> Grid:
         if title not in self._saved:
@@ -132,32 +135,43 @@ class Workbook:
                     cell["formula"] = getattr(formula, "text", str(formula))
                 return cell
 
-        book, styles, rows, struck = self._reader.wb, dict(enumerate(self._styles)), {}, []
-        with self._reader.archive.open(self._sheets[title][0]) as xml:
+        book = self._reader.wb
+        part, _ = self._sheets[title]
+        rows = {}
+        struck = []
+        with self._reader.archive.open(part) as xml:
             parser = Parser(xml, self._strings, True, book.epoch, book._date_formats, book._timedelta_formats)
             for number, found in islice(parser.parse(), count):
-                row, strikes = {}, []
-                for cell in found:
-                    code, strike = styles.get(cell["style_id"], ("", False))
-                    if (
-                        cell["column"] <= MAX_COLUMNS
-                        and (value := self._shown(cell, code, title)) is not None
-                    ):
-                        row[cell["column"] - 1] = value
-                        strikes.append(strike)
+                row, is_struck = self._row(found, title)
                 if row:
-                    rows[number] = [row.get(column) for column in range(max(row) + 1)]
-                    struck += [number] * any(strikes)
-        for merge in parser.merged_cells.mergeCell if parser.merged_cells else ():
-            _spread(rows, *merge.bounds)
-        hidden = [int(n) for n, row in parser.row_dimensions.items() if _is_hidden(row, "ht")]
-        columns = [
-            column
-            for span in parser.column_dimensions.values()
-            if _is_hidden(span, "width")
-            for column in range(int(span["min"]) - 1, min(int(span["max"]), MAX_COLUMNS))
-        ]
-        return Grid(self._source(title), rows, None, hidden, columns, struck)
+                    rows[number] = row
+                if is_struck:
+                    struck.append(number)
+        if parser.merged_cells:
+            for merge in parser.merged_cells.mergeCell:
+                _spread(rows, *merge.bounds)
+        return Grid(
+            self._source(title),
+            rows,
+            hidden_rows=[int(n) for n, row in parser.row_dimensions.items() if _is_hidden(row, "ht")],
+            hidden_columns=_hidden_columns(parser.column_dimensions.values()),
+            struck_rows=struck,
+            serial_shift=(book.epoch - _USUAL_EPOCH).days,
+        )
+
+    def _row(self, found: list[dict[str, Any]], title: str) -> tuple[list[Any], bool]:
+        """The cells of a row up to the last that shows anything, and whether any is struck through."""
+        values = {}
+        is_struck = False
+        for cell in found:
+            if cell["column"] > MAX_COLUMNS:
+                continue
+            code, strikes = self._styles.get(cell["style_id"], ("", False))
+            value = self._shown(cell, code, title)
+            if value is not None:
+                values[cell["column"] - 1] = value
+                is_struck |= strikes
+        return [values.get(column) for column in range(max(values, default=-1) + 1)], is_struck
 
     def _shown(self, cell: dict[str, Any], code: str, title: str) -> Any:
         value = cell["value"]
@@ -175,10 +189,20 @@ class Workbook:
             return value if cells.stripped(value) else None
         if isinstance(value, datetime.timedelta):
             return Labelled(value / datetime.timedelta(hours=1), "hours")
-        return _formatted(value, code) if type(value) in (int, float) and code != "General" else value
+        if type(value) in (int, float) and code != "General":
+            return _formatted(value, code)
+        return value
+
+
+def _check_length(xml: bytes, most: int, source: str) -> None:
+    if xml.count(b"row>") > most + HEADER_ROWS:
+        filled = sum(1 for row in xml.split(b"row>") if _FILLED.search(row))
+        if filled > most + HEADER_ROWS:
+            raise too_long(source, filled, most)
 
 
 def _package(path: Path) -> io.BytesIO:
+    """The workbook's zip file, in the dialect that openpyxl reads."""
     data = read_bytes(path)
     if data.startswith(_COMPOUND_FILE):
         raise InputError("has a password, or is in the old .xls format; save it as a plain .xlsx", str(path))
@@ -187,7 +211,8 @@ def _package(path: Path) -> io.BytesIO:
         raise InputError(f"is too large: the limit is {MAX_UNPACKED_BYTES // 2**20} MB unpacked", str(path))
     if not any(_STRICT.search(archive.read(name)) for name in archive.namelist() if "workbook.xml" in name):
         return io.BytesIO(data)
-    with zipfile.ZipFile(usual := io.BytesIO(), "w") as copy:
+    usual = io.BytesIO()
+    with zipfile.ZipFile(usual, "w") as copy:
         for name in archive.namelist():
             copy.writestr(name, _STRICT.sub(_USUAL, archive.read(name)))
     return usual
@@ -195,6 +220,15 @@ def _package(path: Path) -> io.BytesIO:
 
 def _is_hidden(line: dict[str, str], size: str) -> bool:
     return line.get("hidden") in _TRUE or float(line.get(size, 1)) == 0
+
+
+def _hidden_columns(spans: Iterable[dict[str, str]]) -> list[int]:
+    return [
+        column
+        for span in spans
+        if _is_hidden(span, "width")
+        for column in range(int(span["min"]) - 1, min(int(span["max"]), MAX_COLUMNS))
+    ]
 
 
 def _formatted(value: float, code: str) -> float:
