@@ -14,11 +14,13 @@ from ssplace.io.places import stage_name
 from ssplace.io.reading import dismissal, is_ignored, issue, reading, warn
 from ssplace.io.tables import cells, grids
 from ssplace.io.tables.columns import Columns
+from ssplace.io.tables.filters import Where
 from ssplace.io.tables.grids import Grid
 from ssplace.io.tables.headings import header_of, matches
 from ssplace.io.tables.mapping import ColumnNames, Guide, guide_for
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
+from ssplace.io.unread import objection
 from ssplace.io.vocabulary import LOT, NAMES, PLACES, Layout
 from ssplace.network import numbers
 from ssplace.network.checks import FORMAT, MAX_STAGES, listing
@@ -71,6 +73,8 @@ def load_plan(
     ignore: Sequence[str] = (),
     column: ColumnNames = None,
     mapping: PathLike | None = None,
+    where: Where = None,
+    encoding: str | None = None,
 ) -> dict[str, Any]:
     """The base-stock level of each stage, from a plan file or any saved result: JSON, CSV or xlsx.
 
@@ -79,12 +83,15 @@ def load_plan(
 
     Args:
         ignore: names of columns and sheets to leave unread.
-        column, mapping: headings that cannot be guessed, as in `load`.
+        column, mapping, where, encoding: how the file is to be read, as in `load`.
     """
     path, notes = Path(source), list[str]()
     try:
         with reading(path, ignore) as notes:
-            return read_plan(path, guide_for(None, mapping, column))
+            guide = guide_for(None, mapping, column, where, encoding=encoding)
+            plan = read_plan(path, guide)
+            guide.check_filters()
+            return plan
     finally:
         issue(notes)
 
@@ -195,13 +202,13 @@ def _from_table(path: Path, guide: Guide, faults: list[Fault]) -> list[_Entry]:
             path, lambda cell: matches(cell, _LAYOUT) or guide.is_heading(cell), most=MAX_STAGES
         )
     # What a mapping file says of plans is about the user's own, and not about those that we save.
-    guide = Guide() if is_plan(grid) and guide.describes("plan") else guide
+    guide = Guide(filters=guide.filters) if is_plan(grid) and guide.describes("plan") else guide
     has_places = any(entry.table == "plan" and entry.key == "location" for entry in guide.columns)
     layout = _BY_ITEM if has_places or is_located(grid, guide) else _LAYOUT
     grid = guide.applied(grid, "plan", layout)
     if not _has_header(grid):
         raise InputError(f"has no header row with {_NEEDED}", grid.source)
-    columns, entries = Columns(grid, layout), list[_Entry]()
+    columns, entries = Columns(grid, layout, objection=objection), list[_Entry]()
     if not (levels := [key for key in KEYS[:2] if key in columns.index]):
         raise InputError(
             "needs the column for 'base_stock' or 'reorder_point', so it cannot be ignored", grid.source

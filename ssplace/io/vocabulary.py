@@ -1,16 +1,13 @@
 """What planners call our tables and columns, and the columns of theirs that we cannot honour."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ssplace.io.tables.grids import key_of
-from ssplace.io.tables.units import unit_in
+from ssplace.io.tables.schema import ITEMS, PLACES, Kind, Schema, labelled, term, terms  # noqa: F401
 from ssplace.network.checks import KEYS, REQUIRED
-
-# A share may be written as a percentage. "ignored" columns are known, but not read.
-Kind = Literal["text", "number", "share", "numbers", "ignored"]
 
 TIMES = ("processing_time", "supply_time", "transit_time")
 # A time's own column holds its mean. Each other key of a time has a column such as `supply_time_sd`.
@@ -29,32 +26,16 @@ POWERS = {
 }
 
 _TEXT = ("name", "from", "to", "measure", "stages", "doubts", "time_unit", "cost_period")
-_PLAIN_WORDS = ("avg", "average", "mean", "expected", "planned", "mittlere", "mittlerer")
-_SHORT = {"qty": "quantity", "number": "no", "nr": "no", "num": "no", "#": "no", "lt": "leadtime"}
-
-
-def term(words: tuple[str, ...]) -> str:
-    """A heading's words, in the one spelling that the lists below are matched in."""
-    return "".join(_SHORT.get(word, word) for word in words if word not in _PLAIN_WORDS)
-
-
-def terms(phrases: str) -> list[str]:
-    return [term(unit_in(phrase, False).rest) for phrase in phrases.split(",")]
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """The columns of one kind of table."""
+class Layout(Schema):
+    """The columns of one of a network's tables."""
 
-    kinds: Mapping[str, Kind]
-    required: tuple[str, ...]
-    # Other names for a column.
-    aliases: Mapping[str, str] = field(default_factory=dict)
-    # Headings that stand for a column only if no better one does, best first.
-    stand_ins: Mapping[str, str] = field(default_factory=dict)
+    periodic: Collection[str] = tuple(POWERS)
+    money: Collection[str] = (*COSTS, "max")
     # What a column that is not read is refused for: looking like any input, or like an unmodelled feature.
     screen: Literal["input", "features", "nothing"] = "input"
-    has_totals: bool = True
 
 
 def column_kinds(table: str) -> dict[str, Kind]:
@@ -67,18 +48,6 @@ def column_kinds(table: str) -> dict[str, Kind]:
     return kinds
 
 
-def _labelled(things: str) -> str:
-    ends = (" no", " code", " id", "", " name")
-    return ",".join(thing + end for end in ends for thing in things.split(","))
-
-
-ITEMS = (
-    _labelled("stage, sku, item, part, material, product, article, node")
-    + ", pn, artikel, artikel nr, artikelnummer"
-)
-PLACES = (
-    _labelled("location, site, plant, warehouse, store, depot, facility, dc, branch") + ", werk, standort"
-)
 NAMES = f"{ITEMS}, stock code, stock item, code, id, component, {PLACES}, description"
 # What these two mean depends on the network: see `meanings`.
 LEAD_TIME = (
@@ -129,10 +98,10 @@ _ALIASES = {
         "bestellintervall",
     },
     "links": {
-        "from": _labelled("component, child, child item, child part, component item, component part")
+        "from": labelled("component, child, child item, child part, component item, component part")
         + ", from stage, from item, from sku, from node, source stage, predecessor, upstream, "
         "komponente, von",
-        "to": _labelled("parent, assembly, parent item, parent part, parent sku, finished good")
+        "to": labelled("parent, assembly, parent item, parent part, parent sku, finished good")
         + ", to stage, to item, to sku, to node, destination stage, successor, downstream, used in, "
         "baugruppe, nach",
         "transit_time": f"{LEAD_TIME}, transit, transport time, transportation time, shipping time, "
@@ -178,14 +147,6 @@ LAYOUTS = {
         has_totals=table != "service_groups",  # where "Total" is a likely name
     )
     for table in KEYS
-}
-
-# Words that turn a column's heading into that of one of its parts, as in "Std dev of demand".
-# "Std" at the start could be "standard".
-PART_WORDS = {
-    "sd": re.compile(r"\b((standard|std|st) ?dev(iation)?|deviation|sd|sigma|\u03c3|(?<= )std)\b"),
-    "cv": re.compile(r"\b(cv|cov|coefficient variation)\b"),
-    **{part: re.compile(rf"\b{part}\b") for part in list(TIME_PARTS)[2:]},
 }
 
 _TITLES = {

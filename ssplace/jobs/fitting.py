@@ -15,7 +15,8 @@ from ssplace.io.records.calendar import Date, Span, unit_days
 from ssplace.io.records.demand import Demand, read_demand
 from ssplace.io.records.lines import Source
 from ssplace.io.records.orders import Leg, Orders, read_orders
-from ssplace.io.tables.mapping import ColumnNames, aimless, guide_for
+from ssplace.io.tables.guide import aimless
+from ssplace.io.tables.mapping import ColumnNames, guide_for
 from ssplace.network.checks import listing
 from ssplace.network.model import Network, Outline
 from ssplace.network.times import parse_time

@@ -1,17 +1,17 @@
 """Which sheet of a workbook, or file of a folder, holds which table."""
 
 import re
-from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 
 from ssplace.errors import Fault, InputError, suggestion
 from ssplace.io.networks.exports.layouts import EXPORTS, export_table, is_dated, is_lanes, is_located
-from ssplace.io.reading import dismissal, is_ignored, reading, warn
+from ssplace.io.reading import dismissal, is_ignored, warn
 from ssplace.io.tables import cells, grids, units
-from ssplace.io.tables.grids import HEADER_ROWS, Grid, key_of
+from ssplace.io.tables.grids import Grid, key_of
 from ssplace.io.tables.headings import header_of, matches
 from ssplace.io.tables.mapping import Guide
+from ssplace.io.tables.sources import Folder
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.vocabulary import LAYOUTS, TABLE_ALIASES, TELLING, UNMODELLED
 from ssplace.network.checks import KEYS, MAX_LINKS, MAX_STAGES, listing
@@ -32,26 +32,12 @@ def table_files(folder: Path) -> dict[str, Path]:
     return found
 
 
-class Folder:
-    """CSV files, as if they were the sheets of a workbook."""
-
-    def __init__(self, path: Path, guide: Guide) -> None:
-        self.path, self.guide = path, guide
-        files = [file for file in sorted(path.iterdir()) if file.is_file() and file.name[0] not in ".~"]
-        self.titles = [file.name for file in files if file.suffix.lower() in grids.DELIMITED]
-
-    def start(self, title: str) -> Grid:
-        # The file may have nothing to do with the network, and then neither have its flaws.
-        with reading(self.path), suppress(InputError):
-            return grids.read_csv(self.path / title, self._is_heading, first=2 * HEADER_ROWS)
-        return Grid(str(self.path / title), {})
-
-    def grid(self, title: str, most: int | None = None) -> Grid:
-        return grids.read_csv(self.path / title, self._is_heading, most=most)
-
-    def _is_heading(self, cell: str) -> bool:
+def _folder(path: Path, guide: Guide) -> Folder:
+    def is_heading(cell: str) -> bool:
         is_known = any(matches(cell, layout) for layout in LAYOUTS.values())
-        return is_known or key_of(cell) in ("key", "value") or self.guide.is_heading(cell)
+        return is_known or key_of(cell) in ("key", "value") or guide.is_heading(cell)
+
+    return Folder(path, is_heading)
 
 
 def find_tables(source: Workbook | Path, guide: Guide, has_records: bool) -> dict[str, Grid]:
@@ -60,10 +46,10 @@ def find_tables(source: Workbook | Path, guide: Guide, has_records: bool) -> dic
     Where the network `has_records`, dated tables may lie among its own.
     """
     if isinstance(source, Workbook) or source.is_dir():
-        book = source if isinstance(source, Workbook) else Folder(source, guide)
+        book = source if isinstance(source, Workbook) else _folder(source, guide)
         found = _Finder(book, guide, has_records).tables({})
     else:
-        found = _Finder(Folder(source.parent, guide), guide, has_records).around(source)
+        found = _Finder(_folder(source.parent, guide), guide, has_records).around(source)
     if not found.keys() & {"links", "lanes"} and len(found["stages"].rows) > 2:
         warn(getattr(source, "path", source), "has no links table, so no stage supplies another")
     return {table: grid for table, grid in found.items() if grid.rows or table == "stages"}

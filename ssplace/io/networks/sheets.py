@@ -19,6 +19,7 @@ from ssplace.io.tables.grids import Grid
 from ssplace.io.tables.mapping import Guide
 from ssplace.io.tables.units import Stated, stated
 from ssplace.io.tables.workbooks import Workbook
+from ssplace.io.unread import objection
 from ssplace.io.vocabulary import LAYOUTS, Layout
 from ssplace.network.checks import SECTIONS
 from ssplace.network.model import Network, Outline
@@ -87,7 +88,7 @@ def _columns(found: dict[str, Grid], layouts: dict[str, Layout], guide: Guide) -
             grid = settings.across(found[table]) if table == "settings" else found[table]
             # Who has named a table's columns has seen the others, so those need no leave to go unread.
             layout = replace(layouts[table], screen="features") if guide.describes(table) else layouts[table]
-            tables[table] = columns = Columns(guide.applied(grid, table, layout), layout, known)
+            tables[table] = columns = Columns(guide.applied(grid, table, layout), layout, known, objection)
         except InputError as error:
             faults += [Fault(fault.place or error.source, fault.cause) for fault in error.faults]
             continue

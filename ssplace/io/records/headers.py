@@ -10,6 +10,7 @@ from ssplace.io.reading import dismissal, is_ignored, warn
 from ssplace.io.records.lines import Stream, is_blank
 from ssplace.io.tables.grids import key_of
 from ssplace.io.tables.mapping import Guide
+from ssplace.io.tables.schema import Schema
 from ssplace.io.tables.units import unit_in
 from ssplace.io.vocabulary import ITEMS, PLACES, term
 from ssplace.network.checks import listing
@@ -86,8 +87,9 @@ class Header:
     def columns(self, others: Sequence[int] = ()) -> dict[str, int]:
         """Accepts the header, and says what it took and what it left. The `others` are read too."""
         source, row = self.stream.source, self.row
-        self.guide.check(self.table, source, row, _meaning(self.table))
-        named = self.guide.named(self.table, row, _meaning(self.table))
+        self.guide._check_named(self.table, source, row, _meaning(self.table))
+        named = self.guide._named(self.table, row, _meaning(self.table))
+        self.guide.used.update(named.values())
         found = {key: columns[0] for key, columns in self.offers.items()}
         for key, columns in self.offers.items():
             if len(columns) > 1:
@@ -105,15 +107,16 @@ class Header:
         return found
 
 
-def _meaning(table: str) -> Callable[[str], str | None]:
-    return lambda key: key if key in _HEADINGS[table] else None
+@cache
+def _meaning(table: str) -> Schema:
+    return Schema(dict.fromkeys(_HEADINGS[table], "text"), ())
 
 
 def headers(stream: Stream, table: str, guide: Guide) -> list[Header]:
     """Every row that might be the header, the one with the most known headings first."""
     found = []
     for position, (_, row) in enumerate(stream.top):
-        named = guide.named(table, row, _meaning(table))
+        named = guide._named(table, row, _meaning(table))
         ranked = [(-1, entry.key, k) for k, entry in named.items()]
         ranked += [
             (*match, k)
@@ -135,7 +138,7 @@ def no_header(candidates: Sequence[Header], needed: Sequence[str], source: str) 
         return InputError("is empty", source)
     best = max(candidates, key=lambda header: (len(header.offers), len(header.row)))
     if any(header.offers for header in candidates):
-        best.guide.check(best.table, best.stream.source, best.row, _meaning(best.table))
+        best.guide._check_named(best.table, best.stream.source, best.row, _meaning(best.table))
     missing = ["stage"] * (not best.has_stage) + [key for key in needed if key not in best.offers]
     seen = listing((str(cell).strip() for cell in best.row if not is_blank(cell)), 12)
     advice = " ".join(f'--column {key}="HEADING"' for key in missing)

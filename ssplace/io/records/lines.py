@@ -1,8 +1,5 @@
 """Long tables, read in one pass. A column keeps each different cell once, so each is parsed once."""
 
-import csv
-import io
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +14,6 @@ from ssplace.io.atomic import PathLike
 from ssplace.io.reading import row_list, warn
 from ssplace.io.tables import cells, grids
 from ssplace.io.tables.workbooks import Workbook
-from ssplace.io.text import read_text
 from ssplace.network.numbers import shown
 
 # A file, or columns by their headings, as in a dict of lists or a DataFrame.
@@ -139,22 +135,5 @@ def streams(source: Source, table: str, is_heading: Callable[[str], object]) -> 
             grid = book.grid(title)
             yield Stream(grid.source, grid.rows.items())
     else:
-        text = read_text(path)
-        delimiter = grids.delimiter_of(text, is_heading)
-        yield Stream(str(path), _rows(text, delimiter, str(path)), delimiter)
-
-
-def _rows(text: str, delimiter: str, source: str) -> Iterator[Numbered]:
-    # In pieces, as a buffer of the whole text would take four bytes for each character.
-    pieces = re.finditer(r"(?s).{1,100000}[^\n]*\n?", text)
-    lines = chain.from_iterable(io.StringIO(piece[0]) for piece in pieces)
-    reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
-    try:
-        for row in reader:
-            if reader.line_num > number and grids.swallows_a_row(row, delimiter, len(row)):
-                raise csv.Error("a quotation mark is not closed")
-            if "".join(row).strip():
-                yield number, row
-            number = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"row {number}: {error}", source) from None
+        grid, numbered = grids.open_csv(path, is_heading)
+        yield Stream(grid.source, numbered, grid.delimiter)

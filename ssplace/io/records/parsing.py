@@ -9,7 +9,7 @@ from ssplace.errors import InputError, suggestion
 from ssplace.io.places import Stages, stage_name
 from ssplace.io.reading import warn
 from ssplace.io.records.lines import Lines, is_blank
-from ssplace.io.tables import cells, dates, units
+from ssplace.io.tables import cells, dates, spellings, units
 from ssplace.network.checks import listing
 from ssplace.network.numbers import LARGEST_COUNT, shown
 
@@ -85,7 +85,7 @@ def instants_of(
     kinds = {m.period: cell for cell, m in zip(written, parsed, strict=True) if isinstance(m, dates.Moment)}
     if len(kinds) > 1:
         raise InputError(f"mixes kinds of dates: {', '.join(map(shown, kinds.values()))}", lines.source)
-    if (serial := next(filter(dates.is_serial, written), None)) is not None:
+    if (serial := next(filter(spellings.is_serial, written), None)) is not None:
         day = dates.text_of(dates.readings(serial)[None].day)
         warn(lines.source, f"numbers such as {serial} are read as a spreadsheet's dates: that is {day}")
     return found, next(iter(kinds), None)
@@ -97,7 +97,7 @@ def quantities_of(lines: Lines, rows: np.ndarray) -> np.ndarray:
     texts = [cells.split_label(cell)[0] for cell in column.values if isinstance(cell, str)]
     marks = cells.decimal_marks(texts) or ({"."} if lines.delimiter == "," else set())
     mark = marks.pop() if len(marks) == 1 else None
-    if mark == "." and any("," in text and cells.is_ambiguous(text) for text in map(str, texts)):
+    if mark == "." and any("," in text and cells.has_doubtful_comma(text) for text in map(str, texts)):
         warn(lines.source, "the comma in numbers such as '1,250' is read as a thousands separator")
     parsed = [_quantity(cell, mark) for cell in column.values]
     if faults := lines.faults("quantity", parsed, rows):

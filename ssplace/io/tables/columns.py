@@ -5,13 +5,13 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from ssplace.errors import CaveatKind, Fault, InputError
+from ssplace.errors import CaveatKind, Fault, FaultKind, InputError
 from ssplace.io.reading import dismissal, row_list, warn
 from ssplace.io.tables import cells, units
 from ssplace.io.tables.cells import Labelled
 from ssplace.io.tables.grids import Grid
-from ssplace.io.tables.heads import Head
 from ssplace.io.tables.headings import ALIAS, OWN, header_of, matches
+from ssplace.io.tables.heads import Head
 from ssplace.io.tables.margins import Body, Margins
 from ssplace.io.tables.qualifiers import qualifier_of
 from ssplace.io.tables.schema import Schema
@@ -111,7 +111,7 @@ class Columns:
         """
         shifted = self._width_fault(number)
         if shifted:
-            faults.append(Fault(self.place(number), shifted))
+            faults.append(self._fault(number, None, shifted))
         record: dict[str, Any] = {}
         for name in self.index:
             cell = self.cell(number, name)
@@ -124,8 +124,12 @@ class Columns:
                     record[name] = self._value(cell, name, self.marks or other_marks)
                 except ValueError as error:
                     record[name] = None
-                    faults.append(Fault(self.place(number, name), str(error)))
+                    faults.append(self._fault(number, name, str(error)))
         return record
+
+    def _fault(self, number: int, name: str | None, cause: str) -> Fault:
+        column = f"{self.grid.source}, {name}"
+        return Fault(self.place(number, name), cause, (), FaultKind.UNREADABLE, column, f"row {number}")
 
     def _holds_names(self, name: str) -> bool:
         """A name may be "NA", so marks count only where no name can stand."""
@@ -224,7 +228,9 @@ class Columns:
         if objection is None:
             return None
         read = {name: self.column(k) for name, k in self.index.items()}
-        return objection(label, [None if cell is cells.SPANNED else cell for cell in values], read, self.layout)
+        return objection(
+            label, [None if cell is cells.SPANNED else cell for cell in values], read, self.layout
+        )
 
     def _report_what_is_unseen(self) -> None:
         """Warns where what is read is not what the author sees."""

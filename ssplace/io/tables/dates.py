@@ -133,7 +133,9 @@ def _named_months(open_cells: Mapping[int, _OpenCell], order: str | None) -> dic
     if len(months) >= _LEAST_FILLED * span and span <= 12 * _MOST_YEARS:
         return {}
     advice = "export the dates with their years, or add --date-order ym if they are months"
-    return {k: f"{shown(each.cell)} looks like a day with no year; {advice}" for k, each in open_cells.items()}
+    return {
+        k: f"{shown(each.cell)} looks like a day with no year; {advice}" for k, each in open_cells.items()
+    }
 
 
 def _counted_periods(
@@ -161,7 +163,9 @@ def _counted_periods(
 def _period_order(all_readings: list[Readings], hint: str | None, is_usually_months: bool) -> str | None:
     weeks_only = sum("ym" not in each for each in all_readings)
     # One count past 12 may be a slip, or the last of 13 accounting periods.
-    counts = {date.fromordinal(each["yw"].day).isocalendar().week for each in all_readings if "ym" not in each}
+    counts = {
+        date.fromordinal(each["yw"].day).isocalendar().week for each in all_readings if "ym" not in each
+    }
     if len(counts) > 1 or weeks_only == len(all_readings):
         return "yw"
     years = {date.fromordinal(each["ym"].day).year for each in all_readings if "ym" in each}

@@ -164,7 +164,9 @@ def _check_fits(title: str, rows: Rows, path: PathLike) -> None:
         raise InputError(cause, str(path))
     for number, row in enumerate(rows, 1):
         if any(isinstance(value, str) and len(value) > _MOST_CHARACTERS for value in row):
-            raise InputError(f"row {number} of {title} has more text than a cell can hold; use TOML", str(path))
+            raise InputError(
+                f"row {number} of {title} has more text than a cell can hold; use TOML", str(path)
+            )
 
 
 def _fill(sheet: Any, rows: Rows) -> None:

@@ -95,7 +95,9 @@ class Guide:
             column
             for column, cell in enumerate(row)
             if column not in named
-            and any(match.rank <= ALIAS and match.name in keys.values() for match in matches(str(cell), schema))
+            and any(
+                match.rank <= ALIAS and match.name in keys.values() for match in matches(str(cell), schema)
+            )
         ]
         if check:
             self.used.update(named.values())
@@ -176,7 +178,9 @@ class Guide:
         if level is None or not aimless(document):
             return document
         lacking = {row["name"] for row in aimless(document)}
-        stages = [row | {"service_level": level} if row["name"] in lacking else row for row in document["stages"]]
+        stages = [
+            row | {"service_level": level} if row["name"] in lacking else row for row in document["stages"]
+        ]
         return document | {"stages": stages}
 
 

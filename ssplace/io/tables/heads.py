@@ -27,10 +27,14 @@ class Head:
     dismissed: list[int]
 
     @classmethod
-    def of(cls, grid: Grid, header: Header, schema: Schema, width: int = 0, empty: Sequence[int] = ()) -> Self:
+    def of(
+        cls, grid: Grid, header: Header, schema: Schema, width: int = 0, empty: Sequence[int] = ()
+    ) -> Self:
         """Rows may reach a `width` beyond the header's. An `empty` column gives way to one that is not."""
         headings = header.headings + [None] * (width - len(header.headings))
-        labels = [_unnamed(k) if cell is None else " ".join(str(cell).split()) for k, cell in enumerate(headings)]
+        labels = [
+            _unnamed(k) if cell is None else " ".join(str(cell).split()) for k, cell in enumerate(headings)
+        ]
         dismissed = [k for k, label in enumerate(labels) if is_ignored(label, units.BRACKETS.sub("", label))]
         found = assigned([None if k in dismissed else cell for k, cell in enumerate(headings)], schema, empty)
         index = {match.name: column for column, match in found.items()}
@@ -54,12 +58,16 @@ class Head:
 
     def rank(self, column: int, key: str) -> int | None:
         """How well a column's heading would stand for a key, if it would."""
-        return next((match.rank for match in matches(self.labels[column], self.schema) if match.name == key), None)
+        return next(
+            (match.rank for match in matches(self.labels[column], self.schema) if match.name == key), None
+        )
 
     def report(self, extra: Sequence[int]) -> None:
         """Says which headings were taken for which keys, and that the `extra` columns are not read."""
         remarks = [
-            f"{self.label(key)!r} was taken as {key}" for key, match in self.matches.items() if match.rank != OWN
+            f"{self.label(key)!r} was taken as {key}"
+            for key, match in self.matches.items()
+            if match.rank != OWN
         ]
         if self.dismissed:
             remarks.append(f"columns are ignored as asked: {self._listed(self.dismissed)}")

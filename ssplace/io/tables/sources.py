@@ -66,9 +66,13 @@ def long_tables(source: Source, table: str, is_heading: HeadingTest) -> Iterator
     path = Path(source)
     grids.check_readable(path)
     if path.is_dir():
-        named = [title for title in Folder(path, is_heading).titles if grids.key_of(Path(title).stem) == table]
+        named = [
+            title for title in Folder(path, is_heading).titles if grids.key_of(Path(title).stem) == table
+        ]
         if len(named) != 1:
-            raise InputError(f"is a folder with no one file named {table}.csv; name the file itself", str(path))
+            raise InputError(
+                f"is a folder with no one file named {table}.csv; name the file itself", str(path)
+            )
         path /= named[0]
     if path.suffix.lower() not in grids.WORKBOOKS:
         yield _split(*grids.open_csv(path, is_heading))

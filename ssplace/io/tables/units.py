@@ -32,8 +32,12 @@ _SPELLINGS = {
     # How long these are depends on a calendar that we do not have.
     "working day": "workdays? arbeitstage?n? werktage?n? | wd bd",
 }
-_IN_HEADINGS = {period: re.compile("|".join(text.split("|")[0].split())) for period, text in _SPELLINGS.items()}
-_IN_LABELS = {period: re.compile("|".join(text.replace("|", "").split())) for period, text in _SPELLINGS.items()}
+_IN_HEADINGS = {
+    period: re.compile("|".join(text.split("|")[0].split())) for period, text in _SPELLINGS.items()
+}
+_IN_LABELS = {
+    period: re.compile("|".join(text.replace("|", "").split())) for period, text in _SPELLINGS.items()
+}
 _PHRASES = {
     r"\b(working|work|business) days?\b": "workdays",
     r"\bp a\b": "yearly",
