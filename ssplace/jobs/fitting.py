@@ -89,7 +89,11 @@ def findings_of(
     if report is not None:
         check_writable(report)
     with inputs.reading_all(ignore) as notes:
-        settings = {"date_order": date_order, "service_level": service_level, "vendors": vendors}
+        settings: dict[str, Any] = {
+            "date_order": date_order,
+            "service_level": service_level,
+            "vendors": vendors,
+        }
         guide = guide_for(network, mapping, column, **settings)
         if demand is None and orders is None:
             demand, orders = (inputs.mapped_file(table, guide) for table in ("demand", "orders"))

@@ -10,6 +10,7 @@ from ssplace.io.atomic import PathLike
 from ssplace.io.networks import sheets, stockpyl, willems
 from ssplace.io.reading import issue, reading, warn
 from ssplace.io.tables import grids
+from ssplace.io.tables.filters import Where
 from ssplace.io.tables.mapping import ColumnNames, Guide, guide_for
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
@@ -26,6 +27,8 @@ def load(
     column: ColumnNames = None,
     mapping: PathLike | None = None,
     vendors: str | None = None,
+    where: Where = None,
+    encoding: str | None = None,
 ) -> Network:
     """Read a network from TOML, JSON, a workbook, a CSV file or a folder of them.
 
@@ -39,8 +42,11 @@ def load(
         column: headings that cannot be guessed, as in `{"quantity": "Order Qty"}`.
         mapping: a file that names an export's tables, columns and units; by default a folder's mapping.toml.
         vendors: "preferred" or "pooled", for items that have several.
+        where: conditions that keep rows of any table with that heading, as in `["Status!=Obsolete"]`.
+        encoding: of the text files that are not Unicode, such as "cp1251".
     """
     chosen: dict[str, Any] = {"chain": chain, "instance": instance, "holding_rate": holding_rate}
+    chosen |= {"where": where, "encoding": encoding}
     return _only(
         load_all(path, ignore=ignore, column=column, mapping=mapping, vendors=vendors, **chosen), path
     )
@@ -75,14 +81,17 @@ def load_all(
     column: ColumnNames = None,
     mapping: PathLike | None = None,
     vendors: str | None = None,
+    where: Where = None,
+    encoding: str | None = None,
 ) -> dict[str | None, Network | InputError]:
     """Every network in the source, by the value in its `network` column, or its one network under None."""
     path, notes = Path(source), list[str]()
     found: dict[str | None, Network | InputError] = {}
     try:
         with reading(path, ignore) as notes, _placing_faults(path):
-            guide = guide_for(path, mapping, column, vendors=vendors)
+            guide = guide_for(path, mapping, column, where, vendors=vendors, encoding=encoding)
             found = _read(path, chain, instance, holding_rate, guide, Network)
+            guide.check_filters()
             for remark in guide.unused():
                 warn(path, remark)
     finally:  # how a file was read may explain its faults
