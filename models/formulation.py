@@ -23,14 +23,15 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from ssplace.models.plan import Model, add_groups, add_quantities, add_rules, columns, linear
+from ssplace.models.plan import Model, add_groups, add_quantities, add_rules, linear, variables_of
 from ssplace.models.tables import Prices, Table, Tables
-from ssplace.problem.rules import QUANTITIES
+from ssplace.problem.quantities import QUANTITIES
 
 
 def formulate(tables: Tables, goal: Prices = Prices()) -> Model:
     """The model that a solver gets. It minimises `goal`, or the objective of the chain's rules."""
-    model, problem = pyo.ConcreteModel(name="ssplace"), tables.problem
+    problem = tables.problem
+    model = pyo.ConcreteModel(name="ssplace")
     with PauseGC():  # it would scan the many new objects again and again
         add_tables(model, tables)
         add_limits(model, tables)
@@ -108,9 +109,11 @@ def add_service_times(model: Model, tables: Tables) -> None:
 
     The lags are whole numbers of steps, so the times need not be integer variables.
     """
-    block, sizes = model.ssplace_tables, [len(states.mean) for states in tables.junctions]
+    block = model.ssplace_tables
+    sizes = [len(states.mean) for states in tables.junctions]
     block.time = pyo.Var(range(len(sizes)), bounds=lambda _, j: (0, sizes[j] - 1))
-    block.lag, block.order = pyo.ConstraintList(), pyo.ConstraintList()
+    block.lag = pyo.ConstraintList()
+    block.order = pyo.ConstraintList()
     for t, table in enumerate(tables.tables):
         if table.lag is not None:
             inbound, promise = (block.time[j] for j in table.junctions)
@@ -131,7 +134,7 @@ def add_limits(model: Model, tables: Tables) -> None:
 
 def add_links(model: Model, tables: Tables, wanted: np.ndarray) -> None:
     """A stage's quantity = sum over its tables t, r of column[t, r] x[t, r], for those that are `wanted`."""
-    problem, variables = tables.problem, columns(model)
+    problem = tables.problem
     of_stage: list[list[int]] = [[] for _ in problem.chain.names]
     for t, table in enumerate(tables.tables):
         of_stage[table.stage].append(t)
@@ -139,7 +142,7 @@ def add_links(model: Model, tables: Tables, wanted: np.ndarray) -> None:
     for quantity, k in zip(*np.nonzero(wanted), strict=True):
         if any(tables.tables[t].quantity(quantity) is not None for t in of_stage[k]):
             chosen = over_rows(model, tables, methodcaller("quantity", quantity), of_stage[k])
-            model.ssplace_tables.link.add(variables[quantity * len(problem.chain) + k] == chosen)
+            model.ssplace_tables.link.add(variables_of(model, quantity)[problem.chain.names[k]] == chosen)
 
 
 def picks(model: Model, t: int) -> list[Any]:

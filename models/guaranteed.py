@@ -5,6 +5,8 @@ Each stage has two junctions: SI, by when its parts are there, and S, its own pr
     minimise    sum over stages of h a sqrt(SI + T - S)       a stage's table has a row for each SI - S
     subject to  SI >= a supplier's S plus the transit time    an `Order` for each link
                 0 <= S <= SI + T, and S <= its cap
+
+Times are counted in whole steps. The states of SI are counted from the earliest that the parts can be there.
 """
 
 from dataclasses import dataclass
@@ -19,149 +21,257 @@ from ssplace.formulas.overruns import Duration, durations, in_steps
 from ssplace.models.tables import InfeasibleStageError, Order, Table, Tables
 from ssplace.network.building import total_variances
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import LEVEL, STOCKED
+from ssplace.problem.quantities import LEVEL, STOCKED
 
-# A message takes the square of this many steps.
-MOST_STEPS = 20_000
-# The most units that a rule can ask for on top of what a stage's promise needs.
-MOST_SURPLUS = 2000
-_TIMES = Moments(np.arange(MOST_STEPS + 1.0), np.zeros(MOST_STEPS + 1))
+# Keeps a time or a level that is whole but for rounding error from being rounded a whole step.
+_ROUNDING = 1e-9
+# A safety factor lies between the normal quantiles of these levels.
+_LOWEST_LEVEL = 0.5
+_HIGHEST_LEVEL = 1 - 1e-9
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class PromiseTuning:
+    # The latest service time. The DP's work at a stage grows with the square of this.
+    most_steps: int = 20_000
+    # A rule can ask for units on top of what a stage's promise needs: this many more than twice the most
+    # that any promise needs, and never more than the second number.
+    spare_surplus: int = 100
+    most_surplus: int = 2000
+
+
+PROMISE_TUNING = PromiseTuning()
 
 
 @dataclass(frozen=True)
 class Grain:
+    """How the model sees time: the length of a step, and whether random times count as their means."""
+
     step: float = 1.0
     mean_times: bool = False
 
 
+class DemandBounds(NamedTuple):
+    """By stage. Demand over a time t is taken to stay below its mean plus `bound` times sqrt(t)."""
+
+    bound: np.ndarray
+    # The safety factor z that this amounts to.
+    factor: np.ndarray
+
+
+class StageTimes(NamedTuple):
+    """A stage's times, in steps but for `duration`."""
+
+    # The time on each inbound arc.
+    transit: list[int]
+    # The range of SI.
+    earliest: int
+    latest: int
+    # The time T that the stage takes once its parts are there.
+    duration: Duration
+
+
+class Cover(NamedTuple):
+    """What a stage holds for each of several promises."""
+
+    level: np.ndarray
+    holding: np.ndarray
+
+
 class Promises(NamedTuple):
-    """The tables, and what it takes to read service times off their rows. Times are in `step`s."""
+    """The tables, and what it takes to read service times off their rows."""
 
     tables: Tables
     step: float
-    # By stage: the number of its table, the earliest that its parts can be there, and its links' times.
+    # By stage: the number of its table, and its times.
     own: list[int]
-    earliest: list[int]
-    transit: list[list[int]]
+    times: list[StageTimes]
 
     def service_times(self, rows: list[int]) -> np.ndarray:
         """Each stage keeps its row's SI - S, and promises as early as its suppliers then allow."""
         promise = np.zeros(len(self.own))
         for k, arcs in enumerate(self.tables.problem.chain.inbound):
-            ready = max(
-                [
-                    self.earliest[k],
-                    *(promise[a.supplier] + t for a, t in zip(arcs, self.transit[k], strict=True)),
-                ]
-            )
+            times = self.times[k]
+            arrivals = [promise[arc.supplier] + time for arc, time in zip(arcs, times.transit, strict=True)]
+            ready = max([times.earliest, *arrivals])
             lag = self.tables.tables[self.own[k]].lag
             assert lag is not None
-            promise[k] = max(ready - self.earliest[k] - lag[rows[self.own[k]]], 0)
+            promise[k] = max(ready - times.earliest - lag[rows[self.own[k]]], 0)
         return promise * self.step
 
 
-def demand_bounds(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """For each stage a, and the safety factor z that it amounts to.
-
-    a^2 adds up (units needed by all routes * z * sd)^2 over the customers, each with its own z.
-    """
-    critical = problem.chain.backorder / np.maximum(problem.chain.backorder + problem.chain.holding, 1e-300)
-    z = special.ndtri(
-        np.clip(np.where(problem.constraints.target > 0, problem.constraints.target, critical), 0.5, 1 - 1e-9)
-    )
-    squares = total_variances(
-        problem.chain.demand.rate,
-        z * z * problem.chain.demand.variance,
-        problem.chain.outbound,
-        bool(problem.chain.loop_links),
-    )
-    spread, pull = problem.chain.variance, z * problem.chain.demand.rate
-    for k in reversed(range(len(problem.chain))):
-        pull[k] += sum(arc.quantity * pull[arc.customer] for arc in problem.chain.outbound[k])
-    # Demand that never varies still needs a safety factor against random times.
-    by_rate = pull / np.maximum(problem.chain.rate, 1e-300)
-    return np.sqrt(squares), np.where(spread > 0, np.sqrt(squares / np.maximum(spread, 1e-300)), by_rate)
+def inbound_junction(k: int) -> int:
+    """The number of the junction for stage k's SI."""
+    return 2 * k
 
 
-def tabulate_promises(problem: Problem, grain: Grain, for_rules: bool = False) -> Promises:
+def promise_junction(k: int) -> int:
+    """The number of the junction for stage k's S."""
+    return 2 * k + 1
+
+
+def demand_bounds(problem: Problem) -> DemandBounds:
+    """A bound's square adds up (units needed by all routes * z * sd)^2 over the customers, each with its z."""
+    chain = problem.chain
+    target = problem.constraints.target
+    critical_ratio = chain.backorder / np.maximum(chain.backorder + chain.holding, _TINY)
+    level = np.where(target > 0, target, critical_ratio)
+    z = special.ndtri(np.clip(level, _LOWEST_LEVEL, _HIGHEST_LEVEL))
+    has_loops = bool(chain.loop_links)
+    squares = total_variances(chain.demand.rate, z * z * chain.demand.variance, chain.outbound, has_loops)
+    by_variance = np.sqrt(squares / np.maximum(chain.variance, _TINY))
+
+    # Demand that never varies still needs a safety factor against random times: its customers' mean one.
+    weighted = z * chain.demand.rate
+    for k in reversed(range(len(chain))):
+        weighted[k] += sum(arc.quantity * weighted[arc.customer] for arc in chain.outbound[k])
+    by_rate = weighted / np.maximum(chain.rate, _TINY)
+    return DemandBounds(np.sqrt(squares), np.where(chain.variance > 0, by_variance, by_rate))
+
+
+def tabulate_promises(
+    problem: Problem, grain: Grain, for_rules: bool = False, tuning: PromiseTuning = PROMISE_TUNING
+) -> Promises:
     """`for_rules` lists the rows that only rules, added later, could want."""
-    (bound, factor), step = demand_bounds(problem), grain.step
-    cap = np.floor(
-        np.minimum(
-            problem.constraints.max_service_time,
-            np.where(problem.chain.demand.present, problem.chain.service_time, np.inf),
+    builder = _PromiseTables(problem, grain, for_rules, tuning)
+    for k in range(len(problem.chain)):
+        builder.add_stage(k)
+    tables = Tables(problem, tuple(builder.tables), tuple(builder.junctions), tuple(builder.orders))
+    return Promises(tables, grain.step, builder.own, builder.times)
+
+
+class _PromiseTables:
+    """Collects the tables stage by stage, suppliers first."""
+
+    def __init__(self, problem: Problem, grain: Grain, for_rules: bool, tuning: PromiseTuning) -> None:
+        chain = problem.chain
+        constraints = problem.constraints
+        self.problem = problem
+        self.grain = grain
+        self.tuning = tuning
+        self.bounds = demand_bounds(problem)
+
+        customers_wait = np.where(chain.demand.present, chain.service_time, np.inf)
+        longest_promise = np.minimum(constraints.max_service_time, customers_wait)
+        self.promise_cap = np.floor(longest_promise / grain.step + _ROUNDING)
+        has_limits = bool(constraints.caps or np.isfinite(constraints.max_stock).any())
+        self.is_constrained = for_rules or has_limits or bool(constraints.rules)
+
+        self.tables: list[Table] = []
+        self.junctions: list[Moments] = []
+        self.orders: list[Order] = []
+        self.own: list[int] = []
+        self.times: list[StageTimes] = []
+        self.latest_promise: list[int] = []
+
+    def add_stage(self, k: int) -> None:
+        times = self._times(k)
+        slack, cover = self._rows(k, times)
+        latest_promise = int(min(max(times.latest + slack.max(), 0), self.promise_cap[k]))
+
+        self.times.append(times)
+        self.latest_promise.append(latest_promise)
+        self.junctions.append(_steps(times.earliest, times.latest))
+        self.junctions.append(_steps(0, latest_promise))
+        for arc, transit in zip(self.problem.chain.inbound[k], times.transit, strict=True):
+            lag = transit - times.earliest
+            self.orders.append(Order(promise_junction(arc.supplier), inbound_junction(k), lag))
+
+        self.own.append(len(self.tables))
+        table = Table(
+            stage=k,
+            junctions=(inbound_junction(k), promise_junction(k)),
+            states=(),
+            has_output=True,
+            holding=cover.holding,
+            cost=cover.holding,
+            level=cover.level,
+            lag=-slack - times.earliest,
         )
-        / step
-        + 1e-9
-    )
-    # Only a limit or a rule can want a promise later than the one that costs least.
-    limited = bool(
-        for_rules
-        or problem.constraints.caps
-        or problem.constraints.rules
-        or np.isfinite(problem.constraints.max_stock).any()
-    )
-    counted = (
-        sum(
-            (c.weight for c in problem.constraints.caps if c.quantity == STOCKED),
-            problem.constraints.rules.touched[STOCKED],
-        )
-        > 0
-    )
-    tables, junctions, orders = list[Table](), list[Moments](), list[Order]()
-    own, earliest, transit, latest = list[int](), list[int](), list[list[int]](), list[int]()
-    for k, arcs in enumerate(problem.chain.inbound):
-        (supply, *links), duration = durations(problem.chain, k, step, grain.mean_times)
-        first = max([supply, *links])
-        last = max([first, *(latest[arc.supplier] + time for arc, time in zip(arcs, links, strict=True))])
-        longest = in_steps(duration.longest, step)
-        if last + longest > MOST_STEPS:
+        self.tables.append(table)
+        if self._may_need_surplus(k):
+            self.tables.append(self._surplus(k, cover.level.max()))
+
+    def _times(self, k: int) -> StageTimes:
+        chain = self.problem.chain
+        (supply, *transit), duration = durations(chain, k, self.grain.step, self.grain.mean_times)
+        earliest = max([supply, *transit])
+        latest = earliest
+        for arc, time in zip(chain.inbound[k], transit, strict=True):
+            latest = max(latest, self.latest_promise[arc.supplier] + time)
+        return StageTimes(transit, earliest, latest, duration)
+
+    def _rows(self, k: int, times: StageTimes) -> tuple[np.ndarray, Cover]:
+        """Each *slack* S - SI worth listing, from the latest promise to the earliest, and its stock."""
+        name = self.problem.chain.names[k]
+        longest = in_steps(times.duration.longest, self.grain.step)
+        if times.latest + longest > self.tuning.most_steps:
             raise InputError(
-                f"service times at {problem.chain.names[k]!r} could run to {last + longest:,} steps, "
-                f"and the most is {MOST_STEPS:,}; give a larger time_step"
+                f"service times at {name!r} could run to {times.latest + longest:,} steps, "
+                f"and the most is {self.tuning.most_steps:,}; give a larger time_step"
             )
-        # S - SI, from the latest promise to the earliest.
-        slack = np.arange(min(longest, cap[k] - first), -last - 1, -1)
-        level, holding = _stock(problem, k, duration, slack * step, bound[k], factor[k])
-        kept = level <= problem.constraints.max_stock[k]
-        if not (limited or duration.is_constant):
-            kept[: holding.argmin()] = False
+        most_slack = min(longest, self.promise_cap[k] - times.earliest)
+        slack = np.arange(most_slack, -times.latest - 1, -1)
+        cover = _cover(self.problem, self.bounds, k, times.duration, slack * self.grain.step)
+
+        max_stock = self.problem.constraints.max_stock[k]
+        kept = cover.level <= max_stock
+        # Only a limit or a rule can want a promise later than the one that costs least.
+        if not (self.is_constrained or times.duration.is_constant):
+            kept[: cover.holding.argmin()] = False
         if not kept.any():
             raise InfeasibleStageError(
-                f"Stage {problem.chain.names[k]!r} cannot keep its promise with "
-                f"max_stock {problem.constraints.max_stock[k]:g}: "
-                f"the guaranteed-service model needs {level.min():.0f}."
+                f"Stage {name!r} cannot keep its promise with max_stock {max_stock:g}: "
+                f"the guaranteed-service model needs {cover.level.min():.0f}."
             )
-        slack, level, holding = slack[kept].astype(np.int64), level[kept], holding[kept]
-        latest.append(int(min(max(last + slack[0], 0), cap[k])))
-        junctions += [_TIMES.take(slice(first, last + 1)), _TIMES.take(slice(latest[k] + 1))]
-        orders += [
-            Order(2 * arc.supplier + 1, 2 * k, time - first) for arc, time in zip(arcs, links, strict=True)
-        ]
-        own.append(len(tables))
-        earliest.append(first)
-        transit.append(links)
-        tables.append(Table(k, (2 * k, 2 * k + 1), (), True, holding, holding, level, lag=-slack - first))
-        if problem.constraints.rules and problem.constraints.rules.touched[LEVEL, k] and not counted[k]:
-            surplus = np.arange(
-                min(2 * level.max() + 100, MOST_SURPLUS, problem.constraints.max_stock[k] - level.max()) + 1
-            )
-            holding = problem.chain.holding[k] * surplus
-            tables.append(Table(k, (), (), False, holding, holding, surplus, is_first=False))
-    return Promises(
-        Tables(problem, tuple(tables), tuple(junctions), tuple(orders)), step, own, earliest, transit
-    )
+        return slack[kept].astype(np.int64), Cover(cover.level[kept], cover.holding[kept])
+
+    def _may_need_surplus(self, k: int) -> bool:
+        """Whether a rule speaks of the stage's level. `stocked` would not see a surplus, so it bars one."""
+        constraints = self.problem.constraints
+        touched = constraints.rules.touched
+        in_a_count = any(cap.quantity == STOCKED and cap.weight[k] for cap in constraints.caps)
+        return bool(touched[LEVEL, k]) and not (touched[STOCKED, k] or in_a_count)
+
+    def _surplus(self, k: int, most_needed: float) -> Table:
+        """A second table for the stage: the units that it holds on top of what its promise needs."""
+        room = self.problem.constraints.max_stock[k] - most_needed
+        most = min(2 * most_needed + self.tuning.spare_surplus, self.tuning.most_surplus, room)
+        units = np.arange(most + 1)
+        holding = self.problem.chain.holding[k] * units
+        return Table(
+            stage=k,
+            junctions=(),
+            states=(),
+            has_output=False,
+            holding=holding,
+            cost=holding,
+            level=units,
+            is_first=False,
+        )
 
 
-def _stock(
-    problem: Problem, k: int, duration: Duration, slack: np.ndarray, bound: float, factor: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The base stock and its holding cost, for each time `slack` = S - SI that the stage has for its work."""
-    rate, (late, variance) = problem.chain.rate[k], duration.overrun(slack)
-    safety = np.sqrt(bound * bound * late + (factor * rate) ** 2 * variance)
-    # What is finished before its promise waits here too (Humair and others 2013).
-    needed, early = rate * late + safety, 0 if duration.is_constant else rate * (late - duration.mean + slack)
-    holding = problem.chain.holding[k] * (
-        safety + np.maximum(early, 0) + np.maximum(problem.constraints.min_stock[k] - needed, 0)
-    )
-    return np.maximum(np.ceil(needed - 1e-9), problem.constraints.min_stock[k]) + 0.0, holding
+def _steps(first: int, last: int) -> Moments:
+    """The states of a junction: each whole time from `first` to `last`, with no variance."""
+    times = np.arange(first, last + 1.0)
+    return Moments(times, np.zeros(len(times)))
+
+
+def _cover(problem: Problem, bounds: DemandBounds, k: int, duration: Duration, slack: np.ndarray) -> Cover:
+    """Stage k's stock for each time `slack` = S - SI that it has for its work."""
+    rate = problem.chain.rate[k]
+    min_stock = problem.constraints.min_stock[k]
+    net_time, variance = duration.overrun(slack)
+    bound = bounds.bound[k]
+    safety = np.sqrt(bound * bound * net_time + (bounds.factor[k] * rate) ** 2 * variance)
+    needed = rate * net_time + safety
+
+    held = safety
+    if not duration.is_constant:
+        # What is finished before its promise waits here too (Humair and others 2013).
+        held = held + np.maximum(rate * (net_time - duration.mean + slack), 0)
+    held = held + np.maximum(min_stock - needed, 0)
+    # Adding 0 turns -0.0 into 0.0.
+    level = np.maximum(np.ceil(needed - _ROUNDING), min_stock) + 0.0
+    return Cover(level, problem.chain.holding[k] * held)

@@ -8,35 +8,52 @@ With y[p] = 1 when a part takes plan p upstream, and x[o] = 1 when a stage takes
                 sum over o of usage[r, o] x[o] <= room[r]                   `shared`, for limits and groups
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pyomo.environ as pyo
 
 from ssplace.models.plan import Model, linear
 
 
-def knapsack(
-    part: np.ndarray,
-    plan: np.ndarray,
-    slot: np.ndarray,
-    objective: np.ndarray,
-    usage: np.ndarray,
-    room: np.ndarray,
-) -> Model:
-    """The first three number each option's part, plan, and pair of plan and stage, in rising order."""
+class KnapsackItems(NamedTuple):
+    """Each array has the options on its last axis. The first three are numbers, in rising order."""
+
+    part: np.ndarray
+    plan: np.ndarray
+    # A slot is a pair of plan and stage.
+    slot: np.ndarray
+    objective: np.ndarray
+    # By shared row and option.
+    usage: np.ndarray
+
+
+def knapsack(items: KnapsackItems, room: np.ndarray) -> Model:
+    """`room` has an entry for each shared row."""
     model = pyo.ConcreteModel(name="ssplace parts")
-    model.x = pyo.Var(range(len(plan)), domain=pyo.Binary)
-    model.y = pyo.Var(np.unique(plan).tolist(), domain=pyo.Binary)
+    model.x = pyo.Var(range(len(items.plan)), domain=pyo.Binary)
+    model.y = pyo.Var(np.unique(items.plan).tolist(), domain=pyo.Binary)
     x = list(model.x.values())
-    model.one_plan, model.one_level, model.shared = (pyo.ConstraintList() for _ in range(3))
-    for options in _runs(part):
-        model.one_plan.add(sum(model.y[p] for p in set(plan[options].tolist())) == 1)
-    for options in _runs(slot):
-        model.one_level.add(sum(x[o] for o in options) == model.y[int(plan[options[0]])])
-    for weights, most in zip(usage, room.tolist(), strict=True):
+
+    model.one_plan = pyo.ConstraintList()
+    for options in _runs(items.part):
+        plans = set(items.plan[options].tolist())
+        model.one_plan.add(sum(model.y[plan] for plan in plans) == 1)
+
+    model.one_level = pyo.ConstraintList()
+    for options in _runs(items.slot):
+        plan = int(items.plan[options[0]])
+        model.one_level.add(sum(x[option] for option in options) == model.y[plan])
+
+    model.shared = pyo.ConstraintList()
+    for weights, most in zip(items.usage, room.tolist(), strict=True):
         model.shared.add((None, linear(weights, x), most))
-    model.objective = pyo.Objective(expr=linear(objective, x))
+
+    model.objective = pyo.Objective(expr=linear(items.objective, x))
     return model
 
 
 def _runs(labels: np.ndarray) -> list[np.ndarray]:
-    return np.split(np.arange(len(labels)), np.flatnonzero(np.diff(labels)) + 1)
+    """The positions in each run of equal labels."""
+    changes = np.flatnonzero(np.diff(labels)) + 1
+    return np.split(np.arange(len(labels)), changes)

@@ -6,72 +6,89 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
+from ssplace.network.chain import Chain
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, Rules
+from ssplace.problem.quantities import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, Quantities, Quantity
+from ssplace.problem.rules import Rules
 
+# Pyomo has no type annotations.
 Model = Any
-# The name of each quantity's variables, and of the expression that users know it by.
-NAMES = {
-    LEVEL: ("level", "base_stock"),
-    STOCKED: ("stocked", "stocked"),
-    HOLDING: ("holding", "holding_cost"),
-    DELAY: ("delay", "mean_delay"),
-    FILL: ("fill", "fill_rate"),
+
+# For each quantity: the name of its variables, and that of the expression which users know it by.
+_VARIABLES = {LEVEL: "level", STOCKED: "stocked", HOLDING: "holding", DELAY: "delay", FILL: "fill"}
+_EXPRESSIONS = {
+    LEVEL: "base_stock",
+    STOCKED: "stocked",
+    HOLDING: "holding_cost",
+    DELAY: "mean_delay",
+    FILL: "fill_rate",
 }
+_DOMAINS = {LEVEL: pyo.Integers, STOCKED: pyo.Binary}
 
 
 def plan_model(problem: Problem) -> Model:
+    """The named expressions, the network's limits and groups, and the cost as the objective."""
     model = pyo.ConcreteModel(name="ssplace")
     add_quantities(model, problem)
-    model.stages = pyo.Set(initialize=[stage.name for stage in problem.chain.network.stages])
-    model.demand_stages = pyo.Set(
-        initialize=list(problem.chain.by_name(problem.chain.customers, problem.chain.customers))
-    )
-    for quantity, (inner, name) in NAMES.items():
-        index, own = (
-            model.demand_stages if quantity == FILL else model.stages,
-            model.ssplace_plan.component(inner),
-        )
-        model.add_component(name, pyo.Expression(index, initialize={stage: own[stage] for stage in index}))
-    add_totals(model, problem)
+    _add_named_expressions(model, problem.chain)
+    _add_totals(model, problem.chain)
     add_groups(model, problem)
-    model.limit = pyo.Constraint([cap.name for cap in problem.constraints.caps])
-    for cap in problem.constraints.caps:
-        if cap.weight.any():
-            model.limit[cap.name] = weighted(model, cap.quantity, cap.weight) <= cap.max
+    _add_limits(model, problem)
     model.objective = pyo.Objective(expr=model.total_cost + model.ssplace_plan.rounding)
     return model
 
 
 def add_quantities(model: Model, problem: Problem) -> None:
     """A variable for each. All have bounds, since Pyomo's transformations work out each big-M from them."""
-    model.ssplace_plan = plan = pyo.Block()
-    plan.stages = pyo.Set(initialize=problem.chain.names)
-    low, high = (ends.reshape(len(QUANTITIES), -1).tolist() for ends in problem.quantity_range())
-    for quantity, (name, _) in NAMES.items():
-        domain = {LEVEL: pyo.Integers, STOCKED: pyo.Binary}.get(quantity, pyo.Reals)
-        bounds = dict(zip(problem.chain.names, zip(low[quantity], high[quantity], strict=True), strict=True))
-        plan.add_component(name, pyo.Var(plan.stages, domain=domain, bounds=bounds))
+    names = problem.chain.names
+    low, high = (Quantities.of(ends, len(names)) for ends in problem.quantity_range())
+    model.ssplace_plan = pyo.Block()
+    plan = model.ssplace_plan
+    plan.stages = pyo.Set(initialize=names)
+    for quantity in QUANTITIES:
+        pairs = zip(low[quantity].tolist(), high[quantity].tolist(), strict=True)
+        bounds = dict(zip(names, pairs, strict=True))
+        variables = pyo.Var(plan.stages, domain=_DOMAINS.get(quantity, pyo.Reals), bounds=bounds)
+        plan.add_component(_VARIABLES[quantity], variables)
     # The tables' small charge on rounded rows, where there are tables.
     plan.rounding = pyo.Var(domain=pyo.NonNegativeReals)
 
 
+def variables_of(model: Model, quantity: int) -> Any:
+    """A quantity's variables, by stage name and in the chain's order."""
+    return model.ssplace_plan.component(_VARIABLES[Quantity(quantity)])
+
+
 def columns(model: Model) -> list[Any]:
     """The quantities' variables, in the order of the columns of `Rules`."""
-    return [x for name, _ in NAMES.values() for x in model.ssplace_plan.component(name).values()]
+    return [variable for quantity in QUANTITIES for variable in variables_of(model, quantity).values()]
 
 
 def weighted(model: Model, quantity: int, weight: np.ndarray) -> Any:
-    variables = list(model.ssplace_plan.component(NAMES[quantity][0]).values())
-    return linear(weight[weight != 0], [variables[k] for k in np.flatnonzero(weight)])
+    """The sum over the stages of `weight` times a quantity."""
+    variables = list(variables_of(model, quantity).values())
+    stages = np.flatnonzero(weight)
+    return linear(weight[stages], [variables[k] for k in stages])
 
 
 def linear(weights: np.ndarray, variables: list[Any]) -> Any:
     return LinearExpression(linear_coefs=weights.tolist(), linear_vars=variables)
 
 
-def add_totals(model: Model, problem: Problem) -> None:
-    values = problem.chain.by_name(problem.chain.value)
+def _add_named_expressions(model: Model, chain: Chain) -> None:
+    """These are indexed in the order in which the user wrote the stages."""
+    has_demand = chain.by_name(chain.demand.present)
+    model.stages = pyo.Set(initialize=list(has_demand))
+    model.demand_stages = pyo.Set(initialize=[name for name in has_demand if has_demand[name]])
+    for quantity in QUANTITIES:
+        stages = model.demand_stages if quantity == FILL else model.stages
+        variables = variables_of(model, quantity)
+        expression = pyo.Expression(stages, initialize={name: variables[name] for name in stages})
+        model.add_component(_EXPRESSIONS[quantity], expression)
+
+
+def _add_totals(model: Model, chain: Chain) -> None:
+    values = chain.by_name(chain.value)
     valued = [name for name in values if not np.isnan(values[name])]
     model.investment = pyo.Expression(valued, rule=lambda _, name: values[name] * model.base_stock[name])
     if len(valued) == len(values):
@@ -79,31 +96,40 @@ def add_totals(model: Model, problem: Problem) -> None:
     model.total_units = pyo.Expression(expr=sum(model.base_stock.values()))
     model.total_stocked = pyo.Expression(expr=sum(model.stocked.values()))
     model.total_holding_cost = pyo.Expression(expr=sum(model.holding_cost.values()))
-    backorders = weighted(model, DELAY, problem.chain.delay_cost)
-    model.total_cost = pyo.Expression(expr=model.total_holding_cost + backorders)
+    backorder_cost = weighted(model, DELAY, chain.delay_cost)
+    model.total_cost = pyo.Expression(expr=model.total_holding_cost + backorder_cost)
+
+
+def _add_limits(model: Model, problem: Problem) -> None:
+    caps = problem.constraints.caps
+    model.limit = pyo.Constraint([cap.name for cap in caps])
+    for cap in caps:
+        if cap.weight.any():
+            model.limit[cap.name] = weighted(model, cap.quantity, cap.weight) <= cap.max
 
 
 def add_groups(model: Model, problem: Problem) -> None:
     """sum over k of weight[k] fill_rate[k] >= target, for every service group, by its name."""
-    if groups := {group.name: group for group in problem.constraints.groups}:
-        model.service_group = pyo.Constraint(
-            list(groups),
-            rule=lambda _, name: weighted(model, FILL, groups[name].weight) >= groups[name].target,
-        )
+    groups = problem.constraints.groups
+    if not groups:
+        return
+    model.service_group = pyo.Constraint([group.name for group in groups])
+    for group in groups:
+        model.service_group[group.name] = weighted(model, FILL, group.weight) >= group.target
 
 
 def add_rules(model: Model, rules: Rules) -> list[Any]:
     """rows @ x <= upper, for rules that were read from another model. Returns x."""
-    bounds = [tuple(None if np.isinf(end) else end for end in pair) for pair in rules.bounds.tolist()]
-    model.own = pyo.Var(
-        range(len(bounds)),
-        domain=lambda _, i: pyo.Integers if rules.integer[i] else pyo.Reals,
-        bounds=lambda _, i: bounds[i],
-    )
-    x, rows = [*columns(model), *model.own.values()], rules.rows
+    model.own = pyo.Var(range(len(rules.integer)))
+    for variable, is_whole, bounds in zip(model.own.values(), rules.integer, rules.bounds, strict=True):
+        variable.domain = pyo.Integers if is_whole else pyo.Reals
+        variable.bounds = tuple(None if np.isinf(end) else end for end in bounds.tolist())
+
+    x = [*columns(model), *model.own.values()]
     model.rule = pyo.Constraint(pyo.Any)
-    for r, (name, upper) in enumerate(zip(rules.names, rules.upper.tolist(), strict=True)):
-        span = slice(*rows.indptr[r : r + 2])
-        body = linear(rows.data[span], [x[column] for column in rows.indices[span]])
-        model.rule[name, r] = (upper if rules.equal[r] else None, body, upper)
+    for row, upper in enumerate(rules.upper.tolist()):
+        terms = rules.terms(row)
+        body = linear(terms.weights, [x[column] for column in terms.columns])
+        lower = upper if rules.equal[row] else None
+        model.rule[rules.names[row], row] = (lower, body, upper)
     return x

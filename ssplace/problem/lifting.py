@@ -1,63 +1,125 @@
 """A rule that says what a bound, limit, target or group could say becomes one, and gets the same plan."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.problem.constraints import Cap, Group
+from ssplace.problem.constraints import QUANTITY_OF, Cap, Group
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, STOCKED
+from ssplace.problem.quantities import DELAY, FILL, LEVEL, STOCKED, Quantity
+from ssplace.problem.rules import Rules
 
-_MEASURES = {LEVEL: "units", STOCKED: "stocked_stages", HOLDING: "holding_cost"}
+# The measure of a limit on each quantity. A rule has weights of its own, so levels count as plain units.
+MEASURE_OF = {quantity: measure for measure, quantity in QUANTITY_OF.items() if measure != "investment"}
+# Keeps a bound such as 0.3 / 0.1 from being rounded to the wrong whole level.
+_ROUNDING = 1e-12
+
+
+class _SimpleRule(NamedTuple):
+    """`weights` @ one quantity of `stages` <= `most`."""
+
+    name: str
+    quantity: Quantity
+    stages: np.ndarray
+    weights: np.ndarray
+    most: float
+
+    @property
+    def bound(self) -> float:
+        """The bound on the weighted mean: an upper one if the weights are positive, or else a lower one."""
+        total = self.weights.sum()
+        return self.most / total if total else 0
+
+    @property
+    def is_maximum(self) -> bool:
+        return bool((self.weights > 0).all())
+
+    @property
+    def is_minimum(self) -> bool:
+        return bool((self.weights < 0).all())
 
 
 def lifted(stated: Problem, targets: bool = True) -> Problem:
-    """The chain with only the other rules left. Targets that are to be moved cannot stand for a rule."""
-    rules, problem = stated.constraints.rules, stated
-    general = np.ones(len(rules.upper), bool)
-    for r, (name, upper) in enumerate(zip(rules.names, rules.upper, strict=True)):
-        span = slice(*rules.rows.indptr[r : r + 2])
-        quantities, stages = np.divmod(rules.rows.indices[span], len(stated.chain))
-        if len(set(quantities)) != 1 or quantities[0] > (FILL if targets else DELAY):
-            continue
-        sides = [(sign * rules.rows.data[span], sign * upper) for sign in (1, -1)[: 1 + rules.equal[r]]]
-        trial: Problem | None = problem
-        for weights, most in sides:
-            trial = trial and _with_row(trial, name, quantities[0], stages, weights, most)
-        if trial and (trial.constraints.min_stock <= trial.constraints.max_stock).all():
-            problem, general[r] = trial, False
+    """The problem with its simple rules as bounds, limits, targets and groups, and the others as they are.
+
+    Targets that are to be moved cannot stand for a rule. `targets=False` leaves rules on fill rates alone.
+    """
+    rules = stated.constraints.rules
     if not rules:
         return stated
-    return replace(problem.constrained(rules=rules.only(np.flatnonzero(general))), stated=stated)
+    problem = stated
+    general = []
+    for row in range(len(rules.upper)):
+        simpler = _with_row(problem, rules, row, targets)
+        if simpler is None:
+            general.append(row)
+        else:
+            problem = simpler
+    problem = problem.constrained(rules=rules.only(np.array(general, int)))
+    return replace(problem, stated=stated)
 
 
-def _with_row(
-    problem: Problem, name: str, quantity: int, stages: np.ndarray, weights: np.ndarray, most: float
-) -> Problem | None:
-    """The chain with weights @ the stages' quantity <= most, or None if it has no words for that."""
-    weight, here = np.zeros(len(problem.chain)), np.arange(len(problem.chain)) == stages[0]
-    weight[stages] = weights
-    bound, alone, caps = most / weights.sum() if weights.sum() else 0, len(stages) == 1, weights[0] > 0
+def _with_row(problem: Problem, rules: Rules, row: int, targets: bool) -> Problem | None:
+    """The problem with one row of the rules in a simpler form, or None if the row has none."""
+    columns, weights = rules.terms(row)
+    kinds, stages = np.divmod(columns, rules.size)
+    if len(set(kinds)) != 1 or (columns >= rules.own).any():
+        return None
+    quantity = Quantity(kinds[0])
+    if quantity == FILL and not targets:
+        return None
 
-    def bounded(key: str, value: float) -> Problem:
-        tighter = (np.minimum if caps else np.maximum)(getattr(problem.constraints, key), value)
-        return problem.constrained(**{key: np.where(here, tighter, getattr(problem.constraints, key))})
+    for sign in (1, -1) if rules.equal[row] else (1,):
+        rule = _SimpleRule(rules.names[row], quantity, stages, sign * weights, sign * rules.upper[row])
+        simpler = _with_rule(problem, rule)
+        if simpler is None:
+            return None
+        problem = simpler
 
-    if alone and quantity in (LEVEL, STOCKED):
-        level = np.floor(bound * (1 + 1e-12)) if caps else np.ceil(bound * (1 - 1e-12))
-        if quantity == STOCKED and level >= 2 - caps:
-            return problem if caps else None
-        return bounded("max_stock" if caps else "min_stock", level)
-    if alone and quantity == DELAY and caps and bound >= 0:
-        return bounded("max_mean_delay", bound)
-    if quantity == FILL and (weights < 0).all() and bound < 1:
-        if alone:
-            return bounded("target", bound)
-        return problem.constrained(
-            groups=(*problem.constraints.groups, Group(name, max(bound, 0), weight / weights.sum(), True))
-        )
-    if quantity in _MEASURES and (weights > 0).all() and most >= 0:
-        return problem.with_caps(
-            *problem.constraints.caps, Cap(name, _MEASURES[quantity], float(most), weight, True)
-        )
+    # A contradiction stays a rule, so that it is blamed by its name.
+    if (problem.constraints.min_stock > problem.constraints.max_stock).any():
+        return None
+    return problem
+
+
+def _with_rule(problem: Problem, rule: _SimpleRule) -> Problem | None:
+    constraints = problem.constraints
+    on_one_stage = len(rule.stages) == 1
+    weight = np.zeros(len(problem.chain))
+    weight[rule.stages] = rule.weights
+
+    if on_one_stage and rule.quantity in (LEVEL, STOCKED):
+        return _with_stock_bound(problem, rule)
+    if on_one_stage and rule.quantity == DELAY and rule.is_maximum and rule.bound >= 0:
+        return _with_bound(problem, "max_mean_delay", rule, rule.bound)
+    if rule.quantity == FILL and rule.is_minimum and rule.bound < 1:
+        if on_one_stage:
+            return _with_bound(problem, "target", rule, rule.bound)
+        group = Group(rule.name, max(rule.bound, 0), weight / rule.weights.sum(), is_rule=True)
+        return problem.constrained(groups=(*constraints.groups, group))
+    if rule.quantity in MEASURE_OF and rule.is_maximum and rule.most >= 0:
+        cap = Cap(rule.name, MEASURE_OF[rule.quantity], float(rule.most), weight, is_rule=True)
+        return problem.with_caps(*constraints.caps, cap)
     return None
+
+
+def _with_stock_bound(problem: Problem, rule: _SimpleRule) -> Problem | None:
+    """For a rule on one stage's level, or on whether it is stocked."""
+    if rule.is_maximum:
+        highest = np.floor(rule.bound * (1 + _ROUNDING))
+        if rule.quantity == STOCKED and highest >= 1:
+            return problem
+        return _with_bound(problem, "max_stock", rule, highest)
+    lowest = np.ceil(rule.bound * (1 - _ROUNDING))
+    if rule.quantity == STOCKED and lowest > 1:
+        return None
+    return _with_bound(problem, "min_stock", rule, lowest)
+
+
+def _with_bound(problem: Problem, field: str, rule: _SimpleRule, value: float) -> Problem:
+    """With `value` in a field of `Constraints` at the rule's stage, unless that is tighter already."""
+    tighter = np.minimum if rule.is_maximum else np.maximum
+    bounds = getattr(problem.constraints, field).astype(float)
+    bounds[rule.stages] = tighter(bounds[rule.stages], value)
+    return problem.constrained(**{field: bounds})

@@ -10,4 +10,6 @@ MOST_APART = 25
 
 def shifted(target: np.ndarray, shift: float) -> np.ndarray:
     """Targets moved together on the scale of log odds, which keeps their order and keeps them below 1."""
-    return np.minimum(special.expit(special.logit(target) + shift), np.maximum(target, HIGHEST_SERVICE))
+    moved = special.expit(special.logit(target) + shift)
+    highest = np.maximum(target, HIGHEST_SERVICE)
+    return np.minimum(moved, highest)

@@ -10,172 +10,292 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import DELAY, HOLDING, LEVEL, QUANTITIES, STOCKED
-from ssplace.rules.choice import Choice, Chosen
+from ssplace.problem.quantities import HOLDING, LEVEL, QUANTITIES, STOCKED, Quantities, by_quantity
+from ssplace.rules.small_mip import Entries, SmallAnswer, SmallMip
 
 
 @dataclass(frozen=True)
-class Tuning:
+class FitterTuning:
     # What all the cost is worth beside a user's own objective: enough to break ties, and no more.
     tie: float = 1e-5
     # The price of each share by which a plan misses a target, a measured rule or a limit, if it must.
     target_price: float = 1000
     rule_price: float = 30
     limit_price: float = 1
+    # What all the merit is worth beside those prices.
+    merit_price: float = 1e-4
+    # A typical change in a fill rate.
+    typical_fill: float = 0.1
     # Up to this many plans are all fitted. Of more, those whose bound may beat the best, up to the second.
     few_plans: int = 3
     most_plans: int = 16
 
 
-TUNING = Tuning()
-# How badly a plan counts as broken if no levels at its end stages keep the rules, or if none were sought.
-HOPELESS, UNFITTED = 1e9, 1e-7
+FITTER_TUNING = FitterTuning()
+
+# How broken a plan counts as if no levels at its end stages keep the rules.
+HOPELESS = 1e9
+# A plan whose end stages were not fitted counts as this much more broken than the best that was.
+UNFITTED = 1e-7
+# The least that a plan counts as broken if it misses anything, which ranks it behind those.
+_BARELY_BROKEN = 10 * UNFITTED
+# A curve this near its end has gone flat.
+_FLAT = 1e-9
+_TINY = 1e-300
 
 
 class Offer(NamedTuple):
-    """Plans, and what the stages of `chain.chosen` would do at other levels. The first axis is the plan."""
+    """Plans, and what the stages of `Problem.chosen` would do at other levels."""
 
+    # By plan: its flat vector of quantities.
     quantities: np.ndarray
-    # By chosen stage: the lowest level that meets its target, some levels, and its quantities at those.
+    # By plan and chosen stage: the lowest level that meets the stage's target.
     need: np.ndarray
+    # By plan, chosen stage and point: some levels, in rising order.
     at: np.ndarray
-    curves: np.ndarray  # plan, stage, (holding cost, delay, fill rate), level
+    # By plan, chosen stage, curve and point: the holding cost, the mean delay and the fill rate at those.
+    curves: np.ndarray
+
+
+class Fit(NamedTuple):
+    # A value for each column of the rules.
+    x: np.ndarray
+    # By how much that still misses targets, rules or limits; 0 if it keeps them all.
+    broken: float
+
+
+class Fits(NamedTuple):
+    """Several fits, with the plans on the first axis."""
+
+    x: np.ndarray
+    merit: np.ndarray
+    broken: np.ndarray
 
 
 class Fitter:
-    def __init__(self, problem: Problem, spread: np.ndarray, choosing: bool = True) -> None:
-        self.problem, self.stages, self.spread = problem, np.flatnonzero(problem.chosen & choosing), spread
-        self.rules = problem.constraints.all_rules()
-        self.columns = self.stages[:, None] + len(problem.chain) * np.array(QUANTITIES)
-        zeros, own, objective = (
-            np.zeros(len(problem.chain)),
-            np.ones(len(self.rules.integer)),
-            self.rules.objective,
-        )
-        self.cost = np.concatenate([zeros, zeros, zeros + 1, problem.chain.delay_cost, zeros, 0 * own])
-        delay = spread / np.where(problem.chain.rate > 0, problem.chain.rate, 1)
-        self.typical = np.concatenate(
-            [spread, zeros + 1, problem.chain.holding * spread, delay, zeros + 0.1, own]
-        )
-        weight = (
-            objective.cost or TUNING.tie * (np.abs(objective.extra) @ self.typical or 1) / self.usual_cost
-        )
-        # What is minimised, in units of cost.
-        self.extra = objective.extra / weight
-        self.merit = self.cost + self.extra
-        fee = self.extra[self.rules.own :]
-        self.least_fee = fee[fee != 0] @ np.where(fee > 0, *self.rules.bounds.T)[fee != 0]
-        self.switched = np.flatnonzero(self.rules.touched[[LEVEL, STOCKED]].any(axis=0) & fee.any())
+    """Finds the levels of `problem.chosen`, and the user's own variables, with the least *merit*.
+
+    The merit is the objective in units of cost. `spread` is a typical change in each stage's level.
+    With `choosing` off, all levels stay as they are.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        spread: np.ndarray,
+        choosing: bool = True,
+        tuning: FitterTuning = FITTER_TUNING,
+    ) -> None:
+        chain = problem.chain
+        size = len(chain)
+        rules = problem.constraints.all_rules()
+        self.problem = problem
+        self.spread = spread
+        self.tuning = tuning
+        self.rules = rules
+        self.stages = np.flatnonzero(problem.chosen & choosing)
+        # By chosen stage and quantity.
+        self.columns = np.column_stack([quantity.columns(self.stages, size) for quantity in QUANTITIES])
+
+        # These have an entry for each column of the rules.
+        self.typical = self._typical_changes()
+        self.extra = rules.objective.extra / self._worth_of_cost()
+        self.merit = rules.padded(by_quantity(size, holding=1, delay=chain.delay_cost)) + self.extra
+
+        # A *fee* is what the user's own variables add to the merit, such as a fixed cost for a stock point.
+        fee = self.extra[rules.own :]
+        low, high = rules.bounds.T
+        cheapest = np.where(fee > 0, low, high)
+        self._least_fee = fee[fee != 0] @ cheapest[fee != 0]
+        self._behind_fees = np.flatnonzero(rules.touched[[LEVEL, STOCKED]].any(axis=0) & fee.any())
+
         # A search meets most plans several times, and their quantities tell which sample they are from.
-        self._known: dict[bytes, tuple[np.ndarray, float]] = {}
+        self._known: dict[bytes, Fit] = {}
 
     @property
     def usual_cost(self) -> float:
+        """What a typical change in all levels costs."""
         return float(self.problem.chain.holding @ self.spread) or 1.0
 
-    def fit(self, offer: Offer, plan: int) -> tuple[np.ndarray, float]:
-        """The value of each column, and by how much that still misses targets, rules or limits."""
-        if found := self._choice(offer, plan).solve(self.merit):
-            return found.x, 0.0
-        rules, kinds = (
-            self.rules,
-            (
-                len(self.problem.constraints.rules.upper),
-                len(self.problem.constraints.groups),
-                len(self.problem.constraints.caps),
-            ),
+    def _typical_changes(self) -> np.ndarray:
+        chain = self.problem.chain
+        changes = by_quantity(
+            len(chain),
+            level=self.spread,
+            stocked=1,
+            holding=chain.holding * self.spread,
+            delay=self.spread / np.where(chain.rate > 0, chain.rate, 1),
+            fill=self.tuning.typical_fill,
         )
-        prices = np.repeat([TUNING.rule_price, TUNING.target_price, TUNING.limit_price], kinds)
-        prices = prices * (rules.measured | (np.arange(len(prices)) >= kinds[0]))
-        elastic = prices / np.maximum(abs(rules.rows) @ self.typical, 1e-300)
-        merit = 1e-4 * self.merit / (np.abs(self.merit) @ self.typical or 1)
-        if found := self._choice(offer, plan, TUNING.target_price).solve(merit, elastic):
-            return found.x, max(found.penalty, 10 * UNFITTED)
-        return np.append(offer.quantities[plan], np.zeros(len(rules.integer))), HOPELESS
+        return self.rules.padded(changes, own=1.0)
 
-    def check(self, quantities: np.ndarray) -> tuple[np.ndarray, float]:
-        """The same for a plan as it stands, where only the user's own variables are left to choose."""
-        return self.fit(Offer(quantities[None], *np.zeros((3, 1, 0))), 0)
+    def _worth_of_cost(self) -> float:
+        """What a unit of cost is worth in the objective. Where that leaves the cost out, it breaks ties."""
+        objective = self.rules.objective
+        if objective.cost:
+            return objective.cost
+        typical_objective = np.abs(objective.extra) @ self.typical or 1
+        return self.tuning.tie * typical_objective / self.usual_cost
 
-    def relaxed(self, offer: Offer, plan: int) -> Chosen | None:
-        return self._choice(offer, plan).solve(self.merit, relax=True)
+    def fit(self, offer: Offer, plan: int) -> Fit:
+        """The best fit for one of the offer's plans. If none keeps everything, the one that comes nearest."""
+        found = self._mip(offer, plan).solve(self.merit)
+        if found:
+            return Fit(found.x, 0.0)
 
-    def fit_all(self, offer: Offer) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each plan's columns, its merit, and how broken it is. One that cannot win gets only a bound."""
+        typical_merit = np.abs(self.merit) @ self.typical or 1
+        merit = self.tuning.merit_price * self.merit / typical_merit
+        found = self._mip(offer, plan, self.tuning.target_price).solve(merit, self._prices_of_breaking())
+        if found:
+            return Fit(found.x, max(found.penalty, _BARELY_BROKEN))
+        return Fit(self.rules.padded(offer.quantities[plan]), HOPELESS)
+
+    def _prices_of_breaking(self) -> np.ndarray:
+        """For each row, the price of a unit of excess. It is 0 for rules on levels, which never give way."""
+        constraints = self.problem.constraints
+        prices = np.concatenate(
+            [
+                self.tuning.rule_price * constraints.rules.measured,
+                np.full(len(constraints.groups), self.tuning.target_price),
+                np.full(len(constraints.caps), self.tuning.limit_price),
+            ]
+        )
+        return prices / np.maximum(abs(self.rules.rows) @ self.typical, _TINY)
+
+    def check(self, quantities: np.ndarray) -> Fit:
+        """The fit for a plan as it stands, where only the user's own variables are left to choose."""
+        nothing = np.zeros((1, 0))
+        return self.fit(Offer(quantities[None], nothing, nothing, nothing), 0)
+
+    def relaxed(self, offer: Offer, plan: int) -> SmallAnswer | None:
+        """The linear relaxation of a fit, which puts a price on each quantity."""
+        return self._mip(offer, plan).solve(self.merit, relax=True)
+
+    def fit_all(self, offer: Offer) -> Fits:
+        """Fits the first plan, and then the others by their bounds. One that cannot win keeps its bound."""
         count = len(offer.quantities)
-        x = np.hstack([offer.quantities, np.zeros((count, len(self.rules.integer)))])
-        merit = self._bounds(offer, x) if count > TUNING.few_plans else np.full(count, -np.inf)
-        broken, best, own = np.full(count, np.nan), np.inf, slice(self.rules.own, None)
-        # What the user's variables cost mostly follows from where stock is held, which a bound hardly sees.
+        own = slice(self.rules.own, None)
+        x = self.rules.padded(offer.quantities)
+        broken = np.full(count, np.nan)
+        merit = np.full(count, -np.inf)
+        if count > self.tuning.few_plans:
+            merit = self._bounds(offer, x)
+
+        best = np.inf
+        # Fees mostly follow from where stock is held, which a bound hardly sees. So the least is kept for
+        # each pattern of stock points.
         fees: dict[bytes, float] = {}
-        for plan in [0, *(np.argsort(merit[1:], kind="stable") + 1)]:
-            pattern = (x[plan, self.switched] > 0).tobytes()
-            enough = np.isfinite(broken).sum() >= TUNING.most_plans
-            if merit[plan] + fees.get(pattern, self.least_fee) >= best or (enough and pattern in fees):
+        others = np.argsort(merit[1:], kind="stable") + 1
+        for plan in [0, *others]:
+            pattern = (x[plan, self._behind_fees] > 0).tobytes()
+            cannot_win = merit[plan] + fees.get(pattern, self._least_fee) >= best
+            has_enough = np.isfinite(broken).sum() >= self.tuning.most_plans
+            if cannot_win or (has_enough and pattern in fees):
                 merit[plan] += fees.get(pattern, 0)
                 continue
-            if (key := offer.quantities[plan].astype(np.float32).tobytes()) not in self._known:
-                self._known[key] = self.fit(offer, plan)
-            x[plan], broken[plan] = self._known[key]
+
+            x[plan], broken[plan] = self._fit_once(offer, plan)
             merit[plan] = self.merit @ x[plan]
             fees[pattern] = min(fees.get(pattern, np.inf), self.merit[own] @ x[plan, own])
-            best = best if broken[plan] else min(best, merit[plan])
-        return x, merit, np.where(np.isnan(broken), np.nanmin(broken) + UNFITTED, broken)
+            if not broken[plan]:
+                best = min(best, merit[plan])
+
+        broken[np.isnan(broken)] = np.nanmin(broken) + UNFITTED
+        return Fits(x, merit, broken)
+
+    def _fit_once(self, offer: Offer, plan: int) -> Fit:
+        key = offer.quantities[plan].astype(np.float32).tobytes()
+        if key not in self._known:
+            self._known[key] = self.fit(offer, plan)
+        return self._known[key]
 
     def _bounds(self, offer: Offer, x: np.ndarray) -> np.ndarray:
-        """Lagrangian bounds on each plan's merit, but for its own variables, at the first plan's prices."""
+        """A Lagrangian bound on each plan's merit less its fees, at the first plan's prices."""
         relaxed = self.relaxed(offer, 0)
         prices = relaxed.reduced if relaxed else self.merit
-        others = np.ones(x.shape[1], bool)
-        others[self.columns] = False
-        at = np.maximum(offer.at, 0)[:, :, None]
-        priced = np.einsum(
-            "psql,sq->psl", np.concatenate([at, at > 0, offer.curves], axis=2), prices[self.columns]
-        )
-        # The last level short of the need stands for those between it and the next.
-        allowed = np.append(
-            offer.at[..., 1:] > offer.need[..., None], np.ones_like(at[:, :, 0, :1], bool), axis=-1
-        )
-        allowed &= (offer.at <= self.rules.ceiling[self.stages, None]) | (np.cumsum(allowed, axis=-1) == 1)
-        least = x[:, others] @ prices[others] + np.where(allowed, priced, np.inf).min(axis=-1).sum(axis=-1)
+
+        # By plan, stage, quantity and point.
+        levels = np.maximum(offer.at, 0)[:, :, None]
+        values = np.concatenate([levels, levels > 0, offer.curves], axis=2)
+        priced = np.einsum("psql,sq->psl", values, prices[self.columns])
+        of_chosen = np.where(self._is_usable(offer), priced, np.inf).min(axis=-1).sum(axis=-1)
+
+        is_other = np.ones(x.shape[1], bool)
+        is_other[self.columns] = False
+        least = x[:, is_other] @ prices[is_other] + of_chosen
         if relaxed is None:
             return least
         # All that the priced rows' sides and the user's own variables add is the same for every plan.
-        return least + (self.merit - prices)[: self.rules.own] @ relaxed.x[: self.rules.own]
+        own = self.rules.own
+        return least + (self.merit - prices)[:own] @ relaxed.x[:own]
 
-    def _choice(self, offer: Offer, plan: int, short_price: float = 0) -> Choice:
-        """A pick of one listed level for each stage, and a number of units on top, up to the next."""
+    def _is_usable(self, offer: Offer) -> np.ndarray:
+        """By plan, stage and point: whether a fit might take that level."""
+        # The last level short of the need stands for those between it and the next.
+        is_enough = np.ones(offer.at.shape, bool)
+        is_enough[..., :-1] = offer.at[..., 1:] > offer.need[..., None]
+        is_lowest = np.cumsum(is_enough, axis=-1) == 1
+        within_ceiling = offer.at <= self.rules.ceiling[self.stages, None]
+        return is_enough & (within_ceiling | is_lowest)
+
+    def _mip(self, offer: Offer, plan: int, short_price: float = 0) -> SmallMip:
+        """With a `short_price`, a stage may stay below its need, at that price for each spread."""
         known = offer.quantities[plan].copy()
         known[self.columns] = 0
-        choice = Choice(self.rules, known)
-        for j, (k, columns) in enumerate(zip(self.stages.tolist(), self.columns, strict=True)):
+        mip = SmallMip(self.rules, known)
+        for j, k in enumerate(self.stages.tolist()):
             need = min(offer.need[plan, j], self.problem.constraints.max_stock[k])
-            values = self._listed(k, offer.at[plan, j], offer.curves[plan, j], need, bool(short_price))
-            levels, spans = values[LEVEL], np.diff(values[LEVEL])
-            short = short_price * np.maximum(need - levels, 0) / self.spread[k]
-            picks, wide = choice.columns(short, 0, 1, True), np.flatnonzero(spans > 1)
-            more = choice.columns(np.diff(short)[wide] / spans[wide], 0, spans[wide] - 1, True)
-            choice.rows(1, 1, (0, picks, 1))
-            row = np.arange(len(wide))
-            choice.rows(-np.inf, 0 * row, (row, more, 1), (row, picks[wide], 1 - spans[wide]))
-            choice.known[columns] = values[:, 0]
-            choice.express(columns[:, None], picks, values - values[:, :1])
-            choice.express(columns[:, None], more, np.diff(values)[:, wide] / spans[wide])
-            choice.low[columns], choice.high[columns] = values.min(axis=1), values.max(axis=1)
-        return choice
+            lowest = self.problem.constraints.min_stock[k] if short_price else need
+            values = self._listed(k, offer.at[plan, j], offer.curves[plan, j], need, lowest)
+            penalty = short_price * np.maximum(need - values[LEVEL], 0) / self.spread[k]
+            _add_stage(mip, self.columns[j], values, penalty)
+        return mip
 
-    def _listed(self, k: int, at: np.ndarray, curves: np.ndarray, need: float, short: bool) -> np.ndarray:
-        """By quantity and listed level. Between two of these, the quantities are straight lines."""
-        problem, (_, delay, fill) = self.problem, curves
-        low = problem.constraints.min_stock[k] if short else need
+    def _listed(self, k: int, at: np.ndarray, curves: np.ndarray, need: float, lowest: float) -> np.ndarray:
+        """Stage k's values, by quantity and listed level. Between two of these they are straight lines."""
+        constraints = self.problem.constraints
+        holding, delay, fill = curves
+
         # Once a stage never delays, more stock only adds cost. Only a rule on level or cost can want that.
-        top = at[np.argmax((delay <= delay.min() + 1e-9 * delay.max()) & (fill >= fill.max() - 1e-9))]
-        wanted = problem.constraints.rules.touched[[LEVEL, HOLDING], k].any()
-        high = max(
-            min(self.rules.ceiling[k] if wanted else max(top, need, 1), problem.constraints.max_stock[k]), low
+        never_delays = (delay <= delay.min() + _FLAT * delay.max()) & (fill >= fill.max() - _FLAT)
+        ample = at[np.argmax(never_delays)]
+        highest = max(ample, need, 1)
+        if constraints.rules.touched[[LEVEL, HOLDING], k].any():
+            highest = self.rules.ceiling[k]
+        highest = max(min(highest, constraints.max_stock[k]), lowest)
+
+        levels = np.append(at[at <= ample], [0, 1, need, highest])
+        levels = np.unique(np.clip(levels, lowest, highest))
+        past_the_curve = self.problem.chain.holding[k] * np.maximum(levels - at[-1], 0)
+        values = Quantities(
+            level=levels,
+            stocked=levels > 0,
+            holding=np.interp(levels, at, holding) + past_the_curve,
+            delay=np.interp(levels, at, delay),
+            fill=np.interp(levels, at, fill),
         )
-        levels = np.unique(np.clip(np.append(at[at <= top], [0, 1, need, high]), low, high))
-        values = np.array([levels, levels > 0, *(np.interp(levels, at, curve) for curve in curves)])
-        values[HOLDING] += problem.chain.holding[k] * np.maximum(levels - at[-1], 0)
-        within_cap = values[DELAY] <= max(problem.constraints.max_mean_delay[k], values[DELAY].min())
-        return values[:, within_cap]
+        within_cap = values.delay <= max(constraints.max_mean_delay[k], values.delay.min())
+        return np.array(values)[:, within_cap]
+
+
+def _add_stage(mip: SmallMip, columns: np.ndarray, values: np.ndarray, penalty: np.ndarray) -> None:
+    """A pick of one listed level, and a number of units on top, up to the next.
+
+    `columns` are those of the stage's quantities, `values` is by quantity and listed level, and `penalty` is
+    the price of each listed level.
+    """
+    gaps = np.diff(values[LEVEL])
+    wide = np.flatnonzero(gaps > 1)
+    room = gaps[wide] - 1
+    picks = mip.add_columns(penalty, 0, 1, True)
+    on_top = mip.add_columns(np.diff(penalty)[wide] / gaps[wide], 0, room, True)
+
+    mip.add_rows(1, 1, Entries(0, picks, 1))
+    each = np.arange(len(wide))
+    mip.add_rows(-np.inf, np.zeros(len(wide)), Entries(each, on_top, 1), Entries(each, picks[wide], -room))
+
+    mip.known[columns] = values[:, 0]
+    mip.add_terms(Entries(columns[:, None], picks, values - values[:, :1]))
+    mip.add_terms(Entries(columns[:, None], on_top, np.diff(values)[:, wide] / gaps[wide]))
+    mip.low[columns] = values.min(axis=1)
+    mip.high[columns] = values.max(axis=1)

@@ -1,119 +1,177 @@
-"""The plan nearest to a wish that keeps the rules on levels."""
+"""The plan nearest to a wish that keeps the rules on levels: a projection, by a small MIP."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import LEVEL, STOCKED, Rules, quantities
-from ssplace.rules.choice import Choice
+from ssplace.problem.quantities import LEVEL, STOCKED, quantities
+from ssplace.problem.rules import Rules
+from ssplace.rules.small_mip import Entries, SmallMip
 
-# Distance is counted in spreads, and rises with their square, in straight pieces that start here.
-_KNOTS = np.array([0, 0.1, 0.3, 0.7, 1.5, 3])
-# An end stage stands at the level that its target needs, so more is harmless and less is not.
-_END_UP, _END_DOWN = 0.3, 30
+
+@dataclass(frozen=True)
+class NearestTuning:
+    # Distance is counted in spreads, and rises with their square, in straight pieces that start here.
+    knots: tuple[float, ...] = (0, 0.1, 0.3, 0.7, 1.5, 3)
+    # An end stage stands at the level that its target needs, so more is harmless and less is not.
+    end_up: float = 0.3
+    end_down: float = 30
+    # Moving any stage counts for at least this share of moving the dearest.
+    least_worth: float = 1e-3
+
+
+NEAREST_TUNING = NearestTuning()
+
+
+class _LevelRange(NamedTuple):
+    low: np.ndarray
+    high: np.ndarray
 
 
 class Nearest:
-    """Each method returns None if no plan will do."""
+    """Plans and wishes have a level for each stage. Each method returns None if no plan will do.
 
-    def __init__(self, problem: Problem, spread: np.ndarray) -> None:
-        self.problem, self.spread = problem, spread
-        self.rules = problem.constraints.rules.only(np.flatnonzero(~problem.constraints.rules.measured))
+    `spread` is a typical change in each stage's level. Rules on measured quantities are left to the `Fitter`.
+    """
+
+    def __init__(self, problem: Problem, spread: np.ndarray, tuning: NearestTuning = NEAREST_TUNING) -> None:
+        constraints = problem.constraints
+        self.problem = problem
+        self.spread = spread
+        self.tuning = tuning
+        self.rules = constraints.rules.only(np.flatnonzero(~constraints.rules.measured))
+        # The stages that those rules speak of. All others get their wish.
         self.stages = np.flatnonzero(self.rules.touched[[LEVEL, STOCKED]].any(axis=0))
+        self._range = _LevelRange(constraints.min_stock, np.minimum(constraints.max_stock, self.rules.ceiling))
+
         # About what it costs to be one spread away from the best level.
         worth = problem.chain.holding * spread
-        self.worth = np.maximum(worth, 1e-3 * worth.max() or 1) / 2
+        self.worth = np.maximum(worth, tuning.least_worth * worth.max() or 1) / 2
+
+        # A search asks the same questions many times.
         self._own: dict[bytes, np.ndarray | None] = {}
         self._moves: dict[bytes, np.ndarray | None] = {}
 
     def to(self, wish: np.ndarray, objective: np.ndarray | None = None) -> np.ndarray | None:
-        """`objective`, in units of cost, is weighed against the distance."""
-        return self._plan(wish, self._solve(self.rules, wish, *self._range(), objective))
+        """The nearest plan. `objective`, in units of cost for each column, is weighed against the distance."""
+        return self._plan(wish, self._solve(self.rules, wish, self._range, objective))
 
     def moved(self, plan: np.ndarray, wish: np.ndarray) -> np.ndarray | None:
         """With no way back to `plan`: one unit up becomes a whole pallet, or a jump across a gap."""
-        if not (way := np.sign(wish - plan))[self.stages].any():
+        direction = np.sign(wish - plan)
+        if not direction[self.stages].any():
             return wish
-        if (key := np.array([plan, wish])[:, self.stages].tobytes()) not in self._moves:
-            low, high = self._range()
-            low, high = np.where(way > 0, plan + 1, low), np.where(way < 0, plan - 1, high)
-            self._moves[key] = self._solve(self.rules, wish, low, high)
+        key = plan[self.stages].tobytes() + wish[self.stages].tobytes()
+        if key not in self._moves:
+            onward = _LevelRange(
+                low=np.where(direction > 0, plan + 1, self._range.low),
+                high=np.where(direction < 0, plan - 1, self._range.high),
+            )
+            self._moves[key] = self._solve(self.rules, wish, onward)
         return self._plan(wish, self._moves[key])
 
     def alike(self, plan: np.ndarray, wishes: np.ndarray) -> np.ndarray:
         """Which wishes keep the rules with the user's variables as for `plan`, and so need no solve."""
-        if (own := self._own_values(plan)) is None:
+        own = self._own_values(plan)
+        if own is None:
             return np.zeros(len(wishes), bool)
-        x = np.hstack([quantities(wishes, *np.zeros((3, *wishes.shape))), np.tile(own, (len(wishes), 1))])
+        unmeasured = np.zeros(wishes.shape)
+        x = self.rules.padded(quantities(wishes, unmeasured, unmeasured, unmeasured))
+        x[:, self.rules.own :] = own
         return self.rules.excess(x).sum(axis=1) == 0
 
-    def _own_values(self, plan: np.ndarray) -> np.ndarray | None:
-        if (key := plan[self.stages].tobytes()) not in self._own:
-            x = self._solve(self.rules, plan, plan, plan)
-            self._own[key] = None if x is None else x[self.rules.own :]
-        return self._own[key]
-
-    def like(self, plan: np.ndarray) -> "Rules | None":
+    def like(self, plan: np.ndarray) -> Rules | None:
         """The rules with each choice of yes or no made as in `plan`. What is left of them is convex."""
-        if (own := self._own_values(plan)) is None:
+        own = self._own_values(plan)
+        if own is None:
             return None
         is_binary = self.rules.binary[self.rules.own :, None]
         return replace(self.rules, bounds=np.where(is_binary, own[:, None], self.rules.bounds))
 
     def pulled(self, convex: Rules, plan: np.ndarray, wish: np.ndarray) -> np.ndarray | None:
-        """The nearest real-valued levels within `like(plan)`."""
-        (low, high), counted = self._range(), self.rules.touched[STOCKED]
-        low, high = np.maximum(low, counted & (plan > 0)), np.where(counted & (plan == 0), 0, high)
-        return self._plan(wish, self._solve(convex, wish, low, high, relax=True))
-
-    def _range(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.problem.constraints.min_stock, np.minimum(
-            self.problem.constraints.max_stock, self.rules.ceiling
+        """The nearest real-valued levels within `convex`, which is `like(plan)`."""
+        is_counted = self.rules.touched[STOCKED]
+        same_stock_points = _LevelRange(
+            low=np.maximum(self._range.low, is_counted & (plan > 0)),
+            high=np.where(is_counted & (plan == 0), 0, self._range.high),
         )
+        return self._plan(wish, self._solve(convex, wish, same_stock_points, relax=True))
+
+    def _own_values(self, plan: np.ndarray) -> np.ndarray | None:
+        """Values of the user's own variables with which `plan` keeps the rules."""
+        key = plan[self.stages].tobytes()
+        if key not in self._own:
+            x = self._solve(self.rules, plan, _LevelRange(plan, plan))
+            self._own[key] = None if x is None else x[self.rules.own :]
+        return self._own[key]
 
     def _plan(self, wish: np.ndarray, x: np.ndarray | None) -> np.ndarray | None:
-        return (
-            None if x is None else np.where(np.isin(np.arange(len(wish)), self.stages), x[: len(wish)], wish)
-        )
+        if x is None:
+            return None
+        plan = wish.astype(float)
+        plan[self.stages] = self.rules.split(x).level[self.stages]
+        return plan
 
     def _solve(
         self,
         rules: Rules,
         wish: np.ndarray,
-        low: np.ndarray,
-        high: np.ndarray,
+        allowed: _LevelRange,
         objective: np.ndarray | None = None,
         relax: bool = False,
     ) -> np.ndarray | None:
-        k, size, each = self.stages, len(wish), np.arange(len(self.stages))
-        if (low > high)[k].any():
+        """A value for each column of the rules."""
+        low = allowed.low[self.stages]
+        high = allowed.high[self.stages]
+        if (low > high).any():
             return None
-        choice = Choice(rules, np.zeros(rules.own))
-        level = choice.columns(0, low[k], high[k], True)
-        choice.express(k, level, 1)
-        choice.low[k], choice.high[k] = low[k], high[k]
 
-        counted = rules.touched[STOCKED, k]
-        stocked = choice.columns(0, low[k][counted] > 0, high[k][counted] > 0, True)
-        choice.express(size + k[counted], stocked, 1)
-        choice.high[size + k[counted]] = 1
-        for weight, sides in ((high[k][counted], (-np.inf, 0)), (1, (0, np.inf))):
-            row = np.arange(len(stocked))
-            choice.rows(
-                *np.outer(np.ones(len(row)), sides).T, (row, level[counted], 1), (row, stocked, -weight)
-            )
+        mip = SmallMip(rules, np.zeros(rules.own))
+        levels = mip.add_columns(0, low, high, True)
+        columns = LEVEL.columns(self.stages, rules.size)
+        mip.add_terms(Entries(columns, levels, 1))
+        mip.low[columns] = low
+        mip.high[columns] = high
 
-        slopes = np.outer((self.worth / self.spread)[k], _KNOTS + np.append(_KNOTS[1:], _KNOTS[-1]))
-        widths, at_end = (
-            np.outer(self.spread[k], np.diff(_KNOTS, append=np.inf)),
-            self.problem.fitted[k, None],
-        )
-        up, down = (
-            choice.columns(slopes * np.where(at_end & (not relax), bias, 1), 0, widths, False)
-            for bias in (_END_UP, _END_DOWN)
-        )
-        pieces = np.repeat(each, len(_KNOTS))
-        choice.rows(wish[k], wish[k], (each, level, 1), (pieces, up, -1), (pieces, down, 1))
-        found = choice.solve(np.zeros(len(choice.known)) if objective is None else objective, relax=relax)
+        is_counted = rules.touched[STOCKED, self.stages]
+        _add_stocked(mip, self.stages[is_counted], levels[is_counted], allowed)
+        self._add_distance(mip, levels, wish, favours_ends=not relax)
+
+        if objective is None:
+            objective = np.zeros(len(mip.known))
+        found = mip.solve(objective, relax=relax)
         return None if found is None else found.x
+
+    def _add_distance(self, mip: SmallMip, levels: np.ndarray, wish: np.ndarray, favours_ends: bool) -> None:
+        """level - pieces up + pieces down = wish, where each piece is dearer than the one before."""
+        stages = self.stages
+        knots = np.array(self.tuning.knots)
+        next_knots = np.append(knots[1:], knots[-1])
+
+        # By stage and piece. The square's slope between two knots is their sum.
+        slopes = np.outer((self.worth / self.spread)[stages], knots + next_knots)
+        widths = np.outer(self.spread[stages], np.diff(knots, append=np.inf))
+        is_end = self.problem.fitted[stages, None] & favours_ends
+        up = mip.add_columns(slopes * np.where(is_end, self.tuning.end_up, 1), 0, widths, False)
+        down = mip.add_columns(slopes * np.where(is_end, self.tuning.end_down, 1), 0, widths, False)
+
+        each = np.arange(len(stages))
+        of_piece = np.repeat(each, len(knots))
+        entries = [Entries(each, levels, 1), Entries(of_piece, up, -1), Entries(of_piece, down, 1)]
+        mip.add_rows(wish[stages], wish[stages], *entries)
+
+
+def _add_stocked(mip: SmallMip, stages: np.ndarray, levels: np.ndarray, allowed: _LevelRange) -> None:
+    """A binary for each of `stages`, with stocked <= level <= highest level * stocked."""
+    high = allowed.high[stages]
+    stocked = mip.add_columns(0, allowed.low[stages] > 0, high > 0, True)
+    columns = STOCKED.columns(stages, mip.rules.size)
+    mip.add_terms(Entries(columns, stocked, 1))
+    mip.high[columns] = 1
+
+    each = np.arange(len(stages))
+    zeros = np.zeros(len(stages))
+    mip.add_rows(-np.inf, zeros, Entries(each, levels, 1), Entries(each, stocked, -high))
+    mip.add_rows(zeros, np.inf, Entries(each, levels, 1), Entries(each, stocked, -1))

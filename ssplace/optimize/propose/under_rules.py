@@ -3,12 +3,21 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from ssplace.formulas import two_moment
 from ssplace.models.size import check_fits, row_count
 from ssplace.models.tables import Prices
 from ssplace.optimize.propose.outcome import Outcome
 from ssplace.optimize.propose.rounds import engine_for, solve_in_rounds
-from ssplace.optimize.propose.ruled import abiding, aiming_at, guide_for, objective_if_kept, prices_of
+from ssplace.optimize.propose.ruled import (
+    abiding,
+    aiming_at,
+    guide_for,
+    is_priced_in_full,
+    objective_if_kept,
+    prices_of,
+)
 from ssplace.optimize.propose.settings import Method, Plans, Settings
 from ssplace.optimize.propose.zoom import Zoom, distinct
 from ssplace.problem.problem import Problem
@@ -18,47 +27,81 @@ from ssplace.solvers.solution import Solution, Status
 
 Solve = Callable[[Problem, Settings, Context, Plans, Prices], Outcome]
 
+# The tables are made fine around this many of the plans that keep the rules.
+_PINNED = 2
+
 
 def solve_under_rules(
     problem: Problem, settings: Settings, context: Context, hints: Plans, goal: Prices, without_rules: Solve
 ) -> Outcome:
-    """Solve without the rules, move that plan to keep them, and then solve the MIP if it is small."""
-    problem = problem if goal == Prices() else aiming_at(problem, goal)
-    zoom, guide = Zoom(problem, settings.resolution, settings.paper, spare_levels=True), guide_for(problem)
-    plain, prices, priced_in_full = guide.each_on_its_own(), prices_of(guide)[0], prices_of(problem)[1]
-    quickest: Method = (
-        Method.HEURISTIC if problem.chain.loop_links else Method.MIP if plain.constraints.caps else Method.DP
-    )
-    base = without_rules(plain, replace(settings, method=quickest, accelerate=True), context, hints, prices)
-    if (plain.constraints.target == problem.constraints.target).all() and len(
-        guide.constraints.rules.upper
-    ) == len(problem.constraints.rules.upper):
-        if base.reason:
-            return base
-        # Rules that the optimum keeps anyway leave it the optimum.
-        if base.solution.status == "optimal" and priced_in_full and settings.method == quickest:
-            assert base.solution.levels is not None
-            if (value := objective_if_kept(problem, zoom.off_grid(base.solution.levels))) is not None:
-                return replace(base, solution=replace(base.solution, objective=value, bound=value))
+    """Solves without the rules, moves that plan to keep them, and then solves the MIP if it is small."""
+    if goal != Prices():
+        problem = aiming_at(problem, goal)
+    zoom = Zoom(problem, settings.resolution, settings.paper, spare_levels=True)
+    guide = guide_for(problem)
+    plain = guide.each_on_its_own()
+    prices = prices_of(guide)
+
+    quickest = replace(settings, method=_quickest_method(plain), accelerate=True)
+    free = without_rules(plain, quickest, context, hints, prices)
+    if _is_relaxation(guide, problem):
+        if free.reason:
+            return free
+        if settings.method == quickest.method:
+            optimum = _if_kept_anyway(zoom, free)
+            if optimum:
+                return optimum
 
     context.progress.report("Looking for a starting plan that keeps the rules")
+    lowest = problem.constraints.min_stock
+    starts = [plan for plan in (free.solution.levels, *free.pins[:1], *hints) if plan is not None]
     with context.stopwatch.timing(Phase.SOLVE):
-        own = [plan for plan in (base.solution.levels, *base.pins[:1], *hints) if plan is not None]
-        extremes = [problem.constraints.min_stock, two_moment.generous(plain, settings.paper).levels[0]]
-        plans = abiding(problem, distinct([*own, *extremes]), settings.paper)
-    outcome = Outcome(Solution(Status.NO_SOLUTION), pins=tuple(plans), method=Method.HEURISTIC)
-    for plan in map(zoom.off_grid, plans):
-        if (value := objective_if_kept(problem, plan)) is not None:
-            outcome = replace(outcome, solution=Solution(Status.HEURISTIC, plan.levels, value))
-            break
+        generous = two_moment.generous(plain, settings.paper).levels[0]
+        plans = abiding(problem, distinct([*starts, lowest, generous]), settings.paper)
+    guess = Outcome(_first_kept(zoom, plans), pins=tuple(plans), method=Method.HEURISTIC)
     if row_count(problem, settings.resolution) > settings.rule_rows:
-        return outcome
+        return guess
 
     check_fits(problem, settings.resolution, with_model=True)
-    settings = replace(settings, method=Method.MIP)
-    placed = zoom.around(distinct([*plans[:2], *own, problem.constraints.min_stock]), prices)
+    placed = zoom.around(distinct([*plans[:_PINNED], *starts, lowest]), prices)
+    engine = engine_for(zoom, replace(settings, method=Method.MIP), Prices(), context)
     with context.deadline.at_most(settings.patience):
-        solved = solve_in_rounds(zoom, placed, engine_for(zoom, settings, Prices(), context), context)
-    if solved.solution.levels is None and outcome.solution.levels is not None:
-        return outcome
+        solved = solve_in_rounds(zoom, placed, engine, context)
+    if solved.solution.levels is None and guess.solution.levels is not None:
+        return guess
     return replace(solved, method=Method.MIP)
+
+
+def _quickest_method(plain: Problem) -> Method:
+    if plain.chain.loop_links:
+        return Method.HEURISTIC
+    if plain.constraints.caps:
+        return Method.MIP
+    return Method.DP
+
+
+def _is_relaxation(guide: Problem, problem: Problem) -> bool:
+    """Whether the guide, with its rules and groups left out, asks nothing that the problem does not."""
+    same_targets = (guide.each_on_its_own().constraints.target == problem.constraints.target).all()
+    same_rules = len(guide.constraints.rules.upper) == len(problem.constraints.rules.upper)
+    return bool(same_targets and same_rules)
+
+
+def _if_kept_anyway(zoom: Zoom, free: Outcome) -> Outcome | None:
+    """Rules that the optimum of a relaxation keeps leave it the optimum."""
+    if free.solution.status != Status.OPTIMAL or not is_priced_in_full(zoom.problem):
+        return None
+    assert free.solution.levels is not None
+    value = objective_if_kept(zoom.problem, zoom.off_grid(free.solution.levels))
+    if value is None:
+        return None
+    return replace(free, solution=replace(free.solution, objective=value, bound=value))
+
+
+def _first_kept(zoom: Zoom, plans: list[np.ndarray]) -> Solution:
+    """The first of these plans that keeps everything, by the formulas."""
+    for plan in map(zoom.off_grid, plans):
+        value = objective_if_kept(zoom.problem, plan)
+        if value is not None:
+            return Solution(Status.HEURISTIC, plan.levels, value)
+    return Solution(Status.NO_SOLUTION)

@@ -1,7 +1,8 @@
 """One option for every stage, within the limits and groups that the parts share.
 
-A price on each shared row gives a bound, and each option's regret, just as the DP does for program P. The MIP
-then gets only the options of small regret, and more until its answer is proven or near enough.
+A price on each shared row gives a Lagrangian bound, and each option's regret, as the DP does for program P.
+The MIP then gets only the options of small regret, which is reduced-cost fixing, and more of them until its
+answer is proven or near enough.
 """
 
 import itertools
@@ -10,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.models.knapsack import knapsack
+from ssplace.models.knapsack import KnapsackItems, knapsack
 from ssplace.optimize.propose.parts.catalogue import Catalogue
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import DELAY, FILL
 from ssplace.running.context import Context
 from ssplace.solvers import backend
 from ssplace.solvers.lagrange import Planes, cutting_planes
@@ -21,142 +21,229 @@ from ssplace.solvers.matrix import compile_model
 
 
 @dataclass(frozen=True)
-class Tuning:
+class ChooserTuning:
     # The options beyond the priced optimum's own that each MIP gets, and the nodes that it may search.
     options: tuple[int, ...] = (300, 1200, 5000, 20_000)
     nodes: int = 2000
-    # After the second MIP, a plan within this share of its bound will do.
+    # After this many MIPs, a plan within this share of its bound will do.
+    exact_rounds: int = 2
     gap: float = 1e-4
+    # A solver's tolerance is worth more than a cent of a large budget. A row that its answer passes loses
+    # this share of its room, and ten times as much at each further attempt.
+    margin: float = 2e-9
+    attempts: int = 4
+    # The most points on the curve of service against spend.
     curve_points: int = 40
 
 
-TUNING = Tuning()
+CHOOSER_TUNING = ChooserTuning()
+
+# The rounding errors of a shared row, and of the objective as a share of its typical size.
+_ROW_ROUNDING = 1e-13
+_OBJECTIVE_ROUNDING = 1e-12
+_TINY = 1e-300
 
 
-class Choice(NamedTuple):
-    # The quantities of the best solution found.
+class Selection(NamedTuple):
+    # The flat quantities of the best solution found.
     x: np.ndarray | None
     # No listed solution has a lower objective; infinite if there is none.
     bound: float
     # The most by which the curves' own error could lower that.
     doubt: float = 0.0
+    # The size of the last MIP.
     variables: int | None = None
 
 
-class Chooser:
-    """Minimises `objective` @ x."""
+class _Packed(NamedTuple):
+    """What one knapsack gives: its best options, a bound on their objective, and its size."""
 
-    def __init__(self, catalogue: Catalogue, problem: Problem, objective: np.ndarray) -> None:
-        self.catalogue, self.problem, self.objective = catalogue, problem, objective
+    options: np.ndarray | None
+    bound: float
+    variables: int = 0
+
+
+class Chooser:
+    """Finds the solution of a catalogue whose flat quantities x minimise `objective` @ x."""
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        problem: Problem,
+        objective: np.ndarray,
+        tuning: ChooserTuning = CHOOSER_TUNING,
+    ) -> None:
+        self.catalogue = catalogue
+        self.problem = problem
+        self.objective = objective
+        self.tuning = tuning
+        self.rules = problem.constraints.all_rules()
+        self.allowed = catalogue.allowed(problem)
         # A typical size of the objective.
         self.unit = float(np.abs(catalogue.priced(objective)).mean() * len(problem.chain)) or 1.0
-        self.rules, self.allowed = problem.constraints.all_rules(), catalogue.allowed(problem)
 
     def relax(self, context: Context) -> Planes[list[int]] | None:
-        # As shortfalls from 1, groups' fill rates are used up like any limit.
-        shift = np.arange(len(self.rules.upper)) < len(self.problem.constraints.groups)
+        """The Lagrangian relaxation of the shared rows. None says that even this has no solution."""
+        # As shortfalls from 1, groups' fill rates are used up like any limit. Their rows come first.
+        is_group = np.arange(len(self.rules.upper)) < len(self.problem.constraints.groups)
+        shift = is_group.astype(float)
 
         def solve(multipliers: np.ndarray) -> tuple[list[int], float, float, np.ndarray] | None:
-            if (found := self.catalogue.cheapest(self._prices(multipliers), self.allowed)) is None:
+            cheapest = self.catalogue.cheapest(self._prices(multipliers), self.allowed)
+            if cheapest is None:
                 return None
-            x = self.catalogue.quantities(found[0])
-            cost, usage = float(self.objective @ x), self.rules.rows @ x + shift
-            return found[0].tolist(), cost + multipliers @ usage, cost, usage
+            x = self.catalogue.quantities(cheapest.options)
+            cost = float(self.objective @ x)
+            usage = self.rules.rows @ x + shift
+            return cheapest.options.tolist(), cost + multipliers @ usage, cost, usage
 
-        return cutting_planes(solve, self.rules.upper + shift + 1e-13 * shift, context, self.unit)
+        room = self.rules.upper + shift + _ROW_ROUNDING * shift
+        return cutting_planes(solve, room, context, self.unit)
+
+    def choose(self, solver: str, context: Context) -> Selection:
+        relaxed = self.relax(context)
+        if relaxed is None:
+            return Selection(None, np.inf)
+        prices = self._prices(relaxed.multipliers)
+        cheapest = self.catalogue.cheapest(prices, self.allowed)
+        assert cheapest
+        regrets = np.sort(cheapest.regret[np.isfinite(cheapest.regret)])
+
+        best = None if relaxed.incumbent is None else np.array(relaxed.incumbent)
+        bound = relaxed.bound
+        variables = None
+        for rounds_done, more in enumerate(self.tuning.options):
+            if self._will_do(best, bound, rounds_done) or context.deadline.expired:
+                break
+            count = min(len(cheapest.options) + more, len(regrets))
+            reach = min(regrets[count - 1], self._value(best) - relaxed.bound)
+            reach += _OBJECTIVE_ROUNDING * self.unit
+            kept = cheapest.regret <= reach
+            if best is not None:
+                kept[best] = True
+
+            context.progress.report(f"Choosing among the curves: {kept.sum():,} options")
+            packed = self._solve(np.flatnonzero(kept), solver, context)
+            best = min(best, packed.options, key=self._value)
+            variables = packed.variables
+            # A solution with any other option costs at least the relaxation's bound plus that regret.
+            of_the_others = relaxed.bound + reach if reach < regrets[-1] else np.inf
+            bound = max(bound, min(packed.bound, of_the_others))
+
+        x = None if best is None else self.catalogue.quantities(best)
+        return Selection(x, min(bound, self._value(best)), self._doubt(prices), variables)
 
     def _prices(self, multipliers: np.ndarray) -> np.ndarray:
         return self.objective + multipliers @ self.rules.rows
 
-    def choose(self, solver: str, context: Context) -> Choice:
-        catalogue = self.catalogue
-        if (relaxed := self.relax(context)) is None:
-            return Choice(None, np.inf)
-        prices = self._prices(relaxed.multipliers)
-        cheapest = catalogue.cheapest(prices, self.allowed)
-        assert cheapest
-        priced, regret = cheapest
-        best = None if relaxed.incumbent is None else np.array(relaxed.incumbent)
-        ordered, bound, variables = np.sort(regret[np.isfinite(regret)]), relaxed.bound, None
-        for round_, count in enumerate(TUNING.options):
-            gap = self._value(best) - bound if bound < np.inf else 0
-            if (
-                gap <= (TUNING.gap * abs(bound) if round_ > 1 else 1e-12 * self.unit)
-                or context.deadline.expired
-            ):
-                break
-            last = min(len(priced) + count, len(ordered)) - 1
-            reach = min(ordered[last], self._value(best) - relaxed.bound) + 1e-12 * self.unit
-            kept = regret <= reach
-            kept[[] if best is None else best] = True
-            context.progress.report(f"Choosing among the curves: {kept.sum():,} options")
-            found, least, variables = self._solve(np.flatnonzero(kept), solver, context)
-            best = min(best, found, key=self._value)
-            bound = max(bound, min(least, np.inf if reach >= ordered[-1] else relaxed.bound + reach))
-        by_stage = np.abs(prices).reshape(-1, len(self.problem.chain))
-        doubt = (by_stage[FILL] + by_stage[DELAY] / np.maximum(self.problem.chain.demand.rate, 1e-300)).sum()
-        x = None if best is None else catalogue.quantities(best)
-        return Choice(x, min(bound, self._value(best)), float(doubt * (catalogue.error or 0)), variables)
-
     def _value(self, options: np.ndarray | None) -> float:
-        return np.inf if options is None else float(self.objective @ self.catalogue.quantities(options))
+        if options is None:
+            return np.inf
+        return float(self.objective @ self.catalogue.quantities(options))
 
-    def _solve(
-        self, options: np.ndarray, solver: str, context: Context
-    ) -> tuple[np.ndarray | None, float, int]:
-        """The best solution of these options, a bound on it, and the size of its model."""
-        catalogue, rules = self.catalogue, self.rules
-        part, stages = catalogue.part[catalogue.plan[options]], catalogue.stage[options]
+    def _will_do(self, best: np.ndarray | None, bound: float, rounds_done: int) -> bool:
+        if bound == np.inf:
+            return True
+        gap = self._value(best) - bound
+        if rounds_done < self.tuning.exact_rounds:
+            return gap <= _OBJECTIVE_ROUNDING * self.unit
+        return gap <= self.tuning.gap * abs(bound)
+
+    def _doubt(self, prices: np.ndarray) -> float:
+        """What the curves' error in each fill rate, and in each stage's backorders, is worth."""
+        price_of = self.rules.split(np.abs(prices))
+        per_backorder = price_of.delay / np.maximum(self.problem.chain.demand.rate, _TINY)
+        return float((price_of.fill + per_backorder).sum() * (self.catalogue.error or 0))
+
+    def _solve(self, options: np.ndarray, solver: str, context: Context) -> _Packed:
+        """The best solution that takes only these options."""
+        catalogue = self.catalogue
+        rules = self.rules
+
         # A part with one option for each stage has nothing to choose.
-        is_open = np.isin(part, part[np.bincount(stages)[stages] > 1])
-        settled, options = options[~is_open], options[is_open]
-        x = catalogue.quantities(settled)
-        room = rules.upper - rules.rows @ x
+        part = catalogue.part[catalogue.plan[options]]
+        stage = catalogue.stage[options]
+        has_rivals = np.bincount(stage)[stage] > 1
+        is_open = np.isin(part, part[has_rivals])
+        settled = options[~is_open]
+        options = options[is_open]
+        room = rules.upper - rules.rows @ catalogue.quantities(settled)
         if not len(options):
-            return (settled, self._value(settled), 0) if (room >= 0).all() else (None, np.inf, 0)
-        usage = np.array([catalogue.priced(row, options) for row in rules.rows.toarray()])
-        labels = part[is_open], catalogue.plan[options], catalogue.slot[options]
-        objective, least = catalogue.priced(self.objective, options), -np.inf
-        for attempt in range(4):
-            model = knapsack(*labels, objective, usage, room)
-            matrix = compile_model(model, list(model.x.values()))
-            answer = backend.run(matrix, solver, context, most_nodes=TUNING.nodes)
-            if not attempt:
-                least = (
-                    np.inf
-                    if answer.status == "infeasible"
-                    else matrix.objective(answer.bound) + self.objective @ x
-                )
-            if answer.x is None:
+            best = settled if (room >= 0).all() else None
+            return _Packed(best, self._value(best))
+
+        items = KnapsackItems(
+            part=part[is_open],
+            plan=catalogue.plan[options],
+            slot=catalogue.slot[options],
+            objective=catalogue.priced(self.objective, options),
+            usage=np.array([catalogue.priced(row, options) for row in rules.rows.toarray()]),
+        )
+        first = self._pack(items, room, solver, context)
+        packed = first._replace(options=None, bound=first.bound + self._value(settled))
+        taken = first.options
+        for attempt in range(self.tuning.attempts):
+            if attempt:
+                taken = self._pack(items, room, solver, context).options
+            if taken is None:
                 break
-            chosen = np.append(settled, options[answer.x[: len(options)] > 0.5])
-            if ((over := rules.rows @ catalogue.quantities(chosen) - rules.upper) <= 1e-13).all():
-                return chosen, least, len(matrix.variables)
-            # A solver's tolerance is worth more than a cent of a large budget.
-            room = room - (over > 0) * (over + 2e-9 * 10**attempt * np.abs(room))
-        return None, least, len(matrix.variables)
+            chosen = np.append(settled, options[taken])
+            over = rules.rows @ catalogue.quantities(chosen) - rules.upper
+            if (over <= _ROW_ROUNDING).all():
+                return packed._replace(options=chosen)
+            margin = self.tuning.margin * 10**attempt * np.abs(room)
+            room = room - (over > 0) * (over + margin)
+        return packed
+
+    def _pack(self, items: KnapsackItems, room: np.ndarray, solver: str, context: Context) -> _Packed:
+        """Solves one knapsack. The options that it gives are positions among the items."""
+        model = knapsack(items, room)
+        matrix = compile_model(model, list(model.x.values()))
+        answer = backend.run(matrix, solver, context, most_nodes=self.tuning.nodes)
+        bound = np.inf if answer.status == "infeasible" else matrix.objective(answer.bound)
+        if answer.x is None:
+            return _Packed(None, bound, len(matrix.variables))
+        taken = np.flatnonzero(np.rint(answer.x[: len(items.plan)]))
+        return _Packed(taken, bound, len(matrix.variables))
 
 
-def envelope(catalogue: Catalogue, problem: Problem, spend: np.ndarray, loss: np.ndarray) -> np.ndarray:
-    """Pairs of `spend` @ x and `loss` @ x on the best convex curve, for all shared rows left out."""
+class _Tradeoff(NamedTuple):
+    spend: float
+    loss: float
+
+
+def envelope(
+    catalogue: Catalogue,
+    problem: Problem,
+    spend: np.ndarray,
+    loss: np.ndarray,
+    tuning: ChooserTuning = CHOOSER_TUNING,
+) -> np.ndarray:
+    """Pairs of `spend` @ x and `loss` @ x on the best convex curve, with all shared rows left out."""
     allowed = catalogue.allowed(problem)
 
-    def point(prices: np.ndarray) -> tuple[float, float]:
+    def best_at(prices: np.ndarray) -> _Tradeoff:
         cheapest = catalogue.cheapest(prices, allowed)
         assert cheapest
-        x = catalogue.quantities(cheapest[0])
-        return float(spend @ x), float(loss @ x)
+        x = catalogue.quantities(cheapest.options)
+        return _Tradeoff(float(spend @ x), float(loss @ x))
 
-    points, straight = sorted({point(spend), point(loss)}), set[tuple[float, float]]()
-    for _ in range(TUNING.curve_points):
-        # Split the piece with the most room for a bend, at the price that its slope stands for.
-        pieces = [(a, b) for a, b in itertools.pairwise(points) if a not in straight]
+    def room_to_bend(piece: tuple[_Tradeoff, _Tradeoff]) -> float:
+        left, right = piece
+        return (right.spend - left.spend) * (left.loss - right.loss)
+
+    points = sorted({best_at(spend), best_at(loss)})
+    # The left ends of the pieces that are known to be straight.
+    straight = set()
+    for _ in range(tuning.curve_points):
+        pieces = [(left, right) for left, right in itertools.pairwise(points) if left not in straight]
         if not pieces:
             break
-        a, b = max(pieces, key=lambda ends: (ends[1][0] - ends[0][0]) * (ends[0][1] - ends[1][1]))
-        new = point((a[1] - b[1]) * spend + (b[0] - a[0]) * loss)
-        if a[0] < new[0] < b[0]:
+        left, right = max(pieces, key=room_to_bend)
+        # At these prices both ends are equally good, so any better point lies below the piece.
+        new = best_at((left.loss - right.loss) * spend + (right.spend - left.spend) * loss)
+        if left.spend < new.spend < right.spend:
             points = sorted([*points, new])
         else:
-            straight.add(a)
+            straight.add(left)
     return np.array(points)
