@@ -28,7 +28,9 @@ def write_parts(data, folder, priced=False):
     prices = np.round(10 ** np.random.default_rng(0).uniform(0, 4, len(parts)), 2)
     for (name, *months), price in zip(parts, prices if priced else [100] * len(parts), strict=True):
         rate = np.mean([float(month) for month in months if month not in ("", "NA")])
-        network, depot, site = ("", name, f"{name} at site") if priced else (name, "Depot", "Site")
+        network = "" if priced else name
+        depot = name if priced else "Depot"
+        site = f"{name} at site" if priced else "Site"
         stages.append((network, depot, price, 1.5, 0.5, "", ""))
         stages += [(network, f"{site} {i}", price / 10, "", "", rate * (4 - i) / 10, 0.95) for i in range(4)]
         if priced or len(links) == 1:
@@ -42,7 +44,8 @@ def car_parts(options):
     yield "Workers", "Parts", "Targets met", "Seconds", "Speed-up", "Target", "Result"
     warm_up()
     with tempfile.TemporaryDirectory() as scratch:
-        write_parts(options.data, folder := Path(scratch))
+        folder = Path(scratch)
+        write_parts(options.data, folder)
         times = []
         for workers in ("1", "2"):
             times.append(
@@ -83,7 +86,8 @@ def one_budget(options):
 
     def row(question, network, **asked):
         result, seconds, megabytes = in_new_process(_solved, network, asked)
-        found, rates = result.simulation, {stage.name: stage.demand_rate for stage in network.stages}
+        found = result.simulation
+        rates = {stage.name: stage.demand_rate for stage in network.stages}
         exact = sum(rates[name] * fill for name, fill in result.exact.fill_rate.items()) / sum(rates.values())
         gap = f"{result.gap:.6f}" if result.service_measure else f"{result.gap / result.bound:.4%}"
         return result, (

@@ -86,10 +86,8 @@ def chains_with_rules(options):
         24: ("The five dearest levels 30% lower or higher", either_or),
     }
     for number in (number for number in rules if number in options.chains):
-        network, (name, rule) = (
-            ssplace.load(options.data / "willems", chain=number, holding_rate=0.25),
-            rules[number],
-        )
+        network = ssplace.load(options.data / "willems", chain=number, holding_rate=0.25)
+        name, rule = rules[number]
         seconds, free = timed(ssplace.solve, network)
         ours, ruled = timed(ssplace.solve, network, customize=rule(free))
         extra = f"{ruled.simulation.cost / free.simulation.cost - 1:+.1%}"
@@ -111,18 +109,17 @@ def small_network(seed):
 
 def random_rules(_):
     yield "Rule", "Networks", "Within 1%", "Largest excess", "Median seconds"
-    excess, seconds = {kind: [] for kind in KINDS}, {kind: [] for kind in KINDS}
+    excess = {kind: [] for kind in KINDS}
+    seconds = {kind: [] for kind in KINDS}
     for seed in range(100, 112):
         network = small_network(seed)
-        free, plans = ssplace.solve(network), AllPlans(network)
+        free = ssplace.solve(network)
+        plans = AllPlans(network)
         for kind in KINDS:
             rule = random_rule(kind, seed, network, free)
             taken, result = timed(ssplace.solve, network, customize=rule.customize)
             seconds[kind].append(taken)
-            possible = np.isfinite(plans.totals(rule).min())
-            excess[kind].append(
-                plans.excess(rule, result.base_stock) if result.targets_met else np.inf if possible else 0
-            )
+            excess[kind].append(plans.excess_of(rule, result))
     for kind, found in excess.items():
         within = sum(value <= 0.01 for value in found)
         yield kind, len(found), within, f"{max(found):.2%}", f"{np.median(seconds[kind]):.1f}"

@@ -112,7 +112,7 @@ def promise_junction(k: int) -> int:
 
 
 def demand_bounds(problem: Problem) -> DemandBounds:
-    """A bound's square adds up (units needed by all routes * z * sd)^2 over the customers, each with its z."""
+    """A bound's square is the sum over customers of (units needed by all routes * their own z * sd)^2."""
     chain = problem.chain
     target = problem.constraints.target
     critical_ratio = chain.backorder / np.maximum(chain.backorder + chain.holding, _TINY)

@@ -18,7 +18,7 @@ import numpy as np
 from ssplace.formulas.moments import Moments
 from ssplace.problem.constraints import Cap
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED
+from ssplace.problem.quantities import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, Quantity
 
 # The chosen row of each table.
 Rows = Sequence[int]
@@ -59,7 +59,7 @@ class Table:
                 columns[key] = value[rows]
         return replace(self, **columns)
 
-    def quantity(self, quantity: int) -> np.ndarray | None:
+    def quantity(self, quantity: Quantity) -> np.ndarray | None:
         """Each row's share of one of its stage's quantities, or None if it has none."""
         if quantity != STOCKED:
             columns = {LEVEL: self.level, HOLDING: self.holding, DELAY: self.mean_delay, FILL: self.fill_rate}

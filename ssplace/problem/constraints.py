@@ -1,7 +1,7 @@
 """Everything that a plan must keep: bounds, targets, limits, service groups and a user's own rules.
 
-All of it but the caps on a delay's variance is linear in the five quantities of `rules.py`. The fields of
-`Constraints` hold each kind in the form that is quickest to use. `all_rules` gives the shared ones as rows.
+All of it but the caps on a delay's variance is linear in the five quantities of `quantities.py`. The fields
+of `Constraints` hold each kind in the form that is quickest to use. `all_rules` has the shared ones as rows.
 """
 
 from collections.abc import Collection, Mapping
@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ssplace.problem.rules import FILL, HOLDING, LEVEL, STOCKED, Rules
+from ssplace.problem.quantities import FILL, HOLDING, LEVEL, STOCKED, Quantity
+from ssplace.problem.rules import Rules
 
 # The quantity that each measure of a limit adds up.
 QUANTITY_OF = {"investment": LEVEL, "units": LEVEL, "stocked_stages": STOCKED, "holding_cost": HOLDING}
@@ -31,7 +32,7 @@ class Cap:
     is_rule: bool = False
 
     @property
-    def quantity(self) -> int:
+    def quantity(self) -> Quantity:
         return QUANTITY_OF[self.measure]
 
     def usage(self, levels: np.ndarray, holding: np.ndarray) -> np.ndarray:

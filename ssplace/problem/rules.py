@@ -185,7 +185,7 @@ class Rules:
     def tightened(self, low: np.ndarray, high: np.ndarray) -> "Rules":
         """The same rules for quantities between `low` and `high`, with each big-M cut down to their needs.
 
-        This is coefficient tightening. It keeps a solver's tolerance on a binary from being worth whole units.
+        This is coefficient tightening. Without it, a solver's tolerance on a binary is worth whole units.
         """
         rows = self.rows.copy()
         count = len(self.upper)

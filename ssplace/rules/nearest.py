@@ -44,7 +44,9 @@ class Nearest:
         self.rules = constraints.rules.only(np.flatnonzero(~constraints.rules.measured))
         # The stages that those rules speak of. All others get their wish.
         self.stages = np.flatnonzero(self.rules.touched[[LEVEL, STOCKED]].any(axis=0))
-        self._range = _LevelRange(constraints.min_stock, np.minimum(constraints.max_stock, self.rules.ceiling))
+        self._range = _LevelRange(
+            constraints.min_stock, np.minimum(constraints.max_stock, self.rules.ceiling)
+        )
 
         # About what it costs to be one spread away from the best level.
         worth = problem.chain.holding * spread
@@ -55,7 +57,7 @@ class Nearest:
         self._moves: dict[bytes, np.ndarray | None] = {}
 
     def to(self, wish: np.ndarray, objective: np.ndarray | None = None) -> np.ndarray | None:
-        """The nearest plan. `objective`, in units of cost for each column, is weighed against the distance."""
+        """The nearest plan. `objective`, a cost for each column, is weighed against the distance."""
         return self._plan(wish, self._solve(self.rules, wish, self._range, objective))
 
     def moved(self, plan: np.ndarray, wish: np.ndarray) -> np.ndarray | None:

@@ -223,7 +223,9 @@ def _with_own_limits(problem: Problem, rules: Rules) -> Problem:
         return True
 
     caps = [
-        cap for cap in problem.constraints.caps if is_intact("limit", cap.name, cap.quantity, cap.weight, cap.max)
+        cap
+        for cap in problem.constraints.caps
+        if is_intact("limit", cap.name, cap.quantity, cap.weight, cap.max)
     ]
     groups = [
         group

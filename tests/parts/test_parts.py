@@ -94,7 +94,7 @@ def enumerated(network, cost, loss):
     return front
 
 
-@pytest.mark.parametrize(("seed", "measure"), enumerate(["overall", "backorders"] * 4))
+@pytest.mark.parametrize(("seed", "measure"), list(enumerate(["overall", "backorders"] * 4)))
 @pytest.mark.slow_after(3)
 def test_the_optimum_of_enumeration_under_a_bound_that_holds(seed, measure):
     network = two_level_parts(seed)

@@ -118,7 +118,9 @@ def work_out(
     with LocalPool(workers) if starts_workers else nullcontext(executor) as pool:
         for name, found in _finished(pool, jobs):
             done[name] = found
-            context.progress.report(f"Working out curves: {min(len(done) * size, count):,} of {count:,} parts")
+            context.progress.report(
+                f"Working out curves: {min(len(done) * size, count):,} of {count:,} parts"
+            )
             context.progress.advance(1)
             if context.deadline.expired:
                 break

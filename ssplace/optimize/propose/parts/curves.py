@@ -51,7 +51,7 @@ class CurveTuning:
 
     # Past this many levels, an end stage's curve lists only some.
     levels: int = 400
-    # An exact curve ends where a stage's backorders fall below this, or below that much less if they are dear.
+    # An exact curve ends where a stage's backorders fall below this, or that much less if they are dear.
     tail: float = 1e-7
     # The error of the exact evaluation where it has closed forms, in tails, and where it integrates.
     closed_form_error: float = 10
