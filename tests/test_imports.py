@@ -4,19 +4,18 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 from functools import cache
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-LAYOUT = (ROOT / "docs" / "development.md").read_text("utf-8").partition("## Layout")[2].partition("\n## ")[0]
-ORDER = [
-    "errors",
-    "clock",
-    "workers",
-    *re.findall(r"^\| `(?:ssplace/)?(\w+)(?:\.py)?` \|", LAYOUT, re.MULTILINE),
-]
+LAYOUT = (
+    (ROOT / "docs" / "development.md").read_text("utf-8").partition("## Floor plan")[2].partition("\n## ")[0]
+)
+ORDER = re.findall(r"^\| `(\w+)(?:\.py|/)` \|", LAYOUT, re.MULTILINE)
 # Loading any of these takes a tenth of a second or more.
 HEAVY = {"distributed", "highspy", "jinja2", "matplotlib", "networkx", "numba", "numpy", "openpyxl", "pyomo"}
 HEAVY |= {"rich", "scipy", "tomli_w"}
@@ -59,9 +58,21 @@ def test_no_folder_imports_a_later_one():
         assert not [layer for layer in layers_used(module) if ORDER.index(layer) > own], module
 
 
-def test_the_simulator_depends_on_the_network_alone():
+def test_no_modules_import_each_other_in_a_circle():
+    imports = {module: set(imported(ast.walk(tree))) & MODULES.keys() for module, tree in MODULES.items()}
+    del imports["ssplace"]  # It names the public interface, and imports it only on first use.
+    assert list(nx.simple_cycles(nx.DiGraph(imports))) == []
+
+
+def test_a_class_name_means_one_thing():
+    classes = (node for tree in MODULES.values() for node in tree.body if isinstance(node, ast.ClassDef))
+    counts = Counter(node.name for node in classes)
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
+def test_the_simulator_owes_nothing_to_the_formulas_that_it_judges():
     used = set().union(*(layers_used(name) for name in MODULES if name.startswith("ssplace.simulation")))
-    assert used <= {"clock", "compiling", "errors", "network", "simulation"}
+    assert used <= {"compiling", "errors", "network", "problem", "running", "simulation"}
 
 
 def test_an_import_inside_a_function_keeps_a_heavy_library_from_loading():

@@ -29,10 +29,10 @@ def pose(problem: Problem, options: Options, reading: "Reading | None" = None) -
         from ssplace.rules.reading import customized, read
 
         reading = read(customized(problem, options.customize), problem)
-    if reading is None:
-        return Posed(problem)
+    if reading:
+        problem = reading.problem
     # Where the best service is sought the targets move, so none can stand for a rule.
-    return Posed(lifted(reading.problem, targets=not options.maximize_service), reading)
+    return Posed(lifted(problem, targets=not options.maximize_service), reading)
 
 
 def solved(posed: Posed, options: Options, context: Context, advises: bool = True) -> Result:

@@ -12,7 +12,7 @@ from ssplace.jobs.posing import pose
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.optimize.answer import Answer
-from ssplace.optimize.confirm import VERIFICATION
+from ssplace.optimize.improve.keys import SampleKey
 from ssplace.optimize.propose.saved import SavedPlan, Sizing, fingerprint
 from ssplace.optimize.route import choose_route
 from ssplace.optimize.solve import solve_problem
@@ -72,7 +72,9 @@ def _beside(answer: Answer, today: np.ndarray) -> OtherPlan:
     new = plan.candidate.levels if plan else today
     count = plan.simulated.measurement.first.count if plan and plan.simulated else _REPLICATIONS
     simulator = SimulationEvaluator(int(options.seed), options.threads).simulator(answer.problem)
-    measured = verdict.measure(simulator, np.array([new, today]), count, (VERIFICATION, 0), Context())
+    measured = verdict.measure(
+        simulator, np.array([new, today]), count, (SampleKey.VERIFICATION, 0), Context()
+    )
     return todays_plan(simulator, measured.first)
 
 

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from ssplace.optimize.improve.candidate import Candidate
+from ssplace.optimize.improve.keys import SampleKey
 from ssplace.optimize.tuning import ConfirmTuning, Tuning
 from ssplace.problem.problem import Problem
 from ssplace.problem.rules import FILL
@@ -18,10 +19,6 @@ from ssplace.running.stopwatch import Phase
 from ssplace.simulation import verdict
 from ssplace.simulation.simulator import Key, Simulator
 from ssplace.simulation.verdict import Measurement, tolerance
-
-# The first entries of the random-number keys that only this step uses. The search has the others.
-VERIFICATION = 4
-COST = 6
 
 
 @dataclass(frozen=True)
@@ -145,13 +142,16 @@ class SimulatingVerifier:
                 settled,
                 most=candidate.most_replications,
                 first=self._first_look(candidate),
+                tuning=self.tuning.search.verdict,
             )
 
     def resume(self, measurement: Measurement, sample: int) -> Measurement:
         if measurement.all_passed:
             return measurement
         with self.context.stopwatch.timing(Phase.SIMULATE):
-            return verdict.resume(self.simulator, measurement, self._key(sample), self.context)
+            return verdict.resume(
+                self.simulator, measurement, self._key(sample), self.context, self.tuning.search.verdict
+            )
 
     def costs(self, measurement: Measurement) -> np.ndarray:
         costs, _ = verdict.cost_of(self.simulator, measurement.first)
@@ -159,10 +159,12 @@ class SimulatingVerifier:
 
     def with_precise_cost(self, measurement: Measurement) -> Measurement:
         with self.context.stopwatch.timing(Phase.SIMULATE):
-            return verdict.with_precise_cost(self.simulator, measurement, (COST,), self.context)
+            return verdict.with_precise_cost(
+                self.simulator, measurement, (SampleKey.COST,), self.context, self.tuning.search.verdict
+            )
 
     def _key(self, sample: int) -> Key:
-        return (VERIFICATION, sample, *self.key)
+        return (SampleKey.VERIFICATION, sample, *self.key)
 
     def _first_look(self, candidate: Candidate) -> int:
         tuning = self.tuning.confirm

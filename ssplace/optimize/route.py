@@ -102,7 +102,7 @@ def choose_route(
     shared = shared or SharedWork()
     reason = ""
     if settings is None:
-        settings, reason = _program_settings(problem, options, tuning.thresholds)
+        settings, reason = _program_settings(problem, options, tuning)
         settings = replace(settings, memo=shared.tables)
 
     # The plainest route: program P's own plan, simulated as it is.
@@ -171,7 +171,7 @@ def _for_least_cost(route: Route, problem: Problem) -> Route:
     route = replace(route, proposer=starter(problem, route.settings), improver=BySearch(), advises=True)
     if problem.stated:
         free = problem.stated.without_rules()
-        settings, _ = _program_settings(free, route.options, route.tuning.thresholds)
+        settings, _ = _program_settings(free, route.options, route.tuning)
         return replace(route, improver=FreePlanFirst(starter(free, settings)))
     if not (problem.constraints.has_shared or problem.constraints.caps_delay):
         return replace(route, drift=0.0)
@@ -265,7 +265,7 @@ def _why_search_again(
         return f"demand and times have changed by {drift:.0%} since the last search"
     if ((constraints.target > 0) & (levels + sd >= constraints.max_stock)).any():
         return "a demand stage is near its max_stock"
-    if route.is_exact or is_grainy(problem, spread_of(problem, levels)):
+    if route.is_exact or is_grainy(problem, spread_of(problem, levels), route.tuning.search):
         return "single units matter in this network"
     if options.method != "auto" or options.paper or options.resolution or options.solver != _USUAL_SOLVER:
         return "a method, solver or form of program P was asked for"
@@ -275,8 +275,9 @@ def _why_search_again(
 # How program P runs
 
 
-def _program_settings(problem: Problem, options: Options, thresholds: Thresholds) -> tuple[Settings, str]:
+def _program_settings(problem: Problem, options: Options, tuning: Tuning) -> tuple[Settings, str]:
     """Also gives the reason for the method, where `auto` chose one that needs explaining."""
+    thresholds = tuning.thresholds
     solver = str(options.solver).lower()
     if solver != _USUAL_SOLVER:
         from ssplace.solvers.backend import check_installed
@@ -292,7 +293,13 @@ def _program_settings(problem: Problem, options: Options, thresholds: Thresholds
     resolution = int(options.resolution or DEFAULT_RESOLUTION)
     method, reason = _choose_method(problem, options, resolution, solver, thresholds)
     settings = Settings(
-        method, resolution, options.paper, solver, options.accelerate, effort=thresholds.dp_effort
+        method,
+        resolution,
+        options.paper,
+        solver,
+        options.accelerate,
+        effort=thresholds.dp_effort,
+        tuning=tuning.program,
     )
     if options.method != "auto" or options.is_guaranteed:
         effort = thresholds.asked_dp_effort if options.time_limit is None else math.inf

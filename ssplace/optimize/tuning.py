@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from ssplace.optimize.improve.tuning import SearchTuning
+from ssplace.optimize.propose.tuning import ProgramTuning
+
 
 @dataclass(frozen=True)
 class Thresholds:
@@ -94,14 +97,14 @@ class AdviceTuning:
     # A solve may not find the very plan that suggested a value, so each further try is this much higher.
     tries: int = 3
     raise_by: float = 1.01
-    # The search aims this far inside a limit on holding cost, so the limit must leave that room.
-    holding_margin: float = 0.995
 
 
 @dataclass(frozen=True)
 class Tuning:
     thresholds: Thresholds = field(default_factory=Thresholds)
     shares: StepShares = field(default_factory=StepShares)
+    program: ProgramTuning = field(default_factory=ProgramTuning)
+    search: SearchTuning = field(default_factory=SearchTuning)
     improvers: ImproverTuning = field(default_factory=ImproverTuning)
     confirm: ConfirmTuning = field(default_factory=ConfirmTuning)
     advice: AdviceTuning = field(default_factory=AdviceTuning)

@@ -9,7 +9,7 @@ from ssplace.optimize.answer import Answer
 from ssplace.optimize.explain import wording
 from ssplace.optimize.explain.diagnosis import Culprit
 from ssplace.optimize.improve.candidate import Bench
-from ssplace.optimize.tuning import AdviceTuning
+from ssplace.optimize.tuning import Tuning
 from ssplace.problem.lifting import lifted
 from ssplace.problem.problem import Problem
 
@@ -22,13 +22,13 @@ def with_advice(answer: Answer, bench: Bench, solve: Callable[[Problem], Answer]
     """Guesses looser values for the limits to blame, and offers them if they prove to work."""
     if not answer.route.advises:
         return answer
-    tuning = bench.tuning.advice
+    tuning = bench.tuning
     guessed = _first_guesses(answer, bench)
     values = {culprit.name: _value_for(culprit, use, tuning) for culprit, use in guessed.items()}
     # Until a solve has borne a guess out, it is not shown.
     culprits = {culprit.name: replace(culprit, smallest_simulated=None) for culprit in answer.culprits}
 
-    for _ in range(tuning.tries):
+    for _ in range(tuning.advice.tries):
         if not values or bench.context.deadline.expired:
             break
         bench.context.progress.report("Checking the values that would work")
@@ -40,7 +40,7 @@ def with_advice(answer: Answer, bench: Bench, solve: Callable[[Problem], Answer]
 
         still_needed = {culprit.name: culprit.smallest_simulated or 0 for culprit in tried.culprits}
         for culprit in guessed:
-            use = max(values[culprit.name] * tuning.raise_by, still_needed.get(culprit.name, 0))
+            use = max(values[culprit.name] * tuning.advice.raise_by, still_needed.get(culprit.name, 0))
             values[culprit.name] = _value_for(culprit, use, tuning)
     return replace(answer, culprits=tuple(culprits.values()))
 
@@ -71,10 +71,11 @@ def _bound_name(stage: str) -> str:
     return f"{_MAX_STOCK} of {stage}"
 
 
-def _value_for(culprit: Culprit, use: float, tuning: AdviceTuning) -> float:
+def _value_for(culprit: Culprit, use: float, tuning: Tuning) -> float:
     """A value of the limit, as a user would type it, that leaves room for this use."""
     if culprit.measure == "holding_cost":
-        use /= tuning.holding_margin
+        # The search aims a little inside such a limit.
+        use /= tuning.search.holding_margin
     if culprit.measure in _COUNTED and float(culprit.max or 0).is_integer():
         return float(np.ceil(use - 1e-9))
     return wording.rounded_up(use)

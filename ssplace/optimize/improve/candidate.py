@@ -85,7 +85,10 @@ class Bench:
 
     def search(self, problem: Problem, start: np.ndarray, passes: float = 0) -> Search:
         """All searches of a solve meet the same random numbers. `passes` is how many to show progress for."""
-        search = search_for(problem)(self.evaluator.simulator(problem), start, self.context)
+        simulator = self.evaluator.simulator(problem)
+        search = search_for(problem)(
+            simulator, start, self.context, is_exact=self.is_exact, tuning=self.tuning.search
+        )
         if passes:
             self.context.progress.expect(passes * search.effort.seconds)
         return search

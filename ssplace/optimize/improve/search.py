@@ -14,7 +14,6 @@ from functools import cached_property
 import numpy as np
 
 from ssplace.formulas import two_moment
-from ssplace.formulas.exact import unit_counts, why_not_exact
 from ssplace.optimize.improve.baselines import baseline_plans
 from ssplace.optimize.improve.descent import descend
 from ssplace.optimize.improve.effort import Effort, NoiseTrial, SampleSizer
@@ -35,20 +34,9 @@ from ssplace.running.context import Context
 from ssplace.simulation.simulator import Key, Simulator
 from ssplace.simulation.verdict import cost_of, measure
 
-FINAL = SampleKey.FINAL
-VERIFICATION = SampleKey.VERIFICATION
-COST = SampleKey.COST
-
 # How often a plan that may be short is scored and raised: one that should be nearly right, and a repair.
 _CHECK_ROUNDS = 3
 _REPAIR_ROUNDS = 4
-
-
-def is_exact(problem: Problem, tuning: SearchTuning = SEARCH_TUNING) -> bool:
-    """Whether the exact evaluation applies, and is quicker to search on than simulation."""
-    if len(problem.chain) > tuning.most_stages_for_moves or why_not_exact(problem) is not None:
-        return False
-    return bool(unit_counts(problem).max() <= tuning.most_exact_units)
 
 
 @dataclass(frozen=True)
@@ -60,24 +48,17 @@ class Search:
     context: Context
     # A better plan than the start, once there is one. Its noise then sizes the last samples.
     leader: np.ndarray | None = None
-    # Whether to search on the exact evaluation. With None, that is done wherever it is the better way.
-    is_exact: bool | None = None
+    # Whether to search on the exact evaluation. The route decides that.
+    is_exact: bool = False
     tuning: SearchTuning = SEARCH_TUNING
 
     @property
     def problem(self) -> Problem:
         return self.simulator.problem
 
-    @property
-    def method(self) -> str:
-        return "exact" if self.exact else "simulation"
-
     @cached_property
     def exact(self) -> ExactJudge | None:
-        chosen = self.is_exact
-        if chosen is None:
-            chosen = is_exact(self.problem, self.tuning)
-        return ExactJudge(self.problem) if chosen else None
+        return ExactJudge(self.problem) if self.is_exact else None
 
     @cached_property
     def sizer(self) -> SampleSizer:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ssplace.optimize.improve.keys import SampleKey
 from ssplace.optimize.improve.scoring import Scores
-from ssplace.optimize.improve.search import FINAL, Search
+from ssplace.optimize.improve.search import Search
 from ssplace.optimize.tuning import ConfirmTuning
 from ssplace.running.stopwatch import Phase
 from ssplace.simulation.verdict import Measurement, delays_of, tolerance
@@ -57,7 +58,7 @@ class TopUp:
         with search.context.stopwatch.timing(Phase.REFINE):
             goal = search.goal(aims)
             finalists = search.finalists(goal, search.explore(goal, plan[None], gradients=False))
-            best = goal.best(goal.score(search.judge(FINAL).observe(finalists)))
+            best = goal.best(goal.score(search.judge(SampleKey.FINAL).observe(finalists)))
         if goal.violation(best)[0]:
             return plan
         return best.levels[0]

@@ -300,40 +300,8 @@ class SearchTuning:
     # Simulated delays and holding costs are aimed at this share of their caps, against noise.
     delay_margin: float = 0.97
     holding_margin: float = 0.995
-    # With more on order than this, a search on the exact evaluation takes longer than one on simulation.
-    most_exact_units: int = 2000
     # Dense lists of moves stop being practical here, and one unit no longer matters.
     most_stages_for_moves: int = 400
 
-    # A plan keeps a limit or rule if the verdict's sample shows no more than this share beyond it.
-    delay_tolerance: float = 0.03
-    holding_tolerance: float = 0.02
-    # Verdicts on one solve's plans: a stage that falls short is topped up, and tried on fresh numbers.
-    attempts: int = 5
-    # A stage that falls short is raised by up to so many half-widths, and one of great cost by the fewer.
-    top_up: tuple[float, float] = 2.2, 3.5
-    # Up to this change in lead-time demand, a saved plan is only carried over.
-    slight_change: float = 0.15
-    # It is searched after all if a small sample finds a fill rate this many standard errors short.
-    astray: float = 5
-
 
 SEARCH_TUNING = SearchTuning()
-
-
-@dataclass(frozen=True)
-class SolveTimeShares:
-    """Under a time limit, the share of what is left that each whole step of a solve may take."""
-
-    program: float = 0.7
-    free_program: float = 0.15
-    search: float = 0.6
-    decision: float = 0.85
-    without_rules: float = 0.35
-    calibration: float = 0.8
-    least_to_decide: float = 0.25
-    least_to_calibrate: float = 0.2
-    least_to_verify: float = 0.25
-
-
-TIME = SolveTimeShares()
