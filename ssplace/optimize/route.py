@@ -26,7 +26,7 @@ from ssplace.optimize.improve.improvers import (
 from ssplace.optimize.improve.least_cost import BySearch, CheckSavedPlan, FreePlanFirst
 from ssplace.optimize.propose.guaranteed import ByGuaranteedService
 from ssplace.optimize.propose.heuristic import spread_of
-from ssplace.optimize.propose.parts.catalogue import curves_serve
+from ssplace.optimize.propose.parts.catalogue import can_be_listed, part_of
 from ssplace.optimize.propose.program import ByBestMeasure, ByHighestTargets, ByProgram
 from ssplace.optimize.propose.proposal import Proposer
 from ssplace.optimize.propose.saved import BySavedPlan, SavedPlan, carry_over, change_of
@@ -113,7 +113,7 @@ def choose_route(
 
     if np.isfinite(problem.constraints.max_service_time).any():
         route = _noted(route, NoteKind.ASSUMPTION, _UNUSED_CAP)
-    if _suits_curves(problem, options):
+    if _suits_curves(problem, options, tuning.thresholds):
         route = _by_curves(route)
         return _noted(route, NoteKind.ASSUMPTION, _UNUSED_START) if saved else route
 
@@ -196,12 +196,19 @@ def _for_best_service(route: Route, measure: Measure) -> Route:
     return replace(route, proposer=ByHighestTargets(route.settings, shares.targets, shifts.fine_shift))
 
 
-def _suits_curves(problem: Problem, options: Options) -> bool:
-    """The curves stand in for program P and the search alike, so they are for those who ask for neither."""
-    asks_for_neither = (
-        options.method == "auto" and options.refine and not (options.calibrate or options.paper)
-    )
-    return asks_for_neither and curves_serve(problem, options.measure)
+def _suits_curves(problem: Problem, options: Options, thresholds: Thresholds) -> bool:
+    """Whether the parts' curves are a better way to the plan than one search over the whole network."""
+    constraints = problem.constraints
+    # They stand in for program P and the search alike, so they are for those who ask for neither.
+    if options.method != "auto" or not options.refine or options.calibrate or options.paper:
+        return False
+    pools_service = options.measure in (Measure.OVERALL, Measure.BACKORDERS) or bool(constraints.groups)
+    if constraints.rules or not (pools_service or constraints.caps):
+        return False
+    parts = part_of(problem).max() + 1
+    if parts >= thresholds.many_parts:
+        return True
+    return pools_service and can_be_listed(problem, parts)
 
 
 def _by_curves(route: Route) -> Route:

@@ -29,6 +29,8 @@ class Thresholds:
     # is quicker.
     exact_stages: int = 400
     exact_units: int = 2000
+    # With this many unconnected parts, even rough curves beat one search over all of them.
+    many_parts: int = 10
     # Up to this change in lead-time demand, a saved plan is only carried over.
     slight_change: float = 0.15
 

@@ -8,7 +8,8 @@ from ssplace.errors import InputError
 from ssplace.network.chain import Chain
 from ssplace.problem.options import Measure
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import DELAY, FILL, QUANTITIES, Objective
+from ssplace.problem.quantities import by_quantity
+from ssplace.problem.rules import Objective
 
 
 def check_limited(problem: Problem) -> None:
@@ -19,12 +20,9 @@ def check_limited(problem: Problem) -> None:
 
 def loss_of(chain: Chain, measure: Measure) -> np.ndarray:
     """A weight for each quantity of each stage. The sum is the backorders, or minus the overall fill rate."""
-    weights = np.zeros((len(QUANTITIES), len(chain)))
     if measure is Measure.BACKORDERS:
-        weights[DELAY] = chain.demand.rate
-    else:
-        weights[FILL] = -chain.demand.shares
-    return weights.ravel()
+        return by_quantity(len(chain), delay=chain.demand.rate)
+    return by_quantity(len(chain), fill=-chain.demand.shares)
 
 
 def seeking(problem: Problem, measure: Measure) -> Problem:

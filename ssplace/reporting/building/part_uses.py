@@ -9,7 +9,7 @@ from ssplace.optimize.propose.parts.catalogue import part_of
 from ssplace.optimize.propose.proposal import CurveFindings
 from ssplace.problem.options import Measure
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES
+from ssplace.problem.quantities import Quantities
 from ssplace.result import Curve, Estimate, Part
 
 
@@ -29,12 +29,12 @@ def part_fields(answer: Answer, plan: FinalPlan) -> dict[str, Any]:
     if curves:
         fields["curve"] = _curve(problem, curves, measure)
     if curves and curves.exact is not None:
-        exact = curves.exact.reshape(len(QUANTITIES), -1)
+        exact = Quantities.of(curves.exact, len(chain))
         # A plan that was mended after its verdict is no longer the one that the curves describe.
-        if (exact[LEVEL] == levels).all():
-            holding = exact[HOLDING]
-            fill_rate = exact[FILL]
-            cost = float(holding.sum() + exact[DELAY] @ chain.delay_cost)
+        if (exact.level == levels).all():
+            holding = exact.holding
+            fill_rate = exact.fill
+            cost = float(holding.sum() + exact.delay @ chain.delay_cost)
             fields["exact"] = Estimate(
                 cost, chain.by_name(fill_rate[chain.customers], chain.customers), "exact"
             )

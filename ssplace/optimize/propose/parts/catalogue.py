@@ -75,17 +75,8 @@ def networks_of(problem: Problem) -> Iterator[Network]:
         yield Network(stages[number], links[number], holding_rate=holding_rate, service_groups=groups)
 
 
-def curves_serve(problem: Problem, measure: str | None, tuning: CurveTuning = TUNING) -> bool:
-    """Whether the parts' curves are a better way to the plan than one search over the whole network."""
-    constraints = problem.constraints
-    is_pooled = measure in ("overall", "backorders") or bool(constraints.groups)
-    if constraints.rules or not (is_pooled or constraints.caps):
-        return False
-    count = part_of(problem).max() + 1
-    if count >= tuning.many_parts:
-        return True
-    if not is_pooled:
-        return False
+def can_be_listed(problem: Problem, count: int, tuning: CurveTuning = TUNING) -> bool:
+    """Whether each of the `count` parts has few enough plans for its curves to hold them all."""
     for part in map(build_problem, networks_of(problem)):
         if count == 1 and not is_exact(part):
             return False

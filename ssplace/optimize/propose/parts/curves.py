@@ -16,8 +16,7 @@ from ssplace.formulas.exact import unit_counts, why_not_exact
 from ssplace.network.chain import Chain
 from ssplace.network.model import Network
 from ssplace.optimize.improve.judges import ExactJudge, Observation, SampleJudge
-from ssplace.optimize.improve.search import FINAL
-from ssplace.optimize.improve.tuning import SEARCH_TUNING
+from ssplace.optimize.improve.keys import SampleKey
 from ssplace.optimize.propose.heuristic import spread_of
 from ssplace.optimize.propose.settings import Method, Settings
 from ssplace.optimize.propose.solving import solve_program
@@ -26,11 +25,12 @@ from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.simulation.simulator import Simulator
 
+# A part with more units on order than this is simulated, as its exact curves would be too long.
+_MOST_EXACT_UNITS = 2000
+
 
 @dataclass(frozen=True)
 class CurveTuning:
-    # With this many parts, even rough curves beat one search over all of them.
-    many_parts: int = 10
     # Parts in one job, so that sending it takes little time beside running it, and the fewest jobs that are
     # worth starting processes for.
     parts_in_a_job: int = 40
@@ -63,11 +63,6 @@ class CurveTuning:
     # Simulated curves share these rough seconds of one core, within the bounds on a part's replications.
     seconds: float = 150
     replications: tuple[int, int] = (4000, 400_000)
-
-    # Rough seconds of one core for the figures of a plan that has no target to verify.
-    report_seconds: float = 40
-    # Enough to pass a stage that is exactly on its target. Only undecided stages are simulated this far.
-    most_replications: int = 400_000
 
     def most_plans(self, parts: int) -> int:
         """The plans that each of so many parts may have."""
@@ -110,7 +105,7 @@ def is_listed(problem: Problem) -> np.ndarray:
 
 
 def is_exact(problem: Problem) -> bool:
-    return why_not_exact(problem) is None and unit_counts(problem).max() <= SEARCH_TUNING.most_exact_units
+    return why_not_exact(problem) is None and unit_counts(problem).max() <= _MOST_EXACT_UNITS
 
 
 def highest_levels(problem: Problem, tuning: CurveTuning) -> np.ndarray:
@@ -119,7 +114,7 @@ def highest_levels(problem: Problem, tuning: CurveTuning) -> np.ndarray:
     no_stock = np.zeros((1, len(chain)))
     if is_exact(problem):
         dearest = max(1.0, float((chain.backorder / np.maximum(chain.holding, _TINY)).max()))
-        levels = np.arange(2.0 * SEARCH_TUNING.most_exact_units)
+        levels = np.arange(2.0 * _MOST_EXACT_UNITS)
         ample = np.zeros(len(chain))
         for k, _, supply in ExactJudge(problem).model.groups(no_stock):
             backorders = supply.at(levels)[1]
@@ -174,7 +169,7 @@ def _simulated_curves(
     settled = two_moment.settle(problem.with_targets(tuning.finest_at * listed), plans).levels
     plans = np.where(listed, settled, plans)
     spread = spread_of(problem, plans[len(plans) // 2])
-    judge = SampleJudge(simulator, replications, (FINAL,), spread, Context())
+    judge = SampleJudge(simulator, replications, (SampleKey.FINAL,), spread, Context())
     return _curves(problem, [judge.observe(plans)], high, judge.count, error=None)
 
 

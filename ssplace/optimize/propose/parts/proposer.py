@@ -11,7 +11,7 @@ from ssplace.optimize.explain.diagnosis import diagnose
 from ssplace.optimize.propose.best_targets import highest_targets
 from ssplace.optimize.propose.outcome import Outcome
 from ssplace.optimize.propose.parts.catalogue import Catalogue, work_out
-from ssplace.optimize.propose.parts.choosing import Choice, Chooser, envelope
+from ssplace.optimize.propose.parts.choosing import Chooser, Selection, envelope
 from ssplace.optimize.propose.proposal import CurveFindings, Proposal
 from ssplace.optimize.propose.settings import Method, Settings
 from ssplace.optimize.tuning import Tuning
@@ -19,7 +19,7 @@ from ssplace.problem.constraints import Cap
 from ssplace.problem.measures import check_limited, loss_of
 from ssplace.problem.options import Measure
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import DELAY, HOLDING, QUANTITIES
+from ssplace.problem.quantities import Quantity, by_quantity
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 from ssplace.simulation.verdict import tolerance
@@ -98,7 +98,7 @@ class ByCurves:
         return Proposal(outcome, self.settings, diagnose(Problem(sought.chain, sought.constraints), choices))
 
     def _findings(
-        self, problem: Problem, sought: Problem, choice: Choice, catalogue: Catalogue
+        self, problem: Problem, sought: Problem, choice: Selection, catalogue: Catalogue
     ) -> CurveFindings:
         assert choice.x is not None
         chain = problem.chain
@@ -129,7 +129,7 @@ class _CurveTrials:
     solver: str
     context: Context
 
-    def best(self, problem: Problem, objective: np.ndarray) -> Choice:
+    def best(self, problem: Problem, objective: np.ndarray) -> Selection:
         return Chooser(self.catalogue, problem, objective).choose(self.solver, self.context)
 
     def can_meet(self, problem: Problem, targets: np.ndarray) -> bool:
@@ -160,7 +160,7 @@ class _CurveTrials:
         return float(weights @ choice.x)
 
 
-def _solution(choice: Choice, objective: np.ndarray, stages: int, context: Context) -> Solution:
+def _solution(choice: Selection, objective: np.ndarray, stages: int, context: Context) -> Solution:
     assert choice.x is not None
     value = float(objective @ choice.x)
     if np.isclose(value, choice.bound, rtol=1e-9, atol=1e-12):
@@ -181,13 +181,10 @@ def _with_margins(problem: Problem, catalogue: Catalogue) -> Problem:
 
 
 def _cost_weights(chain: Chain) -> np.ndarray:
-    weights = np.zeros((len(QUANTITIES), len(chain)))
-    weights[HOLDING] = 1
-    weights[DELAY] = chain.delay_cost
-    return weights.ravel()
+    return by_quantity(len(chain), holding=1, delay=chain.delay_cost)
 
 
 def _usage_weights(cap: Cap) -> np.ndarray:
-    weights = np.zeros((len(QUANTITIES), len(cap.weight)))
+    weights = np.zeros((len(Quantity), len(cap.weight)))
     weights[cap.quantity] = cap.weight
     return weights.ravel()
