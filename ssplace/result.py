@@ -123,6 +123,8 @@ class StageResult:
 
 @dataclass(frozen=True)
 class LimitUse:
+    """How much of one of the network's limits the plan uses."""
+
     name: str
     measure: str
     max: float
@@ -176,6 +178,8 @@ class OtherPlan:
 
 @dataclass(frozen=True)
 class Refinement:
+    """How the final plan came from the one that the search started with."""
+
     method: str
     start: OtherPlan
     # The final level less the starting one, at the stages where they differ.
@@ -225,6 +229,8 @@ class Replayed:
 
 @dataclass(frozen=True)
 class Replay(Replayed):
+    """The replayed plan, with the span and the demand that it met."""
+
     since: str
     until: str
     # Each customer's units in the span.
@@ -251,6 +257,8 @@ class Basis:
 
 
 class _Document:
+    """What a job returns. It can be saved, read back, printed, and shown in a notebook."""
+
     def to_dict(self) -> dict[str, Any]:
         return _plain(self)
 
@@ -354,6 +362,8 @@ class ModelComparison(_Document):
 
 @dataclass(frozen=True, kw_only=True)
 class FrontierPoint:
+    """The simulated outcome of one solve on a frontier."""
+
     # What was asked for: one of these two.
     service_level: float | None = None
     budget: float | None = None
@@ -373,6 +383,8 @@ class FrontierPoint:
 
 @dataclass(frozen=True, kw_only=True)
 class Frontier(_Document):
+    """Solves of one network, `over` "service" levels or over the "budget"."""
+
     format: int = FORMAT
     name: str | None = None
     over: str
@@ -383,23 +395,32 @@ class Frontier(_Document):
 
 
 def _plain(value: Any) -> Any:
+    """The value as dicts and lists that JSON can hold."""
     if is_dataclass(value):
-        return {f.name: _plain(getattr(value, f.name)) for f in fields(value) if f.name != "network"}
+        names = [each.name for each in fields(value) if each.name != "network"]
+        return {name: _plain(getattr(value, name)) for name in names}
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list) else value
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return value
 
 
 def _typed(kind: Any, value: Any) -> Any:
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    """The inverse of `_plain`, for a field annotated with `kind`. Missing keys take their defaults."""
     if value is None:
         return None
-    if origin is types.UnionType:
-        return _typed(arguments[0], value)
-    if origin is dict:
-        return {key: _typed(arguments[1], item) for key, item in value.items()}
-    if origin is list:
-        return [_typed(arguments[0], item) for item in value]
+    container = typing.get_origin(kind)
+    if container is types.UnionType:
+        kind_unless_none, *_ = typing.get_args(kind)
+        return _typed(kind_unless_none, value)
+    if container is dict:
+        _, item_kind = typing.get_args(kind)
+        return {key: _typed(item_kind, item) for key, item in value.items()}
+    if container is list:
+        (item_kind,) = typing.get_args(kind)
+        return [_typed(item_kind, item) for item in value]
     if isinstance(kind, type) and is_dataclass(kind):
-        return kind(**{f.name: _typed(f.type, value[f.name]) for f in fields(kind) if f.name in value})
+        given = [each for each in fields(kind) if each.name in value]
+        return kind(**{each.name: _typed(each.type, value[each.name]) for each in given})
     return value

@@ -1,88 +1,139 @@
 """The few lines that sum a result up."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
-from ssplace.reporting.sheets import (
-    amount,
-    brief,
-    margin,
-    percent,
-    quantity,
-)
-from ssplace.result import Program, Result
+from ssplace.reporting.sheets import amount, brief, margin, percent, percent_margin, quantity
+from ssplace.result import OtherPlan, Program, Result, Simulation
 
 Facts = Iterator[tuple[str, str]]
-MEASURES = {"overall": ("Overall fill rate", percent), "backorders": ("Backorders", amount)}
+
+
+class PooledMeasure(NamedTuple):
+    """How to show a measure of service that is taken over all customers together."""
+
+    label: str
+    show: Callable[[float], str]
+
+
+POOLED_MEASURES = {
+    "overall": PooledMeasure("Overall fill rate", percent),
+    "backorders": PooledMeasure("Backorders", amount),
+}
 
 
 def facts_of(result: Result) -> list[tuple[str, str]]:
-    return [fact for part in (_cost, _service, _stock, _method) for fact in part(result)]
+    return [
+        *_cost(result),
+        *_verdict(result),
+        *_service(result),
+        *_objective(result),
+        *_stock(result),
+        *_method(result),
+    ]
 
 
 def is_lenient(result: Result) -> bool:
     """Whether the targets count as met though a simulated rate is below its own."""
-    found = result.simulation
-    return bool(result.targets_met and found and (found.verdict_reason or found.groups_verdict_reason))
+    simulation = result.simulation
+    if not (result.targets_met and simulation):
+        return False
+    return bool(simulation.verdict_reason or simulation.groups_verdict_reason)
 
 
 def _cost(result: Result) -> Facts:
-    if result.status != "solved":
-        yield "Status", "infeasible" if result.status == "infeasible" else "stopped with no plan"
-    if found := result.simulation:
-        yield "Simulated cost", f"{amount(found.cost)} {margin(found.cost_halfwidth)} {_period(result)}"
-    for estimate in (result.exact, result.estimate):
-        if estimate and (estimate.method == "exact" or not found):
-            yield (
-                "Exact cost" if estimate.method == "exact" else "Two-moment cost",
-                f"{estimate.cost:,.8g} {_period(result)}",
-            )
-    if waiting := sum(stage.waiting_cost or 0 for stage in result.stages.values()):
+    if result.status == "infeasible":
+        yield "Status", "infeasible"
+    elif result.status != "solved":
+        yield "Status", "stopped with no plan"
+
+    simulation = result.simulation
+    period = f"per {result.cost_period or 'holding-cost period'}"
+    if simulation:
+        yield "Simulated cost", f"{amount(simulation.cost)} {margin(simulation.cost_halfwidth)} {period}"
+    for estimate in filter(None, (result.exact, result.estimate)):
+        if estimate.method == "exact":
+            yield "Exact cost", f"{estimate.cost:,.8g} {period}"
+        elif not simulation:
+            yield "Two-moment cost", f"{estimate.cost:,.8g} {period}"
+
+    waiting = sum(stage.waiting_cost or 0 for stage in result.stages.values())
+    if waiting:
         yield "Of that", f"{amount(waiting)} for parts that wait for their kit"
-    if today := result.baselines.get("current"):
-        text = f"costs {amount(today.cost)} and fills {percent(today.overall_fill_rate or 0)} overall"
-        change = f"; the new one costs {abs(today.saving):.1%} {'less' if today.saving >= 0 else 'more'}"
-        yield "Today's plan", text + change * bool(found and today.cost)
+    if "current" in result.baselines:
+        yield "Today's plan", _against_today(result.baselines["current"], simulation)
 
 
-def _period(result: Result) -> str:
-    return f"per {result.cost_period or 'holding-cost period'}"
+def _against_today(today: OtherPlan, simulation: Simulation | None) -> str:
+    text = f"costs {amount(today.cost)} and fills {percent(today.overall_fill_rate or 0)} overall"
+    if simulation and today.cost:
+        direction = "less" if today.saving >= 0 else "more"
+        text += f"; the new one costs {abs(today.saving):.1%} {direction}"
+    return text
+
+
+def _verdict(result: Result) -> Facts:
+    simulation = result.simulation
+    if simulation and (simulation.verdict or simulation.groups_verdict):
+        text = _targets(simulation, result.service_measure in POOLED_MEASURES)
+        if is_lenient(result):
+            text += ", some within the tolerance"
+        yield "Service targets", text
+    broken = sum(not rule.met for rule in result.rules)
+    if broken:
+        yield "Rules", f"NOT met: {broken} of {len(result.rules)}"
+
+
+def _targets(simulation: Simulation, is_pooled: bool) -> str:
+    verdicts = [*simulation.verdict.values(), *simulation.groups_verdict.values()]
+    total = len(verdicts)
+    met = verdicts.count("met")
+    if is_pooled and not simulation.groups_verdict:
+        return f"only reported: {met:,} of {total:,} met"
+    if met == total:
+        return "met, on simulation"
+    outcome = "NOT met" if "missed" in verdicts else "NOT confirmed"
+    return f"{outcome} at {total - met:,} of {total:,}"
 
 
 def _service(result: Result) -> Facts:
-    found, pooled = result.simulation, result.service_measure in MEASURES
-    if found and (words := [*found.verdict.values(), *found.groups_verdict.values()]):
-        short = [word for word in words if word != "met"]
-        word = "NOT met" if "missed" in short else "NOT confirmed"
-        text = f"{word} at {len(short):,} of {len(words):,}" if short else "met, on simulation"
-        if pooled and not found.groups_verdict:
-            text = f"only reported: {len(words) - len(short):,} of {len(words):,} met"
-        yield "Service targets", text + ", some within the tolerance" * is_lenient(result)
-    if broken := [rule for rule in result.rules if not rule.met]:
-        yield "Rules", f"NOT met: {len(broken)} of {len(result.rules)}"
-    if (
-        found
-        and found.overall_fill_rate is not None
-        and (pooled or len(found.fill_rate) > 1 or "current" in result.baselines)
-    ):
-        width = found.overall_fill_rate_halfwidth or 0
-        yield "Overall fill rate", f"{percent(found.overall_fill_rate)} ± {percent(width)}"
-    if found and found.backorders is not None and pooled:
-        yield "Backorders", f"{amount(found.backorders)} {margin(found.backorders_halfwidth or 0)}"
-    if result.best_service and not pooled:
+    simulation = result.simulation
+    is_pooled = result.service_measure in POOLED_MEASURES
+    if simulation:
+        says_more = is_pooled or len(simulation.fill_rate) > 1 or "current" in result.baselines
+        if says_more and simulation.overall_fill_rate is not None:
+            width = percent_margin(simulation.overall_fill_rate_halfwidth or 0)
+            yield "Overall fill rate", f"{percent(simulation.overall_fill_rate)} {width}"
+        if is_pooled and simulation.backorders is not None:
+            width = margin(simulation.backorders_halfwidth or 0)
+            yield "Backorders", f"{amount(simulation.backorders)} {width}"
+    if result.best_service and not is_pooled:
         yield "Best service", f"at least {percent(min(result.best_service.values()))}, on simulation"
-    if result.bound is not None and result.objective is not None:
-        what, _ = MEASURES.get(result.service_measure or "", ("Cost", amount))
-        show, side = ("{:.4%}".format, "above") if result.service_measure == "overall" else (brief, "below")
-        yield "Proven bound", f"{what.lower()} cannot be {side} {show(result.bound)}"
-        yield "Gap to it", f"{result.gap:.2g}, from the plan's exact {show(result.objective)}"
-    elif result.objective is not None:
+
+
+def _objective(result: Result) -> Facts:
+    if result.objective is None:
+        return
+    if result.bound is None:
         yield "Your objective", brief(result.objective)
+        return
+    if result.service_measure == "overall":
+        bound = f"overall fill rate cannot be above {result.bound:.4%}"
+        exact = f"{result.objective:.4%}"
+    else:
+        measure = "backorders" if result.service_measure == "backorders" else "cost"
+        bound = f"{measure} cannot be below {brief(result.bound)}"
+        exact = brief(result.objective)
+    yield "Proven bound", bound
+    yield "Gap to it", f"{result.gap:.2g}, from the plan's exact {exact}"
 
 
 def _stock(result: Result) -> Facts:
-    if stages := result.stages.values():
-        stocked = f"{sum(stage.base_stock > 0 for stage in stages):,} of {len(stages):,} stages"
-        yield "On hand", f"{quantity(sum(stage.on_hand for stage in stages))} units on average, at {stocked}"
+    stages = result.stages.values()
+    if stages:
+        on_hand = quantity(sum(stage.on_hand for stage in stages))
+        stocked = sum(stage.base_stock > 0 for stage in stages)
+        yield "On hand", f"{on_hand} units on average, at {stocked:,} of {len(stages):,} stages"
     if result.investment is not None:
         yield "Investment", f"{amount(result.investment)}, the value of the base stock"
     if result.parts:
@@ -91,21 +142,35 @@ def _stock(result: Result) -> Facts:
 
 
 def _method(result: Result) -> Facts:
-    if program := result.program:
-        model = "Guaranteed service" if program.model == "guaranteed-service" else "Program P"
-        yield "Choice" if program.method == "curves" else model, _answer(program)
-    if refinement := result.refinement:
-        how = {"exact": "exact evaluation"}.get(refinement.method, refinement.method)
+    program = result.program
+    if program and program.method == "curves":
+        yield "Choice", f"among the parts' curves, {_status(program, optimal_over='those')}"
+    elif program and program.model == "guaranteed-service":
+        yield "Guaranteed service", _answer(program)
+    elif program:
+        yield "Program P", _answer(program)
+
+    refinement = result.refinement
+    if refinement:
+        how = "exact evaluation" if refinement.method == "exact" else refinement.method
         units = sum(refinement.changes.values())
         yield "Refinement", f"by {how}: {len(refinement.changes)} levels changed, {units:+,} units in all"
 
 
 def _answer(program: Program) -> str:
-    words = {"optimal": "optimal over its tables", "time_limit": "stopped early"}
-    words["heuristic"] = "no bound" if program.bound is None else "the best found"
-    status = words.get(program.status, program.status.replace("_", " "))
-    if program.method == "curves":
-        return f"among the parts' curves, {status.replace('its tables', 'those')}"
-    text = f"{program.method if program.method == 'heuristic' else program.method.upper()}, {status}"
-    text += "" if program.objective is None else f", objective {amount(program.objective)}"
-    return text + (f", gap {percent(program.gap)}" if program.gap else "")
+    method = program.method if program.method == "heuristic" else program.method.upper()
+    text = f"{method}, {_status(program, optimal_over='its tables')}"
+    if program.objective is not None:
+        text += f", objective {amount(program.objective)}"
+    if program.gap:
+        text += f", gap {percent(program.gap)}"
+    return text
+
+
+def _status(program: Program, optimal_over: str) -> str:
+    words = {
+        "optimal": f"optimal over {optimal_over}",
+        "time_limit": "stopped early",
+        "heuristic": "no bound" if program.bound is None else "the best found",
+    }
+    return words.get(program.status, program.status.replace("_", " "))

@@ -2,18 +2,22 @@
 
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 from ssplace import __version__
-from ssplace.reporting import drawing, part_plots, plots
+from ssplace.reporting import drawing, part_plots, plots, replay_plots
 from ssplace.reporting.comparisons import compared, modelled, stopped_early
-from ssplace.reporting.replays import replay_charts
 from ssplace.reporting.sheets import View
-from ssplace.reporting.views import MANY_PARTS, Viewable, view_of
-from ssplace.result import Comparison, Frontier, ModelComparison, Result
+from ssplace.reporting.views import Viewable, has_many_parts, view_of
+from ssplace.result import Comparison, Frontier, ModelComparison, Replay, Result, Simulation
+
+# Of a picture that fills the page, in inches.
+PAGE_WIDTH = 11
+# The plan comes first in a report, and must not push all else out of sight.
+_SHOWN_ROWS = 40
 
 
 class Picture(NamedTuple):
@@ -31,98 +35,138 @@ def _templates() -> Any:
 
 
 def picture(title: str, caption: str, size: tuple[float, float], draw: Callable[[Any], object]) -> Picture:
+    """What `draw` puts on Matplotlib axes of this size in inches, as SVG that can stand inside a page."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    out = io.StringIO()
     # Text stays text, so the browser's fonts draw it, in any script.
-    with (
-        rc_context({"svg.fonttype": "none", "svg.hashsalt": title, "text.usetex": False}),
-        warnings.catch_warnings(),
-    ):
+    style: Any = {"svg.fonttype": "none", "svg.hashsalt": title, "text.usetex": False}
+    no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    out = io.StringIO()
+    with rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(size, layout="constrained")
         draw(figure.add_subplot())
-        figure.savefig(
-            out, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(out, format="svg", dpi=150, metadata=no_metadata)
+    document = out.getvalue()
+    return Picture(title, caption, document[document.index("<svg") :])
+
+
+def _pictures(subject: Viewable) -> Iterator[Picture]:
+    if isinstance(subject, Frontier):
+        draw = partial(plots.plot_frontier, subject)
+        yield picture("Frontier", "Bars are 95% intervals.", (PAGE_WIDTH, 4.5), draw)
+    elif isinstance(subject, ModelComparison):
+        yield from _distinct_plans(modelled(subject))
+    elif isinstance(subject, Comparison):
+        yield from _comparison_pictures(subject)
+    elif subject.replay:
+        yield from _replay_pictures(subject, subject.replay)
+    else:
+        yield from _plan_pictures(subject)
+
+
+def _plan_pictures(result: Result) -> Iterator[Picture]:
+    yield from _part_pictures(result)
+    if has_many_parts(result):
+        return
+    yield from _network_picture(result, "Where the stock sits")
+    if result.simulation:
+        yield from _service_pictures(result, result.simulation)
+    if result.stages:
+        size = (PAGE_WIDTH, plots.rows_height(len(result.stages)))
+        yield picture("Cost by stage", "", size, partial(plots.plot_costs, result))
+
+
+def _network_picture(result: Result, title: str) -> Iterator[Picture]:
+    if result.network and result.stages:
+        yield picture(
+            title,
+            "Goods flow from left to right. A stage's area shows its holding cost.",
+            drawing.figure_size(result.network),
+            partial(drawing.plot_network, result),
         )
-    return Picture(title, caption, out.getvalue()[out.getvalue().index("<svg") :])
 
 
-def _network_picture(result: Result, title: str = "Where the stock sits") -> list[Picture]:
-    if not (result.network and result.stages):
-        return []
-    caption = "Goods flow from left to right. A stage's area shows its holding cost."
-    return [
-        picture(title, caption, drawing.figure_size(result.network), partial(drawing.plot_network, result))
-    ]
+def _service_pictures(result: Result, simulation: Simulation) -> Iterator[Picture]:
+    yield picture(
+        "Promised and simulated service",
+        "The share of units delivered within the service time, on random numbers that the search never saw.",
+        (PAGE_WIDTH, plots.service_height(simulation)),
+        partial(plots.plot_service, result),
+    )
+    yield picture(
+        "How long customers wait",
+        "One line for each customer. A dot marks the promise: the service time and the service level.",
+        (PAGE_WIDTH, 3.8),
+        partial(plots.plot_delays, result),
+    )
 
 
-def _part_pictures(result: Result) -> list[Picture]:
-    pictures = []
+def _part_pictures(result: Result) -> Iterator[Picture]:
     if result.curve:
-        caption = "The best plans at each price of service. Between two, whole units may buy a little less."
-        draw = partial(part_plots.plot_curve, result.curve)
-        pictures.append(picture("What each budget buys", caption, (11, 4), draw))
+        yield picture(
+            "What each budget buys",
+            "The best plans at each price of service. Between two, whole units may buy a little less.",
+            (PAGE_WIDTH, 4),
+            partial(part_plots.plot_curve, result.curve),
+        )
     if result.parts:
-        size, draw = (
-            (11, plots.rows_height(len(result.parts))),
+        yield picture(
+            "Spending by part",
+            "A part is named after its first stage.",
+            (PAGE_WIDTH, plots.rows_height(len(result.parts))),
             partial(part_plots.plot_spending, result.parts),
         )
-        pictures.append(picture("Spending by part", "A part is named after its first stage.", size, draw))
-    if len(result.parts) > MANY_PARTS:
-        draw = partial(part_plots.plot_fill_rates, result.parts)
-        pictures.append(picture("Service by part", "Each part's fill rate over its sites.", (11, 3), draw))
-    return pictures
+    if has_many_parts(result):
+        yield picture(
+            "Service by part",
+            "Each part's fill rate over its sites.",
+            (PAGE_WIDTH, 3),
+            partial(part_plots.plot_fill_rates, result.parts),
+        )
 
 
-def _compared_pictures(comparison: Comparison | ModelComparison) -> list[Picture]:
-    pictures = []
-    if isinstance(comparison, ModelComparison):
-        results = dict(list(modelled(comparison).items())[:2])
-    else:
-        results = compared(comparison)
-        if stopped_early(comparison):
-            draw = partial(plots.plot_history, comparison.history)
-            pictures.append(picture("Bounds and plans over time", "The optimum lies between.", (11, 4), draw))
-    distinct = {tuple(r.base_stock.values()): (label, r) for label, r in results.items()}
-    for label, result in distinct.values():
-        pictures += _network_picture(result, f"{label}: where the stock sits")
-    return pictures
+def _comparison_pictures(comparison: Comparison) -> Iterator[Picture]:
+    if stopped_early(comparison):
+        draw = partial(plots.plot_history, comparison.history)
+        yield picture("Bounds and plans over time", "The optimum lies between.", (PAGE_WIDTH, 4), draw)
+    yield from _distinct_plans(compared(comparison))
 
 
-def _pictures(subject: Viewable) -> list[Picture]:
-    if isinstance(subject, Frontier):
-        return [
-            picture("Frontier", "Bars are 95% intervals.", (11, 4.5), partial(plots.plot_frontier, subject))
-        ]
-    if not isinstance(subject, Result):
-        return _compared_pictures(subject)
-    if subject.replay:
-        return [picture(*chart) for chart in replay_charts(subject, subject.replay)]
-    pictures = _part_pictures(subject)
-    if len(subject.parts) > MANY_PARTS:
-        return pictures
-    pictures += _network_picture(subject)
-    if subject.simulation:
-        size = (11, 1.4 + 0.22 * min(len(subject.simulation.fill_rate), 40))
-        caption = (
-            "The share of units delivered within the service time, "
-            "on random numbers that the search never saw."
-        )
-        pictures.append(
-            picture("Promised and simulated service", caption, size, partial(plots.plot_service, subject))
-        )
-        caption = (
-            "One line for each customer. A dot marks the promise: the service time and the service level."
-        )
-        pictures.append(
-            picture("How long customers wait", caption, (11, 3.8), partial(plots.plot_delays, subject))
-        )
-    if subject.stages:
-        size = (11, plots.rows_height(len(subject.stages)))
-        pictures.append(picture("Cost by stage", "", size, partial(plots.plot_costs, subject)))
-    return pictures
+def _distinct_plans(results: dict[str, Result]) -> Iterator[Picture]:
+    """One picture of the network for each plan, however many of the results have it."""
+    label_of_plan = {tuple(result.base_stock.values()): label for label, result in results.items()}
+    for label in label_of_plan.values():
+        yield from _network_picture(results[label], f"{label}: where the stock sits")
+
+
+def _replay_pictures(result: Result, replay: Replay) -> Iterator[Picture]:
+    size = (PAGE_WIDTH, 2.8)
+    yield picture(
+        "Stock over time",
+        "Over all stages. Each starts full, at its base stock.",
+        size,
+        partial(replay_plots.plot_over_time, replay, "on_hand", "Units on hand"),
+    )
+    yield picture(
+        "Cost over time",
+        "With parts that wait for their kit.",
+        size,
+        partial(replay_plots.plot_over_time, replay, "holding_cost", "Holding cost"),
+    )
+    yield picture(
+        "Shortages over time",
+        "Owed to outside customers.",
+        size,
+        partial(replay_plots.plot_over_time, replay, "backorders", "Units owed"),
+    )
+    yield picture(
+        "Promised and replayed service",
+        "The share of each customer's units that were delivered within the service time.",
+        (PAGE_WIDTH, replay_plots.service_height(replay)),
+        partial(replay_plots.plot_replayed_service, result, replay),
+    )
 
 
 def page_html(view: View, pictures: list[Picture], leading: int = 0) -> str:
@@ -132,11 +176,15 @@ def page_html(view: View, pictures: list[Picture], leading: int = 0) -> str:
 
 
 def report_html(subject: Viewable) -> str:
-    view, leading = view_of(subject), int(not isinstance(subject, Frontier | Result))
-    if isinstance(subject, Result) and subject.stages and len(subject.parts) <= MANY_PARTS:
-        # The plan comes first, and must not push all else out of sight.
-        view, leading = replace(view, sheets=[replace(view.sheets[0], most=40), *view.sheets[1:]]), 1
-    return page_html(view, _pictures(subject), leading)
+    view = view_of(subject)
+    pictures = list(_pictures(subject))
+    if isinstance(subject, Comparison | ModelComparison):
+        return page_html(view, pictures, leading=1)
+    if isinstance(subject, Result) and subject.stages and not has_many_parts(subject):
+        plan, *others = view.sheets
+        view = replace(view, sheets=[replace(plan, most=_SHOWN_ROWS), *others])
+        return page_html(view, pictures, leading=1)
+    return page_html(view, pictures)
 
 
 def notebook_html(subject: Viewable) -> str:

@@ -1,27 +1,44 @@
 """Plots of results. Each draws on the Matplotlib axes it is given, or on new ones, and returns them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ssplace.errors import InputError
 from ssplace.result import Frontier, Moment, Result, Simulation
 
-BLUE, ORANGE, GREY = "#2166ac", "#d95f02", "#8c96a0"
-_MOST_BARS, _MOST_NAMED = 20, 40
+BLUE = "#2166ac"
+ORANGE = "#d95f02"
+GREY = "#8c96a0"
+# In inches, for one named row of a plot.
+ROW_HEIGHT = 0.24
+
+_MOST_BARS = 20
+_MOST_NAMED = 40
+_MOST_COLOURS = 10
 _WITH_BARS = {"color": BLUE, "markersize": 4, "capsize": 3}
+_WORST_SERVED = "Fill rate of the worst-served customer"
+
+
+class _RankedBar(NamedTuple):
+    length: float
+    name: str
+    colour: str
 
 
 def axes_or_new(ax: Any, size: tuple[float, float]) -> Any:
+    """The given axes, or new ones of this size in inches, without the frame's top and right."""
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+        _, ax = pyplot.subplots(figsize=size, layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
 def label(name: str, most: int = 32) -> str:
     """A name cut to fit. Matplotlib would read the text between two dollar signs as mathematics."""
-    return (name if len(name) <= most else f"{name[: most - 1]}…").replace("$", r"\$")
+    if len(name) > most:
+        name = f"{name[: most - 1]}…"
+    return name.replace("$", r"\$")
 
 
 def require_plan(result: Result) -> None:
@@ -45,7 +62,18 @@ def with_commas(axis: Any) -> None:
 
 
 def rows_height(count: int) -> float:
-    return 1.2 + 0.24 * min(count, _MOST_BARS + 1)
+    """The inches that `ranked_bars` needs for so many amounts."""
+    return 1.2 + ROW_HEIGHT * min(count, _MOST_BARS + 1)
+
+
+def service_height(simulation: Simulation) -> float:
+    """The inches that `plot_service` needs in a report."""
+    return 1.4 + 0.22 * min(len(simulation.fill_rate), _MOST_NAMED)
+
+
+def _top_down(rows: int) -> tuple[float, float]:
+    """The limits of an axis that shows rows from the top, with a little room at both ends."""
+    return rows - 0.4, -0.6
 
 
 def plot_costs(result: Result, ax: Any = None) -> Any:
@@ -57,38 +85,50 @@ def plot_costs(result: Result, ax: Any = None) -> Any:
 
 def ranked_bars(amounts: dict[str, float], measure: str, things: str, ax: Any) -> Any:
     """The largest first, and one grey bar for all the rest."""
-    bars = sorted(((value, label(name), BLUE) for name, value in amounts.items()), key=lambda bar: -bar[0])
-    if len(rest := bars[_MOST_BARS:]) > 1:
-        bars[_MOST_BARS:] = [(sum(bar[0] for bar in rest), f"{len(rest):,} other {things}", GREY)]
-    ax, (values, names, colours) = axes_or_new(ax, (8, rows_height(len(bars)))), zip(*bars, strict=True)
-    ax.barh(range(len(bars)), values, color=colours)
-    ax.set_yticks(range(len(bars)), names)
-    ax.set(xlabel=measure, ylim=(len(bars) - 0.4, -0.6))
+    bars = [_RankedBar(length, label(name), BLUE) for name, length in amounts.items()]
+    bars.sort(key=lambda bar: -bar.length)
+    rest = bars[_MOST_BARS:]
+    if len(rest) > 1:
+        together = sum(bar.length for bar in rest)
+        bars[_MOST_BARS:] = [_RankedBar(together, f"{len(rest):,} other {things}", GREY)]
+
+    ax = axes_or_new(ax, (8, rows_height(len(bars))))
+    rows = range(len(bars))
+    lengths, names, colours = zip(*bars, strict=True)
+    ax.barh(rows, lengths, color=colours)
+    ax.set_yticks(rows, names)
+    ax.set(xlabel=measure, ylim=_top_down(len(bars)))
     with_commas(ax.xaxis)
     return ax
 
 
 def plot_service(result: Result, ax: Any = None) -> Any:
     """Each customer's promised fill rate, and the simulated one with its 95% interval."""
-    found = _simulation(result)
-    names = list(found.fill_rate)
-    if len(names) > _MOST_NAMED:
-        names.sort(key=lambda name: (result.stages[name].service_level or 0, found.fill_rate[name]))
-    ax, places = axes_or_new(ax, (8, rows_height(len(names)))), range(len(names))
-    promised = [(target, i) for i, name in enumerate(names) if (target := result.stages[name].service_level)]
-    if promised:
-        ax.plot(*zip(*promised, strict=True), "|", color=ORANGE, markersize=14, mew=2, label="Promised")
+    simulation = _simulation(result)
+    names = list(simulation.fill_rate)
+    targets = {name: result.stages[name].service_level or 0 for name in names}
+    is_named = len(names) <= _MOST_NAMED
+    if not is_named:
+        names.sort(key=lambda name: (targets[name], simulation.fill_rate[name]))
+    ax = axes_or_new(ax, (8, rows_height(len(names))))
+    rows = range(len(names))
+
+    with_target = [row for row in rows if targets[names[row]]]
+    if with_target:
+        promised = [targets[names[row]] for row in with_target]
+        ax.plot(promised, with_target, "|", color=ORANGE, markersize=14, mew=2, label="Promised")
     if result.refinement:
         before = [result.refinement.start.fill_rate[name] for name in names]
-        ax.plot(before, places, "o", color=GREY, markersize=4, fillstyle="none", label="Before refining")
-    widths = [found.fill_rate_halfwidth[name] for name in names]
-    rates = [found.fill_rate[name] for name in names]
-    ax.errorbar(rates, places, xerr=widths, fmt="o", label="Simulated, with 95% interval", **_WITH_BARS)
-    if len(names) <= _MOST_NAMED:
-        ax.set_yticks(places, [label(name) for name in names])
+        ax.plot(before, rows, "o", color=GREY, markersize=4, fillstyle="none", label="Before refining")
+    widths = [simulation.fill_rate_halfwidth[name] for name in names]
+    rates = [simulation.fill_rate[name] for name in names]
+    ax.errorbar(rates, rows, xerr=widths, fmt="o", label="Simulated, with 95% interval", **_WITH_BARS)
+
+    if is_named:
+        ax.set_yticks(rows, [label(name) for name in names])
     else:
         ax.set(yticks=[], ylabel=f"{len(names)} customers")
-    ax.set(xlabel="Fill rate", ylim=(len(names) - 0.4, -0.6))
+    ax.set(xlabel="Fill rate", ylim=_top_down(len(names)))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     as_percent(ax.xaxis)
     return ax
@@ -96,39 +136,62 @@ def plot_service(result: Result, ax: Any = None) -> Any:
 
 def plot_delays(result: Result, ax: Any = None) -> Any:
     """The share of each customer's units delivered within a given delay. A dot marks the promise."""
-    delays, ax = _simulation(result).delay, axes_or_new(ax, (8, 3.6))
-    promises = {stage.name: stage for stage in result.network.stages} if result.network else {}
+    delays = _simulation(result).delay
+    ax = axes_or_new(ax, (8, 3.6))
+    network = result.network
+    stages = {stage.name: stage for stage in network.stages} if network else {}
+    has_own_colours = len(delays) <= _MOST_COLOURS
+    style = {} if has_own_colours else {"color": BLUE, "alpha": 0.35, "linewidth": 0.8}
+
     lines = []
     for name, delay in delays.items():
-        style = {} if len(delays) <= 10 else {"color": BLUE, "alpha": 0.35, "linewidth": 0.8}
-        lines += ax.plot(delay.time, delay.share, **style)
-        if (stage := promises.get(name)) and stage.service_level:
-            ax.plot(stage.service_time, stage.service_level, "o", color=lines[-1].get_color(), markersize=4)
-    unit = result.network and result.network.time_unit
-    ax.set(xlabel="Delay" + (f" ({label(unit)})" if unit else ""), ylabel="Delivered within it")
-    if len(delays) <= 10:
+        (line,) = ax.plot(delay.time, delay.share, **style)
+        lines.append(line)
+        stage = stages.get(name)
+        if stage and stage.service_level:
+            ax.plot(stage.service_time, stage.service_level, "o", color=line.get_color(), markersize=4)
+
+    heading = "Delay"
+    if network and network.time_unit:
+        heading += f" ({label(network.time_unit)})"
+    ax.set(xlabel=heading, ylabel="Delivered within it")
+    if has_own_colours:
+        # With a space in front, since Matplotlib leaves out a label that starts with an underscore.
         ax.legend(lines, [f" {label(name)}" for name in delays], frameon=False, loc="lower right")
     as_percent(ax.yaxis)
     return ax
 
 
 def plot_history(history: dict[str, list[Moment]], ax: Any) -> Any:
+    """Each solver's best plan and bound, over the seconds of solving."""
     ax = axes_or_new(ax, (8, 4))
     for (solver, moments), colour in zip(history.items(), (BLUE, ORANGE), strict=False):
-        for key, words, line in (("objective", "best plan", "-"), ("bound", "bound", "--")):
-            if points := [(m.seconds, getattr(m, key)) for m in moments if getattr(m, key)]:
-                style = {"color": colour, "linestyle": line, "marker": ".", "where": "post"}
-                ax.step(*zip(*points, strict=True), label=f"{solver.upper()}: {words}", **style)
+        plans = [(moment.seconds, moment.objective) for moment in moments if moment.objective]
+        bounds = [(moment.seconds, moment.bound) for moment in moments if moment.bound]
+        _steps(ax, plans, label=f"{solver.upper()}: best plan", color=colour, linestyle="-")
+        _steps(ax, bounds, label=f"{solver.upper()}: bound", color=colour, linestyle="--")
     ax.set(xlabel="Seconds of solving", ylabel="Objective")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
     with_commas(ax.yaxis)
     return ax
 
 
+def _steps(ax: Any, points: list[tuple[float, float]], **style: Any) -> None:
+    if points:
+        seconds, values = zip(*points, strict=True)
+        ax.step(seconds, values, marker=".", where="post", **style)
+
+
 def measure_axes(ax: Any, spend: str, measure: str) -> Any:
-    ax.set(xlabel=label(spend), ylabel="Overall fill rate" if measure == "overall" else "Backorders")
+    """Labels the axes for what is spent, and for the measure "overall" or "backorders"."""
+    ax.set(xlabel=label(spend))
     with_commas(ax.xaxis)
-    (as_percent if measure == "overall" else with_commas)(ax.yaxis)
+    if measure == "overall":
+        ax.set(ylabel="Overall fill rate")
+        as_percent(ax.yaxis)
+    else:
+        ax.set(ylabel="Backorders")
+        with_commas(ax.yaxis)
     return ax
 
 
@@ -136,20 +199,23 @@ def plot_frontier(frontier: Frontier, ax: Any = None) -> Any:
     """Simulated cost against simulated service, or service against budget."""
     ax = axes_or_new(ax, (8, 4))
     points = [point for point in frontier.points if point.fill_rate is not None]
-    service = [point.fill_rate for point in points]
-    widths = [(point.fill_rate or 0) - (point.confirmed_service or 0) for point in points]
+    budgets = [point.budget for point in points]
     style = {"fmt": "o-", **_WITH_BARS}
     if frontier.service_measure in ("overall", "backorders"):
-        key = "overall_fill_rate" if frontier.service_measure == "overall" else "backorders"
-        ax.errorbar([point.budget for point in points], [getattr(point, key) for point in points], **style)
+        field = "overall_fill_rate" if frontier.service_measure == "overall" else "backorders"
+        ax.errorbar(budgets, [getattr(point, field) for point in points], **style)
         return measure_axes(ax, "Budget", frontier.service_measure)
+
+    service = [point.fill_rate for point in points]
+    widths = [(point.fill_rate or 0) - (point.confirmed_service or 0) for point in points]
     if frontier.over == "budget":
-        ax.errorbar([point.budget for point in points], service, yerr=widths, **style)
-        ax.set(xlabel="Budget", ylabel="Fill rate of the worst-served customer")
+        ax.errorbar(budgets, service, yerr=widths, **style)
+        ax.set(xlabel="Budget", ylabel=_WORST_SERVED)
+        with_commas(ax.xaxis)
+        as_percent(ax.yaxis)
     else:
         ax.errorbar(service, [point.cost for point in points], xerr=widths, **style)
-        ax.set(xlabel="Fill rate of the worst-served customer", ylabel="Cost")
-    money, share = (ax.xaxis, ax.yaxis) if frontier.over == "budget" else (ax.yaxis, ax.xaxis)
-    with_commas(money)
-    as_percent(share)
+        ax.set(xlabel=_WORST_SERVED, ylabel="Cost")
+        as_percent(ax.xaxis)
+        with_commas(ax.yaxis)
     return ax

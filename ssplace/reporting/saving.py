@@ -18,6 +18,11 @@ from ssplace.reporting.views import Viewable, view_of
 from ssplace.result import FORMAT, Result
 
 PAGES = (".html", ".htm")
+# Suffixes that promise a format in which no result is written. Any unknown one gets JSON.
+_OTHER_FORMATS = (".toml", ".xls", ".ods", ".tsv", ".pdf", ".yaml", ".yml")
+
+# Rows, of which the first has the headings.
+Rows = list[list[Any]]
 
 
 def save(subject: Network | Viewable | Mapping[str, int], path: PathLike) -> None:
@@ -28,63 +33,89 @@ def save(subject: Network | Viewable | Mapping[str, int], path: PathLike) -> Non
     """
     if isinstance(subject, Network):
         save_network(subject, path)
-        return
-    suffix = check_suffix(path)
-    if suffix in (".csv", ".xlsx"):
-        tables = _plan_tables(subject) if isinstance(subject, Mapping) else _tables(subject)
-        if suffix == ".csv":
-            write_text(path, grids.csv_text(next(iter(tables.values()))))
-        else:
-            grids.write_workbook(path, tables)
     elif isinstance(subject, Mapping):
-        if suffix in PAGES:
-            raise InputError("a report needs a result; simulate the plan first", str(path))
-        (_, key), *rows = _plan_tables(subject)["plan"]
-        write_text(path, dumps({"format": FORMAT, key: dict(rows)}, indent=2) + "\n")
+        _save_plan(subject, path)
+    else:
+        _save_result(subject, path)
+
+
+def check_suffix(path: PathLike) -> str:
+    """The path's suffix in lower case, if a result can be saved under it."""
+    suffix = Path(path).suffix.lower()
+    if suffix in _OTHER_FORMATS:
+        raise InputError("a result is saved as .json, .csv, .xlsx or .html", str(path))
+    return suffix
+
+
+def rows_of(sheet: Sheet) -> Rows:
+    return [[column.key for column in sheet.columns], *sheet.rows]
+
+
+def _save_plan(plan: Mapping[str, Any], path: PathLike) -> None:
+    suffix = check_suffix(path)
+    if suffix in PAGES:
+        raise InputError("a report needs a result; simulate the plan first", str(path))
+    key, pairs = _checked_plan(plan)
+    rows = [["stage", key], *pairs]
+    if suffix == ".csv":
+        write_text(path, grids.csv_text(rows))
+    elif suffix == ".xlsx":
+        grids.write_workbook(path, {"plan": rows})
+    else:
+        write_text(path, dumps({"format": FORMAT, key: dict(pairs)}, indent=2) + "\n")
+
+
+def _checked_plan(plan: Mapping[str, Any]) -> tuple[str, Rows]:
+    """What the plan's numbers are, which `load_plan` may give as reorder points, and a row for each."""
+    try:
+        if isinstance(plan.get("reorder_point"), Mapping):
+            points = plan["reorder_point"].items()
+            return "reorder_point", [[numbers.name(name), numbers.integer(point)] for name, point in points]
+        return "base_stock", [[numbers.name(name), numbers.whole(level)] for name, level in plan.items()]
+    except ValueError as error:
+        raise InputError(f"a plan maps stage names to levels, and one of these {error}") from None
+
+
+def _save_result(subject: Viewable, path: PathLike) -> None:
+    suffix = check_suffix(path)
+    if suffix == ".csv":
+        first, *_ = _tables(subject).values()
+        write_text(path, grids.csv_text(first))
+    elif suffix == ".xlsx":
+        grids.write_workbook(path, _tables(subject))
     elif suffix in PAGES:
         write_text(path, report_html(subject))
     else:
         write_text(path, subject.to_json() + "\n")
 
 
-def check_suffix(path: PathLike) -> str:
-    if (suffix := Path(path).suffix.lower()) in (".toml", ".xls", ".ods", ".tsv", ".pdf", ".yaml", ".yml"):
-        raise InputError("a result is saved as .json, .csv, .xlsx or .html", str(path))
-    return suffix
-
-
-def rows_of(sheet: Sheet) -> list[list[Any]]:
-    return [[column.key for column in sheet.columns], *sheet.rows]
-
-
-def _plan_tables(plan: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """Levels, or reorder points as `load_plan` gives them."""
-    key, check = "base_stock", numbers.whole
-    if isinstance(plan.get("reorder_point"), Mapping):
-        key, check, plan = "reorder_point", numbers.integer, plan["reorder_point"]  # type: ignore[assignment]
-    try:
-        return {
-            "plan": [["stage", key], *([numbers.name(name), check(level)] for name, level in plan.items())]
-        }
-    except ValueError as error:
-        raise InputError(f"a plan maps stage names to levels, and one of these {error}") from None
-
-
-def _tables(subject: Viewable) -> dict[str, list[Any]]:
+def _tables(subject: Viewable) -> dict[str, Rows]:
+    """The sheets of a workbook, by name."""
     view = view_of(subject)
-    tables = {sheet.name: rows_of(sheet) for sheet in view.sheets if sheet.name != "details"}
+    tables = {}
     if isinstance(subject, Result) and subject.stages:
-        # One table that stands on its own as a CSV file, and that `load_plan` reads back.
-        widths = subject.simulation.fill_rate_halfwidth if subject.simulation else {}
-        rows = (
-            vars(stage) | {"fill_rate_halfwidth": widths.get(name), "stage": name}
-            for name, stage in subject.stages.items()
-        )
-        keys = ["stage", "base_stock", *RESULT_COLUMNS]
-        plan: list[Any] = [keys, *([row[key] for key in keys] for row in rows)]
-        tables = {"plan": plan} | tables | {"plan": plan}
-    facts = [("Name", view.title), *view.facts, *(("Note", note) for note in view.notes)]
-    tables["summary"] = [["item", "value"], *map(list, facts)]
+        tables["plan"] = _full_plan(subject)
+    for sheet in view.sheets:
+        # The full plan takes the place of the view's own plan and details.
+        if sheet.name != "details":
+            tables.setdefault(sheet.name, rows_of(sheet))
+    tables["summary"] = [
+        ["item", "value"],
+        ["Name", view.title],
+        *([label, text] for label, text in view.facts),
+        *(["Note", note] for note in view.notes),
+    ]
     if view.warnings:
         tables["warnings"] = [["warning"], *([warning] for warning in view.warnings)]
     return tables
+
+
+def _full_plan(result: Result) -> Rows:
+    """One table that stands on its own as a CSV file, and that `load_plan` reads back."""
+    widths = result.simulation.fill_rate_halfwidth if result.simulation else {}
+    keys = ["stage", "base_stock", *RESULT_COLUMNS]
+    rows: Rows = [keys]
+    for name, stage in result.stages.items():
+        values = vars(stage) | {"stage": name, "fill_rate_halfwidth": widths.get(name)}
+        rows.append([values[key] for key in keys])
+    return rows

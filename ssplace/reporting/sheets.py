@@ -1,4 +1,7 @@
-"""A view: facts, tables and notes. The terminal, the pages and the workbooks all show views."""
+"""A view is facts, tables and notes. The terminal, the pages and the workbooks all show views.
+
+The functions here write each kind of number for a reader. Files get the numbers themselves.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -7,10 +10,15 @@ from typing import Any, NamedTuple
 
 
 def amount(value: float) -> str:
+    """A cost or a rate, with fewer decimals the larger it is."""
     size = abs(value)
     if size >= 1e15 or 0 < size < 1e-3:
         return f"{value:.3g}"
-    return f"{value:,.0f}" if size >= 1000 or size == 0 else f"{value:,.{2 if size >= 1 else 3}f}"
+    if size >= 1000 or size == 0:
+        return f"{value:,.0f}"
+    if size >= 1:
+        return f"{value:,.2f}"
+    return f"{value:,.3f}"
 
 
 def figure(value: float) -> str:
@@ -19,13 +27,19 @@ def figure(value: float) -> str:
 
 
 def brief(value: float) -> str:
-    return figure(value if float(value).is_integer() else float(f"{value:.6g}"))
+    """A whole number in full, and any other to six digits."""
+    if float(value).is_integer():
+        return figure(value)
+    return figure(float(f"{value:.6g}"))
 
 
 def percent(value: float) -> str:
-    """With the decimals that tell it from 0 and from 100%."""
+    """With the decimals that tell it from 0 and from 100%, and at least two."""
+    decimals = 2
     distance = min(abs(value), abs(1 - value))
-    decimals = max(math.ceil(-math.log10(distance) - 1.001), 2) if distance > 1e-7 else 2
+    if distance > 1e-7:
+        # A little over 1, so that rounding error in a round distance adds no digit.
+        decimals = max(math.ceil(-math.log10(distance) - 1.001), decimals)
     return f"{value:.{decimals}%}"
 
 
@@ -34,26 +48,53 @@ def count(value: float) -> str:
 
 
 def quantity(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.2f}"
+    """A mean number of units."""
+    if abs(value) >= 1000:
+        return count(value)
+    return f"{value:z.2f}"
 
 
 def duration(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}" if value >= 1e-3 else f"{value:.3f}"
+    if value >= 100:
+        return count(value)
+    if value >= 1e-3:
+        return f"{value:.3g}"
+    return f"{value:.3f}"
 
 
 def margin(value: float) -> str:
-    return f"± {value:,.0f}" if value >= 20 else f"± {amount(value)}"
+    """The half-width of an interval for an amount."""
+    if value >= 20:
+        return f"± {count(value)}"
+    return f"± {amount(value)}"
+
+
+def percent_margin(value: float) -> str:
+    return f"± {percent(value)}"
 
 
 class Column(NamedTuple):
+    # Files head the column with the key, and a reader sees the heading.
     key: str
     heading: str
     # None for text, which is also set to the left.
     show: Callable[[Any], str] | None = None
 
+    def text(self, value: Any) -> str:
+        """A cell of this column, as a reader sees it."""
+        if value is None:
+            return ""
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if isinstance(value, str) or self.show is None:
+            return str(value)
+        return self.show(value)
+
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table. Its `name` is that of its sheet in a workbook, and None stands for an empty cell."""
+
     name: str
     title: str
     columns: list[Column]
@@ -65,10 +106,12 @@ class Sheet:
     @classmethod
     def of(cls, name: str, title: str, columns: list[Column], records: Iterable[Any]) -> "Sheet":
         """From records that have an attribute for each column."""
-        return cls(name, title, columns, [[getattr(r, column.key) for column in columns] for r in records])
+        rows = [[getattr(record, column.key) for column in columns] for record in records]
+        return cls(name, title, columns, rows)
 
     @property
     def hidden(self) -> int:
+        """The number of rows that a reader is not shown at first."""
         return len(self.rows) - len(self.rows[: self.most])
 
     def without_empty_columns(self) -> "Sheet":
@@ -77,20 +120,20 @@ class Sheet:
         return replace(self, columns=[self.columns[i] for i in kept], rows=rows)
 
     def shown(self, rest: bool = False) -> list[list[str]]:
-        return [
-            [_shown(column, value) for column, value in zip(self.columns, row, strict=True)]
-            for row in (self.rows[self.most :] if rest else self.rows[: self.most])
-        ]
+        """As text, the rows that a reader is shown at first, or the `rest`."""
+        rows = self.rows[self.most :] if rest else self.rows[: self.most]
+        return [[column.text(value) for column, value in zip(self.columns, row, strict=True)] for row in rows]
 
 
-def _shown(column: Column, value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "" if value is None else value if isinstance(value, str) else (column.show or str)(value)
+def filled(sheets: Iterable[Sheet]) -> list[Sheet]:
+    """The sheets that have rows, with the columns that have values."""
+    return [sheet.without_empty_columns() for sheet in sheets if sheet.rows]
 
 
 @dataclass(frozen=True)
 class View:
+    """All there is to say about one subject. A fact is a label and its text."""
+
     title: str
     facts: list[tuple[str, str]] = field(default_factory=list)
     sheets: list[Sheet] = field(default_factory=list)

@@ -1,25 +1,46 @@
 """A result's tables by stage: what a planner enters and sees, and then the details."""
 
-from ssplace.reporting.sheets import Column, Sheet, amount, brief, count, duration, percent, quantity
-from ssplace.result import Result
+from collections.abc import Mapping
+from typing import Any
 
+from ssplace.reporting.sheets import (
+    Column,
+    Sheet,
+    amount,
+    brief,
+    count,
+    duration,
+    percent,
+    percent_margin,
+    quantity,
+)
+from ssplace.result import OtherPlan, Result, Simulation
+
+# Each key is a field of `Simulation`.
 SIMULATED = [
     Column("fill_rate", "Simulated", percent),
-    Column("fill_rate_halfwidth", "95%", lambda v: f"± {percent(v)}"),
+    Column("fill_rate_halfwidth", "95%", percent_margin),
     Column("verdict", "Verdict"),
     Column("verdict_reason", "Why"),
 ]
 # Of the changes from today's plan, a reader is shown so many at first.
 _MOST_CHANGES = 10
 
+_STAGE = Column("stage", "Stage")
 
-def _by_stage(result: Result, columns: list[Column], **extra: dict) -> tuple[list[Column], list[list]]:
-    """A column is an attribute of each stage's result, unless `extra` has it."""
-    rows = [
-        [name, *(extra[c.key].get(name) if c.key in extra else getattr(stage, c.key) for c in columns)]
-        for name, stage in result.stages.items()
-    ]
-    return [Column("stage", "Stage"), *columns], rows
+
+def _rows_by_stage(result: Result, columns: list[Column], extra: Mapping[str, Mapping]) -> list[list[Any]]:
+    """Each stage's name and its `columns`. A column is an attribute of the stage, unless `extra` has it."""
+    rows = []
+    for name, stage in result.stages.items():
+        row: list[Any] = [name]
+        for column in columns:
+            if column.key in extra:
+                row.append(extra[column.key].get(name))
+            else:
+                row.append(getattr(stage, column.key))
+        rows.append(row)
+    return rows
 
 
 def _timed(result: Result, heading: str) -> str:
@@ -27,10 +48,7 @@ def _timed(result: Result, heading: str) -> str:
 
 
 def plan_sheet(result: Result) -> Sheet:
-    stages, reviews = (
-        result.stages.values(),
-        {name: s.review_period or None for name, s in result.stages.items()},
-    )
+    stages = result.stages.values()
     if any(stage.reorder_point is None for stage in stages):  # saved by an earlier release
         return Sheet("plan", "Plan", [], [])
     columns = [
@@ -43,31 +61,38 @@ def plan_sheet(result: Result) -> Sheet:
         Column("lead_time", _timed(result, "Lead time"), duration),
         Column("demand_rate", f"Demand per {result.time_unit or 'time unit'}", amount),
     ]
+    reviews = {name: stage.review_period or None for name, stage in result.stages.items()}
+    rows = _rows_by_stage(result, columns, {"review_period": reviews})
     caption = (
         "Order whole lots when stock on hand and on order, less backorders, is at or below the reorder point."
     )
-    caption += " Below 0, a stage orders only what it owes." * any((s.reorder_point or 0) < 0 for s in stages)
-    return Sheet("plan", "Plan", *_by_stage(result, columns, review_period=reviews), caption=caption)
+    if any((stage.reorder_point or 0) < 0 for stage in stages):
+        caption += " Below 0, a stage orders only what it owes."
+    return Sheet("plan", "Plan", [_STAGE, *columns], rows, caption=caption)
 
 
 def service_sheet(result: Result) -> Sheet:
-    found, formula, rows = result.simulation, result.exact or result.estimate, []
-    for name, stage in result.stages.items():
-        if stage.fill_rate is not None:
-            seen = [found and getattr(found, column.key).get(name) for column in SIMULATED]
-            rows.append(
-                [name, stage.service_level, *seen, stage.off_the_shelf, formula and formula.fill_rate[name]]
-            )
-    columns = [Column("stage", "Customer"), Column("service_level", "Target", percent), *SIMULATED]
-    columns += [Column("off_the_shelf", "Off the shelf", percent)]
-    columns += [
-        Column("estimate", "Exact" if formula and formula.method == "exact" else "Two-moment", percent)
+    simulation = result.simulation
+    formula = result.exact or result.estimate
+    is_exact = formula and formula.method == "exact"
+    columns = [
+        Column("stage", "Customer"),
+        Column("service_level", "Target", percent),
+        *SIMULATED,
+        Column("off_the_shelf", "Off the shelf", percent),
+        Column("estimate", "Exact" if is_exact else "Two-moment", percent),
     ]
+    rows = []
+    for name, stage in result.stages.items():
+        if stage.fill_rate is None:
+            continue
+        simulated = [simulation and getattr(simulation, column.key).get(name) for column in SIMULATED]
+        estimate = formula and formula.fill_rate[name]
+        rows.append([name, stage.service_level, *simulated, stage.off_the_shelf, estimate])
     return Sheet("service", "Fill rates within the promised time", columns, rows)
 
 
 def detail_sheet(result: Result) -> Sheet:
-    stages, promises = result.stages, result.program and result.program.service_times
     columns = [
         Column("base_stock", "Base stock", count),
         Column("start", "Before refining", count),
@@ -77,43 +102,56 @@ def detail_sheet(result: Result) -> Sheet:
         Column("stock_cost", "Cost of stock", amount),
         Column("waiting_cost", "Of waiting parts", amount),
     ]
-    table = _by_stage(
-        result,
-        columns,
-        start=result.refinement.start.base_stock if result.refinement else {},
-        promise=promises or {},
-        stock_cost={name: stage.holding_cost - (stage.waiting_cost or 0) for name, stage in stages.items()},
-        waiting_cost={name: stage.waiting_cost or None for name, stage in stages.items()},
-    )
+    stages = result.stages.items()
+    extra: dict[str, Mapping] = {
+        "start": result.refinement.start.base_stock if result.refinement else {},
+        "promise": (result.program and result.program.service_times) or {},
+        "stock_cost": {name: stage.holding_cost - (stage.waiting_cost or 0) for name, stage in stages},
+        "waiting_cost": {name: stage.waiting_cost or None for name, stage in stages},
+    }
+    rows = _rows_by_stage(result, columns, extra)
     caption = "Base stock is the highest inventory position: the reorder point plus a lot."
-    return Sheet("details", "Levels and costs", *table, caption=caption)
+    return Sheet("details", "Levels and costs", [_STAGE, *columns], rows, caption=caption)
 
 
 def change_sheet(result: Result) -> Sheet:
-    """A change matters by the holding cost that it moves, and by its share of the service that changes."""
-    today, found, rows = result.baselines.get("current"), result.simulation, []
-    if today and today.holding_cost and found:
-        demand = sum(result.stages[name].demand_rate or 0 for name in found.fill_rate)
-        for name, stage in result.stages.items():
-            moved, extra = (
-                stage.base_stock - today.base_stock[name],
-                stage.holding_cost - today.holding_cost[name],
-            )
-            served = (
-                abs((stage.fill_rate or 0) - today.fill_rate.get(name, 0)) * (stage.demand_rate or 0) / demand
-            )
-            points = [(stage.reorder_point or 0) - moved, stage.reorder_point]
-            row = [name, *points, extra, today.fill_rate.get(name), stage.fill_rate]
-            rows += [(abs(extra) + served * max(found.cost, today.cost), row)] * bool(moved)
+    """The stages whose levels differ from those of today's plan."""
     columns = [
-        Column("stage", "Stage"),
+        _STAGE,
         Column("today", "Reorder point today", count),
         Column("new", "New", count),
-    ]
-    columns += [Column("holding_cost_change", "Holding cost", lambda v: "+" * (v > 0) + amount(v))]
-    columns += [
+        Column("holding_cost_change", "Holding cost", _signed),
         Column("fill_rate_today", "Fill rate today", percent),
         Column("fill_rate_new", "New", percent),
     ]
-    ranked = [row for _, row in sorted(rows, key=lambda entry: -entry[0])]
-    return Sheet("changes", "The changes that matter most", columns, ranked, _MOST_CHANGES)
+    today = result.baselines.get("current")
+    rows = []
+    if today and today.holding_cost and result.simulation:
+        rows = _changes(result, result.simulation, today, today.holding_cost)
+    return Sheet("changes", "The changes that matter most", columns, rows, _MOST_CHANGES)
+
+
+def _changes(
+    result: Result, simulation: Simulation, today: OtherPlan, holding_today: dict[str, float]
+) -> list[list[Any]]:
+    """A change matters by the holding cost that it moves, and by its share of the service that changes."""
+    all_demand = sum(result.stages[name].demand_rate or 0 for name in simulation.fill_rate)
+    worth_of_all_service = max(simulation.cost, today.cost)
+    rows: dict[str, list[Any]] = {}
+    importance = {}
+    for name, stage in result.stages.items():
+        units_added = stage.base_stock - today.base_stock[name]
+        if not units_added:
+            continue
+        cost_added = stage.holding_cost - holding_today[name]
+        fill_rate_change = abs((stage.fill_rate or 0) - today.fill_rate.get(name, 0))
+        overall_change = fill_rate_change * (stage.demand_rate or 0) / all_demand
+        importance[name] = abs(cost_added) + overall_change * worth_of_all_service
+        point_today = (stage.reorder_point or 0) - units_added
+        fill_rate_today = today.fill_rate.get(name)
+        rows[name] = [name, point_today, stage.reorder_point, cost_added, fill_rate_today, stage.fill_rate]
+    return [rows[name] for name in sorted(rows, key=importance.__getitem__, reverse=True)]
+
+
+def _signed(value: float) -> str:
+    return f"+{amount(value)}" if value > 0 else amount(value)

@@ -10,33 +10,43 @@ from rich.text import Text
 from ssplace.reporting.sheets import Sheet, View
 from ssplace.reporting.views import Viewable, view_of
 
+# A file or a pipe has no edge to wrap names at.
+_ENDLESS_WIDTH = 10_000
+
 
 def print_view(view: View, console: Console | None = None) -> None:
     console = console or Console()
-    if not console.is_terminal:  # a file or a pipe has no edge to wrap names at
-        console.width = 10_000
+    if not console.is_terminal:
+        console.width = _ENDLESS_WIDTH
     console.print(Text(view.title, "bold"))
     for warning in view.warnings:
         console.print(Text(f"Warning: {warning}", "yellow"))
     for sheet in view.sheets:
         console.print()
-        console.print(Text(sheet.title, "bold"))
-        console.print(_table(sheet))
-        if sheet.hidden:
-            console.print(Text(f"... and {sheet.hidden:,} more rows, which a saved result has"))
-        if sheet.caption:
-            console.print(Text(sheet.caption, "dim"))
+        _print_sheet(sheet, console)
     if view.facts:
         console.print()
-    width = max((len(label) for label, _ in view.facts), default=0)
-    for label, text in view.facts:
-        console.print(
-            Text.assemble((label.ljust(width + 2), "bold"), (text, "bold red" if "NOT" in text else ""))
-        )
+        _print_facts(view.facts, console)
     if view.notes:
         console.print()
-    for note in view.notes:
-        console.print(Text(note))
+        for note in view.notes:
+            console.print(Text(note))
+
+
+def _print_sheet(sheet: Sheet, console: Console) -> None:
+    console.print(Text(sheet.title, "bold"))
+    console.print(_table(sheet))
+    if sheet.hidden:
+        console.print(Text(f"... and {sheet.hidden:,} more rows, which a saved result has"))
+    if sheet.caption:
+        console.print(Text(sheet.caption, "dim"))
+
+
+def _print_facts(facts: list[tuple[str, str]], console: Console) -> None:
+    width = max(len(label) for label, _ in facts) + 2
+    for label, text in facts:
+        style = "bold red" if "NOT" in text else ""
+        console.print(Text.assemble((label.ljust(width), "bold"), (text, style)))
 
 
 def _table(sheet: Sheet) -> Table:
