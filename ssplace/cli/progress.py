@@ -16,7 +16,8 @@ class _Bar:
     """It pulses until the job can say how far it is."""
 
     def __init__(self, display: "Display") -> None:
-        self.display, self.task = display, display.add_task("Starting", total=None, left="")
+        self.display = display
+        self.task = display.add_task("Starting", total=None, left="")
 
     def __call__(self, line: str) -> None:
         self.display.update(self.task, description=line)
@@ -29,11 +30,14 @@ class _Bar:
 def _about(seconds: float) -> str:
     if seconds < 1:
         return "nearly done"
-    return f"about {math.ceil(seconds)} s left" if seconds < 100 else f"about {seconds / 60:.0f} min left"
+    if seconds < 100:
+        return f"about {math.ceil(seconds)} s left"
+    return f"about {seconds / 60:.0f} min left"
 
 
 @contextmanager
 def showing_progress(quiet: bool) -> Iterator[Listener | None]:
+    """A listener that draws the bar until the block ends, or None if nobody would see it."""
     if quiet or not sys.stderr.isatty():
         yield None
         return
@@ -49,7 +53,6 @@ def showing_progress(quiet: bool) -> Iterator[Listener | None]:
         progress.TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, ratio=1)),
     )
     console = Console(stderr=True)
-    with progress.Progress(
-        *columns, console=console, transient=True, expand=True, redirect_stdout=False
-    ) as display:
+    display = progress.Progress(*columns, console=console, transient=True, expand=True, redirect_stdout=False)
+    with display:
         yield _Bar(display)

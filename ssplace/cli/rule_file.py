@@ -12,14 +12,19 @@ from typing import Any
 
 from ssplace.errors import InputError
 
+_MODULE = "ssplace_rules"
+
 
 @dataclass(frozen=True)
 class RuleFile:
+    """Calling it runs the file, and then the file's function `customize`, or its only function."""
+
     path: str
     source: bytes
 
     @classmethod
     def read(cls, path: str) -> "RuleFile":
+        """Also runs the file once, so that its faults show before any solving."""
         try:
             file = cls(path, Path(path).read_bytes())
         except OSError as error:
@@ -31,14 +36,20 @@ class RuleFile:
     def __call__(self, model: Any) -> object:
         with self._running():
             returned = self._function()(model)
-            return list(returned) if isinstance(returned, Iterator) else returned
+            if isinstance(returned, Iterator):
+                # A generator's code runs only now, and its faults need their lines too.
+                return list(returned)
+            return returned
 
     def _function(self) -> Callable[[Any], object]:
-        module = sys.modules["ssplace_rules"] = ModuleType("ssplace_rules")
+        module = ModuleType(_MODULE)
         module.__file__ = self.path
+        sys.modules[_MODULE] = module
         exec(compile(self.source, self.path, "exec"), vars(module))
-        own = [f for f in vars(module).values() if inspect.isfunction(f) and f.__module__ == module.__name__]
-        function = getattr(module, "customize", own[0] if len(own) == 1 else None)
+        functions = filter(inspect.isfunction, vars(module).values())
+        own = [function for function in functions if function.__module__ == _MODULE]
+        only = own[0] if len(own) == 1 else None
+        function = getattr(module, "customize", only)
         if not callable(function):
             raise InputError("must define a function customize(model)", self.path)
         return function
@@ -52,6 +63,12 @@ class RuleFile:
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == self.path]
-            place = f"{self.path}, line {lines[-1]}" if lines else self.path
-            raise InputError(f"{type(error).__name__}: {' '.join(str(error).split())}", place) from None
+            message = " ".join(str(error).split())
+            raise InputError(f"{type(error).__name__}: {message}", self._place_of(error)) from None
+
+    def _place_of(self, error: BaseException) -> str:
+        """The file, with the last of its lines that ran before the error."""
+        for frame in reversed(traceback.extract_tb(error.__traceback__)):
+            if frame.filename == self.path:
+                return f"{self.path}, line {frame.lineno}"
+        return self.path

@@ -1,46 +1,74 @@
 """The three cases of Graves and Willems (2000, 2003), for the guaranteed-service model. Times are in days."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ssplace.examples.paper import BULLDOZER
 from ssplace.network.model import Network
 from ssplace.network.records import Link, Stage
 
-# Stage, time, added cost, and the stages that it supplies.
-Row = tuple[str, float, float, list[str]]
+_SERVICE_LEVEL = 0.95
 
 
-def _network(name: str, holding_rate: float, rows: list[Row], demand: dict[str, dict[str, Any]]) -> Network:
-    served: dict[str, Any] = {stage: keys | {"service_level": 0.95} for stage, keys in demand.items()}
-    stages = [
-        Stage(k, processing_time=time, added_cost=cost, **served.get(k, {})) for k, time, cost, _ in rows
-    ]
-    links = [Link(k, customer) for k, _, _, customers in rows for customer in customers]
+class _CaseStage(NamedTuple):
+    name: str
+    time: float
+    added_cost: float
+    customers: list[str]
+
+
+def _network(
+    name: str, holding_rate: float, rows: list[_CaseStage], demand: dict[str, dict[str, Any]]
+) -> Network:
+    """`demand` has the further keys of each stage with outside demand."""
+    stages = []
+    for row in rows:
+        keys: dict[str, Any] = {}
+        if row.name in demand:
+            keys = demand[row.name] | {"service_level": _SERVICE_LEVEL}
+        stages.append(Stage(row.name, processing_time=row.time, added_cost=row.added_cost, **keys))
+    links = [Link(row.name, customer) for row in rows for customer in row.customers]
     return Network(stages, links, name=name, time_unit="day", holding_rate=holding_rate, cost_period="year")
 
 
 def camera() -> Network:
-    parts = {"Camera": (60, 750), "Imager": (60, 950), "Circuit board": (40, 650)}
-    parts |= {"Other parts, quick": (60, 150), "Other parts, slow": (150, 200)}
-    rows: list[Row] = [(name, *figures, ["Build, test, pack"]) for name, figures in parts.items()]
-    rows += [("Build, test, pack", 6, 250, ["Transfer"]), ("Transfer", 2, 50, ["Ship"]), ("Ship", 3, 0, [])]
-    return _network(
-        "Digital camera", 0.24, rows, {"Ship": {"demand_rate": 11, "demand_sd": 7, "service_time": 5}}
-    )
+    rows = [
+        _CaseStage("Camera", 60, 750, ["Build, test, pack"]),
+        _CaseStage("Imager", 60, 950, ["Build, test, pack"]),
+        _CaseStage("Circuit board", 40, 650, ["Build, test, pack"]),
+        _CaseStage("Other parts, quick", 60, 150, ["Build, test, pack"]),
+        _CaseStage("Other parts, slow", 150, 200, ["Build, test, pack"]),
+        _CaseStage("Build, test, pack", 6, 250, ["Transfer"]),
+        _CaseStage("Transfer", 2, 50, ["Ship"]),
+        _CaseStage("Ship", 3, 0, []),
+    ]
+    demand = {"Ship": {"demand_rate": 11, "demand_sd": 7, "service_time": 5}}
+    return _network("Digital camera", 0.24, rows, demand)
 
 
 def bulldozer() -> Network:
     """The chain that Simchi-Levi and Zhao later gave transit times and Poisson demand."""
-    rows: list[Row] = [(name, time, cost, [customer]) for name, time, cost, customer, _ in BULLDOZER]
+    rows = [_CaseStage(name, time, cost, [customer]) for name, time, cost, customer, _ in BULLDOZER]
+    rows.append(_CaseStage("Final assembly", 4, 8000, []))
     demand = {"Final assembly": {"demand_rate": 5, "demand_sd": 3}}
-    return _network("Bulldozer, Graves and Willems", 0.3, [*rows, ("Final assembly", 4, 8000, [])], demand)
+    return _network("Bulldozer, Graves and Willems", 0.3, rows, demand)
 
 
 def battery() -> Network:
-    materials = {"EMD": (2, 0.13), "Spun zinc": (2, 0.05), "Separator": (2, 0.02), "Nail wire": (24, 0.02)}
-    materials |= {"Label": (28, 0.06), "Other raw materials": (1, 0.24)}
-    # The cost of the packaging, and the time and cost of packing.
-    packs = {"A": (0.16, 11, 0.07), "B": (0.24, 11, 0.12), "C": (0.36, 9, 0.24)}
+    rows = [
+        _CaseStage("EMD", 2, 0.13, ["Bulk batteries"]),
+        _CaseStage("Spun zinc", 2, 0.05, ["Bulk batteries"]),
+        _CaseStage("Separator", 2, 0.02, ["Bulk batteries"]),
+        _CaseStage("Nail wire", 24, 0.02, ["Bulk batteries"]),
+        _CaseStage("Label", 28, 0.06, ["Bulk batteries"]),
+        _CaseStage("Other raw materials", 1, 0.24, ["Bulk batteries"]),
+        _CaseStage("Bulk batteries", 5, 0.07, ["Pack A", "Pack B", "Pack C"]),
+        _CaseStage("Packaging A", 28, 0.16, ["Pack A"]),
+        _CaseStage("Pack A", 11, 0.07, ["East A", "Central A", "West A"]),
+        _CaseStage("Packaging B", 28, 0.24, ["Pack B"]),
+        _CaseStage("Pack B", 11, 0.12, ["East B", "Central B", "West B"]),
+        _CaseStage("Packaging C", 28, 0.36, ["Pack C"]),
+        _CaseStage("Pack C", 9, 0.24, ["East C", "Central C", "West C"]),
+    ]
     # Time, added cost, and the mean and sd of daily demand.
     centres = {
         "East A": (4, 0, 67226, 109308),
@@ -53,14 +81,8 @@ def battery() -> Network:
         "Central C": (4, 0.01, 5536, 11213),
         "West C": (6, 0.06, 3519, 6576),
     }
-    rows: list[Row] = [(name, *figures, ["Bulk batteries"]) for name, figures in materials.items()]
-    rows.append(("Bulk batteries", 5, 0.07, [f"Pack {size}" for size in packs]))
-    for size, (packaging, time, cost) in packs.items():
-        rows.append((f"Packaging {size}", 28, packaging, [f"Pack {size}"]))
-        rows.append((f"Pack {size}", time, cost, [name for name in centres if name.endswith(size)]))
-    rows += [(name, time, cost, []) for name, (time, cost, _, _) in centres.items()]
-    demand = {name: {"demand_rate": rate, "demand_sd": sd} for name, (_, _, rate, sd) in centres.items()}
+    demand = {}
+    for name, (time, cost, rate, sd) in centres.items():
+        rows.append(_CaseStage(name, time, cost, []))
+        demand[name] = {"demand_rate": rate, "demand_sd": sd}
     return _network("Battery", 0.25, rows, demand)
-
-
-CASES = {"camera": camera, "bulldozer-guaranteed": bulldozer, "battery": battery}

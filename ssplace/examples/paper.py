@@ -32,7 +32,9 @@ BULLDOZER = (
 
 
 def _erlang(mean: float, shape: int | None) -> TimeSpec:
-    return mean if shape is None else {"distribution": "erlang", "mean": mean, "shape": shape}
+    if shape is None:
+        return mean
+    return {"distribution": "erlang", "mean": mean, "shape": shape}
 
 
 def bulldozer(shape: int | None) -> Network:

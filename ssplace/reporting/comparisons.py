@@ -1,6 +1,6 @@
 """The views of comparisons: of the two solvers, and of the two models."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from ssplace.reporting.facts import is_lenient
@@ -19,7 +19,7 @@ def _one_each(results: dict[str, Result], show: Callable[[Any], str]) -> list[Co
     return [Column(label, label, show) for label in results]
 
 
-def _side_by_side(labels: Iterable[str], columns: list[Mapping[str, Any]]) -> list[list[Any]]:
+def _side_by_side(labels: Collection[str], columns: list[Mapping[str, Any]]) -> list[list[Any]]:
     """A row for each label, with what each of the `columns` has under it."""
     return [[label, *(column.get(label) for column in columns)] for label in labels]
 

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -12,9 +13,12 @@ from helpers import line
 
 import ssplace
 from ssplace import InputWarning
+from ssplace.jobs.batches import running
 from ssplace.running.workers import LocalPool
 
 PARTS = {f"part {i}": line(last={"demand_rate": 0.2 * (i + 1)}) for i in range(12)}
+# Seconds. Only a hang should take this long, however busy the machine is.
+PATIENCE = 120
 
 
 def results(folder):
@@ -83,9 +87,12 @@ def test_tables_with_a_network_column_and_a_bad_part(tmp_path):
 def test_a_killed_local_worker_costs_no_result(tmp_path, expected):
     import multiprocessing
 
+    others = set(multiprocessing.active_children())
+
     def kill_once(line):
         if line.startswith("Solved 1 of"):
-            multiprocessing.active_children()[-1].kill()
+            workers = set(multiprocessing.active_children()) - others
+            workers.pop().kill()
 
     ssplace.batch(PARTS, tmp_path, workers=2, progress=kill_once)
     assert results(tmp_path) == expected
@@ -110,6 +117,8 @@ def test_a_dask_cluster_gives_the_local_results_also_when_a_worker_is_killed(tmp
                 killed.append(os.kill(victim, signal.SIGKILL))
 
         ssplace.batch(PARTS, tmp_path, executor=client, progress=kill_once)
+        # Closing a cluster while a worker is still starting again can time out.
+        client.wait_for_workers(2, timeout=PATIENCE)
     assert killed
     assert results(tmp_path) == expected
 
@@ -118,7 +127,9 @@ def test_a_dask_cluster_gives_the_local_results_also_when_a_worker_is_killed(tmp
 def test_neither_a_source_nor_a_finished_result_is_lost_to_a_typo(tmp_path):
     ssplace.save(line(), tmp_path / "good.toml")
     (tmp_path / "typo.json").write_text('{"stages": [],}')
-    good, executor, lines = (tmp_path / "good.toml").read_text(), ThreadPoolExecutor(1), []
+    good = (tmp_path / "good.toml").read_text()
+    executor = ThreadPoolExecutor(1)
+    lines = []
     for text in (good, good + "oops", good):
         (tmp_path / "good.toml").write_text(text)
         rows = ssplace.batch(tmp_path, tmp_path, executor=executor, progress=lines.append)
@@ -128,12 +139,24 @@ def test_neither_a_source_nor_a_finished_result_is_lost_to_a_typo(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_lost_scheduler_leaves_a_summary_and_a_run_that_resumes(tmp_path, expected):
+def test_a_lost_scheduler_leaves_a_summary_and_a_run_that_resumes(tmp_path, expected, monkeypatch):
     from distributed import Client, LocalCluster
+
+    started = []
+    is_over = threading.Event()
+
+    def solve_only_two(network, **options):
+        """The worker is a thread of this process. It must not finish all before the scheduler goes."""
+        started.append(network)
+        if len(started) > 2:
+            is_over.wait(PATIENCE)
+        return ssplace.solve(network, **options)
+
+    monkeypatch.setattr(running, "solve", solve_only_two)
 
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "silence_logs": 50}
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
-        client = Client(cluster.scheduler_address, set_as_default=False, timeout=1)
+        client = Client(cluster.scheduler_address, set_as_default=False, timeout=10)
 
         def stop(line):
             if line.startswith("Solved 2 "):
@@ -141,8 +164,9 @@ def test_a_lost_scheduler_leaves_a_summary_and_a_run_that_resumes(tmp_path, expe
 
         with client, pytest.warns(InputWarning, match="scheduler or executor .* resume"):
             rows = ssplace.batch(PARTS, tmp_path, executor=client, progress=stop)
+        is_over.set()
     assert {row["status"] for row in rows} == {"solved", "no_solution"}
-    assert (tmp_path / "summary.csv").read_text().count("solved,") >= 2
+    assert (tmp_path / "summary.csv").read_text().count(",solved,") == 2
     ssplace.batch(PARTS, tmp_path, executor=ThreadPoolExecutor(1))
     assert results(tmp_path) == expected
 
@@ -164,7 +188,8 @@ def test_an_executor_that_closes_leaves_a_summary_and_a_run_that_resumes(tmp_pat
         if line.startswith("Solved 1 "):
             futures[1].cancel()
 
-    futures, parts = [], dict(list(PARTS.items())[:2])
+    futures = []
+    parts = dict(list(PARTS.items())[:2])
     with pytest.warns(InputWarning, match="1 networks unsolved; run the same batch again"):
         rows = ssplace.batch(parts, tmp_path, executor=Closing(1), progress=drop)
     assert [row["status"] for row in rows] == ["solved", "no_solution"]

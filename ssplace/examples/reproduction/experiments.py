@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -22,9 +22,23 @@ from ssplace.running.context import Context
 
 Rows = Iterator[list[Any]]
 REPLICATIONS = 200_000
+_BULLDOZER_TARGET = 0.95
+
+# Figure 4: the numbers of suppliers, their highest level and mean lead time, and the lead times' shape.
+_SUPPLIERS = (2, 4, 8, 16)
+_HIGHEST = 10
+_LEAD_SHAPE = 5
+# A system that waits in fewer runs than this has an error that is all sampling noise.
+_FEWEST_WAITS = 100
+
+
+class _Delivered(NamedTuple):
+    cost: float
+    fill_rate: float
 
 
 def plan_of(network: Network, levels: Sequence[int]) -> dict[str, int]:
+    """From levels in the order of the network's stages, as the paper prints them."""
     return {stage.name: level for stage, level in zip(network.stages, levels, strict=True)}
 
 
@@ -32,13 +46,14 @@ def table_2_network(last_mean: float, shapes: Sequence[int]) -> Network:
     return five_stage((5, 5, 2, 6, last_mean), shapes, service_time=4, service_level=0.9)
 
 
-def _measured(network: Network, plan: dict[str, int] | Result, seed: int) -> tuple[float, float]:
-    found = simulate(network, plan, replications=REPLICATIONS, seed=seed).simulation
-    assert found
-    return found.cost, min(found.fill_rate.values())
+def _measured(network: Network, plan: dict[str, int] | Result, seed: int) -> _Delivered:
+    simulation = simulate(network, plan, replications=REPLICATIONS, seed=seed).simulation
+    assert simulation
+    return _Delivered(simulation.cost, min(simulation.fill_rate.values()))
 
 
 def _program(network: Network, seed: int) -> tuple[Result, float]:
+    """Program P's own plan by the paper's formulas, and its cost by those formulas."""
     result = solve(network, paper=True, refine=False, seed=seed)
     assert result.estimate
     return result, result.estimate.cost
@@ -62,20 +77,24 @@ def table_1(seed: int) -> Rows:
 
 
 def table_2(seed: int) -> Rows:
-    for last_mean, shapes, by_dp, by_search, dp_cost, search_cost in published.TABLE_2:
+    for last_mean, shapes, dp_levels, search_levels, dp_cost, search_cost in published.TABLE_2:
         network = table_2_network(last_mean, shapes)
-        again = [_measured(network, plan_of(network, levels), seed)[0] for levels in (by_dp, by_search)]
+        dp_again = _measured(network, plan_of(network, dp_levels), seed)
+        search_again = _measured(network, plan_of(network, search_levels), seed)
         ours = solve(network, seed=seed)
         case = [last_mean, " ".join(map(str, shapes))]
-        printed = [dp_cost, again[0], search_cost, again[1]]
+        printed = [dp_cost, dp_again.cost, search_cost, search_again.cost]
         yield [*case, *printed, *_measured(network, ours, seed), _listed(ours.base_stock)]
 
 
 def table_3(seed: int) -> Rows:
     for shape, (cost_error, fill_error) in published.TABLE_3.items():
-        result, objective = _program(bulldozer(shape), seed)
-        cost, fill = _measured(bulldozer(shape), result, seed)
-        yield [_shape(shape), cost_error, abs(cost - objective) / cost, fill_error, abs(fill - 0.95)]
+        network = bulldozer(shape)
+        result, objective = _program(network, seed)
+        cost, fill_rate = _measured(network, result, seed)
+        our_cost_error = abs(cost - objective) / cost
+        our_fill_error = abs(fill_rate - _BULLDOZER_TARGET)
+        yield [_shape(shape), cost_error, our_cost_error, fill_error, our_fill_error]
 
 
 @lru_cache(8)
@@ -83,75 +102,101 @@ def _calibrated(shape: int | None, seed: int) -> dict[str, int]:
     return solve(bulldozer(shape), paper=True, calibrate=True, seed=seed).base_stock
 
 
-def _ignoring_randomness(shape: int | None, seed: int) -> float:
-    """The cost of planning with constant times, with the target raised until the real system gets 95%."""
-    problem, settings = build_problem(bulldozer(None)), Settings(Method.DP, 24, paper=True)
-    low, high, cost = 1.0, 8.0, np.nan
-    for _ in range(7):
+def _ignoring_randomness(shape: int, seed: int, halvings: int = 7) -> float | None:
+    """The cost of planning with constant times, with the target raised until the real system meets its own.
+
+    None if no target will do.
+    """
+    problem = build_problem(bulldozer(None))
+    settings = Settings(Method.DP, 24, paper=True)
+    # A bisection on the target's normal score.
+    low = 1.0
+    high = 8.0
+    cost = None
+    for _ in range(halvings):
         score = (low + high) / 2
-        levels = solve_program(
-            problem.with_targets(special.ndtr(score) * problem.chain.demand.present), settings, Context()
-        ).solution.levels
+        raised = problem.with_targets(special.ndtr(score) * problem.chain.demand.present)
+        levels = solve_program(raised, settings, Context()).solution.levels
         assert levels is not None
-        tried, fill = _measured(bulldozer(shape), problem.chain.plan(levels), seed)
-        low, high, cost = (low, score, tried) if fill >= 0.95 else (score, high, cost)
+        delivered = _measured(bulldozer(shape), problem.chain.plan(levels), seed)
+        if delivered.fill_rate >= _BULLDOZER_TARGET:
+            high = score
+            cost = delivered.cost
+        else:
+            low = score
     return cost
 
 
 def table_4(seed: int) -> Rows:
     for shape, (cost, units, constant_fill, increase) in published.TABLE_4.items():
-        network, plan = bulldozer(shape), _calibrated(shape, seed)
-        our_cost = _measured(network, plan, seed)[0]
-        refined = _measured(network, solve(network, seed=seed), seed)[0]
-        our_fill = _measured(network, _calibrated(None, seed), seed)[1]
-        extra = _ignoring_randomness(shape, seed) / our_cost - 1 if shape else np.nan
-        row = [_shape(shape), cost, our_cost, refined, units, sum(plan.values()), constant_fill, our_fill]
-        yield [*row, increase, None if np.isnan(extra) else extra]
+        network = bulldozer(shape)
+        plan = _calibrated(shape, seed)
+        our_cost = _measured(network, plan, seed).cost
+        refined_cost = _measured(network, solve(network, seed=seed), seed).cost
+        our_fill = _measured(network, _calibrated(None, seed), seed).fill_rate
+        ignoring = _ignoring_randomness(shape, seed) if shape else None
+        our_increase = ignoring / our_cost - 1 if ignoring else None
+        costs = [cost, our_cost, refined_cost]
+        stock = [units, sum(plan.values())]
+        yield [_shape(shape), *costs, *stock, constant_fill, our_fill, increase, our_increase]
 
 
 def table_6(seed: int) -> Rows:
-    plans = {
-        shape: (plan_of(bulldozer(shape), levels), _calibrated(shape, seed))
-        for shape, levels in published.TABLE_6.items()
-    }
+    plans = []
+    measured = []
+    for shape, levels in published.TABLE_6.items():
+        network = bulldozer(shape)
+        for plan in (plan_of(network, levels), _calibrated(shape, seed)):
+            plans.append(plan)
+            measured.append(_measured(network, plan, seed))
     for stage in bulldozer(None).stages:
-        yield [stage.name, *(plan[stage.name] for pair in plans.values() for plan in pair)]
-    measured = [_measured(bulldozer(shape), plan, seed) for shape, pair in plans.items() for plan in pair]
-    yield ["Simulated cost, thousands", *(round(cost / 1000) for cost, _ in measured)]
-    yield ["Simulated fill rate, %", *(round(100 * fill, 1) for _, fill in measured)]
+        yield [stage.name, *(plan[stage.name] for plan in plans)]
+    yield ["Simulated cost, thousands", *(round(each.cost / 1000) for each in measured)]
+    yield ["Simulated fill rate, %", *(round(100 * each.fill_rate, 1) for each in measured)]
 
 
 def figure_4(seed: int, systems: int = 100, runs: int = 10_000) -> Rows:
     """Equation (38) with T(s) from one demand history, and with each T(s) drawn on its own."""
     rng = np.random.default_rng(seed)
     for beta in (0.4, 0.8, 1.4, 2.0):
-        errors = np.zeros((4, 2, systems))
-        for system in range(systems):
-            levels = np.ceil(rng.uniform(0, 10, 16)).astype(int)
-            leads = rng.standard_gamma(5, (16, runs)) * beta * rng.uniform(0, 10, (16, 1)) / 5
-            shared = np.cumsum(rng.standard_exponential((10, runs)), axis=0)[levels - 1]
-            apart = rng.standard_gamma(levels[:, None], (16, runs))
-            for row, count in enumerate((2, 4, 8, 16)):
-                real, ignored = (
-                    np.maximum((leads[:count] - cover[:count]).max(axis=0), 0) for cover in (shared, apart)
-                )
-                # A system that hardly ever waits has an error that is all sampling noise.
-                seen = np.count_nonzero(real) >= 100
-                errors[row, :, system] = (
-                    (ignored.mean() / real.mean(), ignored.std() / real.std()) if seen else np.nan
-                )
-        for count, ratios in zip((2, 4, 8, 16), errors, strict=True):
-            yield [beta, count, *np.nanmean(np.abs(ratios - 1), axis=1).tolist()]
+        ratios = np.stack([_ratios_of_one_system(beta, runs, rng) for _ in range(systems)], axis=-1)
+        errors = np.nanmean(np.abs(ratios - 1), axis=-1)
+        for suppliers, (mean_error, sd_error) in zip(_SUPPLIERS, errors.tolist(), strict=True):
+            yield [beta, suppliers, mean_error, sd_error]
+
+
+def _ratios_of_one_system(beta: float, runs: int, rng: np.random.Generator) -> np.ndarray:
+    """For each number of suppliers: the wait's mean and sd if they were independent, over the true ones."""
+    most = max(_SUPPLIERS)
+    levels = np.ceil(rng.uniform(0, _HIGHEST, most)).astype(int)
+    draws = rng.standard_gamma(_LEAD_SHAPE, (most, runs))
+    leads = draws * beta * rng.uniform(0, _HIGHEST, (most, 1)) / _LEAD_SHAPE
+    # T(s) is the time that the last s demands took.
+    shared = np.cumsum(rng.standard_exponential((_HIGHEST, runs)), axis=0)[levels - 1]
+    apart = rng.standard_gamma(levels[:, None], (most, runs))
+
+    ratios = np.full((len(_SUPPLIERS), 2), np.nan)
+    for row, count in enumerate(_SUPPLIERS):
+        true = np.maximum((leads[:count] - shared[:count]).max(axis=0), 0)
+        independent = np.maximum((leads[:count] - apart[:count]).max(axis=0), 0)
+        if np.count_nonzero(true) >= _FEWEST_WAITS:
+            ratios[row] = [independent.mean() / true.mean(), independent.std() / true.std()]
+    return ratios
 
 
 def figure_5(seed: int) -> Rows:
-    """Exact, so the seed plays no part. 29 units is the least that gives 95% when all are downstream."""
-    total = 29
+    """Exact, so the seed plays no part."""
+    total_time = 20
+    # The fewest that give 95% when all are downstream.
+    total_units = 29
+    upstream_levels = np.rint(np.linspace(0, total_units, 11)).astype(int).tolist()
     for share in (0.2, 0.4, 0.6, 0.8):
-        upstream = Stage("2", holding_cost=1, processing_time=20 * share)
-        last = Stage("1", holding_cost=1, processing_time=20 * (1 - share), demand_rate=1, service_level=0.95)
+        last_time = total_time * (1 - share)
+        upstream = Stage("2", holding_cost=1, processing_time=total_time * share)
+        last = Stage("1", holding_cost=1, processing_time=last_time, demand_rate=1, service_level=0.95)
         network = Network([upstream, last], [Link("2", "1")])
-        levels = np.rint(np.linspace(0, total, 11)).astype(int).tolist()
-        found = [evaluate(network, {"2": s, "1": total - s}, method="exact").stages["1"] for s in levels]
-        for level, stage in zip(levels, found, strict=True):
-            yield [share, level / total, stage.fill_rate, stage.mean_delay / found[-1].mean_delay]
+        plans = [{"2": level, "1": total_units - level} for level in upstream_levels]
+        served = [evaluate(network, plan, method="exact").stages["1"] for plan in plans]
+        longest_delay = served[-1].mean_delay
+        for level, stage in zip(upstream_levels, served, strict=True):
+            yield [share, level / total_units, stage.fill_rate, stage.mean_delay / longest_delay]

@@ -6,7 +6,7 @@ import re
 import uuid
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -19,85 +19,109 @@ from ssplace.problem.options import Options
 
 SUMMARY = ("network", "status", "targets_met", "cost", "investment", "units", "fill_rate", "file", "message")
 
+# How every result that a batch writes begins.
 _OPENING = b'{\n "format": 1,\n "status": '
 
+_LONGEST_FILE_NAME = 80
+_HASH_DIGITS = 10
+# Windows keeps these for devices, and no system takes an empty name.
+_RESERVED_NAME = re.compile(r"con|prn|aux|nul|com\d|lpt\d|", re.IGNORECASE)
+
+# Each network of a batch by its name, or the reason why it could not be read.
 Parts = dict[str, Network | InputError]
 Row = dict[str, Any]
 
 
 class ResultFolder:
+    """Knows which networks have a result for this very input, writes the others', and sums all up."""
+
     def __init__(self, folder: Path, parts: Parts, options: Options) -> None:
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot be made a folder: {error.strerror}", str(folder)) from None
-        self.folder, self.files = folder, _file_names(parts)
-        # A file of rules has its text. Nothing tells whether another callback has changed since the last run.
-        rules = options.customize and repr(getattr(options.customize, "source", uuid.uuid4()))
-        asked = vars(options) | {"threads": None, "customize": rules}
+        self.folder = folder
+        self.files = _file_names(parts)
+        # The summary's row for each network that is settled.
         self.rows: dict[str, Row] = {}
+        # What each result is marked with: its network's name, and a hash of all that it depends on.
         self.stamps: dict[str, dict[str, str]] = {}
+        asked = _as_compared(options)
         for name, part in parts.items():
-            saved = saved_result(folder / self.files[name])
-            if saved is not None and "batch" not in saved:
-                self.rows[name] = _failure(
-                    name, f"{self.files[name]} is in the way, and is no result of a batch"
-                )
-            elif isinstance(part, InputError):
-                self.record(name, str(part))
-            else:
-                content = json.dumps([part.to_dict(), asked, __version__], default=float)
-                self.stamps[name] = {"network": name, "input": hashlib.sha256(content.encode()).hexdigest()}
-                if saved is not None and saved["batch"] == self.stamps[name]:
-                    self.rows[name] = _summary(name, self.files[name], saved)
+            self._look_for_result(name, part, asked)
+
+    def _look_for_result(self, name: str, part: Network | InputError, asked: dict[str, Any]) -> None:
+        file = self.files[name]
+        saved = saved_result(self.folder / file)
+        if saved is not None and "batch" not in saved:
+            self.record_failure(name, f"{file} is in the way, and is no result of a batch")
+            return
+        if isinstance(part, InputError):
+            self.record_failure(name, str(part))
+            return
+        content = json.dumps([part.to_dict(), asked, __version__], default=float)
+        self.stamps[name] = {"network": name, "input": hashlib.sha256(content.encode()).hexdigest()}
+        if saved is not None and saved["batch"] == self.stamps[name]:
+            self.rows[name] = _summary(name, file, saved)
 
     def unsolved(self) -> list[str]:
         return [name for name in self.files if name not in self.rows]
 
-    def record(self, name: str, outcome: Row | str) -> None:
-        """A result, or the reason why there is none."""
-        path = self.folder / self.files[name]
-        if isinstance(outcome, str):
-            # Any earlier result stays, unlisted: the fault may be a typo that is soon undone.
-            self.rows[name] = _failure(name, outcome)
-        else:
-            write_text(path, json.dumps(outcome | {"batch": self.stamps[name]}, indent=1) + "\n")
-            self.rows[name] = _summary(name, path.name, outcome)
+    def record(self, name: str, result: Row) -> None:
+        file = self.files[name]
+        stamped = result | {"batch": self.stamps[name]}
+        write_text(self.folder / file, json.dumps(stamped, indent=1) + "\n")
+        self.rows[name] = _summary(name, file, result)
+
+    def record_failure(self, name: str, cause: str) -> None:
+        """Any earlier result stays, unlisted, since the fault may be a typo that is soon undone."""
+        warnings.warn(f"{name}: {cause}", InputWarning, stacklevel=2)
+        self.rows[name] = _without_result(name, "error", " ".join(cause.split()))
 
     def give_up(self, cause: str) -> None:
-        left, advice = self.unsolved(), "run the same batch again to resume"
-        warnings.warn(f"{cause}, with {len(left):,} networks unsolved; {advice}", InputWarning, stacklevel=4)
+        """Lists all the networks that are left as not solved."""
+        left = self.unsolved()
+        message = f"{cause}, with {len(left):,} networks unsolved; run the same batch again to resume"
+        warnings.warn(message, InputWarning, stacklevel=4)
         for name in left:
-            row = {"network": name, "status": "no_solution", "message": f"not solved, as {cause}"}
-            self.rows[name] = dict.fromkeys(SUMMARY) | row
+            self.rows[name] = _without_result(name, "no_solution", f"not solved, as {cause}")
 
     def summarise(self) -> list[Row]:
+        """Writes summary.csv, and returns its rows."""
         rows = [self.rows[name] for name in self.files]
         table = [SUMMARY, *([row[key] for key in SUMMARY] for row in rows)]
         write_text(self.folder / "summary.csv", grids.csv_text(table))
         return rows
 
 
-def _file_names(names: Iterable[str]) -> dict[str, str]:
+def _as_compared(options: Options) -> dict[str, Any]:
+    """The options that can change a result, in a form that is the same from run to run."""
+    rules = None
+    if options.customize:
+        # A file of rules has its text. Nothing tells whether another callback has changed since the last run.
+        rules = repr(getattr(options.customize, "source", uuid.uuid4()))
+    return vars(options) | {"threads": None, "customize": rules}
+
+
+def _file_names(names: Collection[str]) -> dict[str, str]:
     """The name itself where every file system takes it, and otherwise a plain form of it with a hash."""
-    names = list(names)
     alike = Counter(name.casefold() for name in names)
-
-    def file_name(name: str) -> str:
-        plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("-")[:80]
-        if (
-            plain != name
-            or alike[name.casefold()] > 1
-            or re.fullmatch(r"(?i)con|prn|aux|nul|com\d|lpt\d|", name)
-        ):
-            plain += "-" + hashlib.sha256(name.encode(errors="replace")).hexdigest()[:10]
-        return f"{plain}.json"
-
-    return {name: file_name(name) for name in names}
+    files = {}
+    for name in names:
+        stem = re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("-")[:_LONGEST_FILE_NAME]
+        has_twin = alike[name.casefold()] > 1
+        if stem != name or has_twin or _RESERVED_NAME.fullmatch(name):
+            digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()
+            stem += f"-{digest[:_HASH_DIGITS]}"
+        files[name] = f"{stem}.json"
+    return files
 
 
 def saved_result(path: Path) -> Row | None:
-    """A file's contents, and nothing if it is someone else's. None if there is no result to keep."""
+    """The JSON object in a file, or an empty one if it holds anything else.
+
+    None if there is nothing to keep: no file, or only the start of one of our own results.
+    """
     try:
         content = path.read_bytes()
     except OSError:
@@ -105,26 +129,29 @@ def saved_result(path: Path) -> Row | None:
     try:
         saved = json.loads(content)
     except (ValueError, RecursionError):
-        # Only the start of one of our own results may be written over.
-        return None if _OPENING.startswith(content[: len(_OPENING)]) else {}
+        is_ours = _OPENING.startswith(content[: len(_OPENING)])
+        return None if is_ours else {}
     return saved if isinstance(saved, dict) else {}
 
 
-def _failure(name: str, message: str) -> Row:
-    warnings.warn(f"{name}: {message}", InputWarning, stacklevel=3)
-    return dict.fromkeys(SUMMARY) | {"network": name, "status": "error", "message": " ".join(message.split())}
+def _without_result(name: str, status: str, message: str) -> Row:
+    return dict.fromkeys(SUMMARY) | {"network": name, "status": status, "message": message}
 
 
 def _summary(name: str, file: str, result: Row) -> Row:
-    simulation = result["simulation"]
-    return {
+    row = dict.fromkeys(SUMMARY) | {
         "network": name,
         "status": result["status"],
         "targets_met": result["targets_met"],
-        "cost": simulation and simulation["cost"],
         "investment": result["investment"],
-        "units": sum(result["base_stock"].values()) if result["base_stock"] else None,
-        "fill_rate": simulation and min(simulation["fill_rate"].values()),
         "file": file,
-        "message": None if result["targets_met"] else " ".join(result["notes"]) or None,
     }
+    if result["base_stock"]:
+        row["units"] = sum(result["base_stock"].values())
+    simulation = result["simulation"]
+    if simulation:
+        row["cost"] = simulation["cost"]
+        row["fill_rate"] = min(simulation["fill_rate"].values())
+    if result["notes"] and not result["targets_met"]:
+        row["message"] = " ".join(result["notes"])
+    return row

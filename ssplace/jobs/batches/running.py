@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -36,31 +36,45 @@ def batch(
 
     The other arguments are those of `solve`, for each network.
     """
-    chosen, parts = Options(**options), parts_of(sources, Path(output))
-    context = Context(listener=chosen.progress)
+    chosen = Options(**options)
+    parts = parts_of(sources, Path(output))
+    for_each = replace(chosen, threads=chosen.threads or 1, progress=None, executor=None, workers=None)
+    if chosen.executor is None:
+        _check_sendable(for_each)
+    folder = ResultFolder(Path(output), parts, for_each)
+    jobs = {name: (parts[name], for_each) for name in folder.unsolved()}
+
+    # Every line is passed on, however quickly they follow each other.
     report = chosen.progress or (lambda _: None)
-    executor, workers = chosen.executor, chosen.workers
-    each = replace(chosen, threads=chosen.threads or 1, progress=None, executor=None, workers=None)
-    if executor is None:
-        _check_sendable(each)
-    store = ResultFolder(Path(output), parts, each)
-    jobs = {name: (parts[name], each) for name in store.unsolved()}
-    report(
-        f"{len(parts):,} networks: {len(jobs):,} to solve, "
-        f"{len(parts) - len(jobs):,} done before or unreadable"
-    )
-    context.progress.expect(len(jobs))
-    size = min(int(workers or available_cores()), len(jobs))
+    skipped = len(parts) - len(jobs)
+    report(f"{len(parts):,} networks: {len(jobs):,} to solve, {skipped:,} done before or unreadable")
+    progress = Context(listener=chosen.progress).progress
+    progress.expect(len(jobs))
     try:
-        with LocalPool(size) if executor is None and jobs else nullcontext(executor) as pool:
-            for done, (name, outcome) in enumerate(as_finished(pool, _solve_part, jobs), 1):
-                failed = isinstance(outcome, Exception)
-                store.record(name, f"the worker failed: {outcome!r}" if failed else outcome)
+        with _executor(chosen, len(jobs)) as executor:
+            for done, (name, outcome) in enumerate(as_finished(executor, _solve_part, jobs), 1):
+                _record(folder, name, outcome)
                 report(f"Solved {done:,} of {len(jobs):,}")
-                context.progress.advance(1)
+                progress.advance(1)
     except WorkersLostError as error:
-        store.give_up(str(error))
-    return store.summarise()
+        folder.give_up(str(error))
+    return folder.summarise()
+
+
+def _executor(options: Options, jobs: int) -> AbstractContextManager[Any]:
+    """The user's own executor, which stays open afterwards, or else processes on this machine."""
+    if options.executor is not None or not jobs:
+        return nullcontext(options.executor)
+    return LocalPool(min(int(options.workers or available_cores()), jobs))
+
+
+def _record(folder: ResultFolder, name: str, outcome: Row | str | BaseException) -> None:
+    if isinstance(outcome, BaseException):
+        folder.record_failure(name, f"the worker failed: {outcome!r}")
+    elif isinstance(outcome, str):
+        folder.record_failure(name, outcome)
+    else:
+        folder.record(name, outcome)
 
 
 def _check_sendable(options: Options) -> None:

@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ssplace.errors import InputError
 from ssplace.io.networks import load_all, sheets
@@ -14,49 +14,97 @@ from ssplace.jobs.batches.result_folder import Parts, saved_result
 from ssplace.network.model import Network
 
 
+class _Loaded(NamedTuple):
+    path: Path
+    # The network's name within its source, if that holds several.
+    name: str | None
+    network: Network | InputError
+
+    @property
+    def short_name(self) -> str:
+        return self.name or self.path.stem
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.path}: {self.name}" if self.name else str(self.path)
+
+
 def parts_of(sources: Any, output: Path, ignore: Sequence[str] = ()) -> Parts:
+    """The networks among the sources of `batch`. The batch's own results in `output` are passed over."""
     if isinstance(sources, Mapping):
         if not all(isinstance(network, Network | InputError) for network in sources.values()):
             raise InputError("sources that are given by name must be networks, as from ssplace.load(path)")
         return {str(name): network for name, network in sources.items()}
-    listed = list(sources) if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
+
+    paths = [path for source in _listed(sources) for path in _network_paths(source, output)]
+    loaded = []
+    for path in dict.fromkeys(paths):
+        if not _is_own_result(path, output):
+            loaded += _load(path, ignore)
+    if not loaded:
+        raise InputError("there is no network among the sources")
+    return _by_name(loaded)
+
+
+def _listed(sources: Any) -> list[Path]:
+    if isinstance(sources, str) or not isinstance(sources, Iterable):
+        sources = [sources]
+    listed = list(sources)
     if not all(isinstance(source, str | os.PathLike) for source in listed):
         raise InputError("sources must be paths, or a dict of networks by name")
-    paths = [path for source in listed for path in _network_paths(Path(source), output)]
-    found: list[tuple[Path, str | None, Network | InputError]] = []
-    for path in dict.fromkeys(paths):
-        if path.parent.resolve() == output.resolve() and "batch" in (saved_result(path) or {}):
-            continue
-        try:
-            found += [(path, *named) for named in load_all(path, ignore=ignore).items()]
-        except InputError as error:
-            found.append((path, None, error))
-    if not found:
-        raise InputError("there is no network among the sources")
-    taken = Counter(name or path.stem for path, name, _ in found)
+    return [Path(source) for source in listed]
+
+
+def _is_own_result(path: Path, output: Path) -> bool:
+    return path.parent.resolve() == output.resolve() and "batch" in (saved_result(path) or {})
+
+
+def _load(path: Path, ignore: Sequence[str]) -> list[_Loaded]:
+    try:
+        return [_Loaded(path, name, network) for name, network in load_all(path, ignore=ignore).items()]
+    except InputError as error:
+        return [_Loaded(path, None, error)]
+
+
+def _by_name(loaded: list[_Loaded]) -> Parts:
+    """Networks whose short names are the same go by their full ones."""
+    uses = Counter(each.short_name for each in loaded)
     parts = {}
-    for path, name, part in found:
-        full = f"{path}: {name}" if name else str(path)
-        parts[name or path.stem if taken[name or path.stem] == 1 else full] = part
+    for each in loaded:
+        name = each.short_name if uses[each.short_name] == 1 else each.full_name
+        parts[name] = each.network
     return parts
 
 
 def table_of(path: Path) -> str | None:
     """The table that a CSV file is named for, as stages.csv or parts.csv is."""
-    key = grids.key_of(path.stem) if path.suffix.lower() in grids.DELIMITED else ""
+    if path.suffix.lower() not in grids.DELIMITED:
+        return None
+    key = grids.key_of(path.stem)
     return sheets.TABLES.get(key) or TABLE_ALIASES.get(key)
 
 
-def _is_network(folder: Path) -> bool:
-    return any(map(table_of, folder.iterdir()))
+def _network_paths(source: Path, output: Path) -> list[Path]:
+    """What to load for one source: the source itself, the folder that it is a table of, or what it holds."""
+    if source.suffix.lower() == ".csv" and grids.key_of(source.stem) in sheets.TABLES:
+        return [source.parent]
+    if not source.is_dir() or sheets.table_files(source) or (source / mapping.FILE_NAME).is_file():
+        return [source]
+    inside = [path for path in sorted(source.iterdir()) if path.resolve() != output.resolve()]
+    networks = [path for path in inside if _looks_like_a_network(path)]
+    if not networks and _has_tables(source):
+        return [source]
+    return networks
 
 
-def _network_paths(path: Path, output: Path) -> list[Path]:
-    if path.suffix.lower() == ".csv" and grids.key_of(path.stem) in sheets.TABLES:
-        return [path.parent]
-    if not path.is_dir() or sheets.table_files(path) or (path / mapping.FILE_NAME).is_file():
-        return [path]
-    inside = [p for p in sorted(path.iterdir()) if os.access(p, os.R_OK) and p.name[0] not in ".~"]
-    suffixes = (".toml", ".json", *grids.WORKBOOKS)
-    networks = (p for p in inside if (_is_network(p) if p.is_dir() else p.suffix.lower() in suffixes))
-    return [p for p in networks if p.resolve() != output.resolve()] or [path] * _is_network(path)
+def _looks_like_a_network(path: Path) -> bool:
+    is_hidden_or_a_lock = path.name.startswith((".", "~"))
+    if is_hidden_or_a_lock or not os.access(path, os.R_OK):
+        return False
+    if path.is_dir():
+        return _has_tables(path)
+    return path.suffix.lower() in (".toml", ".json", *grids.WORKBOOKS)
+
+
+def _has_tables(folder: Path) -> bool:
+    return any(table_of(path) for path in folder.iterdir())
