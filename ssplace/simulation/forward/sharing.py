@@ -40,7 +40,9 @@ class OrderBook:
         # For each order, in the supplier's units: its size, and its claimant's total with it.
         self._size = np.concatenate([claim.amounts for claim in claims])[by_time]
         self._own_total = np.concatenate([claim.totals for claim in claims])[by_time]
-        self._claimant = np.repeat(np.arange(len(claims)), [len(claim.times) for claim in claims])[by_time]
+        # Small integers sort in linear time.
+        numbers = np.arange(len(claims), dtype=np.min_scalar_type(len(claims)))
+        self._claimant = np.repeat(numbers, [len(claim.times) for claim in claims])[by_time]
 
         # For each instant: its first order, and how many it has.
         instants, self._first, self._count = np.unique(times, return_index=True, return_counts=True)
@@ -124,29 +126,42 @@ def fair_shares(
             its units takes of the stock, and a number between 0 and 1.
     """
     first = np.cumsum(counts) - counts
+    shortage = np.repeat(np.arange(len(counts)), counts)
     units = np.ceil(np.round(size / quantity, DIGITS - 1))
 
-    def served_up_to(place: np.ndarray) -> np.ndarray:
-        return np.minimum(quantity * np.floor(np.repeat(place, counts) * units + start), size)
+    def served_up_to(place: np.ndarray, orders: np.ndarray | slice) -> np.ndarray:
+        served = np.floor(place[shortage[orders]] * units[orders] + start[orders])
+        return np.minimum(quantity[orders] * served, size[orders])
 
     # Each order is within two units of its exact share, which brackets the place where the stock runs out.
     wanted = np.add.reduceat(size, first)
     slack = 2 * np.add.reduceat(quantity, first)
     low = np.maximum((stock - slack) / wanted, 0)
     high = np.minimum((stock + slack) / wanted, 1)
+    certain = served_up_to(low, slice(None))
+    possible = served_up_to(high, slice(None))
+    left = stock - np.add.reduceat(certain, first)
+
+    # A bisection, in which only the orders that still have a unit within the bracket take part.
+    undecided = np.flatnonzero(possible > certain)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        suffices = np.add.reduceat(served_up_to(middle), first) <= stock
-        low = np.where(suffices, middle, low)
-        high = np.where(suffices, high, middle)
+        served = served_up_to(middle, undecided)
+        needed = np.bincount(shortage[undecided], served - certain[undecided], len(counts))
+        suffices = needed <= left
+        low[suffices] = middle[suffices]
+        left[suffices] -= needed[suffices]
+        high[~suffices] = middle[~suffices]
+        gets_it = suffices[shortage[undecided]]
+        certain[undecided[gets_it]] = served[gets_it]
+        possible[undecided[~gets_it]] = served[~gets_it]
+        undecided = undecided[possible[undecided] > certain[undecided]]
 
     # What is left goes to the unit whose place lies between. If there are several, they take it in turn.
-    certain = served_up_to(low)
-    left = np.repeat(stock - np.add.reduceat(certain, first), counts)
-    between = served_up_to(high) - certain
+    between = possible - certain
     ahead = np.cumsum(between) - between
-    ahead -= np.repeat(ahead[first], counts)
-    return certain + np.clip(left - ahead, 0, between)
+    ahead -= ahead[first][shortage]
+    return certain + np.clip(left[shortage] - ahead, 0, between)
 
 
 def _numbered_within(counts: np.ndarray) -> np.ndarray:
