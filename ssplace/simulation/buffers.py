@@ -1,5 +1,7 @@
 """The memory that a block of replications works in. The compiled loops allocate none."""
 
+from enum import Enum, auto
+
 import numpy as np
 
 from ssplace.simulation.layout import KernelLayout
@@ -8,38 +10,71 @@ from ssplace.simulation.recursion import Work
 from ssplace.simulation.tallies import DELAY_EDGES, OFFSETS, Request, Tallies
 
 
+class SampleKind(Enum):
+    """What a sample finds out about customers' service. Each is a method of `Simulator`."""
+
+    DELAYS = auto()
+    CURVES = auto()
+    SLOPES = auto()
+
+
 def empty_past(layout: KernelLayout, room: int, is_weighted: bool) -> Past:
     """With `room` for so many orders."""
-    counts = np.empty((layout.streams["row"].max() + 1, len(layout.records.edges)))
-    (age, total, batch), (stage_age, lead) = np.empty((3, room)), np.empty((2, len(layout.records.stages)))
-    buckets, guide = np.empty(4 * room + 1, np.int32), np.empty(room, np.int32)
-    leaps, times = np.empty((len(counts), counts.shape[1] * is_weighted, 2)), np.empty(len(layout.times))
-    by_stage = stage_age, lead, np.full(len(lead), np.inf)
-    return Past(layout.streams, times, age, total, batch, counts, *by_stage, buckets, guide, leaps)
+    stages = len(layout.records.stages)
+    rows = layout.streams["row"].max() + 1
+    edges = len(layout.records.edges)
+    return Past(
+        streams=layout.streams,
+        times=np.empty(len(layout.times)),
+        age=np.empty(room),
+        total=np.empty(room),
+        batch=np.empty(room),
+        counts=np.empty((rows, edges)),
+        stage_age=np.empty(stages),
+        lead=np.empty(stages),
+        peak=np.full(stages, np.inf),
+        buckets=np.empty(4 * room + 1, np.int32),
+        guide=np.empty(room, np.int32),
+        leaps=np.empty((rows, edges if is_weighted else 0, 2)),
+    )
 
 
 def empty_work(layout: KernelLayout, plans: int, futures: int) -> Work:
-    tree = layout.largest_tree
-    buffers = (*np.empty((3, tree)), *np.empty((2, tree, plans)), *np.empty((4, tree)))
-    slope, places = np.empty(tree if layout.schedule else 0), np.empty((2, tree), np.int64)
-    return Work._make((*buffers, slope, *places, np.empty(futures)))
+    visits = layout.largest_tree
+    return Work(
+        age=np.empty(visits),
+        now=np.empty(visits),
+        customer_now=np.empty(visits),
+        outstanding=np.empty((visits, plans)),
+        missing=np.empty((visits, plans)),
+        trigger=np.empty(visits),
+        cover=np.empty(visits),
+        ready=np.empty(visits),
+        supplied=np.empty(visits),
+        slope=np.empty(visits if layout.has_lots else 0),
+        cell=np.empty(visits, np.int64),
+        reached=np.empty(visits, np.int64),
+        needs=np.empty(futures),
+    )
 
 
-def empty_tallies(layout: KernelLayout, mode: str, request: Request, pools: int, size: int) -> Tallies:
-    """Those that the mode does not ask for have no entries, and the kernel then skips them."""
-    (stages, plans), customers = request.levels.shape, len(layout.records.demand_roots)
-    serves, slopes = mode == "delay" or bool(request.with_futures.any()), mode == "slopes"
+def empty_tallies(layout: KernelLayout, kind: SampleKind, request: Request, pools: int, size: int) -> Tallies:
+    """Those that the kind of sample does not ask for have no entries, and the kernel then skips them."""
+    stages, plans = request.levels.shape
+    customers = len(layout.records.demand_roots)
+    serves = kind is SampleKind.DELAYS or bool(request.with_futures.any())
+    rows = size if kind is SampleKind.SLOPES else 0
     return Tallies(
         weights=np.zeros((2, 2)),
         stock=np.zeros((8, stages, plans)),
         cost=np.zeros((4, plans)),
-        delay=np.zeros((5, customers * serves, plans)),
-        delay_bins=np.zeros((customers * (mode == "delay"), len(DELAY_EDGES))),
-        pooled=np.zeros((4, 2, pools * serves)),
-        bins=np.zeros((3, customers * (mode == "bins"), plans, len(OFFSETS) + 1)),
-        gradient=np.zeros(stages * slopes),
-        need=np.zeros((size * slopes, customers)),
-        need_weight=np.zeros((size * slopes, customers)),
-        path_stage=np.zeros((size * slopes, layout.path_slots), np.int32),
-        path_slope=np.zeros((size * slopes, layout.path_slots)),
+        delay=np.zeros((5, customers if serves else 0, plans)),
+        delay_bins=np.zeros((customers if kind is SampleKind.DELAYS else 0, len(DELAY_EDGES))),
+        pooled=np.zeros((4, 2, pools if serves else 0)),
+        bins=np.zeros((3, customers if kind is SampleKind.CURVES else 0, plans, len(OFFSETS) + 1)),
+        gradient=np.zeros(stages if kind is SampleKind.SLOPES else 0),
+        need=np.zeros((rows, customers)),
+        need_weight=np.zeros((rows, customers)),
+        path_stage=np.zeros((rows, layout.path_slots), np.int32),
+        path_slope=np.zeros((rows, layout.path_slots)),
     )

@@ -9,174 +9,245 @@ A scenario has two *legs*. In the near one, from now back, the customer's own de
 up to the route's end, that of all who share its supplier does.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse, special
 
-from ssplace.network.times import Time
+from ssplace.network.times import Family, Time
 from ssplace.problem.problem import Problem
 from ssplace.simulation.layout import KernelLayout
+from ssplace.simulation.legs import SurgeLegs
 from ssplace.simulation.records import LegRow, Member, dtype_of
-from ssplace.simulation.scenarios import legs_of, scenarios_of
+from ssplace.simulation.scenarios import scenarios_of
 from ssplace.simulation.surges import Surges
-from ssplace.simulation.tuning import RARE
+from ssplace.simulation.time_slots import gamma_shape
+from ssplace.simulation.tuning import RareTuning
+
+# A sparse row: its columns, and their values.
+_SparseRow = tuple[Sequence[int], ArrayLike]
 
 # The normal scores at which a gamma time's quantiles are tabled.
 _SCORES = np.linspace(-8, 14, 2201)
+_LEGS = 2
+_FAR = 1
 
 NO_SURGES = Surges(
-    legs=np.zeros((0, 2), dtype_of(LegRow)), members=np.zeros(0, dtype_of(Member)),
-    tables=np.zeros((0, 3, 0)),
-    strengths=np.zeros(0), logs=np.zeros(0), usual=1.0, batch_reach=np.zeros(0),
-    scenario=np.zeros(0, np.int64), strength=np.zeros((0, 2)), ends=np.zeros((0, 0, 2)),
+    legs=np.zeros((0, _LEGS), dtype_of(LegRow)),
+    members=np.zeros(0, dtype_of(Member)),
+    tables=np.zeros((0, 0, 0)),
+    strengths=np.zeros(0),
+    logs=np.zeros(0),
+    usual=1.0,
+    batch_reach=np.zeros(0),
+    scenario=np.zeros(0, np.int64),
+    strength=np.zeros((0, _LEGS)),
+    ends=np.zeros((0, 0, _LEGS)),
     odds=np.zeros((0, 0)),
-)  # fmt: skip
+)
 
 
-def rarities(problem: Problem) -> np.ndarray:
+class Rarities:
     """By stage, the chance of shortage that its targets allow and that its costs favour; 1 unless rare."""
-    target = np.max(
-        [
-            problem.constraints.target,
-            *(group.target * (group.weight > 0) for group in problem.constraints.groups),
-        ],
-        axis=0,
-    )
-    by_cost = np.divide(
-        problem.chain.holding,
-        problem.chain.holding + problem.chain.backorder,
-        out=np.ones(len(problem.chain)),
-        where=problem.chain.backorder > 0,
-    )
-    chances = np.where([target > RARE.target, by_cost < 1 / (1 + RARE.ratio)], [1 - target, by_cost], 1)
-    return np.where(problem.chain.demand.present, np.maximum(chances, RARE.rarest), 1)
 
-
-def depth_of(problem: Problem) -> float:
-    """The normal score of the rarest shortage that matters, or 0 where none is rare."""
-    return max(float(-special.ndtri(rarities(problem).min())), 0.0)
-
-
-class Mixture:
-    def __init__(self, problem: Problem, layout: KernelLayout) -> None:
-        self.times, depth, rare = layout.times, depth_of(problem), rarities(problem) < 1
-        self.strengths = depth * np.array(RARE.strengths)
-        self.scenarios = scenarios = list(scenarios_of(problem.chain, layout, rare))
-        self.customer = np.array([s.customer for s in scenarios])
-        # Each customer gets the same share, however many scenarios it has.
-        self.shares = 1 / np.bincount(self.customer)[self.customer]
-        self.legs, self.members, self.tables = legs_of(problem.chain, layout, scenarios)
-        far, self.edges = self.legs[:, 1], layout.records.edges
-        in_cells = layout.streams["by_order"] == 0
-        self.in_cells = (far["table"] >= 0) & (in_cells.any() if layout.schedule else in_cells[far["merged"]])
-        self.batch_reach = rare[:, problem.chain.customers].any(axis=0) * (
-            RARE.batch_margin - special.log_ndtr(-depth)
+    def __init__(self, problem: Problem, tuning: RareTuning) -> None:
+        chain = problem.chain
+        target = problem.constraints.target
+        for group in problem.constraints.groups:
+            target = np.maximum(target, group.target * (group.weight > 0))
+        newsvendor = np.divide(
+            chain.holding, chain.holding + chain.backorder, out=np.ones(len(chain)), where=chain.backorder > 0
         )
-        legs = [(s.route, shares) for s in scenarios for shares in (s.near, [1.0] * len(s.route))]
-        self.lengths, self.added = _matrix(legs, len(self.times)), np.ravel([s.added for s in scenarios])
-        self.tilted = sorted({i for s in scenarios for i in s.route if self.times[i].variance})
-        self.directions, self.choices = self._directions()
+
+        def where_rare(is_rare: np.ndarray, chance: np.ndarray) -> np.ndarray:
+            return np.where(is_rare & chain.demand.present, np.maximum(chance, tuning.rarest), 1)
+
+        self.by_target = where_rare(target > tuning.target, 1 - target)
+        self.by_cost = where_rare(newsvendor < 1 / (1 + tuning.ratio), newsvendor)
+
+    @property
+    def depth(self) -> float:
+        """The normal score of the rarest shortage that matters, or 0 where none is rare."""
+        rarest = min(self.by_target.min(), self.by_cost.min())
+        return max(float(-special.ndtri(rarest)), 0.0)
+
+
+class ScenarioMixture:
+    """All the scenarios of a problem. It draws the times and the surges for a block of replications."""
+
+    def __init__(
+        self, problem: Problem, layout: KernelLayout, rarities: Rarities, tuning: RareTuning
+    ) -> None:
+        chain = problem.chain
+        by_target = rarities.by_target < 1
+        by_cost = rarities.by_cost < 1
+        self._tuning = tuning
+        self._times = layout.times
+        self._edges = layout.records.edges
+        self._strengths = rarities.depth * np.array(tuning.strengths)
+        self.scenarios = list(scenarios_of(chain, layout, by_target, by_cost, tuning))
+        self._legs = SurgeLegs(chain.demand, layout, self.scenarios, tuning)
+
+        # Each customer gets the same share, however many scenarios it has.
+        self._customer = np.array([scenario.customer for scenario in self.scenarios])
+        self._shares = 1 / np.bincount(self._customer)[self._customer]
+
+        stretch = tuning.batch_margin - special.log_ndtr(-rarities.depth)
+        self._batch_reach = (by_target | by_cost)[chain.customers] * stretch
+
+        # By scenario, whether its far leg is weighed from counts in cells.
+        far = self._legs.legs[:, _FAR]
+        in_cells = layout.streams["by_order"] == 0
+        is_counted = in_cells.any() if layout.has_lots else in_cells[far["merged"]]
+        self._in_cells = (far["table"] >= 0) & is_counted
+
+        # A leg ends at its row of `_lengths` times the drawn times, plus its entry of `_added`.
+        lengths: list[_SparseRow] = []
+        for scenario in self.scenarios:
+            lengths.append((scenario.route, scenario.near_shares))
+            lengths.append((scenario.route, np.ones(len(scenario.route))))
+        self._lengths = _matrix(lengths, len(self._times))
+        self._added = np.ravel([(scenario.near_added, scenario.far_added) for scenario in self.scenarios])
+
+        # The slots of the times that are drawn too long.
+        on_a_route = {slot for scenario in self.scenarios for slot in scenario.route}
+        self.tilted = sorted(slot for slot in on_a_route if self._times[slot].variance)
+        self._directions, self._choices = self._find_directions()
 
     @property
     def work(self) -> float:
         """Rough nanoseconds that the mixture adds to a replication."""
-        legs = self.legs
+        legs = self._legs.legs
         counted = np.where(
             legs["merged"] < 0, legs["regular"] - legs["first"], legs["last"] - legs["regular"]
         )
         members = np.where(legs["table"] < 0, legs["last"] - legs["first"], 1 + counted / 8).sum()
-        return float(np.dot(RARE.work_ns, (members, len(self.tilted), self.directions.shape[0], 1)))
+        return float(np.dot(self._tuning.work_ns, (members, len(self.tilted), self._directions.shape[0], 1)))
 
     def noise(self, wanted: np.ndarray) -> float:
         """About so many replications say as much of a rare shortage as one that a plain sample holds."""
-        return float(np.dot(RARE.noise, (wanted[self.customer].sum(), 1)))
+        scenarios = wanted[self._customer].sum()
+        return float(self._tuning.noise_a_scenario * scenarios + self._tuning.least_noise)
 
-    def _directions(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def draw(self, rng: np.random.Generator, times: np.ndarray, wanted: np.ndarray) -> Surges:
+        """Chooses each replication's scenario among the `wanted` customers', and fills in the tilted times.
+
+        `times` is by slot and replication.
+        """
+        size = times.shape[1]
+        live = np.flatnonzero(wanted[self._customer])
+        if not len(live):
+            for slot in self.tilted:
+                self._times[slot].sample(rng, times[slot])
+            return NO_SURGES
+
+        # By scenario and direction. What these chances leave over is that of drawing as usual.
+        shares = (1 - self._tuning.usual) * self._shares[live] / self._shares[live].sum()
+        chances = sparse.coo_array(self._choices[live].multiply(shares[:, None]))
+        pick = np.asarray(np.searchsorted(np.cumsum(chances.data), rng.random(size)))
+        scenario = np.append(chances.row, -1).astype(np.int64)[pick]
+        direction = np.append(chances.col, -1)[pick]
+
+        # One strength for each leg, and a last one for the times.
+        strength = self._strengths[rng.integers(len(self._strengths), size=(size, _LEGS + 1))]
+        ratios = self._tilt_times(rng, times, direction, strength[:, _LEGS])
+        return Surges(
+            legs=self._legs.legs[live],
+            members=self._legs.members,
+            tables=self._legs.tables,
+            strengths=self._strengths,
+            logs=np.empty(len(self._strengths)),
+            usual=self._tuning.usual,
+            batch_reach=self._batch_reach,
+            scenario=scenario,
+            strength=strength[:, :_LEGS].copy(),
+            ends=self._ends(times, live),
+            odds=(chances.tocsr() @ ratios).T.copy(),
+        )
+
+    def _find_directions(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Unit vectors along which the times' normal scores move, and each scenario's chance of each.
 
         Light tails run long together, and a heavy one alone, so a route has a direction for either.
         """
         place = {slot: i for i, slot in enumerate(self.tilted)}
-        known: dict[tuple[int, ...], int] = {}
-        choices = []
+        # The index of each direction, by the slots that it moves.
+        index: dict[tuple[int, ...], int] = {}
+        choices: list[_SparseRow] = []
         for scenario in self.scenarios:
             slots = tuple(slot for slot in scenario.route if slot in place)
-            ways = [slots] * max(len(slots), 1) + [(slot,) for slot in slots]
-            choices.append(([known.setdefault(way, len(known)) for way in ways], [1 / len(ways)] * len(ways)))
-        spreads = [np.array([self.times[slot].sd for slot in way]) for way in known]
-        rows = [
-            ([place[slot] for slot in way], sd / np.linalg.norm(sd))
-            for way, sd in zip(known, spreads, strict=True)
-        ]
-        return _matrix(rows, len(place)), _matrix(choices, len(known))
+            together = [slots] * max(len(slots), 1)
+            alone = [(slot,) for slot in slots]
+            columns = [index.setdefault(moved, len(index)) for moved in together + alone]
+            choices.append((columns, [1 / len(columns)] * len(columns)))
 
-    def draw(self, rng: np.random.Generator, times: np.ndarray, wanted: np.ndarray) -> Surges:
-        """Choose each replication's scenario among the `wanted` customers', and fill in the tilted times."""
-        size, live = times.shape[1], np.flatnonzero(wanted[self.customer])
-        if not len(live):
-            for slot in self.tilted:
-                self.times[slot].sample(rng, times[slot])
-            return NO_SURGES
-        shares = (1 - RARE.usual) * self.shares[live] / self.shares[live].sum()
-        chances = sparse.coo_array(self.choices[live].multiply(shares[:, None]))
-        pick = np.asarray(np.searchsorted(np.cumsum(chances.data), rng.random(size)))
-        scenario = np.append(chances.row, -1).astype(np.int64)[pick]
-        strength = self.strengths[rng.integers(len(self.strengths), size=(size, 3))]
+        directions: list[_SparseRow] = []
+        for moved in index:
+            sd = np.array([self._times[slot].sd for slot in moved])
+            directions.append(([place[slot] for slot in moved], sd / np.linalg.norm(sd)))
+        return _matrix(directions, len(place)), _matrix(choices, len(index))
 
-        scores = rng.standard_normal((len(self.tilted), size))
-        moved = scenario >= 0
+    def _tilt_times(
+        self, rng: np.random.Generator, times: np.ndarray, direction: np.ndarray, strength: np.ndarray
+    ) -> np.ndarray:
+        """Draws the tilted times. Returns their likelihood ratio, by direction and replication."""
+        scores = rng.standard_normal((len(self.tilted), times.shape[1]))
+        moved = direction >= 0
         if self.tilted:
-            scores[:, moved] += (
-                self.directions[np.array(chances.col)[pick[moved]]].toarray().T * strength[moved, 2]
-            )
+            scores[:, moved] += self._directions[direction[moved]].toarray().T * strength[moved]
         for slot, score in zip(self.tilted, scores, strict=True):
-            times[slot] = _quantiles(self.times[slot], score)
-        along, random = self.directions @ scores, np.diff(self.directions.indptr)[:, None] > 0
-        ratios = sum(np.exp(s * along - random * s * s / 2) for s in self.strengths) / len(self.strengths)
+            times[slot] = _quantiles(self._times[slot], score)
 
-        return Surges(
-            self.legs[live], self.members, self.tables, self.strengths, self.strengths.copy(), RARE.usual,
-            self.batch_reach, scenario, strength[:, :2].copy(), self._ends(times, live),
-            (chances.tocsr() @ ratios).T.copy(),
-        )  # fmt: skip
+        along = self._directions @ scores
+        # A route of constant times has an empty direction.
+        is_random = np.diff(self._directions.indptr)[:, None] > 0
+        ratios = [np.exp(shift * along - is_random * shift * shift / 2) for shift in self._strengths]
+        return np.sum(ratios, axis=0) / len(ratios)
 
     def _ends(self, times: np.ndarray, live: np.ndarray) -> np.ndarray:
         """Where the legs end, by replication and scenario. A shade early, so that none passes the reach."""
-        ends = np.maximum(self.lengths @ times * (1 - 1e-9) + self.added[:, None], 0)
-        ends = ends.T.reshape(times.shape[1], -1, 2)
+        ends = np.maximum(self._lengths @ times * (1 - 1e-9) + self._added[:, None], 0)
+        ends = ends.T.reshape(times.shape[1], -1, _LEGS)
         # A supplier's cells can be read only at their edges, though its customers' orders be single.
-        if self.in_cells.any():
-            edge = np.searchsorted(self.edges[:-1], ends[:, self.in_cells])
-            ends[:, self.in_cells] = self.edges[edge]
+        if self._in_cells.any():
+            edge = np.searchsorted(self._edges[:-1], ends[:, self._in_cells])
+            ends[:, self._in_cells] = self._edges[edge]
         return np.ascontiguousarray(ends[:, live])
 
 
-def _matrix(rows: list, width: int) -> sparse.csr_array:
-    """From each row's columns and values. Those of a repeated column add up."""
-    at = np.array([(i, column) for i, (columns, _) in enumerate(rows) for column in columns], int)
-    values = np.array([value for _, values in rows for value in values], float)
-    return sparse.csr_array((values, tuple(at.reshape(-1, 2).T)), shape=(len(rows), width))
+def _matrix(rows: list[_SparseRow], width: int) -> sparse.csr_array:
+    """The values of a repeated column add up."""
+    columns = np.concatenate([np.array(columns, int) for columns, _ in rows])
+    values = np.concatenate([np.array(values, float) for _, values in rows])
+    row_of = np.repeat(np.arange(len(rows)), [len(columns) for columns, _ in rows])
+    return sparse.csr_array((values, (row_of, columns)), shape=(len(rows), width))
 
 
 def _quantiles(time: Time, scores: np.ndarray) -> np.ndarray:
     """The time at these normal scores."""
     if time.values:
+        # For each value but the last, the chance of a longer one.
         longer = np.cumsum(time.probabilities[:0:-1])[::-1]
-        return np.take(time.values, np.searchsorted(-special.ndtri(np.minimum(longer, 1)), scores))
-    if time.family == "uniform":
+        thresholds = -special.ndtri(np.minimum(longer, 1))
+        return np.take(time.values, np.searchsorted(thresholds, scores))
+    if time.family == Family.UNIFORM:
         return time.mean + time.sd * np.sqrt(12) * (special.ndtr(scores) - 0.5)
-    if time.family == "lognormal":
-        square = np.log1p(time.variance / time.mean**2)
-        return time.mean * np.exp(np.sqrt(square) * scores - square / 2)
-    table = _gamma_quantiles(float(f"{time.mean**2 / time.variance:.10g}"))
-    place = np.clip((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0, len(_SCORES) - 1.001)
+    if time.family == Family.LOGNORMAL:
+        log_variance = np.log1p(time.variance / time.mean**2)
+        return time.mean * np.exp(np.sqrt(log_variance) * scores - log_variance / 2)
+
+    table = _gamma_at_scores(gamma_shape(time))
+    step = _SCORES[1] - _SCORES[0]
+    place = np.clip((scores - _SCORES[0]) / step, 0, len(_SCORES) - 1.001)
     node = place.astype(int)
     return time.mean * (table[node] + (place - node) * (table[node + 1] - table[node]))
 
 
 @lru_cache(2048)
-def _gamma_quantiles(shape: float) -> np.ndarray:
+def _gamma_at_scores(shape: float) -> np.ndarray:
     """Of mean 1. Each half is worked out from its own tail, where the chances are precise."""
-    low, high = special.ndtr(_SCORES[_SCORES < 0]), special.ndtr(-_SCORES[_SCORES >= 0])
-    return np.append(special.gammaincinv(shape, low), special.gammainccinv(shape, high)) / shape
+    lower = special.gammaincinv(shape, special.ndtr(_SCORES[_SCORES < 0]))
+    upper = special.gammainccinv(shape, special.ndtr(-_SCORES[_SCORES >= 0]))
+    return np.append(lower, upper) / shape

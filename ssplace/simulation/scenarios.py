@@ -2,141 +2,155 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ssplace.network.chain import Chain
 from ssplace.simulation.layout import KernelLayout
-from ssplace.simulation.records import LegRow, Member, dtype_of
-from ssplace.simulation.tuning import RARE
+from ssplace.simulation.tuning import RareTuning
 
-# Tabled tilts, as shares of the largest. Steps are a tenth of the way to the nearer end.
-_TILTS = np.append(0, 1 / (1 + np.geomspace(1e7, 1e-4, 255)))
+# Demand stages, each with the parts that one of its units takes.
+Sharers = tuple[tuple[int, float], ...]
 
 
-class Scenario(NamedTuple):
+class RareScenario(NamedTuple):
     customer: int
-    added: tuple[float, float]  # to each leg's times: the waits for reviews, less the service time
-    route: tuple[int, ...]  # in `Past.times`, from the customer upstream
-    near: tuple[float, ...]  # the share of each of those times that the near leg covers
-    supplier: int  # the stage that waits at the route's end
-    sharing: tuple[
-        tuple[int, float], ...
-    ]  # its customers if there is a far leg, with the parts in a unit of each
+    # The route's times, by their slots, from the customer upstream.
+    route: tuple[int, ...]
+    # The share of each of those times that the near leg covers. The far leg ends where the route does.
+    near_shares: tuple[float, ...]
+    # Added to the end of each leg: the waits for reviews, less the service time.
+    near_added: float
+    far_added: float
+    # The stage that waits at the route's end, and its customers if there is a far leg.
+    supplier: int
+    sharers: Sharers
 
 
-def scenarios_of(chain: Chain, layout: KernelLayout, rare: np.ndarray) -> Iterator[Scenario]:
-    """`rare` says by stage whether its target, and whether its backorder cost, makes a shortage rare."""
-    most = int(np.clip(RARE.routes_in_all / rare.any(axis=0).sum(), *RARE.routes))
-    served: list[dict[int, float]] = [{k: 1.0} if chain.demand.rate[k] else {} for k in range(len(chain))]
+class _SupplyRoute(NamedTuple):
+    """The times from a customer up to some shelf, or up to the start of some stage's processing."""
+
+    slots: tuple[int, ...]
+    # So many of them, from the first, belong to stages that serve this customer alone.
+    own: int
+    # The stage that waits at its end, and how long the reviews on the way can hold demand up.
+    stage: int
+    pause: float
+
+
+def scenarios_of(
+    chain: Chain, layout: KernelLayout, by_target: np.ndarray, by_cost: np.ndarray, tuning: RareTuning
+) -> Iterator[RareScenario]:
+    """The arrays say by stage whether its target, and whether its backorder cost, makes shortages rare."""
+    is_rare = by_target | by_cost
+    most = int(np.clip(tuning.routes_in_all / is_rare.sum(), tuning.fewest_routes, tuning.most_routes))
+    served = _served_by(chain)
+    roots = layout.records.demand_roots
+    for k, first in zip(roots["stage"].tolist(), roots["first"].tolist(), strict=True):
+        if not is_rare[k]:
+            continue
+        # A backorder costs from its first moment, and is late only after the service time.
+        dues = set()
+        if by_target[k]:
+            dues.add(float(chain.service_time[k]))
+        if by_cost[k]:
+            dues.add(0.0)
+
+        routes = _routes(layout, first, served, tuning.most_visits)
+        routes.sort(key=lambda route: sum(layout.times[slot].mean for slot in route.slots))
+        evenly_spread = np.unique(np.linspace(0, len(routes) - 1, most).round().astype(int))
+        for index in evenly_spread:
+            sharers = tuple(served[routes[index].stage].items())
+            for due in sorted(dues):
+                yield from _scenarios_on(routes[index], k, chain.review[k], due, sharers, tuning.cuts)
+
+
+def _scenarios_on(
+    route: _SupplyRoute, customer: int, review: float, due: float, sharers: Sharers, cuts: tuple[float, ...]
+) -> Iterator[RareScenario]:
+    """One in which the customer's demand alone surges, and one for each cut into a shared lead time."""
+    alone = RareScenario(
+        customer=customer,
+        route=route.slots,
+        near_shares=(1.0,) * len(route.slots),
+        near_added=route.pause - due,
+        far_added=route.pause - due,
+        supplier=route.stage,
+        sharers=(),
+    )
+    yield alone
+
+    shared = len(route.slots) - route.own
+    if not shared:
+        return
+    for cut in cuts:
+        yield alone._replace(
+            near_shares=(1.0,) * route.own + (cut,) * shared,
+            near_added=review + cut * (route.pause - review) - due,
+            sharers=sharers,
+        )
+
+
+def _served_by(chain: Chain) -> list[dict[int, float]]:
+    """By stage, the demand stages that it serves, with its parts in one unit of each."""
+    served: list[dict[int, float]] = [{} for _ in range(len(chain))]
     for k in reversed(range(len(chain))):
+        if chain.demand.present[k]:
+            served[k][k] = 1.0
         for arc in chain.outbound[k]:
             for customer, parts in served[arc.customer].items():
                 served[k][customer] = served[k].get(customer, 0) + parts * arc.quantity
-    for k, first, *_ in layout.records.demand_roots.tolist():
-        if not rare[:, k].any():
-            continue
-        routes = sorted(_routes(layout, first, served), key=lambda r: sum(layout.times[i].mean for i in r[0]))
-        # A backorder costs from its first moment, and is late only after the service time.
-        dues = sorted({float(due) for due in np.array([chain.service_time[k], 0])[rare[:, k]]})
-        for index in np.unique(np.linspace(0, len(routes) - 1, most).round().astype(int)):
-            route, own, last, pause = routes[index]
-            sharing = tuple(served[last].items())
-            for due in dues:
-                yield Scenario(k, (pause - due, pause - due), route, (1.0,) * len(route), last, ())
-                for cut in RARE.cuts if own < len(route) else ():
-                    near, shares = (
-                        chain.review[k] + cut * (pause - chain.review[k]),
-                        (cut,) * (len(route) - own),
-                    )
-                    yield Scenario(k, (near - due, pause - due), route, (1.0,) * own + shares, last, sharing)
+    return served
 
 
 def _routes(
-    layout: KernelLayout, first: int, served: list[dict[int, float]]
-) -> list[tuple[tuple[int, ...], int, int, float]]:
-    """The times up to each supplier's shelf, how many precede a shared stage, the stage that waits, and how
-    long the reviews on the way can hold demand up.
-    """
-    visits, stages = layout.records.visits, layout.records.stages
-    found: dict[tuple[int, ...], tuple[int, int, float]] = {}
-    started: dict[int, tuple[tuple[int, ...], int]] = {}
-    pauses = _pauses(layout, first)
+    layout: KernelLayout, first: int, served: list[dict[int, float]], most: int
+) -> list[_SupplyRoute]:
+    """Those that end at a supplier's shelf or an outside supply, among the `most` first visits of a root."""
+    visits = layout.records.visits
+    stages = layout.records.stages
+    looked_at = range(first, min(visits["end"][first], first + most))
+    pauses = _pauses(layout, looked_at)
 
-    def extended(way: tuple[tuple[int, ...], int], k: int, slot: int) -> tuple[tuple[int, ...], int]:
-        route, own = way
-        return ((*route, int(slot)), own + (len(served[k]) == 1)) if slot else way
+    def extended(route: _SupplyRoute, slot: int) -> _SupplyRoute:
+        if not slot:
+            return route
+        is_own = len(served[route.stage]) == 1
+        return route._replace(slots=(*route.slots, int(slot)), own=route.own + is_own)
 
-    for v in range(first, min(visits["end"][first], first + RARE.most_visits)):
-        k, parent = int(visits["stage"][v]), int(visits["parent"][v])
-        way: tuple[tuple[int, ...], int] = (), 0
-        if parent >= 0:
-            customer = int(visits["stage"][parent])
-            way = extended(started[parent], customer, visits["transit"][v])
-            found.setdefault(way[0], (way[1], customer, pauses[parent]))
-        started[v] = extended(way, k, stages["processing"][k])
-        if stages["supply"][k] or visits["end"][v] == v + 1:
-            way = extended(started[v], k, stages["supply"][k])
-            found.setdefault(way[0], (way[1], k, pauses[v]))
-    return [(route, *rest) for route, rest in found.items() if route or len(found) == 1]
+    found: dict[tuple[int, ...], _SupplyRoute] = {}
+    # By visit, the route up to the start of its processing.
+    started: dict[int, _SupplyRoute] = {}
+    for v in looked_at:
+        k = int(visits["stage"][v])
+        route = _SupplyRoute((), 0, k, 0.0)
+        if v > first:
+            route = extended(started[int(visits["parent"][v])], visits["transit"][v])
+            found.setdefault(route.slots, route)
+        started[v] = extended(route._replace(stage=k, pause=pauses[v]), stages["processing"][k])
+
+        has_no_supplier = visits["end"][v] == v + 1
+        if stages["supply"][k] or has_no_supplier:
+            route = extended(started[v], stages["supply"][k])
+            found.setdefault(route.slots, route)
+    return [route for route in found.values() if route.slots or len(found) == 1]
 
 
-def _pauses(layout: KernelLayout, first: int) -> dict[int, float]:
+def _pauses(layout: KernelLayout, looked_at: range) -> dict[int, float]:
     """By visit, the longest that the root's demand waits for reviews before the visited stage orders it."""
-    visits, schedule = layout.records.visits, layout.schedule
-    pauses, periods = {-1: 0.0}, {-1: 0}
-    for v in range(first, min(visits["end"][first], first + RARE.most_visits)):
+    visits = layout.records.visits
+    pauses = {-1: 0.0}
+    # By visit, the period in beats of the last review on the way.
+    periods = {-1: 0}
+    for v in looked_at:
         parent = int(visits["parent"][v])
-        pauses[v], periods[v] = pauses[parent], periods[parent]
-        if schedule and (period := int(schedule.policies["review"][visits["stage"][v]])):
+        pauses[v] = pauses[parent]
+        periods[v] = periods[parent]
+        period = int(layout.review_beats[visits["stage"][v]])
+        if period:
             # An order that comes at a review does not wait for the next one.
-            pauses[v] += (period - (periods[v] and math.gcd(period, periods[v]))) * schedule.beat
+            spared = math.gcd(period, periods[v]) if periods[v] else 0
+            pauses[v] += (period - spared) * layout.beat
             periods[v] = period
     return pauses
-
-
-def legs_of(
-    chain: Chain, layout: KernelLayout, scenarios: list[Scenario]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each scenario's two legs, with their members and their tables."""
-    stages, members, tables = layout.records.stages, list[tuple[int, float]](), list[np.ndarray]()
-
-    @cache
-    def leg(supplier: int, served: tuple[tuple[int, float], ...]) -> tuple:
-        """A near leg has no `supplier`, which is then -1."""
-        customers = np.array([k for k, _ in served], int)
-        parts = np.array([units for _, units in served]) / (stages["scale"][supplier] if supplier >= 0 else 1)
-        rate, dispersion = (
-            chain.demand.rate[customers],
-            chain.demand.variance[customers] / chain.demand.rate[customers],
-        )
-        variance, regular, table = parts**2 * rate * dispersion, dispersion < 1, -1
-        few = len(served) <= RARE.most_apart
-        if supplier < 0 or regular.all() or (few and variance @ regular > variance.sum() / 2):
-            surging = np.flatnonzero((dispersion > 0) & few)
-            others = surging[:0]
-        else:
-            surging, others, table = np.flatnonzero(~regular), np.flatnonzero(regular), len(tables)
-            tables.append(_table(rate[surging], dispersion[surging], parts[surging]))
-        first = len(members)
-        members.extend((stages["source"][customers[i]], parts[i]) for i in (*surging, *others))
-        skew = variance @ (parts * np.maximum(2 * dispersion - 1, dispersion)) / (6 * variance.sum() or 1)
-        merged = table, -1 if layout.schedule else stages["stream"][supplier], first + len(surging)
-        return first, len(members), supplier >= 0, variance.sum(), skew, *merged
-
-    legs = [[leg(-1, ((s.customer, 1.0),)), leg(s.supplier, s.sharing)] for s in scenarios]
-    shaped = np.array(tables).reshape(-1, 3, len(_TILTS))
-    return np.array(legs, dtype_of(LegRow)), np.array(members, dtype_of(Member)), shaped
-
-
-def _table(rate: np.ndarray, dispersion: np.ndarray, parts: np.ndarray) -> np.ndarray:
-    """Exponential tilts of a sum of Poisson and negative binomial demands. Rows are as in `Surges.tables`."""
-    excess = np.maximum(dispersion - 1, 1e-100)
-    # Past the first bound, a lumpy stream's mean is infinite.
-    tilts = _TILTS * (np.minimum(np.log1p(1 / excess), RARE.most_tilt) / parts).min()
-    grown = np.expm1(np.outer(tilts, parts))
-    cumulant = -np.log1p(-excess * grown) / excess @ rate
-    mean = (1 + grown) / (1 - excess * grown) @ (rate * parts)
-    return np.array([tilts, cumulant, tilts * mean - cumulant])

@@ -14,9 +14,9 @@ from scipy import special
 
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
-from ssplace.simulation.layout import slowest_link
 from ssplace.simulation.rates import Z_95, Rates
 from ssplace.simulation.simulator import Key, Sample, Simulator
+from ssplace.simulation.spans import slowest_link
 from ssplace.simulation.tallies import BACKORDER_AGES, BACKORDERS, HOLDING, ON_HAND, OWN_BACKORDERS, UNDER_WAY
 from ssplace.simulation.verdict_tuning import DEFAULT_VERDICT, VerdictTuning
 
@@ -322,7 +322,7 @@ def on_order_of(simulator: Simulator, sample: Sample) -> np.ndarray:
     chain = problem.chain
     time = np.zeros(len(chain))
     for stage in range(len(chain)):
-        link = slowest_link(problem, stage)
+        link = slowest_link(problem.chain, stage)
         slowest_input = link.time if link else chain.supply[stage]
         time[stage] = slowest_input.mean + chain.processing[stage].mean
     outstanding = sample.levels - sample.mean(ON_HAND) + sample.mean(BACKORDERS)

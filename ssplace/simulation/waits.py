@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.network.times import Time
-from ssplace.simulation.lots.layout import holds_back
+from ssplace.network.chain import Chain
+from ssplace.network.times import Family, Time
+from ssplace.simulation.layout import KernelLayout
 from ssplace.simulation.simulator import Sample, Simulator
+from ssplace.simulation.spans import holds_back
 from ssplace.simulation.verdict import delays_of
 
 
@@ -18,67 +20,109 @@ class Waits(NamedTuple):
     """By stage, for the first plan."""
 
     mean: np.ndarray
-    variance: np.ndarray  # NaN unless the stage has outside demand or a cap on it
-    longest: np.ndarray  # infinite where some time has no bound
+    # NaN unless the stage has outside demand or a cap on it.
+    variance: np.ndarray
+    # Infinite where some time has no bound.
+    longest: np.ndarray
 
 
 def waits_of(simulator: Simulator, sample: Sample) -> Waits:
-    problem, levels, ends = simulator.problem, sample.levels[0], simulator.problem.chain.customers
-    (mean, *_), (counted, *_) = delays_of(simulator, sample)
-    followed, variance = np.full((2, len(problem.chain)), np.nan)
-    followed[ends], square = sample.tallies.delay[1:3, :, 0] / sample.count
-    variance[ends] = np.maximum(square - followed[ends] ** 2, 0)
-    # Stretched batches have weights of their own, whose noise a followed unit's delay would carry.
-    stretched = (problem.chain.demand.variance > problem.chain.demand.rate) & bool(simulator.mixture)
-    direct = problem.chain.is_end & (levels == 0) & ~stretched
-    mean[direct] = followed[direct]
-    capped = np.isfinite(problem.constraints.max_delay_variance) & ~direct
-    variance[capped] = counted[capped]
-
-    stages = simulator.layout.records.stages
-    streams = simulator.layout.streams[stages["stream"]]
+    chain = simulator.problem.chain
+    levels = sample.levels[0]
+    mean, variance, is_ever_late = _sampled(simulator, sample)
     # Lots and reviews bunch orders, and make them wait for longer than any time says.
-    held, plain = holds_back(problem.chain), simulator.layout.schedule is None
-    clockwork = (streams["first"] == streams["last"]) & (streams["dispersion"] == 0) & (stages["scale"] == 1)
-    clockwork &= plain
-    poisson = (
-        plain
-        and (problem.chain.demand.variance == problem.chain.demand.rate).all()
-        and (stages["scale"] == 1).all()
-    )
-    poisson &= (simulator.layout.records.inflows["units"] == 1).all() and not problem.chain.loop_links
-    bounds = np.zeros((len(problem.chain), 2))
-    for k in np.flatnonzero(problem.chain.rate > 0):
-        arcs, supply, processing = (
-            problem.chain.inbound[k],
-            problem.chain.supply[k],
-            problem.chain.processing[k],
-        )
-        arrivals = [_bounds(supply), *(bounds[arc.supplier] + _bounds(arc.time) for arc in arcs)]
-        lead = np.max(arrivals, axis=0) + _bounds(processing)
-        if held[k]:
-            bounds[k, 1] = np.inf
-            continue
-        if levels[k] and not clockwork[k]:
-            bounds[k, 1] = lead[1] if mean[k] or followed[k] > 0 else 0
-            continue
-        bounds[k] = np.maximum(lead - levels[k] / problem.chain.rate[k], 0)
-        if not levels[k] and not arcs:
-            mean[k] = supply.mean + processing.mean
-        elif not levels[k] and len(arcs) == 1 and not supply.mean:
-            supplier, _, transit, quantity = arcs[0]
-            # Only then do this stage's orders wait as long as the supplier's do on average.
-            alone = (
-                quantity == 1
-                and len(problem.chain.outbound[supplier]) == 1
-                and not problem.chain.demand.rate[supplier]
-            )
-            if alone or poisson or bounds[supplier, 0] == bounds[supplier, 1]:
-                mean[k] = mean[supplier] + transit.mean + processing.mean
-        mean[k] = np.clip(mean[k], *bounds[k])
-        variance[k] = np.minimum(variance[k], (bounds[k, 1] - bounds[k, 0]) ** 2 / 4)
-    return Waits(mean, variance, bounds[:, 1])
+    is_held = holds_back(chain)
+    is_clockwork = _is_clockwork(simulator.layout)
+    is_poisson = _is_poisson(chain, simulator.layout)
+
+    # By stage, the shortest and the longest delay that it can have.
+    bounds = np.zeros((len(chain), 2))
+    for k in np.flatnonzero(chain.rate > 0).tolist():
+        lead = _lead_bounds(chain, k, bounds)
+        if is_held[k]:
+            bounds[k] = (0, np.inf)
+        elif levels[k] and not is_clockwork[k]:
+            if mean[k] or is_ever_late[k]:
+                bounds[k] = (0, lead.max())
+        else:
+            bounds[k] = np.maximum(lead - levels[k] / chain.rate[k], 0)
+            shortest, longest = bounds[k]
+            if not levels[k]:
+                mean[k] = _mean_with_no_stock(chain, k, mean, bounds, is_poisson)
+            mean[k] = np.clip(mean[k], shortest, longest)
+            variance[k] = np.minimum(variance[k], (longest - shortest) ** 2 / 4)
+    return Waits(mean, variance, bounds.max(axis=1))
 
 
-def _bounds(time: Time) -> np.ndarray:
-    return np.array(time.span(0) if time.values or time.family == "uniform" else (0, np.inf))
+def _sampled(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By stage: the delay's mean and variance, by the better of two estimates, and whether a unit waited."""
+    chain = simulator.problem.chain
+    means, variances = delays_of(simulator, sample)
+    mean = means[0]
+
+    followed = np.full(len(chain), np.nan)
+    square = np.full(len(chain), np.nan)
+    followed[chain.customers] = sample.tallies.delay[1, :, 0] / sample.count
+    square[chain.customers] = sample.tallies.delay[2, :, 0] / sample.count
+    variance = np.maximum(square - followed**2, 0)
+
+    is_direct = chain.is_end & (sample.levels[0] == 0)
+    if simulator.mixture:
+        # Stretched batches have weights of their own, whose noise a followed unit's delay would carry.
+        is_direct &= chain.demand.variance <= chain.demand.rate
+    mean[is_direct] = followed[is_direct]
+    is_counted = np.isfinite(simulator.problem.constraints.max_delay_variance) & ~is_direct
+    variance[is_counted] = variances[0][is_counted]
+    return mean, variance, followed > 0
+
+
+def _is_clockwork(layout: KernelLayout) -> np.ndarray:
+    """By stage, whether its demand is single units at exactly even gaps."""
+    stages = layout.records.stages
+    if layout.has_lots:
+        return np.zeros(len(stages), bool)
+    streams = layout.streams[stages["stream"]]
+    is_outside = streams["first"] == streams["last"]
+    return is_outside & (streams["dispersion"] == 0) & (stages["scale"] == 1)
+
+
+def _is_poisson(chain: Chain, layout: KernelLayout) -> bool:
+    """Whether every stage's demand is Poisson, in single units."""
+    if layout.has_lots or chain.loop_links:
+        return False
+    if any(arc.quantity != 1 for arc in chain.arcs):
+        return False
+    return bool((chain.demand.variance == chain.demand.rate).all())
+
+
+def _lead_bounds(chain: Chain, k: int, bounds: np.ndarray) -> np.ndarray:
+    """The shortest and the longest lead time of a stage, given `bounds` on its suppliers' delays."""
+    arrivals = [_bounds_of(chain.supply[k])]
+    for arc in chain.inbound[k]:
+        arrivals.append(bounds[arc.supplier] + _bounds_of(arc.time))
+    return np.max(arrivals, axis=0) + _bounds_of(chain.processing[k])
+
+
+def _bounds_of(time: Time) -> np.ndarray:
+    if time.values or time.family == Family.UNIFORM:
+        return np.array(time.span(0))
+    return np.array([0, np.inf])
+
+
+def _mean_with_no_stock(
+    chain: Chain, k: int, mean: np.ndarray, bounds: np.ndarray, is_poisson: bool
+) -> float:
+    """The stage's mean lead time where that is a sum of known means, and otherwise its sampled delay."""
+    arcs = chain.inbound[k]
+    if not arcs:
+        return chain.supply[k].mean + chain.processing[k].mean
+    if len(arcs) > 1 or chain.supply[k].mean:
+        return mean[k]
+
+    supplier, _, transit, quantity = arcs[0]
+    has_no_other = len(chain.outbound[supplier]) == 1 and not chain.demand.present[supplier]
+    shortest, longest = bounds[supplier]
+    # Only then do this stage's orders wait as long as the supplier's do on average.
+    if (quantity == 1 and has_no_other) or is_poisson or shortest == longest:
+        return mean[supplier] + transit.mean + chain.processing[k].mean
+    return mean[k]

@@ -13,16 +13,15 @@ from ssplace import InputError, Link, Network, Stage
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
 from ssplace.simulation import layout, verdict
-from ssplace.simulation.lots import layout as flows
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import HOLDING, OFFSETS, ON_HAND
-from ssplace.simulation.tuning import Lots, SimulatorTuning
+from ssplace.simulation.tuning import SIMULATOR_TUNING, LotTuning, SimulatorTuning
 
 
-def measured(network, plan, count):
+def measured(network, plan, count, tuning=SIMULATOR_TUNING):
     """Named as the event-driven simulation names its own sums."""
     problem = build_problem(network)
-    simulator = Simulator(problem, 1)
+    simulator = Simulator(problem, 1, tuning=tuning)
     sample = simulator.delays(problem.chain.levels(plan)[None], count, (0,), Context())
     (mean, *_), (variance, *_) = verdict.delays_of(simulator, sample)
     by_stage = {
@@ -200,11 +199,6 @@ def test_the_event_simulation_finds_an_exact_cost():
     assert error < 0.15
 
 
-def set_threshold(monkeypatch, most):
-    for module in layout, flows:
-        monkeypatch.setattr(module, "TUNING", SimulatorTuning(most_orders=most))
-
-
 def big_customer(rate):
     """A few large lots, and a busy stream of single units, meet at a depot."""
     keys = {"holding_cost": 1, "service_level": 0.9, "processing_time": 0.5}
@@ -221,12 +215,12 @@ def big_customer(rate):
 
 @pytest.mark.parametrize("case", [workshop(30, (2.5, 0.5)), big_customer(100)])
 @pytest.mark.slow_after(1)
-def test_cells_agree_with_orders_one_by_one(case, monkeypatch):
+def test_cells_agree_with_orders_one_by_one(case):
     found = []
     for most in (10**6, 20):
-        set_threshold(monkeypatch, most)
-        assert layout.lay_out(build_problem(case[0])).streams["by_order"].any() == (most > 20)
-        found.append(measured(*case, 25_000))
+        tuning = SimulatorTuning(most_orders=most)
+        assert layout.lay_out(build_problem(case[0]), tuning=tuning).streams["by_order"].any() == (most > 20)
+        found.append(measured(*case, 25_000, tuning))
     for key, value in found[0].items():
         allowed = {"on time": 0.011, "waited": 0.004}.get(key[0], 0.5)
         share = {"on time": 0, "squared delay": 0.12}.get(key[0], 0.04)
@@ -234,13 +228,15 @@ def test_cells_agree_with_orders_one_by_one(case, monkeypatch):
     assert found[1]["cost"] == pytest.approx(found[0]["cost"], rel=0.01)
 
 
-def test_small_lots_in_a_busy_stream_may_be_passed_on_as_an_even_flow(monkeypatch):
+def test_small_lots_in_a_busy_stream_may_be_passed_on_as_an_even_flow():
     found = []
     for slight in (0, 0.005):
-        monkeypatch.setattr(flows, "LOTS", Lots(slight=slight))
+        tuning = SimulatorTuning(lots=LotTuning(slight=slight))
         network, plan = warehouse(2000, 2, 5, (5, 200), (2070, 4080))
-        assert layout.lay_out(build_problem(network)).schedule.policies["loose"].any() == bool(slight)
-        found.append(measured(network, plan, 20_000 if slight else 8000))
+        assert layout.lay_out(build_problem(network), tuning=tuning).schedule.policies["loose"].any() == bool(
+            slight
+        )
+        found.append(measured(network, plan, 20_000 if slight else 8000, tuning))
     assert found[1]["cost"] == pytest.approx(found[0]["cost"], rel=0.025)
     assert found[1]["on time", "Shop 0"] == pytest.approx(found[0]["on time", "Shop 0"], abs=0.015)
 

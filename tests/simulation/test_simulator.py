@@ -13,7 +13,7 @@ from ssplace.examples.reproduction import published
 from ssplace.examples.reproduction.experiments import plan_of, table_2_network
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
-from ssplace.simulation import layout
+from ssplace.simulation import layout, time_slots, verdict
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import OFFSETS
 from ssplace.simulation.tuning import SimulatorTuning
@@ -62,7 +62,7 @@ def test_an_exponential_time_gives_a_geometric_queue():
 def test_tabled_gamma_times_have_their_moments(shape):
     roots = np.linspace(0, 6.3, 1_000_001)
     times = np.interp(
-        roots, np.arange(layout.GAMMA_NODES) * layout.GAMMA_STEP, layout._gamma_quantiles(shape)
+        roots, np.arange(time_slots.GAMMA_NODES) * time_slots.GAMMA_STEP, time_slots.gamma_quantiles(shape)
     )
     mean = np.average(times, weights=(density := roots * np.exp(-roots * roots)))
     assert (mean, np.average((times - mean) ** 2, weights=density)) == pytest.approx((shape, shape), rel=3e-5)
@@ -161,21 +161,32 @@ def test_both_sides_of_the_volume_threshold_agree_with_single_units(rate, exact)
     )
 
 
-def test_cells_agree_with_single_units_even_at_low_volume(monkeypatch):
-    monkeypatch.setattr(layout, "TUNING", SimulatorTuning(most_orders=5))
-    assert_agrees_with_events(shared_part(1, 1.6, 0.5), {"Part": 14, "Big": 3, "Small": 2}, 20_000)
+def cost_and_fill_rates(network, plan, count, most_orders):
+    problem = build_problem(network)
+    simulator = Simulator(problem, 0, tuning=SimulatorTuning(most_orders=most_orders))
+    measured = verdict.measure(simulator, problem.chain.levels(plan)[None], count, (), Context())
+    costs, _ = verdict.cost_of(simulator, measured.first)
+    return costs[0], problem.chain.by_name(measured.stages.fill_rate, problem.chain.customers)
+
+
+def test_cells_agree_with_single_units_even_at_low_volume():
+    network = shared_part(1, 1.6, 0.5)
+    plan = {"Part": 14, "Big": 3, "Small": 2}
+    (true_cost, cost_error), true_fill_rates = event_simulation(network, plan, 20_000)
+    cost, fill_rates = cost_and_fill_rates(network, plan, 200_000, most_orders=5)
+    assert cost == pytest.approx(true_cost, abs=4 * cost_error)
+    for name, (fill_rate, error) in true_fill_rates.items():
+        assert fill_rates[name] == pytest.approx(fill_rate, abs=4 * error)
 
 
 @pytest.mark.parametrize("sds", [(None, None), (12, 3), (2, 30), (0, 7)])
 @pytest.mark.slow_after(1)
-def test_cells_agree_with_orders_one_by_one(sds, monkeypatch):
+def test_cells_agree_with_orders_one_by_one(sds):
     network, plan = shared_part(50, *sds), {"Part": 760, "Big": 78, "Small": 60}
-    found = []
-    for most in (10**6, 0):
-        monkeypatch.setattr(layout, "TUNING", SimulatorTuning(most_orders=most))
-        found.append(simulated(network, plan, 100_000).simulation)
-    assert found[1].cost == pytest.approx(found[0].cost, rel=0.012)
-    assert found[1].fill_rate == pytest.approx(found[0].fill_rate, abs=0.006)
+    exact_cost, exact_fill_rates = cost_and_fill_rates(network, plan, 100_000, most_orders=10**6)
+    cost, fill_rates = cost_and_fill_rates(network, plan, 100_000, most_orders=0)
+    assert cost == pytest.approx(exact_cost, rel=0.012)
+    assert fill_rates == pytest.approx(exact_fill_rates, abs=0.006)
 
 
 def test_work_does_not_grow_with_the_rate():

@@ -1,4 +1,4 @@
-"""Holds the replication in docs/development.md, and its picture, to what the simulator does."""
+"""Holds the replication in docs/simulator.md, and its picture, to what the simulator does."""
 
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,14 +9,14 @@ import pytest
 from ssplace import Link, Network, Stage
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
-from ssplace.simulation import kernel, layout
+from ssplace.simulation import kernel
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import BACKORDERS, HOLDING, ON_HAND
-from ssplace.simulation.tuning import SimulatorTuning
+from ssplace.simulation.tuning import SIMULATOR_TUNING, CellTuning, SimulatorTuning
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-PAGE = " ".join((DOCS / "development.md").read_text("utf-8").split())
-CHAIN = build_problem(
+PAGE = " ".join((DOCS / "simulator.md").read_text("utf-8").split())
+PROBLEM = build_problem(
     Network(
         [
             Stage("Depot", holding_cost=1, supply_time=3),
@@ -26,6 +26,7 @@ CHAIN = build_problem(
         [Link("Depot", "North", transit_time=1), Link("Depot", "South", transit_time=1)],
     )
 )
+CHAIN = PROBLEM.chain
 
 
 @pytest.fixture
@@ -34,9 +35,9 @@ def replicate(monkeypatch):
     compiled, calls = kernel.replicate, []
     monkeypatch.setattr(kernel, "replicate", lambda *given: calls.append(given) or compiled(*given))
 
-    def run():
+    def run(tuning=SIMULATOR_TUNING):
         plan = CHAIN.levels(dict.fromkeys(CHAIN.names, 2))
-        Simulator(CHAIN, 21, 1).delays(plan[None], 1, (), Context())
+        Simulator(PROBLEM, 21, 1, tuning=tuning).delays(plan[None], 1, (), Context())
         return SimpleNamespace(
             **dict(zip(("records", "past", "history", "work", "_", "out"), calls[-1], strict=False))
         )
@@ -80,9 +81,8 @@ def test_the_delay_is_as_printed(replicate):
     assert found.work.trigger[:2].tolist() == [2, 9]
 
 
-def test_the_cells_are_as_printed(replicate, monkeypatch):
-    monkeypatch.setattr(layout, "TUNING", SimulatorTuning(most_orders=5, cell_growth=1))
-    found = replicate()
+def test_the_cells_are_as_printed(replicate):
+    found = replicate(SimulatorTuning(most_orders=5, cells=CellTuning(growth=1)))
     assert found.past.streams["by_order"].tolist() == [1, 1, 0]
     assert row("Edge, as an age", *found.records.edges[:4]) in PAGE
     assert row("Depot's units younger than it", *found.past.counts[2, :4]) in PAGE

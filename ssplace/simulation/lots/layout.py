@@ -11,38 +11,14 @@ from ssplace.errors import InputError
 from ssplace.network.chain import Chain
 from ssplace.simulation.lots.records import Feed, FlowPlan, FlowRow, History, PolicyRow, State
 from ssplace.simulation.records import StreamRow, dtype_of
-from ssplace.simulation.tuning import LOTS, TUNING
+from ssplace.simulation.spans import TypicalSpans, holds_back
+from ssplace.simulation.tuning import SimulatorTuning
 
 
-def holds_back(chain: Chain) -> np.ndarray:
-    """The stages that do not order each demand at once. Part of a unit waits for the rest, as a lot does."""
-    fractions = [any(arc.quantity % 1 for arc in arcs) for arcs in chain.outbound]
-    return ((chain.lot > 1) | (chain.review > 0) | fractions) & (chain.rate > 0)
-
-
-def longest_waits(chain: Chain) -> np.ndarray:
-    """By stage, a time that demand hardly ever exceeds in waiting for its lot and its review."""
-    waits, lumps, pauses = np.zeros((3, len(chain)))
-    for k in reversed(np.flatnonzero(chain.rate > 0)):
-        # Customers' lots add to the variance of what arrives, and their reviews put it off.
-        for _, c, _, quantity in chain.outbound[k]:
-            lumps[k] += quantity**2 * (lumps[c] + chain.lot[c] ** 2 / 6 * (waits[c] > 0))
-            pauses[k] = max(pauses[k], pauses[c] + chain.review[c])
-        waits[k] = chain.review[k]
-        if chain.lot[k] > 1 or any(arc.quantity % 1 for arc in chain.outbound[k]):
-            # The time at which demand, less so many standard deviations, makes a lot.
-            rate, lot, square = chain.rate[k], chain.lot[k], LOTS.sure**2
-            half = square * chain.variance[k] / rate / 2
-            waits[k] += (
-                pauses[k] + (lot + half + math.sqrt(half * (half + 2 * lot) + square * lumps[k])) / rate
-            )
-    return waits
-
-
-def _parts_of_one(values: Iterable[float]) -> int:
+def _parts_of_one(values: Iterable[float], finest: int) -> int:
     """The least number whose products with the values are whole, or else one that leaves them nearly so."""
     values = [float(value) for value in values]
-    most = math.ceil(LOTS.finest / min([1.0, *values]))
+    most = math.ceil(finest / min([1.0, *values]))
     return min(math.lcm(*(Fraction(value).limit_denominator(most).denominator for value in values)), most)
 
 
@@ -55,14 +31,19 @@ class _PlacedOrders(NamedTuple):
 
 
 class Flows:
-    """`reach` is how far back a typical replication looks at each stage, and `window` its own lead time."""
+    """The flows of a network, each after those that it is made of."""
 
-    def __init__(self, chain: Chain, reach: np.ndarray, window: np.ndarray) -> None:
+    def __init__(self, chain: Chain, spans: TypicalSpans, tuning: SimulatorTuning) -> None:
+        self.tuning = tuning
+        reach = spans.reach
+        window = spans.window - chain.review
         self.chain, self.reach = chain, reach
-        self.streams, self.orders = _sources(chain, reach)
+        self.streams, self.orders = _sources(chain, reach, tuning.most_orders)
         self.policies = np.zeros(len(chain), dtype_of(PolicyRow))
-        self.policies["ticks"] = [_parts_of_one(arc.quantity for arc in arcs) for arcs in chain.outbound]
-        self.policies["lot"], self.policies["wait"] = chain.lot * self.policies["ticks"], longest_waits(chain)
+        self.policies["ticks"] = [
+            _parts_of_one((arc.quantity for arc in arcs), self.tuning.lots.finest) for arcs in chain.outbound
+        ]
+        self.policies["lot"], self.policies["wait"] = chain.lot * self.policies["ticks"], spans.wait
         self.flows = np.zeros(3 * len(chain), dtype_of(FlowRow))
         self.flows[["source", "stage", "row"]] = -1, -1, -1
         # By flow: its jumps in a unit of time, how far back it goes, and the flows that it is made of.
@@ -118,7 +99,7 @@ class Flows:
             self.flows["source"][flow] = stream
             feeds.append((flow, k, ticks, ticks, ticks, chain.demand.rate[k] / chain.rate[k]))
         policy["grain"], policy["outside"] = math.gcd(*(int(feed[4]) for feed in feeds)), -1
-        policy["step"] = max(policy["wait"] / LOTS.steps, policy["grain"] / ticks / chain.rate[k])
+        policy["step"] = max(policy["wait"] / self.tuning.lots.steps, policy["grain"] / ticks / chain.rate[k])
         if len(feeds) == 1:
             policy["flow"], policy["scale"] = feeds[0][0], feeds[0][2]
             return
@@ -143,15 +124,18 @@ class Flows:
         pace = min(chain.rate[k] / lot, 1 / review if review else np.inf)
         if self.flows["row"][flow] < 0:
             pace = min(pace, self.pace[flow])
-        elif not review and (count := pace * self.reach[k]) > TUNING.most_orders:
-            slight = lot**2 / 6 <= LOTS.slight * chain.variance[k] * min(self.shortest[k], self.reach[k])
-            if slight or count > LOTS.most_lots:
+        elif not review and (count := pace * self.reach[k]) > self.tuning.most_orders:
+            slight = lot**2 / 6 <= self.tuning.lots.slight * chain.variance[k] * min(
+                self.shortest[k], self.reach[k]
+            )
+            if slight or count > self.tuning.lots.most_lots:
                 policy["loose"] = 1
                 return _PlacedOrders(flow, float(policy["scale"] / policy["ticks"]), lot)
-        if pace * self.reach[k] > LOTS.most_reviews:
+        if pace * self.reach[k] > self.tuning.lots.most_reviews:
             raise InputError(
                 f"{chain.names[k]!r} orders at {pace * self.reach[k]:,.0f} reviews in one lead time, and the "
-                f"simulator follows at most {LOTS.most_reviews:,}; write review_period = 0 instead"
+                f"simulator follows at most {self.tuning.lots.most_reviews:,}; "
+                "write review_period = 0 instead"
             )
         self.flows["stage"][placed := self._add(k, pace, [flow], False)] = k
         return _PlacedOrders(placed, 1.0, lot)
@@ -161,15 +145,17 @@ class Flows:
         cycle, largest = self.chain.lot.copy(), self.policies["ticks"].copy()
         for k, inbound in enumerate(self.chain.inbound):
             for supplier, _, _, quantity in inbound:
-                cycle[k] = max(cycle[k], cycle[supplier] / quantity, _parts_of_one([quantity]))
+                cycle[k] = max(
+                    cycle[k], cycle[supplier] / quantity, _parts_of_one([quantity], self.tuning.lots.finest)
+                )
                 largest[k] = max(largest[k], largest[supplier] * quantity)
         # Totals must stay where a float holds every whole number.
-        return np.ceil(np.minimum(LOTS.cycles * cycle, 2.0**48 / largest))
+        return np.ceil(np.minimum(self.tuning.lots.cycles * cycle, 2.0**48 / largest))
 
     def _schedule(self) -> FlowPlan:
         chain, beat, beats = self.chain, 1.0, 1
         if len(periods := np.unique(chain.review[(chain.review > 0) & (chain.rate > 0)])):
-            beat = float(periods[0] / _parts_of_one(periods / periods[0]))
+            beat = float(periods[0] / _parts_of_one(periods / periods[0], self.tuning.lots.finest))
             beats = min(math.lcm(*(round(period / beat) for period in periods.tolist())), 2**40)
         self.policies["review"] = np.rint(chain.review / beat)
         origins: list[set[int]] = []
@@ -187,21 +173,27 @@ class Flows:
         fan_in, in_cells = flows["last"] - flows["first"], flows["row"] >= 0
         from_cells = np.array([bool(inputs) and in_cells[inputs[0]] for inputs in self.inputs])
         kinds = [flows["source"] >= 0, fan_in > 0, from_cells]
-        per_jump = np.select(kinds, LOTS.jump_ns[:3], LOTS.jump_ns[3]) + LOTS.mixed_ns * in_cells
-        setup, due = np.dot(LOTS.flow_ns, (1 + 0 * fan_in, fan_in)), chain.service_time[chain.customers]
+        per_jump = (
+            np.select(kinds, self.tuning.lots.jump_ns[:3], self.tuning.lots.jump_ns[3])
+            + self.tuning.lots.mixed_ns * in_cells
+        )
+        setup, due = (
+            np.dot(self.tuning.lots.flow_ns, (1 + 0 * fan_in, fan_in)),
+            chain.service_time[chain.customers],
+        )
         per_time = per_jump * self.pace
         work = setup.sum() + per_time @ self.depth + per_time.sum() * due.max()
         ahead = np.searchsorted(edges, due.max())
         work += ((np.searchsorted(edges, self.depth) + ahead) * in_cells) @ (fan_in + 1)
-        work += ahead * LOTS.cell_ns * np.count_nonzero(self.streams["by_order"] == 0)
+        work += ahead * self.tuning.lots.cell_ns * np.count_nonzero(self.streams["by_order"] == 0)
         for column, k in enumerate(chain.customers):
             if due[column] >= chain.processing[k].mean:
                 changed = schedule.changed[slice(*schedule.changed_starts[column : column + 2])]
-                work += (setup + per_time * due[column])[changed].sum() * LOTS.built_share
+                work += (setup + per_time * due[column])[changed].sum() * self.tuning.lots.built_share
         return float(work)
 
 
-def _sources(chain: Chain, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sources(chain: Chain, reach: np.ndarray, most_orders: int) -> tuple[np.ndarray, np.ndarray]:
     """A stream for each demand stage, and its expected orders."""
     ends, held = chain.customers, holds_back(chain)
     streams = np.zeros(len(ends), dtype_of(StreamRow))
@@ -222,9 +214,7 @@ def _sources(chain: Chain, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for members, age in mergers.items():
         copied[sorted(members)] += age
     # But not regular demand, where the gap after the followed unit is known only order by order.
-    busy = pace * np.maximum(reach[ends], copied * (streams["dispersion"] >= 1)) > TUNING.most_orders * (
-        1 + 1e-9
-    )
+    busy = pace * np.maximum(reach[ends], copied * (streams["dispersion"] >= 1)) > most_orders * (1 + 1e-9)
     streams["by_order"], streams["row"] = ~busy, np.where(busy, np.cumsum(busy) - 1, -1)
     return streams, pace * reach[ends]
 
