@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from ssplace.reporting.sheets import amount, brief, margin, percent, percent_margin, quantity
+from ssplace.reporting.sheets import Alarm, amount, brief, margin, percent, percent_margin, quantity
 from ssplace.result import OtherPlan, Program, Result, Simulation
 
 Facts = Iterator[tuple[str, str]]
@@ -75,25 +75,23 @@ def _against_today(today: OtherPlan, simulation: Simulation | None) -> str:
 def _verdict(result: Result) -> Facts:
     simulation = result.simulation
     if simulation and (simulation.verdict or simulation.groups_verdict):
-        text = _targets(simulation, result.service_measure in POOLED_MEASURES)
-        if is_lenient(result):
-            text += ", some within the tolerance"
-        yield "Service targets", text
+        yield "Service targets", _targets(result, simulation)
     broken = sum(not rule.met for rule in result.rules)
     if broken:
-        yield "Rules", f"NOT met: {broken} of {len(result.rules)}"
+        yield "Rules", Alarm(f"NOT met: {broken} of {len(result.rules)}")
 
 
-def _targets(simulation: Simulation, is_pooled: bool) -> str:
+def _targets(result: Result, simulation: Simulation) -> str:
     verdicts = [*simulation.verdict.values(), *simulation.groups_verdict.values()]
     total = len(verdicts)
     met = verdicts.count("met")
-    if is_pooled and not simulation.groups_verdict:
-        return f"only reported: {met:,} of {total:,} met"
+    leniency = ", some within the tolerance" if is_lenient(result) else ""
+    if result.service_measure in POOLED_MEASURES and not simulation.groups_verdict:
+        return f"only reported: {met:,} of {total:,} met{leniency}"
     if met == total:
-        return "met, on simulation"
+        return f"met, on simulation{leniency}"
     outcome = "NOT met" if "missed" in verdicts else "NOT confirmed"
-    return f"{outcome} at {total - met:,} of {total:,}"
+    return Alarm(f"{outcome} at {total - met:,} of {total:,}{leniency}")
 
 
 def _service(result: Result) -> Facts:

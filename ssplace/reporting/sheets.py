@@ -130,6 +130,10 @@ def filled(sheets: Iterable[Sheet]) -> list[Sheet]:
     return [sheet.without_empty_columns() for sheet in sheets if sheet.rows]
 
 
+class Alarm(str):
+    """The text of a fact that is bad news. A terminal shows it in red."""
+
+
 @dataclass(frozen=True)
 class View:
     """All there is to say about one subject. A fact is a label and its text."""

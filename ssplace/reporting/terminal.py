@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ssplace.reporting.sheets import Sheet, View
+from ssplace.reporting.sheets import Alarm, Sheet, View
 from ssplace.reporting.views import Viewable, view_of
 
 # A file or a pipe has no edge to wrap names at.
@@ -45,7 +45,7 @@ def _print_sheet(sheet: Sheet, console: Console) -> None:
 def _print_facts(facts: list[tuple[str, str]], console: Console) -> None:
     width = max(len(label) for label, _ in facts) + 2
     for label, text in facts:
-        style = "bold red" if "NOT" in text else ""
+        style = "bold red" if isinstance(text, Alarm) else ""
         console.print(Text.assemble((label.ljust(width), "bold"), (text, style)))
 
 

@@ -116,7 +116,7 @@ def test_a_stage_that_needed_no_stock_gets_what_it_now_needs():
     problem = build_problem(network)
     levels = problem.chain.levels(dict.fromkeys(problem.chain.names, 500) | {"Shop": 0})
     slower = build_problem(network.with_stage("Shop", supply_time=11))
-    carried = slower.by_name(carry_over(slower, levels, carry_over(problem, levels)).levels)
+    carried = slower.chain.by_name(carry_over(slower, levels, carry_over(problem, levels)).levels)
     assert carried["Shop"] == stats.poisson.ppf(0.95, 100) + 1
 
 
