@@ -1,30 +1,35 @@
 """Plan files: JSON or a table, with each stage's `base_stock` or `reorder_point`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple
 
-from ssplace.errors import Fault, InputError
+from ssplace.errors import BadValue, CaveatKind, Fault, FaultKind, InputError, kind_of, listing
 from ssplace.io.atomic import PathLike
 from ssplace.io.networks.exports.layouts import is_located
+from ssplace.io.networks.exports.measures import known_unit
+from ssplace.io.networks.exports.status import check_blank_flags
 from ssplace.io.networks.finding import is_plan
+from ssplace.io.networks.unread import objection
+from ssplace.io.networks.vocabulary import LOT, NAMES, Layout
 from ssplace.io.places import stage_name
 from ssplace.io.reading import dismissal, is_ignored, issue, reading, warn
-from ssplace.io.tables import cells, grids
+from ssplace.io.tables import cells, grids, units
 from ssplace.io.tables.columns import Columns
 from ssplace.io.tables.filters import Where
 from ssplace.io.tables.grids import Grid
+from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import header_of, matches
-from ssplace.io.tables.mapping import ColumnNames, Guide, guide_for
+from ssplace.io.tables.mapping import ColumnNames, guide_for
+from ssplace.io.tables.margins import may_be_total
+from ssplace.io.tables.schema import PLACES
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
-from ssplace.io.unread import objection
-from ssplace.io.vocabulary import LOT, NAMES, PLACES, Layout
 from ssplace.network import numbers
-from ssplace.network.checks import FORMAT, MAX_STAGES, listing
-from ssplace.network.plans import KEYS, AnnotatedPlan, Policy
+from ssplace.network.keys import FORMAT, MAX_STAGES
+from ssplace.network.plans import KEYS, LEVEL_KEYS, AnnotatedPlan, Policy
 
 # What a saved result has beside the plan.
 RESULT_COLUMNS = (
@@ -35,36 +40,64 @@ RESULT_COLUMNS = (
     "service_level",
     "fill_rate",
     "fill_rate_halfwidth",
-    *("reorder_point", "order_quantity", "review_period", "safety_stock", "lead_time", "demand_rate"),
-    *("on_order", "cover", "waiting_cost", "off_the_shelf"),
+    "reorder_point",
+    "order_quantity",
+    "review_period",
+    "safety_stock",
+    "lead_time",
+    "demand_rate",
+    "on_order",
+    "cover",
+    "waiting_cost",
+    "off_the_shelf",
 )
 # Other columns that describe a plan, and do not change it.
 _DESCRIPTIONS = ("delay_variance", "unit_value", "investment", "service_time", "verdict")
-_LAYOUT = Layout(
-    {
+_BY_STAGE = Layout(
+    kinds={
         "stage": "text",
         **dict.fromkeys((*RESULT_COLUMNS, *_DESCRIPTIONS), "ignored"),
         **dict.fromkeys(KEYS, "number"),
     },
-    ("stage",),
-    {
+    required=("stage",),
+    aliases={
         "base_stock": "base stock level, order up to, order up to level, basestock level",
         "reorder_point": "reorder level, re order point, re order level, order point, rop, meldebestand",
         "order_quantity": f"{LOT}, lot",
     },
-    {"stage": f"name, {NAMES}", "base_stock": "target stock, target stock level, stock level, level"},
-    screen="features",
+    stand_ins={
+        "stage": f"name, {NAMES}",
+        "base_stock": "target stock, target stock level, stock level, level",
+    },
+    is_wary=False,
 )
 _BY_ITEM = replace(
-    _LAYOUT, kinds={**_LAYOUT.kinds, "location": "text"}, aliases={**_LAYOUT.aliases, "location": PLACES}
+    _BY_STAGE,
+    kinds={**_BY_STAGE.kinds, "location": "text"},
+    aliases={**_BY_STAGE.aliases, "location": PLACES},
 )
 _NEEDED = "'stage', and 'base_stock' or 'reorder_point'"
-_CHECKS: dict[str, Callable[[Any], int]] = dict(
-    zip(KEYS, (numbers.whole, numbers.integer, lambda lot: numbers.whole(lot) or 1), strict=True)
-)
 
-# A stage's name, what the file says of it, and the place of each key.
-_Entry = tuple[str, Mapping[str, Any], Callable[[str], str]]
+
+def _lot(value: object) -> int:
+    """An ERP writes 0 for no lot."""
+    return numbers.whole(value) or 1
+
+
+_CHECKS: dict[str, Callable[[Any], int]] = {
+    "base_stock": numbers.whole,
+    "reorder_point": numbers.integer,
+    "order_quantity": _lot,
+}
+
+
+class _PlanRow(NamedTuple):
+    """What a file says of one stage."""
+
+    name: str
+    values: Mapping[str, Any]
+    # Where the value of a key stands, for a message.
+    place: Callable[[str], str]
 
 
 def load_plan(
@@ -85,7 +118,8 @@ def load_plan(
         ignore: names of columns and sheets to leave unread.
         column, mapping, where, encoding: how the file is to be read, as in `load`.
     """
-    path, notes = Path(source), list[str]()
+    path = Path(source)
+    notes: list[str] = []
     try:
         with reading(path, ignore) as notes:
             guide = guide_for(None, mapping, column, where, encoding=encoding)
@@ -97,140 +131,199 @@ def load_plan(
 
 
 def read_plan(path: Path, guide: Guide) -> dict[str, Any]:
-    """Inside a reading."""
-    return _as_plan(_policies(path, guide))
-
-
-def _as_plan(policies: dict[str, Policy]) -> dict[str, Any]:
-    given = {key: {n: v for n, p in policies.items() if (v := getattr(p, key)) is not None} for key in KEYS}
-    if not given["reorder_point"] and not given["order_quantity"]:
-        return given["base_stock"]
-    return (
-        AnnotatedPlan(policies) if given["base_stock"] else {k: found for k, found in given.items() if found}
-    )
-
-
-def _policies(path: Path, guide: Guide) -> dict[str, Policy]:
+    """What `load_plan` returns. Call it inside a `reading`, which collects the warnings."""
     grids.check_readable(path)
     faults: list[Fault] = []
-    tabular = path.suffix.lower() in (*grids.WORKBOOKS, ".csv", ".tsv")
+    is_table = path.suffix.lower() in (*grids.WORKBOOKS, ".csv", ".tsv")
+    rows = _table_rows(_open_table(path, guide), faults) if is_table else _document_rows(path)
     policies: dict[str, Policy] = {}
-    for name, row, place in _from_table(path, guide, faults) if tabular else _from_document(path):
-        values: dict[str, int] = {}
-        for key in (key for key in KEYS if key in row):
-            try:
-                if name in policies and not values:
-                    raise ValueError(f"a second level for {name!r}")
-                values[key] = _CHECKS[key](row[key])
-            except ValueError as error:
-                faults.append(Fault(place(key), str(error)))
-                break
-        policies[name] = Policy(**values, is_saved=_is_as_saved(row, values.get("reorder_point")))
+    for row in rows:
+        policies[row.name] = _policy(row, row.name in policies, faults)
     if faults:
-        raise InputError(faults, "" if tabular else str(path))
-    return policies
+        # The faults of a table name their file themselves.
+        raise InputError(faults, "" if is_table else str(path))
+    return _as_plan(policies)
+
+
+def _policy(row: _PlanRow, is_repeated: bool, faults: list[Fault]) -> Policy:
+    values: dict[str, int] = {}
+    for key in KEYS:
+        if key not in row.values:
+            continue
+        try:
+            if is_repeated:
+                raise BadValue(f"a second level for {row.name!r}", kind=FaultKind.DUPLICATE)
+            values[key] = _CHECKS[key](row.values[key])
+        except ValueError as error:
+            faults.append(Fault(row.place(key), str(error), (), kind_of(error), key, repr(row.name)))
+            break
+    return Policy(**values, is_saved=_is_as_saved(row.values, values.get("reorder_point")))
 
 
 def _is_as_saved(row: Mapping[str, Any], point: int | None) -> bool:
     """A result's safety stock was worked out from its reorder point, so it shows whether that was edited."""
     if point is None or not row.keys() >= {"on_hand", "mean_delay"}:
         return False
-    figures = [row.get(key) for key in ("safety_stock", "demand_rate", "lead_time", "review_period")]
-    if not all(isinstance(figure, int | float) for figure in figures):
+    figures = ("safety_stock", "demand_rate", "lead_time", "review_period")
+    if not all(isinstance(row.get(key), int | float) for key in figures):
         return True
-    safety, rate, lead, review = cast(list[float], figures)
-    return abs(safety - 1 + rate * (lead + review) - point) < 0.5 + 1e-8 * abs(point)
+    implied = row["safety_stock"] - 1 + row["demand_rate"] * (row["lead_time"] + row["review_period"])
+    return abs(implied - point) < 0.5 + 1e-8 * abs(point)
 
 
-def _from_document(path: Path) -> list[_Entry]:
+def _as_plan(policies: dict[str, Policy]) -> dict[str, Any]:
+    """The simplest form that holds all that the policies say."""
+    by_key: dict[str, dict[str, int]] = {}
+    for name, policy in policies.items():
+        for key in KEYS:
+            if getattr(policy, key) is not None:
+                by_key.setdefault(key, {})[name] = getattr(policy, key)
+    if by_key.keys() <= {"base_stock"}:
+        return by_key.get("base_stock", {})
+    if "base_stock" in by_key:
+        return AnnotatedPlan(policies)
+    return by_key
+
+
+def _document_rows(path: Path) -> Iterator[_PlanRow]:
     document = read_document(path)
-    parts = {k: v for k in KEYS if isinstance(document, dict) and isinstance(v := document.get(k), dict)}
-    if not parts.keys() & KEYS[:2]:
-        raise InputError(
-            'a plan file needs "base_stock" or "reorder_point", with a level for each stage name', str(path)
-        )
-    if document.get("format", FORMAT) not in range(1, FORMAT + 1):
-        raise InputError(
-            f"has format {document['format']!r}, and this release reads format {FORMAT}", str(path)
-        )
-    if document.get("status") in ("infeasible", "no_solution"):
-        raise InputError(f"holds no plan: its status is {document['status']!r}", str(path))
-    stages = found if isinstance(found := document.get("stages"), dict) else {}
+    tables = {key: _table_under(document, key) for key in KEYS}
+    _check_document(document, path)
+    saved_stages = _table_under(document, "stages")
+    for name in tables["base_stock"] | tables["reorder_point"]:
+        saved = _table_under(saved_stages, name)
+        values = {key: value for key, value in saved.items() if value is not None and key != "base_stock"}
+        values |= {key: table[name] for key, table in tables.items() if name in table}
+        yield _PlanRow(name, values, partial(_place_in_document, name))
 
-    def entry(name: str) -> _Entry:
-        saved = stages[name] if isinstance(stages.get(name), dict) else {}
-        row = {key: value for key, value in saved.items() if value is not None and key != "base_stock"}
-        row |= {key: part[name] for key, part in parts.items() if name in part}
-        return name, row, lambda key: f"{key} of {name!r}"
 
-    return [entry(name) for name in parts.get("base_stock", {}) | parts.get("reorder_point", {})]
+def _table_under(document: object, key: str) -> dict[str, Any]:
+    """The table of keys that a document has under a key, or else an empty one."""
+    if isinstance(document, dict) and isinstance(document.get(key), dict):
+        return document[key]
+    return {}
+
+
+def _place_in_document(name: str, key: str) -> str:
+    return f"{key} of {name!r}"
+
+
+def _check_document(document: Any, path: Path) -> None:
+    if not isinstance(document, dict) or not any(isinstance(document.get(key), dict) for key in LEVEL_KEYS):
+        cause = 'a plan file needs "base_stock" or "reorder_point", with a level for each stage name'
+    elif document.get("format", FORMAT) not in range(1, FORMAT + 1):
+        cause = f"has format {document['format']!r}, and this release reads format {FORMAT}"
+    elif document.get("status") in ("infeasible", "no_solution"):
+        cause = f"holds no plan: its status is {document['status']!r}"
+    else:
+        return
+    raise InputError(cause, str(path))
+
+
+def _open_table(path: Path, guide: Guide) -> Columns:
+    if path.suffix.lower() in grids.WORKBOOKS:
+        grid = _plan_sheet(Workbook(path), guide)
+    else:
+        grid = grids.read_csv(path, partial(_is_heading, guide), most=MAX_STAGES)
+    # What a mapping file says of plans is about the user's own, and not about those that we save.
+    if is_plan(grid) and guide.describes("plan"):
+        guide = Guide(filters=guide.filters)
+    names_places = any(entry.table == "plan" and entry.key == "location" for entry in guide.columns)
+    layout = _BY_ITEM if names_places or is_located(grid, guide) else _BY_STAGE
+
+    grid = guide.applied(grid, "plan", layout)
+    if not _has_header(grid):
+        raise InputError(f"has no header row with {_NEEDED}", grid.source)
+    columns = Columns(grid, layout, _saved_stages_like_totals(grid), objection)
+    if columns.index.keys().isdisjoint(LEVEL_KEYS):
+        cause = "needs the column for 'base_stock' or 'reorder_point', so it cannot be ignored"
+        raise InputError(cause, grid.source)
+    _check_meaning(columns)
+    return columns
+
+
+def _is_heading(guide: Guide, cell: str) -> bool:
+    return bool(matches(cell, _BY_STAGE)) or guide.is_heading(cell)
 
 
 def _has_header(grid: Grid) -> bool:
-    return bool((header := header_of(grid, _LAYOUT)) and header.names.intersection(KEYS[:2]))
+    header = header_of(grid, _BY_STAGE)
+    return header is not None and not header.names.isdisjoint(LEVEL_KEYS)
 
 
 def _plan_sheet(book: Workbook, guide: Guide) -> Grid:
     """The sheet named plan, or else the first with a plan's header."""
     dismissed = [title for title in book.titles if is_ignored(title)]
-    titles = [title for title in book.titles if title not in dismissed]
     if dismissed:
-        warn(book.path, f"sheets are ignored as asked: {listing(dismissed)}")
-    named = [title for title in titles if grids.key_of(title) == "plan"]
-    if len(named) > 1:
-        cause = (
-            f"has both {named[0]!r} and {named[1]!r}; rename the one not to read, or {dismissal(named[1])}"
-        )
-        raise InputError(cause, str(book.path))
-    found = named or [
-        title
-        for title in titles
-        if _has_header(guide.applied(book.start(title), "plan", _LAYOUT, check=False))
-    ]
+        warn(book.path, f"sheets are ignored as asked: {listing(dismissed)}", CaveatKind.HEADING)
+    titles = [title for title in book.titles if title not in dismissed]
+
+    found = [title for title in titles if grids.key_of(title) == "plan"]
+    if len(found) > 1:
+        advice = f"rename the one not to read, or {dismissal(found[1])}"
+        raise InputError(f"has both {found[0]!r} and {found[1]!r}; {advice}", str(book.path))
+    if not found:
+        starts = {title: guide.applied(book.start(title), "plan", _BY_STAGE, check=False) for title in titles}
+        found = [title for title, start in starts.items() if _has_header(start)]
     if not found:
         raise InputError(f"has no sheet with the columns {_NEEDED}", str(book.path))
-    if found[1:]:
-        warn(book.path, f"the plan is read from the sheet {found[0]!r}, and not from {listing(found[1:])}")
-    return book.grid(found[0], MAX_STAGES)
+
+    first, *others = found
+    if others:
+        warn(book.path, f"the plan is read from the sheet {first!r}, and not from {listing(others)}")
+    return book.grid(first, MAX_STAGES)
 
 
-def _from_table(path: Path, guide: Guide, faults: list[Fault]) -> list[_Entry]:
-    if path.suffix.lower() in grids.WORKBOOKS:
-        grid = _plan_sheet(Workbook(path), guide)
-    else:
-        grid = grids.read_csv(
-            path, lambda cell: matches(cell, _LAYOUT) or guide.is_heading(cell), most=MAX_STAGES
-        )
-    # What a mapping file says of plans is about the user's own, and not about those that we save.
-    guide = Guide(filters=guide.filters) if is_plan(grid) and guide.describes("plan") else guide
-    has_places = any(entry.table == "plan" and entry.key == "location" for entry in guide.columns)
-    layout = _BY_ITEM if has_places or is_located(grid, guide) else _LAYOUT
-    grid = guide.applied(grid, "plan", layout)
-    if not _has_header(grid):
-        raise InputError(f"has no header row with {_NEEDED}", grid.source)
-    columns, entries = Columns(grid, layout, objection=objection), list[_Entry]()
-    if not (levels := [key for key in KEYS[:2] if key in columns.index]):
-        raise InputError(
-            "needs the column for 'base_stock' or 'reorder_point', so it cannot be ignored", grid.source
-        )
+def _saved_stages_like_totals(grid: Grid) -> set[str] | None:
+    """The folded names such as "total" in a saved result, where a mean delay shows them to be stages."""
+    header, *rows = grid.rows.values()
+    if not is_plan(grid) or "mean_delay" not in header:
+        return None
+    column = header.index("mean_delay")
+    names = [str(row[0]) for row in rows if column < len(row) and row[column] is not None]
+    return {numbers.folded(name) for name in names if may_be_total(name)} or None
+
+
+def _check_meaning(columns: Columns) -> None:
+    """Levels count in single units, and every row that is read is in use."""
+    for key in columns.index.keys() & KEYS:
+        heading = columns.label(key)
+        for unit in map(known_unit, units.BRACKETS.findall(heading)):
+            if unit and unit.is_pack:
+                cause = f"{heading!r} counts in packs; give the plan in the stages' own units"
+                raise InputError(cause, columns.grid.source)
+    check_blank_flags(columns)
+
+
+def _table_rows(columns: Columns, faults: list[Fault]) -> Iterator[_PlanRow]:
+    """The rows that have a stage and a level. The others add to `faults`."""
+    level_keys = [key for key in LEVEL_KEYS if key in columns.index]
     for number in columns.body:
         record = columns.record(number, faults)
-        missing = ["stage"] * ("stage" not in record) + levels[:1] * record.keys().isdisjoint(levels)
-        faults += [Fault(columns.place(number, key), "is missing") for key in missing]
+        missing = []
+        if "stage" not in record:
+            missing.append("stage")
+        if record.keys().isdisjoint(level_keys):
+            missing.append(level_keys[0])
+        for key in missing:
+            faults.append(
+                Fault(columns.place(number, key), "is missing", (), FaultKind.MISSING, key, f"row {number}")
+            )
         if not missing and None not in record.values():
             name = stage_name(record["stage"], record.get("location"))
-            entries.append((name, _figures(columns, number) | record, partial(columns.place, number)))
-    return entries
+            yield _PlanRow(name, _figures(columns, number) | record, partial(columns.place, number))
 
 
 def _figures(columns: Columns, number: int) -> dict[str, float | None]:
     """The numbers that describe a plan. They are no input, so one that cannot be read is no fault."""
     figures: dict[str, float | None] = {}
-    for key, column in columns.index.items():
-        if columns.kinds[key] == "ignored":
-            cell = columns.body[number][column]
-            try:
-                figures[key] = cells.number(cell, "," if isinstance(cell, str) and "," in cell else ".")
-            except ValueError:
-                figures[key] = None
+    for key in columns.index:
+        if columns.kinds[key] != "ignored":
+            continue
+        cell = columns.cell(number, key)
+        mark = "," if isinstance(cell, str) and "," in cell else "."
+        try:
+            figures[key] = cells.number(cell, mark)
+        except ValueError:
+            figures[key] = None
     return figures

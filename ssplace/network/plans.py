@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ssplace.errors import MOST_HINTS, BadValue, Fault, FaultKind, InputError, kind_of, listing, suggestion
 from ssplace.network import numbers
 from ssplace.network.model import Network
+from ssplace.network.names import NameIndex
 
 # Either of these gives a stage's level.
 LEVEL_KEYS = ("base_stock", "reorder_point")
@@ -55,7 +56,7 @@ class _Mismatch(Enum):
     LOT = "the plan's order_quantity is not the network's at {}; the network's is used"
     LOT_AND_POINT = f"{LOT}, with the plan's base_stock and so another reorder_point"
     POINT = "the plan's reorder_point differs from base_stock less the lot at {}; base_stock is used"
-    SPELLING = "the plan's names differ in case or spacing, and were taken as {}"
+    SPELLING = "the plan's names differ in case, spacing or leading zeros, and were taken as {}"
 
 
 def base_stocks(network: Network, plan: Mapping[str, Any]) -> tuple[dict[str, int], list[str]]:
@@ -118,19 +119,10 @@ def _policies(plan: Mapping[str, Any]) -> dict[str, Policy]:
 
 def _respelt(given: Collection[Any], known: Collection[str]) -> dict[str, str]:
     """The stage that each unknown name stands for, where only one can, and no other name does."""
-    unknown = [name for name in given if isinstance(name, str) and name not in known]
-    if not unknown:
-        return {}
-    in_plan = Counter(map(numbers.folded, unknown))
-    in_network = Counter(map(numbers.folded, known))
-    free = {numbers.folded(name): name for name in known if name not in given}
-
-    respelt = {}
-    for name in unknown:
-        key = numbers.folded(name)
-        if key in free and in_plan[key] == in_network[key] == 1:
-            respelt[name] = free[key]
-    return respelt
+    index = NameIndex(known)
+    meant = {name: index.meant(name) for name in given if isinstance(name, str)}
+    claims = Counter(meant.values())
+    return {name: stage for name, stage in meant.items() if stage and stage != name and claims[stage] == 1}
 
 
 def _level(policy: Policy, lot: int) -> tuple[int, _Mismatch | None]:

@@ -21,7 +21,7 @@ def test_a_willems_pair_is_read_and_every_oddity_is_warned_of(tmp_path):
     with pytest.warns(InputWarning) as caught:
         network = ssplace.load(tmp_path / "03_LL.csv")
     for warning, oddity in zip(
-        caught, ["no holding rate", "no heading", "has mean 15", "no demand", "take no time"], strict=True
+        caught, ["no holding rate", "has mean 15", "no demand", "take no time", "no heading"], strict=True
     ):
         assert oddity in str(warning.message)
     assert network.warnings == tuple(str(warning.message) for warning in caught)

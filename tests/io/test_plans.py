@@ -34,7 +34,7 @@ def test_a_plan_edited_in_a_workbook_can_be_simulated(tmp_path):
 def test_faults_in_a_plan_are_listed(tmp_path):
     (tmp_path / "p.csv").write_text("Stage;Base stock\nA;1,5\nB;\nC;2\nC;3\n")
     with pytest.raises(
-        InputError, match=r"(?s)row 3, column base_stock: is missing.*row 2.*whole.*row 5.*second level"
+        InputError, match=r"(?s)row 2.*whole.*row 3, column base_stock: is missing.*row 5.*second level"
     ):
         ssplace.load_plan(tmp_path / "p.csv")
     with pytest.raises(

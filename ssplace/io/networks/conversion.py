@@ -1,23 +1,24 @@
-"""Bringing every number with a stated unit to the network's one unit of time."""
+"""Bringing every number with a stated period to the network's one unit of time."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ssplace.io.networks.draft import Draft, Row
+from ssplace.errors import FaultKind, listing
+from ssplace.io.networks.draft import Draft, Row, without_dust
+from ssplace.io.networks.vocabulary import COSTS, POWERS, TIMES
 from ssplace.io.reading import row_list
 from ssplace.io.tables import units
 from ssplace.io.tables.units import DAYS, Stated
-from ssplace.io.vocabulary import COSTS, POWERS, TIMES
-from ssplace.network.checks import listing
 
 
-class _Value(NamedTuple):
-    """A number with time in its unit. `item` is its place in a list."""
+class _Timed(NamedTuple):
+    """A number with time in its unit."""
 
     row: Row
     key: str
-    item: int | None
+    # Its place in the cell's list, if the cell holds one.
+    position: int | None
     number: float
     period: str | None
 
@@ -25,12 +26,38 @@ class _Value(NamedTuple):
     def is_cost(self) -> bool:
         return self.key in (*COSTS, "max")
 
+    @property
+    def is_duration(self) -> bool:
+        """Whether it is a length of time, as opposed to a rate."""
+        return POWERS[self.key] > 0
 
-def convert_units(draft: Draft) -> None:
-    if not any(isinstance(number, Stated) for *_, number in _numbers(draft)):
+    @property
+    def main_key(self) -> str:
+        """The column that this one is a part of: `supply_time` for `supply_time_sd`."""
+        if self.key == "demand_sd":
+            return "demand_rate"
+        return next((time for time in TIMES if self.key.startswith(time)), self.key)
+
+    def store(self, number: float) -> None:
+        """Put another number in its place."""
+        if self.position is None:
+            self.row.values[self.key] = number
+            return
+        # Rows that belong to several networks share their lists.
+        items = list(self.row.values[self.key])
+        items[self.position] = number
+        self.row.values[self.key] = items
+
+
+def convert_periods(draft: Draft) -> None:
+    """Convert the draft's times, rates and costs, and set its time unit if the times imply one."""
+    values = list(_timed_values(draft))
+    if not any(value.period for value in values):
         return
-    values = list(_values(draft))
-    times, costs = [v for v in values if not v.is_cost], [v for v in values if v.is_cost]
+    values = _with_inherited_periods(draft, values)
+    times = [value for value in values if not value.is_cost]
+    costs = [value for value in values if value.is_cost]
+
     label = draft.settings.get("time_unit")
     period = _period_named(label) if label else _implied_period(draft, times)
     if period:
@@ -42,111 +69,127 @@ def convert_units(draft: Draft) -> None:
 def _period_named(label: str) -> str:
     """A label such as "4 weeks" is a period of its own, of no length that we know."""
     unit = units.unit_in(label)
-    return label if unit.period and unit.rest else units.period_of(unit) or label
+    if unit.period and unit.rest:
+        return label
+    return units.period_of(unit) or label
 
 
-def _numbers(draft: Draft) -> Iterator[tuple[Row, str, int | None, float]]:
+def _timed_values(draft: Draft) -> Iterator[_Timed]:
     for row in draft.all_rows():
         for key, value in row.values.items():
-            if key in POWERS and isinstance(value, list):
-                yield from ((row, key, index, item) for index, item in enumerate(value))
-            elif key in POWERS and value:  # 0 is the same in any unit
-                yield row, key, None, value
+            # 0 is the same in any unit.
+            if key not in POWERS or not value:
+                continue
+            items = enumerate(value) if isinstance(value, list) else [(None, value)]
+            for position, number in items:
+                period = number.period if isinstance(number, Stated) else None
+                yield _Timed(row, key, position, number, period)
 
 
-def _values(draft: Draft) -> Iterator[_Value]:
-    for row, key, index, number in _numbers(draft):
-        period = number.period if isinstance(number, Stated) else None
-        if key == "max" and row.values.get("measure") != "holding_cost":
-            if period:
-                draft.refuse(row, key, f"is per {period}, but only a limit on holding_cost has a period")
+def _with_inherited_periods(draft: Draft, values: list[_Timed]) -> list[_Timed]:
+    """A heading such as "Lead time (weeks)" speaks for the deviation beside it too. A cell does not."""
+    kept = []
+    for value in values:
+        if value.key == "max" and value.row.values.get("measure") != "holding_cost":
+            if value.period:
+                cause = f"is per {value.period}, but only a limit on holding_cost has a period"
+                draft.refuse(value.row, value.key, FaultKind.CONFLICT, cause)
             continue
-        # "Lead time (weeks)" speaks for the deviation beside it too. A unit in one cell does not.
-        whole = row.values.get(_whole(key))
-        if period is None and isinstance(whole, Stated) and whole.by_heading:
-            period = whole.period
-        yield _Value(row, key, index, number, period)
+        main = value.row.values.get(value.main_key)
+        if value.period is None and isinstance(main, Stated) and main.by_heading:
+            value = value._replace(period=main.period)
+        kept.append(value)
+    return kept
 
 
-def _whole(key: str) -> str:
-    """The column that this one is a part of."""
-    return "demand_rate" if key == "demand_sd" else next((t for t in TIMES if key.startswith(t)), key)
+def _headings(draft: Draft, values: list[_Timed]) -> str:
+    return listing(dict.fromkeys(draft.label(value.row.table, value.key) for value in values))
 
 
-def _implied_period(draft: Draft, times: list[_Value]) -> str | None:
-    """With no time_unit set, the times may still say what it is."""
+def _implied_period(draft: Draft, times: list[_Timed]) -> str | None:
+    """With no time_unit set, the times may still say what it is: the shortest that they state."""
     stated = [value for value in times if value.period]
-    periods = {str(value.period) for value in stated}
     bare = [value for value in times if not value.period]
     if not stated:
         return None
-    if bare and (len(periods) > 1 or any(POWERS[value.key] > 0 for value in bare)):
-        others = listing(dict.fromkeys(draft.label(value.row.table, value.key) for value in bare))
+
+    periods = {str(value.period) for value in stated}
+    if bare and (len(periods) > 1 or any(value.is_duration for value in bare)):
+        first = stated[0]
         cause = (
-            f"has the unit {stated[0].period!r}, but there is no time_unit to convert it to; "
-            f"set time_unit in the settings, or state the unit of {others} too"
+            f"has the unit {first.period!r}, but there is no time_unit to convert it to; "
+            f"set time_unit in the settings, or state the unit of {_headings(draft, bare)} too"
         )
-        draft.refuse(stated[0].row, stated[0].key, cause)
+        draft.refuse(first.row, first.key, FaultKind.AMBIGUOUS, cause)
         return None
-    durations = {str(value.period) for value in stated if POWERS[value.key] > 0}
-    period = min(sorted(durations or periods), key=lambda name: DAYS.get(name, 0))
+
+    of_durations = {str(value.period) for value in stated if value.is_duration}
+    period = min(sorted(of_durations or periods), key=lambda name: DAYS.get(name, 0))
     draft.settings["time_unit"] = period
-    assumed = (
-        f", also for {listing(dict.fromkeys(draft.label(v.row.table, v.key) for v in bare))}" if bare else ""
-    )
-    draft.note("stages", f"no time_unit is set, so it was taken as {period!r}{assumed}")
+    message = f"no time_unit is set, so it was taken as {period!r}"
+    if bare:
+        message += f", also for {_headings(draft, bare)}"
+    draft.note("stages", message)
     return period
 
 
-def _convert_costs(draft: Draft, costs: list[_Value], period: str | None) -> None:
+def _convert_costs(draft: Draft, costs: list[_Timed], time_unit: str | None) -> None:
     """Costs that state no period share that of the others, as all costs do in a file with no units."""
     stated = list(dict.fromkeys(value.period for value in costs if value.period))
-    bare = [value for value in costs if not value.period]
     if not stated:
         return
-    if label := draft.settings.get("cost_period"):
+    label = draft.settings.get("cost_period")
+    if label:
         _convert(draft, costs, _period_named(label))
         return
+
+    bare = [value for value in costs if not value.period]
     if bare and len(stated) > 1:
         cause = f"states no period, while other costs are per {' and per '.join(stated)}; state one"
-        draft.refuse(bare[0].row, bare[0].key, cause)
+        draft.refuse(bare[0].row, bare[0].key, FaultKind.AMBIGUOUS, cause)
         return
     # Only the ratios of costs shape a plan, so one period is enough where the time unit has no known length.
-    period = period if period in DAYS else stated[0]
+    period = time_unit if time_unit in DAYS else stated[0]
     _convert(draft, [value._replace(period=value.period or stated[0]) for value in costs], period)
     draft.settings["cost_period"] = period
     draft.note("stages", f"costs are reported per {period}")
 
 
-def _convert(draft: Draft, values: list[_Value], period: str) -> None:
-    done: dict[tuple[str, str, str, float], list[int]] = defaultdict(list)
-    for row, key, index, number, given in values:
-        if given in (None, period):
+def _convert(draft: Draft, values: list[_Timed], period: str) -> None:
+    converted: dict[tuple[str, str, str], list[_Timed]] = defaultdict(list)
+    for value in values:
+        if value.period is None or value.period == period:
             continue
-        if given not in DAYS or period not in DAYS:
-            cause = f"has the unit {given!r}, which cannot be converted to the time unit {period!r}"
-            draft.refuse(row, key, cause)
+        if value.period not in DAYS or period not in DAYS:
+            cause = f"has the unit {value.period!r}, which cannot be converted to the time unit {period!r}"
+            draft.refuse(value.row, value.key, FaultKind.UNKNOWN, cause)
             continue
-        factor = (DAYS[given] / DAYS[period]) ** POWERS[key]
-        converted = float(f"{number * factor:.14g}")
-        if index is None:
-            row.values[key] = converted
-        else:
-            row.values[key] = [*row.values[key][:index], converted, *row.values[key][index + 1 :]]
-        done[row.table, key, given, factor].append(draft.row_number(row, key))
-    for (table, key, given, factor), numbers in done.items():
-        change = f"from {given}s to {period}s" if POWERS[key] > 0 else f"from per {given} to per {period}"
-        where = f"{draft.label(table, key)!r} in {row_list(list(dict.fromkeys(numbers)))}"
-        draft.note(table, f"{where} was converted {change} (times {factor:.4g})")
+        value.store(without_dust(value.number * _factor(value.key, value.period, period)))
+        converted[value.row.table, value.key, value.period].append(value)
+
+    for (table, key, given), own in converted.items():
+        change = f"from {given}s to {period}s" if own[0].is_duration else f"from per {given} to per {period}"
+        factor = _factor(key, given, period)
+        draft.note(table, f"{_cells(draft, own)} was converted {change} (times {factor:.4g})")
 
 
-def _report_bare(draft: Draft, times: list[_Value], period: str) -> None:
+def _factor(key: str, given: str, wanted: str) -> float:
+    return (DAYS[given] / DAYS[wanted]) ** POWERS[key]
+
+
+def _cells(draft: Draft, values: list[_Timed]) -> str:
+    """Where values of one column stand, as in "'Lead time' in rows 2, 3"."""
+    first = values[0]
+    numbers = dict.fromkeys(draft.row_number(value.row, value.key) for value in values)
+    return f"{draft.label(first.row.table, first.key)!r} in {row_list(list(numbers))}"
+
+
+def _report_bare(draft: Draft, times: list[_Timed], period: str) -> None:
     """A bare number beside one in another unit may have been meant in that unit."""
-    foreign = {(value.row.table, _whole(value.key)) for value in times if value.period not in (None, period)}
-    bare: dict[tuple[str, str], list[int]] = defaultdict(list)
+    foreign = {(value.row.table, value.main_key) for value in times if value.period not in (None, period)}
+    bare: dict[tuple[str, str], list[_Timed]] = defaultdict(list)
     for value in times:
-        if not value.period and (value.row.table, _whole(value.key)) in foreign:
-            bare[value.row.table, value.key].append(value.row.number)
-    for (table, key), numbers in bare.items():
-        where = f"{draft.label(table, key)!r} in {row_list(list(dict.fromkeys(numbers)))}"
-        draft.note(table, f"{where} states no unit, and was taken in the time unit, {period!r}")
+        if not value.period and (value.row.table, value.main_key) in foreign:
+            bare[value.row.table, value.key].append(value)
+    for (table, _), own in bare.items():
+        draft.note(table, f"{_cells(draft, own)} states no unit, and was taken in the time unit, {period!r}")

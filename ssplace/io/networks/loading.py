@@ -1,20 +1,28 @@
-"""Choosing the reader or the writer for a network's file."""
+"""Choosing the reader for a network's file."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
 from ssplace.io.networks import sheets, stockpyl, willems
+from ssplace.io.networks.sheets import Networks
+from ssplace.io.networks.vocabulary import TABLES
 from ssplace.io.reading import issue, reading, warn
 from ssplace.io.tables import grids
 from ssplace.io.tables.filters import Where
-from ssplace.io.tables.mapping import ColumnNames, Guide, guide_for
+from ssplace.io.tables.guide import Guide
+from ssplace.io.tables.mapping import ColumnNames, guide_for
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
 from ssplace.network.model import Network, Outline
+from ssplace.network.plans import LEVEL_KEYS
+
+_CSV_SUFFIXES = (".csv", ".tsv")
+_WRONG_CHOICE = "chain is for the Willems workbook or its sheets, and instance for Stockpyl's JSON"
 
 
 def load(
@@ -45,30 +53,19 @@ def load(
         where: conditions that keep rows of any table with that heading, as in `["Status!=Obsolete"]`.
         encoding: of the text files that are not Unicode, such as "cp1251".
     """
-    chosen: dict[str, Any] = {"chain": chain, "instance": instance, "holding_rate": holding_rate}
-    chosen |= {"where": where, "encoding": encoding}
-    return _only(
-        load_all(path, ignore=ignore, column=column, mapping=mapping, vendors=vendors, **chosen), path
+    found = load_all(
+        path,
+        chain=chain,
+        instance=instance,
+        holding_rate=holding_rate,
+        ignore=ignore,
+        column=column,
+        mapping=mapping,
+        vendors=vendors,
+        where=where,
+        encoding=encoding,
     )
-
-
-def read_outline(
-    path: Path, guide: Guide, holding_rate: float | None, chain: str | int | None, instance: str | None
-) -> Network:
-    """Inside a reading: a network that may lack its demand."""
-    with _placing_faults(path):
-        found = _read(path, chain, instance, holding_rate, guide, Outline)
     return _only(found, path)
-
-
-def _only(found: dict[str | None, Network | InputError], path: PathLike) -> Network:
-    if len(found) > 1:
-        raise InputError(
-            f"holds {len(found):,} networks in its network column; solve them with batch", str(path)
-        )
-    if isinstance(network := next(iter(found.values())), InputError):
-        raise network
-    return network
 
 
 def load_all(
@@ -83,70 +80,115 @@ def load_all(
     vendors: str | None = None,
     where: Where = None,
     encoding: str | None = None,
-) -> dict[str | None, Network | InputError]:
+) -> Networks:
     """Every network in the source, by the value in its `network` column, or its one network under None."""
-    path, notes = Path(source), list[str]()
-    found: dict[str | None, Network | InputError] = {}
+    path = Path(source)
+    notes: list[str] = []
+    found: Networks = {}
     try:
         with reading(path, ignore) as notes, _placing_faults(path):
             guide = guide_for(path, mapping, column, where, vendors=vendors, encoding=encoding)
-            found = _read(path, chain, instance, holding_rate, guide, Network)
+            found = _Loader(guide, holding_rate, chain, instance, Network).read(path)
             guide.check_filters()
             for remark in guide.unused():
                 warn(path, remark)
-    finally:  # how a file was read may explain its faults
-        issue([*notes, *(note for each in found.values() for note in getattr(each, "warnings", ()))])
-    return {name: n.with_warnings(*notes) if isinstance(n, Network) else n for name, n in found.items()}
+    finally:
+        # How a file was read may explain its faults.
+        networks = [network for network in found.values() if isinstance(network, Network)]
+        issue([*notes, *(note for network in networks for note in network.warnings)])
+
+    for name, network in found.items():
+        if isinstance(network, Network):
+            found[name] = network.with_warnings(*notes)
+    return found
+
+
+def read_outline(
+    path: Path, guide: Guide, holding_rate: float | None, chain: str | int | None, instance: str | None
+) -> Network:
+    """A network that may lack its demand. Call it inside a `reading`, which collects the warnings."""
+    with _placing_faults(path):
+        found = _Loader(guide, holding_rate, chain, instance, Outline).read(path)
+    return _only(found, path)
+
+
+def _only(found: Networks, path: PathLike) -> Network:
+    if len(found) > 1:
+        cause = f"holds {len(found):,} networks in its network column; solve them with batch"
+        raise InputError(cause, str(path))
+    (network,) = found.values()
+    if isinstance(network, InputError):
+        raise network
+    return network
 
 
 @contextmanager
 def _placing_faults(path: Path) -> Iterator[None]:
+    """Errors that name no file yet get this one."""
     try:
         yield
     except InputError as error:
         # A fault in a table names its own file, which may be one beside the given one.
-        is_placed = error.source or any(not fault.path and fault.place for fault in error.faults)
-        raise (error if is_placed else InputError(error.faults, str(path))) from None
+        is_in_table = any(fault.place and not fault.path for fault in error.faults)
+        if error.source or is_in_table:
+            raise
+        raise InputError(error.faults, str(path)) from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", str(path)) from None
 
 
-def _read(
-    path: Path,
-    chain: str | int | None,
-    instance: str | None,
-    holding_rate: float | None,
-    guide: Guide,
-    kind: type[Network],
-) -> dict[str | None, Network | InputError]:
-    suffix = "" if path.is_dir() else path.suffix.lower()
-    if not path.exists():
-        raise InputError("no such file or folder", str(path))
-    grids.check_readable(path)
-    if suffix in (".csv", ".tsv") and grids.key_of(path.stem) in sheets.TABLES:
-        path = path.parent
-    tabular = path.is_dir() or suffix in (*grids.WORKBOOKS, ".csv", ".tsv")
-    if (chain is not None and not tabular) or (instance is not None and tabular):
-        raise InputError("chain is for the Willems workbook or its sheets, and instance for Stockpyl's JSON")
-    if tabular:
-        source = Workbook(path) if suffix in grids.WORKBOOKS else path
-        if chain is None and not _holds_chains(source):
-            return sheets.read_networks(source, holding_rate, guide, kind)
-        document = willems.read_chain(source, chain, holding_rate)
-    elif stockpyl.is_stockpyl(document := read_document(path)):
-        document = stockpyl.read_instance(document, instance, path)
-    elif instance is not None:
-        raise InputError("is not a Stockpyl file, so it has no instance to choose")
-    elif isinstance(document, dict) and document.keys() & {"base_stock", "reorder_point"}:
-        raise InputError("is a plan or a result, not a network")
-    if holding_rate is not None and isinstance(document, dict):
-        document["holding_rate"] = holding_rate
-    return {None: kind.from_dict(guide.completed(document) if isinstance(document, dict) else document)}
+@dataclass(frozen=True)
+class _Loader:
+    """What the user has said about a file, and the class of network to make of it."""
+
+    guide: Guide
+    holding_rate: float | None
+    chain: str | int | None
+    instance: str | None
+    network_class: type[Network]
+
+    def read(self, path: Path) -> Networks:
+        if not path.exists():
+            raise InputError("no such file or folder", str(path))
+        grids.check_readable(path)
+        if path.is_dir() or path.suffix.lower() in (*grids.WORKBOOKS, *_CSV_SUFFIXES):
+            return self._from_tables(path)
+        return self._from_document(path)
+
+    def _from_tables(self, path: Path) -> Networks:
+        if self.instance is not None:
+            raise InputError(_WRONG_CHOICE)
+        source = _table_source(path)
+        if self.chain is None and not willems.holds_chains(source):
+            return sheets.read_networks(source, self.holding_rate, self.guide, self.network_class)
+        return self._built(willems.read_chain(source, self.chain, self.holding_rate))
+
+    def _from_document(self, path: Path) -> Networks:
+        if self.chain is not None:
+            raise InputError(_WRONG_CHOICE)
+        document = read_document(path)
+        if stockpyl.is_stockpyl(document):
+            return self._built(stockpyl.read_instance(document, self.instance, path))
+        if self.instance is not None:
+            raise InputError("is not a Stockpyl file, so it has no instance to choose")
+        if isinstance(document, dict) and document.keys() & LEVEL_KEYS:
+            raise InputError("is a plan or a result, not a network")
+        return self._built(document)
+
+    def _built(self, document: Any) -> Networks:
+        if isinstance(document, dict):
+            if self.holding_rate is not None:
+                document["holding_rate"] = self.holding_rate
+            document = self.guide.completed(document)
+        return {None: self.network_class.from_dict(document)}
 
 
-def _holds_chains(source: Workbook | Path) -> bool:
-    if isinstance(source, Workbook):
-        titles = source.titles
-    else:
-        titles = [file.stem for file in source.iterdir()] if source.is_dir() else [source.stem]
-    return any(map(willems.SHEET.fullmatch, titles)) and "stages" not in map(grids.key_of, titles)
+def _table_source(path: Path) -> Workbook | Path:
+    """A workbook, a folder or one CSV file. A file that is named as a table stands for its folder."""
+    if path.is_dir():
+        return path
+    if path.suffix.lower() in grids.WORKBOOKS:
+        return Workbook(path)
+    if grids.key_of(path.stem) in TABLES:
+        return path.parent
+    return path

@@ -3,63 +3,64 @@
 from difflib import get_close_matches
 from typing import Any
 
-from ssplace.errors import Fault, InputError, suggestion
+from ssplace.errors import Fault, FaultKind, InputError, suggestion
+from ssplace.io.networks.unread import TELLING
+from ssplace.io.networks.vocabulary import LAYOUTS
 from ssplace.io.reading import dismissal, is_ignored, warn
 from ssplace.io.tables import cells, units
 from ssplace.io.tables.grids import Grid, key_of
 from ssplace.io.tables.headings import matches
-from ssplace.io.vocabulary import LAYOUTS, TELLING
-from ssplace.network.checks import KEYS
+from ssplace.network.keys import KEYS
 from ssplace.network.numbers import folded
 
-
-def _key(cell: Any) -> str | None:
-    return next((match.name for match in matches(str(cell), LAYOUTS["settings"])), None)
+# The filled cells of each row, by the row's number.
+Lines = dict[int, list[Any]]
 
 
 def across(grid: Grid) -> Grid:
-    """The grid as it is, if its settings run across already."""
-    filled = {n: [cell for cell in row if cell not in (None, cells.SPANNED)] for n, row in grid.rows.items()}
-    if any([key_of(cell) for cell in row] == ["value", "key"] for row in filled.values()):
-        filled = {number: row[::-1] for number, row in filled.items()}
-    # Further down, "name, value" would be a setting.
-    filled = {n: row for n, row in filled.items() if row and not _is_header(row, n == next(iter(filled)))}
-    known = [number for number, row in filled.items() if _key(row[0])]
-    first = filled[known[0]] if known else []
-    alone = len(first) == 1 and len(filled) > 1 and all(len(row) == 1 for row in filled.values())
-    if alone or sum(bool(_key(cell)) for cell in first) > 1:
+    """A grid with the settings' keys as its header. One that has them so already is returned as it is."""
+    lines = _lines(grid)
+    first_setting = next((number for number, line in lines.items() if _key(line[0])), 0)
+    if first_setting and _is_row_of_keys(lines[first_setting], lines):
         return grid
-    headings, values, faults, origin = [], [], [], dict[str | None, int]()
-    for number, (heading, *rest) in filled.items():
-        key, place = _key(heading), f"{grid.source}, row {number}"
-        is_title = key is None and number < min(known, default=0)
-        if not rest or (is_title and _is_note(heading, rest[0])):
+
+    settings = _SettingList(grid)
+    for number, (heading, *rest) in lines.items():
+        if not rest:
             continue
-        if is_ignored(str(heading)):
-            warn(place, f"the setting {heading!r} is ignored as asked")
-        elif key is None and _is_note(heading, rest[0]):
-            warn(place, f"is ignored as a note: {heading!r}")
-        elif key is None:
-            hint = suggestion(heading, KEYS["settings"]).replace("?", "? Or,") or ";"
-            faults.append(Fault(place, f"unknown setting {heading!r}{hint} {dismissal(str(heading))}"))
-        elif key in origin:
-            faults.append(Fault(place, f"{key!r} is also set in row {origin[key]}"))
-        elif len(rest) > 1 and grid.delimiter == "," and rest[1].strip()[0].isdigit():
-            cause = "has more cells than a key and a value; put quotes around a value with ','"
-            faults.append(Fault(place, cause))
-        else:
-            headings.append(heading)
-            values.append(_with_unit(rest, place) if key == "holding_rate" else rest[0])
-            origin[key] = number
-            if number in grid.hidden_rows:
-                warn(place, "is hidden, and is read all the same")
-    if faults:
-        raise InputError(faults)
-    return Grid(grid.source, {1: headings or ["name"], 2: values or [None]}, grid.delimiter, origin=origin)
+        is_title = number < first_setting and _is_note(heading, rest[0])
+        if not is_title:
+            settings.add(number, heading, rest)
+    return settings.as_grid()
 
 
-def _is_header(row: list[Any], is_first: bool) -> bool:
-    return (is_first or not _key(row[0])) and "value" in map(key_of, row[1:2])
+def _key(cell: Any) -> str | None:
+    """The setting that a cell names, if any."""
+    return next((match.name for match in matches(str(cell), LAYOUTS["settings"])), None)
+
+
+def _lines(grid: Grid) -> Lines:
+    """The rows with their key first, and without any header such as "key, value"."""
+    filled = {}
+    for number, row in grid.rows.items():
+        filled[number] = [cell for cell in row if cell not in (None, cells.SPANNED)]
+    if any(list(map(key_of, line)) == ["value", "key"] for line in filled.values()):
+        filled = {number: line[::-1] for number, line in filled.items()}
+    top = min(filled, default=0)
+    return {number: line for number, line in filled.items() if line and not _is_header(line, number == top)}
+
+
+def _is_header(line: list[Any], is_top: bool) -> bool:
+    if len(line) < 2 or key_of(line[1]) != "value":
+        return False
+    # Further down, "name, value" would be a setting.
+    return is_top or not _key(line[0])
+
+
+def _is_row_of_keys(line: list[Any], lines: Lines) -> bool:
+    is_one_column = len(lines) > 1 and all(len(other) == 1 for other in lines.values())
+    keys = [cell for cell in line if _key(cell)]
+    return is_one_column or len(keys) > 1
 
 
 def _is_note(heading: Any, value: Any) -> bool:
@@ -69,16 +70,70 @@ def _is_note(heading: Any, value: Any) -> bool:
     return not (is_near or is_value or TELLING.search(folded(str(heading))))
 
 
-def _with_unit(row: list[Any], place: str) -> Any:
+class _SettingList:
+    """Collects settings, a row at a time."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.values: dict[Any, Any] = {}
+        self.row_of_key: dict[str | None, int] = {}
+        self.faults: list[Fault] = []
+
+    def add(self, number: int, heading: Any, rest: list[Any]) -> None:
+        key = _key(heading)
+        place = f"{self.grid.source}, row {number}"
+        if is_ignored(str(heading)):
+            warn(place, f"the setting {heading!r} is ignored as asked")
+        elif key is None and _is_note(heading, rest[0]):
+            warn(place, f"is ignored as a note: {heading!r}")
+        elif key is None:
+            self.faults.append(Fault(place, _unknown(heading), kind=FaultKind.UNKNOWN))
+        elif key in self.row_of_key:
+            cause = f"{key!r} is also set in row {self.row_of_key[key]}"
+            self.faults.append(Fault(place, cause, kind=FaultKind.DUPLICATE))
+        elif self._is_split_number(rest):
+            cause = "has more cells than a key and a value; put quotes around a value with ','"
+            self.faults.append(Fault(place, cause, kind=FaultKind.AMBIGUOUS))
+        else:
+            self.values[heading] = _with_unit(rest, place) if key == "holding_rate" else rest[0]
+            self.row_of_key[key] = number
+            if number in self.grid.hidden_rows:
+                warn(place, "is hidden, and is read all the same")
+
+    def as_grid(self) -> Grid:
+        if self.faults:
+            raise InputError(self.faults)
+        values = self.values or {"name": None}
+        rows = {1: list(values), 2: list(values.values())}
+        return Grid(self.grid.source, rows, self.grid.delimiter, origin=self.row_of_key)
+
+    def _is_split_number(self, rest: list[Any]) -> bool:
+        """Whether a decimal comma has cut the value into two cells."""
+        return self.grid.delimiter == "," and len(rest) > 1 and rest[1].strip()[0].isdigit()
+
+
+def _unknown(heading: Any) -> str:
+    hint = suggestion(heading, KEYS["settings"])
+    joint = " Or, " if hint else "; "
+    return f"unknown setting {heading!r}{hint}{joint}{dismissal(str(heading))}"
+
+
+def _with_unit(line: list[Any], place: str) -> Any:
     """The value, with the unit that stands in a cell beside it."""
-    unit = next(filter(units.is_unit, row), None)
-    value, *remarks = [cell for cell in row if cell is not unit] or [unit]
+    unit = next(filter(units.is_unit, line), None)
+    others = [cell for cell in line if cell is not unit]
+    if not others:
+        return unit
+    value, *remarks = others
     if remarks:
         warn(place, f"the remark {remarks[0]!r} is not applied")
-    if unit is None or value is unit or cells.is_empty(value):
+
+    if unit is None or cells.is_empty(value):
         return value
     if isinstance(value, cells.Percentage):
         return cells.Percentage(value, unit)
     if isinstance(value, str):
         return f"{value} {unit}"
-    return cells.Labelled(value, unit) if type(value) in (int, float) else value
+    if type(value) in (int, float):
+        return cells.Labelled(value, unit)
+    return value

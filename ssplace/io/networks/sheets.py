@@ -1,137 +1,158 @@
 """Reading networks from tables: a workbook's sheets, or a folder's CSV files."""
 
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ssplace.errors import Fault, InputError
-from ssplace.io.networks import meanings, settings
-from ssplace.io.networks.conversion import convert_units
+from ssplace.errors import Fault, FaultKind, InputError
+from ssplace.io.networks import meanings
+from ssplace.io.networks.conversion import convert_periods
 from ssplace.io.networks.draft import Draft, Row
-from ssplace.io.networks.exports.joining import join
+from ssplace.io.networks.exports import joining, status
+from ssplace.io.networks.exports.bills import choose_bills
 from ssplace.io.networks.exports.layouts import EXPORTS, is_export
-from ssplace.io.networks.finding import TABLES, find_tables, table_files
+from ssplace.io.networks.exports.nesting import name_nested_columns
+from ssplace.io.networks.exports.quantities import convert_quantities
+from ssplace.io.networks.finding import find_tables
+from ssplace.io.networks.lots import place_lots
+from ssplace.io.networks.opening import open_tables
+from ssplace.io.networks.sheet_writer import unmarked
+from ssplace.io.networks.vocabulary import LAYOUTS
 from ssplace.io.reading import warn
-from ssplace.io.tables import cells
 from ssplace.io.tables.columns import Columns
-from ssplace.io.tables.grids import Grid
-from ssplace.io.tables.mapping import Guide
+from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.units import Stated, stated
 from ssplace.io.tables.workbooks import Workbook
-from ssplace.io.unread import objection
-from ssplace.io.vocabulary import LAYOUTS, Layout
-from ssplace.network.checks import SECTIONS
+from ssplace.network.keys import SECTIONS
 from ssplace.network.model import Network, Outline
-from ssplace.network.numbers import folded
-from ssplace.network.records import MEASURES
 
-__all__ = ["TABLES", "read_networks", "table_files"]
+# By the value in the `network` column, or under None if there is none. A bad network is its error.
+Networks = dict[str | None, Network | InputError]
 
 
 def read_networks(
-    source: Workbook | Path, holding_rate: float | None, guide: Guide, kind: type[Network]
-) -> dict[str | None, Network | InputError]:
-    """By the value in the `network` column, or under None if there is none. A bad one is its error."""
+    source: Workbook | Path, holding_rate: float | None, guide: Guide, network_class: type[Network]
+) -> Networks:
+    """Every network in the tables. A `holding_rate` takes the place of theirs."""
     path = source.path if isinstance(source, Workbook) else source
-    found = find_tables(source, guide, has_records=kind is Outline)
+    found = find_tables(source, guide, has_records=network_class is Outline)
+    if "links" in found:
+        name_nested_columns(found["links"], LAYOUTS["links"], guide)
     by_item = is_export(found, guide)
-    tables = _columns(found, LAYOUTS | EXPORTS if by_item else LAYOUTS, guide)
-    rows, faults = _by_network(tables)
-    names = [name for name in rows if name is not None]
-    if names and (unplaced := [row for row in rows[None] if row.table == "stages"]):
-        raise InputError(
-            Fault(tables["stages"].place(row.number, "network"), "is missing") for row in unplaced
-        )
+    layouts = LAYOUTS | EXPORTS if by_item else LAYOUTS
+    tables, bill_starts = open_tables(found, layouts, guide)
 
-    def build(name: str | None) -> Network | InputError:
-        # Rows with no network, in any table but the stages, belong to all.
-        owners = dict.fromkeys((None, name))
-        mine = [Row(row.table, row.number, dict(row.values)) for owner in owners for row in rows[owner]]
-        sections = {
-            section: [row for row in mine if row.table == section] for section in (*SECTIONS, *tables)
-        }
-        sections["settings"] = [
-            _settings([row for row in mine if row.table == "settings"], name, holding_rate, guide)
-        ]
-        draft = Draft(path, tables, sections, [fault for owner in owners for fault in faults[owner]])
-        for row in [row for row in rows[name] if row.table == "settings"][1:2]:
-            draft.faults.append(Fault(tables["settings"].place(row.number), "is a second row of settings"))
-        meanings.name_measures(draft)
-        convert_units(draft)
-        if by_item:
-            join(draft, guide.settings)
-        meanings.match_names(draft)
-        meanings.check_direction(draft)
-        meanings.place_lead_times(draft)
-        meanings.place_unit_costs(draft)
-        meanings.place_lots(draft)
-        return draft.network(guide, kind)
-
-    return {name: build(name) for name in names} if names else {None: build(None)}
+    rows = _RowsByNetwork(path, tables)
+    networks: Networks = {}
+    for name in rows.names():
+        draft = rows.draft(name, guide, holding_rate)
+        _keep_what_is_in_force(draft, guide, by_item, bill_starts)
+        _make_stages_and_links(draft, guide, by_item)
+        networks[name] = draft.network(guide, network_class)
+    return networks
 
 
-def _columns(found: dict[str, Grid], layouts: dict[str, Layout], guide: Guide) -> dict[str, Columns]:
-    """Each table learns the names that the others use, so that it takes no row with one for a note."""
-    tables, faults = {}, list[Fault]()
-    names = {
-        folded(str(cell))
-        for row in found["stages"].rows.values()
-        if "links" in found and any(cells.rough_number(cell) is not None for cell in reversed(row))
-        for cell in row
-        if cell is not None
-    }
-    linked: set[str] = set()
-    for table in sorted(found, key=lambda table: table != "links"):
-        known = {"links": names, "stages": linked, "limits": set(MEASURES)}.get(table)
-        try:
-            grid = settings.across(found[table]) if table == "settings" else found[table]
-            # Who has named a table's columns has seen the others, so those need no leave to go unread.
-            layout = replace(layouts[table], screen="features") if guide.describes(table) else layouts[table]
-            tables[table] = columns = Columns(guide.applied(grid, table, layout), layout, known, objection)
-        except InputError as error:
-            faults += [Fault(fault.place or error.source, fault.cause) for fault in error.faults]
-            continue
-        if table == "links":
-            linked |= {
-                folded(str(cell)) for end in ("from", "to") for cell in columns.column(columns.index[end])
-            }
-    if faults:
-        raise InputError(faults)
-    return {table: tables[table] for table in found}
+def _keep_what_is_in_force(draft: Draft, guide: Guide, by_item: bool, bill_starts: dict[int, int]) -> None:
+    """Leave the rows that hold today, with each item in one spelling and one bill for each."""
+    if by_item:
+        status.drop_rows_out_of_date(draft, guide.settings)
+    status.drop_rows_of_absent_items(draft)
+    if by_item:
+        joining.match_items(draft)
+    else:
+        meanings.match_link_ends(draft)
+    choose_bills(draft, bill_starts)
 
 
-def _by_network(
-    tables: dict[str, Columns],
-) -> tuple[dict[str | None, list[Row]], dict[str | None, list[Fault]]]:
-    rows: dict[str | None, list[Row]] = defaultdict(list)
-    faults: dict[str | None, list[Fault]] = defaultdict(list)
-    spellings = meanings.Spellings(())
-    for table in sorted(tables, key=lambda table: table != "stages"):
-        columns = tables[table]
+def _make_stages_and_links(draft: Draft, guide: Guide, by_item: bool) -> None:
+    """Bring the rows to the keys and the units of a network file."""
+    meanings.name_measures(draft)
+    convert_periods(draft)
+    convert_quantities(draft)
+    if by_item:
+        joining.join(draft, guide.settings.get("vendors"))
+    meanings.split_lists(draft)
+    meanings.check_direction(draft)
+    meanings.place_lead_times(draft)
+    meanings.place_unit_costs(draft)
+    place_lots(draft)
+
+
+class _RowsByNetwork:
+    """The tables' rows and their faults, by the network that each names. None is for rows that name none."""
+
+    def __init__(self, path: Path, tables: dict[str, Columns]) -> None:
+        self.path = path
+        self.tables = tables
+        self.rows: dict[str | None, list[Row]] = defaultdict(list)
+        self.faults: dict[str | None, list[Fault]] = defaultdict(list)
+        self._read("stages", meanings.Respeller(()))
+        networks = meanings.Respeller(self.rows)
+        for table in tables:
+            if table != "stages":
+                self._read(table, networks)
+
+    def _read(self, table: str, networks: meanings.Respeller) -> None:
+        columns = self.tables[table]
         # Files with the same delimiter were saved alike, so one may show the decimal mark for another.
-        alike = (other for other in tables.values() if other.grid.delimiter == columns.grid.delimiter)
-        marks = set().union(*(other.marks for other in alike))
+        marks: set[str] = set()
+        for other in self.tables.values():
+            if other.grid.delimiter == columns.grid.delimiter:
+                marks |= other.marks
+
         for number in columns.body:
-            own: list[Fault] = []
-            values = columns.record(number, own, marks)
-            name = spellings.meant(values.pop("network", None))
-            rows[name].append(Row(table, number, values))
-            faults[name] += own
-        if table == "stages":
-            spellings = meanings.Spellings(rows)
-        elif message := spellings.report():
+            faults: list[Fault] = []
+            values = columns.record(number, faults, marks)
+            if table == "stages" and values.get("name"):
+                values["name"] = unmarked(values["name"])
+            network = networks.respelt(values.pop("network", None))
+            self.rows[network].append(Row(table, number, values))
+            self.faults[network] += faults
+        message = networks.report()
+        if message:
             warn(columns.grid.source, message)
-    return rows, faults
+
+    def names(self) -> list[str | None]:
+        """The networks' names, or just None. If any stage names its network, all must."""
+        names: list[str | None] = [name for name in self.rows if name is not None]
+        if not names:
+            return [None]
+        stages = self.tables["stages"]
+        unplaced = [stages.place(row.number, "network") for row in self.rows[None] if row.table == "stages"]
+        if unplaced:
+            raise InputError(Fault(place, "is missing", kind=FaultKind.MISSING) for place in unplaced)
+        return names
+
+    def draft(self, name: str | None, guide: Guide, holding_rate: float | None) -> Draft:
+        """A copy of one network's rows. Those that name no network belong to all."""
+        rows: dict[str, list[Row]] = {table: [] for table in (*SECTIONS, *self.tables, "settings")}
+        faults = []
+        for owner in dict.fromkeys((None, name)):
+            faults += self.faults[owner]
+            for row in self.rows[owner]:
+                rows[row.table].append(Row(row.table, row.number, dict(row.values)))
+
+        own_settings = [row for row in self.rows[name] if row.table == "settings"]
+        if len(own_settings) > 1:
+            place = self.tables["settings"].place(own_settings[1].number)
+            faults.append(Fault(place, "is a second row of settings", kind=FaultKind.DUPLICATE))
+        rows["settings"] = [_settings(rows["settings"], name, guide, holding_rate)]
+        return Draft(self.path, self.tables, rows, faults)
 
 
-def _settings(rows: list[Row], name: str | None, holding_rate: Any, guide: Guide) -> Row:
-    values: dict[str, Any] = guide.network_settings | ({"name": name} if name else {})
+def _settings(rows: list[Row], name: str | None, guide: Guide, holding_rate: float | None) -> Row:
+    """One row for all: the mapping's settings, under the tables', under the user's holding rate."""
+    values: dict[str, Any] = dict(guide.network_settings)
+    if name:
+        values["name"] = name
     for row in rows:
         values |= row.values
+
     if holding_rate is not None:
-        # It takes the place of the file's own number, and so has that number's period.
         own = values.get("holding_rate")
-        is_stated = isinstance(own, Stated) and isinstance(holding_rate, int | float)
-        values["holding_rate"] = stated(holding_rate, own.period) if own and is_stated else holding_rate
-    return Row("settings", rows[-1].number if rows else 1, values)
+        values["holding_rate"] = holding_rate
+        # It takes the place of the file's own number, and so has that number's period.
+        if own and isinstance(own, Stated) and isinstance(holding_rate, int | float):
+            values["holding_rate"] = stated(holding_rate, own.period)
+    number = rows[-1].number if rows else 1
+    return Row("settings", number, values)

@@ -10,9 +10,8 @@ from ssplace.io.reading import dismissal, is_ignored, warn
 from ssplace.io.records.lines import Stream, is_blank
 from ssplace.io.tables.grids import key_of
 from ssplace.io.tables.mapping import Guide
-from ssplace.io.tables.schema import Schema
+from ssplace.io.tables.schema import ITEMS, PLACES, Schema, term
 from ssplace.io.tables.units import unit_in
-from ssplace.io.vocabulary import ITEMS, PLACES, term
 from ssplace.network.checks import listing
 
 _WHERE = {"stage": "stage name, stage id | name, node", "item": f"| {ITEMS}", "location": f"| {PLACES}"}

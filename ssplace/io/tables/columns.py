@@ -70,6 +70,8 @@ class Columns:
             if self.kinds[name] not in ("text", "ignored")
         }
 
+        # The rows that a filter or a qualifier has taken out of the body.
+        self.left_out: Body = {}
         self._drop_margins(names)
         self._drop_filtered_rows()
         qualifying = self._apply_qualifiers()
@@ -82,6 +84,14 @@ class Columns:
 
     def column(self, column: int) -> list[Any]:
         return [row[column] for row in self.body.values()]
+
+    @property
+    def unread(self) -> dict[int, str]:
+        """The headings of the columns that hold no key, and that the user has not said to ignore."""
+        return {column: self._head.labels[column] for column in self._head.unread}
+
+    def heading(self, column: int) -> str:
+        return self._head.heading(column)
 
     def spare_columns(self, name: str) -> list[int]:
         """The columns that would stand for `name`, if a better one did not."""
@@ -186,7 +196,7 @@ class Columns:
         for number, row in list(self.body.items()):
             if row[column] in reasons:
                 dropped[reasons[row[column]]].append(number)
-                del self.body[number]
+                self.left_out[number] = self.body.pop(number)
         for reason, numbers in dropped.items():
             warn(self.grid.source, f"left out, as they {reason}: {row_list(numbers)}")
 

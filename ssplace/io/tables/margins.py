@@ -141,6 +141,11 @@ def says_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(folded(label)))
 
 
+def may_be_total(label: str) -> bool:
+    """Whether a row with this label is taken for a total, if its numbers happen to add up the others."""
+    return says_total(label) or bool(_SUBTOTAL.fullmatch(folded(label)))
+
+
 def _adds_up(row: list[Any], sums: dict[int, _Sum], is_plain: bool) -> bool:
     # It may add up only columns that we do not read, or hold sums that were never calculated.
     read = [row[column] for column in sums]

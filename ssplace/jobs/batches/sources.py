@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ssplace.errors import InputError
-from ssplace.io.networks import load_all, sheets
+from ssplace.io.networks import load_all
+from ssplace.io.networks.finding import table_files
+from ssplace.io.networks.vocabulary import TABLE_ALIASES, TABLES
 from ssplace.io.tables import grids, mapping
-from ssplace.io.vocabulary import TABLE_ALIASES
 from ssplace.jobs.batches.result_folder import Parts, saved_result
 from ssplace.network.model import Network
 
@@ -81,14 +82,14 @@ def table_of(path: Path) -> str | None:
     if path.suffix.lower() not in grids.DELIMITED:
         return None
     key = grids.key_of(path.stem)
-    return sheets.TABLES.get(key) or TABLE_ALIASES.get(key)
+    return TABLES.get(key) or TABLE_ALIASES.get(key)
 
 
 def _network_paths(source: Path, output: Path) -> list[Path]:
     """What to load for one source: the source itself, the folder that it is a table of, or what it holds."""
-    if source.suffix.lower() == ".csv" and grids.key_of(source.stem) in sheets.TABLES:
+    if source.suffix.lower() == ".csv" and grids.key_of(source.stem) in TABLES:
         return [source.parent]
-    if not source.is_dir() or sheets.table_files(source) or (source / mapping.FILE_NAME).is_file():
+    if not source.is_dir() or table_files(source) or (source / mapping.FILE_NAME).is_file():
         return [source]
     inside = [path for path in sorted(source.iterdir()) if path.resolve() != output.resolve()]
     networks = [path for path in inside if _looks_like_a_network(path)]
