@@ -148,3 +148,12 @@ def test_shang_song_1_solves_to_its_published_optimum(data):
     )
     assert result.base_stock == {"1": 8, "2": 5, "3": 5, "4": 4}
     assert round(result.exact.cost + 6, 3) == 12.688
+
+
+def test_stockpyl_costs_that_disagree_get_a_warning(tmp_path):
+    shop = {"demand_source": {"type": "P", "mean": 3}, "stockout_cost": 7, "echelon_holding_cost": 1}
+    depot = node(1, local_holding_cost=2, echelon_holding_cost=2)
+    assert not stockpyl(tmp_path / "s.json", depot, node(2, [1], local_holding_cost=3, **shop)).warnings
+    with pytest.warns(InputWarning, match="at '2', the local_holding_cost is not the echelon"):
+        network = stockpyl(tmp_path / "s.json", depot, node(2, [1], local_holding_cost=5, **shop))
+    assert network.stage("2").holding_cost == 5

@@ -19,17 +19,19 @@ def place_lots(draft: Draft) -> None:
     for row in draft.rows["stages"]:
         lot = 1
         used = {}
+        table = "stages"
         for key in _RULES:
             units = _units(draft, row, key)
             if units > 1:
                 lot = math.ceil(units / lot) * lot
                 used[key] = repr(draft.heading_of(row, key))
+                table = row.origin(key).row.table
         row.values["order_quantity"] = lot
         if used.keys() - {"order_quantity"}:
-            names_by_message[_account(used)].append(str(row.get("name")))
+            names_by_message[table, _account(used)].append(str(row.get("name")))
 
-    for (start, end), names in names_by_message.items():
-        draft.note("stages", f"{start} was taken as the lot at {listing(names)}{end}")
+    for (table, (start, end)), names in names_by_message.items():
+        draft.note(table, f"{start} was taken as the lot at {listing(names)}{end}")
 
 
 def _units(draft: Draft, row: Row, key: str) -> int:

@@ -103,7 +103,7 @@ def _check_displaced_quantities(bill: Columns) -> None:
             continue
         if not is_ignored(heading):
             cause = (
-                f"{heading!r} is the same in all lines of each bill; if it is what the bill makes, "
-                f"add --column base_quantity={quoted(heading)}. Or, {dismissal(heading)}"
+                f"{heading!r} is the same in all lines of each bill; add --column "
+                f"base_quantity={quoted(heading)} if it is what the bill makes. Or, {dismissal(heading)}"
             )
             raise InputError([Fault(bill.place(bill.header_row), cause, kind=FaultKind.AMBIGUOUS)])

@@ -204,7 +204,7 @@ _ALIASES = {
         "component quantity, quantity required, required quantity, usage quantity, units per parent, "
         "units per assembly, units, no off, qpa, menge, quantité, cantidad",
         "base_quantity": "base qty, bom base quantity, output quantity, output qty, quantity produced, "
-        "produced quantity, quantity to produce, produces, makes, parent quantity, assembly quantity, "
+        "produced quantity, quantity to produce, produces, makes, "
         "header quantity, yield quantity, batch output, basismenge, bmeng",
         "base_unit": "parent uom, parent unit, output uom, output unit, header uom",
         "stock_unit": STOCK_UNIT,

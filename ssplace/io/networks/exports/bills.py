@@ -112,7 +112,7 @@ def _refuse_if_varying(draft: Draft, rows: list[Row], column: int, finding: str)
     dropping = quoted(f"{heading}!={cells.text_of(written[-1])}")
     cause = (
         f"{finding}: {heading!r} holds {tally_text(tally)}; mark the one in use in a column preferred, "
-        f"or leave the others out, as with --where {dropping}. Or, {dismissal(heading)}"
+        f"or add --where {dropping} to leave one out. Or, {dismissal(heading)}"
     )
     draft.refuse(rows[-1], None, FaultKind.AMBIGUOUS, cause)
     return True

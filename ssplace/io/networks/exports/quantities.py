@@ -20,6 +20,8 @@ _FACTOR_TOLERANCE = 0.005
 
 # What the words of a heading say of its numbers.
 _IN_STOCK_UNITS = re.compile(r"\b(stock(ing)?|base (uom|units?)|pieces?|pcs?|each|ea|stück\w*)\b")
+_STOCK_QUANTITY = re.compile(r"\b(stock(ing)?|base (uom|units?)|consumed per unit)\b")
+_CONSUMED_PER_UNIT = re.compile(r"\bconsumed per unit\b")
 _FOR_ONE_UNIT = re.compile(r"\b(unit|pieces?|pcs?|each|ea|item|stück\w*|unitaire)\b")
 _FOR_ONE_PARENT = re.compile(r"\bper (unit|parent|assembly|piece|each)\b")
 _A_PURCHASE_PRICE = re.compile(r"price|purchas|preis|prix|precio|buying")
@@ -145,7 +147,7 @@ class _Converter:
         """Make the quantity that of the component's stock units in one of the parent's."""
         self._check_written_units(row, ("quantity",))
         factor = 1.0
-        if not self._says(row, "quantity", _IN_STOCK_UNITS):
+        if not self._says(row, "quantity", _STOCK_QUANTITY):
             factor = self._factor(row, "unit", row.get("from"))
         if factor != 1:
             self._note(row, "quantities were converted to their components' stock units")
@@ -159,16 +161,29 @@ class _Converter:
 
     def _output(self, row: Row) -> float:
         """How many of the parent's stock units a bill line is for."""
-        if self._says(row, "quantity", _FOR_ONE_PARENT):
+        # ERPNext has divided this column already.
+        if self._says(row, "quantity", _CONSUMED_PER_UNIT):
             return 1
         base = row.get("base_quantity")
         if base is not None and base <= 0:
             self.draft.refuse(row, "base_quantity", FaultKind.OUT_OF_RANGE, "must be above 0")
             return 1
+        if base not in (None, 1):
+            self._check_for_whole_bill(row)
         unit = unit_of_measure(row.get("base_unit"))
         if unit and not unit.is_pack and not self._stock_unit(row.get("to")):
             return base or 1
         return (base or 1) * self._factor(row, "base_unit", row.get("to"), factor_key="")
+
+    def _check_for_whole_bill(self, row: Row) -> None:
+        """A heading such as "Qty per assembly" contradicts a base quantity, unless the user has named that."""
+        if self._says(row, "quantity", _FOR_ONE_PARENT) and not self.draft.is_named("links", "base_quantity"):
+            base = self._heading(row, "base_quantity")
+            cause = (
+                f"may be for one parent, or for the number in {base!r}; "
+                f"for the first add --ignore {quoted(base)}, for the second --column base_quantity={quoted(base)}"
+            )
+            self.draft.refuse(row, "quantity", FaultKind.AMBIGUOUS, cause)
 
     def convert_source(self, row: Row) -> None:
         """A supplier's or a lane's lots and price count in its order unit, or else in the item's."""

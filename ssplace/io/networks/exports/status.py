@@ -33,7 +33,7 @@ def check_blank_flags(columns: Columns) -> None:
         blank = [number for number, row in columns.body.items() if cells.is_empty(row[column])]
         if blank and filled and all(map(flag, filled)):
             keeping = quoted(f"{heading}={cells.text_of(filled[0])}")
-            cause = f"has nothing under {heading!r}; if that means no, add --where {keeping}"
+            cause = f"has nothing under {heading!r}; add --where {keeping} if that means no"
             raise InputError(f"{cause}. Or, {dismissal(heading)}", columns.place(blank[0]))
 
 
