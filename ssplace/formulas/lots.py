@@ -15,7 +15,7 @@ from ssplace.formulas.demand import StageDemand, own_batch
 from ssplace.formulas.lumps import DemandCases
 from ssplace.formulas.moments import Moments
 from ssplace.formulas.stage import Response, StageModel
-from ssplace.network.streams import Stream
+from ssplace.network.streams import OrderStream
 from ssplace.problem.problem import Problem
 
 # The review cycle is cut in slices, which are thinner towards its end, where stock runs out.
@@ -37,7 +37,7 @@ class LotModel(StageModel):
     """Inside, demand is counted in the stream's grains, of which every order is a multiple."""
 
     @property
-    def stream(self) -> Stream:
+    def stream(self) -> OrderStream:
         stream = self.problem.chain.streams[self.stage]
         assert stream
         return stream

@@ -13,7 +13,7 @@ import numpy as np
 from ssplace.network.demand import Demand
 from ssplace.network.model import Network
 from ssplace.network.plans import base_stocks
-from ssplace.network.streams import Stream
+from ssplace.network.streams import OrderStream
 from ssplace.network.times import Time
 
 
@@ -66,7 +66,7 @@ class Chain:
     # Levels are of use only in multiples of this.
     pack: np.ndarray
     # None where no lot, review or fraction shapes the stage's orders.
-    streams: tuple[Stream | None, ...]
+    streams: tuple[OrderStream | None, ...]
 
     def __len__(self) -> int:
         return len(self.names)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ssplace.errors import FaultKind, InputError, listing
 from ssplace.network import numbers
-from ssplace.network.entries import Entries, Entry
+from ssplace.network.entries import Entry, ParsedEntries
 from ssplace.network.graphs import Pair, cycles, topological
 from ssplace.network.keys import FORMAT, KEYS, MAX_LINKS, MAX_STAGES, REQUIRED, SECTIONS  # noqa: F401
 
@@ -18,7 +18,7 @@ def checked(document: object, is_whole: bool = True) -> dict[str, Any]:
     """
     if not isinstance(document, Mapping):
         raise InputError(f"a network is a table of keys with a list of stages, not {numbers.shown(document)}")
-    entries = Entries(document)
+    entries = ParsedEntries(document)
     _Checker(entries, is_whole).check_all()
     if entries.faults:
         raise InputError(entries.faults)
@@ -34,7 +34,7 @@ def _lacks_demand(stage: Entry) -> bool:
 class _Checker:
     """Adds to the entries' faults those that lie between values."""
 
-    def __init__(self, entries: Entries, is_whole: bool) -> None:
+    def __init__(self, entries: ParsedEntries, is_whole: bool) -> None:
         self.entries = entries
         self.sections = entries.sections
         self.refuse = entries.refuse

@@ -34,7 +34,7 @@ class Entry(NamedTuple):
         return label
 
 
-class Entries:
+class ParsedEntries:
     """A description's parsed entries, and the faults found so far.
 
     Reading goes on after a fault, so that one message lists them all.

@@ -31,7 +31,7 @@ class Lump(NamedTuple):
     weight: float
 
 
-class Stream(NamedTuple):
+class OrderStream(NamedTuple):
     """A stage's demand, and what its own lot and review do to it. Sizes are in the stage's units."""
 
     # Every order on the stage, and its lot, is a multiple of this.
@@ -55,7 +55,7 @@ class _Cause(NamedTuple):
     stage_or_period: float
 
 
-class _PlacedOrders(NamedTuple):
+class _OrderPattern(NamedTuple):
     """What a stage passes on to its suppliers."""
 
     grain: Fraction
@@ -75,7 +75,7 @@ def order_streams(
     variance: np.ndarray,
     lot: np.ndarray,
     review: np.ndarray,
-) -> tuple[np.ndarray, tuple[Stream | None, ...]]:
+) -> tuple[np.ndarray, tuple[OrderStream | None, ...]]:
     """Each stage's pack, and its stream: None where demand comes and is ordered one pack at a time.
 
     Arrays have one entry a stage, with suppliers first. `demand` is the rate of outside demand, and `rate`
@@ -84,7 +84,7 @@ def order_streams(
     shaper = _Shaper(customers, demand, rate, variance, lot, review)
     has_fractions = any(quantity % 1 for own in customers for _, quantity in own)
     is_shaped = has_fractions or (lot != 1).any() or review.any()
-    streams: list[Stream | None] = [None] * len(rate)
+    streams: list[OrderStream | None] = [None] * len(rate)
     for k in reversed(np.flatnonzero(rate > 0).tolist()):
         if is_shaped:
             streams[k] = shaper.add_stage(k)
@@ -112,7 +112,7 @@ class _Shaper:
         self.lot = lot
         self.review = review
         self.pack = np.ones(len(rate))
-        self.placed: dict[int, _PlacedOrders] = {}
+        self.placed: dict[int, _OrderPattern] = {}
 
     def add_plain_stage(self, k: int) -> None:
         """Set the pack of a stage, in a chain with no lot, review or fraction. This needs only integers."""
@@ -120,7 +120,7 @@ class _Shaper:
             kits = [int(quantity) * int(self.pack[customer]) for customer, quantity in self.customers[k]]
             self.pack[k] = math.gcd(*kits)
 
-    def add_stage(self, k: int) -> Stream | None:
+    def add_stage(self, k: int) -> OrderStream | None:
         """Set the pack and the orders of a stage, and return its stream."""
         kit, grain = self._kit_and_grain(k)
         clocks = self._clocks(k)
@@ -145,13 +145,13 @@ class _Shaper:
             lump = self._lot_lump(k, weight=float(ordered**2 - grain**2))
             lumps = _with_lump(lumps, _Cause(is_review=False, stage_or_period=k), lump)
 
-        self.placed[k] = _PlacedOrders(ordered, clocks, lumps)
+        self.placed[k] = _OrderPattern(ordered, clocks, lumps)
         if step.denominator == 1:
             self.pack[k] = step
         if not incoming and not wait and ordered == grain == self.pack[k]:
             return None
         idle = float(kit - step) / 2
-        return Stream(float(grain), float(ordered), wait, cycle, float(step), idle, incoming)
+        return OrderStream(float(grain), float(ordered), wait, cycle, float(step), idle, incoming)
 
     def _kit_and_grain(self, k: int) -> tuple[Fraction, Fraction]:
         """The largest amounts that divide all that the stage's customers take, and all that they order."""

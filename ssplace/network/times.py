@@ -71,12 +71,6 @@ class Time:
     def __repr__(self) -> str:
         return repr(self.to_spec())
 
-    def sample(self, rng: np.random.Generator, out: np.ndarray) -> None:
-        """Fill `out` with independent draws."""
-        from ssplace.network.sampling import draw_time
-
-        out[:] = draw_time(self, len(out), rng)
-
     def survival(self, time: np.ndarray) -> np.ndarray:
         """P(this time > `time`), for the continuous families and `time` >= 0."""
         from scipy import special

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse, special
 
+from ssplace.network.sampling import draw_time
 from ssplace.network.times import Family, Time
 from ssplace.problem.problem import Problem
 from ssplace.simulation.layout import KernelLayout
@@ -140,7 +141,7 @@ class ScenarioMixture:
         live = np.flatnonzero(wanted[self._customer])
         if not len(live):
             for slot in self.tilted:
-                self._times[slot].sample(rng, times[slot])
+                times[slot] = draw_time(self._times[slot], size, rng)
             return NO_SURGES
 
         # By scenario and direction. What these chances leave over is that of drawing as usual.

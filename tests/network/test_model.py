@@ -8,6 +8,7 @@ from helpers import diamond, line, one_stage
 
 import ssplace
 from ssplace import InputError, InputWarning, Limit, Link, Network, Stage
+from ssplace.network.sampling import draw_time
 from ssplace.network.times import parse_time
 from ssplace.problem.building import build_problem
 
@@ -148,7 +149,7 @@ def test_a_stage_that_no_demand_reaches_holds_its_minimum_with_a_warning():
     ],
 )
 def test_times_have_and_draw_their_moments(spec, mean, variance):
-    time, draws = parse_time(spec), np.empty(200_000)
-    time.sample(np.random.default_rng(1), draws)
+    time = parse_time(spec)
+    draws = draw_time(time, 200_000, np.random.default_rng(1))
     assert (time.mean, time.variance) == pytest.approx((mean, variance))
     assert (draws.mean(), draws.var()) == pytest.approx((mean, variance), rel=0.03)

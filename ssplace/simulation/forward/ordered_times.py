@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssplace.network.sampling import draw_time
 from ssplace.network.times import Time
 from ssplace.simulation.forward.tuning import REPLAY_TUNING, ReplayTuning
 
@@ -46,8 +47,7 @@ def _held_arrivals(
     time: Time, hold: float, sent: np.ndarray, horizon: float, rng: np.random.Generator
 ) -> np.ndarray:
     """A discrete time cannot slide, so it holds each value for long."""
-    drawn = np.empty(int(horizon / hold) + 2)
-    time.sample(rng, drawn)
+    drawn = draw_time(time, int(horizon / hold) + 2, rng)
     cycle = (sent / hold + rng.random()).astype(int)
     # The few orders that would overtake swap arrivals with those before them, which keeps the mean.
     return np.sort(sent + drawn[cycle])

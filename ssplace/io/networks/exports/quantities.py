@@ -176,12 +176,12 @@ class _Converter:
         return (base or 1) * self._factor(row, "base_unit", row.get("to"), factor_key="")
 
     def _check_for_whole_bill(self, row: Row) -> None:
-        """A heading such as "Qty per assembly" contradicts a base quantity, unless the user has named that."""
+        """A heading such as "Qty per assembly" contradicts a base quantity, unless the user named that."""
         if self._says(row, "quantity", _FOR_ONE_PARENT) and not self.draft.is_named("links", "base_quantity"):
             base = self._heading(row, "base_quantity")
             cause = (
-                f"may be for one parent, or for the number in {base!r}; "
-                f"for the first add --ignore {quoted(base)}, for the second --column base_quantity={quoted(base)}"
+                f"may be for one parent, or for the number in {base!r}; for the first add "
+                f"--ignore {quoted(base)}, for the second --column base_quantity={quoted(base)}"
             )
             self.draft.refuse(row, "quantity", FaultKind.AMBIGUOUS, cause)
 
