@@ -16,6 +16,7 @@ if os.path.isfile(os.path.join(__path__[0], "models")):
 if TYPE_CHECKING:
     from ssplace.errors import InputError, InputWarning, SolverError
     from ssplace.examples import example, example_names
+    from ssplace.examples.random_networks import random_network
     from ssplace.io.networks import load
     from ssplace.io.plans import load_plan
     from ssplace.jobs.batches.running import batch
@@ -38,14 +39,15 @@ __all__ = [
     "Comparison", "Frontier", "InputError", "InputWarning", "Limit", "Link", "ModelComparison", "Network",
     "Result", "ServiceGroup", "SolverError", "Stage", "batch", "build_model", "compare", "evaluate",
     "example", "example_names", "export", "fit", "frontier", "load", "load_plan", "plot_costs",
-    "plot_delays", "plot_frontier", "plot_network", "plot_service", "replay", "save", "simulate", "solve",
-    "solve_model",
+    "plot_delays", "plot_frontier", "plot_network", "plot_service", "random_network", "replay", "save",
+    "simulate", "solve", "solve_model",
 ]  # fmt: skip
 
 # Imported on first use, so that `ssplace --help` does not wait for NumPy.
 _HOMES = {
     "errors": ("InputError", "InputWarning", "SolverError"),
     "examples": ("example", "example_names"),
+    "examples.random_networks": ("random_network",),
     "io.networks": ("load",),
     "io.plans": ("load_plan",),
     "jobs.fitting": ("fit",),
