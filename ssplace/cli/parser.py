@@ -7,6 +7,7 @@ from typing import Any
 from ssplace import __version__
 from ssplace.cli import history_options
 from ssplace.cli.solve_options import add_option, add_solving
+from ssplace.evaluators.methods import METHODS
 from ssplace.problem.options import Job
 
 Parser = argparse.ArgumentParser
@@ -60,9 +61,7 @@ def _solve(parser: Parser) -> None:
 def _evaluate(parser: Parser) -> None:
     _add_source(parser)
     _add_plan(parser)
-    parser.add_argument(
-        "--method", choices=("two-moment", "exact"), default="two-moment", help="default: two-moment"
-    )
+    parser.add_argument("--method", choices=tuple(METHODS), default="two-moment", help="default: two-moment")
     add_option(parser, "paper", "use the paper's own formulas, and its fill rate (41)")
     _add_output(parser)
 

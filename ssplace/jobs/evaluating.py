@@ -3,17 +3,14 @@
 from dataclasses import replace
 
 from ssplace.errors import InputError
-from ssplace.evaluators.formulas import ExactEvaluator, PaperEvaluator, TwoMomentEvaluator
+from ssplace.evaluators.formulas import PaperEvaluator, TwoMomentEvaluator
 from ssplace.evaluators.interface import Evaluator
+from ssplace.evaluators.methods import METHODS
 from ssplace.jobs import arguments
 from ssplace.network.model import Network
 from ssplace.reporting.building.describe import estimate_of, plan_result
 from ssplace.result import Result
 from ssplace.running.context import Context
-
-_METHODS: dict[str, Evaluator] = {
-    evaluator.name: evaluator for evaluator in (TwoMomentEvaluator(), ExactEvaluator())
-}
 
 
 def evaluate(
@@ -24,7 +21,7 @@ def evaluate(
     "two-moment" is the approximation of sections 4.2 and 5, and `paper` makes it use the normal fill rate
     (41). "exact" takes serial and distribution trees under Poisson demand, and refuses any other network.
     """
-    arguments.check({"method": (method, tuple(_METHODS))})
+    arguments.check({"method": (method, tuple(METHODS))})
     evaluator = _evaluator(method, paper)
     problem, levels = arguments.planned(arguments.problem_of(network), plan)
     context = Context()
@@ -38,7 +35,7 @@ def evaluate(
 
 def _evaluator(method: str, paper: bool) -> Evaluator:
     if not paper:
-        return _METHODS[method]
+        return METHODS[method]()
     if method != TwoMomentEvaluator.name:
         raise InputError(
             f"no {method} evaluation: paper is an option of the two-moment method. "

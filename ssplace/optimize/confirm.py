@@ -1,7 +1,7 @@
 """The third step of a solve: the verdict on a plan, on random numbers that no improver has seen.
 
-Each plan gets one verdict, on all of its samples. One that falls short is mended, and the new plan gets a
-verdict of its own on fresh numbers. Testing one plan again and again would pass it in the end, by chance.
+A plan that falls short is mended, and the targets that this moves are tested on fresh numbers. Every other
+target keeps the one verdict that it has: testing it again and again would pass it in the end, by chance.
 """
 
 from dataclasses import dataclass, replace
@@ -9,16 +9,17 @@ from typing import Protocol
 
 import numpy as np
 
-from ssplace.optimize.improve.candidate import Candidate
+from ssplace.network.chain import Chain
+from ssplace.optimize.improve.candidate import Candidate, Mender
 from ssplace.optimize.improve.keys import SampleKey
 from ssplace.optimize.tuning import ConfirmTuning, Tuning
 from ssplace.problem.problem import Problem
 from ssplace.problem.rules import FILL
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
-from ssplace.simulation import verdict
+from ssplace.simulation import verdict as sampling
 from ssplace.simulation.simulator import Key, Simulator
-from ssplace.simulation.verdict import Measurement, tolerance
+from ssplace.simulation.verdict import Inheritance, Measurement, tolerance
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Verdict:
     # With the levels that it has after any mending.
     candidate: Candidate
     measurement: Measurement
+    # The number of the independent sample that it rests on.
+    sample: int = 0
 
 
 class Verifier(Protocol):
@@ -34,8 +37,8 @@ class Verifier(Protocol):
     @property
     def is_out_of_time(self) -> bool: ...
 
-    def verify(self, candidate: Candidate, sample: int, settled: Measurement | None) -> Measurement:
-        """Each number of a `sample` is independent. Stages that passed in `settled` keep that evidence."""
+    def verify(self, candidate: Candidate, sample: int, inheritance: Inheritance | None) -> Measurement:
+        """Begins a verdict. Each number of a `sample` gives independent random numbers."""
 
     def resume(self, measurement: Measurement, sample: int) -> Measurement:
         """The same verdict, with more replications for the targets that are undecided."""
@@ -47,45 +50,75 @@ class Verifier(Protocol):
 
 
 def confirm(problem: Problem, candidate: Candidate, verifier: Verifier, tuning: ConfirmTuning) -> Verdict:
-    found, sample = _verify_and_mend(problem, candidate, verifier, tuning.attempts)
-    if rival := _cheaper_rival(found, verifier):
-        measurement = verifier.verify(rival, sample, settled=None)
+    verdict = Verdict(candidate, verifier.verify(candidate, sample=0, inheritance=None))
+    if candidate.mender:
+        verdict = _mended(problem, verdict, candidate.mender, verifier, tuning.attempts)
+
+    rival = _cheaper_rival(verdict, verifier)
+    if rival is not None:
+        on_rival = _next_verdict(problem, verdict, rival, verifier)
         # Otherwise it was cheaper only for being short.
-        if measurement.all_passed:
-            found = Verdict(rival, measurement)
-    return replace(found, measurement=verifier.with_precise_cost(found.measurement))
+        if on_rival.measurement.all_passed:
+            verdict = on_rival
+    return replace(verdict, measurement=verifier.with_precise_cost(verdict.measurement))
 
 
-def _verify_and_mend(
-    problem: Problem, candidate: Candidate, verifier: Verifier, attempts: int
-) -> tuple[Verdict, int]:
-    """The verdict on the last plan tried, and the number of its sample."""
-    sample = 0
-    measurement = verifier.verify(candidate, sample, settled=None)
-    mender = candidate.mender
-    if mender is None:
-        return Verdict(candidate, measurement), sample
-
+def _mended(problem: Problem, verdict: Verdict, mender: Mender, verifier: Verifier, attempts: int) -> Verdict:
+    """The verdict on the last plan that the mender gives."""
     aims = problem.constraints.targets
-    tried = [candidate.levels]
+    tried = [verdict.candidate.levels]
     for _ in range(attempts - 1):
         if verifier.is_out_of_time:
             break
-        aims = _aimed_higher(problem, aims, measurement)
-        plan = mender.mend(candidate.levels, measurement, aims)
+        aims = _aimed_higher(problem, aims, verdict.measurement)
+        plan = mender.mend(verdict.candidate.levels, verdict.measurement, aims)
         if any((plan == earlier).all() for earlier in tried):
-            measurement = verifier.resume(measurement, sample)
-            if measurement.all_passed:
+            verdict = _completed(verdict, verifier)
+            if verdict.measurement.all_passed:
                 break
-            continue
+        else:
+            tried.append(plan)
+            verdict = _next_verdict(problem, verdict, plan, verifier)
+    return _completed(verdict, verifier)
 
-        # More stock at one stage never delays a unit at another, so the stages that passed still do.
-        settled = measurement if (plan >= candidate.levels).all() else None
-        tried.append(plan)
-        sample += 1
-        candidate = replace(candidate, levels=plan)
-        measurement = verifier.verify(candidate, sample, settled)
-    return Verdict(candidate, verifier.resume(measurement, sample)), sample
+
+def _completed(verdict: Verdict, verifier: Verifier) -> Verdict:
+    """With all the replications that its undecided targets can have."""
+    return replace(verdict, measurement=verifier.resume(verdict.measurement, verdict.sample))
+
+
+def _next_verdict(problem: Problem, earlier: Verdict, plan: np.ndarray, verifier: Verifier) -> Verdict:
+    """The verdict on a changed plan. Only the targets that the change may have moved are tested afresh."""
+    change = plan - earlier.candidate.levels
+    stages = problem.chain.customers
+    is_moved = _downstream_of(problem.chain, change != 0)
+    groups_moved = [is_moved[group.weight > 0].any() for group in problem.constraints.groups]
+    is_unmoved = ~np.array([*is_moved[stages], *groups_moved], bool)
+    if (is_unmoved & ~_passed(earlier.measurement)).any():
+        earlier = _completed(earlier, verifier)
+
+    # More stock never delays a unit, so a stage that passed still does unless a level fell at or above it.
+    holds = is_unmoved.copy()
+    may_be_worse = _downstream_of(problem.chain, change < 0)
+    holds[: len(stages)] |= earlier.measurement.stages.passed & ~may_be_worse[stages]
+
+    candidate = replace(earlier.candidate, levels=plan)
+    sample = earlier.sample + 1
+    measurement = verifier.verify(candidate, sample, Inheritance(earlier.measurement, holds))
+    return Verdict(candidate, measurement, sample)
+
+
+def _downstream_of(chain: Chain, chosen: np.ndarray) -> np.ndarray:
+    """The chosen stages, and all that they supply by any route."""
+    reached = chosen.copy()
+    for arc in chain.arcs:
+        reached[arc.customer] |= reached[arc.supplier]
+    return reached
+
+
+def _passed(measurement: Measurement) -> np.ndarray:
+    """For each demand stage, and then each group."""
+    return np.append(measurement.stages.passed, measurement.groups.passed)
 
 
 def _aimed_higher(problem: Problem, aims: np.ndarray, measurement: Measurement) -> np.ndarray:
@@ -93,17 +126,16 @@ def _aimed_higher(problem: Problem, aims: np.ndarray, measurement: Measurement) 
     constraints = problem.constraints
     is_measured = np.append(problem.chain.demand.present, np.ones(len(constraints.groups), bool))
     fill_rate = np.append(measurement.stages.fill_rate, measurement.groups.fill_rate)
-    passed = np.append(measurement.stages.passed, measurement.groups.passed)
 
     aim = aims[is_measured]
     shortfall = np.maximum(constraints.targets[is_measured] - fill_rate, 0)
     step = np.minimum(shortfall + tolerance(aim) / 2, (1 - aim) / 2)
     higher = aims.copy()
-    higher[is_measured] += np.where(passed, 0, step)
+    higher[is_measured] += np.where(_passed(measurement), 0, step)
     return higher
 
 
-def _cheaper_rival(found: Verdict, verifier: Verifier) -> Candidate | None:
+def _cheaper_rival(found: Verdict, verifier: Verifier) -> np.ndarray | None:
     """The cheapest baseline that may do, if the verdict's sample finds it cheaper than the plan."""
     candidate = found.candidate
     if not candidate.rivals or verifier.is_out_of_time:
@@ -113,7 +145,7 @@ def _cheaper_rival(found: Verdict, verifier: Verifier) -> Candidate | None:
     levels = candidate.baselines[cheapest]
     if baseline_costs[cheapest] >= own_cost or (levels == candidate.levels).all():
         return None
-    return replace(candidate, levels=levels)
+    return levels
 
 
 @dataclass(frozen=True)
@@ -130,16 +162,16 @@ class SimulatingVerifier:
     def is_out_of_time(self) -> bool:
         return self.context.deadline.expired
 
-    def verify(self, candidate: Candidate, sample: int, settled: Measurement | None) -> Measurement:
+    def verify(self, candidate: Candidate, sample: int, inheritance: Inheritance | None) -> Measurement:
         context = self.context
         least = self.tuning.shares.least_to_verify
         with context.stopwatch.timing(Phase.SIMULATE), context.deadline.share(1, at_least=least):
-            return verdict.verify(
+            return sampling.verify(
                 self.simulator,
                 candidate.plans,
                 self._key(sample),
                 context,
-                settled,
+                inheritance,
                 most=candidate.most_replications,
                 first=self._first_look(candidate),
                 tuning=self.tuning.search.verdict,
@@ -149,17 +181,17 @@ class SimulatingVerifier:
         if measurement.all_passed:
             return measurement
         with self.context.stopwatch.timing(Phase.SIMULATE):
-            return verdict.resume(
+            return sampling.resume(
                 self.simulator, measurement, self._key(sample), self.context, self.tuning.search.verdict
             )
 
     def costs(self, measurement: Measurement) -> np.ndarray:
-        costs, _ = verdict.cost_of(self.simulator, measurement.first)
+        costs, _ = sampling.cost_of(self.simulator, measurement.first)
         return costs
 
     def with_precise_cost(self, measurement: Measurement) -> Measurement:
         with self.context.stopwatch.timing(Phase.SIMULATE):
-            return verdict.with_precise_cost(
+            return sampling.with_precise_cost(
                 self.simulator, measurement, (SampleKey.COST,), self.context, self.tuning.search.verdict
             )
 

@@ -52,10 +52,9 @@ def _cost(result: Result) -> Facts:
     if simulation:
         yield "Simulated cost", f"{amount(simulation.cost)} {margin(simulation.cost_halfwidth)} {period}"
     for estimate in filter(None, (result.exact, result.estimate)):
-        if estimate.method == "exact":
-            yield "Exact cost", f"{estimate.cost:,.8g} {period}"
-        elif not simulation:
-            yield "Two-moment cost", f"{estimate.cost:,.8g} {period}"
+        # Beside a simulation, an approximate cost would only distract.
+        if estimate is result.exact or not simulation:
+            yield f"{estimate.method.capitalize()} cost", f"{estimate.cost:,.8g} {period}"
 
     waiting = sum(stage.waiting_cost or 0 for stage in result.stages.values())
     if waiting:

@@ -74,13 +74,12 @@ def plan_sheet(result: Result) -> Sheet:
 def service_sheet(result: Result) -> Sheet:
     simulation = result.simulation
     formula = result.exact or result.estimate
-    is_exact = formula and formula.method == "exact"
     columns = [
         Column("stage", "Customer"),
         Column("service_level", "Target", percent),
         *SIMULATED,
         Column("off_the_shelf", "Off the shelf", percent),
-        Column("estimate", "Exact" if is_exact else "Two-moment", percent),
+        Column("estimate", formula.method.capitalize() if formula else "Estimate", percent),
     ]
     rows = []
     for name, stage in result.stages.items():

@@ -8,6 +8,7 @@ more replications. This is a group-sequential test: each look spends part of the
 import itertools
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -22,6 +23,7 @@ from ssplace.simulation.verdict_tuning import DEFAULT_VERDICT, VerdictTuning
 
 __all__ = [
     "Z_95",
+    "Inheritance",
     "Measurement",
     "Rates",
     "backorders_of",
@@ -55,6 +57,13 @@ class Measurement:
     # The looks taken so far, and what they have left of the chance of passing a bad stage.
     looks: int = 1
     unspent: float = 0.0
+    # The rates that were taken over from an earlier verdict. They get no further look, decided or not.
+    inherited: np.ndarray | bool = False
+
+    @property
+    def open(self) -> np.ndarray:
+        """The rates that a further look could decide."""
+        return self.rates.undecided & ~np.asarray(self.inherited)
 
     @property
     def stages(self) -> Rates:
@@ -75,6 +84,14 @@ class Measurement:
     @property
     def _stage_count(self) -> int:
         return int(self.first.tallies.delay.shape[1])
+
+
+class Inheritance(NamedTuple):
+    """The verdict on an earlier plan, and which of its rates hold for a new plan too."""
+
+    measurement: Measurement
+    # An entry for each demand stage, and then for each group.
+    holds: np.ndarray
 
 
 def measure(
@@ -99,15 +116,15 @@ def verify(
     plans: np.ndarray,
     key: Key,
     context: Context,
-    settled: Measurement | None = None,
+    inheritance: Inheritance | None = None,
     most: float | None = None,
     first: int | None = None,
     tuning: VerdictTuning = DEFAULT_VERDICT,
 ) -> Measurement:
     """Looks at the first of `plans` until every stage and group is decided.
 
-    Stages that passed in `settled` keep that evidence. A target that is still undecided after `most`
-    replications stays so. `first` caps the size of the first look.
+    A target that is still undecided after `most` replications stays so. `first` caps the size of the
+    first look.
     """
     test = _SequentialTest(simulator, key, context, tuning)
     cheap = tuning.first_seconds / simulator.work(len(plans), futures=True)
@@ -121,7 +138,7 @@ def verify(
     likely_total = np.sqrt(totals[-1] * totals[-4])
     context.progress.expect(likely_total * simulator.work(1, 0, futures=True))
 
-    found = test.first_look(plans, fewest, settled)
+    found = test.first_look(plans, fewest, inheritance)
     for look, total in enumerate(totals):
         if look > 0:
             # One miss decides the plan. The rest matter only if they are cheap, or are to be topped up.
@@ -151,7 +168,7 @@ def resume(
     test = _SequentialTest(simulator, key, context, tuning)
     if test.is_over(measurement) or measurement.unspent <= 0:
         return measurement
-    taken = _replications_so_far(measurement.rates)
+    taken = _replications_so_far(measurement)
     full_size = math.floor(test.full_size())
     if taken >= full_size:
         return measurement
@@ -195,7 +212,7 @@ class _SequentialTest:
         return float(-special.ndtri(chance / targets / looks))
 
     def is_over(self, found: Measurement) -> bool:
-        return not found.rates.undecided.any() or self.context.deadline.expired
+        return not found.open.any() or self.context.deadline.expired
 
     def rates_of(self, sample: Sample) -> Rates:
         """The first plan's fill rates. Those with no target have passed, and the rest are undecided."""
@@ -211,20 +228,22 @@ class _SequentialTest:
             weighted=np.full(size, bool(self.simulator.mixture)),
         )
 
-    def first_look(self, plans: np.ndarray, count: int, settled: Measurement | None) -> Measurement:
+    def first_look(self, plans: np.ndarray, count: int, inheritance: Inheritance | None) -> Measurement:
         sample = self.simulator.delays(plans, count, (*self.key, 0), self.context, futures=True)
-        rates = self.rates_of(sample)
-        if settled:
-            is_stage = np.arange(len(self.target)) < len(self.simulator.problem.chain.customers)
-            rates = rates.where(settled.rates.passed & is_stage, settled.rates)
-        return Measurement(sample, rates, looks=1, unspent=self.tuning.false_pass)
+        found = Measurement(sample, self.rates_of(sample), looks=1, unspent=self.tuning.false_pass)
+        if inheritance is None:
+            return found
+        # The overall rate is always measured anew.
+        inherited = np.append(inheritance.holds, False)
+        rates = found.rates.where(inherited, inheritance.measurement.rates)
+        return replace(found, rates=rates, inherited=inherited)
 
     def further_look(self, found: Measurement, total: float) -> Measurement:
         """Brings the undecided targets up to `total` replications."""
         simulator = self.simulator
         chain = simulator.problem.chain
         rates = found.rates
-        growing = rates.undecided
+        growing = found.open
         self.context.progress.report(
             f"Verifying: {growing.sum()} targets undecided, {total:,.0f} replications"
         )
@@ -233,7 +252,7 @@ class _SequentialTest:
         in_open_group = simulator.pools @ growing[stages:] > 0
         wanted = np.zeros(len(chain), bool)
         wanted[chain.customers] = growing[:stages] | in_open_group
-        count = math.ceil(total - _replications_so_far(rates))
+        count = math.ceil(total - _replications_so_far(found))
         key = (*self.key, found.looks)
         sample = simulator.delays(found.first.levels[:1], count, key, self.context, wanted, futures=True)
 
@@ -244,6 +263,7 @@ class _SequentialTest:
 
     def decide(self, found: Measurement, z_pass: float, z_fail: float) -> Measurement:
         rates = found.rates.decided(self.least, z_pass, z_fail)
+        rates = rates.where(np.asarray(found.inherited), found.rates)
         return replace(found, rates=rates, unspent=found.unspent - float(special.ndtr(-z_pass)))
 
 
@@ -254,9 +274,9 @@ def _targets(problem: Problem) -> np.ndarray:
     return np.concatenate([of_stages, of_groups, [0]])
 
 
-def _replications_so_far(rates: Rates) -> int:
-    """The undecided targets have been in every look, so they all have this many."""
-    return int(rates.count[rates.undecided].max())
+def _replications_so_far(found: Measurement) -> int:
+    """The open targets have been in every look, so they all have this many."""
+    return int(found.rates.count[found.open].max())
 
 
 def with_precise_cost(

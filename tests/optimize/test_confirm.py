@@ -8,12 +8,14 @@ import pytest
 from helpers import line
 
 import ssplace
-from ssplace import ServiceGroup
+from ssplace import Link, Network, ServiceGroup, Stage
 from ssplace.optimize.confirm import confirm
 from ssplace.optimize.improve.candidate import Candidate
 from ssplace.optimize.tuning import ConfirmTuning
 from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.simulation import verdict
+from ssplace.simulation.simulator import Simulator
 
 PROBLEM = build_problem(line())
 PLAN = np.array([5.0, 3.0])
@@ -35,8 +37,8 @@ class Script:
     cost_of_plans = (10, 11, 12, 13)
     verdicts: list = field(default_factory=list)
 
-    def verify(self, candidate, sample, settled):
-        self.verdicts.append((tuple(candidate.levels), sample, settled is not None))
+    def verify(self, candidate, sample, inheritance):
+        self.verdicts.append((tuple(candidate.levels), sample))
         return measured(self.passes(candidate.levels))
 
     def resume(self, measurement, sample):
@@ -73,7 +75,7 @@ def confirmed(script, *plans, **candidate):
 def test_a_plan_that_passes_gets_one_verdict():
     script = Script(lambda _: True)
     assert confirmed(script, [9, 9]) == ((5, 3), True, [])
-    assert script.verdicts == [((5, 3), 0, False)]
+    assert script.verdicts == [((5, 3), 0)]
 
 
 def test_an_unchanged_plan_is_never_tested_afresh():
@@ -93,14 +95,14 @@ def test_a_plan_that_failed_earlier_does_not_come_back():
     script = Script(lambda _: False)
     plan, passed, _ = confirmed(script, [4, 4], [5, 3], [4, 4])
     assert (plan, passed) == ((4, 4), False)
-    assert [levels for levels, _, _ in script.verdicts] == [(5, 3), (4, 4)]
+    assert [levels for levels, _ in script.verdicts] == [(5, 3), (4, 4)]
 
 
-def test_each_mended_plan_gets_fresh_numbers_and_keeps_evidence_only_if_no_level_fell():
+def test_each_mended_plan_gets_fresh_numbers():
     script = Script(lambda levels: levels[1] >= 5)
     plan, passed, _ = confirmed(script, [5, 4], [4, 5])
     assert (plan, passed) == ((4, 5), True)
-    assert script.verdicts == [((5, 3), 0, False), ((5, 4), 1, True), ((4, 5), 2, False)]
+    assert script.verdicts == [((5, 3), 0), ((5, 4), 1), ((4, 5), 2)]
 
 
 def test_the_aim_rises_by_the_shortfall_and_half_a_tolerance_each_time():
@@ -135,6 +137,49 @@ def test_a_baseline_wins_only_if_it_is_allowed_cheaper_and_passes(costs, rivals,
     baselines = (np.array([1.0, 7]), np.array([0.0, 8]))
     plan, passed, _ = confirmed(script, start=PLAN, baselines=baselines, rivals=rivals)
     assert (plan, passed) == (expected, True)
+
+
+def test_only_the_targets_that_a_change_may_have_moved_are_tested_afresh():
+    """Two suppliers, each with a shop that passed and one that did not. One gains stock, and one loses it."""
+    stages = [Stage(name, holding_cost=1, supply_time=time) for name, time in (("up", 1), ("down", 2))]
+    links = []
+    for rate, name in enumerate(["up ok", "up short", "down ok", "down short", "own ok", "own short"], 1):
+        stages.append(Stage(name, holding_cost=1, demand_rate=rate, service_level=0.9, processing_time=1))
+        if not name.startswith("own"):
+            links.append(Link(name.split()[0], name))
+    problem = build_problem(Network(stages, links))
+    names = np.array(problem.chain.names)
+    shops = names[problem.chain.customers]
+    first = measured(False)
+    first.stages = SimpleNamespace(fill_rate=np.full(6, 0.89), passed=np.char.endswith(shops, "ok"))
+    inherited = []
+
+    class Verifier(Script):
+        def verify(self, candidate, sample, inheritance):
+            self.verdicts.append((None, sample))
+            if inheritance:
+                inherited.extend(shops[inheritance.holds])
+            return first
+
+    plan = np.full(len(names), 5.0)
+    mender = Mender([plan + (names == "up") - (names == "down")])
+    confirm(problem, Candidate(plan, mender=mender), Verifier(None), ConfirmTuning())
+    assert sorted(inherited) == ["own ok", "own short", "up ok"]
+
+
+def test_an_inherited_target_gets_no_further_look():
+    stages = [Stage(name, holding_cost=1, supply_time=4, demand_rate=1, service_level=0.891) for name in "AB"]
+    simulator = Simulator(build_problem(Network(stages)), 0)
+    plans = np.full((1, 2), 7.0)
+    earlier = verdict.verify(simulator, plans, (0,), Context(), most=400, first=200)
+    assert earlier.open[:2].all()
+    later = verdict.verify(
+        simulator, plans, (1,), Context(), verdict.Inheritance(earlier, np.array([True, False])), 2000
+    )
+    later = verdict.resume(simulator, later, (1,), Context())
+    assert later.stages.on_time[0] == earlier.stages.on_time[0]
+    assert later.stages.undecided[0]
+    assert later.stages.count[1] > 2000
 
 
 def test_a_real_plan_that_cannot_change_gets_one_verdict(monkeypatch):

@@ -109,6 +109,16 @@ def test_the_diagnosis_names_each_conflict_and_what_each_limit_needs():
     assert not diagnosis.is_proven
 
 
+@pytest.mark.parametrize("model", ["stochastic-service", "guaranteed-service"])
+def test_an_indexed_rule_that_is_one_limit_gets_its_figure(model):
+    def few(built):
+        built.few = pyo.Constraint([1], rule=lambda *_: built.total_units <= 2)
+
+    (conflict,) = ssplace.solve(line(), customize=few, model=model, refine=False).conflicts
+    assert (conflict.name, conflict.measure, conflict.max) == ("few[1]", "units", 2)
+    assert ssplace.solve(line(), max_units=conflict.smallest, model=model, refine=False).status == "solved"
+
+
 def test_no_note_claims_what_simulation_refutes():
     """Two moments hide a rare, long time, by which 90 units may seem to give 99.99%."""
     time = {"values": [1, 100], "probabilities": [0.997, 0.003]}

@@ -3,7 +3,8 @@
 Every model is questioned in the same way, through its `Trials`.
 """
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -51,47 +52,73 @@ def diagnose(problem: Problem, trials: Trials) -> Diagnosis:
     stated = problem.as_stated
     if contradicting := _contradicting_rules(stated):
         return Diagnosis(tuple(_blamed(name, contradicting) for name in contradicting), is_proven=True)
-
-    def has_plan(names: Sequence[str]) -> bool:
-        return trials.has_plan(lifted(_with_only(stated, names)))
-
-    def least_use(name: str, beside: Sequence[str]) -> float | None:
-        return trials.least_use(lifted(_with_only(stated, beside)), caps[name])
-
-    names = stated.constraints.shared_names
-    if not names or not has_plan([]):
+    inquiry = _Inquiry(problem, trials)
+    if not stated.constraints.shared_names or not inquiry.has_plan([]):
         return Diagnosis()
-    caps = {cap.name: cap for cap in problem.constraints.caps if cap.name in names}
+    return Diagnosis(tuple(inquiry.culprits()))
 
-    # A limit that is out of reach by itself is one conflict. What remains may hold another.
-    alone = {name: least_use(name, []) for name in caps}
-    too_tight = [name for name, least in alone.items() if least is not None and least > caps[name].allowed]
-    conflicts = [[name] for name in too_tight]
-    rest = [name for name in names if name not in too_tight]
 
-    def is_one_loose_limit(chosen: Sequence[str]) -> bool:
-        return len(chosen) == 1 and chosen[0] in caps
+class _Inquiry:
+    """Tries subsets of the shared constraints, by their names, for a problem that has a plan with none."""
 
-    if rest and not is_one_loose_limit(rest) and not (too_tight and has_plan(rest)):
-        conflicts.append(irreducible(rest, lambda chosen: is_one_loose_limit(chosen) or has_plan(chosen)))
+    def __init__(self, problem: Problem, trials: Trials) -> None:
+        self.stated = problem.as_stated
+        self.trials = trials
+        self.names = self.stated.constraints.shared_names
+        # The constraints that are one limit each: the network's own, and the rules that were lifted to one.
+        rules = self.stated.constraints.rules
+        rows_in = Counter(rules.components)
+        component_of = dict(zip(rules.names, rules.components, strict=True))
+        self.caps: dict[str, Cap] = {}
+        for cap in problem.constraints.caps:
+            if not cap.is_rule:
+                self.caps[cap.name] = cap
+            elif rows_in[component_of[cap.name]] == 1:
+                self.caps[component_of[cap.name]] = cap
 
-    def smallest(name: str, conflict: Sequence[str]) -> float | None:
-        """Beside all the constraints that can be kept, or else beside those of its own conflict."""
-        for company in (_without(rest, name), _without(conflict, name)):
-            if company and (least := least_use(name, company)) is not None:
-                return least
-        return alone[name] if len(conflict) == 1 else None
+    def has_plan(self, names: Sequence[str]) -> bool:
+        return self.trials.has_plan(lifted(_with_only(self.stated, names)))
 
-    culprits = []
-    for conflict in conflicts:
+    def least_use(self, name: str, beside: Sequence[str]) -> float | None:
+        return self.trials.least_use(lifted(_with_only(self.stated, beside)), self.caps[name])
+
+    def culprits(self) -> Iterator[Culprit]:
+        """A limit that is out of reach by itself is one conflict. The rest may hold another."""
+        too_tight = {}
+        for name, cap in self.caps.items():
+            least = self.least_use(name, beside=[])
+            if least is not None and least > cap.allowed:
+                too_tight[name] = least
+        rest = [name for name in self.names if name not in too_tight]
+
+        for name, least in too_tight.items():
+            beside_rest = self.least_use(name, rest) if rest else None
+            yield self._culprit(name, [name], least if beside_rest is None else beside_rest)
+
+        if self._is_known_to_hold(rest) or (too_tight and self.has_plan(rest)):
+            return
+        conflict = irreducible(rest, lambda names: self._is_known_to_hold(names) or self.has_plan(names))
         for name in conflict:
-            culprit = _blamed(name, conflict)
-            if cap := caps.get(name):
-                culprit = replace(
-                    culprit, measure=cap.measure, max=cap.max, smallest=smallest(name, conflict)
-                )
-            culprits.append(culprit)
-    return Diagnosis(tuple(culprits))
+            yield self._culprit(name, conflict, self._smallest(name, rest, conflict))
+
+    def _is_known_to_hold(self, names: Sequence[str]) -> bool:
+        """Of constraints that are not too tight by themselves: none at all, or a single limit."""
+        return not names or (len(names) == 1 and names[0] in self.caps)
+
+    def _smallest(self, name: str, rest: Sequence[str], conflict: Sequence[str]) -> float | None:
+        """The least that a limit would need beside all the rest, or else beside those of its own conflict."""
+        if name not in self.caps:
+            return None
+        least = self.least_use(name, _without(rest, name))
+        if least is None and len(conflict) < len(rest):
+            least = self.least_use(name, _without(conflict, name))
+        return least
+
+    def _culprit(self, name: str, conflict: Sequence[str], smallest: float | None) -> Culprit:
+        others = tuple(self.caps[n].name if n in self.caps else n for n in _without(conflict, name))
+        if cap := self.caps.get(name):
+            return Culprit(cap.name, others, cap.measure, cap.max, smallest)
+        return Culprit(name, others)
 
 
 def irreducible(names: Sequence[str], can_hold: Callable[[list[str]], bool]) -> list[str]:

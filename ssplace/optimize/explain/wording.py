@@ -60,6 +60,8 @@ def on_culprit(culprit: Culprit, model: str = "program P") -> Note:
     text = f"No plan was found that meets the targets and keeps {what}"
     if culprit.together_with:
         text += f" together with {listing(culprit.together_with)}"
+    elif culprit.max is None:
+        text += ", within the stages' stock bounds"
     if culprit.smallest is not None:
         text += f"; by its formulas, {model} needs {rounded_up(culprit.smallest):,.15g}"
     return Note(NoteKind.NO_PLAN, f"{text}.")
