@@ -102,6 +102,8 @@ class Draft:
     def is_preferred(self, row: Row) -> bool:
         """Whether the row is marked as the default among a stage's sources or an item's bills."""
         cell = self.tables[row.table].cell(row.number, "preferred")
+        if cell is None:
+            return False
         return bool(flag(cell)) or words_of(cell) in _WORDS_FOR_PREFERRED
 
     def row_number(self, row: Row, key: str) -> int:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from functools import lru_cache
 
 from ssplace.errors import CaveatKind, FaultKind
 from ssplace.io.networks.draft import Draft, Row, without_dust
@@ -72,7 +73,7 @@ class _Converter:
 
     def _says(self, row: Row, key: str, words: re.Pattern[str]) -> bool:
         """Whether the heading of a key has any of these words."""
-        return bool(words.search(words_of(self._heading(row, key))))
+        return _has_words(self._heading(row, key), words)
 
     def _learn_from(self, row: Row) -> None:
         item = _counted_item(row)
@@ -331,14 +332,25 @@ class _Converter:
 
     def _written_unit(self, row: Row, key: str) -> UnitOfMeasure | None:
         _, beside = cells.split_label(self.draft.tables[row.table].cell(row.number, key))
-        for label in (beside, *units.BRACKETS.findall(self._heading(row, key))):
-            # As in "kg/day" and "EUR per box".
-            for words in re.split(r"/|\b(?:per|in)\b", label):
-                unit = known_unit(words.strip())
-                # "Units" stands for whatever the item is counted in.
-                if unit and unit != EACH:
-                    return unit
-        return None
+        return _unit_in_labels(beside, self._heading(row, key))
+
+
+@lru_cache(maxsize=1024)
+def _unit_in_labels(beside: str, heading: str) -> UnitOfMeasure | None:
+    """The unit that stands beside a number, or else in its heading's brackets."""
+    for label in (beside, *units.BRACKETS.findall(heading)):
+        # As in "kg/day" and "EUR per box".
+        for words in re.split(r"/|\b(?:per|in)\b", label):
+            unit = known_unit(words.strip())
+            # "Units" stands for whatever the item is counted in.
+            if unit and unit != EACH:
+                return unit
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _has_words(heading: str, words: re.Pattern[str]) -> bool:
+    return bool(words.search(words_of(heading)))
 
 
 def _counted_item(row: Row) -> str:
