@@ -100,6 +100,7 @@ def test_a_bill_is_read_for_one_parent_in_stock_units(load, bill, suppliers):
         ("Parent,Component,Qty,Status\nTea,Leaf,0.25,Z1\nTea,Tin,1,Z1\nTea,Tin,2,Z9\n", "Status", "--where "),
         ("Parent,Component,Qty,Active\nTea,Leaf,0.25,x\nTea,Tin,1,x\nTea,Tin,2,\n", "Active", "--where "),
         ("Parent,Component,Qty,Batch\nTea,Leaf,1,4\nTea,Tin,4,4\n", "Batch", "--column base_quantity"),
+        ("Parent,Component,Qty,Porcje\nTea,Leaf,1,4\nTea,Tin,4,4\n", "Porcje", "--column base_quantity"),
         ("Parent,Component,Qty per parent,Base qty\nTea,Leaf,0.25,4\nTea,Tin,1,4\n", "Base qty", "--ignore "),
     ],
 )
@@ -139,6 +140,7 @@ def test_a_bill_that_cannot_be_settled_is_refused(load, bill, message):
         ("Price,MOQ,UOM", ["36,2,Dozen"], 24),
         ("Price,MOQ,UOM,Pack size", ["30,2,Box,10"], 20),
         ("Price,MOQ (pcs),UOM", ["30,40,Box of 10"], 40),
+        ("Price,MOQ,UOM,Conversion factor,Pack size", ["36,2,Box,12,6"], 24),
         ("Net price,Price unit", ["300,100"], 1),
         ("Case price,Case pack", ["24,8"], 8),
         ("Unit price,Pack size", ["3,8"], 8),
@@ -187,6 +189,8 @@ def test_an_items_order_unit_holds_for_its_vendors_but_is_asked_about_for_its_ow
         ("MOQ (boxes)", ["2"], "counts in 'boxes'"),
         ("MOQ", ["2.5"], r"suppliers.csv, row 2, column 'MOQ': must be a whole number"),
         ("Currency", ["EUR", "USD"], "'Currency' holds 'EUR' .*one currency"),
+        ("Price UOM", ["C"], "'Price UOM' holds 'C', which is not the unit of its row"),
+        ("Packaging", ["Box of 12"], "--column order_unit=Packaging"),
         ("LT unit", ["weeks"], "'LT unit' holds units"),
         ("Per", ["100"], "--column price_base=Per"),
     ],
@@ -224,6 +228,16 @@ def test_a_location_that_is_filtered_out_takes_its_lanes_along(load):
     lanes = "Item,From,To,Lead time\nTin,Hub,York,1\nTin,Hub,Hull,2\n"
     network = load({"where": ["Site!=Hull"]}, items=items, lanes=lanes)
     assert [stage.name for stage in network.stages] == ["Tin @ Hub", "Tin @ York"]
+
+
+def test_an_item_with_demand_is_not_dropped_for_having_no_location(load):
+    with pytest.raises(InputError, match="'Tea', which no table puts at a location"):
+        load(items=ITEMS, bom=BILL, suppliers="Item,Location,Vendor,Lead time\nTin,Hull,Can Co,5\n")
+
+
+def test_a_bill_that_cannot_be_read_is_not_passed_over(load):
+    with pytest.raises(InputError, match=r"bom\.csv: is not a text file"):
+        load(items=ITEMS, bom=BILL.replace("Leaf", "Le\0af"))
 
 
 def test_a_plan_in_packs_is_refused_and_its_rows_out_of_use_are_left_out(tmp_path):

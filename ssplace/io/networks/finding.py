@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ssplace.errors import CaveatKind, Fault, FaultKind, InputError, listing, suggestion
-from ssplace.io.networks.exports.layouts import EXPORTS, export_table, is_lanes, is_located
+from ssplace.io.networks.exports.layouts import EXPORTS, export_table, export_titled, is_located
 from ssplace.io.networks.unread import speaks_of_input
 from ssplace.io.networks.vocabulary import LAYOUTS, TABLE_ALIASES, TABLES, UNIT_KEYS
 from ssplace.io.reading import dismissal, is_ignored, warn
@@ -192,10 +192,10 @@ class _Finder:
         if items is None:
             return
         # Lanes with no item are links, unless the other tables have shown that there are locations.
-        for title in sorted(starts, key=lambda title: is_lanes(self._stem(title))):
+        for title in sorted(starts, key=lambda title: export_titled(self._stem(title)) == "lanes"):
             stem = self._stem(title)
             table = export_table(stem, starts[title], self.guide, is_unnamed=table_titled(stem) is None)
-            if table is None and is_lanes(stem) and self._has_locations(items):
+            if table is None and export_titled(stem) == "lanes" and self._has_locations(items):
                 table = "lanes"
             if table and table not in self.chosen and title != items and not self._is_spare(title):
                 self._take(title, table)
@@ -216,6 +216,10 @@ class _Finder:
         return left
 
     def _choose_by_header(self, title: str, start: Grid) -> None:
+        titled = self._table_titled(title) or export_titled(self._stem(title))
+        if titled and titled not in self.chosen and not start.rows:
+            # A first look passes over a file that cannot be read. This raises its error.
+            self._grid(titled, title)
         table = _table_in(start, self._table_titled(title), self.guide)
         if table and table not in self.chosen and not self._is_spare(title):
             self._take(title, table)

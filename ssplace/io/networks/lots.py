@@ -34,11 +34,16 @@ def place_lots(draft: Draft) -> None:
         draft.note(table, f"{start} was taken as the lot at {listing(names)}{end}")
 
 
+def without_lot_dust(units: float) -> float:
+    """The nearest whole number, if a lot differs from it only by an ERP's rounding."""
+    if math.isfinite(units) and math.isclose(units, round(units), rel_tol=_DUST):
+        return round(units)
+    return units
+
+
 def _units(draft: Draft, row: Row, key: str) -> int:
     """Take a rule out of the row, as a whole number of units."""
-    units = row.values.pop(key, None) or 1
-    if math.isfinite(units) and math.isclose(units, round(units), rel_tol=_DUST):
-        units = round(units)
+    units = without_lot_dust(row.values.pop(key, None) or 1)
     try:
         return numbers.whole(units)
     except ValueError as error:

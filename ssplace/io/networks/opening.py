@@ -7,7 +7,8 @@ from ssplace.errors import Fault, FaultKind, InputError
 from ssplace.io.networks import settings
 from ssplace.io.networks.exports import nesting
 from ssplace.io.networks.exports.status import check_blank_flags
-from ssplace.io.networks.unread import HOLDS_PERIODS, is_same_for_each_parent, objection
+from ssplace.io.networks.qualifying import is_same_for_each_parent
+from ssplace.io.networks.unread import HOLDS_PERIODS, objection
 from ssplace.io.networks.vocabulary import LAYOUTS, Layout
 from ssplace.io.reading import dismissal, is_ignored
 from ssplace.io.tables import cells, units

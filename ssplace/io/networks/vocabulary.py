@@ -55,14 +55,17 @@ _SHARE_KEYS = ("service_level", "holding_rate")
 _OF_WHAT = r"(is )?(item |part |product |bom |supplier |vendor )?"
 ACTIVE = Qualifier(
     "a flag for what is in use",
-    rf"{_OF_WHAT}(active|enabled|valid|in use|aktiv|actif|activo)( flag)?",
+    rf"{_OF_WHAT}(active|enabled|valid|in use|approved|released|gültig|aktiv|actif|activo)( flag)?",
     keeps=rf"{YES}|active|enabled|aktiv",
     drops={"are not active": rf"{NO}|inactive|disabled|archived|inaktiv"},
+    # These may also head a quantity, where 0 does not mean no.
+    hints=r"(is )?(current|latest|used?|effective|selected)",
+    telltale=r"n|no|false",
 )
 _SWITCHED_OFF = Qualifier(
     "a flag for what is out of use",
     rf"{_OF_WHAT}(inactive|disabled|archived|deleted|obsolete|discontinued|blocked|cancell?ed|deletion|"
-    r"gesperrt|löschvormerkung|lvorm)( flag| indicator)?",
+    r"on hold|gesperrt|löschvormerkung|lvorm)( flag| indicator)?",
     keeps=NO,
     drops={"are not active": YES},
 )
@@ -79,6 +82,7 @@ _STATUS = Qualifier(
         r"discontinued|cancell?ed|superseded|expired|retired|closed|rejected"
     },
     hints=r"state|phase|stage",
+    telltale=r"active|inactive|draft|released|approved|obsolete|cancell?ed|archived|discontinued",
 )
 # The rows of master data that are not in use.
 STATUSES = (ACTIVE, _SWITCHED_OFF, _STATUS)
@@ -149,7 +153,8 @@ _ORDER_UNIT = (
 )
 _FACTOR = (
     "conversion, conv factor, uom conversion, uom conversion factor, unit conversion, uom factor, "
-    "purchase conversion factor, qty per unit of measure, qty per uom, umrechnungsfaktor, umrez"
+    "purchase conversion factor, qty per unit of measure, qty per uom, units per uom, "
+    "units per purchase unit, contained quantity, umrechnungsfaktor, umrez"
 )
 _MEMBERS = "items, skus, parts, members, stage, applies to, scope"
 
@@ -175,11 +180,11 @@ _ALIASES = {
         "pack_size": "pack quantity, case pack, case size, case quantity, standard pack, package size, "
         "package quantity, box size, box quantity, carton size, carton quantity, units per pack, "
         "units per box, units per case, units per carton, qty per pack, qty per box, qty per case, "
-        "qty per carton, packungsgröße",
+        "qty per carton, vpe, packungsgröße",
         "pack_price": "price per pack, price per box, price per case, price per carton, case price, "
         "box price, carton price, pack cost, case cost, box cost, cost per pack, cost per case, cost per box",
-        "price_base": "price unit, price quantity, pricing quantity, price base quantity, cost quantity, "
-        "preiseinheit, peinh",
+        "price_base": "price unit, price quantity, pricing quantity, price base quantity, price basis, "
+        "cost quantity, preiseinheit, peinh",
         "stock_unit": f"{STOCK_UNIT}, base uom, base unit, base unit of measure",
         "order_unit": _ORDER_UNIT,
         "conversion_factor": _FACTOR,
@@ -240,7 +245,7 @@ _STAND_INS = {
         "quantity": "amount, count, multiplier, factor",
         "unit": f"component uom, component unit, line uom, line unit, bom uom, {UNIT}",
         "bill": "bom version, version, bom revision, bom rev, alternative bom, bom alternative, alt bom, "
-        "production version, bom, bom no, bom id, bom code, bom name, bom reference, bill of materials, "
+        "alt, production version, bom, bom no, bom id, bom code, bom name, bom reference, bill of materials, "
         "bill of materials id, recipe, stücklistenalternative, stlal, id",
     },
     "limits": {"measure": "metric, type, kind, constraint", "max": "limit, cap, value, amount"},

@@ -92,12 +92,18 @@ def _check_repeated_parts(draft: Draft, lines: list[Row]) -> None:
     for row in lines:
         by_part[row.get("from")].append(row)
     repeated = [rows for rows in by_part.values() if len(rows) > 1]
+    if not repeated:
+        return
+    table = draft.tables["links"]
+    columns = [
+        column for column, heading in table.unread.items() if not _OF_ONE_LINE.search(words_of(heading))
+    ]
+    if "base_quantity" in table.index:
+        columns.append(table.index["base_quantity"])
     for rows in repeated:
         finding = f"{rows[0].get('from')!r} is in {rows[0].get('to')!r} twice, perhaps in two bills"
-        for column, heading in draft.tables["links"].unread.items():
-            if not _OF_ONE_LINE.search(words_of(heading)) and _refuse_if_varying(
-                draft, rows, column, finding
-            ):
+        for column in columns:
+            if _refuse_if_varying(draft, rows, column, finding):
                 return
 
 

@@ -163,6 +163,12 @@ class _Joiner:
             self.draft.note("stages", f"there is no cost for {listing(revalued)}, so {remedy}")
         unplaced = [row for item, row in self.points.item_rows.items() if not self.points.places[item]]
         self.draft.note_rows(unplaced, "left out, as at no location")
+        for row in unplaced:
+            if row.get("demand_rate"):
+                cause = (
+                    f"is for {row.item!r}, which no table puts at a location; give it one, as the others have"
+                )
+                self.draft.refuse(row, "demand_rate", FaultKind.MISSING, cause)
         return stages
 
     def _fill(self, stage: Row, point: StockPoint) -> None:

@@ -108,6 +108,7 @@ _SUPPLIER_STAND_INS = {
     **_STAGES.stand_ins,
     **_SOURCE_STAND_INS,
     "supply_time": f"{LEAD_TIME}, delay",
+    "location": "ship to, deliver to, destination, to location, receiving plant, receiving site",
     "vendor": "supplier name, vendor name, partner, partner id",
     # The least quantity for which a row's price holds.
     "minimum_order": "min quantity, minimum quantity, minimal quantity, price break, break quantity, "
@@ -152,7 +153,7 @@ def _columns_in(grid: Grid, table: str, guide: Guide) -> dict[str, list[object]]
 
 def export_table(title: str, grid: Grid, guide: Guide, is_unnamed: bool) -> str | None:
     """Lanes, suppliers or stock. A table whose title says nothing must show more of their columns."""
-    named = _BY_TITLE.get(key_of(title))
+    named = export_titled(title)
     as_lanes = _columns_in(grid, "lanes", guide)
     if "item" in as_lanes and (named == "lanes" or "transit_time" in as_lanes):
         return "lanes"
@@ -160,14 +161,18 @@ def export_table(title: str, grid: Grid, guide: Guide, is_unnamed: bool) -> str 
     has_vendors = is_unnamed and "vendor" in as_suppliers
     if "supply_time" in as_suppliers and (named == "suppliers" or has_vendors):
         return "suppliers"
+    # The lead times may stand with the items.
+    if named == "suppliers" and "vendor" in as_suppliers and as_suppliers.keys() & {"price", *LOT_KEYS}:
+        return "suppliers"
     values = _columns_in(grid, "stock", guide).keys() - {"item", "location", "stock_unit"}
     if named == "stock" and values:
         return "stock"
     return None
 
 
-def is_lanes(title: str) -> bool:
-    return _BY_TITLE.get(key_of(title)) == "lanes"
+def export_titled(title: str) -> str | None:
+    """The table of an export that a title stands for, if any."""
+    return _BY_TITLE.get(key_of(title))
 
 
 def is_export(found: Mapping[str, Grid], guide: Guide) -> bool:

@@ -83,7 +83,7 @@ def unnested(grid: Grid, layout: Layout) -> Unnested:
     bill = _Bill(grid, header.last_row, {match.name: column for column, match in found.items()})
     parent = found[bill.index["to"]]
     is_bill = not parent.term.startswith(_NOT_A_PARENT) or bill.index["to"] in grid.labels
-    if not bill.parentless or not is_bill:
+    if not (is_bill and bill.parentless and bill.first_rows):
         return Unnested(grid, {})
 
     if bill.lists_top_items():
