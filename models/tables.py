@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssplace.formulas.moments import Moments
+from ssplace.models.grid import Grid
 from ssplace.problem.constraints import Cap
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, Quantity
@@ -47,6 +48,8 @@ class Table:
     lag: np.ndarray | None = None
     # False for a second table of the stage, whose levels come on top of those in its first.
     is_first: bool = True
+    # For a reader, where the grid has spare levels: each row's E(L), V(L) and V(X), as [row, 3].
+    described: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -109,6 +112,9 @@ class Tables:
     # The states of each junction.
     junctions: tuple[Moments, ...]
     orders: tuple[Order, ...] = ()
+    # What `tabulate` built them from.
+    grid: Grid | None = None
+    prices: Prices = Prices()
 
     @property
     def rows(self) -> int:
@@ -151,12 +157,18 @@ class Tables:
                 state[junction] = column[row]
         return rows
 
+    def real_cost(self, table: Table) -> np.ndarray:
+        """Each row's holding and backorder cost."""
+        if table.mean_delay is None:
+            return table.holding
+        chain = self.problem.chain
+        return (
+            table.holding + chain.backorder[table.stage] * chain.demand.rate[table.stage] * table.mean_delay
+        )
+
     def charge(self, table: Table) -> np.ndarray:
         """The part of each row's cost that is a charge on rounding."""
-        chain = self.problem.chain
-        real = table.holding
-        if table.mean_delay is not None:
-            real = real + chain.backorder[table.stage] * chain.demand.rate[table.stage] * table.mean_delay
+        real = self.real_cost(table)
         return np.where(table.cost > real * (1 + 1e-12), table.cost - real, 0)
 
     def quantity_range(self) -> tuple[np.ndarray, np.ndarray]:

@@ -56,7 +56,7 @@ def tabulate(problem: Problem, grid: Grid, prices: Prices = Prices(), memo: Memo
             builder.recall_stage(k, memo[k])
         else:
             memo[k] = builder.add_stage(k)
-    return Tables(problem, tuple(builder.tables), tuple(builder.junctions))
+    return Tables(problem, tuple(builder.tables), tuple(builder.junctions), grid=grid, prices=prices)
 
 
 class _Builder:
@@ -150,6 +150,9 @@ class _Builder:
             fill_rate = model.fill_rate(lead.take(state), level)
         junctions, states = _inputs((kit, state))
         table = Table(k, junctions, states, False, holding, cost, level, delay.mean, fill_rate)
+        if self.grid.spare_levels:
+            faced = lead.take(state)
+            table = replace(table, described=np.column_stack([faced.mean, faced.variance, delay.variance]))
         if not chain.outbound[k]:
             self.tables.append(table)
             return

@@ -128,7 +128,7 @@ class TreeProgram:
             for column, junction in enumerate(table.junctions):
                 if column != towards:
                     states = len(behind[junction])
-                    through[junction] = _least_by(table.states[column], regrets[t], states)
+                    through[junction] = least_by(table.states[column], regrets[t], states)
         return regrets
 
     def _inward(self, prices: Prices) -> tuple[list[np.ndarray], dict[int, np.ndarray]]:
@@ -141,7 +141,7 @@ class TreeProgram:
             table = self.tables.tables[t]
             total = behind[table.junctions[towards]]
             cost = self._subtree_cost(t, towards, prices, behind)
-            sent[t] = _least_by(table.states[towards], cost, len(total))
+            sent[t] = least_by(table.states[towards], cost, len(total))
             total += sent[t]
         return behind, sent
 
@@ -189,7 +189,7 @@ def _roots_first(tables: Tables) -> list[Visit]:
     return order
 
 
-def _least_by(state: np.ndarray, cost: np.ndarray, states: int) -> np.ndarray:
+def least_by(state: np.ndarray, cost: np.ndarray, states: int) -> np.ndarray:
     """For each of the `states`, the least cost among the rows that have it."""
     least = np.full(states, np.inf)
     np.minimum.at(least, state, cost)

@@ -28,19 +28,22 @@ if TYPE_CHECKING:
     from ssplace.jobs.replaying import replay
     from ssplace.jobs.simulating import simulate
     from ssplace.jobs.solving import solve
+    from ssplace.jobs.tabulating import build_tables
     from ssplace.network.model import Network
     from ssplace.network.records import Limit, Link, ServiceGroup, Stage
     from ssplace.reporting.drawing import plot_network
     from ssplace.reporting.plots import plot_costs, plot_delays, plot_frontier, plot_service
     from ssplace.reporting.saving import save
+    from ssplace.reporting.tables.plots import plot_table, plot_value_functions
+    from ssplace.reporting.tables.program_tables import ProgramTables
     from ssplace.result import Comparison, Frontier, ModelComparison, Result
 
 __all__ = [
     "Comparison", "Frontier", "InputError", "InputWarning", "Limit", "Link", "ModelComparison", "Network",
-    "Result", "ServiceGroup", "SolverError", "Stage", "batch", "build_model", "compare", "evaluate",
-    "example", "example_names", "export", "fit", "frontier", "load", "load_plan", "plot_costs",
-    "plot_delays", "plot_frontier", "plot_network", "plot_service", "random_network", "replay", "save",
-    "simulate", "solve", "solve_model",
+    "ProgramTables", "Result", "ServiceGroup", "SolverError", "Stage", "batch", "build_model", "build_tables",
+    "compare", "evaluate", "example", "example_names", "export", "fit", "frontier", "load", "load_plan",
+    "plot_costs", "plot_delays", "plot_frontier", "plot_network", "plot_service", "plot_table",
+    "plot_value_functions", "random_network", "replay", "save", "simulate", "solve", "solve_model",
 ]  # fmt: skip
 
 # Imported on first use, so that `ssplace --help` does not wait for NumPy.
@@ -61,6 +64,9 @@ _HOMES = {
     "jobs.frontiers": ("frontier",),
     "jobs.solving": ("solve",),
     "jobs.editing": ("build_model", "export", "solve_model"),
+    "jobs.tabulating": ("build_tables",),
+    "reporting.tables.plots": ("plot_table", "plot_value_functions"),
+    "reporting.tables.program_tables": ("ProgramTables",),
     "reporting.drawing": ("plot_network",),
     "reporting.plots": ("plot_costs", "plot_delays", "plot_frontier", "plot_service"),
     "reporting.saving": ("save",),

@@ -256,14 +256,29 @@ class Basis:
     fill_rate: dict[str, float]
 
 
-class _Document:
-    """What a job returns. It can be saved, read back, printed, and shown in a notebook."""
+class Displayed:
+    """What a job returns. It can be saved, printed, and shown in a notebook."""
 
     def to_dict(self) -> dict[str, Any]:
         return _plain(self)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def __str__(self) -> str:
+        return self._renderer("terminal").as_text(self)
+
+    def _repr_html_(self) -> str:
+        return self._renderer("pages").notebook_html(self)
+
+    @staticmethod
+    def _renderer(module: str) -> Any:
+        """A call against the direction of imports, made only when something is shown."""
+        return import_module(f"ssplace.reporting.{module}")
+
+
+class _Document(Displayed):
+    """What can also be read back."""
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
@@ -274,17 +289,6 @@ class _Document:
             return _typed(cls, document)
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError(f"this is not a saved {cls.__name__.lower()}: {error}") from None
-
-    def __str__(self) -> str:
-        return self._renderer("terminal").as_text(self)
-
-    def _repr_html_(self) -> str:
-        return self._renderer("pages").notebook_html(self)
-
-    @staticmethod
-    def _renderer(module: str) -> Any:
-        """The one call against the direction of imports, made only when a result is shown."""
-        return import_module(f"ssplace.reporting.{module}")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -112,6 +112,16 @@ def frontier(options: Namespace) -> int:
     return deliver(found, options, best_of(point.status for point in found.points))
 
 
+def tables(options: Namespace) -> int:
+    network = _network(options)
+    # A mistyped name is refused before the work.
+    named = [network.stage(name).name for name in options.stage]
+    simulate = options.simulate or options.report is not None
+    found = call(ssplace.build_tables, options, network, simulate=simulate)
+    status = "solved" if found.program.base_stock else found.program.status
+    return deliver(found.only(*named), options, status)
+
+
 def export(options: Namespace) -> int:
     for name in IGNORED_BY_EXPORT:
         if getattr(options, name) != DEFAULTS[name]:

@@ -105,6 +105,25 @@ def _frontier(parser: Parser) -> None:
     _add_output(parser)
 
 
+def _tables(parser: Parser) -> None:
+    _add_source(parser)
+    parser.add_argument(
+        "--stage",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="all of this stage's rows, and no other's",
+    )
+    parser.add_argument(
+        "--simulate",
+        action="store_true",
+        help="set simulated delays beside the chosen rows, as a report does",
+    )
+    add_option(parser, "seed")
+    add_solving(parser, Job.BUILD_MODEL)
+    _add_output(parser)
+
+
 def _export(parser: Parser) -> None:
     _add_source(parser)
     parser.add_argument("out", metavar="OUT.lp|OUT.mps")
@@ -147,6 +166,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[Parser], None]]] = {
     "replay": ("run a plan through the recorded demand", _replay),
     "compare": ("set the DP beside the MIP, or one model beside the other", _compare),
     "frontier": ("trace cost against service level, or service against budget", _frontier),
+    "tables": ("show the tables that the DP and the MIP solve, with the optimum's rows", _tables),
     "export": ("write the MIP as an LP or MPS file", _export),
     "convert": ("write a network in another format", _convert),
     "batch": ("solve many networks, on local cores or a Dask cluster", _batch),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from importlib import import_module
 from typing import Any
 
 from ssplace.errors import InputError, arranged, suggestion
@@ -57,6 +58,10 @@ class Network:
         if self.name:
             return f"<Network {self.name!r}: {counts}>"
         return f"<Network: {counts}>"
+
+    def _repr_html_(self) -> str:
+        """Its drawing, for a notebook. The import is against the usual direction, so it waits until then."""
+        return import_module("ssplace.reporting.pages").network_html(self)
 
     def stage(self, name: str) -> Stage:
         """The stage of this name."""

@@ -1,4 +1,4 @@
-"""A picture of the network, with the stock where it sits."""
+"""A picture of the network: with its times and demand before it is solved, and its stock afterwards."""
 
 from typing import Any, NamedTuple
 
@@ -7,6 +7,8 @@ import numpy as np
 from ssplace.errors import InputError
 from ssplace.network.checks import topological
 from ssplace.network.model import Network
+from ssplace.network.records import Link, Stage, TimeSpec
+from ssplace.network.times import Time
 from ssplace.reporting.plots import BLUE, GREY, ORANGE, axes_or_new, label, require_plan
 from ssplace.result import Result
 
@@ -15,11 +17,15 @@ _MOST_ROWS = 130
 _MOST_COLUMNS = 12
 # Up to this many rows, there is room for large dots with their names above them.
 _ROOMY_ROWS = 16
+# Up to this many columns as well, there is room for times and demand.
+_COLUMNS_WITH_INPUTS = 7
 # From this many links on, they are straight, and drawn as one image.
 _MANY_LINKS = 2000
 _LONGEST_NAME = 24
 # How often the rows are arranged by customers and then by suppliers, before a last time by customers.
 _SWEEPS = 3
+_HALO = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
+_INPUT_STYLE = {"fontsize": 8, "color": "#52606d", "ha": "center", "bbox": _HALO}
 
 Neighbours = dict[str, list[str]]
 
@@ -27,6 +33,14 @@ Neighbours = dict[str, list[str]]
 class _Spot(NamedTuple):
     column: int
     row: float
+
+
+class _Dot(NamedTuple):
+    """An entry of the legend."""
+
+    text: str
+    face: str
+    edge: str
 
 
 class _Spacing(NamedTuple):
@@ -93,39 +107,138 @@ def _rows(columns: list[list[str]], suppliers: Neighbours, customers: Neighbours
     return row
 
 
-def figure_size(network: Network) -> tuple[float, float]:
-    """Width and height, in inches."""
-    rows = float(np.ptp([spot.row for spot in layout(network).values()])) + 1
+def figure_size(network: Network, with_inputs: bool = False) -> tuple[float, float]:
+    """Width and height, in inches. `with_inputs` is for a network that is not solved yet."""
+    spots = layout(network)
+    rows = float(np.ptp([spot.row for spot in spots.values()])) + 1
     if rows > _MOST_ROWS:
         return 11, 14
+    if with_inputs and _has_room_for_inputs(spots):
+        return 11, 1.2 + rows * 0.9
     row_height = 0.5 if rows <= _ROOMY_ROWS else 0.19
     return 11, 1 + rows * row_height
 
 
-def plot_network(result: Result, ax: Any = None) -> Any:
-    """The network from suppliers to customers, with the stock on hand. Areas show holding costs."""
+def _has_room_for_inputs(spots: dict[str, _Spot]) -> bool:
+    columns, rows = np.array(list(spots.values())).T
+    return bool(np.ptp(rows) < _ROOMY_ROWS and columns.max() < _COLUMNS_WITH_INPUTS)
+
+
+def _spacing_of(spots: dict[str, _Spot]) -> _Spacing:
+    columns, rows = np.array(list(spots.values())).T
+    if np.ptp(rows) < _ROOMY_ROWS:
+        return _ROOMY
+    if np.ptp(rows) < _MOST_ROWS and columns.max() < _MOST_COLUMNS:
+        return _CROWDED
+    return _NAMELESS
+
+
+def _has_room_for_names(spots: dict[str, _Spot]) -> bool:
+    columns, rows = np.array(list(spots.values())).T
+    return bool(np.ptp(rows) < _MOST_ROWS and columns.max() < _MOST_COLUMNS)
+
+
+def plot_network(result: Result | Network, ax: Any = None) -> Any:
+    """The network from suppliers to customers.
+
+    Of a result it shows the stock on hand, and holding costs as areas. Of a `Network` it shows the times and
+    the demand, where there is room.
+    """
+    if isinstance(result, Network):
+        return _plot_inputs(result, ax)
+    if not isinstance(result, Result):
+        raise InputError(f"expected a Network or a Result, not a {type(result).__name__}")
     require_plan(result)
     network = result.network
     if network is None:
         raise InputError("a saved result does not hold its network; simulate the plan on the network first")
+
     ax = axes_or_new(ax, figure_size(network))
     spots = layout(network)
+    spacing = _spacing_of(spots)
     columns, rows = np.array([spots[name] for name in result.stages]).T
-    is_roomy = np.ptp(rows) < _ROOMY_ROWS
-    is_named = np.ptp(rows) < _MOST_ROWS and columns.max() < _MOST_COLUMNS
-    if is_roomy:
-        spacing = _ROOMY
-    elif is_named:
-        spacing = _CROWDED
-    else:
-        spacing = _NAMELESS
-
     _draw_links(ax, network, spots)
     areas = _draw_stages(ax, result, columns, rows, spacing)
-    if is_named:
+    title = None
+    if _has_room_for_names(spots):
+        title = "Numbers are mean units on hand"
         for (name, stage), area in zip(result.stages.items(), areas, strict=True):
-            _name_stage(ax, _caption(name, stage.on_hand), spots[name], area, is_roomy)
-    _draw_legend(ax, title="Numbers are mean units on hand" if is_named else None)
+            _name_stage(ax, _caption(name, stage.on_hand), spots[name], area, above=spacing is _ROOMY)
+    dots = [
+        _Dot("Stock", BLUE, BLUE),
+        _Dot("Stock at a demand stage", ORANGE, ORANGE),
+        _Dot("No stock", "white", BLUE),
+    ]
+    _draw_legend(ax, dots, title)
+    return _framed(ax, spots, spacing)
+
+
+def _plot_inputs(network: Network, ax: Any) -> Any:
+    ax = axes_or_new(ax, figure_size(network, with_inputs=True))
+    spots = layout(network)
+    spacing = _spacing_of(spots)
+    area = 2 * spacing.least_area
+    columns, rows = np.array([spots[stage.name] for stage in network.stages]).T
+    colours = [ORANGE if stage.demand_rate else BLUE for stage in network.stages]
+    _draw_links(ax, network, spots)
+    ax.scatter(columns, rows, area, c=colours, zorder=2)
+    if _has_room_for_names(spots):
+        for name, spot in spots.items():
+            _name_stage(ax, label(name, _LONGEST_NAME), spot, area, above=spacing is _ROOMY)
+    title = None
+    if _has_room_for_inputs(spots):
+        _write_inputs(ax, network, spots)
+        title = "Times are mean ± sd"
+        if network.time_unit:
+            title += f"; the unit is a {label(network.time_unit)}"
+    _draw_legend(ax, [_Dot("Stage", BLUE, BLUE), _Dot("Stage with outside demand", ORANGE, ORANGE)], title)
+    return _framed(ax, spots, spacing)
+
+
+def _write_inputs(ax: Any, network: Network, spots: dict[str, _Spot]) -> None:
+    """Each stage's figures below its dot, and each link's halfway along it."""
+    for stage in network.stages:
+        text = "\n".join(_stage_inputs(stage))
+        ax.annotate(text, spots[stage.name], (0, -7), textcoords="offset points", va="top", **_INPUT_STYLE)
+    for link in network.links:
+        halfway = np.mean([spots[link.source], spots[link.target]], axis=0)
+        ax.annotate(", ".join(_link_inputs(link)), halfway, va="center", **_INPUT_STYLE)
+
+
+def _stage_inputs(stage: Stage) -> list[str]:
+    lines = [
+        *_time_in_words("supply", stage.supply_time),
+        *_time_in_words("processing", stage.processing_time),
+    ]
+    if stage.demand_rate:
+        demand = f"demand {stage.demand_rate:.4g}"
+        if stage.service_level:
+            demand += f", fill {100 * stage.service_level:g}%"
+        if stage.service_level and stage.service_time:
+            demand += f" in {stage.service_time:g}"
+        lines.append(demand)
+    return lines
+
+
+def _link_inputs(link: Link) -> list[str]:
+    words = _time_in_words("transit", link.transit_time)
+    if link.quantity != 1:
+        words.append(f"{link.quantity:g} each")
+    return words
+
+
+def _time_in_words(what: str, time: TimeSpec) -> list[str]:
+    """Nothing for a time of zero."""
+    assert isinstance(time, Time)
+    if time.sd:
+        return [f"{what} {time.mean:.4g} ± {time.sd:.3g}"]
+    if time.mean:
+        return [f"{what} {time.mean:.4g}"]
+    return []
+
+
+def _framed(ax: Any, spots: dict[str, _Spot], spacing: _Spacing) -> Any:
+    columns, rows = np.array(list(spots.values())).T
     ax.set(
         xlim=(-spacing.left_margin, columns.max() + spacing.right_margin),
         ylim=(rows.max() + 0.6, rows.min() - 0.9),
@@ -176,19 +289,13 @@ def _name_stage(ax: Any, text: str, spot: _Spot, area: float, above: bool) -> No
         style = {"xytext": (0, gap), "ha": "center", "va": "bottom", "fontsize": 9}
     else:
         style = {"xytext": (gap, 0), "va": "center", "fontsize": 6.5}
-    halo = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
-    ax.annotate(text, spot, textcoords="offset points", bbox=halo, **style)
+    ax.annotate(text, spot, textcoords="offset points", bbox=_HALO, **style)
 
 
-def _draw_legend(ax: Any, title: str | None) -> None:
+def _draw_legend(ax: Any, dots: list[_Dot], title: str | None) -> None:
     from matplotlib.lines import Line2D
 
-    def dot(text: str, face: str, edge: str) -> Line2D:
-        return Line2D([], [], linestyle="", marker="o", mfc=face, mec=edge, label=text)
-
-    dots = [
-        dot("Stock", BLUE, BLUE),
-        dot("Stock at a demand stage", ORANGE, ORANGE),
-        dot("No stock", "white", BLUE),
+    marks = [
+        Line2D([], [], linestyle="", marker="o", mfc=dot.face, mec=dot.edge, label=dot.text) for dot in dots
     ]
-    ax.legend(handles=dots, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, title=title)
+    ax.legend(handles=marks, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, title=title)

@@ -1,5 +1,6 @@
 """HTML: a report in one file that needs no network and no script, and the display in a notebook."""
 
+import base64
 import io
 import warnings
 from collections.abc import Callable, Iterator
@@ -8,9 +9,13 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from ssplace import __version__
+from ssplace.network.model import Network
 from ssplace.reporting import drawing, part_plots, plots, replay_plots
 from ssplace.reporting.comparisons import compared, modelled, stopped_early
 from ssplace.reporting.sheets import View
+from ssplace.reporting.tables import plots as table_plots
+from ssplace.reporting.tables.program_tables import ProgramTables
+from ssplace.reporting.tables.sheets import detailed_stages
 from ssplace.reporting.views import Viewable, has_many_parts, view_of
 from ssplace.result import Comparison, Frontier, ModelComparison, Replay, Result, Simulation
 
@@ -60,6 +65,8 @@ def _pictures(subject: Viewable) -> Iterator[Picture]:
         yield from _distinct_plans(modelled(subject))
     elif isinstance(subject, Comparison):
         yield from _comparison_pictures(subject)
+    elif isinstance(subject, ProgramTables):
+        yield from _table_pictures(subject)
     elif subject.replay:
         yield from _replay_pictures(subject, subject.replay)
     else:
@@ -141,6 +148,31 @@ def _distinct_plans(results: dict[str, Result]) -> Iterator[Picture]:
         yield from _network_picture(results[label], f"{label}: where the stock sits")
 
 
+def _table_pictures(tables: ProgramTables) -> Iterator[Picture]:
+    yield _bare_network_picture(tables.network)
+    for stage in detailed_stages(tables):
+        yield picture(
+            f"{stage}: its table",
+            "Each dot is a row.",
+            table_plots.SIZE,
+            partial(table_plots.plot_table, tables, stage),
+        )
+        if tables.has_value_functions:
+            yield picture(
+                f"{stage}: the DP's value functions",
+                "Each dot is a state. F covers the stage and its suppliers' side; G, it and its customers'.",
+                table_plots.SIZE,
+                partial(table_plots.plot_value_functions, tables, stage),
+            )
+
+
+def _bare_network_picture(network: Network) -> Picture:
+    size = drawing.figure_size(network, with_inputs=True)
+    return picture(
+        "The network", "Goods flow from left to right.", size, partial(drawing.plot_network, network)
+    )
+
+
 def _replay_pictures(result: Result, replay: Replay) -> Iterator[Picture]:
     size = (PAGE_WIDTH, 2.8)
     yield picture(
@@ -180,11 +212,23 @@ def report_html(subject: Viewable) -> str:
     pictures = list(_pictures(subject))
     if isinstance(subject, Comparison | ModelComparison):
         return page_html(view, pictures, leading=1)
+    if isinstance(subject, ProgramTables):
+        sheets = [replace(sheet, most=_SHOWN_ROWS) for sheet in view.sheets]
+        return page_html(replace(view, sheets=sheets), pictures, leading=1)
     if isinstance(subject, Result) and subject.stages and not has_many_parts(subject):
         plan, *others = view.sheets
         view = replace(view, sheets=[replace(plan, most=_SHOWN_ROWS), *others])
         return page_html(view, pictures, leading=1)
     return page_html(view, pictures)
+
+
+def network_html(network: Network) -> str:
+    """For a notebook. The drawing is an image, since notebooks strip SVG from a page that is not trusted."""
+    counts = {"Stages": network.stages, "Links": network.links, "Limits": network.limits}
+    facts = [(label, f"{len(records):,}") for label, records in counts.items() if records]
+    view = View(network.name or "Network", facts, warnings=list(network.warnings))
+    image = base64.b64encode(_bare_network_picture(network).svg.encode()).decode()
+    return _templates().get_template("network.html").render(view=view, drawing=image)
 
 
 def notebook_html(subject: Viewable) -> str:

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from ssplace.errors import InputError
+from ssplace.network import numbers
 from ssplace.result import Frontier, Moment, Result, Simulation
 
 BLUE = "#2166ac"
@@ -26,10 +27,14 @@ class _RankedBar(NamedTuple):
 
 def axes_or_new(ax: Any, size: tuple[float, float]) -> Any:
     """The given axes, or new ones of this size in inches, without the frame's top and right."""
+    from matplotlib.axes import Axes
+
     if ax is None:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=size, layout="constrained")
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one Matplotlib Axes, as from pyplot.subplots(), not {numbers.shown(ax)}")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -41,12 +46,20 @@ def label(name: str, most: int = 32) -> str:
     return name.replace("$", r"\$")
 
 
+def require(subject: object, kind: type, source: str) -> None:
+    """Refuses to plot anything but this kind of thing, and names the call that is its `source`."""
+    if not isinstance(subject, kind):
+        raise InputError(f"expected a {kind.__name__}, as from {source}, not a {type(subject).__name__}")
+
+
 def require_plan(result: Result) -> None:
+    require(result, Result, "ssplace.solve(network)")
     if not result.stages:
         raise InputError(f"there is no plan to plot: the status is {result.status!r}")
 
 
 def _simulation(result: Result) -> Simulation:
+    require(result, Result, "ssplace.solve(network)")
     if result.simulation is None:
         raise InputError("this plot needs a simulated result, from solve or simulate")
     return result.simulation
@@ -197,6 +210,7 @@ def measure_axes(ax: Any, spend: str, measure: str) -> Any:
 
 def plot_frontier(frontier: Frontier, ax: Any = None) -> Any:
     """Simulated cost against simulated service, or service against budget."""
+    require(frontier, Frontier, "ssplace.frontier(network)")
     ax = axes_or_new(ax, (8, 4))
     points = [point for point in frontier.points if point.fill_rate is not None]
     budgets = [point.budget for point in points]

@@ -14,8 +14,10 @@ from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.reporting.pages import report_html
 from ssplace.reporting.sheets import Sheet
+from ssplace.reporting.tables.program_tables import ProgramTables
+from ssplace.reporting.tables.sheets import file_sheets
 from ssplace.reporting.views import Viewable, view_of
-from ssplace.result import FORMAT, Result
+from ssplace.result import FORMAT, Displayed, Result
 
 PAGES = (".html", ".htm")
 # Suffixes that promise a format in which no result is written. Any unknown one gets JSON.
@@ -28,15 +30,18 @@ Rows = list[list[Any]]
 def save(subject: Network | Viewable | Mapping[str, int], path: PathLike) -> None:
     """Write a file, whole or not at all.
 
-    A network goes to .toml, .json, .xlsx or, with no suffix, a folder of CSV files. A result, comparison or
-    frontier goes to .json, .csv, .xlsx or an .html report. A plan, as a dict, goes to .json, .csv or .xlsx.
+    A network goes to .toml, .json, .xlsx or, with no suffix, a folder of CSV files. A result, comparison,
+    frontier or set of tables goes to .json, .csv, .xlsx or an .html report. A plan, as a dict, goes to .json,
+    .csv or .xlsx.
     """
     if isinstance(subject, Network):
         save_network(subject, path)
     elif isinstance(subject, Mapping):
         _save_plan(subject, path)
-    else:
+    elif isinstance(subject, Displayed):
         _save_result(subject, path)
+    else:
+        raise InputError(f"expected a network, a plan or what a job returned, not {numbers.shown(subject)}")
 
 
 def check_suffix(path: PathLike) -> str:
@@ -95,7 +100,8 @@ def _tables(subject: Viewable) -> dict[str, Rows]:
     tables = {}
     if isinstance(subject, Result) and subject.stages:
         tables["plan"] = _full_plan(subject)
-    for sheet in view.sheets:
+    sheets = file_sheets(subject) if isinstance(subject, ProgramTables) else view.sheets
+    for sheet in sheets:
         # The full plan takes the place of the view's own plan and details.
         if sheet.name != "details":
             tables.setdefault(sheet.name, rows_of(sheet))

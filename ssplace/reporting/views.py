@@ -19,9 +19,11 @@ from ssplace.reporting.sheets import (
     percent,
 )
 from ssplace.reporting.stage_sheets import SIMULATED, change_sheet, detail_sheet, plan_sheet, service_sheet
+from ssplace.reporting.tables.program_tables import ProgramTables
+from ssplace.reporting.tables.sheets import tables_view
 from ssplace.result import Comparison, Frontier, ModelComparison, OtherPlan, Result, Simulation
 
-Viewable = Result | Comparison | ModelComparison | Frontier
+Viewable = Result | Comparison | ModelComparison | Frontier | ProgramTables
 
 _MANY_PARTS = 30
 _SHOWN_ROWS_OF_MANY = 20
@@ -40,6 +42,8 @@ def view_of(subject: Viewable) -> View:
         return models_view(subject)
     if isinstance(subject, Frontier):
         return _frontier_view(subject)
+    if isinstance(subject, ProgramTables):
+        return tables_view(subject)
     if subject.replay:
         return replay_view(subject, subject.replay)
     return _plan_view(subject)

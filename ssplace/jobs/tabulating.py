@@ -1,0 +1,110 @@
+"""`build_tables`: the tables that a solve ends with, for a reader."""
+
+from dataclasses import replace
+from typing import Any
+
+from ssplace.errors import InputError
+from ssplace.jobs import arguments, simulating
+from ssplace.jobs.posing import pose
+from ssplace.models.size import check_fits
+from ssplace.models.tables import InfeasibleStageError, Prices, Tables
+from ssplace.models.tabulate import tabulate
+from ssplace.network.model import Network
+from ssplace.optimize.explain import wording
+from ssplace.optimize.propose.proposal import Proposal
+from ssplace.optimize.propose.zoom import Zoom
+from ssplace.optimize.route import choose_route
+from ssplace.problem.options import Job, Options, taking
+from ssplace.problem.problem import Problem
+from ssplace.reporting.building.report import program_of
+from ssplace.reporting.tables.program_tables import ProgramTables
+from ssplace.running.context import Context
+from ssplace.running.progress import Listener
+from ssplace.solvers.solution import Status
+
+_UNPROVEN = "The chosen rows are the best plan that was found, and not a proven optimum of these tables."
+
+
+@taking(Job.BUILD_MODEL)
+def build_tables(
+    network: Network,
+    *,
+    simulate: bool = False,
+    seed: int = 0,
+    progress: Listener | None = None,
+    **options: Any,
+) -> ProgramTables:
+    """The tables of H_k and f_k that the DP and the MIP both solve, with the optimum's rows marked.
+
+    The plan and its objective are those of `solve(network, refine=False)`. With `simulate` that plan is also
+    simulated, so that every stage's delay can be set beside its row.
+    """
+    chosen = Options(refine=False, seed=seed, progress=progress, **options)
+    problem = pose(arguments.problem_of(network, chosen.budget, chosen.max_units), chosen).problem
+    route = choose_route(problem, chosen)
+    context = Context(listener=progress)
+    with context.deadline.catching_interrupts():
+        proposal = route.proposer.propose(problem, context)
+
+    tables = _tables_of(problem, proposal)
+    rows = proposal.outcome.solution.rows
+    if proposal.levels is not None and not proposal.promises:
+        rows = tables.rows_near(proposal.levels)
+    shown = replace(proposal, outcome=replace(proposal.outcome, tables=tables))
+    found = ProgramTables(
+        network=problem.chain.network,
+        program=program_of(problem, shown, chosen.model),
+        stages=problem.chain.names,
+        notes=_notes(proposal),
+        _tables=tables,
+        _rows=rows,
+        _promises=proposal.promises,
+    )
+    if simulate:
+        return _with_simulation(found, seed, progress)
+    return found
+
+
+def _tables_of(problem: Problem, proposal: Proposal) -> Tables:
+    """The proposal's tables, with the end stages' spare levels, which a solve skips as never the best."""
+    outcome = proposal.outcome
+    tables = outcome.tables
+    if tables and proposal.promises:
+        return tables
+    if tables and (outcome.solution.rows or proposal.levels is None):
+        assert tables.grid
+        return tabulate(tables.problem, replace(tables.grid, spare_levels=True), tables.prices)
+
+    # A heuristic had the last word, so the tables are made for its plan, or for those that it tried.
+    plans = outcome.pins[:1] if proposal.levels is None else (proposal.levels,)
+    if not plans:
+        raise InputError(" ".join(["there are no tables to show.", *_notes(proposal)]))
+    settings = proposal.settings
+    check_fits(problem, settings.resolution, with_model=False)
+    zoom = Zoom(problem, settings.resolution, settings.paper, spare_levels=True, tuning=settings.tuning)
+    try:
+        return zoom.final(zoom.around(plans, Prices()), settings.tuning.cautions[0])
+    except InfeasibleStageError as error:
+        raise InputError(f"there are no tables to show. {error}") from None
+
+
+def _notes(proposal: Proposal) -> list[str]:
+    if proposal.levels is None:
+        return [note.text for note in wording.on_no_plan(proposal)]
+    notes = [note.text for note in proposal.notes]
+    if proposal.status is not Status.OPTIMAL:
+        notes.append(_UNPROVEN)
+    return notes
+
+
+def _with_simulation(tables: ProgramTables, seed: int, progress: Listener | None) -> ProgramTables:
+    """A network that the simulator refuses still has its tables."""
+    plan = tables.program.base_stock
+    if plan is None:
+        return tables
+    try:
+        return replace(
+            tables, simulated=simulating.simulate(tables.network, plan, seed=seed, progress=progress)
+        )
+    except InputError as error:
+        return replace(tables, notes=[*tables.notes, f"The plan was not simulated: {error}."])
