@@ -21,6 +21,7 @@ from ssplace.simulation.layout import lay_out
 from ssplace.simulation.lots.layout import empty_history
 from ssplace.simulation.past import Past
 from ssplace.simulation.rare import NO_SURGES, Rarities, ScenarioMixture
+from ssplace.simulation.records import Records
 from ssplace.simulation.tallies import HOLDING, ON_HAND, Request, Tallies
 from ssplace.simulation.tuning import SIMULATOR_TUNING, SimulatorTuning
 from ssplace.simulation.weights import normalise
@@ -110,6 +111,7 @@ class Simulator:
         self.pools = sparse.csr_array(np.array(weights)[:, chain.customers].T)
         self._capacity = self._usual_room()
         self._kept = threading.local()
+        self._records_with_ages = _summing_all_ages(self.layout.records)
 
     @cached_property
     def rough(self) -> "Simulator":
@@ -292,6 +294,8 @@ class Simulator:
 
     def _block(self, kind: SampleKind, request: Request, size: int, key: Key) -> Tallies:
         layout = self.layout
+        # Only a verdict's samples are reported, so a search does not pay for every stage's variance.
+        records = self._records_with_ages if kind is SampleKind.DELAYS else layout.records
         work = empty_work(layout, request.levels.shape[1], self.futures)
         while True:
             seeds = np.random.SeedSequence(self.seed, spawn_key=key)
@@ -302,7 +306,7 @@ class Simulator:
             room = len(past.age)
             history = layout.schedule and empty_history(layout.schedule, layout.records.edges, room, seeds)
             out = empty_tallies(layout, kind, request, self.pools.shape[1], size)
-            if kernel.replicate(layout.records, past, history, work, request, out, times, surges, rng):
+            if kernel.replicate(records, past, history, work, request, out, times, surges, rng):
                 return out
             # A time far in its tail. The same numbers are drawn again, so the result does not depend on this.
             self._capacity = max(self._capacity, self.tuning.blocks.room_growth * room)
@@ -314,6 +318,13 @@ class Simulator:
             past = empty_past(self.layout, self._capacity, bool(self.mixture))
             self._kept.past = past
         return past._replace(streams=self.layout.streams.copy())
+
+
+def _summing_all_ages(records: Records) -> Records:
+    """With these the kernel sums the ages of every stage's backorders, which give its delay's variance."""
+    stages = records.stages.copy()
+    stages["sums_ages"] = 1
+    return records._replace(stages=stages)
 
 
 def _have_futures(chain: Chain, has_lots: bool) -> np.ndarray:

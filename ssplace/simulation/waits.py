@@ -20,7 +20,6 @@ class Waits(NamedTuple):
     """By stage, for the first plan."""
 
     mean: np.ndarray
-    # NaN unless the stage has outside demand or a cap on it.
     variance: np.ndarray
     # Infinite where some time has no bound.
     longest: np.ndarray
@@ -48,7 +47,7 @@ def waits_of(simulator: Simulator, sample: Sample) -> Waits:
             bounds[k] = np.maximum(lead - levels[k] / chain.rate[k], 0)
             shortest, longest = bounds[k]
             if not levels[k]:
-                mean[k] = _mean_with_no_stock(chain, k, mean, bounds, is_poisson)
+                mean[k], variance[k] = _with_no_stock(chain, k, mean, variance, bounds, is_poisson)
             mean[k] = np.clip(mean[k], shortest, longest)
             variance[k] = np.minimum(variance[k], (longest - shortest) ** 2 / 4)
     return Waits(mean, variance, bounds.max(axis=1))
@@ -71,7 +70,9 @@ def _sampled(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarr
         # Stretched batches have weights of their own, whose noise a followed unit's delay would carry.
         is_direct &= chain.demand.variance <= chain.demand.rate
     mean[is_direct] = followed[is_direct]
-    is_counted = np.isfinite(simulator.problem.constraints.max_delay_variance) & ~is_direct
+    # A followed unit is an outside customer's. A cap is on all of a stage's units, as the search counts them.
+    is_capped = np.isfinite(simulator.problem.constraints.max_delay_variance)
+    is_counted = (is_capped | ~chain.demand.present) & ~is_direct
     variance[is_counted] = variances[0][is_counted]
     return mean, variance, followed > 0
 
@@ -109,20 +110,22 @@ def _bounds_of(time: Time) -> np.ndarray:
     return np.array([0, np.inf])
 
 
-def _mean_with_no_stock(
-    chain: Chain, k: int, mean: np.ndarray, bounds: np.ndarray, is_poisson: bool
-) -> float:
-    """The stage's mean lead time where that is a sum of known means, and otherwise its sampled delay."""
+def _with_no_stock(
+    chain: Chain, k: int, mean: np.ndarray, variance: np.ndarray, bounds: np.ndarray, is_poisson: bool
+) -> tuple[float, float]:
+    """The mean and variance of a stage's lead time, if it is a sum of known parts; or else of its sample."""
     arcs = chain.inbound[k]
+    processing = chain.processing[k]
     if not arcs:
-        return chain.supply[k].mean + chain.processing[k].mean
+        return chain.supply[k].mean + processing.mean, chain.supply[k].variance + processing.variance
     if len(arcs) > 1 or chain.supply[k].mean:
-        return mean[k]
+        return mean[k], variance[k]
 
     supplier, _, transit, quantity = arcs[0]
     has_no_other = len(chain.outbound[supplier]) == 1 and not chain.demand.present[supplier]
     shortest, longest = bounds[supplier]
-    # Only then do this stage's orders wait as long as the supplier's do on average.
+    # Only then do this stage's orders wait as long as the supplier's do.
     if (quantity == 1 and has_no_other) or is_poisson or shortest == longest:
-        return mean[supplier] + transit.mean + chain.processing[k].mean
-    return mean[k]
+        total_variance = variance[supplier] + transit.variance + processing.variance
+        return mean[supplier] + transit.mean + processing.mean, total_variance
+    return mean[k], variance[k]
