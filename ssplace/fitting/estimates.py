@@ -1,35 +1,55 @@
 """Every stage's demand, with the evidence for it and what speaks against it."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ssplace.fitting import patterns
+from ssplace.fitting.flags import Flag
 from ssplace.fitting.lead_times import rounded
-from ssplace.fitting.rates import Rate, fit_rate
-from ssplace.fitting.tuning import TUNING
-from ssplace.io.reading import warn
-from ssplace.io.records.demand import Demand
-from ssplace.io.tables import dates, units
-from ssplace.network.checks import listing, topological
-from ssplace.network.model import Network
-from ssplace.network.times import parse_time
+from ssplace.fitting.rates import Rate, as_whole_periods, fit_rate
+from ssplace.fitting.tuning import FIT_TUNING, FitTuning
 
-# What each flag means for the plan.
-FLAGS = {
-    "started": "demand starts late at {}, so the time before is left out",
-    "stopped": "demand has stopped at {}; each is fitted up to its last sale, and it and its parts are "
-    "stocked as if it went on, unless you add --drop-stopped",
-    "few sales": "there are too few sales or periods at {} to show a variance, so it is at least Poisson's",
-    "trend": "demand has a trend at {}, and the plan is for its mean; fit a recent span with --since",
-    "season": "demand has a season at {}, so the plan is short at the peak; fit each season on its own",
-    "one giant order": "one giant order gives most of the variance at {}; remove it if it will not recur",
-    "sells with others": "{} sell together, and the model takes demands as independent, "
-    "so shared suppliers will run short more often than it says",
-}
+_SILENCES_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Periods:
+    """The periods in which demand was recorded."""
+
+    # The first day of each, and of the one after, as ordinals.
+    edges: np.ndarray
+    # The usual length of one, and that of the network's unit of time, in days.
+    days: float
+    unit: float
+    # Whether a period's demand comes at one instant.
+    in_lumps: bool
+
+    @cached_property
+    def months(self) -> np.ndarray:
+        """The month in which each period lies, counted from the start of the calendar."""
+        middles = map(date.fromordinal, ((self.edges[:-1] + self.edges[1:] - 1) // 2).tolist())
+        return np.array([12 * day.year + day.month - 1 for day in middles])
+
+    def start_of(self, period: int) -> str:
+        return date.fromordinal(int(self.edges[period])).isoformat()
+
+
+class History(NamedTuple):
+    """One stage's record. Arrays have one entry a period."""
+
+    stage: str
+    # NaN is a gap.
+    totals: np.ndarray
+    # The share of the period in which demand could be recorded.
+    exposure: np.ndarray
+    # The mean times over which its stock may have to last, in the network's unit of time.
+    leads: Sequence[float]
 
 
 @dataclass(frozen=True)
@@ -44,76 +64,81 @@ class Estimate:
     units: float
     rate: Rate
     # Each flag, and its size in words.
-    flags: dict[str, str] = field(default_factory=dict)
+    flags: dict[Flag, str]
 
 
-def estimates_of(demand: Demand, network: Network, unit: float) -> list[Estimate]:
-    """For each stage that has demand in the span. `unit` is the days in the network's unit of time."""
-    days, leads = units.DAYS[demand.period], _lead_times(network)
-    in_lumps, months = demand.period != "day" and not demand.are_totals, patterns.months_of(demand.edges)
-    found = {}
-    for k, series in _series(demand):
-        name, scale = network.stages[k].name, unit / days
-        rate = fit_rate(series, tuple(_snapped(lead * scale) for lead in leads[name]), days, in_lumps)
-        sd, single = (rounded(math.sqrt(variance * scale)) for variance in (rate.variance, rate.single))
-        flags = dict(_flags(rate, series, months, demand.edges))
-        found[k] = Estimate(
-            name, rounded(rate.mean * scale), sd, single, float(np.nansum(series)), rate, flags
-        )
+class Estimates(NamedTuple):
+    stages: list[Estimate]
+    # The variance of their total, over what independent stages would give.
+    excess: float
+
+
+def estimates_of(
+    histories: Callable[[], Iterable[History]], periods: Periods, tuning: FitTuning = FIT_TUNING
+) -> Estimates:
+    """`histories` gives every stage's record. It is called three times, so that none need be kept."""
+    found = [_estimate(history, periods, tuning) for history in histories()]
 
     def lives() -> Iterator[tuple[int, np.ndarray]]:
-        for k, series in _series(demand):
-            if not (rate := found[k].rate).is_thin:
-                series[: rate.first] = series[rate.end :] = np.nan
-                yield k, series
+        for k, history in enumerate(histories()):
+            if not found[k].rate.is_thin:
+                yield k, _life(history, found[k].rate)
 
-    correlations, excess = patterns.together(lives)
-    for k, correlation in correlations.items():
-        found[k].flags["sells with others"] = f"correlation {correlation:.2f}"
-    for flag, message in FLAGS.items():
-        if names := [estimate.stage for estimate in found.values() if flag in estimate.flags]:
-            size = f" (their total has {excess:.3g} times the variance that it assumes)"
-            warn(demand.source, message.format(listing(names)) + size * (flag == "sells with others"))
-    return list(found.values())
+    together = patterns.together(lives, tuning)
+    for k, correlation in together.correlations.items():
+        found[k].flags[Flag.TOGETHER] = f"correlation {correlation:.2f}"
+    return Estimates(found, together.excess)
 
 
-def _series(demand: Demand) -> Iterator[tuple[int, np.ndarray]]:
-    return (
-        (k, demand.series(when, amounts)) for k, when, amounts in demand.by_stage() if (amounts > 0).any()
+def _estimate(history: History, periods: Periods, tuning: FitTuning) -> Estimate:
+    scale = periods.unit / periods.days
+    leads = [_snapped(lead * scale, tuning) for lead in history.leads]
+    rate = fit_rate(history.totals, history.exposure, leads, periods.days, periods.in_lumps, tuning)
+    return Estimate(
+        stage=history.stage,
+        demand_rate=rounded(rate.mean * scale),
+        demand_sd=rounded(math.sqrt(rate.variance * scale)),
+        single_sd=rounded(math.sqrt(rate.single * scale)),
+        units=float(np.nansum(history.totals)),
+        rate=rate,
+        flags=_flags(history, rate, periods, tuning),
     )
 
 
-def _snapped(periods: float) -> float:
+def _snapped(periods: float, tuning: FitTuning) -> float:
     """A fitted time is never quite a whole number of periods."""
-    return (
-        round(periods) if abs(periods - round(periods)) < TUNING.nearly_whole * min(periods, 1) else periods
-    )
+    whole = round(periods)
+    return whole if abs(periods - whole) < tuning.nearly_whole * min(periods, 1) else periods
 
 
-def _flags(
-    rate: Rate, series: np.ndarray, months: np.ndarray, edges: np.ndarray
-) -> Iterator[tuple[str, str]]:
-    if (series[: rate.first] == 0).any():
-        yield "started", dates.text_of(edges[rate.first])
-    if (series[rate.end :] == 0).any():
-        yield "stopped", dates.text_of(edges[rate.end - 1])
+def _life(history: History, rate: Rate) -> np.ndarray:
+    """The stage's totals as whole periods, with NaN outside its life."""
+    values = as_whole_periods(history.totals, history.exposure, rate.mean)
+    values[: rate.first] = np.nan
+    values[rate.end :] = np.nan
+    return values
+
+
+def _flags(history: History, rate: Rate, periods: Periods, tuning: FitTuning) -> dict[Flag, str]:
+    flags = {}
+    if (history.totals[: rate.first] == 0).any():
+        flags[Flag.STARTED] = periods.start_of(rate.first)
+    if (history.totals[rate.end :] == 0).any():
+        flags[Flag.STOPPED] = periods.start_of(rate.end - 1)
     if rate.is_thin:
-        yield "few sales", f"{rate.sales} in {rate.periods:,} periods"
-    else:
-        yield from patterns.patterns(series[rate.first : rate.end], months[rate.first : rate.end])
+        flags[Flag.FEW_SALES] = f"{rate.sales} in {rate.periods:,} periods"
+        return flags
+    if silences := patterns.silences(history.totals, periods.days, tuning):
+        flags[Flag.SILENCES] = _silences_text(silences, periods)
+    life = slice(rate.first, rate.end)
+    return flags | patterns.patterns(_life(history, rate)[life], periods.months[life], tuning)
 
 
-def _lead_times(network: Network) -> dict[str, tuple[float, float]]:
-    """Each stage's mean time to replenish: if its suppliers have stock, and if none upstream has any."""
-    stages, inbound = {stage.name: stage for stage in network.stages}, defaultdict(list)
-    for link in network.links:
-        inbound[link.target].append((link.source, parse_time(link.transit_time).mean))
-    found: dict[str, tuple[float, float]] = {}
-    for name in topological(stages, ((link.source, link.target) for link in network.links)):
-        supply = parse_time(stages[name].supply_time).mean
-        own = parse_time(stages[name].processing_time).mean + stages[name].review_period
-        found[name] = (
-            own + max([supply, *(transit for _, transit in inbound[name])]),
-            own + max([supply, *(found[supplier][1] + transit for supplier, transit in inbound[name])]),
-        )
-    return found
+def _silences_text(silences: list[tuple[int, int]], periods: Periods) -> str:
+    named = [
+        f"{periods.edges[end] - periods.edges[first]} days from {periods.start_of(first)}"
+        for first, end in silences[:_SILENCES_NAMED]
+    ]
+    if len(silences) > _SILENCES_NAMED:
+        named.append(f"{len(silences) - _SILENCES_NAMED:,} more")
+    return " and ".join(named)

@@ -1,84 +1,154 @@
 """What a record shows that steady, independent demand does not have."""
 
-from collections.abc import Callable, Iterable, Iterator
-from datetime import date
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ssplace.fitting.tuning import TUNING
+from ssplace.fitting.flags import Flag
+from ssplace.fitting.tuning import FitTuning
 
-_BLOCKS = 12
-
-
-def months_of(edges: np.ndarray) -> np.ndarray:
-    """The month in which each period lies, counted from the start of the calendar."""
-    middles = map(date.fromordinal, ((edges[:-1] + edges[1:] - 1) // 2).tolist())
-    return np.array([12 * day.year + day.month - 1 for day in middles])
+_MONTHS = 12
+_TINY = 1e-12
 
 
-def patterns(values: np.ndarray, months: np.ndarray) -> Iterator[tuple[str, str]]:
-    """Each kind that one item's periods show, and its size in words."""
-    seen = ~np.isnan(values)
-    values, months, where = values[seen], months[seen], np.flatnonzero(seen)
-    if _has_giant(values):
-        yield "one giant order", f"{values.max():,.6g} units"
-    # Means of blocks are nearly independent and normal, even where single days are neither.
-    blocks = where * min(_BLOCKS, len(values)) // (where[-1] + 1)
-    place, level = (_means(blocks, v) for v in (where / where[-1], values))
-    line = np.vander(place, 2)
-    slope = np.linalg.lstsq(line, level)[0][0] / values.mean()
-    if abs(slope) > TUNING.trend and _improves(level, line[:, 1:], line, 10 * TUNING.rare):
-        yield "trend", f"{slope:+.0%} of the mean"
-    month, level = np.unique(months), _means(months, values)
-    if len(month) >= 24:
-        line = np.vander(month - month.mean(), 2)
-        rest = level - line @ np.linalg.lstsq(line, level)[0]
-        swing = np.abs(_means(month % 12, rest)).max() / values.mean()
-        wave = [f(np.pi * month / 6) for f in (np.sin, np.cos)]
-        # A smooth season shows best as a wave, and one peak as a month of its own.
-        shapes = (np.column_stack([line, *wave]), np.column_stack([line, np.eye(12)[month % 12]]))
-        if swing > TUNING.season and any(_improves(level, line, full, TUNING.rare) for full in shapes):
-            yield "season", f"± {swing:.0%}"
+def patterns(values: np.ndarray, months: np.ndarray, tuning: FitTuning) -> dict[Flag, str]:
+    """Each pattern in one item's periods, and its size in words.
+
+    `values` has NaN for a gap. `months` counts the month of each period from a January.
+    """
+    positions = np.flatnonzero(~np.isnan(values))
+    values = values[positions]
+    found = {}
+    if _has_giant(values, tuning):
+        found[Flag.GIANT] = f"{values.max():,.6g} units"
+    if change := _trend(values, positions, tuning):
+        found[Flag.TREND] = f"{change:+.0%} of the mean"
+    if swing := _season(values, months[positions], tuning):
+        found[Flag.SEASON] = f"± {swing:.0%}"
+    return found
 
 
-def _has_giant(values: np.ndarray) -> bool:
+def _has_giant(values: np.ndarray, tuning: FitTuning) -> bool:
     second, largest = np.sort(values)[-2:]
     squares = (values - values.mean()) ** 2
     # Three units among single ones are no giant.
-    return bool(largest > TUNING.giant * (second + 1) and 2 * squares.max() > squares.sum())
+    return bool(largest > tuning.giant * (second + 1) and 2 * squares.max() > squares.sum())
+
+
+def _trend(values: np.ndarray, positions: np.ndarray, tuning: FitTuning) -> float | None:
+    """The change from start to end as a share of the mean, if it is large and beyond chance."""
+    # Means of blocks are nearly independent and normal, even where single days are neither.
+    blocks = positions * min(tuning.trend_blocks, len(values)) // (positions[-1] + 1)
+    level = _means(blocks, values)
+    line = np.vander(_means(blocks, positions / positions[-1]), 2)
+    slope, _ = _regression(line, level).coefficients
+    change = slope / values.mean()
+    if abs(change) > tuning.trend and _improves(level, line[:, 1:], line, tuning.unusual):
+        return change
+    return None
+
+
+def _season(values: np.ndarray, months: np.ndarray, tuning: FitTuning) -> float | None:
+    """How far a month of the year is from the mean, as a share of it, if that is large and beyond chance."""
+    month = np.unique(months)
+    if len(month) < tuning.season_months:
+        return None
+    level = _means(months, values)
+    line = np.vander(month - month.mean(), 2)
+    rest = level - line @ _regression(line, level).coefficients
+    swing = np.abs(_means(month % _MONTHS, rest)).max() / values.mean()
+    if swing <= tuning.season:
+        return None
+    # A smooth season shows best as a wave, and one peak as a month of its own.
+    angle = 2 * np.pi * month / _MONTHS
+    wave = np.column_stack([line, np.sin(angle), np.cos(angle)])
+    peaks = np.column_stack([line, np.eye(_MONTHS)[month % _MONTHS]])
+    return swing if any(_improves(level, line, full, tuning.rare) for full in (wave, peaks)) else None
 
 
 def _means(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
-    codes = np.unique(groups, return_inverse=True)[1]
-    return np.bincount(codes, values) / np.bincount(codes)
+    """The mean of the values in each group that has any, in the groups' order."""
+    codes = groups - groups.min()
+    counts = np.bincount(codes)
+    return np.bincount(codes, values)[counts > 0] / counts[counts > 0]
+
+
+class _Regression(NamedTuple):
+    coefficients: np.ndarray
+    squares: float
+    rank: int
+
+
+def _regression(columns: np.ndarray, values: np.ndarray) -> _Regression:
+    coefficients, _, rank, _ = np.linalg.lstsq(columns, values)
+    return _Regression(coefficients, float(((values - columns @ coefficients) ** 2).sum()), int(rank))
 
 
 def _improves(values: np.ndarray, plain: np.ndarray, full: np.ndarray, chance: float) -> bool:
     """The F test of one regression against a smaller one."""
-    fits = [(columns, *np.linalg.lstsq(columns, values)) for columns in (plain, full)]
-    (before, few), (after, many) = ((((values - a @ x) ** 2).sum(), rank) for a, x, _, rank, _ in fits)
-    if (free := len(values) - many) < 2 or before <= after:
+    before = _regression(plain, values)
+    after = _regression(full, values)
+    added = after.rank - before.rank
+    freedom = len(values) - after.rank
+    if freedom < 2 or before.squares <= after.squares:
         return False
-    ratio = (before - after) / (many - few) / max(after / free, 1e-12 * before)
-    return bool(special.fdtrc(many - few, free, ratio) < chance)
+    ratio = (before.squares - after.squares) / added / max(after.squares / freedom, _TINY * before.squares)
+    return bool(special.fdtrc(added, freedom, ratio) < chance)
 
 
-def together(each: Callable[[], Iterable[tuple[int, np.ndarray]]]) -> tuple[dict[int, float], float]:
-    """The stages that sell with the others, and how far their total's variance exceeds independence.
+def silences(values: np.ndarray, days: float, tuning: FitTuning) -> list[tuple[int, int]]:
+    """The runs of periods with no sale that the item's other pauses cannot explain, as in a stock-out.
 
-    `each` gives every stage's periods, with NaN outside its life. It is called twice, so none need be kept.
+    Each is its first period and the one after its last. `values` are for periods of `days`.
     """
-    total, scaled, independent = np.zeros(1), np.zeros(1), 0.0
+    recorded = np.flatnonzero(~np.isnan(values))
+    sold = np.flatnonzero(values[recorded] > 0)
+    pauses = np.diff(sold) - 1
+    usual = np.quantile(pauses, tuning.pause_quantile, method="lower")
+    is_long = (pauses * days >= tuning.least_silent_days) & (pauses > tuning.silence_over_pause * usual)
+    # The chance that a period has no sale: by the other pauses, or else as a Poisson count of units would.
+    others = pauses[~is_long].sum()
+    quiet = (others + 1) / (others + len(sold) + 2)
+    if not others:
+        sales = values[recorded[sold]]
+        quiet = min(quiet, float(special.ndtr(-sales.mean() / max(sales.std(), np.sqrt(sales.mean())))))
+    is_rare = len(sold) * quiet ** pauses.astype(float) < tuning.rare
+    return [(recorded[sold[k] + 1], recorded[sold[k + 1] - 1] + 1) for k in np.flatnonzero(is_long & is_rare)]
+
+
+class Together(NamedTuple):
+    # For the stages that sell with the others, their correlation with those together.
+    correlations: dict[int, float]
+    # The variance of the total of all stages, over what independence would give.
+    excess: float
+
+
+def together(each: Callable[[], Iterable[tuple[int, np.ndarray]]], tuning: FitTuning) -> Together:
+    """`each` gives every stage's periods, with NaN outside its life. It is called twice, so none need be kept."""
+    total = np.zeros(1)
+    standardised = np.zeros(1)
+    independent = 0.0
     for _, values in each():
-        own = np.nan_to_num(values - np.nanmean(values))
-        total, scaled, independent = total + own, scaled + own / (own.std() or 1), independent + own @ own
-    found = {}
+        own = _deviations(values)
+        total = total + own
+        standardised = standardised + own / (own.std() or 1)
+        independent += own @ own
+
+    correlations = {}
+    # Many stages are tested, so each must be further beyond chance.
+    threshold = -special.ndtri(tuning.rare / 10)
     for stage, values in each():
-        seen, own = ~np.isnan(values), np.nan_to_num(values - np.nanmean(values))
-        others = (scaled - own / (own.std() or 1))[seen]
-        if own.any() and others.std() > 1e-9:
+        seen = ~np.isnan(values)
+        own = _deviations(values)
+        others = (standardised - own / (own.std() or 1))[seen]
+        if own.any() and others.var() > _TINY:
             correlation = float(np.corrcoef(own[seen], others)[0, 1])
-            if correlation > max(TUNING.together, -special.ndtri(TUNING.rare / 10) / np.sqrt(seen.sum())):
-                found[stage] = correlation
-    return found, float(total @ total / (independent or 1))
+            if correlation > max(tuning.together, threshold / np.sqrt(seen.sum())):
+                correlations[stage] = correlation
+    return Together(correlations, float(total @ total / (independent or 1)))
+
+
+def _deviations(values: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(values - np.nanmean(values))

@@ -1,14 +1,14 @@
-"""The numbers that decide what a fit trusts, what it flags, and how hard a replay works."""
+"""The numbers that decide what a fit trusts, and what it flags."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Tuning:
-    # A longer span is a mistyped year.
-    most_years: int = 60
+class FitTuning:
     # A pattern is taken as real where chance would give it less often than this.
     rare: float = 0.001
+    # The same for a pattern that other evidence supports.
+    unusual: float = 0.01
     # With fewer periods than this, or fewer sales, the record cannot show a variance.
     few_periods: int = 8
     few_sales: int = 5
@@ -16,6 +16,8 @@ class Tuning:
     # longest pause.
     least_quiet_days: int = 14
     quiet_over_pause: float = 2.0
+    # Sales whose mean is this many standard deviations above 0 do not have periods with none.
+    steady: float = 3.0
     # A window is at most this share of the record, so that enough of them are independent.
     widest_window: float = 0.2
     # A lead time this near to a whole number of periods counts as that number.
@@ -27,25 +29,22 @@ class Tuning:
     # That spread, as a share of the mean, where no other time shows one.
     usual_cv: float = 0.3
 
-    # Flagged: a change over the span of this share of the mean.
+    # Flagged: a change over the span of this share of the mean, in the means of this many blocks.
     trend: float = 0.4
-    # Flagged: a month of the year this far above or below the mean, as a share of it.
+    trend_blocks: int = 12
+    # Flagged: a month of the year this far above or below the mean, as a share of it, in so many months.
     season: float = 0.25
+    season_months: int = 24
     # Flagged: one period that is this many times the next largest, and gives half of the variance.
     giant: float = 2.5
+    # Flagged: a silence of at least so many days, and this many times this quantile of the item's pauses.
+    least_silent_days: int = 7
+    silence_over_pause: float = 3.0
+    pause_quantile: float = 0.9
     # Flagged: this correlation with the other items together.
     together: float = 0.3
     # Flagged: this share of orders that arrive before an earlier one.
     overtaking: float = 0.05
 
-    # How often a replay draws random times, unless told.
-    replications: int = 10
-    # A random time changes course at most this often in a replay.
-    most_cycles: int = 20_000
-    # A discrete time holds each value for this many of its standard deviations.
-    hold: float = 20.0
-    # Points in a chart of stock over time.
-    chart_points: int = 400
 
-
-TUNING = Tuning()
+FIT_TUNING = FitTuning()

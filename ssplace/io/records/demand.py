@@ -2,28 +2,37 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.errors import InputError
-from ssplace.fitting.tuning import TUNING
-from ssplace.io.places import Stages
+from ssplace.errors import CaveatKind, InputError, listing
 from ssplace.io.reading import warn
-from ssplace.io.records import calendar, parsing, pivots
+from ssplace.io.records import calendar, coverage, movements, pivots, stockouts, vocabulary
+from ssplace.io.records.account import Ground, Statement
 from ssplace.io.records.calendar import Span
-from ssplace.io.records.headers import Header, headers, heading_test, no_header
-from ssplace.io.records.lines import Lines, Source, is_blank, streams
-from ssplace.io.tables import dates, units
+from ssplace.io.records.inputs import Inputs
+from ssplace.io.records.locating import stages_of
+from ssplace.io.records.opening import Records, find_lines, records_of
+from ssplace.io.records.quantities import quantities_of
+from ssplace.io.records.timing import instants_of
+from ssplace.io.tables import cells, dates, units
 from ssplace.io.tables.dates import DAY
-from ssplace.io.tables.mapping import Guide
-from ssplace.network.checks import listing
+from ssplace.io.tables.margins import says_total
+from ssplace.io.tables.sources import Source
+
+# More lines with no date than this share of the others, and than this number, would lower the rates.
+_MOST_UNDATED = 0.1
+_FEW_LINES = 3
 
 
 @dataclass(frozen=True)
-class Demand:
+class RecordedDemand:
     """The lines in the span, in order of stage and then of time. A quantity of NaN is a gap in the record."""
 
     source: str
+    # One entry a line.
     stage: np.ndarray
     seconds: np.ndarray
     quantity: np.ndarray
@@ -34,136 +43,217 @@ class Demand:
     are_totals: bool
     # The stages that the file names, in the span or not.
     named: np.ndarray
-    # The periods that a table skips.
-    skipped: np.ndarray
+    # The share of each period that the file covers. It is 0 where a table skips one.
+    covered: np.ndarray
+    # For the stages with stock-outs, the days of each period on which they had nothing to sell.
+    days_out: dict[int, np.ndarray]
+    statement: Statement
 
     def by_stage(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        stages, starts = np.unique(self.stage, return_index=True)
-        parts = (np.split(values, starts[1:]) for values in (self.seconds, self.quantity))
-        return zip(stages.tolist(), *parts, strict=True)
+        """Each stage, with the instants and the quantities of its lines."""
+        starts = np.flatnonzero(np.diff(self.stage, prepend=-1))
+        instants = np.split(self.seconds, starts[1:])
+        quantities = np.split(self.quantity, starts[1:])
+        return zip(self.stage[starts].tolist(), instants, quantities, strict=True)
 
     def periods(self, seconds: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.edges * DAY, seconds, side="right") - 1
+        return _periods(self.edges, seconds)
 
     def series(self, seconds: np.ndarray, quantity: np.ndarray) -> np.ndarray:
         """One stage's total in each period. A period that has nothing but gaps is NaN."""
-        periods, is_gap = self.periods(seconds), np.isnan(quantity)
-        totals = np.bincount(periods[~is_gap], quantity[~is_gap], len(self.edges) - 1).astype(float)
-        totals[np.setdiff1d(periods[is_gap], periods[~is_gap])] = np.nan
-        totals[self.skipped] = np.nan
+        periods = self.periods(seconds)
+        is_gap = np.isnan(quantity)
+        totals = np.bincount(periods[~is_gap], quantity[~is_gap], len(self.covered)).astype(float)
+        if is_gap.any():
+            totals[np.setdiff1d(periods[is_gap], periods[~is_gap])] = np.nan
+        totals[self.covered == 0] = np.nan
         return totals
+
+    def exposure(self, stage: int) -> np.ndarray:
+        """The share of each period in which the stage's demand could have been recorded."""
+        return _exposure(self.covered, self.days_out.get(stage, 0), self.edges)
+
+
+class _Parsed(NamedTuple):
+    """Every line of the file, used or not."""
+
+    stage: np.ndarray
+    seconds: np.ndarray
+    quantity: np.ndarray
+    # The period that the dates name, as "2024-03" does.
+    period: str | None
+    # Marks the lines that show which days the file covers. Those of other items do too.
+    shows_span: np.ndarray
 
 
 def read_demand(
-    source: Source, stages: Stages, guide: Guide, span: Span, unit: float, totals: bool, by_day: bool = False
-) -> Demand:
-    """`unit` is the days in the network's unit of time.
+    source: Source, inputs: Inputs, stockout_table: Source | None = None, is_replayed: bool = False
+) -> RecordedDemand:
+    """Demand that `is_replayed` keeps its sales during stock-outs, and keeps the span to the day."""
+    wide = partial(pivots.melted, stages=inputs.stages, unit=inputs.unit)
+    lines = find_lines(source, "demand", inputs.guide, ("date", "quantity"), wide)
+    records = records_of(lines, vocabulary.DEMAND.qualifiers, "date")
+    account = records.account
+    stage, seconds, quantity, named_period, shows_span = _parsed(records, inputs)
 
-    `by_day` keeps the span as it is given, though the lines may be dated a week or a month apart.
-    """
-    lines = _lines(source, stages, guide, unit)
-    is_table = lines.across is not None
-    stage = parsing.stages_of(lines, stages)
-    known = stage != parsing.UNKNOWN
-    if is_table:
-        known &= ~_is_total(lines)
-    (seconds,), period = parsing.instants_of(lines, ["date"], known, guide.settings.get("date_order"))
-    quantity = parsing.quantities_of(lines, known)
-    if is_table and not (quantity == 0).any():
-        # A pivot table leaves a period with no demand blank. One that writes its zeros means a gap by that.
-        column = lines.columns["quantity"]
-        quantity[blank := column.spread(list(map(is_blank, column.values)), bool)] = 0
-        if blank.any():
-            warn(lines.source, "has no zeros, so its empty cells are read as no demand; write NA for a gap")
-    lines.note(known & np.isnan(seconds), "left out, as they have no date")
-    are_totals = bool(totals or is_table or period)
-    days = _days(lines, seconds, span)
-    period = period or calendar.period_of(days, are_totals)
-    if period != "day" and not are_totals:
-        warn(
-            lines.source,
-            f"has one date a {period}, and each line counts as arriving all at once; "
-            f"if they are totals of demand that is spread over the {period}, add --totals",
-        )
-    first, end = span.first or days[0], span.end or days[-1] + 1
-    if first < days[0] - (slack := units.DAYS[period] - 1) or end > days[-1] + 1 + slack:
-        own = f"{dates.text_of(days[0])} to {dates.text_of(days[-1])}"
-        warn(lines.source, f"the span goes beyond its dates, which run from {own}")
-    period = "day" if by_day and not are_totals else period
-    edges = calendar.edges_of(period, days, first, end)
-
-    kept = known & span.holds(seconds)
-    if not (quantity[kept] > 0).any():
+    days = coverage.dated_days(records, seconds, quantity, shows_span, inputs.span)
+    are_totals = bool(inputs.are_totals or lines.across or named_period)
+    period = named_period or _period(lines.source, days, are_totals)
+    coverage.report_overhang(lines.source, days, period, inputs.span)
+    if is_replayed and not are_totals and inputs.unit < units.DAYS["month"]:
+        period = "day"
+    named = np.unique(stage[account.used & ~np.isnan(quantity)])
+    account.keep_to_span(inputs.span.excludes(seconds))
+    if not (quantity[account.used] > 0).any():
+        account.closed(quantity, inputs.is_subset)
         raise InputError("has no demand in the span", lines.source)
-    returned = -quantity[returns := kept & (quantity < 0)].sum()
-    lines.note(returns, f"returns of {returned:,.10g} units are left out, and not set against demand")
-    lines.note(
-        kept & np.isnan(quantity), "no quantity is given, so they are gaps in the record and not zeros"
+
+    edges, covered = _covered_periods(records, seconds, quantity, days, period, are_totals, inputs.span)
+    periods = _periods(edges, seconds)
+    days_out = {}
+    if not is_replayed:
+        days_out = _days_out(records, stage, quantity, periods, edges)
+    if stockout_table is not None:
+        for k, listed in stockouts.days_out_by_table(stockout_table, inputs, edges).items():
+            days_out[k] = np.maximum(days_out.get(k, 0), listed)
+    kept = np.flatnonzero(account.used)
+    kept = kept[np.lexsort((seconds[kept], stage[kept]))]
+    _leave_out_gaps(records, stage, quantity, periods, {k: _exposure(covered, out, edges) for k, out in days_out.items()})
+    account.leave_out(covered[periods] == 0, "their period is only a part of one", Ground.ASKED)
+    account.note(account.used & lines.is_repeat & (quantity > 0), "repeated lines are kept, as further demand")
+
+    if covered.all() and stockout_table is None:
+        coverage.report_silence(lines.source, edges, np.flatnonzero(np.bincount(periods[kept])))
+    return RecordedDemand(
+        source=lines.source,
+        stage=stage[kept],
+        seconds=seconds[kept],
+        quantity=quantity[kept],
+        period=period,
+        edges=edges,
+        are_totals=are_totals,
+        named=named,
+        covered=covered,
+        days_out=days_out,
+        statement=account.closed(quantity, inputs.is_subset),
     )
-    lines.note(kept & lines.is_repeat & (quantity > 0), "repeated lines are kept, as further demand")
-    order = np.flatnonzero(kept)[np.lexsort((seconds[kept], stage[kept]))]
-    amounts = np.where(returns, 0, quantity)[order]
-    named, skipped = np.unique(stage[known & ~np.isnan(quantity)]), np.zeros(0, int)
-    if is_table and period != "day":
-        skipped = np.flatnonzero(np.diff(np.searchsorted(days, edges)) == 0)
-    found = Demand(
-        lines.source, stage[order], seconds[order], amounts, period, edges, are_totals, named, skipped
-    )
-    if len(skipped):
-        starts = listing(map(dates.text_of, edges[skipped]))
-        warn(lines.source, f"skips the {period} from {starts}, which is taken as a gap in the record")
-    else:
-        _report_silence(found)
-    return found
 
 
-def _lines(source: Source, stages: Stages, guide: Guide, unit: float) -> Lines:
-    tried = list[Header]()
-    for stream in streams(source, "demand", heading_test("demand", guide)):
-        tried += (candidates := headers(stream, "demand", guide))
-        for header in candidates:
-            if header.has_stage and header.offers.keys() >= {"date", "quantity"}:
-                return stream.below(header.position, header.columns())
-        for header in candidates:
-            if found := pivots.melted(header, stages, unit):
-                return found
-    raise no_header(tried, ("date", "quantity"), str(source))
+def _parsed(records: Records, inputs: Inputs) -> _Parsed:
+    """Reads the columns, and leaves out the lines that are not outside demand at a stage."""
+    lines = records.lines
+    account = records.account
+    is_total = lines.columns["date"].where(lambda cell: says_total(cells.text_of(cell)))
+    account.leave_out(is_total, "they are totals", Ground.BESIDE_THE_POINT)
+    chosen = account.used
+    records.rule_out(vocabulary.CANCELLED, vocabulary.UNCONFIRMED, vocabulary.RECEIPTS, vocabulary.ADJUSTMENTS)
+    if not account.used.any():
+        account.closed(None, inputs.is_subset)
+    stage = stages_of(records, inputs.stages, inputs.homes)
+    shows_span = chosen & (stage < 0)
+    for marked in records.marked.values():
+        shows_span &= ~marked
+    movements.leave_out_internal(records, stage, inputs.outline, inputs.stages)
+
+    likely_period = calendar.period_lasting(inputs.unit)
+    instants = instants_of(lines, ["date"], account.used, inputs.date_order, likely_period)
+    seconds = instants.seconds["date"]
+    quantity = quantities_of(lines, stage, account.used)
+    if lines.across:
+        quantity = pivots.with_blanks_as_zeros(lines, quantity)
+        pivots.leave_out_sums(records, stage, quantity, inputs.stages)
+    _leave_out_undated(records, seconds, inputs.is_subset)
+    shows_span |= account.used
+    quantity = movements.as_demand(records, stage, seconds, quantity, inputs.guide.settings.get("demand_sign"))
+    return _Parsed(stage, seconds, quantity, instants.period, shows_span)
 
 
-def _is_total(lines: Lines) -> np.ndarray:
-    column = lines.columns["date"]
-    words = [parsing.text_of(cell).casefold().rstrip(":") for cell in column.values]
-    found = column.spread([word in ("total", "totals", "grand total", "sum") for word in words], bool)
-    lines.note(found, "left out, as totals")
-    return found
-
-
-def _days(lines: Lines, seconds: np.ndarray, span: Span) -> np.ndarray:
-    """The different days in the file."""
-    days = np.unique(seconds[~np.isnan(seconds)] // DAY).astype(int)
-    if not len(days):
-        raise InputError("has no dates", lines.source)
-    first, end = span.first or days[0], span.end or days[-1] + 1
-    if end - first > 365 * TUNING.most_years:
-        odd = max(first, end - 1, key=lambda day: abs(day - np.median(days)))
-        rows = lines.numbers[seconds // DAY == odd]
-        cause = f"{dates.text_of(odd)} makes the span over {TUNING.most_years} years; mend it, or pick a span"
-        raise InputError(f"row {rows[0]}: {cause}" if len(rows) else cause, lines.source)
-    return days
-
-
-def _report_silence(demand: Demand) -> None:
-    """A stretch with no line for any stage may be missing from the export, though it is read as no demand."""
-    busy = np.unique(demand.periods(demand.seconds))
-    silent = np.diff(busy) - 1
-    if len(silent) < TUNING.few_periods:
-        return
-    longest, usual = silent.argmax(), np.quantile(silent, 0.9)
-    chance = len(busy) * (1 - len(busy) / (busy[-1] - busy[0] + 1)) ** silent[longest]
-    start, end = demand.edges[busy[longest] + 1], demand.edges[busy[longest + 1]]
-    if end - start >= TUNING.least_quiet_days and silent[longest] > 3 * usual and chance < TUNING.rare:
-        warn(
-            demand.source,
-            f"has no line from {dates.text_of(start)} to {dates.text_of(end - 1)}, which counts as "
-            "no demand; if the record has a gap there, start after it with --since",
+def _leave_out_undated(records: Records, seconds: np.ndarray, is_subset: bool) -> None:
+    account = records.account
+    is_undated = account.used & np.isnan(seconds)
+    account.leave_out(is_undated, "they have no date", Ground.LOST)
+    if is_undated.sum() > max(_FEW_LINES, _MOST_UNDATED * account.used.sum()) and not is_subset:
+        raise InputError(
+            f"has no date in {account.counted(is_undated)}. If it is given once for each order, name the column "
+            'of order numbers with --column reference="HEADING"; to leave these lines out, add --subset',
+            records.lines.source,
         )
+
+
+def _period(source: str, days: np.ndarray, are_totals: bool) -> str:
+    period = calendar.period_of(days, are_totals)
+    if period != "day" and not are_totals:
+        message = (
+            f"has one date a {period}, and each line counts as arriving all at once; "
+            f"if they are totals of demand that is spread over the {period}, add --totals"
+        )
+        warn(source, message, CaveatKind.DOUBT)
+    return period
+
+
+def _covered_periods(
+    records: Records,
+    seconds: np.ndarray,
+    quantity: np.ndarray,
+    days: np.ndarray,
+    period: str,
+    are_totals: bool,
+    span: Span,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of the periods, and the share of each that the file covers. `days` are all that it has."""
+    source = records.lines.source
+    if period == "day":
+        edges = calendar.edges_of(period, days, span)
+        return edges, np.ones(len(edges) - 1)
+    is_table = records.lines.across is not None
+    inside = days[~span.excludes(days * DAY)]
+    # A table says nothing of the periods for which it has no column.
+    edges = calendar.edges_of(period, inside, Span() if is_table else span)
+    covered = np.ones(len(edges) - 1)
+    if are_totals:
+        used = records.account.used
+        totals = np.bincount(_periods(edges, seconds[used]), np.nan_to_num(quantity[used]), len(covered))
+        covered = coverage.covered_shares(source, period, edges, totals, days, span)
+    is_skipped = np.diff(np.searchsorted(days, edges)) == 0
+    if is_table and is_skipped.any():
+        covered[is_skipped] = 0
+        starts = listing(map(dates.text_of, edges[:-1][is_skipped]))
+        warn(source, f"skips the {period} from {starts}, which is taken as a gap in the record")
+    return edges, covered
+
+
+def _periods(edges: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """The period of each instant. One that lies outside gets the nearest."""
+    return (np.searchsorted(edges * DAY, seconds, side="right") - 1).clip(0, len(edges) - 2)
+
+
+def _exposure(covered: np.ndarray, days_out: np.ndarray | float, edges: np.ndarray) -> np.ndarray:
+    return np.maximum(covered - days_out / np.diff(edges), 0)
+
+
+def _days_out(
+    records: Records, stage: np.ndarray, quantity: np.ndarray, periods: np.ndarray, edges: np.ndarray
+) -> dict[int, np.ndarray]:
+    by_line = stockouts.days_out_by_column(records, stage, quantity)
+    found: dict[int, np.ndarray] = {}
+    if by_line is None:
+        return found
+    lengths = np.diff(edges)
+    for line in np.flatnonzero(records.account.used & (by_line > 0)):
+        own = found.setdefault(int(stage[line]), np.zeros(len(lengths)))
+        period = periods[line]
+        own[period] = max(own[period], min(by_line[line], lengths[period]))
+    return found
+
+
+def _leave_out_gaps(
+    records: Records, stage: np.ndarray, quantity: np.ndarray, periods: np.ndarray, exposure: dict[int, np.ndarray]
+) -> None:
+    account = records.account
+    if exposure:
+        count = len(next(iter(exposure.values())))
+        closed = np.concatenate([k * count + np.flatnonzero(shares == 0) for k, shares in exposure.items()])
+        is_out = np.isin(stage * count + periods, closed)
+        account.leave_out(is_out, "they fall in a stock-out", Ground.BESIDE_THE_POINT)
+    remark = "they are gaps in the record, and not zeros"
+    account.leave_out(np.isnan(quantity), "they give no quantity", Ground.BESIDE_THE_POINT, remark)

@@ -2,16 +2,22 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
 from ssplace.io.networks import read_outline
+from ssplace.io.places import Stages
 from ssplace.io.reading import issue, reading
-from ssplace.io.records.lines import Source
-from ssplace.io.tables.mapping import Guide
+from ssplace.io.records import vocabulary
+from ssplace.io.records.calendar import Span, unit_days
+from ssplace.io.tables import cells
+from ssplace.io.tables.guide import Guide
+from ssplace.io.tables.headings import assigned, headers_of
+from ssplace.io.tables.sources import Source
 from ssplace.network.model import Network, Outline
 from ssplace.network.numbers import shown
 
@@ -19,8 +25,53 @@ from ssplace.network.numbers import shown
 NetworkSource = Network | PathLike | Mapping[str, Any]
 
 
+@dataclass(frozen=True)
+class Inputs:
+    """The network that records are read for, and what the user has said about them."""
+
+    outline: Network
+    guide: Guide
+    span: Span
+    # Whether each line of demand is the total of its week or month.
+    are_totals: bool
+    # Whether the user expects most of the lines to be left out.
+    is_subset: bool
+
+    @cached_property
+    def stages(self) -> Stages:
+        return Stages(stage.name for stage in self.outline.stages)
+
+    @cached_property
+    def unit(self) -> float:
+        """The days in the network's unit of time."""
+        return unit_days(self.outline.time_unit)
+
+    @property
+    def date_order(self) -> str | None:
+        return self.guide.settings.get("date_order")
+
+    @cached_property
+    def homes(self) -> dict[int, str]:
+        """The location that the network's own table gives for each stage whose name has none."""
+        grid = self.guide.grids.get("stages")
+        if grid is None:
+            return {}
+        schema = vocabulary.STOCKOUTS  # any of the records' will do, as they name stages alike
+        header = headers_of(self.guide.applied(grid, "stages", schema, check=False), schema)[0]
+        columns = {match.name: column for column, match in assigned(header.headings, schema).items()}
+        found = {}
+        for number, row in grid.rows.items():
+            texts = {key: cells.text_of(row[column]) for key, column in columns.items() if column < len(row)}
+            for key in ("stage", "item"):
+                stage = self.stages.named(texts.get(key, ""))
+                if number > header.last_row and stage is not None and texts.get("location"):
+                    found[stage] = texts["location"]
+        return found
+
+
 @contextmanager
 def reading_all(ignore: Sequence[str]) -> Iterator[list[str]]:
+    """Gives the list of the warnings of all that is read inside, and issues them at the end."""
     notes: list[str] = []
     try:
         with reading("the input", ignore) as notes:
@@ -29,18 +80,24 @@ def reading_all(ignore: Sequence[str]) -> Iterator[list[str]]:
         issue(notes)
 
 
-def outline_of(network: NetworkSource, guide: Guide, holding_rate: float | None, **chosen: Any) -> Network:
-    """`chosen` are the arguments with which `load` picks one network from a file."""
+def outline_of(
+    network: NetworkSource,
+    guide: Guide,
+    holding_rate: float | None,
+    chain: str | int | None,
+    instance: str | None,
+) -> Network:
+    """The network, which may lack its demand. `chain` and `instance` pick one from a file."""
     if isinstance(network, str | Path):
-        return read_outline(Path(network), guide, holding_rate, **chosen)
+        return read_outline(Path(network), guide, holding_rate, chain, instance)
     if not isinstance(network, Network | Mapping):
         raise InputError(f"expected a Network, its file or its keys, not {shown(network)}")
-    if any(value is not None for value in chosen.values()):
+    if chain is not None or instance is not None:
         raise InputError("chain and instance choose from a file, not from a network")
-    rate = {} if holding_rate is None else {"holding_rate": holding_rate}
     if isinstance(network, Mapping):
+        rate = {} if holding_rate is None else {"holding_rate": holding_rate}
         return Outline.from_dict(guide.completed({**network, **rate}))
-    return replace(network, holding_rate=holding_rate) if rate else network
+    return network if holding_rate is None else replace(network, holding_rate=holding_rate)
 
 
 def mapped_file(table: str, guide: Guide) -> Source | None:
@@ -49,11 +106,14 @@ def mapped_file(table: str, guide: Guide) -> Source | None:
 
 
 def check_all_used(guide: Guide) -> None:
+    """Once every table is read: each heading and each condition of the options must have met one."""
     if unused := guide.unused():
         raise InputError(f"--column: {'; '.join(unused)}")
+    guide.check_filters()
 
 
-def spare(outputs: list[PathLike | None], sources: list[object]) -> None:
+def spare(outputs: Sequence[PathLike | None], sources: Sequence[object]) -> None:
+    """Refuses to write two outputs to one file, or any over an input."""
     paths = [Path(path).resolve() for path in outputs if path is not None]
     if len(set(paths)) < len(paths):
         raise InputError("-o and --report name the same file")

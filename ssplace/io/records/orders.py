@@ -1,22 +1,40 @@
 """Recorded orders, sorted by the time of the network that each one measures."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.errors import InputError
-from ssplace.io.places import Stages
-from ssplace.io.records import parsing
-from ssplace.io.records.calendar import Span
-from ssplace.io.records.headers import Header, headers, heading_test, no_header
-from ssplace.io.records.lines import Lines, Source, streams
+from ssplace.errors import CaveatKind, InputError, listing
+from ssplace.io.reading import warn
+from ssplace.io.records import vocabulary
+from ssplace.io.records.account import Ground, Statement
+from ssplace.io.records.inputs import Inputs
+from ssplace.io.records.locating import stages_of
+from ssplace.io.records.opening import Records, find_lines, records_of
+from ssplace.io.records.quantities import numbers_of, quantities_of
+from ssplace.io.records.timing import Instants, instants_of
+from ssplace.io.tables import dates
 from ssplace.io.tables.dates import DAY
-from ssplace.io.tables.mapping import Guide
-from ssplace.network.checks import listing
-from ssplace.network.model import Network
+from ssplace.io.tables.lines import Lines, joint_codes
+from ssplace.io.tables.qualifiers import words_of
+from ssplace.io.tables.sources import Source
+from ssplace.network.records import Stage
 from ssplace.network.times import parse_time
+
+# Systems that must store a date write one of these, or one beyond them, where there is none yet.
+_EARLIEST = date(1905, 1, 1).toordinal()
+_LATEST = date(2099, 1, 1).toordinal()
+_UNIX_ZERO = date(1970, 1, 1).toordinal()
+# With so many orders placed after today, the file's calendar is not ours.
+_FUTURE_ORDERS = 3
+# A time is a slip in the year if it is this many days over the median of its leg, and this many times it.
+_SLIP_DAYS = 300
+_SLIP_FACTOR = 6
+_OPEN_REMARK = "the slowest may be among them"
 
 
 class Leg(NamedTuple):
@@ -30,78 +48,205 @@ class Leg(NamedTuple):
         return self.stage if self.supplier is None else f"{self.supplier} → {self.stage}"
 
 
+class Receipts(NamedTuple):
+    """The lines of one leg, with one entry each. Times are in days."""
+
+    ordered: np.ndarray
+    received: np.ndarray
+    # The same number for the lines of an order that came in parts.
+    order: np.ndarray
+    # How much each line counts: its units where orders came in parts, and else 1.
+    weight: np.ndarray
+
+
 @dataclass(frozen=True)
-class Orders:
+class RecordedOrders:
     source: str
-    # For each leg: when its orders were placed and received, in days.
-    legs: dict[Leg, tuple[np.ndarray, np.ndarray]]
+    legs: dict[Leg, Receipts]
+    statement: Statement
 
 
-def read_orders(source: Source, network: Network, stages: Stages, guide: Guide, span: Span) -> Orders:
-    lines = _lines(source, guide)
-    stage = parsing.stages_of(lines, stages)
-    known, keys = stage != parsing.UNKNOWN, ("ordered", "received")
-    (ordered, received), period = parsing.instants_of(lines, keys, known, guide.settings.get("date_order"))
-    if period:
-        raise InputError(f"gives only the {period} of each order; a lead time needs its days", lines.source)
-    lines.note(known & np.isnan(ordered), "left out, as they have no order date")
-    kept = known & span.holds(ordered)
-    # A receipt with no time of day may be at any hour, so it is not before an order on that day.
-    received = np.where((received % DAY == 0) & (ordered // DAY * DAY == received), ordered, received)
-    for odd, what in (
-        (np.isnan(received), "open orders are left out, so the slowest may be missing"),
-        (received < ordered, "receipts before their orders are left out"),
-        (received >= (span.end or np.inf) * DAY, "orders still open at the end of the span are left out"),
-    ):
-        lines.note(kept & odd, what)
-        kept &= ~odd
-    lines.note(kept & lines.is_repeat, "repeated lines are kept, as further orders")
-    rows = _rows_by_leg(lines, np.where(kept, stage, parsing.UNKNOWN), network, stages)
-    if not rows:
+def read_orders(source: Source, inputs: Inputs) -> RecordedOrders:
+    lines = find_lines(source, "orders", inputs.guide, ("ordered", "received"))
+    _refuse_planned_dates(lines)
+    records = records_of(lines, vocabulary.ORDERS.qualifiers, "ordered")
+    lines = records.lines
+    account = records.account
+    records.rule_out(vocabulary.CANCELLED, vocabulary.UNCONFIRMED, vocabulary.RETURNS, vocabulary.REVERSALS)
+    stage = stages_of(records, inputs.stages, inputs.homes)
+    instants = instants_of(lines, ("ordered", "received"), account.used, inputs.date_order)
+    if instants.period:
+        cause = f"gives only the {instants.period} of each order; a lead time needs its days"
+        raise InputError(cause, lines.source)
+    ordered = _without_placeholders(instants.seconds["ordered"])
+    received = _without_placeholders(instants.seconds["received"])
+    quantity = numbers_of(lines, "quantity", account.used) if "quantity" in lines.columns else None
+
+    account.leave_out(np.isnan(ordered), "they have no order date", Ground.LOST)
+    _leave_out_open(records, ordered, received, quantity, inputs)
+    days = _durations(records, ordered, received, instants) / DAY
+    account.leave_out(days < 0, "the receipt is before the order", Ground.LOST)
+    account.keep_to_span(inputs.span.excludes(ordered))
+    rows_by_leg = _rows_by_leg(records, stage, inputs)
+    _leave_out_slips(records, days, rows_by_leg)
+
+    used = account.used
+    rows_by_leg = {leg: rows[used[rows]] for leg, rows in rows_by_leg.items()}
+    order, weight = _parts(records, stage, ordered, rows_by_leg)
+    account.note(used & lines.is_repeat, "repeated lines are kept, as further orders")
+    statement = account.closed(quantity, inputs.is_subset)
+    if not rows_by_leg:
         raise InputError("has no order that was placed and received in the span", lines.source)
-    return Orders(lines.source, {leg: (ordered[k] / DAY, received[k] / DAY) for leg, k in rows.items()})
+    start = ordered / DAY
+    legs = {leg: Receipts(start[k], start[k] + days[k], order[k], weight[k]) for leg, k in rows_by_leg.items()}
+    return RecordedOrders(lines.source, legs, statement)
 
 
-def _lines(source: Source, guide: Guide) -> Lines:
-    tried = list[Header]()
-    for stream in streams(source, "orders", heading_test("orders", guide)):
-        tried += (candidates := headers(stream, "orders", guide))
-        for header in candidates:
-            if header.has_stage and header.offers.keys() >= {"ordered", "received"}:
-                return stream.below(header.position, header.columns())
-    raise no_header(tried, ("ordered", "received"), str(source))
+def _refuse_planned_dates(lines: Lines) -> None:
+    for key in ("ordered", "received"):
+        label = lines.labels[key]
+        if re.search(vocabulary.PLANNED, words_of(label)) and not lines.is_named(key):
+            advice = f'name the actual one with --column {key}="HEADING"'
+            raise InputError(f"{label!r} is a planned date; {advice}", lines.source)
 
 
-def _rows_by_leg(lines: Lines, stage: np.ndarray, network: Network, stages: Stages) -> dict[Leg, np.ndarray]:
+def _without_placeholders(seconds: np.ndarray) -> np.ndarray:
+    day = seconds // DAY
+    return np.where((day < _EARLIEST) | (day >= _LATEST) | (day == _UNIX_ZERO), np.nan, seconds)
+
+
+def _leave_out_open(
+    records: Records, ordered: np.ndarray, received: np.ndarray, quantity: np.ndarray | None, inputs: Inputs
+) -> None:
+    account = records.account
+    is_open = np.isnan(received)
+    # An order can be open and have had receipts, but only a received quantity shows that.
+    has_receipts = "quantity" in records.lines.columns and _counts_receipts(records.lines)
+    if quantity is not None:
+        account.leave_out(quantity < 0, f"they {vocabulary.RETURNS}", Ground.BESIDE_THE_POINT)
+        is_open |= quantity == 0
+        if has_receipts and not np.isnan(quantity[account.used]).all():
+            is_open |= np.isnan(quantity)
+    if not has_receipts:
+        is_open |= records.marks(vocabulary.STILL_OPEN)
+    account.leave_out(is_open, "they are open orders", Ground.LOST, _OPEN_REMARK)
+
+    today = inputs.guide.settings.get("as_of", date.today().toordinal())
+    tomorrow = (today + 1) * DAY
+    if "as_of" in inputs.guide.settings or (ordered[account.used] >= tomorrow).sum() < _FUTURE_ORDERS:
+        reason = f"they are open orders, with a receipt after {dates.text_of(today)}"
+        account.leave_out(received >= tomorrow, reason, Ground.LOST, _OPEN_REMARK)
+    if inputs.span.end:
+        reason = "they are still open at the end of the span"
+        account.leave_out(received >= inputs.span.end * DAY, reason, Ground.LOST, _OPEN_REMARK)
+
+
+def _counts_receipts(lines: Lines) -> bool:
+    return bool(re.search(r"rece|accept|deliver|\bgr\b", words_of(lines.labels["quantity"])))
+
+
+def _durations(records: Records, ordered: np.ndarray, received: np.ndarray, instants: Instants) -> np.ndarray:
+    """In seconds."""
+    # A receipt with no time of day may be at any hour, so it is not before an order on that day.
+    is_same_day = received == ordered // DAY * DAY
+    seconds = np.where(is_same_day, 0, received - ordered)
+    if instants.offsets is None:
+        return seconds
+    ahead = instants.offsets["received"] - instants.offsets["ordered"]
+    has_one_zone = np.isnan(instants.offsets["received"]) != np.isnan(instants.offsets["ordered"])
+    what = "only one date of an order has a time zone, so both are taken to be in it"
+    records.account.note(records.account.used & has_one_zone, what)
+    return np.where(np.isnan(ahead), seconds, received - ordered - ahead)
+
+
+def _leave_out_slips(records: Records, days: np.ndarray, rows_by_leg: dict[Leg, np.ndarray]) -> None:
+    is_slip = np.zeros(len(days), bool)
+    for rows in rows_by_leg.values():
+        usual = np.median(days[rows])
+        is_slip[rows] = days[rows] > max(usual + _SLIP_DAYS, _SLIP_FACTOR * usual)
+    reason = "they took so much longer than the rest that a year seems mistyped"
+    records.account.leave_out(is_slip, reason, Ground.LOST)
+
+
+def _parts(
+    records: Records, stage: np.ndarray, ordered: np.ndarray, rows_by_leg: dict[Leg, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The order that each line belongs to, and its weight. A unit that comes late is one unit late."""
+    lines = records.lines
+    used = records.account.used
+    order = np.arange(len(stage))
+    weight = np.ones(len(stage))
+    keys = [stage[used], np.unique(ordered[used], return_inverse=True)[1]]
+    if "reference" in lines.columns:
+        keys.append(lines.columns["reference"].codes[used])
+    elif "quantity" not in lines.columns:
+        return order, weight
+    order[used], _ = joint_codes(keys, int(used.sum()))
+
+    in_parts = np.zeros(len(stage), bool)
+    for rows in rows_by_leg.values():
+        in_parts[rows] = len(np.unique(order[rows])) < len(rows)
+    if not in_parts.any():
+        return order, weight
+    if "quantity" not in lines.columns:
+        advice = 'name their units with --column orders.quantity="HEADING"'
+        warn(lines.source, f"some orders came in parts, which count alike; {advice}", CaveatKind.DOUBT)
+        return order, weight
+    quantity = quantities_of(lines, stage, in_parts)
+    for line in np.flatnonzero(in_parts & np.isnan(quantity))[:1]:
+        raise InputError([lines.fault("quantity", line, "is missing, and is needed to weigh partial receipts")])
+    warn(lines.source, f"some orders came in parts, so receipts are weighed by {lines.labels['quantity']!r}")
+    return order, np.where(in_parts, quantity, weight)
+
+
+def _rows_by_leg(records: Records, stage: np.ndarray, inputs: Inputs) -> dict[Leg, np.ndarray]:
+    """The lines of each leg. Those that fit none are left out."""
+    account = records.account
     suppliers = defaultdict(set)
-    for link in network.links:
+    for link in inputs.outline.links:
         suppliers[link.target].add(link.source)
-    texts, codes = parsing.combinations(lines, ("stage", "item", "location", "from"))
-    order = np.flatnonzero(stage >= 0)[np.argsort(codes[stage >= 0], kind="stable")]
-    groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else []
-    found, unlinked, outside = defaultdict(list), dict[str, np.ndarray](), dict[str, list[np.ndarray]]()
-    for rows in groups:
-        (name, item, location, origin), own = texts[codes[rows[0]]], network.stages[stage[rows[0]]]
-        has_links, is_bought = bool(suppliers[own.name]), parse_time(own.supply_time).mean > 0
-        # `from` is a stage, the same item at another location, or another item at this one.
-        meant = (stages.named(origin), stages.at(item or name, origin), stages.at(origin, location))
-        senders = [stages.names[k] for k in meant if origin and k is not None]
-        if linked := [sender for sender in senders if sender in suppliers[own.name]]:
-            found[Leg(own.name, "transit_time", linked[0])].append(rows)
-        elif senders or (origin and has_links and not is_bought):
-            unlinked[f"{origin} → {own.name}"] = rows
-        else:
-            is_made = has_links and not origin and (parse_time(own.processing_time).mean > 0 or not is_bought)
-            found[Leg(own.name, "processing_time" if is_made else "supply_time")].append(rows)
-            outside.setdefault(origin, []).append(rows)
-    outside.pop("", None)
-    every = np.arange(len(stage))
-    for marked, what in (
-        (list(unlinked.values()), f"left out, as the network has no link {listing(unlinked)}"),
-        (
-            [rows for parts in outside.values() for rows in parts],
-            f"taken as outside supply, as no stage is named {listing(outside)}",
-        ),
-    ):
-        lines.note(np.isin(every, np.concatenate([[], *marked])), what)
+    texts, codes = records.lines.combinations(("stage", "item", "location", "from"))
+    chosen = np.flatnonzero(account.used)
+    chosen = chosen[np.argsort(codes[chosen], kind="stable")]
+
+    found = defaultdict(list)
+    unlinked: dict[int, str] = {}
+    outside: dict[int, str] = {}
+    for rows in np.split(chosen, np.flatnonzero(np.diff(codes[chosen], prepend=-1)))[1:]:
+        code = codes[rows[0]]
+        name, item, location, origin = texts[code]
+        own = inputs.outline.stages[stage[rows[0]]]
+        leg = _leg(own, suppliers[own.name], origin, _senders(item or name, location, origin, inputs))
+        if leg is None:
+            unlinked[code] = f"{origin} → {own.name}"
+            continue
+        found[leg].append(rows)
+        if origin and leg.supplier is None:
+            outside[code] = origin
+
+    reason = f"the network has no link {listing(dict.fromkeys(unlinked.values()))}"
+    account.leave_out(np.isin(codes, list(unlinked)), reason, Ground.LOST)
+    what = f"taken as outside supply, as no stage is named {listing(dict.fromkeys(outside.values()))}"
+    account.note(account.used & np.isin(codes, list(outside)), what)
     return {leg: np.concatenate(parts) for leg, parts in found.items()}
+
+
+def _senders(item: str, location: str, origin: str, inputs: Inputs) -> list[str]:
+    """What an order's `from` may name: a stage, the same item at another location, or another item here."""
+    if not origin:
+        return []
+    stages = inputs.stages
+    meant = (stages.named(origin), stages.at(item, origin), stages.at(origin, location))
+    return [stages.names[k] for k in meant if k is not None]
+
+
+def _leg(stage: Stage, suppliers: set[str], origin: str, senders: list[str]) -> Leg | None:
+    """The time that an order of the stage from `origin` measures, if the network has one."""
+    for sender in senders:
+        if sender in suppliers:
+            return Leg(stage.name, "transit_time", sender)
+    is_bought = parse_time(stage.supply_time).mean > 0
+    if senders or (origin and suppliers and not is_bought):
+        return None
+    is_made = suppliers and not origin and (parse_time(stage.processing_time).mean > 0 or not is_bought)
+    return Leg(stage.name, "processing_time" if is_made else "supply_time")

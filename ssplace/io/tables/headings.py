@@ -157,7 +157,8 @@ def headers_of(grid: Grid, schema: Schema) -> list[Header]:
 def _candidates(grid: Grid, schema: Schema) -> Iterator[tuple[int, int, list[Any]]]:
     top = dict(islice(grid.rows.items(), HEADER_ROWS))
     for number, row in top.items():
-        if number + 1 in top and (joined := _joined(row, top[number + 1], schema)):
+        may_go_on = number + 1 in top and not schema.holds_events
+        if may_go_on and (joined := _joined(row, top[number + 1], schema)):
             yield number, number + 1, joined
         yield number, number, row
 

@@ -1,0 +1,43 @@
+"""Exports that give an order's number and date only on its first line, as Odoo's and ERPNext's do."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ssplace.io.reading import warn
+from ssplace.io.tables import cells
+from ssplace.io.tables.lines import Coded, Lines
+from ssplace.io.tables.margins import says_total
+
+# What belongs to a line, and never to its order.
+_OWN_KEYS = ("stage", "item", "quantity", "unit", "factor", "pack_size", "stock_quantity")
+
+
+def filled_down(lines: Lines, date_key: str) -> Lines:
+    """Gives the further lines of each order the cells of its first, in the columns that they all leave blank."""
+    if "reference" not in lines.columns or lines.across:
+        return lines
+    is_undated = lines.columns[date_key].where(cells.is_blank)
+    if not is_undated.any():
+        return lines
+    positions = np.arange(len(is_undated))
+    first = np.maximum.accumulate(np.where(is_undated, 0, positions))
+    reference = lines.columns["reference"]
+    is_unnumbered = reference.where(cells.is_blank)
+    is_same_order = is_unnumbered | (reference.codes == reference.codes[first])
+    is_further = is_undated & is_same_order & _has_name(lines) & ~is_undated[first] & ~is_unnumbered[first]
+    if not is_further.any():
+        return lines
+
+    origin = np.where(is_further, first, positions)
+    columns = dict(lines.columns)
+    for key, column in lines.columns.items():
+        if key not in _OWN_KEYS and column.where(cells.is_blank)[is_further].all():
+            columns[key] = Coded(column.values, column.codes[origin])
+    warn(lines.source, f"{is_further.sum():,} lines have no {lines.labels[date_key]!r}, and take their order's")
+    # Further lines of different orders look alike.
+    return replace(lines, columns=columns, is_repeat=lines.is_repeat & ~is_further)
+
+
+def _has_name(lines: Lines) -> np.ndarray:
+    return lines.names.where(lambda cell: not cells.is_blank(cell) and not says_total(str(cell)))

@@ -1,0 +1,117 @@
+"""The stage that each line is about."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from ssplace.errors import InputError, listing, suggestion
+from ssplace.io.places import Stages, stage_name
+from ssplace.io.reading import dismissal
+from ssplace.io.records.account import Ground
+from ssplace.io.records.opening import Records
+from ssplace.io.tables.filters import quoted, tally_text
+from ssplace.io.tables.margins import says_total
+from ssplace.network.numbers import folded
+
+# In place of a stage's index.
+UNKNOWN = -1
+_ELSEWHERE = -2
+_TOTAL = -3
+_UNNAMED = -4
+
+
+def stages_of(records: Records, stages: Stages, homes: Mapping[int, str]) -> np.ndarray:
+    """Each line's stage, by its index in the network. Lines with none get UNKNOWN, and are left out.
+
+    `homes` are the locations that the network's own table gives for stages whose names have none.
+    """
+    lines = records.lines
+    account = records.account
+    pairs, codes = lines.combinations(("stage" if "stage" in lines.columns else "item", "location"))
+    counts = np.bincount(codes[account.used], minlength=len(pairs))
+    found = _matched(pairs, counts, stages)
+    _keep_to_one_location(records, pairs, counts, found, stages, homes)
+
+    strangers = [_name(*pairs[k]) for k in np.flatnonzero((found == UNKNOWN) & (counts > 0))]
+    if not (counts[found >= 0]).any():
+        hint = suggestion(strangers[0], stages.names) if strangers else ""
+        raise InputError(f"names no stage of the network, only {listing(strangers) or 'blanks'}{hint}", lines.source)
+    stage = found[codes]
+    account.leave_out(stage == _TOTAL, "they are totals", Ground.BESIDE_THE_POINT)
+    account.leave_out(stage == _ELSEWHERE, "the network has these items at another location", Ground.BESIDE_THE_POINT)
+    account.leave_out(stage == UNKNOWN, f"the network has no stage {listing(strangers)}", Ground.LOST)
+    account.leave_out(stage == _UNNAMED, "they name no stage", Ground.LOST)
+    return np.maximum(stage, UNKNOWN)
+
+
+def _name(item: str, location: str) -> str:
+    return stage_name(item, location or None) if item else location
+
+
+def _matched(pairs: list[tuple[str, ...]], counts: np.ndarray, stages: Stages) -> np.ndarray:
+    """The stage of each pair of an item and a location."""
+    items = {item for (item, _), count in zip(pairs, counts, strict=True) if count and not says_total(item)}
+    found = []
+    for item, location in pairs:
+        stage = _find(item, location, stages)
+        # A network of one item may name its stages after their locations.
+        if stage is None and len(items) == 1 and item in items:
+            stage = stages.named(location)
+        if stage is not None:
+            found.append(stage)
+        elif says_total(item or location):
+            found.append(_TOTAL)
+        else:
+            found.append(UNKNOWN if item or location else _UNNAMED)
+    return np.array(found)
+
+
+def _find(item: str, location: str, stages: Stages) -> int | None:
+    for name in _spellings(item):
+        stage = stages.at(name, location) if location else None
+        if stage is None:
+            stage = stages.named(name)
+        if stage is not None:
+            return stage
+    return None
+
+
+def _spellings(item: str) -> list[str]:
+    """Odoo writes a product as "[code] name"."""
+    code, bracket, name = item.removeprefix("[").partition("] ")
+    if item.startswith("[") and bracket:
+        return [item, code, name]
+    return [item] if item else []
+
+
+def _keep_to_one_location(
+    records: Records,
+    pairs: list[tuple[str, ...]],
+    counts: np.ndarray,
+    found: np.ndarray,
+    stages: Stages,
+    homes: Mapping[int, str],
+) -> None:
+    """One stage's lines from several locations may be one stock's demand or several. Changes `found`."""
+    lines = records.lines
+    places: dict[int, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for k in np.flatnonzero((found >= 0) & (counts > 0)):
+        item, location = pairs[k]
+        if location and any(stages.named(name) == found[k] for name in _spellings(item)):
+            places[found[k]][folded(location)].append(k)
+    known = {place for by_place in places.values() for place in by_place}
+    is_chosen = any(chosen.heading == lines.labels.get("location") for chosen in lines.grid.filters.values())
+    for stage, by_place in places.items():
+        home = folded(homes.get(stage, ""))
+        if home in known and not is_chosen:
+            found[[k for place, others in by_place.items() if place != home for k in others]] = _ELSEWHERE
+        elif len(by_place) > 1 and not is_chosen:
+            label = lines.labels["location"]
+            tally = {pairs[own[0]][1]: int(counts[own].sum()) for own in by_place.values()}
+            raise InputError(
+                f"{label!r} has {stages.names[stage]!r} at {tally_text(tally)}, and the network has one stage "
+                f"for it; choose with --where {quoted(f'{label}={next(iter(tally))}')}. "
+                f"If one stock serves them all, then {dismissal(label)}",
+                lines.source,
+            )
