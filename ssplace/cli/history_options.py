@@ -1,12 +1,11 @@
-"""The options of `fit` and `replay`, and those that say how an export is laid out."""
+"""The options that say how tables are read, and those of `fit` and `replay`."""
 
-import argparse
+from argparse import ArgumentParser
 from typing import Any
-
-Parser = argparse.ArgumentParser
 
 
 def add_layout(group: Any) -> None:
+    """The options of every command that reads tables."""
     group.add_argument(
         "--column",
         action="append",
@@ -14,27 +13,46 @@ def add_layout(group: Any) -> None:
         metavar="KEY=HEADING",
         help='names a column in any table, as in quantity="Order Qty"',
     )
+    group.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="HEADING=VALUE",
+        help="keeps the rows with this value, or with != the others",
+    )
     group.add_argument("--mapping", metavar="FILE.toml", help="names an export's tables, columns and units")
+    group.add_argument("--encoding", metavar="NAME", help="of text files that are not Unicode, as in cp1251")
     group.add_argument(
-        "--vendors", choices=("preferred", "pooled"), help="what holds for an item with several vendors"
+        "--vendors",
+        choices=("preferred", "pooled"),
+        help="what holds for an item with several vendors",
     )
 
 
-def _records(parser: Parser) -> Any:
+def _add_records(parser: ArgumentParser) -> Any:
     group = parser.add_argument_group("records")
-    group.add_argument(
-        "--demand", metavar="FILE", help="stage, date and quantity, or a column for each period"
-    )
+    group.add_argument("--demand", metavar="FILE", help="stage, date and quantity, or a column per period")
     group.add_argument("--since", metavar="DATE", help="the first day to use (default: the file's)")
     group.add_argument("--until", metavar="DATE", help="the last day to use (default: the file's)")
-    group.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="where the dates do not show it")
+    group.add_argument(
+        "--date-order",
+        choices=("dmy", "mdy", "ymd", "ym", "yw"),
+        help="where the dates do not show it; with yw, 202403 is a week",
+    )
     group.add_argument("--totals", action="store_true", help="each line is the total of its week or month")
+    group.add_argument(
+        "--demand-sign",
+        choices=("positive", "negative"),
+        help="the sign of demand, where the quantities do not show it",
+    )
+    group.add_argument("--subset", action="store_true", help="go on though most lines are left out")
     return group
 
 
-def add_fit(parser: Parser) -> None:
-    group = _records(parser)
+def add_fit(parser: ArgumentParser) -> None:
+    group = _add_records(parser)
     group.add_argument("--orders", metavar="FILE", help="stage, ordered and received, and from for a link")
+    group.add_argument("--stockouts", metavar="FILE", help="stage and date, or since and until, of stock-outs")
     group.add_argument("--service-level", type=float, metavar="X", help="for stages that have no target")
     group.add_argument("--drop-stopped", action="store_true", help="items that have stopped get no demand")
     group = parser.add_argument_group("files")
@@ -42,9 +60,9 @@ def add_fit(parser: Parser) -> None:
     group.add_argument("--report", metavar="FILE.html", help="shows each fit against its data")
 
 
-def add_replay(parser: Parser) -> None:
+def add_replay(parser: ArgumentParser) -> None:
     parser.add_argument("--plan", required=True, metavar="FILE", help="a plan or a saved result")
     parser.add_argument("--current", metavar="FILE", help="today's plan, to run beside it")
     parser.add_argument("--replications", type=int, metavar="N", help="draws of random times (default: 10)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
-    _records(parser)
+    _add_records(parser)

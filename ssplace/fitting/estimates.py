@@ -53,7 +53,7 @@ class History(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Estimate:
+class DemandFit:
     """`demand_rate` and `demand_sd` are for the network's unit of time."""
 
     stage: str
@@ -68,7 +68,7 @@ class Estimate:
 
 
 class Estimates(NamedTuple):
-    stages: list[Estimate]
+    stages: list[DemandFit]
     # The variance of their total, over what independent stages would give.
     excess: float
 
@@ -90,11 +90,11 @@ def estimates_of(
     return Estimates(found, together.excess)
 
 
-def _estimate(history: History, periods: Periods, tuning: FitTuning) -> Estimate:
+def _estimate(history: History, periods: Periods, tuning: FitTuning) -> DemandFit:
     scale = periods.unit / periods.days
     leads = [_snapped(lead * scale, tuning) for lead in history.leads]
     rate = fit_rate(history.totals, history.exposure, leads, periods.days, periods.in_lumps, tuning)
-    return Estimate(
+    return DemandFit(
         stage=history.stage,
         demand_rate=rounded(rate.mean * scale),
         demand_sd=rounded(math.sqrt(rate.variance * scale)),

@@ -14,6 +14,7 @@ class Flag(StrEnum):
     SEASON = "season"
     GIANT = "one giant order"
     TOGETHER = "sells with others"
+    PASSED_ON = "passed on"
     FEW_ORDERS = "few orders"
     OVERTAKING = "overtaking"
     NO_SPREAD = "no spread"

@@ -43,6 +43,8 @@ class FitTuning:
     pause_quantile: float = 0.9
     # Flagged: this correlation with the other items together.
     together: float = 0.3
+    # Flagged: a rate within this share of what the stage's own customers draw.
+    passed_on: float = 0.1
     # Flagged: this share of orders that arrive before an earlier one.
     overtaking: float = 0.05
 

@@ -1,30 +1,27 @@
 """`fit`: a network with the demand and the times that its records show."""
 
-from collections.abc import Sequence
-from typing import Any
+import inspect
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import ParamSpec
 
 from ssplace.errors import InputError
-from ssplace.fitting.estimates import Estimate, estimates_of
-from ssplace.fitting.lead_times import LeadTime, fit_times
 from ssplace.io.atomic import PathLike, check_writable, write_text
 from ssplace.io.networks import save_network
-from ssplace.io.places import Stages
-from ssplace.io.reading import warn
 from ssplace.io.records import inputs
-from ssplace.io.records.calendar import Date, Span, unit_days
-from ssplace.io.records.demand import Demand, read_demand
-from ssplace.io.records.lines import Source
-from ssplace.io.records.orders import Leg, Orders, read_orders
-from ssplace.io.tables.guide import aimless
+from ssplace.io.records.calendar import Date, Span
+from ssplace.io.tables.filters import Where
 from ssplace.io.tables.mapping import ColumnNames, guide_for
-from ssplace.network.checks import listing
-from ssplace.network.model import Network, Outline
-from ssplace.network.times import parse_time
+from ssplace.io.tables.sources import Source
+from ssplace.jobs.fits.updating import Sources, fitted, report_own_targets
+from ssplace.network.model import Network
 from ssplace.reporting.fits.findings import Findings
 from ssplace.reporting.fits.panels import report_html
 
+Arguments = ParamSpec("Arguments")
 
-def fit(
+
+def findings_of(
     network: inputs.NetworkSource,
     demand: Source | None = None,
     orders: Source | None = None,
@@ -44,86 +41,59 @@ def fit(
     ignore: Sequence[str] = (),
     output: PathLike | None = None,
     report: PathLike | None = None,
-) -> Network:
-    """The network with demand and times from records. Its `warnings` hold all that was left out or flagged.
+    where: Where = None,
+    encoding: str | None = None,
+    demand_sign: str | None = None,
+    subset: bool = False,
+    stockouts: Source | None = None,
+) -> Findings:
+    """The network with demand and times from records.
+
+    Its `warnings` hold all that was left out or flagged, and each stage keeps its own flags as `doubts`.
 
     Args:
         network: a Network, or a file or dict that may lack what the records supply.
-        demand: `stage`, `date` and `quantity`, or a column for each period: a file, or a dict of columns.
+        demand: `stage`, `date` and `quantity`, or a column for each period: a file, a dict of columns, or
+            a DataFrame.
         orders: `stage`, `ordered` and `received`, and `from` for a link.
         since, until: the first and the last day to use.
         column: headings that cannot be guessed, as in `{"quantity": "Order Qty"}`.
         mapping: a file that names tables, columns and units.
-        date_order: "dmy", "mdy" or "ymd", where the dates do not show it.
+        date_order: "dmy", "mdy" or "ymd", or "ym" or "yw" for 202403, where the dates do not show it.
         totals: each line of demand is the total of its week or month, and not one order.
         drop_stopped: items whose demand has stopped get none.
         service_level: the target of stages that get demand and have no target.
-        vendors, holding_rate, chain, instance, ignore: as in `load`.
+        vendors, holding_rate, chain, instance, ignore, where, encoding: as in `load`.
         output, report: files for the network, and for a page that shows each fit against its data.
+        demand_sign: "positive" or "negative", where the quantities do not show which lines are demand.
+        subset: go on though most lines are left out, as where the network has only some of the items.
+        stockouts: `stage` and `date`, and `until` for a stretch: the days that had nothing to sell.
     """
-    return findings_of(**locals()).network
-
-
-def findings_of(
-    network: inputs.NetworkSource,
-    demand: Source | None,
-    orders: Source | None,
-    *,
-    since: Date,
-    until: Date,
-    column: ColumnNames,
-    mapping: PathLike | None,
-    date_order: str | None,
-    totals: bool,
-    drop_stopped: bool,
-    service_level: float | None,
-    vendors: str | None,
-    holding_rate: float | None,
-    chain: str | int | None,
-    instance: str | None,
-    ignore: Sequence[str],
-    output: PathLike | None,
-    report: PathLike | None,
-) -> Findings:
-    """Does what `fit` does, and keeps the evidence."""
     if report is not None:
         check_writable(report)
     with inputs.reading_all(ignore) as notes:
-        settings: dict[str, Any] = {
-            "date_order": date_order,
-            "service_level": service_level,
-            "vendors": vendors,
-        }
-        guide = guide_for(network, mapping, column, **settings)
-        if demand is None and orders is None:
-            demand, orders = (inputs.mapped_file(table, guide) for table in ("demand", "orders"))
-        if demand is None and orders is None:
+        guide = guide_for(
+            network,
+            mapping,
+            column,
+            where,
+            date_order=date_order,
+            service_level=service_level,
+            vendors=vendors,
+            encoding=encoding,
+            demand_sign=demand_sign,
+        )
+        sources = Sources(demand, orders, stockouts).completed(guide)
+        if sources.demand is None and sources.orders is None:
             raise InputError("there are no records to fit: give --demand FILE, --orders FILE, or both")
-        inputs.spare([output, report], [network, demand, orders, guide.source])
+        inputs.spare([output, report], [network, *sources, guide.source])
         span = Span.of(since, until, guide.settings.get("date_order"))
-        outline = inputs.outline_of(network, guide, holding_rate, chain=chain, instance=instance)
+        outline = inputs.outline_of(network, guide, holding_rate, chain, instance)
         notes += outline.warnings
-        stages, unit = Stages(stage.name for stage in outline.stages), unit_days(outline.time_unit)
-        placed = None if orders is None else read_orders(orders, outline, stages, guide, span)
-        sold = None if demand is None else read_demand(demand, stages, guide, span, unit, totals)
-        inputs.check_all_used(guide)
-
-        # Times come first, as they set the scale at which demand's variance is measured.
-        document = outline.to_dict() | {"time_unit": outline.time_unit or "day"}
-        times, estimates = list[LeadTime](), list[Estimate]()
-        if placed:
-            _set_times(document, placed, times := fit_times(placed, outline, unit))
-        if sold:
-            estimates = estimates_of(sold, Outline.from_dict(document), unit)
-            kept = [each for each in estimates if not (drop_stopped and "stopped" in each.flags)]
-            _set_demand(document, sold, kept)
-        if rows := aimless(document := guide.completed(document)):
-            raise InputError(
-                f"there is demand but no service_level at {listing(row['name'] for row in rows)}; "
-                "give one in the network, or add --service-level 0.95"
-            )
-        fitted = Network.from_dict(document)
-    found = Findings(fitted.with_warnings(*notes), sold, estimates, times)
+        found = fitted(sources, inputs.Inputs(outline, guide, span, totals, subset), drop_stopped)
+        if service_level is not None:
+            report_own_targets(found.network, service_level)
+    found = found.with_warnings(notes)
     if output is not None:
         save_network(found.network, output, remarks=found.network.warnings)
     if report is not None:
@@ -131,59 +101,16 @@ def findings_of(
     return found
 
 
-def _set_times(document: dict[str, Any], orders: Orders, times: list[LeadTime]) -> None:
-    rows: dict[tuple[str, str | None], dict[str, Any]] = {
-        (row["name"], None): row for row in document["stages"]
-    }
-    rows |= {(row["to"], row["from"]): row for row in document.get("links", ())}
-    fallbacks: dict[str, list[str]] = {}
-    for time in times:
-        rows[time.leg.stage, time.leg.supplier][time.leg.key] = time.fitted.to_spec()
-        if time.fallback:
-            fallbacks.setdefault(time.fallback, []).append(str(time.leg))
-    for fallback, names in fallbacks.items():
-        warn(orders.source, f"there are few orders for {listing(names)}, so {fallback}")
+def _without_evidence(job: Callable[Arguments, Findings]) -> Callable[Arguments, Network]:
+    """The command shows the evidence. A caller in Python gets the network alone."""
 
-    def where(key: str, other: str | None = None) -> list[str]:
-        legs: list[Leg] = [time.leg for time in times if time.leg.key == key]
-        return [str(leg) for leg in legs if not other or parse_time(rows[leg.stage, None].get(other, 0)).mean]
+    @wraps(job, assigned=("__module__", "__doc__"))
+    def fit(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Network:
+        return job(*arguments, **keywords).network
 
-    if names := where("supply_time", "processing_time"):
-        warn(
-            orders.source, f"gives the supply_time of {listing(names)}, and the processing_time comes on top"
-        )
-    if names := where("processing_time") + where("transit_time"):
-        warn(
-            orders.source,
-            f"any wait for a supplier's stock is in the times of {listing(names)}, and counts twice",
-        )
-    if passing := [time for time in times if time.overtakes]:
-        warn(
-            orders.source,
-            f"{sum(time.overtakers for time in passing):,} orders overtake an earlier one, at "
-            f"{listing(str(time.leg) for time in passing)}; "
-            "the model keeps their order, which needs more stock",
-        )
+    fit.__qualname__ = fit.__name__
+    vars(fit)["__signature__"] = inspect.signature(job).replace(return_annotation=Network)
+    return fit
 
 
-def _set_demand(document: dict[str, Any], demand: Demand, estimates: list[Estimate]) -> None:
-    by_name, named = {estimate.stage: estimate for estimate in estimates}, set(demand.named.tolist())
-    idle, stated = [], []
-    for k, row in enumerate(document["stages"]):
-        if estimate := by_name.get(row["name"]):
-            row |= {"demand_rate": estimate.demand_rate, "demand_sd": estimate.demand_sd}
-        elif k in named:
-            row |= {"demand_rate": None, "demand_sd": None}
-            idle.append(row["name"])
-        elif row.get("demand_rate"):
-            stated.append(row["name"])
-    if idle:
-        warn(demand.source, f"has no demand to plan for at {listing(idle)}, so the network has none there")
-    if stated:
-        warn(demand.source, f"has no line for {listing(stated)}, so the stated demand stands")
-    selling = {row["name"] for row in document["stages"] if row.get("demand_rate")}
-    for group in (group for group in document.get("service_groups", ()) if "stages" in group):
-        if gone := [name for name in group["stages"] if name not in selling]:
-            warn(demand.source, f"with no demand, {listing(gone)} leave the service group {group['name']!r}")
-            group["stages"] = [name for name in group["stages"] if name in selling]
-    document["service_groups"] = [g for g in document.get("service_groups", ()) if g.get("stages") != []]
+fit = _without_evidence(findings_of)

@@ -1,93 +1,149 @@
 """What a fit found, as tables and as JSON."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
 
-from ssplace.fitting.estimates import Estimate
+from ssplace.fitting.estimates import DemandFit
+from ssplace.fitting.flags import Flag
 from ssplace.fitting.lead_times import LeadTime
-from ssplace.io.records.demand import Demand
+from ssplace.io.records.account import Statement
+from ssplace.io.records.demand import RecordedDemand
+from ssplace.io.records.orders import Leg
 from ssplace.io.tables import dates
 from ssplace.network.model import Network
-from ssplace.reporting.sheets import Column, Sheet, View, amount, count
+from ssplace.reporting.sheets import Column, Sheet, View, amount, count, figure
 from ssplace.result import FORMAT
 
 _SHOWN_ROWS = 25
+_TWO_YEARS = 730
 
 
 @dataclass(frozen=True)
 class Findings:
+    """A fitted network, with the evidence for it."""
+
     network: Network
-    demand: Demand | None
-    estimates: list[Estimate]
-    times: list[LeadTime]
+    demand: RecordedDemand | None
+    estimates: list[DemandFit]
+    times: dict[Leg, LeadTime]
+    # What became of the lines of each file.
+    statements: list[Statement]
+
+    def with_warnings(self, warnings: Iterable[str]) -> Self:
+        return replace(self, network=self.network.with_warnings(*warnings))
+
+    @property
+    def largest_first(self) -> list[DemandFit]:
+        return sorted(self.estimates, key=lambda estimate: -estimate.units)
 
     def view(self) -> View:
-        facts, notes = [("Time unit", str(self.network.time_unit))], []
-        if demand := self.demand:
-            first, end = demand.edges[[0, -1]].tolist()
-            flagged = sum(bool(estimate.flags) for estimate in self.estimates)
-            facts += [
-                ("Span", f"{dates.text_of(first)} to {dates.text_of(end - 1)}, by {demand.period}"),
-                (
-                    "Demand",
-                    f"{len(self.estimates):,} stages from {len(demand.stage):,} lines, {flagged:,} flagged",
-                ),
-            ]
-            notes.append(
-                "The plan will suit demand that goes on as it did in this span. To see how far it does, "
-                "fit --until a date, solve, and replay --since the day after."
-            )
-            notes += ["The span is under two years, so a season cannot be told from a trend."] * (
-                end - first < 730
-            )
-        if self.times:
-            orders = sum(len(time.observed) for time in self.times)
-            facts.append(("Times", f"{len(self.times):,} from {orders:,} orders"))
-        sheets = [sheet.without_empty_columns() for sheet in (self._demand(), self._times()) if sheet.rows]
         title = f"{self.network.name}: fit to its records" if self.network.name else "Fit to the records"
-        return View(title, facts, sheets, notes, list(self.network.warnings))
+        sheets = [sheet.without_empty_columns() for sheet in self._sheets() if sheet.rows]
+        return View(title, self._facts(), sheets, self._notes(), list(self.network.warnings))
 
     def to_dict(self) -> dict[str, Any]:
-        tables = {
-            sheet.name: [
-                dict(zip((column.key for column in sheet.columns), row, strict=True)) for row in sheet.rows
-            ]
-            for sheet in (self._demand(), self._times())
-        }
+        tables = {}
+        for sheet in self._sheets():
+            keys = [column.key for column in sheet.columns]
+            tables[sheet.name] = [dict(zip(keys, row, strict=True)) for row in sheet.rows]
         return {"format": FORMAT, **tables, "warnings": list(self.network.warnings)}
+
+    def _facts(self) -> list[tuple[str, str]]:
+        facts = [("Time unit", str(self.network.time_unit))]
+        if demand := self.demand:
+            first = dates.text_of(demand.edges[0])
+            last = dates.text_of(demand.edges[-1] - 1)
+            flagged = sum(bool(estimate.flags) for estimate in self.estimates)
+            lines = demand.statement.used.lines
+            facts.append(("Span", f"{first} to {last}, by {demand.period}"))
+            facts.append(("Demand", f"{len(self.estimates):,} stages from {lines:,} lines, {flagged:,} flagged"))
+        if self.times:
+            orders = sum(time.deliveries.orders for time in self.times.values())
+            facts.append(("Times", f"{len(self.times):,} from {orders:,} orders"))
+        return facts
+
+    def _notes(self) -> list[str]:
+        if self.demand is None:
+            return []
+        notes = [
+            "The plan will suit demand that goes on as it did in this span. To see how far it does, "
+            "fit --until a date, solve, and replay --since the day after."
+        ]
+        if self.demand.edges[-1] - self.demand.edges[0] < _TWO_YEARS:
+            notes.append("The span is under two years, so a season cannot be told from a trend.")
+        return notes
+
+    def _sheets(self) -> list[Sheet]:
+        return [self._account(), self._demand(), self._times()]
+
+    def _account(self) -> Sheet:
+        columns = [
+            Column("file", "File"),
+            Column("outcome", "Outcome"),
+            Column("lines", "Lines", count),
+            Column("units", "Units", figure),
+            Column("reason", "Reason"),
+        ]
+        rows: list[list[Any]] = []
+        for statement in self.statements:
+            file = Path(statement.source).name
+            rows += [[file, part.what, part.lines, part.units, None] for part in (statement.read, statement.used)]
+            rows += [[file, "left out", part.lines, part.units, part.what] for part in statement.left_out]
+        return Sheet("account", "What was read", columns, rows)
 
     def _demand(self) -> Sheet:
         period = self.demand.period if self.demand else "period"
-        columns = [Column("stage", "Stage"), Column("units", "Units", count)]
-        columns += [Column("demand_rate", "Rate", amount), Column("demand_sd", "SD", amount)]
-        columns += [Column("window", f"{period.capitalize()}s in a sum", count)]
-        columns += [Column("single_sd", f"SD from single {period}s", amount), Column("flags", "Flags")]
+        columns = [
+            Column("stage", "Stage"),
+            Column("units", "Units", count),
+            Column("demand_rate", "Rate", amount),
+            Column("demand_sd", "SD", amount),
+            Column("window", f"{period.capitalize()}s in a sum", count),
+            Column("single_sd", f"SD from single {period}s", amount),
+            Column("flags", "Flags"),
+        ]
         rows = [
-            [e.stage, e.units, e.demand_rate, e.demand_sd, e.rate.window, e.single_sd, flags_of(e) or None]
-            for e in sorted(self.estimates, key=lambda estimate: -estimate.units)
+            [
+                fit.stage,
+                fit.units,
+                fit.demand_rate,
+                fit.demand_sd,
+                fit.rate.window,
+                fit.single_sd,
+                flags_text(fit.flags) or None,
+            ]
+            for fit in self.largest_first
         ]
         return Sheet("demand", "Demand, largest first", columns, rows, _SHOWN_ROWS)
 
     def _times(self) -> Sheet:
-        columns = [Column("stage", "Stage"), Column("from", "From"), Column("time", "Time")]
-        columns += [
+        columns = [
+            Column("stage", "Stage"),
+            Column("from", "From"),
+            Column("time", "Time"),
             Column("orders", "Orders", count),
             Column("mean", "Mean", amount),
             Column("sd", "SD", amount),
+            Column("stated", "Stated mean", amount),
+            Column("flags", "Flags"),
         ]
-        columns += [Column("stated", "Stated mean", amount), Column("flags", "Flags")]
         rows = [
             [
-                *(t.leg.stage, t.leg.supplier, t.leg.key, len(t.observed), t.fitted.mean, t.fitted.sd),
-                *(t.stated.mean or None, flags_of(t) or None),
+                leg.stage,
+                leg.supplier,
+                leg.key,
+                time.deliveries.orders,
+                time.fitted.mean,
+                time.fitted.sd,
+                time.stated.mean or None,
+                flags_text(time.flags) or None,
             ]
-            for t in self.times
+            for leg, time in self.times.items()
         ]
         return Sheet("times", "Times", columns, rows, _SHOWN_ROWS)
 
 
-def flags_of(fit: Estimate | LeadTime) -> str:
-    if isinstance(fit, Estimate):
-        return ", ".join(f"{flag} ({size})" for flag, size in fit.flags.items())
-    flags = [f"few orders: {fit.fallback}"] * bool(fit.fallback)
-    return ", ".join(flags + [f"{fit.overtakers:,} overtake"] * fit.overtakes)
+def flags_text(flags: Mapping[Flag, str]) -> str:
+    return ", ".join(f"{flag} ({details})" for flag, details in flags.items())

@@ -1,0 +1,78 @@
+"""From recorded demand to a network's demand."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ssplace.errors import listing
+from ssplace.fitting.estimates import DemandFit, History, Periods, estimates_of
+from ssplace.fitting.flags import Flag
+from ssplace.fitting.supply import lead_times_of, passing_on
+from ssplace.io.reading import warn
+from ssplace.io.records.demand import RecordedDemand
+from ssplace.io.tables import units
+from ssplace.jobs.fits import doubts
+from ssplace.network.model import Outline
+
+
+def fit_demand(document: dict[str, Any], demand: RecordedDemand, unit: float, drop_stopped: bool) -> list[DemandFit]:
+    """Sets the demand in a network's keys. `unit` is the days in its unit of time."""
+    outline = Outline.from_dict(document)
+    leads = lead_times_of(outline)
+
+    def histories() -> Iterator[History]:
+        for k, seconds, quantity in demand.by_stage():
+            name = outline.stages[k].name
+            exposure = demand.exposure(k)
+            totals = np.where(exposure > 0, demand.series(seconds, quantity), np.nan)
+            if (totals > 0).any():
+                yield History(name, totals, exposure, leads[name])
+
+    in_lumps = demand.period != "day" and not demand.are_totals
+    fits, excess = estimates_of(histories, Periods(demand.edges, units.DAYS[demand.period], unit, in_lumps))
+    derived = passing_on(outline, {fit.stage: fit.demand_rate for fit in fits})
+    for fit in fits:
+        if fit.stage in derived:
+            fit.flags[Flag.PASSED_ON] = f"they need {derived[fit.stage]:.3g}"
+    doubts.report(demand.source, {fit.stage: fit.flags for fit in fits})
+    if any(Flag.TOGETHER in fit.flags for fit in fits):
+        warn(demand.source, f"the total of all demand has {excess:.3g} times the variance that the model assumes")
+
+    kept = [fit for fit in fits if not (drop_stopped and Flag.STOPPED in fit.flags)]
+    _set_demand(document, demand, kept)
+    _trim_groups(document, demand.source)
+    return fits
+
+
+def _set_demand(document: dict[str, Any], demand: RecordedDemand, fits: list[DemandFit]) -> None:
+    by_name = {fit.stage: fit for fit in fits}
+    named = set(demand.named.tolist())
+    idle = []
+    stated = []
+    for k, row in enumerate(document["stages"]):
+        if fit := by_name.get(row["name"]):
+            row |= {"demand_rate": fit.demand_rate, "demand_sd": fit.demand_sd}
+            doubts.set_doubts(row, fit.flags, doubts.DEMAND_FLAGS)
+        elif k in named:
+            row |= {"demand_rate": None, "demand_sd": None}
+            doubts.set_doubts(row, (), doubts.DEMAND_FLAGS)
+            idle.append(row["name"])
+        elif row.get("demand_rate"):
+            stated.append(row["name"])
+    if idle:
+        warn(demand.source, f"has no demand to plan for at {listing(idle)}, so the network has none there")
+    if stated:
+        warn(demand.source, f"has no line for {listing(stated)}, so the stated demand stands")
+
+
+def _trim_groups(document: dict[str, Any], source: str) -> None:
+    """A service group can hold only stages with demand."""
+    selling = {row["name"] for row in document["stages"] if row.get("demand_rate")}
+    groups = document.get("service_groups", ())
+    for group in groups:
+        if gone := [name for name in group.get("stages", ()) if name not in selling]:
+            warn(source, f"with no demand, {listing(gone)} leave the service group {group['name']!r}")
+            group["stages"] = [name for name in group["stages"] if name in selling]
+    document["service_groups"] = [group for group in groups if group.get("stages") != []]
