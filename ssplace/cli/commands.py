@@ -18,7 +18,15 @@ from ssplace.cli.delivery import (
     show_json,
     spare_the_network,
 )
-from ssplace.cli.inputs import limited_parts, network_of, number, source_of, start_of
+from ssplace.cli.inputs import (
+    limited_parts,
+    network_of,
+    number,
+    plan_of,
+    reading_options,
+    source_of,
+    start_of,
+)
 from ssplace.cli.parser import IGNORED_BY_EXPORT
 from ssplace.cli.progress import showing_progress
 from ssplace.cli.solve_options import flag_of
@@ -45,13 +53,14 @@ def _network_and_plan(options: Namespace) -> tuple[Network, dict[str, Any] | Non
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
-            plan = ssplace.load_plan(
-                options.plan, ignore=options.ignore, column=options.column, mapping=options.mapping
-            )
+            plan = plan_of(options, options.plan)
     finally:
         for warning in caught:
             warnings.warn(warning.message, stacklevel=1)
-    return network.with_warnings(*network.warnings, *(str(warning.message) for warning in caught)), plan
+    return network.with_warnings(
+        *network.warnings,
+        *(warning.message.args[0] for warning in caught if isinstance(warning.message, Warning)),
+    ), plan
 
 
 def solve(options: Namespace) -> int:
@@ -139,8 +148,9 @@ def convert(options: Namespace) -> int:
 
 
 def batch(options: Namespace) -> int:
-    parts = parts_of(options.sources, Path(options.output), options.ignore)
-    rows = call(ssplace.batch, options, limited_parts(parts, options), options.output)
+    reading = reading_options(options)
+    parts = limited_parts(parts_of(options.sources, Path(options.output), **reading), options)
+    rows = call(ssplace.batch, options, parts, options.output, **dict.fromkeys(reading))
     if options.json:
         show_json(networks=rows)
     else:

@@ -142,7 +142,9 @@ def _batch(parser: Parser) -> None:
         "sources", nargs="+", metavar="SOURCE", help="files, folders, or tables with a network column"
     )
     parser.add_argument("-o", "--output", default="results", metavar="DIR", help="default: results")
-    _add_ignore(parser)
+    group = parser.add_argument_group("input")
+    _add_ignore(group)
+    history_options.add_layout(group)
     add_solving(parser, Job.BATCH)
     _add_output(parser, saves=False)
 

@@ -75,8 +75,10 @@ def usual_cv(peers: Iterable[Deliveries], tuning: FitTuning = FIT_TUNING) -> flo
     return float(np.median([math.sqrt(each.variance) / each.mean for each in ample]))
 
 
-def fit_time(deliveries: Deliveries, stated: Time, peer_cv: float | None, tuning: FitTuning = FIT_TUNING) -> LeadTime:
-    """A gamma time. Where the orders are few, it leans on what is `stated`, or on the `usual_cv` of its peers."""
+def fit_time(
+    deliveries: Deliveries, stated: Time, peer_cv: float | None, tuning: FitTuning = FIT_TUNING
+) -> LeadTime:
+    """A gamma time. With few orders it leans on what is `stated`, or on the `usual_cv` of its peers."""
     flags = {}
     if deliveries.orders < tuning.least_orders and stated.mean > 0:
         fitted = stated

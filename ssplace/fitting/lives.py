@@ -49,4 +49,6 @@ def _is_new(values: np.ndarray, sold: np.ndarray, days: float, tuning: FitTuning
         return True
     spread = max(since.std(ddof=1), math.sqrt(since.mean()))
     is_steady = longest_pause == 1 and since.mean() >= tuning.steady * spread
-    return is_steady and quiet * days >= tuning.least_quiet_days and (len(sold) > 2 or chance < tuning.unusual)
+    return (
+        is_steady and quiet * days >= tuning.least_quiet_days and (len(sold) > 2 or chance < tuning.unusual)
+    )

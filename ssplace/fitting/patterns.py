@@ -126,7 +126,7 @@ class Together(NamedTuple):
 
 
 def together(each: Callable[[], Iterable[tuple[int, np.ndarray]]], tuning: FitTuning) -> Together:
-    """`each` gives every stage's periods, with NaN outside its life. It is called twice, so none need be kept."""
+    """`each` gives every stage's periods, with NaN outside its life. It is called twice, to save memory."""
     total = np.zeros(1)
     standardised = np.zeros(1)
     independent = 0.0

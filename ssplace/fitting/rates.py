@@ -117,8 +117,8 @@ class _Windows:
         # Deviations from the record's own mean are too small by the window's share of the record.
         count = np.isfinite(self.deviations).sum()
         measured = float(np.mean(sums**2)) / (window * (1 - window / count))
-        # Long windows are few, so their variance is noisy. This is the squared relative error that independent
-        # periods would give (Lo and MacKinlay's variance ratio).
+        # Long windows are few, so their variance is noisy. This is the squared relative error that
+        # independent periods would give (Lo and MacKinlay's variance ratio).
         noise = 2 * (2 * window - 1) * (window - 1) / (3 * window * len(sums))
         freedom = 2 / (noise + 2 / count)
         if _at_least(self.single, measured, freedom, self.tuning) != measured:

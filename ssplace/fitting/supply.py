@@ -1,4 +1,4 @@
-"""What a network's links say about each stage's demand: how long its stock must last, and what it passes on."""
+"""What the links say of a stage's demand: how long its stock must last, and what it passes on."""
 
 import math
 from collections import defaultdict
@@ -34,7 +34,9 @@ def lead_times_of(network: Network) -> dict[str, Leads]:
     return found
 
 
-def passing_on(network: Network, rates: Mapping[str, float], tuning: FitTuning = FIT_TUNING) -> dict[str, float]:
+def passing_on(
+    network: Network, rates: Mapping[str, float], tuning: FitTuning = FIT_TUNING
+) -> dict[str, float]:
     """The stages whose fitted rate is about what the stages that they supply draw, with that draw."""
     outbound = defaultdict(list)
     for link in network.links:

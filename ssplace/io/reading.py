@@ -100,7 +100,7 @@ def warn(source: object, message: str, kind: CaveatKind = CaveatKind.ASSUMPTION)
 def issue(notes: Iterable[str]) -> None:
     """Issues the warnings as Python's, those that may change the answer first."""
     for note in arranged(notes):
-        warnings.warn(str(note), InputWarning, stacklevel=3)
+        warnings.warn(note, InputWarning, stacklevel=3)
 
 
 def dismissal(name: str) -> str:

@@ -9,19 +9,19 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from ssplace.errors import InputError
+from ssplace.errors import InputError, arranged
 from ssplace.evaluators.replay import SHARE_DIGITS, ReplayedEvaluation, ReplayEvaluator
 from ssplace.io.atomic import PathLike
-from ssplace.io.places import Stages
 from ssplace.io.plans import read_plan
 from ssplace.io.reading import warn
 from ssplace.io.records import inputs
-from ssplace.io.records.calendar import Date, Span, unit_days
-from ssplace.io.records.demand import Demand, read_demand
-from ssplace.io.records.lines import Source
+from ssplace.io.records.calendar import Date, Span
+from ssplace.io.records.demand import RecordedDemand, read_demand
 from ssplace.io.tables import dates, units
 from ssplace.io.tables.dates import DAY
+from ssplace.io.tables.filters import Where
 from ssplace.io.tables.mapping import ColumnNames, Guide, guide_for
+from ssplace.io.tables.sources import Source
 from ssplace.jobs import arguments
 from ssplace.network import numbers
 from ssplace.network.chain import Chain
@@ -60,6 +60,10 @@ def replay(
     instance: str | None = None,
     ignore: Sequence[str] = (),
     progress: Listener | None = None,
+    where: Where = None,
+    encoding: str | None = None,
+    demand_sign: str | None = None,
+    subset: bool = False,
 ) -> Result:
     """Fill rates and cost on the recorded demand, in `replay`. Every stage starts at its base stock.
 
@@ -74,17 +78,23 @@ def replay(
     replications = _checked_replications(replications)
     context = Context(listener=progress)
     with inputs.reading_all(ignore) as notes:
-        guide = guide_for(network, mapping, column, date_order=date_order, vendors=vendors)
+        settings = {
+            "date_order": date_order,
+            "vendors": vendors,
+            "encoding": encoding,
+            "demand_sign": demand_sign,
+        }
+        guide = guide_for(network, mapping, column, where, **settings)
         if demand is None:
             demand = inputs.mapped_file("demand", guide)
         if demand is None:
             raise InputError("there is no demand to replay: give --demand FILE")
         span = Span.of(since, until, guide.settings.get("date_order"))
-        outline = inputs.outline_of(network, guide, holding_rate, chain=chain, instance=instance)
+        outline = inputs.outline_of(network, guide, holding_rate, chain, instance)
         notes += outline.warnings
-        unit = unit_days(outline.time_unit)
-        stages = Stages(stage.name for stage in outline.stages)
-        sold = read_demand(demand, stages, guide, span, unit, totals, by_day=unit < units.DAYS["month"])
+        given = inputs.Inputs(outline, guide, span, totals, subset)
+        unit = given.unit
+        sold = read_demand(demand, given, is_replayed=True)
         problem = _recorded_problem(outline, sold, unit)
         planned = [_planned(problem, plan, guide)]
         if current is not None:
@@ -114,7 +124,7 @@ def replay(
         result,
         replay=found,
         notes=[*result.notes, *_remarks(problem, own, found.since)],
-        warnings=list(dict.fromkeys([*notes, *plan_warnings])),
+        warnings=arranged([*notes, *plan_warnings]),
         seconds=context.stopwatch.by_name(),
     )
 
@@ -139,7 +149,7 @@ def _planned(problem: Problem, plan: PlanSource, guide: Guide) -> tuple[Problem,
         raise InputError(error.faults, str(plan)) from None
 
 
-def _recorded_problem(outline: Network, demand: Demand, unit: float) -> Problem:
+def _recorded_problem(outline: Network, demand: RecordedDemand, unit: float) -> Problem:
     """The network with the recorded rates for its own, since a chain keeps only links that demand reaches."""
     totals = np.bincount(demand.stage, np.nan_to_num(demand.quantity), len(outline.stages)).tolist()
     selling = {stage.name for stage, total in zip(outline.stages, totals, strict=True) if total}
@@ -176,7 +186,7 @@ def _chart_days(edges: np.ndarray, most_points: int) -> np.ndarray:
     return np.append(edges[:-1:periods_a_point], edges[-1])
 
 
-def _dated(demand: Demand, names: list[str], unit: float, days: np.ndarray) -> DatedDemand:
+def _dated(demand: RecordedDemand, names: list[str], unit: float, days: np.ndarray) -> DatedDemand:
     """The records in ticks. `unit` is the days in the network's unit of time."""
     edges = demand.edges
     period = units.DAYS[demand.period]

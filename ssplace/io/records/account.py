@@ -72,7 +72,9 @@ class Account:
 
     def keep_to_span(self, outside: np.ndarray) -> None:
         """Leaves out the lines outside the span. What else is wrong with them is then of no interest."""
-        self._charge(outside & ~self._on(Ground.ASKED), _Reason("they are outside the span", Ground.ASKED, ""))
+        self._charge(
+            outside & ~self._on(Ground.ASKED), _Reason("they are outside the span", Ground.ASKED, "")
+        )
 
     def note(self, rows: np.ndarray, what: str, kind: CaveatKind = CaveatKind.ASSUMPTION) -> None:
         """Warns of the marked lines, if there are any, with their count and their first rows."""
@@ -103,7 +105,9 @@ class Account:
         if not is_subset:
             self._check_most_are_used(left_out)
         read = portion("read", np.ones(len(self._codes), bool))
-        return Statement(self._lines.source, read, portion("used", self.used), [p for p in left_out if p.lines])
+        return Statement(
+            self._lines.source, read, portion("used", self.used), [p for p in left_out if p.lines]
+        )
 
     def _check_most_are_used(self, left_out: list[Portion]) -> None:
         pairs = zip(self._reasons, left_out, strict=True)

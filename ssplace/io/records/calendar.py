@@ -59,12 +59,12 @@ class Span:
         return (seconds < (self.first or 0) * DAY) | (seconds >= (self.end or np.inf) * DAY)
 
 
-def _moment(option: str, value: Date, order: str | None) -> dates.Moment:
+def _moment(option: str, value: Date, order: str | None) -> dates.Stamp:
     # An order of days is the file's, and the user may have typed the option in another.
     (found,) = dates.read_dates([value], order if order in dates.PERIOD_ORDERS else None)
     if isinstance(found, str) and order:
         (found,) = dates.read_dates([value], order)
-    if not isinstance(found, dates.Moment):
+    if not isinstance(found, dates.Stamp):
         cause = (found or f"{shown(value)} is not a date").partition(";")[0]
         raise InputError(f"--{option}: {cause}; write it as 2025-12-31")
     return found
@@ -103,7 +103,9 @@ def without_strays(days: np.ndarray) -> np.ndarray:
         return days
     inner = gaps[reach:-reach]
     usual = np.quantile(inner, _USUAL_QUANTILE, method="higher")
-    far = np.flatnonzero(gaps > max(_STRAY_DAYS, _STRAY_OVER_USUAL * usual, _STRAY_OVER_LONGEST * inner.max()))
+    far = np.flatnonzero(
+        gaps > max(_STRAY_DAYS, _STRAY_OVER_USUAL * usual, _STRAY_OVER_LONGEST * inner.max())
+    )
     first = far[far < reach].max(initial=-1) + 1
     last = far[far >= reach].min(initial=len(gaps))
     return days[first : last + 1]
@@ -125,7 +127,9 @@ def period_of(days: np.ndarray, are_totals: bool) -> str:
 def _gaps_needed(period: str, days: np.ndarray) -> int:
     """Dates that are all on one day of their months, or all at their ends, show a rule sooner."""
     same_day = len({date.fromordinal(day).day for day in days.tolist()}) == 1
-    month_ends = all(date.fromordinal(day + 1).day == 1 for day in days.tolist() if day < date.max.toordinal())
+    month_ends = all(
+        date.fromordinal(day + 1).day == 1 for day in days.tolist() if day < date.max.toordinal()
+    )
     return _TELLING_GAPS if period == "week" or same_day or month_ends else _TELLING_LOOSE_GAPS
 
 

@@ -10,11 +10,20 @@ from ssplace.io.tables.lines import Coded, Lines
 from ssplace.io.tables.margins import says_total
 
 # What belongs to a line, and never to its order.
-_OWN_KEYS = ("stage", "item", "quantity", "unit", "factor", "pack_size", "stock_quantity")
+_OWN_KEYS = (
+    "stage",
+    "item",
+    "quantity",
+    "received_quantity",
+    "unit",
+    "factor",
+    "pack_size",
+    "stock_quantity",
+)
 
 
 def filled_down(lines: Lines, date_key: str) -> Lines:
-    """Gives the further lines of each order the cells of its first, in the columns that they all leave blank."""
+    """Gives each order's further lines the cells of its first, in the columns that they all leave blank."""
     if "reference" not in lines.columns or lines.across:
         return lines
     is_undated = lines.columns[date_key].where(cells.is_blank)
@@ -34,7 +43,9 @@ def filled_down(lines: Lines, date_key: str) -> Lines:
     for key, column in lines.columns.items():
         if key not in _OWN_KEYS and column.where(cells.is_blank)[is_further].all():
             columns[key] = Coded(column.values, column.codes[origin])
-    warn(lines.source, f"{is_further.sum():,} lines have no {lines.labels[date_key]!r}, and take their order's")
+    warn(
+        lines.source, f"{is_further.sum():,} lines have no {lines.labels[date_key]!r}, and take their order's"
+    )
     # Further lines of different orders look alike.
     return replace(lines, columns=columns, is_repeat=lines.is_repeat & ~is_further)
 

@@ -19,7 +19,7 @@ _MOST_QUIET_DAYS = 3 * 365
 # standard deviations below their mean. There must be this many others.
 _PART_SHARE = 0.6
 _PART_DEVIATIONS = 4
-_LEAST_OTHERS = 3
+_LEAST_OTHERS = 2
 
 # A stretch with no line at all is reported from this many days on, if it is this many times the usual long
 # pause and chance would give it less often than this. The file must have this many pauses.
@@ -30,7 +30,9 @@ _RARE = 0.001
 _LEAST_PAUSES = 8
 
 
-def dated_days(records: Records, seconds: np.ndarray, quantity: np.ndarray, rows: np.ndarray, span: Span) -> np.ndarray:
+def dated_days(
+    records: Records, seconds: np.ndarray, quantity: np.ndarray, rows: np.ndarray, span: Span
+) -> np.ndarray:
     """The different days of the marked lines. Strays are left out, unless the stated span takes them in."""
     source = records.lines.source
     days = calendar.days_of(seconds[rows])
@@ -45,7 +47,9 @@ def dated_days(records: Records, seconds: np.ndarray, quantity: np.ndarray, rows
         is_stray = rows & (is_early | is_late)
         named = listing(map(dates.text_of, calendar.days_of(seconds[is_stray])), 3)
         remark = f"the rest run from {_range(core[0], core[-1] + 1)}. To take them in, add --since or --until"
-        records.account.leave_out(is_stray, f"their dates are far from the rest ({named})", Ground.LOST, remark)
+        records.account.leave_out(
+            is_stray, f"their dates are far from the rest ({named})", Ground.LOST, remark
+        )
         days = calendar.days_of(seconds[rows & ~is_stray])
     _check_length(records, seconds, days, span)
     return days
@@ -97,7 +101,8 @@ def covered_shares(
             shares[position] = 0
             option = "--since" if position == 0 else "--until"
             message = (
-                f"the {word} {period}, from {dates.text_of(edges[position])}, has so little that it is left out "
+                f"the {word} {period}, from {dates.text_of(edges[position])}, has so little "
+                f"that it is left out "
                 f"as only a part of one; state the record's {word} day with {option}"
             )
             warn(source, message, CaveatKind.DOUBT)
@@ -105,14 +110,14 @@ def covered_shares(
 
 
 def _looks_partial(total: float, others: np.ndarray) -> bool:
-    if len(others) < _LEAST_OTHERS - 1 or total == 0:
+    if len(others) < _LEAST_OTHERS or total == 0:
         return False
     spread = max(others.std(ddof=1), np.sqrt(others.mean()))
     return bool(total < _PART_SHARE * others.min() and total < others.mean() - _PART_DEVIATIONS * spread)
 
 
 def report_silence(source: str, edges: np.ndarray, busy: np.ndarray) -> None:
-    """A stretch with no line for any stage may be missing from the export. `busy` are the periods with one."""
+    """A stretch with no line at all may be missing from the export. `busy` are the periods with one."""
     silent = np.diff(busy) - 1
     if len(silent) < _LEAST_PAUSES:
         return
@@ -124,4 +129,8 @@ def report_silence(source: str, edges: np.ndarray, busy: np.ndarray) -> None:
     is_unusual = silent[longest] > _SILENCE_OVER_USUAL * np.quantile(silent, _USUAL_QUANTILE)
     if end - start >= _LEAST_SILENT_DAYS and is_unusual and is_rare:
         advice = "if the record has a gap there, list it under --stockouts, or start after it with --since"
-        warn(source, f"has no line from {_range(start, end)}, which counts as no demand; {advice}", CaveatKind.DOUBT)
+        warn(
+            source,
+            f"has no line from {_range(start, end)}, which counts as no demand; {advice}",
+            CaveatKind.DOUBT,
+        )

@@ -93,6 +93,7 @@ def read_demand(
     wide = partial(pivots.melted, stages=inputs.stages, unit=inputs.unit)
     lines = find_lines(source, "demand", inputs.guide, ("date", "quantity"), wide)
     records = records_of(lines, vocabulary.DEMAND.qualifiers, "date")
+    lines = records.lines
     account = records.account
     stage, seconds, quantity, named_period, shows_span = _parsed(records, inputs)
 
@@ -108,7 +109,9 @@ def read_demand(
         account.closed(quantity, inputs.is_subset)
         raise InputError("has no demand in the span", lines.source)
 
-    edges, covered = _covered_periods(records, seconds, quantity, days, period, are_totals, inputs.span)
+    edges, covered = _covered_periods(
+        records, seconds, quantity, days, period, are_totals and not is_replayed, inputs.span
+    )
     periods = _periods(edges, seconds)
     days_out = {}
     if not is_replayed:
@@ -118,9 +121,13 @@ def read_demand(
             days_out[k] = np.maximum(days_out.get(k, 0), listed)
     kept = np.flatnonzero(account.used)
     kept = kept[np.lexsort((seconds[kept], stage[kept]))]
-    _leave_out_gaps(records, stage, quantity, periods, {k: _exposure(covered, out, edges) for k, out in days_out.items()})
+    _leave_out_gaps(
+        records, stage, quantity, periods, {k: _exposure(covered, out, edges) for k, out in days_out.items()}
+    )
     account.leave_out(covered[periods] == 0, "their period is only a part of one", Ground.ASKED)
-    account.note(account.used & lines.is_repeat & (quantity > 0), "repeated lines are kept, as further demand")
+    account.note(
+        account.used & lines.is_repeat & (quantity > 0), "repeated lines are kept, as further demand"
+    )
 
     if covered.all() and stockout_table is None:
         coverage.report_silence(lines.source, edges, np.flatnonzero(np.bincount(periods[kept])))
@@ -146,7 +153,9 @@ def _parsed(records: Records, inputs: Inputs) -> _Parsed:
     is_total = lines.columns["date"].where(lambda cell: says_total(cells.text_of(cell)))
     account.leave_out(is_total, "they are totals", Ground.BESIDE_THE_POINT)
     chosen = account.used
-    records.rule_out(vocabulary.CANCELLED, vocabulary.UNCONFIRMED, vocabulary.RECEIPTS, vocabulary.ADJUSTMENTS)
+    records.rule_out(
+        vocabulary.CANCELLED, vocabulary.UNCONFIRMED, vocabulary.RECEIPTS, vocabulary.ADJUSTMENTS
+    )
     if not account.used.any():
         account.closed(None, inputs.is_subset)
     stage = stages_of(records, inputs.stages, inputs.homes)
@@ -164,7 +173,9 @@ def _parsed(records: Records, inputs: Inputs) -> _Parsed:
         pivots.leave_out_sums(records, stage, quantity, inputs.stages)
     _leave_out_undated(records, seconds, inputs.is_subset)
     shows_span |= account.used
-    quantity = movements.as_demand(records, stage, seconds, quantity, inputs.guide.settings.get("demand_sign"))
+    quantity = movements.as_demand(
+        records, stage, seconds, quantity, inputs.guide.settings.get("demand_sign")
+    )
     return _Parsed(stage, seconds, quantity, instants.period, shows_span)
 
 
@@ -174,7 +185,8 @@ def _leave_out_undated(records: Records, seconds: np.ndarray, is_subset: bool) -
     account.leave_out(is_undated, "they have no date", Ground.LOST)
     if is_undated.sum() > max(_FEW_LINES, _MOST_UNDATED * account.used.sum()) and not is_subset:
         raise InputError(
-            f"has no date in {account.counted(is_undated)}. If it is given once for each order, name the column "
+            f"has no date in {account.counted(is_undated)}. If it is given once for each "
+            f"order, name the column "
             'of order numbers with --column reference="HEADING"; to leave these lines out, add --subset',
             records.lines.source,
         )
@@ -197,7 +209,7 @@ def _covered_periods(
     quantity: np.ndarray,
     days: np.ndarray,
     period: str,
-    are_totals: bool,
+    may_be_partial: bool,
     span: Span,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The edges of the periods, and the share of each that the file covers. `days` are all that it has."""
@@ -210,7 +222,7 @@ def _covered_periods(
     # A table says nothing of the periods for which it has no column.
     edges = calendar.edges_of(period, inside, Span() if is_table else span)
     covered = np.ones(len(edges) - 1)
-    if are_totals:
+    if may_be_partial:
         used = records.account.used
         totals = np.bincount(_periods(edges, seconds[used]), np.nan_to_num(quantity[used]), len(covered))
         covered = coverage.covered_shares(source, period, edges, totals, days, span)
@@ -247,7 +259,11 @@ def _days_out(
 
 
 def _leave_out_gaps(
-    records: Records, stage: np.ndarray, quantity: np.ndarray, periods: np.ndarray, exposure: dict[int, np.ndarray]
+    records: Records,
+    stage: np.ndarray,
+    quantity: np.ndarray,
+    periods: np.ndarray,
+    exposure: dict[int, np.ndarray],
 ) -> None:
     account = records.account
     if exposure:

@@ -1,13 +1,13 @@
 """The stage that each line is about."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 import numpy as np
 
-from ssplace.errors import InputError, listing, suggestion
+from ssplace.errors import CaveatKind, InputError, listing, suggestion
 from ssplace.io.places import Stages, stage_name
-from ssplace.io.reading import dismissal
+from ssplace.io.reading import warn
 from ssplace.io.records.account import Ground
 from ssplace.io.records.opening import Records
 from ssplace.io.tables.filters import quoted, tally_text
@@ -31,15 +31,19 @@ def stages_of(records: Records, stages: Stages, homes: Mapping[int, str]) -> np.
     pairs, codes = lines.combinations(("stage" if "stage" in lines.columns else "item", "location"))
     counts = np.bincount(codes[account.used], minlength=len(pairs))
     found = _matched(pairs, counts, stages)
-    _keep_to_one_location(records, pairs, counts, found, stages, homes)
+    _keep_to_homes(records, pairs, counts, found, stages, homes)
 
     strangers = [_name(*pairs[k]) for k in np.flatnonzero((found == UNKNOWN) & (counts > 0))]
     if not (counts[found >= 0]).any():
         hint = suggestion(strangers[0], stages.names) if strangers else ""
-        raise InputError(f"names no stage of the network, only {listing(strangers) or 'blanks'}{hint}", lines.source)
+        raise InputError(
+            f"names no stage of the network, only {listing(strangers) or 'blanks'}{hint}", lines.source
+        )
     stage = found[codes]
     account.leave_out(stage == _TOTAL, "they are totals", Ground.BESIDE_THE_POINT)
-    account.leave_out(stage == _ELSEWHERE, "the network has these items at another location", Ground.BESIDE_THE_POINT)
+    account.leave_out(
+        stage == _ELSEWHERE, "the network has these items at another location", Ground.BESIDE_THE_POINT
+    )
     account.leave_out(stage == UNKNOWN, f"the network has no stage {listing(strangers)}", Ground.LOST)
     account.leave_out(stage == _UNNAMED, "they name no stage", Ground.LOST)
     return np.maximum(stage, UNKNOWN)
@@ -85,7 +89,7 @@ def _spellings(item: str) -> list[str]:
     return [item] if item else []
 
 
-def _keep_to_one_location(
+def _keep_to_homes(
     records: Records,
     pairs: list[tuple[str, ...]],
     counts: np.ndarray,
@@ -93,25 +97,32 @@ def _keep_to_one_location(
     stages: Stages,
     homes: Mapping[int, str],
 ) -> None:
-    """One stage's lines from several locations may be one stock's demand or several. Changes `found`."""
+    """A stage with no location in its name gets the lines of its home, or else all. Changes `found`."""
     lines = records.lines
-    places: dict[int, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for k in np.flatnonzero((found >= 0) & (counts > 0)):
+    label = lines.labels.get("location")
+    if label is None or any(chosen.heading == label for chosen in lines.grid.filters.values()):
+        return
+    # For each such stage, its pairs.
+    members = defaultdict(list)
+    for k in np.flatnonzero((found >= 0) & (counts > 0)).tolist():
         item, location = pairs[k]
         if location and any(stages.named(name) == found[k] for name in _spellings(item)):
-            places[found[k]][folded(location)].append(k)
-    known = {place for by_place in places.values() for place in by_place}
-    is_chosen = any(chosen.heading == lines.labels.get("location") for chosen in lines.grid.filters.values())
-    for stage, by_place in places.items():
-        home = folded(homes.get(stage, ""))
-        if home in known and not is_chosen:
-            found[[k for place, others in by_place.items() if place != home for k in others]] = _ELSEWHERE
-        elif len(by_place) > 1 and not is_chosen:
-            label = lines.labels["location"]
-            tally = {pairs[own[0]][1]: int(counts[own].sum()) for own in by_place.values()}
-            raise InputError(
-                f"{label!r} has {stages.names[stage]!r} at {tally_text(tally)}, and the network has one stage "
-                f"for it; choose with --where {quoted(f'{label}={next(iter(tally))}')}. "
-                f"If one stock serves them all, then {dismissal(label)}",
-                lines.source,
-            )
+            members[found[k]].append(k)
+    locations = Stages({location for _, location in pairs if location})
+    merged = []
+    tally = Counter[str]()
+    for stage, own in members.items():
+        home = locations.named(homes[stage]) if stage in homes else None
+        if home is not None:
+            found[[k for k in own if pairs[k][1] != locations.names[home]]] = _ELSEWHERE
+        elif len({folded(pairs[k][1]) for k in own}) > 1:
+            merged.append(stages.names[stage])
+            for k in own:
+                tally[pairs[k][1]] += int(counts[k])
+    if merged:
+        option = quoted(f"{label}={next(iter(tally))}")
+        message = (
+            f"the network has no locations for {listing(merged)}, so theirs are taken together. "
+            f"{label!r} holds {tally_text(tally)}; to keep to one, add --where {option}"
+        )
+        warn(lines.source, message, CaveatKind.DOUBT)

@@ -12,8 +12,8 @@ from ssplace.io.records import vocabulary
 from ssplace.io.records.account import Ground
 from ssplace.io.records.opening import Records
 from ssplace.io.tables import cells
-from ssplace.io.tables.filters import quoted, tally_text
 from ssplace.io.tables.dates import DAY
+from ssplace.io.tables.filters import quoted, tally_text
 from ssplace.io.tables.lines import joint_codes
 from ssplace.io.tables.qualifiers import words_of
 from ssplace.network.model import Network
@@ -63,7 +63,8 @@ def _advice(records: Records, rows: np.ndarray) -> str:
     value = cells.text_of(next(iter(coded.tally(rows))))
     return (
         f"{label!r} holds {tally_text(coded.tally(records.account.used))}; leave them out with "
-        f"--where {quoted(f'{label}!={value}')}, or name each value that counts with --where {quoted(f'{label}=VALUE')}"
+        f"--where {quoted(f'{label}!={value}')}, or name each value that counts with --where "
+        f"{quoted(f'{label}=VALUE')}"
     )
 
 
@@ -108,7 +109,9 @@ def as_demand(
     # Where no type says which inflows are receipts, any of them may be one.
     has_receipts = is_ledger and vocabulary.RECEIPTS not in records.marked
     is_undone = _undone(records, stage, seconds, np.abs(quantity), forward, backward, has_receipts)
-    account.leave_out(is_undone, "they are reversals, or the lines that these cancel", Ground.BESIDE_THE_POINT)
+    account.leave_out(
+        is_undone, "they are reversals, or the lines that these cancel", Ground.BESIDE_THE_POINT
+    )
     reason = "they are receipts or returns" if has_receipts else "they are returns"
     remark = "they are not set against demand"
     account.leave_out(backward | is_return, reason, Ground.BESIDE_THE_POINT, remark)
@@ -128,7 +131,8 @@ def _is_ledger(records: Records, quantity: np.ndarray) -> bool:
         if unmatched.sum() <= _RETURNED_UNITS * positive.sum():
             return False
     raise InputError(
-        f"has {len(positive):,} positive lines of {positive.sum():,.10g} units, and {len(negative):,} negative "
+        f"has {len(positive):,} positive lines of {positive.sum():,.10g} units, and "
+        f"{len(negative):,} negative "
         f"ones of {negative.sum():,.10g}; add --demand-sign negative if it is a ledger whose issues are "
         "negative, or --demand-sign positive if those are returns",
         records.lines.source,
@@ -144,7 +148,7 @@ def _undone(
     backward: np.ndarray,
     has_receipts: bool,
 ) -> np.ndarray:
-    """Marks the pairs of a `backward` line and the `forward` line of the same stage and size that it cancels."""
+    """Marks each `backward` line that cancels a `forward` one of its stage and size, and that one too."""
     is_undone = np.zeros(len(stage), bool)
     chosen = np.flatnonzero(backward | (forward & np.isin(size, size[backward])))
     if not backward.any():
@@ -193,7 +197,7 @@ class _Pairing:
         """Pairs each marked line with the latest forward one that is alike, and not after it."""
         wanted = rows & ~self.is_paired
         involved = np.flatnonzero(np.isin(self._alike, self._alike[wanted]) & ~self.is_paired)
-        waiting = defaultdict(list)
+        waiting: dict[int, list[int]] = defaultdict(list)
         for line in involved[np.lexsort((self._is_backward[involved], self._days[involved]))]:
             earlier = waiting[self._alike[line]]
             if not self._is_backward[line]:

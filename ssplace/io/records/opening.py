@@ -1,8 +1,8 @@
 """From a file to its lines: finding the header, and leaving out what the user or the file rules out."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,9 @@ class Candidate:
         """Accepts the header, and reads the table with `more` columns, but `without` some keys."""
         guided = self.guide.applied(self.long.top, self.table, self.head.schema)
         index = {key: column for key, column in self.head.index.items() if key not in without}
-        head = replace(self.head, grid=guided, index=index, matches={key: self.head.matches[key] for key in index})
+        head = replace(
+            self.head, grid=guided, index=index, matches={key: self.head.matches[key] for key in index}
+        )
         _check_rivals(head)
         others = [column for column in head.unread if column not in more]
         telling = [column for column in others if _may_qualify(head, column, self.row)]
@@ -152,7 +154,9 @@ def _no_header(tried: Sequence[Candidate], needed: Sequence[str], source: str) -
         return InputError("is empty", source)
     best = max(tried, key=lambda candidate: (len(candidate.head.index), len(candidate.cells)))
     if best.head.index:
-        best.guide.applied(best.long.top, best.table, best.head.schema)  # a heading that was named may be gone
+        best.guide.applied(
+            best.long.top, best.table, best.head.schema
+        )  # a heading that was named may be gone
     missing = [key for key in needed if key not in best.head.index]
     if not best.has_stage:
         missing.insert(0, "stage")
@@ -172,7 +176,9 @@ def records_of(lines: Lines, qualifiers: Sequence[Qualifier], date_key: str) -> 
     everything = account.used
     for column, chosen in lines.grid.filters.items():
         rejected = chosen.rejected(lines.columns[column].tally(everything), lines.source)
-        account.leave_out(lines.columns[column].where(rejected.__contains__), f"they fail {chosen}", Ground.ASKED)
+        account.leave_out(
+            lines.columns[column].where(rejected.__contains__), f"they fail {chosen}", Ground.ASKED
+        )
     if not account.used.any():
         raise InputError("has no line that meets all the conditions of --where", lines.source)
     account.leave_out(_repeated_headers(lines, date_key), "they repeat the header", Ground.BESIDE_THE_POINT)
@@ -183,10 +189,14 @@ def records_of(lines: Lines, qualifiers: Sequence[Qualifier], date_key: str) -> 
 def _repeated_headers(lines: Lines, date_key: str) -> np.ndarray:
     """Exports that were joined, or printed in pages, have their header several times."""
     heading = lines.labels.get(date_key)
-    return lines.columns[date_key].where(lambda cell: cells.text_of(cell) == heading and not dates.readings(cell))
+    return lines.columns[date_key].where(
+        lambda cell: cells.text_of(cell) == heading and not dates.readings(cell)
+    )
 
 
-def _marked(lines: Lines, rows: np.ndarray, qualifiers: Sequence[Qualifier]) -> tuple[dict[str, np.ndarray], dict[str, int]]:
+def _marked(
+    lines: Lines, rows: np.ndarray, qualifiers: Sequence[Qualifier]
+) -> tuple[dict[str, np.ndarray], dict[str, int]]:
     marked: dict[str, np.ndarray] = {}
     marked_by = {}
     for column in lines.qualifying:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
@@ -69,6 +69,7 @@ class RecordedOrders:
 def read_orders(source: Source, inputs: Inputs) -> RecordedOrders:
     lines = find_lines(source, "orders", inputs.guide, ("ordered", "received"))
     _refuse_planned_dates(lines)
+    lines = _with_received_quantity(lines)
     records = records_of(lines, vocabulary.ORDERS.qualifiers, "ordered")
     lines = records.lines
     account = records.account
@@ -98,7 +99,9 @@ def read_orders(source: Source, inputs: Inputs) -> RecordedOrders:
     if not rows_by_leg:
         raise InputError("has no order that was placed and received in the span", lines.source)
     start = ordered / DAY
-    legs = {leg: Receipts(start[k], start[k] + days[k], order[k], weight[k]) for leg, k in rows_by_leg.items()}
+    legs = {
+        leg: Receipts(start[k], start[k] + days[k], order[k], weight[k]) for leg, k in rows_by_leg.items()
+    }
     return RecordedOrders(lines.source, legs, statement)
 
 
@@ -108,6 +111,16 @@ def _refuse_planned_dates(lines: Lines) -> None:
         if re.search(vocabulary.PLANNED, words_of(label)) and not lines.is_named(key):
             advice = f'name the actual one with --column {key}="HEADING"'
             raise InputError(f"{label!r} is a planned date; {advice}", lines.source)
+
+
+def _with_received_quantity(lines: Lines) -> Lines:
+    """What a line received counts, and not what its order asked for."""
+    if "received_quantity" not in lines.columns:
+        return lines
+    columns = lines.columns | {"quantity": lines.columns["received_quantity"]}
+    return replace(
+        lines, columns=columns, labels={**lines.labels, "quantity": lines.labels["received_quantity"]}
+    )
 
 
 def _without_placeholders(seconds: np.ndarray) -> np.ndarray:
@@ -121,7 +134,7 @@ def _leave_out_open(
     account = records.account
     is_open = np.isnan(received)
     # An order can be open and have had receipts, but only a received quantity shows that.
-    has_receipts = "quantity" in records.lines.columns and _counts_receipts(records.lines)
+    has_receipts = "received_quantity" in records.lines.columns
     if quantity is not None:
         account.leave_out(quantity < 0, f"they {vocabulary.RETURNS}", Ground.BESIDE_THE_POINT)
         is_open |= quantity == 0
@@ -139,10 +152,6 @@ def _leave_out_open(
     if inputs.span.end:
         reason = "they are still open at the end of the span"
         account.leave_out(received >= inputs.span.end * DAY, reason, Ground.LOST, _OPEN_REMARK)
-
-
-def _counts_receipts(lines: Lines) -> bool:
-    return bool(re.search(r"rece|accept|deliver|\bgr\b", words_of(lines.labels["quantity"])))
 
 
 def _durations(records: Records, ordered: np.ndarray, received: np.ndarray, instants: Instants) -> np.ndarray:
@@ -189,12 +198,14 @@ def _parts(
     if not in_parts.any():
         return order, weight
     if "quantity" not in lines.columns:
-        advice = 'name their units with --column orders.quantity="HEADING"'
+        advice = 'name their units with --column received_quantity="HEADING"'
         warn(lines.source, f"some orders came in parts, which count alike; {advice}", CaveatKind.DOUBT)
         return order, weight
     quantity = quantities_of(lines, stage, in_parts)
     for line in np.flatnonzero(in_parts & np.isnan(quantity))[:1]:
-        raise InputError([lines.fault("quantity", line, "is missing, and is needed to weigh partial receipts")])
+        raise InputError(
+            [lines.fault("quantity", line, "is missing, and is needed to weigh partial receipts")]
+        )
     warn(lines.source, f"some orders came in parts, so receipts are weighed by {lines.labels['quantity']!r}")
     return order, np.where(in_parts, quantity, weight)
 

@@ -42,7 +42,9 @@ def melted(candidate: Candidate, stages: Stages, unit: float) -> Lines | None:
         return _lines(candidate, "date", across) if across else None
     names_a_stage = any(stages.named(cells.text_of(cell)) is not None for cell in free.values())
     if has_date and not candidate.has_stage and names_a_stage:
-        return _lines(candidate, "stage", {k: cell for k, cell in free.items() if k not in _filtered(candidate)})
+        return _lines(
+            candidate, "stage", {k: cell for k, cell in free.items() if k not in _filtered(candidate)}
+        )
     return None
 
 
@@ -56,7 +58,9 @@ def _dated(free: dict[int, Any]) -> dict[int, Any]:
         return {}
     # One bad date among the others must not pass for an extra column.
     between = range(found[0], found[-1] + 1)
-    return {column: cell for column, cell in free.items() if column in between and re.search(r"\d", str(cell))}
+    return {
+        column: cell for column, cell in free.items() if column in between and re.search(r"\d", str(cell))
+    }
 
 
 def _counted(free: dict[int, Any], unit: float, source: str) -> dict[int, Any]:
@@ -77,7 +81,10 @@ def _counted(free: dict[int, Any], unit: float, source: str) -> dict[int, Any]:
         month = first if period == "month" and first <= 12 else 1
         start = date(_YEAR_ONE, month, 1).toordinal()
         warn(source, f"its periods have no dates, so they are taken as {period}s from {dates.text_of(start)}")
-    return {column: dates.Moment(dates.after(start, period, k) * dates.DAY, period) for k, column in enumerate(counts)}
+    return {
+        column: dates.Stamp(dates.after(start, period, k) * dates.DAY, period)
+        for k, column in enumerate(counts)
+    }
 
 
 def _longest_series(free: dict[int, Any]) -> tuple[str, dict[int, int]]:
@@ -126,7 +133,7 @@ def _lines(candidate: Candidate, key: str, across: dict[int, Any]) -> Lines:
 
 
 def leave_out_sums(records: Records, stage: np.ndarray, quantity: np.ndarray, stages: Stages) -> None:
-    """A stage may be called "Total". A second row or column of that name, which adds up the rest, is not it."""
+    """A stage may be called "Total". A second row or column of that name is the sum of the rest."""
     lines = records.lines
     if lines.across is None:
         return
@@ -137,7 +144,9 @@ def leave_out_sums(records: Records, stage: np.ndarray, quantity: np.ndarray, st
         places = np.unique(place[used & (stage == k)])
         if len(places) > 1:
             candidates = ((stage == k) & (place == each) for each in places[::-1])
-            sums = (rows for rows in candidates if np.isclose(2 * amounts[rows].sum(), amounts.sum(), _ROUNDING))
+            sums = (
+                rows for rows in candidates if np.isclose(2 * amounts[rows].sum(), amounts.sum(), _ROUNDING)
+            )
             rows = next(sums, (stage == k) & (place == places[-1]))
             records.account.leave_out(rows, "they are totals", Ground.BESIDE_THE_POINT)
 

@@ -126,7 +126,8 @@ def _stated_factors(lines: Lines, key: str, rows: np.ndarray) -> np.ndarray:
     if is_doubtful.any() and not (key == "factor" and lines.is_named(key)):
         line = is_doubtful.argmax()
         raise InputError(
-            f"row {lines.numbers[line]} has {factor[line]:g} under {label!r}, but its quantity may be in single "
+            f"row {lines.numbers[line]} has {factor[line]:g} under {label!r}, but its "
+            f"quantity may be in single "
             f'units already; to multiply by it, add --column factor="{label}". Or, {dismissal(label)}',
             lines.source,
         )
@@ -184,8 +185,9 @@ def _unit_error(lines: Lines, rows: np.ndarray) -> InputError:
     names = lines.names
     item = cells.text_of(names.values[names.codes[rows.argmax()]])
     return InputError(
-        f"{label!r} has {item!r} in {tally_text(lines.columns['unit'].tally(rows))}, and nothing converts them "
+        f"{label!r} has {item!r} in {tally_text(lines.columns['unit'].tally(rows))}, and "
+        f"nothing converts them "
         'to the unit of stock; name a column of factors with --column factor="HEADING". '
-        f"If each counts as one, then {dismissal(label)}",
+        f"Or, {dismissal(label)}",
         lines.source,
     )

@@ -10,7 +10,7 @@ import numpy as np
 from ssplace.errors import CaveatKind, InputError
 from ssplace.io.reading import warn
 from ssplace.io.tables import dates, units
-from ssplace.io.tables.dates import DAY, Moment, Parsed
+from ssplace.io.tables.dates import DAY, Parsed, Stamp
 from ssplace.io.tables.lines import Lines
 from ssplace.io.tables.spellings import Spelling, is_serial, spelling_of
 from ssplace.network.numbers import shown
@@ -55,7 +55,7 @@ def instants_of(
         values = (getattr(moment, field, None) for moment in by_key[key])
         return lines.columns[key].spread([np.nan if value is None else value for value in values])
 
-    has_zones = any(isinstance(moment, Moment) and moment.offset is not None for moment in parsed)
+    has_zones = any(isinstance(moment, Stamp) and moment.offset is not None for moment in parsed)
     return Instants(
         seconds={key: spread(key, "seconds") for key in keys},
         offsets={key: spread(key, "offset") for key in keys} if has_zones else None,
@@ -65,7 +65,7 @@ def instants_of(
 
 def _one_period(source: str, written: Sequence[Any], parsed: Sequence[Parsed]) -> str | None:
     pairs = zip(written, parsed, strict=True)
-    examples = {moment.period: cell for cell, moment in pairs if isinstance(moment, Moment)}
+    examples = {moment.period: cell for cell, moment in pairs if isinstance(moment, Stamp)}
     if len(examples) > 1:
         raise InputError(f"mixes kinds of dates: {', '.join(map(shown, examples.values()))}", source)
     return next(iter(examples), None)
@@ -76,10 +76,13 @@ def _with_serials(lines: Lines, written: Sequence[Any], parsed: list[Parsed]) ->
     shifted = list(parsed)
     example = None
     for position, (cell, moment) in enumerate(zip(written, parsed, strict=True)):
-        if isinstance(moment, Moment) and is_serial(cell):
+        if isinstance(moment, Stamp) and is_serial(cell):
             seconds = moment.seconds + lines.grid.serial_shift * DAY
-            shifted[position] = Moment(seconds)
-            example = example or f"{cell} are read as a spreadsheet's dates: that is {dates.text_of(seconds // DAY)}"
+            shifted[position] = Stamp(seconds)
+            example = (
+                example
+                or f"{cell} are read as a spreadsheet's dates: that is {dates.text_of(seconds // DAY)}"
+            )
     if example:
         warn(lines.source, f"numbers such as {example}")
     return shifted
@@ -91,7 +94,9 @@ def _unswapped(source: str, written: Sequence[Any], parsed: list[Parsed]) -> lis
     One that expects the month first makes dates of 01/03 to 12/03, with day and month swapped, and leaves
     13/03 as text.
     """
-    moments = {k: moment for k, moment in enumerate(parsed) if isinstance(moment, Moment) and not moment.period}
+    moments = {
+        k: moment for k, moment in enumerate(parsed) if isinstance(moment, Stamp) and not moment.period
+    }
     late = [k for k, moment in moments.items() if date.fromordinal(moment.day).day > _MONTHS]
     if not late or any(spelling_of(written[k])[0] is not Spelling.THREE_NUMBERS for k in late):
         return parsed
@@ -114,12 +119,12 @@ def _unswapped(source: str, written: Sequence[Any], parsed: list[Parsed]) -> lis
     return [swapped.get(k, moment) for k, moment in enumerate(parsed)]
 
 
-def _swapped(moment: Moment) -> Moment:
+def _swapped(moment: Stamp) -> Stamp:
     day = date.fromordinal(moment.day)
     other = date(day.year, day.day, day.month)
     return moment._replace(seconds=other.toordinal() * DAY + moment.seconds % DAY)
 
 
-def _span(moments: dict[int, Moment]) -> int:
+def _span(moments: dict[int, Stamp]) -> int:
     days = [moment.day for moment in moments.values()]
     return max(days) - min(days)

@@ -66,14 +66,16 @@ _MOVEMENT = Qualifier(
     "a type of movement",
     headings=_TYPE_HEADINGS,
     keeps=r"(customer |pos |cash |web |online |retail |goods |material |stock )?(sales?|sold|issues?|issued|"
-    r"invoices?|shipments?|deliver(y|ies)|demand|usage|orders?|dispens\w+)( (order|invoice|note|shipment)s?)?|"
+    r"invoices?|shipments?|deliver(y|ies)|demand|usage|orders?|dispens\w+)( (order|invoice|"
+    r"note|shipment)s?)?|"
     r"out|outgoing|outbound|standard|regular|retail|wholesale|online|verkauf|lieferung",
     drops={
         REVERSALS: r"(\w+ )*(reversal|storno|cancellation)( \w+)*",
         RETURNS: _RETURNS,
         CANCELLED: _CANCELLED,
         UNCONFIRMED: _UNCONFIRMED,
-        TRANSFERS: r"(\w+ )*(transfers?|umlagerung)( \w+)*|internal|inter ?(company|branch|store)|replenishment",
+        TRANSFERS: r"(\w+ )*(transfers?|umlagerung)( \w+)*|internal|inter ?(company|branch|"
+        r"store)|replenishment",
         RECEIPTS: r"(goods |purchase |material |stock |po )?receipts?|received|purchase( (order|invoice))?|"
         r"supplier invoice|in|incoming|inbound|grn?|output|wareneingang",
         ADJUSTMENTS: r"(\w+ )*(adjust\w*|adjmt|scrap\w*|write ?offs?|reconciliation|stock ?take|count|"
@@ -92,7 +94,10 @@ _DESTINATION = Qualifier(
     "the destination of a stock move",
     headings="(?!)",
     keeps=r"(partners? |partner locations )?customers",
-    drops={ADJUSTMENTS: r"virtual locations .*(scrap|inventory \w+)", CONSUMED: r"virtual locations .*production"},
+    drops={
+        ADJUSTMENTS: r"virtual locations .*(scrap|inventory \w+)",
+        CONSUMED: r"virtual locations .*production",
+    },
     hints=RECEIVERS,
     telltale=r"(partners? |partner locations |virtual locations ).*",
 )
@@ -136,7 +141,8 @@ DEMAND = _schema(
         "timestamp, datetime",
         "quantity": "order quantity, quantity ordered, ordered quantity, quantity sold, sold quantity, "
         "sales quantity, demand, demand quantity, units sold, quantity shipped, shipped quantity, menge, "
-        "quantité, cantidad, out quantity, quantity out, quantity issued, issued quantity, product uom quantity",
+        "quantité, cantidad, out quantity, quantity out, quantity issued, issued quantity, "
+        "product uom quantity",
         "stockout": "stock out, stocked out, out of stock, is stockout, stockout flag, oos",
         "in_stock": "is in stock, in stock flag",
         "days_out": "days out of stock, stockout days, stock out days, out of stock days, oos days",
@@ -163,7 +169,8 @@ ORDERS = _schema(
         "received": "effective date, actual receipt date, actual receipt, actual delivery date, "
         "actual delivery, actual arrival, actual arrival date, actual end date, date done",
         "from": "from stage, from location, from site, source, origin, origin id, ship from",
-        "quantity": "received quantity, quantity received, receipt quantity, gr quantity, accepted quantity, "
+        "received_quantity": "received quantity, quantity received, receipt quantity, gr "
+        "quantity, accepted quantity, "
         "delivered quantity, quantity delivered",
         **_MEASURES,
     },
@@ -173,6 +180,7 @@ ORDERS = _schema(
         "goods receipt, goods receipt date, gr date, arrival date, arrival, arrived, wareneingang | "
         "delivered, delivery date, end date, end, finished, finish date, completed, completion date",
         "from": "supplier id, vendor id | supplier, vendor | supplier name, vendor name",
+        "quantity": "units, menge",
         "reference": _REFERENCES,
     },
     replace(_STATUS, keeps=_FINISHED, drops={**_STATUS.drops, STILL_OPEN: _UNDER_WAY}),
@@ -180,7 +188,8 @@ ORDERS = _schema(
     Qualifier(
         "a type of order",
         headings=_TYPE_HEADINGS,
-        keeps=r"(\w+ )?(purchase|receipt|transfer|production|manufacturing|work|standard|regular)s?( orders?)?|po",
+        keeps=r"(\w+ )?(purchase|receipt|transfer|production|manufacturing|work|standard|"
+        r"regular)s?( orders?)?|po",
         drops={RETURNS: _RETURNS, CANCELLED: _CANCELLED, UNCONFIRMED: _UNCONFIRMED},
         hints=_TYPE_HINTS,
     ),

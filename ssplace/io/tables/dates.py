@@ -9,18 +9,18 @@ from ssplace.io.tables.spellings import (
     DAY,
     ORDERS,
     PERIOD_ORDERS,
-    Moment,
     Readings,
     Spelling,
+    Stamp,
     is_zero_date,
     spelling_of,
 )
 from ssplace.network.numbers import shown
 
-__all__ = ["DAY", "ORDERS", "PERIOD_ORDERS", "Moment", "after", "read_dates", "readings", "text_of"]
+__all__ = ["DAY", "ORDERS", "PERIOD_ORDERS", "Stamp", "after", "read_dates", "readings", "text_of"]
 
 # A cell's moment, None if it is empty, or else what is wrong with it.
-Parsed = Moment | str | None
+Parsed = Stamp | str | None
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 # One reading of a file is ruled out where it spreads the dates over this many times another's days.

@@ -69,7 +69,7 @@ class Lines:
 
     def is_named(self, key: str) -> bool:
         """Whether the user has said which column this key is."""
-        return self.labels.get(key) in map(cells.stripped, self.grid.labels.values())
+        return self.labels.get(key) in {cells.stripped(label) for label in self.grid.labels.values()}
 
     def combinations(self, keys: Sequence[Any]) -> tuple[list[tuple[str, ...]], np.ndarray]:
         """The different texts that these columns hold together, and the index of each line's among them.
@@ -102,11 +102,13 @@ class Lines:
             # Any other cell that runs across is a heading.
             entry = f"{entry}, {column}" if key == "quantity" else column
             place = entry
-        return Fault(f"{self.source}, {place}", cause, (), FaultKind.UNREADABLE, f"{self.source}, {key}", entry)
+        return Fault(
+            f"{self.source}, {place}", cause, (), FaultKind.UNREADABLE, f"{self.source}, {key}", entry
+        )
 
 
 def joint_codes(columns: Sequence[np.ndarray], length: int) -> tuple[np.ndarray, np.ndarray]:
-    """Numbers the combinations of codes that occur. Returns each line's number, and a line for each number."""
+    """Numbers the combinations of codes that occur. Returns each line's number, and a line with each."""
     joint = np.zeros(length, np.int64)
     for codes in columns:
         joint = joint * (int(codes.max(initial=0)) + 1) + codes

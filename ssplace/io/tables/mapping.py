@@ -102,7 +102,7 @@ def _one_of(words: Sequence[str]) -> Callable[[object], object]:
 
 def _day(value: object) -> int:
     (found,) = dates.read_dates([value])
-    if not isinstance(found, dates.Moment):
+    if not isinstance(found, dates.Stamp):
         raise ValueError(f"must be a date such as 2025-12-31, not {numbers.shown(value)}")
     return found.day
 

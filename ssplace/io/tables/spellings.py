@@ -49,7 +49,7 @@ _LONGEST_DATE = 60
 _CENTURY_PIVOT = 70
 
 
-class Moment(NamedTuple):
+class Stamp(NamedTuple):
     """A time on the writer's own calendar and clock. A `period`, such as a month, is its first instant."""
 
     # From the start of the calendar.
@@ -64,7 +64,7 @@ class Moment(NamedTuple):
 
 
 # A cell's moment: under None if it has only one, and else under each order that fits.
-Readings = dict[str | None, Moment]
+Readings = dict[str | None, Stamp]
 
 
 class Spelling(Enum):
@@ -84,7 +84,7 @@ class _TimeOfDay(NamedTuple):
 
 def spelling_of(cell: Any) -> tuple[Spelling, Readings]:
     """How a cell is written, and what it can mean. One that is no date has no readings."""
-    if isinstance(cell, Moment):
+    if isinstance(cell, Stamp):
         return Spelling.PLAIN, {None: cell}
     if isinstance(cell, date):
         return Spelling.PLAIN, {None: _moment(cell)}
@@ -112,17 +112,17 @@ def is_zero_date(cell: object) -> bool:
     return bool(re.fullmatch(r"0[-0./: ]*", str(cell).strip()))
 
 
-def _moment(when: date, period: str | None = None) -> Moment:
+def _moment(when: date, period: str | None = None) -> Stamp:
     start = when.toordinal() * DAY
     if not isinstance(when, datetime):
-        return Moment(start, period)
+        return Stamp(start, period)
     offset = when.utcoffset()
     seconds = _HOUR * when.hour + _MINUTE * when.minute + when.second
-    return Moment(start + seconds, period, None if offset is None else int(offset.total_seconds()))
+    return Stamp(start + seconds, period, None if offset is None else int(offset.total_seconds()))
 
 
-def _at(day: date, clock: _TimeOfDay) -> Moment:
-    return Moment(day.toordinal() * DAY + clock.seconds, None, clock.offset)
+def _at(day: date, clock: _TimeOfDay) -> Stamp:
+    return Stamp(day.toordinal() * DAY + clock.seconds, None, clock.offset)
 
 
 def _year(digits: str) -> int:
@@ -204,7 +204,7 @@ def _with_month(month: int, numbers: list[str], clock: _TimeOfDay) -> tuple[Spel
     return Spelling.PLAIN, {None: _at(date(_year(second), month, int(first)), clock)}
 
 
-def _period(word: str, count: int, year: str) -> Moment:
+def _period(word: str, count: int, year: str) -> Stamp:
     if word == "q":
         return _moment(date(_year(year), 3 * count - 2, 1), "quarter")
     if len(year) == 4 and word == "m":

@@ -1,7 +1,7 @@
 """`batch`: solve each network that has no result yet."""
 
 import pickle
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +9,8 @@ from typing import Any
 
 from ssplace.errors import InputError, SolverError
 from ssplace.io.atomic import PathLike
+from ssplace.io.tables.filters import Where
+from ssplace.io.tables.mapping import ColumnNames
 from ssplace.jobs.batches.result_folder import ResultFolder, Row
 from ssplace.jobs.batches.sources import parts_of
 from ssplace.jobs.solving import solve
@@ -22,6 +24,13 @@ from ssplace.running.workers import LocalPool, WorkersLostError, as_finished, av
 def batch(
     sources: Iterable[PathLike] | PathLike | Mapping[str, Network],
     output: PathLike,
+    *,
+    ignore: Sequence[str] = (),
+    column: ColumnNames = None,
+    mapping: PathLike | None = None,
+    vendors: str | None = None,
+    where: Where = None,
+    encoding: str | None = None,
     **options: Any,
 ) -> list[Row]:
     """Solve many networks, and write a result for each and summary.csv into the folder `output`.
@@ -31,13 +40,23 @@ def batch(
 
     Args:
         sources: files, folders of files, or tables with a `network` column; or networks by name.
+        ignore, column, mapping, vendors, where, encoding: how each source is read, as in `load`.
         executor: any `concurrent.futures` executor, or a Dask client. Without one, `workers` processes
             are started, so a script must call this under `if __name__ == "__main__":`.
 
     The other arguments are those of `solve`, for each network.
     """
     chosen = Options(**options)
-    parts = parts_of(sources, Path(output))
+    parts = parts_of(
+        sources,
+        Path(output),
+        ignore=ignore,
+        column=column,
+        mapping=mapping,
+        vendors=vendors,
+        where=where,
+        encoding=encoding,
+    )
     for_each = replace(chosen, threads=chosen.threads or 1, progress=None, executor=None, workers=None)
     if chosen.executor is None:
         _check_sendable(for_each)

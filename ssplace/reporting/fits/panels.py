@@ -64,7 +64,9 @@ def report_html(findings: Findings) -> str:
 
 
 def _demand_picture(findings: Findings, demand: RecordedDemand) -> Picture:
-    lines = {findings.network.stages[k].name: (k, *own) for k, *own in demand.by_stage()}
+    lines = {
+        findings.network.stages[k].name: (k, seconds, quantity) for k, seconds, quantity in demand.by_stage()
+    }
     panels = []
     for fit in findings.largest_first[:_MOST_PANELS]:
         stage, seconds, quantity = lines[fit.stage]
@@ -169,7 +171,9 @@ def _text(x: float, y: float, words: str, style: str, most: int = 48) -> str:
 def _points(xs: Iterable[float], ys: Iterable[float]) -> str:
     """From shares of the plot's width and height."""
     pairs = zip(xs, ys, strict=True)
-    return " ".join(f"{_LEFT + x * (_RIGHT - _LEFT):.4g},{_BOTTOM - y * (_BOTTOM - _TOP):.3g}" for x, y in pairs)
+    return " ".join(
+        f"{_LEFT + x * (_RIGHT - _LEFT):.4g},{_BOTTOM - y * (_BOTTOM - _TOP):.3g}" for x, y in pairs
+    )
 
 
 def _bars(heights: np.ndarray, colour: str) -> str:

@@ -70,8 +70,8 @@ def test_items_that_start_or_stop_are_fitted_on_their_lives():
     series["Slow"] = np.isin(np.arange(600), [70, 150, 260, 300, 420, 510])
     fitted = ssplace.fit(shop(*series, supply_time=5), daily(**series))
     assert [stage.demand_rate for stage in fitted.stages] == pytest.approx([5, 5, 0.01], rel=0.06)
-    assert "starts late at 'New'," in said(fitted)
-    assert "has stopped at 'Old';" in said(fitted)
+    assert "at 'New', demand starts late" in said(fitted)
+    assert "at 'Old', demand has stopped" in said(fitted)
     dropped = ssplace.fit(shop(*series, supply_time=5), daily(**series), drop_stopped=True)
     assert [bool(stage.demand_rate) for stage in dropped.stages] == [True, False, True]
 
@@ -107,9 +107,9 @@ def test_odd_orders_are_counted():
     fitted = ssplace.fit(LINE, orders=order_columns(rows), until=day(100))
     assert fitted.stage("Part").supply_time.mean == 5
     for words in (
-        "receipts before their orders are left out: 1 line (row 6)",
-        "still open at the end of the span are left out: 1 line (row 7)",
-        "open orders are left out, so the slowest may be missing: 1 line (row 9)",
+        "the receipt is before the order: 1 line (row 6)",
+        "still open at the end of the span: 1 line (row 7)",
+        "they are open orders: 1 line (row 9); the slowest may be among them",
         "repeated lines are kept, as further orders: 1 line (row 5)",
         "no stage 'Nut': 1 line",
         "no link 'Kit → Part': 1 line",
@@ -121,7 +121,8 @@ def test_odd_orders_are_counted():
 
 def flagged(**series):
     text = said(ssplace.fit(shop(*series, supply_time=7), daily(**series)))
-    return [word for word in ("trend", "season", "giant", "together", "starts", "stopped") if word in text]
+    words = ("trend", "season", "giant", "moves with", "starts", "stopped", "silences")
+    return [word for word in words if word in text]
 
 
 def test_what_the_model_does_not_hold_is_flagged():
@@ -130,7 +131,7 @@ def test_what_the_model_does_not_hold_is_flagged():
     assert flagged(A=draw.poisson(5 + 3 * np.sin(t * 2 * np.pi / 365))) == ["season"]
     assert flagged(A=draw.poisson(3, 1100) + 300 * (t == 500)) == ["giant"]
     busy = draw.gamma(2, 2, 1100)
-    assert flagged(A=draw.poisson(busy), B=draw.poisson(busy), C=draw.poisson(4, 1100)) == ["together"]
+    assert flagged(A=draw.poisson(busy), B=draw.poisson(busy), C=draw.poisson(4, 1100)) == ["moves with"]
 
 
 def test_steady_independent_demand_is_not_flagged():
@@ -165,7 +166,7 @@ def test_the_command_writes_the_network_its_warnings_and_a_report(run):
     assert status == 0
     assert json.loads(out)["demand"][0]["units"] == 28
     assert ssplace.load("out.toml") == ssplace.fit("net.json", "sales.csv", "orders.csv")
-    assert "# sales.csv: returns of 1 units" in Path("out.toml").read_text("utf-8")
+    assert "# sales.csv: left out, as they are returns" in Path("out.toml").read_text("utf-8")
     page = Path("fit.html").read_text("utf-8")
     assert page.count("<svg") == 2
     assert name not in page
@@ -188,4 +189,4 @@ def test_real_exports_need_only_a_mapping_file(data):
         source, source / "SalesLines.csv", source / "WorkOrder.csv", mapping=mappings / "adventureworks.toml"
     )
     assert (len(bikes.stages), len(bikes.links)) == (504, 2383)
-    assert "27,537 orders overtake" in said(bikes)
+    assert "and 132 more, orders overtake an earlier one" in said(bikes)

@@ -69,9 +69,10 @@ def test_returns_repeats_and_strangers_are_counted(fit):
     fitted = fit("\n".join(["stage,date,quantity", *rows]))
     assert rates(fitted) == [1]
     for words in (
-        "returns of 3 units are left out, and not set against demand: 1 line (row 4)",
+        "returns: 1 line (row 4); they are not set against demand",
         "repeated lines are kept, as further demand: 1 line (row 3)",
-        "no stage 'B', 'Total': 2 lines (rows 5, 7)",
+        "no stage 'B': 1 line (row 5)",
+        "they are totals: 1 line (row 7)",
         "they have no date: 1 line (row 6)",
     ):
         assert words in "\n".join(fitted.warnings)
