@@ -52,7 +52,9 @@ def _add_records(parser: ArgumentParser) -> Any:
 def add_fit(parser: ArgumentParser) -> None:
     group = _add_records(parser)
     group.add_argument("--orders", metavar="FILE", help="stage, ordered and received, and from for a link")
-    group.add_argument("--stockouts", metavar="FILE", help="stage and date, or since and until, of stock-outs")
+    group.add_argument(
+        "--stockouts", metavar="FILE", help="stage and date, or since and until, of stock-outs"
+    )
     group.add_argument("--service-level", type=float, metavar="X", help="for stages that have no target")
     group.add_argument("--drop-stopped", action="store_true", help="items that have stopped get no demand")
     group = parser.add_argument_group("files")

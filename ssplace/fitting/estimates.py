@@ -40,7 +40,7 @@ class Periods:
         return date.fromordinal(int(self.edges[period])).isoformat()
 
 
-class History(NamedTuple):
+class StageRecord(NamedTuple):
     """One stage's record. Arrays have one entry a period."""
 
     stage: str
@@ -74,7 +74,7 @@ class Estimates(NamedTuple):
 
 
 def estimates_of(
-    histories: Callable[[], Iterable[History]], periods: Periods, tuning: FitTuning = FIT_TUNING
+    histories: Callable[[], Iterable[StageRecord]], periods: Periods, tuning: FitTuning = FIT_TUNING
 ) -> Estimates:
     """`histories` gives every stage's record. It is called three times, so that none need be kept."""
     found = [_estimate(history, periods, tuning) for history in histories()]
@@ -90,7 +90,7 @@ def estimates_of(
     return Estimates(found, together.excess)
 
 
-def _estimate(history: History, periods: Periods, tuning: FitTuning) -> DemandFit:
+def _estimate(history: StageRecord, periods: Periods, tuning: FitTuning) -> DemandFit:
     scale = periods.unit / periods.days
     leads = [_snapped(lead * scale, tuning) for lead in history.leads]
     rate = fit_rate(history.totals, history.exposure, leads, periods.days, periods.in_lumps, tuning)
@@ -111,7 +111,7 @@ def _snapped(periods: float, tuning: FitTuning) -> float:
     return whole if abs(periods - whole) < tuning.nearly_whole * min(periods, 1) else periods
 
 
-def _life(history: History, rate: Rate) -> np.ndarray:
+def _life(history: StageRecord, rate: Rate) -> np.ndarray:
     """The stage's totals as whole periods, with NaN outside its life."""
     values = as_whole_periods(history.totals, history.exposure, rate.mean)
     values[: rate.first] = np.nan
@@ -119,7 +119,7 @@ def _life(history: History, rate: Rate) -> np.ndarray:
     return values
 
 
-def _flags(history: History, rate: Rate, periods: Periods, tuning: FitTuning) -> dict[Flag, str]:
+def _flags(history: StageRecord, rate: Rate, periods: Periods, tuning: FitTuning) -> dict[Flag, str]:
     flags = {}
     if (history.totals[: rate.first] == 0).any():
         flags[Flag.STARTED] = periods.start_of(rate.first)

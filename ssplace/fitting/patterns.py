@@ -106,7 +106,9 @@ def silences(values: np.ndarray, days: float, tuning: FitTuning) -> list[tuple[i
     recorded = np.flatnonzero(~np.isnan(values))
     sold = np.flatnonzero(values[recorded] > 0)
     pauses = np.diff(sold) - 1
-    usual = np.quantile(pauses, tuning.pause_quantile, method="lower")
+    # In a short record the silences themselves would set the quantile.
+    shorter = np.sort(pauses)[: max(len(pauses) - tuning.suspect_pauses, 1)]
+    usual = np.quantile(shorter, tuning.pause_quantile, method="lower")
     is_long = (pauses * days >= tuning.least_silent_days) & (pauses > tuning.silence_over_pause * usual)
     # The chance that a period has no sale: by the other pauses, or else as a Poisson count of units would.
     others = pauses[~is_long].sum()

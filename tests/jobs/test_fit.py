@@ -190,3 +190,16 @@ def test_real_exports_need_only_a_mapping_file(data):
     )
     assert (len(bikes.stages), len(bikes.links)) == (504, 2383)
     assert "and 132 more, orders overtake an earlier one" in said(bikes)
+
+
+def test_doubts_come_first_and_reach_the_result(tmp_path):
+    sales = daily(A=rng().poisson(2 + np.arange(300) / 30))
+    sales = {"SKU": sales["stage"], "Day": sales["date"], "Qty": (-1, *sales["quantity"][1:])}
+    fitted = ssplace.fit(shop(supply_time=3), sales, service_level=0.5, output=tmp_path / "net.json")
+    trend, unused_level, returns, headings = fitted.warnings
+    assert "demand has a trend" in trend
+    assert "--service-level 0.5: has no effect at 'A'" in unused_level
+    assert "they are returns" in returns
+    assert headings.count("was taken as") == 2
+    result = ssplace.evaluate(ssplace.load(tmp_path / "net.json"), {"A": 30})
+    assert "'A': demand has a trend" in result.warnings[0]

@@ -7,7 +7,7 @@ from ssplace.io.reading import warn
 from ssplace.io.records import calendar
 from ssplace.io.records.account import Ground
 from ssplace.io.records.calendar import Span
-from ssplace.io.records.opening import Records
+from ssplace.io.records.opening import RecordLines
 from ssplace.io.tables import dates, units
 from ssplace.io.tables.dates import DAY
 
@@ -31,7 +31,7 @@ _LEAST_PAUSES = 8
 
 
 def dated_days(
-    records: Records, seconds: np.ndarray, quantity: np.ndarray, rows: np.ndarray, span: Span
+    records: RecordLines, seconds: np.ndarray, quantity: np.ndarray, rows: np.ndarray, span: Span
 ) -> np.ndarray:
     """The different days of the marked lines. Strays are left out, unless the stated span takes them in."""
     source = records.lines.source
@@ -59,7 +59,7 @@ def _range(first: int, end: int) -> str:
     return f"{dates.text_of(first)} to {dates.text_of(end - 1)}"
 
 
-def _check_length(records: Records, seconds: np.ndarray, days: np.ndarray, span: Span) -> None:
+def _check_length(records: RecordLines, seconds: np.ndarray, days: np.ndarray, span: Span) -> None:
     first = span.first or days[0]
     end = span.end or days[-1] + 1
     if end - first <= 365 * _MOST_YEARS:

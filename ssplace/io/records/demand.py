@@ -14,7 +14,7 @@ from ssplace.io.records.account import Ground, Statement
 from ssplace.io.records.calendar import Span
 from ssplace.io.records.inputs import Inputs
 from ssplace.io.records.locating import stages_of
-from ssplace.io.records.opening import Records, find_lines, records_of
+from ssplace.io.records.opening import RecordLines, find_lines, records_of
 from ssplace.io.records.quantities import quantities_of
 from ssplace.io.records.timing import instants_of
 from ssplace.io.tables import cells, dates, units
@@ -146,7 +146,7 @@ def read_demand(
     )
 
 
-def _parsed(records: Records, inputs: Inputs) -> _Parsed:
+def _parsed(records: RecordLines, inputs: Inputs) -> _Parsed:
     """Reads the columns, and leaves out the lines that are not outside demand at a stage."""
     lines = records.lines
     account = records.account
@@ -167,7 +167,7 @@ def _parsed(records: Records, inputs: Inputs) -> _Parsed:
     likely_period = calendar.period_lasting(inputs.unit)
     instants = instants_of(lines, ["date"], account.used, inputs.date_order, likely_period)
     seconds = instants.seconds["date"]
-    quantity = quantities_of(lines, stage, account.used)
+    quantity = quantities_of(lines, stage, account.used, inputs.stock_units)
     if lines.across:
         quantity = pivots.with_blanks_as_zeros(lines, quantity)
         pivots.leave_out_sums(records, stage, quantity, inputs.stages)
@@ -179,7 +179,7 @@ def _parsed(records: Records, inputs: Inputs) -> _Parsed:
     return _Parsed(stage, seconds, quantity, instants.period, shows_span)
 
 
-def _leave_out_undated(records: Records, seconds: np.ndarray, is_subset: bool) -> None:
+def _leave_out_undated(records: RecordLines, seconds: np.ndarray, is_subset: bool) -> None:
     account = records.account
     is_undated = account.used & np.isnan(seconds)
     account.leave_out(is_undated, "they have no date", Ground.LOST)
@@ -204,7 +204,7 @@ def _period(source: str, days: np.ndarray, are_totals: bool) -> str:
 
 
 def _covered_periods(
-    records: Records,
+    records: RecordLines,
     seconds: np.ndarray,
     quantity: np.ndarray,
     days: np.ndarray,
@@ -244,7 +244,7 @@ def _exposure(covered: np.ndarray, days_out: np.ndarray | float, edges: np.ndarr
 
 
 def _days_out(
-    records: Records, stage: np.ndarray, quantity: np.ndarray, periods: np.ndarray, edges: np.ndarray
+    records: RecordLines, stage: np.ndarray, quantity: np.ndarray, periods: np.ndarray, edges: np.ndarray
 ) -> dict[int, np.ndarray]:
     by_line = stockouts.days_out_by_column(records, stage, quantity)
     found: dict[int, np.ndarray] = {}
@@ -259,7 +259,7 @@ def _days_out(
 
 
 def _leave_out_gaps(
-    records: Records,
+    records: RecordLines,
     stage: np.ndarray,
     quantity: np.ndarray,
     periods: np.ndarray,

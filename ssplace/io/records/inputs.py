@@ -10,16 +10,15 @@ from typing import Any
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
 from ssplace.io.networks import read_outline
+from ssplace.io.networks.exports.layouts import columns_in
 from ssplace.io.places import Stages
 from ssplace.io.reading import issue, reading
-from ssplace.io.records import vocabulary
 from ssplace.io.records.calendar import Span, unit_days
 from ssplace.io.tables import cells
 from ssplace.io.tables.guide import Guide
-from ssplace.io.tables.headings import assigned, headers_of
 from ssplace.io.tables.sources import Source
 from ssplace.network.model import Network, Outline
-from ssplace.network.numbers import shown
+from ssplace.network.numbers import folded, shown
 
 # A network, its file, or the keys of one.
 NetworkSource = Network | PathLike | Mapping[str, Any]
@@ -52,21 +51,21 @@ class Inputs:
 
     @cached_property
     def homes(self) -> dict[int, str]:
-        """The location that the network's own table gives for each stage whose name has none."""
+        """The location that the table of items gives for each stage whose name has none."""
+        found = {self.stages.named(item): place for item, place in self._of_items("location").items()}
+        return {stage: place for stage, place in found.items() if stage is not None}
+
+    @cached_property
+    def stock_units(self) -> dict[str, str]:
+        """The unit of measure that the table of items gives for each, by its folded name."""
+        return {folded(item): unit for item, unit in self._of_items("stock_unit").items()}
+
+    def _of_items(self, key: str) -> dict[str, str]:
+        """A column of the network's own table that the network does not keep, by item."""
         grid = self.guide.grids.get("stages")
-        if grid is None:
-            return {}
-        schema = vocabulary.STOCKOUTS  # any of the records' will do, as they name stages alike
-        header = headers_of(self.guide.applied(grid, "stages", schema, check=False), schema)[0]
-        columns = {match.name: column for column, match in assigned(header.headings, schema).items()}
-        found = {}
-        for number, row in grid.rows.items():
-            texts = {key: cells.text_of(row[column]) for key, column in columns.items() if column < len(row)}
-            for key in ("stage", "item"):
-                stage = self.stages.named(texts.get(key, ""))
-                if number > header.last_row and stage is not None and texts.get("location"):
-                    found[stage] = texts["location"]
-        return found
+        columns = columns_in(grid, "stages", self.guide) if grid else {}
+        pairs = zip(columns.get("item", ()), columns.get(key, ()), strict=False)
+        return {cells.text_of(item): cells.text_of(cell) for item, cell in pairs if not cells.is_empty(cell)}
 
 
 @contextmanager

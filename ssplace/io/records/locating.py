@@ -9,7 +9,7 @@ from ssplace.errors import CaveatKind, InputError, listing, suggestion
 from ssplace.io.places import Stages, stage_name
 from ssplace.io.reading import warn
 from ssplace.io.records.account import Ground
-from ssplace.io.records.opening import Records
+from ssplace.io.records.opening import RecordLines
 from ssplace.io.tables.filters import quoted, tally_text
 from ssplace.io.tables.margins import says_total
 from ssplace.network.numbers import folded
@@ -21,7 +21,7 @@ _TOTAL = -3
 _UNNAMED = -4
 
 
-def stages_of(records: Records, stages: Stages, homes: Mapping[int, str]) -> np.ndarray:
+def stages_of(records: RecordLines, stages: Stages, homes: Mapping[int, str]) -> np.ndarray:
     """Each line's stage, by its index in the network. Lines with none get UNKNOWN, and are left out.
 
     `homes` are the locations that the network's own table gives for stages whose names have none.
@@ -90,7 +90,7 @@ def _spellings(item: str) -> list[str]:
 
 
 def _keep_to_homes(
-    records: Records,
+    records: RecordLines,
     pairs: list[tuple[str, ...]],
     counts: np.ndarray,
     found: np.ndarray,

@@ -10,7 +10,7 @@ from ssplace.io.places import Stages
 from ssplace.io.reading import warn
 from ssplace.io.records import vocabulary
 from ssplace.io.records.account import Ground
-from ssplace.io.records.opening import Records
+from ssplace.io.records.opening import RecordLines
 from ssplace.io.tables import cells
 from ssplace.io.tables.dates import DAY
 from ssplace.io.tables.filters import quoted, tally_text
@@ -31,7 +31,7 @@ _DAYS_TO_NOTICE = 31
 _MOST_REVERSED = 0.1
 
 
-def leave_out_internal(records: Records, stage: np.ndarray, network: Network, stages: Stages) -> None:
+def leave_out_internal(records: RecordLines, stage: np.ndarray, network: Network, stages: Stages) -> None:
     """What one stage sends to another is demand that the model derives itself."""
     index = {name: k for k, name in enumerate(stages.names)}
     links = {(index[link.source], index[link.target]) for link in network.links}
@@ -56,7 +56,7 @@ def leave_out_internal(records: Records, stage: np.ndarray, network: Network, st
             account.leave_out(is_sent, f"they {vocabulary.TRANSFERS}", Ground.RULED_OUT)
 
 
-def _advice(records: Records, rows: np.ndarray) -> str:
+def _advice(records: RecordLines, rows: np.ndarray) -> str:
     column = records.marked_by[vocabulary.TRANSFERS]
     label = records.lines.labels[column]
     coded = records.lines.columns[column]
@@ -69,7 +69,7 @@ def _advice(records: Records, rows: np.ndarray) -> str:
 
 
 def _sent_along_links(
-    records: Records, column: int, stage: np.ndarray, links: set[tuple[int, int]], stages: Stages
+    records: RecordLines, column: int, stage: np.ndarray, links: set[tuple[int, int]], stages: Stages
 ) -> np.ndarray:
     """Marks the lines whose customer is a stage that theirs supplies, or that stage's location."""
     lines = records.lines
@@ -89,7 +89,7 @@ def _sent_along_links(
 
 
 def as_demand(
-    records: Records, stage: np.ndarray, seconds: np.ndarray, quantity: np.ndarray, sign: str | None
+    records: RecordLines, stage: np.ndarray, seconds: np.ndarray, quantity: np.ndarray, sign: str | None
 ) -> np.ndarray:
     """The quantities with demand positive. Lines that run the other way are left out.
 
@@ -118,7 +118,7 @@ def as_demand(
     return quantity
 
 
-def _is_ledger(records: Records, quantity: np.ndarray) -> bool:
+def _is_ledger(records: RecordLines, quantity: np.ndarray) -> bool:
     negative = -quantity[quantity < 0]
     positive = quantity[quantity > 0]
     if len(negative) and len(negative) >= _ISSUES_TO_RECEIPTS * len(positive):
@@ -140,7 +140,7 @@ def _is_ledger(records: Records, quantity: np.ndarray) -> bool:
 
 
 def _undone(
-    records: Records,
+    records: RecordLines,
     stage: np.ndarray,
     seconds: np.ndarray,
     size: np.ndarray,

@@ -13,7 +13,7 @@ from ssplace.io.records import vocabulary
 from ssplace.io.records.account import Account, Ground
 from ssplace.io.records.carrying import filled_down
 from ssplace.io.tables import cells, dates
-from ssplace.io.tables.grids import Grid
+from ssplace.io.tables.grids import CellGrid
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import ALIAS, Header, headers_of, matches
 from ssplace.io.tables.heads import Head
@@ -28,7 +28,7 @@ _FEW_WORDS = 6
 
 
 @dataclass(frozen=True)
-class Candidate:
+class TriedHeader:
     """One row at the top of a table, taken as its header."""
 
     table: str
@@ -63,7 +63,7 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Records:
+class RecordLines:
     """A table's lines, with the account of those that are left out so far."""
 
     lines: Lines
@@ -86,18 +86,18 @@ def find_lines(
     table: str,
     guide: Guide,
     needed: Sequence[str],
-    otherwise: Callable[[Candidate], Lines | None] | None = None,
+    otherwise: Callable[[TriedHeader], Lines | None] | None = None,
 ) -> Lines:
     """Reads the first table in the source that names stages and has the `needed` keys.
 
     `otherwise` reads a table that is laid out in another way, if the header is one of that.
     """
     schema = vocabulary.SCHEMAS[table]
-    tried: list[Candidate] = []
+    tried: list[TriedHeader] = []
     for long in long_tables(source, table, lambda cell: matches(cell, schema) or guide.is_heading(cell)):
         guided = guide.applied(long.top, table, schema, check=False)
         candidates = [
-            Candidate(table, guide, long, header.first_row, _head(guided, header, table))
+            TriedHeader(table, guide, long, header.first_row, _head(guided, header, table))
             for header in headers_of(guided, schema)
         ]
         for candidate in candidates:
@@ -110,7 +110,7 @@ def find_lines(
     raise _no_header(tried, needed, str(source))
 
 
-def _head(grid: Grid, header: Header, table: str) -> Head:
+def _head(grid: CellGrid, header: Header, table: str) -> Head:
     head = Head.of(grid, header, vocabulary.SCHEMAS[table])
     if "stage" not in head.index or "item" not in head.index:
         return head
@@ -149,7 +149,7 @@ def _may_qualify(head: Head, column: int, header_row: int) -> bool:
     return head.has_heading(column) and has_words and len(top) <= _FEW_WORDS
 
 
-def _no_header(tried: Sequence[Candidate], needed: Sequence[str], source: str) -> InputError:
+def _no_header(tried: Sequence[TriedHeader], needed: Sequence[str], source: str) -> InputError:
     if not tried:
         return InputError("is empty", source)
     best = max(tried, key=lambda candidate: (len(candidate.head.index), len(candidate.cells)))
@@ -169,7 +169,7 @@ def _no_header(tried: Sequence[Candidate], needed: Sequence[str], source: str) -
     return InputError(cause, best.long.top.source)
 
 
-def records_of(lines: Lines, qualifiers: Sequence[Qualifier], date_key: str) -> Records:
+def records_of(lines: Lines, qualifiers: Sequence[Qualifier], date_key: str) -> RecordLines:
     """Fills down what an export gives once for each order, and applies filters and qualifiers."""
     lines = filled_down(lines, date_key)
     account = Account(lines)
@@ -183,7 +183,7 @@ def records_of(lines: Lines, qualifiers: Sequence[Qualifier], date_key: str) -> 
         raise InputError("has no line that meets all the conditions of --where", lines.source)
     account.leave_out(_repeated_headers(lines, date_key), "they repeat the header", Ground.BESIDE_THE_POINT)
     marked, marked_by = _marked(lines, account.used, [*qualifiers, vocabulary.UNNAMED_STATUS])
-    return Records(lines, account, marked, marked_by)
+    return RecordLines(lines, account, marked, marked_by)
 
 
 def _repeated_headers(lines: Lines, date_key: str) -> np.ndarray:

@@ -14,7 +14,7 @@ from ssplace.io.records import vocabulary
 from ssplace.io.records.account import Ground, Statement
 from ssplace.io.records.inputs import Inputs
 from ssplace.io.records.locating import stages_of
-from ssplace.io.records.opening import Records, find_lines, records_of
+from ssplace.io.records.opening import RecordLines, find_lines, records_of
 from ssplace.io.records.quantities import numbers_of, quantities_of
 from ssplace.io.records.timing import Instants, instants_of
 from ssplace.io.tables import dates
@@ -129,7 +129,11 @@ def _without_placeholders(seconds: np.ndarray) -> np.ndarray:
 
 
 def _leave_out_open(
-    records: Records, ordered: np.ndarray, received: np.ndarray, quantity: np.ndarray | None, inputs: Inputs
+    records: RecordLines,
+    ordered: np.ndarray,
+    received: np.ndarray,
+    quantity: np.ndarray | None,
+    inputs: Inputs,
 ) -> None:
     account = records.account
     is_open = np.isnan(received)
@@ -154,7 +158,9 @@ def _leave_out_open(
         account.leave_out(received >= inputs.span.end * DAY, reason, Ground.LOST, _OPEN_REMARK)
 
 
-def _durations(records: Records, ordered: np.ndarray, received: np.ndarray, instants: Instants) -> np.ndarray:
+def _durations(
+    records: RecordLines, ordered: np.ndarray, received: np.ndarray, instants: Instants
+) -> np.ndarray:
     """In seconds."""
     # A receipt with no time of day may be at any hour, so it is not before an order on that day.
     is_same_day = received == ordered // DAY * DAY
@@ -168,7 +174,7 @@ def _durations(records: Records, ordered: np.ndarray, received: np.ndarray, inst
     return np.where(np.isnan(ahead), seconds, received - ordered - ahead)
 
 
-def _leave_out_slips(records: Records, days: np.ndarray, rows_by_leg: dict[Leg, np.ndarray]) -> None:
+def _leave_out_slips(records: RecordLines, days: np.ndarray, rows_by_leg: dict[Leg, np.ndarray]) -> None:
     is_slip = np.zeros(len(days), bool)
     for rows in rows_by_leg.values():
         usual = np.median(days[rows])
@@ -178,7 +184,7 @@ def _leave_out_slips(records: Records, days: np.ndarray, rows_by_leg: dict[Leg, 
 
 
 def _parts(
-    records: Records, stage: np.ndarray, ordered: np.ndarray, rows_by_leg: dict[Leg, np.ndarray]
+    records: RecordLines, stage: np.ndarray, ordered: np.ndarray, rows_by_leg: dict[Leg, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The order that each line belongs to, and its weight. A unit that comes late is one unit late."""
     lines = records.lines
@@ -201,7 +207,7 @@ def _parts(
         advice = 'name their units with --column received_quantity="HEADING"'
         warn(lines.source, f"some orders came in parts, which count alike; {advice}", CaveatKind.DOUBT)
         return order, weight
-    quantity = quantities_of(lines, stage, in_parts)
+    quantity = quantities_of(lines, stage, in_parts, {})
     for line in np.flatnonzero(in_parts & np.isnan(quantity))[:1]:
         raise InputError(
             [lines.fault("quantity", line, "is missing, and is needed to weigh partial receipts")]
@@ -210,7 +216,7 @@ def _parts(
     return order, np.where(in_parts, quantity, weight)
 
 
-def _rows_by_leg(records: Records, stage: np.ndarray, inputs: Inputs) -> dict[Leg, np.ndarray]:
+def _rows_by_leg(records: RecordLines, stage: np.ndarray, inputs: Inputs) -> dict[Leg, np.ndarray]:
     """The lines of each leg. Those that fit none are left out."""
     account = records.account
     suppliers = defaultdict(set)

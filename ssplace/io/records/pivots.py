@@ -13,7 +13,7 @@ from ssplace.io.places import Stages
 from ssplace.io.reading import warn
 from ssplace.io.records import calendar
 from ssplace.io.records.account import Account, Ground
-from ssplace.io.records.opening import Candidate, Records
+from ssplace.io.records.opening import RecordLines, TriedHeader
 from ssplace.io.tables import cells, dates, units
 from ssplace.io.tables.lines import Coded, Lines
 from ssplace.io.tables.margins import says_total
@@ -31,7 +31,7 @@ _LINE_KEYS = ("quantity", "stock_quantity", "reference", "stockout", "in_stock",
 _ROUNDING = 1e-3
 
 
-def melted(candidate: Candidate, stages: Stages, unit: float) -> Lines | None:
+def melted(candidate: TriedHeader, stages: Stages, unit: float) -> Lines | None:
     """One line for each cell, if dates or stages run across. `unit` is the days in a unit of time."""
     head = candidate.head
     row = candidate.cells
@@ -48,7 +48,7 @@ def melted(candidate: Candidate, stages: Stages, unit: float) -> Lines | None:
     return None
 
 
-def _filtered(candidate: Candidate) -> set[int]:
+def _filtered(candidate: TriedHeader) -> set[int]:
     return set(candidate.guide.applied(candidate.long.top, candidate.table, candidate.head.schema).filters)
 
 
@@ -106,7 +106,7 @@ def _period_called(word: str, unit: float) -> str | None:
     return "month" if word.casefold() == "m" else units.unit_in(word).period
 
 
-def _lines(candidate: Candidate, key: str, across: dict[int, Any]) -> Lines:
+def _lines(candidate: TriedHeader, key: str, across: dict[int, Any]) -> Lines:
     """`across` has the date or the stage of each column that holds quantities, and `key` says which."""
     wide = candidate.read(more=list(across), without=_LINE_KEYS)
     Account(wide).note(wide.is_repeat, "repeated rows are kept, as further demand")
@@ -132,7 +132,7 @@ def _lines(candidate: Candidate, key: str, across: dict[int, Any]) -> Lines:
     )
 
 
-def leave_out_sums(records: Records, stage: np.ndarray, quantity: np.ndarray, stages: Stages) -> None:
+def leave_out_sums(records: RecordLines, stage: np.ndarray, quantity: np.ndarray, stages: Stages) -> None:
     """A stage may be called "Total". A second row or column of that name is the sum of the rest."""
     lines = records.lines
     if lines.across is None:

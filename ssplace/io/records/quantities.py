@@ -2,24 +2,22 @@
 
 import re
 from collections import defaultdict
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ssplace.errors import InputError
+from ssplace.io.networks.exports.measures import COUNT, EACH, UnitOfMeasure, known_unit, unit_of_measure
 from ssplace.io.reading import dismissal, warn
 from ssplace.io.tables import cells, units
 from ssplace.io.tables.filters import tally_text
-from ssplace.io.tables.lines import Lines, joint_codes
+from ssplace.io.tables.lines import Coded, Lines, joint_codes
 from ssplace.io.tables.qualifiers import words_of
-from ssplace.network.numbers import LARGEST_COUNT, shown
+from ssplace.network.numbers import LARGEST_COUNT, folded, shown
 
-_PIECE = "piece"
-_PIECES = re.compile(r"|units?( s)?|pcs?|pce|pieces?|ea|each|nos?|st|stk|stück|un|u|items?|singles?|1")
-_PACKS = r"(box|boxe|bx|case|cs|carton|ctn|pack|package|pk|pkg|pallet|pal|crate|bundle|karton|dozen|doz|dz)s?"
-_COUNTED_PACK = re.compile(rf"{_PACKS} (of )?(?P<after>\d+)|(?P<before>\d+) ?{_PACKS}")
-_DOZENS = re.compile(r"dozens?( s)?|doz|dz")
-_DOZEN = 12
+_MOST_FAULTS = 1000
 
 
 def numbers_of(lines: Lines, key: str, rows: np.ndarray) -> np.ndarray:
@@ -53,17 +51,25 @@ def _number(cell: Any, mark: str | None) -> float | str:
     return value
 
 
-def quantities_of(lines: Lines, stage: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Each line's quantity, converted from its own unit of measure. Faults count only in `rows`."""
-    has_units = "unit" in lines.columns or "stock_unit" in lines.columns
-    # With no sign of units of measure, a "Stock Qty" may well be what is on hand.
-    if "stock_quantity" in lines.columns and has_units and not lines.is_named("quantity"):
-        return _in_stock_units(lines, rows)
+def quantities_of(
+    lines: Lines, stage: np.ndarray, rows: np.ndarray, stock_units: Mapping[str, str]
+) -> np.ndarray:
+    """Each line's quantity, converted from its own unit of measure. Faults count only in `rows`.
+
+    `stock_units` are those that the network's table gives, by the folded name of the item.
+    """
+    if _has_converted_quantity(lines):
+        warn(
+            lines.source, f"quantities are those of {lines.labels['stock_quantity']!r}, in the unit of stock"
+        )
+        return numbers_of(lines, "stock_quantity", rows)
     quantity = numbers_of(lines, "quantity", rows)
-    heading = words_of(lines.labels.get("quantity"))
-    if re.search(r"\b(stock|base) (uom|units?|qty|quantity)\b|\bbase$", heading):
+    if re.search(
+        r"\b(stock|base) (uom|units?|qty|quantity)\b|\bbase$", words_of(lines.labels.get("quantity"))
+    ):
         return quantity
     _check_heading(lines)
+    lines = _with_stock_units(lines, stock_units)
     rows = rows & (np.nan_to_num(quantity) != 0)
     for key in ("factor", "pack_size"):
         if key in lines.columns:
@@ -73,62 +79,84 @@ def quantities_of(lines: Lines, stage: np.ndarray, rows: np.ndarray) -> np.ndarr
     return quantity
 
 
+def _has_converted_quantity(lines: Lines) -> bool:
+    if "stock_quantity" not in lines.columns or lines.is_named("quantity"):
+        return False
+    # With no sign of units of measure, a plain "Stock Qty" may well be what is on hand.
+    is_plain = words_of(lines.labels["stock_quantity"]) in ("stock qty", "stock quantity")
+    return not is_plain or "stock_unit" in lines.columns or "factor" in lines.columns
+
+
+def _with_stock_units(lines: Lines, stock_units: Mapping[str, str]) -> Lines:
+    if "stock_unit" in lines.columns or not stock_units:
+        return lines
+    values = [stock_units.get(folded(cells.text_of(cell))) for cell in lines.names.values]
+    return replace(lines, columns=lines.columns | {"stock_unit": Coded(values, lines.names.codes)})
+
+
 def _counts_packs(lines: Lines) -> bool:
-    return bool(re.search(rf"\b{_PACKS}\b", words_of(lines.labels.get("quantity"))))
-
-
-def _in_stock_units(lines: Lines, rows: np.ndarray) -> np.ndarray:
-    warn(lines.source, f"quantities are those of {lines.labels['stock_quantity']!r}, in the unit of stock")
-    return numbers_of(lines, "stock_quantity", rows)
+    """Whether the heading of the quantities names a pack, as "Qty (cases)" does."""
+    found = map(known_unit, words_of(lines.labels.get("quantity")).split())
+    return any(unit and unit.is_pack and unit.dimension != COUNT for unit in found)
 
 
 def _check_heading(lines: Lines) -> None:
     label = lines.labels.get("quantity")
     if label is None or lines.is_named("quantity"):
         return
-    brackets = " ".join(units.BRACKETS.findall(label))
+    in_brackets = " ".join(units.BRACKETS.findall(label))
+    is_money = re.search(rf"(?<![A-Za-z]){cells.CURRENCY}(?![A-Za-z])", label)
     has_factor = "factor" in lines.columns or "pack_size" in lines.columns
-    is_money = re.search(cells.CURRENCY, label)
-    if is_money or units.unit_in(brackets).is_multiple or (_counts_packs(lines) and not has_factor):
+    if is_money or units.unit_in(in_brackets).is_multiple or (_counts_packs(lines) and not has_factor):
         advice = f'if it counts what the network counts, add --column quantity="{label}"'
         raise InputError(f"{label!r} does not seem to count single units; {advice}", lines.source)
 
 
-def _unit(cell: object) -> str:
-    """One spelling for each unit of measure."""
-    words = words_of(cell)
-    if _PIECES.fullmatch(words):
-        return _PIECE
-    return re.sub(r"(?<=x)es$|(?<=\w\w)s$", "", words)
+class _Measures(NamedTuple):
+    """The unit of a line's quantity, and that of its stock, where they are stated."""
+
+    own: UnitOfMeasure | None
+    stock: UnitOfMeasure | None
+
+    @property
+    def agree(self) -> bool:
+        """A stock whose unit is not stated is taken to be counted in anything but packs."""
+        if self.own is None:
+            return True
+        return self.own == self.stock if self.stock else not self.own.is_pack
 
 
-def _in_own_unit(lines: Lines) -> np.ndarray:
-    """Marks the lines whose unit is the stock's, which is a piece unless a column says otherwise."""
+def _measures(lines: Lines) -> tuple[list[_Measures], np.ndarray]:
+    """The different pairs of units, and the index of each line's."""
     pairs, codes = lines.combinations(("unit", "stock_unit"))
-    return np.array([not unit or _unit(unit) == _unit(stock_unit) for unit, stock_unit in pairs])[codes]
+    return [_Measures(*(unit_of_measure(text or None) for text in pair)) for pair in pairs], codes
 
 
 def _stated_factors(lines: Lines, key: str, rows: np.ndarray) -> np.ndarray:
     """From a conversion factor, which holds for its line, or a pack size, which holds for lines in packs."""
     label = lines.labels[key]
     factor = numbers_of(lines, key, rows)
-    is_single = _in_own_unit(lines) & (not _counts_packs(lines))
+    measures, codes = _measures(lines)
+    # A word that we do not know may be a pack, and so may a measure that comes with a factor.
+    is_single = np.array([each.agree and bool(each.stock or each.own in (None, EACH)) for each in measures])[
+        codes
+    ]
+    is_single &= not _counts_packs(lines)
     has_unit = "unit" in lines.columns
     if key == "pack_size" and has_unit:
         factor[is_single] = 1
-    factor[is_single & np.isnan(factor)] = 1
+    factor[np.array([each.agree for each in measures])[codes] & np.isnan(factor)] = 1
     if bad := np.flatnonzero(rows & ~(factor > 0)).tolist():
         cause = "must be a number above 0, as the line is not in the unit of stock"
-        raise InputError(lines.fault(key, line, cause) for line in bad[:1000])
+        raise InputError(lines.fault(key, line, cause) for line in bad[:_MOST_FAULTS])
 
     is_converted = rows & (factor != 1)
     is_doubtful = is_single & is_converted & (has_unit or key == "pack_size")
     if is_doubtful.any() and not (key == "factor" and lines.is_named(key)):
         line = is_doubtful.argmax()
         raise InputError(
-            f"row {lines.numbers[line]} has {factor[line]:g} under {label!r}, but its "
-            f"quantity may be in single "
-            f'units already; to multiply by it, add --column factor="{label}". Or, {dismissal(label)}',
+            f"row {lines.numbers[line]} has {factor[line]:g} under {label!r}, but its quantity may be in "
+            f'single units already; to multiply by it, add --column factor="{label}". Or, {dismissal(label)}',
             lines.source,
         )
     if is_converted.any():
@@ -137,57 +165,46 @@ def _stated_factors(lines: Lines, key: str, rows: np.ndarray) -> np.ndarray:
 
 
 def _implied_factors(lines: Lines, stage: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """With no column of factors, only units such as "Box of 12" can be converted, and only to pieces."""
-    column = lines.columns["unit"]
-    pairs, pair_codes = lines.combinations(("unit", "stock_unit"))
+    """With no column of factors, only units of a known size can be converted, such as "Box of 12"."""
+    measures, measure_codes = _measures(lines)
     chosen = np.flatnonzero(rows)
-    _, examples = joint_codes([stage[chosen], pair_codes[chosen]], len(chosen))
-    by_stage: dict[int, set[str]] = defaultdict(set)
-    for line in chosen[examples]:
-        unit, stock_unit = pairs[pair_codes[line]]
-        by_stage[stage[line]].update(_unit(text) for text in (unit, stock_unit) if text)
+    codes, examples = joint_codes([stage[chosen], measure_codes[chosen]], len(chosen))
+    cases = [(stage[line], measures[measure_codes[line]]) for line in chosen[examples]]
+    used = defaultdict(set)
+    for own_stage, each in cases:
+        used[own_stage].add(each.own)
 
-    converted = []
-    for own, found in by_stage.items():
-        is_clear = len(found) <= 1 and ("stock_unit" in lines.columns or not any(map(_is_pack, found)))
-        if is_clear:
-            continue
-        if _PIECE not in found or not all(map(_pieces_in, found)) or _stock_is_packed(lines, stage == own):
-            raise _unit_error(lines, rows & (stage == own))
-        converted.append(own)
-    if not converted:
-        return np.ones(len(stage))
-    warn(lines.source, f"quantities are converted to pieces by {lines.labels['unit']!r}")
-    factor = column.spread([_pieces_in(_unit(cell)) or 1 for cell in column.values])
-    return np.where(np.isin(stage, converted), factor, 1)
-
-
-def _stock_is_packed(lines: Lines, rows: np.ndarray) -> bool:
-    stock_units = lines.columns["stock_unit"].tally(rows) if "stock_unit" in lines.columns else ()
-    return any(_unit(cell) != _PIECE for cell in stock_units)
+    ratios = []
+    for own_stage, each in cases:
+        ratio = _ratio(each, used[own_stage] - {None})
+        if ratio is None:
+            raise _unit_error(lines, rows & (stage == own_stage))
+        ratios.append(ratio)
+    factor = np.ones(len(stage))
+    factor[chosen] = np.array(ratios)[codes]
+    if converted := int((factor != 1).sum()):
+        warn(
+            lines.source,
+            f"the quantities of {converted:,} lines are converted from their {lines.labels['unit']!r}",
+        )
+    return factor
 
 
-def _is_pack(unit: str) -> bool:
-    return bool(re.search(rf"(\b|\d){_PACKS}\b", unit))
-
-
-def _pieces_in(unit: str) -> int | None:
-    if unit == _PIECE:
+def _ratio(measures: _Measures, used: set[Any]) -> float | None:
+    """The units of stock in one of a line's, if that is known. `used` are those of its stage's lines."""
+    if measures.own is None or (measures.agree and (measures.stock or len(used) == 1)):
         return 1
-    if _DOZENS.fullmatch(unit):
-        return _DOZEN
-    counted = _COUNTED_PACK.fullmatch(unit)
-    return int(counted["after"] or counted["before"]) if counted else None
+    if measures.stock:
+        return measures.own.ratio_to(measures.stock)
+    return measures.own.ratio_to(EACH) if EACH in used else None
 
 
 def _unit_error(lines: Lines, rows: np.ndarray) -> InputError:
     label = lines.labels["unit"]
-    names = lines.names
-    item = cells.text_of(names.values[names.codes[rows.argmax()]])
+    item = cells.text_of(lines.names.values[lines.names.codes[rows.argmax()]])
     return InputError(
-        f"{label!r} has {item!r} in {tally_text(lines.columns['unit'].tally(rows))}, and "
-        f"nothing converts them "
-        'to the unit of stock; name a column of factors with --column factor="HEADING". '
+        f"{label!r} has {item!r} in {tally_text(lines.columns['unit'].tally(rows))}, and nothing converts "
+        'them to the unit of stock; name a column of factors with --column factor="HEADING". '
         f"Or, {dismissal(label)}",
         lines.source,
     )

@@ -8,7 +8,7 @@ from ssplace.errors import InputError
 from ssplace.io.records import vocabulary
 from ssplace.io.records.inputs import Inputs
 from ssplace.io.records.locating import stages_of
-from ssplace.io.records.opening import Records, find_lines, records_of
+from ssplace.io.records.opening import RecordLines, find_lines, records_of
 from ssplace.io.records.quantities import numbers_of
 from ssplace.io.records.timing import instants_of
 from ssplace.io.tables import cells, dates
@@ -20,7 +20,7 @@ from ssplace.io.tables.sources import Source
 _ALL_DAYS = np.inf
 
 
-def days_out_by_column(records: Records, stage: np.ndarray, quantity: np.ndarray) -> np.ndarray | None:
+def days_out_by_column(records: RecordLines, stage: np.ndarray, quantity: np.ndarray) -> np.ndarray | None:
     """For each line, the days of its period with no stock, if any column says. Infinity is all of them."""
     lines = records.lines
     rows = records.account.used

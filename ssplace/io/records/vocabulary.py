@@ -165,9 +165,9 @@ ORDERS = _schema(
     {
         "ordered": "order date, date ordered, date order, ordered on, ordered at, po date, placed, "
         "release date, released, bestelldatum",
-        # Odoo's "Receipt Date" was once the planned one, and its "Effective Date" the true one.
+        # Odoo's "Receipt Date" was once the planned one, and its "Effective Date" or "Arrival" the true one.
         "received": "effective date, actual receipt date, actual receipt, actual delivery date, "
-        "actual delivery, actual arrival, actual arrival date, actual end date, date done",
+        "actual delivery, actual arrival, arrival, actual arrival date, actual end date, date done",
         "from": "from stage, from location, from site, source, origin, origin id, ship from",
         "received_quantity": "received quantity, quantity received, receipt quantity, gr "
         "quantity, accepted quantity, "
@@ -177,7 +177,7 @@ ORDERS = _schema(
     {
         "ordered": "confirmation date | start date, start, started, created, ship date, shipped, sent",
         "received": "receipt date, date received, received date, received on, received at, receipt, "
-        "goods receipt, goods receipt date, gr date, arrival date, arrival, arrived, wareneingang | "
+        "goods receipt, goods receipt date, gr date, arrival date, arrived, wareneingang | "
         "delivered, delivery date, end date, end, finished, finish date, completed, completion date",
         "from": "supplier id, vendor id | supplier, vendor | supplier name, vendor name",
         "quantity": "units, menge",

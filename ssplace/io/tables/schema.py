@@ -56,7 +56,9 @@ def terms(phrases: str) -> list[str]:
 def event_term(heading: str) -> str:
     """The term of a heading in a table of events, where "Month" names a column and is no unit."""
     unit = unit_in(heading, False)
-    if unit.period or not unit.rest:
+    # Elsewhere "in" goes with a unit and is dropped, but "In Qty" is not the quantity.
+    is_inward = re.search(r"^in[\W_]|[\W_]in$", heading.strip(), re.IGNORECASE)
+    if unit.period or is_inward or not unit.rest:
         return key_of(heading)
     return literal_term(unit.rest)
 

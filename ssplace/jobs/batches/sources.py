@@ -6,12 +6,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ssplace.errors import InputError
+from ssplace.errors import InputError, listing
 from ssplace.io.networks import load_all
 from ssplace.io.networks.finding import table_files
 from ssplace.io.networks.vocabulary import TABLE_ALIASES, TABLES
-from ssplace.errors import InputError, listing
-from ssplace.io.networks import load_all, sheets
 from ssplace.io.reading import muted
 from ssplace.io.tables import grids, mapping
 from ssplace.jobs.batches.result_folder import Parts, saved_result
@@ -105,22 +103,17 @@ def table_of(path: Path) -> str | None:
     return TABLES.get(key) or TABLE_ALIASES.get(key)
 
 
-def _network_paths(source: Path, output: Path) -> list[Path]:
-    """What to load for one source: the source itself, the folder that it is a table of, or what it holds."""
-    if source.suffix.lower() == ".csv" and grids.key_of(source.stem) in TABLES:
-        return [source.parent]
-    if not source.is_dir() or table_files(source) or (source / mapping.FILE_NAME).is_file():
 def _network_paths(source: Path, output: Path, items: str | None) -> list[Path]:
     """What to load for one source: the source itself, the folder that it is a table of, or what it holds.
 
     `items` is the file that a mapping names for the items, which marks a folder as one network.
     """
-    if source.suffix.lower() == ".csv" and grids.key_of(source.stem) in sheets.TABLES:
+    if source.suffix.lower() == ".csv" and grids.key_of(source.stem) in TABLES:
         return [source.parent]
     if (
         not source.is_dir()
         or _holds(source, items)
-        or sheets.table_files(source)
+        or table_files(source)
         or (source / mapping.FILE_NAME).is_file()
     ):
         return [source]

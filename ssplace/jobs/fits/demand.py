@@ -1,13 +1,12 @@
 """From recorded demand to a network's demand."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ssplace.errors import listing
-from ssplace.fitting.estimates import DemandFit, History, Periods, estimates_of
+from ssplace.fitting.estimates import DemandFit, Periods, StageRecord, estimates_of
 from ssplace.fitting.flags import Flag
 from ssplace.fitting.supply import lead_times_of, passing_on
 from ssplace.io.reading import warn
@@ -17,18 +16,20 @@ from ssplace.jobs.fits import doubts
 from ssplace.network.model import Outline
 
 
-def fit_demand(document: dict[str, Any], demand: RecordedDemand, unit: float, drop_stopped: bool) -> list[DemandFit]:
+def fit_demand(
+    document: dict[str, Any], demand: RecordedDemand, unit: float, drop_stopped: bool
+) -> list[DemandFit]:
     """Sets the demand in a network's keys. `unit` is the days in its unit of time."""
     outline = Outline.from_dict(document)
     leads = lead_times_of(outline)
 
-    def histories() -> Iterator[History]:
+    def histories() -> Iterator[StageRecord]:
         for k, seconds, quantity in demand.by_stage():
             name = outline.stages[k].name
             exposure = demand.exposure(k)
             totals = np.where(exposure > 0, demand.series(seconds, quantity), np.nan)
             if (totals > 0).any():
-                yield History(name, totals, exposure, leads[name])
+                yield StageRecord(name, totals, exposure, leads[name])
 
     in_lumps = demand.period != "day" and not demand.are_totals
     fits, excess = estimates_of(histories, Periods(demand.edges, units.DAYS[demand.period], unit, in_lumps))
@@ -38,7 +39,10 @@ def fit_demand(document: dict[str, Any], demand: RecordedDemand, unit: float, dr
             fit.flags[Flag.PASSED_ON] = f"they need {derived[fit.stage]:.3g}"
     doubts.report(demand.source, {fit.stage: fit.flags for fit in fits})
     if any(Flag.TOGETHER in fit.flags for fit in fits):
-        warn(demand.source, f"the total of all demand has {excess:.3g} times the variance that the model assumes")
+        warn(
+            demand.source,
+            f"the total of all demand has {excess:.3g} times the variance that the model assumes",
+        )
 
     kept = [fit for fit in fits if not (drop_stopped and Flag.STOPPED in fit.flags)]
     _set_demand(document, demand, kept)

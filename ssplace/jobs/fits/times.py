@@ -53,4 +53,7 @@ def _report_overlaps(source: str, legs: list[Leg], stages: dict[str, dict[str, A
     if processed:
         warn(source, f"gives the supply_time of {listing(processed)}, and the processing_time comes on top")
     if supplied := [str(leg) for leg in legs if leg.key != "supply_time"]:
-        warn(source, f"any wait for a supplier's stock is in the times of {listing(supplied)}, and counts twice")
+        warn(
+            source,
+            f"any wait for a supplier's stock is in the times of {listing(supplied)}, and counts twice",
+        )

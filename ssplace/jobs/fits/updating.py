@@ -56,5 +56,7 @@ def report_own_targets(network: Network, level: float) -> None:
     """`--service-level` only fills gaps, and a user may take it to set every target."""
     others = [stage.name for stage in network.stages if stage.demand_rate and stage.service_level != level]
     if others:
-        message = f"has no effect at {listing(others)}: it is for stages with no target, and these have their own"
+        message = (
+            f"has no effect at {listing(others)}: it is for stages with no target, and these have their own"
+        )
         warn(f"--service-level {level:g}", message, CaveatKind.DOUBT)

@@ -58,7 +58,9 @@ class Findings:
             flagged = sum(bool(estimate.flags) for estimate in self.estimates)
             lines = demand.statement.used.lines
             facts.append(("Span", f"{first} to {last}, by {demand.period}"))
-            facts.append(("Demand", f"{len(self.estimates):,} stages from {lines:,} lines, {flagged:,} flagged"))
+            facts.append(
+                ("Demand", f"{len(self.estimates):,} stages from {lines:,} lines, {flagged:,} flagged")
+            )
         if self.times:
             orders = sum(time.deliveries.orders for time in self.times.values())
             facts.append(("Times", f"{len(self.times):,} from {orders:,} orders"))
@@ -89,7 +91,9 @@ class Findings:
         rows: list[list[Any]] = []
         for statement in self.statements:
             file = Path(statement.source).name
-            rows += [[file, part.what, part.lines, part.units, None] for part in (statement.read, statement.used)]
+            rows += [
+                [file, part.what, part.lines, part.units, None] for part in (statement.read, statement.used)
+            ]
             rows += [[file, "left out", part.lines, part.units, part.what] for part in statement.left_out]
         return Sheet("account", "What was read", columns, rows)
 

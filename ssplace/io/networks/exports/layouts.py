@@ -15,7 +15,7 @@ from ssplace.io.networks.vocabulary import (
     unit_columns,
 )
 from ssplace.io.tables import cells
-from ssplace.io.tables.grids import Grid, key_of
+from ssplace.io.tables.grids import CellGrid, key_of
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import assigned, header_of
 from ssplace.io.tables.schema import ITEMS, PLACES, Kind
@@ -137,7 +137,7 @@ _TITLES = {
 _BY_TITLE = {key_of(title): table for table, titles in _TITLES.items() for title in titles.split(",")}
 
 
-def _columns_in(grid: Grid, table: str, guide: Guide) -> dict[str, list[object]]:
+def columns_in(grid: CellGrid, table: str, guide: Guide) -> dict[str, list[object]]:
     """The cells under each heading that this table of an export would read, by key."""
     layout = EXPORTS[table]
     grid = guide.applied(grid, table, layout, check=False)
@@ -151,20 +151,20 @@ def _columns_in(grid: Grid, table: str, guide: Guide) -> dict[str, list[object]]
     return columns
 
 
-def export_table(title: str, grid: Grid, guide: Guide, is_unnamed: bool) -> str | None:
+def export_table(title: str, grid: CellGrid, guide: Guide, is_unnamed: bool) -> str | None:
     """Lanes, suppliers or stock. A table whose title says nothing must show more of their columns."""
     named = export_titled(title)
-    as_lanes = _columns_in(grid, "lanes", guide)
+    as_lanes = columns_in(grid, "lanes", guide)
     if "item" in as_lanes and (named == "lanes" or "transit_time" in as_lanes):
         return "lanes"
-    as_suppliers = _columns_in(grid, "suppliers", guide)
+    as_suppliers = columns_in(grid, "suppliers", guide)
     has_vendors = is_unnamed and "vendor" in as_suppliers
     if "supply_time" in as_suppliers and (named == "suppliers" or has_vendors):
         return "suppliers"
     # The lead times may stand with the items.
     if named == "suppliers" and "vendor" in as_suppliers and as_suppliers.keys() & {"price", *LOT_KEYS}:
         return "suppliers"
-    values = _columns_in(grid, "stock", guide).keys() - {"item", "location", "stock_unit"}
+    values = columns_in(grid, "stock", guide).keys() - {"item", "location", "stock_unit"}
     if named == "stock" and values:
         return "stock"
     return None
@@ -175,16 +175,16 @@ def export_titled(title: str) -> str | None:
     return _BY_TITLE.get(key_of(title))
 
 
-def is_export(found: Mapping[str, Grid], guide: Guide) -> bool:
+def is_export(found: Mapping[str, CellGrid], guide: Guide) -> bool:
     """Whether the tables are keyed by item, and are not yet stages and links."""
     if found.keys() & _TITLES or is_located(found["stages"], guide):
         return True
     return "links" in found and _is_raw_bill(found["links"], guide)
 
 
-def is_located(stages: Grid, guide: Guide) -> bool:
+def is_located(stages: CellGrid, guide: Guide) -> bool:
     """Whether the table has some item at several locations."""
-    found = _columns_in(stages, "stages", guide)
+    found = columns_in(stages, "stages", guide)
     if "location" not in found:
         return False
     networks = found.get("network", found["item"])
@@ -193,13 +193,13 @@ def is_located(stages: Grid, guide: Guide) -> bool:
     return len(items) < len(rows)
 
 
-def _is_raw_bill(links: Grid, guide: Guide) -> bool:
+def _is_raw_bill(links: CellGrid, guide: Guide) -> bool:
     """Whether it has dates of validity, or rows with no parent for the top items."""
     layout = EXPORTS["links"]
     header = header_of(guide.applied(links, "links", layout, check=False), layout)
     if header is None:
         return False
-    found = _columns_in(links, "links", guide)
+    found = columns_in(links, "links", guide)
     if found.keys() & _VALIDITY:
         return True
     parent = next(match for match in assigned(header.headings, layout).values() if match.name == "to")

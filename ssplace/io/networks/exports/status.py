@@ -105,13 +105,13 @@ def drop_rows_out_of_date(draft: Draft, settings: dict[str, Any]) -> None:
 
 def _validity(
     draft: Draft, rows: list[Row], date_order: str | None
-) -> list[tuple[Row, dates.Moment | None, dates.Moment | None]]:
+) -> list[tuple[Row, dates.Stamp | None, dates.Stamp | None]]:
     """Each row with its first and last date. Both columns are read together, as they share one order."""
     places = [(row, key) for row in rows for key in ("valid_from", "valid_until")]
     written = [draft.tables[row.table].cell(row.number, key) for row, key in places]
-    moments: list[dates.Moment | None] = []
+    moments: list[dates.Stamp | None] = []
     for (row, key), parsed in zip(places, dates.read_dates(written, date_order), strict=True):
         if isinstance(parsed, str):
             draft.refuse(row, key, FaultKind.UNREADABLE, parsed)
-        moments.append(parsed if isinstance(parsed, dates.Moment) else None)
+        moments.append(parsed if isinstance(parsed, dates.Stamp) else None)
     return list(zip(rows, moments[::2], moments[1::2], strict=True))
