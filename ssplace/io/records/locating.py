@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ssplace.io.records.account import Ground
 from ssplace.io.records.opening import RecordLines
 from ssplace.io.tables.filters import quoted, tally_text
 from ssplace.io.tables.margins import says_total
+from ssplace.network.names import NameIndex
 from ssplace.network.numbers import folded
 
 # In place of a stage's index.
@@ -89,6 +91,13 @@ def _spellings(item: str) -> list[str]:
     return [item] if item else []
 
 
+@lru_cache(maxsize=64)
+def _spellings_of(home: str | None, locations: frozenset[str]) -> set[str]:
+    """The ways in which the records write a location, if they have it."""
+    index = NameIndex([home] if home else [])
+    return {location for location in locations if index.named(location) is not None}
+
+
 def _keep_to_homes(
     records: RecordLines,
     pairs: list[tuple[str, ...]],
@@ -108,13 +117,12 @@ def _keep_to_homes(
         item, location = pairs[k]
         if location and any(stages.named(name) == found[k] for name in _spellings(item)):
             members[found[k]].append(k)
-    locations = Stages({location for _, location in pairs if location})
+    locations = frozenset(location for _, location in pairs)
     merged = []
     tally = Counter[str]()
     for stage, own in members.items():
-        home = locations.named(homes[stage]) if stage in homes else None
-        if home is not None:
-            found[[k for k in own if pairs[k][1] != locations.names[home]]] = _ELSEWHERE
+        if at_home := _spellings_of(homes.get(stage), locations):
+            found[[k for k in own if pairs[k][1] not in at_home]] = _ELSEWHERE
         elif len({folded(pairs[k][1]) for k in own}) > 1:
             merged.append(stages.names[stage])
             for k in own:

@@ -17,9 +17,9 @@ DOUBTS = {
     Flag.GIANT: "one giant order gives most of the variance",
     Flag.TOGETHER: "demand moves with that of other items, so shared suppliers will run short more often "
     "than the model says",
-    Flag.PASSED_ON: "demand is about what the stages that it supplies need, so it may be transfers, counted twice",
+    Flag.PASSED_ON: "demand matches what it sends to other stages, so it may be transfers, counted twice",
     Flag.FEW_ORDERS: "a time rests on few orders",
-    Flag.OVERTAKING: "orders overtake an earlier one, and the model keeps their order, which needs more stock",
+    Flag.OVERTAKING: "orders overtake an earlier one; the model keeps their order, which needs more stock",
     Flag.NO_SPREAD: "every order took the same time, as it would by planned dates",
 }
 # What the user can do about it in the fit.
