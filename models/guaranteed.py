@@ -20,6 +20,7 @@ from ssplace.formulas.clark import Moments
 from ssplace.formulas.overruns import Duration, durations, in_steps
 from ssplace.models.tables import InfeasibleStageError, Order, Table, Tables
 from ssplace.network.building import total_variances
+from ssplace.network.chain import Chain
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import LEVEL, STOCKED
 
@@ -133,7 +134,10 @@ def demand_bounds(problem: Problem) -> DemandBounds:
 def tabulate_promises(
     problem: Problem, grain: Grain, for_rules: bool = False, tuning: PromiseTuning = PROMISE_TUNING
 ) -> Promises:
-    """`for_rules` lists the rows that only rules, added later, could want."""
+    """`for_rules` gives tables for a user's model, whose rules may change.
+
+    They also list the rows that only a rule could want, and those that a rule lifted to a bound forbids.
+    """
     builder = _PromiseTables(problem, grain, for_rules, tuning)
     for k in range(len(problem.chain)):
         builder.add_stage(k)
@@ -151,6 +155,8 @@ class _PromiseTables:
         self.grain = grain
         self.tuning = tuning
         self.bounds = demand_bounds(problem)
+        # The stock bounds that every listed row keeps.
+        self.listed = problem.as_stated.constraints if for_rules else constraints
 
         customers_wait = np.where(chain.demand.present, chain.service_time, np.inf)
         longest_promise = np.minimum(constraints.max_service_time, customers_wait)
@@ -213,9 +219,9 @@ class _PromiseTables:
             )
         most_slack = min(longest, self.promise_cap[k] - times.earliest)
         slack = np.arange(most_slack, -times.latest - 1, -1)
-        cover = _cover(self.problem, self.bounds, k, times.duration, slack * self.grain.step)
+        slack, cover = self._covers(k, times.duration, slack)
 
-        max_stock = self.problem.constraints.max_stock[k]
+        max_stock = self.listed.max_stock[k]
         kept = cover.level <= max_stock
         # Only a limit or a rule can want a promise later than the one that costs least.
         if not (self.is_constrained or times.duration.is_constant):
@@ -227,6 +233,20 @@ class _PromiseTables:
             )
         return slack[kept].astype(np.int64), Cover(cover.level[kept], cover.holding[kept])
 
+    def _covers(self, k: int, duration: Duration, slack: np.ndarray) -> tuple[np.ndarray, Cover]:
+        """Where a rule has raised `min_stock`, a slack may be listed twice: with that rule, and without."""
+        time = slack * self.grain.step
+        min_stock = self.problem.constraints.min_stock[k]
+        cover = _cover(self.problem.chain, self.bounds, k, duration, time, min_stock)
+        # A surplus on top of a row without the rule would be charged a fraction of a unit less.
+        if self.listed.min_stock[k] == min_stock or self._may_need_surplus(k):
+            return slack, cover
+        without = _cover(self.problem.chain, self.bounds, k, duration, time, self.listed.min_stock[k])
+        differs = without.level < min_stock
+        level = np.append(cover.level, without.level[differs])
+        holding = np.append(cover.holding, without.holding[differs])
+        return np.append(slack, slack[differs]), Cover(level, holding)
+
     def _may_need_surplus(self, k: int) -> bool:
         """Whether a rule speaks of the stage's level. `stocked` would not see a surplus, so it bars one."""
         constraints = self.problem.constraints
@@ -236,7 +256,7 @@ class _PromiseTables:
 
     def _surplus(self, k: int, most_needed: float) -> Table:
         """A second table for the stage: the units that it holds on top of what its promise needs."""
-        room = self.problem.constraints.max_stock[k] - most_needed
+        room = max(self.problem.constraints.max_stock[k] - most_needed, 0)
         most = min(2 * most_needed + self.tuning.spare_surplus, self.tuning.most_surplus, room)
         units = np.arange(most + 1)
         holding = self.problem.chain.holding[k] * units
@@ -258,10 +278,11 @@ def _steps(first: int, last: int) -> Moments:
     return Moments(times, np.zeros(len(times)))
 
 
-def _cover(problem: Problem, bounds: DemandBounds, k: int, duration: Duration, slack: np.ndarray) -> Cover:
+def _cover(
+    chain: Chain, bounds: DemandBounds, k: int, duration: Duration, slack: np.ndarray, min_stock: float
+) -> Cover:
     """Stage k's stock for each time `slack` = S - SI that it has for its work."""
-    rate = problem.chain.rate[k]
-    min_stock = problem.constraints.min_stock[k]
+    rate = chain.rate[k]
     net_time, variance = duration.overrun(slack)
     bound = bounds.bound[k]
     safety = np.sqrt(bound * bound * net_time + (bounds.factor[k] * rate) ** 2 * variance)
@@ -274,4 +295,4 @@ def _cover(problem: Problem, bounds: DemandBounds, k: int, duration: Duration, s
     held = held + np.maximum(min_stock - needed, 0)
     # Adding 0 turns -0.0 into 0.0.
     level = np.maximum(np.ceil(needed - _ROUNDING), min_stock) + 0.0
-    return Cover(level, problem.chain.holding[k] * held)
+    return Cover(level, chain.holding[k] * held)

@@ -8,7 +8,7 @@ from pyomo.core.expr import LinearExpression
 
 from ssplace.network.chain import Chain
 from ssplace.problem.problem import Problem
-from ssplace.problem.quantities import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, Quantities, Quantity
+from ssplace.problem.quantities import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, Quantity
 from ssplace.problem.rules import Rules
 
 # Pyomo has no type annotations.
@@ -16,12 +16,19 @@ Model = Any
 
 # For each quantity: the name of its variables, and that of the expression which users know it by.
 _VARIABLES = {LEVEL: "level", STOCKED: "stocked", HOLDING: "holding", DELAY: "delay", FILL: "fill"}
-_EXPRESSIONS = {
+EXPRESSIONS = {
     LEVEL: "base_stock",
     STOCKED: "stocked",
     HOLDING: "holding_cost",
     DELAY: "mean_delay",
     FILL: "fill_rate",
+}
+_MEANINGS = {
+    LEVEL: "s_k, the base stock",
+    STOCKED: "1 if the base stock is above 0",
+    HOLDING: "H_k, the holding cost (39)",
+    DELAY: "E(X_k), the mean delay",
+    FILL: "Pr{X_k <= tau_k}, the fill rate",
 }
 _DOMAINS = {LEVEL: pyo.Integers, STOCKED: pyo.Binary}
 
@@ -34,24 +41,27 @@ def plan_model(problem: Problem) -> Model:
     _add_totals(model, problem.chain)
     add_groups(model, problem)
     _add_limits(model, problem)
-    model.objective = pyo.Objective(expr=model.total_cost + model.ssplace_plan.rounding)
+    model.objective = pyo.Objective(expr=model.total_cost, doc="The sum of H_k (39), and any backorder cost")
     return model
 
 
 def add_quantities(model: Model, problem: Problem) -> None:
     """A variable for each. All have bounds, since Pyomo's transformations work out each big-M from them."""
-    names = problem.chain.names
-    low, high = (Quantities.of(ends, len(names)) for ends in problem.quantity_range())
     model.ssplace_plan = pyo.Block()
     plan = model.ssplace_plan
-    plan.stages = pyo.Set(initialize=names)
+    plan.stages = pyo.Set(initialize=problem.chain.names)
     for quantity in QUANTITIES:
-        pairs = zip(low[quantity].tolist(), high[quantity].tolist(), strict=True)
-        bounds = dict(zip(names, pairs, strict=True))
-        variables = pyo.Var(plan.stages, domain=_DOMAINS.get(quantity, pyo.Reals), bounds=bounds)
-        plan.add_component(_VARIABLES[quantity], variables)
-    # The tables' small charge on rounded rows, where there are tables.
-    plan.rounding = pyo.Var(domain=pyo.NonNegativeReals)
+        domain = _DOMAINS.get(quantity, pyo.Reals)
+        plan.add_component(_VARIABLES[quantity], pyo.Var(plan.stages, domain=domain, doc=_MEANINGS[quantity]))
+    plan.rounding = pyo.Var(domain=pyo.NonNegativeReals, doc="The tables' charge on rounded rows")
+    set_bounds(model, problem)
+
+
+def set_bounds(model: Model, problem: Problem) -> None:
+    """Bounds each quantity to its range, for levels up to the ceiling of the problem's rules."""
+    low, high = problem.quantity_range()
+    for variable, lower, upper in zip(columns(model), low.tolist(), high.tolist(), strict=True):
+        variable.bounds = (lower, upper)
 
 
 def variables_of(model: Model, quantity: int) -> Any:
@@ -84,7 +94,7 @@ def _add_named_expressions(model: Model, chain: Chain) -> None:
         stages = model.demand_stages if quantity == FILL else model.stages
         variables = variables_of(model, quantity)
         expression = pyo.Expression(stages, initialize={name: variables[name] for name in stages})
-        model.add_component(_EXPRESSIONS[quantity], expression)
+        model.add_component(EXPRESSIONS[quantity], expression)
 
 
 def _add_totals(model: Model, chain: Chain) -> None:
@@ -96,13 +106,15 @@ def _add_totals(model: Model, chain: Chain) -> None:
     model.total_units = pyo.Expression(expr=sum(model.base_stock.values()))
     model.total_stocked = pyo.Expression(expr=sum(model.stocked.values()))
     model.total_holding_cost = pyo.Expression(expr=sum(model.holding_cost.values()))
-    backorder_cost = weighted(model, DELAY, chain.delay_cost)
-    model.total_cost = pyo.Expression(expr=model.total_holding_cost + backorder_cost)
+    backorder_cost = weighted(model, DELAY, chain.delay_cost) if chain.delay_cost.any() else 0
+    model.total_cost = pyo.Expression(
+        expr=model.total_holding_cost + backorder_cost + model.ssplace_plan.rounding
+    )
 
 
 def _add_limits(model: Model, problem: Problem) -> None:
     caps = problem.constraints.caps
-    model.limit = pyo.Constraint([cap.name for cap in caps])
+    model.limit = pyo.Constraint([cap.name for cap in caps], doc="The network's limits")
     for cap in caps:
         if cap.weight.any():
             model.limit[cap.name] = weighted(model, cap.quantity, cap.weight) <= cap.max

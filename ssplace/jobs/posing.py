@@ -26,9 +26,11 @@ class Posed:
 def pose(problem: Problem, options: Options, reading: "Reading | None" = None) -> Posed:
     """The problem with the rules of the option `customize`, or of a model that was read already."""
     if options.customize:
-        from ssplace.rules.reading import customized, read
+        from ssplace.rules.reading import check_internals, customized, read
 
-        reading = read(customized(problem, options.customize), problem)
+        model = customized(problem, options.customize)
+        check_internals(model, problem)
+        reading = read(model, problem)
     if reading:
         problem = reading.problem
     # Where the best service is sought the targets move, so none can stand for a rule.

@@ -36,20 +36,20 @@ def _solved(problem: Problem, options: Options, context: Context) -> Result:
 
 
 def _resized(problem: Problem, guaranteed: Result, options: Options, context: Context) -> Result:
-    """The guaranteed-service plan upstream, with its demand stages sized on simulation."""
+    """The guaranteed-service plan upstream, with its demand stages sized on simulation under all rules."""
     chain = problem.chain
+    constraints = problem.constraints
     levels = chain.levels(guaranteed.base_stock)
     is_upstream = ~chain.demand.present
     pinned = problem.constrained(
-        caps=(),
-        min_stock=np.where(is_upstream, levels, 0),
-        max_stock=np.where(is_upstream, levels, np.inf),
+        min_stock=np.where(is_upstream, levels, constraints.min_stock),
+        max_stock=np.where(is_upstream, levels, constraints.max_stock),
         max_service_time=np.full(len(chain), np.inf),
     )
-    resized = _solved(pinned, replace(options, customize=None, refine=True, calibrate=False), context)
+    resized = _solved(pinned, replace(options, refine=True, calibrate=False), context)
     notes = []
-    if problem.constraints.is_unevenly_limited or problem.constraints.caps or options.customize:
-        notes.append("Its demand stages were sized with no limits, bounds or rules.")
+    if not resized.targets_met:
+        notes.append("No levels were found for its demand stages that meet the targets and all rules.")
     return replace(resized, program=None, refinement=None, baselines={}, notes=notes)
 
 

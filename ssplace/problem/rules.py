@@ -65,8 +65,10 @@ class Rules:
     rows: sparse.csr_array
     upper: np.ndarray
     equal: np.ndarray
-    # The rule that each row came from.
+    # The rule that each row came from, and its name without the index. The rows of one indexed rule stand or
+    # fall together.
     names: np.ndarray
+    components: np.ndarray
     objective: Objective
     # For each of the user's own variables: its lower and upper bound, and whether it is whole.
     bounds: np.ndarray
@@ -83,6 +85,7 @@ class Rules:
             upper=np.zeros(0),
             equal=np.zeros(0, bool),
             names=np.zeros(0, object),
+            components=np.zeros(0, object),
             objective=Objective(np.zeros(width)),
             bounds=np.zeros((0, 2)),
             integer=np.zeros(0, bool),
@@ -133,11 +136,6 @@ class Rules:
         return np.isin(np.arange(self.rows.shape[1]) // self.size, wanted)
 
     @cached_property
-    def components(self) -> list[str]:
-        """For each row, its rule's name without the index: the rows of one rule stand or fall together."""
-        return [name.partition("[")[0] for name in self.names]
-
-    @cached_property
     def touched(self) -> np.ndarray:
         """By quantity and stage: whether a row or the objective holds it."""
         in_a_row = abs(self.rows).sum(axis=0) > 0
@@ -158,8 +156,16 @@ class Rules:
     def only(self, kept: np.ndarray) -> "Rules":
         """With the rows of these numbers."""
         return replace(
-            self, rows=self.rows[kept], upper=self.upper[kept], equal=self.equal[kept], names=self.names[kept]
+            self,
+            rows=self.rows[kept],
+            upper=self.upper[kept],
+            equal=self.equal[kept],
+            names=self.names[kept],
+            components=self.components[kept],
         )
+
+    def with_ceiling(self, ceiling: np.ndarray) -> "Rules":
+        return replace(self, ceiling=ceiling)
 
     def with_row(self, name: str, quantity: int, weight: np.ndarray, upper: float) -> "Rules":
         """With one more row: `weight` @ each stage's `quantity` <= `upper`."""
@@ -172,6 +178,7 @@ class Rules:
             upper=np.append(self.upper, upper),
             equal=np.append(self.equal, False),
             names=np.append(self.names, name),
+            components=np.append(self.components, name),
         )
 
     def with_margins(self, holding: float, delay: float, fill: np.ndarray | float) -> "Rules":

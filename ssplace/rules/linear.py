@@ -1,14 +1,16 @@
 """A copy of a user's model with linear rows only, by Pyomo's own transformations."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
 
 from ssplace.errors import Fault, InputError
-from ssplace.models.plan import Model
+from ssplace.models.plan import Model, set_bounds
+from ssplace.problem.problem import Problem
 from ssplace.solvers.backend import quiet_pyomo
 
 # The kinds of component that hold others.
@@ -18,37 +20,41 @@ _READ = (pyo.Constraint, pyo.Objective, pyo.Var, pyo.BooleanVar, pyo.SOSConstrai
 # The kinds that say nothing about a plan.
 _HARMLESS = (pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck)
 
-# Pyomo's components compare as expressions, so dictionaries hold them by their `id`.
-RuleNames = dict[int, str]
+# For each row that a transformation made, by its `id`: the rule that it stands for. Pyomo's components
+# compare as expressions, so they cannot be keys themselves.
+Origins = dict[int, Any]
 
 
 class LinearCopy(NamedTuple):
     model: Model
-    # For each row that a transformation made: the name of the rule that it stands for.
-    names: RuleNames
+    origins: Origins
     # For each variable of the copy: the one in the user's model that it stands for.
     originals: dict[int, Any]
 
 
-def linearise(source: Model, with_tables: bool = False) -> LinearCopy:
-    """Leaves `source` as it is. Whatever cannot be made linear is refused by name."""
+def linearise(source: Model, problem: Problem, with_tables: bool = False) -> LinearCopy:
+    """Leaves `source` as it is. Whatever cannot be made linear is refused by name.
+
+    The big-Ms of disjunctions suit levels up to the ceiling of the problem's rules.
+    """
     # Deep copying takes from the memo whatever is there already, and notes there all that it copies.
     memo: dict[Any, Any] = {}
     tables = source.component("ssplace_tables")
     if tables is not None and not with_tables:
         memo[id(tables)] = pyo.Block(concrete=True)
     model = source.clone(memo)
+    set_bounds(model, problem)
 
-    names: RuleNames = {}
+    origins: Origins = {}
     try:
         with quiet_pyomo():
-            _replace_logic(model, names)
-            _replace_domains(model, names)
-            _replace_disjunctions(model, names)
+            _replace_logic(model, origins)
+            _replace_domains(model, origins)
+            _replace_disjunctions(model, origins)
     except (GDP_Error, NotImplementedError, ValueError, TypeError) as error:
         raise InputError(" ".join(str(error).split()), "the model") from None
     _check_kinds(model)
-    return LinearCopy(model, names, _originals(source, memo))
+    return LinearCopy(model, origins, _originals(source, memo))
 
 
 def _check_kinds(model: Model) -> None:
@@ -74,8 +80,8 @@ def _originals(source: Model, copies: dict[Any, Any]) -> dict[int, Any]:
     return originals
 
 
-def _replace_logic(model: Model, names: RuleNames) -> None:
-    """Each logical constraint is transformed in a block of its own, so that its rows can carry its name."""
+def _replace_logic(model: Model, origins: Origins) -> None:
+    """Each logical constraint is transformed in a block of its own, so that its rows can be traced to it."""
     for rule in list(model.component_data_objects(pyo.LogicalConstraint, active=True)):
         block = _new_block(model)
         block.rule = pyo.LogicalConstraint(expr=rule.expr)
@@ -86,10 +92,10 @@ def _replace_logic(model: Model, names: RuleNames) -> None:
             cause = f"cannot be made linear. Write comparisons in a Disjunction ({error})"
             raise ValueError(f"the logical constraint {rule.name!r} {cause}") from None
         parts = block.component_data_objects((pyo.Constraint, Disjunction), descend_into=BLOCKS)
-        _name(names, parts, rule.name)
+        _trace(origins, parts, rule)
 
 
-def _replace_domains(model: Model, names: RuleNames) -> None:
+def _replace_domains(model: Model, origins: Origins) -> None:
     """A solver knows only intervals of reals and of integers, so any other domain becomes rows."""
     for variable in list(model.component_data_objects(pyo.Var, descend_into=BLOCKS)):
         if variable.fixed or variable.is_continuous() or variable.is_integer():
@@ -100,7 +106,7 @@ def _replace_domains(model: Model, names: RuleNames) -> None:
         bounds = variable.bounds
         variable.domain = pyo.Reals
         variable.bounds = bounds
-        _name(names, block.component_data_objects(pyo.Constraint), f"domain of {variable.name}")
+        _trace(origins, block.component_data_objects(pyo.Constraint), variable)
 
 
 def _add_domain_rows(block: Any, variable: Any) -> None:
@@ -120,41 +126,72 @@ def _add_domain_rows(block: Any, variable: Any) -> None:
     block.value = pyo.Constraint(expr=variable == sum(value * block.pick[value] for value in values))
 
 
-def _replace_disjunctions(model: Model, names: RuleNames) -> None:
-    rules = list(model.component_data_objects(Disjunction, active=True))
-    _switch_off_unused_branches(model, rules)
-    if not rules:
-        return
-    pyo.TransformationFactory("gdp.bigm").apply_to(model, targets=rules)
-    for rule in rules:
-        _name_rows_of(rule, names, names.get(id(rule), rule.name))
+def _replace_disjunctions(model: Model, origins: Origins) -> None:
+    waiting = list(model.component_data_objects(Disjunction, active=True))
+    _switch_off_unused_branches(model, waiting)
+    if waiting:
+        pyo.TransformationFactory("gdp.bigm").apply_to(model, targets=waiting)
+
+    # Those that the user has transformed are among these.
+    of_variables: Origins = {}
+    for rule in filter(is_transformed, model.component_data_objects(Disjunction)):
+        origin = origins.get(id(rule), rule)
+        for part in _parts_of(rule):
+            if part.ctype is pyo.Var:
+                of_variables[id(part)] = origin
+            else:
+                origins[id(part)] = origin
+    if of_variables:
+        _trace_by_variables(model, of_variables, origins)
+
+
+def is_transformed(disjunction: Any) -> bool:
+    """Whether rows stand in its place. Pyomo then switches the disjunction off, though it still holds."""
+    return disjunction.algebraic_constraint is not None
 
 
 def _switch_off_unused_branches(model: Model, active: list[Any]) -> None:
-    """Switching a disjunction off leaves its branches on."""
+    """A user who switches a disjunction off leaves its branches on."""
     in_use = {id(branch) for rule in active for branch in rule.disjuncts}
     for rule in model.component_data_objects(Disjunction):
-        if rule.active:
+        if rule.active or is_transformed(rule):
             continue
         for branch in rule.disjuncts:
-            if id(branch) not in in_use:
+            if id(branch) not in in_use and branch.transformation_block is None:
                 branch.deactivate()
 
 
-def _name_rows_of(disjunction: Any, names: RuleNames, name: str) -> None:
-    """Gives `name` to all rows that a transformed disjunction became, with those of any inside it."""
-    names[id(disjunction.algebraic_constraint)] = name
+def _parts_of(disjunction: Any) -> Iterator[Any]:
+    """The rows and variables that a transformed disjunction became, with those of any inside it."""
+    yield disjunction.algebraic_constraint
     for branch in disjunction.disjuncts:
+        yield branch.binary_indicator_var
         if branch.transformation_block is not None:
-            _name(names, branch.transformation_block.component_data_objects(pyo.Constraint), name)
-        for inner in branch.component_data_objects(Disjunction):
-            if inner.algebraic_constraint:
-                _name_rows_of(inner, names, name)
+            yield from branch.transformation_block.component_data_objects(pyo.Constraint)
+            copies = branch.transformation_block.component("disaggregatedVars")
+            if copies is not None:
+                yield from copies.component_data_objects(pyo.Var)
+        for inner in filter(is_transformed, branch.component_data_objects(Disjunction)):
+            yield from _parts_of(inner)
 
 
-def _name(names: RuleNames, parts: Iterable[Any], name: str) -> None:
+def _trace_by_variables(model: Model, of_variables: Origins, origins: Origins) -> None:
+    """The hull transformation keeps some rows apart from their branches. Their variables give them away."""
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        if id(row) not in origins and is_made_by_pyomo(row):
+            for variable in identify_variables(row.expr):
+                if id(variable) in of_variables:
+                    origins[id(row)] = of_variables[id(variable)]
+
+
+def is_made_by_pyomo(component: Any) -> bool:
+    """Whether it lies in a block that a transformation of disjunctions has added."""
+    return "_pyomo_gdp_" in component.parent_block().name
+
+
+def _trace(origins: Origins, parts: Iterable[Any], rule: Any) -> None:
     for part in parts:
-        names[id(part)] = name
+        origins[id(part)] = rule
 
 
 def _new_block(model: Model) -> Any:

@@ -48,6 +48,8 @@ class Nearest:
             constraints.min_stock, np.minimum(constraints.max_stock, self.rules.ceiling)
         )
 
+        self._follows_measures = _following_measures(constraints.rules)
+
         # About what it costs to be one spread away from the best level.
         worth = problem.chain.holding * spread
         self.worth = np.maximum(worth, tuning.least_worth * worth.max() or 1) / 2
@@ -58,6 +60,8 @@ class Nearest:
 
     def to(self, wish: np.ndarray, objective: np.ndarray | None = None) -> np.ndarray | None:
         """The nearest plan. `objective`, a cost for each column, is weighed against the distance."""
+        if objective is not None:
+            objective = np.where(self._follows_measures, 0, objective)
         return self._plan(wish, self._solve(self.rules, wish, self._range, objective))
 
     def moved(self, plan: np.ndarray, wish: np.ndarray) -> np.ndarray | None:
@@ -163,6 +167,21 @@ class Nearest:
         of_piece = np.repeat(each, len(knots))
         entries = [Entries(each, levels, 1), Entries(of_piece, up, -1), Entries(of_piece, down, 1)]
         mip.add_rows(wish[stages], wish[stages], *entries)
+
+
+def _following_measures(rules: Rules) -> np.ndarray:
+    """The user's variables that measured rules hold in place, such as z in z <= each fill rate.
+
+    Without those rules, an objective could run away with them. A binary cannot, and is not counted.
+    """
+    is_free = ~rules.binary & (np.arange(len(rules.binary)) >= rules.own)
+    rows = rules.measured
+    while True:
+        follows = is_free & (rows @ abs(rules.rows) > 0)
+        reached = rows | rules.holds_columns(follows)
+        if (reached == rows).all():
+            return follows
+        rows = reached
 
 
 def _add_stocked(mip: SmallMip, stages: np.ndarray, levels: np.ndarray, allowed: _LevelRange) -> None:

@@ -1,22 +1,23 @@
 """From a Pyomo model to `Rules`. Whatever the model holds is either read, or refused by name."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.component import ComponentBase
-from pyomo.core.expr.base import ExpressionBase
 from pyomo.gdp import Disjunction
+from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from ssplace.errors import Fault, InputError, SolverError
-from ssplace.models.plan import Model, columns, plan_model
+from ssplace.models.plan import Model, columns, plan_model, variables_of
 from ssplace.problem.problem import Problem
-from ssplace.problem.quantities import FILL, LEVEL, Quantities
+from ssplace.problem.quantities import FILL, LEVEL, STOCKED, Quantities
 from ssplace.problem.rules import Objective, Rules
-from ssplace.rules.linear import BLOCKS, LinearCopy, linearise
+from ssplace.rules.linear import BLOCKS, LinearCopy, is_made_by_pyomo, linearise
+from ssplace.rules.naming import RuleNames, attach_returned
+from ssplace.rules.reach import needed_ceiling
 from ssplace.rules.small_mip import LARGE_M
 from ssplace.solvers.matrix import Matrix, compile_model
 
@@ -27,6 +28,13 @@ _COUNTABLE = 1e13
 # The solver can hold a big-M this many times a row's other terms, or this many times the highest level.
 _LARGEST_M = 1e9
 _LARGEST_M_IN_LEVELS = 100
+
+_INTERNAL = (
+    "is internal, and may not be fixed, bounded or switched off; write a constraint on the named expressions"
+)
+_RELAXED = (
+    "is relaxed, and a plan has whole levels. Give a relaxed model to a Pyomo solver, or write it with export"
+)
 
 
 class RuleValue(NamedTuple):
@@ -46,6 +54,7 @@ class Reading:
     problem: Problem
     # Each column's variable in the model; None for one that a transformation made.
     variables: list[Any]
+    names: RuleNames
 
     def load(self, x: np.ndarray | None) -> None:
         """Gives the model's variables these values, or none."""
@@ -61,26 +70,37 @@ class Reading:
 
     def stated(self) -> Iterator[RuleValue]:
         """Each of the user's rules, at the values that were loaded."""
-        names = set(self.problem.constraints.rules.names)
+        in_force = set(self.problem.constraints.rules.names)
         tables = self.model.component("ssplace_tables")
         kinds = (pyo.Constraint, Disjunction, pyo.LogicalConstraint)
-        for rule in self.model.component_data_objects(kinds, active=True):
+        for rule in self.model.component_data_objects(kinds):
             if rule.parent_block() is tables:
                 continue
-            if rule.ctype is Disjunction:
-                yield RuleValue(rule.name, _part_that_holds(rule))
-            elif rule.name not in names:
+            name = self.names.name(rule)
+            if name not in in_force:
                 continue
+            if rule.ctype is Disjunction:
+                yield RuleValue(name, _part_that_holds(rule))
             elif rule.ctype is pyo.Constraint:
-                yield RuleValue(rule.name, pyo.value(rule.body, exception=False), rule.lb, rule.ub)
+                yield RuleValue(name, pyo.value(rule.body, exception=False), rule.lb, rule.ub)
             else:
-                yield RuleValue(rule.name, 1)
+                yield RuleValue(name, 1)
+
+    def charges_for_rounding(self) -> bool:
+        """Whether the objective weighs the tables' charge on rounded rows at least as it does the cost."""
+        (objective,) = self.model.component_data_objects(pyo.Objective, active=True)
+        form = generate_standard_repn(objective.expr, quadratic=False)
+        weights = {id(x): weight for x, weight in zip(form.linear_vars, form.linear_coefs, strict=True)}
+        weight = weights.get(id(self.model.ssplace_plan.rounding), 0)
+        stated = self.problem.constraints.rules.objective
+        return stated.sign * weight >= stated.cost
 
     def own_values(self) -> dict[str, float]:
-        """The user's variables that have a value, but for the indicators that Pyomo makes itself."""
+        """The user's variables that have a value, without those that Pyomo makes for a disjunction."""
         found = {}
         for component in self.model.component_objects((pyo.Var, pyo.BooleanVar), descend_into=BLOCKS):
-            if component.name.startswith("ssplace_") or component.local_name.endswith("indicator_var"):
+            is_pyomos = is_made_by_pyomo(component) or component.local_name.endswith("indicator_var")
+            if is_pyomos or component.name.startswith("ssplace_"):
                 continue
             for variable in component.values():
                 if variable.value is not None:
@@ -96,63 +116,76 @@ def _part_that_holds(disjunction: Any) -> int | None:
 
 
 def customized(problem: Problem, customize: Any) -> Model:
-    """The small model, after the callback. What that returns is attached, as from a Pyomo rule."""
+    """The small model, after the callback, and with the rules that it returned."""
     model = plan_model(problem)
-    for number, part in enumerate(_returned(customize(model)), 1):
-        name = "returned" if number == 1 else f"returned_{number}"
-        model.add_component(name, part)
+    attach_returned(model, customize(model))
     return model
-
-
-def _returned(value: Any) -> Iterator[Any]:
-    """The components that a callback's return value stands for, where they are not in the model yet."""
-    if isinstance(value, ComponentBase):
-        if not value.parent_component().is_constructed() and value.parent_block() is None:
-            yield value
-    elif isinstance(value, ExpressionBase) and not value.is_numeric_type():
-        if value.is_expression_type(pyo.expr.ExpressionType.RELATIONAL):
-            yield pyo.Constraint(expr=value)
-        else:
-            yield pyo.LogicalConstraint(expr=value)
-    elif isinstance(value, tuple) and any(isinstance(end, int | float) for end in value):
-        yield pyo.Constraint(expr=value)
-    elif isinstance(value, dict):
-        yield from _returned(list(value.values()))
-    elif isinstance(value, list | tuple | Iterator):
-        for part in value:
-            yield from _returned(part)
-    elif isinstance(value, ExpressionBase) or value is False or value is pyo.Constraint.Infeasible:
-        raise InputError(
-            f"customize returned {str(value)[:60]}, which is no rule. Return a comparison of the model's "
-            "expressions, or set model.objective.expr."
-        )
 
 
 def read(model: Model, problem: Problem) -> Reading:
     """The rules and the objective that `model` has now. `problem` is the one that it was built from."""
-    _check_internals(model)
-    linear = linearise(model)
+    names = RuleNames(model)
+
+    def read_at(ceiling: np.ndarray) -> _Written:
+        rules = problem.constraints.rules.with_ceiling(ceiling)
+        return _written(model, problem.constrained(rules=rules), names)
+
+    written = read_at(problem.constraints.rules.ceiling)
+    ceiling = needed_ceiling(problem, written.rules, lambda ceiling: read_at(ceiling).rules)
+    if (ceiling > written.rules.ceiling).any():
+        written = read_at(ceiling)
+
+    problem = _with_own_limits(problem, written.rules)
+    tightened = problem.constraints.rules.tightened(*problem.quantity_range())
+    _check_big_m(written.rules, tightened)
+    return Reading(model, problem.constrained(rules=tightened), written.variables, names)
+
+
+class _Written(NamedTuple):
+    """A model's rows as they stand, its limits among them, and the variable behind each column."""
+
+    rules: Rules
+    variables: list[Any]
+
+
+def _written(model: Model, problem: Problem, names: RuleNames) -> _Written:
+    linear = linearise(model, problem)
     linear.model.ssplace_plan.rounding.fix(0)
     matrix = compile_model(linear.model, columns(linear.model), scaled=False)
     _check_variables(matrix, linear.model)
-
-    written = _rules_of(matrix, linear, problem)
-    problem = _with_own_limits(problem, replace(written, ceiling=_ceiling(written)))
-    tightened = problem.constraints.rules.tightened(*problem.quantity_range())
-    _check_big_m(written, tightened)
     variables = [linear.originals.get(id(variable)) for variable in matrix.variables]
-    return Reading(model, problem.constrained(rules=tightened), variables)
+    return _Written(_rules_of(matrix, linear, problem, names), variables)
 
 
-def _check_internals(model: Model) -> None:
-    cause = "is internal, and may not be fixed or switched off; write a constraint on the named expressions"
-    for block in (model.ssplace_plan, model.component("ssplace_tables")):
-        if block is None:
-            continue
-        changed = [x for x in block.component_data_objects(pyo.Var) if x.fixed]
-        changed += [row for row in block.component_data_objects(pyo.Constraint) if not row.active]
-        if changed:
-            raise InputError([Fault(repr(changed[0].name), cause)], "the model")
+def check_internals(model: Model, problem: Problem) -> None:
+    """Refuses a model whose own variables or rows were changed. Rules are all that a solve reads from it."""
+    change = next(_internal_changes(model, problem), None)
+    if change:
+        raise InputError([change], "the model")
+
+
+def _internal_changes(model: Model, problem: Problem) -> Iterator[Fault]:
+    whole = [*variables_of(model, LEVEL).values(), *variables_of(model, STOCKED).values()]
+    blocks = [model.ssplace_plan]
+    if model.component("ssplace_tables") is not None:
+        blocks.append(model.ssplace_tables)
+        whole += model.ssplace_tables.pick.values()
+    for variable in whole:
+        if not variable.is_integer():
+            yield Fault(repr(variable.name), _RELAXED)
+
+    for block in blocks:
+        for variable in block.component_data_objects(pyo.Var):
+            if variable.fixed:
+                yield Fault(repr(variable.name), _INTERNAL)
+        for row in block.component_data_objects(pyo.Constraint):
+            if not row.active:
+                yield Fault(repr(row.name), _INTERNAL)
+
+    low, high = problem.quantity_range()
+    for variable, lowest, highest in zip(columns(model), low, high, strict=True):
+        if (variable.has_lb() and variable.lb > lowest) or (variable.has_ub() and variable.ub < highest):
+            yield Fault(repr(variable.name), _INTERNAL)
 
 
 def _check_variables(matrix: Matrix, model: Model) -> None:
@@ -162,7 +195,7 @@ def _check_variables(matrix: Matrix, model: Model) -> None:
             raise InputError([Fault(f"variable {variable.name!r}", cause)], "the model")
 
 
-def _rules_of(matrix: Matrix, linear: LinearCopy, problem: Problem) -> Rules:
+def _rules_of(matrix: Matrix, linear: LinearCopy, problem: Problem, names: RuleNames) -> Rules:
     """A row with an upper bound stays as it is. A lower bound becomes a second row, with its sign turned."""
     plain = problem.constraints.rules
     low, high = matrix.sides.T
@@ -170,14 +203,16 @@ def _rules_of(matrix: Matrix, linear: LinearCopy, problem: Problem) -> Rules:
     from_above = np.flatnonzero(np.isfinite(high))
     from_below = np.flatnonzero(np.isfinite(low) & ~is_equation)
 
-    names = np.array([linear.names.get(id(row), row.name) for row in matrix.constraints], object)
+    sources = [matrix.constraints[row] for row in np.append(from_above, from_below).tolist()]
+    origins = [linear.origins.get(id(row), row) for row in sources]
     rows = sparse.vstack([matrix.rows[from_above], -matrix.rows[from_below]], format="csr")
     rows.eliminate_zeros()
     return Rules(
         rows=rows,
         upper=np.append(high[from_above], -low[from_below]),
         equal=np.append(is_equation[from_above], is_equation[from_below]),
-        names=np.append(names[from_above], names[from_below]),
+        names=np.array([names.name(rule) for rule in origins], object),
+        components=np.array([names.family(rule) for rule in origins], object),
         objective=_objective(matrix, problem),
         bounds=matrix.bounds[plain.own :],
         integer=matrix.integer[plain.own :],
@@ -194,17 +229,6 @@ def _objective(matrix: Matrix, problem: Problem) -> Objective:
     on.delay[:] -= cost * problem.chain.delay_cost
     extra[np.abs(extra) <= _ROUNDING * np.abs(matrix.cost)] = 0
     return Objective(extra, cost, matrix.constant, sign=matrix.unit)
-
-
-def _ceiling(rules: Rules) -> np.ndarray:
-    """Higher than the usual one where a row asks for a level that high."""
-    terms = rules.rows.tocoo()
-    asks_for_more = (terms.data < 0) | rules.equal[terms.row]
-    raises = rules.is_column_of(LEVEL)[terms.col] & asks_for_more
-    asked = (rules.upper[terms.row] / terms.data)[raises]
-    ceiling = rules.ceiling.copy()
-    np.maximum.at(ceiling, terms.col[raises], np.ceil(np.minimum(2 * asked, _COUNTABLE)))
-    return ceiling
 
 
 def _with_own_limits(problem: Problem, rules: Rules) -> Problem:

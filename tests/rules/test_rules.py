@@ -204,7 +204,7 @@ def test_a_large_network_needs_no_tables_in_its_model(monkeypatch, tmp_path):
     assert model.nvariables() < 20
     assert_best(ssplace.solve_model(model), np.equal)
     ssplace.export(model, tmp_path / "model.lp")
-    assert "table_1_pick_0" in (tmp_path / "model.lp").read_text()
+    assert "pick_B(0)" in (tmp_path / "model.lp").read_text()
 
 
 TWO_TIMES = {"values": [1, 40], "probabilities": [0.96, 0.04]}
@@ -246,7 +246,7 @@ def test_only_a_contradiction_is_said_to_leave_no_plan():
     assert (result.status, [c.name for c in result.conflicts]) == ("infeasible", ["apart", "same"])
     assert result.notes[-1].startswith("No plan can keep 'apart', 'same' together")
     short = ssplace.solve(LINE, customize=lambda m: m.base_stock["B"] <= 1, resolution=4)
-    assert (short.status, [c.name for c in short.conflicts]) == ("infeasible", ["returned"])
+    assert (short.status, [c.name for c in short.conflicts]) == ("infeasible", ["base_stock[B] <= 1"])
     assert short.notes[0].startswith("No plan was found")
 
 
@@ -274,7 +274,7 @@ def test_rules_hold_in_every_job(tmp_path):
     ]
     assert [plan["A"] - plan["B"] for plan in plans] == [0] * 4
     assert plans[-1]["A"] == 60 // 14
-    with pytest.raises(InputError, match="DP cannot honour rules: returned"):
+    with pytest.raises(InputError, match=r"DP cannot honour rules: base_stock\[A\] == base_stock\[B\]"):
         ssplace.solve(LINE, method="dp", **options)
     with pytest.raises(InputError, match="cannot be sent to a worker"):
         ssplace.batch({"a": LINE}, tmp_path, **options)

@@ -27,6 +27,8 @@ class Culprit:
     # The least value that the model needs, and the least that simulation needs.
     smallest: float | None = None
     smallest_simulated: float | None = None
+    # Whether the limit stands for one of a user's own rules.
+    is_rule: bool = False
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,13 @@ def overspent(problem: Problem, usage: Sequence[float]) -> list[Culprit]:
     passed = {cap: float(used) for cap, used in pairs if used > cap.allowed}
     names = [cap.name for cap in passed]
     return [
-        replace(_blamed(cap.name, names), measure=cap.measure, max=cap.max, smallest_simulated=used)
+        replace(
+            _blamed(cap.name, names),
+            measure=cap.measure,
+            max=cap.max,
+            is_rule=cap.is_rule,
+            smallest_simulated=used,
+        )
         for cap, used in passed.items()
     ]
 

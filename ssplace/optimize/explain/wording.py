@@ -55,7 +55,9 @@ def _model_of(proposal: Proposal) -> str:
 
 def on_culprit(culprit: Culprit, model: str = "program P") -> Note:
     what = repr(culprit.name)
-    if culprit.max is not None:
+    if culprit.is_rule:
+        what = f"the rule {what}"
+    elif culprit.max is not None:
         what = f"the limit {what} of {culprit.max:,.12g}"
     text = f"No plan was found that meets the targets and keeps {what}"
     if culprit.together_with:
@@ -64,6 +66,8 @@ def on_culprit(culprit: Culprit, model: str = "program P") -> Note:
         text += ", within the stages' stock bounds"
     if culprit.smallest is not None:
         text += f"; by its formulas, {model} needs {rounded_up(culprit.smallest):,.15g}"
+        if culprit.is_rule:
+            text += f" where the rule allows {culprit.max:,.12g}"
     return Note(NoteKind.NO_PLAN, f"{text}.")
 
 
