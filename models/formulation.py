@@ -16,7 +16,7 @@ breaks one is not in the tables. Groups and rules are written on the quantities 
 """
 
 from collections.abc import Callable, Iterable
-from operator import methodcaller
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ from ssplace.models.plan import (
     variables_of,
 )
 from ssplace.models.tables import Prices, Rows, Table, Tables
-from ssplace.problem.quantities import QUANTITIES
+from ssplace.problem.quantities import DELAY, FILL, QUANTITIES, Quantity
 
 # What `pprint` says of each kind of variable. The numbers are those of the paper's equations.
 _MEANINGS = {
@@ -45,6 +45,8 @@ _MEANINGS = {
     TableKind.SURPLUS: "1 if the stage holds this many units on top of what its promise needs",
 }
 _PICK_A_PROMISE = "1 if the stage takes this row of its table: a value of SI - S, and the stock for it"
+# A share of a table's longest delay or best fill rate that counts as none.
+_NEGLIGIBLE = 1e-10
 
 
 def formulate(tables: Tables, goal: Prices = Prices()) -> Model:
@@ -205,7 +207,7 @@ def _add_links(model: Model, tables: Tables, wanted: np.ndarray) -> None:
         of_stage[table.stage].append(t)
 
     for quantity in QUANTITIES:
-        column = methodcaller("quantity", quantity)
+        column = partial(_share_of, quantity)
         stages = [
             k
             for k in np.flatnonzero(wanted[quantity])
@@ -218,6 +220,14 @@ def _add_links(model: Model, tables: Tables, wanted: np.ndarray) -> None:
         variables = variables_of(model, quantity)
         for k in stages:
             links[names[k]] = variables[names[k]] == over_rows(model, tables, column, of_stage[k])
+
+
+def _share_of(quantity: Quantity, table: Table) -> np.ndarray | None:
+    """Delays and fill rates in a far tail come to 1e-20 and less, which upsets other solvers' scaling."""
+    column = table.quantity(quantity)
+    if column is None or quantity not in (DELAY, FILL):
+        return column
+    return np.where(column > _NEGLIGIBLE * column.max(initial=0), column, 0)
 
 
 def _add_family(block: Any, name: str, meaning: str) -> Any:

@@ -13,23 +13,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ssplace.errors import InputError
 from ssplace.formulas.clark import Moments
 from ssplace.formulas.overruns import Duration, durations, in_steps
+from ssplace.models.safety_stock import Cover, DemandBounds, cover_for, demand_bounds
 from ssplace.models.tables import InfeasibleStageError, Order, Table, Tables
-from ssplace.network.building import total_variances
-from ssplace.network.chain import Chain
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import LEVEL, STOCKED
 
-# Keeps a time or a level that is whole but for rounding error from being rounded a whole step.
+# Keeps a time that is whole but for rounding error from being rounded a whole step.
 _ROUNDING = 1e-9
-# A safety factor lies between the normal quantiles of these levels.
-_LOWEST_LEVEL = 0.5
-_HIGHEST_LEVEL = 1 - 1e-9
-_TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -53,14 +47,6 @@ class Grain:
     mean_times: bool = False
 
 
-class DemandBounds(NamedTuple):
-    """By stage. Demand over a time t is taken to stay below its mean plus `bound` times sqrt(t)."""
-
-    bound: np.ndarray
-    # The safety factor z that this amounts to.
-    factor: np.ndarray
-
-
 class StageTimes(NamedTuple):
     """A stage's times, in steps but for `duration`."""
 
@@ -73,11 +59,18 @@ class StageTimes(NamedTuple):
     duration: Duration
 
 
-class Cover(NamedTuple):
-    """What a stage holds for each of several promises."""
+class PromisedStage(NamedTuple):
+    """One stage of a solution, in the model's own terms and the network's unit of time."""
 
-    level: np.ndarray
-    holding: np.ndarray
+    inbound_service_time: float
+    # The mean of T.
+    own_time: float
+    service_time: float
+    net_replenishment_time: float
+    safety_stock: float
+    # What is finished before its promise, and what `min_stock` or a rule asks for on top.
+    other_stock: float
+    cost: float
 
 
 class Promises(NamedTuple):
@@ -88,6 +81,7 @@ class Promises(NamedTuple):
     # By stage: the number of its table, and its times.
     own: list[int]
     times: list[StageTimes]
+    bounds: DemandBounds
 
     def service_times(self, rows: list[int]) -> np.ndarray:
         """Each stage keeps its row's SI - S, and promises as early as its suppliers then allow."""
@@ -96,10 +90,39 @@ class Promises(NamedTuple):
             times = self.times[k]
             arrivals = [promise[arc.supplier] + time for arc, time in zip(arcs, times.transit, strict=True)]
             ready = max([times.earliest, *arrivals])
-            lag = self.tables.tables[self.own[k]].lag
-            assert lag is not None
-            promise[k] = max(ready - times.earliest - lag[rows[self.own[k]]], 0)
+            promise[k] = max(ready + self._slack(k, rows), 0)
         return promise * self.step
+
+    def stages(self, rows: list[int]) -> list[PromisedStage]:
+        """A solution stage by stage. The costs add up to its cost in the tables."""
+        problem = self.tables.problem
+        chain = problem.chain
+        levels = self.tables.levels(rows)
+        stages = []
+        for k, promise in enumerate(self.service_times(rows).tolist()):
+            duration = self.times[k].duration
+            slack = self._slack(k, rows) * self.step
+            min_stock = problem.constraints.min_stock[k]
+            cover = cover_for(chain, self.bounds, k, duration, np.array([slack]), min_stock)
+            surplus = levels[k] - cover.level.item()
+            held = float(cover.held.item() + surplus)
+            stage = PromisedStage(
+                inbound_service_time=promise - slack,
+                own_time=float(duration.mean),
+                service_time=promise,
+                net_replenishment_time=cover.net_time.item(),
+                safety_stock=cover.safety.item(),
+                other_stock=held - cover.safety.item(),
+                cost=float(chain.holding[k] * held),
+            )
+            stages.append(stage)
+        return stages
+
+    def _slack(self, k: int, rows: list[int]) -> int:
+        """Stage k's S - SI in a solution, in steps."""
+        lag = self.tables.tables[self.own[k]].lag
+        assert lag is not None
+        return -int(lag[rows[self.own[k]]]) - self.times[k].earliest
 
 
 def inbound_junction(k: int) -> int:
@@ -110,25 +133,6 @@ def inbound_junction(k: int) -> int:
 def promise_junction(k: int) -> int:
     """The number of the junction for stage k's S."""
     return 2 * k + 1
-
-
-def demand_bounds(problem: Problem) -> DemandBounds:
-    """A bound's square is the sum over customers of (units needed by all routes * their own z * sd)^2."""
-    chain = problem.chain
-    target = problem.constraints.target
-    critical_ratio = chain.backorder / np.maximum(chain.backorder + chain.holding, _TINY)
-    level = np.where(target > 0, target, critical_ratio)
-    z = special.ndtri(np.clip(level, _LOWEST_LEVEL, _HIGHEST_LEVEL))
-    has_loops = bool(chain.loop_links)
-    squares = total_variances(chain.demand.rate, z * z * chain.demand.variance, chain.outbound, has_loops)
-    by_variance = np.sqrt(squares / np.maximum(chain.variance, _TINY))
-
-    # Demand that never varies still needs a safety factor against random times: its customers' mean one.
-    weighted = z * chain.demand.rate
-    for k in reversed(range(len(chain))):
-        weighted[k] += sum(arc.quantity * weighted[arc.customer] for arc in chain.outbound[k])
-    by_rate = weighted / np.maximum(chain.rate, _TINY)
-    return DemandBounds(np.sqrt(squares), np.where(chain.variance > 0, by_variance, by_rate))
 
 
 def tabulate_promises(
@@ -142,7 +146,7 @@ def tabulate_promises(
     for k in range(len(problem.chain)):
         builder.add_stage(k)
     tables = Tables(problem, tuple(builder.tables), tuple(builder.junctions), tuple(builder.orders))
-    return Promises(tables, grain.step, builder.own, builder.times)
+    return Promises(tables, grain.step, builder.own, builder.times, builder.bounds)
 
 
 class _PromiseTables:
@@ -185,13 +189,14 @@ class _PromiseTables:
             self.orders.append(Order(promise_junction(arc.supplier), inbound_junction(k), lag))
 
         self.own.append(len(self.tables))
+        holding = self.problem.chain.holding[k] * cover.held
         table = Table(
             stage=k,
             junctions=(inbound_junction(k), promise_junction(k)),
             states=(),
             has_output=True,
-            holding=cover.holding,
-            cost=cover.holding,
+            holding=holding,
+            cost=holding,
             level=cover.level,
             lag=-slack - times.earliest,
         )
@@ -210,42 +215,42 @@ class _PromiseTables:
 
     def _rows(self, k: int, times: StageTimes) -> tuple[np.ndarray, Cover]:
         """Each *slack* S - SI worth listing, from the latest promise to the earliest, and its stock."""
-        name = self.problem.chain.names[k]
+        chain = self.problem.chain
         longest = in_steps(times.duration.longest, self.grain.step)
         if times.latest + longest > self.tuning.most_steps:
             raise InputError(
-                f"service times at {name!r} could run to {times.latest + longest:,} steps, "
+                f"service times at {chain.names[k]!r} could run to {times.latest + longest:,} steps, "
                 f"and the most is {self.tuning.most_steps:,}; give a larger time_step"
             )
         most_slack = min(longest, self.promise_cap[k] - times.earliest)
-        slack = np.arange(most_slack, -times.latest - 1, -1)
-        slack, cover = self._covers(k, times.duration, slack)
+        slack, cover = self._covers(k, times.duration, np.arange(most_slack, -times.latest - 1, -1))
 
         max_stock = self.listed.max_stock[k]
         kept = cover.level <= max_stock
         # Only a limit or a rule can want a promise later than the one that costs least.
         if not (self.is_constrained or times.duration.is_constant):
-            kept[: cover.holding.argmin()] = False
+            kept[: np.argmin(chain.holding[k] * cover.held)] = False
         if not kept.any():
             raise InfeasibleStageError(
-                f"Stage {name!r} cannot keep its promise with max_stock {max_stock:g}: "
+                f"Stage {chain.names[k]!r} cannot keep its promise with max_stock {max_stock:g}: "
                 f"the guaranteed-service model needs {cover.level.min():.0f}."
             )
-        return slack[kept].astype(np.int64), Cover(cover.level[kept], cover.holding[kept])
+        return slack[kept].astype(np.int64), cover.only(kept)
 
     def _covers(self, k: int, duration: Duration, slack: np.ndarray) -> tuple[np.ndarray, Cover]:
         """Where a rule has raised `min_stock`, a slack may be listed twice: with that rule, and without."""
-        time = slack * self.grain.step
+        chain = self.problem.chain
         min_stock = self.problem.constraints.min_stock[k]
-        cover = _cover(self.problem.chain, self.bounds, k, duration, time, min_stock)
+        cover = cover_for(chain, self.bounds, k, duration, slack * self.grain.step, min_stock)
         # A surplus on top of a row without the rule would be charged a fraction of a unit less.
         if self.listed.min_stock[k] == min_stock or self._may_need_surplus(k):
             return slack, cover
-        without = _cover(self.problem.chain, self.bounds, k, duration, time, self.listed.min_stock[k])
+        without = cover_for(
+            chain, self.bounds, k, duration, slack * self.grain.step, self.listed.min_stock[k]
+        )
         differs = without.level < min_stock
-        level = np.append(cover.level, without.level[differs])
-        holding = np.append(cover.holding, without.holding[differs])
-        return np.append(slack, slack[differs]), Cover(level, holding)
+        both = Cover(*np.hstack([cover, without.only(differs)]))
+        return np.append(slack, slack[differs]), both
 
     def _may_need_surplus(self, k: int) -> bool:
         """Whether a rule speaks of the stage's level. `stocked` would not see a surplus, so it bars one."""
@@ -276,23 +281,3 @@ def _steps(first: int, last: int) -> Moments:
     """The states of a junction: each whole time from `first` to `last`, with no variance."""
     times = np.arange(first, last + 1.0)
     return Moments(times, np.zeros(len(times)))
-
-
-def _cover(
-    chain: Chain, bounds: DemandBounds, k: int, duration: Duration, slack: np.ndarray, min_stock: float
-) -> Cover:
-    """Stage k's stock for each time `slack` = S - SI that it has for its work."""
-    rate = chain.rate[k]
-    net_time, variance = duration.overrun(slack)
-    bound = bounds.bound[k]
-    safety = np.sqrt(bound * bound * net_time + (bounds.factor[k] * rate) ** 2 * variance)
-    needed = rate * net_time + safety
-
-    held = safety
-    if not duration.is_constant:
-        # What is finished before its promise waits here too (Humair and others 2013).
-        held = held + np.maximum(rate * (net_time - duration.mean + slack), 0)
-    held = held + np.maximum(min_stock - needed, 0)
-    # Adding 0 turns -0.0 into 0.0.
-    level = np.maximum(np.ceil(needed - _ROUNDING), min_stock) + 0.0
-    return Cover(level, chain.holding[k] * held)

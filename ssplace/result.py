@@ -15,6 +15,23 @@ FORMAT = 1
 
 
 @dataclass(frozen=True)
+class Promise:
+    """A stage as the guaranteed-service model sees it."""
+
+    # By when its parts are there, its own mean time from then on, and what it promises.
+    inbound_service_time: float
+    own_time: float
+    service_time: float
+    # The time whose demand its stock covers: the first two, less the promise.
+    net_replenishment_time: float
+    safety_stock: float
+    # What is finished before its promise, and what `min_stock` or a rule asks for on top.
+    other_stock: float
+    # Of holding both. The stages' costs add up to the model's.
+    cost: float
+
+
+@dataclass(frozen=True)
 class Program:
     """The discretized program's own answer. "optimal" is said of its tables, and of nothing else."""
 
@@ -33,6 +50,7 @@ class Program:
     model: str = "stochastic-service"
     # Under guaranteed service: what each stage promises.
     service_times: dict[str, float] | None = None
+    promises: dict[str, Promise] | None = None
 
 
 @dataclass(frozen=True)
@@ -107,7 +125,8 @@ class StageResult:
     reorder_point: int | None = None
     order_quantity: int | None = None
     review_period: float | None = None
-    # The reorder point, plus 1, less the demand during the lead time and a review period.
+    # The reorder point, plus 1, less the demand during the lead time and a review period. Under guaranteed
+    # service it is that model's own.
     safety_stock: float | None = None
     # From placing an order to having it in stock, with suppliers' delays.
     lead_time: float | None = None

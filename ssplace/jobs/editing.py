@@ -98,9 +98,10 @@ def _route_on_tables(model: Model, problem: Problem, options: Options) -> Route:
     if options.is_guaranteed:
         return route
 
-    # On a tree with no shared constraints, the DP finds the MIP's optimum sooner.
+    # On a tree with no shared constraints the DP finds the MIP's optimum sooner. But if time ran out, its
+    # answer would stand in place of the MIP's.
     is_plain = not (problem.chain.loop_links or problem.constraints.has_shared)
-    from_scratch = usual.proposer if is_plain else route.proposer
+    from_scratch = usual.proposer if is_plain and options.time_limit is None else route.proposer
     legend = legend_of(model)
     assert legend
     proposer = OnOpenTables(from_scratch, route.settings, legend.tables, _origin_of(model).pins)

@@ -46,6 +46,10 @@ class Objective:
         """The cost alone, over the same columns."""
         return Objective(0 * self.extra)
 
+    def of_cost(self, cost: float) -> float:
+        """The user's own figure, where it has no `extra`."""
+        return self.sign * self.cost * cost + self.constant
+
     def value(self, cost: float, x: np.ndarray) -> float:
         """The user's own figure for a plan with this cost."""
         return float(self.sign * (self.cost * cost + self.extra @ x) + self.constant)
@@ -97,7 +101,7 @@ class Rules:
 
     @property
     def has_objective(self) -> bool:
-        """Whether the objective is anything but the cost."""
+        """Whether the objective ranks plans in any other way than the cost does."""
         return bool(self.objective.extra.any() or not self.objective.cost)
 
     @property

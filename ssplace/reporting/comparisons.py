@@ -147,7 +147,9 @@ def models_view(comparison: ModelComparison) -> View:
         results["Guaranteed, resized"] = comparison.guaranteed_resized
     notes = _notes(results)
     if comparison.guaranteed_resized:
-        notes.append("Resized is the guaranteed-service plan with each demand stage just on its target.")
+        notes.append(
+            "Resized is the guaranteed-service plan upstream, with its demand stages sized on simulation."
+        )
     if any(is_lenient(result) for result in results.values()):
         notes.append("A rate below its target is met where it is within the verdict's tolerance.")
 

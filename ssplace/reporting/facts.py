@@ -23,14 +23,11 @@ POOLED_MEASURES = {
 
 
 def facts_of(result: Result) -> list[tuple[str, str]]:
-    return [
-        *_cost(result),
-        *_verdict(result),
-        *_service(result),
-        *_objective(result),
-        *_stock(result),
-        *_method(result),
-    ]
+    of_the_plan = [*_cost(result), *_verdict(result), *_service(result), *_objective(result), *_stock(result)]
+    # A guaranteed-service plan is the model's own, so that has the first word.
+    if result.program and result.program.promises:
+        return [*_method(result), *of_the_plan]
+    return [*of_the_plan, *_method(result)]
 
 
 def is_lenient(result: Result) -> bool:

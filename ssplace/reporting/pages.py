@@ -216,9 +216,10 @@ def report_html(subject: Viewable) -> str:
         sheets = [replace(sheet, most=_SHOWN_ROWS) for sheet in view.sheets]
         return page_html(replace(view, sheets=sheets), pictures, leading=1)
     if isinstance(subject, Result) and subject.stages and not has_many_parts(subject):
-        plan, *others = view.sheets
-        view = replace(view, sheets=[replace(plan, most=_SHOWN_ROWS), *others])
-        return page_html(view, pictures, leading=1)
+        # The plan leads, behind the promises where the model makes any.
+        leading = 2 if subject.program and subject.program.promises else 1
+        first = [replace(sheet, most=_SHOWN_ROWS) for sheet in view.sheets[:leading]]
+        return page_html(replace(view, sheets=[*first, *view.sheets[leading:]]), pictures, leading)
     return page_html(view, pictures)
 
 

@@ -47,6 +47,31 @@ def _timed(result: Result, heading: str) -> str:
     return f"{heading} ({result.time_unit})" if result.time_unit else heading
 
 
+def promise_sheet(result: Result) -> Sheet:
+    """The guaranteed-service model's own account of its plan. It has no rows under any other model."""
+    columns = [
+        _STAGE,
+        Column("inbound_service_time", _timed(result, "Parts in"), brief),
+        Column("own_time", "Own time", brief),
+        Column("service_time", "Promise", brief),
+        Column("net_replenishment_time", "Net replenishment time", brief),
+        Column("safety_stock", "Safety stock", quantity),
+        Column("other_stock", "Other stock", quantity),
+        Column("cost", "Cost", amount),
+    ]
+    promises = (result.program and result.program.promises) or {}
+    caption = f"The costs add up to {amount(sum(promise.cost for promise in promises.values()))}."
+    if any(promise.other_stock for promise in promises.values()):
+        caption += " Other stock is finished before its promise, or asked for by a min_stock or a rule."
+    else:
+        columns = [column for column in columns if column.key != "other_stock"]
+    rows = [
+        [name, *(getattr(promise, column.key) for column in columns[1:])]
+        for name, promise in promises.items()
+    ]
+    return Sheet("promises", "Guaranteed service, by the model", columns, rows, caption=caption)
+
+
 def plan_sheet(result: Result) -> Sheet:
     stages = result.stages.values()
     if any(stage.reorder_point is None for stage in stages):  # saved by an earlier release
@@ -68,6 +93,8 @@ def plan_sheet(result: Result) -> Sheet:
     )
     if any((stage.reorder_point or 0) < 0 for stage in stages):
         caption += " Below 0, a stage orders only what it owes."
+    if result.simulation and result.program and result.program.promises:
+        caption += " Safety stock is the model's; stock on hand, cover and lead time are simulated."
     return Sheet("plan", "Plan", [_STAGE, *columns], rows, caption=caption)
 
 

@@ -18,7 +18,14 @@ from ssplace.reporting.sheets import (
     margin,
     percent,
 )
-from ssplace.reporting.stage_sheets import SIMULATED, change_sheet, detail_sheet, plan_sheet, service_sheet
+from ssplace.reporting.stage_sheets import (
+    SIMULATED,
+    change_sheet,
+    detail_sheet,
+    plan_sheet,
+    promise_sheet,
+    service_sheet,
+)
 from ssplace.reporting.tables.program_tables import ProgramTables
 from ssplace.reporting.tables.sheets import tables_view
 from ssplace.result import Comparison, Frontier, ModelComparison, OtherPlan, Result, Simulation
@@ -55,7 +62,7 @@ def has_many_parts(result: Result) -> bool:
 
 
 def _plan_view(result: Result) -> View:
-    by_stage = [plan_sheet(result), service_sheet(result)]
+    by_stage = [promise_sheet(result), plan_sheet(result), service_sheet(result)]
     by_part = _parts(result)
     totals = [_groups(result), _limits(result), *_rules(result), change_sheet(result), _alternatives(result)]
     details = detail_sheet(result)

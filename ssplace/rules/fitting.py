@@ -11,7 +11,7 @@ import numpy as np
 
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import HOLDING, LEVEL, QUANTITIES, STOCKED, Quantities, by_quantity
-from ssplace.rules.small_mip import Entries, SmallAnswer, SmallMip
+from ssplace.rules.small_mip import Nonzeros, SmallAnswer, SmallMip
 
 
 @dataclass(frozen=True)
@@ -290,12 +290,12 @@ def _add_stage(mip: SmallMip, columns: np.ndarray, values: np.ndarray, penalty: 
     picks = mip.add_columns(penalty, 0, 1, True)
     on_top = mip.add_columns(np.diff(penalty)[wide] / gaps[wide], 0, room, True)
 
-    mip.add_rows(1, 1, Entries(0, picks, 1))
+    mip.add_rows(1, 1, Nonzeros(0, picks, 1))
     each = np.arange(len(wide))
-    mip.add_rows(-np.inf, np.zeros(len(wide)), Entries(each, on_top, 1), Entries(each, picks[wide], -room))
+    mip.add_rows(-np.inf, np.zeros(len(wide)), Nonzeros(each, on_top, 1), Nonzeros(each, picks[wide], -room))
 
     mip.known[columns] = values[:, 0]
-    mip.add_terms(Entries(columns[:, None], picks, values - values[:, :1]))
-    mip.add_terms(Entries(columns[:, None], on_top, np.diff(values)[:, wide] / gaps[wide]))
+    mip.add_terms(Nonzeros(columns[:, None], picks, values - values[:, :1]))
+    mip.add_terms(Nonzeros(columns[:, None], on_top, np.diff(values)[:, wide] / gaps[wide]))
     mip.low[columns] = values.min(axis=1)
     mip.high[columns] = values.max(axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import LEVEL, STOCKED, quantities
 from ssplace.problem.rules import Rules
-from ssplace.rules.small_mip import Entries, SmallMip
+from ssplace.rules.small_mip import Nonzeros, SmallMip
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class Nearest:
         mip = SmallMip(rules, np.zeros(rules.own))
         levels = mip.add_columns(0, low, high, True)
         columns = LEVEL.columns(self.stages, rules.size)
-        mip.add_terms(Entries(columns, levels, 1))
+        mip.add_terms(Nonzeros(columns, levels, 1))
         mip.low[columns] = low
         mip.high[columns] = high
 
@@ -165,7 +165,7 @@ class Nearest:
 
         each = np.arange(len(stages))
         of_piece = np.repeat(each, len(knots))
-        entries = [Entries(each, levels, 1), Entries(of_piece, up, -1), Entries(of_piece, down, 1)]
+        entries = [Nonzeros(each, levels, 1), Nonzeros(of_piece, up, -1), Nonzeros(of_piece, down, 1)]
         mip.add_rows(wish[stages], wish[stages], *entries)
 
 
@@ -189,10 +189,10 @@ def _add_stocked(mip: SmallMip, stages: np.ndarray, levels: np.ndarray, allowed:
     high = allowed.high[stages]
     stocked = mip.add_columns(0, allowed.low[stages] > 0, high > 0, True)
     columns = STOCKED.columns(stages, mip.rules.size)
-    mip.add_terms(Entries(columns, stocked, 1))
+    mip.add_terms(Nonzeros(columns, stocked, 1))
     mip.high[columns] = 1
 
     each = np.arange(len(stages))
     zeros = np.zeros(len(stages))
-    mip.add_rows(-np.inf, zeros, Entries(each, levels, 1), Entries(each, stocked, -high))
-    mip.add_rows(zeros, np.inf, Entries(each, levels, 1), Entries(each, stocked, -1))
+    mip.add_rows(-np.inf, zeros, Nonzeros(each, levels, 1), Nonzeros(each, stocked, -high))
+    mip.add_rows(zeros, np.inf, Nonzeros(each, levels, 1), Nonzeros(each, stocked, -1))

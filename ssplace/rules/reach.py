@@ -13,7 +13,7 @@ from ssplace.errors import InputError, listing
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import HOLDING, LEVEL, QUANTITIES, STOCKED, Quantities, by_quantity
 from ssplace.problem.rules import Rules
-from ssplace.rules.small_mip import Entries, SmallMip
+from ssplace.rules.small_mip import Nonzeros, SmallMip
 
 # The rules as they read with another ceiling, which changes the big-Ms of any disjunction.
 RulesAt = Callable[[np.ndarray], Rules]
@@ -111,7 +111,7 @@ def _relaxed_optimum(problem: Problem, rules: Rules) -> tuple[float, np.ndarray]
 
     mip = SmallMip(rules, np.zeros(rules.own))
     columns = mip.add_columns(0, low, high, is_whole)
-    mip.add_terms(Entries(np.arange(len(QUANTITIES) * size), columns, 1))
+    mip.add_terms(Nonzeros(np.arange(len(QUANTITIES) * size), columns, 1))
     mip.low = low
     mip.high = high
     own = Quantities.of(columns, size)
@@ -119,10 +119,12 @@ def _relaxed_optimum(problem: Problem, rules: Rules) -> tuple[float, np.ndarray]
     each = np.arange(size)
     on_order = chain.holding * chain.volume
     waiting = Quantities.of(usual_high, size).holding - chain.holding * problem.constraints.rules.ceiling
-    mip.add_rows(-on_order, waiting, Entries(each, own.holding, 1), Entries(each, own.level, -chain.holding))
+    mip.add_rows(
+        -on_order, waiting, Nonzeros(each, own.holding, 1), Nonzeros(each, own.level, -chain.holding)
+    )
     is_counted = rules.touched[STOCKED]
-    switch = Entries(each, own.stocked, -rules.split(high).level * is_counted)
-    mip.add_rows(-np.inf, np.zeros(size), Entries(each, own.level, is_counted), switch)
+    switch = Nonzeros(each, own.stocked, -rules.split(high).level * is_counted)
+    mip.add_rows(-np.inf, np.zeros(size), Nonzeros(each, own.level, is_counted), switch)
 
     cost = rules.padded(by_quantity(size, holding=1, delay=chain.delay_cost))
     objective = rules.objective.cost * cost + rules.objective.extra

@@ -1,7 +1,7 @@
 """From a Pyomo model to `Rules`. Whatever the model holds is either read, or refused by name."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +55,8 @@ class Reading:
     # Each column's variable in the model; None for one that a transformation made.
     variables: list[Any]
     names: RuleNames
+    # As written. Where it only restates the cost, as 100 - 2 cost does, the problem has the plain cost.
+    objective: Objective
 
     def load(self, x: np.ndarray | None) -> None:
         """Gives the model's variables these values, or none."""
@@ -92,8 +94,7 @@ class Reading:
         form = generate_standard_repn(objective.expr, quadratic=False)
         weights = {id(x): weight for x, weight in zip(form.linear_vars, form.linear_coefs, strict=True)}
         weight = weights.get(id(self.model.ssplace_plan.rounding), 0)
-        stated = self.problem.constraints.rules.objective
-        return stated.sign * weight >= stated.cost
+        return self.objective.sign * weight >= self.objective.cost
 
     def own_values(self) -> dict[str, float]:
         """The user's variables that have a value, without those that Pyomo makes for a disjunction."""
@@ -138,7 +139,10 @@ def read(model: Model, problem: Problem) -> Reading:
     problem = _with_own_limits(problem, written.rules)
     tightened = problem.constraints.rules.tightened(*problem.quantity_range())
     _check_big_m(written.rules, tightened)
-    return Reading(model, problem.constrained(rules=tightened), written.variables, names)
+    objective = tightened.objective
+    if not tightened.has_objective:
+        tightened = replace(tightened, objective=objective.plain())
+    return Reading(model, problem.constrained(rules=tightened), written.variables, names, objective)
 
 
 class _Written(NamedTuple):

@@ -23,7 +23,7 @@ _LARGEST_COST = 1e6
 _FEASIBILITY = 1e-6
 
 
-class Entries(NamedTuple):
+class Nonzeros(NamedTuple):
     """Entries of a sparse matrix. The three parts are broadcast against each other."""
 
     row: ArrayLike
@@ -56,12 +56,12 @@ class SmallMip:
         # Each list holds blocks of the shape that `_side_by_side` gives.
         self._columns: list[np.ndarray] = []
         self._sides: list[np.ndarray] = []
-        self._entries = [np.zeros((len(Entries._fields), 0))]
+        self._entries = [np.zeros((len(Nonzeros._fields), 0))]
         self._terms: list[np.ndarray] = []
 
         low, high = rules.bounds.T
         own = self.add_columns(0, low, high, rules.integer)
-        self.add_terms(Entries(rules.own + own, own, 1))
+        self.add_terms(Nonzeros(rules.own + own, own, 1))
 
     def add_columns(
         self, price: ArrayLike, low: ArrayLike, high: ArrayLike, integer: ArrayLike
@@ -71,14 +71,14 @@ class SmallMip:
         self._columns.append(_side_by_side(price, low, high, integer))
         return np.arange(first, _count(self._columns))
 
-    def add_rows(self, low: ArrayLike, high: ArrayLike, *entries: Entries) -> None:
+    def add_rows(self, low: ArrayLike, high: ArrayLike, *entries: Nonzeros) -> None:
         """New rows between `low` and `high`. The entries number these rows from 0."""
         first = _count(self._sides)
         self._sides.append(_side_by_side(low, high))
         for row, column, weight in entries:
             self._entries.append(_side_by_side(np.add(first, row), column, weight))
 
-    def add_terms(self, terms: Entries) -> None:
+    def add_terms(self, terms: Nonzeros) -> None:
         """Adds weight * z[column] to x[row]."""
         self._terms.append(_side_by_side(*terms))
 

@@ -1,9 +1,12 @@
+import io
+import re
 import shutil
+import subprocess
 
 import highspy
 import pyomo.environ as pyo
 import pytest
-from helpers import every_plan, line
+from helpers import diamond, every_plan, line
 
 import ssplace
 from ssplace import InputError, Limit, Link, Network, SolverError, Stage
@@ -157,6 +160,95 @@ def test_an_exported_model_gives_the_same_objective_in_highspy(suffix, edited, t
         "level_Koln"
     ] == pytest.approx(expected.base_stock["Köln"])
     assert capsys.readouterr().out == ""
+
+
+def optimum_by(program, path):
+    """The optimum that a solver's own command finds in a file."""
+    answer = path.with_suffix(".out")
+    if program == "cbc":
+        command = ["cbc", path, "solve", "solution", answer]
+    else:
+        command = ["glpsol", "--lp" if path.suffix == ".lp" else "--freemps", path, "-o", answer]
+    subprocess.run(command, check=True, capture_output=True)
+    return float(re.search(r"(?:Optimal - objective value|objective =) +(\S+)", answer.read_text())[1])
+
+
+HARD_NAMES = ["DC 1", "DC-1", "DC_1", "DC_1_2", "dc 1", "倉庫", "仓库", "a\\b*c", "x" * 150, "x" * 150 + "y"]
+HARD = Network(
+    [
+        Stage("End", added_cost=5, supply_time=4),
+        *(Stage(name, added_cost=2, demand_rate=1, service_level=0.9) for name in HARD_NAMES),
+    ],
+    [Link("End", name, transit_time=1) for name in HARD_NAMES],
+    holding_rate=0.25,
+)
+
+
+@pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
+@pytest.mark.slow_after(4)
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+@pytest.mark.parametrize("program", ["cbc", "glpsol"])
+@pytest.mark.parametrize(
+    ("network", "options"),
+    [(HARD, {"resolution": 2}), (diamond(), {"resolution": 2}), (HARD, {"model": "guaranteed-service"})],
+    ids=["names", "kits", "promises"],
+)
+def test_other_solvers_read_an_export(network, options, program, suffix, tmp_path):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    model = ssplace.build_model(network, **options)
+    model.e1 = pyo.Var(domain=pyo.NonNegativeIntegers)
+    model.end = pyo.Constraint(expr=model.base_stock["End"] == 2 * model.e1)
+    model.objective.expr = 7 - model.total_cost
+    model.objective.sense = pyo.maximize
+    optimum = ssplace.solve_model(model, refine=False).program.objective
+    ssplace.export(model, path := tmp_path / f"model{suffix}")
+    sign = -1 if suffix == ".mps" else 1
+    assert sign * optimum_by(program, path) == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
+def test_each_stage_has_one_short_name_throughout_a_file(tmp_path):
+    ssplace.export(HARD, path := tmp_path / "model.lp", resolution=2)
+    text = path.read_text("ascii")
+    short = re.findall(r"level_(\w+) is the base stock of", text)
+    assert short[:8] == ["End", "DC_1_3", "DC_1_4", "DC_1", "DC_1_2", "dc_1_5", "stage7", "stage8"]
+    assert len({name.lower() for name in short}) == len(HARD.stages)
+    for name in short[1:]:
+        assert f"pick_{name}(0)" in text
+        assert f"c_e_agree_{name}(End,0)_" in text
+
+
+def test_each_variable_leads_to_its_row():
+    network = diamond()
+    model = ssplace.build_model(network, resolution=3)
+    result = ssplace.solve_model(model, refine=False)
+    tables = model.ssplace_tables
+    picks = {x.index()[0]: tables.row(x) for x in tables.pick.values() if x.value}
+    (kit,) = [tables.row(x) for x in tables.join.values() if x.value]
+    stages = ssplace.evaluate(network, result).stages
+    for name in ("Top", "Left", "Right"):
+        row = picks[name]
+        assert [row["base_stock"], row["cost"], row["out_mean"], row["out_variance"]] == pytest.approx(
+            [
+                getattr(stages[name], key)
+                for key in ("base_stock", "holding_cost", "mean_delay", "delay_variance")
+            ]
+        )
+    assert picks["Left"]["in_mean"] == picks["Top"]["out_mean"]
+    assert {kit["in_mean"], kit["other_mean"]} == {picks["Left"]["out_mean"], picks["Right"]["out_mean"]}
+    assert kit["cost"] + picks["End"]["cost"] == pytest.approx(stages["End"].holding_cost)
+    with pytest.raises(InputError, match="one variable of the model's tables"):
+        tables.row(model.base_stock["End"])
+
+
+def test_a_small_model_prints_its_tables_and_rows_within_a_page():
+    model = ssplace.build_model(line(), resolution=2)
+    model.pprint(out := io.StringIO())
+    text = out.getvalue()
+    assert "The table of pick['B', row], behind the delay of 'A'" in text
+    assert "agree[B,A,0] : pick[A,0] - pick[B,0]" in text
+    assert max(map(len, text[: text.rindex("Declarations:")].splitlines())) < 120
 
 
 @pytest.mark.parametrize(("solver", "program"), [("cbc", "cbc"), ("glpk", "glpsol")])

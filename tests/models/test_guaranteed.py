@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import highspy
 import numpy as np
+import openpyxl
 import pyomo.environ as pyo
 import pytest
 from generators import random_network
@@ -178,6 +179,46 @@ def test_a_solve_is_simulated_as_it_stands_and_says_what_the_model_assumes(run):
     assert (result["program"]["base_stock"], result["refinement"]) == (result["base_stock"], None)
     assert "no expediting" in result["notes"][0]
     assert result["simulation"]["fill_rate"]["Ship"] > 0.9
+
+
+def test_a_result_shows_the_models_own_figures_first(tmp_path):
+    result = ssplace.solve(CAMERA, **MODEL)
+    slow = result.program.promises["Other parts, slow"]
+    safety_stock = stats.norm.ppf(0.95) * CAMERA.stage("Ship").demand_sd * math.sqrt(150 - 60)
+    assert (slow.service_time, slow.net_replenishment_time) == (60, 90)
+    assert slow.safety_stock == pytest.approx(safety_stock) == result.stages["Other parts, slow"].safety_stock
+    assert ssplace.Result.from_dict(json.loads(result.to_json())) == result
+
+    ssplace.save(result, tmp_path / "plan.html")
+    for text in (str(result), (tmp_path / "plan.html").read_text("utf-8")):
+        assert text.index("Net replenishment time") < text.index("Reorder point")
+    ssplace.save(result, tmp_path / "plan.xlsx")
+    headings, *rows = openpyxl.load_workbook(tmp_path / "plan.xlsx")["promises"].values
+    assert sum(row[headings.index("cost")] for row in rows) == pytest.approx(71_469.40, abs=0.01)
+    assert ssplace.load_plan(tmp_path / "plan.xlsx") == result.base_stock
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_stages_figures_fit_together_and_add_up_to_the_objective(seed):
+    network = random_network(seed, (2, 2, 2))
+    network = network.with_stage(network.stages[0].name, min_stock=9 * (seed % 3))
+    grain = Grain(0.5, mean_times=seed % 2 == 0)
+    promises = tabulate_promises(build_problem(network), grain)
+    chain = promises.tables.problem.chain
+    found = dp.solve_tables(promises.tables, Context())
+    stages = promises.stages(found.rows)
+    assert sum(stage.cost for stage in stages) == pytest.approx(found.objective)
+    for k, stage in enumerate(stages):
+        assert stage.cost == pytest.approx(chain.holding[k] * (stage.safety_stock + stage.other_stock))
+        assert all(
+            stage.inbound_service_time >= stages[arc.supplier].service_time for arc in chain.inbound[k]
+        )
+        if grain.mean_times:
+            net_time = stage.inbound_service_time + stage.own_time - stage.service_time
+            assert stage.net_replenishment_time == pytest.approx(net_time)
+            assert found.levels[k] == math.ceil(
+                chain.rate[k] * net_time + stage.safety_stock + stage.other_stock - 1e-9
+            )
 
 
 def test_rules_a_built_model_and_export(tmp_path):

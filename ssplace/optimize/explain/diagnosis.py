@@ -119,7 +119,7 @@ class _Inquiry:
     def _culprit(self, name: str, conflict: Sequence[str], smallest: float | None) -> Culprit:
         others = tuple(self.caps[n].name if n in self.caps else n for n in _without(conflict, name))
         if cap := self.caps.get(name):
-            return Culprit(cap.name, others, cap.measure, cap.max, smallest)
+            return Culprit(cap.name, others, cap.measure, cap.max, smallest, is_rule=cap.is_rule)
         return Culprit(name, others)
 
 

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ssplace.evaluators.simulation import SimulatedEvaluation
 from ssplace.optimize.answer import Answer, FinalPlan
 from ssplace.optimize.explain.diagnosis import Culprit
@@ -14,7 +16,7 @@ from ssplace.problem.problem import Problem
 from ssplace.reporting.building.describe import estimate_of, plan_result
 from ssplace.reporting.building.part_uses import part_fields
 from ssplace.reporting.building.simulated import other_plans, simulation_of
-from ssplace.result import Basis, Conflict, OtherPlan, Program, Refinement, Result
+from ssplace.result import Basis, Conflict, OtherPlan, Program, Promise, Refinement, Result
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 
@@ -45,9 +47,11 @@ def report(
         "baselines": {},
     }
     if reading:
-        from ssplace.reporting.building.rule_uses import rule_fields
+        from ssplace.reporting.building.rule_uses import in_own_terms, rule_fields
 
         fields |= rule_fields(reading, plan)
+        if not options.maximize_service:
+            fields["program"] = in_own_terms(fields["program"], reading)
     if plan:
         fields |= _plan_fields(answer, plan) | part_fields(answer, plan)
     if plan and answer.targets_met and not context.deadline.cut_short:
@@ -56,7 +60,7 @@ def report(
         fields["baselines"]["current"] = today
 
     if plan:
-        return replace(plan_result(problem, plan.performance), **fields)
+        return _with_promised_safety_stock(replace(plan_result(problem, plan.performance), **fields))
     return Result(status=answer.status.value, **fields)
 
 
@@ -75,8 +79,9 @@ def program_of(problem: Problem, proposal: Proposal, model: str) -> Program:
     elif proposal.curves:
         rows = proposal.curves.options
     service_times = None
-    if proposal.promises and solution.rows:
-        service_times = problem.chain.by_name(proposal.promises.service_times(solution.rows))
+    promises = _promises(problem, proposal)
+    if promises:
+        service_times = {name: promise.service_time for name, promise in promises.items()}
     used_a_solver = {Method.MIP, Method.CURVES} & {proposal.method, settings.method}
     return Program(
         method=proposal.method.value,
@@ -92,7 +97,28 @@ def program_of(problem: Problem, proposal: Proposal, model: str) -> Program:
         constraints=solution.constraints,
         model=model,
         service_times=service_times,
+        promises=promises,
     )
+
+
+def _promises(problem: Problem, proposal: Proposal) -> dict[str, Promise] | None:
+    rows = proposal.outcome.solution.rows
+    if not (proposal.promises and rows):
+        return None
+    stages = proposal.promises.stages(rows)
+    numbers = problem.chain.by_name(np.arange(len(stages)))
+    return {name: Promise(**stages[k]._asdict()) for name, k in numbers.items()}
+
+
+def _with_promised_safety_stock(result: Result) -> Result:
+    """A stage that may deliver late covers less than its lead time, so the usual figure would be negative."""
+    promises = result.program and result.program.promises
+    if not promises:
+        return result
+    stages = {}
+    for name, stage in result.stages.items():
+        stages[name] = replace(stage, safety_stock=promises[name].safety_stock)
+    return replace(result, stages=stages)
 
 
 def _conflict(culprit: Culprit) -> Conflict:

@@ -1,5 +1,6 @@
 """How a plan stands against a user's own rules, as a result reports it and as their Pyomo model holds it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,14 @@ import numpy as np
 from ssplace.optimize.answer import FinalPlan
 from ssplace.optimize.improve.candidate import Improvement
 from ssplace.optimize.standing import RuleStanding, columns_of
-from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, Rules
-from ssplace.result import RuleUse
+from ssplace.problem.quantities import LEVEL, QUANTITIES, STOCKED, by_quantity
+from ssplace.problem.rules import Rules
+from ssplace.result import Program, RuleUse
 from ssplace.rules.reading import Reading
 
-# A row binds if it has less room than this share of each quantity in it. Delays and fill rates are noisier,
-# and whether a stage is stocked has no share.
-_NEAR = {LEVEL: 0.01, HOLDING: 0.01, DELAY: 0.05, FILL: 0.05}
+# A row binds if it has less room than this share of each quantity in it. Delays and fill rates are noisier.
+_NEAR = 0.01
+_NEAR_IF_NOISY = 0.05
 
 
 def rule_fields(reading: Reading, plan: FinalPlan | None) -> dict[str, Any]:
@@ -43,6 +45,17 @@ def rule_fields(reading: Reading, plan: FinalPlan | None) -> dict[str, Any]:
     return fields
 
 
+def in_own_terms(program: Program, reading: Reading) -> Program:
+    """The program has minimised the plain cost, where the user's objective only restates that."""
+    if reading.problem.constraints.rules.has_objective:
+        return program
+
+    def restated(cost: float | None) -> float | None:
+        return None if cost is None else reading.objective.of_cost(cost)
+
+    return replace(program, objective=restated(program.objective), bound=restated(program.bound))
+
+
 def _binding(rules: Rules, columns: np.ndarray) -> set[str]:
     """The rules with a row that has no room for another unit, or is near its bound in what it measures."""
     room = np.maximum(_smallest_step(rules), abs(rules.rows) @ _nearness(rules, columns))
@@ -50,16 +63,17 @@ def _binding(rules: Rules, columns: np.ndarray) -> set[str]:
     is_tight = slack <= room + 1e-9 * np.abs(rules.upper)
 
     # The rows that a transformation adds on its own indicators always bind, and say nothing.
-    is_on_plan = abs(rules.rows[:, : rules.own]).sum(axis=1) > 0
+    is_on_plan = rules.holds(*QUANTITIES)
     has_a_row_on_plan = np.isin(rules.names, rules.names[is_on_plan])
     return set(rules.names[is_tight & (is_on_plan | ~has_a_row_on_plan)])
 
 
 def _smallest_step(rules: Rules) -> np.ndarray:
     """For each row, just under the least by which one of its whole-numbered columns can move it; or 0."""
-    is_whole = np.repeat([quantity < HOLDING for quantity in QUANTITIES], len(rules.ceiling))
+    is_whole = rules.is_column_of(LEVEL, STOCKED)
+    is_whole[rules.own :] = rules.integer
     entries = rules.rows.tocoo()
-    counted = np.append(is_whole, rules.integer)[entries.col]
+    counted = is_whole[entries.col]
     step = np.full(len(rules.upper), np.inf)
     np.minimum.at(step, entries.row[counted], np.abs(entries.data[counted]))
     return np.where(np.isinf(step), 0, step * (1 - 1e-9))
@@ -67,8 +81,13 @@ def _smallest_step(rules: Rules) -> np.ndarray:
 
 def _nearness(rules: Rules, columns: np.ndarray) -> np.ndarray:
     """For each column, a change in it that is too small to matter."""
-    size = np.abs(columns[: rules.own]).reshape(len(QUANTITIES), -1)
-    # A fill rate is near its bound on the scale of what it falls short of 1.
-    size[FILL] = np.abs(1 - size[FILL])
-    shares = np.array([_NEAR.get(quantity, 0) for quantity in QUANTITIES])
-    return np.append(shares[:, None] * size, np.zeros(len(rules.integer)))
+    plan = rules.split(np.abs(columns))
+    changes = by_quantity(
+        rules.size,
+        level=_NEAR * plan.level,
+        holding=_NEAR * plan.holding,
+        delay=_NEAR_IF_NOISY * plan.delay,
+        # A fill rate is near its bound on the scale of what it falls short of 1.
+        fill=_NEAR_IF_NOISY * np.abs(1 - plan.fill),
+    )
+    return rules.padded(changes)
