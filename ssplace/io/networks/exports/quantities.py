@@ -9,6 +9,8 @@ from ssplace.io.networks.exports.measures import EACH, UnitOfMeasure, known_unit
 from ssplace.io.networks.exports.stock_units import ITEM_TABLES, UnitBook
 from ssplace.io.networks.lots import without_lot_dust
 from ssplace.io.networks.vocabulary import LOT_SIZES, UNIT_KEYS
+from ssplace.io.tables import units
+from ssplace.io.tables.columns import Columns
 from ssplace.io.tables.filters import quoted
 from ssplace.io.tables.qualifiers import words_of
 from ssplace.network.numbers import LARGEST_NUMBER
@@ -24,6 +26,8 @@ _A_PURCHASE_PRICE = re.compile(r"price|purchas|preis|prix|precio|buying")
 
 def convert_quantities(draft: Draft) -> None:
     """Apply units of measure, conversion factors, packs and base quantities, and remove their keys."""
+    if not any(map(_speaks_of_units, draft.tables.values())):
+        return
     book = UnitBook(draft)
     for table, rows in draft.rows.items():
         for row in rows:
@@ -37,6 +41,12 @@ def convert_quantities(draft: Draft) -> None:
     for row in draft.all_rows():
         for key in UNIT_KEYS:
             row.values.pop(key, None)
+
+
+def _speaks_of_units(table: Columns) -> bool:
+    """Whether it has a column for units or packs, or brackets in a heading, which may hold a unit."""
+    has_brackets = any(units.BRACKETS.search(table.label(key)) for key in table.index)
+    return has_brackets or bool(table.index.keys() & {*UNIT_KEYS, "pack_size"})
 
 
 def _convert_bill_line(book: UnitBook, row: Row) -> None:
