@@ -8,11 +8,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from ssplace.errors import InputError, SolverError
+from ssplace.errors import InputError, SolverError, listing
 from ssplace.models.formulation import chosen_rows, formulate, over_rows, picks
 from ssplace.models.plan import Model
 from ssplace.models.tables import Prices, Rows, Tables
-from ssplace.network.checks import listing
 from ssplace.problem.constraints import Cap
 from ssplace.problem.rules import LEVEL
 from ssplace.running.context import Context

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.errors import InputError
+from ssplace.errors import InputError, listing
 from ssplace.evaluators.interface import Evaluation
 from ssplace.formulas.performance import Performance
 from ssplace.network.chain import Chain
-from ssplace.network.checks import listing
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase

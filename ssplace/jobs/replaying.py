@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from ssplace.errors import InputError, arranged
+from ssplace.errors import InputError, arranged, listing
 from ssplace.evaluators.replay import SHARE_DIGITS, ReplayedEvaluation, ReplayEvaluator
 from ssplace.io.atomic import PathLike
 from ssplace.io.plans import read_plan
@@ -25,7 +25,6 @@ from ssplace.io.tables.sources import Source
 from ssplace.jobs import arguments
 from ssplace.network import numbers
 from ssplace.network.chain import Chain
-from ssplace.network.checks import listing
 from ssplace.network.model import Network
 from ssplace.problem.building import build_problem
 from ssplace.problem.problem import Problem

@@ -4,10 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from ssplace.errors import InputError
+from ssplace.errors import InputError, listing
 from ssplace.network import numbers
 from ssplace.network.chain import Arc, Arcs, Chain, stage_values
-from ssplace.network.checks import listing
 from ssplace.network.demand import Demand
 from ssplace.network.model import Network
 from ssplace.network.ordering import canonical_order, rounded

@@ -8,7 +8,6 @@ from ssplace.errors import FaultKind, InputError, listing
 from ssplace.network import numbers
 from ssplace.network.entries import Entry, ParsedEntries
 from ssplace.network.graphs import Pair, cycles, topological
-from ssplace.network.keys import FORMAT, KEYS, MAX_LINKS, MAX_STAGES, REQUIRED, SECTIONS  # noqa: F401
 
 
 def checked(document: object, is_whole: bool = True) -> dict[str, Any]:

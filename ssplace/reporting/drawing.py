@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssplace.errors import InputError
-from ssplace.network.checks import topological
+from ssplace.network.graphs import topological
 from ssplace.network.model import Network
 from ssplace.network.records import Link, Stage, TimeSpec
 from ssplace.network.times import Time

@@ -11,6 +11,7 @@ from ssplace import InputError, Network, Stage
 from ssplace.io.networks.exports.layouts import EXPORTS
 from ssplace.io.networks.exports.measures import known_unit
 from ssplace.io.networks.vocabulary import LAYOUTS
+from ssplace.io.tables.grids import write_workbook
 from ssplace.io.tables.schema import terms
 from ssplace.network.records import ServiceGroup
 
@@ -276,3 +277,9 @@ def test_a_service_group_too_long_for_a_usual_csv_field_is_read_back(tmp_path):
     network = Network(stages, service_groups=[ServiceGroup("all", 0.9, stages=names)])
     ssplace.save(network, tmp_path / "tables")
     assert ssplace.load(tmp_path / "tables") == network
+
+
+def test_more_rows_than_a_sheet_can_hold_are_refused_and_nothing_is_written(tmp_path):
+    with pytest.raises(InputError, match="links has 1,048,577 rows"):
+        write_workbook(tmp_path / "large.xlsx", {"links": [["A", "B"]] * 1_048_577})
+    assert not list(tmp_path.iterdir())

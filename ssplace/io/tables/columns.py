@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from ssplace.errors import CaveatKind, Fault, FaultKind, InputError
+from ssplace.errors import CaveatKind, Fault, FaultKind, InputError, listing
 from ssplace.io.reading import dismissal, row_list, warn
 from ssplace.io.tables import cells, units
 from ssplace.io.tables.cells import Labelled
@@ -16,7 +16,6 @@ from ssplace.io.tables.margins import Body, Margins
 from ssplace.io.tables.qualifiers import qualifier_of
 from ssplace.io.tables.schema import Schema
 from ssplace.io.tables.values import NumberColumn
-from ssplace.network.checks import listing
 
 # Says why a column that is not read cannot be passed over, if it cannot. It gets the column's heading and
 # cells, the cells of the columns that are read by their keys, and the table's schema.
@@ -256,10 +255,16 @@ class Columns:
 
     def _report_odd_cells(self) -> None:
         """Warns where what is read may not be what the author means."""
+        filled = {}
+        for name in self._numbers:
+            column = self.index[name]
+            filled[name] = {
+                number: row[column] for number, row in self.body.items() if row[column] is not None
+            }
         for oddity, is_odd in _ODD_CELLS.items():
             places = []
-            for name in self._numbers:
-                if rows := [number for number in self.body if is_odd(self.cell(number, name))]:
+            for name, by_row in filled.items():
+                if rows := [number for number, cell in by_row.items() if is_odd(cell)]:
                     places.append(f"{self.label(name)!r} in {row_list(rows)}")
             if places:
                 warn(self.grid.source, f"{oddity}: {'; '.join(places)}")

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, NamedTuple
 
-from ssplace.errors import Fault, InputError, suggestion
+from ssplace.errors import Fault, InputError, listing, suggestion
 from ssplace.io.reading import warn
 from ssplace.io.tables import cells, units
 from ssplace.io.tables.filters import ColumnFilter, Condition, Filters
 from ssplace.io.tables.grids import HEADER_ROWS, CellGrid, key_of
 from ssplace.io.tables.headings import ALIAS, headers_of, matches
 from ssplace.io.tables.schema import Schema
-from ssplace.network.checks import KEYS, listing
+from ssplace.network.keys import KEYS
 from ssplace.network.numbers import folded
 
 # Any of these keys may name the column that says what a row is about.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from math import inf, isclose
 from typing import Any, NamedTuple
 
+from ssplace.errors import listing
 from ssplace.io.reading import row_list, warn
 from ssplace.io.tables import cells
-from ssplace.network.checks import listing
 from ssplace.network.numbers import folded
 
 Body = dict[int, list[Any]]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import special
 
-from ssplace.network.checks import listing
+from ssplace.errors import listing
 from ssplace.notes import Note, NoteKind
 from ssplace.optimize.answer import FinalPlan
 from ssplace.optimize.explain.diagnosis import Culprit

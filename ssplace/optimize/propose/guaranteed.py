@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ssplace.errors import Fault, InputError
+from ssplace.errors import Fault, InputError, listing
 from ssplace.formulas.overruns import in_steps
 from ssplace.models.guaranteed import Grain, tabulate_promises
 from ssplace.models.tables import InfeasibleStageError, Prices, Tables
-from ssplace.network.checks import listing
 from ssplace.notes import Note, NoteKind
 from ssplace.optimize.explain.diagnosis import diagnose
 from ssplace.optimize.propose.outcome import Outcome
