@@ -138,6 +138,16 @@ class Tables:
                 levels[table.stage] += table.level[row]
         return levels
 
+    def quantities(self, rows: Rows) -> np.ndarray:
+        """A solution's flat quantities."""
+        x = np.zeros((len(QUANTITIES), len(self.problem.chain)))
+        for table, row in zip(self.tables, rows, strict=True):
+            for quantity in QUANTITIES:
+                column = table.quantity(quantity)
+                if column is not None:
+                    x[quantity, table.stage] += column[row]
+        return x.ravel()
+
     def rows_near(self, plan: np.ndarray) -> list[int] | None:
         """A solution with this plan's levels, or the nearest that are listed. None at a dead end."""
         rows = []

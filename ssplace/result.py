@@ -150,6 +150,8 @@ class LimitUse:
     used: float
     # The plan is at the limit, or too near it for another unit.
     binding: bool
+    # From a solve: the cost that one more unit of room saves, as program P's multiplier. 0 if it is slack.
+    price: float | None = None
 
 
 @dataclass(frozen=True)
@@ -163,6 +165,8 @@ class RuleUse:
     binding: bool
     # Always, for a rule on levels. One on cost, delay or fill rate is judged on simulation.
     met: bool
+    # As a limit's. A disjunction or a logical rule has no bound to move, and so no price.
+    price: float | None = None
 
 
 @dataclass(frozen=True)
@@ -353,6 +357,8 @@ class Result(_Document):
     network: Network | None = field(default=None, repr=False, compare=False)
     replay: Replay | None = None
     basis: Basis | None = None
+    # Why a solve has left some limit or rule without a `price`.
+    why_no_price: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -387,7 +393,7 @@ class ModelComparison(_Document):
 class FrontierPoint:
     """The simulated outcome of one solve on a frontier."""
 
-    # What was asked for: one of these two.
+    # What was asked for: one of these two, or `limit`.
     service_level: float | None = None
     budget: float | None = None
     status: str
@@ -401,12 +407,19 @@ class FrontierPoint:
     base_stock: dict[str, int] = field(default_factory=dict)
     overall_fill_rate: float | None = None
     backorders: float | None = None
+    # Over a budget, on the service that it buys. Over a limit, the DP's Lagrangian bound on `objective`.
     bound: float | None = None
+    # Over a limit: its value, and the final plan's use of it. The last three are program P's own.
+    limit: float | None = None
+    used: float | None = None
+    program_status: str | None = None
+    objective: float | None = None
+    price: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Frontier(_Document):
-    """Solves of one network, `over` "service" levels or over the "budget"."""
+    """Solves of one network, `over` "service" levels, the "budget" or a "limit"."""
 
     format: int = FORMAT
     name: str | None = None
@@ -415,6 +428,9 @@ class Frontier(_Document):
     notes: list[str] = field(default_factory=list)
     service_measure: str | None = None
     warnings: list[str] = field(default_factory=list)
+    # Over a limit: its name, and what it adds up.
+    limit: str | None = None
+    limit_measure: str | None = None
 
 
 def _plain(value: Any) -> Any:

@@ -98,9 +98,12 @@ def _compare(parser: Parser) -> None:
 
 def _frontier(parser: Parser) -> None:
     _add_source(parser)
-    parser.add_argument("--over", choices=("budget", "service"), default="service", help="default: service")
+    parser.add_argument(
+        "--over", choices=("budget", "service", "limit"), default="service", help="default: service"
+    )
+    parser.add_argument("--vary", metavar="NAME", help="over limit: which limit, or a measure for a new one")
     parser.add_argument("--points", type=int, default=6, metavar="N", help="default: 6")
-    parser.add_argument("--values", metavar="X,Y,...", help="the service levels or budgets themselves")
+    parser.add_argument("--values", metavar="X,Y,...", help="the service levels, budgets or caps themselves")
     add_solving(parser, Job.FRONTIER)
     _add_output(parser)
 
@@ -167,7 +170,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[Parser], None]]] = {
     "fit": ("work out a network's demand and times from dated records", _fit),
     "replay": ("run a plan through the recorded demand", _replay),
     "compare": ("set the DP beside the MIP, or one model beside the other", _compare),
-    "frontier": ("trace cost against service level, or service against budget", _frontier),
+    "frontier": ("trace cost against service level or a limit, or service against budget", _frontier),
     "tables": ("show the tables that the DP and the MIP solve, with the optimum's rows", _tables),
     "export": ("write the MIP as an LP or MPS file", _export),
     "convert": ("write a network in another format", _convert),

@@ -1,9 +1,10 @@
-"""Cost against service level, and service against budget."""
+"""Cost against service level, service against budget, and cost against a limit."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from enum import StrEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from scipy import special
 
 from ssplace.errors import Fault, InputError, listing
 from ssplace.jobs import arguments
+from ssplace.jobs.cap_ranges import named_cap, new_cap, range_of, usual_caps, with_cap
 from ssplace.jobs.posing import pose
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.notes import NoteKind
+from ssplace.optimize.answer import Answer
 from ssplace.optimize.improve.baselines import baseline_plans
 from ssplace.optimize.propose.settings import Plans
 from ssplace.optimize.propose.solving import solve_program
@@ -39,6 +42,7 @@ class Over(StrEnum):
 
     SERVICE = "service"
     BUDGET = "budget"
+    LIMIT = "limit"
 
 
 @taking(Job.FRONTIER)
@@ -48,21 +52,30 @@ def frontier(
     over: str = "service",
     points: int = 6,
     values: Sequence[float] | None = None,
+    vary: str | None = None,
     **options: Any,
 ) -> Frontier:
-    """A plan for each of several service levels or budgets, with the service that simulation confirms.
+    """A plan for each of several service levels, budgets or caps, with the service that simulation confirms.
 
     Over "service", every demand stage, or the service group that stands in for it, gets the same target.
     Over "budget", each budget takes the place of any limit on total investment, and buys the best service
-    it can. `values` lists the levels or budgets; without it there are `points` of them. The options hold
-    for each point.
+    it can. Over "limit" the targets stay, and each point also has program P's optimum, its Lagrangian bound
+    and the limit's price. `values` lists the levels, budgets or caps; without it there are `points` of them.
+    The options hold for each point.
+
+    Args:
+        vary: over "limit", the name of the limit where there are several; or a measure, for a new one.
     """
     arguments.check({"over": (over, tuple(Over))}, points=points)
     varied = Over(over)
     chosen = replace(Options(**options), maximize_service=varied is Over.BUDGET)
     if varied is Over.BUDGET and chosen.is_guaranteed:
         raise InputError(f"a frontier over budget is for the model {ServiceModel.STOCHASTIC} only")
+    if vary is not None and varied is not Over.LIMIT:
+        raise InputError(f"vary: is for a frontier over limit, and this one is over {over}")
     problem = arguments.problem_of(network, chosen.budget, chosen.max_units)
+    if varied is Over.LIMIT:
+        return _over_limit(problem, vary, values, int(points), chosen)
     if varied is Over.BUDGET:
         problem = _without_budget(problem)
 
@@ -72,7 +85,7 @@ def frontier(
         asked = _service_levels(int(points))
     else:
         asked = _budgets(problem, chosen, int(points))
-    found, notes = _trace(problem, varied, asked, chosen)
+    found, notes = _trace(partial(_at, problem, varied), partial(_point, varied), asked, chosen)
     return Frontier(
         name=network.name,
         over=varied.value,
@@ -83,8 +96,52 @@ def frontier(
     )
 
 
+def _over_limit(
+    problem: Problem, name: str | None, values: Sequence[float] | None, count: int, options: Options
+) -> Frontier:
+    options.check_combination()
+    caps = _caps_to_vary(problem, name)
+    cap = caps[0]
+    opening = []
+    if values is not None:
+        asked = _checked(values, Over.LIMIT)
+    else:
+        context = Context(options.time_limit, options.progress)
+        context.progress.begin_job("Finding the limit's range: ", before=0, after=count)
+        span = range_of(problem, caps, options, context)
+        cap = span.cap
+        asked = sorted({span.at(tightness) for tightness in np.linspace(0, 1, count).tolist()})
+        if not span.can_bind:
+            opening.append(f"No plan was found that uses less of {cap.name!r} than the cheapest one does.")
+
+    found, notes = _trace(partial(with_cap, problem, cap), partial(_limit_point, cap), asked, options)
+    network = problem.chain.network
+    return Frontier(
+        name=network.name,
+        over=Over.LIMIT.value,
+        points=found,
+        notes=[*opening, *notes],
+        warnings=list(network.warnings),
+        limit=cap.name,
+        limit_measure=cap.measure,
+    )
+
+
+def _caps_to_vary(problem: Problem, name: str | None) -> list[Cap]:
+    """The one that is meant; or, where there is no limit at all, the new ones to choose from."""
+    caps = list(problem.constraints.caps)
+    if name is not None:
+        return [named_cap(problem, name)]
+    if len(caps) > 1:
+        raise InputError(f"vary: say which limit, of {listing(cap.name for cap in caps)}")
+    return caps or usual_caps(problem)
+
+
 def _trace(
-    problem: Problem, varied: Over, values: list[float], options: Options
+    problem_at: Callable[[float], Problem],
+    point_of: Callable[[Answer, Result, float], FrontierPoint],
+    values: list[float],
+    options: Options,
 ) -> tuple[list[FrontierPoint], list[str]]:
     """Solves at each value in turn, starting from the plan before. Also gives the notes of all the solves."""
     points = []
@@ -96,12 +153,12 @@ def _trace(
         context = Context(options.time_limit, options.progress)
         context.progress.begin_job(f"Point {done} of {len(values)}: ", done - 1, len(values) - done)
         with context.deadline.catching_interrupts():
-            posed = pose(_at(problem, varied, value), options)
+            posed = pose(problem_at(value), options)
             route = choose_route(posed.problem, options, shared=shared)
             reasons = tuple(note for note in route.notes if note.kind is not NoteKind.ROUTE)
             route = replace(route, notes=reasons, hints=hints, advises=False, drift=None)
             answer = solve_problem(posed.problem, route, context)
-        points.append(_point(report(answer, context, posed.reading), varied, value))
+        points.append(point_of(answer, report(answer, context, posed.reading), value))
         for note in answer.notes:
             values_by_note[note.text].append(f"{value:,.10g}")
         if answer.plan:
@@ -179,13 +236,27 @@ def _at(problem: Problem, varied: Over, value: float) -> Problem:
     if varied is Over.SERVICE:
         has_own_target = problem.chain.demand.present & ((constraints.target > 0) | ~constraints.in_a_group)
         return problem.with_targets(np.append(value * has_own_target, [value] * len(constraints.groups)))
-    name = "budget"
-    while any(cap.name == name for cap in constraints.caps):
-        name += "'"
-    return problem.with_caps(*constraints.caps, Cap(name, "investment", value, problem.chain.value))
+    return with_cap(problem, new_cap(problem, "investment", "budget"), value)
 
 
-def _point(result: Result, varied: Over, value: float) -> FrontierPoint:
+def _limit_point(cap: Cap, answer: Answer, result: Result, value: float) -> FrontierPoint:
+    assert result.program
+    bound = answer.prices.bound
+    if bound is not None:
+        objective = answer.problem.constraints.rules.objective
+        bound = objective.sign * bound + objective.constant
+    return replace(
+        _point(Over.LIMIT, answer, result, value),
+        limit=value,
+        used=next((limit.used for limit in result.limits if limit.name == cap.name), None),
+        program_status=result.program.status,
+        objective=result.program.objective,
+        bound=bound,
+        price=answer.prices.limits.get(cap.name),
+    )
+
+
+def _point(varied: Over, _: Answer, result: Result, value: float) -> FrontierPoint:
     point = FrontierPoint(
         service_level=value if varied is Over.SERVICE else None,
         budget=value if varied is Over.BUDGET else None,

@@ -1,6 +1,6 @@
 """What a solve comes to, in arrays. `reporting/building` turns it into a `Result`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from ssplace.evaluators.simulation import SimulatedEvaluation
@@ -8,6 +8,7 @@ from ssplace.formulas.performance import Performance
 from ssplace.notes import Note
 from ssplace.optimize.explain.diagnosis import Culprit
 from ssplace.optimize.improve.candidate import Candidate
+from ssplace.optimize.pricing import PriceList
 from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.route import Route
 from ssplace.optimize.standing import RuleStanding
@@ -54,6 +55,7 @@ class Answer:
     plan: FinalPlan | None = None
     culprits: tuple[Culprit, ...] = ()
     notes: tuple[Note, ...] = ()
+    prices: PriceList = field(default_factory=PriceList)
 
     @property
     def targets_met(self) -> bool | None:

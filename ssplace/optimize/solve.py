@@ -8,6 +8,7 @@ from ssplace.optimize.conclude import conclude, conclude_unverified
 from ssplace.optimize.confirm import SimulatingVerifier, confirm
 from ssplace.optimize.explain.advice import with_advice
 from ssplace.optimize.improve.candidate import Bench
+from ssplace.optimize.pricing import prices_for
 from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.route import Route, SharedWork, choose_route
 from ssplace.problem.problem import Problem
@@ -32,6 +33,11 @@ def solve_problem(problem: Problem, route: Route, context: Context) -> Answer:
 
 def follow_up(problem: Problem, route: Route, proposal: Proposal, context: Context) -> Answer:
     """The steps after the first. `compare` runs them on each solver's proposal."""
+    prices = prices_for(problem, route, proposal, context)
+    return replace(_improved_and_confirmed(problem, route, proposal, context), prices=prices)
+
+
+def _improved_and_confirmed(problem: Problem, route: Route, proposal: Proposal, context: Context) -> Answer:
     starts = route.improver.starts(problem, proposal, context)
     if not starts:
         return conclude_unverified(problem, route, proposal, context.deadline)

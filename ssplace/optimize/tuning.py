@@ -46,6 +46,7 @@ class StepShares:
     targets_for_a_start: float = 0.5
     targets: float = 0.9
     curves: float = 0.6
+    prices: float = 0.25
     without_rules: float = 0.35
     search: float = 0.6
     decision: float = 0.85
@@ -102,6 +103,21 @@ class AdviceTuning:
 
 
 @dataclass(frozen=True)
+class PricingTuning:
+    # The DP prices up to this many limits, groups and rows of rules. More would take it too many passes.
+    most_rows_for_the_dp: int = 40
+    # Beyond those, and for a user's own variables, the LP relaxation does, on tables of up to so many rows.
+    most_rows_of_an_lp: int = 150_000
+    # Tables that are built for prices alone get about so many rows: for the DP on a tree, and otherwise.
+    quick_rows: int = 200_000
+    slow_rows: int = 25_000
+    # For that, the resolution falls by this factor at a time. At its lowest they may be so many times larger.
+    coarsening: float = 0.8
+    lowest_resolution: int = 8
+    most_times_usual: int = 20
+
+
+@dataclass(frozen=True)
 class Tuning:
     thresholds: Thresholds = field(default_factory=Thresholds)
     shares: StepShares = field(default_factory=StepShares)
@@ -110,3 +126,4 @@ class Tuning:
     improvers: ImproverTuning = field(default_factory=ImproverTuning)
     confirm: ConfirmTuning = field(default_factory=ConfirmTuning)
     advice: AdviceTuning = field(default_factory=AdviceTuning)
+    pricing: PricingTuning = field(default_factory=PricingTuning)

@@ -60,7 +60,12 @@ def picture(title: str, caption: str, size: tuple[float, float], draw: Callable[
 def _pictures(subject: Viewable) -> Iterator[Picture]:
     if isinstance(subject, Frontier):
         draw = partial(plots.plot_frontier, subject)
-        yield picture("Frontier", "Bars are 95% intervals.", (PAGE_WIDTH, 4.5), draw)
+        caption = "Bars are 95% intervals."
+        if subject.over == "limit":
+            caption = (
+                "The bound's slope is the limit's price. Its distance from the optimum is the duality gap."
+            )
+        yield picture("Frontier", caption, (PAGE_WIDTH, 4.5), draw)
     elif isinstance(subject, ModelComparison):
         yield from _distinct_plans(modelled(subject))
     elif isinstance(subject, Comparison):

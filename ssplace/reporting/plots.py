@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ssplace.errors import InputError
 from ssplace.network import numbers
-from ssplace.result import Frontier, Moment, Result, Simulation
+from ssplace.result import Frontier, FrontierPoint, Moment, Result, Simulation
 
 BLUE = "#2166ac"
 ORANGE = "#d95f02"
@@ -209,9 +209,11 @@ def measure_axes(ax: Any, spend: str, measure: str) -> Any:
 
 
 def plot_frontier(frontier: Frontier, ax: Any = None) -> Any:
-    """Simulated cost against simulated service, or service against budget."""
+    """Simulated cost against simulated service, service against budget, or the least cost against a limit."""
     require(frontier, Frontier, "ssplace.frontier(network)")
     ax = axes_or_new(ax, (8, 4))
+    if frontier.over == "limit":
+        return _cost_against_limit(frontier, ax)
     points = [point for point in frontier.points if point.fill_rate is not None]
     budgets = [point.budget for point in points]
     style = {"fmt": "o-", **_WITH_BARS}
@@ -232,4 +234,35 @@ def plot_frontier(frontier: Frontier, ax: Any = None) -> Any:
         ax.set(xlabel=_WORST_SERVED, ylabel="Cost")
         as_percent(ax.xaxis)
         with_commas(ax.yaxis)
+    return ax
+
+
+def _cost_against_limit(frontier: Frontier, ax: Any) -> Any:
+    """The optimum falls in steps that lie between the points, so only the bound is drawn as a line."""
+
+    def draw(points: list[FrontierPoint], field: str, *style: str, **keywords: Any) -> None:
+        known = [point for point in points if getattr(point, field) is not None]
+        if known:
+            values = [getattr(point, field) for point in known]
+            ax.plot([point.limit for point in known], values, *style, **keywords)
+
+    points = frontier.points
+    proven = [point for point in points if point.program_status == "optimal"]
+    unproven = [point for point in points if point not in proven]
+    draw(proven, "objective", "o", color=BLUE, label="MIP's optimum")
+    draw(unproven, "objective", "o", color=BLUE, fillstyle="none", label="Model's best plan, not proven")
+    draw(points, "bound", ".--", color=ORANGE, label="DP's Lagrangian bound")
+    met = [point for point in points if point.targets_met]
+    missed = [point for point in points if not point.targets_met]
+    draw(met, "cost", "s", color=GREY, markersize=4, label="Final plan, simulated")
+    draw(missed, "cost", "x", color=GREY, label="Final plan, short of a target")
+
+    measure = (frontier.limit_measure or "").replace("_", " ")
+    ax.set(xlabel=f"Cap on {measure}", ylabel="Cost")
+    with_commas(ax.xaxis)
+    with_commas(ax.yaxis)
+    if frontier.limit_measure in ("units", "stocked_stages"):
+        ax.xaxis.get_major_locator().set_params(integer=True)
+    if ax.lines:
+        ax.legend(frameon=False)
     return ax

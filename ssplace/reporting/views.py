@@ -5,6 +5,7 @@ from typing import Any
 
 from ssplace.reporting.comparisons import comparison_view, models_view
 from ssplace.reporting.facts import POOLED_MEASURES, facts_of
+from ssplace.reporting.prices import PRICE, limit_frontier_view, price_notes
 from ssplace.reporting.replays import replay_view
 from ssplace.reporting.sheets import (
     Column,
@@ -71,7 +72,8 @@ def _plan_view(result: Result) -> View:
         sheets = [*totals, *(replace(sheet, most=_SHOWN_ROWS_OF_MANY) for sheet in long_sheets)]
     else:
         sheets = [*by_stage, *by_part, *totals, details]
-    return View(result.name or "Stock plan", facts_of(result), filled(sheets), result.notes, result.warnings)
+    notes = [*result.notes, *price_notes(result)]
+    return View(result.name or "Stock plan", facts_of(result), filled(sheets), notes, result.warnings)
 
 
 def _groups(result: Result) -> Sheet:
@@ -117,6 +119,7 @@ def _limits(result: Result) -> Sheet:
         Column("max", "Max", figure),
         Column("used", "Used", figure),
         Column("binding", "Binds"),
+        PRICE,
     ]
     return Sheet.of("limits_used", "Limits", columns, result.limits)
 
@@ -129,6 +132,7 @@ def _rules(result: Result) -> list[Sheet]:
         Column("max", "Max", brief),
         Column("binding", "Binds"),
         Column("met", "Met"),
+        PRICE,
     ]
     variable_columns = [Column("name", "Variable"), Column("value", "Value", brief)]
     variables = [[name, value] for name, value in result.variables.items()]
@@ -162,6 +166,8 @@ def _alternatives(result: Result) -> Sheet:
 
 
 def _frontier_view(frontier: Frontier) -> View:
+    if frontier.over == "limit":
+        return limit_frontier_view(frontier)
     if frontier.over == "budget":
         title = "Service against budget"
         asked = Column("budget", "Budget", amount)

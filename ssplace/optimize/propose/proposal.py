@@ -12,6 +12,7 @@ from ssplace.optimize.propose.outcome import Outcome
 from ssplace.optimize.propose.settings import Method, Settings
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
+from ssplace.solvers.multipliers import Multipliers
 from ssplace.solvers.solution import Status
 
 
@@ -25,6 +26,8 @@ class CurveFindings(NamedTuple):
     # Rows of a spend and the best service that it buys, and the plan's own pair.
     curve: np.ndarray
     point: tuple[float, float]
+    # Of the groups, and then of the limits.
+    multipliers: Multipliers | None = None
 
 
 class Reach(NamedTuple):

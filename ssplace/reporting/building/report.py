@@ -9,6 +9,7 @@ from ssplace.evaluators.simulation import SimulatedEvaluation
 from ssplace.optimize.answer import Answer, FinalPlan
 from ssplace.optimize.explain.diagnosis import Culprit
 from ssplace.optimize.improve.baselines import NAMES
+from ssplace.optimize.pricing import PriceList
 from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.propose.saved import carry_over, fingerprint
 from ssplace.optimize.propose.settings import Method
@@ -60,8 +61,18 @@ def report(
         fields["baselines"]["current"] = today
 
     if plan:
-        return _with_promised_safety_stock(replace(plan_result(problem, plan.performance), **fields))
+        result = replace(plan_result(problem, plan.performance), **fields)
+        return _with_prices(_with_promised_safety_stock(result), answer.prices)
     return Result(status=answer.status.value, **fields)
+
+
+def _with_prices(result: Result, prices: PriceList) -> Result:
+    limits = [replace(limit, price=prices.limits.get(limit.name)) for limit in result.limits]
+    rules = []
+    for rule in result.rules:
+        has_a_bound = rule.min is not None or rule.max is not None
+        rules.append(replace(rule, price=prices.rules.get(rule.name) if has_a_bound else None))
+    return replace(result, limits=limits, rules=rules, why_no_price=prices.reason and prices.reason.value)
 
 
 def program_of(problem: Problem, proposal: Proposal, model: str) -> Program:

@@ -18,6 +18,7 @@ from ssplace.running.context import Context
 from ssplace.solvers import backend
 from ssplace.solvers.lagrange import Planes, cutting_planes
 from ssplace.solvers.matrix import compile_model
+from ssplace.solvers.multipliers import Multipliers, PricedPlan, by_column_generation
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,18 @@ class Chooser:
 
         x = None if best is None else self.catalogue.quantities(best)
         return Selection(x, min(bound, self._value(best)), self._doubt(prices), variables)
+
+    def multipliers(self, x: np.ndarray, context: Context) -> Multipliers | None:
+        """What more room in each shared row would save. `x` is the flat quantities of a solution."""
+
+        def plan_of(x: np.ndarray) -> PricedPlan:
+            return PricedPlan(float(self.objective @ x), x)
+
+        def cheapest(prices: np.ndarray) -> PricedPlan | None:
+            found = self.catalogue.cheapest(self.objective + prices, self.allowed)
+            return None if found is None else plan_of(self.catalogue.quantities(found.options))
+
+        return by_column_generation(cheapest, self.rules, [plan_of(x)], context.deadline)
 
     def _prices(self, multipliers: np.ndarray) -> np.ndarray:
         return self.objective + multipliers @ self.rules.rows

@@ -83,12 +83,14 @@ class ByCurves:
             return self._without_plan(sought, choices)
 
         solution = _solution(choice, objective, len(problem.chain), choices.context)
+        findings = self._findings(problem, sought, choice, choices.catalogue)
+        multipliers = Chooser(choices.catalogue, sought, objective).multipliers(choice.x, choices.context)
         return Proposal(
             Outcome(solution, method=Method.CURVES),
             self.settings,
             reach=reach,
             drops_groups=drops_groups,
-            curves=self._findings(problem, sought, choice, choices.catalogue),
+            curves=findings._replace(multipliers=multipliers),
         )
 
     def _without_plan(self, sought: Problem, choices: "_CurveTrials") -> Proposal:

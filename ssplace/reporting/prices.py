@@ -1,0 +1,97 @@
+"""The prices of limits and rules in words, and the least cost against a limit."""
+
+from ssplace.reporting.sheets import Column, Sheet, View, amount, brief, figure, margin
+from ssplace.result import Frontier, LimitUse, Result, RuleUse
+
+# Of the limits and rules with a price, so many get a sentence. The tables have them all.
+_IN_WORDS = 5
+
+_ONE_MORE = {
+    "investment": "one more unit of budget",
+    "units": "one more unit of stock",
+    "stocked_stages": "one more stocked stage",
+    "holding_cost": "one more unit of holding cost",
+}
+
+
+def price(value: float) -> str:
+    """With three digits at least, since a price for each unit of money is often small."""
+    if abs(value) < 1:
+        return f"{value:.3g}"
+    return amount(value)
+
+
+PRICE = Column("price", "Price", price)
+
+
+def price_notes(result: Result) -> list[str]:
+    """What more room would save under each limit and rule that is not slack, and by whose account."""
+    uses: list[LimitUse | RuleUse] = [*result.limits, *result.rules]
+    priced = [use for use in uses if use.price]
+    notes = [_sentence(use, result) for use in priced[:_IN_WORDS]]
+    if priced:
+        notes.append(
+            f"A price is the multiplier of {_model(result)}, not a simulated figure. "
+            "Levels are whole, so savings come in steps, and a price is their average rate."
+        )
+    for limit in result.limits:
+        if limit.binding and limit.price == 0:
+            notes.append(
+                f"The plan is at the limit {limit.name!r}, but its price is 0: "
+                f"more room saves nothing in {_model(result)}."
+            )
+    if result.why_no_price:
+        notes.append(f"No price is given where {result.why_no_price}.")
+    return notes
+
+
+def _sentence(use: LimitUse | RuleUse, result: Result) -> str:
+    assert use.price
+    if isinstance(use, LimitUse):
+        more = f"Under the limit {use.name!r}, {_ONE_MORE[use.measure]}"
+    else:
+        more = f"Under the rule {use.name!r}, one more unit of room"
+    return f"{more} {_gain(price(use.price), result)}, by {_model(result)}."
+
+
+def _gain(size: str, result: Result) -> str:
+    if result.service_measure == "overall":
+        return f"adds {size} to the overall fill rate, as a share"
+    if result.service_measure == "backorders":
+        return f"saves {size} backorders"
+    if result.objective is not None and result.bound is None:
+        return f"betters your objective by {size}"
+    return f"saves {size} in cost per {result.cost_period or 'holding-cost period'}"
+
+
+def _model(result: Result) -> str:
+    program = result.program
+    if program and program.method == "curves":
+        return "the choice among the parts' curves"
+    if program and program.model == "guaranteed-service":
+        return "the guaranteed-service model"
+    return "program P"
+
+
+def limit_frontier_view(frontier: Frontier) -> View:
+    columns = [
+        Column("limit", "Cap", figure),
+        Column("program_status", "Model's status"),
+        Column("objective", "Model's cost", amount),
+        Column("bound", "Lagrangian bound", amount),
+        PRICE,
+        Column("status", "Status"),
+        Column("used", "Used", brief),
+        Column("cost", "Simulated cost", amount),
+        Column("cost_halfwidth", "95%", margin),
+        Column("targets_met", "Met"),
+    ]
+    title = f"Least cost against the limit {frontier.limit!r}"
+    sheet = Sheet.of("frontier", title, columns, frontier.points).without_empty_columns()
+    reading = (
+        "The model's cost is the MIP's optimum where its status is optimal. "
+        "The bound is the DP's, with a price on each limit. "
+        f"The price is its slope: what {_ONE_MORE[frontier.limit_measure or 'units']} saves. "
+        "The columns after it are of the final plan, on simulation."
+    )
+    return View(frontier.name or "Frontier", [], [sheet], [reading, *frontier.notes], frontier.warnings)
