@@ -197,7 +197,7 @@ def _from_curves(problem: Problem, found: Multipliers | None) -> PriceList:
     constraints = problem.constraints
     stated = problem.as_stated.constraints.rules
     of_groups, of_caps = np.split(found.by_row, [len(constraints.groups)])
-    limits = {}
+    limits: dict[str, float] = {}
     rules = {}
     for group, value in zip(constraints.groups, of_groups.tolist(), strict=True):
         if group.is_rule:
