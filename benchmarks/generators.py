@@ -74,3 +74,33 @@ def random_network(seed, widths, suppliers=2):
                 )
         before = names
     return Network(stages, links)
+
+
+def tree_with_lots(seed, everywhere):
+    """Two to five stages with constant times, lots of up to two weeks, and daily or weekly reviews.
+
+    Unless `everywhere`, only stages with no supplier have lots and reviews.
+    """
+    rng = np.random.default_rng(seed)
+    size = rng.integers(2, 6)
+    volume = rng.choice([0.5, 3, 20])
+    # As [supplier, customer]: the quantity that one unit uses, directly and by all routes.
+    uses = np.zeros((size, size))
+    for k in range(1, size):
+        other = rng.integers(k)
+        quantity = rng.choice([1, 1, 1, 2, 0.25, 1.1])
+        link = (other, k) if rng.random() < 0.6 else (k, other)
+        uses[link] = quantity
+    needs = np.linalg.inv(np.eye(size) - uses)
+    sells = ~uses.any(axis=1)
+
+    stages = []
+    for k, rate in enumerate(needs @ (volume * sells)):
+        keys = {"demand_rate": volume, "service_level": 0.95} if sells[k] else {}
+        lot = max(int(rng.choice([0, 0, 2, 7, 14]) * rate), 1)
+        review = rng.choice([0, 0, 1, 7])
+        if everywhere or not uses[:, k].any():
+            keys |= {"order_quantity": lot, "review_period": review}
+        time = rng.choice([1, 2, 3, 5, 10])
+        stages.append(Stage(f"S{k}", holding_cost=needs[:, k].sum(), processing_time=time, **keys))
+    return Network(stages, [Link(f"S{i}", f"S{k}", quantity=uses[i, k]) for i, k in np.argwhere(uses)])

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.errors import InputError
-from ssplace.formulas.clark import Moments
+from ssplace.formulas.moments import Moments
 from ssplace.formulas.overruns import Duration, durations, in_steps
 from ssplace.models.safety_stock import Cover, DemandBounds, cover_for, demand_bounds
 from ssplace.models.tables import InfeasibleStageError, Order, Table, Tables

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.formulas.clark import later_of
+from ssplace.formulas.blueprint import OUTSIDE, Source, blueprint_of
+from ssplace.formulas.kits import Fold
 from ssplace.formulas.lots import stage_model
 from ssplace.formulas.moments import Moments
+from ssplace.formulas.pairing import later_of
 from ssplace.formulas.stage import SLACK, StageModel
 from ssplace.models.grid import Grid
 from ssplace.models.tables import InfeasibleStageError, Prices, Table, Tables
@@ -26,7 +28,9 @@ class _Options(NamedTuple):
     fine: np.ndarray  # whether it belongs to the fine part
     pinned: np.ndarray  # for each pinned plan, the entry that it takes
     junction: int | None = None  # None for rows, and for a time that no decision changes
+    rows: np.ndarray = np.zeros(0, np.intp)  # for each state, the row whose real output it is
     waiting: float = 0.0  # the holding cost, per unit of time waited, of the parts that have arrived
+    bystander: Moments | None = None  # a stage's delay for a unit that comes between lumps
 
 
 class _Built(NamedTuple):
@@ -66,6 +70,7 @@ class _Builder:
         self.problem = problem
         self.chain = problem.chain
         self.grid = grid
+        self.blueprint = blueprint_of(self.chain, grid.paper)
         self.prices = prices
         self.pins = np.zeros((0, len(self.chain))) if grid.pins is None else grid.pins
         self.delay_price = _delay_prices(self.chain)
@@ -76,10 +81,10 @@ class _Builder:
     def add_stage(self, k: int) -> _Built:
         first_table = len(self.tables)
         first_junction = len(self.junctions)
-        kit, *others = self._arrivals(k)
-        for arrival in others:
-            kit = self._fold(k, kit, arrival)
-        self._stock(k, kit)
+        arrivals = [self._arrival(source) for source in self.blueprint.sources[k]]
+        for join in self.blueprint.joins[k]:
+            arrivals.append(self._fold(k, join.fold, arrivals[join.first], arrivals[join.second]))
+        self._stock(k, arrivals[-1])
         return _Built(self.tables[first_table:], self.junctions[first_junction:], self.outputs.get(k))
 
     def recall_stage(self, k: int, built: _Built) -> None:
@@ -88,32 +93,28 @@ class _Builder:
         if built.output is not None:
             self.outputs[k] = built.output
 
-    def _arrivals(self, k: int) -> list[_Options]:
-        """When each of the stage's inputs may arrive: outside supply, and then each supplier's part."""
-        chain = self.chain
-        arrivals = []
-        if chain.supply[k].mean or not chain.inbound[k]:
-            outside = _Options(
-                time=Moments.of(chain.supply[k]),
+    def _arrival(self, source: Source) -> _Options:
+        """When one of a stage's inputs may arrive."""
+        if source.supplier == OUTSIDE:
+            return _Options(
+                time=Moments.of(source.time),
                 cost=np.zeros(1),
                 fine=np.ones(1, bool),
                 pinned=np.zeros(len(self.pins), np.intp),
             )
-            arrivals.append(outside)
-        for arc in chain.inbound[k]:
-            delay = self.outputs[arc.supplier]
-            waiting = chain.holding[arc.supplier] * arc.quantity * chain.rate[k]
-            arrivals.append(delay._replace(time=delay.time.plus(arc.time), waiting=waiting))
-        return arrivals
+        delay = self.outputs[source.supplier]
+        seen = source.view.of(delay.time, delay.bystander)
+        return delay._replace(time=seen.plus(source.time), bystander=None, waiting=source.waiting_cost)
 
-    def _fold(self, k: int, a: _Options, b: _Options) -> _Options:
+    def _fold(self, k: int, fold: Fold | None, a: _Options, b: _Options) -> _Options:
         """Add the table of equation (36) for two inputs, with their share of the waiting cost (37)."""
         width = len(b.cost)
         a_state, b_state = np.divmod(np.arange(len(a.cost) * width), width)
-        first = a.time.take(a_state)
-        second = b.time.take(b_state)
-        kit = later_of(first, second)
-        holding = a.waiting * (kit.mean - first.mean) + b.waiting * (kit.mean - second.mean)
+        # A column against a row, so that what depends on one state alone is worked out once.
+        pairs = later_of(fold, Moments(a.time.mean[:, None], a.time.variance[:, None]), b.time)
+        kit = Moments(pairs.mean.ravel(), pairs.variance.ravel())
+        holding = a.waiting * (kit.mean - a.time.mean[a_state])
+        holding += b.waiting * (kit.mean - b.time.mean[b_state])
 
         junctions, states = _inputs((a, a_state), (b, b_state))
         table = Table(k, junctions, states, has_output=False, holding=holding, cost=holding)
@@ -161,6 +162,9 @@ class _Builder:
         miss = (state != kit.pinned[:, None]) * _WRONG_STATE + np.abs(level - self.pins[:, k, None])
         fine = kit.fine[state] & _within(self.grid.window(k), level)
         output = self._add_with_output(table, _Options(delay, kit.cost[state], fine, miss.argmin(axis=1)))
+        if model.has_bystanders:
+            rows = output.rows
+            output = output._replace(bystander=model.bystander_delay(lead.take(state[rows]), level[rows]))
         # Each customer bears a share of the cost, so that a shared supplier is counted once.
         self.outputs[k] = output._replace(cost=output.cost / len(chain.outbound[k]))
 
@@ -213,16 +217,17 @@ class _Builder:
         stand_in = self._stand_ins(table, rows)
         is_state = np.zeros(len(table), bool)
         is_state[stand_in] = True
+        real = np.flatnonzero(is_state)
         state = (np.cumsum(is_state, dtype=np.int32) - 1)[stand_in]
 
         junction = len(self.junctions)
-        times = rows.time.take(is_state)
+        times = rows.time.take(real)
         self.junctions.append(times)
         table = replace(
             table, junctions=(*table.junctions, junction), states=(*table.states, state), has_output=True
         )
         self.tables.append(self._charged(table, rows.time, stand_in))
-        return _Options(times, rows.cost[is_state], rows.fine[is_state], state[rows.pinned], junction)
+        return _Options(times, rows.cost[real], rows.fine[real], state[rows.pinned], junction, real)
 
     def _stand_ins(self, table: Table, rows: _Options) -> np.ndarray:
         """For each row, the row whose real output stands for its own."""

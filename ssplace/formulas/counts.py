@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ssplace.formulas.gamma import gamma_density
+
 CONTINUOUS = 1000
 _NEARLY_POISSON = 1 + 1e-7
 # Demand as good as never lies this many standard deviations below its mean.
 _FAR_BELOW = 9
 # The shape of a lot does not matter where demand's standard deviation is this many lots.
 _MANY_LOTS = 30
-# From this shape on, Stirling's series is more accurate than a difference of logarithms.
-_LARGE_SHAPE = 1e3
 
 
 class Shortfall(NamedTuple):
@@ -27,36 +27,54 @@ class Shortfall(NamedTuple):
     variance: np.ndarray
     on_hand: np.ndarray
 
+    def mixed(self, chance: np.ndarray) -> "Shortfall":
+        """The mixture of the cases on the first axis, which have these chances."""
+        mean = (chance * self.mean).sum(axis=0)
+        variance = (chance * (self.variance + (self.mean - mean) ** 2)).sum(axis=0)
+        return Shortfall(mean, variance, (chance * self.on_hand).sum(axis=0))
+
 
 class _Tail(NamedTuple):
     above: np.ndarray  # P(D > s)
     excess: np.ndarray  # E(D - E D; D > s), or 0 where it was not asked for
 
 
-def shortfall(mean: np.ndarray, variance: np.ndarray, level: np.ndarray) -> Shortfall:
-    """What whole levels leave of demands with these moments."""
-    if (variance * _NEARLY_POISSON >= mean).all():
-        return _unshifted_shortfall(mean, variance, level)
+def shortfall(
+    mean: np.ndarray, variance: np.ndarray, level: np.ndarray, shift: np.ndarray | float = 0.0
+) -> Shortfall:
+    """What whole levels leave of demands with these moments, which are at least `shift`."""
+    shift = np.maximum(shift, mean - variance)
+    if (shift <= mean * (_NEARLY_POISSON - 1)).all():
+        return _unshifted_shortfall(mean, variance, level)[0]
 
-    # D is a Poisson of mean `core`, plus a whole `shift`, plus one more unit with chance `extra`.
-    core = np.minimum(mean, variance)
-    shift = np.floor(mean - core)
-    extra = mean - core - shift
-    low = _unshifted_shortfall(core, variance, level - shift)
-    high = _unshifted_shortfall(core, variance, level - shift - 1)
-    within = (1 - extra) * low.variance + extra * high.variance
-    between = extra * (1 - extra) * (high.mean - low.mean) ** 2
+    # D is a core, plus the whole part of the shift, plus one more unit with chance `extra`.
+    whole = np.floor(shift)
+    extra = shift - whole
+    core = mean - shift
+    short, reaches = _unshifted_shortfall(
+        core, np.maximum(variance - extra * (1 - extra), core), level - whole
+    )
+    # That unit is short wherever the core reaches the level.
+    more = extra * reaches
     return Shortfall(
-        mean=(1 - extra) * low.mean + extra * high.mean,
-        variance=within + between,
-        on_hand=(1 - extra) * low.on_hand + extra * high.on_hand,
+        mean=short.mean + more,
+        variance=short.variance + more * (1 - more) + 2 * short.mean * (extra - more),
+        on_hand=np.maximum(short.on_hand + more - extra, 0),
     )
 
 
-def exceedance(mean: np.ndarray, variance: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """P(D > level), for a variance no smaller than the mean."""
-    continuity_correction = 0.5 * (mean > CONTINUOUS)
-    return _tail(mean, variance, level + continuity_correction, with_excess=False).above
+def exceedance(
+    mean: np.ndarray, variance: np.ndarray, level: np.ndarray, shift: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """P(D > level), for a variance no smaller than the mean less the `shift`."""
+    core = mean - shift
+    continuity_correction = 0.5 * (core > CONTINUOUS)
+    return _tail(core, variance, level - shift + continuity_correction, with_excess=False).above
+
+
+def shift_for(mean: np.ndarray, variance: np.ndarray, third: np.ndarray) -> np.ndarray:
+    """How far a negative binomial must be moved to the right to have this third central moment too."""
+    return mean - 2 * variance**2 / (np.maximum(third, variance) + variance + 1e-300)
 
 
 def shortfall_with_lot(mean: np.ndarray, variance: np.ndarray, level: np.ndarray, lot: int) -> Shortfall:
@@ -92,15 +110,6 @@ def exceedance_with_lot(mean: np.ndarray, variance: np.ndarray, level: np.ndarra
     by_stock = lot + low.on_hand - high.on_hand
     above = np.where(level > mean, by_backorders, by_stock)
     return np.clip(above / lot, 0, 1)
-
-
-def gamma_density(shape: np.ndarray, point: np.ndarray) -> np.ndarray:
-    """The density of a gamma of scale 1, accurate at shapes so large that its usual logarithm cancels."""
-    ratio = point / shape
-    by_logarithms = special.gammaln(shape) - (shape - 0.5) * np.log(shape) + shape
-    by_series = 0.5 * np.log(2 * np.pi) + 1 / (12 * shape)
-    stirling = np.where(shape > _LARGE_SHAPE, by_series, by_logarithms)
-    return np.exp(shape * (np.log(ratio) - (ratio - 1)) - stirling) * np.sqrt(shape) / point
 
 
 def _at_two_levels(
@@ -152,7 +161,10 @@ def _pairs_and_triples(
     return pairs, (moved - (2 + level - mean) * pairs) / 3
 
 
-def _unshifted_shortfall(mean: np.ndarray, variance: np.ndarray, level: np.ndarray) -> Shortfall:
+def _unshifted_shortfall(
+    mean: np.ndarray, variance: np.ndarray, level: np.ndarray
+) -> tuple[Shortfall, np.ndarray]:
+    """The shortfall, and P(D >= level)."""
     above, excess = _tail(mean, variance, level, with_excess=True)
     below = 1 - above
     gap = mean - level
@@ -160,16 +172,18 @@ def _unshifted_shortfall(mean: np.ndarray, variance: np.ndarray, level: np.ndarr
     # Centred on the mean, since E(B^2) - E(B)^2 loses every digit at high volume.
     spread = variance * above + excess * (ratio + gap * (2 * below - 1) - excess)
     spread = spread + gap * gap * above * below
-    return Shortfall(
+    short = Shortfall(
         mean=np.maximum(gap * above + excess, 0),
         variance=np.maximum(spread, 0),
         on_hand=np.maximum(excess - gap * below, 0),
     )
+    at_level = excess / np.maximum(mean + (ratio - 1) * level, 1e-300)
+    return short, np.where(level > 0, np.minimum(above + at_level, 1), 1)
 
 
 def _tail(mean: np.ndarray, variance: np.ndarray, level: np.ndarray, with_excess: bool) -> _Tail:
     """Each entry's tail, by the family that fits it."""
-    uncertain = (level >= 0) & (mean > 1e-200)
+    uncertain = (level > -1) & (mean > 1e-200)
     continuous = mean > CONTINUOUS
     poisson = variance <= mean * _NEARLY_POISSON
     usual = uncertain & ~(continuous | poisson)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssplace.formulas import lumps
-from ssplace.formulas.moments import Moments
+from ssplace.formulas.cases import Cases
+from ssplace.formulas.moments import Moments, Skewed
 from ssplace.network.chain import Chain
 from ssplace.network.streams import Lump
 
@@ -43,12 +44,17 @@ class StageDemand:
     def during(self, time: Moments) -> Moments:
         """The demand during a random time, such as the lead time (section 4.2)."""
         mean = self.rate * time.mean
-        return Moments(mean, self.dispersion * mean + self.rate**2 * time.variance)
+        variance = self.dispersion * mean + self.rate**2 * time.variance
+        if self.lumps:
+            variance = variance + lumps.added_variance(self.lumps, time)
+        return Moments(mean, variance)
 
-    def with_lumps_during(self, time: Moments) -> Moments:
-        """The same, with the variance that the lumps add."""
-        variance = self.variance * time.mean + self.rate**2 * time.variance
-        return Moments(self.rate * time.mean, variance + lumps.added_variance(self.lumps, time))
+    def skewed_during(self, time: Cases) -> Skewed:
+        """The same in each case, with the third central moment. Lumps add none."""
+        dispersion = self.dispersion
+        mean, variance = self.during(time.moments)
+        third = dispersion * (2 * dispersion - 1) * mean + 3 * dispersion * self.rate**2 * time.variance
+        return Skewed(mean, variance, third + self.rate**3 * time.third)
 
     def time_behind(self, units: Moments) -> Moments:
         """The time during which this demand arrives: the inverse of `during`."""
@@ -56,7 +62,7 @@ class StageDemand:
         return Moments(units.mean / self.rate, unexplained / self.rate**2)
 
 
-def own_batch(dispersion: float) -> tuple[float, float]:
-    """The mean and variance of the units ahead of a unit in its own batch, for logarithmic batches."""
+def own_batch(dispersion: float) -> np.ndarray:
+    """The mean, variance and third central moment of the units ahead of one in its logarithmic batch."""
     ahead = max(dispersion - 1, 0) / 2
-    return ahead, ahead + 5 * ahead * ahead / 3
+    return np.array([ahead, ahead + 5 * ahead**2 / 3, ahead + 5 * ahead**2 + 6 * ahead**3])

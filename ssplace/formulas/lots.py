@@ -5,24 +5,37 @@ that this review left over because it made no whole lot. Both are uniform, and a
 distribution to all of N would give it a tail that it does not have.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ssplace.formulas import counts, lumps, service
-from ssplace.formulas.demand import StageDemand, own_batch
-from ssplace.formulas.lumps import DemandCases
-from ssplace.formulas.moments import Moments
+from ssplace.formulas.cases import Cases
+from ssplace.formulas.demand import StageDemand
+from ssplace.formulas.moments import Moments, Skewed
 from ssplace.formulas.stage import Response, StageModel
 from ssplace.network.streams import OrderStream
 from ssplace.problem.problem import Problem
 
-# The review cycle is cut in slices, which are thinner towards its end, where stock runs out.
-_SLICE_EDGES = np.array([0, 0.4, 0.7, 0.9, 1])
-_ONE_SLICE = np.array([0.0, 1.0])
-# The axes of a mixture's arrays that come before the row: the count of the largest lump, and the slice.
+# The axes of a mixture's arrays that come before the row.
 _CASES = (0, 1)
+# The time that a stock covers is listed in so many cells, out to so many standard deviations.
+_COVER_CELLS = 16
+_FAR = 3.5
+_NONE_AHEAD = np.zeros(3)
+
+
+class _Grains(NamedTuple):
+    """Demand as a mixture. The axes are the count of the largest lump, the case of the time, and the row."""
+
+    chance: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+    # The whole grains that are taken to be certain.
+    shift: np.ndarray | float
 
 
 def stage_model(problem: Problem, stage: int, paper: bool = False) -> StageModel:
@@ -55,7 +68,7 @@ class LotModel(StageModel):
     def demand(self, lead: Moments) -> Moments:
         """What the level has to cover, in packs: here, N."""
         stream = self.stream
-        mean, variance = self.units.with_lumps_during(self._reviewed(lead))
+        mean, variance = self.units.during(self._reviewed(lead))
         mean += (stream.lot - stream.grain) / 2 + stream.idle
         variance += (stream.lot**2 - stream.grain**2) / 12
         return Moments(mean / self.pack, variance / self.pack**2)
@@ -65,11 +78,13 @@ class LotModel(StageModel):
         grain = stream.grain
         rate = self.units.rate
         usable = self._usable(level)
-        slices, share = self._slices(lead)
-        cases = self._cases(slices)
-        short = counts.shortfall_with_lot(cases.mean, cases.variance, usable / grain, self._lot)
+        times = self._for_any_unit(lead)
+        cases = self._demand_cases(times)
+        short = counts.shortfall_with_lot(
+            cases.mean - cases.shift, cases.variance, usable / grain - cases.shift, self._lot
+        )
 
-        chance = cases.chance * share
+        chance = cases.chance * times.chance
         backorders = (chance * short.mean).sum(axis=_CASES)
         spread = (chance * (short.variance + (short.mean - backorders) ** 2)).sum(axis=_CASES) * grain**2
         on_hand = (chance * short.on_hand).sum(axis=_CASES) * grain * (usable > 0) + level - usable
@@ -79,7 +94,7 @@ class LotModel(StageModel):
         spread -= self.units.variance * mean
         if stream.lumps:
             with_less, with_more = short.mean
-            late = (share * (with_more - with_less)).sum(axis=0) * grain / stream.lumps[0].size
+            late = (times.chance * (with_more - with_less)).sum(axis=0) * grain / stream.lumps[0].size
             spread -= self._lumps_in_delay(lead, mean, np.clip(late, 1e-100, 1))
         # Where the mean is lost in rounding error, so is the variance.
         longest = 1e9 * (lead.mean + stream.wait + stream.lot / rate)
@@ -95,17 +110,54 @@ class LotModel(StageModel):
         if self.paper:
             return service.normal_fill_rate(self._until_ordered(lead), level, self.orders, within)
 
-        slices, share = self._slices(lead)
-        late = service.lateness(slices, within)
-        # The most grains that may be ahead of a unit that is served in time.
-        room = np.floor(self._usable(level) / self.stream.grain - self._unit + 1e-9)
-        missed = late.chance * self._chance_of_more(late.overrun, room)
+        times = self._at_random(lead)
+        late = times.above(within * service.ON_TIME)
+        ahead = self._own_batch * self._unit ** np.arange(1, 4)
+        room = self._room(level, self._unit)
+        missed = late.chance * self._chance_of_more(late, room, ahead, from_a_review=True)
 
-        # Below the lot, a unit may not even be ordered until later demand completes its lot.
-        unordered = self._lot - 2 - room - np.rint(self._unit)
+        unordered = self._unordered(room, self._unit)
         if (unordered >= 0).any() and (late.chance < 1).any():
-            missed += (1 - late.chance) * (1 - self._chance_of_more(late.slack, unordered))
-        return np.clip(1 - (share * missed).sum(axis=0), 0, 1)
+            early = times.below(within, late)
+            missed += early.chance * (1 - self._chance_of_more(early, unordered, ahead))
+        return np.clip(1 - (times.chance * missed).sum(axis=0), 0, 1)
+
+    def bystander_delay(self, lead: Moments, level: np.ndarray) -> Moments:
+        """(L + W - T)+, where the time T that the stock covers is listed on a grid."""
+        times = self._at_random(lead)
+        edges = self._range_of_cover(lead, level)
+        none = np.zeros(edges.shape)
+        spans = Cases(none + 1, np.abs(edges), none, none)
+        room = self._room(level, 1)
+        shorter = self._chance_of_more(spans, room, from_a_review=True)
+        if (edges < 0).any():
+            shorter = np.where(edges < 0, 1 - self._chance_of_more(spans, self._unordered(room, 1)), shorter)
+
+        # The axes are the cover's value, the case of L + W, and the row.
+        chance = np.diff(np.maximum.accumulate(shorter), axis=0, prepend=0)[:, None] * times.chance
+        cover = np.vstack([edges[:1], (edges[1:] + edges[:-1]) / 2])[:, None]
+        late = Cases(*(np.broadcast_to(part, chance.shape) for part in times)).above(cover)
+        chance = chance * late.chance
+        mean = (chance * late.mean).sum(axis=_CASES)
+        square = (chance * (late.variance + late.mean**2)).sum(axis=_CASES)
+        return Moments(mean, np.maximum(square - mean**2, 0))
+
+    def _range_of_cover(self, lead: Moments, level: np.ndarray) -> np.ndarray:
+        """The times that the stock may cover and that a lead time may outlast, as [edge of a cell, row].
+
+        Below the lot they may be negative, as a unit may have to wait for later ones to be ordered at all.
+        """
+        stream = self.stream
+        rate = self.units.rate
+        most = self._usable(level) / rate
+        least = most - (stream.lot - stream.grain) / rate
+        noise = self.units.variance / rate**2
+        reach = _FAR * np.sqrt(noise * np.maximum(most, -least)) + _FAR * noise
+        reach += sum(lump.size for lump in stream.lumps) / rate
+        longest = lead.mean + 2 * _FAR * np.sqrt(lead.variance) + self.problem.chain.review[self.stage]
+        high = np.minimum(most + reach, longest)
+        low = np.minimum(least, high) - reach
+        return np.linspace(np.where(least < 0, low, np.maximum(low, 0)), high, _COVER_CELLS + 1)
 
     @property
     def _lot(self) -> int:
@@ -117,18 +169,36 @@ class LotModel(StageModel):
         """One unit of outside demand, in grains."""
         return max(1 / self.stream.grain, 1)
 
-    def _chance_of_more(self, time: Moments, grains: np.ndarray) -> np.ndarray:
-        """P(U, the demand during `time`, and part of a unit's own batch add up to more than `grains`)."""
-        outside = self.problem.chain.demand
-        dispersion = 1.0
-        if outside.rate[self.stage]:
-            dispersion = outside.variance[self.stage] / outside.rate[self.stage]
-        ahead, ahead_variance = own_batch(dispersion)
+    def _room(self, level: np.ndarray, size: float) -> np.ndarray:
+        """The most grains that may be ahead of an order of `size` grains, if it is to be served in time."""
+        return np.floor(self._usable(level) / self.stream.grain - size + 1e-9)
 
-        cases = self._cases(time)
-        mean = cases.mean + ahead * self._unit
-        variance = cases.variance + ahead_variance * self._unit**2
-        return (cases.chance * counts.exceedance_with_lot(mean, variance, grains, self._lot)).sum(axis=0)
+    def _unordered(self, room: np.ndarray, size: float) -> np.ndarray:
+        """Below the lot, such an order is not even passed on until U and later demand exceed this."""
+        return self._lot - 2 - room - np.rint(size)
+
+    def _chance_of_more(
+        self, time: Cases, grains: np.ndarray, ahead: np.ndarray = _NONE_AHEAD, from_a_review: bool = False
+    ) -> np.ndarray:
+        """P(U, the demand during `time`, and the grains `ahead` in a unit's batch exceed `grains`)."""
+        chance, mean, variance, shift = self._demand_cases(time)
+        if from_a_review and self._reviews_with_its_lump:
+            # The time starts just after a lump, so it never holds the one more.
+            chance = np.array([1.0, 0.0])[:, None, None]
+        ahead_mean, ahead_variance, _ = ahead
+        more = counts.exceedance_with_lot(
+            mean + ahead_mean - shift, variance + ahead_variance, grains - shift, self._lot
+        )
+        return (chance * more).sum(axis=0)
+
+    @property
+    def _reviews_with_its_lump(self) -> bool:
+        """Whether each of the stage's reviews comes at a customer's review that sets off the largest lump."""
+        stream = self.stream
+        if not stream.wait or not stream.lumps or stream.lumps[0].jitter:
+            return False
+        lumps_in_a_cycle = self.problem.chain.review[self.stage] / stream.lumps[0].period
+        return math.isclose(lumps_in_a_cycle, round(lumps_in_a_cycle))
 
     def _usable(self, level: np.ndarray) -> np.ndarray:
         """The part of the level that customers, who take whole kits, can draw on."""
@@ -150,24 +220,33 @@ class LotModel(StageModel):
             variance + (stream.lot**2 - stream.grain**2) / 12 / rate**2,
         )
 
-    def _slices(self, lead: Moments) -> tuple[Moments, np.ndarray]:
-        """L + W as [slice, row], and each slice's share of the review cycle as [slice, 1]."""
-        stream = self.stream
-        edges = _SLICE_EDGES if stream.wait else _ONE_SLICE
-        share = np.diff(edges)[:, None]
-        middle = (edges[1:, None] + edges[:-1, None]) / 2
-        wait = stream.wait + stream.cycle * (middle - 0.5)
-        return Moments(lead.mean + wait, lead.variance + (stream.cycle * share) ** 2 / 12), share
+    def _for_any_unit(self, lead: Moments) -> Cases:
+        """L + W as [case, row]. Units that are ordered at one of the stage's reviews do not wait for it."""
+        return self._with_wait(lead, self.stream.wait, self.stream.cycle)
 
-    def _cases(self, time: Moments) -> DemandCases:
-        """The demand during `time` in grains, as [count of the largest lump, slice, row]."""
-        stream = self.stream
-        demand = self.units.with_lumps_during(time)
-        if stream.lumps:
-            cases = lumps.split(stream.lumps[0], time, demand)
-        else:
-            cases = DemandCases(np.ones((1, 1, 1)), demand.mean[None], demand.variance[None])
-        return DemandCases(cases.chance, cases.mean / stream.grain, cases.variance / stream.grain**2)
+    def _at_random(self, lead: Moments) -> Cases:
+        """The same for a unit that is asked for at a random moment."""
+        review = self.problem.chain.review[self.stage]
+        return self._with_wait(lead, review / 2, review)
+
+    def _with_wait(self, lead: Moments, middle: float, width: float) -> Cases:
+        if not self.stream.wait:
+            return self.cases(lead)
+        return self.cases(lead).plus(Cases.uniform(middle, width).as_column())
+
+    def _demand_cases(self, time: Cases) -> _Grains:
+        """The demand during `time`."""
+        grain = self.stream.grain
+        demand = self.units.skewed_during(time)
+        if self.stream.lumps:
+            chance, mean, variance = lumps.split(
+                self.stream.lumps[0], time.moments, Moments(demand.mean, demand.variance)
+            )
+            return _Grains(chance, mean / grain, variance / grain**2, 0.0)
+        grains = Skewed(
+            demand.mean[None] / grain, demand.variance[None] / grain**2, demand.third[None] / grain**3
+        )
+        return _Grains(np.ones((1, 1, 1)), grains.mean, grains.variance, np.floor(self._shift(grains)))
 
     def _lumps_in_delay(self, lead: Moments, delay: np.ndarray, late: np.ndarray) -> np.ndarray:
         """The lumps' variance that the last part of the lead time adds, if a share `late` waits that long."""

@@ -31,3 +31,11 @@ class Moments(NamedTuple):
             np.where(condition, self.mean, other.mean),
             np.where(condition, self.variance, other.variance),
         )
+
+
+class Skewed(NamedTuple):
+    """Means and variances, with the third central moments that the network's structure implies."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    third: np.ndarray

@@ -1,28 +1,20 @@
-"""The fill rate P(X <= tau) of a stage whose lead time L is known by two moments.
+"""The fill rate P(X <= tau) of a stage, from its lead time L and its level s.
 
-Levels are in the units of `demand`, and arrays have one entry for each pair of a lead time and a level.
+Levels are in the units of `demand`, with one entry for each lead time. `within` is the service time tau.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ssplace.formulas import counts
-from ssplace.formulas.demand import StageDemand, own_batch
+from ssplace.formulas.cases import Cases
+from ssplace.formulas.demand import StageDemand
+from ssplace.formulas.gamma import gamma_density
 from ssplace.formulas.moments import Moments
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
 # A delivery that is late by rounding error only is on time.
 ON_TIME = 1 + 1e-9
-
-
-class Lateness(NamedTuple):
-    """A lead time L beside the service time tau."""
-
-    chance: np.ndarray  # P(L > tau)
-    overrun: Moments  # of L - tau, given that L is the longer
-    slack: Moments  # of tau - L, given that it is not
 
 
 def normal_fill_rate(lead: Moments, level: np.ndarray, demand: StageDemand, within: float) -> np.ndarray:
@@ -32,76 +24,46 @@ def normal_fill_rate(lead: Moments, level: np.ndarray, demand: StageDemand, with
     return np.where(spread > 0, special.ndtr(slack / np.maximum(spread, 1e-200)), slack >= 0)
 
 
-def fill_rate(lead: Moments, level: np.ndarray, demand: StageDemand, within: float) -> np.ndarray:
-    """P(L <= tau) + P(L > tau and fewer than s demands arrive in L - tau), with L gamma.
+def missed(
+    lead: Cases, level: np.ndarray, demand: StageDemand, ahead: np.ndarray, within: float
+) -> np.ndarray:
+    """The share of units that come too late: P(L > tau, and s demands or more arrive in L - tau).
 
-    That L is the one that makes lead-time demand negative binomial, so no second fit is needed.
+    The units `ahead` in a unit's own batch, known by three moments, count among those demands.
     """
-    # From here on, the unit of time is the mean gap between demands.
-    mean = lead.mean * demand.rate
-    variance = lead.variance * demand.rate**2
-    allowed = within * demand.rate * ON_TIME
-    dispersion = demand.dispersion
-
-    late = (mean > allowed).astype(float)
-    if not allowed and 1 / ON_TIME < dispersion <= ON_TIME:
-        return 1 - late * counts.exceedance(mean, mean + variance, level - 1)
-    random = _is_random(mean, variance)
-    shape = np.divide(mean * mean, variance, out=np.ones(mean.shape), where=random)
-    scale = np.where(random, mean / shape, 1)
-    if allowed:
-        late[random] = special.gammaincc(shape[random], allowed / scale[random])
-
-    if dispersion > ON_TIME:
-        over = mean - allowed
-        if allowed:
-            edge = allowed * counts.gamma_density(shape, allowed / scale)
-            hazard = edge / np.maximum(late, 1e-200) * random
-            variance = np.maximum(variance + hazard * (scale - over - hazard), 0)
-            over = np.maximum(over + hazard, 0)
-        ahead, _ = own_batch(dispersion)
-        queue_variance = dispersion * over + variance + ahead + 5 * ahead * ahead / 3
-        return 1 - late * counts.exceedance(over + ahead, queue_variance, level - 1)
-
-    # Demand that is Poisson or steadier has gamma gaps, so the time T that a level covers is gamma too.
-    gap_scale = max(dispersion, 1e-12)
-    cover_shape = level / gap_scale
-    fixed = ~random & (level > 0) & (late > 0)
-    late[fixed] = special.gammainc(cover_shape[fixed], (mean[fixed] - allowed) / gap_scale)
-    mixed = random & (level > 0)
-    late[mixed] = _outlasts(shape[mixed], scale[mixed], allowed, cover_shape[mixed], gap_scale)
-    return np.clip(1 - late, 0, 1)
+    level = np.broadcast_to(level, lead.mean.shape)
+    is_poisson = 1 / ON_TIME < demand.dispersion <= ON_TIME
+    if demand.dispersion > ON_TIME or (is_poisson and not within):
+        by_case = _missed_by_counts(lead, level, demand, ahead, within * ON_TIME)
+    else:
+        by_case = _missed_by_gaps(lead, level, demand, within * ON_TIME)
+    return (lead.chance * by_case).sum(axis=0)
 
 
-def lateness(lead: Moments, within: float) -> Lateness:
-    """How a gamma lead time lies around the service time."""
-    mean, variance = lead
-    allowed = within * ON_TIME
-    late = (mean > allowed).astype(float)
-    if not allowed:
-        zero = np.zeros(mean.shape)
-        return Lateness(late, lead, Moments(zero, zero))
-
-    random = _is_random(mean, variance)
-    scale = variance / np.maximum(mean, 1e-100)
-    shape = mean[random] / scale[random]
-    point = allowed / scale[random]
-    late[random] = special.gammaincc(shape, point)
-    edge = np.zeros(mean.shape)
-    edge[random] = allowed * counts.gamma_density(shape, point)
-
-    def distance_given(chance: np.ndarray, sign: int) -> Moments:
-        hazard = sign * edge / np.maximum(chance, 1e-12)
-        spread = variance + hazard * (scale - (mean - allowed) - hazard)
-        gap = np.maximum(sign * (mean - allowed + hazard), 0)
-        # The upper bound matters only where the chance is lost in rounding error.
-        return Moments(gap, np.clip(spread, 0, gap * (scale + mean + allowed)))
-
-    return Lateness(late, distance_given(late, 1), distance_given(1 - late, -1))
+def _missed_by_counts(
+    lead: Cases, level: np.ndarray, demand: StageDemand, ahead: np.ndarray, allowed: float
+) -> np.ndarray:
+    """A unit is late if its overrun's demand, and the units ahead in its own batch, use up the level."""
+    late = lead.above(allowed)
+    mean, variance, third = np.add(demand.skewed_during(late), ahead[:, None, None])
+    shift = counts.shift_for(mean, variance, third)
+    return late.chance * np.where(level > 0, counts.exceedance(mean, variance, level - 1, shift), 1)
 
 
-def _is_random(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    return (variance > 1e-14 * mean * mean) & (mean > 1e-100)
+def _missed_by_gaps(lead: Cases, level: np.ndarray, demand: StageDemand, allowed: float) -> np.ndarray:
+    """Demand that is Poisson or steadier has gamma gaps, so the time T that a level covers is gamma too."""
+    dispersion = max(demand.dispersion, 1e-12)
+    cover_shape = level / dispersion
+    cover_scale = dispersion / demand.rate
+    missed = lead.above(allowed).chance
+
+    fixed = ~lead.is_random & (level > 0) & (missed > 0)
+    missed[fixed] = special.gammainc(cover_shape[fixed], (lead.mean[fixed] - allowed) / cover_scale)
+    random = lead.is_random & (level > 0)
+    if random.any():
+        origin, shape, scale = lead.gammas(random)
+        missed[random] = _outlasts(shape, scale, allowed - origin, cover_shape[random], cover_scale)
+    return missed
 
 
 def _range_of(shape: np.ndarray, scale: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
@@ -111,9 +73,9 @@ def _range_of(shape: np.ndarray, scale: np.ndarray | float) -> tuple[np.ndarray,
 
 
 def _outlasts(
-    shape: np.ndarray, scale: np.ndarray, allowed: float, cover_shape: np.ndarray, cover_scale: float
+    shape: np.ndarray, scale: np.ndarray, allowed: np.ndarray, cover_shape: np.ndarray, cover_scale: float
 ) -> np.ndarray:
-    """P(L > tau + T) for gamma L and T, integrated only over the range where both are uncertain."""
+    """P(G > allowed + T) for gammas G and T, integrated only over the range where both are uncertain."""
     lead_low, lead_high = _range_of(shape, scale)
     cover_low, cover_high = _range_of(cover_shape, cover_scale)
     low = np.maximum(lead_low - allowed, cover_low)
@@ -124,9 +86,9 @@ def _outlasts(
     last = np.sqrt(low + width)
     root = first[:, None] + (last - first)[:, None] * (_NODES + 1) / 2
     time = np.maximum(root * root, 1e-200)
-    density = counts.gamma_density(cover_shape[:, None], time / cover_scale) / cover_scale
-    longer = special.gammaincc(shape[:, None], (allowed + time) / scale[:, None])
+    density = gamma_density(cover_shape[:, None], time / cover_scale) / cover_scale
+    longer = special.gammaincc(shape[:, None], np.maximum(allowed[:, None] + time, 0) / scale[:, None])
     inside = (density * longer * root) @ _WEIGHTS
 
     before = special.gammainc(cover_shape, low / cover_scale)
-    return before * special.gammaincc(shape, (allowed + low) / scale) + inside * (last - first)
+    return before * special.gammaincc(shape, np.maximum(allowed + low, 0) / scale) + inside * (last - first)

@@ -9,16 +9,17 @@ import numpy as np
 from scipy import special
 
 from ssplace.formulas import counts, service
-from ssplace.formulas.demand import StageDemand
-from ssplace.formulas.moments import Moments
+from ssplace.formulas.blueprint import LeadShape, blueprint_of
+from ssplace.formulas.cases import Cases
+from ssplace.formulas.demand import StageDemand, own_batch
+from ssplace.formulas.moments import Moments, Skewed
+from ssplace.formulas.roots import ENDLESS, lowest_roots
 from ssplace.problem.problem import Problem
 
 # Lets a plan that meets a constraint exactly keep doing so after a change of units.
 SLACK = 1e-10
 # Stands for a delay whose chance has underflowed. Under random demand no level rules a delay out.
 LEAST_DELAY = 1e-250
-# A search for a level gives up here.
-_ENDLESS = 1e14
 # A search's first stride is this share of a standard deviation.
 _FIRST_STRIDE = 1 / 16
 
@@ -66,19 +67,40 @@ class StageModel:
             return Response(Moments(0 * level, 0 * level), level)
         packs = level // self.pack
         stocked = packs > 0
-        short = counts.shortfall(*self.demand(lead), packs)
+        cases = self.cases(lead)
+        demand = self.orders.skewed_during(cases)
+        each_level = np.broadcast_to(packs, cases.mean.shape)
+        short = counts.shortfall(demand.mean, demand.variance, each_level, self._shift(demand))
+        short = short.mixed(cases.chance)
         # Backorders are the demand during the delay, so their moments give the delay's.
         delay = self.orders.time_behind(Moments(short.mean, short.variance))
         delay = self._never_zero(delay, lead.mean > 0)
         on_hand = short.on_hand * stocked * self.pack + level - packs * self.pack
         return Response(delay.where(stocked, lead), on_hand)
 
+    @property
+    def has_bystanders(self) -> bool:
+        """Whether some customer waits behind the lumps of another."""
+        return self.stage in blueprint_of(self.problem.chain, self.paper).with_bystanders
+
+    def bystander_delay(self, lead: Moments, level: np.ndarray) -> Moments:
+        """The delay of a unit that is asked for at a random moment. With no lumps, it is that of any unit."""
+        return self.respond(lead, level).delay
+
     def fill_rate(self, lead: Moments, level: np.ndarray, within: float | None = None) -> np.ndarray:
         """The share of units delivered `within` a time: by default, the stage's service time."""
         if within is None:
             within = self.problem.chain.service_time[self.stage]
-        formula = service.normal_fill_rate if self.paper else service.fill_rate
-        return formula(lead, level // self.pack, self.orders, within)
+        if self.paper:
+            return service.normal_fill_rate(lead, level // self.pack, self.orders, within)
+        missed = service.missed(self.cases(lead), level // self.pack, self.orders, self._own_batch, within)
+        return np.clip(1 - missed * self._lead_shape.hidden_misses(lead, within), 0, 1)
+
+    def cases(self, lead: Moments) -> Cases:
+        """The lead times' distributions, as [case, lead time]."""
+        if self.paper:
+            return Cases.gamma(lead)
+        return self._lead_shape.cases(lead)
 
     def within_caps(self, delay: Moments) -> np.ndarray:
         """Whether each delay keeps E(X) <= Q and V(X) <= sigma^2."""
@@ -89,15 +111,15 @@ class StageModel:
         constraints = self.problem.constraints
         target = constraints.target[self.stage]
 
-        def serves(lead: Moments, level: np.ndarray) -> np.ndarray:
-            return self.fill_rate(lead, level) >= target - SLACK
+        def above_target(lead: Moments, level: np.ndarray) -> np.ndarray:
+            return _score(self.fill_rate(lead, level)) - _score(target - SLACK)
 
         def is_quick(lead: Moments, level: np.ndarray) -> np.ndarray:
             return self.respond(lead, level).delay.mean <= self._most_mean
 
         level = np.full(len(lead.mean), constraints.min_stock[self.stage])
         if target:
-            level = np.maximum(level, self.lowest(lead, serves, target))
+            level = np.maximum(level, self._lowest_root(lead, above_target, target))
         if np.isfinite(self._most_mean):
             level = np.maximum(level, self.lowest(lead, is_quick))
         return level
@@ -150,7 +172,7 @@ class StageModel:
         need = self.floor(lead)
         if np.isfinite(self._most_variance):
             need = np.maximum(need, self.steady_level(lead))
-        if need.min() > _ENDLESS:
+        if need.min() > ENDLESS:
             return (
                 f"Stage {name!r} cannot meet its {wanted} at any level: "
                 "random demand always leaves some chance of a delay."
@@ -162,27 +184,25 @@ class StageModel:
         )
 
     def lowest(self, lead: Moments, enough: Enough, quantile: float = 0.5) -> np.ndarray:
-        """The lowest level at which `enough` holds: gallop from a guess near `quantile`, then bisect."""
+        """The lowest level at which `enough` holds. The search starts near this `quantile` of demand."""
+
+        def margin(lead: Moments, level: np.ndarray) -> np.ndarray:
+            return enough(lead, level) - 0.5
+
+        return self._lowest_root(lead, margin, quantile)
+
+    def _lowest_root(self, lead: Moments, margin: Enough, quantile: float) -> np.ndarray:
+        """The lowest level at which `margin` is not negative. The straighter it is, the quicker."""
+        # Neighbouring plans mostly give a stage the same lead time.
+        distinct, place = np.unique(lead.mean + 1j * lead.variance, return_inverse=True)
+        lead = Moments(distinct.real, distinct.imag)
         demand = self.demand(lead)
-        guess = self._guess(demand, quantile)
         stride = np.ceil(np.sqrt(demand.variance) * _FIRST_STRIDE + 1e-9)
 
-        # The guess and the level below it, in one call, usually settle the matter.
-        twice = np.tile(np.arange(len(guess)), 2)
-        holds = enough(lead.take(twice), np.concatenate([guess - 1, guess]) * self.pack)
-        holds_below, holds_at = holds.reshape(2, -1)
-        # The lowest level known to be enough, and the highest known not to be, in packs.
-        ample = np.where(holds_below, guess - 1, np.where(holds_at, guess, np.inf))
-        short = np.where(holds_below, -1, np.where(holds_at, guess - 1, guess))
+        def margins(rows: np.ndarray, packs: np.ndarray) -> np.ndarray:
+            return margin(lead.take(rows), packs * self.pack)
 
-        while (ample - short > 1).any():
-            unsettled = np.flatnonzero(ample - short > 1)
-            probe = _next_probe(short[unsettled], ample[unsettled], stride[unsettled])
-            holds = enough(lead.take(unsettled), probe * self.pack) | (probe > _ENDLESS)
-            ample[unsettled[holds]] = probe[holds]
-            short[unsettled[~holds]] = probe[~holds]
-            stride *= 2
-        return ample * self.pack
+        return lowest_roots(margins, self._guess(demand, quantile), stride)[place] * self.pack
 
     def _guess(self, demand: Moments, quantile: float) -> np.ndarray:
         """About this quantile of demand, by Cornish and Fisher, less what the service time covers."""
@@ -193,9 +213,25 @@ class StageModel:
         guess = demand.mean + score * sd + np.clip(skew, -sd, sd) - covered
         return np.maximum(np.ceil(guess + 0.5), 1)
 
+    def _shift(self, demand: Skewed) -> np.ndarray | float:
+        """The part of the demand that is taken to be certain, so that the rest has the right skewness."""
+        if self.paper:
+            return 0.0
+        return np.maximum(counts.shift_for(*demand), 0)
+
     def _never_zero(self, delay: Moments, takes_time: np.ndarray) -> Moments:
         least = np.where(takes_time & (self.orders.dispersion > 0), LEAST_DELAY, 0)
         return Moments(np.maximum(delay.mean, least), np.maximum(delay.variance, least))
+
+    @property
+    def _lead_shape(self) -> LeadShape:
+        return blueprint_of(self.problem.chain).leads[self.stage]
+
+    @property
+    def _own_batch(self) -> np.ndarray:
+        """Three moments of the units that are ahead of an outside customer's unit in its own order."""
+        outside = self.problem.chain.demand
+        return own_batch(StageDemand(outside.rate[self.stage], outside.variance[self.stage]).dispersion)
 
     @property
     def _most_mean(self) -> float:
@@ -206,8 +242,6 @@ class StageModel:
         return self.problem.constraints.max_delay_variance[self.stage] * (1 + SLACK)
 
 
-def _next_probe(short: np.ndarray, ample: np.ndarray, stride: np.ndarray) -> np.ndarray:
-    """A stride beyond the one bound that is known, or else halfway between the two."""
-    probe = np.where(short < 0, np.maximum(ample - stride, 0), (short + ample) / 2)
-    probe = np.where(np.isinf(ample), short + stride, probe)
-    return np.floor(probe)
+def _score(share: np.ndarray | float) -> np.ndarray:
+    """The normal score of a fill rate, which rises about evenly with the level."""
+    return special.ndtri(np.minimum(np.maximum(share, 1e-300), 1 - 1e-16))

@@ -8,12 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssplace.formulas.clark import later_of
+from ssplace.formulas.echelons import echelons_of
 from ssplace.formulas.lots import stage_model
 from ssplace.formulas.moments import Moments
 from ssplace.formulas.performance import Performance
 from ssplace.formulas.stage import SLACK, StageModel
-from ssplace.network.chain import Chain
 from ssplace.problem.problem import Problem
 
 # Chooses a stage's level in each plan, once its lead time in each plan is known.
@@ -81,19 +80,21 @@ def follow(problem: Problem, plans: int, rule: Rule, paper: bool = False) -> Per
     chain = problem.chain
     shape = (len(chain), plans)
     levels, on_hand, holding, on_order = np.zeros((4, *shape))
-    delays = Moments(np.zeros(shape), np.zeros(shape))
+    # The last row is that of outside supply, which is never short.
+    delays = Moments(*np.zeros((2, len(chain) + 1, plans)))
+    bystanders = Moments(*np.zeros((2, len(chain) + 1, plans)))
     fill_rate = np.full(shape, np.nan)
 
-    depth = chain.depth
-    for echelon in range(depth.max() + 1):
-        stages = np.flatnonzero(depth == echelon)
-        kits, holding[stages] = _kits(chain, stages, delays)
-        for row, k in enumerate(stages.tolist()):
+    for echelon in echelons_of(chain, paper):
+        kits, holding[echelon.stages] = echelon.kits(delays, bystanders)
+        for row, k in enumerate(echelon.stages):
             model = stage_model(problem, k, paper)
             lead = kits.take(row).plus(chain.processing[k])
             levels[k] = rule(model, lead)
             delay, on_hand[k] = model.respond(lead, levels[k])
             delays.mean[k], delays.variance[k] = delay
+            if model.has_bystanders:
+                bystanders.mean[k], bystanders.variance[k] = model.bystander_delay(lead, levels[k])
             on_order[k] = chain.rate[k] * lead.mean
             holding[k] += chain.holding[k] * on_hand[k]
             if chain.demand.present[k]:
@@ -102,8 +103,8 @@ def follow(problem: Problem, plans: int, rule: Rule, paper: bool = False) -> Per
         levels=levels.T,
         on_hand=on_hand.T,
         holding=holding.T,
-        mean_delay=delays.mean.T,
-        delay_variance=delays.variance.T,
+        mean_delay=delays.mean[:-1].T,
+        delay_variance=delays.variance[:-1].T,
         fill_rate=fill_rate.T,
         on_order=on_order.T,
     )
@@ -117,34 +118,3 @@ def meets_constraints(problem: Problem, found: Performance) -> np.ndarray:
     is_quick = found.mean_delay <= constraints.max_mean_delay * (1 + SLACK)
     is_steady = found.delay_variance <= constraints.max_delay_variance * (1 + SLACK)
     return (~is_short & is_quick & is_steady).all(axis=-1)
-
-
-def _kits(chain: Chain, stages: np.ndarray, delays: Moments) -> tuple[Moments, np.ndarray]:
-    """The wait for the last input (36), and the cost of the parts that wait for it (37), as [stage, plan].
-
-    All the stages take their first link at once, then their second, since a call for each link is slow.
-    """
-    plans = np.zeros(delays.mean.shape[1])
-    supply_mean = np.array([[chain.supply[k].mean] for k in stages])
-    supply_variance = np.array([[chain.supply[k].variance] for k in stages])
-    kit = Moments(supply_mean + plans, supply_variance + plans)
-
-    link_counts = np.array([len(chain.inbound[k]) for k in stages])
-    arrivals = []
-    for place in range(link_counts.max()):
-        rows = np.flatnonzero(link_counts > place)
-        arcs = [chain.inbound[k][place] for k in stages[rows]]
-        suppliers = np.array([arc.supplier for arc in arcs])
-        arrival = Moments(
-            delays.mean[suppliers] + [[arc.time.mean] for arc in arcs],
-            delays.variance[suppliers] + [[arc.time.variance] for arc in arcs],
-        )
-        is_only = (supply_mean[rows] == 0) & (place == 0)
-        kit.mean[rows], kit.variance[rows] = arrival.where(is_only, later_of(kit.take(rows), arrival))
-        price = chain.holding[suppliers] * [arc.quantity for arc in arcs] * chain.rate[stages[rows]]
-        arrivals.append((rows, price, arrival.mean))
-
-    waiting = np.zeros(kit.mean.shape)
-    for rows, price, arrived in arrivals:
-        waiting[rows] += price[:, None] * (kit.mean[rows] - arrived)
-    return kit, waiting

@@ -21,7 +21,7 @@ def test_vari_metric_figures_to_four_decimals():
     bases = [Stage(f"Base {i}", holding_cost=1, demand_rate=rate, service_level=0.5) for i in range(4)]
     links = [Link("Depot", base.name, transit_time=160 / 7) for base in bases]
     network = Network([Stage("Depot", holding_cost=1, supply_time=60), *bases], links)
-    stages = ssplace.evaluate(network, {"Depot": 16} | {base.name: 4 for base in bases}).stages
+    stages = ssplace.evaluate(network, {"Depot": 16} | {base.name: 4 for base in bases}, paper=True).stages
     depot, base = stages["Depot"], stages["Base 0"]
     demand = rate * (depot.mean_delay + 160 / 7)
     found = [depot.backorders, depot.backorders + (4 * rate) ** 2 * depot.delay_variance]

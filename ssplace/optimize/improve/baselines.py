@@ -3,7 +3,8 @@
 import numpy as np
 
 from ssplace.formulas import two_moment
-from ssplace.formulas.clark import Moments, later_of
+from ssplace.formulas.blueprint import blueprint_of
+from ssplace.formulas.moments import Moments
 from ssplace.formulas.stage import StageModel
 from ssplace.problem.problem import Problem
 
@@ -47,16 +48,9 @@ def _service_levels(problem: Problem) -> np.ndarray:
 
 def _on_its_own(problem: Problem, model: StageModel, service_level: float) -> float:
     """The level that fills this share of orders at once, if the stage's suppliers are never late."""
-    chain = problem.chain
-    stage = model.stage
-    inputs = Moments.of(chain.supply[stage])
-    for arc in chain.inbound[stage]:
-        if arc.time.mean:
-            transit = Moments.of(arc.time)
-            inputs = later_of(inputs, transit) if inputs.mean[0] else transit
 
     def serves(lead: Moments, level: np.ndarray) -> np.ndarray:
         return model.fill_rate(lead, level, within=0.0) >= service_level
 
-    lead_time = inputs.plus(chain.processing[stage])
+    lead_time = blueprint_of(problem.chain).leads[model.stage].prompt
     return float(model.lowest(lead_time, serves, max(service_level, 1e-6))[0])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ssplace.formulas import two_moment
-from ssplace.formulas.clark import Moments
+from ssplace.formulas.moments import Moments
 from ssplace.formulas.performance import Performance
 from ssplace.formulas.stage import StageModel
 from ssplace.models.tables import InfeasibleStageError, Prices

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.formulas import two_moment
-from ssplace.formulas.clark import Moments
+from ssplace.formulas.moments import Moments
 from ssplace.formulas.stage import StageModel
 from ssplace.network.chain import Chain
 from ssplace.optimize.propose.outcome import Outcome

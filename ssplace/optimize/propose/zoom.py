@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ssplace.formulas import two_moment
-from ssplace.formulas.clark import Moments
+from ssplace.formulas.moments import Moments
 from ssplace.formulas.performance import Performance
 from ssplace.formulas.stage import StageModel
 from ssplace.models.grid import Grid
