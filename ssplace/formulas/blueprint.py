@@ -8,6 +8,7 @@ import numpy as np
 
 from ssplace.formulas import noise, pairing
 from ssplace.formulas.cases import Cases
+from ssplace.formulas.demand import outside_skews
 from ssplace.formulas.hurdle import Hurdle
 from ssplace.formulas.kits import Arrival
 from ssplace.formulas.moments import Moments, Skewed
@@ -20,8 +21,6 @@ from ssplace.network.times import Time
 OUTSIDE = -1
 # A stage's own time has at most this many cases. Each costs as much work as the paper's whole lead time.
 _MOST_CASES = 4
-# A delay that a single batch causes is swollen by about this share. Any shorter delay has another cause.
-_MOST_SWELLING = 0.5
 _NO_TIME = Skewed(*np.zeros(3))
 
 
@@ -66,16 +65,13 @@ class LeadShape(NamedTuple):
     def hidden_misses(self, lead: Moments, within: float) -> np.ndarray | float:
         """The units that miss the service time, as a multiple of those that `cases` shows.
 
-        A delay's variance is read off backorders, which a batch swells at one stroke. That adds a sixth of
-        the batch's squared time, and makes delays look rarer and longer than a unit finds them. It matters
-        only to the fill rate of a stage whose own time uses up its service time exactly.
+        It is above 1 only if the stage's own time uses up its service time, so that any delay at all counts.
         """
         is_tight = math.isclose(self.own_mean + self.kit.prompt.mean, within)
         if not is_tight or self.own_variance or self.kit.prompt.variance:
             return 1.0
         delay = self._delay_in(lead)
-        swelling = self.batch_time**2 / 6 / (delay.variance + delay.mean**2 + 1e-200)
-        return np.minimum(1 + np.minimum(swelling, _MOST_SWELLING), 1 / (delay.chance + 1e-200))
+        return np.minimum(delay.swelling(self.batch_time), 1 / (delay.chance + 1e-200))
 
     def _delay_in(self, lead: Moments) -> Hurdle:
         return self.kit.delay_in(Moments(lead.mean - self.own_mean, lead.variance - self.own_variance))
@@ -90,6 +86,8 @@ class Blueprint(NamedTuple):
     leads: list[LeadShape]
     # The stages with a customer that waits behind another's lumps.
     with_bystanders: set[int]
+    # The third central moment of the demand on the stage in one unit of time. The paper has no use for it.
+    demand_thirds: list[float]
 
 
 _KNOWN: WeakKeyDictionary[Chain, dict[bool, Blueprint]] = WeakKeyDictionary()
@@ -100,7 +98,9 @@ def blueprint_of(chain: Chain, paper: bool = False) -> Blueprint:
     if paper not in known:
         sources = [_sources(chain, k) for k in range(len(chain))]
         if paper:
-            known[paper] = Blueprint(sources, [pairing.in_turn(len(some)) for some in sources], [], set())
+            known[paper] = Blueprint(
+                sources, [pairing.in_turn(len(some)) for some in sources], [], set(), [0.0] * len(chain)
+            )
         else:
             known[paper] = _with_shapes(chain, sources)
     return known[paper]
@@ -118,8 +118,11 @@ def _sources(chain: Chain, k: int) -> list[Source]:
 
 
 def _with_shapes(chain: Chain, sources: list[list[Source]]) -> Blueprint:
-    blueprint = Blueprint([], [], [], set())
+    blueprint = Blueprint([], [], [], set(), [])
     demand = noise.demand_noise(chain)
+    skews = outside_skews(chain.demand)
+    for rate, loadings in zip(chain.rate, demand, strict=True):
+        blueprint.demand_thirds.append(sum(skews[stage] * (rate * sd) ** 3 for stage, sd in loadings.items()))
     noises = {OUTSIDE: noise.QUIET}
     views = {OUTSIDE: dict.fromkeys(range(len(chain)), View())}
     for k, inputs in enumerate(sources):
@@ -138,7 +141,7 @@ def _with_shapes(chain: Chain, sources: list[list[Source]]) -> Blueprint:
         prompt = Skewed(*np.add(kit.prompt, whole))
         if chain.outbound[k]:
             noises[k] = kit_noise.through(k, prompt, demand[k])
-            views[k] = views_of(chain, k, noises[k])
+            views[k] = views_of(chain, k, noises[k], blueprint.demand_thirds[k])
             if any(view.bystanding for view in views[k].values()):
                 blueprint.with_bystanders.add(k)
         own = own.thinned(_blur(chain, k, prompt) + float(kit.prompt.variance), _MOST_CASES)

@@ -12,6 +12,7 @@ from ssplace.formulas import lumps
 from ssplace.formulas.cases import Cases
 from ssplace.formulas.moments import Moments, Skewed
 from ssplace.network.chain import Chain
+from ssplace.network.demand import Demand
 from ssplace.network.streams import Lump
 
 
@@ -21,18 +22,19 @@ class StageDemand:
 
     rate: float
     variance: float
+    third: float = 0.0
     # What lots and reviews downstream gather together, largest first.
     lumps: tuple[Lump, ...] = ()
 
     @classmethod
-    def at(cls, chain: Chain, stage: int) -> "StageDemand":
-        """The demand on a stage, in its own units."""
+    def at(cls, chain: Chain, stage: int, third: float) -> "StageDemand":
+        """The demand on a stage, in its own units, where it has this third central moment."""
         stream = chain.streams[stage]
-        return cls(chain.rate[stage], chain.variance[stage], stream.lumps if stream else ())
+        return cls(chain.rate[stage], chain.variance[stage], third, stream.lumps if stream else ())
 
     def in_packs(self, pack: float) -> "StageDemand":
         """The same demand, counted in packs of this many units. It must have no lumps."""
-        return StageDemand(self.rate / pack, self.variance / pack**2)
+        return StageDemand(self.rate / pack, self.variance / pack**2, self.third / pack**3)
 
     @property
     def dispersion(self) -> float:
@@ -51,15 +53,23 @@ class StageDemand:
 
     def skewed_during(self, time: Cases) -> Skewed:
         """The same in each case, with the third central moment. Lumps add none."""
-        dispersion = self.dispersion
         mean, variance = self.during(time.moments)
-        third = dispersion * (2 * dispersion - 1) * mean + 3 * dispersion * self.rate**2 * time.variance
+        third = self.third * time.mean + 3 * self.variance * self.rate * time.variance
         return Skewed(mean, variance, third + self.rate**3 * time.third)
 
     def time_behind(self, units: Moments) -> Moments:
         """The time during which this demand arrives: the inverse of `during`."""
         unexplained = np.maximum(units.variance - self.dispersion * units.mean, 0)
         return Moments(units.mean / self.rate, unexplained / self.rate**2)
+
+
+def outside_skews(demand: Demand) -> list[float]:
+    """The skewness of each stage's outside demand in one unit of time.
+
+    Above Poisson variance it comes in logarithmic batches, and below it with gamma gaps.
+    """
+    dispersion = demand.variance / np.maximum(demand.rate, 1e-200)
+    return (np.maximum(2 * dispersion - 1, dispersion) / np.sqrt(demand.variance + 1e-200)).tolist()
 
 
 def own_batch(dispersion: float) -> np.ndarray:

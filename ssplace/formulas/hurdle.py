@@ -21,6 +21,8 @@ _STEADIEST = -8.0
 _RAREST = 16.0
 _STEP = 0.1
 _POINTS = round((_RAREST - _STEADIEST) / _STEP) + 1
+# A delay that a single batch causes is swollen by about this share. Any shorter delay has another cause.
+_MOST_SWELLING = 0.5
 
 
 class Hurdle(NamedTuple):
@@ -31,6 +33,15 @@ class Hurdle(NamedTuple):
     variance: np.ndarray
     third: np.ndarray
     latent_variance: np.ndarray
+
+    def swelling(self, batch_time: np.ndarray | float) -> np.ndarray:
+        """How much longer and rarer this delay is than a unit finds it, as a factor.
+
+        A delay's variance is read off backorders, which a batch swells at one stroke. That adds a sixth of
+        the square of `batch_time`, in which the supplier sells as much as one batch.
+        """
+        added = batch_time**2 / 6 / (self.variance + self.mean**2 + 1e-200)
+        return 1 + np.minimum(added, _MOST_SWELLING)
 
 
 def fit_hurdle(delay: Moments, skew: np.ndarray | float) -> Hurdle:

@@ -7,14 +7,12 @@ distribution to all of N would give it a tail that it does not have.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ssplace.formulas import counts, lumps, service
 from ssplace.formulas.cases import Cases
-from ssplace.formulas.demand import StageDemand
 from ssplace.formulas.moments import Moments, Skewed
 from ssplace.formulas.stage import Response, StageModel
 from ssplace.network.streams import OrderStream
@@ -54,11 +52,6 @@ class LotModel(StageModel):
         stream = self.problem.chain.streams[self.stage]
         assert stream
         return stream
-
-    @cached_property
-    def units(self) -> StageDemand:
-        """The demand on the stage, in its own units and with its lumps."""
-        return StageDemand.at(self.problem.chain, self.stage)
 
     @property
     def batch(self) -> float:

@@ -48,9 +48,15 @@ class StageModel:
         return self.problem.chain.pack[self.stage]
 
     @cached_property
+    def units(self) -> StageDemand:
+        """The demand on the stage, in its own units and with any lumps."""
+        chain = self.problem.chain
+        return StageDemand.at(chain, self.stage, blueprint_of(chain, self.paper).demand_thirds[self.stage])
+
+    @cached_property
     def orders(self) -> StageDemand:
         """The demand on the stage, in packs."""
-        return StageDemand.at(self.problem.chain, self.stage).in_packs(self.pack)
+        return self.units.in_packs(self.pack)
 
     @property
     def batch(self) -> float:

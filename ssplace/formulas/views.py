@@ -29,6 +29,9 @@ class View(NamedTuple):
     bystanding: np.ndarray | float = 0.0
     # How much further back in its own batch this customer's unit stands than the average one, in time.
     behind: np.ndarray | float = 0.0
+    # The time in which the supplier sells as much as one of this customer's batches, and one of anybody's.
+    own_batch_time: np.ndarray | float = 0.0
+    batch_time: np.ndarray | float = 0.0
     # That of the supplier's lateness.
     skew: np.ndarray | float = 0.0
 
@@ -36,17 +39,24 @@ class View(NamedTuple):
         """The customer's delay, from the average unit's and that of a unit that comes between lumps."""
         if bystander is not None and np.any(self.bystanding):
             delay = _mixed(delay, bystander, self.bystanding)
-        if not np.any(self.behind):
+        differs = (self.behind != 0) | (self.own_batch_time != self.batch_time)
+        if not np.any(differs):
             return delay
+
         late = fit_hurdle(delay, self.skew)
-        shift = np.clip(self.behind / np.sqrt(late.latent_variance + 1e-200), -_LARGEST_SHIFT, _LARGEST_SHIFT)
-        chance = special.ndtr(special.ndtri(late.chance) + shift)
-        moved = Moments(chance * late.mean, chance * (late.variance + (1 - chance) * late.mean**2))
-        return moved.where((self.behind != 0) & (late.chance > 0), delay)
+        shift = self.behind / np.sqrt(late.latent_variance + 1e-200)
+        chance = special.ndtr(special.ndtri(late.chance) + np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT))
+        # Only its own batches swell this customer's backorders.
+        shorter = late.swelling(self.own_batch_time) / late.swelling(self.batch_time)
+        shorter = np.maximum(shorter, chance)
+        mean = chance * late.mean
+        square = shorter * chance * (late.variance + late.mean**2)
+        seen = Moments(mean, np.maximum(square - mean**2, 0))
+        return seen.where(differs & (late.chance > 0), delay)
 
 
-def views_of(chain: Chain, k: int, noise: Noise) -> dict[int, View]:
-    """Each customer's view of stage k, which has this noise."""
+def views_of(chain: Chain, k: int, noise: Noise, third: float) -> dict[int, View]:
+    """Each customer's view of stage k, which has this noise, and demand with this third central moment."""
     arcs = chain.outbound[k]
     if len(arcs) + chain.demand.present[k] < 2:
         return {arc.customer: View() for arc in arcs}
@@ -56,10 +66,19 @@ def views_of(chain: Chain, k: int, noise: Noise) -> dict[int, View]:
     batches = [arc.quantity * chain.variance[arc.customer] / chain.rate[arc.customer] for arc in arcs]
     shares = [arc.quantity * chain.rate[arc.customer] / rate for arc in arcs]
     average = np.dot(shares, batches) + chain.demand.variance[k] / rate
-    behind = (np.array(batches) - average) / 2 / rate
-    behind[np.abs(behind) <= _SLIGHT * np.sqrt(noise.variance)] = 0
-    links = zip(arcs, _bystanding(chain, k), behind, strict=True)
-    return {arc.customer: View(share, time, noise.skew) for arc, share, time in links}
+    # The batches that make the tail are the largest ones, which the third moment shows.
+    batch_time = max(third / (chain.variance[k] + 1e-200) - 1, 0) / 2 / rate
+    slight = _SLIGHT * np.sqrt(noise.variance)
+
+    views = {}
+    for arc, bystanding, batch in zip(arcs, _bystanding(chain, k), batches, strict=True):
+        behind = (batch - average) / 2 / rate
+        if max(abs(behind), batch_time) <= slight:
+            views[arc.customer] = View(bystanding)
+        else:
+            own_batch_time = max(batch - 1, 0) / rate
+            views[arc.customer] = View(bystanding, behind, own_batch_time, batch_time, noise.skew)
+    return views
 
 
 def _bystanding(chain: Chain, k: int) -> list[float]:

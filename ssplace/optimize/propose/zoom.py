@@ -100,7 +100,7 @@ class Zoom:
             (mean[model.stage],), (variance[model.stage],) = model.demand(lead)
             return plan[model.stage, None]
 
-        two_moment.follow(self.problem, 1, note)
+        two_moment.follow(self.problem, 1, note, self.paper)
         sd = np.sqrt(variance)
         last = np.maximum(sd / self.resolution, 1)
         first = np.maximum((mean + tuning.span * sd) / self.resolution / 2, last)
