@@ -103,6 +103,7 @@ def test_two_days_of_demand(text, options, units):
         ("item,date,qty,UOM | A,@0,2,kg | A,@1,4,g", {}, "nothing converts"),
         ("item,date,qty,Pack size | A,@0,2,6", {}, '--column factor="Pack size"'),
         ("item,date,qty,UOM,factor | A,@0,2,Box,", {}, "row 2, column 'factor': must be a number above 0"),
+        ("item,date,qty,Qty cancelled | A,@0,5,3", {}, "'Qty cancelled' looks like a part"),
         ("item,date,Qty (cases) | A,@0,2", {}, "does not seem to count single units"),
         ("item,date,Sales (EUR) | A,@0,2", {}, "does not seem to count single units"),
         (
@@ -163,7 +164,11 @@ def test_a_stray_date_is_named_unless_the_span_takes_it_in():
     fitted = ssplace.fit(shop(), sales)
     assert fitted.stage("A").demand_rate == 5
     assert f"far from the rest ('{day(399)}'): 1 line (row 41)" in fitted.warnings[0]
-    assert rate(sales, until=day(799), drop_stopped=False) == 0.25
+    assert rate(sales, until=day(799)) == 0.25
+
+
+def test_a_week_in_the_wrong_year_does_not_stretch_the_span():
+    assert rate(steady(100, date=[day(k - 365 * (k < 7)) for k in range(100)])) == 5
 
 
 def test_parts_for_own_stages_are_not_outside_demand():
@@ -273,7 +278,7 @@ def test_filters_reach_every_table_of_a_command(run):
     assert (status, json.loads(out)["base_stock"]) == (0, {"A": 5})
     assert "has a column 'Year'" in run(*line, "--where", "Scenario=high", "--where", "Year=2024")[2]
     Path("map.toml").write_text('[items]\nwhere = ["Range=old"]\n[demand]\nwhere = { Kind = "x" }\n')
-    sales = table("item,date,qty,Kind | B,@0,2,x | B,@0,9,y")
+    sales = table("item,date,qty,Kind | B,@0,2,x | B,@0,9,y | A,@0,1,x | A,@0,3,x")
     assert [(s.name, s.demand_rate) for s in ssplace.fit("items.csv", sales, mapping="map.toml").stages] == [
         ("B", 2)
     ]

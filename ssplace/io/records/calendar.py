@@ -33,6 +33,8 @@ _USUAL_QUANTILE = 0.98
 _MOST_STRAYS = 3
 _STRAY_SHARE = 0.02
 _LEAST_GAPS = 3
+# This share of the dates can be strays where they would more than double the span.
+_OUTPOST_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ def days_of(seconds: np.ndarray) -> np.ndarray:
 
 def without_strays(days: np.ndarray) -> np.ndarray:
     """The different days of a file, but for a few at either end that lie far from the rest."""
+    days = _without_outposts(days)
     gaps = np.diff(days)
     reach = min(max(_MOST_STRAYS, int(_STRAY_SHARE * len(days))), (len(gaps) - _LEAST_GAPS) // 2)
     if reach < 1:
@@ -109,6 +112,18 @@ def without_strays(days: np.ndarray) -> np.ndarray:
     first = far[far < reach].max(initial=-1) + 1
     last = far[far >= reach].min(initial=len(gaps))
     return days[first : last + 1]
+
+
+def _without_outposts(days: np.ndarray) -> np.ndarray:
+    """Without the small groups that lie further from the rest than the rest is long, as in a wrong year."""
+    while len(days) > 1 / _OUTPOST_SHARE:
+        gaps = np.diff(days)
+        widest = int(gaps.argmax())
+        few, rest = sorted(np.split(days, [widest + 1]), key=len)
+        if len(few) > _OUTPOST_SHARE * len(days) or gaps[widest] <= max(_STRAY_DAYS, np.ptp(rest)):
+            break
+        days = rest
+    return days
 
 
 def period_of(days: np.ndarray, are_totals: bool) -> str:

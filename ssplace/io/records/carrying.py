@@ -24,16 +24,16 @@ _OWN_KEYS = (
 
 def filled_down(lines: Lines, date_key: str) -> Lines:
     """Gives each order's further lines the cells of its first, in the columns that they all leave blank."""
-    if "reference" not in lines.columns or lines.across:
+    references = lines.references
+    if references is None:
         return lines
     is_undated = lines.columns[date_key].where(cells.is_blank)
     if not is_undated.any():
         return lines
     positions = np.arange(len(is_undated))
     first = np.maximum.accumulate(np.where(is_undated, 0, positions))
-    reference = lines.columns["reference"]
-    is_unnumbered = reference.where(cells.is_blank)
-    is_same_order = is_unnumbered | (reference.codes == reference.codes[first])
+    is_unnumbered = references == 0
+    is_same_order = is_unnumbered | (references == references[first])
     is_further = is_undated & is_same_order & _has_name(lines) & ~is_undated[first] & ~is_unnumbered[first]
     if not is_further.any():
         return lines
@@ -47,7 +47,9 @@ def filled_down(lines: Lines, date_key: str) -> Lines:
         lines.source, f"{is_further.sum():,} lines have no {lines.labels[date_key]!r}, and take their order's"
     )
     # Further lines of different orders look alike.
-    return replace(lines, columns=columns, is_repeat=lines.is_repeat & ~is_further)
+    return replace(
+        lines, columns=columns, references=references[origin], is_repeat=lines.is_repeat & ~is_further
+    )
 
 
 def _has_name(lines: Lines) -> np.ndarray:

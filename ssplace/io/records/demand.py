@@ -91,7 +91,8 @@ def read_demand(
 ) -> RecordedDemand:
     """Demand that `is_replayed` keeps its sales during stock-outs, and keeps the span to the day."""
     wide = partial(pivots.melted, stages=inputs.stages, unit=inputs.unit)
-    lines = find_lines(source, "demand", inputs.guide, ("date", "quantity"), wide)
+    also_read = vocabulary.RECEIVERS if inputs.outline.links else None
+    lines = find_lines(source, "demand", inputs.guide, ("date", "quantity"), wide, also_read)
     records = records_of(lines, vocabulary.DEMAND.qualifiers, "date")
     lines = records.lines
     account = records.account
@@ -103,7 +104,7 @@ def read_demand(
     coverage.report_overhang(lines.source, days, period, inputs.span)
     if is_replayed and not are_totals and inputs.unit < units.DAYS["month"]:
         period = "day"
-    named = np.unique(stage[account.used & ~np.isnan(quantity)])
+    named = np.flatnonzero(np.bincount(stage[account.used & ~np.isnan(quantity)]))
     account.keep_to_span(inputs.span.excludes(seconds))
     if not (quantity[account.used] > 0).any():
         account.closed(quantity, inputs.is_subset)
@@ -158,7 +159,7 @@ def _parsed(records: RecordLines, inputs: Inputs) -> _Parsed:
     )
     if not account.used.any():
         account.closed(None, inputs.is_subset)
-    stage = stages_of(records, inputs.stages, inputs.homes)
+    stage = stages_of(records, inputs)
     shows_span = chosen & (stage < 0)
     for marked in records.marked.values():
         shows_span &= ~marked

@@ -7,12 +7,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ssplace.errors import InputError
+from ssplace.errors import CaveatKind, InputError
 from ssplace.io.atomic import PathLike
 from ssplace.io.networks import read_outline
 from ssplace.io.networks.exports.layouts import columns_in
 from ssplace.io.places import Stages
-from ssplace.io.reading import issue, reading
+from ssplace.io.reading import issue, reading, warn
 from ssplace.io.records.calendar import Span, unit_days
 from ssplace.io.tables import cells
 from ssplace.io.tables.guide import Guide
@@ -59,6 +59,11 @@ class Inputs:
     def stock_units(self) -> dict[str, str]:
         """The unit of measure that the table of items gives for each, by its folded name."""
         return {folded(item): unit for item, unit in self._of_items("stock_unit").items()}
+
+    @cached_property
+    def listed_items(self) -> set[str]:
+        """The folded names in the table of items, with those that a filter or a status left out."""
+        return set(map(folded, self._of_items("item")))
 
     def _of_items(self, key: str) -> dict[str, str]:
         """A column of the network's own table that the network does not keep, by item."""
@@ -109,6 +114,9 @@ def check_all_used(guide: Guide) -> None:
     if unused := guide.unused():
         raise InputError(f"--column: {'; '.join(unused)}")
     guide.check_filters()
+    for condition in guide.conditions:
+        if condition.table is None and condition not in guide.filters.used:
+            warn(guide.source, f"no table has a column for the condition {condition}", CaveatKind.DOUBT)
 
 
 def spare(outputs: Sequence[PathLike | None], sources: Sequence[object]) -> None:

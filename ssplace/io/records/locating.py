@@ -10,6 +10,7 @@ from ssplace.errors import CaveatKind, InputError, listing, suggestion
 from ssplace.io.places import Stages, stage_name
 from ssplace.io.reading import warn
 from ssplace.io.records.account import Ground
+from ssplace.io.records.inputs import Inputs
 from ssplace.io.records.opening import RecordLines
 from ssplace.io.tables.filters import quoted, tally_text
 from ssplace.io.tables.margins import says_total
@@ -21,19 +22,22 @@ UNKNOWN = -1
 _ELSEWHERE = -2
 _TOTAL = -3
 _UNNAMED = -4
+_DROPPED = -5
 
 
-def stages_of(records: RecordLines, stages: Stages, homes: Mapping[int, str]) -> np.ndarray:
-    """Each line's stage, by its index in the network. Lines with none get UNKNOWN, and are left out.
-
-    `homes` are the locations that the network's own table gives for stages whose names have none.
-    """
+def stages_of(records: RecordLines, inputs: Inputs) -> np.ndarray:
+    """Each line's stage, by its index in the network. Lines with none get UNKNOWN, and are left out."""
+    stages = inputs.stages
     lines = records.lines
     account = records.account
     pairs, codes = lines.combinations(("stage" if "stage" in lines.columns else "item", "location"))
     counts = np.bincount(codes[account.used], minlength=len(pairs))
     found = _matched(pairs, counts, stages)
-    _keep_to_homes(records, pairs, counts, found, stages, homes)
+    _keep_to_homes(records, pairs, counts, found, stages, inputs.homes)
+    for k in np.flatnonzero(found == UNKNOWN):
+        item, location = pairs[k]
+        if folded(item) in inputs.listed_items and (not location or inputs.homes):
+            found[k] = _DROPPED
 
     strangers = [_name(*pairs[k]) for k in np.flatnonzero((found == UNKNOWN) & (counts > 0))]
     if not (counts[found >= 0]).any():
@@ -46,6 +50,7 @@ def stages_of(records: RecordLines, stages: Stages, homes: Mapping[int, str]) ->
     account.leave_out(
         stage == _ELSEWHERE, "the network has these items at another location", Ground.BESIDE_THE_POINT
     )
+    account.leave_out(stage == _DROPPED, "the table of items leaves theirs out", Ground.BESIDE_THE_POINT)
     account.leave_out(stage == UNKNOWN, f"the network has no stage {listing(strangers)}", Ground.LOST)
     account.leave_out(stage == _UNNAMED, "they name no stage", Ground.LOST)
     return np.maximum(stage, UNKNOWN)

@@ -14,7 +14,7 @@ from ssplace.io.records.opening import RecordLines
 from ssplace.io.tables import cells
 from ssplace.io.tables.dates import DAY
 from ssplace.io.tables.filters import quoted, tally_text
-from ssplace.io.tables.lines import joint_codes
+from ssplace.io.tables.lines import codes_of, joint_codes
 from ssplace.io.tables.qualifiers import words_of
 from ssplace.network.model import Network
 
@@ -150,17 +150,16 @@ def _undone(
 ) -> np.ndarray:
     """Marks each `backward` line that cancels a `forward` one of its stage and size, and that one too."""
     is_undone = np.zeros(len(stage), bool)
-    chosen = np.flatnonzero(backward | (forward & np.isin(size, size[backward])))
     if not backward.any():
         return is_undone
-    sizes = np.unique(size[chosen], return_inverse=True)[1]
-    alike, _ = joint_codes([stage[chosen], sizes], len(chosen))
+    chosen = np.flatnonzero(backward | (forward & np.isin(size, np.unique(size[backward]))))
+    alike, _ = joint_codes([stage[chosen], codes_of(size[chosen])], len(chosen))
     days = (seconds[chosen] // DAY).astype(int)
     pairing = _Pairing(alike, days, backward[chosen])
 
-    if reference := records.lines.columns.get("reference"):
-        is_numbered = reference.where(words_of)[chosen]
-        pairing.match(reference.codes[chosen], is_numbered)
+    if records.lines.references is not None:
+        references = records.lines.references[chosen]
+        pairing.match(codes_of(references), references != 0)
     pairing.match_latest(records.marks(vocabulary.REVERSALS)[chosen])
     certain = pairing.is_paired.copy()
     pairing.match(days - days.min(), np.ones(len(chosen), bool))

@@ -24,7 +24,7 @@ from ssplace.io.tables.sources import LongTable, Source, long_tables
 # The keys for which two equally good columns are a question to the user.
 _DECISIVE_KEYS = (*NAME_KEYS, "date", "quantity", "ordered", "received", "unit", "factor")
 # A column with up to this many different words at the top of the table may be a status.
-_FEW_WORDS = 6
+_FEW_WORDS = 10
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class TriedHeader:
     long: LongTable
     row: int
     head: Head
+    # A pattern for the headings of more columns that are needed.
+    also_read: str | None
 
     @property
     def has_stage(self) -> bool:
@@ -44,6 +46,9 @@ class TriedHeader:
     @property
     def cells(self) -> list[Any]:
         return self.long.top.rows[self.row]
+
+    def _is_needed(self, column: int) -> bool:
+        return bool(self.also_read and re.fullmatch(self.also_read, words_of(self.head.labels[column])))
 
     def read(self, more: Sequence[int] = (), without: Sequence[str] = ()) -> Lines:
         """Accepts the header, and reads the table with `more` columns, but `without` some keys."""
@@ -54,7 +59,9 @@ class TriedHeader:
         )
         _check_rivals(head)
         others = [column for column in head.unread if column not in more]
-        telling = [column for column in others if _may_qualify(head, column, self.row)]
+        telling = [
+            column for column in others if self._is_needed(column) or _may_qualify(head, column, self.row)
+        ]
         named = {*guided.filters, *(k for k in others if _is_named_qualifier(head, k))}
         head.report([column for column in others if column not in named and head.has_heading(column)])
         wanted: dict[Any, int] = {column: column for column in (*guided.filters, *telling, *more)}
@@ -87,17 +94,19 @@ def find_lines(
     guide: Guide,
     needed: Sequence[str],
     otherwise: Callable[[TriedHeader], Lines | None] | None = None,
+    also_read: str | None = None,
 ) -> Lines:
     """Reads the first table in the source that names stages and has the `needed` keys.
 
-    `otherwise` reads a table that is laid out in another way, if the header is one of that.
+    `otherwise` reads a table that is laid out in another way, if the header is one of that. Columns
+    whose headings match `also_read` are among those that may qualify.
     """
     schema = vocabulary.SCHEMAS[table]
     tried: list[TriedHeader] = []
     for long in long_tables(source, table, lambda cell: matches(cell, schema) or guide.is_heading(cell)):
         guided = guide.applied(long.top, table, schema, check=False)
         candidates = [
-            TriedHeader(table, guide, long, header.first_row, _head(guided, header, table))
+            TriedHeader(table, guide, long, header.first_row, _head(guided, header, table), also_read)
             for header in headers_of(guided, schema)
         ]
         for candidate in candidates:
@@ -141,12 +150,14 @@ def _is_named_qualifier(head: Head, column: int) -> bool:
 
 def _may_qualify(head: Head, column: int, header_row: int) -> bool:
     """Whether the column must be read to tell. Reading every column would be slow."""
-    label = head.labels[column]
-    if any(each.is_named(label) or each.is_hinted(label) for each in head.schema.qualifiers):
+    if _is_named_qualifier(head, column):
         return True
     top = {row[column] for n, row in head.grid.rows.items() if n > header_row and column < len(row)}
-    has_words = all(cell is None or (isinstance(cell, str) and not re.search(r"\d", cell)) for cell in top)
-    return head.has_heading(column) and has_words and len(top) <= _FEW_WORDS
+    if not head.has_heading(column) or len(top) > _FEW_WORDS:
+        return False
+    if any(qualifier.is_hinted(head.labels[column]) for qualifier in head.schema.qualifiers):
+        return True
+    return all(cell is None or (isinstance(cell, str) and not re.search(r"\d", cell)) for cell in top)
 
 
 def _no_header(tried: Sequence[TriedHeader], needed: Sequence[str], source: str) -> InputError:

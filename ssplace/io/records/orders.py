@@ -19,7 +19,7 @@ from ssplace.io.records.quantities import numbers_of, quantities_of
 from ssplace.io.records.timing import Instants, instants_of
 from ssplace.io.tables import dates
 from ssplace.io.tables.dates import DAY
-from ssplace.io.tables.lines import Lines, joint_codes
+from ssplace.io.tables.lines import Lines, codes_of, joint_codes
 from ssplace.io.tables.qualifiers import words_of
 from ssplace.io.tables.sources import Source
 from ssplace.network.records import Stage
@@ -74,7 +74,7 @@ def read_orders(source: Source, inputs: Inputs) -> RecordedOrders:
     lines = records.lines
     account = records.account
     records.rule_out(vocabulary.CANCELLED, vocabulary.UNCONFIRMED, vocabulary.RETURNS, vocabulary.REVERSALS)
-    stage = stages_of(records, inputs.stages, inputs.homes)
+    stage = stages_of(records, inputs)
     instants = instants_of(lines, ("ordered", "received"), account.used, inputs.date_order)
     if instants.period:
         cause = f"gives only the {instants.period} of each order; a lead time needs its days"
@@ -191,9 +191,9 @@ def _parts(
     used = records.account.used
     order = np.arange(len(stage))
     weight = np.ones(len(stage))
-    keys = [stage[used], np.unique(ordered[used], return_inverse=True)[1]]
-    if "reference" in lines.columns:
-        keys.append(lines.columns["reference"].codes[used])
+    keys = [stage[used], codes_of(ordered[used])]
+    if lines.references is not None:
+        keys.append(codes_of(lines.references[used]))
     elif "quantity" not in lines.columns:
         return order, weight
     order[used], _ = joint_codes(keys, int(used.sum()))

@@ -64,7 +64,7 @@ def days_out_by_table(source: Source, inputs: Inputs, edges: np.ndarray) -> dict
     lines = find_lines(source, "stockouts", inputs.guide, ("date",))
     records = records_of(lines, vocabulary.STOCKOUTS.qualifiers, "date")
     records.rule_out(*records.marked)
-    stage = stages_of(records, inputs.stages, inputs.homes)
+    stage = stages_of(records, inputs)
     keys = [key for key in ("date", "until") if key in lines.columns]
     instants = instants_of(records.lines, keys, records.account.used, inputs.date_order)
     first = instants.seconds["date"] // DAY

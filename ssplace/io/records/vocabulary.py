@@ -7,7 +7,7 @@ from ssplace.io.tables.schema import ITEMS, PLACES, Kind, Schema
 
 # Why a line is no outside demand, or no finished order. Each goes on from "left out, as they".
 CANCELLED = "are cancelled"
-UNCONFIRMED = "are drafts or quotations"
+UNCONFIRMED = "are drafts, quotations or forecasts"
 STILL_OPEN = "are still open"
 RECEIPTS = "are receipts"
 ADJUSTMENTS = "are adjustments or scrap"
@@ -61,19 +61,19 @@ _TYPE_HEADINGS = (
     rf"(({_OWNER}|movement|mvt|voucher|entry|stock|operation|picking|trans|txn|record) )*(type|kind)( code)?|"
     r"movement|direction|in out|purpose|bewegungsart|belegart"
 )
-_TYPE_HINTS = r"(?!.*\bpay).*\b(type|kind|reason|operation|transaction|document|category|typ|tipo)\b.*"
+_TYPE_HINTS = r"(?!.*\bpay).*\b(type|kind|reason|operation|transaction|document|category|typ|tipo|version|scenario|measure|key figure)\b.*"
 _MOVEMENT = Qualifier(
     "a type of movement",
     headings=_TYPE_HEADINGS,
     keeps=r"(customer |pos |cash |web |online |retail |goods |material |stock )?(sales?|sold|issues?|issued|"
     r"invoices?|shipments?|deliver(y|ies)|demand|usage|orders?|dispens\w+)( (order|invoice|"
     r"note|shipment)s?)?|"
-    r"out|outgoing|outbound|standard|regular|retail|wholesale|online|verkauf|lieferung",
+    r"actuals?|out|outgoing|outbound|standard|regular|retail|wholesale|online|verkauf|lieferung",
     drops={
         REVERSALS: r"(\w+ )*(reversal|storno|cancellation)( \w+)*",
         RETURNS: _RETURNS,
         CANCELLED: _CANCELLED,
-        UNCONFIRMED: _UNCONFIRMED,
+        UNCONFIRMED: f"{_UNCONFIRMED}|forecast|budget|plan",
         TRANSFERS: r"(\w+ )*(transfers?|umlagerung)( \w+)*|internal|inter ?(company|branch|"
         r"store)|replenishment",
         RECEIPTS: r"(goods |purchase |material |stock |po )?receipts?|received|purchase( (order|invoice))?|"
@@ -102,6 +102,13 @@ _DESTINATION = Qualifier(
     telltale=r"(partners? |partner locations |virtual locations ).*",
 )
 _INTERNAL = Qualifier("a flag", r"(is )?(internal( customer)?|transfer|intercompany)", NO, {TRANSFERS: YES})
+
+_CANCELLED_PART = Qualifier(
+    "a part of the quantity that does not count",
+    headings=r"(qty|quantity) (cancell?ed|rejected)|(cancell?ed|rejected) (qty|quantity)",
+    keeps="0",
+    remedy='name a column of what is left with --column quantity="HEADING"',
+)
 
 _NAMES = {"stage": "stage name, stage id"}
 _NAME_STAND_INS = {
@@ -146,7 +153,8 @@ DEMAND = _schema(
         "stockout": "stock out, stocked out, out of stock, is stockout, stockout flag, oos",
         "in_stock": "is in stock, in stock flag",
         "days_out": "days out of stock, stockout days, stock out days, out of stock days, oos days",
-        "on_hand": "stock on hand, quantity on hand, on hand quantity, closing stock, ending inventory",
+        "on_hand": "stock on hand, quantity on hand, on hand quantity, closing stock, ending inventory, "
+        "stock level, inventory level, closing inventory, ending stock",
         **_MEASURES,
     },
     {
@@ -158,6 +166,7 @@ DEMAND = _schema(
     _STATUS,
     *_FLAGS,
     _INTERNAL,
+    _CANCELLED_PART,
     _MOVEMENT,
     _DESTINATION,
 )

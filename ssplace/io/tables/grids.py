@@ -120,7 +120,7 @@ def _csv_rows(text: str, delimiter: str, source: str) -> Iterator[NumberedRow]:
         for row in reader:
             if reader.line_num > number and _swallows_a_row(row, delimiter, len(previous)):
                 raise csv.Error("a quotation mark is not closed")
-            if "".join(row).strip():
+            if any(row):
                 yield number, row
                 previous = row
             number = reader.line_num + 1

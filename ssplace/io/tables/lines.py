@@ -57,6 +57,8 @@ class Lines:
     across: Coded | None = None
     # The positions of the columns with no key that may change what the others mean.
     qualifying: Sequence[int] = ()
+    # A hash of the number of each line's order, and 0 where it has none. They are too many to keep.
+    references: np.ndarray | None = None
 
     @property
     def source(self) -> str:
@@ -107,13 +109,18 @@ class Lines:
         )
 
 
+def codes_of(values: np.ndarray) -> np.ndarray:
+    """The index of each value among the different ones."""
+    return np.unique(values, return_inverse=True)[1]
+
+
 def joint_codes(columns: Sequence[np.ndarray], length: int) -> tuple[np.ndarray, np.ndarray]:
     """Numbers the combinations of codes that occur. Returns each line's number, and a line with each."""
     joint = np.zeros(length, np.int64)
     for codes in columns:
         joint = joint * (int(codes.max(initial=0)) + 1) + codes
         if joint.max(initial=0) > length:
-            joint = np.unique(joint, return_inverse=True)[1]
+            joint = codes_of(joint)
     # Counting is quicker than sorting.
     occurs = np.bincount(joint) > 0
     joint = (np.cumsum(occurs) - 1)[joint]
@@ -127,10 +134,13 @@ def read_lines(head: Head, header_row: int, rest: Iterator[NumberedRow], wanted:
     grid = head.grid
     rows = chain(((number, row) for number, row in grid.rows.items() if number > header_row), rest)
     width = 1 + max(k for k in range(len(head.labels)) if head.has_heading(k) or k in grid.labels)
+    wanted = dict(wanted)
+    reference = wanted.pop("reference", None)
     seen = {key: defaultdict[Any, int](count().__next__) for key in wanted}
     codes: dict[Any, list[np.ndarray]] = {key: [] for key in wanted}
     numbers = []
     hashes = []
+    references = []
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
         numbered, body = zip(*batch, strict=True)
         columns = list(zip_longest(*body))
@@ -139,6 +149,8 @@ def read_lines(head: Head, header_row: int, rest: Iterator[NumberedRow], wanted:
             _check_widths(batch, width, grid)
         for key, column in wanted.items():
             codes[key].append(np.fromiter(map(seen[key].__getitem__, columns[column]), np.int32))
+        if reference is not None:
+            references.append(np.fromiter(map(hash, columns[reference]), np.int64))
         numbers.append(np.array(numbered, np.int32))
         hashes.append(_hashes(body, is_text=bool(grid.delimiter), is_top=numbered[0] in grid.rows))
     if not numbers:
@@ -149,6 +161,7 @@ def read_lines(head: Head, header_row: int, rest: Iterator[NumberedRow], wanted:
         columns={key: Coded(list(seen[key]), np.concatenate(codes[key])) for key in wanted},
         labels={key: cells.stripped(head.heading(column)) for key, column in wanted.items()},
         is_repeat=_repeats(np.concatenate(hashes)),
+        references=_blanks_as_zero(np.concatenate(references)) if references else None,
     )
 
 
@@ -158,6 +171,11 @@ def _hashes(body: Sequence[Sequence[Any]], is_text: bool, is_top: bool) -> np.nd
     # Numbers, unlike text, can differ and have the same hash.
     rows: Iterable[object] = map(tuple, body) if is_text else map(repr, map(tuple, body))
     return np.fromiter(map(hash, rows), np.int64)
+
+
+def _blanks_as_zero(hashes: np.ndarray) -> np.ndarray:
+    hashes[np.isin(hashes, [hash(blank) for blank in ("", None, cells.FROM_EMPTY)])] = 0
+    return hashes
 
 
 def _repeats(hashes: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 from ssplace.errors import InputError
@@ -13,6 +14,8 @@ from ssplace.network.numbers import folded
 
 YES = r"1|y|yes|true|t|x|ja|j|wahr|oui|vrai|s[ií]|verdadero"
 NO = r"0|n|no|false|f|nein|falsch|non|faux|falso"
+# A column with more different values is a name or a remark, unless its heading says otherwise.
+_MOST_VALUES = 500
 
 
 def words_of(cell: object) -> str:
@@ -96,5 +99,7 @@ def qualifier_of(heading: object, values: Iterable[Any], known: Sequence[Qualifi
     for qualifier in known:
         if qualifier.is_named(heading):
             return qualifier
-    values = list(values)
+    values = list(islice(values, _MOST_VALUES + 1))
+    if len(values) > _MOST_VALUES:
+        return None
     return next((each for each in known if each.is_hinted(heading) and each.shows_in(values)), None)
