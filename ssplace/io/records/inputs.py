@@ -61,9 +61,10 @@ class Inputs:
         return {folded(item): unit for item, unit in self._of_items("stock_unit").items()}
 
     @cached_property
-    def listed_items(self) -> set[str]:
-        """The folded names in the table of items, with those that a filter or a status left out."""
-        return set(map(folded, self._of_items("item")))
+    def dropped_items(self) -> set[str]:
+        """The folded names in the table of items that a filter or a status kept out of the network."""
+        kept = {folded(name.rpartition(" @ ")[0] or name) for name in self.stages.names}
+        return set(map(folded, self._of_items("item"))) - kept
 
     def _of_items(self, key: str) -> dict[str, str]:
         """A column of the network's own table that the network does not keep, by item."""

@@ -35,8 +35,8 @@ def stages_of(records: RecordLines, inputs: Inputs) -> np.ndarray:
     found = _matched(pairs, counts, stages)
     _keep_to_homes(records, pairs, counts, found, stages, inputs.homes)
     for k in np.flatnonzero(found == UNKNOWN):
-        item, location = pairs[k]
-        if folded(item) in inputs.listed_items and (not location or inputs.homes):
+        item, _ = pairs[k]
+        if folded(item) in inputs.dropped_items:
             found[k] = _DROPPED
 
     strangers = [_name(*pairs[k]) for k in np.flatnonzero((found == UNKNOWN) & (counts > 0))]

@@ -61,7 +61,10 @@ _TYPE_HEADINGS = (
     rf"(({_OWNER}|movement|mvt|voucher|entry|stock|operation|picking|trans|txn|record) )*(type|kind)( code)?|"
     r"movement|direction|in out|purpose|bewegungsart|belegart"
 )
-_TYPE_HINTS = r"(?!.*\bpay).*\b(type|kind|reason|operation|transaction|document|category|typ|tipo|version|scenario|measure|key figure)\b.*"
+_TYPE_HINTS = (
+    r"(?!.*\bpay).*\b(type|kind|reason|operation|transaction|document|category|typ|tipo|"
+    r"version|scenario|measure|key figure)\b.*"
+)
 _MOVEMENT = Qualifier(
     "a type of movement",
     headings=_TYPE_HEADINGS,
