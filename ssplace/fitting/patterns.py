@@ -110,24 +110,27 @@ def silences(values: np.ndarray, days: float, tuning: FitTuning) -> list[tuple[i
     shorter = np.sort(pauses)[: max(len(pauses) - tuning.suspect_pauses, 1)]
     usual = np.quantile(shorter, tuning.pause_quantile, method="lower")
     is_long = (pauses * days >= tuning.least_silent_days) & (pauses > tuning.silence_over_pause * usual)
-    # The chance that a period has no sale: by the other pauses, or else as a Poisson count of units would.
-    others = pauses[~is_long].sum()
-    quiet = (others + 1) / (others + len(sold) + 2)
-    if not others:
-        sales = values[recorded[sold]]
-        quiet = min(quiet, float(special.ndtr(-sales.mean() / max(sales.std(), np.sqrt(sales.mean())))))
+    # The chance that a period has no sale: by the other pauses, or by how far steady sales are from 0.
+    others = shorter.sum()
+    quiet = (others + 1) / (others + len(shorter) + 2)
+    sales = values[recorded[sold]]
+    distance = sales.mean() / max(sales.std(), np.sqrt(sales.mean()))
+    if not others and distance >= tuning.steady:
+        quiet = min(quiet, float(special.ndtr(-distance)))
     is_rare = len(sold) * quiet ** pauses.astype(float) < tuning.rare
+    # Slow items sell in bursts, and a few units are too few to miss.
+    is_long &= pauses * (1 - quiet) * max(np.median(sales), 1) >= tuning.least_missed
     return [(recorded[sold[k] + 1], recorded[sold[k + 1] - 1] + 1) for k in np.flatnonzero(is_long & is_rare)]
 
 
-class Together(NamedTuple):
+class JointSales(NamedTuple):
     # For the stages that sell with the others, their correlation with those together.
     correlations: dict[int, float]
     # The variance of the total of all stages, over what independence would give.
     excess: float
 
 
-def together(each: Callable[[], Iterable[tuple[int, np.ndarray]]], tuning: FitTuning) -> Together:
+def together(each: Callable[[], Iterable[tuple[int, np.ndarray]]], tuning: FitTuning) -> JointSales:
     """`each` gives every stage's periods, with NaN outside its life. It is called twice, to save memory."""
     total = np.zeros(1)
     standardised = np.zeros(1)
@@ -149,7 +152,7 @@ def together(each: Callable[[], Iterable[tuple[int, np.ndarray]]], tuning: FitTu
             correlation = float(np.corrcoef(own[seen], others)[0, 1])
             if correlation > max(tuning.together, threshold / np.sqrt(seen.sum())):
                 correlations[stage] = correlation
-    return Together(correlations, float(total @ total / (independent or 1)))
+    return JointSales(correlations, float(total @ total / (independent or 1)))
 
 
 def _deviations(values: np.ndarray) -> np.ndarray:

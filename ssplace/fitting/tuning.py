@@ -38,11 +38,12 @@ class FitTuning:
     # Flagged: one period that is this many times the next largest, and gives half of the variance.
     giant: float = 2.5
     # Flagged: a silence of at least so many days, and this many times this quantile of the item's pauses
-    # but for the longest few.
+    # but for the longest few, in which it would have sold at least so many units.
     least_silent_days: int = 7
     silence_over_pause: float = 3.0
     pause_quantile: float = 0.9
     suspect_pauses: int = 2
+    least_missed: float = 15.0
     # Flagged: this correlation with the other items together.
     together: float = 0.3
     # Flagged: a rate within this share of what the stage's own customers draw.

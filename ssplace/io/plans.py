@@ -19,7 +19,7 @@ from ssplace.io.reading import dismissal, is_ignored, issue, reading, warn
 from ssplace.io.tables import cells, grids, units
 from ssplace.io.tables.columns import Columns
 from ssplace.io.tables.filters import Where
-from ssplace.io.tables.grids import CellGrid
+from ssplace.io.tables.grids import TableGrid
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import header_of, matches
 from ssplace.io.tables.mapping import ColumnNames, guide_for
@@ -246,12 +246,12 @@ def _is_heading(guide: Guide, cell: str) -> bool:
     return bool(matches(cell, _BY_STAGE)) or guide.is_heading(cell)
 
 
-def _has_header(grid: CellGrid) -> bool:
+def _has_header(grid: TableGrid) -> bool:
     header = header_of(grid, _BY_STAGE)
     return header is not None and not header.names.isdisjoint(LEVEL_KEYS)
 
 
-def _plan_sheet(book: Workbook, guide: Guide) -> CellGrid:
+def _plan_sheet(book: Workbook, guide: Guide) -> TableGrid:
     """The sheet named plan, or else the first with a plan's header."""
     dismissed = [title for title in book.titles if is_ignored(title)]
     if dismissed:
@@ -274,7 +274,7 @@ def _plan_sheet(book: Workbook, guide: Guide) -> CellGrid:
     return book.grid(first, MAX_STAGES)
 
 
-def _saved_stages_like_totals(grid: CellGrid) -> set[str] | None:
+def _saved_stages_like_totals(grid: TableGrid) -> set[str] | None:
     """The folded names such as "total" in a saved result, where a mean delay shows them to be stages."""
     header, *rows = grid.rows.values()
     if not is_plan(grid) or "mean_delay" not in header:

@@ -11,7 +11,7 @@ from ssplace.io.networks.unread import speaks_of_input
 from ssplace.io.networks.vocabulary import LAYOUTS, TABLE_ALIASES, TABLES, UNIT_KEYS
 from ssplace.io.reading import dismissal, is_ignored, warn
 from ssplace.io.tables import cells, dates, grids, units
-from ssplace.io.tables.grids import CellGrid, key_of
+from ssplace.io.tables.grids import TableGrid, key_of
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import header_of, matches
 from ssplace.io.tables.sources import Folder
@@ -47,13 +47,13 @@ def table_titled(title: str) -> str | None:
     return TABLES.get(key) or TABLE_ALIASES.get(key)
 
 
-def is_plan(grid: CellGrid) -> bool:
+def is_plan(grid: TableGrid) -> bool:
     """Whether it starts as the plans and results that we save do."""
     first = next(iter(grid.rows.values()), [])
     return [key_of(cell) for cell in first[:2]] in (["stage", "basestock"], ["stage", "reorderpoint"])
 
 
-def find_tables(source: Workbook | Path, guide: Guide, has_records: bool) -> dict[str, CellGrid]:
+def find_tables(source: Workbook | Path, guide: Guide, has_records: bool) -> dict[str, TableGrid]:
     """The grid of each table, from a workbook, a folder, or a CSV file and the tables beside it.
 
     Where the network `has_records`, dated tables may lie among its own.
@@ -93,7 +93,7 @@ class _Finder:
         self.chosen: dict[str, str] = {}
         self.faults: list[Fault] = []
 
-    def find_around(self, file: Path) -> dict[str, CellGrid]:
+    def find_around(self, file: Path) -> dict[str, TableGrid]:
         """Other files may be in the folder by chance, so only those named as tables go with this one."""
         start = self.book.start(file.name)
         if is_plan(start):
@@ -108,7 +108,7 @@ class _Finder:
         self.chosen["stages"] = file.name
         return self.find()
 
-    def find(self) -> dict[str, CellGrid]:
+    def find(self) -> dict[str, TableGrid]:
         titles = self._titles_not_ignored()
         mapped = self._mapped()
         self.chosen = mapped | self.chosen
@@ -145,7 +145,7 @@ class _Finder:
     def _is_spare(self, title: str) -> bool:
         return bool(_SPARE.search(_words(self._stem(title))))
 
-    def _grid(self, table: str, title: str) -> CellGrid:
+    def _grid(self, table: str, title: str) -> TableGrid:
         return self.book.grid(title, MAX_LINKS if table == "links" else MAX_STAGES)
 
     def _remark(self, message: str) -> None:
@@ -185,7 +185,7 @@ class _Finder:
                 advice = f"rename the one not to read, or {dismissal(title)}"
                 raise InputError(f"{both}; {advice}", str(self.book.path))
 
-    def _choose_export_tables(self, starts: dict[str, CellGrid]) -> None:
+    def _choose_export_tables(self, starts: dict[str, TableGrid]) -> None:
         """The lanes, suppliers and stock points among the tables that have no title of ours."""
         titled_as_items = [title for title in starts if self._table_titled(title) == "stages"]
         items = self.chosen.get("stages") or next(iter(titled_as_items), None)
@@ -203,7 +203,7 @@ class _Finder:
     def _has_locations(self, items: str) -> bool:
         return "stock" in self.chosen or is_located(self._grid("stages", items), self.guide)
 
-    def _without_records(self, starts: dict[str, CellGrid]) -> dict[str, CellGrid]:
+    def _without_records(self, starts: dict[str, TableGrid]) -> dict[str, TableGrid]:
         """The sheets that are still to be placed, without those that hold demand or orders."""
         may_have_records = self.has_records or bool(self.chosen.keys() - KEYS)
         left = {}
@@ -215,7 +215,7 @@ class _Finder:
                 left[title] = start
         return left
 
-    def _choose_by_header(self, title: str, start: CellGrid) -> None:
+    def _choose_by_header(self, title: str, start: TableGrid) -> None:
         titled = self._table_titled(title) or export_titled(self._stem(title))
         if titled and titled not in self.chosen and not start.rows:
             # A first look passes over a file that cannot be read. This raises its error.
@@ -228,7 +228,7 @@ class _Finder:
         if cause:
             self.faults.append(Fault(start.source, f"{cause}; {dismissal(title)}", kind=FaultKind.AMBIGUOUS))
 
-    def _objection(self, title: str, grid: CellGrid, table: str | None) -> str | None:
+    def _objection(self, title: str, grid: TableGrid, table: str | None) -> str | None:
         """Why a sheet that is not read cannot be passed over, if it cannot."""
         if table in self.chosen:
             return (
@@ -272,7 +272,7 @@ def _words(text: str) -> str:
     return folded(text.replace("_", " "))
 
 
-def _table_in(grid: CellGrid, titled: str | None, guide: Guide) -> str | None:
+def _table_in(grid: TableGrid, titled: str | None, guide: Guide) -> str | None:
     """The table that a grid's headings make it. `titled` is the one that its title suggests."""
     if is_plan(grid):
         return None
@@ -282,7 +282,7 @@ def _table_in(grid: CellGrid, titled: str | None, guide: Guide) -> str | None:
     return None
 
 
-def _fits(grid: CellGrid, table: str, guide: Guide, is_titled: bool) -> bool:
+def _fits(grid: TableGrid, table: str, guide: Guide, is_titled: bool) -> bool:
     if table == "settings":
         return _has_settings(grid)
     layout = LAYOUTS[table]
@@ -296,7 +296,7 @@ def _fits(grid: CellGrid, table: str, guide: Guide, is_titled: bool) -> bool:
     return len(values) >= (1 if is_titled else 2)
 
 
-def _has_settings(grid: CellGrid) -> bool:
+def _has_settings(grid: TableGrid) -> bool:
     """Whether a setting stands with a value beside it or below it, and is not merely explained."""
     for number, row in grid.rows.items():
         below = grid.rows.get(number + 1, [])
@@ -314,7 +314,7 @@ def _is_setting(heading: str, value: object) -> bool:
     return "time_unit" in keys and units.is_unit(value)
 
 
-def _is_dated(grid: CellGrid) -> bool:
+def _is_dated(grid: TableGrid) -> bool:
     """Whether it looks like records: with dates down a column, or across a row."""
     counts = [sum(map(_is_date, row[:_MOST_COLUMNS_SCANNED])) for row in grid.rows.values()]
     if not counts:

@@ -14,7 +14,7 @@ from ssplace.io.reading import dismissal, is_ignored
 from ssplace.io.tables import cells, units
 from ssplace.io.tables.columns import Columns
 from ssplace.io.tables.filters import quoted
-from ssplace.io.tables.grids import CellGrid
+from ssplace.io.tables.grids import TableGrid
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import matches
 from ssplace.network.numbers import folded
@@ -29,7 +29,7 @@ class OpenTables(NamedTuple):
     bill_starts: dict[int, int]
 
 
-def open_tables(found: dict[str, CellGrid], layouts: dict[str, Layout], guide: Guide) -> OpenTables:
+def open_tables(found: dict[str, TableGrid], layouts: dict[str, Layout], guide: Guide) -> OpenTables:
     """Read every table's header, or raise an InputError with the faults of them all."""
     tables: dict[str, Columns] = {}
     bill_starts: dict[int, int] = {}
@@ -56,7 +56,7 @@ def open_tables(found: dict[str, CellGrid], layouts: dict[str, Layout], guide: G
     return OpenTables({table: tables[table] for table in found}, bill_starts)
 
 
-def _names_of_data(table: str, found: dict[str, CellGrid], opened: dict[str, Columns]) -> set[str] | None:
+def _names_of_data(table: str, found: dict[str, TableGrid], opened: dict[str, Columns]) -> set[str] | None:
     """The folded names that show a row of this table to be data, and no note or total."""
     if table == "limits":
         return set(MEASURES)

@@ -8,7 +8,7 @@ from ssplace.io.networks.unread import TELLING
 from ssplace.io.networks.vocabulary import LAYOUTS
 from ssplace.io.reading import dismissal, is_ignored, warn
 from ssplace.io.tables import cells, units
-from ssplace.io.tables.grids import CellGrid, key_of
+from ssplace.io.tables.grids import TableGrid, key_of
 from ssplace.io.tables.headings import matches
 from ssplace.network.keys import KEYS
 from ssplace.network.numbers import folded
@@ -17,7 +17,7 @@ from ssplace.network.numbers import folded
 Lines = dict[int, list[Any]]
 
 
-def across(grid: CellGrid) -> CellGrid:
+def across(grid: TableGrid) -> TableGrid:
     """A grid with the settings' keys as its header. One that has them so already is returned as it is."""
     lines = _lines(grid)
     first_setting = next((number for number, line in lines.items() if _key(line[0])), 0)
@@ -39,7 +39,7 @@ def _key(cell: Any) -> str | None:
     return next((match.name for match in matches(str(cell), LAYOUTS["settings"])), None)
 
 
-def _lines(grid: CellGrid) -> Lines:
+def _lines(grid: TableGrid) -> Lines:
     """The rows with their key first, and without any header such as "key, value"."""
     filled = {}
     for number, row in grid.rows.items():
@@ -73,7 +73,7 @@ def _is_note(heading: Any, value: Any) -> bool:
 class _SettingList:
     """Collects settings, a row at a time."""
 
-    def __init__(self, grid: CellGrid) -> None:
+    def __init__(self, grid: TableGrid) -> None:
         self.grid = grid
         self.values: dict[Any, Any] = {}
         self.row_of_key: dict[str | None, int] = {}
@@ -100,12 +100,12 @@ class _SettingList:
             if number in self.grid.hidden_rows:
                 warn(place, "is hidden, and is read all the same")
 
-    def as_grid(self) -> CellGrid:
+    def as_grid(self) -> TableGrid:
         if self.faults:
             raise InputError(self.faults)
         values = self.values or {"name": None}
         rows = {1: list(values), 2: list(values.values())}
-        return CellGrid(self.grid.source, rows, self.grid.delimiter, origin=self.row_of_key)
+        return TableGrid(self.grid.source, rows, self.grid.delimiter, origin=self.row_of_key)
 
     def _is_split_number(self, rest: list[Any]) -> bool:
         """Whether a decimal comma has cut the value into two cells."""

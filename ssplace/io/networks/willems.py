@@ -11,7 +11,7 @@ from ssplace.io.networks.unread import misspelling
 from ssplace.io.reading import warn
 from ssplace.io.tables import grids
 from ssplace.io.tables.columns import Columns
-from ssplace.io.tables.grids import CellGrid
+from ssplace.io.tables.grids import TableGrid
 from ssplace.io.tables.schema import Kind, Schema
 from ssplace.io.tables.workbooks import Workbook
 
@@ -84,7 +84,7 @@ def read_chain(
     }
 
 
-def _sheets(source: Workbook | Path, chain: str | int | None) -> dict[str, CellGrid]:
+def _sheets(source: Workbook | Path, chain: str | int | None) -> dict[str, TableGrid]:
     """One chain's stages and then its links, by their titles."""
     if isinstance(source, Workbook):
         return {title: source.grid(title) for title in _titles(source.titles, chain, source.path)}
@@ -131,7 +131,7 @@ def _chosen(numbers: list[int], chain: str | int | None, source: Path) -> int:
     raise InputError(f"{cause}; {advice}", str(source))
 
 
-def _with_shares_spelt_out(grid: CellGrid) -> CellGrid:
+def _with_shares_spelt_out(grid: TableGrid) -> TableGrid:
     def spelt_out(cell: object) -> object:
         if isinstance(cell, str) and "time" in cell.casefold():
             return cell.replace("%", "share")
@@ -140,7 +140,7 @@ def _with_shares_spelt_out(grid: CellGrid) -> CellGrid:
     return replace(grid, rows={number: list(map(spelt_out, row)) for number, row in grid.rows.items()})
 
 
-def _records(grid: CellGrid, schema: Schema, faults: list[Fault]) -> list[dict[str, Any]]:
+def _records(grid: TableGrid, schema: Schema, faults: list[Fault]) -> list[dict[str, Any]]:
     columns = Columns(grid, schema, objection=misspelling)
     return [columns.record(number, faults) for number in columns.body]
 

@@ -13,7 +13,7 @@ from ssplace.io.records import vocabulary
 from ssplace.io.records.account import Account, Ground
 from ssplace.io.records.carrying import filled_down
 from ssplace.io.tables import cells, dates
-from ssplace.io.tables.grids import CellGrid
+from ssplace.io.tables.grids import TableGrid
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import ALIAS, Header, headers_of, matches
 from ssplace.io.tables.heads import Head
@@ -119,7 +119,7 @@ def find_lines(
     raise _no_header(tried, needed, str(source))
 
 
-def _head(grid: CellGrid, header: Header, table: str) -> Head:
+def _head(grid: TableGrid, header: Header, table: str) -> Head:
     head = Head.of(grid, header, vocabulary.SCHEMAS[table])
     if "stage" not in head.index or "item" not in head.index:
         return head

@@ -9,7 +9,7 @@ from ssplace.errors import CaveatKind, Fault, FaultKind, InputError, listing
 from ssplace.io.reading import dismissal, row_list, warn
 from ssplace.io.tables import cells, units
 from ssplace.io.tables.cells import Labelled
-from ssplace.io.tables.grids import CellGrid
+from ssplace.io.tables.grids import TableGrid
 from ssplace.io.tables.headings import ALIAS, OWN, header_of, matches
 from ssplace.io.tables.heads import Head
 from ssplace.io.tables.margins import Body, Margins
@@ -36,7 +36,7 @@ class Columns:
 
     def __init__(
         self,
-        grid: CellGrid,
+        grid: TableGrid,
         schema: Schema,
         names: Collection[str] | None = None,
         objection: Objection | None = None,

@@ -34,7 +34,7 @@ NumberedRow = tuple[int, Sequence[Any]]
 
 
 @dataclass(frozen=True)
-class CellGrid:
+class TableGrid:
     """The cells of one CSV file or sheet. Columns are counted from 0."""
 
     source: str
@@ -76,7 +76,7 @@ def with_blanks(row: Sequence[Any]) -> list[Any]:
 
 def read_csv(
     path: Path, is_heading: Callable[[str], object], *, first: int | None = None, most: int | None = None
-) -> CellGrid:
+) -> TableGrid:
     """The `first` rows, or all, of which there may be `most`."""
     grid, numbered = open_csv(path, is_heading)
     rows = {number: with_blanks(row) for number, row in islice(numbered, first)}
@@ -86,7 +86,7 @@ def read_csv(
     return replace(grid, rows=rows)
 
 
-def open_csv(path: Path, is_heading: Callable[[str], object]) -> tuple[CellGrid, Iterator[NumberedRow]]:
+def open_csv(path: Path, is_heading: Callable[[str], object]) -> tuple[TableGrid, Iterator[NumberedRow]]:
     """A grid with no rows yet, and the rows that hold anything. `is_heading` helps to find the delimiter."""
     text = read_text(path)
     csv.field_size_limit(max(csv.field_size_limit(), MAX_BYTES))
@@ -95,7 +95,7 @@ def open_csv(path: Path, is_heading: Callable[[str], object]) -> tuple[CellGrid,
     rows = _csv_rows(text, delimiter, str(path))
     if declared:
         next(rows)
-    return CellGrid(str(path), {}, delimiter), rows
+    return TableGrid(str(path), {}, delimiter), rows
 
 
 def _delimiter_of(text: str, is_heading: Callable[[str], object]) -> str:

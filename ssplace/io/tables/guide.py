@@ -10,7 +10,7 @@ from ssplace.errors import Fault, InputError, listing, suggestion
 from ssplace.io.reading import warn
 from ssplace.io.tables import cells, units
 from ssplace.io.tables.filters import ColumnFilter, Condition, Filters
-from ssplace.io.tables.grids import HEADER_ROWS, CellGrid, key_of
+from ssplace.io.tables.grids import HEADER_ROWS, TableGrid, key_of
 from ssplace.io.tables.headings import ALIAS, headers_of, matches
 from ssplace.io.tables.schema import Schema
 from ssplace.network.keys import KEYS
@@ -61,7 +61,7 @@ class Guide:
     # Whether the caller has more files for the filters, and will check them itself.
     shares_filters: bool = False
     # Each table that was read, as it stands in its file.
-    grids: dict[str, CellGrid] = field(default_factory=dict)
+    grids: dict[str, TableGrid] = field(default_factory=dict)
 
     def is_heading(self, cell: str) -> bool:
         return any(key_of(cell) == key_of(entry.heading) for entry in self.columns)
@@ -69,7 +69,7 @@ class Guide:
     def describes(self, table: str) -> bool:
         return table in self.titles or any(entry.table == table for entry in self.columns)
 
-    def applied(self, grid: CellGrid, table: str, schema: Schema, check: bool = True) -> CellGrid:
+    def applied(self, grid: TableGrid, table: str, schema: Schema, check: bool = True) -> TableGrid:
         """The grid with keys in place of the headings that the user has named, and with its filters.
 
         With `check`, the grid is this table for certain, so what was said of the table must fit it.
@@ -85,7 +85,7 @@ class Guide:
         header = headers_of(guided, schema)[0]
         return replace(guided, filters=self._filters(table, grid.rows[header.first_row], grid.source))
 
-    def _renamed(self, grid: CellGrid, table: str, schema: Schema, check: bool) -> CellGrid:
+    def _renamed(self, grid: TableGrid, table: str, schema: Schema, check: bool) -> TableGrid:
         top = dict(islice(grid.rows.items(), HEADER_ROWS))
         number = max(top, key=lambda n: (len(self._named(table, top[n], schema)), len(top[n])))
         row = top[number]

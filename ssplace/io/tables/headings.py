@@ -6,7 +6,7 @@ from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 from ssplace.io.tables import cells, units
-from ssplace.io.tables.grids import HEADER_ROWS, CellGrid, key_of
+from ssplace.io.tables.grids import HEADER_ROWS, TableGrid, key_of
 from ssplace.io.tables.schema import PART_WORDS, Schema, event_term, term, terms
 from ssplace.io.tables.units import Unit, unit_in
 
@@ -139,13 +139,13 @@ def assigned(headings: Sequence[Any], schema: Schema, empty: Sequence[int] = ())
     return dict(sorted(found.items()))
 
 
-def header_of(grid: CellGrid, schema: Schema) -> Header | None:
+def header_of(grid: TableGrid, schema: Schema) -> Header | None:
     """The row, or the pair of rows, that names the required columns and most of the others."""
     fitting = (header for header in headers_of(grid, schema) if header.names.issuperset(schema.required))
     return next(fitting, None)
 
 
-def headers_of(grid: CellGrid, schema: Schema) -> list[Header]:
+def headers_of(grid: TableGrid, schema: Schema) -> list[Header]:
     """Everything near the top of the grid that might be its header, with the most keys first."""
     found = []
     for first_row, last_row, headings in _candidates(grid, schema):
@@ -154,7 +154,7 @@ def headers_of(grid: CellGrid, schema: Schema) -> list[Header]:
     return sorted(found, key=lambda header: -len(header.names))
 
 
-def _candidates(grid: CellGrid, schema: Schema) -> Iterator[tuple[int, int, list[Any]]]:
+def _candidates(grid: TableGrid, schema: Schema) -> Iterator[tuple[int, int, list[Any]]]:
     top = dict(islice(grid.rows.items(), HEADER_ROWS))
     for number, row in top.items():
         may_go_on = number + 1 in top and not schema.holds_events

@@ -7,7 +7,7 @@ from typing import Self
 from ssplace.errors import CaveatKind
 from ssplace.io.reading import is_ignored, warn
 from ssplace.io.tables import units
-from ssplace.io.tables.grids import CellGrid
+from ssplace.io.tables.grids import TableGrid
 from ssplace.io.tables.headings import OWN, Header, Match, assigned, matches
 from ssplace.io.tables.schema import Schema
 
@@ -16,7 +16,7 @@ from ssplace.io.tables.schema import Schema
 class Head:
     """Columns are counted from 0."""
 
-    grid: CellGrid
+    grid: TableGrid
     schema: Schema
     # Each column's heading on one line, or else words such as "column 3".
     labels: list[str]
@@ -28,7 +28,7 @@ class Head:
 
     @classmethod
     def of(
-        cls, grid: CellGrid, header: Header, schema: Schema, width: int = 0, empty: Sequence[int] = ()
+        cls, grid: TableGrid, header: Header, schema: Schema, width: int = 0, empty: Sequence[int] = ()
     ) -> Self:
         """Rows may reach a `width` beyond the header's. An `empty` column gives way to one that is not."""
         headings = header.headings + [None] * (width - len(header.headings))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ssplace.errors import Fault, FaultKind, InputError
 from ssplace.io.tables import cells
-from ssplace.io.tables.grids import CellGrid, NumberedRow
+from ssplace.io.tables.grids import NumberedRow, TableGrid
 from ssplace.io.tables.heads import Head
 
 # So few that a batch is gone before the garbage collector looks at it.
@@ -45,7 +45,7 @@ class Lines:
     """The columns of a table that are needed. Arrays have one entry a line."""
 
     # The top of the table, with what is known of its file.
-    grid: CellGrid
+    grid: TableGrid
     # Each line's row number in the file.
     numbers: np.ndarray
     # By their key, or by their position where they have none; and their headings.
@@ -184,7 +184,7 @@ def _repeats(hashes: np.ndarray) -> np.ndarray:
     return is_repeat
 
 
-def _check_widths(batch: list[NumberedRow], width: int, grid: CellGrid) -> None:
+def _check_widths(batch: list[NumberedRow], width: int, grid: TableGrid) -> None:
     for number, row in batch:
         if not all(map(cells.is_blank, row[width:])):
             cause = f"has more cells than the header; put quotes around any value with {grid.delimiter!r}"

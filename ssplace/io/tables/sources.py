@@ -15,7 +15,7 @@ from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
 from ssplace.io.reading import is_ignored, muted
 from ssplace.io.tables import cells, dates, grids
-from ssplace.io.tables.grids import HEADER_ROWS, CellGrid, NumberedRow
+from ssplace.io.tables.grids import HEADER_ROWS, NumberedRow, TableGrid
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.network.numbers import shown
 
@@ -36,13 +36,13 @@ class Folder:
         files = [file for file in sorted(path.iterdir()) if file.is_file() and file.name[0] not in ".~"]
         self.titles = [file.name for file in files if file.suffix.lower() in grids.DELIMITED]
 
-    def start(self, title: str) -> CellGrid:
+    def start(self, title: str) -> TableGrid:
         """The first rows of a file. It may have nothing to do with the others, and nor have its flaws."""
         with muted(), suppress(InputError):
             return grids.read_csv(self.path / title, self._is_heading, first=2 * HEADER_ROWS)
-        return CellGrid(str(self.path / title), {})
+        return TableGrid(str(self.path / title), {})
 
-    def grid(self, title: str, most: int | None = None) -> CellGrid:
+    def grid(self, title: str, most: int | None = None) -> TableGrid:
         """A whole file, which may have `most` rows."""
         return grids.read_csv(self.path / title, self._is_heading, most=most)
 
@@ -51,7 +51,7 @@ class LongTable(NamedTuple):
     """A table that may be too long to hold as a grid."""
 
     # Its first rows, among which is the header.
-    top: CellGrid
+    top: TableGrid
     # The others, which can be read once.
     rest: Iterator[NumberedRow]
 
@@ -59,7 +59,7 @@ class LongTable(NamedTuple):
 def long_tables(source: Source, table: str, is_heading: HeadingTest) -> Iterator[LongTable]:
     """The places where a table may be. A workbook or folder offers what is named after it, or else all."""
     if hasattr(source, "items"):
-        yield _split(CellGrid(f"the {table}", {}), enumerate(_rows_in_memory(source), 1))
+        yield _split(TableGrid(f"the {table}", {}), enumerate(_rows_in_memory(source), 1))
         return
     if not isinstance(source, str | Path):
         raise InputError(f"{table} must be a file, or columns by their headings, not {shown(source)}")
@@ -84,7 +84,7 @@ def long_tables(source: Source, table: str, is_heading: HeadingTest) -> Iterator
         yield _split(grid, iter(grid.rows.items()))
 
 
-def _split(grid: CellGrid, rows: Iterator[NumberedRow]) -> LongTable:
+def _split(grid: TableGrid, rows: Iterator[NumberedRow]) -> LongTable:
     top = {number: grids.with_blanks(row) for number, row in islice(rows, HEADER_ROWS)}
     return LongTable(replace(grid, rows=top), rows)
 

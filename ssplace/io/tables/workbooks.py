@@ -17,7 +17,7 @@ from ssplace.errors import InputError
 from ssplace.io.reading import warn
 from ssplace.io.tables import cells
 from ssplace.io.tables.cells import Labelled, NoValue, PaddedNumber, Percentage
-from ssplace.io.tables.grids import HEADER_ROWS, CellGrid, too_long
+from ssplace.io.tables.grids import HEADER_ROWS, TableGrid, too_long
 from ssplace.io.tables.zeros import Zero, Zeros
 from ssplace.io.text import read_bytes
 
@@ -63,16 +63,16 @@ class Workbook:
         if not self._sheets:
             raise InputError("has no sheets", str(path))
         self.titles = list(self._sheets)
-        self._saved: dict[str, CellGrid] = {}
+        self._saved: dict[str, TableGrid] = {}
         names = {item.name: item.value for item in reader.parser.defined_names.definedName}
         self._zeros = Zeros(lambda title: self._whole(title).rows if title in self._sheets else None, names)
 
-    def start(self, title: str) -> CellGrid:
+    def start(self, title: str) -> TableGrid:
         """The first rows of a sheet, which are enough to tell what it is."""
         with self._guarded():
             return self._parsed(title, 2 * HEADER_ROWS)
 
-    def grid(self, title: str, most: int | None = None) -> CellGrid:
+    def grid(self, title: str, most: int | None = None) -> TableGrid:
         """A whole sheet. One with more than `most` rows is refused before any cell is read."""
         part, state = self._sheets[title]
         with self._guarded():
@@ -119,12 +119,12 @@ class Workbook:
             for index, style in enumerate(book._cell_styles)
         }
 
-    def _whole(self, title: str) -> CellGrid:
+    def _whole(self, title: str) -> TableGrid:
         if title not in self._saved:
             self._saved[title] = self._parsed(title, None)
         return self._saved[title]
 
-    def _parsed(self, title: str, count: int | None) -> CellGrid:
+    def _parsed(self, title: str, count: int | None) -> TableGrid:
         from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
         class Parser(WorkSheetParser):
@@ -150,7 +150,7 @@ class Workbook:
         if parser.merged_cells:
             for merge in parser.merged_cells.mergeCell:
                 _spread(rows, *merge.bounds)
-        return CellGrid(
+        return TableGrid(
             self._source(title),
             rows,
             hidden_rows=[int(n) for n, row in parser.row_dimensions.items() if _is_hidden(row, "ht")],

@@ -15,7 +15,7 @@ from ssplace.io.networks.vocabulary import (
     unit_columns,
 )
 from ssplace.io.tables import cells
-from ssplace.io.tables.grids import CellGrid, key_of
+from ssplace.io.tables.grids import TableGrid, key_of
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import assigned, header_of
 from ssplace.io.tables.schema import ITEMS, PLACES, Kind
@@ -137,7 +137,7 @@ _TITLES = {
 _BY_TITLE = {key_of(title): table for table, titles in _TITLES.items() for title in titles.split(",")}
 
 
-def columns_in(grid: CellGrid, table: str, guide: Guide) -> dict[str, list[object]]:
+def columns_in(grid: TableGrid, table: str, guide: Guide) -> dict[str, list[object]]:
     """The cells under each heading that this table of an export would read, by key."""
     layout = EXPORTS[table]
     grid = guide.applied(grid, table, layout, check=False)
@@ -151,7 +151,7 @@ def columns_in(grid: CellGrid, table: str, guide: Guide) -> dict[str, list[objec
     return columns
 
 
-def export_table(title: str, grid: CellGrid, guide: Guide, is_unnamed: bool) -> str | None:
+def export_table(title: str, grid: TableGrid, guide: Guide, is_unnamed: bool) -> str | None:
     """Lanes, suppliers or stock. A table whose title says nothing must show more of their columns."""
     named = export_titled(title)
     as_lanes = columns_in(grid, "lanes", guide)
@@ -175,14 +175,14 @@ def export_titled(title: str) -> str | None:
     return _BY_TITLE.get(key_of(title))
 
 
-def is_export(found: Mapping[str, CellGrid], guide: Guide) -> bool:
+def is_export(found: Mapping[str, TableGrid], guide: Guide) -> bool:
     """Whether the tables are keyed by item, and are not yet stages and links."""
     if found.keys() & _TITLES or is_located(found["stages"], guide):
         return True
     return "links" in found and _is_raw_bill(found["links"], guide)
 
 
-def is_located(stages: CellGrid, guide: Guide) -> bool:
+def is_located(stages: TableGrid, guide: Guide) -> bool:
     """Whether the table has some item at several locations."""
     found = columns_in(stages, "stages", guide)
     if "location" not in found:
@@ -193,7 +193,7 @@ def is_located(stages: CellGrid, guide: Guide) -> bool:
     return len(items) < len(rows)
 
 
-def _is_raw_bill(links: CellGrid, guide: Guide) -> bool:
+def _is_raw_bill(links: TableGrid, guide: Guide) -> bool:
     """Whether it has dates of validity, or rows with no parent for the top items."""
     layout = EXPORTS["links"]
     header = header_of(guide.applied(links, "links", layout, check=False), layout)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ssplace.io.networks.vocabulary import Layout
 from ssplace.io.reading import row_list, warn
 from ssplace.io.tables import cells
-from ssplace.io.tables.grids import CellGrid
+from ssplace.io.tables.grids import TableGrid
 from ssplace.io.tables.guide import Guide, Named, column_headed
 from ssplace.io.tables.headings import assigned, header_of
 from ssplace.io.tables.margins import Body, says_total
@@ -38,12 +38,12 @@ _NOT_A_PARENT = ("to", "destination", "target", "customer", "successor", "downst
 class Unnested(NamedTuple):
     """A bill in which every row has its parent."""
 
-    grid: CellGrid
+    grid: TableGrid
     # For each row of a nested bill, the row in which that bill starts.
     starts: dict[int, int]
 
 
-def name_nested_columns(grid: CellGrid, layout: Layout, guide: Guide) -> None:
+def name_nested_columns(grid: TableGrid, layout: Layout, guide: Guide) -> None:
     """Tell the guide which headings are the lines' and which the bill's, as both may be "Quantity"."""
     header = header_of(guide.applied(grid, "links", layout, check=False), layout)
     if header is None:
@@ -71,7 +71,7 @@ def name_nested_columns(grid: CellGrid, layout: Layout, guide: Guide) -> None:
                 guide.used.add(entry)
 
 
-def unnested(grid: CellGrid, layout: Layout) -> Unnested:
+def unnested(grid: TableGrid, layout: Layout) -> Unnested:
     """The bill without its rows for top items, or with each bill's own cells in all its rows.
 
     Rows with no parent that are clearly neither stay as they are, and become faults.
@@ -101,7 +101,7 @@ def unnested(grid: CellGrid, layout: Layout) -> Unnested:
 class _Bill:
     """The rows of a grid that name a component."""
 
-    def __init__(self, grid: CellGrid, last_header_row: int, index: dict[str, int]) -> None:
+    def __init__(self, grid: TableGrid, last_header_row: int, index: dict[str, int]) -> None:
         self.index = index
         width = max(map(len, grid.rows.values()))
         self.body: Body = {}
