@@ -19,6 +19,8 @@ _MOST_COLUMNS = 12
 _ROOMY_ROWS = 16
 # Up to this many columns as well, there is room for times and demand.
 _COLUMNS_WITH_INPUTS = 7
+# A link's text is this far along it. Halfway is where links cross.
+_LINK_TEXT_AT = 0.4
 # From this many links on, they are straight, and drawn as one image.
 _MANY_LINKS = 2000
 _LONGEST_NAME = 24
@@ -188,27 +190,27 @@ def _plot_inputs(network: Network, ax: Any) -> Any:
     title = None
     if _has_room_for_inputs(spots):
         _write_inputs(ax, network, spots)
-        title = "Times are mean ± sd"
+        title = "Times are mean ± sd; those on links are for transit"
         if network.time_unit:
-            title += f"; the unit is a {label(network.time_unit)}"
+            title += f". Unit: {label(network.time_unit)}"
     _draw_legend(ax, [_Dot("Stage", BLUE, BLUE), _Dot("Stage with outside demand", ORANGE, ORANGE)], title)
     return _framed(ax, spots, spacing)
 
 
 def _write_inputs(ax: Any, network: Network, spots: dict[str, _Spot]) -> None:
-    """Each stage's figures below its dot, and each link's halfway along it."""
+    """Each stage's figures below its dot, and each link's on it."""
     for stage in network.stages:
         text = "\n".join(_stage_inputs(stage))
         ax.annotate(text, spots[stage.name], (0, -7), textcoords="offset points", va="top", **_INPUT_STYLE)
     for link in network.links:
-        halfway = np.mean([spots[link.source], spots[link.target]], axis=0)
-        ax.annotate(", ".join(_link_inputs(link)), halfway, va="center", **_INPUT_STYLE)
+        (place,) = _curve(link, spots, np.array([_LINK_TEXT_AT]))
+        ax.annotate(", ".join(_link_inputs(link)), place, va="center", **_INPUT_STYLE)
 
 
 def _stage_inputs(stage: Stage) -> list[str]:
     lines = [
-        *_time_in_words("supply", stage.supply_time),
-        *_time_in_words("processing", stage.processing_time),
+        *_time_in_words("supply ", stage.supply_time),
+        *_time_in_words("processing ", stage.processing_time),
     ]
     if stage.demand_rate:
         demand = f"demand {stage.demand_rate:.4g}"
@@ -221,7 +223,7 @@ def _stage_inputs(stage: Stage) -> list[str]:
 
 
 def _link_inputs(link: Link) -> list[str]:
-    words = _time_in_words("transit", link.transit_time)
+    words = _time_in_words("", link.transit_time)
     if link.quantity != 1:
         words.append(f"{link.quantity:g} each")
     return words
@@ -231,9 +233,9 @@ def _time_in_words(what: str, time: TimeSpec) -> list[str]:
     """Nothing for a time of zero."""
     assert isinstance(time, Time)
     if time.sd:
-        return [f"{what} {time.mean:.4g} ± {time.sd:.3g}"]
+        return [f"{what}{time.mean:.4g} ± {time.sd:.3g}"]
     if time.mean:
-        return [f"{what} {time.mean:.4g}"]
+        return [f"{what}{time.mean:.4g}"]
     return []
 
 
@@ -253,15 +255,18 @@ def _draw_links(ax: Any, network: Network, spots: dict[str, _Spot]) -> None:
 
     count = len(network.links)
     along = np.linspace(0, 1, 16 if count < _MANY_LINKS else 2)
-    smoothstep = np.column_stack([along, along * along * (3 - 2 * along)])
-    curves = []
-    for link in network.links:
-        start = np.array(spots[link.source])
-        curves.append(start + smoothstep * (spots[link.target] - start))
+    curves = [_curve(link, spots, along) for link in network.links]
     opacity = float(np.clip(8 / np.sqrt(count + 1), 0.06, 0.8))
     ax.add_collection(
         LineCollection(curves, colors=GREY, linewidths=0.8, alpha=opacity, rasterized=count > _MANY_LINKS)
     )
+
+
+def _curve(link: Link, spots: dict[str, _Spot], along: np.ndarray) -> np.ndarray:
+    """The points at these shares of the link's length, as [point, (column, row)]."""
+    start = np.array(spots[link.source])
+    smoothstep = np.column_stack([along, along * along * (3 - 2 * along)])
+    return start + smoothstep * (spots[link.target] - start)
 
 
 def _draw_stages(ax: Any, result: Result, x: np.ndarray, y: np.ndarray, spacing: _Spacing) -> np.ndarray:

@@ -142,6 +142,7 @@ def test_under_guaranteed_service_the_rows_follow_the_square_root():
     assert rows["net_replenishment_time"].tolist() == [1, 2, 3, 4, 5]
     assert rows["cost"] == pytest.approx(2.5 * stats.norm.ppf(0.9) * np.sqrt([1, 2, 3, 4, 5]))
     assert tables.optimum()["cost"].sum() == pytest.approx(tables.program.objective)
+    assert json.loads(tables.to_json())["rows"]["B"]["cost"] == rows["cost"].tolist()
     with pytest.raises(InputError, match="guaranteed-service"):
         tables.value_functions("B")
 
@@ -282,3 +283,12 @@ def test_simulated_delays_stand_beside_the_rows():
     # At a first stage with a constant time the formulas are exact.
     assert optimum["simulated_mean_delay"][0] == pytest.approx(optimum["mean_delay"][0], rel=0.05)
     assert optimum["simulated_delay_variance"][0] == pytest.approx(optimum["delay_variance"][0], rel=0.08)
+
+
+def test_a_row_is_the_variable_of_the_same_number_in_a_built_model():
+    network = line(transit_time={"mean": 1, "sd": 0.5})
+    rows = ssplace.build_tables(network, resolution=4).rows("B")
+    block = ssplace.build_model(network, resolution=4).ssplace_tables
+    picks = [block.row(pick) for (stage, _), pick in block.pick.items() if stage == "B"]
+    for key in ("base_stock", "cost", "mean_delay", "fill_rate"):
+        assert [pick[key] for pick in picks] == pytest.approx(rows[key])

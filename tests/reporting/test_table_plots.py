@@ -52,7 +52,7 @@ def test_guaranteed_service_is_drawn_against_the_net_time():
 
 def test_a_network_is_drawn_with_its_times_and_demand():
     texts = {text.get_text() for text in ssplace.plot_network(ssplace.example("pump"), axes()).texts}
-    assert {"Motor", "Pump", "supply 10 ± 3\nprocessing 2", "transit 1.7 ± 1.19"} <= texts
+    assert {"Motor", "Pump", "supply 10 ± 3\nprocessing 2", "1.7 ± 1.19"} <= texts
     assert any("demand 1.5" in text and "95%" in text for text in texts)
 
 

@@ -1,7 +1,7 @@
 """What `build_tables` returns."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -114,7 +114,7 @@ class ProgramTables(Displayed):
         return {
             "format": FORMAT,
             "name": self.network.name,
-            "program": dict(vars(self.program)),
+            "program": asdict(self.program),
             "optimum": None if self._rows is None else _listed(self.optimum()),
             "rows": {stage: _listed(self.rows(stage)) for stage in stages},
             "value_functions": values,
