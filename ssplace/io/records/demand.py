@@ -90,61 +90,59 @@ def read_demand(
     source: Source, inputs: Inputs, stockout_table: Source | None = None, is_replayed: bool = False
 ) -> RecordedDemand:
     """Demand that `is_replayed` keeps its sales during stock-outs, and keeps the span to the day."""
-    wide = partial(pivots.melted, stages=inputs.stages, unit=inputs.unit)
-    also_read = vocabulary.RECEIVERS if inputs.outline.links else None
-    lines = find_lines(source, "demand", inputs.guide, ("date", "quantity"), wide, also_read)
-    records = records_of(lines, vocabulary.DEMAND.qualifiers, "date")
-    lines = records.lines
+    records = _opened(source, inputs)
     account = records.account
-    stage, seconds, quantity, named_period, shows_span = _parsed(records, inputs)
+    name = records.lines.source
+    parsed = _parsed(records, inputs)
 
-    days = coverage.dated_days(records, seconds, quantity, shows_span, inputs.span)
-    are_totals = bool(inputs.are_totals or lines.across or named_period)
-    period = named_period or _period(lines.source, days, are_totals)
-    coverage.report_overhang(lines.source, days, period, inputs.span)
+    days = coverage.dated_days(records, parsed.seconds, parsed.quantity, parsed.shows_span, inputs.span)
+    are_totals = bool(inputs.are_totals or records.lines.across or parsed.period)
+    period = parsed.period or _period(name, days, are_totals)
+    coverage.report_overhang(name, days, period, inputs.span)
     if is_replayed and not are_totals and inputs.unit < units.DAYS["month"]:
         period = "day"
-    named = np.flatnonzero(np.bincount(stage[account.used & ~np.isnan(quantity)]))
-    account.keep_to_span(inputs.span.excludes(seconds))
-    if not (quantity[account.used] > 0).any():
-        account.closed(quantity, inputs.is_subset)
-        raise InputError("has no demand in the span", lines.source)
+    named = np.flatnonzero(np.bincount(parsed.stage[account.used & ~np.isnan(parsed.quantity)]))
+    account.keep_to_span(inputs.span.excludes(parsed.seconds))
+    if not (parsed.quantity[account.used] > 0).any():
+        account.closed(parsed.quantity, inputs.is_subset)
+        raise InputError("has no demand in the span", name)
 
-    edges, covered = _covered_periods(
-        records, seconds, quantity, days, period, are_totals and not is_replayed, inputs.span
-    )
-    periods = _periods(edges, seconds)
-    days_out = {}
-    if not is_replayed:
-        days_out = _days_out(records, stage, quantity, periods, edges)
+    may_be_partial = are_totals and not is_replayed
+    edges, covered = _covered_periods(records, parsed, days, period, may_be_partial, inputs.span)
+    days_out = {} if is_replayed else _days_out(records, parsed, edges)
     if stockout_table is not None:
-        for k, listed in stockouts.days_out_by_table(stockout_table, inputs, edges).items():
-            days_out[k] = np.maximum(days_out.get(k, 0), listed)
-    kept = np.flatnonzero(account.used)
-    kept = kept[np.lexsort((seconds[kept], stage[kept]))]
-    _leave_out_gaps(
-        records, stage, quantity, periods, {k: _exposure(covered, out, edges) for k, out in days_out.items()}
-    )
-    account.leave_out(covered[periods] == 0, "their period is only a part of one", Ground.ASKED)
-    account.note(
-        account.used & lines.is_repeat & (quantity > 0), "repeated lines are kept, as further demand"
-    )
+        for stage, listed in stockouts.days_out_by_table(stockout_table, inputs, edges).items():
+            days_out[stage] = np.maximum(days_out.get(stage, 0), listed)
 
+    # Lines that are gaps stay in the record, though the account does not count them as used.
+    kept = np.flatnonzero(account.used)
+    kept = kept[np.lexsort((parsed.seconds[kept], parsed.stage[kept]))]
+    _account_for_gaps(records, parsed, edges, covered, days_out)
+    is_repeat = account.used & records.lines.is_repeat & (parsed.quantity > 0)
+    account.note(is_repeat, "repeated lines are kept, as further demand")
     if covered.all() and stockout_table is None:
-        coverage.report_silence(lines.source, edges, np.flatnonzero(np.bincount(periods[kept])))
+        busy = np.flatnonzero(np.bincount(_periods(edges, parsed.seconds[kept])))
+        coverage.report_silence(name, edges, busy)
     return RecordedDemand(
-        source=lines.source,
-        stage=stage[kept],
-        seconds=seconds[kept],
-        quantity=quantity[kept],
+        source=name,
+        stage=parsed.stage[kept],
+        seconds=parsed.seconds[kept],
+        quantity=parsed.quantity[kept],
         period=period,
         edges=edges,
         are_totals=are_totals,
         named=named,
         covered=covered,
         days_out=days_out,
-        statement=account.closed(quantity, inputs.is_subset),
+        statement=account.closed(parsed.quantity, inputs.is_subset),
     )
+
+
+def _opened(source: Source, inputs: Inputs) -> RecordLines:
+    read_wide = partial(pivots.melted, stages=inputs.stages, unit=inputs.unit)
+    also_read = vocabulary.RECEIVERS if inputs.outline.links else None
+    lines = find_lines(source, "demand", inputs.guide, ("date", "quantity"), read_wide, also_read)
+    return records_of(lines, vocabulary.DEMAND.qualifiers, "date")
 
 
 def _parsed(records: RecordLines, inputs: Inputs) -> _Parsed:
@@ -206,8 +204,7 @@ def _period(source: str, days: np.ndarray, are_totals: bool) -> str:
 
 def _covered_periods(
     records: RecordLines,
-    seconds: np.ndarray,
-    quantity: np.ndarray,
+    parsed: _Parsed,
     days: np.ndarray,
     period: str,
     may_be_partial: bool,
@@ -225,7 +222,9 @@ def _covered_periods(
     covered = np.ones(len(edges) - 1)
     if may_be_partial:
         used = records.account.used
-        totals = np.bincount(_periods(edges, seconds[used]), np.nan_to_num(quantity[used]), len(covered))
+        totals = np.bincount(
+            _periods(edges, parsed.seconds[used]), np.nan_to_num(parsed.quantity[used]), len(covered)
+        )
         covered = coverage.covered_shares(source, period, edges, totals, days, span)
     is_skipped = np.diff(np.searchsorted(days, edges)) == 0
     if is_table and is_skipped.any():
@@ -244,33 +243,38 @@ def _exposure(covered: np.ndarray, days_out: np.ndarray | float, edges: np.ndarr
     return np.maximum(covered - days_out / np.diff(edges), 0)
 
 
-def _days_out(
-    records: RecordLines, stage: np.ndarray, quantity: np.ndarray, periods: np.ndarray, edges: np.ndarray
-) -> dict[int, np.ndarray]:
-    by_line = stockouts.days_out_by_column(records, stage, quantity)
+def _days_out(records: RecordLines, parsed: _Parsed, edges: np.ndarray) -> dict[int, np.ndarray]:
+    """The stock-outs that the file's own columns show: for each stage, their days in each period."""
+    by_line = stockouts.days_out_by_column(records, parsed.stage, parsed.quantity)
     found: dict[int, np.ndarray] = {}
     if by_line is None:
         return found
     lengths = np.diff(edges)
-    for line in np.flatnonzero(records.account.used & (by_line > 0)):
-        own = found.setdefault(int(stage[line]), np.zeros(len(lengths)))
-        period = periods[line]
+    lines = np.flatnonzero(records.account.used & (by_line > 0))
+    for line, period in zip(lines, _periods(edges, parsed.seconds[lines]), strict=True):
+        own = found.setdefault(int(parsed.stage[line]), np.zeros(len(lengths)))
         own[period] = max(own[period], min(by_line[line], lengths[period]))
     return found
 
 
-def _leave_out_gaps(
+def _account_for_gaps(
     records: RecordLines,
-    stage: np.ndarray,
-    quantity: np.ndarray,
-    periods: np.ndarray,
-    exposure: dict[int, np.ndarray],
+    parsed: _Parsed,
+    edges: np.ndarray,
+    covered: np.ndarray,
+    days_out: dict[int, np.ndarray],
 ) -> None:
     account = records.account
-    if exposure:
-        count = len(next(iter(exposure.values())))
-        closed = np.concatenate([k * count + np.flatnonzero(shares == 0) for k, shares in exposure.items()])
-        is_out = np.isin(stage * count + periods, closed)
+    if days_out or not covered.all():
+        periods = _periods(edges, parsed.seconds)
+        account.leave_out(covered[periods] == 0, "their period is only a part of one", Ground.ASKED)
+        # One number for each pair of a stage and a period.
+        pairs = parsed.stage * len(covered) + periods
+        empty = [
+            stage * len(covered) + np.flatnonzero(_exposure(covered, days, edges) == 0)
+            for stage, days in days_out.items()
+        ]
+        is_out = np.isin(pairs, np.concatenate([[], *empty]))
         account.leave_out(is_out, "they fall in a stock-out", Ground.BESIDE_THE_POINT)
     remark = "they are gaps in the record, and not zeros"
-    account.leave_out(np.isnan(quantity), "they give no quantity", Ground.BESIDE_THE_POINT, remark)
+    account.leave_out(np.isnan(parsed.quantity), "they give no quantity", Ground.BESIDE_THE_POINT, remark)
