@@ -10,6 +10,7 @@ import chains
 import history
 import loops
 import lots
+import own_plans
 import quality
 import rare
 import real_data
@@ -20,6 +21,7 @@ SUITES = {
     "speed": speed.targets,
     "limits": speed.limits,
     "bulldozer": quality.bulldozer,
+    "own-plans": own_plans.targets,
     "table2": quality.table_2,
     "trees": quality.random_trees,
     "limit-rules": rules.limits_as_rules,

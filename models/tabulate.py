@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.formulas.blueprint import OUTSIDE, Source, blueprint_of
+from ssplace.formulas.blueprint import OUTSIDE, Source, blueprints_of
 from ssplace.formulas.kits import Fold
 from ssplace.formulas.lots import stage_model
 from ssplace.formulas.moments import Moments
@@ -70,7 +70,7 @@ class _Builder:
         self.problem = problem
         self.chain = problem.chain
         self.grid = grid
-        self.blueprint = blueprint_of(self.chain, grid.paper)
+        self.blueprints = blueprints_of(self.chain, grid.paper)
         self.prices = prices
         self.pins = np.zeros((0, len(self.chain))) if grid.pins is None else grid.pins
         self.delay_price = _delay_prices(self.chain)
@@ -81,8 +81,8 @@ class _Builder:
     def add_stage(self, k: int) -> _Built:
         first_table = len(self.tables)
         first_junction = len(self.junctions)
-        arrivals = [self._arrival(source) for source in self.blueprint.sources[k]]
-        for join in self.blueprint.joins[k]:
+        arrivals = [self._arrival(source) for source in self.blueprints[k].sources]
+        for join in self.blueprints[k].joins:
             arrivals.append(self._fold(k, join.fold, arrivals[join.first], arrivals[join.second]))
         self._stock(k, arrivals[-1])
         return _Built(self.tables[first_table:], self.junctions[first_junction:], self.outputs.get(k))
@@ -162,7 +162,7 @@ class _Builder:
         miss = (state != kit.pinned[:, None]) * _WRONG_STATE + np.abs(level - self.pins[:, k, None])
         fine = kit.fine[state] & _within(self.grid.window(k), level)
         output = self._add_with_output(table, _Options(delay, kit.cost[state], fine, miss.argmin(axis=1)))
-        if model.has_bystanders:
+        if model.blueprint.has_bystanders:
             rows = output.rows
             output = output._replace(bystander=model.bystander_delay(lead.take(state[rows]), level[rows]))
         # Each customer bears a share of the cost, so that a shared supplier is counted once.

@@ -1,7 +1,10 @@
 """All that the formulas take from a network's structure. It is worked out once, and serves every plan."""
 
 import math
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import wraps
+from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -22,6 +25,8 @@ OUTSIDE = -1
 # A stage's own time has at most this many cases. Each costs as much work as the paper's whole lead time.
 _MOST_CASES = 4
 _NO_TIME = Skewed(*np.zeros(3))
+
+_Built = TypeVar("_Built")
 
 
 class Source(NamedTuple):
@@ -78,32 +83,38 @@ class LeadShape(NamedTuple):
 
 
 class Blueprint(NamedTuple):
-    """Each list has an entry a stage."""
+    """One stage's. The defaults are those of the paper's formulas, where every lead time is one gamma."""
 
-    sources: list[list[Source]]
-    joins: list[list[Join]]
-    # Empty under the paper's formulas, where every lead time is one gamma.
-    leads: list[LeadShape]
-    # The stages with a customer that waits behind another's lumps.
-    with_bystanders: set[int]
-    # The third central moment of the demand on the stage in one unit of time. The paper has no use for it.
-    demand_thirds: list[float]
-
-
-_KNOWN: WeakKeyDictionary[Chain, dict[bool, Blueprint]] = WeakKeyDictionary()
+    sources: list[Source]
+    joins: list[Join]
+    lead: LeadShape | None = None
+    # The third central moment of the demand on the stage in one unit of time.
+    demand_third: float = 0.0
+    # Whether some customer waits behind the lumps of another.
+    has_bystanders: bool = False
 
 
-def blueprint_of(chain: Chain, paper: bool = False) -> Blueprint:
-    known = _KNOWN.setdefault(chain, {})
-    if paper not in known:
-        sources = [_sources(chain, k) for k in range(len(chain))]
-        if paper:
-            known[paper] = Blueprint(
-                sources, [pairing.in_turn(len(some)) for some in sources], [], set(), [0.0] * len(chain)
-            )
-        else:
-            known[paper] = _with_shapes(chain, sources)
-    return known[paper]
+def kept_with_the_chain(build: Callable[[Chain, bool], _Built]) -> Callable[[Chain, bool], _Built]:
+    """Remember what `build` gives for a chain and a choice of formulas, for as long as the chain lives."""
+    known: WeakKeyDictionary[Chain, dict[bool, _Built]] = WeakKeyDictionary()
+
+    @wraps(build)
+    def recall(chain: Chain, paper: bool) -> _Built:
+        by_formulas = known.setdefault(chain, {})
+        if paper not in by_formulas:
+            by_formulas[paper] = build(chain, paper)
+        return by_formulas[paper]
+
+    return recall
+
+
+@kept_with_the_chain
+def blueprints_of(chain: Chain, paper: bool) -> list[Blueprint]:
+    """Each stage's blueprint."""
+    if not paper:
+        return list(_with_shapes(chain))
+    sources = [_sources(chain, k) for k in range(len(chain))]
+    return [Blueprint(inputs, pairing.in_turn(len(inputs))) for inputs in sources]
 
 
 def _sources(chain: Chain, k: int) -> list[Source]:
@@ -111,45 +122,47 @@ def _sources(chain: Chain, k: int) -> list[Source]:
     if chain.supply[k].mean or not chain.inbound[k]:
         sources.append(Source(OUTSIDE, chain.supply[k], 0.0))
     for arc in chain.inbound[k]:
-        sources.append(
-            Source(arc.supplier, arc.time, chain.holding[arc.supplier] * arc.quantity * chain.rate[k])
-        )
+        waiting_cost = chain.holding[arc.supplier] * arc.quantity * chain.rate[k]
+        sources.append(Source(arc.supplier, arc.time, waiting_cost))
     return sources
 
 
-def _with_shapes(chain: Chain, sources: list[list[Source]]) -> Blueprint:
-    blueprint = Blueprint([], [], [], set(), [])
+def _with_shapes(chain: Chain) -> Iterator[Blueprint]:
     demand = noise.demand_noise(chain)
     skews = outside_skews(chain.demand)
-    for rate, loadings in zip(chain.rate, demand, strict=True):
-        blueprint.demand_thirds.append(sum(skews[stage] * (rate * sd) ** 3 for stage, sd in loadings.items()))
+    # What each stage passes on to its customers.
     noises = {OUTSIDE: noise.QUIET}
-    views = {OUTSIDE: dict.fromkeys(range(len(chain)), View())}
-    for k, inputs in enumerate(sources):
-        blueprint.sources.append([source._replace(view=views[source.supplier][k]) for source in inputs])
-        own = Cases.of(chain.processing[k])
-        if len(inputs) == 1:
-            own = own.plus(Cases.of(inputs[0].time))
-            transits = [_NO_TIME]
-        else:
-            transits = [Cases.of(source.time).whole() for source in inputs]
-        joins, kit, kit_noise = pairing.most_alike_first(
-            transits, [noises[source.supplier] for source in inputs]
+    views: dict[int, dict[int, View]] = {OUTSIDE: defaultdict(View)}
+    for k, rate in enumerate(chain.rate):
+        sources = [source._replace(view=views[source.supplier][k]) for source in _sources(chain, k)]
+        own, transits = _own_time_and_transits(chain.processing[k], sources)
+        paired = pairing.most_alike_first(transits, [noises[source.supplier] for source in sources])
+        whole = own.whole()
+        prompt = Skewed(*np.add(paired.kit.prompt, whole))
+        own = own.thinned(_blur(chain, k, prompt) + float(paired.kit.prompt.variance), _MOST_CASES)
+        lead = LeadShape(
+            kit=paired.kit,
+            own=own.as_column(),
+            own_mean=float(whole.mean),
+            own_variance=float(whole.variance),
+            batch_time=_batch_time(chain, k),
         )
 
-        whole = own.whole()
-        prompt = Skewed(*np.add(kit.prompt, whole))
+        third = sum(skews[stage] * (rate * sd) ** 3 for stage, sd in demand[k].items())
+        views[k] = {}
         if chain.outbound[k]:
-            noises[k] = kit_noise.through(k, prompt, demand[k])
-            views[k] = views_of(chain, k, noises[k], blueprint.demand_thirds[k])
-            if any(view.bystanding for view in views[k].values()):
-                blueprint.with_bystanders.add(k)
-        own = own.thinned(_blur(chain, k, prompt) + float(kit.prompt.variance), _MOST_CASES)
-        blueprint.joins.append(joins)
-        blueprint.leads.append(
-            LeadShape(kit, own.as_column(), float(whole.mean), float(whole.variance), _batch_time(chain, k))
-        )
-    return blueprint
+            noises[k] = paired.noise.through(k, prompt, demand[k])
+            views[k] = views_of(chain, k, noises[k], third)
+        has_bystanders = any(view.bystanding for view in views[k].values())
+        yield Blueprint(sources, paired.joins, lead, third, has_bystanders)
+
+
+def _own_time_and_transits(processing: Time, sources: list[Source]) -> tuple[Cases, list[Skewed]]:
+    """A single input's transit counts as the stage's own time, and so keeps its shape."""
+    own = Cases.of(processing)
+    if len(sources) > 1:
+        return own, [Cases.of(source.time).whole() for source in sources]
+    return own.plus(Cases.of(sources[0].time)), [_NO_TIME]
 
 
 def _batch_time(chain: Chain, k: int) -> float:

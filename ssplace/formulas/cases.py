@@ -11,7 +11,7 @@ from scipy import special
 
 from ssplace.formulas.gamma import gamma_excess
 from ssplace.formulas.moments import Moments, Skewed
-from ssplace.network.times import Time
+from ssplace.network.times import Family, Time
 
 # A uniform time is cut at these shares of its range, and a lognormal one at these normal scores. The slices
 # are thinner towards the long end, where stock runs out.
@@ -50,13 +50,15 @@ class Cases(NamedTuple):
 
     @classmethod
     def of(cls, time: Time) -> "Cases":
+        if not time.variance:
+            return cls.one(time.mean, 0, 0)
         if time.values:
             none = np.zeros(len(time.values))
             values = cls(np.array(time.probabilities), np.array(time.values), none, none)
             return values.grouped(np.arange(len(none)) * min(len(none), _MOST_VALUES) // len(none))
-        if time.family == "uniform":
+        if time.family is Family.UNIFORM:
             return cls.uniform(time.mean, np.sqrt(12 * time.variance))
-        if time.family == "lognormal":
+        if time.family is Family.LOGNORMAL:
             return _lognormal(time)
         return cls.one(time.mean, time.variance, 2 * time.variance**2 / time.mean)
 
@@ -128,7 +130,9 @@ class Cases(NamedTuple):
 
     def whole(self) -> Skewed:
         """The moments of the whole time."""
-        _, mean, variance, third = self.grouped(np.zeros(len(self.chance), np.intp))
+        _, mean, variance, third = self
+        if len(mean) > 1:
+            _, mean, variance, third = self.grouped(np.zeros(len(mean), np.intp))
         return Skewed(mean[0], variance[0], third[0])
 
     def thinned(self, blur: float, most: int) -> "Cases":
@@ -136,6 +140,8 @@ class Cases(NamedTuple):
 
         The pair whose joining loses the least variance goes first, as in Ward's clustering.
         """
+        if len(self.chance) == 1:
+            return self
         order = np.argsort(self.mean, kind="stable")
         cases = Cases(*(part[order] for part in self))
         while len(cases.chance) > 1:

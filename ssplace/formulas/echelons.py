@@ -1,12 +1,12 @@
 """The kits of all the stages at one depth, worked out together, since a call for each link would be slow."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ssplace.formulas.blueprint import Blueprint, blueprint_of
+from ssplace.formulas.blueprint import Blueprint, blueprints_of, kept_with_the_chain
 from ssplace.formulas.kits import Fold
 from ssplace.formulas.moments import Moments
 from ssplace.formulas.pairing import later_of
@@ -25,16 +25,14 @@ class _Round(NamedTuple):
 class Echelon:
     """Stages with no links among them. Their arrivals have a row for each input, then for each join."""
 
-    def __init__(self, blueprint: Blueprint, stages: list[int]) -> None:
+    def __init__(self, blueprints: list[Blueprint], stages: list[int]) -> None:
         self.stages = stages
-        sources = [source for k in stages for source in blueprint.sources[k]]
+        sources = [source for k in stages for source in blueprints[k].sources]
         self.supplier = np.array([source.supplier for source in sources])
-        self.transit = Moments(
-            *np.array([[source.time.mean, source.time.variance] for source in sources]).T[..., None]
-        )
+        self.transit = _stacked([Moments.of(source.time).take(0) for source in sources])
         self.waiting_cost = np.array([[source.waiting_cost] for source in sources])
-        self.view = _stacked(tuple(source.view for source in sources))
-        self.input_counts = [len(blueprint.sources[k]) for k in stages]
+        self.view = _stacked([source.view for source in sources])
+        self.input_counts = [len(blueprints[k].sources) for k in stages]
         self.first_inputs = np.cumsum([0, *self.input_counts[:-1]])
 
         # A row's height is the most joins that lead up to it.
@@ -43,7 +41,7 @@ class Echelon:
         self.kit_rows = []
         for k, start, count in zip(stages, self.first_inputs, self.input_counts, strict=True):
             rows = list(range(start, start + count))
-            for join in blueprint.joins[k]:
+            for join in blueprints[k].joins:
                 first = rows[join.first]
                 second = rows[join.second]
                 rows.append(len(height))
@@ -73,19 +71,12 @@ class Echelon:
         return kits, np.add.reduceat(self.waiting_cost * waited, self.first_inputs)
 
 
-_KNOWN: WeakKeyDictionary[Chain, dict[bool, list[Echelon]]] = WeakKeyDictionary()
-
-
+@kept_with_the_chain
 def echelons_of(chain: Chain, paper: bool) -> list[Echelon]:
     """The chain's stages by depth, suppliers first."""
-    known = _KNOWN.setdefault(chain, {})
-    if paper not in known:
-        blueprint = blueprint_of(chain, paper)
-        depth = chain.depth
-        known[paper] = [
-            Echelon(blueprint, np.flatnonzero(depth == d).tolist()) for d in range(depth.max() + 1)
-        ]
-    return known[paper]
+    blueprints = blueprints_of(chain, paper)
+    depth = chain.depth
+    return [Echelon(blueprints, np.flatnonzero(depth == d).tolist()) for d in range(depth.max() + 1)]
 
 
 def _round_of(joins: list[tuple[int, int, int, Fold | None]]) -> _Round:
@@ -93,7 +84,7 @@ def _round_of(joins: list[tuple[int, int, int, Fold | None]]) -> _Round:
     return _Round(np.array(first), np.array(second), np.array(later), _stacked(folds))
 
 
-def _stacked(records: tuple[Any, ...]) -> Any:
+def _stacked(records: Sequence[Any]) -> Any:
     """Nested named tuples of numbers, as one such tuple of arrays [record, 1]."""
     if records[0] is None:
         return None

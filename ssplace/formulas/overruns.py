@@ -10,7 +10,7 @@ from scipy import special
 from ssplace.formulas.clark import later_of
 from ssplace.formulas.moments import Moments
 from ssplace.network.chain import Chain
-from ssplace.network.times import Time, parse_time
+from ssplace.network.times import Family, Time, parse_time
 
 # No promise is later than the time that is passed with this chance.
 _TAIL = 1e-6
@@ -115,13 +115,13 @@ def _excess(time: Time, slack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _tail_moment(time: Time, slack: np.ndarray, power: int) -> np.ndarray:
     """E(T^power; T > slack), for a continuous time T and a power of 0, 1 or 2."""
-    if time.family == "uniform":
+    if time.family is Family.UNIFORM:
         low, high = time.span(0)
         start = np.clip(slack, low, high)
         return (high ** (power + 1) - start ** (power + 1)) / (power + 1) / (high - low)
     square = time.variance + time.mean**2
     whole = (1, time.mean, square)[power]
-    if time.family == "gamma":
+    if time.family is Family.GAMMA:
         shape = time.mean * time.mean / time.variance
         return whole * special.gammaincc(shape + power, slack * shape / time.mean)
     # Weighted by its own size, a lognormal is the same one, scaled.

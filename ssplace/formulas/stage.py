@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ssplace.formulas import counts, service
-from ssplace.formulas.blueprint import LeadShape, blueprint_of
+from ssplace.formulas.blueprint import Blueprint, blueprints_of
 from ssplace.formulas.cases import Cases
 from ssplace.formulas.demand import StageDemand, own_batch
 from ssplace.formulas.moments import Moments, Skewed
@@ -23,7 +23,7 @@ LEAST_DELAY = 1e-250
 # A search's first stride is this share of a standard deviation.
 _FIRST_STRIDE = 1 / 16
 
-# Whether each level will do, given each lead time. It must hold from some level upwards.
+# Whether each level will do, given each lead time, or by what margin. It must do from some level upwards.
 Enough = Callable[[Moments, np.ndarray], np.ndarray]
 
 
@@ -48,10 +48,13 @@ class StageModel:
         return self.problem.chain.pack[self.stage]
 
     @cached_property
+    def blueprint(self) -> Blueprint:
+        return blueprints_of(self.problem.chain, self.paper)[self.stage]
+
+    @cached_property
     def units(self) -> StageDemand:
         """The demand on the stage, in its own units and with any lumps."""
-        chain = self.problem.chain
-        return StageDemand.at(chain, self.stage, blueprint_of(chain, self.paper).demand_thirds[self.stage])
+        return StageDemand.at(self.problem.chain, self.stage, self.blueprint.demand_third)
 
     @cached_property
     def orders(self) -> StageDemand:
@@ -84,11 +87,6 @@ class StageModel:
         on_hand = short.on_hand * stocked * self.pack + level - packs * self.pack
         return Response(delay.where(stocked, lead), on_hand)
 
-    @property
-    def has_bystanders(self) -> bool:
-        """Whether some customer waits behind the lumps of another."""
-        return self.stage in blueprint_of(self.problem.chain, self.paper).with_bystanders
-
     def bystander_delay(self, lead: Moments, level: np.ndarray) -> Moments:
         """The delay of a unit that is asked for at a random moment. With no lumps, it is that of any unit."""
         return self.respond(lead, level).delay
@@ -97,16 +95,23 @@ class StageModel:
         """The share of units delivered `within` a time: by default, the stage's service time."""
         if within is None:
             within = self.problem.chain.service_time[self.stage]
-        if self.paper:
+        shape = self.blueprint.lead
+        if shape is None:
             return service.normal_fill_rate(lead, level // self.pack, self.orders, within)
         missed = service.missed(self.cases(lead), level // self.pack, self.orders, self._own_batch, within)
-        return np.clip(1 - missed * self._lead_shape.hidden_misses(lead, within), 0, 1)
+        return np.clip(1 - missed * shape.hidden_misses(lead, within), 0, 1)
+
+    def prompt_lead(self) -> Moments:
+        """The lead time if no supplier is short, in arrays of one entry."""
+        shape = blueprints_of(self.problem.chain, False)[self.stage].lead
+        assert shape
+        return shape.prompt
 
     def cases(self, lead: Moments) -> Cases:
         """The lead times' distributions, as [case, lead time]."""
-        if self.paper:
+        if self.blueprint.lead is None:
             return Cases.gamma(lead)
-        return self._lead_shape.cases(lead)
+        return self.blueprint.lead.cases(lead)
 
     def within_caps(self, delay: Moments) -> np.ndarray:
         """Whether each delay keeps E(X) <= Q and V(X) <= sigma^2."""
@@ -229,11 +234,7 @@ class StageModel:
         least = np.where(takes_time & (self.orders.dispersion > 0), LEAST_DELAY, 0)
         return Moments(np.maximum(delay.mean, least), np.maximum(delay.variance, least))
 
-    @property
-    def _lead_shape(self) -> LeadShape:
-        return blueprint_of(self.problem.chain).leads[self.stage]
-
-    @property
+    @cached_property
     def _own_batch(self) -> np.ndarray:
         """Three moments of the units that are ahead of an outside customer's unit in its own order."""
         outside = self.problem.chain.demand

@@ -93,7 +93,7 @@ def follow(problem: Problem, plans: int, rule: Rule, paper: bool = False) -> Per
             levels[k] = rule(model, lead)
             delay, on_hand[k] = model.respond(lead, levels[k])
             delays.mean[k], delays.variance[k] = delay
-            if model.has_bystanders:
+            if model.blueprint.has_bystanders:
                 bystanders.mean[k], bystanders.variance[k] = model.bystander_delay(lead, levels[k])
             on_order[k] = chain.rate[k] * lead.mean
             holding[k] += chain.holding[k] * on_hand[k]

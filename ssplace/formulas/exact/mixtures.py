@@ -7,7 +7,7 @@ from scipy import special
 
 from ssplace.formulas.exact.pmfs import TAIL, poisson_mixture, trimmed
 from ssplace.formulas.service import ON_TIME
-from ssplace.network.times import Time
+from ssplace.network.times import Family, Time
 
 # A continuous time leaves a slack of this many values. Discrete times may leave four times as many.
 _SLACK_CELLS = 1024
@@ -47,7 +47,7 @@ def most_demand(time: Time, rate: float) -> float:
 
 def demand_during(time: Time, rate: float) -> np.ndarray:
     """The distribution of the demand during a time."""
-    if time.family == "gamma":
+    if time.family is Family.GAMMA:
         count = np.arange(int(most_demand(time, rate)) + 1)
         odds = rate * time.variance / time.mean
         above = special.betainc(count + 1, time.mean**2 / time.variance, odds / (1 + odds))

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ssplace.formulas import two_moment
-from ssplace.formulas.blueprint import blueprint_of
 from ssplace.formulas.moments import Moments
 from ssplace.formulas.stage import StageModel
 from ssplace.problem.problem import Problem
@@ -27,7 +26,7 @@ def baseline_plans(problem: Problem) -> np.ndarray:
         stage = model.stage
         alone = 0.0
         if chain.outbound[stage]:
-            alone = _on_its_own(problem, model, service_levels[stage])
+            alone = _on_its_own(model, service_levels[stage])
         return two_moment.settled(model, lead, np.array([alone, 0.0]), is_end[stage])
 
     return two_moment.follow(problem, len(NAMES), choose_levels).levels
@@ -46,11 +45,11 @@ def _service_levels(problem: Problem) -> np.ndarray:
     return wanted
 
 
-def _on_its_own(problem: Problem, model: StageModel, service_level: float) -> float:
+def _on_its_own(model: StageModel, service_level: float) -> float:
     """The level that fills this share of orders at once, if the stage's suppliers are never late."""
 
     def serves(lead: Moments, level: np.ndarray) -> np.ndarray:
         return model.fill_rate(lead, level, within=0.0) >= service_level
 
-    lead_time = blueprint_of(problem.chain).leads[model.stage].prompt
+    lead_time = model.prompt_lead()
     return float(model.lowest(lead_time, serves, max(service_level, 1e-6))[0])
