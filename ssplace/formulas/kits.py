@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ssplace.formulas.hurdle import Hurdle, fit_hurdle
 from ssplace.formulas.later import later_moments
@@ -61,16 +60,14 @@ class Fold(NamedTuple):
         both = together(a_delay.chance, b_delay.chance, self._correlation(a_delay, b_delay))
         a_worse = _changed(a_delay, both.first)
         b_worse = _changed(b_delay, both.second)
-        a_alone, a_alone_worse = _held_up_alone(self.first, a_delay, a_worse, self.second)
-        b_alone, b_alone_worse = _held_up_alone(self.second, b_delay, b_worse, self.first)
 
         # By inclusion and exclusion: where both are held up, that replaces each being held up alone.
         terms = (
             (1 - a_delay.chance - b_delay.chance + both.chance, self.prompt),
-            (a_delay.chance, a_alone),
-            (b_delay.chance, b_alone),
-            (-both.chance, a_alone_worse),
-            (-both.chance, b_alone_worse),
+            (a_delay.chance, _held_up_alone(self.first, a_delay, self.second)),
+            (b_delay.chance, _held_up_alone(self.second, b_delay, self.first)),
+            (-both.chance, _held_up_alone(self.first, a_worse, self.second)),
+            (-both.chance, _held_up_alone(self.second, b_worse, self.first)),
             (both.chance, self._both_held_up(a_worse, b_worse, both.correlation)),
         )
         mean = sum(weight * time.mean for weight, time in terms)
@@ -109,15 +106,11 @@ def _changed(delay: Hurdle, change: Change) -> Hurdle:
     )
 
 
-def _held_up_alone(own: Arrival, delay: Hurdle, worse: Hurdle, other: Arrival) -> tuple[Moments, Moments]:
-    """The later arrival if only `own` is held up: by `delay`, and, to first order, by the `worse` one."""
+def _held_up_alone(own: Arrival, delay: Hurdle, other: Arrival) -> Moments:
+    """The later arrival, if only `own` is held up."""
     late = own.held_up(delay)
     kit = Moments(late.mean, late.variance)
-    last_share: np.ndarray | float = 1.0
     may_be_first = (own.prompt.variance + other.prompt.variance > 0) | (own.prompt.mean < other.prompt.mean)
-    if np.any(may_be_first):
-        kit = Moments(*later_moments(late, other.prompt, 0.0)).where(may_be_first, kit)
-        score = (late.mean - other.prompt.mean) / np.sqrt(late.variance + other.prompt.variance + 1e-200)
-        last_share = np.where(may_be_first, special.ndtr(score), 1)
-    mean = kit.mean + last_share * (worse.mean - delay.mean)
-    return kit, Moments(mean, kit.variance + last_share * (worse.variance - delay.variance))
+    if not np.any(may_be_first):
+        return kit
+    return Moments(*later_moments(late, other.prompt, 0.0)).where(may_be_first, kit)
