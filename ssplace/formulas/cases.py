@@ -116,7 +116,8 @@ class Cases(NamedTuple):
         """The sum with an independent time: a case for each pair of cases."""
         chance = self.chance[:, None] * other.chance
         sums = [mine[:, None] + theirs for mine, theirs in zip(self[1:], other[1:], strict=True)]
-        return Cases(*(part.reshape(-1, *part.shape[2:]) for part in (chance, *sums)))
+        pairs = len(self.chance) * len(other.chance)
+        return Cases(*(part.reshape(pairs, *part.shape[2:]) for part in (chance, *sums)))
 
     def grouped(self, group: np.ndarray) -> "Cases":
         """With the cases of each group joined in one. Groups count from 0, and arrays have one axis."""

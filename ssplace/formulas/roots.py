@@ -24,7 +24,7 @@ def lowest_roots(functions: Functions, guess: np.ndarray, stride: np.ndarray) ->
     # The guess and the number below it, in one call, often settle the matter.
     rows = np.arange(len(guess))
     points = np.stack([guess - 1, guess])
-    values = functions(np.tile(rows, 2), points.ravel()).reshape(2, -1)
+    values = functions(np.tile(rows, 2), points.ravel()).reshape(points.shape)
     # The lowest number known to be enough, and the highest known not to be.
     ample = np.where(values >= 0, points, np.inf).min(axis=0)
     short = np.where((values < 0) & (points < ample), points, -1).max(axis=0)

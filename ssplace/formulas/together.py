@@ -85,4 +85,4 @@ def _gain(h: np.ndarray, k: np.ndarray, rho: np.ndarray) -> np.ndarray:
     angle = np.arcsin(rho)
     sine = np.sin(np.multiply.outer((_NODES + 1) / 2, angle))
     density = np.exp((h * k * sine - (h * h + k * k) / 2) / (1 - sine**2))
-    return (_WEIGHTS @ density.reshape(len(_WEIGHTS), -1)).reshape(angle.shape) * angle / (4 * np.pi)
+    return (_WEIGHTS @ density.reshape(len(_WEIGHTS), angle.size)).reshape(angle.shape) * angle / (4 * np.pi)

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from formulas.sample_path import history
 from generators import random_network, random_tree, tree_with_lots
+from helpers import line
 from scipy import integrate, stats
 
+import ssplace
 from ssplace import Link, Network, Stage
 from ssplace.formulas import counts, two_moment
 from ssplace.formulas.cases import Cases
@@ -230,3 +233,23 @@ def test_any_plan_has_finite_figures_that_add_up(seed):
     if not any(chain.streams):
         net = found.on_hand - found.mean_delay * chain.rate
         assert net == pytest.approx(plans - found.on_order, rel=1e-9, abs=1e-6)
+
+
+@pytest.mark.parametrize("lot", [1, 3])
+def test_a_stage_with_no_allowed_level_is_infeasible(lot):
+    result = ssplace.solve(line(last={"max_stock": 1, "order_quantity": lot}), refine=False)
+    assert result.status == "infeasible"
+
+
+def test_a_continuous_customer_beside_a_weekly_one_matches_a_long_history():
+    stages = [
+        Stage("Hub", holding_cost=1, supply_time=4),
+        Stage("Weekly", holding_cost=1, processing_time=2, demand_rate=8, service_level=0.9, review_period=7),
+        Stage("Steady", holding_cost=1, processing_time=2, demand_rate=2, service_level=0.9),
+    ]
+    problem = build_problem(Network(stages, [Link("Hub", "Weekly"), Link("Hub", "Steady")]))
+    levels = problem.chain.levels({"Hub": 30, "Weekly": 90, "Steady": 10})
+    steady = problem.chain.names.index("Steady")
+    _, _, fill_rate = history(problem, levels, 10_000)
+    found = two_moment.evaluate(problem, levels[None])[0]
+    assert found.fill_rate[steady] == pytest.approx(fill_rate[steady], abs=0.02)
