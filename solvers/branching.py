@@ -67,6 +67,7 @@ class NetworkProgram:
 
     def __post_init__(self) -> None:
         self.schedule = MessageSchedule(self.tables)
+        self.work = 0.0
 
     def solve(self, prices: Prices = Prices()) -> tuple[float, list[int] | None]:
         """A bound on the objective, and the best rows found."""
@@ -110,7 +111,8 @@ class BranchAndBound:
         self.graph = program.schedule.graph
         self.tuning = program.tuning
         self.deadline = program.context.deadline
-        self.effort = program.effort
+        self.program = program
+        self.work_limit = program.work + program.effort
         self.cost = self.schedule.costs(prices)
         self.history: list[Milestone] = []
 
@@ -141,7 +143,8 @@ class BranchAndBound:
 
     @property
     def exhausted(self) -> bool:
-        return self.deadline.expired or (self.effort <= 0 and self.rows is not None)
+        is_spent = self.program.work >= self.work_limit
+        return self.deadline.expired or (is_spent and self.rows is not None)
 
     @property
     def least_open(self) -> float:
@@ -223,7 +226,7 @@ class BranchAndBound:
         return self.outside_core + self._pass(messages, self.schedule.backward)
 
     def _count_a_pass(self) -> None:
-        self.effort -= self.tuning.pass_seconds + self.tuning.step_seconds * self.schedule.work
+        self.program.work += self.tuning.pass_seconds + self.tuning.step_seconds * self.schedule.work
 
     def _pass(self, messages: Messages, along: MessagePass, deciding: bool = False) -> float:
         return pass_along(self.graph, self.cost, messages, *along, deciding)

@@ -24,6 +24,8 @@ class DynamicProgram(Protocol):
     """Solves one set of tables, for any number of objectives. It knows nothing of limits."""
 
     tables: Tables
+    # The rough seconds of work that its solves have counted.
+    work: float
 
     def solve(self, prices: Prices = Prices()) -> tuple[float, list[int] | None]:
         """A lower bound on the objective, and the best rows found, if any."""
@@ -66,7 +68,7 @@ def program_for(
     return NetworkProgram(tables, context, effort, start)
 
 
-class Visit(NamedTuple):
+class TableVisit(NamedTuple):
     """A table, and which of its columns is the junction that leads to the root. A root has none."""
 
     table: int
@@ -79,6 +81,8 @@ class TreeProgram:
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
         self.order = _roots_first(tables)
+        # A pass takes next to nothing beside building the tables.
+        self.work = 0.0
 
     def solve(self, prices: Prices = Prices()) -> tuple[float, list[int] | None]:
         """The least objective and the rows that reach it, or infinity and None."""
@@ -157,21 +161,21 @@ class TreeProgram:
         return cost
 
 
-def _roots_first(tables: Tables) -> list[Visit]:
+def _roots_first(tables: Tables) -> list[TableVisit]:
     """Every table, each after the one that leads to its root."""
     tables_at: list[list[int]] = [[] for _ in tables.junctions]
     for t, table in enumerate(tables.tables):
         for junction in table.junctions:
             tables_at[junction].append(t)
 
-    def visits_behind(visit: Visit) -> list[Visit]:
+    def visits_behind(visit: TableVisit) -> list[TableVisit]:
         visits = []
         for column, junction in enumerate(tables.tables[visit.table].junctions):
             if column == visit.towards:
                 continue
             for other in tables_at[junction]:
                 if other != visit.table:
-                    visits.append(Visit(other, tables.tables[other].junctions.index(junction)))
+                    visits.append(TableVisit(other, tables.tables[other].junctions.index(junction)))
         return visits
 
     order = []
@@ -180,7 +184,7 @@ def _roots_first(tables: Tables) -> list[Visit]:
     for root in reversed(range(len(seen))):
         if seen[root]:
             continue
-        stack = [Visit(root, None)]
+        stack = [TableVisit(root, None)]
         while stack:
             visit = stack.pop()
             seen[visit.table] = True

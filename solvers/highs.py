@@ -9,6 +9,7 @@ import numpy as np
 
 from ssplace.errors import SolverError
 from ssplace.running.deadline import Deadline
+from ssplace.solvers.allowance import Allowance
 from ssplace.solvers.matrix import Matrix, MatrixAnswer, Termination
 from ssplace.solvers.solution import GAP
 
@@ -22,7 +23,9 @@ _LOOSE_GAP = 1e-4
 _SMALL_TOLERANCE = 1e-9
 
 
-def run_highs(matrix: Matrix, deadline: Deadline, start: np.ndarray | None, most_nodes: int) -> MatrixAnswer:
+def run_highs(
+    matrix: Matrix, deadline: Deadline, start: np.ndarray | None, most_nodes: int, allowance: Allowance
+) -> MatrixAnswer:
     """`most_nodes` is for a knapsack, whose last digits HiGHS could take hours to prove."""
     highs = load_highs(matrix)
     if most_nodes:
@@ -34,10 +37,18 @@ def run_highs(matrix: Matrix, deadline: Deadline, start: np.ndarray | None, most
 
     history = []
     known = (-math.inf, math.inf)
+    nodes = 0
 
     def look(event: Any) -> None:
-        nonlocal known
-        event.interrupt(deadline.interrupted)
+        """HiGHS calls this at fixed points of its work, whatever the time."""
+        nonlocal known, nodes
+        new_nodes = event.data_out.mip_node_count - nodes
+        nodes += new_nodes
+        if nodes:
+            allowance.count_nodes(new_nodes, len(matrix.cost))
+        else:
+            allowance.count_round(len(matrix.cost))
+        event.interrupt(deadline.interrupted or allowance.is_spent)
         bounds = (event.data_out.mip_dual_bound, event.data_out.mip_primal_bound)
         if bounds != known:
             known = bounds

@@ -12,7 +12,7 @@ from ssplace.solvers.dp import DynamicProgram, program_for
 from ssplace.solvers.solution import GAP, Solution, Status
 
 # Off a tree, the DP gets these rough seconds for each set of prices. Any bound that it reaches will do.
-EFFORT = 0.3
+EFFORT = 0.05
 # The highest multiplier tried, in objectives per limit. Past it the limits are as good as out of reach.
 _STEEPEST = 1e4
 # The most sets of prices that are tried: so many, and so many more for each limit.
@@ -42,6 +42,8 @@ class Planes(Generic[T]):
     # The best solution met that is within the limits, with its objective.
     incumbent: T | None
     objective: float
+    # The solution at each set of prices that was tried.
+    met: list[T]
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,7 @@ def cutting_planes(
     by_weight = np.argsort(-weights, kind="stable")
     support = [solutions[i] for i in by_weight if weights[i] > _NO_WEIGHT]
     incumbent, objective = _best_within(solutions, costs, usages, allowed)
-    return Planes(min(bound, objective), best_multipliers, support, incumbent, objective)
+    return Planes(min(bound, objective), best_multipliers, support, incumbent, objective, solutions)
 
 
 def cheapest_mixture(

@@ -1,6 +1,6 @@
 """Solving the Pyomo model, and checking the answer before anyone sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,8 +15,10 @@ from ssplace.models.tables import Prices, Rows, Tables
 from ssplace.problem.constraints import Cap
 from ssplace.problem.rules import LEVEL
 from ssplace.running.context import Context
+from ssplace.running.deadline import Deadline
 from ssplace.running.stopwatch import Phase
 from ssplace.solvers import backend
+from ssplace.solvers.allowance import Allowance
 from ssplace.solvers.dp import program_for
 from ssplace.solvers.lagrange import EFFORT, Relaxation, relax
 from ssplace.solvers.matrix import Matrix, MatrixAnswer, Termination, compile_model
@@ -33,13 +35,18 @@ _GROWTH = 3
 
 
 def solve_tables(
-    tables: Tables, goal: Prices, solver: str, context: Context, start: Rows | None = None
+    tables: Tables,
+    goal: Prices,
+    solver: str,
+    context: Context,
+    start: Rows | None = None,
+    allowance: Allowance | None = None,
 ) -> Solution:
     """The MIP on its own, with all the problem's limits and rules, and the rules' objective if any."""
     context.progress.report(f"Solving the MIP over {tables.rows:,} rows")
     with context.stopwatch.timing(Phase.BUILD):
         model = formulate(tables, goal)
-    best = solve_model(model, tables, solver, context, start)
+    best = solve_model(model, tables, solver, context, start, allowance)
     rules = tables.problem.constraints.rules
     if not rules.has_objective or best.objective is None:
         return best
@@ -49,8 +56,8 @@ def solve_tables(
         # Cost breaks the ties of an objective that leaves it out.
         model.tied = pyo.Constraint(expr=model.objective.expr <= best.objective + GAP * abs(best.objective))
         model.objective.expr = over_rows(model, tables, goal.of_rows)
-        cheapest = solve_model(model, tables, solver, context)
-        if cheapest.levels is not None:
+        cheapest = solve_model(model, tables, solver, context, allowance=allowance)
+        if cheapest.cost is not None and cheapest.cost <= (best.cost or 0):
             best = replace(best, levels=cheapest.levels, cost=cheapest.cost, rows=cheapest.rows)
 
     def as_stated(value: float | None) -> float | None:
@@ -60,13 +67,18 @@ def solve_tables(
 
 
 def solve_model(
-    model: Model, tables: Tables, solver: str, context: Context, start: Rows | None = None
+    model: Model,
+    tables: Tables,
+    solver: str,
+    context: Context,
+    start: Rows | None = None,
+    allowance: Allowance | None = None,
 ) -> Solution:
     """Solve the model as it stands. Its variables then hold the solution."""
     model.ssplace_cuts = pyo.ConstraintList()
     try:
         for _ in range(_MOST_CUTS):
-            solution = _solve_once(model, tables, solver, context, start)
+            solution = _solve_once(model, tables, solver, context, start, allowance or Allowance())
             if solution.rows is None:
                 return solution
             cap = _just_passed(tables, solution.rows)
@@ -79,12 +91,15 @@ def solve_model(
         model.del_component("ssplace_cuts")
 
 
-def _solve_once(model: Model, tables: Tables, solver: str, context: Context, start: Rows | None) -> Solution:
+def _solve_once(
+    model: Model, tables: Tables, solver: str, context: Context, start: Rows | None, allowance: Allowance
+) -> Solution:
     with context.stopwatch.timing(Phase.BUILD), PauseGC():
         matrix = compile_model(model)
+    allowance.count_building(len(matrix.cost))
     with context.stopwatch.timing(Phase.SOLVE):
         first = None if start is None else _as_columns(model, matrix, start)
-        answer = backend.run(matrix, solver, context, first)
+        answer = backend.run(matrix, solver, context, first, allowance=allowance)
     if answer.status == Termination.UNBOUNDED:
         raise InputError("the objective is unbounded; give your own variables bounds", "the model")
 
@@ -162,14 +177,20 @@ def _exclusion(model: Model, tables: Tables, rows: Rows, cap: Cap) -> Any:
 
 
 def solve_with_elimination(
-    tables: Tables, goal: Prices, solver: str, context: Context, plans: Sequence[np.ndarray] = ()
+    tables: Tables,
+    goal: Prices,
+    solver: str,
+    context: Context,
+    plans: Sequence[np.ndarray] = (),
+    allowance: Allowance | None = None,
 ) -> Solution:
     """The same optimum from far fewer rows, under limits and with no constraints of a user's own.
 
     This is reduced-cost fixing. No solution within the limits costs less than the Lagrangian bound plus the
     regret of any of its rows. So once the rows of regret up to `reach` give a solution within `reach` of the
-    bound, it is optimal.
+    bound, it is optimal. The better the best of `plans`, the fewer rows that can take.
     """
+    allowance = allowance or Allowance()
     with context.stopwatch.timing(Phase.SOLVE):
         program = program_for(tables, context, EFFORT, plans)
         relaxed = relax(program, goal, context)
@@ -178,31 +199,40 @@ def solve_with_elimination(
         on_limits = relaxed.prices.limits[len(goal.limits) :]
         priced_bound = relaxed.bound + sum(price * cap.allowed for cap, price in on_limits)
         regrets = program.regrets(relaxed.prices, priced_bound)
+    allowance.spend(program.work)
     dearest = sum(goal.of_rows(table).max() for table in tables.tables)
     if relaxed.bound > dearest * (1 + GAP):
         return Solution(Status.INFEASIBLE)
-    return _solve_by_regret(tables, goal, solver, context, relaxed, regrets)
+
+    def solve_among(kept: list[np.ndarray], start: Rows | None) -> Solution:
+        """The MIP over the `kept` rows of each table. `start` and the answer count rows as `tables` does."""
+        found = solve_tables(tables.only(kept), goal, solver, context, _among(kept, start), allowance)
+        if not found.rows:
+            return found
+        return replace(found, rows=[int(rows[row]) for row, rows in zip(found.rows, kept, strict=True)])
+
+    known = _best_known(tables, goal, [relaxed.incumbent, *map(tables.rows_near, plans)])
+    return _solve_by_regret(solve_among, relaxed, regrets, known, context.deadline, allowance)
 
 
 def _solve_by_regret(
-    tables: Tables,
-    goal: Prices,
-    solver: str,
-    context: Context,
+    solve_among: Callable[[list[np.ndarray], Rows | None], Solution],
     relaxed: Relaxation,
     regrets: list[np.ndarray],
+    best: Solution,
+    deadline: Deadline,
+    allowance: Allowance,
 ) -> Solution:
     """Solve over the rows of least regret, and over more of them until the answer is proven."""
     ordered = np.sort(np.concatenate(regrets))
     ordered = ordered[np.isfinite(ordered)]
     slack = GAP * abs(relaxed.bound + sum(price * cap.max for cap, price in relaxed.prices.limits))
-    best = _incumbent(tables, relaxed)
     bound = relaxed.bound
-    count = 2 * len(tables.tables) + _FIRST_ROWS
-    while not context.deadline.expired:
+    count = 2 * len(regrets) + _FIRST_ROWS
+    while not (deadline.expired or allowance.is_spent):
         reach = min(ordered[:count][-1], _value(best) - relaxed.bound)
         kept = [np.flatnonzero(regret <= reach + slack) for regret in regrets]
-        found = _solve_among(kept, tables, goal, solver, context, relaxed.incumbent)
+        found = solve_among(kept, best.rows)
         if found.objective is not None and found.objective <= _value(best) + slack:
             best = found
 
@@ -218,29 +248,28 @@ def _solve_by_regret(
         bound = beyond
         count *= _GROWTH
     status = Status.NO_SOLUTION if best.levels is None else Status.TIME_LIMIT
-    return replace(best, status=status, bound=bound)
+    return replace(best, status=status, bound=min(bound, _value(best)))
 
 
 def _value(solution: Solution) -> float:
     return np.inf if solution.objective is None else solution.objective
 
 
-def _incumbent(tables: Tables, relaxed: Relaxation) -> Solution:
-    rows = relaxed.incumbent
-    if rows is None:
+def _best_known(tables: Tables, goal: Prices, solutions: list[list[int] | None]) -> Solution:
+    """The best of these that is within the limits."""
+    within = [rows for rows in solutions if rows and tables.within_limits(rows)]
+    if not within:
         return Solution(Status.NO_SOLUTION)
-    levels = tables.levels(rows)
-    return Solution(Status.TIME_LIMIT, levels, relaxed.objective, cost=tables.cost(rows), rows=rows)
+    rows = min(within, key=lambda own: tables.cost(own, goal))
+    objective = tables.cost(rows, goal)
+    return Solution(Status.TIME_LIMIT, tables.levels(rows), objective, cost=tables.cost(rows), rows=rows)
 
 
-def _solve_among(
-    kept: list[np.ndarray], tables: Tables, goal: Prices, solver: str, context: Context, start: Rows | None
-) -> Solution:
-    """The MIP over the `kept` rows of each table. `start` and the answer count rows as `tables` does."""
-    kept_start = None
-    if start is not None and all(row in rows for row, rows in zip(start, kept, strict=True)):
-        kept_start = [int(np.searchsorted(rows, row)) for row, rows in zip(start, kept, strict=True)]
-    found = solve_tables(tables.only(kept), goal, solver, context, kept_start)
-    if not found.rows:
-        return found
-    return replace(found, rows=[int(rows[row]) for row, rows in zip(found.rows, kept, strict=True)])
+def _among(kept: list[np.ndarray], solution: Rows | None) -> list[int] | None:
+    """A solution's rows counted among the `kept` ones of each table, if they all are."""
+    if solution is None:
+        return None
+    pairs = list(zip(solution, kept, strict=True))
+    if not all(row in rows for row, rows in pairs):
+        return None
+    return [int(np.searchsorted(rows, row)) for row, rows in pairs]

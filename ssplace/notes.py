@@ -7,6 +7,8 @@ from typing import NamedTuple
 class NoteKind(Enum):
     # Why this way of solving was chosen.
     ROUTE = auto()
+    # Why program P was to run by this method. It is dropped if another one found the plan.
+    METHOD = auto()
     # Something that was given and has no effect, or that a model assumes.
     ASSUMPTION = auto()
     # A target, limit, bound or rule that the plan does not keep.

@@ -28,6 +28,6 @@ class Performance:
         """Each plan's holding and backorder cost, per unit of time."""
         return self.holding.sum(axis=-1) + self.mean_delay @ chain.delay_cost
 
-    def __getitem__(self, plan: int) -> "Performance":
+    def __getitem__(self, plan: int | slice) -> "Performance":
         known = {key: values for key, values in vars(self).items() if values is not None}
         return Performance(**{key: values[plan] for key, values in known.items()})

@@ -1,6 +1,5 @@
 """`compare`: the DP and the MIP side by side on one set of tables, or the two models on one network."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -28,6 +27,7 @@ from ssplace.result import Comparison, Moment, Program, Result
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 from ssplace.solvers import dp, mip
+from ssplace.solvers.allowance import Allowance
 from ssplace.solvers.lagrange import solve_priced
 from ssplace.solvers.solution import Solution, Status
 
@@ -42,7 +42,7 @@ def compare(network: Network, *, over: str = "methods", **options: Any) -> Any:
 
     Under limits there are three answers: the DP without them, the DP with a price on each, and the MIP.
     Over "models", it returns a `ModelComparison` of the stochastic-service and the guaranteed-service plan.
-    `time_limit` applies to each answer; without one, a solver that has to branch gets about a minute.
+    `time_limit` applies to each answer; without one, a solver that has to branch gets about a minute of work.
     """
     arguments.check({"over": (over, ("methods", "models"))})
     chosen = Options(**options)
@@ -63,10 +63,11 @@ class _Contest:
         self.options = options
         self.context = context
         self.route = choose_route(self.problem, replace(options, method="mip"))
-        self.settings = self.route.settings
+        # The DP's tables serve both solvers if there are no limits, or if its plan keeps them.
+        self.settings = replace(self.route.settings, free_method=Method.DP)
         branches = self.problem.chain.loop_links or options.is_guaranteed
         if branches and options.time_limit is None:
-            self.settings = replace(self.settings, patience=self.route.tuning.thresholds.asked_dp_effort)
+            self.settings = replace(self.settings, mip_effort=self.route.tuning.thresholds.asked_dp_effort)
         # Under a time limit, the share of a turn that the solver may take.
         self.share = self.route.tuning.shares.program if options.refine else 1
 
@@ -74,8 +75,8 @@ class _Contest:
             self.placed = self._placed()
         # Off a tree, the DP's own last round is its answer, and too dear to repeat.
         history = self.placed.outcome.solution.history
-        is_free = not self.problem.constraints.has_shared
-        self.dp_has_run = bool(history and self.problem.chain.loop_links and is_free)
+        is_the_dps = self.placed.method is Method.DP and not self.problem.constraints.is_ruled
+        self.dp_has_run = bool(history and self.problem.chain.loop_links and is_the_dps)
         self.dp_seconds = history[-1].seconds if self.dp_has_run else 0.0
         self.table_seconds = context.stopwatch.seconds[Phase.TABLES] - self.dp_seconds
 
@@ -109,12 +110,12 @@ class _Contest:
         problem = self.problem
         settings = self.settings
         if not problem.constraints.has_shared:
-            return self._propose(replace(settings, method=Method.DP, patience=math.inf))
+            return self._propose(replace(settings, method=Method.DP))
         if not is_too_large_for_rounds(problem, self.route):
             return self._propose(settings)
 
         guess = self._propose(replace(settings, method=Method.HEURISTIC, rule_rows=0))
-        if guess.outcome.reason:
+        if guess.outcome.reason or guess.outcome.tables:
             return guess
         if guess.reach:
             problem = problem.with_targets(guess.reach.targets)
@@ -147,10 +148,13 @@ class _Contest:
         deadline = self.context.deadline
         self._next_turn()
         solution = Solution(Status.NO_SOLUTION)
-        with deadline.share(self.share), deadline.at_most(self.settings.patience):
-            fits = model_fits(tables.rows, deadline.remaining)
+        allowance = Allowance(self.settings.mip_effort)
+        with deadline.share(self.share):
+            # Building the model cannot be interrupted, so it has to fit within the work and any time limit.
+            fits = model_fits(tables.rows, min(allowance.left, deadline.remaining))
             if fits:
-                solution = mip.solve_tables(tables, Prices(), self.settings.solver, self.context)
+                solver = self.settings.solver
+                solution = mip.solve_tables(tables, Prices(), solver, self.context, allowance=allowance)
         # A plan that the search finds by itself would be no answer of the MIP's.
         route = self.route
         if solution.status is Status.NO_SOLUTION:

@@ -155,7 +155,7 @@ def _trace(
         with context.deadline.catching_interrupts():
             posed = pose(problem_at(value), options)
             route = choose_route(posed.problem, options, shared=shared)
-            reasons = tuple(note for note in route.notes if note.kind is not NoteKind.ROUTE)
+            reasons = tuple(note for note in route.notes if note.kind is not NoteKind.METHOD)
             route = replace(route, notes=reasons, hints=hints, advises=False, drift=None)
             answer = solve_problem(posed.problem, route, context)
         points.append(point_of(answer, report(answer, context, posed.reading), value))

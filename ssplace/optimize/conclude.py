@@ -101,8 +101,9 @@ def _standing(problem: Problem, route: Route, plan: FinalPlan) -> RuleStanding:
 def _with_plan(
     problem: Problem, route: Route, proposal: Proposal, plan: FinalPlan, deadline: Deadline
 ) -> Answer:
+    as_routed = proposal.outcome.method in (None, route.settings.method)
     notes = (
-        *route.notes,
+        *(note for note in route.notes if as_routed or note.kind is not NoteKind.METHOD),
         *proposal.notes,
         *wording.on_best_service(problem, proposal, plan),
         *wording.on_targets(problem, proposal, plan, deadline),

@@ -109,7 +109,7 @@ def choose_route(
     route = Route(ByProgram(settings), KeepProposal(), settings, options, tuning, shared)
     if options.is_guaranteed:
         route = replace(route, proposer=ByGuaranteedService(settings, grain_of(options)))
-        return _noted(route, NoteKind.ROUTE, reason)
+        return _noted(route, NoteKind.METHOD, reason)
 
     if np.isfinite(problem.constraints.max_service_time).any():
         route = _noted(route, NoteKind.ASSUMPTION, _UNUSED_CAP)
@@ -117,7 +117,7 @@ def choose_route(
         route = _by_curves(route)
         return _noted(route, NoteKind.ASSUMPTION, _UNUSED_START) if saved else route
 
-    route = _noted(route, NoteKind.ROUTE, reason)
+    route = _noted(route, NoteKind.METHOD, reason)
     if options.refine:
         route = replace(route, is_exact=_suits_exact_search(problem, tuning.thresholds))
     if options.measure:
@@ -253,7 +253,7 @@ def _from_saved_plan(route: Route, problem: Problem, saved: SavedPlan) -> Route:
         drift = float(np.hypot(saved.drift, change_of(problem.chain, now, saved.sizing)))
         reason = _why_search_again(route, problem, now.levels, now.sd, drift)
         if not reason:
-            notes = tuple(note for note in route.notes if note.kind is not NoteKind.ROUTE)
+            notes = tuple(note for note in route.notes if note.kind is not NoteKind.METHOD)
             proposer = BySavedPlan(route.settings, levels)
             return replace(route, proposer=proposer, improver=CheckSavedPlan(), notes=notes, drift=drift)
 
@@ -306,6 +306,8 @@ def _program_settings(problem: Problem, options: Options, tuning: Tuning) -> tup
         solver,
         options.accelerate,
         effort=thresholds.dp_effort,
+        is_thorough=not options.refine,
+        first_rung=DEFAULT_RESOLUTION,
         tuning=tuning.program,
     )
     if options.method != "auto" or options.is_guaranteed:
@@ -316,16 +318,21 @@ def _program_settings(problem: Problem, options: Options, tuning: Tuning) -> tup
             method is not Method.DP and _dp_branches(problem, options)
         )
         is_start = not _program_is_final(options)
+        # The guaranteed-service model's plan is never a start, and no other method backs its MIP up.
+        mip_effort = thresholds.mip_effort_for_a_start if is_start else thresholds.mip_effort
+        if options.is_guaranteed:
+            mip_effort = thresholds.asked_dp_effort
         settings = replace(
             settings,
-            patience=thresholds.mip_seconds if mip_branches else math.inf,
+            mip_effort=mip_effort if mip_branches else math.inf,
             rule_rows=thresholds.rule_rows_for_a_start if is_start else thresholds.rule_rows,
             is_start=is_start,
         )
     if problem.constraints.is_ruled:
         # There the MIP has the last word whatever the method, if its tables are small enough.
         return settings, ""
-    return settings, reason
+    free_method, _ = _choose_method(problem.with_caps(), options, resolution, solver, thresholds)
+    return replace(settings, free_method=free_method), reason
 
 
 def _choose_method(

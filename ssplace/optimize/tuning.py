@@ -15,7 +15,9 @@ class Thresholds:
     # Under limits it takes the MIP, which has to branch, up to this many rows. The same holds for the DP
     # where a search follows, since its plan is then no better a start than a guess.
     mip_rows: int = 25_000
-    mip_seconds: float = 20
+    # Its effort there, in rough seconds of counted work: for a final plan, and for the start of a search.
+    mip_effort: float = 10
+    mip_effort_for_a_start: float = 3
     # The DP's effort off a tree, in rough seconds: under `auto`, and where it was asked for.
     dp_effort: float = 1.5
     asked_dp_effort: float = 60

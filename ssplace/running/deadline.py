@@ -63,18 +63,6 @@ class Deadline:
             self.interrupted |= interrupted
 
     @contextmanager
-    def at_most(self, seconds: float) -> Iterator[None]:
-        """A limit of the program's own on the block, which does not count as cutting the work short."""
-        end = self._end
-        cut_short = self.cut_short
-        self._end = min(end, time.monotonic() + seconds)
-        try:
-            yield
-        finally:
-            self._end = end
-            self.cut_short = cut_short
-
-    @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """The first Ctrl-C acts as a time limit, and the second as usual."""
         in_main_thread = threading.current_thread() is threading.main_thread()

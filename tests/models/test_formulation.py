@@ -76,7 +76,9 @@ def test_solving_again_after_each_edit_and_never_a_stale_plan():
     model.tight.deactivate()
     model.limit["room"].deactivate()
     assert ssplace.solve_model(model.clone(), refine=False).base_stock == first.base_stock
-    assert ssplace.solve_model(model, refine=False, time_limit=0).status == "no_solution"
+    stopped = ssplace.solve_model(model, refine=False, time_limit=0)
+    assert stopped.program.status == "time_limit"
+    assert pyo.value(model.base_stock["B"]) == stopped.base_stock["B"]
 
 
 @pytest.mark.parametrize(

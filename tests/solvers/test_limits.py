@@ -4,6 +4,7 @@ from dataclasses import replace
 import highspy
 import numpy as np
 import pytest
+from annealing import seeded_network
 from generators import SHAPES, random_tree
 from helpers import every_plan, every_solution, final_tables, line
 
@@ -11,6 +12,8 @@ import ssplace
 from ssplace import InputError, Limit, Network
 from ssplace.models.tables import Prices
 from ssplace.network.records import MEASURES
+from ssplace.optimize.propose.settings import Method, Settings
+from ssplace.optimize.propose.solving import solve_program
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
 from ssplace.running.deadline import Deadline
@@ -60,13 +63,14 @@ def test_the_mip_equals_exhaustive_search_with_and_without_row_elimination():
 
 
 def test_elimination_keeps_the_optimum_of_a_larger_model():
-    network = random_tree(5, 9, "assembly")
-    units = unrefined(network, max_units=0).conflicts[0].smallest + 8
-    quick, plain = (
-        unrefined(network, max_units=units, resolution=12, accelerate=on).program for on in (True, False)
-    )
+    network = seeded_network(6)
+    free = solve_program(build_problem(network), Settings(Method.DP, 12), Context()).solution
+    problem = build_problem(network.with_limits(Limit("units", 0.95 * free.levels.sum())))
+    outcome = solve_program(problem, Settings(Method.MIP, 12), Context())
+    quick = outcome.solution
+    plain = mip.solve_tables(outcome.tables, Prices(), "highs", Context())
     assert quick.objective == pytest.approx(plain.objective, rel=1e-9)
-    assert quick.variables < plain.variables == plain.rows
+    assert quick.variables < plain.variables == outcome.tables.rows
 
 
 @pytest.mark.parametrize("scale", [1, 1e6])
@@ -83,7 +87,8 @@ def test_a_budget_at_a_plans_spend_admits_it_and_a_cent_less_does_not(scale, acc
 
 
 def test_auto_says_which_method_and_the_dp_never_ignores_a_limit():
-    result = unrefined(ssplace.example("pump"))
+    network = line({"holding_cost": 0.1})
+    result = unrefined(network, max_units=sum(unrefined(network).base_stock.values()) - 1)
     assert (result.program.method, result.notes) == ("mip", ["Used the MIP, as the DP cannot honour limits."])
     with pytest.raises(InputError, match="DP cannot honour limits: capital"):
         ssplace.solve(ssplace.example("pump"), method="dp")
@@ -131,26 +136,28 @@ def test_limits_that_only_conflict_together_are_named_together():
 
 @pytest.mark.parametrize("accelerate", [True, False])
 def test_a_stop_at_any_moment_gives_the_best_plan_or_none_and_never_infeasible(accelerate, monkeypatch):
+    network = line({"holding_cost": 0.1})
+    most = sum(unrefined(network).base_stock.values()) - 1
+
     def stopped_after(looks):
         """The time is up once the deadline has been looked at so often."""
         seen = itertools.count()
         monkeypatch.setattr(Deadline, "remaining", property(lambda _: 1e6 * (next(seen) < looks)))
-        network = ssplace.example("five-stage")
-        return unrefined(network, max_units=36, resolution=8, accelerate=accelerate, time_limit=1e6)
+        return unrefined(network, max_units=most, resolution=8, accelerate=accelerate, time_limit=1e6)
 
-    results = [stopped_after(looks) for looks in (0, 8, 32, 40, 48, 10**9)]
+    results = [stopped_after(looks) for looks in (0, 8, 16, 24, 32, 10**9)]
     for result in results:
         program = result.program
         if result.status == "no_solution":
             assert (result.base_stock, program.objective) == ({}, None)
             continue
         assert result.status == "solved"
-        assert sum(result.base_stock.values()) <= 36
+        assert sum(result.base_stock.values()) <= most
         if program.bound is not None:
             assert program.bound <= program.objective
             assert program.gap == pytest.approx(1 - program.bound / program.objective)
     assert results[-1].program.status == "optimal"
-    assert sum(result.status == "solved" for result in results) >= len(results) / 2
+    assert any(result.base_stock and result.program.status == "time_limit" for result in results)
 
 
 def test_compare_shows_the_price_of_a_limit_and_the_duality_gap():

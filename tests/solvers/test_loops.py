@@ -12,6 +12,8 @@ from helpers import diamond, every_solution
 import ssplace
 from ssplace import Limit
 from ssplace.models.tables import Prices, Table, Tables
+from ssplace.optimize.propose.settings import Method, Settings
+from ssplace.optimize.propose.solving import solve_program
 from ssplace.optimize.propose.zoom import Zoom
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
@@ -21,7 +23,8 @@ from ssplace.solvers.branching import NetworkProgram
 
 def tables_of(network, resolution):
     zoom = Zoom(build_problem(network), resolution)
-    return zoom.final(zoom.around((zoom.guess(Prices(), Context()).levels,), Prices()), 0.05)
+    guess = solve_program(zoom.problem, Settings(Method.HEURISTIC, resolution, is_start=True), Context())
+    return zoom.final(zoom.around(guess.pins[:1], Prices()), 0.05)
 
 
 def assert_valid(history, optimum):

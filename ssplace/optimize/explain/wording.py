@@ -176,13 +176,16 @@ def _on_reach(problem: Problem, reach: Reach, measurement: Measurement) -> list[
 def on_stopping(route: Route, proposal: Proposal, deadline: Deadline) -> list[Note]:
     settings = proposal.settings
     has_gap = proposal.status is Status.TIME_LIMIT
-    if has_gap and settings.method is Method.DP and deadline.remaining and not deadline.cut_short:
+    gave_up = has_gap and deadline.remaining and not deadline.cut_short
+    if gave_up and proposal.method is Method.DP:
         # Under `auto` the plan is only a start, and its gap is shown.
         if settings.effort <= route.tuning.thresholds.dp_effort:
             return []
         text = "The DP stopped with a gap; with a time limit it goes on for that long."
-    elif has_gap and deadline.remaining > settings.patience:
-        text = f"The MIP was stopped after {settings.patience:g} s; the method mip lets it finish."
+    elif gave_up and settings.is_start:
+        return []
+    elif gave_up:
+        text = "The MIP stopped with a gap, after a fixed amount of work; the method mip lets it finish."
     elif has_gap or deadline.cut_short:
         cause = "Interrupted" if deadline.interrupted else "The time limit cut the work short"
         text = f"{cause}: this is the best plan found so far."

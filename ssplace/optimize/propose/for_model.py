@@ -112,7 +112,7 @@ def _engine(zoom: Zoom, settings: Settings, context: Context) -> Engine:
             return found
         return replace(found, rows=[int(rows[row]) for rows, row in zip(kept, found.rows, strict=True)])
 
-    return replace(usual, solve=solve, well_placed=False, only_places=False)
+    return replace(usual, solve=solve, only_places=False)
 
 
 def _is_within(table: Table, constraints: Constraints) -> np.ndarray:

@@ -19,6 +19,7 @@ from ssplace.problem.rules import DELAY, FILL
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 from ssplace.solvers import dp
+from ssplace.solvers.allowance import Allowance
 from ssplace.solvers.solution import Solution, Status
 
 NO_EXPEDITING = (
@@ -41,15 +42,13 @@ class ByGuaranteedService:
         except InfeasibleStageError as error:
             return Proposal(Outcome(Solution(Status.INFEASIBLE), reason=str(error)), settings)
 
-        with context.deadline.at_most(settings.patience):
-            solution = _solve(promises.tables, Prices(), settings, context)
+        solution = _solve(promises.tables, Prices(), settings, context)
         proposal = Proposal(Outcome(solution, promises.tables), settings, promises=promises)
         if solution.levels is not None:
             return replace(proposal, notes=_assumptions(problem, self.grain))
         if solution.status is not Status.INFEASIBLE:
             return proposal
-        with context.deadline.at_most(settings.patience):
-            return replace(proposal, diagnosis=diagnose(held, _GuaranteedTrials(self, context)))
+        return replace(proposal, diagnosis=diagnose(held, _GuaranteedTrials(self, context)))
 
 
 def as_guaranteed(problem: Problem) -> Problem:
@@ -104,9 +103,10 @@ def _solve(tables: Tables, goal: Prices, settings: Settings, context: Context) -
     from ssplace.solvers import mip
 
     constraints = tables.problem.constraints
+    allowance = Allowance(settings.mip_effort)
     if constraints.caps and settings.accelerate and not constraints.rules:
-        return mip.solve_with_elimination(tables, goal, settings.solver, context)
-    return mip.solve_tables(tables, goal, settings.solver, context)
+        return mip.solve_with_elimination(tables, goal, settings.solver, context, allowance=allowance)
+    return mip.solve_tables(tables, goal, settings.solver, context, allowance=allowance)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from ssplace.formulas.moments import Moments
 from ssplace.formulas.performance import Performance
 from ssplace.formulas.stage import StageModel
 from ssplace.models.tables import InfeasibleStageError, Prices
-from ssplace.optimize.propose.moves import basic_moves, box_moves, candidates
 from ssplace.optimize.propose.tuning import ProgramTuning
 from ssplace.problem.problem import Problem
 from ssplace.running.deadline import Deadline
@@ -46,7 +45,7 @@ def safety_factor_plan(
 ) -> Performance:
     """Stock every stage of an echelon to one safety factor, and choose the factors one echelon at a time.
 
-    A `rough` plan has one factor for all echelons.
+    The result holds one plan. A `rough` one has the same factor for all echelons.
     """
     depth = problem.chain.depth
     depths = depth.max() + 1
@@ -65,7 +64,7 @@ def safety_factor_plan(
 
         found = two_moment.follow(problem, len(factors), rule, paper)
         best = best_of(problem, found, prices)
-        return found[best], factors[best]
+        return found[best : best + 1], factors[best]
 
     plan, factors = best_among(np.repeat(choices[:, None], echelons, axis=1))
     if rough:
@@ -80,31 +79,6 @@ def safety_factor_plan(
             break
         factors = changed
     return plan
-
-
-def polish(
-    problem: Problem,
-    start: Performance,
-    step: np.ndarray,
-    paper: bool,
-    prices: Prices,
-    deadline: Deadline,
-    tuning: ProgramTuning,
-) -> Performance:
-    """Move to the best neighbour until there is none better. Meant for networks of a few dozen stages."""
-    is_finest = (step == problem.chain.pack).all()
-    box = box_moves(problem, step, tuning.box_size if is_finest else 0)
-    best = start
-    for _ in range(tuning.polishing_moves):
-        if deadline.expired:
-            break
-        moves = np.vstack([basic_moves(problem, best.levels, step), box])
-        neighbours = two_moment.settle(problem, candidates(problem, best.levels, moves), paper)
-        found = neighbours[best_of(problem, neighbours, prices)]
-        if (found.levels == best.levels).all():
-            break
-        best = found
-    return best
 
 
 def generous_plan(problem: Problem, paper: bool) -> Performance:

@@ -1,101 +1,164 @@
-"""Placing the grid: the plans around which the final tables are fine."""
+"""Looking for the best plans of program P, around which the final tables are then fine.
+
+The DP proposes plans, first on a coarse grid and then on ever narrower ones. One pass is not enough, because
+an end stage's level is a whole number: its cost jumps, and the best plan sits just short of a jump. Under
+limits each pass prices them anew, so that the grid closes in on where they bind. Every plan is judged with no
+grid and joins one pool, and a local search polishes the best. No later step can lose a plan of the pool.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ssplace.formulas.performance import Performance
-from ssplace.models.tables import Prices, Tables
-from ssplace.optimize.propose.rounds import engine_for, solve_in_rounds
-from ssplace.optimize.propose.settings import Method, Plans, Settings
+from ssplace.models.tables import InfeasibleStageError, Prices, Tables
+from ssplace.optimize.propose.heuristic import generous_plan, safety_factor_plan
+from ssplace.optimize.propose.polishing import Polisher
+from ssplace.optimize.propose.pool import FormulaJudge, Pool
+from ssplace.optimize.propose.settings import Plans, Settings
 from ssplace.optimize.propose.zoom import Placement, Zoom, distinct
 from ssplace.running.context import Context
-from ssplace.solvers.dp import TreeProgram
+from ssplace.solvers.dp import program_for
 from ssplace.solvers.lagrange import relax
 
 
 def place(zoom: Zoom, settings: Settings, goal: Prices, hints: Plans, context: Context) -> Placement:
-    """Where the optimum is likely to be. The tables will hold `hints` exactly, and be fine at the first."""
-    problem = zoom.problem
-    if problem.chain.loop_links:
-        found, prices = guesses(zoom, goal, context)
-        return zoom.around((*hints, *(plan.levels for plan in found[:2])), prices)
-
-    memo = settings.memo if goal == Prices() else None
-    coarse = zoom.coarse(goal, memo)
-    if not problem.constraints.caps:
-        placed = _zoomed(zoom, coarse, goal, context)
-        return replace(placed, pins=(*hints, *placed.pins))
-
-    free = _free_plan(zoom, coarse, goal, context)
-    if zoom.within_limits(zoom.off_grid(free)):
-        return zoom.around((*hints, free), goal)
-    placed = _under_limits(zoom, coarse, goal, context)
-    return replace(placed, pins=(*hints, *placed.pins, free))
+    """Where the optimum is likely to be. The tables will also hold `hints` exactly."""
+    scout = Scout(zoom, settings, goal, hints, context)
+    scout.search_tables()
+    return scout.placement()
 
 
-def _zoomed(zoom: Zoom, coarse: Tables, goal: Prices, context: Context) -> Placement:
-    """Zoom in from the best plan of the coarse tables, with no regard to limits."""
-    _, rows = TreeProgram(coarse).solve(goal)
-    start = zoom.problem.constraints.min_stock if rows is None else coarse.levels(rows)
-    steps = zoom.steps(start)
-    best, *_ = zoom.search(start, steps, goal, context)
-    return Placement((best.levels,), steps[-1], goal)
+class Scout:
+    """Gathers plans for one problem and goal in its `pool`."""
 
+    def __init__(self, zoom: Zoom, settings: Settings, goal: Prices, hints: Plans, context: Context) -> None:
+        self.zoom = zoom
+        self.problem = zoom.problem
+        self.settings = settings
+        self.tuning = zoom.tuning
+        self.goal = goal
+        self.hints = hints
+        self.context = context
+        self.judge = FormulaJudge(zoom.problem, goal, zoom.paper)
+        self.pool = self.judge(hints).ranked()
+        # The goal with the latest prices on the limits.
+        self.prices = goal
+        tuning = self.tuning.thorough_polish if settings.is_thorough else self.tuning.quick_polish
+        self.polisher = Polisher(self.judge, context.deadline, tuning)
 
-def _free_plan(zoom: Zoom, coarse: Tables, goal: Prices, context: Context) -> np.ndarray:
-    """The very plan that the network has without its limits, so that a slack limit changes nothing."""
-    free = replace(zoom, problem=zoom.problem.with_caps(), spare_levels=False)
-    placed = _zoomed(free, replace(coarse, problem=free.problem), goal, context)
-    engine = engine_for(free, Settings(Method.DP, zoom.resolution), goal, context)
-    levels = solve_in_rounds(free, placed, engine, context).solution.levels
-    return placed.pins[0] if levels is None else levels
+    def placement(self) -> Placement:
+        best = self.pool[: self.tuning.pins if self.problem.constraints.caps else 1]
+        placed = self.zoom.around(distinct([*best.plans, *self.hints]), self.prices)
+        if best.has_valid_plan:
+            return replace(placed, objective=float(best.objective[0]))
+        return placed
 
+    def add(self, plan: np.ndarray) -> float:
+        """Judges this plan too. Returns the share by which that betters the pool's best."""
+        before = self.pool
+        if not len(self.pool.only(plan)):
+            self.pool += self.judge([plan])
+        return self.pool.gain_over(before)
 
-def _under_limits(zoom: Zoom, tables: Tables, goal: Prices, context: Context) -> Placement:
-    """Zoom in on the limits' own prices, so that the tables are fine where the limited optimum lies."""
-    tuning = zoom.tuning
-    placed = None
-    steps = None
-    found: list[Performance] = []
-    for is_last in (False, True):
-        relaxed = relax(TreeProgram(tables), goal, context)
+    def polish(self) -> None:
+        self.pool = self.polisher.polished(self.pool)
+
+    def follow_lead(self, plan: np.ndarray) -> bool:
+        """Polishes a solver's plan, if it betters the pool. Returns whether that gave a better one still."""
+        if self.add(plan) <= self.tuning.stall:
+            return False
+        unpolished = self.pool
+        self.polish()
+        return self.pool.gain_over(unpolished) > self.tuning.stall
+
+    def search_tables(self) -> None:
+        """Closes in by the DP at each resolution of the ladder, and polishes what that finds."""
+        if self.problem.chain.loop_links:
+            # The DP then has a plan, however soon it stops.
+            self.pool += self._by_safety_factors(rough=False)
+        for rung, resolution in enumerate(self._ladder()):
+            zoom = replace(self.zoom, resolution=resolution)
+            is_shared = rung == 0 and self.goal == Prices()
+            coarse = zoom.coarse(self.prices, self.settings.memo if is_shared else None)
+            found = self._solved(coarse, self.pool)
+            if not len(found):
+                found = self.judge([self.problem.constraints.min_stock])
+            # Off a tree the passes are dear, and gain less than the local search.
+            if self.settings.is_thorough or not self.problem.chain.loop_links:
+                found = self._closed_in(zoom, found)
+            self.pool += found
+            if self._gains_from_polish:
+                self.polish()
+
+    @property
+    def _gains_from_polish(self) -> bool:
+        """On a tree of some size and with no limits, the passes leave too little for a quick search."""
+        is_plain = not (self.problem.chain.loop_links or self.problem.constraints.caps)
+        return self.settings.is_thorough or self.zoom.has_few_stages or not is_plain
+
+    def _ladder(self) -> list[int]:
+        """The resolutions at which to search, which are the same whatever the final tables' is.
+
+        A finer one only adds rungs, so it starts from all that a coarser one has found.
+        """
+        wanted = self.zoom.resolution
+        # With many stages the search takes most of the time, and the jumps in cost average out.
+        if self.settings.first_rung is None or self.zoom.has_many_stages:
+            return [wanted]
+        rungs = [self.settings.first_rung]
+        while 2 * rungs[-1] <= wanted:
+            rungs.append(2 * rungs[-1])
+        return rungs
+
+    def _closed_in(self, zoom: Zoom, found: Pool) -> Pool:
+        """`found`, with the plans of ever narrower passes around its best."""
+        for step, reach in zoom.passes(found.levels[0]):
+            if self.context.deadline.expired:
+                break
+            try:
+                tables = zoom.near(found.levels[0], step, reach, self.prices)
+            except InfeasibleStageError:
+                continue
+            found += self._solved(tables, found)
+        return found
+
+    def _solved(self, tables: Tables, known: Pool) -> Pool:
+        """The DP's best plans at the prices that make it keep the limits, best first."""
+        program = program_for(tables, self.context, self.tuning.pass_effort, known.plans)
+        relaxed = relax(program, self.goal, self.context)
         if relaxed is None:
-            break
-        starts = [tables.levels(rows) for rows in (*relaxed.support, relaxed.incumbent) if rows]
-        steps = steps or zoom.steps(starts[0])
-        found += map(zoom.settled, starts)
-        found += zoom.search(starts[0], steps, relaxed.prices, context)
+            return known[:0]
+        self.prices = relaxed.prices
+        plans = [tables.levels(rows) for rows in relaxed.met]
+        new = [plan for plan in plans if not len(known.only(plan))]
+        return sum(map(known.only, plans), start=self.judge(new))
 
-        by_price = zoom.ranked(found, relaxed.prices)
-        within = zoom.ranked(list(filter(zoom.within_limits, found)), goal)
-        best = by_price[: tuning.priced_pins] + within[: tuning.pins_within_limits]
-        placed = Placement(distinct(plan.levels for plan in best), steps[-1], relaxed.prices)
-        if is_last or context.deadline.expired:
-            break
-        tables = zoom.final(placed, tuning.cautions[0])
-    if placed is None:
-        leanest = zoom.settled(zoom.problem.constraints.min_stock)
-        return zoom.around((leanest.levels,), goal)
-    return placed
+    def search_without_tables(self) -> None:
+        """Tries safety factors under ever higher prices on the limits that they pass, and polishes."""
+        caps = self.problem.constraints.caps
+        tuning = self.tuning
+        # Only under limits does a search on simulation gain from a polished start.
+        is_polished = bool(caps) or not self.settings.is_start
+        found = self._by_safety_factors(rough=self.zoom.has_many_stages and not is_polished)
+        self.pool += found
+        size = found.objective[0] or 1.0
+        prices = np.zeros(len(caps))
+        for _ in range(tuning.most_guesses):
+            (usage,) = found.usage
+            is_passed = usage > self.judge.allowed
+            if not is_passed.any() or self.context.deadline.expired:
+                break
+            first = tuning.first_price * size / usage[is_passed]
+            prices[is_passed] = np.maximum(tuning.price_growth * prices[is_passed], first)
+            self.prices = Prices(self.goal.cost, (*self.goal.limits, *zip(caps, prices, strict=True)))
+            found = self._by_safety_factors(rough=False)
+            self.pool += found
+        if self.pool.is_broken.all():
+            self.add(generous_plan(self.problem, self.zoom.paper).levels)
+        if is_polished:
+            self.polish()
 
-
-def guesses(
-    zoom: Zoom, goal: Prices, context: Context, polished: bool = True
-) -> tuple[list[Performance], Prices]:
-    """Heuristic plans under ever higher prices on the limits that they pass, last first; and those prices."""
-    tuning = zoom.tuning
-    plan = zoom.guess(goal, context, polished)
-    size = goal.of_plans(plan.cost(zoom.problem.chain), plan.levels, plan.holding) or 1.0
-    found = [plan]
-    prices = goal
-    price = dict.fromkeys(zoom.problem.constraints.caps, 0.0)
-    while not zoom.within_limits(plan) and len(found) < tuning.most_guesses and not context.deadline.expired:
-        for cap in price:
-            used = cap.usage(plan.levels, plan.holding)
-            if used > cap.allowed:
-                price[cap] = tuning.price_growth * price[cap] or tuning.first_price * size / used
-        prices = Prices(goal.cost, (*goal.limits, *price.items()))
-        plan = zoom.guess(prices, context, polished)
-        found.insert(0, plan)
-    return found, prices
+    def _by_safety_factors(self, rough: bool) -> Pool:
+        deadline = self.context.deadline
+        plan = safety_factor_plan(self.problem, self.zoom.paper, self.prices, deadline, rough, self.tuning)
+        return self.judge.rated(plan)

@@ -55,9 +55,10 @@ class ByHighestTargets:
     def propose(self, problem: Problem, context: Context) -> Proposal:
         solved: dict[bytes, Outcome] = {}
         plans: list[np.ndarray] = []
+        quick = replace(self.settings, is_thorough=False)
 
         def can_meet(targets: np.ndarray) -> bool:
-            outcome = solve_program(problem.with_targets(targets), self.settings, context, tuple(plans[-1:]))
+            outcome = solve_program(problem.with_targets(targets), quick, context, tuple(plans[-1:]))
             solved[targets.tobytes()] = outcome
             if outcome.solution.levels is None:
                 return False
@@ -150,7 +151,9 @@ class _ProgramTrials:
         hints: Plans = ()
         if constraints.caps:
             hints = tuple(plan.levels for plan in self.thriftiest[-_HINTS_IN_A_TRIAL:])
-        settings = replace(self.settings, method=self._quickest_method(problem), accelerate=True, memo={})
+        settings = replace(
+            self.settings, method=self._quickest_method(problem), accelerate=True, is_thorough=False, memo={}
+        )
         outcome = solve_program(problem, settings, self.context, hints, goal)
 
         plans = []

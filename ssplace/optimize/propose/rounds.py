@@ -12,6 +12,7 @@ from ssplace.optimize.propose.zoom import Placement, Zoom
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 from ssplace.solvers import dp
+from ssplace.solvers.allowance import Allowance
 from ssplace.solvers.solution import Solution, Status
 
 # A plan owes nothing to rounding, if its costs on the grid and off it differ by less than this share.
@@ -26,8 +27,6 @@ class Engine:
     solve: Callable[[Tables, Plans], Solution]
     # The charge on rounded rows in each round.
     cautions: tuple[float, ...]
-    # Whether the DP placed the grid for this very problem, so that the fine part is where the optimum is.
-    well_placed: bool = False
     # Whether the rounds only prepare the tables for a plain MIP, which gets them whole and nothing else.
     only_places: bool = False
     # Whether a Pyomo model of the whole tables gets built, which takes far more memory than they do.
@@ -49,21 +48,24 @@ def engine_for(zoom: Zoom, settings: Settings, goal: Prices, context: Context) -
         if zoom.has_many_stages:
             # In a large tree some rounding pays at almost any charge. Only a user's rules need those rows.
             cautions = cautions[-2:] if zoom.spare_levels else cautions[-1:]
-        return Engine(by_dp, cautions, well_placed=True, only_places=not wants_dp, needs_model=not wants_dp)
+        return Engine(by_dp, cautions, only_places=not wants_dp, needs_model=not wants_dp)
     if wants_dp:
         return Engine(by_dp, cautions)
 
     from ssplace.solvers import mip
 
+    # All the rounds share it.
+    allowance = Allowance(settings.mip_effort)
+
     def by_elimination(tables: Tables, plans: Plans) -> Solution:
-        return mip.solve_with_elimination(tables, goal, settings.solver, context, plans)
+        return mip.solve_with_elimination(tables, goal, settings.solver, context, plans, allowance)
 
     def by_mip(tables: Tables, _: Plans) -> Solution:
-        return mip.solve_tables(tables, goal, settings.solver, context)
+        return mip.solve_tables(tables, goal, settings.solver, context, allowance=allowance)
 
     if plain_tree:
         plain = not settings.accelerate
-        return Engine(by_elimination, cautions, well_placed=True, only_places=plain, needs_model=plain)
+        return Engine(by_elimination, cautions, only_places=plain, needs_model=plain)
     if constraints.caps and settings.accelerate and not constraints.is_ruled:
         return Engine(by_elimination, cautions, needs_model=True)
     return Engine(by_mip, cautions, needs_model=True)
@@ -80,44 +82,46 @@ def solve_in_rounds(zoom: Zoom, placed: Placement, engine: Engine, context: Cont
             solution = engine.solve(tables, placed.pins)
         outcome = Outcome(solution, tables, placed.pins)
         if solution.status != Status.OPTIMAL:
-            return _after_no_optimum(zoom, engine, solved, outcome)
+            return _after_no_optimum(zoom, solved, outcome)
 
         assert solution.levels is not None
         solved.append(outcome)
         with timing(Phase.TABLES):
-            if _is_final(zoom, engine, solved) or context.deadline.expired:
+            is_last = caution == engine.cautions[-1]
+            if is_last or _is_final(zoom, placed, solution) or context.deadline.expired:
                 break
-            placed = replace(placed, pins=zoom.pinned(solution.levels, placed.pins))
+            pins = zoom.pinned(solution.levels, placed.pins)
+        placed = replace(placed, pins=pins, objective=solution.objective)
     return solved[-1]
 
 
-def _after_no_optimum(zoom: Zoom, engine: Engine, solved: list[Outcome], last: Outcome) -> Outcome:
+def _after_no_optimum(zoom: Zoom, solved: list[Outcome], last: Outcome) -> Outcome:
     """What to answer when the `last` round has no proven plan, and those before it are `solved`."""
     status = last.solution.status
     if not solved:
         return last
     if status == Status.INFEASIBLE:
         # Where the grid may be out of place, its exact rows alone are too few to rule a plan out.
-        return last if engine.well_placed else solved[0]
+        return solved[0]
     if status == Status.NO_SOLUTION or zoom.is_valid(zoom.off_grid(last.pins[0])):
         return solved[-1]
     return last
 
 
-def _is_final(zoom: Zoom, engine: Engine, solved: list[Outcome]) -> bool:
-    """Whether the latest round's plan holds off the grid, and another round would hardly better it."""
-    latest = solved[-1].solution
-    pins = solved[-1].pins
-    assert latest.levels is not None
-    real = zoom.off_grid(latest.levels)
-    if not zoom.is_valid(real):
+def _is_final(zoom: Zoom, placed: Placement, solution: Solution) -> bool:
+    """Whether a round's plan holds off the grid, and another round would hardly better it."""
+    assert solution.levels is not None
+    real = zoom.off_grid(solution.levels)
+    if not (zoom.is_valid(real) and is_exact(solution, real.cost(zoom.problem.chain))):
         return False
-    if not np.isclose(real.cost(zoom.problem.chain), latest.cost or 0, rtol=_EXACT, atol=0):
-        return False
-    # With side constraints the plan may lie far from the fine part, which then has to follow it.
-    if (engine.well_placed and len(pins) == 1) or (real.levels == pins[0]).all():
+    # A plan far from the fine part draws that after it.
+    if (solution.levels == placed.pins[0]).all():
         return True
-    if len(solved) == 1:
+    if placed.objective is None or solution.objective is None:
         return False
-    before = solved[-2].solution
-    return bool(np.isclose(before.objective or 0, latest.objective or 0, rtol=zoom.tuning.stall, atol=0))
+    return bool(np.isclose(placed.objective, solution.objective, rtol=zoom.tuning.stall, atol=0))
+
+
+def is_exact(solution: Solution, real_cost: np.ndarray) -> bool:
+    """Whether a solution's cost in the tables is its plan's cost off the grid."""
+    return bool(np.isclose(real_cost, solution.cost or 0, rtol=_EXACT, atol=0))

@@ -36,8 +36,9 @@ class Settings:
     solver: str = "highs"
     # Whether the DP may leave out rows for a MIP under limits.
     accelerate: bool = True
-    # Seconds that a MIP may take before the best plan so far will do.
-    patience: float = math.inf
+    # The work that the MIPs of one solve may take before the best plan so far will do. It is counted, in
+    # rough seconds, and never timed.
+    mip_effort: float = math.inf
     # The most rows of a MIP that holds rules or groups.
     rule_rows: float = math.inf
     # The first pass's tables, shared by the solves of one network under several targets.
@@ -46,4 +47,11 @@ class Settings:
     effort: float = Thresholds.dp_effort
     # Whether the plan is only a start for a search.
     is_start: bool = False
+    # Whether the plan is the user's answer as it stands, and so is worth a longer local search.
+    is_thorough: bool = False
+    # The grid is placed at this resolution, and at each doubling of it up to `resolution`. By default, just
+    # at `resolution`.
+    first_rung: int | None = None
+    # The method for the problem without its limits, where that is another.
+    free_method: Method | None = None
     tuning: ProgramTuning = field(default_factory=ProgramTuning)

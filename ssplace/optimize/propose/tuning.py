@@ -5,8 +5,40 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class PolishTuning:
+    """The local search on the formulas."""
+
+    # The most work, counted in judgements of one stage of one plan. Each call of the formulas counts as so
+    # many plans more.
+    work: float = 1.5e6
+    plans_a_call: int = 200
+    # Steps are each stage's spread over these, in turn. A round tries moves of so many steps.
+    step_divisors: tuple[float, ...] = (3, 15, 75)
+    move_sizes: tuple[int, ...] = (1, 3)
+    # The plans whose neighbours a round judges, at the first step; and the most work that they may take.
+    # Each later step has fewer by a factor. Only plans within a share of the best objective are among them.
+    width: int = 8
+    work_a_round: float = 20_000
+    narrowing: int = 3
+    rival: float = 0.05
+    # A step is done after so many rounds, or so many in a row that gain less than this share.
+    most_rounds: int = 16
+    idle_rounds: int = 3
+    stall: float = 1e-4
+    # The steps are all taken again if the later ones gain more than this share.
+    fresh_start: float = 3e-3
+    # For each of those plans: the sets of prices that put moves together, and the combinations judged.
+    draws: int = 200
+    combinations: int = 80
+    # At a step of one pack, the best plan also gets every combination in a box of up to this many.
+    box_size: int = 700
+    # The plans that the pool keeps.
+    pool_size: int = 400
+
+
+@dataclass(frozen=True)
 class ProgramTuning:
-    # Up to this many stages one unit is a large part of the cost, and a search off the grid follows the zoom.
+    # Up to this many stages one unit is a large part of the cost, and the passes have more states.
     few_stages: int = 10
     # Beyond this many the jumps in cost average out. Fewer passes then cost about 1% before refinement.
     many_stages: int = 60
@@ -35,18 +67,27 @@ class ProgramTuning:
     pass_states_of_few: int = 8
     pass_states: int = 3
 
-    # Under limits, the tables hold so many of the best plans at the limits' prices, and within the limits.
-    priced_pins: int = 3
-    pins_within_limits: int = 2
+    # Off a tree, the DP's effort for each set of prices in a pass, in rough seconds.
+    pass_effort: float = 0.02
+
+    # A thorough solve places the final tables up to so often, while they hold better plans than the pool.
+    most_tries: int = 3
+    # Under limits, they hold so many of the best plans.
+    pins: int = 3
+    # Under a time limit, the plan without the limits may take this share of it.
+    free_share: float = 0.5
     # The heuristic first prices a passed limit at this share of the objective, and raises that by a factor.
     first_price: float = 0.05
     price_growth: float = 5
-    most_guesses: int = 7
+    most_guesses: int = 6
 
     # Safety factors that the heuristic tries; the first stands for holding nothing.
     safety_factors: tuple[float, ...] = (-1e9, -1.5, -0.75, 0, 0.5, 1, 1.5, 2, 2.5, 3.25)
     # A network with more echelons than this shares a factor among neighbouring ones.
     most_echelons: int = 12
-    # The most moves that polishing makes, and the most combinations of single units that it tries for each.
-    polishing_moves: int = 12
-    box_size: int = 700
+
+    # The local search where the settings ask for a thorough one, and elsewhere.
+    thorough_polish: PolishTuning = PolishTuning()
+    quick_polish: PolishTuning = PolishTuning(
+        work=150_000, step_divisors=(5, 25), width=1, most_rounds=4, stall=1e-3, fresh_start=1, draws=100
+    )

@@ -65,8 +65,7 @@ def solve_under_rules(
     check_fits(problem, settings.resolution, with_model=True)
     placed = zoom.around(distinct([*plans[:_PINNED], *starts, lowest]), prices)
     engine = engine_for(zoom, replace(settings, method=Method.MIP), Prices(), context)
-    with context.deadline.at_most(settings.patience):
-        solved = solve_in_rounds(zoom, placed, engine, context)
+    solved = solve_in_rounds(zoom, placed, engine, context)
     if solved.solution.levels is None and guess.solution.levels is not None:
         return guess
     return replace(solved, method=Method.MIP)

@@ -1,8 +1,4 @@
-"""Finding where the tables should be fine: a coarse pass, then ever narrower ones around the best plan.
-
-One pass is not enough, because an end stage's level is a whole number: its cost jumps, and the best plan
-sits just short of a jump.
-"""
+"""The grids of program P: a coarse one, narrow ones around a plan, and the final one that has both parts."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -14,14 +10,11 @@ from ssplace.formulas.moments import Moments
 from ssplace.formulas.performance import Performance
 from ssplace.formulas.stage import StageModel
 from ssplace.models.grid import Grid
-from ssplace.models.tables import InfeasibleStageError, Prices, Tables
+from ssplace.models.tables import Prices, Tables
 from ssplace.models.tabulate import Memo, tabulate
-from ssplace.optimize.propose.heuristic import polish, safety_factor_plan
 from ssplace.optimize.propose.settings import Plans
 from ssplace.optimize.propose.tuning import ProgramTuning
 from ssplace.problem.problem import Problem
-from ssplace.running.context import Context
-from ssplace.solvers.dp import TreeProgram
 
 
 @dataclass(frozen=True)
@@ -32,6 +25,8 @@ class Placement:
     step: np.ndarray
     # What decides which real pair stands for a bucket: the goal, and any prices on the limits.
     prices: Prices
+    # The first pin's objective, where it is known to keep every constraint.
+    objective: float | None = None
 
 
 def distinct(plans: Iterable[np.ndarray]) -> Plans:
@@ -41,7 +36,7 @@ def distinct(plans: Iterable[np.ndarray]) -> Plans:
 
 @dataclass(frozen=True)
 class Zoom:
-    """Builds one problem's tables at one resolution, and finds the plans around which they should be fine."""
+    """Builds one problem's tables at one resolution, and evaluates plans beside them."""
 
     problem: Problem
     resolution: int
@@ -108,57 +103,24 @@ class Zoom:
         passes = int(np.clip(np.ceil(halvings / tuning.halvings_a_pass), 1, tuning.most_passes))
         return [np.rint(packs) * self.problem.chain.pack for packs in np.geomspace(first, last, passes + 1)]
 
-    def search(
-        self, start: np.ndarray, steps: list[np.ndarray], prices: Prices, context: Context
-    ) -> list[Performance]:
-        """Plans met on a tree while closing in on the least priced cost, settled off the grid. Best first."""
+    def passes(self, plan: np.ndarray) -> list[tuple[np.ndarray, int]]:
+        """The step of each pass that closes in from this plan, and its reach in steps on either side."""
         tuning = self.tuning
+        steps = self.steps(plan)
         *wider, finest = steps
         if self.has_many_stages:
-            for step in (steps[len(steps) // 2], finest):
-                start = self._pass(start, step, tuning.quick_reach, self.resolution, prices, context)
-            return [self.settled(start)]
+            return [(steps[len(steps) // 2], tuning.quick_reach), (finest, tuning.quick_reach)]
+        return [(step, tuning.pass_reach) for step in wider] + [(finest, r) for r in tuning.closing_reaches]
 
-        passes = [(step, tuning.pass_reach) for step in wider]
-        passes += [(finest, reach) for reach in tuning.closing_reaches]
-        states = self.resolution * (tuning.pass_states_of_few if self.has_few_stages else tuning.pass_states)
-        found = [self.settled(start)]
-        for step, reach in passes:
-            best = found[0].levels
-            plan = self._pass(best, step, reach, states, prices, context)
-            if (plan != best).any():
-                found = self.ranked([*found, self.settled(plan)], prices)
-        if self.has_few_stages:
-            found.insert(0, self._polished(found[0], finest, prices, context))
-        return found
-
-    def _pass(
-        self, plan: np.ndarray, step: np.ndarray, reach: int, states: int, prices: Prices, context: Context
-    ) -> np.ndarray:
-        """The best plan in tables that cover only the neighbourhood of this one."""
-        if context.deadline.expired:
-            return plan
+    def near(self, plan: np.ndarray, step: np.ndarray, reach: int, prices: Prices) -> Tables:
+        """Tables that cover only the neighbourhood of this plan."""
+        states = self.resolution
+        if self.has_few_stages and not self.problem.chain.loop_links:
+            states *= self.tuning.pass_states_of_few
+        elif not self.has_many_stages:
+            states *= self.tuning.pass_states
         grid = Grid(fine_states=states, pins=plan[None], reach=reach, step=step, paper=self.paper)
-        try:
-            tables = tabulate(self.problem, grid, prices)
-        except InfeasibleStageError:
-            return plan
-        _, rows = TreeProgram(tables).solve(prices)
-        if rows is None:
-            return plan
-        return tables.levels(rows)
-
-    def guess(self, prices: Prices, context: Context, polished: bool = True) -> Performance:
-        """A good plan for a network that is not a tree, where the DP cannot lead the way."""
-        rough = self.has_many_stages and not polished
-        found = safety_factor_plan(self.problem, self.paper, prices, context.deadline, rough, self.tuning)
-        if polished and not self.has_many_stages:
-            for step in self.steps(found.levels)[-2:]:
-                found = self._polished(found, step, prices, context)
-        return found
-
-    def _polished(self, plan: Performance, step: np.ndarray, prices: Prices, context: Context) -> Performance:
-        return polish(self.problem, plan, step, self.paper, prices, context.deadline, self.tuning)
+        return tabulate(self.problem, grid, prices)
 
     def settled(self, plan: np.ndarray) -> Performance:
         """The plan off the grid, with each level moved as far as its stage's own constraints demand."""
@@ -174,14 +136,3 @@ class Zoom:
     def is_valid(self, plan: Performance) -> bool:
         """Whether the plan keeps each stage's own constraints, and the limits."""
         return bool(two_moment.meets_constraints(self.problem, plan)) and self.within_limits(plan)
-
-    def ranked(self, found: list[Performance], prices: Prices) -> list[Performance]:
-        """Plans that keep each stage's own constraints first, and then by priced cost."""
-
-        def merit(plan: Performance) -> tuple[bool, float]:
-            falls_short = not two_moment.meets_constraints(self.problem, plan)
-            priced = prices.of_plans(plan.cost(self.problem.chain), plan.levels, plan.holding)
-            # Rounded, so that a change of units gives the same order.
-            return falls_short, float(f"{priced:.11g}")
-
-        return sorted(found, key=merit)

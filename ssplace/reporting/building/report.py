@@ -93,7 +93,7 @@ def program_of(problem: Problem, proposal: Proposal, model: str) -> Program:
     promises = _promises(problem, proposal)
     if promises:
         service_times = {name: promise.service_time for name, promise in promises.items()}
-    used_a_solver = {Method.MIP, Method.CURVES} & {proposal.method, settings.method}
+    used_a_solver = (proposal.outcome.method or settings.method) in (Method.MIP, Method.CURVES)
     return Program(
         method=proposal.method.value,
         status=solution.status.value,
