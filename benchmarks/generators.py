@@ -1,4 +1,7 @@
-"""Seeded random networks, for the benchmarks and the tests."""
+"""Seeded networks that reach more of the code than `ssplace.random_network` does.
+
+These have every family of time, demand at inner stages, service times, quantities and dense layers.
+"""
 
 import numpy as np
 

@@ -1,9 +1,7 @@
 """The DP on networks that are not trees, and the guaranteed-service model."""
 
-import multiprocessing
-import time
+import tempfile
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -12,14 +10,9 @@ from measuring import medians, timed, verdict
 import ssplace
 from ssplace import Link, Network, Stage
 from ssplace.models.guaranteed import Grain, tabulate_promises
-from ssplace.models.size import model_fits
-from ssplace.models.tables import Prices
-from ssplace.optimize.propose.placing import place
-from ssplace.optimize.propose.settings import TUNING, Settings
-from ssplace.optimize.propose.zoom import Zoom
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
-from ssplace.solvers import dp, mip
+from ssplace.solvers import dp
 
 
 def willems_chain(data, number, holding_rate):
@@ -81,26 +74,28 @@ def against_stockpyl(_):
         yield size, *figures, f"{other / seconds:.0f}", 100, verdict(other >= 100 * seconds)
 
 
-def _both(data, seconds, number):
-    problem, start = build_problem(willems_chain(data, number, 0.25)), time.perf_counter()
-    zoom = Zoom(problem, 24)
-    placed = place(zoom, Settings("dp", 24), Prices(), (), Context())
-    tables, built = zoom.final(placed, TUNING.cautions[0]), time.perf_counter() - start
-    row = [f"{number:02}", f"{tables.rows:,}", f"{built:.1f}"]
-    solvers = [partial(dp.solve_tables, tables, plans=placed.pins)]
-    solvers += [partial(mip.solve_tables, tables, Prices(), "highs")] * model_fits(tables.rows, seconds)
-    for solve in solvers:
-        taken, found = timed(solve, Context(seconds))
-        gap = f"{1 - found.bound / found.objective:.2%}" if found.objective and found.bound else ""
-        row += [f"{value:,.0f}" if value else "none" for value in (found.objective, found.bound)]
-        row += ["proven" if found.status == "optimal" else gap, f"{taken:.1f}"]
-    return row + [""] * (11 - len(row))
-
-
 def bounds(options):
     """Neither solver uses more than one core, so two chains run at a time."""
     columns = (f"{name}: {what}" for name in ("DP", "HiGHS") for what in ("plan", "bound", "gap", "seconds"))
     yield "Chain", "Rows", "Tables: seconds", *columns
-    guaranteed(ssplace.example("camera"))
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        yield from pool.map(partial(_both, options.data, options.seconds), options.chains)
+    chains = {f"{number:02}": willems_chain(options.data, number, 0.25) for number in options.chains}
+    with tempfile.TemporaryDirectory() as folder:
+        rows = ssplace.study(
+            chains, folder, resolutions=24, tightness=0, time_limit=options.seconds, workers=2
+        )
+    for name in chains:
+        turns = [row for row in rows if row["network"] == name]
+        first = turns[0]
+        if first["method"] is None:
+            yield name, first["message"], *[""] * 9
+            continue
+        cells = [cell for row in turns for cell in _answer(row)]
+        yield name, f"{first['rows']:,}", f"{first['table_seconds']:.1f}", *cells
+
+
+def _answer(row):
+    if row["seconds"] is None:
+        return [""] * 4
+    cells = [f"{row[key]:,.0f}" if row[key] else "none" for key in ("objective", "bound")]
+    gap = "" if row["gap"] is None else f"{row['gap']:.2%}"
+    return [*cells, "proven" if row["status"] == "optimal" else gap, f"{row['seconds']:.1f}"]

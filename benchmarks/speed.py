@@ -6,7 +6,6 @@ import sys
 import tempfile
 
 import numpy as np
-from generators import random_tree
 from measuring import in_new_process, medians, peak_megabytes, timed, verdict, warm_up
 
 import ssplace
@@ -120,7 +119,7 @@ def against_stockpyl():
 
 
 def large_tree(size):
-    network = random_tree(1, size)
+    network = ssplace.random_network(size, shape="tree", seed=1)
     program(ssplace.example("mixed"))
     before = peak_megabytes()
     seconds = np.median([timed(program, network)[0] for _ in range(1 if size > 1000 else 3)])

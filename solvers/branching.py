@@ -88,6 +88,7 @@ class NetworkProgram:
             cost=self.tables.cost(search.rows),
             rows=search.rows,
             history=tuple(search.history),
+            nodes=1 + search.children,
         )
 
     def regrets(self, prices: Prices, bound: float) -> list[np.ndarray]:

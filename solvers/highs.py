@@ -59,7 +59,7 @@ def run_highs(
     answer = _answer(highs, matrix)
     best = math.inf if answer.x is None else matrix.cost @ answer.x
     history.append((highs.getRunTime(), answer.bound, best))
-    return answer._replace(history=tuple(history))
+    return answer._replace(history=tuple(history), nodes=max(highs.getInfo().mip_node_count, 0))
 
 
 def run_small(matrix: Matrix) -> MatrixAnswer:

@@ -85,6 +85,8 @@ class MatrixAnswer(NamedTuple):
     duals: np.ndarray | None = None
     # Seconds, the bound and the best objective, each time that one of the two moved.
     history: tuple[tuple[float, float, float], ...] = ()
+    # Of the branch and bound, where the solver says.
+    nodes: int | None = None
 
 
 def compile_model(model: Any, first: Sequence[Any] = (), scaled: bool = True) -> Matrix:

@@ -134,6 +134,8 @@ def _without_a_plan(matrix: Matrix, answer: MatrixAnswer) -> Solution:
         variables=len(matrix.variables),
         constraints=len(matrix.constraints),
         history=tuple(history),
+        nonzeros=int(matrix.rows.nnz),
+        nodes=answer.nodes,
     )
 
 

@@ -48,3 +48,14 @@ class Solution:
     rows: list[int] | None = None
     # How the bound and the best plan moved while the solver ran.
     history: tuple[Milestone, ...] = ()
+    # The entries in that model's rows, and the nodes of a branch and bound, with its root.
+    nonzeros: int | None = None
+    nodes: int | None = None
+
+    @property
+    def gap(self) -> float | None:
+        """The distance between the objective and its bound, as a share of the larger."""
+        if self.objective is None or self.bound is None:
+            return None
+        size = max(abs(self.objective), abs(self.bound)) or 1
+        return float(abs(self.objective - self.bound) / size)

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from ssplace.jobs.replaying import replay
     from ssplace.jobs.simulating import simulate
     from ssplace.jobs.solving import solve
+    from ssplace.jobs.studies.running import study
     from ssplace.jobs.tabulating import build_tables
     from ssplace.network.model import Network
     from ssplace.network.records import Limit, Link, ServiceGroup, Stage
@@ -43,7 +44,7 @@ __all__ = [
     "ProgramTables", "Result", "ServiceGroup", "SolverError", "Stage", "batch", "build_model", "build_tables",
     "compare", "evaluate", "example", "example_names", "export", "fit", "frontier", "load", "load_plan",
     "plot_costs", "plot_delays", "plot_frontier", "plot_network", "plot_service", "plot_table",
-    "plot_value_functions", "random_network", "replay", "save", "simulate", "solve", "solve_model",
+    "plot_value_functions", "random_network", "replay", "save", "simulate", "solve", "solve_model", "study",
 ]  # fmt: skip
 
 # Imported on first use, so that `ssplace --help` does not wait for NumPy.
@@ -63,6 +64,7 @@ _HOMES = {
     "jobs.comparing": ("compare",),
     "jobs.frontiers": ("frontier",),
     "jobs.solving": ("solve",),
+    "jobs.studies.running": ("study",),
     "jobs.editing": ("build_model", "export", "solve_model"),
     "jobs.tabulating": ("build_tables",),
     "reporting.tables.plots": ("plot_table", "plot_value_functions"),

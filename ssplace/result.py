@@ -51,6 +51,11 @@ class Program:
     # Under guaranteed service: what each stage promises.
     service_times: dict[str, float] | None = None
     promises: dict[str, Promise] | None = None
+    # The entries in the MIP's rows, and the nodes of a branch and bound.
+    nonzeros: int | None = None
+    nodes: int | None = None
+    # Only from `compare`: the optimum of the MIP's LP relaxation.
+    relaxation: float | None = None
 
 
 @dataclass(frozen=True)

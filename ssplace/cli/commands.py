@@ -3,6 +3,7 @@
 import json
 import warnings
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +31,15 @@ from ssplace.cli.inputs import (
 from ssplace.cli.parser import IGNORED_BY_EXPORT
 from ssplace.cli.progress import showing_progress
 from ssplace.cli.solve_options import flag_of
-from ssplace.errors import InputWarning
+from ssplace.errors import InputError, InputWarning
 from ssplace.examples import DESCRIPTIONS
 from ssplace.jobs.batches.sources import parts_of
+from ssplace.jobs.studies import defaults
 from ssplace.network.model import Network
 from ssplace.problem.options import DEFAULTS
 from ssplace.reporting.batches import batch_view
 from ssplace.reporting.sheets import Column, Sheet, View
+from ssplace.reporting.studies.views import study_view
 
 
 def _network(options: Namespace) -> Network:
@@ -114,9 +117,7 @@ def compare(options: Namespace) -> int:
 
 
 def frontier(options: Namespace) -> int:
-    values = options.values
-    if values:
-        values = [number(text, "--values") for text in values.split(",")]
+    values = _numbers(options.values, "--values")
     found = call(ssplace.frontier, options, _network(options), values=values)
     return deliver(found, options, best_of(point.status for point in found.points))
 
@@ -157,6 +158,44 @@ def batch(options: Namespace) -> int:
         show(batch_view(rows, Path(options.output) / "summary.csv"))
     failures = [row["status"] for row in rows if row["status"] != "solved"]
     return EXIT_STATUS[best_of(failures or ["solved"])]
+
+
+def study(options: Namespace) -> int:
+    from ssplace.jobs.studies.running import files_of
+
+    table, page = files_of(options.output, options.report)
+    reading = reading_options(options)
+    sources = None
+    if options.sources:
+        sources = parts_of(options.sources, table, **reading)
+    elif given := [f"--{name}" for name, value in reading.items() if value]:
+        raise InputError(f"{', '.join(given)}: for reading files, and this study has random networks")
+    swept = {
+        "shapes": _words(options.shapes),
+        "sizes": _numbers(options.sizes, "--sizes"),
+        "resolutions": _numbers(options.resolutions, "--resolutions") or defaults.RESOLUTIONS,
+        "tightness": _numbers(options.tightness, "--tightness") or defaults.TIGHTNESS,
+    }
+    rows = call(ssplace.study, options, sources, options.output, **swept)
+    if options.json:
+        show_json(rows=rows)
+    else:
+        view = study_view(rows, table)
+        show(replace(view, facts=[*view.facts, ("Report", str(page))]))
+    has_errors = any(row["status"] == "error" for row in rows)
+    return EXIT_STATUS["error" if has_errors else "solved"]
+
+
+def _words(text: str | None) -> list[str] | None:
+    if text is None:
+        return None
+    return [word.strip() for word in text.split(",")]
+
+
+def _numbers(text: str | None, flag: str) -> list[float] | None:
+    if text is None:
+        return None
+    return [number(word, flag) for word in text.split(",")]
 
 
 def examples(options: Namespace) -> int:

@@ -6,8 +6,9 @@ from typing import Any
 
 from ssplace import __version__
 from ssplace.cli import history_options
-from ssplace.cli.solve_options import add_option, add_solving
+from ssplace.cli.solve_options import add_option, add_scheduler, add_solving
 from ssplace.evaluators.methods import METHODS
+from ssplace.jobs.studies import defaults
 from ssplace.problem.options import Job
 
 Parser = argparse.ArgumentParser
@@ -41,13 +42,14 @@ def _add_plan(parser: Parser) -> None:
     parser.add_argument("--plan", required=True, metavar="FILE", help="a plan or a saved result")
 
 
-def _add_output(parser: Parser, saves: bool = True) -> None:
+def _add_output(parser: Parser, saves: bool = True) -> Any:
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print the result as JSON, and nothing else")
     if saves:
         group.add_argument("-o", "--output", metavar="FILE", help="save the result: .json, .csv or .xlsx")
         group.add_argument("--report", metavar="FILE.html", help="write a report that works offline")
     group.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    return group
 
 
 def _solve(parser: Parser) -> None:
@@ -152,6 +154,47 @@ def _batch(parser: Parser) -> None:
     _add_output(parser, saves=False)
 
 
+def _study(parser: Parser) -> None:
+    def listed(values: Sequence[float]) -> str:
+        return f"default: {','.join(map(str, values))}"
+
+    parser.add_argument(
+        "sources", nargs="*", metavar="SOURCE", help="as for batch (default: random networks)"
+    )
+    random = parser.add_argument_group("random networks")
+    random.add_argument(
+        "--shapes",
+        metavar="A,B,...",
+        help="serial, assembly, distribution, tree, general (default: all)",
+    )
+    random.add_argument("--sizes", metavar="N,N,...", help=f"numbers of stages ({listed(defaults.SIZES)})")
+    random.add_argument(
+        "--seeds", type=int, metavar="N", help=f"networks of each shape and size (default: {defaults.SEEDS})"
+    )
+    sweep = parser.add_argument_group("trials")
+    sweep.add_argument("--resolutions", metavar="N,N,...", help=listed(defaults.RESOLUTIONS))
+    sweep.add_argument(
+        "--tightness",
+        metavar="X,Y,...",
+        help=f"of a cap: 0 is none, and 1 the least that can be met ({listed(defaults.TIGHTNESS)})",
+    )
+    sweep.add_argument("--measure", help="what the cap adds up (default: investment, where it can bind)")
+    add_option(sweep, "time_limit", f"seconds for each solver in each trial (default: {defaults.TIME_LIMIT})")
+    parser.set_defaults(time_limit=defaults.TIME_LIMIT)
+    add_option(sweep, "solver")
+    add_option(sweep, "paper")
+    add_option(sweep, "workers", "local processes, by default one a core")
+    add_scheduler(sweep)
+    reading = parser.add_argument_group("input")
+    _add_ignore(reading)
+    history_options.add_layout(reading)
+    output = _add_output(parser, saves=False)
+    output.add_argument(
+        "-o", "--output", default=defaults.OUTPUT, metavar="FILE.csv", help=f"default: {defaults.OUTPUT}"
+    )
+    output.add_argument("--report", metavar="FILE.html", help="default: beside the table")
+
+
 def _examples(parser: Parser) -> None:
     _add_output(parser, saves=False)
 
@@ -175,6 +218,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[Parser], None]]] = {
     "export": ("write the MIP as an LP or MPS file", _export),
     "convert": ("write a network in another format", _convert),
     "batch": ("solve many networks, on local cores or a Dask cluster", _batch),
+    "study": ("set the DP against the MIP over sizes, resolutions and limits", _study),
     "examples": ("list the bundled networks", _examples),
     "reproduce": ("recompute the tables and figures of Simchi-Levi and Zhao (2005)", _reproduce),
 }

@@ -16,10 +16,14 @@ def add_solving(parser: argparse.ArgumentParser, job: Job, without_effect: tuple
     for name in names:
         add_option(limits if name in _LIMITS else solving, name)
     if "executor" in names:
-        solving.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of --workers")
+        add_scheduler(solving)
     for name in without_effect:
         add_option(solving, name, "has no effect on this command")
     _add_network_limits(limits)
+
+
+def add_scheduler(group: Any) -> None:
+    group.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of --workers")
 
 
 def flag_of(name: str) -> str:

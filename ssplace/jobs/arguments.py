@@ -1,7 +1,7 @@
 """From the arguments that the public functions share to a problem and its plans."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +24,7 @@ Plan = Mapping[str, Any] | Result
 _CHECKS: dict[str, Check] = {
     "replications": whole(2),
     "points": whole(1),
+    "seeds": whole(1),
     "threads": whole(1),
     "seed": a_seed,
 }
@@ -36,6 +37,22 @@ def check(choices: Mapping[str, tuple[object, tuple[str, ...]]] | None = None, /
         if value is not None or name == "seed":
             checked[name] = (value, _CHECKS[name])
     check_values(checked)
+
+
+def several(name: str, values: object, check: Callable[[Any], Any]) -> list[Any]:
+    """The different values of one argument, as `check` returns them. One value may stand for a list."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    checked = []
+    faults = []
+    for value in values:
+        try:
+            checked.append(check(value))
+        except ValueError as error:
+            faults.append(Fault(name, str(error)))
+    if faults or not checked:
+        raise InputError(faults or [Fault(name, "must not be empty")])
+    return list(dict.fromkeys(checked))
 
 
 def problem_of(network: Network, budget: float | None = None, max_units: float | None = None) -> Problem:

@@ -12,6 +12,7 @@ from ssplace.jobs.posing import pose
 from ssplace.network import numbers
 from ssplace.network.records import MEASURES
 from ssplace.optimize.propose.proposal import Proposal
+from ssplace.optimize.propose.settings import Plans
 from ssplace.optimize.route import SharedWork, choose_route
 from ssplace.problem.constraints import Cap
 from ssplace.problem.options import Options
@@ -31,6 +32,8 @@ class CapRange(NamedTuple):
     cap: Cap
     least: float
     free: float
+    # Plans that were met on the way to `least`. Tables that hold them have a plan at any value.
+    thriftiest: Plans = ()
 
     @property
     def can_bind(self) -> bool:
@@ -116,7 +119,8 @@ def range_of(problem: Problem, caps: list[Cap], options: Options, context: Conte
         tightest = propose(with_cap(free_problem, cap, 0))
         needs = [culprit.smallest for culprit in tightest.diagnosis.culprits if culprit.name == cap.name]
         least = 0.0 if tightest.levels is not None else min([most, *filter(None, needs)])
-        ranges.append(CapRange(cap, least, most))
+        plans = tightest.outcome.pins if tightest.levels is None else (tightest.levels,)
+        ranges.append(CapRange(cap, least, most, plans))
         if ranges[-1].can_bind:
             return ranges[-1]
     return ranges[0]

@@ -1,7 +1,7 @@
 """Cost against service level, service against budget, and cost against a limit."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import StrEnum
 from functools import partial
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ssplace.errors import Fault, InputError, listing
+from ssplace.errors import InputError, listing
 from ssplace.jobs import arguments
 from ssplace.jobs.cap_ranges import named_cap, new_cap, range_of, usual_caps, with_cap
 from ssplace.jobs.posing import pose
@@ -172,16 +172,7 @@ def _trace(
 
 def _checked(values: Sequence[float], varied: Over) -> list[float]:
     check = numbers.share if varied is Over.SERVICE else numbers.amount
-    checked = []
-    faults = []
-    for value in values if isinstance(values, Iterable) else [values]:
-        try:
-            checked.append(check(value))
-        except ValueError as error:
-            faults.append(Fault("values", str(error)))
-    if faults or not checked:
-        raise InputError(faults or [Fault("values", "must not be empty")])
-    return sorted(checked)
+    return sorted(arguments.several("values", values, check))
 
 
 def _service_levels(count: int) -> list[float]:

@@ -4,10 +4,21 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from ssplace.reporting.facts import is_lenient
+from ssplace.reporting.prices import price_notes
 from ssplace.reporting.sheets import Column, Sheet, View, amount, brief, count, figure, filled, percent
-from ssplace.result import Comparison, ModelComparison, Moment, OtherPlan, Result, Simulation
+from ssplace.result import (
+    Comparison,
+    LimitUse,
+    ModelComparison,
+    Moment,
+    OtherPlan,
+    Result,
+    RuleUse,
+    Simulation,
+)
 
 _SHOWN_LEVELS = 60
+_SHOWN_PRICES = 20
 # Of each solver's progress, at most this many moments are listed.
 _SHOWN_MOMENTS = 6
 
@@ -43,7 +54,7 @@ def comparison_view(comparison: Comparison) -> View:
         title=f"{comparison.mip.name or 'Network'}: DP against MIP",
         facts=[(label, amount(max(gap, 0))) for label, gap in gaps.items() if gap is not None],
         sheets=[sheet for sheet in sheets if sheet.rows],
-        notes=_notes(results),
+        notes=[*_notes(results), *price_notes(comparison.mip)],
         warnings=comparison.mip.warnings,
     )
 
@@ -72,9 +83,13 @@ def _solver_summary(result: Result) -> Mapping[str, Any]:
         "Objective": program.objective,
         "Bound": program.bound,
         "Gap": percent(program.gap) if program.gap else None,
+        "LP relaxation": program.relaxation,
+        **_prices(result),
         "Table rows": program.rows,
         "Variables": program.variables,
         "Constraints": program.constraints,
+        "Nonzeros": program.nonzeros,
+        "Nodes": program.nodes,
     }
     for phase in ("tables", "build", "solve"):
         summary[f"Seconds: {phase}"] = round(result.seconds.get(phase, 0), 3)
@@ -87,6 +102,15 @@ def _solver_summary(result: Result) -> Mapping[str, Any]:
         summary |= _simulated("Simulated", result.simulation)
     summary["Targets met"] = "yes, within the tolerance" if is_lenient(result) else result.targets_met
     return summary
+
+
+def _prices(result: Result) -> dict[str, float]:
+    uses: list[LimitUse | RuleUse] = [*result.limits, *result.rules]
+    return {
+        f"Price of {use.name}": float(f"{use.price:.6g}")
+        for use in uses[:_SHOWN_PRICES]
+        if use.price is not None
+    }
 
 
 def _simulated(label: str, plan: Simulation | OtherPlan) -> dict[str, float]:

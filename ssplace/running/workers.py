@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from ssplace.errors import InputError, SolverError
@@ -84,6 +84,13 @@ class LocalPool(Executor):
                 if process.pid not in self._other_children:
                     process.kill()
         self._pool.shutdown(cancel_futures=True)
+
+
+def executor_for(executor: Any, workers: int | None, jobs: int) -> AbstractContextManager[Any]:
+    """The user's own executor, which stays open afterwards, or else processes on this machine."""
+    if executor is not None or not jobs:
+        return nullcontext(executor)
+    return LocalPool(min(int(workers or available_cores()), jobs))
 
 
 def as_finished(

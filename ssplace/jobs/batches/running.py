@@ -2,7 +2,6 @@
 
 import pickle
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from ssplace.jobs.solving import solve
 from ssplace.network.model import Network
 from ssplace.problem.options import Job, Options, taking
 from ssplace.running.context import Context
-from ssplace.running.workers import LocalPool, WorkersLostError, as_finished, available_cores
+from ssplace.running.workers import WorkersLostError, as_finished, executor_for
 
 
 @taking(Job.BATCH)
@@ -70,7 +69,7 @@ def batch(
     progress = Context(listener=chosen.progress).progress
     progress.expect(len(jobs))
     try:
-        with _executor(chosen, len(jobs)) as executor:
+        with executor_for(chosen.executor, chosen.workers, len(jobs)) as executor:
             for done, (name, outcome) in enumerate(as_finished(executor, _solve_part, jobs), 1):
                 _record(folder, name, outcome)
                 report(f"Solved {done:,} of {len(jobs):,}")
@@ -78,13 +77,6 @@ def batch(
     except WorkersLostError as error:
         folder.give_up(str(error))
     return folder.summarise()
-
-
-def _executor(options: Options, jobs: int) -> AbstractContextManager[Any]:
-    """The user's own executor, which stays open afterwards, or else processes on this machine."""
-    if options.executor is not None or not jobs:
-        return nullcontext(options.executor)
-    return LocalPool(min(int(options.workers or available_cores()), jobs))
 
 
 def _record(folder: ResultFolder, name: str, outcome: Row | str | BaseException) -> None:

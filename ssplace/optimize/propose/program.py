@@ -37,10 +37,12 @@ class ByProgram:
     settings: Settings
     # Under a time limit, the share of it that the program may take.
     share: float = 1.0
+    # Plans that its tables should hold exactly.
+    hints: Plans = ()
 
     def propose(self, problem: Problem, context: Context) -> Proposal:
         with context.deadline.share(self.share):
-            return solve_or_explain(problem, self.settings, context)
+            return solve_or_explain(problem, self.settings, context, hints=self.hints)
 
 
 @dataclass(frozen=True)
@@ -90,10 +92,14 @@ class ByBestMeasure:
 
 
 def solve_or_explain(
-    problem: Problem, settings: Settings, context: Context, attempt: Attempt = solve_program
+    problem: Problem,
+    settings: Settings,
+    context: Context,
+    attempt: Attempt = solve_program,
+    hints: Plans = (),
 ) -> Proposal:
     """The program's plan, or what is to blame for there being none."""
-    outcome = attempt(problem, settings, context, ())
+    outcome = attempt(problem, settings, context, hints)
     proposal = Proposal(outcome, settings)
     if proposal.levels is not None or proposal.was_stopped:
         return proposal

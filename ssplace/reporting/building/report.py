@@ -80,10 +80,6 @@ def program_of(problem: Problem, proposal: Proposal, model: str) -> Program:
     solution = proposal.outcome.solution
     tables = proposal.outcome.tables
 
-    gap = None
-    if solution.objective is not None and solution.bound is not None:
-        size = max(abs(solution.objective), abs(solution.bound)) or 1
-        gap = float(abs(solution.objective - solution.bound) / size)
     rows = None
     if tables:
         rows = tables.rows
@@ -99,7 +95,7 @@ def program_of(problem: Problem, proposal: Proposal, model: str) -> Program:
         status=solution.status.value,
         objective=solution.objective,
         bound=None if solution.bound is None else float(solution.bound),
-        gap=gap,
+        gap=solution.gap,
         base_stock=None if solution.levels is None else problem.chain.plan(solution.levels),
         solver=settings.solver if used_a_solver else None,
         resolution=settings.resolution if tables and not proposal.promises else None,
@@ -109,6 +105,8 @@ def program_of(problem: Problem, proposal: Proposal, model: str) -> Program:
         model=model,
         service_times=service_times,
         promises=promises,
+        nonzeros=solution.nonzeros,
+        nodes=solution.nodes,
     )
 
 

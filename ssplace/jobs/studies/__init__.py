@@ -1,0 +1,1 @@
+"""Computational studies: the DP against the MIP over many instances."""

@@ -1,0 +1,8 @@
+"""The default study. This module imports nothing, so that the command's help can quote it."""
+
+OUTPUT = "study.csv"
+SIZES = (3, 6, 12)
+SEEDS = 1
+RESOLUTIONS = (6, 12)
+TIGHTNESS = (0, 0.4, 0.8)
+TIME_LIMIT = 60

@@ -1,0 +1,144 @@
+"""What a study's workers do: find the range of an instance's cap, and run the solvers of a trial."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+from ssplace.errors import InputError, SolverError
+from ssplace.examples.random_networks import NetworkShape, random_network
+from ssplace.jobs.cap_ranges import CapRange, new_cap, range_of, usual_caps, with_cap
+from ssplace.jobs.studies.design import Conditions, Instance, Trial
+from ssplace.optimize.contest import Contest
+from ssplace.optimize.propose.settings import Plans
+from ssplace.problem.building import build_problem
+from ssplace.problem.options import Options
+from ssplace.problem.problem import Problem
+from ssplace.reporting.studies.figures import COLUMNS, Contender, StudyRow
+from ssplace.running.context import Context
+from ssplace.running.stopwatch import Phase
+from ssplace.solvers.solution import Solution, Status
+
+# An instance has the same caps at every resolution. Its range is found at this one.
+_RANGE_RESOLUTION = 8
+_NO_RANGE = "no plan was found that needs less than the cheapest one, so no cap can bind"
+_TOO_LARGE = "the model would not fit in the memory, or be built in the time"
+
+
+class Failure(NamedTuple):
+    """What was wrong with an instance, or with the work on it."""
+
+    cause: str
+
+
+def find_range(instance: Instance, conditions: Conditions) -> CapRange | Failure:
+    try:
+        problem = build_problem(instance.network)
+        caps = [new_cap(problem, conditions.measure)] if conditions.measure else usual_caps(problem)
+        options = Options(resolution=_RANGE_RESOLUTION, paper=conditions.paper)
+        return range_of(problem, caps, options, Context())
+    except (InputError, SolverError) as error:
+        return Failure(str(error))
+
+
+def run_trial(trial: Trial, span: CapRange | None) -> list[StudyRow] | Failure:
+    """A row for each solver that can honour the trial's problem. `span` is None where there is no cap."""
+    if span and not span.can_bind:
+        return [row_of(trial, status="skipped", message=_NO_RANGE)]
+    try:
+        problem = build_problem(trial.instance.network)
+        _warm_up(bool(problem.chain.loop_links))
+        if span is None:
+            return [row_of(trial, **figures) for figures in _turns(problem, trial, hints=())]
+        value = span.at(trial.tightness)
+        turns = _turns(with_cap(problem, span.cap, value), trial, span.thriftiest)
+        return [row_of(trial, measure=span.cap.measure, cap=value, **figures) for figures in turns]
+    except (InputError, SolverError) as error:
+        return Failure(str(error))
+
+
+def row_of(trial: Trial, **figures: Any) -> StudyRow:
+    instance = trial.instance
+    return dict.fromkeys(COLUMNS) | {
+        "network": instance.name,
+        "shape": instance.shape,
+        "seed": instance.seed,
+        "stages": len(instance.network.stages),
+        "links": len(instance.network.links),
+        "resolution": trial.resolution,
+        "tightness": trial.tightness,
+        **figures,
+    }
+
+
+@cache
+def _warm_up(has_loops: bool) -> None:
+    """Loads the libraries, and off a tree the compiled code, so that no solver's time holds that."""
+    shape = NetworkShape.GENERAL if has_loops else NetworkShape.SERIAL
+    problem = build_problem(random_network(3, shape))
+    contest = Contest(problem, Options(resolution=2), Context())
+    contest.by_dp()
+    contest.by_mip()
+    import scipy.optimize  # noqa: F401
+
+
+def _turns(problem: Problem, trial: Trial, hints: Plans) -> list[dict[str, Any]]:
+    conditions = trial.conditions
+    options = Options(
+        resolution=trial.resolution,
+        time_limit=conditions.time_limit,
+        solver=conditions.solver,
+        paper=conditions.paper,
+    )
+    context = Context(options.time_limit)
+    contest = Contest(problem, options, context, hints)
+    outcome = contest.placed.outcome
+    if outcome.tables is None:
+        return [
+            {"status": outcome.solution.status.value, "message": outcome.reason or "no tables were built"}
+        ]
+
+    turns = []
+    for contender, solve in _contenders(contest).items():
+        solution = solve()
+        figures = {"method": contender.value, "rows": outcome.tables.rows} | _figures(solution, context)
+        if solution and contender is Contender.MIP:
+            figures["relaxation"] = contest.relaxation(solution)
+        turns.append(figures)
+    return turns
+
+
+def _contenders(contest: Contest) -> dict[Contender, Callable[[], Solution | None]]:
+    constraints = contest.problem.constraints
+    if constraints.is_ruled:
+        return {Contender.MIP: contest.by_mip}
+    if not constraints.caps:
+        return {Contender.DP: contest.by_dp, Contender.MIP: contest.by_mip}
+    return {
+        Contender.LAGRANGIAN: contest.by_prices,
+        Contender.MIP: contest.by_mip,
+        Contender.PRUNED_MIP: contest.by_pruned_mip,
+    }
+
+
+def _figures(solution: Solution | None, context: Context) -> dict[str, Any]:
+    if solution is None:
+        return {"status": Status.NO_SOLUTION.value, "message": _TOO_LARGE}
+    seconds = context.stopwatch.seconds
+    return {
+        "status": solution.status.value,
+        "objective": _number(solution.objective),
+        "bound": _number(solution.bound),
+        "gap": solution.gap,
+        "variables": solution.variables,
+        "constraints": solution.constraints,
+        "nonzeros": solution.nonzeros,
+        "nodes": solution.nodes,
+        "table_seconds": round(seconds[Phase.TABLES], 6),
+        "build_seconds": round(seconds[Phase.BUILD], 6),
+        "solve_seconds": round(seconds[Phase.SOLVE], 6),
+        "seconds": round(seconds[Phase.BUILD] + seconds[Phase.SOLVE], 6),
+    }
+
+
+def _number(value: float | None) -> float | None:
+    return None if value is None else float(value)
