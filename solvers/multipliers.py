@@ -5,7 +5,7 @@ those steps, which is the Lagrangian bound. Column generation (Dantzig and Wolfe
 the plans met so far, its duals price the rows, and the DP looks for a plan that is cheaper at those prices.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -83,50 +83,68 @@ class Inequalities(NamedTuple):
 
 
 def by_column_generation(
-    cheapest: CheapestPlan, rules: Rules, known: Sequence[PricedPlan], deadline: Deadline
+    cheapest: CheapestPlan, rules: Rules, known: PricedPlan | None, deadline: Deadline
 ) -> Multipliers | None:
-    """For `rules` with no variables of their own. `known` are any plans to start from.
+    """For `rules` with no variables of their own. `known` is a plan to start from.
 
     None if the time or the tries run out, or if no blend of plans keeps the rows.
     """
     inequalities = Inequalities.of(rules)
     rows = inequalities.rules.rows
     upper = inequalities.rules.upper
-    plans = list(known)
     multipliers = np.zeros(len(upper))
+    first = known or cheapest(multipliers @ rows)
+    if first is None:
+        return None
+    blend = _Blend(inequalities, first)
+    is_kept = not rules.excess(first.x).any()
     bound = -np.inf
-    is_kept = bool(plans) and not rules.excess(plans[0].x).any()
     for _ in range(_TRIES + _TRIES_A_ROW * len(upper)):
-        prices = multipliers @ rows
-        found = cheapest(prices) if deadline.remaining else None
+        found = cheapest(multipliers @ rows) if deadline.remaining else None
         if found is None:
             return None
-        priced = found.objective + prices @ found.x
+        priced = found.objective + multipliers @ (rows @ found.x)
         bound = max(bound, priced - found.doubt - multipliers @ upper)
-        best_known = min((plan.objective + prices @ plan.x for plan in plans), default=np.inf)
-        if priced >= best_known - _CHEAPER * abs(found.objective):
+        if priced >= blend.least_at(multipliers) - _CHEAPER * abs(found.objective):
             if is_kept:
                 return Multipliers(inequalities.by_origin(multipliers), float(bound))
             if multipliers.any():
                 return None
-        plans.append(found)
-        multipliers, is_kept = _blend(plans, inequalities)
+        blend.add(found)
+        multipliers, is_kept = blend.solve()
     return None
 
 
-def _blend(plans: list[PricedPlan], inequalities: Inequalities) -> tuple[np.ndarray, bool]:
-    """The rows' duals at the cheapest blend of these plans, and whether that blend keeps the rows."""
-    sizes = inequalities.sizes(plans[0].x)
-    rules = inequalities.nudged(plans[0].x)
-    # Each row is put as a limit of 1, whatever its signs.
-    usages = np.array([1 + (rules.rows @ plan.x - rules.upper) / sizes for plan in plans])
-    objectives = np.array([plan.objective for plan in plans])
-    unit = np.abs(objectives).max() or 1.0
-    mixture = cheapest_mixture(objectives, usages, np.ones(len(sizes)), unit)
-    if mixture is None:
-        return np.zeros(len(sizes)), False
-    is_kept = (mixture.weights @ usages <= 1 + _NUDGE).all()
-    return mixture.multipliers / sizes, bool(is_kept)
+class _Blend:
+    """The master problem: the cheapest blend of the plans met so far that keeps the rows."""
+
+    def __init__(self, inequalities: Inequalities, first: PricedPlan) -> None:
+        self.sizes = inequalities.sizes(first.x)
+        self.rules = inequalities.nudged(first.x)
+        # By plan: its objective, and its value in each row.
+        self.objectives: list[float] = []
+        self.values: list[np.ndarray] = []
+        self.add(first)
+
+    def add(self, plan: PricedPlan) -> None:
+        self.objectives.append(plan.objective)
+        self.values.append(self.rules.rows @ plan.x)
+
+    def least_at(self, multipliers: np.ndarray) -> float:
+        """The least priced objective of any of its plans."""
+        return float((np.array(self.objectives) + np.array(self.values) @ multipliers).min())
+
+    def solve(self) -> tuple[np.ndarray, bool]:
+        """The rows' duals, and whether any blend keeps the rows."""
+        objectives = np.array(self.objectives)
+        # Each row is put as a limit of 1, whatever its signs.
+        usages = 1 + (np.array(self.values) - self.rules.upper) / self.sizes
+        unit = np.abs(objectives).max() or 1.0
+        mixture = cheapest_mixture(objectives, usages, np.ones(len(self.sizes)), unit)
+        if mixture is None:
+            return np.zeros(len(self.sizes)), False
+        is_kept = (mixture.weights @ usages <= 1 + _NUDGE).all()
+        return mixture.multipliers / self.sizes, bool(is_kept)
 
 
 def of_tables(tables: Tables, rules: Rules, start: Rows | None, context: Context) -> Multipliers | None:
@@ -146,7 +164,7 @@ def of_tables(tables: Tables, rules: Rules, start: Rows | None, context: Context
             return None
         return plan_of(rows, max(tables.cost(rows, goal) - bound, 0))
 
-    known = [plan_of(start)] if start else []
+    known = plan_of(start) if start else None
     return by_column_generation(cheapest, rules, known, context.deadline)
 
 

@@ -66,6 +66,8 @@ def prices_for(problem: Problem, route: Route, proposal: Proposal, context: Cont
     if proposal.curves:
         return _from_curves(problem, proposal.curves.multipliers)
 
+    if not context.deadline.remaining:
+        return PriceList(reason=NoPrice.UNSETTLED)
     context.progress.report("Pricing the limits and rules")
     # Prices that are cut short leave the plan as it is, so they have a deadline of their own.
     own = Context(route.tuning.shares.prices * context.deadline.remaining)
@@ -80,20 +82,20 @@ def _from_tables(problem: Problem, route: Route, proposal: Proposal, context: Co
     asked = problem.as_stated
     if options.measure:
         asked = seeking(asked, options.measure)
-        problem = seeking(problem, options.measure)
     pricer = _Pricer(asked, route, proposal, context)
 
     tables = proposal.outcome.tables
-    if tables and _show_every_rule(tables, problem.constraints, asked.constraints):
+    if tables and _show_every_rule(tables, asked.constraints):
         return pricer.on(tables, proposal.outcome.solution.rows)
     if options.is_guaranteed:
         return pricer.on(tabulate_promises(asked, grain_of(options)).tables, None)
     return pricer.on_new_tables()
 
 
-def _show_every_rule(tables: Tables, lifted: Constraints, stated: Constraints) -> bool:
+def _show_every_rule(tables: Tables, stated: Constraints) -> bool:
     """A solve's tables lack the rows that break a lifted bound, and fill rates that it has no use for."""
-    if not all(np.array_equal(getattr(lifted, name), getattr(stated, name)) for name in _OWN_BOUNDS):
+    listed = tables.problem.constraints
+    if not all(np.array_equal(getattr(listed, name), getattr(stated, name)) for name in _OWN_BOUNDS):
         return False
     needs_fill_rates = stated.all_rules().touched[FILL].any()
     return not needs_fill_rates or any(table.fill_rate is not None for table in tables.tables)

@@ -51,6 +51,7 @@ def free_use(network, measure, stages):
     return outcome.tables.usage(outcome.solution.rows)[0]
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("measure", ["investment", "units", "stocked_stages", "holding_cost"])
 @pytest.mark.parametrize(("network", "stages"), [(dear_upstream(), ["A"]), (diamond(), ["Top", "Right"])])
 def test_a_price_is_the_slope_of_the_hull_of_all_solutions(network, stages, measure):
@@ -64,6 +65,7 @@ def test_a_price_is_the_slope_of_the_hull_of_all_solutions(network, stages, meas
     assert list(prices.limits.values()) == [pytest.approx(slope, rel=1e-4)]
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(3))
 def test_on_a_tree_several_prices_are_the_duals_of_the_relaxation(seed):
     network = random_network(5, "assembly", seed)
@@ -78,6 +80,17 @@ def test_on_a_tree_several_prices_are_the_duals_of_the_relaxation(seed):
     assert max(prices.limits.values()) > 0
     assert list(prices.limits.values()) == pytest.approx(duals.by_row, rel=1e-4, abs=1e-7)
     assert prices.bound == pytest.approx(duals.bound, rel=1e-4)
+
+
+def test_a_built_models_price_is_the_dual_that_pyomo_finds_in_it():
+    model = ssplace.build_model(dear_upstream(), resolution=6)
+    model.few = pyo.Constraint(expr=model.base_stock["A"] <= 4.5)
+    (rule,) = ssplace.solve_model(model, refine=False).rules
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.SolverFactory("appsi_highs").solve(model)
+    assert rule.price > 0
+    assert rule.price == pytest.approx(-model.dual[model.few], rel=1e-5)
 
 
 def test_at_a_corner_the_price_is_what_more_room_saves():
@@ -167,6 +180,7 @@ def test_under_guaranteed_service_the_price_is_the_slope_between_two_promises():
     assert list(prices.rules.values()) == [pytest.approx(saving)]
 
 
+@pytest.mark.slow
 def test_a_plan_from_the_heuristic_gets_tables_for_its_price():
     network = diamond().with_limits(Limit("stocked_stages", 1))
     _, by_mip = priced(network, resolution=8)
@@ -207,6 +221,7 @@ def test_prices_are_the_slopes_of_a_frontier_over_the_limit():
         assert point.bound == pytest.approx(point.objective)
 
 
+@pytest.mark.slow
 def test_a_frontier_over_a_limit_spans_what_is_feasible_and_binds(tmp_path):
     network = dear_upstream().with_limits(Limit("units", 99, stages=["A"], name="shelf"), Limit("units", 999))
     curve = ssplace.frontier(network, over="limit", vary="shelf", points=4, refine=False)

@@ -30,6 +30,7 @@ def test_a_seed_gives_the_same_network_everywhere_and_another_seed_another():
     assert random_network(12, seed=7).stages != random_network(12, seed=8).stages
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_shape_can_be_solved(shape):
     assert ssplace.solve(random_network(4, shape=shape, seed=1), resolution=8).targets_met

@@ -144,7 +144,7 @@ class Chooser:
             found = self.catalogue.cheapest(self.objective + prices, self.allowed)
             return None if found is None else plan_of(self.catalogue.quantities(found.options))
 
-        return by_column_generation(cheapest, self.rules, [plan_of(x)], context.deadline)
+        return by_column_generation(cheapest, self.rules, plan_of(x), context.deadline)
 
     def _prices(self, multipliers: np.ndarray) -> np.ndarray:
         return self.objective + multipliers @ self.rules.rows

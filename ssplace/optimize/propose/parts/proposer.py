@@ -84,13 +84,15 @@ class ByCurves:
 
         solution = _solution(choice, objective, len(problem.chain), choices.context)
         findings = self._findings(problem, sought, choice, choices.catalogue)
-        multipliers = Chooser(choices.catalogue, sought, objective).multipliers(choice.x, choices.context)
+        if (sought.constraints.caps or problem.stated) and self.measure is not Measure.LOWEST:
+            chooser = Chooser(choices.catalogue, sought, objective)
+            findings = findings._replace(multipliers=chooser.multipliers(choice.x, choices.context))
         return Proposal(
             Outcome(solution, method=Method.CURVES),
             self.settings,
             reach=reach,
             drops_groups=drops_groups,
-            curves=findings._replace(multipliers=multipliers),
+            curves=findings,
         )
 
     def _without_plan(self, sought: Problem, choices: "_CurveTrials") -> Proposal:
