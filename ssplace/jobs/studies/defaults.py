@@ -4,5 +4,5 @@ OUTPUT = "study.csv"
 SIZES = (3, 6, 12)
 SEEDS = 1
 RESOLUTIONS = (6, 12)
-TIGHTNESS = (0, 0.4, 0.8)
+TIGHTNESS = (0, 0.5)
 TIME_LIMIT = 60
