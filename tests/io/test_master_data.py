@@ -283,3 +283,15 @@ def test_more_rows_than_a_sheet_can_hold_are_refused_and_nothing_is_written(tmp_
     with pytest.raises(InputError, match="links has 1,048,577 rows"):
         write_workbook(tmp_path / "large.xlsx", {"links": [["A", "B"]] * 1_048_577})
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("heading", ["Rev", "BOM Usage", "Version Code"])
+def test_two_bills_that_share_no_part_are_not_merged(load, heading):
+    bill = f"Parent,Component,Qty,{heading}\nTea,Leaf,0.25,A\nTea,Tin,1,B\n"
+    with pytest.raises(InputError, match=f"several bills: '{heading}'"):
+        load(items=ITEMS, bom=bill)
+
+
+def test_a_revision_beside_its_part_names_no_bill(load):
+    bill = "Parent,Component,Rev,Qty\nTea,Leaf,A,0.25\nTea,Tin,B,1\n"
+    assert quantities(load(items=ITEMS, bom=bill)) == TRUE_BILL

@@ -75,6 +75,20 @@ def time(columns, **options):
             {},
             6,
         ),
+        ("item,date,qty,Auftragsstatus | A,@0,2,geliefert | A,@0,9,abgesagt | A,@1,4,geliefert", {}, 6),
+        ("item,date,qty,Statut | A,@0,2,Livré | A,@0,9,Annulé | A,@1,4,Facturé", {}, 6),
+        ("item,date,qty,Reason for Rejection | A,@0,2, | A,@0,9,Too dear | A,@1,4,", {}, 6),
+        ("item,date,qty,Cancelled at | A,@0,2,0000-00-00 | A,@0,9,@1 | A,@1,4,", {}, 6),
+        ("item,date,qty,Activity | A,@0,2,Sale | A,@0,9,Restock | A,@1,4,Sale", {}, 6),
+        ("item,date,qty,Posted,Confirmed | A,@0,2,@3,2 | A,@1,4,@4,4", {}, 6),
+        ("item,date,qty,Type | A,@0,2,Tools | A,@1,4,Tools | B,@1,1,Paint", {}, 6),
+        (
+            "item,date,qty,MvT | A,@0,2,601 | A,@0,5,601 | A,@1,5,602 | A,@1,4,601",
+            {"where": {"MvT": [601, 602]}},
+            6,
+        ),
+        ("item,date,qty | A,@0,2 | A,@0,90 | A,@0,90 | A,@1,4 | A,@1,-90 | A,@1,-90", {}, 6),
+        ("item,date,qty | A,@0,-2 | A,@0,-90 | A,@1,-4 | A,@1,90", {}, 6),
         ("item,date,qty | A,@0,2 | item,date,qty | A,@1,4", {}, 6),
         ("item,date,qty | A,@0,2 | B,@0,1 | C,@1,1 | D,@1,1", {"subset": True}, 2),
     ],
@@ -101,6 +115,13 @@ def test_two_days_of_demand(text, options, units):
         ("item,date,qty | A,@0,-2 | A,@0,5 | A,@1,-4 | A,@1,7 | A,@2,-9", {}, "--demand-sign negative"),
         ("item,date,qty,UOM | A,@0,2,Case | A,@1,4,Case", {}, "'UOM' has 'A' in 'Case'.*--column factor"),
         ("item,date,qty,UOM | A,@0,2,kg | A,@1,4,g", {}, "nothing converts"),
+        ("item,date,qty,Sold as | A,@0,2,EA | A,@1,4,CS", {}, '--column unit="Sold as"'),
+        ("item,date,qty,Multiplier | A,@0,2,1 | A,@1,4,12", {}, "--column factor=Multiplier"),
+        ("item,date,qty,BWART | A,@0,2,601 | A,@1,4,101", {}, "--where BWART=601 or --where 'BWART!=101'"),
+        ("item,date,qty,Debit/Credit | A,@0,2,H | A,@1,4,S", {}, "looks like the sign"),
+        ("item,date,qty,Status | A,@0,2,a | A,@1,4,b | A,@1,4,c", {"where": "Status!=b,c"}, "of its own"),
+        ("item,date,qty,Status | A,@0,2,a | A,@1,4,killed", {"where": "Status!=kiled"}, "spell it"),
+        ("item,date,qty | A,15-Jan,2 | A,16-Jan,2 | A,15-Mar,2 | A,16-Feb,2 | A,15-May,2", {}, "no year"),
         ("item,date,qty,Pack size | A,@0,2,6", {}, '--column factor="Pack size"'),
         ("item,date,qty,UOM,factor | A,@0,2,Box,", {}, "row 2, column 'factor': must be a number above 0"),
         ("item,date,qty,Qty cancelled | A,@0,5,3", {}, "'Qty cancelled' looks like a part"),
@@ -157,6 +178,42 @@ def test_a_table_of_stockouts_leaves_out_the_silence_that_was_flagged():
     assert (unaware.stage("A").demand_rate, aware.stage("A").demand_rate) == (4, 5)
     assert unaware.stage("A").doubts
     assert not aware.stage("A").doubts
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "item,date,days | A,@2,2",
+        "item,date,Back in stock | A,@2,@4",
+        "item,date,Stockout | A,@1,no | A,@2,yes | A,@3,yes | A,@4,no",
+        "item,date,Availability | A,@1,In stock | A,@2,Out of stock | A,@3,Out of stock",
+        "item,date,On hand | A,@1,7 | A,@2,0 | A,@3,0 | A,@4,2",
+    ],
+)
+def test_ways_to_list_stockouts(text):
+    assert rate(steady(6, qty=[5, 5, 0, 0, 5, 5]), stockouts=table(text)) == 5
+
+
+def test_a_blank_flag_far_down_is_no_unknown_value():
+    assert rate(steady(200, Cancelled=["no", ""] * 100)) == 5
+
+
+@pytest.mark.parametrize(
+    ("early", "late"), [("%y-%b-%d", "%y-%b-%d"), ("%d-%b-%y", "%d-%b-%y"), ("%m/%d/%Y", "%d-%m-%Y")]
+)
+def test_the_file_settles_the_order_of_its_dates(early, late):
+    days = [date(2024, 1, 1) + timedelta(k) for k in range(40)]
+    assert rate(steady(date=[each.strftime(early if each.day <= 12 else late) for each in days])) == 5
+
+
+def test_the_firsts_of_months_are_not_read_year_first():
+    months = [f"01/{month:02}/{year}" for year in range(21, 25) for month in range(1, 13)]
+    with pytest.raises(InputError, match="--date-order"):
+        rate(steady(48, date=months))
+
+
+def test_a_stray_among_few_dates_does_not_stretch_the_span():
+    assert rate(steady(5, date=[day(0), day(1), day(2), day(3), day(3650)])) == 5
 
 
 def test_a_stray_date_is_named_unless_the_span_takes_it_in():
@@ -234,11 +291,23 @@ def test_data_frames():
         ("item,ordered,received,Status | A,@0,@10,Received | A,@1,@3,Open", 10),
         ("item,ordered,received | A,@0,@9 | A,@20,@30 | A,@40,@51 | A,@60,@435", 10),
         ("item,ordered,received | A,@0,@10 | A,@1,1970-01-01", 10),
+        ("PO,item,ordered,received,Qty | 1,A,@0,@10,3 | ,,,@30,1", 15),
+        ("PO,item,ordered,received,Qty | 1,A,@0,@3,5 | 1,A,@0,@4,-5 | 1,A,@0,@10,5", 10),
+        ("item,ordered,received,Qty,Outstanding Qty | A,@0,@10,5,0 | A,@1,@3,5,5", 10),
+        ("item,ordered,received,Receipt Status | A,@0,@10,Fully Received | A,@1,@3,Not Received", 10),
+        ("item,ordered,received,Payment Status | A,@0,@10,Paid | A,@1,@21,Pending", 15),
         ("item,ordered,received | A,1/15/2024 9:00 PM -0300,16 Jan 2024 18:00 GMT", 0.75),
     ],
 )
 def test_orders(text, mean):
     assert time(table(text)) == mean
+
+
+def test_a_delivery_date_beside_a_posting_date_is_a_question():
+    orders = table("item,ordered,Delivery Date,Posting Date | A,@0,@7,@10")
+    with pytest.raises(InputError, match='--column received="Posting Date"'):
+        time(orders)
+    assert time(orders, column={"received": "Posting Date"}) == 10
 
 
 def test_a_receipt_in_the_future_is_an_open_order():

@@ -35,6 +35,8 @@ _STRAY_SHARE = 0.02
 _LEAST_GAPS = 3
 # This share of the dates can be strays where they would more than double the span.
 _OUTPOST_SHARE = 0.1
+# However few the dates are, one is a stray beyond a gap of so many days that dwarfs the rest.
+_LONE_DAYS = 700
 
 
 @dataclass(frozen=True)
@@ -116,11 +118,13 @@ def without_strays(days: np.ndarray) -> np.ndarray:
 
 def _without_outposts(days: np.ndarray) -> np.ndarray:
     """Without the small groups that lie further from the rest than the rest is long, as in a wrong year."""
-    while len(days) > 1 / _OUTPOST_SHARE:
+    while len(days) > _LEAST_GAPS:
         gaps = np.diff(days)
         widest = int(gaps.argmax())
         few, rest = sorted(np.split(days, [widest + 1]), key=len)
-        if len(few) > _OUTPOST_SHARE * len(days) or gaps[widest] <= max(_STRAY_DAYS, np.ptp(rest)):
+        is_outpost = len(few) <= _OUTPOST_SHARE * len(days) and gaps[widest] > max(_STRAY_DAYS, np.ptp(rest))
+        is_lone = len(few) == 1 and gaps[widest] > max(_LONE_DAYS, _STRAY_OVER_USUAL * np.ptp(rest))
+        if not is_outpost and not is_lone:
             break
         days = rest
     return days

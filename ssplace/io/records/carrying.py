@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssplace.io.reading import warn
-from ssplace.io.tables import cells
+from ssplace.io.tables import cells, dates
 from ssplace.io.tables.lines import Coded, Lines
 from ssplace.io.tables.margins import says_total
 
@@ -34,7 +34,9 @@ def filled_down(lines: Lines, date_key: str) -> Lines:
     first = np.maximum.accumulate(np.where(is_undated, 0, positions))
     is_unnumbered = references == 0
     is_same_order = is_unnumbered | (references == references[first])
-    is_further = is_undated & is_same_order & _has_name(lines) & ~is_undated[first] & ~is_unnumbered[first]
+    is_receipt = _is_bare_receipt(lines)
+    is_line = _has_name(lines) | is_receipt
+    is_further = is_undated & is_same_order & is_line & ~is_undated[first] & ~is_unnumbered[first]
     if not is_further.any():
         return lines
 
@@ -43,6 +45,10 @@ def filled_down(lines: Lines, date_key: str) -> Lines:
     for key, column in lines.columns.items():
         if key not in _OWN_KEYS and column.where(cells.is_blank)[is_further].all():
             columns[key] = Coded(column.values, column.codes[origin])
+    # A further receipt is of the item above it.
+    named = np.maximum.accumulate(np.where(is_further & is_receipt, 0, positions))
+    for key in columns.keys() & {"stage", "item"}:
+        columns[key] = Coded(columns[key].values, columns[key].codes[named])
     warn(
         lines.source, f"{is_further.sum():,} lines have no {lines.labels[date_key]!r}, and take their order's"
     )
@@ -50,6 +56,14 @@ def filled_down(lines: Lines, date_key: str) -> Lines:
     return replace(
         lines, columns=columns, references=references[origin], is_repeat=lines.is_repeat & ~is_further
     )
+
+
+def _is_bare_receipt(lines: Lines) -> np.ndarray:
+    """Marks the lines that have a date of receipt and name nothing."""
+    if "received" not in lines.columns:
+        return np.zeros(len(lines.numbers), bool)
+    is_received = lines.columns["received"].where(lambda cell: bool(dates.readings(cell)))
+    return is_received & lines.names.where(cells.is_blank)
 
 
 def _has_name(lines: Lines) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ssplace.errors import CaveatKind, InputError, listing
 from ssplace.io.reading import warn
-from ssplace.io.records import calendar, coverage, movements, pivots, stockouts, vocabulary
+from ssplace.io.records import calendar, coverage, movements, pivots, statuses, stockouts
 from ssplace.io.records.account import Ground, Statement
 from ssplace.io.records.calendar import Span
 from ssplace.io.records.inputs import Inputs
@@ -140,9 +140,9 @@ def read_demand(
 
 def _opened(source: Source, inputs: Inputs) -> RecordLines:
     read_wide = partial(pivots.melted, stages=inputs.stages, unit=inputs.unit)
-    also_read = vocabulary.RECEIVERS if inputs.outline.links else None
+    also_read = statuses.RECEIVERS if inputs.outline.links else None
     lines = find_lines(source, "demand", inputs.guide, ("date", "quantity"), read_wide, also_read)
-    return records_of(lines, vocabulary.DEMAND.qualifiers, "date")
+    return records_of(lines, (*statuses.OF_DEMAND, *statuses.UNNAMED_IN_DEMAND), "date")
 
 
 def _parsed(records: RecordLines, inputs: Inputs) -> _Parsed:
@@ -152,9 +152,7 @@ def _parsed(records: RecordLines, inputs: Inputs) -> _Parsed:
     is_total = lines.columns["date"].where(lambda cell: says_total(cells.text_of(cell)))
     account.leave_out(is_total, "they are totals", Ground.BESIDE_THE_POINT)
     chosen = account.used
-    records.rule_out(
-        vocabulary.CANCELLED, vocabulary.UNCONFIRMED, vocabulary.RECEIPTS, vocabulary.ADJUSTMENTS
-    )
+    records.rule_out(statuses.CANCELLED, statuses.UNCONFIRMED, statuses.RECEIPTS, statuses.ADJUSTMENTS)
     if not account.used.any():
         account.closed(None, inputs.is_subset)
     stage = stages_of(records, inputs)

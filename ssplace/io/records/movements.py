@@ -8,7 +8,7 @@ import numpy as np
 from ssplace.errors import InputError
 from ssplace.io.places import Stages
 from ssplace.io.reading import warn
-from ssplace.io.records import vocabulary
+from ssplace.io.records import statuses
 from ssplace.io.records.account import Ground
 from ssplace.io.records.opening import RecordLines
 from ssplace.io.tables import cells
@@ -18,6 +18,7 @@ from ssplace.io.tables.lines import codes_of, joint_codes
 from ssplace.io.tables.qualifiers import words_of
 from ssplace.network.model import Network
 
+UNDONE = "they are reversals, or the lines that these cancel"
 # In a ledger, issues are at least this many times as frequent as the lines of the other sign.
 _ISSUES_TO_RECEIPTS = 2
 # In a list of sales, returns are at most this share of the sales' lines, and this share of their units.
@@ -27,6 +28,10 @@ _RETURNED_UNITS = 0.5
 _FEW_LINES = 2
 # An amount that a stage has only once is still reversed by its negative after this many days.
 _DAYS_TO_NOTICE = 31
+# So is an amount that is this many times any other of its stage, however often and late. In a ledger, where
+# the inflow may be a receipt, it must follow within so many days.
+_OUTSIZED = 3
+_DAYS_IN_LEDGER = 3
 # Where a ledger's inflows match more than this share of its issues, they are receipts of the same lots.
 _MOST_REVERSED = 0.1
 
@@ -39,25 +44,25 @@ def leave_out_internal(records: RecordLines, stage: np.ndarray, network: Network
     account = records.account
 
     is_alone = ~np.isin(stage, [end for link in links for end in link])
-    leaving = records.marks(vocabulary.TRANSFERS) & account.used & is_alone
+    leaving = records.marks(statuses.TRANSFERS) & account.used & is_alone
     if leaving.any():
         raise InputError(
             f"has transfers at {stages.names[stage[leaving.argmax()]]!r}, which has no links, so they may be "
             f"its demand or not: {account.counted(leaving)}. {_advice(records, leaving)}",
             records.lines.source,
         )
-    records.rule_out(vocabulary.TRANSFERS)
-    is_consumed = records.marks(vocabulary.CONSUMED) & np.isin(stage, suppliers)
-    account.leave_out(is_consumed, f"they {vocabulary.CONSUMED}", Ground.RULED_OUT)
+    records.rule_out(statuses.TRANSFERS)
+    is_consumed = records.marks(statuses.CONSUMED) & np.isin(stage, suppliers)
+    account.leave_out(is_consumed, f"they {statuses.CONSUMED}", Ground.RULED_OUT)
     for column in records.lines.qualifying:
-        is_receiver = re.fullmatch(vocabulary.RECEIVERS, words_of(records.lines.labels[column]))
+        is_receiver = re.fullmatch(statuses.RECEIVERS, words_of(records.lines.labels[column]))
         if links and is_receiver and column not in records.lines.grid.filters:
             is_sent = _sent_along_links(records, column, stage, links, stages)
-            account.leave_out(is_sent, f"they {vocabulary.TRANSFERS}", Ground.RULED_OUT)
+            account.leave_out(is_sent, f"they {statuses.TRANSFERS}", Ground.RULED_OUT)
 
 
 def _advice(records: RecordLines, rows: np.ndarray) -> str:
-    column = records.marked_by[vocabulary.TRANSFERS]
+    column = records.marked_by[statuses.TRANSFERS]
     label = records.lines.labels[column]
     coded = records.lines.columns[column]
     value = cells.text_of(next(iter(coded.tally(rows))))
@@ -96,8 +101,8 @@ def as_demand(
     `sign` is the user's word on which sign demand has.
     """
     account = records.account
-    is_return = records.marks(vocabulary.RETURNS)
-    is_reversal = records.marks(vocabulary.REVERSALS)
+    is_return = records.marks(statuses.RETURNS)
+    is_reversal = records.marks(statuses.REVERSALS)
     is_plain = account.used & ~is_return & ~is_reversal
     is_ledger = _is_ledger(records, quantity[is_plain]) if sign is None else sign == "negative"
     if is_ledger:
@@ -107,11 +112,9 @@ def as_demand(
     forward = is_plain & (quantity > 0)
     backward = (is_plain & (quantity < 0)) | (account.used & is_reversal)
     # Where no type says which inflows are receipts, any of them may be one.
-    has_receipts = is_ledger and vocabulary.RECEIPTS not in records.marked
+    has_receipts = is_ledger and statuses.RECEIPTS not in records.marked
     is_undone = _undone(records, stage, seconds, np.abs(quantity), forward, backward, has_receipts)
-    account.leave_out(
-        is_undone, "they are reversals, or the lines that these cancel", Ground.BESIDE_THE_POINT
-    )
+    account.leave_out(is_undone, UNDONE, Ground.BESIDE_THE_POINT)
     reason = "they are receipts or returns" if has_receipts else "they are returns"
     remark = "they are not set against demand"
     account.leave_out(backward | is_return, reason, Ground.BESIDE_THE_POINT, remark)
@@ -160,7 +163,9 @@ def _undone(
     if records.lines.references is not None:
         references = records.lines.references[chosen]
         pairing.match(codes_of(references), references != 0)
-    pairing.match_latest(records.marks(vocabulary.REVERSALS)[chosen])
+    pairing.match_latest(records.marks(statuses.REVERSALS)[chosen])
+    is_outsized = _is_outsized(stage, size, forward, backward)
+    pairing.match_latest(is_outsized[chosen], _DAYS_IN_LEDGER if has_receipts else np.inf)
     certain = pairing.is_paired.copy()
     pairing.match(days - days.min(), np.ones(len(chosen), bool))
     if not has_receipts:
@@ -168,6 +173,35 @@ def _undone(
     is_by_chance = has_receipts and (pairing.is_paired & ~certain).sum() / 2 > _MOST_REVERSED * forward.sum()
     is_undone[chosen] = certain if is_by_chance else pairing.is_paired
     return is_undone
+
+
+def reversed_receipts(
+    records: RecordLines, stage: np.ndarray, ordered: np.ndarray, received: np.ndarray, quantity: np.ndarray
+) -> np.ndarray:
+    """Marks each negative receipt that cancels an earlier one of its order and size, and that one too."""
+    is_undone = np.zeros(len(stage), bool)
+    chosen = np.flatnonzero(records.account.used & ~np.isnan(received + quantity))
+    is_backward = (quantity < 0)[chosen]
+    if not is_backward.any():
+        return is_undone
+    keys = [stage, ordered, np.abs(quantity)]
+    if records.lines.references is not None:
+        keys.append(records.lines.references)
+    alike, _ = joint_codes([codes_of(key[chosen]) for key in keys], len(chosen))
+    pairing = _Pairing(alike, received[chosen] // DAY, is_backward)
+    pairing.match_latest(is_backward)
+    is_undone[chosen] = pairing.is_paired
+    return is_undone
+
+
+def _is_outsized(
+    stage: np.ndarray, size: np.ndarray, forward: np.ndarray, backward: np.ndarray
+) -> np.ndarray:
+    """Marks the `backward` lines that are far larger than any forward one that no line could cancel."""
+    is_ordinary = forward & ~np.isin(size, np.unique(size[backward]))
+    largest = np.zeros(stage.max() + 1)
+    np.maximum.at(largest, stage[is_ordinary], size[is_ordinary])
+    return backward & (largest[stage] > 0) & (size > _OUTSIZED * largest[stage])
 
 
 class _Pairing:
@@ -192,8 +226,8 @@ class _Pairing:
             place_in_group = np.arange(len(members)) - np.searchsorted(groups[members], groups[members])
             self.is_paired[free[members[place_in_group < pairs[groups[members]]]]] = True
 
-    def match_latest(self, rows: np.ndarray) -> None:
-        """Pairs each marked line with the latest forward one that is alike, and not after it."""
+    def match_latest(self, rows: np.ndarray, most_days: float = np.inf) -> None:
+        """Pairs each marked line with the latest forward one that is alike, up to so many days before it."""
         wanted = rows & ~self.is_paired
         involved = np.flatnonzero(np.isin(self._alike, self._alike[wanted]) & ~self.is_paired)
         waiting: dict[int, list[int]] = defaultdict(list)
@@ -201,7 +235,7 @@ class _Pairing:
             earlier = waiting[self._alike[line]]
             if not self._is_backward[line]:
                 earlier.append(line)
-            elif wanted[line] and earlier:
+            elif wanted[line] and earlier and self._days[line] - self._days[earlier[-1]] <= most_days:
                 self.is_paired[[line, earlier.pop()]] = True
 
     def match_sole(self, most_days: int) -> None:

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ssplace.errors import InputError, listing
-from ssplace.io.reading import dismissal
-from ssplace.io.records import vocabulary
+from ssplace.io.records import statuses, vocabulary
 from ssplace.io.records.account import Account, Ground
 from ssplace.io.records.carrying import filled_down
 from ssplace.io.tables import cells, dates
@@ -17,7 +16,7 @@ from ssplace.io.tables.grids import TableGrid
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import ALIAS, Header, headers_of, matches
 from ssplace.io.tables.heads import Head
-from ssplace.io.tables.lines import NAME_KEYS, Lines, read_lines
+from ssplace.io.tables.lines import NAME_KEYS, Lines, joint_codes, read_lines
 from ssplace.io.tables.qualifiers import Qualifier, qualifier_of, words_of
 from ssplace.io.tables.sources import LongTable, Source, long_tables
 
@@ -25,6 +24,8 @@ from ssplace.io.tables.sources import LongTable, Source, long_tables
 _DECISIVE_KEYS = (*NAME_KEYS, "date", "quantity", "ordered", "received", "unit", "factor")
 # A column with up to this many different words at the top of the table may be a status.
 _FEW_WORDS = 10
+# A value such as "601" or "ISS", which only its system explains.
+_CODE = r"\w{1,3}"
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class RecordLines:
 
     lines: Lines
     account: Account
-    # The lines that a status or a type marks as other than the usual, by the reason in `vocabulary`.
+    # The lines that a status or a type marks as other than the usual, by the reason in `statuses`.
     marked: dict[str, np.ndarray]
     # The column that gave each of those reasons.
     marked_by: dict[str, int]
@@ -136,12 +137,19 @@ def _check_rivals(head: Head) -> None:
             continue
         one = head.label(key)
         for column in head.unread:
-            if head.rank(column, key) == head.matches[key].rank:
+            if head.rank(column, key) == head.matches[key].rank or _may_be_actual(head, column, key):
+                other = head.labels[column]
                 raise InputError(
-                    f'{one!r} and {head.labels[column]!r} could both be {key}; add --column {key}="{one}", '
-                    f"or, for {one!r}, {dismissal(one)}",
+                    f'{one!r} and {other!r} could both be {key}; add --column {key}="{one}", '
+                    f'or --column {key}="{other}"',
                     head.grid.source,
                 )
+
+
+def _may_be_actual(head: Head, column: int, key: str) -> bool:
+    """Beside a column such as "Posting Date", a "Delivery Date" may be only the planned one."""
+    is_weak = key == "received" and re.fullmatch(vocabulary.MAYBE_PLANNED, words_of(head.label(key)))
+    return bool(is_weak and re.fullmatch(vocabulary.MAYBE_ACTUAL, words_of(head.labels[column])))
 
 
 def _is_named_qualifier(head: Head, column: int) -> bool:
@@ -193,7 +201,7 @@ def records_of(lines: Lines, qualifiers: Sequence[Qualifier], date_key: str) -> 
     if not account.used.any():
         raise InputError("has no line that meets all the conditions of --where", lines.source)
     account.leave_out(_repeated_headers(lines, date_key), "they repeat the header", Ground.BESIDE_THE_POINT)
-    marked, marked_by = _marked(lines, account.used, [*qualifiers, vocabulary.UNNAMED_STATUS])
+    marked, marked_by = _marked(lines, account.used, qualifiers)
     return RecordLines(lines, account, marked, marked_by)
 
 
@@ -203,6 +211,19 @@ def _repeated_headers(lines: Lines, date_key: str) -> np.ndarray:
     return lines.columns[date_key].where(
         lambda cell: cells.text_of(cell) == heading and not dates.readings(cell)
     )
+
+
+def _is_type_of_item(lines: Lines, column: int, qualifier: Qualifier) -> bool:
+    """Whether a bare "Type" says what each item is, such as hardware, and not what happened to it."""
+    coded = lines.columns[column]
+    if not re.fullmatch(statuses.ITEM_TYPES, words_of(lines.labels[column])):
+        return False
+    has_codes = any(re.fullmatch(_CODE, words_of(cell)) for cell in coded.values)
+    if has_codes or qualifier.shows_in(coded.values):
+        return False
+    items = len(lines.names.values)
+    _, examples = joint_codes([lines.names.codes, coded.codes], len(lines.numbers))
+    return len(examples) == items < len(lines.numbers)
 
 
 def _marked(
@@ -215,7 +236,7 @@ def _marked(
         label = lines.labels[column]
         tally = coded.tally(rows)
         qualifier = qualifier_of(label, tally, qualifiers)
-        if qualifier is None:
+        if qualifier is None or _is_type_of_item(lines, column, qualifier):
             continue
         dropped = qualifier.dropped(label, tally, lines.grid.filters.get(column), lines.source)
         for reason in dict.fromkeys(dropped.values()):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ssplace.errors import CaveatKind, InputError, listing
 from ssplace.io.reading import warn
-from ssplace.io.records import vocabulary
+from ssplace.io.records import movements, statuses, vocabulary
 from ssplace.io.records.account import Ground, Statement
 from ssplace.io.records.inputs import Inputs
 from ssplace.io.records.locating import stages_of
@@ -70,10 +70,10 @@ def read_orders(source: Source, inputs: Inputs) -> RecordedOrders:
     lines = find_lines(source, "orders", inputs.guide, ("ordered", "received"))
     _refuse_planned_dates(lines)
     lines = _with_received_quantity(lines)
-    records = records_of(lines, vocabulary.ORDERS.qualifiers, "ordered")
+    records = records_of(lines, (*statuses.OF_ORDERS, statuses.UNNAMED_STATUS), "ordered")
     lines = records.lines
     account = records.account
-    records.rule_out(vocabulary.CANCELLED, vocabulary.UNCONFIRMED, vocabulary.RETURNS, vocabulary.REVERSALS)
+    records.rule_out(statuses.CANCELLED, statuses.UNCONFIRMED, statuses.RETURNS, statuses.REVERSALS)
     stage = stages_of(records, inputs)
     instants = instants_of(lines, ("ordered", "received"), account.used, inputs.date_order)
     if instants.period:
@@ -84,6 +84,9 @@ def read_orders(source: Source, inputs: Inputs) -> RecordedOrders:
     quantity = numbers_of(lines, "quantity", account.used) if "quantity" in lines.columns else None
 
     account.leave_out(np.isnan(ordered), "they have no order date", Ground.LOST)
+    if quantity is not None:
+        is_undone = movements.reversed_receipts(records, stage, ordered, received, quantity)
+        account.leave_out(is_undone, movements.UNDONE, Ground.BESIDE_THE_POINT)
     _leave_out_open(records, ordered, received, quantity, inputs)
     days = _durations(records, ordered, received, instants) / DAY
     account.leave_out(days < 0, "the receipt is before the order", Ground.LOST)
@@ -140,12 +143,13 @@ def _leave_out_open(
     # An order can be open and have had receipts, but only a received quantity shows that.
     has_receipts = "received_quantity" in records.lines.columns
     if quantity is not None:
-        account.leave_out(quantity < 0, f"they {vocabulary.RETURNS}", Ground.BESIDE_THE_POINT)
+        account.leave_out(quantity < 0, f"they {statuses.RETURNS}", Ground.BESIDE_THE_POINT)
         is_open |= quantity == 0
         if has_receipts and not np.isnan(quantity[account.used]).all():
             is_open |= np.isnan(quantity)
     if not has_receipts:
-        is_open |= records.marks(vocabulary.STILL_OPEN)
+        is_open |= records.marks(statuses.STILL_OPEN)
+        is_open |= _is_all_outstanding(records, quantity)
     account.leave_out(is_open, "they are open orders", Ground.LOST, _OPEN_REMARK)
 
     today = inputs.guide.settings.get("as_of", date.today().toordinal())
@@ -156,6 +160,17 @@ def _leave_out_open(
     if inputs.span.end:
         reason = "they are still open at the end of the span"
         account.leave_out(received >= inputs.span.end * DAY, reason, Ground.LOST, _OPEN_REMARK)
+
+
+def _is_all_outstanding(records: RecordLines, quantity: np.ndarray | None) -> np.ndarray:
+    """Marks the lines of which nothing has come, where a column says how much is still to come."""
+    used = records.account.used
+    if "open_quantity" not in records.lines.columns or quantity is None:
+        return np.zeros(len(used), bool)
+    outstanding = numbers_of(records.lines, "open_quantity", used)
+    # Beside the quantity of one receipt, it would be what remains after that.
+    has_parts = (outstanding > quantity)[used].any()
+    return (outstanding == quantity) & ~has_parts
 
 
 def _durations(

@@ -1,8 +1,9 @@
 """The columns of dates as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from string import digits
 from typing import Any
 
 import numpy as np
@@ -101,10 +102,14 @@ def _unswapped(source: str, written: Sequence[Any], parsed: list[Parsed]) -> lis
     if not late or any(spelling_of(written[k])[0] is not Spelling.THREE_NUMBERS for k in late):
         return parsed
     early = moments.keys() - late
+    longest = _span(moments) + units.DAYS["month"]
     if any(spelling_of(written[k])[0] is Spelling.THREE_NUMBERS for k in early):
-        return parsed
+        if _separators(written, early) & _separators(written, late):
+            return parsed
+        # Such cells mostly keep their order as they are converted, so the dates must show that they did not.
+        longest = _span(moments) / 2
     swapped = moments | {k: _swapped(moments[k]) for k in early}
-    if swapped == moments or _span(swapped) > _span(moments) + units.DAYS["month"]:
+    if swapped == moments or _span(swapped) > longest:
         return parsed
 
     changed = min(k for k in early if swapped[k] != moments[k])
@@ -117,6 +122,11 @@ def _unswapped(source: str, written: Sequence[Any], parsed: list[Parsed]) -> lis
     example = f"{dates.text_of(moments[changed].day)} is read as {dates.text_of(swapped[changed].day)}"
     warn(source, f"{cause}; they are swapped back, so {example}", CaveatKind.DOUBT)
     return [swapped.get(k, moment) for k, moment in enumerate(parsed)]
+
+
+def _separators(written: Sequence[Any], positions: Iterable[int]) -> set[str]:
+    """What follows the first number in each of these cells."""
+    return {str(written[k]).strip().lstrip(digits)[:1] for k in positions}
 
 
 def _swapped(moment: Stamp) -> Stamp:

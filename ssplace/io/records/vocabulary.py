@@ -1,132 +1,27 @@
-"""What planners and their ERPs call the columns of records, and the values of a status or a type."""
+"""What planners and their ERPs call the columns of records."""
 
-from dataclasses import replace
-
-from ssplace.io.tables.qualifiers import NO, YES, Qualifier
-from ssplace.io.tables.schema import ITEMS, PLACES, Kind, Schema
-
-# Why a line is no outside demand, or no finished order. Each goes on from "left out, as they".
-CANCELLED = "are cancelled"
-UNCONFIRMED = "are drafts, quotations or forecasts"
-STILL_OPEN = "are still open"
-RECEIPTS = "are receipts"
-ADJUSTMENTS = "are adjustments or scrap"
-TRANSFERS = "are transfers within the network"
-CONSUMED = "are parts for the network's own stages"
-RETURNS = "are returns"
-REVERSALS = "are reversals"
-
-_CANCELLED = (
-    r"(\w+ )?(cancel\w*|void\w*|rejected|deleted|reversed|storn\w*|annul\w*|anulad\w|geannuleerd)"
-    r"( (order|line|by \w+))?"
-)
-_UNCONFIRMED = r"draft|(quot(e|ation)|rfq|request for quotation|inquiry)( sent)?|to approve|entwurf|angebot"
-_FINISHED = (
-    r"(fully |partly |partially )?(done|closed|complete|completed|finished|shipped|delivered|invoiced|billed|"
-    r"posted|fulfilled|received|paid|dispatched)|partial|ok|final|locked|to bill|unpaid|overdue|valid|active|"
-    r"confirmed|approved|submitted|released|sales?|(sales?|purchase) order|purchase|erledigt|geliefert|"
-    r"abgeschlossen|gebucht"
-)
-_UNDER_WAY = (
-    r"open|pending|in (progress|process|transit)|processing|waiting\b.*|ready|assigned|ordered|on order|"
-    r"back ?order(ed)?|to (deliver|receive)( and bill)?|offen"
-)
-_RETURNS = r"(\w+ )?(returns?|returned|refund|credit( note| memo)?|retoure|gutschrift)( order)?"
-_OWNER = r"((sales|purchase) )?(order|line|document|doc|po|so|row|move|transaction|lines)"
-
-_STATUS = Qualifier(
-    "a status",
-    headings=rf"({_OWNER} )*(status|statut|estado|stato)( code)?",
-    keeps=f"{_FINISHED}|{_UNDER_WAY}|return issued|credit note issued",
-    drops={CANCELLED: _CANCELLED, UNCONFIRMED: _UNCONFIRMED},
-    hints=r".*\b(status|state)\b.*",
-)
-# A status under a heading that says nothing, or is in another language.
-UNNAMED_STATUS = replace(_STATUS, headings="(?!)", hints=".*", telltale=_CANCELLED)
-_FLAGS = (
-    # ERPNext numbers its documents as draft, submitted and cancelled.
-    Qualifier("a status", "doc ?status", "1|submitted", {CANCELLED: "2|cancelled", UNCONFIRMED: "0|draft"}),
-    Qualifier(
-        "a flag",
-        headings=r"(is )?(cancell?ed|void(ed)?|deleted|reversed|storniert)( flag| indicator)?|"
-        r"(cancel|cancellation|deletion|delete) (flag|indicator)",
-        keeps=NO,
-        drops={CANCELLED: f"{YES}|{_CANCELLED}|l"},
-    ),
-    Qualifier("a flag", r"(is )?(active|valid|confirmed|posted)( flag)?", YES, {UNCONFIRMED: NO}),
-    Qualifier("a flag", r"(is )?return( flag)?", NO, {RETURNS: YES}),
-    Qualifier("a flag", r"(is )?(reversal|storno)( flag| indicator)?", NO, {REVERSALS: YES}),
-)
-_TYPE_HEADINGS = (
-    rf"(({_OWNER}|movement|mvt|voucher|entry|stock|operation|picking|trans|txn|record) )*(type|kind)( code)?|"
-    r"movement|direction|in out|purpose|bewegungsart|belegart"
-)
-_TYPE_HINTS = (
-    r"(?!.*\bpay).*\b(type|kind|reason|operation|transaction|document|category|typ|tipo|"
-    r"version|scenario|measure|key figure)\b.*"
-)
-_MOVEMENT = Qualifier(
-    "a type of movement",
-    headings=_TYPE_HEADINGS,
-    keeps=r"(customer |pos |cash |web |online |retail |goods |material |stock )?(sales?|sold|issues?|issued|"
-    r"invoices?|shipments?|deliver(y|ies)|demand|usage|orders?|dispens\w+)( (order|invoice|"
-    r"note|shipment)s?)?|"
-    r"actuals?|out|outgoing|outbound|standard|regular|retail|wholesale|online|verkauf|lieferung",
-    drops={
-        REVERSALS: r"(\w+ )*(reversal|storno|cancellation)( \w+)*",
-        RETURNS: _RETURNS,
-        CANCELLED: _CANCELLED,
-        UNCONFIRMED: f"{_UNCONFIRMED}|forecast|budget|plan",
-        TRANSFERS: r"(\w+ )*(transfers?|umlagerung)( \w+)*|internal|inter ?(company|branch|"
-        r"store)|replenishment",
-        RECEIPTS: r"(goods |purchase |material |stock |po )?receipts?|received|purchase( (order|invoice))?|"
-        r"supplier invoice|in|incoming|inbound|grn?|output|wareneingang",
-        ADJUSTMENTS: r"(\w+ )*(adjust\w*|adjmt|scrap\w*|write ?offs?|reconciliation|stock ?take|count|"
-        r"opening( balance| stock)?|inventur)",
-        CONSUMED: r"(\w+ )?(consumption|consumed|backflush)( for manufacture)?|issue to production",
-    },
-    hints=_TYPE_HINTS,
-)
-# The headings of columns that say who got the goods.
-RECEIVERS = (
-    r"(customer|client|ship to|sold to|deliver to|partner|recipient|kunde)( (name|id|no|code))?|"
-    r"(to|destination|target|receiving)( (location|warehouse|site|store|plant|stage))?( id)?|location dest id"
-)
-# In Odoo's stock moves, only the locations tell a sale from a receipt or a transfer.
-_DESTINATION = Qualifier(
-    "the destination of a stock move",
-    headings="(?!)",
-    keeps=r"(partners? |partner locations )?customers",
-    drops={
-        ADJUSTMENTS: r"virtual locations .*(scrap|inventory \w+)",
-        CONSUMED: r"virtual locations .*production",
-    },
-    hints=RECEIVERS,
-    telltale=r"(partners? |partner locations |virtual locations ).*",
-)
-_INTERNAL = Qualifier("a flag", r"(is )?(internal( customer)?|transfer|intercompany)", NO, {TRANSFERS: YES})
-
-_CANCELLED_PART = Qualifier(
-    "a part of the quantity that does not count",
-    headings=r"(qty|quantity) (cancell?ed|rejected)|(cancell?ed|rejected) (qty|quantity)",
-    keeps="0",
-    remedy='name a column of what is left with --column quantity="HEADING"',
-)
+from ssplace.io.records import statuses
+from ssplace.io.tables.qualifiers import Qualifier
+from ssplace.io.tables.schema import ITEMS, PLACES, Kind, Schema, labelled
 
 _NAMES = {"stage": "stage name, stage id"}
 _NAME_STAND_INS = {
     "stage": "name, node",
     "item": "internal reference | default code | " + ITEMS.replace(",", "|") + "| stock code",
-    "location": PLACES,
+    "location": f"{PLACES} | {labelled('shop, outlet, whse, wh')}, lager, filiale, magasin, almacén | "
+    "storage location, lagerort",
 }
 # The number of the order or document that a line belongs to.
 _REFERENCES = (
-    "order reference, order no, order id, order, sales order, purchase order, po, po no, so, so no | "
+    "order reference, order no, order id, order, sales order, purchase order, po, po no, so, so no, "
+    "sales order no, purchase order no, auftragsnummer, bestellnummer | "
+    "doc no, belegnummer, sales document, purchasing document, "
     "document no, document, voucher no, invoice no, invoice, reference, reference order id, ref | id"
 )
 _MEASURES = {
     "unit": "uom, unit of measure, units of measure, um, product uom, sales unit, sales uom, order unit, "
-    "order uom, purchase uom, purchase unit, quantity unit, einheit, mengeneinheit, unité, unidad",
+    "order uom, purchase uom, purchase unit, quantity unit, uom code, unit of measure code, selling uom, "
+    "unit of entry, sales unit of measure, vrkme, einheit, mengeneinheit, unité, unidad",
     "stock_unit": "stock uom, base unit, base uom, base unit of measure, inventory uom, stocking unit",
     "factor": "conversion factor, uom conversion factor, uom factor, conversion, uom ratio, "
     "quantity per unit of measure, umrechnungsfaktor",
@@ -135,6 +30,19 @@ _MEASURES = {
     "stock_quantity": "quantity as per stock uom, quantity in stock uom, base quantity, quantity base, "
     "quantity in base unit, quantity in base units",
 }
+# The columns that say when there was nothing to sell.
+_SHORTAGES = {
+    "stockout": "stock out, stocked out, out of stock, is stockout, stockout flag, oos, "
+    "oos flag, out of stock flag, sold out",
+    "in_stock": "is in stock, in stock flag",
+    "days_out": "days out of stock, stockout days, stock out days, out of stock days, oos days",
+    "on_hand": "stock on hand, quantity on hand, on hand quantity, closing stock, ending inventory, "
+    "stock level, inventory level, closing inventory, ending stock",
+}
+_LEVELS = (
+    "soh, stock, stock balance, closing balance, closing quantity, bestand, available, "
+    "available quantity, quantity available, availability, stock status"
+)
 
 
 def _schema(aliases: dict[str, str], stand_ins: dict[str, str], *qualifiers: Qualifier) -> Schema:
@@ -153,25 +61,17 @@ DEMAND = _schema(
         "sales quantity, demand, demand quantity, units sold, quantity shipped, shipped quantity, menge, "
         "quantité, cantidad, out quantity, quantity out, quantity issued, issued quantity, "
         "product uom quantity",
-        "stockout": "stock out, stocked out, out of stock, is stockout, stockout flag, oos",
-        "in_stock": "is in stock, in stock flag",
-        "days_out": "days out of stock, stockout days, stock out days, out of stock days, oos days",
-        "on_hand": "stock on hand, quantity on hand, on hand quantity, closing stock, ending inventory, "
-        "stock level, inventory level, closing inventory, ending stock",
+        **_SHORTAGES,
         **_MEASURES,
     },
     {
         "date": "day, week, month, quarter, period, time, week starting, year week, yearweek",
         "quantity": "units, usage, consumption, sales, sold, issued, actual quantity, quantity change, "
         "quantity done | no of packs, packs",
+        "on_hand": _LEVELS,
         "reference": _REFERENCES,
     },
-    _STATUS,
-    *_FLAGS,
-    _INTERNAL,
-    _CANCELLED_PART,
-    _MOVEMENT,
-    _DESTINATION,
+    *statuses.OF_DEMAND,
 )
 ORDERS = _schema(
     {
@@ -179,41 +79,46 @@ ORDERS = _schema(
         "release date, released, bestelldatum",
         # Odoo's "Receipt Date" was once the planned one, and its "Effective Date" or "Arrival" the true one.
         "received": "effective date, actual receipt date, actual receipt, actual delivery date, "
-        "actual delivery, actual arrival, arrival, actual arrival date, actual end date, date done",
+        "actual delivery, actual arrival, arrival, actual arrival date, actual end date, date done, "
+        "actual gr date, actual goods receipt date, actual finish date, date delivered, delivered on",
         "from": "from stage, from location, from site, source, origin, origin id, ship from",
         "received_quantity": "received quantity, quantity received, receipt quantity, gr "
         "quantity, accepted quantity, "
-        "delivered quantity, quantity delivered",
+        "delivered quantity, quantity delivered, rcvd quantity, quantity rcvd, recd quantity, quantity recd, "
+        "units received, received units, amount received, quantity fulfilled received, gelieferte menge",
+        "open_quantity": "outstanding quantity, quantity outstanding, remaining quantity, quantity "
+        "remaining, pending quantity, quantity open, still to be delivered quantity, offene menge",
         **_MEASURES,
     },
     {
         "ordered": "confirmation date | start date, start, started, created, ship date, shipped, sent",
         "received": "receipt date, date received, received date, received on, received at, receipt, "
-        "goods receipt, goods receipt date, gr date, arrival date, arrived, wareneingang | "
+        "goods receipt, goods receipt date, gr date, grn date, goods received, "
+        "goods received date, arrival date, arrived, wareneingang | "
         "delivered, delivery date, end date, end, finished, finish date, completed, completion date",
         "from": "supplier id, vendor id | supplier, vendor | supplier name, vendor name",
-        "quantity": "units, menge",
+        "quantity": "units, pcs, pieces, menge | order quantity, ordered quantity, quantity ordered",
         "reference": _REFERENCES,
     },
-    replace(_STATUS, keeps=_FINISHED, drops={**_STATUS.drops, STILL_OPEN: _UNDER_WAY}),
-    *_FLAGS,
-    Qualifier(
-        "a type of order",
-        headings=_TYPE_HEADINGS,
-        keeps=r"(\w+ )?(purchase|receipt|transfer|production|manufacturing|work|standard|"
-        r"regular)s?( orders?)?|po",
-        drops={RETURNS: _RETURNS, CANCELLED: _CANCELLED, UNCONFIRMED: _UNCONFIRMED},
-        hints=_TYPE_HINTS,
-    ),
+    *statuses.OF_ORDERS,
 )
 STOCKOUTS = _schema(
     {
         "date": "since, from, start, start date, from date, day, stockout date",
         "until": "to, end, end date, to date, through",
+        "restocked": "back in stock, back in stock date, restock date, restocked on, replenished",
+        **_SHORTAGES,
     },
-    {},
+    {
+        "date": "week, month, period",
+        "days_out": "days, duration, duration days, no of days",
+        "on_hand": _LEVELS,
+    },
 )
 SCHEMAS = {"demand": DEMAND, "orders": ORDERS, "stockouts": STOCKOUTS}
 
 # Found in the heading of a date that says what was meant to happen.
 PLANNED = r"\b(plan\w*|expected|schedul\w+|promised?|due|required|requested|estimated|eta|deadline)\b"
+# The headings of a date that may be the planned one, and of one that would then be the actual one.
+MAYBE_PLANNED = r"(delivery|end|finish|arrival)( date)?"
+MAYBE_ACTUAL = r"(?=.*\b(date|on|at)\b).*\b(actual|posting|posted|gr|grn|transfer|receiv\w+|closed?|done)\b.*"

@@ -30,6 +30,8 @@ _MANY_DATES = 8
 # As months, cells such as "Jan-24" must fill this share of their span, which is at most so many years.
 _LEAST_FILLED = 0.3
 _MOST_YEARS = 20
+# "24-Jan" is how a spreadsheet shows a day, so it takes more to make it a month.
+_LEAST_FILLED_IF_NUMBER_FIRST = 0.75
 
 
 class _OpenCell(NamedTuple):
@@ -71,6 +73,7 @@ def read_dates(written: Iterable[object], order: str | None = None, hint: str | 
         is_empty = not meanings and (cells.is_empty(cell) or cells.is_blank(cell) or is_zero_date(cell))
         found.append(None if is_empty else meanings.get(None, f"{shown(cell)} is not a date"))
     settled = _days(open_cells[Spelling.THREE_NUMBERS], order)
+    settled |= _years_first(open_cells[Spelling.MONTH_AND_TWO_NUMBERS])
     settled |= _named_months(open_cells[Spelling.MONTH_AND_NUMBER], order)
     settled |= _counted_periods(open_cells[Spelling.SIX_DIGITS], order, hint, is_usually_months=False)
     settled |= _counted_periods(open_cells[Spelling.YEAR_AND_NUMBER], order, hint, is_usually_months=True)
@@ -116,9 +119,21 @@ def _fitting_orders(all_readings: list[Readings]) -> list[str]:
     span_if_last = min(spans[order] for order in year_last)
     if spans["ymd"] >= _WIDER * span_if_last:
         return year_last
-    if span_if_last >= _WIDER * spans["ymd"] and len(set(days["ymd"])) >= _MANY_DATES:
+    # The firsts of the months of a few years also lie close together, if their years are taken for days.
+    days_of_month = {date.fromordinal(day).day for day in days["ymd"]}
+    if span_if_last >= _WIDER * spans["ymd"] and len(days_of_month) >= _MANY_DATES:
         return ["ymd"]
     return best
+
+
+def _years_first(open_cells: Mapping[int, _OpenCell]) -> dict[int, Parsed]:
+    """Cells such as 24-Jan-15 start with their day, unless the file shows that they start with their year."""
+    both: list[Readings] = [
+        {"dmy": each.readings[None], "ymd": each.readings["ymd"]} for each in open_cells.values()
+    ]
+    if not both or _fitting_orders(both) != ["ymd"]:
+        return {}
+    return {position: each.readings["ymd"] for position, each in open_cells.items()}
 
 
 def _named_months(open_cells: Mapping[int, _OpenCell], order: str | None) -> dict[int, Parsed]:
@@ -130,7 +145,9 @@ def _named_months(open_cells: Mapping[int, _OpenCell], order: str | None) -> dic
         return {}
     months = [12 * start.year + start.month for start in starts]
     span = max(months) - min(months) + 1
-    if len(months) >= _LEAST_FILLED * span and span <= 12 * _MOST_YEARS:
+    starts_with_number = any(cells.text_of(each.cell)[:1].isdigit() for each in open_cells.values())
+    least_filled = _LEAST_FILLED_IF_NUMBER_FIRST if starts_with_number else _LEAST_FILLED
+    if len(months) >= least_filled * span and span <= 12 * _MOST_YEARS:
         return {}
     advice = "export the dates with their years, or add --date-order ym if they are months"
     return {

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from ssplace.errors import InputError
@@ -17,6 +18,8 @@ Tally = Mapping[Any, int]
 
 _CONDITION = re.compile(r"(?P<heading>.+?)\s*(?P<sign>!=|==?)(?P<value>.*)", re.DOTALL)
 _MOST_VALUES_SHOWN = 12
+# How near a value must be to one in the column to count as its misspelling.
+_MISSPELT = 0.85
 
 
 class Condition(NamedTuple):
@@ -99,16 +102,34 @@ class ColumnFilter:
             for cell, spelling in spellings.items()
             if spelling in unwanted or (wanted and spelling not in wanted)
         }
+        absent = [each for each in self.conditions if _comparable(each.value) not in spellings.values()]
+        for condition in absent:
+            self._check_slip(condition, tally, source)
         if tally and len(rejected) == len(tally):
             raise InputError(
                 f"{self} leaves no row: {self.heading!r} holds {tally_text(tally)}. "
                 "If it is meant for another table, name that, as in --where demand.HEADING=VALUE",
                 source,
             )
-        for condition in self.conditions:
-            if _comparable(condition.value) not in spellings.values():
-                warn(source, f"no row has {condition.value!r} under {self.heading!r}: {tally_text(tally)}")
+        for condition in absent:
+            warn(source, f"no row has {condition.value!r} under {self.heading!r}: {tally_text(tally)}")
         return rejected
+
+    def _check_slip(self, condition: Condition, tally: Tally, source: str) -> None:
+        """A value that no row has may be in next month's export, unless it is a list or is misspelt."""
+        value = _comparable(condition.value)
+        held = set(map(_comparable, tally))
+        # "Inactive" is no slip for "Active", nor is one code for the next.
+        unnamed = held - {_comparable(each.value) for each in self.conditions}
+        alike = [each for each in unnamed if each[:1] == value[:1] and not re.search(r"\d", each)]
+        if any(_comparable(part) in held for part in re.split("[,;|]", value) if part):
+            advice = "give each value a --where of its own"
+        elif get_close_matches(value, alike, cutoff=_MISSPELT):
+            advice = "spell it as the file does"
+        else:
+            return
+        cause = f"no row has {condition.value!r} under {self.heading!r}, which holds {tally_text(tally)}"
+        raise InputError(f"{cause}; {advice}", source)
 
 
 def _comparable(cell: object) -> str:

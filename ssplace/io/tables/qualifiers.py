@@ -1,7 +1,7 @@
 """Columns that change what the others mean, such as a status. Each is applied, or stops the reading."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -51,8 +51,12 @@ class Qualifier:
     # Headings that mark such a column only if one of its values is dropped, or else is a `telltale`.
     hints: str | None = None
     telltale: str | None = None
-    # For a column that scales the others and does not choose rows: what the user can do about it.
+    # For a column that scales the others and does not choose rows: what to do about its `{heading}`.
     remedy: str | None = None
+    # Where a telltale alone could be chance, one of these values must stand beside it.
+    beside: str | None = None
+    # The reasons that hold even for a value that the user has asked to keep, as a reversal must be paired.
+    binding: Collection[str] = ()
 
     def is_named(self, heading: object) -> bool:
         return bool(re.fullmatch(self.headings, words_of(heading)))
@@ -61,8 +65,11 @@ class Qualifier:
         return bool(self.hints and re.fullmatch(self.hints, words_of(heading)))
 
     def shows_in(self, values: Iterable[Any]) -> bool:
+        words = [words_of(cell) for cell in values if not cells.is_blank(cell)]
         pattern = self.telltale or "|".join(self.drops.values())
-        return any(re.fullmatch(pattern, words_of(cell)) for cell in values if not cells.is_blank(cell))
+        if self.beside and not any(re.fullmatch(self.beside, each) for each in words):
+            return False
+        return any(re.fullmatch(pattern, each) for each in words)
 
     def reason_to_drop(self, cell: object) -> str | None:
         words = words_of(cell)
@@ -74,21 +81,23 @@ class Qualifier:
         A value that is neither kept nor dropped is an error, unless the user has `chosen` rows by this
         column, and so has seen its values.
         """
-        if chosen and chosen.names_what_stays and not self.remedy:
-            return {}
-        filled = [cell for cell in tally if not cells.is_empty(cell)]
+        filled = [cell for cell in tally if not cells.is_empty(cell) and not cells.is_blank(cell)]
         dropped = {cell: reason for cell in filled if (reason := self.reason_to_drop(cell))}
+        if chosen and chosen.names_what_stays and not self.remedy:
+            return {cell: reason for cell, reason in dropped.items() if reason in self.binding}
         others = [cell for cell in filled if cell not in dropped]
         unknown = [cell for cell in others if not re.fullmatch(self.keeps, words_of(cell))]
         if not unknown:
             return dropped
         if self.remedy:
-            advice = self.remedy
+            advice = self.remedy.format(heading=quoted(heading))
         elif chosen or len(set(map(words_of, tally))) == 1:
             return dropped
         else:
-            keep = quoted(f"{heading}={cells.text_of(max(others, key=tally.__getitem__))}")
-            drop = quoted(f"{heading}!={cells.text_of(min(unknown, key=tally.__getitem__))}")
+            commonest = max([cell for cell in tally if cell not in dropped], key=tally.__getitem__)
+            suspects = [cell for cell in unknown if cell != commonest] or list(dropped) or unknown
+            keep = quoted(f"{heading}={cells.text_of(commonest)}")
+            drop = quoted(f"{heading}!={cells.text_of(min(suspects, key=tally.__getitem__))}")
             advice = f"say which rows count, as in --where {keep} or --where {drop}"
         cause = f"{heading!r} looks like {self.what}, and holds {tally_text(tally)}"
         raise InputError(f"{cause}; {advice}. Or, {dismissal(heading)}", source)

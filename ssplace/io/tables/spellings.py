@@ -73,6 +73,7 @@ class Spelling(Enum):
     PLAIN = auto()  # 2024-03-25
     THREE_NUMBERS = auto()  # 03/04/24
     MONTH_AND_NUMBER = auto()  # 15-Jan
+    MONTH_AND_TWO_NUMBERS = auto()  # 15-Jan-24
     YEAR_AND_NUMBER = auto()  # 2024-03
     SIX_DIGITS = auto()  # 202403
 
@@ -201,7 +202,11 @@ def _with_month(month: int, numbers: list[str], clock: _TimeOfDay) -> tuple[Spel
     first, second = numbers
     if len(first) == 4:
         return Spelling.PLAIN, {None: _at(date(int(first), month, int(second)), clock)}
-    return Spelling.PLAIN, {None: _at(date(_year(second), month, int(first)), clock)}
+    found: Readings = {None: _at(date(_year(second), month, int(first)), clock)}
+    with suppress(ValueError):
+        found["ymd"] = _at(date(_year(first), month, int(second)), clock)
+        return Spelling.MONTH_AND_TWO_NUMBERS, found
+    return Spelling.PLAIN, found
 
 
 def _period(word: str, count: int, year: str) -> Stamp:

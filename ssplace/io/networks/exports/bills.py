@@ -3,11 +3,13 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from itertools import groupby
 
 from ssplace.errors import FaultKind
 from ssplace.io.networks.draft import Draft, Row
 from ssplace.io.reading import dismissal
 from ssplace.io.tables import cells
+from ssplace.io.tables.columns import Columns
 from ssplace.io.tables.filters import quoted, tally_text
 from ssplace.io.tables.qualifiers import NO, words_of
 
@@ -17,6 +19,11 @@ _OF_ONE_LINE = re.compile(
     r"\b(line|pos|position|seq|sequence|ref|references?|designators?|operation|op|step|find|balloon|id|idx|"
     r"no|index|row|notes?|comments?|remarks?|description|date|amount|cost|qty|quantity|column)\b"
 )
+# Headings of columns that tell an item's bills apart, and of those that may as well be about the part.
+_OF_ONE_BILL = re.compile(
+    r"(bom|bill|parent|assembly) (rev|revision|variant|type|usage)( code)?|version (code|no)"
+)
+_OF_BILL_OR_PART = re.compile(r"(rev|revision|variant)( code| no)?")
 
 
 def choose_bills(draft: Draft, starts: Mapping[int, int]) -> None:
@@ -65,7 +72,23 @@ def _columns_that_name_bills(draft: Draft) -> list[int]:
         is_counter = words.endswith("id") and all(cells.rough_number(cell) is not None for cell in written)
         if len(set(written)) < len(written) or not (is_counter or words == "id"):
             columns.append(column)
+    for column, heading in table.unread.items():
+        words = words_of(heading)
+        if _OF_ONE_BILL.fullmatch(words) or (
+            _OF_BILL_OR_PART.fullmatch(words) and _may_be_of_bills(table, column)
+        ):
+            columns.append(column)
     return columns
+
+
+def _may_be_of_bills(table: Columns, column: int) -> bool:
+    """A part's own revision stands between it and its quantity, or goes back and forth within a bill."""
+    if table.index["from"] < column < table.index.get("quantity", 0):
+        return False
+    runs = [
+        pair for pair, _ in groupby(zip(table.column(table.index["to"]), table.column(column), strict=True))
+    ]
+    return column < table.index["from"] or len(runs) == len(set(runs))
 
 
 def _check_one_bill(draft: Draft, lines: list[Row], naming: list[int], starts: Mapping[int, int]) -> None:

@@ -112,6 +112,7 @@ _SUPPLIER_STAND_INS = {
     "vendor": "supplier name, vendor name, partner, partner id",
     # The least quantity for which a row's price holds.
     "minimum_order": "min quantity, minimum quantity, minimal quantity, price break, break quantity, "
+    "scale quantity, staffelmenge, "
     "from quantity, quantity from, quantity",
 }
 

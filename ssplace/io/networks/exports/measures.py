@@ -101,6 +101,9 @@ def _known_units() -> dict[str, UnitOfMeasure]:
 
 _KNOWN = _known_units()
 EACH = UnitOfMeasure(COUNT, 1, "each")
+# Patterns for the plain words of a single unit, and of a pack with or without its size.
+SINGLE_WORDS = rf"({'|'.join(word for word, unit in _KNOWN.items() if unit == EACH)}) ?s?"
+PACK_WORDS = rf"({'|'.join(word for word, unit in _KNOWN.items() if unit.is_pack)})(e?s)?( of)? ?\d*"
 
 
 def unit_of_measure(cell: object) -> UnitOfMeasure | None:
