@@ -80,6 +80,8 @@ def time(columns, **options):
         ("item,date,qty,Reason for Rejection | A,@0,2, | A,@0,9,Too dear | A,@1,4,", {}, 6),
         ("item,date,qty,Cancelled at | A,@0,2,0000-00-00 | A,@0,9,@1 | A,@1,4,", {}, 6),
         ("item,date,qty,Activity | A,@0,2,Sale | A,@0,9,Restock | A,@1,4,Sale", {}, 6),
+        ("item,date,qty,Status | A,@0,2,Billed | A,@1,4,Pending Billing/Partially Fulfilled", {}, 6),
+        ("item,date,qty,Marital Status,Financial Status | A,@0,2,M,paid | A,@1,4,S,authorized", {}, 6),
         ("item,date,qty,Posted,Confirmed | A,@0,2,@3,2 | A,@1,4,@4,4", {}, 6),
         ("item,date,qty,Type | A,@0,2,Tools | A,@1,4,Tools | B,@1,1,Paint", {}, 6),
         (

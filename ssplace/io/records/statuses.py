@@ -37,21 +37,25 @@ _FINISHED = (
 _UNDER_WAY = (
     r"open|new|placed|pending( (fulfill?ment|receipt))?|in (progress|process|transit)|processing|waiting\b.*|"
     r"ready|assigned|allocated|picked|packed|ordered|on order|back ?order(ed)?|unfulfilled|"
-    r"not (yet )?(received|delivered|shipped)|to (deliver|receive)( and bill)?|offen"
+    r"started|being processed|not (yet )?(received|delivered|shipped|processed|started)|"
+    r"to (deliver|receive)( and bill)?|offen"
 )
 _RETURNS = r"(\w+ )?(returns?|returned|refund|credit( note| memo)?|retoure|gutschrift)( order)?"
 _OWNER = r"((sales|purchase) )?(order|line|document|doc|po|so|row|move|transaction|lines)"
 # A status or a type of one of these says nothing about whether a line counts.
-_OF_SOMETHING_ELSE = r"(?!.*\b(pay\w*|zahl\w+|item|product|article|artikel\w*|material|sku|part|tax)\b)"
+_OF_SOMETHING_ELSE = (
+    r"(?!.*\b(pay\w*|financial|zahl\w+|item|product|article|artikel\w*|material|sku|part|tax)\b)"
+)
 
 _REMARKS = r".*\b(note|comment|remark|memo)"
 
 _STATUS = Qualifier(
     "a status",
-    headings=rf"{_OF_SOMETHING_ELSE}(?!.*\b(invoic\w+|bill\w*|stock|inventory|customer|vendor|supplier|date|"
-    r"time|changed?|updated?|by|credit|quality|sync|print)\b)(\w+ )*(\w*status|stat|sts|statut)( \w+)*|"
-    r"estado|stato",
-    keeps=f"{_FINISHED}|{_UNDER_WAY}|return issued|credit note issued",
+    headings=rf"({_OWNER} |(overall|current|header|delivery|ship|shipping|shipment|fulfill?ment|receipt|"
+    r"approval|rejection) )*((auftrags|beleg|liefer|bestell|order|line)?status|stat|sts)"
+    r"( (code|text|name|description|id))?|(statut|estado|stato)( (de|del|du)( la)? \w+)?",
+    # Some systems give two at once, as in "Pending Billing/Partially Fulfilled".
+    keeps=f"(({_FINISHED}|{_UNDER_WAY})( |$))+|return issued|credit note issued",
     drops={CANCELLED: _CANCELLED, UNCONFIRMED: _UNCONFIRMED},
     hints=r".*\b(status|state)\b.*",
 )
@@ -106,7 +110,7 @@ _MOVEMENT = Qualifier(
     "a type of movement",
     headings=_TYPE_HEADINGS,
     keeps=rf"{_ISSUES}|actuals?|standard|regular|normal|rush|urgent|express|retail|wholesale|online|web|"
-    r"phone|e ?mail|edi|pos|store|counter|b2[bc]|domestic|export",
+    r"phone|e ?mail|edi|pos|store|counter|b2[bc]|domestic|export|shopping cart|drop ship(ment)?",
     drops={
         # The numbers are SAP's for the reversals of its goods issues.
         REVERSALS: r"(\w+ )*(reversal|storno|cancellation)( \w+)*|202|262|602",

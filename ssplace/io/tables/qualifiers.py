@@ -94,7 +94,8 @@ class Qualifier:
         elif chosen or len(set(map(words_of, tally))) == 1:
             return dropped
         else:
-            commonest = max([cell for cell in tally if cell not in dropped], key=tally.__getitem__)
+            known = [cell for cell in tally if cell not in dropped and cell not in unknown]
+            commonest = max(known or unknown, key=tally.__getitem__)
             suspects = [cell for cell in unknown if cell != commonest] or list(dropped) or unknown
             keep = quoted(f"{heading}={cells.text_of(commonest)}")
             drop = quoted(f"{heading}!={cells.text_of(min(suspects, key=tally.__getitem__))}")
