@@ -35,7 +35,7 @@ FITTER_TUNING = FitterTuning()
 
 # How broken a plan counts as if no levels at its end stages keep the rules.
 HOPELESS = 1e9
-# A plan whose end stages were not fitted counts as this much more broken than the best that was.
+# How broken a plan counts as if its end stages were not fitted: behind any plan that is not broken.
 UNFITTED = 1e-7
 # The least that a plan counts as broken if it misses anything, which ranks it behind those.
 _BARELY_BROKEN = 10 * UNFITTED
@@ -142,13 +142,17 @@ class Fitter:
         found = self._mip(offer, plan).solve(self.merit)
         if found:
             return Fit(found.x, 0.0)
-
-        typical_merit = np.abs(self.merit) @ self.typical or 1
-        merit = self.tuning.merit_price * self.merit / typical_merit
-        found = self._mip(offer, plan, self.tuning.target_price).solve(merit, self._prices_of_breaking())
+        found = self._least_broken(offer, plan)
         if found:
             return Fit(found.x, max(found.penalty, _BARELY_BROKEN))
         return Fit(self.rules.padded(offer.quantities[plan]), HOPELESS)
+
+    def _least_broken(self, offer: Offer, plan: int, relax: bool = False) -> SmallAnswer | None:
+        """An elastic fit, in which targets, limits and measured rules may be missed at a price."""
+        typical_merit = np.abs(self.merit) @ self.typical or 1
+        merit = self.tuning.merit_price * self.merit / typical_merit
+        mip = self._mip(offer, plan, self.tuning.target_price)
+        return mip.solve(merit, self._prices_of_breaking(), relax)
 
     def _prices_of_breaking(self) -> np.ndarray:
         """For each row, the price of a unit of excess. It is 0 for rules on levels, which never give way."""
@@ -178,14 +182,15 @@ class Fitter:
         x = self.rules.padded(offer.quantities)
         broken = np.full(count, np.nan)
         merit = np.full(count, -np.inf)
+        promise = merit
         if count > self.tuning.few_plans:
-            merit = self._bounds(offer, x)
+            merit, promise = self._bounds(offer)
 
         best = np.inf
         # Fees mostly follow from where stock is held, which a bound hardly sees. So the least is kept for
         # each pattern of stock points.
         fees: dict[bytes, float] = {}
-        others = np.argsort(merit[1:], kind="stable") + 1
+        others = np.argsort(promise[1:], kind="stable") + 1
         for plan in [0, *others]:
             pattern = (x[plan, self._behind_fees] > 0).tobytes()
             cannot_win = merit[plan] + fees.get(pattern, self._least_fee) >= best
@@ -200,7 +205,8 @@ class Fitter:
             if not broken[plan]:
                 best = min(best, merit[plan])
 
-        broken[np.isnan(broken)] = np.nanmin(broken) + UNFITTED
+        # Where every fit is broken, nothing says that another plan is any less so.
+        broken[np.isnan(broken)] = HOPELESS if np.nanmin(broken) else UNFITTED
         return Fits(x, merit, broken)
 
     def _fit_once(self, offer: Offer, plan: int) -> Fit:
@@ -209,25 +215,34 @@ class Fitter:
             self._known[key] = self.fit(offer, plan)
         return self._known[key]
 
-    def _bounds(self, offer: Offer, x: np.ndarray) -> np.ndarray:
-        """A Lagrangian bound on each plan's merit less its fees, at the first plan's prices."""
-        relaxed = self.relaxed(offer, 0)
-        prices = relaxed.reduced if relaxed else self.merit
+    def _bounds(self, offer: Offer) -> tuple[np.ndarray, np.ndarray]:
+        """A Lagrangian bound on each plan's merit less its fees, and a figure to try the plans in order of.
 
+        The prices are those of the first plan. If that cannot keep the rules, those that come nearest lead.
+        """
+        relaxed = self.relaxed(offer, 0)
+        if relaxed:
+            # All that the priced rows' sides and the user's own variables add is the same for every plan.
+            own = self.rules.own
+            common = (self.merit - relaxed.reduced)[:own] @ relaxed.x[:own]
+            bounds = self._least_at(relaxed.reduced, offer) + common
+            return bounds, bounds
+        bounds = self._least_at(self.merit, offer)
+        elastic = self._least_broken(offer, 0, relax=True)
+        return bounds, self._least_at(elastic.reduced, offer) if elastic else bounds
+
+    def _least_at(self, prices: np.ndarray, offer: Offer) -> np.ndarray:
+        """What each plan's quantities come to at these prices, with each chosen stage at its cheapest."""
         # By plan, stage, quantity and point.
         levels = np.maximum(offer.at, 0)[:, :, None]
         values = np.concatenate([levels, levels > 0, offer.curves], axis=2)
         priced = np.einsum("psql,sq->psl", values, prices[self.columns])
         of_chosen = np.where(self._is_usable(offer), priced, np.inf).min(axis=-1).sum(axis=-1)
 
+        x = self.rules.padded(offer.quantities)
         is_other = np.ones(x.shape[1], bool)
         is_other[self.columns] = False
-        least = x[:, is_other] @ prices[is_other] + of_chosen
-        if relaxed is None:
-            return least
-        # All that the priced rows' sides and the user's own variables add is the same for every plan.
-        own = self.rules.own
-        return least + (self.merit - prices)[:own] @ relaxed.x[:own]
+        return x[:, is_other] @ prices[is_other] + of_chosen
 
     def _is_usable(self, offer: Offer) -> np.ndarray:
         """By plan, stage and point: whether a fit might take that level."""
