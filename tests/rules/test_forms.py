@@ -11,6 +11,10 @@ from scipy import stats
 
 import ssplace
 from ssplace import InputError, Network, Stage
+from ssplace.problem.building import build_problem
+from ssplace.problem.quantities import quantities
+from ssplace.rules.fitting import Fitter, Offer
+from ssplace.rules.reading import customized, read
 
 # Two shops on their own, so that every figure has a closed form. These are their mean units on order.
 MEANS = {"East": 3, "West": 8}
@@ -181,3 +185,14 @@ def test_two_models_have_no_ratio_where_a_limit_leaves_one_short():
     found = ssplace.compare(network, over="models", max_units=units)
     assert (found.guaranteed_resized.targets_met is True, found.cost_ratio) == (False, None)
     assert "No levels were found" in str(found)
+
+
+def test_of_many_plans_that_all_break_a_rule_the_nearest_is_found():
+    """The rule wants dear stock upstream, so the cheapest plans are the worst. Only 16 get a fit."""
+    problem = build_problem(line())
+    reading = read(customized(problem, lambda m: m.holding_cost["A"] >= 100), problem)
+    holding = np.column_stack([np.arange(40.0), np.ones(40)])
+    plans = quantities(np.ones((40, 2)), holding, np.zeros((40, 2)), np.ones((40, 2)))
+    offer = Offer(plans, np.zeros((40, 0)), np.zeros((40, 0, 1)), np.zeros((40, 0, 3, 1)))
+    broken = Fitter(reading.problem, np.ones(2)).fit_all(offer).broken
+    assert np.argsort(broken)[:3].tolist() == [39, 38, 37]

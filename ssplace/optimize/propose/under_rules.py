@@ -65,6 +65,9 @@ def solve_under_rules(
     check_fits(problem, settings.resolution, with_model=True)
     placed = zoom.around(distinct([*plans[:_PINNED], *starts, lowest]), prices)
     engine = engine_for(zoom, replace(settings, method=Method.MIP), Prices(), context)
+    if goal != Prices():
+        # A goal of least use ignores the charge on rounding, so the rounds in between would only repeat.
+        engine = replace(engine, cautions=(engine.cautions[0], engine.cautions[-1]))
     solved = solve_in_rounds(zoom, placed, engine, context)
     if solved.solution.levels is None and guess.solution.levels is not None:
         return guess
