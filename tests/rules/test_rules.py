@@ -218,10 +218,13 @@ def lowest_level(fill):
 
 
 def test_rules_on_service_are_judged_on_simulation_and_not_on_the_formulas():
+    """The paper's formulas take this time for a gamma, which is far off."""
     network = one_stage(supply_time=TWO_TIMES, service_level=0.5)
-    result = ssplace.solve(network, customize=lambda m: m.fill_rate["A"] >= 0.95)
+    result = ssplace.solve(network, customize=lambda m: m.fill_rate["A"] >= 0.95, paper=True)
     assert result.base_stock == {"A": lowest_level(0.95)} != result.program.base_stock
-    capped = ssplace.solve(network, customize=lambda m: [m.fill_rate["A"] >= 0.95, m.total_units <= 6])
+    capped = ssplace.solve(
+        network, customize=lambda m: [m.fill_rate["A"] >= 0.95, m.total_units <= 6], paper=True
+    )
     assert (capped.program.status, capped.base_stock) == ("infeasible", result.base_stock)
 
 
