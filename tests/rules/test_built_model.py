@@ -73,13 +73,14 @@ def assert_one_optimum(network, edit, tmp_path, **options):
 
 
 @pytest.mark.parametrize("seed", range(24))
-@pytest.mark.slow_after(6)
+@pytest.mark.slow_after(3)
 def test_solve_model_pyomo_and_the_export_agree(seed, tmp_path):
     network = diamond() if seed % 5 == 4 else random_tree(seed, 3, scale=10)
     assert_one_optimum(network, EDITS[seed % len(EDITS)], tmp_path, resolution=4)
 
 
 @pytest.mark.parametrize("edit", [no_edit, more_upstream, levels_tied, own_objective])
+@pytest.mark.slow_after(2)
 def test_the_same_under_guaranteed_service(edit, tmp_path):
     assert_one_optimum(line(), edit, tmp_path, model="guaranteed-service")
 

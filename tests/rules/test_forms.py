@@ -86,6 +86,7 @@ def test_a_rule_can_ask_for_a_level_far_beyond_any_use(customize):
 
 @pytest.mark.parametrize("refine", [True, False])
 @pytest.mark.parametrize(("quantity", "sign"), [("fill_rate", -1), ("holding_cost", 1), ("mean_delay", 1)])
+@pytest.mark.slow_after(2)
 def test_the_worst_stage_is_made_as_good_as_it_can_be(quantity, sign, refine):
     def customize(m):
         m.worst = pyo.Var()
@@ -179,6 +180,7 @@ def test_two_models_are_compared_on_plans_that_keep_the_rules():
     assert found.cost_ratio >= 1
 
 
+@pytest.mark.slow
 def test_two_models_have_no_ratio_where_a_limit_leaves_one_short():
     network = line(last={"service_level": 0.99})
     units = sum(ssplace.solve(network, model="guaranteed-service").base_stock.values())
