@@ -102,14 +102,8 @@ def _unswapped(source: str, written: Sequence[Any], parsed: list[Parsed]) -> lis
     if not late or any(spelling_of(written[k])[0] is not Spelling.THREE_NUMBERS for k in late):
         return parsed
     early = moments.keys() - late
-    longest = _span(moments) + units.DAYS["month"]
-    if any(spelling_of(written[k])[0] is Spelling.THREE_NUMBERS for k in early):
-        if _separators(written, early) & _separators(written, late):
-            return parsed
-        # Such cells mostly keep their order as they are converted, so the dates must show that they did not.
-        longest = _span(moments) / 2
     swapped = moments | {k: _swapped(moments[k]) for k in early}
-    if swapped == moments or _span(swapped) > longest:
+    if swapped == moments or _span(swapped) > _longest_span(written, early, late, _span(moments)):
         return parsed
 
     changed = min(k for k in early if swapped[k] != moments[k])
@@ -122,6 +116,16 @@ def _unswapped(source: str, written: Sequence[Any], parsed: list[Parsed]) -> lis
     example = f"{dates.text_of(moments[changed].day)} is read as {dates.text_of(swapped[changed].day)}"
     warn(source, f"{cause}; they are swapped back, so {example}", CaveatKind.DOUBT)
     return [swapped.get(k, moment) for k, moment in enumerate(parsed)]
+
+
+def _longest_span(written: Sequence[Any], early: set[int], late: list[int], span: int) -> float:
+    """The most days that the dates may span once the `early` ones are swapped, if that is to be believed."""
+    if all(spelling_of(written[k])[0] is not Spelling.THREE_NUMBERS for k in early):
+        return span + units.DAYS["month"]
+    if _separators(written, early) & _separators(written, late):
+        return 0
+    # Such cells mostly keep their order as they are converted, so the dates must show that they did not.
+    return span / 2
 
 
 def _separators(written: Sequence[Any], positions: Iterable[int]) -> set[str]:

@@ -94,14 +94,19 @@ class Qualifier:
         elif chosen or len(set(map(words_of, tally))) == 1:
             return dropped
         else:
-            known = [cell for cell in tally if cell not in dropped and cell not in unknown]
-            commonest = max(known or unknown, key=tally.__getitem__)
-            suspects = [cell for cell in unknown if cell != commonest] or list(dropped) or unknown
-            keep = quoted(f"{heading}={cells.text_of(commonest)}")
-            drop = quoted(f"{heading}!={cells.text_of(min(suspects, key=tally.__getitem__))}")
-            advice = f"say which rows count, as in --where {keep} or --where {drop}"
+            advice = _choice_of_rows(heading, tally, dropped, unknown)
         cause = f"{heading!r} looks like {self.what}, and holds {tally_text(tally)}"
         raise InputError(f"{cause}; {advice}. Or, {dismissal(heading)}", source)
+
+
+def _choice_of_rows(heading: str, tally: Tally, dropped: Collection[Any], unknown: Sequence[Any]) -> str:
+    """Advice with a value that is likely to count, and one that is likely not to."""
+    known = [cell for cell in tally if cell not in dropped and cell not in unknown]
+    commonest = max(known or unknown, key=tally.__getitem__)
+    suspects = [cell for cell in unknown if cell != commonest] or dropped or unknown
+    keep = quoted(f"{heading}={cells.text_of(commonest)}")
+    drop = quoted(f"{heading}!={cells.text_of(min(suspects, key=tally.__getitem__))}")
+    return f"say which rows count, as in --where {keep} or --where {drop}"
 
 
 def qualifier_of(heading: object, values: Iterable[Any], known: Sequence[Qualifier]) -> Qualifier | None:
