@@ -11,9 +11,10 @@ from ssplace.formulas import two_moment
 from ssplace.jobs.posing import pose
 from ssplace.network import numbers
 from ssplace.network.records import MEASURES
+from ssplace.optimize.propose.program import with_hints
 from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.propose.settings import Plans
-from ssplace.optimize.route import SharedWork, choose_route
+from ssplace.optimize.route import choose_route
 from ssplace.problem.constraints import Cap
 from ssplace.problem.options import Options
 from ssplace.problem.problem import Problem
@@ -32,8 +33,8 @@ class CapRange(NamedTuple):
     cap: Cap
     least: float
     free: float
-    # Plans that were met on the way to `least`. Tables that hold them have a plan at any value.
-    thriftiest: Plans = ()
+    # The free optimum, and plans met on the way to `least`. Tables that hold them have a plan at any value.
+    plans: Plans = ()
 
     @property
     def can_bind(self) -> bool:
@@ -101,14 +102,7 @@ def range_of(problem: Problem, caps: list[Cap], options: Options, context: Conte
     """That of the first of `caps` which can bind, or else of the first. The problem's other limits hold."""
     names = {cap.name for cap in caps}
     free_problem = problem.with_caps(*(cap for cap in problem.constraints.caps if cap.name not in names))
-    shared = SharedWork()
-
-    def propose(variant: Problem) -> Proposal:
-        context.restart(options.time_limit)
-        posed = pose(variant, options).problem
-        return choose_route(posed, options, shared=shared).proposer.propose(posed, context)
-
-    free = propose(free_problem)
+    free = proposal_for(free_problem, options, context)
     if free.levels is None:
         cause = free.outcome.reason or "Solve it to see why."
         raise InputError(f"the model has no plan even without this limit, so it has no range. {cause}")
@@ -116,14 +110,22 @@ def range_of(problem: Problem, caps: list[Cap], options: Options, context: Conte
     for cap in caps:
         most = _use(free_problem, free, cap, options)
         # The diagnosis of a limit that cannot be met says the least that it would need.
-        tightest = propose(with_cap(free_problem, cap, 0))
+        impossible = with_cap(free_problem, cap, 0)
+        tightest = proposal_for(impossible, replace(options, refine=True), context, (free.levels,))
         needs = [culprit.smallest for culprit in tightest.diagnosis.culprits if culprit.name == cap.name]
         least = 0.0 if tightest.levels is not None else min([most, *filter(None, needs)])
-        plans = tightest.outcome.pins if tightest.levels is None else (tightest.levels,)
-        ranges.append(CapRange(cap, least, most, plans))
+        thriftiest = tightest.outcome.pins if tightest.levels is None else (tightest.levels,)
+        ranges.append(CapRange(cap, least, most, (free.levels, *thriftiest)))
         if ranges[-1].can_bind:
             return ranges[-1]
     return ranges[0]
+
+
+def proposal_for(problem: Problem, options: Options, context: Context, hints: Plans = ()) -> Proposal:
+    """The model's own answer, with the user's rules and with a time limit of its own."""
+    context.restart(options.time_limit)
+    posed = pose(problem, options).problem
+    return with_hints(choose_route(posed, options).proposer, hints).propose(posed, context)
 
 
 def _use(problem: Problem, proposal: Proposal, cap: Cap, options: Options) -> float:

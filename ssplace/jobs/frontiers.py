@@ -1,5 +1,6 @@
 """Cost against service level, service against budget, and cost against a limit."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,15 +13,17 @@ from scipy import special
 
 from ssplace.errors import InputError, listing
 from ssplace.jobs import arguments
-from ssplace.jobs.cap_ranges import named_cap, new_cap, range_of, usual_caps, with_cap
+from ssplace.jobs.cap_ranges import named_cap, new_cap, proposal_for, range_of, usual_caps, with_cap
 from ssplace.jobs.posing import pose
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.notes import NoteKind
 from ssplace.optimize.answer import Answer
 from ssplace.optimize.improve.baselines import baseline_plans
+from ssplace.optimize.propose.program import ByProgram, with_hints
 from ssplace.optimize.propose.settings import Plans
 from ssplace.optimize.propose.solving import solve_program
+from ssplace.optimize.propose.zoom import distinct
 from ssplace.optimize.route import SharedWork, choose_route
 from ssplace.optimize.solve import solve_problem
 from ssplace.problem.constraints import Cap
@@ -35,6 +38,8 @@ _LOWEST_LEVEL = 0.8
 _HIGHEST_LEVEL = 0.99
 # The largest default budget is at least this many times the smallest.
 _LEAST_RANGE = 1.2
+# Over a limit, the plans of at most so many points go into every point's tables.
+_SKETCHED_POINTS = 8
 
 
 class Over(StrEnum):
@@ -103,18 +108,24 @@ def _over_limit(
     caps = _caps_to_vary(problem, name)
     cap = caps[0]
     opening = []
+    known: Plans = ()
+    context = Context(options.time_limit, options.progress)
     if values is not None:
         asked = _checked(values, Over.LIMIT)
     else:
-        context = Context(options.time_limit, options.progress)
         context.progress.begin_job("Finding the limit's range: ", before=0, after=count)
         span = range_of(problem, caps, options, context)
         cap = span.cap
+        known = span.plans
         asked = sorted({span.at(tightness) for tightness in np.linspace(0, 1, count).tolist()})
         if not span.can_bind:
             opening.append(f"No plan was found that uses less of {cap.name!r} than the cheapest one does.")
 
-    found, notes = _trace(partial(with_cap, problem, cap), partial(_limit_point, cap), asked, options)
+    problem_at = partial(with_cap, problem, cap)
+    if options.time_limit is None:
+        context.progress.begin_job("Sketching the curve: ", before=0, after=len(asked))
+        known = _sketch(problem_at, asked, known, options, context)
+    found, notes = _trace(problem_at, partial(_limit_point, cap), asked, options, known)
     network = problem.chain.network
     return Frontier(
         name=network.name,
@@ -125,6 +136,26 @@ def _over_limit(
         limit=cap.name,
         limit_measure=cap.measure,
     )
+
+
+def _sketch(
+    problem_at: Callable[[float], Problem],
+    values: list[float],
+    known: Plans,
+    options: Options,
+    context: Context,
+) -> Plans:
+    """The `known` plans, and program P's at several of the values.
+
+    Each point has tables of its own. With all these plans in each, their optima and bounds make one curve.
+    """
+    if not isinstance(
+        choose_route(pose(problem_at(values[0]), options).problem, options).proposer, ByProgram
+    ):
+        return known
+    step = math.ceil(len(values) / _SKETCHED_POINTS)
+    proposals = [proposal_for(problem_at(value), options, context, known) for value in values[::step]]
+    return distinct([*known, *(each.levels for each in proposals if each.levels is not None)])
 
 
 def _caps_to_vary(problem: Problem, name: str | None) -> list[Cap]:
@@ -142,8 +173,12 @@ def _trace(
     point_of: Callable[[Answer, Result, float], FrontierPoint],
     values: list[float],
     options: Options,
+    held: Plans = (),
 ) -> tuple[list[FrontierPoint], list[str]]:
-    """Solves at each value in turn, starting from the plan before. Also gives the notes of all the solves."""
+    """Solves at each value in turn, starting from the plan before. Also gives the notes of all the solves.
+
+    `held` are plans that the tables of every point should hold exactly.
+    """
     points = []
     values_by_note = defaultdict(list)
     shared = SharedWork()
@@ -157,6 +192,7 @@ def _trace(
             route = choose_route(posed.problem, options, shared=shared)
             reasons = tuple(note for note in route.notes if note.kind is not NoteKind.METHOD)
             route = replace(route, notes=reasons, hints=hints, advises=False, drift=None)
+            route = replace(route, proposer=with_hints(route.proposer, held))
             answer = solve_problem(posed.problem, route, context)
         points.append(point_of(answer, report(answer, context, posed.reading), value))
         for note in answer.notes:

@@ -6,7 +6,7 @@ from ssplace.models.size import model_fits
 from ssplace.models.tables import Prices, Tables
 from ssplace.optimize.propose.outcome import Outcome
 from ssplace.optimize.propose.placing import place
-from ssplace.optimize.propose.program import ByProgram
+from ssplace.optimize.propose.program import with_hints
 from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.propose.settings import Method, Plans, Settings
 from ssplace.optimize.propose.zoom import Zoom
@@ -140,6 +140,4 @@ class Contest:
 
     def _propose(self, settings: Settings) -> Proposal:
         proposer = choose_route(self.problem, self.route.options, settings=settings).proposer
-        if isinstance(proposer, ByProgram):
-            proposer = replace(proposer, hints=self.hints)
-        return proposer.propose(self.problem, self.context)
+        return with_hints(proposer, self.hints).propose(self.problem, self.context)

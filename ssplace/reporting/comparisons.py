@@ -49,7 +49,7 @@ def compared(comparison: Comparison) -> dict[str, Result]:
 def comparison_view(comparison: Comparison) -> View:
     results = compared(comparison)
     sheets = [_solver_overview(results), _history(comparison), _program_levels(results)]
-    gaps = {"Price of the limits": comparison.price_of_limits, "Duality gap": comparison.duality_gap}
+    gaps = {"Cost of the limits": comparison.price_of_limits, "Duality gap": comparison.duality_gap}
     return View(
         title=f"{comparison.mip.name or 'Network'}: DP against MIP",
         facts=[(label, amount(max(gap, 0))) for label, gap in gaps.items() if gap is not None],

@@ -18,7 +18,7 @@ from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 from ssplace.solvers.solution import Solution, Status
 
-# An instance has the same caps at every resolution. Its range is found at this one.
+# The range of an instance's cap is found once, at this resolution.
 _RANGE_RESOLUTION = 8
 _NO_RANGE = "no plan was found that needs less than the cheapest one, so no cap can bind"
 _TOO_LARGE = "the model would not fit in the memory, or be built in the time"
@@ -34,7 +34,7 @@ def find_range(instance: Instance, conditions: Conditions) -> CapRange | Failure
     try:
         problem = build_problem(instance.network)
         caps = [new_cap(problem, conditions.measure)] if conditions.measure else usual_caps(problem)
-        options = Options(resolution=_RANGE_RESOLUTION, paper=conditions.paper)
+        options = Options(resolution=_RANGE_RESOLUTION, paper=conditions.paper, refine=False)
         return range_of(problem, caps, options, Context())
     except (InputError, SolverError) as error:
         return Failure(str(error))
@@ -42,18 +42,29 @@ def find_range(instance: Instance, conditions: Conditions) -> CapRange | Failure
 
 def run_trial(trial: Trial, span: CapRange | None) -> list[StudyRow] | Failure:
     """A row for each solver that can honour the trial's problem. `span` is None where there is no cap."""
-    if span and not span.can_bind:
-        return [row_of(trial, status="skipped", message=_NO_RANGE)]
     try:
         problem = build_problem(trial.instance.network)
         _warm_up(bool(problem.chain.loop_links))
         if span is None:
-            return [row_of(trial, **figures) for figures in _turns(problem, trial, hints=())]
-        value = span.at(trial.tightness)
-        turns = _turns(with_cap(problem, span.cap, value), trial, span.thriftiest)
-        return [row_of(trial, measure=span.cap.measure, cap=value, **figures) for figures in turns]
+            return [row_of(trial, **figures) for figures in _turns(_contest(problem, trial))]
+        return _under_a_cap(problem, trial, span)
     except (InputError, SolverError) as error:
         return Failure(str(error))
+
+
+def _under_a_cap(problem: Problem, trial: Trial, span: CapRange) -> list[StudyRow]:
+    """If the trial's own tables have a free optimum within the cap, the range is cut to end there."""
+    while span.can_bind:
+        value = span.at(trial.tightness)
+        contest = _contest(with_cap(problem, span.cap, value), trial, span.plans)
+        rows = None
+        if contest.placed.outcome.tables and not problem.constraints.has_shared:
+            rows = contest.by_dp_if_not_run().rows
+        if rows is None or not contest.tables.within_limits(rows):
+            return [row_of(trial, measure=span.cap.measure, cap=value, **turn) for turn in _turns(contest)]
+        (used,) = contest.tables.usage(rows).tolist()
+        span = span._replace(free=used, plans=(contest.tables.levels(rows), *span.plans))
+    return [row_of(trial, status="skipped", message=_NO_RANGE)]
 
 
 def row_of(trial: Trial, **figures: Any) -> StudyRow:
@@ -81,16 +92,20 @@ def _warm_up(has_loops: bool) -> None:
     import scipy.optimize  # noqa: F401
 
 
-def _turns(problem: Problem, trial: Trial, hints: Plans) -> list[dict[str, Any]]:
+def _contest(problem: Problem, trial: Trial, hints: Plans = ()) -> Contest:
     conditions = trial.conditions
     options = Options(
         resolution=trial.resolution,
         time_limit=conditions.time_limit,
         solver=conditions.solver,
         paper=conditions.paper,
+        # The longer search for a plan that is final has been made already where there are hints.
+        refine=bool(hints),
     )
-    context = Context(options.time_limit)
-    contest = Contest(problem, options, context, hints)
+    return Contest(problem, options, Context(options.time_limit), hints)
+
+
+def _turns(contest: Contest) -> list[dict[str, Any]]:
     outcome = contest.placed.outcome
     if outcome.tables is None:
         return [
@@ -100,7 +115,9 @@ def _turns(problem: Problem, trial: Trial, hints: Plans) -> list[dict[str, Any]]
     turns = []
     for contender, solve in _contenders(contest).items():
         solution = solve()
-        figures = {"method": contender.value, "rows": outcome.tables.rows} | _figures(solution, context)
+        figures = {"method": contender.value, "rows": outcome.tables.rows} | _figures(
+            solution, contest.context
+        )
         if solution and contender is Contender.MIP:
             figures["relaxation"] = contest.relaxation(solution)
         turns.append(figures)
