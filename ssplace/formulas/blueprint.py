@@ -16,7 +16,7 @@ from ssplace.formulas.hurdle import Hurdle
 from ssplace.formulas.kits import Arrival
 from ssplace.formulas.moments import Moments, Skewed
 from ssplace.formulas.pairing import Join
-from ssplace.formulas.views import View, views_of
+from ssplace.formulas.views import CustomerView, views_of
 from ssplace.network.chain import Chain
 from ssplace.network.times import Time
 
@@ -36,7 +36,7 @@ class Source(NamedTuple):
     time: Time
     # The holding cost of these parts, for each unit of time that every one of them waits for its kit.
     waiting_cost: float
-    view: View = View()
+    view: CustomerView = CustomerView()
 
 
 class LeadShape(NamedTuple):
@@ -132,7 +132,7 @@ def _with_shapes(chain: Chain) -> Iterator[Blueprint]:
     skews = outside_skews(chain.demand)
     # What each stage passes on to its customers.
     noises = {OUTSIDE: noise.QUIET}
-    views: dict[int, dict[int, View]] = {OUTSIDE: defaultdict(View)}
+    views: dict[int, dict[int, CustomerView]] = {OUTSIDE: defaultdict(CustomerView)}
     for k, rate in enumerate(chain.rate):
         sources = [source._replace(view=views[source.supplier][k]) for source in _sources(chain, k)]
         own, transits = _own_time_and_transits(chain.processing[k], sources)

@@ -22,7 +22,7 @@ _SLIGHT = 0.02
 _LARGEST_SHIFT = 1.5
 
 
-class View(NamedTuple):
+class CustomerView(NamedTuple):
     """The fields hold numbers, or arrays for several links at once."""
 
     # The share of the supplier's lumps, by variance, that this customer has no part in.
@@ -55,11 +55,11 @@ class View(NamedTuple):
         return seen.where(differs & (late.chance > 0), delay)
 
 
-def views_of(chain: Chain, k: int, noise: Noise, third: float) -> dict[int, View]:
+def views_of(chain: Chain, k: int, noise: Noise, third: float) -> dict[int, CustomerView]:
     """Each customer's view of stage k, which has this noise, and demand with this third central moment."""
     arcs = chain.outbound[k]
     if len(arcs) + chain.demand.present[k] < 2:
-        return {arc.customer: View() for arc in arcs}
+        return {arc.customer: CustomerView() for arc in arcs}
 
     # A unit's batch is on average as large as its demand's variance over its rate, and half of it is ahead.
     rate = chain.rate[k]
@@ -74,10 +74,10 @@ def views_of(chain: Chain, k: int, noise: Noise, third: float) -> dict[int, View
     for arc, bystanding, batch in zip(arcs, _bystanding(chain, k), batches, strict=True):
         behind = (batch - average) / 2 / rate
         if max(abs(behind), batch_time) <= slight:
-            views[arc.customer] = View(bystanding)
+            views[arc.customer] = CustomerView(bystanding)
         else:
             own_batch_time = max(batch - 1, 0) / rate
-            views[arc.customer] = View(bystanding, behind, own_batch_time, batch_time, noise.skew)
+            views[arc.customer] = CustomerView(bystanding, behind, own_batch_time, batch_time, noise.skew)
     return views
 
 

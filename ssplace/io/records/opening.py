@@ -1,6 +1,7 @@
 """From a file to its lines: finding the header, and leaving out what the user or the file rules out."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from ssplace.errors import InputError, listing
+from ssplace.io.reading import dismissal
 from ssplace.io.records import statuses, vocabulary
 from ssplace.io.records.account import Account, Ground
 from ssplace.io.records.carrying import filled_down
 from ssplace.io.tables import cells, dates
+from ssplace.io.tables.filters import tally_text
 from ssplace.io.tables.grids import TableGrid
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import ALIAS, Header, headers_of, matches
@@ -59,6 +62,7 @@ class TriedHeader:
             self.head, grid=guided, index=index, matches={key: self.head.matches[key] for key in index}
         )
         _check_rivals(head)
+        _check_operations(head, self.row)
         others = [column for column in head.unread if column not in more]
         telling = [
             column for column in others if self._is_needed(column) or _may_qualify(head, column, self.row)
@@ -131,6 +135,34 @@ def _head(grid: TableGrid, header: Header, table: str) -> Head:
     return replace(head, index=index, matches={key: head.matches[key] for key in index})
 
 
+def _check_operations(head: Head, header_row: int) -> None:
+    """Odoo numbers stock moves as WH/OUT/0001 or WH/IN/0001, and an export may say no more of their kind."""
+    column = head.index.get("reference")
+    if column is None or head.grid.filters or any(_tells_kind(head, k, header_row) for k in head.unread):
+        return
+    numbers = map(str, _top_cells(head, column, header_row))
+    found = (re.fullmatch(r"\w+/(IN|OUT|INT|PICK|PACK|MO)/\d+", number) for number in numbers)
+    kinds = Counter(match[1] for match in found if match)
+    if len(kinds) > 1:
+        raise InputError(
+            f"{head.labels[column]!r} numbers moves of several kinds: {tally_text(kinds)}. Export their "
+            f"From and To locations too, or only the moves that count. Or, {dismissal(head.labels[column])}",
+            head.grid.source,
+        )
+
+
+def _tells_kind(head: Head, column: int, header_row: int) -> bool:
+    qualifier = qualifier_of(
+        head.labels[column], set(_top_cells(head, column, header_row)), head.schema.qualifiers
+    )
+    return bool(qualifier and statuses.ADJUSTMENTS in qualifier.drops)
+
+
+def _top_cells(head: Head, column: int, header_row: int) -> list[Any]:
+    """The column's cells in the first rows, which are read before the rest."""
+    return [row[column] for n, row in head.grid.rows.items() if n > header_row and column < len(row)]
+
+
 def _check_rivals(head: Head) -> None:
     for key in _DECISIVE_KEYS:
         if key not in head.index or head.index[key] in head.grid.labels:
@@ -160,7 +192,7 @@ def _may_qualify(head: Head, column: int, header_row: int) -> bool:
     """Whether the column must be read to tell. Reading every column would be slow."""
     if _is_named_qualifier(head, column):
         return True
-    top = {row[column] for n, row in head.grid.rows.items() if n > header_row and column < len(row)}
+    top = set(_top_cells(head, column, header_row))
     if not head.has_heading(column) or len(top) > _FEW_WORDS:
         return False
     if any(qualifier.is_hinted(head.labels[column]) for qualifier in head.schema.qualifiers):

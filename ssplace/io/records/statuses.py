@@ -151,6 +151,20 @@ _DESTINATION = Qualifier(
     hints=RECEIVERS,
     telltale=r"(partners? |partner locations |virtual locations ).*|customers",
 )
+# Business Central's item ledger says who was on the other side of each entry.
+_PARTY = Qualifier(
+    "the kind of the other party",
+    "(source|party) type",
+    "customer",
+    {RECEIPTS: "vendor|supplier", CONSUMED: "item"},
+)
+_CHANNEL = Qualifier(
+    "a channel",
+    headings=_NONE,
+    keeps=".*",
+    drops={TRANSFERS: r"(stock |branch |store )?transfers?|internal|inter ?(company|branch|store)"},
+    hints=r"(sales |distribution )?channel|customer (group|type|class)",
+)
 _INTERNAL = Qualifier("a flag", r"(is )?(internal( customer)?|transfer|intercompany)", NO, {TRANSFERS: YES})
 
 _CANCELLED_PART = Qualifier(
@@ -165,7 +179,8 @@ _FACTOR = Qualifier(
     r"(qty|quantity|units|pcs|pieces) per (uom|um|unit|carton)|(inner|outer|carton) (qty|quantity|size)",
     keeps="0|1",
     remedy="if the quantities count in it, add --column factor={heading}",
-    hints="packs?",
+    # A currency's rate has the same heading, but is seldom whole.
+    hints="packs?|conversion rate",
     telltale=r"(?!1$)[1-9]\d*",
 )
 _MIXED_UNITS = Qualifier(
@@ -182,6 +197,8 @@ OF_DEMAND = (
     *_FLAGS,
     _STATUS,
     _INTERNAL,
+    _PARTY,
+    _CHANNEL,
     _CANCELLED_PART,
     _FACTOR,
     _MIXED_UNITS,

@@ -14,7 +14,7 @@ from ssplace.problem.problem import Problem
 Steering = Callable[[np.ndarray, float], np.ndarray]
 
 
-class Multipliers:
+class RisingPrices:
     """Prices that move on a log scale, since nothing says beforehand how large they will have to be."""
 
     def __init__(self, scale: np.ndarray, tuning: PriceTuning) -> None:
@@ -53,9 +53,9 @@ class DescentPrices:
         typical_cost = float(chain.holding @ spread) or 1.0
         limit_scales = [typical_cost / (self._use_of_a_unit(cap) @ spread or 1) for cap in self.caps]
         unit_cost = np.maximum(chain.holding, prices.least_cost * typical_cost / len(chain) / spread)
-        self.limits = Multipliers(np.array(limit_scales), prices)
-        self.floors = Multipliers(prices.floor_scale * unit_cost, prices)
-        self.delays = Multipliers(prices.delay_scale * unit_cost, prices)
+        self.limits = RisingPrices(np.array(limit_scales), prices)
+        self.floors = RisingPrices(prices.floor_scale * unit_cost, prices)
+        self.delays = RisingPrices(prices.delay_scale * unit_cost, prices)
         # By stage: a moving mean of its delay, as a multiple of its cap.
         self.strain = np.zeros(len(chain))
 

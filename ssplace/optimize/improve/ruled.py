@@ -12,7 +12,7 @@ import numpy as np
 
 from ssplace.optimize.improve.judges import Observation
 from ssplace.optimize.improve.keys import SampleKey
-from ssplace.optimize.improve.multipliers import Multipliers
+from ssplace.optimize.improve.multipliers import RisingPrices
 from ssplace.optimize.improve.scoring import MOST_STRAIN, Goal, Scores, whole
 from ssplace.optimize.improve.search import Search
 from ssplace.optimize.improve.tuning import SearchTuning
@@ -213,7 +213,7 @@ class _RuleSteering:
         self.measured = rules.only(np.flatnonzero(rules.measured & ~rules.equal & ~on_fill))
         is_moving = np.isin(np.arange(len(self.values)), self.moving)
         self.reach = np.maximum(abs(self.measured.rows) @ (fitter.typical * is_moving), 1e-300)
-        self.multipliers = Multipliers(fitter.usual_cost / self.reach, self.tuning)
+        self.multipliers = RisingPrices(fitter.usual_cost / self.reach, self.tuning)
 
         # Rules on levels get an augmented Lagrangian on the distance to them, and `pull` is its multiplier.
         self.convex = self.nearest.like(self.levels)
