@@ -22,7 +22,7 @@ from ssplace.solvers.lagrange import EFFORT, cheapest_mixture
 
 # At a corner of the curve, any slope between its two sides is a multiplier. With this share of more room in
 # each row, the one found is that of the looser side: what more room saves, not what less would cost.
-_NUDGE = 1e-5
+NUDGE = 1e-5
 # A plan must be cheaper by this share of the objective, to count as cheaper.
 _CHEAPER = 1e-9
 # The most plans that are looked for: so many, and so many more for each row.
@@ -76,7 +76,7 @@ class Inequalities(NamedTuple):
 
     def nudged(self, x: np.ndarray) -> Rules:
         """With a little more room in each row."""
-        return replace(self.rules, upper=self.rules.upper + _NUDGE * self.sizes(x))
+        return replace(self.rules, upper=self.rules.upper + NUDGE * self.sizes(x))
 
     def by_origin(self, multipliers: np.ndarray) -> np.ndarray:
         return np.bincount(self.origin, multipliers)
@@ -143,7 +143,7 @@ class _Blend:
         mixture = cheapest_mixture(objectives, usages, np.ones(len(self.sizes)), unit)
         if mixture is None:
             return np.zeros(len(self.sizes)), False
-        is_kept = (mixture.weights @ usages <= 1 + _NUDGE).all()
+        is_kept = (mixture.weights @ usages <= 1 + NUDGE).all()
         return mixture.multipliers / self.sizes, bool(is_kept)
 
 

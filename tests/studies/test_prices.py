@@ -93,6 +93,16 @@ def test_a_built_models_price_is_the_dual_that_pyomo_finds_in_it():
     assert rule.price == pytest.approx(-model.dual[model.few], rel=1e-5)
 
 
+@pytest.mark.slow
+def test_a_single_solve_knows_what_the_next_unit_saves():
+    network = ssplace.example("five-stage")
+    most = int(priced(network, refine=False)[0].levels.sum())
+    solves = [priced(network, max_units=cap, refine=False) for cap in range(most - 3, most + 1)]
+    costs = [proposal.outcome.solution.objective for proposal, _ in solves]
+    for cap, (_, prices) in enumerate(solves[:-1]):
+        assert prices.limits["max_units"] == pytest.approx(hull_slope(range(4), costs, cap), rel=0.02)
+
+
 def test_at_a_corner_the_price_is_what_more_room_saves():
     # One stage with a backorder cost: its cost is convex, so every whole cap is a corner.
     shop = Network([Stage("A", holding_cost=1, backorder_cost=9, demand_rate=1, processing_time=6)])

@@ -18,7 +18,8 @@ from ssplace.optimize.propose.settings import Plans, Settings
 from ssplace.optimize.propose.zoom import Placement, Zoom, distinct
 from ssplace.running.context import Context
 from ssplace.solvers.dp import program_for
-from ssplace.solvers.lagrange import relax
+from ssplace.solvers.lagrange import cheapest_mixture, relax
+from ssplace.solvers.multipliers import NUDGE
 
 
 def place(zoom: Zoom, settings: Settings, goal: Prices, hints: Plans, context: Context) -> Placement:
@@ -48,10 +49,24 @@ class Scout:
 
     def placement(self) -> Placement:
         best = self.pool[: self.tuning.pins if self.problem.constraints.caps else 1]
-        placed = self.zoom.around(distinct([*best.plans, *self.hints]), self.prices)
+        placed = self.zoom.around(distinct([*best.plans, *self._blended(), *self.hints]), self.prices)
         if best.has_valid_plan:
             return replace(placed, objective=float(best.objective[0]))
         return placed
+
+    def _blended(self) -> Plans:
+        """The known plans whose blend is the cheapest within the limits. Some of them pass a limit.
+
+        They are the corners of the Lagrangian bound, so tables that hold them give the limits true prices.
+        """
+        pool = self.pool[~self.pool.is_broken]
+        if not (self.problem.constraints.caps and pool.has_valid_plan):
+            return ()
+        room = self.judge.allowed * (1 + NUDGE)
+        mixture = cheapest_mixture(pool.objective, pool.usage, room, pool.objective[0] or 1.0)
+        if mixture is None:
+            return ()
+        return pool[mixture.weights > 0].plans
 
     def add(self, plan: np.ndarray) -> float:
         """Judges this plan too. Returns the share by which that betters the pool's best."""
