@@ -16,7 +16,6 @@ if os.path.isfile(os.path.join(__path__[0], "models")):
 if TYPE_CHECKING:
     from ssplace.errors import InputError, InputWarning, SolverError
     from ssplace.examples import example, example_names
-    from ssplace.examples.random_networks import random_network
     from ssplace.io.networks import load
     from ssplace.io.plans import load_plan
     from ssplace.jobs.batches.running import batch
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from ssplace.jobs.evaluating import evaluate
     from ssplace.jobs.fitting import fit
     from ssplace.jobs.frontiers import frontier
+    from ssplace.jobs.random_networks import random_network
     from ssplace.jobs.replaying import replay
     from ssplace.jobs.simulating import simulate
     from ssplace.jobs.solving import solve
@@ -51,7 +51,7 @@ __all__ = [
 _HOMES = {
     "errors": ("InputError", "InputWarning", "SolverError"),
     "examples": ("example", "example_names"),
-    "examples.random_networks": ("random_network",),
+    "jobs.random_networks": ("random_network",),
     "io.networks": ("load",),
     "io.plans": ("load_plan",),
     "jobs.fitting": ("fit",),

@@ -6,7 +6,7 @@ import pytest
 
 import ssplace
 from ssplace import InputError, random_network
-from ssplace.examples.random_networks import SHAPES
+from ssplace.jobs.random_networks import SHAPES
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -9,7 +9,7 @@ from helpers import line, one_stage
 
 import ssplace
 from ssplace import InputError, InputWarning, ServiceGroup
-from ssplace.examples.random_networks import SHAPES
+from ssplace.jobs.random_networks import SHAPES
 from ssplace.jobs.studies import running
 from ssplace.reporting.studies.figures import COLUMNS, gaps_of, performance_profiles
 

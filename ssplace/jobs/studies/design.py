@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ssplace import __version__
-from ssplace.examples.random_networks import random_network
+from ssplace.jobs.random_networks import random_network
 from ssplace.network import numbers
 from ssplace.network.model import Network
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ssplace.errors import InputError, InputWarning, listing
-from ssplace.examples.random_networks import SHAPES
 from ssplace.io.atomic import PathLike, check_writable, write_text
 from ssplace.jobs import arguments
 from ssplace.jobs.batches.sources import parts_of
 from ssplace.jobs.cap_ranges import CapRange
+from ssplace.jobs.random_networks import SHAPES
 from ssplace.jobs.studies import defaults
 from ssplace.jobs.studies.design import Conditions, Instance, Trial, a_tightness, random_instances, trials_of
 from ssplace.jobs.studies.journal import Journal

@@ -5,8 +5,8 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from ssplace.errors import InputError, SolverError
-from ssplace.examples.random_networks import NetworkShape, random_network
 from ssplace.jobs.cap_ranges import CapRange, new_cap, range_of, usual_caps, with_cap
+from ssplace.jobs.random_networks import NetworkShape, random_network
 from ssplace.jobs.studies.design import Conditions, Instance, Trial
 from ssplace.optimize.contest import Contest
 from ssplace.optimize.propose.settings import Plans
