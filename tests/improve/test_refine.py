@@ -43,7 +43,7 @@ def test_the_bulldozer_meets_95_percent_at_about_the_best_known_cost(name, best_
 
 
 def test_without_refinement_the_plan_is_the_programs_and_the_verdict_is_honest():
-    result = ssplace.solve(ssplace.example("bulldozer"), refine=False)
+    result = ssplace.solve(ssplace.example("bulldozer"), paper=True, refine=False)
     assert result.base_stock == result.program.base_stock
     assert result.simulation.fill_rate["Final assembly"] < 0.94 < result.estimate.fill_rate["Final assembly"]
     assert result.targets_met is False
