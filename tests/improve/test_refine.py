@@ -231,7 +231,7 @@ def test_a_large_network_off_a_tree_gets_the_dp_unless_it_is_huge_or_a_search_fo
 
 def test_a_max_stock_that_only_program_p_finds_too_low():
     network = one_stage(demand_rate=10, supply_time={"values": [1, 30], "probabilities": [0.95, 0.05]})
-    result = ssplace.solve(network.with_stage("A", max_stock=21))
+    result = ssplace.solve(network.with_stage("A", max_stock=21), paper=True)
     assert (result.program.status, result.base_stock) == (
         "infeasible",
         {"A": stats.poisson.ppf(0.9 / 0.95, 10) + 1},
