@@ -1,10 +1,8 @@
-import os
 from collections import Counter
 from pathlib import Path
 
 import pytest
 
-import ssplace
 from ssplace.cli import main
 
 
@@ -15,14 +13,6 @@ def pytest_collection_modifyitems(items):
         seen[name := item.nodeid.partition("[")[0]] += 1
         if (mark := item.get_closest_marker("slow_after")) and seen[name] > mark.args[0]:
             item.add_marker("slow")
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _compiled():
-    """One worker compiles the loops for lots while the other's first tests compile the plain ones."""
-    if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":
-        network = ssplace.example("pump").with_stage("Motor", order_quantity=2)
-        ssplace.simulate(network, {"Motor": 1, "Pump": 1}, replications=2)
 
 
 @pytest.fixture

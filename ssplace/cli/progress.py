@@ -1,4 +1,6 @@
-"""Progress on standard error: a bar with the phase and the time left, and only on a terminal."""
+"""Progress on standard error: a bar with the phase and the time left on a terminal, and elsewhere
+only a line if code has to be compiled.
+"""
 
 import math
 import sys
@@ -6,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from ssplace.compiling.notices import told_of_compiling
 from ssplace.running.progress import Listener
 
 if TYPE_CHECKING:
@@ -38,8 +41,13 @@ def _about(seconds: float) -> str:
 @contextmanager
 def showing_progress(quiet: bool) -> Iterator[Listener | None]:
     """A listener that draws the bar until the block ends, or None if nobody would see it."""
-    if quiet or not sys.stderr.isatty():
+    if quiet:
         yield None
+        return
+    if not sys.stderr.isatty():
+        # A first run would otherwise seem to hang.
+        with told_of_compiling(lambda line: print(line, file=sys.stderr, flush=True)):
+            yield None
         return
 
     from rich import progress
@@ -55,4 +63,6 @@ def showing_progress(quiet: bool) -> Iterator[Listener | None]:
     console = Console(stderr=True)
     display = progress.Progress(*columns, console=console, transient=True, expand=True, redirect_stdout=False)
     with display:
-        yield _Bar(display)
+        bar = _Bar(display)
+        with told_of_compiling(bar):
+            yield bar

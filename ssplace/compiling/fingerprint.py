@@ -23,7 +23,7 @@ def fingerprint(function: Callable[..., Any]) -> str:
     globals, which Numba freezes into the code. An edit anywhere else compiles nothing.
     """
     namespaces = _namespaces_behind(function)
-    paths = {Path(__file__).with_name("jit.py")}
+    paths = {Path(__file__).with_name(name) for name in ("jit.py", "intrinsics.py", "parts.py")}
     constants = []
     for namespace in namespaces:
         paths.add(Path(namespace["__file__"]))

@@ -20,6 +20,8 @@ _NEGLIGIBLE = 1e-9
 class CellGrid(NamedTuple):
     # The ages at which cells meet, from 0 up.
     edges: np.ndarray
+    # One over each cell's width, which spares a division.
+    narrowness: np.ndarray
     # The cell to start searching from, by the leading bits of an age plus `shift`.
     lookup: np.ndarray
     shift: float
@@ -35,7 +37,7 @@ def cell_grid(edges: np.ndarray | None, growth: float, wider: float) -> CellGrid
     # A shade early, so that the search never starts past its cell.
     cells = np.searchsorted(edges, ages - _NEGLIGIBLE * (ages + shift), "right") - 1
     lookup = np.clip(cells, 0, len(edges) - 3)
-    return CellGrid(edges, lookup.astype(np.uint16), float(shift))
+    return CellGrid(edges, 1 / np.diff(edges), lookup.astype(np.uint16), float(shift))
 
 
 def cell_edges(

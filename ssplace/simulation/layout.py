@@ -1,55 +1,43 @@
-"""Turning a network into records: its streams, cells and tables, and the work that they will take."""
+"""Turning a network into the records that the compiled loops read."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from ssplace.network.chain import Chain
 from ssplace.network.times import Time
 from ssplace.problem.problem import Problem
-from ssplace.simulation.cell_edges import LOOKUP as LOOKUP
-from ssplace.simulation.cell_edges import LOOKUP_BITS as LOOKUP_BITS
-from ssplace.simulation.cell_edges import cell_edges, cell_grid
-from ssplace.simulation.lots.layout import Flows
-from ssplace.simulation.lots.records import FlowPlan
-from ssplace.simulation.records import Inflow, LinkRow, Records, Root, StageRow, StreamRow, Visit, dtype_of
-from ssplace.simulation.routes import VisitTrees
-from ssplace.simulation.spans import holds_back, slowest_link, typical_spans
-from ssplace.simulation.time_slots import GAMMA_NODES as GAMMA_NODES
-from ssplace.simulation.time_slots import GAMMA_STEP as GAMMA_STEP
+from ssplace.simulation.cell_edges import CellGrid, cell_edges, cell_grid
+from ssplace.simulation.records import Inflow, LinkRow, Records, Root, StageRow, StreamRow, VisitRow, dtype_of
+from ssplace.simulation.routes import LinkKey, VisitTrees
+from ssplace.simulation.spans import TypicalSpans, holds_back, slowest_link, typical_spans
+from ssplace.simulation.stream_forms import choose_forms
+from ssplace.simulation.stream_graph import StreamGraph, StreamNode, parts_of_one
 from ssplace.simulation.time_slots import TimeSlots, gamma_tables
 from ssplace.simulation.tuning import SIMULATOR_TUNING, SimulatorTuning
+
+# Review periods with no common multiple below this many beats are taken to have this one.
+_MOST_BEATS = 2**40
 
 
 @dataclass(frozen=True)
 class KernelLayout:
     records: Records
+    # These five are as in `Past`.
     streams: np.ndarray
-    schedule: (
-        FlowPlan | None
-    )  # only with lots, reviews or fractions; the streams are then just outside demand
+    inflows: np.ndarray
+    grid: CellGrid
+    beat: float
+    beats: float
+
     times: tuple[Time, ...]
+    spans: TypicalSpans
+    # The most visits of one root, and the columns of `Tallies.path_stage`.
     largest_tree: int
     path_slots: int
+    # Expected in a typical replication, in all streams.
     orders: int
-    jumps: int
-    # Rough nanoseconds to draw a replication, to sweep it, and more for each plan.
-    draw_work: float
-    sweep_work: float
-    plan_work: float
-
-    @property
-    def has_lots(self) -> bool:
-        return self.schedule is not None
-
-    @property
-    def beat(self) -> float:
-        """Every review period is a whole number of these."""
-        return self.schedule.beat if self.schedule else 1.0
-
-    @property
-    def review_beats(self) -> np.ndarray:
-        """By stage."""
-        return self.schedule.policies["review"] if self.schedule else np.zeros(len(self.records.stages))
 
 
 def lay_out(
@@ -60,145 +48,199 @@ def lay_out(
     Cells are so many times `wider` than usual.
     """
     chain = problem.chain
-    slots = TimeSlots()
-    slot = slots.add
-    times = slots.times
-    stages = np.zeros(len(chain), dtype_of(StageRow))
-    stages["processing"] = [slot(time) for time in problem.chain.processing]
-    stages["supply"] = [slot(time) for time in problem.chain.supply]
-    stages["holding"], stages["backorder"] = problem.chain.holding, problem.chain.backorder
-    stages["service_time"], stages["sums_ages"] = (
-        problem.chain.service_time,
-        np.isfinite(problem.constraints.max_delay_variance),
-    )
-    stages["direct"] = [any(not arc.time.mean for arc in inbound) for inbound in problem.chain.inbound]
-    arcs = [arc for outbound in reversed(problem.chain.outbound) for arc in outbound]
-    transit = {arc[:2]: slot(arc.time) for arc in arcs}
-    links = np.array([(*arc[:2], transit[arc[:2]]) for arc in arcs], dtype_of(LinkRow))
-
     spans = typical_spans(chain, depth, tuning)
-    window = spans.window
-    reach = spans.reach
-    lead = spans.lead
-    stages["in_use"], stages["outside"], stages["scale"] = (
-        problem.chain.rate > 0,
-        problem.chain.demand.present,
-        1,
-    )
-    if flows := Flows(chain, spans, tuning) if holds_back(problem.chain).any() else None:
-        streams, inflows, orders = flows.streams, np.zeros(0, dtype_of(Inflow)), flows.orders
-        stages["source"][chain.customers] = np.arange(len(streams))
-        trees = VisitTrees(problem.chain, transit, flows.feed_of, window, flows.in_cells, tuning)
-    else:
-        streams, inflows, inflow_of, orders = _streams(problem, stages, reach, tuning)
-        trees = VisitTrees(
-            problem.chain, transit, inflow_of, window, streams["by_order"][stages["stream"]] == 0, tuning
-        )
-    stages["slowest"] = [
-        trees.offset(arc) if (arc := slowest_link(chain, k)) else 0 for k in range(len(problem.chain))
-    ]
-    demand_roots = np.array(
-        [(k, trees.first[k], 0, lead[k]) for k in problem.chain.customers], dtype_of(Root)
-    )
-    depths = problem.chain.depth[problem.chain.customers]
-    demand_roots["path"] = np.cumsum(depths) - depths
-    stock_roots = np.array([(k, trees.first[k], 0, 0) for k in trees.stock_roots], dtype_of(Root))
+    graph = StreamGraph(chain, spans.reach, tuning.lots.finest)
+    choose_forms(chain, graph, spans, tuning)
+    index = {stream: i for i, stream in enumerate(graph.streams)}
+    streams = _stream_rows(graph.streams, index)
+    inflows = _inflow_rows(graph.streams, index)
 
-    gridded = streams["row"] >= 0
-    fitted = cell_edges(chain, spans, depth > 0, wider, tuning) if gridded.any() else None
-    grid = cell_grid(fitted, tuning.cells.growth, wider)
-    edges = grid.edges
-    visits = np.array(trees.visits, dtype_of(Visit))
-    if not flows:
-        streams["indexed"] = tuning.index_pays * _lookups(len(streams), stages, visits, inflows) > orders
-        is_common = np.bincount(visits["stage"], minlength=len(problem.chain)) >= tuning.screen_pays
-        stages["screened"] = is_common & (problem.chain.depth == 0) & gridded[stages["stream"]]
-    tables = *grid, *gamma_tables(times, 0 if depth else tuning.most_gamma_tables)
-    shares = np.where(stages["screened"][visits["stage"]], tuning.screened_share, 1)
-    merging = np.count_nonzero(visits["inflow"] >= 0)
-    setup = np.dot(tuning.setup_ns, (len(times), len(links), len(streams), 1))
-    prices = tuning.lots if flows else tuning
-    (sweep_visit, sweep_merge), (plan_visit, plan_merge, plan_customer) = prices.sweep_ns, prices.plan_ns
-    if flows:
-        plan_merge += tuning.lots.share_ns * min(tuning.lots.moved / len(problem.chain), 1)
-    drawing = setup + _demand_work(streams, orders, edges, tuning) + (flows.work(edges) if flows else 0)
+    slots = TimeSlots()
+    beat, beats = _beat_of(chain, tuning.lots.finest)
+    stages = _stage_rows(problem, graph, index, slots)
+    _add_policies(stages, chain, graph, spans, beat, tuning)
+    transit = {(arc.supplier, arc.customer): slots.add(arc.time) for arc in chain.arcs}
+    # Customers before their suppliers.
+    links = np.array([(*link, slot) for link, slot in reversed(transit.items())], dtype_of(LinkRow))
+
+    in_cells = (streams["in_cells"][stages["stream"]] == 1) & (chain.rate > 0)
+    inflow_of = _inflows_of_links(chain, stages, streams)
+    trees = VisitTrees(chain, transit, inflow_of, graph.ticks, spans.window, in_cells, tuning)
+    visits = np.array(trees.visits, dtype_of(VisitRow))
+    for k in np.flatnonzero(chain.rate > 0).tolist():
+        if slowest := slowest_link(chain, k):
+            stages["slowest"][k] = trees.offset(slowest)
+    stages["screened"] = _pays_to_screen(chain, stages, streams, visits, tuning)
+    orders = np.array([stream.orders if stream.by_order else 0 for stream in graph.streams])
+    streams["indexed"] = _pays_to_index(stages, streams, inflows, visits, orders, tuning)
+
+    edges = cell_edges(chain, spans, depth > 0, wider, tuning) if streams["in_cells"].any() else None
+    # Where shortages are rare there are no tables, since the mixture needs every time before the kernel runs.
+    gammas, quantiles = gamma_tables(slots.times, 0 if depth else tuning.most_gamma_tables)
+    path_lengths = chain.depth[chain.customers]
+    demand_roots = _root_rows(chain.customers.tolist(), trees)
+    demand_roots["path"] = np.cumsum(path_lengths) - path_lengths
+    demand_roots["longest"] = spans.lead[chain.customers]
+
+    records = Records(
+        stages=stages,
+        links=links,
+        visits=visits,
+        stock_roots=_root_rows(trees.stock_roots, trees),
+        demand_roots=demand_roots,
+        gammas=gammas,
+        gamma_quantiles=quantiles,
+        has_lots=bool(holds_back(chain).any()),
+    )
     return KernelLayout(
-        records=Records(inflows, stages, links, visits, stock_roots, demand_roots, *tables),
+        records=records,
         streams=streams,
-        schedule=flows.schedule if flows else None,
-        times=tuple(times),
+        inflows=inflows,
+        grid=cell_grid(edges, tuning.cells.growth, wider),
+        beat=beat,
+        beats=beats,
+        times=tuple(slots.times),
+        spans=spans,
         largest_tree=int((visits["end"] - np.arange(len(visits))).max()),
-        path_slots=int(depths.sum()),
-        orders=int(orders @ streams["by_order"]),
-        jumps=flows.jumps if flows else 0,
-        draw_work=float(f"{drawing:.2g}"),
-        sweep_work=float(shares @ (sweep_visit + sweep_merge * (visits["inflow"] >= 0))),
-        plan_work=plan_visit * len(visits) + plan_merge * merging + plan_customer * len(demand_roots),
+        path_slots=int(path_lengths.sum()),
+        orders=int(orders.sum()),
     )
 
 
-def _demand_work(
-    streams: np.ndarray, orders: np.ndarray, edges: np.ndarray, tuning: SimulatorTuning
-) -> float:
-    (plain, other, merged, counting), (counted, added, drawn, lumpy) = tuning.order_ns, tuning.cell_ns
-    by_order, gridded = streams["by_order"] == 1, streams["row"] >= 0
-    dispersion, fan_in = streams["dispersion"], streams["last"] - streams["first"]
-    per_order = np.select([fan_in > 0, dispersion == 1], [merged, plain], other) + counting * gridded
-    per_cell = np.select([by_order, fan_in > 0, dispersion <= 1], [counted, added * fan_in, drawn], lumpy)
-    return orders @ (per_order * by_order) + np.searchsorted(edges, streams["reach"]) @ (per_cell * gridded)
+def _stream_rows(nodes: list[StreamNode], index: dict[StreamNode, int]) -> np.ndarray:
+    rows = np.zeros(len(nodes), dtype_of(StreamRow))
+    for name in ("stage", "placed", "bunched", "by_order", "in_cells", "rate", "dispersion", "span", "reach"):
+        rows[name] = [getattr(node, name) for node in nodes]
+    rows["index"] = np.arange(len(nodes))
+    fan_in = np.array([len(node.inflows) for node in nodes])
+    rows["last"] = np.cumsum(fan_in)
+    rows["first"] = rows["last"] - fan_in
+    rows["single"] = (fan_in == 0) & (rows["dispersion"] <= 1) & (rows["by_order"] == 1)
+    rows["varied_to"] = np.inf
+    rows["near_boost"] = 1
+    rows["far_boost"] = 1
+
+    has_counts = rows["in_cells"] == 1
+    for node in nodes:
+        if not node.by_order:
+            has_counts[[index[inflow.stream] for inflow in node.inflows]] = True
+    rows["row"] = np.where(has_counts, np.cumsum(has_counts) - 1, -1)
+    # A stream that has no future needs only a row that begins with 0.
+    has_future = has_counts & (rows["span"] > 0)
+    rows["row_ahead"] = np.where(has_future, has_counts.sum() + np.cumsum(has_future) - 1, rows["row"])
+    return rows
 
 
-def _lookups(streams: int, stages: np.ndarray, visits: np.ndarray, inflows: np.ndarray) -> np.ndarray:
-    """By stream, the visits that read it: as the stage's own, or as the link's part of that."""
-    parts = inflows["stream"][visits["inflow"][visits["inflow"] >= 0]]
-    return np.bincount(np.append(stages["stream"][visits["stage"]], parts), minlength=streams)
+def _inflow_rows(nodes: list[StreamNode], index: dict[StreamNode, int]) -> np.ndarray:
+    rows = []
+    for node in nodes:
+        for place, inflow in enumerate(node.inflows):
+            # Earlier inflows are served later, as they are in `VisitRow.later_usage`.
+            turn = 1 - (place + 0.5) / len(node.inflows)
+            rows.append(
+                (index[inflow.stream], inflow.customer, inflow.units, inflow.quantity, inflow.share, turn)
+            )
+    return np.array(rows, dtype_of(Inflow))
 
 
-def _streams(
-    problem: Problem, stages: np.ndarray, reach: np.ndarray, tuning: SimulatorTuning
-) -> tuple[np.ndarray, np.ndarray, dict[tuple[int, int], int], np.ndarray]:
-    """Streams with their inflows, each merging link's inflow, and each stream's expected orders."""
-    streams = np.zeros(2 * len(problem.chain), dtype_of(StreamRow))
-    inflows: list[tuple[int, float]] = []
-    known: dict[tuple[tuple[int, float], ...], int] = {}
-    inflow_of: dict[tuple[int, int], int] = {}
-    count, stream_of, scale = 0, stages["stream"], stages["scale"]
-    for k in reversed(np.flatnonzero(problem.chain.rate > 0).tolist()):
-        parts = [(int(stream_of[c]), q * float(scale[c])) for _, c, _, q in problem.chain.outbound[k]]
-        if rate := problem.chain.demand.rate[k]:
-            dispersion = problem.chain.demand.variance[k] / rate
-            streams[["rate", "dispersion", "reach"]][count] = rate, dispersion, reach[k]
-            streams["single"][count] = dispersion <= 1
-            stages["source"][k], count = count, count + 1
-            parts.append((count - 1, 1.0))
-        if len(parts) == 1:
-            stream_of[k], scale[k] = parts[0]
-        else:
-            if (key := tuple(parts)) not in known:
-                streams[["first", "last"]][count] = len(inflows), len(inflows) + len(parts)
-                inflows += parts
-                known[key], count = count, count + 1
-            stream_of[k] = known[key]
-            first = int(streams["first"][known[key]])
-            inflow_of |= {arc[:2]: first + i for i, arc in enumerate(problem.chain.outbound[k])}
-        streams["reach"][stream_of[k]] = max(streams["reach"][stream_of[k]], reach[k])
+def _inflows_of_links(chain: Chain, stages: np.ndarray, streams: np.ndarray) -> dict[LinkKey, int]:
+    """For each link whose orders merge with other demand. A stage's inflows are in the order of its links."""
+    firsts = streams["first"][stages["stream"]].tolist()
+    inflow_of = {}
+    for k, outbound in enumerate(chain.outbound):
+        if len(outbound) + chain.demand.present[k] > 1:
+            for place, arc in enumerate(outbound):
+                inflow_of[k, arc.customer] = firsts[k] + place
+    return inflow_of
 
-    streams, table = streams[:count].copy(), np.array(inflows, dtype_of(Inflow))
-    order_rate, gridded = np.zeros(count), np.zeros(count, bool)
-    parts_of = [table["stream"][first:last] for first, last in streams[["first", "last"]].tolist()]
-    for i, (stream, sources) in enumerate(zip(streams, parts_of, strict=True)):
-        excess = stream["dispersion"] - 1
-        order_rate[i] = (
-            stream["rate"] * (np.log1p(excess) / excess if excess > 0 else 1) + order_rate[sources].sum()
-        )
-    orders, merges = order_rate * streams["reach"], streams["last"] > streams["first"]
-    few = orders <= tuning.most_orders * (1 + 1e-9)
-    if orders @ (few & merges) > tuning.most_merged:
-        few &= ~merges | (orders <= tuning.few_merged)
-    for i, (stream, sources) in enumerate(zip(streams, parts_of, strict=True)):
-        stream["by_order"] = few[i] and streams["by_order"][sources].all()
-        if not stream["by_order"]:
-            gridded[i] = gridded[sources] = True
-    streams["near_boost"] = streams["far_boost"] = 1
-    streams["row"] = np.where(gridded, np.cumsum(gridded) - 1, -1)
-    return streams, table, inflow_of, orders
+
+def _beat_of(chain: Chain, finest: int) -> tuple[float, float]:
+    """The time that every review period is a whole number of, and after how many they fall together."""
+    periods = np.unique(chain.review[(chain.review > 0) & (chain.rate > 0)])
+    if not len(periods):
+        return 1.0, 1.0
+    beat = float(periods[0] / parts_of_one(periods / periods[0], finest))
+    together = math.lcm(*(round(period / beat) for period in periods.tolist()))
+    return beat, float(min(together, _MOST_BEATS))
+
+
+def _stage_rows(
+    problem: Problem, graph: StreamGraph, index: dict[StreamNode, int], slots: TimeSlots
+) -> np.ndarray:
+    chain = problem.chain
+    rows = np.zeros(len(chain), dtype_of(StageRow))
+    rows["stream"][list(graph.demand)] = [index[stream] for stream in graph.demand.values()]
+    rows["source"][list(graph.source)] = [index[stream] for stream in graph.source.values()]
+    rows["scale"] = graph.scale
+    rows["processing"] = [slots.add(time) for time in chain.processing]
+    rows["supply"] = [slots.add(time) for time in chain.supply]
+    rows["in_use"] = chain.rate > 0
+    rows["outside"] = chain.demand.present
+    rows["caps_variance"] = np.isfinite(problem.constraints.max_delay_variance)
+    dispersion = chain.variance / np.where(chain.rate > 0, chain.rate, 1)
+    rows["order_place"] = (dispersion + 1) / 2 * graph.ticks
+    rows["holding"] = chain.holding
+    rows["backorder"] = chain.backorder
+    rows["service_time"] = chain.service_time
+    for k, stream in graph.demand.items():
+        if not stream.bunched and not graph.holds_back[k]:
+            rows["direct"][k] = any(not arc.time.mean for arc in chain.inbound[k])
+    return rows
+
+
+def _add_policies(
+    rows: np.ndarray,
+    chain: Chain,
+    graph: StreamGraph,
+    spans: TypicalSpans,
+    beat: float,
+    tuning: SimulatorTuning,
+) -> None:
+    held = graph.holds_back
+    rows["holds_back"] = held
+    rows["ticks"] = graph.ticks
+    rows["lot"] = np.where(held, chain.lot, 1)
+    rows["review"] = np.where(held, np.rint(chain.review / beat), 0)
+    rows["orders_often"] = chain.lot <= tuning.lots.reviews_a_lot * chain.review * chain.rate
+    rows["wait"] = np.where(held, spans.wait, 0)
+    one_unit = 1 / np.where(chain.rate > 0, chain.rate, 1)
+    rows["step"] = np.maximum(rows["wait"] / tuning.lots.steps, one_unit)
+
+
+def _root_rows(roots: list[int], trees: VisitTrees) -> np.ndarray:
+    rows = np.zeros(len(roots), dtype_of(Root))
+    rows["stage"] = roots
+    rows["first"] = [trees.first[k] for k in roots]
+    return rows
+
+
+def _pays_to_screen(
+    chain: Chain, stages: np.ndarray, streams: np.ndarray, visits: np.ndarray, tuning: SimulatorTuning
+) -> np.ndarray:
+    """By stage. A peak is read off cells, and holds only for demand that has met no lot."""
+    is_common = np.bincount(visits["stage"], minlength=len(chain)) >= tuning.screen_pays
+    demand = streams[stages["stream"]]
+    return (
+        is_common
+        & (chain.depth == 0)
+        & (demand["row"] >= 0)
+        & (demand["bunched"] == 0)
+        & (stages["ticks"] == 1)
+    )
+
+
+def _pays_to_index(
+    stages: np.ndarray,
+    streams: np.ndarray,
+    inflows: np.ndarray,
+    visits: np.ndarray,
+    orders: np.ndarray,
+    tuning: SimulatorTuning,
+) -> np.ndarray:
+    """By stream. A visit reads the stage's own and the link's part of that, and a placed order its demand."""
+    merging = visits["inflow"][visits["inflow"] >= 0]
+    read = np.append(stages["stream"][visits["stage"]], inflows["stream"][merging])
+    lookups = np.bincount(read, minlength=len(streams)).astype(float)
+    placed = streams["placed"] == 1
+    np.add.at(lookups, inflows["stream"][streams["first"][placed]], orders[placed])
+    return (streams["by_order"] == 1) & (tuning.index_pays * lookups > orders)

@@ -54,7 +54,7 @@ class SurgeLegs:
         leg["far"] = supplier != _NEAR
         leg["variance"] = variance.sum()
         leg["skew"] = third_cumulant / (6 * variance.sum() or 1)
-        leg["merged"] = -1 if self._layout.has_lots else stages["stream"][supplier]
+        leg["merged"] = -1 if self._layout.records.has_lots else stages["stream"][supplier]
 
         regular = dispersion < 1
         are_few = len(sharers) <= self._tuning.most_apart

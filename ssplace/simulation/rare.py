@@ -21,9 +21,9 @@ from ssplace.network.times import Family, Time
 from ssplace.problem.problem import Problem
 from ssplace.simulation.layout import KernelLayout
 from ssplace.simulation.legs import SurgeLegs
+from ssplace.simulation.loops.surges import FAR, Surges
 from ssplace.simulation.records import LegRow, Member, dtype_of
 from ssplace.simulation.scenarios import scenarios_of
-from ssplace.simulation.surges import Surges
 from ssplace.simulation.time_slots import gamma_shape
 from ssplace.simulation.tuning import RareTuning
 
@@ -33,7 +33,6 @@ _SparseRow = tuple[Sequence[int], ArrayLike]
 # The normal scores at which a gamma time's quantiles are tabled.
 _SCORES = np.linspace(-8, 14, 2201)
 _LEGS = 2
-_FAR = 1
 
 NO_SURGES = Surges(
     legs=np.zeros((0, _LEGS), dtype_of(LegRow)),
@@ -86,7 +85,7 @@ class ScenarioMixture:
         by_cost = rarities.by_cost < 1
         self._tuning = tuning
         self._times = layout.times
-        self._edges = layout.records.edges
+        self._edges = layout.grid.edges
         self._strengths = rarities.depth * np.array(tuning.strengths)
         self.scenarios = list(scenarios_of(chain, layout, by_target, by_cost, tuning))
         self._legs = SurgeLegs(chain.demand, layout, self.scenarios, tuning)
@@ -99,9 +98,9 @@ class ScenarioMixture:
         self._batch_reach = (by_target | by_cost)[chain.customers] * stretch
 
         # By scenario, whether its far leg is weighed from counts in cells.
-        far = self._legs.legs[:, _FAR]
-        in_cells = layout.streams["by_order"] == 0
-        is_counted = in_cells.any() if layout.has_lots else in_cells[far["merged"]]
+        far = self._legs.legs[:, FAR]
+        in_cells = layout.streams["in_cells"] == 1
+        is_counted = in_cells.any() if layout.records.has_lots else in_cells[far["merged"]]
         self._in_cells = (far["table"] >= 0) & is_counted
 
         # A leg ends at its row of `_lengths` times the drawn times, plus its entry of `_added`.
@@ -118,14 +117,9 @@ class ScenarioMixture:
         self._directions, self._choices = self._find_directions()
 
     @property
-    def work(self) -> float:
-        """Rough nanoseconds that the mixture adds to a replication."""
-        legs = self._legs.legs
-        counted = np.where(
-            legs["merged"] < 0, legs["regular"] - legs["first"], legs["last"] - legs["regular"]
-        )
-        members = np.where(legs["table"] < 0, legs["last"] - legs["first"], 1 + counted / 8).sum()
-        return float(np.dot(self._tuning.work_ns, (members, len(self.tilted), self._directions.shape[0], 1)))
+    def steps(self) -> int:
+        """About so many of the kernel's look-ups take as long as `draw` does for one replication."""
+        return len(self._strengths) * (len(self.tilted) + self._directions.shape[0])
 
     def noise(self, wanted: np.ndarray) -> float:
         """About so many replications say as much of a rare shortage as one that a plain sample holds."""

@@ -7,7 +7,7 @@ import numpy as np
 from ssplace.errors import InputError
 from ssplace.network.chain import Arc, Chain
 from ssplace.network.times import ZERO
-from ssplace.simulation.records import Visit
+from ssplace.simulation.records import VisitRow
 from ssplace.simulation.tuning import SimulatorTuning
 
 # A supplier and its customer.
@@ -16,6 +16,8 @@ LinkKey = tuple[int, int]
 # Keeps the count of routes finite where it doubles with each of a thousand levels.
 _COUNTLESS = 1e18
 _NO_STAGE = -1
+# A usage that should be a whole number of ticks is rounded to one.
+_DIGITS = 9
 
 
 class _RouteStep(NamedTuple):
@@ -31,8 +33,8 @@ class _RouteStep(NamedTuple):
 class VisitTrees:
     """The visits, root by root, each root's in preorder. Every stage is measured at exactly one visit.
 
-    `transit` and `inflow_of` give each link's slot among the times and its inflow, if it has one. `window` is
-    each stage's own lead time, and `in_cells` says whether its demand is counted in cells.
+    `transit` and `inflow_of` give each link's slot among the times and its inflow, if it has one. The rest
+    is by stage: the ticks in its unit, its own lead time, and whether its demand is counted in cells.
     """
 
     def __init__(
@@ -40,11 +42,13 @@ class VisitTrees:
         chain: Chain,
         transit: dict[LinkKey, int],
         inflow_of: dict[LinkKey, int],
+        ticks: list[int],
         window: np.ndarray,
         in_cells: np.ndarray,
         tuning: SimulatorTuning,
     ) -> None:
         self._chain = chain
+        self._ticks = ticks
         self._transit = transit
         self._inflow_of = inflow_of
         # By stage, the visits in a tree that has it as its root.
@@ -54,7 +58,7 @@ class VisitTrees:
         self.stock_roots: list[int] = []
         self._choose_stock_roots(window, in_cells, tuning)
 
-        self.visits: list[Visit] = []
+        self.visits: list[VisitRow] = []
         # By root, its own visit.
         self.first: dict[int, int] = {}
         for root in sorted({*self.stock_roots, *chain.customers.tolist()}):
@@ -112,7 +116,7 @@ class VisitTrees:
                 stack.append(_RouteStep(arc, here, measured, arc.quantity * step.units))
         return steps
 
-    def _visit(self, step: _RouteStep, usage: dict[int, float]) -> Visit:
+    def _visit(self, step: _RouteStep, usage: dict[int, float]) -> VisitRow:
         """`usage` has the units of each stage in one unit of the root, by all routes."""
         k, customer, _, quantity = step.arc
         link_usage = quantity * usage.get(customer, 1)
@@ -120,18 +124,21 @@ class VisitTrees:
         if link_usage < usage[k]:
             served_later = (arc for arc in self._chain.outbound[k] if arc.customer < customer)
             later_usage = sum(arc.quantity * usage.get(arc.customer, 0) for arc in served_later)
-        return Visit(
+        ticks = self._ticks[k]
+        inflow = self._inflow_of.get((k, customer), -1)
+        return VisitRow(
             stage=k,
             transit=self._transit.get((k, customer), 0),
             parent=step.parent,
             end=len(self.visits) + self._size[k],
-            inflow=self._inflow_of.get((k, customer), -1),
+            inflow=inflow,
             measured=step.measured,
-            quantity=quantity,
+            one_for_one=inflow < 0 and quantity == 1 and ticks == 1,
+            quantity=round(quantity * ticks),
             waiting_cost=self._chain.holding[k] * quantity,
-            usage=usage[k],
-            link_usage=link_usage,
-            later_usage=later_usage,
+            usage=round(usage[k] * ticks, _DIGITS),
+            link_usage=round(link_usage * ticks, _DIGITS),
+            later_usage=round(later_usage * ticks, _DIGITS),
         )
 
 

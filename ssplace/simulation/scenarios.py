@@ -147,7 +147,7 @@ def _pauses(layout: KernelLayout, looked_at: range) -> dict[int, float]:
         parent = int(visits["parent"][v])
         pauses[v] = pauses[parent]
         periods[v] = periods[parent]
-        period = int(layout.review_beats[visits["stage"][v]])
+        period = int(layout.records.stages["review"][visits["stage"][v]])
         if period:
             # An order that comes at a review does not wait for the next one.
             spared = math.gcd(period, periods[v]) if periods[v] else 0

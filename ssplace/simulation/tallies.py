@@ -1,68 +1,103 @@
 """What the kernel is asked for, and the sums that it keeps."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.compiling.jit import small
-from ssplace.simulation.positions import last_below
-
 # Histogram edges, in widths from a plan's own level: single widths nearby, then ever wider.
-_NEAR = 32
-_FAR = np.rint(_NEAR * 2 ** (np.arange(1, 57) / 3))
-OFFSETS = np.concatenate([-_FAR[::-1], np.arange(-_NEAR, _NEAR + 1), _FAR])
-# Delays are counted in bins whose edges are these multiples of the longest lead time.
-DELAY_EDGES = 2 ** (np.arange(-72, 13) / 4)
+NEAR_BINS = 32
+_FAR = np.rint(NEAR_BINS * 2 ** (np.arange(1, 57) / 3))
+OFFSETS = np.concatenate([-_FAR[::-1], np.arange(-NEAR_BINS, NEAR_BINS + 1), _FAR])
 
-ON_HAND, HOLDING, BACKORDERS, OWN_BACKORDERS, BACKORDER_AGES, ORDERS, ORDERS_SQUARED = range(7)
-# For the first plan only: what would be outstanding if the stage waited just for its slowest input.
+# Delays are counted in bins whose edges are these multiples of the longest lead time.
+DELAY_BINS_A_DOUBLING = 4
+DELAY_EDGES = 2 ** (np.arange(-72, 13) / DELAY_BINS_A_DOUBLING)
+
+# The rows of `Tallies.stock`.
+ON_HAND = 0
+HOLDING = 1
+BACKORDERS = 2
+# Those that are owed to outside customers, and the summed ages of them all.
+OWN_BACKORDERS = 3
+BACKORDER_AGES = 4
+# The last three are for the first plan only: the units that a stage has yet to receive, their square,
+ORDERS = 5
+ORDERS_SQUARED = 6
+# and how many they would be if it waited just for its slowest input.
 UNDER_WAY = 7
+STOCK_MEASURES = 8
+
+
+class SampleKind(IntEnum):
+    """What a sample finds out about customers' service. Each is a method of `Simulator`."""
+
+    DELAYS = 0
+    CURVES = 1
+    SLOPES = 2
 
 
 class Request(NamedTuple):
-    """What to work out. Each part is skipped where its tally is empty."""
-
-    levels: np.ndarray  # stage, plan
-    wanted: np.ndarray  # the demand stages to follow
-    with_futures: np.ndarray  # those of them whose service is measured as `futures.py` explains
-    bare: np.ndarray  # `levels`, with nothing at those
-    whole: bool  # False allows real levels
+    kind: int  # a `SampleKind` as a plain number, whose type Numba finds far quicker at each call
+    levels: np.ndarray  # by stage and plan; whole numbers, except for slopes
+    least_level: np.ndarray  # by stage, over all plans
+    wanted: np.ndarray  # by stage: the demand stages to follow
+    with_futures: np.ndarray  # those of them whose service is measured on futures
     stock_replications: int  # so many of the first also measure stock
-    width: np.ndarray  # of each stage's histogram bins
+    width: np.ndarray  # of each stage's histogram bins, for curves
+    holding_price: np.ndarray  # by stage, for slopes: the cost weighs its holding cost by this
+    backorder_price: np.ndarray  # and its backorders by this
     column: np.ndarray  # each stage's place among the demand stages
-    prices: np.ndarray
     # A pool is a weighted sum over demand stages. These are its weights, as a sparse row for each stage.
     pool_starts: np.ndarray
     pools: np.ndarray
     pool_weights: np.ndarray
 
 
-class Tallies(NamedTuple):
-    """Weighted sums over replications, but for the last four, which have a row for each.
+class WeightedSums(NamedTuple):
+    """Of values that each have their replication's weight in them. It is 1 unless shortages are rare."""
 
-    A weight is 1 unless shortages are rare. A *moment* is summed with the weight squared, for the error of a
-    mean. `weights.normalise` then restates everything as if it came from a plain sample.
+    total: np.ndarray
+    squares: np.ndarray
+    # With that weight once more, which the error of a weighted mean needs.
+    weighted: np.ndarray
+
+
+class Tallies(NamedTuple):
+    """Weighted sums over replications. `sample.normalise` restates them as if from a plain sample.
+
+    A *customer* is a demand stage. Tallies that the kind of sample does not ask for have no entries.
     """
 
-    weights: np.ndarray  # (all replications, those that measure stock), (sum, sum of squares)
-    stock: np.ndarray  # measure, stage, plan
-    cost: np.ndarray  # (sum, second moment, the replication at hand, first moment), plan
-    delay: (
-        np.ndarray
-    )  # (on time, the first plan's sum and squares, on time's two moments), demand stage, plan
-    delay_bins: np.ndarray  # demand stage, bin; for the first plan
-    pooled: np.ndarray  # as `cost`, (on time, delay), pool; for the first plan
-    bins: np.ndarray  # (count of needs, count of outstanding orders, their sum), demand stage, plan, bin
+    # One entry each: of all replications, and of those that measure stock.
+    weights: WeightedSums
+    stock_weights: WeightedSums
+
+    stock: np.ndarray  # by measure, stage and plan
+    cost: WeightedSums  # by plan
+
+    on_time: WeightedSums  # by customer and plan
+    # These are for the first plan.
+    delay: np.ndarray  # by customer
+    delay_squares: np.ndarray
+    delay_bins: np.ndarray  # by customer and bin
+    pooled_on_time: WeightedSums  # by pool
+    pooled_delay: WeightedSums
+
+    # Curves, by customer, plan and bin. A *need* is the least level that would have served a unit in time.
+    need_bins: np.ndarray
+    # How often the units outstanding passed the level by so much, and the sum of those excesses.
+    excess_bins: np.ndarray
+    excess_sums: np.ndarray
+
+    # Slopes: that of the cost, by stage.
     gradient: np.ndarray
+    # The last four are no sums, and have a row for each replication. By customer: its need, with its weight.
     need: np.ndarray
     need_weight: np.ndarray
+    # By slot of a customer's path: the suppliers whose shortage set that need, and its slope by their levels.
     path_stage: np.ndarray
     path_slope: np.ndarray
 
 
-@small
-def bin_of(widths: float) -> int:
-    """The first edge at or above this many widths."""
-    if abs(widths) <= _NEAR:
-        return int(np.ceil(widths)) + _NEAR + len(_FAR)
-    return 0 if widths <= OFFSETS[0] else last_below(OFFSETS, 0, len(OFFSETS), widths) + 1
+BY_REPLICATION = ("need", "need_weight", "path_stage", "path_slope")

@@ -38,21 +38,10 @@ class LotTuning:
     most_lots: int = 20_000
     # Reviews with an order in one reach. Each takes memory and time.
     most_reviews: int = 1_000_000
+    # Orders are found review by review, if a lot takes no more than so many reviews to fill.
+    reviews_a_lot: int = 4
     # The first look ahead for an order is the longest wait over this, and each next one doubles.
     steps: int = 4
-    # Slots per expected jump, per flow, and spare.
-    room: tuple[int, int, int] = 4, 12, 256
-
-    # Rough nanoseconds, as in `SimulatorTuning`.
-    flow_ns: tuple[int, int] = 80, 30  # for a flow, and each of its feeds
-    jump_ns: tuple[int, int, int, int] = 6, 22, 80, 25  # a source's, a merger's, an order from cells, another
-    mixed_ns: int = 10  # more for a jump in a flow with cells
-    cell_ns: int = 80  # a source's cell in the future
-    built_share: float = 0.5  # of a customer's variants, where its service time calls for any
-    sweep_ns: tuple[float, float] = 45, 50
-    plan_ns: tuple[float, float, float] = 1.3, 5, 8
-    share_ns: int = 60  # more where streams merge, if a plan changes what the supplier owes
-    moved: int = 4  # stages whose shortage a typical plan of the search changes
 
 
 @dataclass(frozen=True)
@@ -95,7 +84,6 @@ class RareTuning:
     # A replication's variance over the squared chance of shortage: for each scenario, and in any case.
     noise_a_scenario: float = 25
     least_noise: float = 25
-    work_ns: tuple[int, int, int, int] = 200, 50, 40, 150  # a leg's member, a time, a direction, the rest
 
 
 @dataclass(frozen=True)
@@ -111,11 +99,36 @@ class BlockTuning:
     # About the most replications in a block, which bounds memory.
     largest: int = 16384
     # Slots for orders: for each that is expected, for each stream, and spare. They are then seldom full.
-    room_an_order: int = 2
-    room_a_stream: int = 6
+    room_an_order: int = 4
+    room_a_stream: int = 16
     spare_room: int = 256
     # Steep, since each overrun draws a block again.
     room_growth: int = 4
+
+
+@dataclass(frozen=True)
+class WorkTuning:
+    """Counting a replication's work, and what follows from it."""
+
+    # The three kinds of step that the kernel counts. Only their ratios and their rough size matter.
+    lookup_seconds: float = 10e-9
+    draw_seconds: float = 5e-9
+    sum_seconds: float = 0.5e-9
+
+    # A trial has about this many visits in all its replications, and no more than so many of those.
+    trial_visits: int = 20_000
+    longest_trial: int = 32
+    # It measures the work of a plan on this many, which each differ from the first at so many stages.
+    trial_plans: int = 4
+    moved_stages: int = 4
+
+    # A future takes as long as so many look-ups, and one of slow regular demand as long as so many.
+    future_lookups: int = 2
+    slow_future_lookups: int = 6
+    # Futures for one customer in one replication. Between these, they may add this share to its work.
+    fewest_futures: int = 8
+    most_futures: int = 32
+    futures_share: float = 0.2
 
 
 @dataclass(frozen=True)
@@ -124,6 +137,7 @@ class SimulatorTuning:
     lots: LotTuning = LotTuning()
     rare: RareTuning = RareTuning()
     blocks: BlockTuning = BlockTuning()
+    work: WorkTuning = WorkTuning()
 
     # The most orders to expect in a stream that is drawn order by order. Cells cost the same at any rate.
     most_orders: int = 500
@@ -138,26 +152,12 @@ class SimulatorTuning:
     # Tables of quantiles are made for this many of the commonest gamma shapes.
     most_gamma_tables: int = 32
 
-    # Futures for one customer in one replication. Between these, they may add this share to its work.
-    fewest_futures: int = 8
-    most_futures: int = 32
-    futures_share: float = 0.2
-
     # Routes can double with each level of a network, and each takes memory and time.
     most_visits: int = 5_000_000
     # Extra roots measure stock more exactly. They may add so many visits for each route,
     spare_visits: int = 2
     # and so many on top, since those cost a small network little.
     free_visits: int = 2000
-
-    # Rough nanoseconds. Sample sizes follow from these and not from a clock, so that a seed repeats a result.
-    setup_ns: tuple[int, int, int, int] = 12, 10, 120, 50  # for a time, a link, a stream, and the replication
-    order_ns: tuple[int, ...] = 3, 7, 17, 2  # a Poisson order, any other, a merged one, and counting one
-    cell_ns: tuple[float, ...] = 1, 0.3, 8, 14  # counted, for each inflow, drawn, and drawn if lumpy
-    future_ns: tuple[int, int] = 25, 60  # a future, and one of regular demand that is drawn order by order
-    sweep_ns: tuple[float, float] = 20, 25  # a visit, and more where streams merge
-    screened_share: float = 0.7  # of that, for a part whose peak is known
-    plan_ns: tuple[float, float, float] = 1.3, 8, 12  # the same for each plan, and a customer's tally
 
 
 SIMULATOR_TUNING = SimulatorTuning()

@@ -83,7 +83,7 @@ class Measurement:
 
     @property
     def _stage_count(self) -> int:
-        return int(self.first.tallies.delay.shape[1])
+        return len(self.first.tallies.delay)
 
 
 class Inheritance(NamedTuple):
@@ -216,13 +216,13 @@ class _SequentialTest:
 
     def rates_of(self, sample: Sample) -> Rates:
         """The first plan's fill rates. Those with no target have passed, and the rest are undecided."""
-        on_time, *_, squares = sample.tallies.delay[..., 0]
-        pooled_on_time, pooled_squares, *_ = sample.tallies.pooled[:, 0]
+        by_stage = sample.tallies.on_time
+        pooled = sample.tallies.pooled_on_time
         size = len(self.target)
         return Rates(
             count=np.full(size, sample.count),
-            on_time=np.append(on_time, pooled_on_time),
-            squares=np.append(squares, pooled_squares),
+            on_time=np.append(by_stage.total[:, 0], pooled.total),
+            squares=np.append(by_stage.squares[:, 0], pooled.squares),
             passed=self.target == 0,
             failed=np.zeros(size, bool),
             weighted=np.full(size, bool(self.simulator.mixture)),
@@ -305,8 +305,8 @@ def with_precise_cost(
 
 def backorders_of(simulator: Simulator, sample: Sample) -> tuple[float, float]:
     """The first plan's mean units owed to outside customers, by Little's law, and its 95% half-width."""
-    _, delay_moments = sample.tallies.pooled[..., _OVERALL].T
-    mean, square, *_ = delay_moments / sample.count
+    mean = sample.tallies.pooled_delay.total[_OVERALL] / sample.count
+    square = sample.tallies.pooled_delay.squares[_OVERALL] / sample.count
     error = np.sqrt(max(square - mean * mean, 0) / max(sample.count - 1, 1))
     rate = simulator.problem.chain.demand.rate.sum()
     return float(mean * rate), float(Z_95 * error * rate)
@@ -316,7 +316,8 @@ def cost_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarra
     """Each plan's mean cost, and the half-width of its 95% interval."""
     holding = sample.mean(HOLDING).sum(axis=1)
     backorder = sample.mean(OWN_BACKORDERS) @ simulator.problem.chain.backorder
-    total, squares, *_ = sample.tallies.cost
+    total = sample.tallies.cost.total
+    squares = sample.tallies.cost.squares
     count = sample.stock_count
     freedom = max(count - 1, 1)
     variance = np.maximum(squares / count - (total / count) ** 2, 0) / freedom

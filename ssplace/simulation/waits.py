@@ -61,8 +61,8 @@ def _sampled(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarr
 
     followed = np.full(len(chain), np.nan)
     square = np.full(len(chain), np.nan)
-    followed[chain.customers] = sample.tallies.delay[1, :, 0] / sample.count
-    square[chain.customers] = sample.tallies.delay[2, :, 0] / sample.count
+    followed[chain.customers] = sample.tallies.delay / sample.count
+    square[chain.customers] = sample.tallies.delay_squares / sample.count
     variance = np.maximum(square - followed**2, 0)
 
     is_direct = chain.is_end & (sample.levels[0] == 0)
@@ -80,7 +80,7 @@ def _sampled(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarr
 def _is_clockwork(layout: KernelLayout) -> np.ndarray:
     """By stage, whether its demand is single units at exactly even gaps."""
     stages = layout.records.stages
-    if layout.has_lots:
+    if layout.records.has_lots:
         return np.zeros(len(stages), bool)
     streams = layout.streams[stages["stream"]]
     is_outside = streams["first"] == streams["last"]
@@ -89,7 +89,7 @@ def _is_clockwork(layout: KernelLayout) -> np.ndarray:
 
 def _is_poisson(chain: Chain, layout: KernelLayout) -> bool:
     """Whether every stage's demand is Poisson, in single units."""
-    if layout.has_lots or chain.loop_links:
+    if layout.records.has_lots or chain.loop_links:
         return False
     if any(arc.quantity != 1 for arc in chain.arcs):
         return False

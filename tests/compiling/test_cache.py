@@ -11,7 +11,9 @@ from pathlib import Path
 import numba
 import pytest
 
+from ssplace.cli.progress import showing_progress
 from ssplace.compiling import cache, jit
+from ssplace.compiling.notices import told_of_compiling
 from ssplace.simulation import kernel
 from ssplace.solvers import messages
 
@@ -84,6 +86,31 @@ def test_it_runs_with_no_cache_if_numba_changes_a_method(run, monkeypatch):
     assert [run(), run()] == [(2, False), (2, False)]
 
 
+@pytest.mark.parametrize("change", ["a newer release", "a failing import"])
+def test_it_compiles_in_the_usual_way_on_a_numba_that_it_does_not_know(run, monkeypatch, change):
+    if change == "a newer release":
+        monkeypatch.setattr(jit, "_NEWEST_KNOWN", (0, 0))
+    else:
+        monkeypatch.setitem(sys.modules, "ssplace.compiling.parts", None)
+    assert [run(), run()] == [(2, False), (2, True)]
+
+
+def test_a_compilation_is_announced_and_a_load_is_not(run):
+    lines = []
+    with told_of_compiling(lines.append):
+        run()
+        run()
+    assert len(lines) == 1
+    assert "once after installing" in lines[0]
+
+
+@pytest.mark.parametrize("quiet", [False, True])
+def test_a_command_tells_of_compiling_with_no_terminal_unless_it_is_quiet(run, capsys, quiet):
+    with showing_progress(quiet):
+        run()
+    assert ("Compiling" in capsys.readouterr().err) == (not quiet)
+
+
 def test_a_private_option_that_numba_lacks_is_left_out(run, monkeypatch):
     monkeypatch.setitem(jit._PRIVATE_OPTIONS, "_dropped", True)
     assert run() == (2, False)
@@ -140,14 +167,16 @@ def test_a_wheel_upgraded_in_place_runs_its_new_code(tmp_path):
         shutil.copy(ROOT / name, source)
     # An entry beside the real one. Only the file of the function that it calls differs between the wheels.
     with (source / "ssplace/simulation/kernel.py").open("a") as file:
-        file.write("from ssplace.simulation.positions import last_below\n")
+        file.write("from ssplace.simulation.loops.positions import last_below\n")
         file.write("@entry\ndef probe(values):\n    return last_below(values, 0, 9, -np.inf)\n")
     code = "from ssplace.simulation.kernel import np, probe; print(probe(np.zeros(9)))"
     subprocess.run([*PIP, "wheel", *OFFLINE, "-w", source, source], check=True)
     (old,) = source.glob("*.whl")
     with zipfile.ZipFile(old) as before, zipfile.ZipFile(tmp_path / old.name, "w") as after:
         for name in before.namelist():
-            after.writestr(name, before.read(name).replace(b"return int(found)", b"return int(found) + 7"))
+            after.writestr(
+                name, before.read(name).replace(b"half\n    return found", b"half\n    return found + 7")
+            )
 
     def install(wheel):
         # Over the old files, since `--target` would delete the folder and its cache with it.

@@ -5,7 +5,7 @@ import pytest
 from numba import njit
 from scipy import special, stats
 
-from ssplace.simulation import draws
+from ssplace.simulation.loops import draws
 
 COUNT = 400_000
 # An empirical distribution function of so many draws is this far off about once in a million.
@@ -33,7 +33,9 @@ def drawn(kind, value, dispersion):
 def assert_follows(values, cdf):
     points = np.quantile(values, [0.001, 0.02, *np.linspace(0.1, 0.9, 9), 0.98, 0.999], method="lower")
     assert (values[:, None] <= points).mean(axis=0) == pytest.approx(cdf(points), abs=NEAR)
-    assert abs(np.corrcoef(values[1:], values[:-1])[0, 1]) < 2 * NEAR
+    # Not of the values themselves, where one pair from a heavy tail would outweigh all the rest.
+    is_high = values > np.median(values)
+    assert abs(np.corrcoef(is_high[1:], is_high[:-1])[0, 1]) < 2 * NEAR
 
 
 @pytest.mark.parametrize("mean", [0.05, 2, 5.99, 6, 40, 1e6])
@@ -54,6 +56,15 @@ def test_orders_have_their_stated_gaps_and_sizes():
         assert_follows(drawn("batches", 0, dispersion), stats.logser(1 - 1 / dispersion).cdf)
     for shape in (0.05, 1, 300):
         assert_follows(drawn("gammas", shape, 1), stats.gamma(shape).cdf)
+
+
+def test_a_longer_array_begins_with_the_same_draws():
+    """The future is drawn again each time that more of it is wanted, and must not change."""
+    key = np.uint64(7)
+    for kind, dispersion in [(0, 1), (0, 3), (1, 1), (1, 0.4), (2, 3)]:
+        means = np.linspace(0.5, 12, 200)
+        short = _drawn(kind, means[:50].copy(), float(dispersion), key)
+        assert (_drawn(kind, means, float(dispersion), key)[:50] == short).all()
 
 
 def test_the_formulas_are_as_precise_as_they_say():

@@ -69,10 +69,10 @@ def test_curves_on_futures_give_the_fill_rate_at_other_levels():
     simulator, plan = Simulator(problem, 0), np.rint(3 * problem.chain.rate)
     needs = simulator.curves(
         plan[None], np.ones(len(problem.chain)), 2000, (), Context(), futures=True
-    ).tallies.bins[0]
+    ).tallies.need_bins
     on_time = simulator.delays(
         (plan + 2 * problem.chain.is_end)[None], 2000, (), Context(), futures=True
-    ).tallies.delay[0]
+    ).tallies.on_time.total
     ends = problem.chain.is_end[problem.chain.customers]
     assert needs[..., : np.searchsorted(OFFSETS, 2) + 1].sum(axis=-1)[ends] == pytest.approx(on_time[ends])
 

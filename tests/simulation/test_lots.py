@@ -33,7 +33,7 @@ def measured(network, plan, count, tuning=SIMULATOR_TUNING):
     found = {"cost": verdict.cost_of(simulator, sample)[0][0]}
     for key, values in by_stage.items():
         found |= {(key, name): value for name, value in problem.chain.by_name(values).items()}
-    for key, sums in zip(("on time", "waited"), sample.tallies.delay[..., 0], strict=False):
+    for key, sums in (("on time", sample.tallies.on_time.total[:, 0]), ("waited", sample.tallies.delay)):
         found |= {
             (key, name): value
             for name, value in problem.chain.by_name(sums / count, problem.chain.customers).items()
@@ -218,8 +218,8 @@ def big_customer(rate):
 def test_cells_agree_with_orders_one_by_one(case):
     found = []
     for most in (10**6, 20):
-        tuning = SimulatorTuning(most_orders=most)
-        assert layout.lay_out(build_problem(case[0]), tuning=tuning).streams["by_order"].any() == (most > 20)
+        tuning = SimulatorTuning(most_orders=most, most_merged=10**6)
+        assert layout.lay_out(build_problem(case[0]), tuning=tuning).streams["in_cells"].any() == (most == 20)
         found.append(measured(*case, 25_000, tuning))
     for key, value in found[0].items():
         allowed = {"on time": 0.011, "waited": 0.004}.get(key[0], 0.5)
@@ -233,16 +233,15 @@ def test_small_lots_in_a_busy_stream_may_be_passed_on_as_an_even_flow():
     for slight in (0, 0.005):
         tuning = SimulatorTuning(lots=LotTuning(slight=slight))
         network, plan = warehouse(2000, 2, 5, (5, 200), (2070, 4080))
-        assert layout.lay_out(build_problem(network), tuning=tuning).schedule.policies["loose"].any() == bool(
-            slight
-        )
+        streams = layout.lay_out(build_problem(network), tuning=tuning).streams
+        assert streams["placed"].any() == (not slight)
         found.append(measured(network, plan, 20_000 if slight else 8000, tuning))
     assert found[1]["cost"] == pytest.approx(found[0]["cost"], rel=0.025)
     assert found[1]["on time", "Shop 0"] == pytest.approx(found[0]["on time", "Shop 0"], abs=0.015)
 
 
 def test_work_does_not_grow_with_the_rate():
-    works = [layout.lay_out(build_problem(big_customer(rate)[0])).draw_work for rate in (10**4, 10**6)]
+    works = [Simulator(build_problem(big_customer(rate)[0]), 0).work() for rate in (10**4, 10**6)]
     assert works[1] <= 1.1 * works[0]
 
 
@@ -260,8 +259,8 @@ def test_the_two_forms_of_the_recursion_agree_on_every_demand(sds):
         Simulator(problem, 3),
         np.random.default_rng(0).integers(0, 14, (6, len(problem.chain))),
     )
-    by_delay = simulator.delays(plans, 3000, (1,), Context()).tallies.delay[0]
-    needs = simulator.curves(plans, np.ones(len(problem.chain)), 3000, (1,), Context()).tallies.bins[0]
+    by_delay = simulator.delays(plans, 3000, (1,), Context()).tallies.on_time.total
+    needs = simulator.curves(plans, np.ones(len(problem.chain)), 3000, (1,), Context()).tallies.need_bins
     assert (by_delay == needs[..., : np.searchsorted(OFFSETS, 0) + 1].sum(axis=-1)).all()
 
 
@@ -294,12 +293,12 @@ def test_a_lot_elsewhere_changes_nothing_for_stages_without_one(sd):
         assert after[key] == pytest.approx(before[key], rel=0.015, abs=0.01), key
 
 
-def test_a_network_with_none_of_this_keeps_the_plain_loops():
+def test_a_network_with_none_of_this_has_no_policies():
     network = diamond()
     stated = [replace(stage, order_quantity=1, review_period=0.0) for stage in network.stages]
     stated = replace(network, stages=stated, links=[replace(link, quantity=1.0) for link in network.links])
     plan = {"Top": 6, "Left": 2, "Right": 1, "End": 4}
-    assert layout.lay_out(build_problem(stated)).schedule is None
+    assert not layout.lay_out(build_problem(stated)).records.has_lots
     assert measured(stated, plan, 1000) == measured(network, plan, 1000)
 
 
@@ -333,18 +332,59 @@ def test_a_rare_shortage_is_measured_closely(lot, review, level):
     times = 2 + review * np.linspace(0.001, 0.999, 500)[:, None]
     exact = stats.poisson.sf(level - 1 - np.arange(lot), 4 * times).mean()
     assert exact < 1e-5
-    assert 1 - measured(network, {"A": level}, 100_000)["on time", "A"] == pytest.approx(exact, rel=0.1)
+    simulator = Simulator(build_problem(network), 1)
+    on_time = simulator.delays(np.array([[level]]), 100_000, (), Context()).tallies.on_time
+    fill_rate = on_time.total.item() / 100_000
+    error = np.sqrt((on_time.squares.item() / 100_000 - fill_rate**2) / 100_000)
+    assert 1 - fill_rate == pytest.approx(exact, abs=3 * error)
+    assert error < 0.2 * exact
 
 
 def test_a_seed_gives_one_result_on_any_number_of_threads_and_with_small_buffers():
     network, plan = workshop()
     problem = build_problem(network)
     roomy, cramped = Simulator(problem, 0, threads=1), Simulator(problem, 0, threads=3)
-    cramped._capacity = 20
+    cramped.runner.room = 20
     plans = np.array([problem.chain.levels(plan), np.zeros(len(problem.chain))])
     one, other = (simulator.delays(plans, 3000, (0,), Context()).tallies for simulator in (roomy, cramped))
+    assert (one.on_time.total == other.on_time.total).all()
     assert (one.delay == other.delay).all()
     assert (one.stock == other.stock).all()
+
+
+def test_only_what_lies_upstream_of_an_inner_lot_gets_streams_of_orders():
+    def bunched(stage):
+        problem = build_problem(diamond().with_stage(stage, order_quantity=3))
+        found = layout.lay_out(problem)
+        return problem.chain.names_where(found.streams["bunched"][found.records.stages["stream"]])
+
+    assert bunched("Top") == []
+    assert bunched("Left") == ["Top"]
+
+
+@pytest.mark.parametrize("volume", [1, 200])
+def test_a_plan_meets_the_same_future_whatever_the_other_plans_look_at(volume):
+    problem = build_problem(workshop(volume, (1.6, 0.4))[0])
+    simulator = Simulator(problem, 0)
+    plans = np.random.default_rng(0).integers(0, 9 * volume, (3, len(problem.chain)))
+    plans[0] = 0
+    together = simulator.delays(plans, 500, (), Context()).tallies.on_time.total
+    for column, plan in enumerate(plans):
+        alone = simulator.delays(plan[None], 500, (), Context()).tallies.on_time.total
+        assert (alone[:, 0] == together[:, column]).all()
+
+
+def test_a_unit_that_waits_for_a_later_lot_in_cells_has_the_delay_of_littles_law():
+    """The supplier must see the lot, though its age is read off a cell."""
+    shop = {"holding_cost": 1, "service_level": 0.9}
+    stages = [
+        Stage("Depot", holding_cost=1, supply_time=4),
+        Stage("Slow", demand_rate=100, order_quantity=900, **shop),
+        Stage("Weekly", demand_rate=300, review_period=3, **shop),
+    ]
+    network = Network(stages, [Link("Depot", "Slow"), Link("Depot", "Weekly")])
+    found = measured(network, {"Depot": 700, "Slow": 200, "Weekly": 0}, 20_000)
+    assert found["waited", "Slow"] == pytest.approx(found["delay", "Slow"] / 100, rel=0.025)
 
 
 def test_a_long_wait_for_a_slow_lot_does_not_draw_busy_demand_that_far():
@@ -355,7 +395,7 @@ def test_a_long_wait_for_a_slow_lot_does_not_draw_busy_demand_that_far():
     links = [Link("Part", "Slow"), Link("Box", "Slow"), Link("Box", "Busy")]
     problem = build_problem(Network([part, Stage("Box", holding_cost=1, supply_time=1), slow, busy], links))
     simulator = Simulator(problem, 0)
-    room, plan = simulator._capacity, problem.chain.levels({"Part": 0, "Box": 99, "Slow": 0, "Busy": 0})
-    waited = simulator.delays(plan[None], 5000, (0,), Context()).tallies.delay[1, :, 0] / 5000
+    room, plan = simulator.runner.room, problem.chain.levels({"Part": 0, "Box": 99, "Slow": 0, "Busy": 0})
+    waited = simulator.delays(plan[None], 5000, (0,), Context()).tallies.delay / 5000
     assert waited.max() == pytest.approx(39 / 2 / 1e-4, rel=0.03)
-    assert simulator._capacity == room
+    assert simulator.runner.room == room

@@ -47,16 +47,16 @@ def test_weights_undo_the_tilt(rate, dispersions):
     plain, tilted = (simulator_of(shops(rate, dispersions, target)) for target in (0.9, 0.99999))
     plan, count = np.ceil(1.5 * plain.problem.chain.rate)[None], 10_000
     usual, weighted = (simulator.delays(plan, count, (), Context()).tallies for simulator in (plain, tilted))
-    assert weighted.weights[0, 0] / count == pytest.approx(1, abs=0.04)
-    assert weighted.delay[0] / count == pytest.approx(usual.delay[0] / count, abs=0.04)
-    assert weighted.cost[0] == pytest.approx(usual.cost[0], rel=0.05)
+    assert weighted.weights.total[0] / count == pytest.approx(1, abs=0.04)
+    assert weighted.on_time.total / count == pytest.approx(usual.on_time.total / count, abs=0.04)
+    assert weighted.cost.total == pytest.approx(usual.cost.total, rel=0.05)
 
 
 def test_a_seed_gives_one_result_on_any_number_of_threads():
     network = shops(1, (1, 4), 0.9999)
     plan = np.full((1, 5), 9.0)
     one, two = (simulator_of(network, n).delays(plan, 5000, (), Context()).tallies for n in (1, 2))
-    assert all((a == b).all() for a, b in zip(one, two, strict=True))
+    np.testing.assert_equal(one, two)
 
 
 @pytest.mark.slow

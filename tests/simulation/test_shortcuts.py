@@ -15,12 +15,15 @@ from ssplace.optimize.propose.heuristic import spread_of
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
 from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.tuning import BlockTuning, SimulatorTuning, WorkTuning
 
 
-def common_parts(seed):
+def common_parts(seed, policy):
     """Twenty products, with every kind of demand, that all need the same four parts."""
     rng = np.random.default_rng(seed)
-    stages = [Stage(f"p{i}", holding_cost=1, supply_time={"mean": 3 + i, "cv": 0.1 * i}) for i in range(4)]
+    stages = [
+        Stage(f"p{i}", holding_cost=1, supply_time={"mean": 3 + i, "cv": 0.1 * i}, **policy) for i in range(4)
+    ]
     links = []
     for j in range(20):
         rate = rng.uniform(2, 30)
@@ -35,19 +38,21 @@ def common_parts(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_skipping_parts_that_are_never_short_changes_no_tally(seed):
-    problem = common_parts(seed)
+@pytest.mark.parametrize("policy", [{}, {"order_quantity": 90, "review_period": 0.4}])
+def test_skipping_parts_that_are_never_short_changes_no_tally(seed, policy):
+    problem = common_parts(seed, policy)
     lead = np.array(
         [a.mean + b.mean for a, b in zip(problem.chain.supply, problem.chain.processing, strict=True)]
     )
     plan, found = np.rint(problem.chain.rate * lead * (1.1 + 0.1 * seed)), []
-    for screened in (1, 0):
-        simulator = Simulator(problem, seed, 1)
-        assert simulator.layout.records.stages["screened"].sum() == 4
-        simulator.layout.records.stages["screened"] *= screened
+    # The same blocks and futures, whatever the work, so that both draw the same numbers.
+    alike = SimulatorTuning(blocks=BlockTuning(seconds=100), work=WorkTuning(most_futures=8))
+    for tuning, screened in ((alike, 4), (replace(alike, screen_pays=10**9), 0)):
+        simulator = Simulator(problem, seed, 1, tuning=tuning)
+        assert simulator.layout.records.stages["screened"].sum() == screened
         service = simulator.delays(plan[None], 300, (), Context(), futures=True).tallies
         slopes = simulator.slopes(plan + 0.3, np.ones((2, len(problem.chain))), 300, (), 1).tallies
-        found.append((service.delay, service.stock, service.cost, slopes.need, slopes.gradient))
+        found.append((service.on_time.total, service.stock, service.cost.total, slopes.need, slopes.gradient))
     for skipping, whole in zip(*found, strict=True):
         assert skipping == pytest.approx(whole, rel=1e-9, abs=1e-6)
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from event_oracle import event_simulation
+from generators import random_tree
 from helpers import diamond, line, one_stage
 from scipy import stats
 
@@ -190,8 +191,14 @@ def test_cells_agree_with_orders_one_by_one(sds):
 
 
 def test_work_does_not_grow_with_the_rate():
-    works = [layout.lay_out(build_problem(shared_part(rate, None, None))).draw_work for rate in (1e3, 1e6)]
-    assert works[0] == works[1]
+    works = [Simulator(build_problem(shared_part(rate, None, None)), 0).work() for rate in (1e3, 1e6)]
+    assert works[1] == pytest.approx(works[0], rel=0.05)
+
+
+def test_work_is_counted_alike_for_any_seed_and_grows_with_the_network():
+    small, large = (build_problem(random_tree(1, size, "assembly")) for size in (40, 400))
+    assert Simulator(small, 0).work(3, 0.5) == Simulator(small, 1, threads=3).work(3, 0.5)
+    assert 5 < Simulator(large, 0).work() / Simulator(small, 0).work() < 20
 
 
 @pytest.mark.parametrize(
@@ -204,8 +211,8 @@ def test_the_two_forms_of_the_recursion_agree_on_every_demand(network):
         Simulator(problem, 3),
         np.random.default_rng(0).integers(0, 16, (6, len(problem.chain))).astype(float),
     )
-    by_delay = simulator.delays(plans, 3000, (1,), Context()).tallies.delay[0]
-    needs = simulator.curves(plans, np.ones(len(problem.chain)), 3000, (1,), Context()).tallies.bins[0]
+    by_delay = simulator.delays(plans, 3000, (1,), Context()).tallies.on_time.total
+    needs = simulator.curves(plans, np.ones(len(problem.chain)), 3000, (1,), Context()).tallies.need_bins
     assert (by_delay == needs[..., : np.searchsorted(OFFSETS, 0) + 1].sum(axis=-1)).all()
 
 
@@ -216,7 +223,7 @@ def test_the_gradient_matches_finite_differences():
     base = simulator.slopes(levels, prices, 300, (0,), 1)
     for k, slope in enumerate(base.tallies.gradient):
         moved = simulator.slopes(levels + 1e-4 * (np.arange(len(problem.chain)) == k), prices, 300, (0,), 1)
-        assert (moved.tallies.cost[0, 0] - base.tallies.cost[0, 0]) / 1e-4 == pytest.approx(
+        assert (moved.tallies.cost.total[0] - base.tallies.cost.total[0]) / 1e-4 == pytest.approx(
             slope, rel=1e-4, abs=1
         )
         relief = base.tallies.path_slope[base.tallies.path_stage == k].sum()

@@ -88,7 +88,9 @@ class SampleJudge:
 
         # Up to each point: the needs, the outstanding orders, and the sum of those less the plan's level.
         # The last bin lies beyond all points, so its running sums are the totals.
-        needs, orders, excess = np.cumsum(sample.tallies.bins, axis=-1).transpose(0, 2, 1, 3)
+        needs = np.cumsum(sample.tallies.need_bins, axis=-1).swapaxes(0, 1)
+        orders = np.cumsum(sample.tallies.excess_bins, axis=-1).swapaxes(0, 1)
+        excess = np.cumsum(sample.tallies.excess_sums, axis=-1).swapaxes(0, 1)
         on_hand = orders[..., :-1] * offsets - excess[..., :-1]
         orders_above = orders[..., -1:] - orders[..., :-1]
         excess_above = excess[..., -1:] - excess[..., :-1]

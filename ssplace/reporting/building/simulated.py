@@ -107,7 +107,7 @@ def other_plans(simulator: Simulator, sample: Sample) -> list[OtherPlan]:
     chain = problem.chain
     costs, _ = verdict.cost_of(simulator, sample)
     holding = sample.mean(HOLDING)
-    on_time = sample.tallies.delay[0]
+    on_time = sample.tallies.on_time.total
     others = []
     for i in range(1, len(sample.levels)):
         levels = sample.levels[i]
