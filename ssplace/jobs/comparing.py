@@ -100,9 +100,10 @@ class _Comparer:
             note = f"Its model of {rows:,} variables would not fit in the memory, or be built in the time."
             return solution, replace(result, notes=[note])
         assert result.program
-        return solution, replace(
-            result, program=replace(result.program, relaxation=self.contest.relaxation(found))
-        )
+        relaxation = self.contest.relaxation(found)
+        if not self.options.maximize_service:
+            relaxation = self.posed.restated(relaxation)
+        return solution, replace(result, program=replace(result.program, relaxation=relaxation))
 
     def _by_prices(self, limited: Solution) -> tuple[float | None, Result]:
         """The Lagrangian bound, and the DP's plan with a price on each limit."""

@@ -14,12 +14,13 @@ from scipy import special
 from ssplace.errors import InputError, listing
 from ssplace.jobs import arguments
 from ssplace.jobs.cap_ranges import named_cap, new_cap, proposal_for, range_of, usual_caps, with_cap
-from ssplace.jobs.posing import pose
+from ssplace.jobs.posing import Posed, pose
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.notes import NoteKind
 from ssplace.optimize.answer import Answer
 from ssplace.optimize.improve.baselines import baseline_plans
+from ssplace.optimize.pricing import PriceList
 from ssplace.optimize.propose.program import ByProgram, with_hints
 from ssplace.optimize.propose.settings import Plans
 from ssplace.optimize.propose.solving import solve_program
@@ -170,7 +171,7 @@ def _caps_to_vary(problem: Problem, name: str | None) -> list[Cap]:
 
 def _trace(
     problem_at: Callable[[float], Problem],
-    point_of: Callable[[Answer, Result, float], FrontierPoint],
+    point_of: Callable[[PriceList, Result, float], FrontierPoint],
     values: list[float],
     options: Options,
     held: Plans = (),
@@ -194,7 +195,8 @@ def _trace(
             route = replace(route, notes=reasons, hints=hints, advises=False, drift=None)
             route = replace(route, proposer=with_hints(route.proposer, held))
             answer = solve_problem(posed.problem, route, context)
-        points.append(point_of(answer, report(answer, context, posed.reading), value))
+        result = report(answer, context, posed.reading)
+        points.append(point_of(_prices(answer, posed), result, value))
         for note in answer.notes:
             values_by_note[note.text].append(f"{value:,.10g}")
         if answer.plan:
@@ -266,24 +268,29 @@ def _at(problem: Problem, varied: Over, value: float) -> Problem:
     return with_cap(problem, new_cap(problem, "investment", "budget"), value)
 
 
-def _limit_point(cap: Cap, answer: Answer, result: Result, value: float) -> FrontierPoint:
+def _prices(answer: Answer, posed: Posed) -> PriceList:
+    """With their bound in the terms of the objective that the user wrote."""
+    prices = answer.prices
+    if prices.bound is None:
+        return prices
+    objective = answer.problem.constraints.rules.objective
+    return replace(prices, bound=posed.restated(objective.sign * prices.bound + objective.constant))
+
+
+def _limit_point(cap: Cap, prices: PriceList, result: Result, value: float) -> FrontierPoint:
     assert result.program
-    bound = answer.prices.bound
-    if bound is not None:
-        objective = answer.problem.constraints.rules.objective
-        bound = objective.sign * bound + objective.constant
     return replace(
-        _point(Over.LIMIT, answer, result, value),
+        _point(Over.LIMIT, prices, result, value),
         limit=value,
         used=next((limit.used for limit in result.limits if limit.name == cap.name), None),
         program_status=result.program.status,
         objective=result.program.objective,
-        bound=bound,
-        price=answer.prices.limits.get(cap.name),
+        bound=prices.bound,
+        price=prices.limits.get(cap.name),
     )
 
 
-def _point(varied: Over, _: Answer, result: Result, value: float) -> FrontierPoint:
+def _point(varied: Over, _: PriceList, result: Result, value: float) -> FrontierPoint:
     point = FrontierPoint(
         service_level=value if varied is Over.SERVICE else None,
         budget=value if varied is Over.BUDGET else None,

@@ -22,6 +22,12 @@ class Posed:
     # The Pyomo model that its rules were read from, which is left holding the plan.
     reading: "Reading | None" = None
 
+    def restated(self, figure: float | None) -> float | None:
+        """A solver's objective or bound, in the terms of the objective that the user wrote."""
+        if self.reading is None:
+            return figure
+        return self.reading.restated(figure)
+
 
 def pose(problem: Problem, options: Options, reading: "Reading | None" = None) -> Posed:
     """The problem with the rules of the option `customize`, or of a model that was read already."""

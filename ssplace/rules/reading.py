@@ -58,6 +58,15 @@ class Reading:
     # As written. Where it only restates the cost, as 100 - 2 cost does, the problem has the plain cost.
     objective: Objective
 
+    def restated(self, figure: float | None) -> float | None:
+        """A solver's objective or bound in the user's terms.
+
+        Solvers minimise the plain cost, where the user's objective only restates that.
+        """
+        if figure is None or self.problem.constraints.rules.has_objective:
+            return figure
+        return self.objective.of_cost(figure)
+
     def load(self, x: np.ndarray | None) -> None:
         """Gives the model's variables these values, or none."""
         self.model.ssplace_plan.rounding.set_value(0)

@@ -260,3 +260,19 @@ def test_a_frontier_over_a_limit_spans_what_is_feasible_and_binds(tmp_path):
 def test_the_limit_to_vary_must_be_clear(arguments, message):
     with pytest.raises(InputError, match=message):
         ssplace.frontier(line(), budget=100, max_units=20, **arguments)
+
+
+def test_bounds_are_in_the_terms_of_an_objective_that_only_restates_the_cost():
+    def profit(model):
+        model.objective.deactivate()
+        model.profit = pyo.Objective(expr=100 - 2 * model.total_cost, sense=pyo.maximize)
+
+    shop = Stage("Shop", holding_cost=1, backorder_cost=9, processing_time=6, demand_rate=1)
+    alone = Network([shop])
+    seven, eight = (100 - 2 * ssplace.evaluate(alone, {"Shop": level}).estimate.cost for level in (7, 8))
+    options = {"customize": profit, "refine": False, "max_units": 7.5}
+
+    (point,) = ssplace.frontier(alone, over="limit", values=[7.5], **options).points
+    assert point.objective == pytest.approx(seven)
+    assert point.bound == pytest.approx((seven + eight) / 2)
+    assert ssplace.compare(alone, **options).mip.program.relaxation == pytest.approx((seven + eight) / 2)

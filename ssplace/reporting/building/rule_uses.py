@@ -46,14 +46,8 @@ def rule_fields(reading: Reading, plan: FinalPlan | None) -> dict[str, Any]:
 
 
 def in_own_terms(program: Program, reading: Reading) -> Program:
-    """The program has minimised the plain cost, where the user's objective only restates that."""
-    if reading.problem.constraints.rules.has_objective:
-        return program
-
-    def restated(cost: float | None) -> float | None:
-        return None if cost is None else reading.objective.of_cost(cost)
-
-    return replace(program, objective=restated(program.objective), bound=restated(program.bound))
+    objective = reading.restated(program.objective)
+    return replace(program, objective=objective, bound=reading.restated(program.bound))
 
 
 def _binding(rules: Rules, columns: np.ndarray) -> set[str]:

@@ -34,9 +34,9 @@ def _share(value: float) -> str:
 
 
 def study_view(rows: list[StudyRow], table: Path) -> View:
-    networks = {row["network"] for row in rows}
     facts = [
-        ("Trials", f"{len(by_trial(rows)):,}, on {len(networks):,} networks"),
+        ("Networks", f"{len(_names(rows)):,}"),
+        ("Trials", f"{len(by_trial(rows)):,}"),
         *_agreement(rows),
         ("Full table", str(table)),
     ]
