@@ -107,21 +107,26 @@ def _relaxed_optimum(problem: Problem, rules: Rules) -> tuple[float, np.ndarray]
     size = len(chain)
     usual_low, usual_high = problem.quantity_range()
     low, high = problem.constrained(rules=rules).quantity_range()
-    is_whole = rules.is_column_of(LEVEL, STOCKED)[: rules.own]
+
+    # Levels reach a billion here, where rounding error is beyond the solver's tolerance. So they may be
+    # fractions, and no row ties them to the holding cost: its column holds only what the level leaves of it.
+    is_whole = rules.is_column_of(STOCKED)[: rules.own]
+    column_low = low.copy()
+    column_high = high.copy()
+    waiting = Quantities.of(usual_high, size).holding - chain.holding * problem.constraints.rules.ceiling
+    Quantities.of(column_low, size).holding[:] = -chain.holding * chain.volume
+    Quantities.of(column_high, size).holding[:] = waiting
 
     mip = SmallMip(rules, np.zeros(rules.own))
-    columns = mip.add_columns(0, low, high, is_whole)
-    mip.add_terms(Nonzeros(np.arange(len(QUANTITIES) * size), columns, 1))
-    mip.low = low
-    mip.high = high
+    columns = mip.add_columns(0, column_low, column_high, is_whole)
     own = Quantities.of(columns, size)
+    quantities = np.arange(len(QUANTITIES) * size)
+    mip.add_terms(Nonzeros(quantities, columns, 1))
+    mip.add_terms(Nonzeros(Quantities.of(quantities, size).holding, own.level, chain.holding))
+    mip.low = np.minimum(low, column_low)
+    mip.high = np.maximum(high, by_quantity(size, holding=chain.holding * rules.split(high).level + waiting))
 
     each = np.arange(size)
-    on_order = chain.holding * chain.volume
-    waiting = Quantities.of(usual_high, size).holding - chain.holding * problem.constraints.rules.ceiling
-    mip.add_rows(
-        -on_order, waiting, Nonzeros(each, own.holding, 1), Nonzeros(each, own.level, -chain.holding)
-    )
     is_counted = rules.touched[STOCKED]
     switch = Nonzeros(each, own.stocked, -rules.split(high).level * is_counted)
     mip.add_rows(-np.inf, np.zeros(size), Nonzeros(each, own.level, is_counted), switch)

@@ -142,6 +142,22 @@ def test_an_objective_with_no_optimum_is_called_unbounded(customize):
         solved(customize)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_reward_is_unbounded_from_the_holding_cost_up_whatever_its_digits(seed):
+    problem = build_problem(ssplace.random_network(3, shape="tree", seed=seed))
+    chain = problem.chain
+
+    def read_with_reward(share):
+        def customize(m):
+            m.objective.expr -= share * chain.holding[0] * m.base_stock[chain.names[0]]
+
+        return read(customized(problem, customize), problem)
+
+    assert read_with_reward(0.9).problem.constraints.rules.has_objective
+    with pytest.raises(InputError, match="the objective is unbounded"):
+        read_with_reward(1.1)
+
+
 def test_a_reward_below_the_holding_cost_has_its_optimum():
     def customize(m):
         m.objective.expr -= 0.9 * m.base_stock["West"]
