@@ -44,7 +44,7 @@ def needed_ceiling(
         return ceiling
 
     def best_within(factor: float) -> tuple[float, np.ndarray]:
-        return _relaxed_optimum(problem, rules_at(factor * ceiling))
+        return _relaxed_optimum(problem, rules_at(factor * ceiling), leeway=factor)
 
     def improves(value: float, on: float) -> bool:
         return on < np.inf and value < on - tuning.improvement * abs(on)
@@ -97,7 +97,7 @@ def _may_reward_stock(rules: Rules) -> bool:
     return bool(is_direct or (extra * ~rules.binary)[rules.own :].any())
 
 
-def _relaxed_optimum(problem: Problem, rules: Rules) -> tuple[float, np.ndarray]:
+def _relaxed_optimum(problem: Problem, rules: Rules, leeway: float) -> tuple[float, np.ndarray]:
     """The least objective and its levels, where measured quantities may be anything within their ranges.
 
     Only the holding cost follows the level: far out, each unit adds its cost in full. With no solution, the
@@ -117,7 +117,7 @@ def _relaxed_optimum(problem: Problem, rules: Rules) -> tuple[float, np.ndarray]
     Quantities.of(column_low, size).holding[:] = -chain.holding * chain.volume
     Quantities.of(column_high, size).holding[:] = waiting
 
-    mip = SmallMip(rules, np.zeros(rules.own))
+    mip = SmallMip(rules, np.zeros(rules.own), leeway)
     columns = mip.add_columns(0, column_low, column_high, is_whole)
     own = Quantities.of(columns, size)
     quantities = np.arange(len(QUANTITIES) * size)

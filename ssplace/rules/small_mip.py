@@ -44,11 +44,12 @@ class SmallMip:
     """Built with the `add_` methods, and then solved once.
 
     The builder keeps `low` and `high` around every value that the quantities can take, as big-Ms are cut down
-    to that range.
+    to that range. The rules are kept to `leeway` times the usual tolerance.
     """
 
-    def __init__(self, rules: Rules, known: np.ndarray) -> None:
+    def __init__(self, rules: Rules, known: np.ndarray, leeway: float = 1.0) -> None:
         self.rules = rules
+        self.leeway = leeway
         self.known = rules.padded(known)
         self.low = known.copy()
         self.high = known.copy()
@@ -127,7 +128,7 @@ class SmallMip:
     def _add_rules(self, rules: Rules, terms: sparse.csr_array, elastic: np.ndarray) -> np.ndarray:
         """Puts the rules, written in z, ahead of the other rows. Returns what each was divided by."""
         in_z = (rules.rows @ terms).tocoo()
-        scale = self._scales(rules, in_z)
+        scale = self._scales(rules, in_z) * self.leeway
         upper = rules.upper - rules.rows @ self.known
         lower = np.where(rules.equal, upper, -np.inf)
 

@@ -158,6 +158,19 @@ def test_a_reward_is_unbounded_from_the_holding_cost_up_whatever_its_digits(seed
         read_with_reward(1.1)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_so_is_a_free_variable_under_a_holding_cost(seed):
+    problem = build_problem(ssplace.random_network(3, shape="tree", seed=seed))
+
+    def customize(m):
+        m.least = pyo.Var()
+        m.objective.expr = -m.least
+        return m.least <= m.holding_cost[problem.chain.names[0]]
+
+    with pytest.raises(InputError, match="the objective is unbounded"):
+        read(customized(problem, customize), problem)
+
+
 def test_a_reward_below_the_holding_cost_has_its_optimum():
     def customize(m):
         m.objective.expr -= 0.9 * m.base_stock["West"]
