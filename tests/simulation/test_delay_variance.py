@@ -39,3 +39,11 @@ def test_a_supplier_with_a_lot_has_the_mixture_of_its_positions():
 
 def test_a_solve_reports_it_too():
     assert all(stage.delay_variance is not None for stage in ssplace.solve(line()).stages.values())
+
+
+@pytest.mark.parametrize("sd", [11**0.5, 7])
+def test_a_long_and_steady_delay_has_the_variance_of_the_demands_ahead(sd):
+    # The stock of 1,100 lasts about 100 of the 150 days, so the delay varies only as that time does.
+    network = line(first={"processing_time": 150}, last={"demand_rate": 11, "demand_sd": sd})
+    simulated = ssplace.simulate(network, {"A": 1100, "B": 700}, replications=40_000).stages["A"]
+    assert simulated.delay_variance == pytest.approx(1100 * sd**2 / 11**3, rel=0.15)
