@@ -92,6 +92,11 @@ class _Group(NamedTuple):
         variance = noise.variance + _TINY
         return cls(number, arrival, variance, noise.window + _TINY, 1 - noise.private / variance)
 
+    @property
+    def total_noise(self) -> np.ndarray | float:
+        """The variance for each unit of the window, with its private part."""
+        return self.arrival.noise + self.arrival.private / self.window
+
     def most_shared_with(self, other: "_Group") -> float:
         """The correlation that their windows and private noise allow. A fold works this out for each plan."""
         shorter, longer = sorted([self.window, other.window])
@@ -104,11 +109,12 @@ class _Group(NamedTuple):
         arrival = Arrival(
             prompt=_later_prompt(a.prompt, b.prompt),
             skew=(a.skew + b.skew) / 2 + added_skew,
-            noise=narrowing * (a.noise + b.noise) / 2,
-            private=narrowing * (a.private + b.private) / 2,
+            noise=narrowing * (self.total_noise + other.total_noise) / 2,
+            # The moments of a maximum do not tell how much of it is private, so the structure alone decides.
+            private=0.0,
         )
         window = (self.window + other.window) / 2
-        return _Group(number, arrival, variance, window, (self.open_share + other.open_share) / 2)
+        return _Group(number, arrival, variance, window, open_share=1.0)
 
 
 class _Scores:

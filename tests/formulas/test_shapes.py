@@ -253,3 +253,13 @@ def test_a_continuous_customer_beside_a_weekly_one_matches_a_long_history():
     _, _, fill_rate = history(problem, levels, 10_000)
     found = two_moment.evaluate(problem, levels[None])[0]
     assert found.fill_rate[steady] == pytest.approx(fill_rate[steady], abs=0.02)
+
+
+def test_many_parts_with_random_times_match_a_sample():
+    rng = np.random.default_rng(0)
+    covered = rng.gamma(60, 1 / 5, 30_000)
+    wait = np.maximum(rng.gamma(6.25, 1.6, (12, 30_000)).max(axis=0) - covered, 0)
+    network = assembly([{"mean": 10, "sd": 4}] * 12, demand_rate=5)
+    found = evaluated(network, {f"P{i}": 60 for i in range(12)} | {"A": 0})
+    assert found.mean_delay[-1] == pytest.approx(wait.mean(), rel=0.04)
+    assert found.delay_variance[-1] == pytest.approx(wait.var(), rel=0.12)
