@@ -20,7 +20,7 @@ from ssplace.simulation.runner import BlockRunner
 from ssplace.simulation.sample import Sample, joined, normalise
 from ssplace.simulation.tallies import HOLDING, ON_HAND, Request, SampleKind
 from ssplace.simulation.tuning import SIMULATOR_TUNING, SimulatorTuning
-from ssplace.simulation.workload import Workload
+from ssplace.simulation.workload import ReplicationWork
 
 # Names one sample among those that a seed provides. Different keys give independent random numbers.
 Key = tuple[int, ...]
@@ -60,7 +60,7 @@ class Simulator:
 
         self.runner = BlockRunner(problem, self.layout, self.mixture, tuning.blocks)
         self.pools = self.runner.pools
-        self._workload = Workload(problem.chain, self.runner, self.with_futures, tuning.work)
+        self._workload = ReplicationWork(problem.chain, self.runner, self.with_futures, tuning.work)
 
     @cached_property
     def rough(self) -> "Simulator":

@@ -14,7 +14,7 @@ from ssplace.simulation.tallies import Request, SampleKind
 from ssplace.simulation.tuning import WorkTuning
 
 
-class Workload:
+class ReplicationWork:
     """All figures are rough seconds of one core for one replication. Each trial is run when first needed.
 
     `with_futures` says by stage whether its service can be measured on futures.
