@@ -303,7 +303,9 @@ class BranchAndBound:
 
         gap = min(self.objective - bound, abs(bound)) or 1.0
         sharpness = self.tuning.sharpness * len(self.schedule.shared) ** 0.5 / gap
-        likelihood = np.exp(-messages.belief * sharpness)
+        # Beliefs count from each junction's least, so that no likelihood overflows and not all underflow.
+        least = np.minimum.reduceat(messages.belief, starts)[junction_of]
+        likelihood = np.exp((least - messages.belief) * sharpness)
         likelihood /= np.add.reduceat(likelihood, starts)[junction_of]
 
         excess = supplier_cost - np.add.reduceat(likelihood * supplier_cost, starts)[junction_of]

@@ -20,8 +20,6 @@ _TRIES = 20
 _TRIES_A_LIMIT = 15
 # The bound is as high as it gets, once it is within this share of the best mixture's cost.
 _CONVERGED = 1e-7
-# A solution with less weight than this is no part of a mixture.
-_NO_WEIGHT = 1e-9
 
 T = TypeVar("T")
 
@@ -37,8 +35,6 @@ class Planes(Generic[T]):
     bound: float
     # The price of each limit that gave the bound.
     multipliers: np.ndarray
-    # The solutions that the best mixture within the limits is made of, weightiest first.
-    support: list[T]
     # The best solution met that is within the limits, with its objective.
     incumbent: T | None
     objective: float
@@ -93,7 +89,6 @@ def cutting_planes(
     solutions: list[T] = []
     costs: list[float] = []
     usages: list[np.ndarray] = []
-    weights = np.ones(1)
     multipliers = np.zeros(len(allowed))
     best_multipliers = multipliers
     bound = -np.inf
@@ -114,17 +109,12 @@ def cutting_planes(
             break
 
         mixture = cheapest_mixture(np.array(costs), np.array(usages), allowed, unit or costs[0] or 1.0)
-        if mixture is None:
-            break
-        weights = mixture.weights
-        if mixture.cost <= bound + _CONVERGED * abs(bound):
+        if mixture is None or mixture.cost <= bound + _CONVERGED * abs(bound):
             break
         multipliers = mixture.multipliers
 
-    by_weight = np.argsort(-weights, kind="stable")
-    support = [solutions[i] for i in by_weight if weights[i] > _NO_WEIGHT]
     incumbent, objective = _best_within(solutions, costs, usages, allowed)
-    return Planes(min(bound, objective), best_multipliers, support, incumbent, objective, solutions)
+    return Planes(min(bound, objective), best_multipliers, incumbent, objective, solutions)
 
 
 def cheapest_mixture(

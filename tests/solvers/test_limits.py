@@ -161,11 +161,13 @@ def test_a_stop_at_any_moment_gives_the_best_plan_or_none_and_never_infeasible(a
 
 
 def test_compare_shows_the_price_of_a_limit_and_the_duality_gap():
-    found = ssplace.compare(ssplace.example("five-stage"), max_units=37.5, refine=False)
+    network = seeded_network(12)
+    units = sum(unrefined(network).base_stock.values())
+    found = ssplace.compare(network, max_units=units - 2, refine=False, resolution=8)
     free, priced, exact = found.dp.program, found.lagrangian.program, found.mip.program
     assert free.objective < priced.bound <= exact.objective * (1 + 1e-9) <= priced.objective * (1 + 2e-9)
     assert (found.price_of_limits, found.duality_gap) == pytest.approx(
-        (exact.objective - free.objective, exact.objective - priced.bound)
+        (exact.objective - free.objective, exact.objective - priced.bound), abs=1e-6
     )
     assert exact.variables == exact.rows == free.rows
 

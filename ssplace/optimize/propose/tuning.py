@@ -10,7 +10,7 @@ class PolishTuning:
 
     # The most work, counted in judgements of one stage of one plan. Each call of the formulas counts as so
     # many plans more.
-    work: float = 1.5e6
+    work: float = 3e6
     plans_a_call: int = 200
     # Steps are each stage's spread over these, in turn. A round tries moves of so many steps.
     step_divisors: tuple[float, ...] = (3, 15, 75)
