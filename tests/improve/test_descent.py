@@ -53,7 +53,13 @@ def test_every_step_has_random_numbers_of_its_own():
     source = ScriptedGradients()
     descended(line(), source)
     assert source.keys == [(7, step) for step in range(90)]
-    assert set(source.batches) == {1000}
+
+
+def test_the_batch_grows_as_the_steps_shrink():
+    source = ScriptedGradients()
+    descended(line(), source)
+    assert source.batches == sorted(source.batches)
+    assert (source.batches[0], source.batches[-1]) == (150, 700)
 
 
 def test_short_of_time_it_takes_fewer_and_smaller_batches_and_still_arrives(monkeypatch):
@@ -67,7 +73,7 @@ def test_short_of_time_it_takes_fewer_and_smaller_batches_and_still_arrives(monk
     context = Context(time_limit=50)
     levels = descended(line(), source, start=60, context=context)
     assert len(source.batches) < 50
-    assert source.batches[-1] < source.batches[0]
+    assert source.batches[-1] < 700
     assert context.deadline.cut_short
     assert levels == pytest.approx([50, 25], abs=2)
 

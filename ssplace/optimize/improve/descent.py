@@ -62,13 +62,14 @@ def descend(
 class _StepSchedule:
     """The size and the batch of each step.
 
+    The first steps are long, and a rough gradient serves them, so the batch grows as the steps shrink.
     Short of time, it takes smaller batches and skips steps, so that it still ends on the finest.
     """
 
     def __init__(self, effort: DescentEffort, tuning: DescentTuning) -> None:
         self.tuning = tuning
         self.steps = effort.steps
-        self.batch = effort.batch
+        self.batches = effort.batch * np.geomspace(tuning.first_batch, tuning.last_batch, effort.steps)
         self.sizes = np.geomspace(tuning.first_step, tuning.last_step, effort.steps)
         self.taken = 0
         # The steps that were taken or skipped.
@@ -86,6 +87,10 @@ class _StepSchedule:
     def size(self) -> float:
         return float(self.sizes[int(self.place)])
 
+    @property
+    def batch(self) -> int:
+        return max(int(self.batches[int(self.place)]), self.tuning.least_batch)
+
     def advance(self, time_before: float, deadline: Deadline) -> None:
         """Moves on from a step that began with `time_before` seconds left."""
         tuning = self.tuning
@@ -94,8 +99,7 @@ class _StepSchedule:
             time_needed = (time_before - deadline.remaining) * (self.steps - self.place - 1)
             haste = time_needed / (deadline.remaining or 1e-9)
         if haste > 1:
-            cut = min(haste, tuning.most_haste) ** tuning.haste_power
-            self.batch = max(int(self.batch / cut), tuning.least_batch)
+            self.batches /= min(haste, tuning.most_haste) ** tuning.haste_power
             deadline.cut_short = True
         self.taken += 1
         self.place += max(haste, 1)

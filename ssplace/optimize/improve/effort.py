@@ -27,7 +27,7 @@ _BASELINES = 2
 
 
 class DescentEffort(NamedTuple):
-    """The descent runs from so many plans, for so many steps, with a batch of replications in each."""
+    """The descent runs from so many plans, for so many steps, with a share of `batch` replications in each."""
 
     starts: int
     steps: int

@@ -80,6 +80,9 @@ class DescentTuning:
     quantile_window: float = 0.7
     # The cost's gradient draws on every replication that measures stock, so only this share need do so.
     stock_share: float = 0.5
+    # The first and the last step's batch, as shares of the one that a descent is sized by.
+    first_batch: float = 0.15
+    last_batch: float = 0.7
     least_batch: int = 64
     # Short of time, a batch shrinks at each step by this power of the haste, which counts up to `most_haste`.
     haste_power: float = 0.25
