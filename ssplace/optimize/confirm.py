@@ -50,7 +50,10 @@ class Verifier(Protocol):
 
 
 def confirm(problem: Problem, candidate: Candidate, verifier: Verifier, tuning: ConfirmTuning) -> Verdict:
-    verdict = Verdict(candidate, verifier.verify(candidate, sample=0, inheritance=None))
+    proved = None
+    if candidate.certificate:
+        proved = Inheritance(candidate.certificate, holds=candidate.certificate.passed)
+    verdict = Verdict(candidate, verifier.verify(candidate, sample=0, inheritance=proved))
     if candidate.mender:
         verdict = _mended(problem, verdict, candidate.mender, verifier, tuning.attempts)
 
@@ -94,7 +97,7 @@ def _next_verdict(problem: Problem, earlier: Verdict, plan: np.ndarray, verifier
     is_moved = _downstream_of(problem.chain, change != 0)
     groups_moved = [is_moved[group.weight > 0].any() for group in problem.constraints.groups]
     is_unmoved = ~np.array([*is_moved[stages], *groups_moved], bool)
-    if (is_unmoved & ~_passed(earlier.measurement)).any():
+    if (is_unmoved & ~earlier.measurement.targets.passed).any():
         earlier = _completed(earlier, verifier)
 
     # More stock never delays a unit, so a stage that passed still does unless a level fell at or above it.
@@ -104,7 +107,7 @@ def _next_verdict(problem: Problem, earlier: Verdict, plan: np.ndarray, verifier
 
     candidate = replace(earlier.candidate, levels=plan)
     sample = earlier.sample + 1
-    measurement = verifier.verify(candidate, sample, Inheritance(earlier.measurement, holds))
+    measurement = verifier.verify(candidate, sample, Inheritance(earlier.measurement.targets, holds))
     return Verdict(candidate, measurement, sample)
 
 
@@ -116,22 +119,17 @@ def _downstream_of(chain: Chain, chosen: np.ndarray) -> np.ndarray:
     return reached
 
 
-def _passed(measurement: Measurement) -> np.ndarray:
-    """For each demand stage, and then each group."""
-    return np.append(measurement.stages.passed, measurement.groups.passed)
-
-
 def _aimed_higher(problem: Problem, aims: np.ndarray, measurement: Measurement) -> np.ndarray:
     """Each target that did not pass is raised by its shortfall, and by half a tolerance for noise."""
     constraints = problem.constraints
     is_measured = np.append(problem.chain.demand.present, np.ones(len(constraints.groups), bool))
-    fill_rate = np.append(measurement.stages.fill_rate, measurement.groups.fill_rate)
+    fill_rate = measurement.targets.fill_rate
 
     aim = aims[is_measured]
     shortfall = np.maximum(constraints.targets[is_measured] - fill_rate, 0)
     step = np.minimum(shortfall + tolerance(aim) / 2, (1 - aim) / 2)
     higher = aims.copy()
-    higher[is_measured] += np.where(_passed(measurement), 0, step)
+    higher[is_measured] += np.where(measurement.targets.passed, 0, step)
     return higher
 
 

@@ -92,6 +92,11 @@ class Rates:
         names = [field.name for field in fields(Rates)]
         return Rates(*(np.where(chosen, getattr(other, name), getattr(self, name)) for name in names))
 
+    def __add__(self, other: "Rates") -> "Rates":
+        """These entries, followed by the other's."""
+        names = [field.name for field in fields(Rates)]
+        return Rates(*(np.append(getattr(self, name), getattr(other, name)) for name in names))
+
     def __getitem__(self, entries: slice) -> "Rates":
         return Rates(*(getattr(self, field.name)[entries] for field in fields(Rates)))
 

@@ -74,6 +74,11 @@ class Measurement:
         return self.rates[self._stage_count : _OVERALL]
 
     @property
+    def targets(self) -> Rates:
+        """The stages' and then the groups'."""
+        return self.rates[:_OVERALL]
+
+    @property
     def overall(self) -> Rates:
         return self.rates[_OVERALL:]
 
@@ -87,10 +92,10 @@ class Measurement:
 
 
 class Inheritance(NamedTuple):
-    """The verdict on an earlier plan, and which of its rates hold for a new plan too."""
+    """Evidence from an earlier sample. Both fields are by demand stage, and then by group."""
 
-    measurement: Measurement
-    # An entry for each demand stage, and then for each group.
+    rates: Rates
+    # Which of the rates hold for the plan that is now to be verified.
     holds: np.ndarray
 
 
@@ -235,7 +240,8 @@ class _SequentialTest:
             return found
         # The overall rate is always measured anew.
         inherited = np.append(inheritance.holds, False)
-        rates = found.rates.where(inherited, inheritance.measurement.rates)
+        earlier = inheritance.rates + found.overall
+        rates = found.rates.where(inherited, earlier)
         return replace(found, rates=rates, inherited=inherited)
 
     def further_look(self, found: Measurement, total: float) -> Measurement:

@@ -23,8 +23,7 @@ PLAN = np.array([5.0, 3.0])
 
 def measured(passed, fill_rate=0.89):
     stages = SimpleNamespace(fill_rate=np.array([fill_rate]), passed=np.array([passed]))
-    groups = SimpleNamespace(fill_rate=np.zeros(0), passed=np.zeros(0, bool))
-    return SimpleNamespace(stages=stages, groups=groups, all_passed=passed)
+    return SimpleNamespace(stages=stages, targets=stages, all_passed=passed)
 
 
 @dataclass
@@ -151,7 +150,9 @@ def test_only_the_targets_that_a_change_may_have_moved_are_tested_afresh():
     names = np.array(problem.chain.names)
     shops = names[problem.chain.customers]
     first = measured(False)
-    first.stages = SimpleNamespace(fill_rate=np.full(6, 0.89), passed=np.char.endswith(shops, "ok"))
+    first.stages = first.targets = SimpleNamespace(
+        fill_rate=np.full(6, 0.89), passed=np.char.endswith(shops, "ok")
+    )
     inherited = []
 
     class Verifier(Script):
@@ -174,7 +175,7 @@ def test_an_inherited_target_gets_no_further_look():
     earlier = verdict.verify(simulator, plans, (0,), Context(), most=400, first=200)
     assert earlier.open[:2].all()
     later = verdict.verify(
-        simulator, plans, (1,), Context(), verdict.Inheritance(earlier, np.array([True, False])), 2000
+        simulator, plans, (1,), Context(), verdict.Inheritance(earlier.targets, np.array([True, False])), 2000
     )
     later = verdict.resume(simulator, later, (1,), Context())
     assert later.stages.on_time[0] == earlier.stages.on_time[0]

@@ -151,9 +151,9 @@ def _on_reach(problem: Problem, reach: Reach, measurement: Measurement) -> list[
     names = np.array([*problem.chain.names, *(group.name for group in constraints.groups)], object)
     is_measured = np.append(problem.chain.demand.present, np.ones(len(constraints.groups), bool))
     fill_rate = np.zeros(len(names))
-    fill_rate[is_measured] = np.append(measurement.stages.fill_rate, measurement.groups.fill_rate)
+    fill_rate[is_measured] = measurement.targets.fill_rate
     halfwidth = np.zeros(len(names))
-    halfwidth[is_measured] = np.append(measurement.stages.halfwidth, measurement.groups.halfwidth)
+    halfwidth[is_measured] = measurement.targets.halfwidth
 
     texts = []
     asked = np.where(constraints.targets > 0, constraints.targets, FALLBACK_TARGET)

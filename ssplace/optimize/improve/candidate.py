@@ -14,6 +14,7 @@ from ssplace.optimize.propose.settings import Plans
 from ssplace.optimize.tuning import Tuning
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
+from ssplace.simulation.rates import Rates
 from ssplace.simulation.verdict import Measurement
 
 
@@ -52,6 +53,8 @@ class Candidate:
     # Where no plan on target was found within the limits: what the thriftiest one uses of each.
     needed: tuple[float, ...] | None = None
 
+    # By demand stage, where the sample that set their levels has also proved them: all the verdict there is.
+    certificate: Rates | None = None
     # What to do if it falls short.
     mender: Mender | None = None
     # A target that is undecided after this many replications is mended, or left so, instead of sampled on.

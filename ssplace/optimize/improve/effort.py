@@ -21,13 +21,14 @@ from ssplace.optimize.improve.workload import Workload
 from ssplace.optimize.propose.moves import movable
 from ssplace.problem.problem import Problem
 from ssplace.running.deadline import Deadline
+from ssplace.simulation.certificate import certifying_z
 
 # Small samples score a plan beside the two baselines.
 _BASELINES = 2
 
 
 class DescentEffort(NamedTuple):
-    """The descent runs from so many plans, for so many steps, with a share of `batch` replications in each."""
+    """The descent runs from so many plans, for so many steps, with up to `batch` replications in each."""
 
     starts: int
     steps: int
@@ -207,6 +208,25 @@ class SampleSizer:
         tuning = self.tuning.precision
         return int(tuning.trial_size.clip(tuning.trial_seconds / self.workload.work(futures=True)))
 
+    @cached_property
+    def certifying_z(self) -> float | None:
+        """None unless the last sample can be the verdict too. For that, end stages must hold all targets."""
+        constraints = self.problem.constraints
+        has_target = constraints.target > 0
+        if constraints.has_shared or constraints.caps_delay or self.workload.mixture or not has_target.any():
+            return None
+        is_free_to_rise = self.problem.fitted & np.isinf(constraints.max_stock)
+        if not is_free_to_rise[has_target].all():
+            return None
+        return certifying_z(int(has_target.sum()), self.tuning.verdict)
+
+    @cached_property
+    def _fewest_replications(self) -> np.ndarray:
+        """By target: a last sample smaller than this could not prove it at any level."""
+        target = self.problem.constraints.targets
+        shortages = self.tuning.precision.shortages_to_certify * (self.certifying_z or 0) ** 2
+        return shortages / (1 - target)
+
     def worthwhile_precision(self, trial: NoiseTrial, deadline: Deadline) -> Precision:
         """The last two samples that best trade stock against time, for plans like the trial's."""
         tuning = self.tuning.precision
@@ -215,9 +235,13 @@ class SampleSizer:
         milliseconds = 1000 * self.workload.work()
         longest = tuning.seconds.clip(tuning.seconds_at_a_millisecond * milliseconds**tuning.seconds_power)
         sizes = [_two_digits(size) for size in np.geomspace(*tuning.size, tuning.size_choices)]
+        sizes = [size for size in sizes if size >= self._fewest_replications.max()] or sizes[-1:]
 
         # Patience is the seconds that saving the whole cost would be worth.
         most_patience = 100 * (tuning.patience * self.budget)
+        if self.certifying_z:
+            most_patience *= tuning.one_sample_share
+            longest *= tuning.one_sample_share
         for patience in most_patience * tuning.patience_cut ** np.arange(tuning.patience_cuts):
             options = [self._shared_out(size, variance_left, price, patience) for size in sizes]
             best = min(options, key=partial(self._loss, price=price, patience=patience))
@@ -274,16 +298,25 @@ class SampleSizer:
         shares = 0.5 ** np.arange(halvings + 1)
         by_share = shares[:, None]
         verification = int(tuning.verification * size)
-        options = Precision(self.workload, size, verification, variance_left, by_share, tuning=self.tuning)
+        options = Precision(
+            self.workload,
+            size,
+            verification,
+            variance_left,
+            by_share,
+            tuning=self.tuning,
+            certifying_z=self.certifying_z,
+        )
         stock = price * options.margin(problem.constraints.targets)
         wait = by_share * size * self._following_work / patience
-        return replace(options, share=shares[(stock + wait).argmin(axis=0)])
+        loss = np.where(by_share * size >= self._fewest_replications, stock + wait, np.inf)
+        return replace(options, share=shares[loss.argmin(axis=0)])
 
     @cached_property
     def _following_work(self) -> np.ndarray:
         """By target: the work that it adds to both samples, for each replication in the last."""
         tuning = self.tuning.precision
-        in_both = 1 + tuning.followed * tuning.verification
+        in_both = 1 if self.certifying_z else 1 + tuning.followed * tuning.verification
         work = np.zeros(len(self.problem.constraints.targets))
         work[self.problem.chain.customers] = self.workload.following_work * in_both
         return work
@@ -306,7 +339,8 @@ class SampleSizer:
             return precision
         deadline.cut_short = True
         affordable = available / (pace * work(1, tuning.stock_share, futures=True))
-        return replace(precision, hurried=int(np.clip(affordable, tuning.trial_size.least, precision.final)))
+        hurried = int(np.clip(affordable, tuning.trial_size.least, precision.final))
+        return replace(precision, hurried=hurried, certifying_z=None)
 
 
 def _two_digits(size: float) -> int:

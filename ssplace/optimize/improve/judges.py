@@ -34,6 +34,11 @@ class Observation:
     fill_at: np.ndarray
     on_hand_at: np.ndarray
     backorders_at: np.ndarray
+    # The mean square of a replication's share served, which gives the error of `fill_at`.
+    squares_at: np.ndarray
+    # By plan and demand stage: the replications behind its fill rates, and a level that it must not be below.
+    replications: np.ndarray
+    least_level: np.ndarray
 
 
 class Judge(Protocol):
@@ -107,6 +112,9 @@ class SampleJudge:
             fill_at=needs[..., :-1] / counts[customers, None],
             on_hand_at=on_hand / sample.stock_count,
             backorders_at=backorders / sample.stock_count,
+            squares_at=needs[..., :-1] / counts[customers, None],
+            replications=np.tile(counts[customers], (len(plans), 1)),
+            least_level=np.zeros((len(plans), len(customers))),
         )
 
     def _draw(self, plans: np.ndarray, width: np.ndarray) -> tuple[Sample, np.ndarray]:
@@ -173,4 +181,7 @@ class ExactJudge:
             fill_at=fill,
             on_hand_at=on_hand,
             backorders_at=backorders,
+            squares_at=fill * fill,
+            replications=np.full(at.shape[:-1], np.inf),
+            least_level=np.zeros(at.shape[:-1]),
         )

@@ -6,7 +6,7 @@ from enum import IntEnum
 class SampleKey(IntEnum):
     """The first entry of a random-number key. Changing a value changes what a seed gives.
 
-    The verdict has numbers of its own, which the search never sees.
+    The verdict and the certificate have numbers of their own, which no earlier step sees.
     """
 
     DESCENT = 0
@@ -16,3 +16,4 @@ class SampleKey(IntEnum):
     VERIFICATION = 4
     TRIAL = 5
     COST = 6
+    CERTIFICATE = 7

@@ -7,6 +7,7 @@ import numpy as np
 from ssplace.formulas import two_moment
 from ssplace.optimize.improve.best_service import best_service_plan
 from ssplace.optimize.improve.candidate import Bench, Candidate
+from ssplace.optimize.improve.certifying import Decision, decide_and_certify
 from ssplace.optimize.improve.ruled import RuledGoal
 from ssplace.optimize.improve.scoring import Scores
 from ssplace.optimize.improve.search import Search
@@ -15,6 +16,7 @@ from ssplace.optimize.propose.proposal import Proposal, Proposer
 from ssplace.optimize.propose.settings import Plans
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
+from ssplace.simulation.rates import Rates
 
 # For showing progress: about how many plain searches' worth of work these take.
 _PASSES_UNDER_RULES = 2.5
@@ -57,6 +59,9 @@ class FreePlanFirst(BySearch):
         scores = RuledGoal(free.search.aimed(stated), free.search.spread).checked(free.scores)
         if not (scores.broken[0] or free.overspends or stated.constraints.rules.has_objective):
             found = _Finding(replace(search, start=free.search.start), scores, overspends=False)
+            # Rules on service may have become targets, of which the free plan's certificate says nothing.
+            if np.array_equal(problem.constraints.targets, free.search.problem.constraints.targets):
+                found = replace(found, certificate=free.certificate)
             return found.candidate(starts[0], bench)
 
         # Rules that became bounds, limits or targets get just the plan that those would.
@@ -97,6 +102,7 @@ class _Finding:
     scores: Scores
     # Whether even the best plan on target passes a limit.
     overspends: bool
+    certificate: Rates | None = None
 
     def candidate(self, start: np.ndarray, bench: Bench) -> Candidate:
         search = self.search
@@ -114,8 +120,8 @@ class _Finding:
             return replace(
                 candidate, needed=tuple(float(c.usage(best.levels[0], best.holding[0])) for c in caps)
             )
-        if bench.is_exact:
-            return candidate
+        if bench.is_exact or self.certificate:
+            return replace(candidate, certificate=self.certificate)
 
         rivals: tuple[int, ...] = ()
         if not search.problem.constraints.rules.has_objective:
@@ -144,8 +150,12 @@ def _find(search: Search, proposal: Proposal, starts: Plans, bench: Bench) -> _F
     search = search.around(finalists[0])
     goal = search.goal()
     with deadline.share(shares.decision, at_least=shares.least_to_decide):
-        best, fitted_baselines = search.decide(goal, finalists, baselines)
-    return _Finding(search, best + fitted_baselines, overspends=bool(goal.overspend(best)[0]))
+        if search.precision.certifying_z:
+            decision = decide_and_certify(search, finalists, baselines)
+        else:
+            decision = Decision(*search.decide(goal, finalists, baselines))
+    overspends = bool(goal.overspend(decision.best)[0])
+    return _Finding(search, decision.best + decision.baselines, overspends, decision.certificate)
 
 
 def _search_from(search: Search, proposal: Proposal, starts: Plans, bench: Bench) -> Candidate | None:

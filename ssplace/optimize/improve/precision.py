@@ -1,6 +1,7 @@
 """What the sizes of the last two samples imply: the margins that the search must aim at, and the work.
 
-The last sample sets the end stages' levels, and the verdict's checks them. `effort.py` chooses the sizes.
+The last sample sets the end stages' levels, and the verdict's checks them. Where the end stages hold
+all the targets, one sample can do both. `effort.py` chooses the sizes.
 """
 
 from dataclasses import dataclass
@@ -28,6 +29,8 @@ class Precision:
     # The size of the last sample, if the time limit allows fewer than `final`.
     hurried: int | None = None
     tuning: SearchTuning = SEARCH_TUNING
+    # Where the last sample is also the verdict's: the standard errors by which it must clear each tolerance.
+    certifying_z: float | None = None
 
     @property
     def counts(self) -> np.ndarray:
@@ -53,7 +56,9 @@ class Precision:
 
     def work(self) -> float:
         """Rough seconds of one core for the last sample and the verdict."""
-        replications = self.final + self.tuning.precision.followed * self.verification
+        replications = float(self.final)
+        if not self.certifying_z:
+            replications += self.tuning.precision.followed * self.verification
         return replications * self.replication_work
 
     def variance(self, target: np.ndarray) -> np.ndarray:
@@ -63,13 +68,19 @@ class Precision:
     def margin(self, target: np.ndarray) -> np.ndarray:
         """How far above each target to aim, so that noise in the two samples is unlikely to fail it."""
         tuning = self.tuning.precision
-        z = self.tuning.verdict.last_z
         final = self.share * self.final
-        verification = self.share * self.verification
         deviation = np.sqrt(self.variance(target))
 
-        # The verdict's lower limit lies `z` errors below its estimate, and either sample may be unlucky.
-        errors = z / np.sqrt(verification) + tuning.sure * np.sqrt(1 / final + 1 / verification)
+        # The verdict's lower limit lies `z` errors below its estimate.
+        if self.certifying_z:
+            z = self.certifying_z
+            verification = final
+            errors = z / np.sqrt(final)
+        else:
+            z = self.tuning.verdict.last_z
+            verification = self.share * self.verification
+            # Either sample may be unlucky.
+            errors = z / np.sqrt(verification) + tuning.sure * np.sqrt(1 / final + 1 / verification)
         margin = deviation * errors
         if not self.workload.mixture:
             # That limit also allows for late replications that the sample may have missed.

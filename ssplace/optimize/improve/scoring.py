@@ -128,6 +128,7 @@ class Goal:
         constraints = self.problem.constraints
         ends = chain.customers
         need = first_reaching(seen.at, seen.fill_at, constraints.target[ends] - _CURVE_ERROR)
+        need = np.maximum(need, seen.least_level)
 
         # By Little's law, a cap on the mean delay is one on the backorders.
         most_backorders = constraints.max_mean_delay[ends] * chain.rate[ends]

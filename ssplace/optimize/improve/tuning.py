@@ -188,6 +188,14 @@ class PrecisionTuning:
     seconds_power: float = 0.7
     seconds: Between = Between(6, 600)
 
+    # Where one sample is both, the same margins take about this share of the time, so patience and the
+    # longest time shrink by it.
+    one_sample_share: float = 0.45
+    # That sample's curves have points this many times closer, and it sees at least so many shortages at each
+    # target for every squared standard error that it has to clear.
+    closer_points: int = 4
+    shortages_to_certify: float = 3
+
     # Standard errors of margin. The one stage in ten that still falls short is topped up afterwards.
     sure: float = 1.28
     # Where time is too short for a verdict, no stage should fall further short than this at so many errors.

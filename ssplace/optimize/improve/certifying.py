@@ -1,0 +1,65 @@
+"""The last step of a search whose largest sample is also the verdict's, as in `simulation/certificate.py`."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ssplace.optimize.improve.judges import Observation, SampleJudge
+from ssplace.optimize.improve.keys import SampleKey
+from ssplace.optimize.improve.scoring import Goal, Scores
+from ssplace.optimize.improve.search import Search
+from ssplace.simulation.certificate import FillCurves, certifying_z
+from ssplace.simulation.rates import Rates
+
+
+class Decision(NamedTuple):
+    best: Scores
+    baselines: Scores
+    # The best plan's fill rates by demand stage, where the sample has proved that all meet their targets.
+    certificate: Rates | None = None
+
+
+def decide_and_certify(search: Search, finalists: np.ndarray, baselines: np.ndarray) -> Decision:
+    """Gives each end stage the lowest level that the sample proves enough, and takes the cheapest plan."""
+    problem = search.problem
+    tuning = search.tuning
+    progress = search.context.progress
+    progress.report("Refining: setting and verifying the demand stages' levels")
+    progress.expect(search.precision.work(), at_least=True)
+
+    # Each plan on the largest sample is dear, so a baseline joins only if it may win.
+    rough, is_rival = search.roughly(search.goal(), finalists[0], baselines)
+    plans = np.vstack([finalists, rough.levels[is_rival]])
+    _, distinct, rows = np.unique(plans * ~problem.fitted, axis=0, return_index=True, return_inverse=True)
+    judge = search.judge(SampleKey.FINAL)
+    assert isinstance(judge, SampleJudge)
+    # A level is rounded up to a point of its curve, so the points lie closer than usual.
+    judge = replace(judge, key=(SampleKey.CERTIFICATE,), spread=judge.spread / tuning.precision.closer_points)
+    seen = judge.observe(plans[distinct])
+
+    curves = [_curves_of(seen, plan) for plan in range(len(distinct))]
+    target = problem.constraints.target[problem.chain.customers]
+    z = certifying_z(int(np.count_nonzero(target)) * len(distinct), tuning.verdict)
+    certified = [own.lowest_certified(target, z, tuning.verdict) for own in curves]
+    # A sample that was cut short could prove only levels far too high.
+    is_proved = not search.context.deadline.expired and all(levels is not None for levels in certified)
+    goal = search.goal()
+    if is_proved:
+        goal = Goal(problem, search.spread)
+        seen = replace(seen, least_level=np.array(certified))
+    scores = goal.score(seen)
+
+    winner = int(goal.order(scores)[0])
+    # By baseline: the row of `rough + scores` that holds its latest form.
+    latest = np.arange(len(rough))
+    latest[is_rival] = len(rough) + rows[len(finalists) :]
+    decision = Decision(scores[[winner]], (rough + scores)[latest])
+    if not is_proved:
+        return decision
+    levels = scores.levels[winner, problem.chain.customers]
+    return decision._replace(certificate=curves[winner].rates_for(levels))
+
+
+def _curves_of(seen: Observation, plan: int) -> FillCurves:
+    return FillCurves(seen.at[plan], seen.fill_at[plan], seen.squares_at[plan], seen.replications[plan])

@@ -1,0 +1,87 @@
+"""One sample that sets and proves the end stages' levels, against closed forms."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ssplace
+from ssplace import Link, Network, Stage
+from ssplace.simulation.certificate import FillCurves, certifying_z
+from ssplace.simulation.verdict import tolerance
+from ssplace.simulation.verdict_tuning import DEFAULT_VERDICT
+
+
+def certified(true_fill, target, stages, count, rng):
+    """The points that samples of this size certify at so many stages, which all have this curve."""
+    drawn = rng.multinomial(count, np.diff(true_fill, prepend=0), stages).cumsum(axis=1) / count
+    at = np.tile(np.arange(len(true_fill)), (stages, 1))
+    curves = FillCurves(at, drawn, drawn, np.full(stages, count))
+    return curves.lowest_certified(
+        np.full(stages, target), certifying_z(stages, DEFAULT_VERDICT), DEFAULT_VERDICT
+    )
+
+
+@pytest.mark.parametrize(("stages", "runs"), [(1, 2000), (30, 1000), (500, 300)])
+@pytest.mark.parametrize(("target", "count"), [(0.8, 1000), (0.95, 2000), (0.995, 20_000)])
+def test_a_plan_with_any_bad_stage_is_seldom_certified_however_many_there_are(stages, runs, target, count):
+    """The worst case: the first level is a hair below the tolerance, and the next just above it."""
+    least = target - tolerance(np.array(target))
+    true_fill = np.array([least - 1e-9, least + 0.1 * (1 - least), least + 0.6 * (1 - least), 1])
+    rng = np.random.default_rng(stages)
+    bad_plans = sum((certified(true_fill, target, stages, count, rng) == 0).any() for _ in range(runs))
+    assert bad_plans <= stats.binom.ppf(0.999, runs, 0.025)
+
+
+def test_a_large_sample_asks_for_no_more_than_the_target():
+    true_fill = np.array([0.9, 0.949, 0.951, 0.96, 1])
+    assert (certified(true_fill, 0.95, 20, 4_000_000, np.random.default_rng(0)) == 2).all()
+
+
+def test_a_sample_that_is_too_small_proves_nothing():
+    assert certified(np.array([0.5, 1]), 0.999, 20, 100, np.random.default_rng(0)) is None
+
+
+def fill_rate(level, rate, times, chances):
+    return sum(
+        chance * stats.poisson.cdf(level - 1, rate * time)
+        for time, chance in zip(times, chances, strict=True)
+    )
+
+
+@pytest.mark.slow_after(1)
+@pytest.mark.parametrize("seed", range(8))
+def test_a_solve_of_many_stages_meets_every_closed_form(seed):
+    """A promise of 2.5% allows a rare seed to fail; none of these does."""
+    rng = np.random.default_rng(seed)
+    times = [4, 5, 9]
+    chances = [0.5, 0.4, 0.1]
+    time = {"values": times, "probabilities": chances}
+    stages = [
+        Stage(
+            f"s{k}", holding_cost=1, supply_time=time, demand_rate=rng.uniform(5, 400), service_level=target
+        )
+        for k, target in enumerate(rng.choice([0.8, 0.95, 0.99], 410))
+    ]
+    lines = []
+    result = ssplace.solve(Network(stages), seed=seed, resolution=4, progress=lines.append)
+    assert result.targets_met
+    assert not [line for line in lines if "undecided" in line]
+    true = np.array([fill_rate(result.base_stock[s.name], s.demand_rate, times, chances) for s in stages])
+    target = np.array([stage.service_level for stage in stages])
+    assert (true >= target - tolerance(target)).all()
+    assert np.mean((true - target) / (1 - target)) < 0.35
+    reported = np.array([result.simulation.fill_rate[stage.name] for stage in stages])
+    halfwidth = np.array([result.simulation.fill_rate_halfwidth[stage.name] for stage in stages])
+    assert np.mean(np.abs(reported - true) <= halfwidth) > 0.9
+
+
+def test_a_level_is_never_read_from_inside_a_jump():
+    """With steady demand, 90% of the units need 1,000 and the rest 3,000. No level between them does better."""
+    time = {"values": [1, 3], "probabilities": [0.9, 0.1]}
+    shop = Stage(
+        "Shop", holding_cost=2, processing_time=time, demand_rate=1000, demand_sd=0, service_level=0.95
+    )
+    network = Network([Stage("Plant", holding_cost=1), shop], [Link("Plant", "Shop")])
+    result = ssplace.solve(network)
+    assert result.targets_met
+    assert 3000 <= result.base_stock["Shop"] <= 3050
