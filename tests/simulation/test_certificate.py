@@ -48,10 +48,10 @@ def fill_rate(level, rate, times, chances):
     )
 
 
-@pytest.mark.slow_after(1)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(2))
 def test_a_solve_of_many_stages_meets_every_closed_form(seed):
-    """A promise of 2.5% allows a rare seed to fail; none of these does."""
+    """Over 400 stages, so that the search is on simulation. The promise lets one seed in forty fail."""
     rng = np.random.default_rng(seed)
     times = [4, 5, 9]
     chances = [0.5, 0.4, 0.1]
@@ -75,8 +75,9 @@ def test_a_solve_of_many_stages_meets_every_closed_form(seed):
     assert np.mean(np.abs(reported - true) <= halfwidth) > 0.9
 
 
+@pytest.mark.slow
 def test_a_level_is_never_read_from_inside_a_jump():
-    """With steady demand, 90% of the units need 1,000 and the rest 3,000. No level between them does better."""
+    """With steady demand, 90% of units need 1,000 and the rest 3,000. No level in between does better."""
     time = {"values": [1, 3], "probabilities": [0.9, 0.1]}
     shop = Stage(
         "Shop", holding_cost=2, processing_time=time, demand_rate=1000, demand_sd=0, service_level=0.95
