@@ -113,6 +113,7 @@ def empty_tallies(layout: KernelLayout, request: Request, pools: int, size: int)
         pooled_on_time=_empty_sums(pools),
         pooled_delay=_empty_sums(pools),
         need_bins=np.zeros(curves),
+        need_square_bins=np.zeros(curves),
         excess_bins=np.zeros(curves),
         excess_sums=np.zeros(curves),
         gradient=np.zeros(stages if is_slopes else 0),

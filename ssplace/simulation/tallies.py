@@ -86,6 +86,8 @@ class Tallies(NamedTuple):
 
     # Curves, by customer, plan and bin. A *need* is the least level that would have served a unit in time.
     need_bins: np.ndarray
+    # Up to a bin, these add up to the squares of each replication's share served. They have no weights.
+    need_square_bins: np.ndarray
     # How often the units outstanding passed the level by so much, and the sum of those excesses.
     excess_bins: np.ndarray
     excess_sums: np.ndarray

@@ -1,12 +1,18 @@
 """One sample that sets and proves the end stages' levels, against closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import ssplace
 from ssplace import Link, Network, Stage
+from ssplace.problem.building import build_problem
+from ssplace.running.context import Context
 from ssplace.simulation.certificate import FillCurves, certifying_z
+from ssplace.simulation.simulator import Simulator
+from ssplace.simulation.tallies import OFFSETS
 from ssplace.simulation.verdict import tolerance
 from ssplace.simulation.verdict_tuning import DEFAULT_VERDICT
 
@@ -39,6 +45,18 @@ def test_a_large_sample_asks_for_no_more_than_the_target():
 
 def test_a_sample_that_is_too_small_proves_nothing():
     assert certified(np.array([0.5, 1]), 0.999, 20, 100, np.random.default_rng(0)) is None
+
+
+@pytest.mark.parametrize("lot", [1, 6])
+def test_the_curves_hold_the_squares_that_a_verdict_would_find_at_each_level(lot):
+    shop = Stage("Shop", holding_cost=1, supply_time={"mean": 4, "sd": 1}, demand_rate=3, order_quantity=lot)
+    simulator = Simulator(build_problem(Network([replace(shop, service_level=0.9)])), 0)
+    plan = np.array([[15.0]])
+    curves = simulator.curves(plan, np.ones(1), 2000, (), Context(), stock_share=0, futures=True).tallies
+    squares = np.cumsum(curves.need_square_bins[0, 0])
+    for offset in (-3, 0, 4):
+        one = simulator.delays(plan + offset, 2000, (), Context(), np.ones(1, bool), futures=True).tallies
+        assert squares[np.searchsorted(OFFSETS, offset)] == pytest.approx(one.on_time.squares[0, 0])
 
 
 def fill_rate(level, rate, times, chances):

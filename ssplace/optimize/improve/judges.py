@@ -94,6 +94,7 @@ class SampleJudge:
         # Up to each point: the needs, the outstanding orders, and the sum of those less the plan's level.
         # The last bin lies beyond all points, so its running sums are the totals.
         needs = np.cumsum(sample.tallies.need_bins, axis=-1).swapaxes(0, 1)
+        squares = np.cumsum(sample.tallies.need_square_bins, axis=-1).swapaxes(0, 1)
         orders = np.cumsum(sample.tallies.excess_bins, axis=-1).swapaxes(0, 1)
         excess = np.cumsum(sample.tallies.excess_sums, axis=-1).swapaxes(0, 1)
         on_hand = orders[..., :-1] * offsets - excess[..., :-1]
@@ -112,7 +113,7 @@ class SampleJudge:
             fill_at=needs[..., :-1] / counts[customers, None],
             on_hand_at=on_hand / sample.stock_count,
             backorders_at=backorders / sample.stock_count,
-            squares_at=needs[..., :-1] / counts[customers, None],
+            squares_at=squares[..., :-1] / counts[customers, None],
             replications=np.tile(counts[customers], (len(plans), 1)),
             least_level=np.zeros((len(plans), len(customers))),
         )

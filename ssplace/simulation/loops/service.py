@@ -102,9 +102,25 @@ def tally_futures(
             covered += needs[future] <= level
         _tally_on_time(work, request, root, plan, covered / len(needs), 1.0, out)
         if request.kind == SampleKind.CURVES:
-            bins = out.need_bins[request.column[k], plan]
-            for future in range(len(needs)):
-                bins[at(bin_of((needs[future] - level) / request.width[k]))] += 1 / len(needs)
+            _tally_futures_needs(needs, level, request.width[k], request.column[k], plan, out)
+
+
+@small
+def _tally_futures_needs(
+    needs: np.ndarray, level: float, width: float, column: int, plan: int, out: Tallies
+) -> None:
+    """The futures are one replication, so each bin also gets the rise in the square of the share served."""
+    each = 1 / len(needs)
+    for future in range(len(needs)):
+        below = 0
+        up_to = 0
+        for other in range(len(needs)):
+            below += needs[other] < needs[future]
+            up_to += needs[other] <= needs[future]
+        place = at(bin_of((needs[future] - level) / width))
+        out.need_bins[column, plan, place] += each
+        # The futures with this very need share a rise of up_to^2 - below^2.
+        out.need_square_bins[column, plan, place] += (up_to + below) * each * each
 
 
 @small
@@ -141,7 +157,9 @@ def tally_need_bins(
     column = at(request.column[k])
     for plan in range(request.levels.shape[1]):
         excess = work.outstanding[0, plan] - work.now[0] - request.levels[k, plan]
-        out.need_bins[column, plan, at(bin_of(excess / request.width[k]))] += weight * past.viewpoint.weight
+        place = at(bin_of(excess / request.width[k]))
+        out.need_bins[column, plan, place] += weight * past.viewpoint.weight
+        out.need_square_bins[column, plan, place] += 1
     past.state.lookups += request.levels.shape[1]
 
 
