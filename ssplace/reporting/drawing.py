@@ -149,7 +149,7 @@ def plot_network(result: Result | Network, ax: Any = None) -> Any:
     if isinstance(result, Network):
         return _plot_inputs(result, ax)
     if not isinstance(result, Result):
-        raise InputError(f"expected a Network or a Result, not a {type(result).__name__}")
+        raise InputError(f"expected a Network or a Result, not {type(result).__name__}")
     require_plan(result)
     network = result.network
     if network is None:

@@ -49,7 +49,7 @@ def label(name: str, most: int = 32) -> str:
 def require(subject: object, kind: type, source: str) -> None:
     """Refuses to plot anything but this kind of thing, and names the call that is its `source`."""
     if not isinstance(subject, kind):
-        raise InputError(f"expected a {kind.__name__}, as from {source}, not a {type(subject).__name__}")
+        raise InputError(f"expected a {kind.__name__}, as from {source}, not {type(subject).__name__}")
 
 
 def require_plan(result: Result) -> None:

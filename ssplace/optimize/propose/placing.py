@@ -15,6 +15,7 @@ from ssplace.optimize.propose.heuristic import generous_plan, safety_factor_plan
 from ssplace.optimize.propose.polishing import Polisher
 from ssplace.optimize.propose.pool import FormulaJudge, Pool
 from ssplace.optimize.propose.settings import Plans, Settings
+from ssplace.optimize.propose.slopes import slid_down
 from ssplace.optimize.propose.zoom import Placement, Zoom, distinct
 from ssplace.running.context import Context
 from ssplace.solvers.dp import program_for
@@ -91,6 +92,7 @@ class Scout:
         if self.problem.chain.loop_links:
             # The DP then has a plan, however soon it stops.
             self.pool += self._by_safety_factors(rough=False)
+            self._slide()
         for rung, resolution in enumerate(self._ladder()):
             zoom = replace(self.zoom, resolution=resolution)
             is_shared = rung == 0 and self.goal == Prices()
@@ -171,7 +173,19 @@ class Scout:
         if self.pool.is_broken.all():
             self.add(generous_plan(self.problem, self.zoom.paper).levels)
         if is_polished:
+            self._slide()
             self.polish()
+
+    def _slide(self) -> None:
+        """Off a tree, with many stages, neither the DP nor single moves get far. A descent moves them all."""
+        tuning = self.tuning.slopes
+        is_suited = self.zoom.has_many_stages and len(self.problem.chain) <= tuning.most_stages
+        if not (is_suited and self.settings.is_thorough) or self.problem.constraints.caps:
+            return
+        deadline = self.context.deadline
+        one_factor = replace(self.tuning, safety_factors=(tuning.start_factor,))
+        ample = safety_factor_plan(self.problem, self.zoom.paper, self.goal, deadline, True, one_factor)
+        self.pool += slid_down(self.judge, ample.levels[0], deadline, tuning)
 
     def _by_safety_factors(self, rough: bool) -> Pool:
         deadline = self.context.deadline

@@ -37,6 +37,21 @@ class PolishTuning:
 
 
 @dataclass(frozen=True)
+class SlopeTuning:
+    """The gradient descent (Adam) on the formulas. A step's work grows with the square of the stages."""
+
+    most_stages: int = 400
+    start_factor: float = 2
+    steps: int = 32
+    # In each stage's spread.
+    first_step: float = 0.6
+    last_step: float = 0.08
+    # How much of each new slope, and of its square, replaces the old.
+    momentum_rate: float = 0.6
+    power_rate: float = 0.2
+
+
+@dataclass(frozen=True)
 class ProgramTuning:
     # Up to this many stages one unit is a large part of the cost, and the passes have more states.
     few_stages: int = 10
@@ -86,6 +101,7 @@ class ProgramTuning:
     # A network with more echelons than this shares a factor among neighbouring ones.
     most_echelons: int = 12
 
+    slopes: SlopeTuning = SlopeTuning()
     # The local search where the settings ask for a thorough one, and elsewhere.
     thorough_polish: PolishTuning = PolishTuning()
     quick_polish: PolishTuning = PolishTuning(
