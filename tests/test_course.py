@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import matplotlib
+import pytest
 from matplotlib import pyplot
 
 NOTEBOOK = Path(__file__).resolve().parents[1] / "docs" / "course.ipynb"
@@ -24,6 +25,7 @@ def run_cell(source, names):
     return last and eval(compile(ast.Expression(last.value), "cell", "eval"), names)
 
 
+@pytest.mark.slow
 def test_every_cell_runs_and_shows_what_it_ends_with():
     matplotlib.use("agg")
     names = {}

@@ -44,6 +44,7 @@ def test_an_option_that_makes_no_sense_for_a_job_is_refused():
         ssplace.compare(line(), method="dp")
 
 
+@pytest.mark.slow
 def test_the_jobs_that_share_an_option_agree_on_it(tmp_path):
     network, best = line(), {"budget": 62, "maximize_service": True}
     plan = ssplace.solve(network, **best).base_stock

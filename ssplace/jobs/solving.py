@@ -73,7 +73,7 @@ def _beside(answer: Answer, today: np.ndarray) -> OtherPlan:
     count = plan.simulated.measurement.first.count if plan and plan.simulated else _REPLICATIONS
     simulator = SimulationEvaluator(int(options.seed), options.threads).simulator(answer.problem)
     measured = verdict.measure(
-        simulator, np.array([new, today]), count, (SampleKey.VERIFICATION, 0), Context()
+        simulator, np.array([new, today]), count, (SampleKey.VERIFICATION, 0), Context(), futures=True
     )
     return todays_plan(simulator, measured.first)
 

@@ -61,6 +61,7 @@ def test_a_killed_run_resumes_and_only_changed_input_is_redone(tmp_path, expecte
     assert sum(results(out)[name] != expected[name] for name in expected) == 1
 
 
+@pytest.mark.slow
 def test_tables_with_a_network_column_and_a_bad_part(tmp_path):
     rows = ["network,name,added_cost,supply_time,demand_rate,service_level"]
     for part, rate in (("00123", 1), ("../=up", 2), ("bad", -1)):

@@ -29,6 +29,7 @@ def test_solve_prints_the_documented_result_and_nothing_else(run):
     assert simulated["simulation"]["cost"] == pytest.approx(result["exact"]["cost"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_default_output_is_a_table_with_both_plans(run):
     status, out, _ = run("solve", "--example", "distribution", "-q")
     assert status == 0
@@ -42,6 +43,7 @@ def test_the_default_output_is_a_table_with_both_plans(run):
         assert words in out
 
 
+@pytest.mark.slow
 def test_limits_from_the_command_line(run):
     flags = [
         "--limit",
@@ -81,7 +83,7 @@ def test_limits_from_the_command_line(run):
         ("frontier --example serial --over budget", 2, "needs an added_cost"),
         ("reproduce table5", 2, "must be one of table1"),
         ("solve --example pump --budget 0", 3, "smallest value that would work"),
-        ("solve --example serial --method mip --time-limit 0", 4, "Stopped before any plan"),
+        ("solve --example pump --budget 15000 --method mip --time-limit 0", 4, "Stopped before any plan"),
     ],
 )
 def test_exit_statuses_and_messages(run, arguments, expected, words):
@@ -98,6 +100,7 @@ def test_the_network_is_never_overwritten_by_its_result(run):
     assert ssplace.load("net") == ssplace.load("pump.json") == ssplace.example("pump")
 
 
+@pytest.mark.slow
 def test_convert_export_compare_frontier_and_batch(run):
     assert (
         run("convert", "--example", "pump", "a.xlsx")[0]
@@ -133,6 +136,7 @@ def test_reproduce_sets_our_numbers_beside_the_papers(run):
     assert rows[0]["cost_ours"] == pytest.approx(rows[0]["cost_paper"], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [

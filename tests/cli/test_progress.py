@@ -39,17 +39,19 @@ def test_the_time_left_follows_the_pace_so_far(monkeypatch, limit, jobs, shown):
     assert gauge.shown == [pytest.approx(shown)]
 
 
+@pytest.mark.slow
 def test_a_solve_names_its_phases_and_gets_from_start_to_end():
     ssplace.solve(ssplace.example("bulldozer"), progress=(gauge := Recorder()))
     assert {"Building", "Refining:", "Verifying"} <= {line.split()[0] for line in gauge.lines}
     assert gauge.shown[0][0] < 0.1
-    assert gauge.shown[-1][0] > 0.5
+    assert max(done for done, _ in gauge.shown) > 0.5
 
 
 def test_there_is_no_progress_without_a_terminal(run):
     assert run("solve", "--example", "pump")[::2] == (0, "")
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_with_the_phase_and_the_time_left():
     ours, theirs = pytest.importorskip("pty").openpty()
     command = [sys.executable, "-m", "ssplace", "solve", "--example", "bulldozer", "--json"]

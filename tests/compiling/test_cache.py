@@ -116,6 +116,7 @@ def test_a_private_option_that_numba_lacks_is_left_out(run, monkeypatch):
     assert run() == (2, False)
 
 
+@pytest.mark.slow
 def test_a_command_says_why_it_cannot_run_with_compiling_turned_off():
     command = [sys.executable, "-m", "ssplace", "solve", "--example", "pump"]
     done = subprocess.run(
@@ -158,6 +159,7 @@ def test_it_runs_where_nothing_can_be_written(run, tmp_path, monkeypatch, call, 
     assert not list(tmp_path.rglob("*.nb*"))
 
 
+@pytest.mark.slow
 def test_a_wheel_upgraded_in_place_runs_its_new_code(tmp_path):
     source, prefix = tmp_path / "source", tmp_path / "prefix"
     for folder in ("ssplace", "models", "solvers"):

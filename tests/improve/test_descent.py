@@ -27,6 +27,7 @@ def test_the_descent_finds_the_least_cost_from_either_side(start):
     assert descended(line(), ScriptedGradients(), start) == pytest.approx([50, 25], abs=1)
 
 
+@pytest.mark.slow
 def test_noisy_gradients_end_within_half_a_percent_on_nine_seeds_in_ten():
     levels = np.array([descended(line(), ScriptedGradients(0.2, seed))[0] for seed in range(10)])
     cost = levels + (100 - levels) ** 2 / 100

@@ -27,11 +27,11 @@ def confirmed(network, plan, count=300_000):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "best_known"),
     [("bulldozer", 477_000), ("bulldozer-2", 867_500), ("bulldozer-constant", 297_800)],
 )
-@pytest.mark.slow_after(1)
 def test_the_bulldozer_meets_95_percent_at_about_the_best_known_cost(name, best_known):
     result = ssplace.solve(ssplace.example(name))
     assert result.targets_met
@@ -42,6 +42,7 @@ def test_the_bulldozer_meets_95_percent_at_about_the_best_known_cost(name, best_
     } == result.base_stock
 
 
+@pytest.mark.slow
 def test_without_refinement_the_plan_is_the_programs_and_the_verdict_is_honest():
     result = ssplace.solve(ssplace.example("bulldozer"), paper=True, refine=False)
     assert result.base_stock == result.program.base_stock
@@ -96,6 +97,7 @@ def test_the_first_baseline_stocks_each_stage_to_the_customers_level():
     )
 
 
+@pytest.mark.slow
 def test_a_very_slow_mover_gets_a_single_unit():
     # With no stock nobody is served at once. One unit is missing only while it is being replaced.
     network = line({"processing_time": {"mean": 4, "sd": 1}}, {"demand_rate": 1e-3}, quantity=2)
@@ -103,8 +105,8 @@ def test_a_very_slow_mover_gets_a_single_unit():
     assert (result.base_stock, result.targets_met) == ({"A": 0, "B": 1}, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "sd"), [(1e6, None), (1e4, 3e4), (300, 2)])
-@pytest.mark.slow_after(1)
 def test_any_volume_and_any_variance(rate, sd):
     network = line(
         {"processing_time": {"mean": 4, "sd": 1}}, {"demand_rate": rate, "demand_sd": sd}, quantity=2
@@ -114,6 +116,7 @@ def test_any_volume_and_any_variance(rate, sd):
     assert confirmed(network, result, 100_000).simulation.fill_rate["B"] < 0.905
 
 
+@pytest.mark.slow
 def test_a_backorder_cost_gives_the_newsvendor_level_unless_the_target_is_higher():
     for sd, demand in ((None, stats.poisson(8)), (2, stats.nbinom(8, 0.5))):
         network = one_stage(demand_rate=2, demand_sd=sd, supply_time=4, service_level=None, backorder_cost=6)
@@ -123,6 +126,7 @@ def test_a_backorder_cost_gives_the_newsvendor_level_unless_the_target_is_higher
     assert ssplace.solve(network).base_stock == {"A": stats.poisson.ppf(0.99, 8) + 1}
 
 
+@pytest.mark.slow
 def test_limits_bounds_and_delay_caps_hold_in_the_refined_plan():
     limits = (
         Limit("units", 46),
@@ -192,6 +196,7 @@ def test_best_service_equals_exhaustive_search():
         ssplace.solve(network, maximize_service=True)
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_the_plan_on_any_number_of_threads():
     one, many = (ssplace.solve(diamond(), seed=7, threads=threads).to_dict() for threads in (1, 3))
     assert one | {"seconds": 0} == many | {"seconds": 0}

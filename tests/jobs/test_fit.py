@@ -174,6 +174,7 @@ def test_the_command_writes_the_network_its_warnings_and_a_report(run):
     assert "no records to fit" in run("fit", "net.json")[2]
 
 
+@pytest.mark.slow
 def test_real_exports_need_only_a_mapping_file(data):
     mappings = Path(__file__).parents[2] / "benchmarks" / "mappings"
     shops = ssplace.fit(data / "frepple", data / "frepple" / "demand.csv", mapping=mappings / "frepple.toml")

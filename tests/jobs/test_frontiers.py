@@ -13,6 +13,7 @@ def test_each_point_over_service_is_what_solve_gives():
         assert point.confirmed_service >= level - 0.002
 
 
+@pytest.mark.slow
 def test_more_budget_buys_more_confirmed_service():
     network = ssplace.example("pump")
     points = ssplace.frontier(network, over="budget", points=4).points

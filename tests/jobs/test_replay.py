@@ -164,6 +164,7 @@ def test_fair_shares_are_those_of_sorting_every_unit_by_its_place(seed):
     assert shares.reshape(-1, count) == pytest.approx(np.array(expected))
 
 
+@pytest.mark.slow
 def test_a_small_shop_that_reviews_with_a_large_one_gets_what_simulate_says():
     shops = {"holding_cost": 1, "review_period": 5, "service_level": 0.9}
     stages = [

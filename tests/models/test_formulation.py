@@ -186,8 +186,8 @@ HARD = Network(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
-@pytest.mark.slow_after(4)
 @pytest.mark.parametrize("suffix", [".lp", ".mps"])
 @pytest.mark.parametrize("program", ["cbc", "glpsol"])
 @pytest.mark.parametrize(
@@ -277,6 +277,7 @@ def test_a_missing_solver_is_told_what_is_installed():
         ssplace.solve(line(), solver="echo")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "level"), [(2, 50), (2, 400), (100, 333), (100, 507)])
 def test_a_rule_may_ask_for_a_level_that_the_tables_would_skip(rate, level):
     network = line({"processing_time": {"mean": 5, "cv": 0.5}}, {"demand_rate": rate})

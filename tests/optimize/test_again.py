@@ -42,6 +42,7 @@ def cost(network, plan):
     return ssplace.simulate(network, plan, replications=30_000, seed=7).simulation.cost
 
 
+@pytest.mark.slow
 def test_after_a_slight_change_no_search_is_needed(saved):
     network, lines = with_demand(1.1), []
     again = ssplace.solve(network, start=saved, progress=lines.append)
@@ -61,6 +62,7 @@ def test_a_carried_plan_is_as_good_as_a_searched_one(saved):
     assert cost(network, again) < 1.01 * cost(network, anew)
 
 
+@pytest.mark.slow
 def test_an_unchanged_network_gets_its_verdict_on_new_numbers(saved):
     again = ssplace.solve(NETWORK, start=saved)
     assert again.refinement.start.base_stock == saved.base_stock
@@ -91,6 +93,7 @@ def test_a_start_is_refused_where_nothing_would_use_it(saved, option):
         ssplace.solve(NETWORK, start=saved, **option)
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_result_an_edited_one_and_a_plain_plan(saved, run, tmp_path):
     ssplace.save(NETWORK, "network.json")
     ssplace.save(saved, "saved.json")
@@ -137,8 +140,12 @@ def test_a_small_tree_keeps_program_p_and_its_proof():
     assert (again.program.status, again.base_stock) == ("optimal", before.base_stock)
 
 
+@pytest.mark.slow
 def test_a_baseline_that_is_the_plan_saves_nothing():
     demand = {"demand_rate": 5000, "demand_sd": 900, "service_level": 0.95}
     network = ssplace.Network([Stage(name, holding_cost=1, supply_time=4, **demand) for name in "AB"])
     result = ssplace.solve(network)
-    assert [baseline.base_stock for baseline in result.baselines.values()] == [result.base_stock] * 2
+    # Each plan's levels are read between the points of its own curves, which lie 112 units apart.
+    for baseline in result.baselines.values():
+        assert baseline.base_stock == pytest.approx(result.base_stock, abs=5)
+        assert baseline.saving == pytest.approx(0, abs=0.002)

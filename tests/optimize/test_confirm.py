@@ -183,6 +183,7 @@ def test_an_inherited_target_gets_no_further_look():
     assert later.stages.count[1] > 2000
 
 
+@pytest.mark.slow
 def test_a_real_plan_that_cannot_change_gets_one_verdict(monkeypatch):
     """An assembly is searched on simulation. Its bounds leave one plan, just short of its group's target."""
     network = ssplace.example("five-stage")

@@ -133,6 +133,7 @@ def test_a_group_gets_the_cheapest_plan_of_enumeration(seed):
     assert re.search(r"all +90.00% .* met", str(result))
 
 
+@pytest.mark.slow
 def test_a_group_holds_beside_own_targets_limits_and_rules():
     network = pooled(two_level_parts(5, 2), 0.9).with_stage("a0", service_level=0.98)
     result = ssplace.solve(
@@ -206,6 +207,7 @@ def test_parts_that_cannot_be_evaluated_exactly_have_no_bound_and_keep_the_budge
     assert 40 < result.investment <= 50
 
 
+@pytest.mark.slow
 def test_an_executor_gives_the_same_plan_and_the_report_stays_short(tmp_path):
     network = two_level_parts(0, 45)
     with ThreadPoolExecutor(2) as executor:

@@ -63,8 +63,8 @@ def test_program_p_starts_near_the_answer(network):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", AXSATER)
-@pytest.mark.slow_after(10)
 def test_solve_costs_no_more_than_axsaters_plans(row):
     network = axsater(row)
     problem = build_problem(network)

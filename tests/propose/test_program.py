@@ -73,6 +73,7 @@ def test_both_solvers_and_the_regrets_equal_exhaustive_search_over_the_tables(sh
         assert regret + best == pytest.approx(cost)
 
 
+@pytest.mark.slow
 def test_a_fine_grid_comes_within_half_a_percent_of_exhaustive_search_on_nine_trees_in_ten():
     ratios = []
     for seed in range(12):

@@ -39,8 +39,8 @@ document.title = JSON.stringify({
 </script>"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [HOSTILE, ssplace.example("bulldozer"), random_tree(1, 200, "assembly")])
-@pytest.mark.slow_after(1)
 def test_a_report_in_a_real_browser(network, tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
         pytest.skip("Chromium is not installed")

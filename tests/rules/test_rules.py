@@ -34,6 +34,7 @@ def excess_under_a_random_rule(seed):
     return AllPlans(network).excess_of(rule, result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 12), marks=pytest.mark.slow)], ids=str)
 def test_nine_in_ten_random_rules_come_within_one_percent_of_exhaustive_search(seeds):
     excess = np.array([excess_under_a_random_rule(seed) for seed in seeds])
@@ -50,6 +51,7 @@ def test_the_same_on_simulation_and_off_a_tree():
     assert AllPlans(network, 50_000).excess(rule, result.base_stock) <= 0.01
 
 
+@pytest.mark.slow
 def test_a_slack_rule_returns_the_free_plan():
     network = line(last={"demand_sd": 1.5})
     free = ssplace.solve(network)
@@ -264,6 +266,7 @@ def test_a_value_that_is_offered_works():
     assert "would work" not in " ".join(ssplace.solve(LINE, budget=30, refine=False).notes)
 
 
+@pytest.mark.slow
 def test_rules_hold_in_every_job(tmp_path):
     def same(m):
         return m.base_stock["A"] == m.base_stock["B"]

@@ -38,6 +38,7 @@ def assert_follows(values, cdf):
     assert abs(np.corrcoef(is_high[1:], is_high[:-1])[0, 1]) < 2 * NEAR
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [0.05, 2, 5.99, 6, 40, 1e6])
 def test_demand_has_its_stated_distribution(mean):
     assert_follows(drawn("demands", mean, 1), stats.poisson(mean).cdf)

@@ -69,6 +69,7 @@ def test_tabled_gamma_times_have_their_moments(shape):
     assert (mean, np.average((times - mean) ** 2, weights=density)) == pytest.approx((shape, shape), rel=3e-5)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_as_often_as_they_claim():
     network, plan = line(), {"A": 4, "B": 3}
     exact = ssplace.evaluate(network, plan, method="exact").estimate
@@ -81,6 +82,7 @@ def test_intervals_cover_the_truth_as_often_as_they_claim():
     )
 
 
+@pytest.mark.slow
 def test_a_mixed_tree_whose_assembly_shares_a_supplier():
     waits, dispatch = {"distribution": "exponential", "mean": 1}, {"low": 0, "high": 2.7}
     stages = [
@@ -120,8 +122,8 @@ def costed(network):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sd", [None, 1.8, 0.4])
-@pytest.mark.slow_after(1)
 def test_a_diamond(sd):
     assert_agrees_with_events(
         costed(diamond(demand_sd=sd)), {"Top": 6, "Left": 2, "Right": 1, "End": 4}, 20_000
@@ -146,8 +148,8 @@ def shared_part(rate, first_sd, second_sd):
     return Network(stages, [Link("Part", "Big", quantity=3), Link("Part", "Small")])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sds", [(None, None), (1.6, 0.5), (0.3, 2)])
-@pytest.mark.slow_after(1)
 def test_a_shared_part_with_quantity_three(sds):
     assert_agrees_with_events(shared_part(1, *sds), {"Part": 14, "Big": 3, "Small": 2}, 20_000)
 
@@ -170,6 +172,7 @@ def cost_and_fill_rates(network, plan, count, most_orders):
     return costs[0], problem.chain.by_name(measured.stages.fill_rate, problem.chain.customers)
 
 
+@pytest.mark.slow
 def test_cells_agree_with_single_units_even_at_low_volume():
     network = shared_part(1, 1.6, 0.5)
     plan = {"Part": 14, "Big": 3, "Small": 2}

@@ -50,6 +50,7 @@ def under_random_limits(seed):
     return replace(tables, problem=problem.with_caps(*caps)), cost[is_within].min(initial=np.inf)
 
 
+@pytest.mark.slow
 def test_the_mip_equals_exhaustive_search_with_and_without_row_elimination():
     cases = [under_random_limits(seed) for seed in range(24)]
     for tables, best in cases:
@@ -62,6 +63,7 @@ def test_the_mip_equals_exhaustive_search_with_and_without_row_elimination():
     assert len(cases) / 2 <= with_a_plan < len(cases)
 
 
+@pytest.mark.slow
 def test_elimination_keeps_the_optimum_of_a_larger_model():
     network = seeded_network(6)
     free = solve_program(build_problem(network), Settings(Method.DP, 12), Context()).solution
@@ -160,6 +162,7 @@ def test_a_stop_at_any_moment_gives_the_best_plan_or_none_and_never_infeasible(a
     assert any(result.base_stock and result.program.status == "time_limit" for result in results)
 
 
+@pytest.mark.slow
 def test_compare_shows_the_price_of_a_limit_and_the_duality_gap():
     network = seeded_network(12)
     units = sum(unrefined(network).base_stock.values())

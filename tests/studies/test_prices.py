@@ -224,6 +224,7 @@ def test_where_there_is_no_price_the_reason_is_given():
     assert NoPrice.LOWEST_FILL_RATE in str(result)
 
 
+@pytest.mark.slow
 def test_prices_are_the_slopes_of_a_frontier_over_the_limit():
     curve = ssplace.frontier(two_shops(), over="limit", vary="units", values=range(6, 10), refine=False)
     for point, looser in itertools.pairwise(curve.points):
