@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+from ssplace.formulas import two_moment
 from ssplace.models.size import model_fits
 from ssplace.models.tables import Prices, Tables
+from ssplace.models.tabulate import tabulate
 from ssplace.optimize.propose.outcome import Outcome
 from ssplace.optimize.propose.placing import place
 from ssplace.optimize.propose.program import with_hints
 from ssplace.optimize.propose.proposal import Proposal
+from ssplace.optimize.propose.rounds import is_exact
 from ssplace.optimize.propose.settings import Method, Plans, Settings
 from ssplace.optimize.propose.zoom import Zoom
 from ssplace.optimize.route import choose_route, is_too_large_for_rounds
@@ -71,12 +74,42 @@ class Contest:
             return dp.solve_tables(self.tables, context, effort=self.settings.effort, plans=pins)
 
     def by_dp_if_not_run(self) -> Solution:
-        """The same, but not a second time where the DP has to branch."""
+        """The same, but not a second time where the DP has to branch.
+
+        Tables that were made for limits may flatter a plan outside them by their rounding, which would put
+        a false cost on the limits. Rounded rows are then charged more, for this turn and all later ones.
+        """
         if not self._dp_has_run:
-            return self.by_dp()
+            solution = self.by_dp()
+            while self._owes_to_rounding(solution) and self._charge_rounding_more():
+                solution = self.by_dp()
+            return solution
         self.next_turn()
         self.context.stopwatch.seconds[Phase.SOLVE] = self._dp_seconds
         return self.placed.outcome.solution
+
+    def _owes_to_rounding(self, solution: Solution) -> bool:
+        if solution.levels is None or self.options.is_guaranteed or not self.problem.constraints.has_shared:
+            return False
+        problem = self.tables.problem
+        real = two_moment.evaluate(problem, solution.levels[None], self.settings.paper)[0]
+        return not (
+            two_moment.meets_constraints(problem, real) and is_exact(solution, real.cost(problem.chain))
+        )
+
+    def _charge_rounding_more(self) -> bool:
+        """Builds the tables again, unless the charge is at its highest or the time is up."""
+        tables = self.tables
+        assert tables.grid
+        higher = [caution for caution in self.settings.tuning.cautions if caution > tables.grid.caution]
+        if not higher or self.context.deadline.expired:
+            return False
+        self.next_turn()
+        with self.context.stopwatch.timing(Phase.TABLES):
+            tables = tabulate(tables.problem, replace(tables.grid, caution=higher[0]), tables.prices)
+        self._table_seconds = self.context.stopwatch.seconds[Phase.TABLES]
+        self.placed = replace(self.placed, outcome=replace(self.placed.outcome, tables=tables))
+        return True
 
     def by_prices(self) -> Solution:
         """The DP with a price on each limit: the Lagrangian bound, and the best plan that any price gave."""

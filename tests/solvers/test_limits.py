@@ -208,3 +208,13 @@ def test_a_slack_limit_changes_nothing_even_far_in_the_tail():
     free = unrefined(network)
     limited = unrefined(network, max_units=sum(free.base_stock.values()))
     assert limited.program.objective == pytest.approx(free.program.objective, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_the_free_plan_beside_a_limit_owes_nothing_to_rounding():
+    """Else the cost of the limit would be that of the rounding."""
+    network = ssplace.example("bulldozer")
+    found = ssplace.compare(network, budget=4_510_000, resolution=8, refine=False)
+    assert found.dp.program.objective == pytest.approx(found.dp.estimate.cost)
+    assert found.price_of_limits == pytest.approx(found.mip.estimate.cost - found.dp.estimate.cost)
+    assert found.price_of_limits > 0
