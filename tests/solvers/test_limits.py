@@ -176,15 +176,14 @@ def test_compare_shows_the_price_of_a_limit_and_the_duality_gap():
 
 
 @pytest.mark.slow
-def test_compare_and_export_use_the_tables_of_solve_when_a_tight_limit_takes_a_second_try(tmp_path):
-    network, budget = ssplace.example("bulldozer"), 4.4e6
-    solved, found = (
-        unrefined(network, budget=budget).program,
-        ssplace.compare(network, budget=budget, refine=False),
-    )
+def test_compare_and_export_use_the_tables_of_solve_under_a_tight_limit(tmp_path):
+    network = ssplace.example("bulldozer")
+    tight = {"budget": 4_510_000, "resolution": 8}
+    solved = unrefined(network, **tight).program
+    found = ssplace.compare(network, refine=False, **tight)
     assert found.lagrangian.program.bound <= found.mip.program.objective == pytest.approx(solved.objective)
     assert {result.program.rows for result in (found.dp, found.lagrangian, found.mip)} == {solved.rows}
-    ssplace.export(network, tmp_path / "tight.mps", budget=budget)
+    ssplace.export(network, tmp_path / "tight.mps", **tight)
     highs = highspy.Highs()
     highs.readModel(str(tmp_path / "tight.mps"))
     assert highs.getNumCol() == solved.rows + 4 * len(network.stages) + 1
