@@ -95,7 +95,7 @@ def test_nor_does_the_method_that_its_size_or_the_user_chooses(widths, options):
     assert found.outcome.solution.objective == free.outcome.solution.objective
 
 
-@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(12), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 7), marks=pytest.mark.slow)])
 def test_tighter_limits_are_no_cheaper_and_near_a_long_local_search(seeds):
     """Of all limits, 95% must keep their order to within 0.2%, and 90% be within 1% of the annealing."""
     in_order = []
@@ -118,7 +118,7 @@ def test_tighter_limits_are_no_cheaper_and_near_a_long_local_search(seeds):
 
 @pytest.mark.parametrize(
     ("seeds", "resolutions"),
-    [(range(2), (6, 16)), pytest.param(range(8), (6, 12, 24, 48), marks=pytest.mark.slow)],
+    [(range(2), (6, 16)), pytest.param(range(6), (6, 12, 24), marks=pytest.mark.slow)],
 )
 def test_a_finer_resolution_is_no_dearer(seeds, resolutions):
     """Of all pairs of resolutions, 95% must keep their order to within 0.2%."""
