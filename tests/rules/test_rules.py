@@ -15,7 +15,9 @@ from scipy import sparse, stats
 
 import ssplace
 from ssplace import InputError, InputWarning, Limit, Link, Network, SolverError, Stage
+from ssplace.formulas.exact import why_not_exact
 from ssplace.optimize.tuning import Thresholds
+from ssplace.problem.building import build_problem
 from ssplace.problem.rules import Rules
 
 LINE = line()
@@ -35,8 +37,10 @@ def excess_under_a_random_rule(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 12), marks=pytest.mark.slow)], ids=str)
-def test_nine_in_ten_random_rules_come_within_one_percent_of_exhaustive_search(seeds):
+def test_nine_in_ten_random_rules_come_within_one_percent_of_exhaustive_search():
+    # Trying every plan on simulation takes minutes, so this takes the networks that have an exact evaluation.
+    seeds = [seed for seed in range(14) if why_not_exact(build_problem(small_network(seed))) is None]
+    assert len(seeds) >= 10
     excess = np.array([excess_under_a_random_rule(seed) for seed in seeds])
     assert np.mean(excess <= 0.01) >= 0.9
     assert excess.max() <= 0.05
