@@ -5,13 +5,19 @@ import pytest
 
 from ssplace.cli import main
 
+# Each case in these folders solves or simulates, so a test's further cases are slow unless it says otherwise.
+SOLVING = {"improve", "models", "optimize", "parts", "propose", "rules", "simulation", "solvers", "studies"}
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     seen = Counter()
     for item in items:
         seen[name := item.nodeid.partition("[")[0]] += 1
-        if (mark := item.get_closest_marker("slow_after")) and seen[name] > mark.args[0]:
+        mark = item.get_closest_marker("slow_after")
+        if (mark and seen[name] > mark.args[0]) or (
+            not mark and item.path.parent.name in SOLVING and seen[name] > 1
+        ):
             item.add_marker("slow")
 
 

@@ -29,6 +29,7 @@ def source(tmp_path):
     return copy
 
 
+@pytest.mark.slow
 def test_the_wheel_has_one_name_and_every_file(source, tmp_path):
     subprocess.run([*PIP, "wheel", *OFFLINE, "-w", tmp_path, source], check=True)
     names = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
@@ -63,6 +64,7 @@ def test_it_installs_from_a_git_url_and_runs_beside_a_users_models_py(source, tm
     assert Path(done.stdout.strip()) == tmp_path / "site" / "ssplace" / "solvers" / "dp.py"
 
 
+@pytest.mark.slow
 def test_it_runs_from_the_root_of_a_clone_without_links(source):
     code = (
         "import ssplace; ssplace.export(ssplace.example('pump'), 'm.lp'); print(ssplace.solvers.dp.__file__)"

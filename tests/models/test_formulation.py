@@ -20,6 +20,7 @@ def solved(network=None, **rules):
     return ssplace.solve(network or line(), customize=customize, refine=False)
 
 
+@pytest.mark.slow
 def test_the_named_expressions_hold_the_plans_values():
     network = ssplace.example("mixed").with_stage("Web shop", backorder_cost=900)
     model = ssplace.build_model(network)

@@ -258,6 +258,7 @@ def test_what_the_model_cannot_hold_is_refused_by_name(network, options, cause):
         ssplace.solve(network, **options)
 
 
+@pytest.mark.slow
 def test_a_group_gives_its_level_to_each_stage():
     grouped = replace(CAMERA, service_groups=[ServiceGroup("all", 0.95)]).with_stage(
         "Ship", service_level=None

@@ -69,6 +69,7 @@ def test_an_unchanged_network_gets_its_verdict_on_new_numbers(saved):
     assert again.simulation.cost != saved.simulation.cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("network", "reason"),
     [

@@ -39,6 +39,7 @@ def test_stock_that_costs_nothing_is_a_warning():
     assert "Warning: stock costs nothing" in str(result)
 
 
+@pytest.mark.slow
 def test_a_column_that_would_change_the_plan_is_an_error_until_it_is_dismissed(run, tmp_path):
     (folder := tmp_path / "net").mkdir()
     (folder / "parts.csv").write_text(

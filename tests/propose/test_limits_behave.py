@@ -52,8 +52,8 @@ def binding_maxima(network, measure, shares):
     return [least + share * (most - least) for share in shares]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
-@pytest.mark.slow_after(1)
 def test_a_limit_that_the_free_optimum_keeps_changes_nothing_and_costs_nothing(seed):
     network = seeded_network(seed)
     free = unrefined(network, resolution=12)

@@ -93,6 +93,7 @@ def test_plots_draw_the_results_numbers_on_the_given_axes():
     assert "matplotlib.pyplot" not in sys.modules or not sys.modules["matplotlib.pyplot"].get_fignums()
 
 
+@pytest.mark.slow
 def test_comparisons_frontiers_and_failures_have_reports_too(tmp_path):
     subjects = {
         "Lagrangian DP": ssplace.compare(HOSTILE, refine=False),

@@ -181,18 +181,20 @@ def workshop(volume=1, sds=(None, None)):
     return Network(stages, links), {name: level * volume for name, level in plan.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sds", [(None, 1.5), (0.5, None), (1.6, 0.4)])
-@pytest.mark.slow_after(1)
 def test_a_workshop_agrees_with_events(sds):
     assert_agrees_with_events(*workshop(1, sds), 8000)
 
 
+@pytest.mark.slow
 def test_orders_placed_at_one_review_are_shared_as_in_events():
     network, plan = workshop()
     weekly = replace(network, stages=[replace(s, review_period=2, order_quantity=1) for s in network.stages])
     assert_agrees_with_events(weekly, plan | {"Part": 7}, 5000)
 
 
+@pytest.mark.slow
 def test_the_event_simulation_finds_an_exact_cost():
     cost, error = World(*warehouse(*AXSATER[9][:-1]), 8000).mean("cost")
     assert cost == pytest.approx(AXSATER[9][-1], abs=3 * error)
@@ -213,8 +215,8 @@ def big_customer(rate):
     return Network(stages, links), plan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [workshop(30, (2.5, 0.5)), big_customer(100)])
-@pytest.mark.slow_after(1)
 def test_cells_agree_with_orders_one_by_one(case):
     found = []
     for most in (10**6, 20):
@@ -302,6 +304,7 @@ def test_a_network_with_none_of_this_has_no_policies():
     assert measured(stated, plan, 1000) == measured(network, plan, 1000)
 
 
+@pytest.mark.slow
 def test_units_on_order_agree_with_events_without_lots():
     network, plan = diamond(supply_time=2), {"Top": 5, "Left": 1, "Right": 2, "End": 4}
     costed = replace(network, stages=[replace(stage, holding_cost=1) for stage in network.stages])

@@ -71,6 +71,7 @@ def test_intervals_hold_the_closed_forms():
     assert np.mean(held) > 0.86
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "kind", "aim"),
     [
@@ -82,7 +83,6 @@ def test_intervals_hold_the_closed_forms():
         (two_levels, (2, 1, "uniform"), DEAR),
     ],
 )
-@pytest.mark.slow_after(4)
 def test_plans_are_within_a_percent_of_the_optimum(make, kind, aim):
     case = make(*kind, np.random.default_rng(1), **aim)
     result = ssplace.solve(case.network)

@@ -60,6 +60,7 @@ def test_a_groups_interval_allows_for_a_shared_supplier():
         assert (found.passed.tolist(), found.failed.tolist()) == ([True, False], [False, True])
 
 
+@pytest.mark.slow
 def test_a_stage_at_the_edge_of_the_tolerance_passes_no_more_often_than_one_look_would():
     stages = [
         Stage(f"S{i}", holding_cost=1, supply_time=5, demand_rate=1, service_level=TRUTH + 0.002)

@@ -110,6 +110,7 @@ def test_a_limit_may_span_unconnected_networks_or_no_stage():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", MEASURES)
 def test_an_impossible_limit_comes_with_the_smallest_value_that_works(measure):
     network = random_tree(11, 4, "mixed", scale=1.5)
@@ -189,6 +190,7 @@ def test_compare_and_export_use_the_tables_of_solve_under_a_tight_limit(tmp_path
     assert highs.getNumCol() == solved.rows + 4 * len(network.stages) + 1
 
 
+@pytest.mark.slow
 def test_compare_gives_no_bound_where_there_is_no_plan():
     found = ssplace.compare(ssplace.example("five-stage"), max_units=3, refine=False)
     assert (found.mip.status, found.lagrangian.program.bound, found.duality_gap) == ("infeasible", None, None)

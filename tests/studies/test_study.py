@@ -47,6 +47,7 @@ def check_trial(rows):
         assert by_method["lagrangian"]["bound"] == pytest.approx(mip["relaxation"], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_study_writes_a_tidy_table_and_a_report(tmp_path):
     rows = study(output=tmp_path / "new", tightness=[0, 1], **SMALL)
     check_trial(rows)
