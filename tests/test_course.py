@@ -28,6 +28,8 @@ def run_cell(source, names):
 @pytest.mark.slow
 def test_every_cell_runs_and_shows_what_it_ends_with():
     matplotlib.use("agg")
+    # An earlier test in this process may have left a figure open.
+    pyplot.close("all")
     names = {}
     pages = []
     figures = 0
