@@ -159,6 +159,8 @@ def _recorded_problem(outline: Network, demand: RecordedDemand, unit: float) -> 
     for row, total in zip(document["stages"], totals, strict=True):
         row["demand_rate"] = total / span
         row["demand_sd"] = None
+        row["forecast_cv"] = None
+        row["forecast_group"] = None
         row.setdefault("service_level", 0)
     groups = document.get("service_groups", [])
     for group in groups:

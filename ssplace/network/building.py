@@ -33,7 +33,10 @@ def build_chain(network: Network) -> Chain:
     holding = given("holding_cost", np.nan)
     holding = np.where(np.isnan(holding), (network.holding_rate or 0) * value, holding)
 
-    demand = Demand.stated(given("demand_rate", 0), given("demand_sd", np.nan))
+    labels = [stage.forecast_group for stage in stages]
+    demand = Demand.stated(
+        given("demand_rate", 0), given("demand_sd", np.nan), given("forecast_cv", 0), labels
+    )
     rate = demand.rate.copy()
     for arc in reversed(arcs):
         rate[arc.supplier] += arc.quantity * rate[arc.customer]

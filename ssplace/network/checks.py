@@ -93,8 +93,9 @@ class _Checker:
         if values.get("demand_rate") and not has_target:
             cause = "a stage with demand needs a service_level, a backorder_cost above 0, or a service group"
             self.refuse(stage, "service_level", FaultKind.MISSING, cause)
-        if values.get("demand_sd") and _lacks_demand(stage):
-            self.refuse(stage, "demand_sd", FaultKind.CONFLICT, "needs a demand_rate above 0")
+        for key in ("demand_sd", "forecast_cv"):
+            if values.get(key) and _lacks_demand(stage):
+                self.refuse(stage, key, FaultKind.CONFLICT, "needs a demand_rate above 0")
 
     def _check_bounds(self, stage: Entry) -> None:
         least = stage.values.get("min_stock") or 0

@@ -13,6 +13,8 @@ from ssplace.network.times import parse_time
 FORMAT = 1
 MAX_STAGES = 200_000
 MAX_LINKS = 2_000_000
+# Beyond this, nearly all units are sold at rates that hardly ever occur, and a percentage was meant.
+MAX_FORECAST_CV = 4
 
 # The lists of a network file, and the record that each of their entries becomes.
 RECORDS = {"stages": Stage, "links": Link, "limits": Limit, "service_groups": ServiceGroup}
@@ -55,6 +57,16 @@ def _quantity(value: object) -> float:
     return numbers.tidy(number)
 
 
+def _forecast_cv(value: object) -> float:
+    cv = numbers.amount(value)
+    if cv > MAX_FORECAST_CV:
+        cause = f"must be at most {MAX_FORECAST_CV}, but is {cv:g}; it is a share of the rate"
+        if cv <= 100:
+            cause += f", so write {cv / 100:g} for {cv:g}%"
+        raise numbers.out_of_range(cause)
+    return cv
+
+
 # A field of `Stage` that is not listed here is a number that is not negative.
 _STAGE_CHECKS: dict[str, Callable[[Any], Any]] = {
     "name": numbers.name,
@@ -65,6 +77,8 @@ _STAGE_CHECKS: dict[str, Callable[[Any], Any]] = {
     "max_stock": numbers.whole,
     "order_quantity": partial(numbers.whole, least=1),
     "doubts": _sentences,
+    "forecast_cv": _forecast_cv,
+    "forecast_group": numbers.name,
 }
 
 KEYS: dict[str, dict[str, Callable[[Any], Any]]] = {

@@ -13,7 +13,7 @@ from ssplace.network.records import Stage
 from ssplace.network.times import Time
 
 # The fields of a stage that are only words.
-_LABELS = ("name", "doubts")
+_LABELS = ("name", "doubts", "forecast_group")
 
 
 class _Neighbour(NamedTuple):
@@ -33,7 +33,7 @@ def rounded(value: Any) -> Any:
 
 def canonical_order(network: Network) -> list[str]:
     """Suppliers first. Only stages that look alike, upstream and downstream, fall back on file order."""
-    own_values = {stage.name: _sort_key(stage) for stage in network.stages}
+    own_values = _own_values(network)
     suppliers: dict[str, list[_Neighbour]] = {name: [] for name in own_values}
     customers: dict[str, list[_Neighbour]] = {name: [] for name in own_values}
     for link in network.links:
@@ -47,6 +47,17 @@ def canonical_order(network: Network) -> list[str]:
     rank = _refined(rank, upwards, customers)
     rank = _refined(rank, downwards, suppliers)
     return sorted(own_values, key=lambda name: rank[name])
+
+
+def _own_values(network: Network) -> dict[str, tuple]:
+    """Each stage's sort key. A forecast group is known by its total demand, and not by its label."""
+    totals: dict[str | None, float] = defaultdict(float)
+    for stage in network.stages:
+        if stage.forecast_group:
+            totals[stage.forecast_group] += stage.demand_rate
+    return {
+        stage.name: (*_sort_key(stage), rounded(totals[stage.forecast_group])) for stage in network.stages
+    }
 
 
 def _sort_key(stage: Stage) -> tuple:

@@ -19,6 +19,9 @@ class Stage:
     lambda, `service_level` alpha, `service_time` tau, `max_mean_delay` Q and `max_delay_variance` sigma^2.
     A time is a number or a dict such as `{"mean": 10, "sd": 3}`.
 
+    The true rate is `demand_rate` times a gamma factor with mean 1 and a coefficient of variation of
+    `forecast_cv`. Stages with the same `forecast_group` are off by the same quantile.
+
     `doubts` are sentences on why the stage's figures may mislead, such as those that `fit` leaves. They
     change no plan, and every result shows them among its warnings.
     """
@@ -43,6 +46,8 @@ class Stage:
     review_period: float = 0
     max_service_time: float | None = None
     doubts: Sequence[str] = field(default=(), compare=False)
+    forecast_cv: float | None = None
+    forecast_group: str | None = None
 
 
 @dataclass(frozen=True)

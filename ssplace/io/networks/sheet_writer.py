@@ -18,6 +18,8 @@ from ssplace.network.model import Network
 # These get a column only where they are used.
 _RARE_COLUMNS = {
     "doubts",
+    "forecast_cv",
+    "forecast_group",
     *(f"{time}_{part}" for time in TIMES for part in TIME_PARTS if part not in ("sd", "cv")),
 }
 

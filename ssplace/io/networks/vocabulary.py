@@ -49,8 +49,18 @@ UNIT_KEYS: dict[str, Kind] = {
     "pack_price": "number",
 }
 
-_TEXT_KEYS = ("name", "from", "to", "measure", "stages", "doubts", "time_unit", "cost_period")
-_SHARE_KEYS = ("service_level", "holding_rate")
+_TEXT_KEYS = (
+    "name",
+    "from",
+    "to",
+    "measure",
+    "stages",
+    "doubts",
+    "forecast_group",
+    "time_unit",
+    "cost_period",
+)
+_SHARE_KEYS = ("service_level", "holding_rate", "forecast_cv")
 
 _OF_WHAT = r"(is )?(item |part |product |bom |supplier |vendor )?"
 ACTIVE = Qualifier(
