@@ -197,11 +197,19 @@ class OtherPlan:
     within_limits: bool
     # The share of this plan's cost that the final plan saves.
     saving: float
-    # Only for today's plan.
+    # Only for today's plan. All its figures, and the saving, are over the stages that both plans have.
     investment: float | None = None
     overall_fill_rate: float | None = None
     on_hand: dict[str, float] | None = None
     holding_cost: dict[str, float] | None = None
+    # At or below the reorder point, a stage orders the whole multiples that fit under its base stock.
+    reorder_point: dict[str, int] | None = None
+    multiple: dict[str, int] | None = None
+    # The stages that only the network has, and those that only today's plan has.
+    new: list[str] | None = None
+    delisted: list[str] | None = None
+    # Where a fixed lot was simulated in place of a minimum and a maximum.
+    approximated: list[str] | None = None
 
 
 @dataclass(frozen=True)

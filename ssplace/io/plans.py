@@ -1,4 +1,4 @@
-"""Plan files: JSON or a table, with each stage's `base_stock` or `reorder_point`."""
+"""Plan files: JSON or a table, with each stage's base stock, reorder point, or minimum and maximum."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -53,6 +53,14 @@ RESULT_COLUMNS = (
 )
 # Other columns that describe a plan, and do not change it.
 _DESCRIPTIONS = ("delay_variance", "unit_value", "investment", "service_time", "verdict")
+
+
+def _bounds(*words: str) -> str:
+    """The headings of a minimum or a maximum, best first."""
+    endings = ("", " quantity", " level", " stock", " stock level", " inventory", " on hand")
+    return ", ".join(word + ending for ending in endings for word in words)
+
+
 _BY_STAGE = Layout(
     kinds={
         "stage": "text",
@@ -64,10 +72,13 @@ _BY_STAGE = Layout(
         "base_stock": "base stock level, order up to, order up to level, basestock level",
         "reorder_point": "reorder level, re order point, re order level, order point, rop, meldebestand",
         "order_quantity": f"{LOT}, lot",
+        "multiple": "order multiple, multiple quantity, quantity multiple, rounding value, rundungswert",
     },
     stand_ins={
         "stage": f"name, {NAMES}",
         "base_stock": "target stock, target stock level, stock level, level",
+        "minimum": _bounds("min", "minimum") + ", mindestbestand",
+        "maximum": _bounds("max", "maximum") + ", höchstbestand, maximalbestand",
     },
     is_wary=False,
 )
@@ -76,7 +87,7 @@ _BY_ITEM = replace(
     kinds={**_BY_STAGE.kinds, "location": "text"},
     aliases={**_BY_STAGE.aliases, "location": PLACES},
 )
-_NEEDED = "'stage', and 'base_stock' or 'reorder_point'"
+_NEEDED = "'stage', and 'base_stock' or 'reorder_point', or 'minimum' and 'maximum'"
 
 
 def _lot(value: object) -> int:
@@ -87,7 +98,10 @@ def _lot(value: object) -> int:
 _CHECKS: dict[str, Callable[[Any], int]] = {
     "base_stock": numbers.whole,
     "reorder_point": numbers.integer,
+    "minimum": numbers.integer,
     "order_quantity": _lot,
+    "maximum": numbers.whole,
+    "multiple": _lot,
 }
 
 
@@ -148,7 +162,7 @@ def read_plan(path: Path, guide: Guide) -> dict[str, Any]:
 def _policy(row: _PlanRow, is_repeated: bool, faults: list[Fault]) -> Policy:
     values: dict[str, int] = {}
     for key in KEYS:
-        if key not in row.values:
+        if key not in row.values or _is_overruled(key, row.values):
             continue
         try:
             if is_repeated:
@@ -158,6 +172,13 @@ def _policy(row: _PlanRow, is_repeated: bool, faults: list[Fault]) -> Policy:
             faults.append(Fault(row.place(key), str(error), (), kind_of(error), key, repr(row.name)))
             break
     return Policy(**values, is_saved=_is_as_saved(row.values, values.get("reorder_point")))
+
+
+def _is_overruled(key: str, row: Mapping[str, Any]) -> bool:
+    """Beside a base stock, a minimum and a maximum are its bounds; beside a reorder point, a minimum is."""
+    if key == "minimum" and "reorder_point" in row:
+        return True
+    return key in ("minimum", "maximum", "multiple") and "base_stock" in row
 
 
 def _is_as_saved(row: Mapping[str, Any], point: int | None) -> bool:
@@ -190,7 +211,7 @@ def _document_rows(path: Path) -> Iterator[_PlanRow]:
     tables = {key: _table_under(document, key) for key in KEYS}
     _check_document(document, path)
     saved_stages = _table_under(document, "stages")
-    for name in tables["base_stock"] | tables["reorder_point"]:
+    for name in tables["base_stock"] | tables["reorder_point"] | tables["minimum"]:
         saved = _table_under(saved_stages, name)
         values = {key: value for key, value in saved.items() if value is not None and key != "base_stock"}
         values |= {key: table[name] for key, table in tables.items() if name in table}

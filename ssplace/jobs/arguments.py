@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ssplace.errors import Fault, InputError, InputWarning
+from ssplace.errors import Fault, InputError, InputWarning, listing
 from ssplace.network import numbers
 from ssplace.network.doubts import doubts
 from ssplace.network.model import Network
-from ssplace.network.plans import base_stocks
+from ssplace.network.plans import Role, StatedPlan, stated_plan
 from ssplace.network.records import Limit
 from ssplace.problem.building import build_problem
 from ssplace.problem.options import Check, a_seed, check_values, one_of, whole
+from ssplace.problem.planned import in_lots, orderings_of
 from ssplace.problem.problem import Problem
 from ssplace.result import Result
 
@@ -76,18 +77,56 @@ def problem_of(network: Network, budget: float | None = None, max_units: float |
     return _warned(problem, doubts(problem.chain))
 
 
-def planned(problem: Problem, plan: Plan) -> tuple[Problem, np.ndarray]:
-    """A plan's levels, from a result, a plan file's contents or a mapping. The problem gains its warnings."""
+def planned(problem: Problem, plan: Plan, role: Role = Role.JUDGED) -> tuple[Problem, np.ndarray]:
+    """A plan's levels, and the problem with the plan's own lots and its warnings. Not for today's plan."""
+    problem, found = stated(problem, plan, role)
+    if role is Role.START:
+        return problem, np.array([found.orderings[name].level for name in problem.chain.names], float)
+    judged = in_lots(problem, found.orderings)
+    return _warned(judged.problem, _on_min_max(judged.approximated)), judged.levels
+
+
+def todays(problem: Problem, plan: Plan) -> tuple[Problem, StatedPlan]:
+    """Today's plan, for a solve. The problem keeps its lots, and gains the warnings."""
+    problem, today = stated(problem, plan, Role.TODAY)
+    unstocked = orderings_of(problem.chain, np.zeros(len(problem.chain)))
+    approximated = in_lots(problem, unstocked | today.orderings).approximated
+    return _warned(problem, _on_min_max(approximated)), today
+
+
+def stated(problem: Problem, plan: Plan, role: Role) -> tuple[Problem, StatedPlan]:
+    """How each stage orders, by a result, a plan file's contents or a mapping. The problem gains warnings."""
+    network = problem.chain.network
     if isinstance(plan, Result):
-        if plan.status != "solved":
-            raise InputError(f"the result holds no plan: its status is {plan.status!r}")
-        plan = plan.base_stock
+        plan = _plan_in(plan, network, role)
     if not isinstance(plan, Mapping):
         raise InputError(
             f"a plan maps stage names to levels, as from ssplace.load_plan(path), not {numbers.shown(plan)}"
         )
-    levels, messages = base_stocks(problem.chain.network, plan)
-    return _warned(problem, messages), np.array([levels[name] for name in problem.chain.names], float)
+    found = stated_plan(network, plan, role)
+    return _warned(problem, found.warnings), found
+
+
+def _plan_in(result: Result, network: Network, role: Role) -> Mapping[str, Any]:
+    """A result's levels, with its lots at the stages where they count."""
+    if result.status != "solved":
+        raise InputError(f"the result holds no plan: its status is {result.status!r}")
+    if role is Role.START:
+        return result.base_stock
+    lots = {name: stage.order_quantity for name, stage in result.stages.items()}
+    if role is Role.JUDGED:
+        chosen = [stage.name for stage in network.stages if getattr(stage, "order_cost", None)]
+        lots = {name: lots.get(name) for name in chosen}
+    return {"base_stock": result.base_stock, "order_quantity": lots}
+
+
+def _on_min_max(approximated: list[str]) -> list[str]:
+    if not approximated:
+        return []
+    return [
+        f"the minimum and maximum at {listing(approximated)} are approximated by a fixed lot that gives "
+        "the same mean stock position; replay runs them as they are"
+    ]
 
 
 def _warned(problem: Problem, messages: list[str]) -> Problem:

@@ -6,26 +6,20 @@ from typing import Any
 import numpy as np
 
 from ssplace.errors import InputError
-from ssplace.evaluators.simulation import SimulationEvaluator
 from ssplace.jobs import arguments
 from ssplace.jobs.posing import pose
+from ssplace.jobs.today import beside
 from ssplace.network import numbers
 from ssplace.network.model import Network
-from ssplace.optimize.answer import Answer
-from ssplace.optimize.improve.keys import SampleKey
+from ssplace.network.plans import Role
 from ssplace.optimize.propose.saved import SavedPlan, Sizing, fingerprint
 from ssplace.optimize.route import choose_route
 from ssplace.optimize.solve import solve_problem
 from ssplace.problem.options import Job, Options, taking
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.report import report
-from ssplace.reporting.building.simulated import todays_plan
-from ssplace.result import OtherPlan, Result
+from ssplace.result import Result
 from ssplace.running.context import Context
-from ssplace.simulation import verdict
-
-# For today's plan, where there is no new one whose verdict would have set the number.
-_REPLICATIONS = 20_000
 
 
 @taking(Job.SOLVE)
@@ -51,7 +45,7 @@ def solve(
     problem = arguments.problem_of(network, chosen.budget, chosen.max_units)
     today = None
     if plan is not None:
-        problem, today = arguments.planned(problem, plan)
+        problem, today = arguments.todays(problem, plan)
     posed = pose(problem, chosen)
     problem = posed.problem
     saved = None
@@ -61,21 +55,8 @@ def solve(
     route = choose_route(problem, chosen, saved)
     with context.deadline.catching_interrupts():
         answer = solve_problem(problem, route, context)
-        current = None if today is None else _beside(answer, today)
+        current = None if today is None else beside(answer, today)
         return report(answer, context, posed.reading, current)
-
-
-def _beside(answer: Answer, today: np.ndarray) -> OtherPlan:
-    """Both plans meet the same random numbers, so that small differences between them are real."""
-    options = answer.route.options
-    plan = answer.plan
-    new = plan.candidate.levels if plan else today
-    count = plan.simulated.measurement.first.count if plan and plan.simulated else _REPLICATIONS
-    simulator = SimulationEvaluator(int(options.seed), options.threads).simulator(answer.problem)
-    measured = verdict.measure(
-        simulator, np.array([new, today]), count, (SampleKey.VERIFICATION, 0), Context(), futures=True
-    )
-    return todays_plan(simulator, measured.first)
 
 
 def _saved_plan(problem: Problem, start: arguments.Plan) -> tuple[Problem, SavedPlan]:
@@ -88,7 +69,7 @@ def _saved_plan(problem: Problem, start: arguments.Plan) -> tuple[Problem, Saved
         if not start.base_stock.keys().isdisjoint(names):
             start = replace(start, base_stock={name: start.base_stock.get(name, 0) for name in names})
     try:
-        problem, levels = arguments.planned(problem, start)
+        problem, levels = arguments.planned(problem, start, Role.START)
     except InputError as error:
         raise InputError(error.faults, "the start") from None
     if basis is None:

@@ -1,5 +1,6 @@
 """From a `Network` to its `Chain`: numbering the stages, and deriving their rates and values."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,8 @@ from ssplace.network.times import Time, parse_time
 _LARGEST_VOLUME = numbers.LARGEST_COUNT / 1000
 
 
-def build_chain(network: Network) -> Chain:
+def build_chain(network: Network, lots: Mapping[str, int] | None = None) -> Chain:
+    """`lots` take the place of the named stages' `order_quantity`, and leave the stages' order as it is."""
     names = tuple(canonical_order(network))
     index = {name: k for k, name in enumerate(names)}
     stages = sorted(network.stages, key=lambda stage: index[stage.name])
@@ -44,7 +46,7 @@ def build_chain(network: Network) -> Chain:
     inbound, outbound, lead = _neighbours(arcs, processing, supply)
     loop_links = _loop_links(len(names), arcs)
 
-    lot = given("order_quantity", 1)
+    lot = np.array([(lots or {}).get(stage.name, stage.order_quantity) for stage in stages], float)
     review = given("review_period", 0)
     # An overflow ends in a volume that is refused.
     with np.errstate(over="ignore", invalid="ignore"):
@@ -76,6 +78,7 @@ def build_chain(network: Network) -> Chain:
         volume=volume,
         lot=lot,
         review=review,
+        order_step=lot,
         held_back=held_back,
         pack=pack,
         streams=streams,

@@ -12,7 +12,7 @@ import numpy as np
 
 from ssplace.network.demand import Demand
 from ssplace.network.model import Network
-from ssplace.network.plans import base_stocks
+from ssplace.network.plans import Role, stated_plan
 from ssplace.network.streams import OrderStream
 from ssplace.network.times import Time
 
@@ -61,6 +61,8 @@ class Chain:
     # The stage orders in whole lots of this many units, and only at multiples of `review`; 0 is continuous.
     lot: np.ndarray
     review: np.ndarray
+    # Orders are multiples of this. It is below the lot only under a min-max policy, which only a replay gets.
+    order_step: np.ndarray
     # About the longest that demand waits for a lot or a review before it is ordered.
     held_back: np.ndarray
     # Levels are of use only in multiples of this.
@@ -118,8 +120,8 @@ class Chain:
 
     def levels(self, plan: Mapping[str, object]) -> np.ndarray:
         """A plan's base stocks or reorder points as levels, or an InputError that lists its faults."""
-        found, _ = base_stocks(self.network, plan)
-        return np.array([found[name] for name in self.names], float)
+        found = stated_plan(self.network, plan, Role.START).orderings
+        return np.array([found[name].level for name in self.names], float)
 
 
 def stage_values(network: Network, names: tuple[str, ...], key: str, default: float) -> np.ndarray:

@@ -1,18 +1,23 @@
-"""A plan as people state it, by base stock or by reorder point, turned into one level for each stage."""
+"""A plan as people state it, turned into the way in which each stage orders.
+
+People give a base stock, a reorder point with or without its lot, or a minimum and a maximum.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
-from enum import Enum
+from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from ssplace.errors import MOST_HINTS, BadValue, Fault, FaultKind, InputError, kind_of, listing, suggestion
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.network.names import NameIndex
+from ssplace.network.records import Stage
 
-# Either of these gives a stage's level.
-LEVEL_KEYS = ("base_stock", "reorder_point")
-KEYS = (*LEVEL_KEYS, "order_quantity")
+# Any of these gives a stage's level. The first that is there counts.
+LEVEL_KEYS = ("base_stock", "reorder_point", "minimum")
+KEYS = (*LEVEL_KEYS, "order_quantity", "maximum", "multiple")
 
 
 class Policy(NamedTuple):
@@ -20,16 +25,58 @@ class Policy(NamedTuple):
 
     base_stock: Any = None
     reorder_point: Any = None
+    minimum: Any = None
     order_quantity: Any = None
+    maximum: Any = None
+    multiple: Any = None
     # Whether the row is from a saved result, and nothing in it shows that its reorder point was changed.
     is_saved: bool = False
 
     @property
     def level_key(self) -> str:
         """The key that gives the level."""
-        if self.base_stock is None and self.reorder_point is not None:
-            return "reorder_point"
-        return "base_stock"
+        return next((key for key in LEVEL_KEYS if getattr(self, key) is not None), "base_stock")
+
+
+class Ordering(NamedTuple):
+    """How a stage orders: once its position is `lot` or more below `level`, all the whole `step`s that fit.
+
+    With a step of one lot this is the (r, nQ) policy. With a smaller one it is a min-max, or (s, S), policy.
+    """
+
+    level: int
+    lot: int
+    step: int
+
+    @property
+    def reorder_point(self) -> int:
+        return self.level - self.lot
+
+    @property
+    def is_min_max(self) -> bool:
+        return self.step < self.lot
+
+
+class Role(Enum):
+    """What a plan is given for, which says how much of it is taken."""
+
+    # Only its levels: the lots are the network's.
+    START = auto()
+    # To be judged. It has its own lots at stages with an order cost, and its own minimum and maximum.
+    JUDGED = auto()
+    # To be compared with. It has its own lots everywhere, and may lack stages or have others.
+    TODAY = auto()
+
+
+@dataclass(frozen=True)
+class StatedPlan:
+    """A plan that has been checked against its network."""
+
+    orderings: dict[str, Ordering]
+    # Only in today's plan: the network's stages that it lacks, and its own that the network lacks.
+    new: list[str]
+    delisted: list[str]
+    warnings: list[str]
 
 
 class AnnotatedPlan(dict[str, int]):
@@ -56,38 +103,46 @@ class _Mismatch(Enum):
     LOT = "the plan's order_quantity is not the network's at {}; the network's is used"
     LOT_AND_POINT = f"{LOT}, with the plan's base_stock and so another reorder_point"
     POINT = "the plan's reorder_point differs from base_stock less the lot at {}; base_stock is used"
+    NO_LOT = "the plan has no order_quantity at {}, where there is an order_cost; the network's is used"
+    MULTIPLE = "the plan has a maximum and a lot at {}; orders are the whole lots that fit under the maximum"
     SPELLING = "the plan's names differ in case, spacing or leading zeros, and were taken as {}"
 
 
-def base_stocks(network: Network, plan: Mapping[str, Any]) -> tuple[dict[str, int], list[str]]:
-    """Each stage's level and any warnings, or an InputError that lists the plan's faults.
+def stated_plan(network: Network, plan: Mapping[str, Any], role: Role = Role.JUDGED) -> StatedPlan:
+    """How each stage orders under a plan, or an InputError that lists the plan's faults.
 
-    `plan` maps names to levels, or has such a mapping under `base_stock`, `reorder_point` or both.
+    `plan` maps names to levels, or has such mappings under some of the `KEYS`.
     """
-    lots = {stage.name: stage.order_quantity for stage in network.stages}
-    policies = _policies(plan)
-    respelt = _respelt(policies, lots)
+    stages = {stage.name: stage for stage in network.stages}
+    policies = policies_of(plan)
+    respelt = _respelt(policies, stages)
+    named = {*policies, *respelt.values()}
+    missing = [name for name in stages if name not in named]
+    # A plan that shares no stage with the network is another network's.
+    may_differ = role is Role.TODAY and len(missing) < len(stages)
 
-    levels = {}
+    orderings = {}
+    unknown = []
     faults: list[Fault] = []
     mismatches = defaultdict(list)
     for given, policy in policies.items():
         name = respelt.get(given, given)
-        if name not in lots:
-            hint = suggestion(given, lots) if len(faults) < MOST_HINTS else ""
+        if name not in stages and may_differ:
+            unknown.append(str(given))
+            continue
+        if name not in stages:
+            hint = suggestion(given, stages) if len(faults) < MOST_HINTS else ""
             faults.append(plan_fault(given, policy.level_key, FaultKind.UNKNOWN, f"unknown stage{hint}"))
             continue
         try:
-            levels[name], mismatch = _level(policy, lots[name])
+            orderings[name], mismatch = _ordering(policy, stages[name], role)
         except ValueError as error:
             faults.append(plan_fault(given, policy.level_key, kind_of(error), str(error)))
             continue
         if mismatch:
             mismatches[mismatch].append(name)
 
-    named = {*policies, *respelt.values()}
-    missing = [name for name in lots if name not in named]
-    if missing:
+    if missing and not may_differ:
         cause = f"no level for {listing(missing)}; write 0 to hold none"
         faults.append(Fault("base_stock", cause, kind=FaultKind.MISSING))
     if faults:
@@ -95,7 +150,8 @@ def base_stocks(network: Network, plan: Mapping[str, Any]) -> tuple[dict[str, in
 
     if respelt:
         mismatches[_Mismatch.SPELLING] = list(respelt.values())
-    return levels, [mismatch.value.format(listing(names)) for mismatch, names in mismatches.items()]
+    warnings = [mismatch.value.format(listing(names)) for mismatch, names in mismatches.items()]
+    return StatedPlan(orderings, missing, unknown, [*_on_the_range(missing, unknown), *warnings])
 
 
 def plan_fault(name: object, key: str, kind: FaultKind, cause: str) -> Fault:
@@ -103,7 +159,8 @@ def plan_fault(name: object, key: str, kind: FaultKind, cause: str) -> Fault:
     return Fault(f"{key} of {name!r}", cause, kind=kind, field=key, entry=repr(name))
 
 
-def _policies(plan: Mapping[str, Any]) -> dict[str, Policy]:
+def policies_of(plan: Mapping[str, Any]) -> dict[str, Policy]:
+    """What a plan in any of its forms says of each stage."""
     if isinstance(plan, AnnotatedPlan):
         return plan.current_policies()
     tables = {key: plan[key] for key in KEYS if isinstance(plan.get(key), Mapping)}
@@ -123,6 +180,84 @@ def _respelt(given: Collection[Any], known: Collection[str]) -> dict[str, str]:
     meant = {name: index.meant(name) for name in given if isinstance(name, str)}
     claims = Counter(meant.values())
     return {name: stage for name, stage in meant.items() if stage and stage != name and claims[stage] == 1}
+
+
+def _on_the_range(new: list[str], delisted: list[str]) -> list[str]:
+    """The warnings about the stages that only one of the network and today's plan has."""
+    warnings = []
+    if new:
+        warnings.append(f"new, as today's plan lacks them, and left out of the comparison: {listing(new)}")
+    if delisted:
+        hint = suggestion(delisted[0], new) if len(delisted) == 1 else ""
+        warnings.append(f"delisted, as only today's plan has them, and left out: {listing(delisted)}{hint}")
+    return warnings
+
+
+def _ordering(policy: Policy, stage: Stage, role: Role) -> tuple[Ordering, _Mismatch | None]:
+    """How one stage orders, and what does not match in its policy."""
+    policy = _in_one_form(policy, stage, role)
+    if policy.maximum is not None:
+        return _min_max(policy, stage, role)
+
+    has_order_cost = bool(getattr(stage, "order_cost", None))
+    has_own_lot = role is Role.TODAY or (role is Role.JUDGED and has_order_cost)
+    lot = stage.order_quantity
+    if has_own_lot and policy.order_quantity is not None:
+        lot = policy.order_quantity
+    level, mismatch = _level(policy, lot)
+    if has_own_lot and has_order_cost and policy.order_quantity is None:
+        mismatch = mismatch or _Mismatch.NO_LOT
+    if role is Role.START and has_order_cost:
+        mismatch = None
+    return Ordering(level, lot, lot), mismatch
+
+
+def _in_one_form(policy: Policy, stage: Stage, role: Role) -> Policy:
+    """With only a base stock, a reorder point, a checked lot and a maximum, and never the first and last."""
+    level = policy.base_stock
+    point = policy.reorder_point
+    maximum = None
+    lot = policy.order_quantity
+    if level is None:
+        maximum = policy.maximum
+        if point is None:
+            point = policy.minimum
+        # An ERP writes 0 for a field that is not in use.
+        if maximum == 0 and numbers.integer(point) > 0:
+            maximum = None
+        if lot is None or (maximum is not None and policy.multiple):
+            lot = policy.multiple
+    elif role is Role.TODAY and _orders_up_to(policy, stage):
+        maximum = level
+        level = None
+    if lot is not None:
+        lot = numbers.whole(lot) or 1
+    return Policy(
+        level, point, order_quantity=lot, maximum=maximum, multiple=policy.multiple, is_saved=policy.is_saved
+    )
+
+
+def _orders_up_to(policy: Policy, stage: Stage) -> bool:
+    """Whether a reorder point and a base stock, with no lot between them, are a minimum and a maximum."""
+    if policy.reorder_point is None or policy.order_quantity is not None or policy.is_saved:
+        return False
+    return numbers.whole(policy.base_stock) != numbers.integer(policy.reorder_point) + stage.order_quantity
+
+
+def _min_max(policy: Policy, stage: Stage, role: Role) -> tuple[Ordering, _Mismatch | None]:
+    """At or below the minimum, order the whole multiples that fit under the maximum, and at least one."""
+    minimum = numbers.integer(policy.reorder_point)
+    maximum = numbers.whole(policy.maximum)
+    if maximum < minimum:
+        raise BadValue(f"is {minimum}, above the maximum of {maximum}", kind=FaultKind.CONFLICT)
+    # At the maximum itself there is nothing to order.
+    point = min(minimum, maximum - 1)
+    step = policy.order_quantity or 1
+    lot = max(maximum - point, step)
+    if role is Role.START:
+        return Ordering(point + lot, stage.order_quantity, stage.order_quantity), None
+    is_doubtful = 1 < step < lot and not policy.multiple
+    return Ordering(point + lot, lot, step), _Mismatch.MULTIPLE if is_doubtful else None
 
 
 def _level(policy: Policy, lot: int) -> tuple[int, _Mismatch | None]:

@@ -1,6 +1,7 @@
 """From a `Network` to the `Problem` that it states."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,6 +35,22 @@ def build_problem(network: Network) -> Problem:
         rules=Rules.none(_ceiling(chain, min_stock, max_stock)),
     )
     return Problem(chain, constraints)
+
+
+def with_lots(problem: Problem, lots: Mapping[str, int], steps: Mapping[str, int] | None = None) -> Problem:
+    """The same question, of a chain in which the named stages have these lots; itself if they have already.
+
+    The network and the order of the stages stay as they are. `steps` are for `Chain.order_step`.
+    """
+    old = problem.chain
+    lots = old.plan(old.lot) | dict(lots)
+    steps = lots | dict(steps or {})
+    if lots == old.plan(old.lot) and steps == old.plan(old.order_step):
+        return problem
+    order_step = np.array([steps[name] for name in old.names], float)
+    chain = replace(build_chain(old.network, lots), order_step=order_step)
+    stated = problem.stated and replace(problem.stated, chain=chain)
+    return replace(problem, chain=chain, stated=stated)
 
 
 def _ceiling(chain: Chain, min_stock: np.ndarray, max_stock: np.ndarray) -> np.ndarray:

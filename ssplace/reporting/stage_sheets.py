@@ -166,14 +166,16 @@ def _changes(
     rows: dict[str, list[Any]] = {}
     importance = {}
     for name, stage in result.stages.items():
+        if name not in today.base_stock:
+            continue
         units_added = stage.base_stock - today.base_stock[name]
-        if not units_added:
+        point_today = (today.reorder_point or {}).get(name, (stage.reorder_point or 0) - units_added)
+        if not units_added and point_today == stage.reorder_point:
             continue
         cost_added = stage.holding_cost - holding_today[name]
         fill_rate_change = abs((stage.fill_rate or 0) - today.fill_rate.get(name, 0))
         overall_change = fill_rate_change * (stage.demand_rate or 0) / all_demand
         importance[name] = abs(cost_added) + overall_change * worth_of_all_service
-        point_today = (stage.reorder_point or 0) - units_added
         fill_rate_today = today.fill_rate.get(name)
         rows[name] = [name, point_today, stage.reorder_point, cost_added, fill_rate_today, stage.fill_rate]
     return [rows[name] for name in sorted(rows, key=importance.__getitem__, reverse=True)]

@@ -144,7 +144,7 @@ def _rules(result: Result) -> list[Sheet]:
 
 def _alternatives(result: Result) -> Sheet:
     def row(label: str, plan: Simulation | OtherPlan, saving: float | None = None) -> list[Any]:
-        return [label, plan.cost, min(plan.fill_rate.values()), saving]
+        return [label, plan.cost, min(plan.fill_rate.values(), default=None), saving]
 
     rows = []
     if result.simulation and (result.refinement or result.baselines):

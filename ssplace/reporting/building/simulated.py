@@ -8,12 +8,12 @@ import numpy as np
 
 from ssplace.evaluators.simulation import SimulatedEvaluation
 from ssplace.problem.problem import Problem
-from ssplace.reporting.building.describe import investment_of, plan_result
+from ssplace.reporting.building.describe import plan_result
 from ssplace.result import DelayDistribution, OtherPlan, Result, Simulation
 from ssplace.simulation import verdict
 from ssplace.simulation.rates import Rates
 from ssplace.simulation.simulator import Sample, Simulator
-from ssplace.simulation.tallies import DELAY_EDGES, HOLDING, ON_HAND
+from ssplace.simulation.tallies import DELAY_EDGES, HOLDING
 from ssplace.simulation.waits import waits_of
 
 # A distribution of delays shows only the bins between these shares of all delayed units.
@@ -115,26 +115,16 @@ def other_plans(simulator: Simulator, sample: Sample) -> list[OtherPlan]:
             base_stock=chain.plan(levels),
             cost=float(costs[i]),
             fill_rate=chain.by_name(on_time[:, i] / sample.count, chain.customers),
-            within_limits=problem.constraints.within_limits(levels, holding[i])
-            and _keeps_rules(problem, levels),
+            within_limits=keeps_limits(problem, levels, holding[i]),
             saving=float(1 - costs[0] / costs[i]) if costs[i] else 0.0,
         )
         others.append(other)
     return others
 
 
-def todays_plan(simulator: Simulator, sample: Sample) -> OtherPlan:
-    """The second of a sample's two plans, with the further figures that a planner knows it by."""
-    chain = simulator.problem.chain
-    (today,) = other_plans(simulator, sample)
-    fill_rates = [today.fill_rate[chain.names[k]] for k in chain.customers]
-    return replace(
-        today,
-        investment=investment_of(chain, sample.levels[1]),
-        overall_fill_rate=float(np.average(fill_rates, weights=chain.demand.rate[chain.customers])),
-        on_hand=chain.by_name(sample.mean(ON_HAND)[1]),
-        holding_cost=chain.by_name(sample.mean(HOLDING)[1]),
-    )
+def keeps_limits(problem: Problem, levels: np.ndarray, holding: np.ndarray) -> bool:
+    """Whether a plan with these holding costs keeps the limits, and the user's own rules on levels."""
+    return problem.constraints.within_limits(levels, holding) and _keeps_rules(problem, levels)
 
 
 def _keeps_rules(problem: Problem, levels: np.ndarray) -> bool:

@@ -1,0 +1,46 @@
+"""Today's plan beside a new one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ssplace.evaluators.simulation import SimulationEvaluator
+from ssplace.network.plans import StatedPlan
+from ssplace.optimize.answer import Answer
+from ssplace.optimize.improve.keys import SampleKey
+from ssplace.problem.planned import in_lots, orderings_of
+from ssplace.problem.problem import Problem
+from ssplace.reporting.building.today import SampledPlan, todays_plan
+from ssplace.result import OtherPlan
+from ssplace.running.context import Context
+from ssplace.simulation import verdict
+
+# For today's plan, where there is no new one whose verdict would have set the number.
+_REPLICATIONS = 20_000
+
+
+def beside(answer: Answer, today: StatedPlan) -> OtherPlan:
+    """Today's plan, simulated on the new one's random numbers, so that small differences are real.
+
+    The stages that it lacks run as in the new plan, and count in neither's figures.
+    """
+    options = answer.route.options
+    plan = answer.plan
+    count = plan.simulated.measurement.first.count if plan and plan.simulated else _REPLICATIONS
+    evaluator = SimulationEvaluator(int(options.seed), options.threads)
+
+    def sampled(problem: Problem, *plans: np.ndarray) -> list[SampledPlan]:
+        simulator = evaluator.simulator(problem)
+        key = (SampleKey.VERIFICATION, 0)
+        sample = verdict.measure(simulator, np.array(plans), count, key, Context(), futures=True).first
+        return [SampledPlan(simulator, sample, row) for row in range(len(plans))]
+
+    problem = answer.problem
+    levels = plan.candidate.levels if plan else np.zeros(len(problem.chain))
+    old = in_lots(problem, orderings_of(problem.chain, levels) | today.orderings)
+    if old.problem is problem:
+        ours, theirs = sampled(problem, levels if plan else old.levels, old.levels)
+    else:
+        (theirs,) = sampled(old.problem, old.levels)
+        (ours,) = sampled(problem, levels) if plan else [theirs]
+    return replace(todays_plan(today, theirs, ours), approximated=old.approximated)
