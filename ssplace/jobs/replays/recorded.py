@@ -1,0 +1,94 @@
+"""Recorded demand, as the forward replay takes it."""
+
+import math
+
+import numpy as np
+
+from ssplace.errors import listing
+from ssplace.io.reading import warn
+from ssplace.io.records.demand import RecordedDemand
+from ssplace.io.tables import units
+from ssplace.io.tables.dates import DAY
+from ssplace.network.model import Network
+from ssplace.problem.building import build_problem
+from ssplace.problem.problem import Problem
+from ssplace.simulation.forward.cumulative import TICKS_A_DAY, Cumulative, running_total
+from ssplace.simulation.forward.replayer import DatedDemand
+
+
+def recorded_problem(outline: Network, demand: RecordedDemand, unit: float) -> Problem:
+    """The network with the recorded rates for its own, since a chain keeps only links that demand reaches."""
+    totals = np.bincount(demand.stage, np.nan_to_num(demand.quantity), len(outline.stages)).tolist()
+    selling = {stage.name for stage, total in zip(outline.stages, totals, strict=True) if total}
+    _warn_of_other_customers(outline, selling, demand.source)
+
+    document = outline.to_dict()
+    span = np.ptp(demand.edges) / unit
+    for row, total in zip(document["stages"], totals, strict=True):
+        row["demand_rate"] = total / span
+        row["demand_sd"] = None
+        row["forecast_cv"] = None
+        row["forecast_group"] = None
+        row.setdefault("service_level", 0)
+    groups = document.get("service_groups", [])
+    for group in groups:
+        if "stages" in group:
+            group["stages"] = [name for name in group["stages"] if name in selling]
+    document["service_groups"] = [group for group in groups if group.get("stages") != []]
+    return build_problem(Network.from_dict(document))
+
+
+def _warn_of_other_customers(outline: Network, selling: set[str], source: str) -> None:
+    if not any(stage.demand_rate for stage in outline.stages):
+        return
+    new = [stage.name for stage in outline.stages if stage.name in selling and not stage.demand_rate]
+    if new:
+        warn(source, f"has demand at {listing(new)}, where the network has none; it is replayed too")
+    idle = [stage.name for stage in outline.stages if stage.demand_rate and stage.name not in selling]
+    if idle:
+        warn(source, f"has no demand in the span at {listing(idle)}, so they have no fill rate")
+
+
+def chart_days(edges: np.ndarray, most_points: int) -> np.ndarray:
+    """The days that cut the span into the points of a chart, from the first to the one after the last."""
+    periods_a_point = math.ceil((len(edges) - 1) / most_points)
+    return np.append(edges[:-1:periods_a_point], edges[-1])
+
+
+def dated_demand(demand: RecordedDemand, names: list[str], unit: float, days: np.ndarray) -> DatedDemand:
+    """The records in ticks. `unit` is the days in the network's unit of time."""
+    edges = demand.edges
+    period = units.DAYS[demand.period]
+    # Where both the records and the times are in months, every month is as long as any other.
+    is_even = min(period, unit) >= units.DAYS["month"]
+    elapsed = np.arange(len(edges)) * period if is_even else edges - edges[0]
+    ticks = elapsed * float(TICKS_A_DAY)
+
+    def instants(seconds: np.ndarray) -> np.ndarray:
+        return np.rint(np.interp(seconds, edges * DAY, ticks))
+
+    is_spread = demand.are_totals and demand.period != "day"
+    if is_spread:
+        warn(demand.source, f"each {demand.period}'s total is spread evenly over its days, which hides peaks")
+    if np.isnan(demand.quantity).any():
+        warn(demand.source, "gaps in the record are replayed as no demand")
+    by_stage = {}
+    for k, seconds, amounts in demand.by_stage():
+        if is_spread:
+            seconds, amounts = _spread(np.nan_to_num(demand.series(seconds, amounts)), edges)
+        elif is_even:
+            seconds = edges[demand.periods(seconds)] * DAY
+        by_stage[names[k]] = Cumulative(instants(seconds), running_total(np.nan_to_num(amounts)))
+    return DatedDemand(by_stage, unit * TICKS_A_DAY, instants(days * DAY))
+
+
+def _spread(totals: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each day's start in seconds, and its amount: whole units, but for any fraction in a period's total."""
+    days = np.arange(edges[0], edges[-1])
+    period = np.searchsorted(edges, days, side="right") - 1
+    total = totals[period]
+    share_gone = (days + 1 - edges[period]) / np.diff(edges)[period]
+    rounded = np.minimum(np.floor(total * share_gone + 0.5), total)
+    in_this_period = np.where(share_gone == 1, total, rounded)
+    in_earlier_periods = (np.cumsum(totals) - totals)[period]
+    return days * DAY, np.diff(in_this_period + in_earlier_periods, prepend=0).clip(0)
