@@ -292,6 +292,26 @@ class Basis:
     fill_rate: dict[str, float]
 
 
+@dataclass(frozen=True)
+class Schedule:
+    """Levels by period. Each holds from its date until the next, and every list has an entry a period."""
+
+    # ISO days.
+    dates: list[str]
+    base_stock: dict[str, list[int]]
+    # The rest is from `solve` and `simulate`. A period with no demand has no fill rate.
+    fill_rate: dict[str, list[float | None]] = field(default_factory=dict)
+    # The last day of the last period.
+    until: str | None = None
+    # For each demand stage, the forecast's totals.
+    demand: dict[str, list[float]] = field(default_factory=dict)
+    # Over all stages: the mean cost, as in `simulation`, and unit value times level.
+    cost: list[float] = field(default_factory=list)
+    investment: list[float] | None = None
+    # For each demand stage with a target, its lowest fill rate over any of the spans that the verdict tests.
+    lowest_fill_rate: dict[str, float] = field(default_factory=dict)
+
+
 class Displayed:
     """What a job returns. It can be saved, printed, and shown in a notebook."""
 
@@ -372,6 +392,8 @@ class Result(_Document):
     basis: Basis | None = None
     # Why a solve has left some limit or rule without a `price`.
     why_no_price: str | None = None
+    # For a network with a forecast. `base_stock` is then the first period's.
+    schedule: Schedule | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

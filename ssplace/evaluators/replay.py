@@ -1,6 +1,7 @@
 """The evaluator that runs a plan forward through dated demand, in place of the model's steady demand."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from ssplace.network.chain import Chain
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
+from ssplace.simulation.forward.policies import OrderingPolicy, base_stock_policies
 from ssplace.simulation.forward.replayer import DatedDemand, Replayer, StageRun
 from ssplace.simulation.forward.tuning import REPLAY_TUNING, ReplayTuning
 
@@ -61,7 +63,6 @@ class ReplayEvaluator:
         self.replications = replications or tuning.replications
         self.seed = seed
         self.tuning = tuning
-        self._latest: Replayer | None = None
 
     def refusal(self, problem: Problem) -> str | None:
         selling = [name for name, sold in self.demand.by_stage.items() if sold.totals.any()]
@@ -75,25 +76,28 @@ class ReplayEvaluator:
         return None
 
     def evaluate(self, problem: Problem, levels: np.ndarray, context: Context) -> ReplayedEvaluation:
+        return self.evaluate_policies(
+            problem, base_stock_policies(problem.chain, self.demand.unit, levels), context
+        )
+
+    def evaluate_policies(
+        self, problem: Problem, policies: Sequence[OrderingPolicy], context: Context
+    ) -> ReplayedEvaluation:
+        """As `evaluate`, for any policy at each stage. The levels in the result are those at the start."""
         reason = self.refusal(problem)
         if reason:
             raise InputError(reason)
         runs = self.replications if _has_random_times(problem.chain) else 1
         context.progress.expect(runs)
         with context.stopwatch.timing(Phase.REPLAY):
-            replayer = self._replayer(problem.chain)
+            replayer = Replayer(problem.chain, self.demand, policies, self.tuning)
             means = _Means(replayer, runs)
             for run in range(runs):
                 context.progress.report(f"Replaying: run {run + 1} of {runs}")
                 context.progress.advance(run > 0)
-                for stage_run in replayer.run(levels, (self.seed, run)):
+                for stage_run in replayer.run((self.seed, run)):
                     means.add(run, stage_run)
-        return means.evaluation(levels)
-
-    def _replayer(self, chain: Chain) -> Replayer:
-        if self._latest is None or self._latest.chain is not chain:
-            self._latest = Replayer(chain, self.demand, self.tuning)
-        return self._latest
+        return means.evaluation(np.array([policy.start for policy in policies]))
 
 
 def _has_random_times(chain: Chain) -> bool:

@@ -22,7 +22,7 @@ def checked(document: object, is_whole: bool = True) -> dict[str, Any]:
     if entries.faults:
         raise InputError(entries.faults)
     lists = {section: [entry.values for entry in own] for section, own in entries.sections.items()}
-    return entries.settings.values | lists
+    return entries.settings.values | lists | {"forecast": entries.forecast}
 
 
 def _lacks_demand(stage: Entry) -> bool:
@@ -53,6 +53,7 @@ class _Checker:
         self._check_holding_costs()
         self._check_limits()
         self._check_service_groups()
+        self._check_forecast()
 
     def _check_stages(self) -> None:
         stages = self.sections["stages"]
@@ -199,3 +200,15 @@ class _Checker:
             if idle:
                 cause = f"a fill rate needs outside demand, and there is none at {listing(idle)}"
                 self.refuse(group, "stages", FaultKind.CONFLICT, cause)
+
+    def _check_forecast(self) -> None:
+        forecast = self.entries.forecast
+        if forecast is None:
+            return
+        for name, totals in forecast.demand.items():
+            if name not in self.stages:
+                hint = self.entries.hint(name, self.stages)
+                self.entries.refuse_top("forecast", FaultKind.UNKNOWN, f"unknown stage {name!r}{hint}")
+            elif self.is_whole and any(totals) and _lacks_demand(self.stages[name]):
+                cause = "is needed beside the stage's forecast; give its mean rate"
+                self.refuse(self.stages[name], "demand_rate", FaultKind.MISSING, cause)

@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 from ssplace.errors import MOST_HINTS, Fault, FaultKind, InputError, kind_of, suggestion
 from ssplace.network import numbers
 from ssplace.network.keys import FILE_KEYS, KEYS, MAX_LINKS, MAX_STAGES, RECORDS, REQUIRED, SECTIONS
+from ssplace.network.periods import Forecast, parse_forecast
 
 # A reader puts this in place of a value whose fault it has found itself.
 UNREADABLE = object()
+# The keys of a description that are not settings.
+_PARTS = (*SECTIONS, "forecast")
 
 
 class Entry(NamedTuple):
@@ -42,9 +45,10 @@ class ParsedEntries:
 
     def __init__(self, document: Mapping[str, Any]) -> None:
         self.faults: list[Fault] = []
-        settings = {key: value for key, value in document.items() if key not in SECTIONS}
+        settings = {key: value for key, value in document.items() if key not in _PARTS}
         self.settings = self._entry("settings", 0, settings)
         self.sections = {section: self._section(section, document.get(section)) for section in SECTIONS}
+        self.forecast = self._forecast(document.get("forecast"))
 
     def refuse(self, entry: Entry, key: str, kind: FaultKind, cause: str) -> None:
         """Record a fault in one key of an entry, or in the whole entry if `key` is empty."""
@@ -67,6 +71,15 @@ class ParsedEntries:
         if len(self.faults) >= MOST_HINTS:
             return ""
         return suggestion(word, known)
+
+    def _forecast(self, given: object) -> Forecast | None:
+        if given is None:
+            return None
+        try:
+            return parse_forecast(given)
+        except ValueError as error:
+            self.refuse_top("forecast", kind_of(error), str(error))
+            return None
 
     def _section(self, section: str, given: object) -> list[Entry]:
         if given is None:
@@ -104,7 +117,7 @@ class ParsedEntries:
     def _refuse_unknown(self, written: Entry, key: object) -> None:
         known = list(KEYS[written.section])
         if written.section == "settings":
-            known += SECTIONS
+            known += _PARTS
         self.refuse(written, str(key), FaultKind.UNKNOWN, f"unknown key{self.hint(key, known)}")
 
     def _parsed(self, written: Entry, key: str) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 from ssplace.errors import InputError, arranged, suggestion
 from ssplace.network import checks, numbers
 from ssplace.network.keys import FILE_KEYS, FORMAT, SECTIONS
+from ssplace.network.periods import Forecast
 from ssplace.network.records import Limit, Link, ServiceGroup, Stage
 from ssplace.network.times import ZERO, Time
 
@@ -21,6 +22,7 @@ class Network:
 
     Raises an InputError that lists every fault. Inside a network, each time has `mean` and `sd`.
     `warnings` holds what was assumed, converted or left out in reading it, and is no part of its value.
+    With a `forecast`, `solve` gives levels by period.
     """
 
     stages: Sequence[Stage]
@@ -33,6 +35,7 @@ class Network:
     service_groups: Sequence[ServiceGroup] = ()
     warnings: tuple[str, ...] = field(default=(), compare=False)
     cost_period: str | None = None
+    forecast: Forecast | None = None
 
     def __post_init__(self) -> None:
         # The class is frozen, so its fields are set through `vars`.
@@ -51,6 +54,7 @@ class Network:
             links=tuple(map(_link, parts["links"])),
             limits=tuple(Limit(**values) for values in parts["limits"]),
             service_groups=tuple(ServiceGroup(**values) for values in parts["service_groups"]),
+            forecast=parts["forecast"],
         )
 
     def __repr__(self) -> str:
@@ -107,6 +111,8 @@ class Network:
             records = getattr(self, section)
             if records:
                 document[section] = [_entry(record) for record in records]
+        if self.forecast:
+            document["forecast"] = self.forecast.to_dict()
         return document
 
     @classmethod

@@ -33,13 +33,20 @@ def _comment(remark: str) -> str:
 def _toml_lines(network: Network) -> list[str]:
     """One block for each stage, with its times on single lines, as a person would write it."""
     lines = []
-    for key, value in network.to_dict().items():
+    document = network.to_dict()
+    forecast = document.pop("forecast", None)
+    for key, value in document.items():
         if not isinstance(value, list):
             lines.append(_assignment(key, value))
             continue
         for entry in value:
             lines += ["", f"[[{key}]]"]
             lines += [_assignment(name, item) for name, item in entry.items()]
+    if forecast:
+        demand = forecast.pop("demand")
+        lines += ["", "[forecast]", *(_assignment(key, value) for key, value in forecast.items())]
+        lines += ["", "[forecast.demand]"]
+        lines += [_assignment(_inline(name), totals) for name, totals in demand.items()]
     return lines
 
 

@@ -1,11 +1,13 @@
 """One run of a plan through dated demand, in cumulative counts.
 
-Orders depend on demand alone, so a pass upstream finds them all. A pass downstream then finds deliveries:
-with a base stock of s, the x-th unit asked of a stage leaves once it is asked for and unit x - s has come in.
+Orders depend on demand and policies alone, so a pass upstream finds them all. A pass downstream then finds
+deliveries: with s units at the start, the x-th unit asked of a stage leaves once it is asked for and
+unit x - s has come in.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from ssplace.network.chain import Arc, Chain
 from ssplace.network.times import Time
 from ssplace.simulation.forward.cumulative import DIGITS, NOTHING, Cumulative, whole_multiples
 from ssplace.simulation.forward.ordered_times import arrivals
+from ssplace.simulation.forward.policies import OrderingPolicy
 from ssplace.simulation.forward.sharing import Claimant, OrderBook
 from ssplace.simulation.forward.tuning import REPLAY_TUNING, ReplayTuning
 
@@ -55,11 +58,32 @@ class StageRun:
     at_once: float
 
 
-class Replayer:
-    """Finds every stage's orders once, and then runs any number of plans through them."""
+class StageFlows(NamedTuple):
+    """All that has passed through one stage in one run."""
 
-    def __init__(self, chain: Chain, demand: DatedDemand, tuning: ReplayTuning = REPLAY_TUNING) -> None:
+    stage: int
+    # What came in by each link, and the units that were complete.
+    parts: dict[Arc, Cumulative]
+    kits: Cumulative
+    # With the stock at the start.
+    available: Cumulative
+    # To all customers, and to those outside the network.
+    sent: Cumulative
+    delivered: Cumulative
+
+
+class Replayer:
+    """Finds the orders of one policy for each stage, and then runs them under any number of random times."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        demand: DatedDemand,
+        policies: Sequence[OrderingPolicy],
+        tuning: ReplayTuning = REPLAY_TUNING,
+    ) -> None:
         self.chain = chain
+        self.policies = policies
         self.unit = demand.unit
         self.edges = demand.edges
         self.tuning = tuning
@@ -73,21 +97,14 @@ class Replayer:
             outside = Claimant(self.demand[k], 1.0)
             customers = [Claimant(self.orders[arc.customer], arc.quantity) for arc in chain.outbound[k]]
             self.books[k] = OrderBook([outside, *customers], seed=k)
-            self.orders[k] = self._orders(k, self.books[k].asked)
+            self.orders[k] = policies[k].orders(self.books[k].asked).tidied(self.horizon)
 
-    def _orders(self, k: int, asked: Cumulative) -> Cumulative:
-        """A stage orders the whole lots that have been asked of it, at its next review."""
-        times = asked.times
-        review = self.chain.review[k] * self.unit
-        if review:
-            # Half a tick, since the instants of reviews are rounded too.
-            next_review = np.rint(np.ceil((times - 0.5) / review) * review)
-            times = np.maximum(next_review, times)
-        lot = self.chain.lot[k]
-        return Cumulative(times, lot * whole_multiples(asked.totals, lot)).tidied(self.horizon)
+    def run(self, key: tuple[int, ...]) -> Iterator[StageRun]:
+        """Suppliers come first. Plans that are run with the same `key` meet the same times."""
+        return map(self.measured, self.flows(key))
 
-    def run(self, levels: np.ndarray, key: tuple[int, ...]) -> Iterator[StageRun]:
-        """Each stage starts at its level. Plans that are run with the same `key` meet the same times."""
+    def flows(self, key: tuple[int, ...]) -> Iterator[StageFlows]:
+        """A run with nothing measured yet."""
         chain = self.chain
         shipped: dict[tuple[int, int], Cumulative] = {}
         for k in range(len(chain)):
@@ -99,13 +116,15 @@ class Replayer:
             supply = self._after(chain.supply[k], self.orders[k], (*key, k, _SUPPLY))
             kits = self._kits(supply, parts)
             made = self._after(chain.processing[k], kits, (*key, k, _PROCESSING))
-            available = Cumulative(np.append(0, made.times), levels[k] + np.append(0, made.totals))
+            available = Cumulative(
+                np.append(0, made.times), self.policies[k].start + np.append(0, made.totals)
+            )
 
             sent = self.books[k].sent(available)
             delivered, *shipments = self.books[k].shared_out(sent.tidied(self.horizon))
             for arc, shipment in zip(chain.outbound[k], shipments, strict=True):
                 shipped[k, arc.customer] = shipment
-            yield self._measured(k, available, sent, delivered, self._waiting_cost(parts, kits))
+            yield StageFlows(k, parts, kits, available, sent, delivered)
 
     def _after(self, time: Time, flow: Cumulative, key: tuple[int, ...]) -> Cumulative:
         """The flow as it comes out of a step that takes this time."""
@@ -133,9 +152,14 @@ class Replayer:
             cost += self.chain.holding[arc.supplier] * waiting
         return cost
 
-    def _measured(
-        self, k: int, available: Cumulative, sent: Cumulative, delivered: Cumulative, waiting_cost: np.ndarray
-    ) -> StageRun:
+    def late(self, flows: StageFlows) -> np.ndarray:
+        """Of each outside demand at the stage, the units that were not delivered within its service time."""
+        within = round(self.chain.service_time[flows.stage] * self.unit)
+        return _not_delivered(self.demand[flows.stage], flows.delivered, within)
+
+    def measured(self, flows: StageFlows) -> StageRun:
+        """The stage's stock and service in each interval of the span."""
+        k, parts, kits, available, sent, delivered = flows
         edges = self.edges
         asked = self.books[k].asked
         demand = self.demand[k]
@@ -143,7 +167,7 @@ class Replayer:
         mean_available = available.means(edges)
         mean_sent = sent.means(edges)
         on_hand = _gap(mean_available, mean_sent)
-        late = _not_delivered(demand, delivered, within=round(self.chain.service_time[k] * self.unit))
+        late = self.late(flows)
         waited = _not_delivered(demand, delivered, within=0)
         units = demand.amounts.sum()
         last_tick = edges[-1:] - 1
@@ -153,7 +177,7 @@ class Replayer:
             on_order=_gap(self.orders[k].means(edges) + level, mean_available),
             owed=_gap(asked.means(edges), mean_sent),
             owed_outside=_gap(demand.means(edges), delivered.means(edges)),
-            holding=self.chain.holding[k] * on_hand + waiting_cost,
+            holding=self.chain.holding[k] * on_hand + self._waiting_cost(parts, kits),
             late=np.histogram(demand.times, edges, weights=late)[0],
             asked=asked.at(last_tick).item(),
             in_time=float(units - late.sum()),
