@@ -83,7 +83,7 @@ def replay(
         problem = recorded_problem(outline, sold, unit)
         planned = [plans.planned(problem, plan, guide)]
         if current is not None:
-            planned.append(plans.planned(problem, current, guide))
+            planned.append(plans.todays(problem, current, guide, planned[0]))
         inputs.check_all_used(guide)
         days = chart_days(sold.edges, REPLAY_TUNING.chart_points)
         dated = dated_demand(sold, [stage.name for stage in outline.stages], unit, days)

@@ -186,7 +186,9 @@ def _on_the_range(new: list[str], delisted: list[str]) -> list[str]:
     """The warnings about the stages that only one of the network and today's plan has."""
     warnings = []
     if new:
-        warnings.append(f"new, as today's plan lacks them, and left out of the comparison: {listing(new)}")
+        warnings.append(
+            f"new, as today's plan lacks them; they have the new levels in both plans: {listing(new)}"
+        )
     if delisted:
         hint = suggestion(delisted[0], new) if len(delisted) == 1 else ""
         warnings.append(f"delisted, as only today's plan has them, and left out: {listing(delisted)}{hint}")

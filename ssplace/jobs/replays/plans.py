@@ -1,4 +1,4 @@
-"""The plans that a replay is given."""
+"""The plans that a replay is given. It runs a minimum and a maximum as they are."""
 
 import os
 from pathlib import Path
@@ -10,16 +10,36 @@ from ssplace.io.atomic import PathLike
 from ssplace.io.plans import read_plan
 from ssplace.io.tables.mapping import Guide
 from ssplace.jobs import arguments
+from ssplace.network.plans import Role, StatedPlan
+from ssplace.problem.planned import as_it_is, orderings_of
 from ssplace.problem.problem import Problem
 
 PlanSource = arguments.Plan | PathLike
 
 
 def planned(problem: Problem, plan: PlanSource, guide: Guide) -> tuple[Problem, np.ndarray]:
+    """A plan's levels, and the problem with its lots and its warnings."""
+    problem, stated = _stated(problem, plan, guide, Role.JUDGED)
+    problem, levels, _ = as_it_is(problem, stated.orderings)
+    return problem, levels
+
+
+def todays(
+    problem: Problem, plan: PlanSource, guide: Guide, new: tuple[Problem, np.ndarray]
+) -> tuple[Problem, np.ndarray]:
+    """The same for today's plan. The stages that it lacks order as under the `new` one."""
+    problem, stated = _stated(problem, plan, guide, Role.TODAY)
+    new_problem, new_levels = new
+    orderings = orderings_of(new_problem.chain, new_levels) | stated.orderings
+    problem, levels, _ = as_it_is(problem, orderings)
+    return problem, levels
+
+
+def _stated(problem: Problem, plan: PlanSource, guide: Guide, role: Role) -> tuple[Problem, StatedPlan]:
     if not isinstance(plan, str | os.PathLike):
-        return arguments.planned(problem, plan)
+        return arguments.stated(problem, plan, role)
     given = read_plan(Path(plan), guide)
     try:
-        return arguments.planned(problem, given)
+        return arguments.stated(problem, given, role)
     except InputError as error:  # with two plans, "the plan" would not say which
         raise InputError(error.faults, str(plan)) from None

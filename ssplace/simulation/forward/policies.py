@@ -52,10 +52,38 @@ class BaseStockPolicy:
         return self.lot * whole_multiples(units, self.lot)
 
 
+@dataclass(frozen=True)
+class MinMaxPolicy:
+    """Once the position is `gap` or more below the maximum, orders the whole `step`s that fit under it."""
+
+    maximum: float
+    gap: float
+    step: float
+    # In ticks. 0 is continuous.
+    review: float
+
+    @property
+    def start(self) -> float:
+        return self.maximum
+
+    def orders(self, asked: Cumulative) -> Cumulative:
+        seen = Cumulative(next_reviews(asked.times, self.review), asked.totals).tidied(np.inf)
+        units = whole_multiples(seen.totals, 1)
+        placed = []
+        totals = []
+        ordered = 0.0
+        # Each order sets how much more must be asked for before the next.
+        while (review := int(np.searchsorted(units, ordered + self.gap))) < len(units):
+            ordered = units[review] // self.step * self.step
+            placed.append(review)
+            totals.append(ordered)
+        return Cumulative(seen.times[placed], np.array(totals))
+
+
 def base_stock_policies(
     chain: Chain, unit: float, levels: np.ndarray, since: np.ndarray | None = None
 ) -> Sequence[OrderingPolicy]:
-    """Each stage's policy, with the chain's own lots and reviews.
+    """Each stage's policy, with the chain's own lots and reviews. A min-max policy keeps its first level.
 
     Args:
         unit: the ticks in the network's unit of time.
@@ -68,10 +96,14 @@ def base_stock_policies(
         since = np.zeros(1)
     first = max(int(np.searchsorted(since, 0, side="right")) - 1, 0)
     since = np.append(0, since[first + 1 :])
-    return [
-        BaseStockPolicy(levels[first:, k], since, chain.lot[k], chain.review[k] * unit)
-        for k in range(len(chain))
-    ]
+    policies: list[OrderingPolicy] = []
+    for k in range(len(chain)):
+        review = chain.review[k] * unit
+        if chain.order_step[k] < chain.lot[k]:
+            policies.append(MinMaxPolicy(float(levels[first, k]), chain.lot[k], chain.order_step[k], review))
+        else:
+            policies.append(BaseStockPolicy(levels[first:, k], since, chain.lot[k], review))
+    return policies
 
 
 def next_reviews(instants: np.ndarray, review: float) -> np.ndarray:
