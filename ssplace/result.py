@@ -312,6 +312,17 @@ class Schedule:
     lowest_fill_rate: dict[str, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Question:
+    """What a solve was asked, so that `diff` can say why two answers differ."""
+
+    release: str
+    # The keys of a network file, with any what-if and any limits from options.
+    stated: dict[str, Any]
+    # Those that can change a plan and are not at their defaults. Rules and plans stand as a digest.
+    options: dict[str, Any]
+
+
 class Displayed:
     """What a job returns. It can be saved, printed, and shown in a notebook."""
 
@@ -394,6 +405,9 @@ class Result(_Document):
     why_no_price: str | None = None
     # For a network with a forecast. `base_stock` is then the first period's.
     schedule: Schedule | None = None
+    # What `set` and `service_level` changed in the network, in sentences.
+    what_if: list[str] = field(default_factory=list)
+    inputs: Question | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -466,6 +480,7 @@ class Frontier(_Document):
     # Over a limit: its name, and what it adds up.
     limit: str | None = None
     limit_measure: str | None = None
+    what_if: list[str] = field(default_factory=list)
 
 
 def _plain(value: Any) -> Any:

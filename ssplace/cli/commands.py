@@ -35,6 +35,7 @@ from ssplace.errors import InputError, InputWarning
 from ssplace.examples import DESCRIPTIONS
 from ssplace.jobs.batches.sources import parts_of
 from ssplace.jobs.studies import defaults
+from ssplace.jobs.what_if import supposing
 from ssplace.network.model import Network
 from ssplace.problem.options import DEFAULTS
 from ssplace.reporting.batches import batch_view
@@ -143,7 +144,7 @@ def export(options: Namespace) -> int:
 
 def convert(options: Namespace) -> int:
     spare_the_network(options, Path(options.out))
-    network = network_of(options)
+    network = supposing(network_of(options), options.set, options.service_level)
     ssplace.save(network, options.out)
     return say_written(options, f"{len(network.stages):,} stages and {len(network.links):,} links")
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from ssplace import __version__
 from ssplace.cli import history_options
-from ssplace.cli.solve_options import add_option, add_scheduler, add_solving
+from ssplace.cli.abbreviations import SteadyParser
+from ssplace.cli.solve_options import add_option, add_scheduler, add_solving, add_what_if
 from ssplace.evaluators.methods import METHODS
 from ssplace.jobs.studies import defaults
 from ssplace.problem.options import Job
@@ -65,6 +66,7 @@ def _evaluate(parser: Parser) -> None:
     _add_plan(parser)
     parser.add_argument("--method", choices=tuple(METHODS), default="two-moment", help="default: two-moment")
     add_option(parser, "paper", "use the paper's own formulas, and its fill rate (41)")
+    add_what_if(parser)
     _add_output(parser)
 
 
@@ -76,6 +78,7 @@ def _simulate(parser: Parser) -> None:
     )
     add_option(parser, "seed")
     add_option(parser, "threads")
+    add_what_if(parser)
     _add_output(parser)
 
 
@@ -139,6 +142,7 @@ def _export(parser: Parser) -> None:
 def _convert(parser: Parser) -> None:
     _add_source(parser, "SOURCE")
     parser.add_argument("out", metavar="OUT", help=".toml, .json, .xlsx, or a folder name for CSV files")
+    add_what_if(parser)
     _add_output(parser, saves=False)
 
 
@@ -234,7 +238,7 @@ def _commands(parser: Parser) -> dict[str, Parser]:
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    parser = Parser(
+    parser = SteadyParser(
         prog="ssplace",
         description="How much stock to hold at each stage of a supply chain whose lead times are random.",
         epilog="Start with: ssplace solve --example bulldozer",

@@ -6,13 +6,15 @@ from typing import Any
 from ssplace.problem.options import DECLARATIONS, DEFAULTS, Job, taken_by
 
 _LIMITS = ("budget", "max_units", "customize")
+_WHAT_IF = ("set", "service_level")
 
 
 def add_solving(parser: argparse.ArgumentParser, job: Job, without_effect: tuple[str, ...] = ()) -> None:
     """A flag for each of the job's options. Those `without_effect` are accepted too, as they always were."""
     solving = parser.add_argument_group("solving")
     limits = parser.add_argument_group("limits, on top of the network's own")
-    names = taken_by(job)
+    add_what_if(parser)
+    names = [name for name in taken_by(job) if name not in _WHAT_IF]
     for name in names:
         add_option(limits if name in _LIMITS else solving, name)
     if "executor" in names:
@@ -20,6 +22,12 @@ def add_solving(parser: argparse.ArgumentParser, job: Job, without_effect: tuple
     for name in without_effect:
         add_option(solving, name, "has no effect on this command")
     _add_network_limits(limits)
+
+
+def add_what_if(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what if, with no edit of the file")
+    for name in _WHAT_IF:
+        add_option(group, name)
 
 
 def add_scheduler(group: Any) -> None:
@@ -45,6 +53,7 @@ def add_option(group: Any, name: str, text: str | None = None) -> None:
     group.add_argument(
         flag_of(name),
         dest=name,
+        action="append" if declaration.repeats else "store",
         default=default,
         type=declaration.parse or str,
         choices=declaration.choices or None,

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from ssplace.errors import Fault, InputError, InputWarning, listing
+from ssplace.io.networks.edits import Typed
+from ssplace.jobs.what_if import supposing
 from ssplace.network import numbers
 from ssplace.network.doubts import doubts
 from ssplace.network.model import Network
 from ssplace.network.plans import Role, StatedPlan, stated_plan
 from ssplace.network.records import Limit
 from ssplace.problem.building import build_problem
-from ssplace.problem.options import Check, a_seed, check_values, one_of, whole
+from ssplace.problem.options import Check, Options, a_seed, check_values, one_of, whole
 from ssplace.problem.planned import in_lots, orderings_of
 from ssplace.problem.problem import Problem
 from ssplace.result import Result
@@ -56,13 +58,25 @@ def several(name: str, values: object, check: Callable[[Any], Any]) -> list[Any]
     return list(dict.fromkeys(checked))
 
 
-def problem_of(network: Network, budget: float | None = None, max_units: float | None = None) -> Problem:
+def problem_for(network: Network, options: Options) -> Problem:
+    """The problem that a network states, once the options have changed its values and added limits."""
+    return problem_of(network, options.budget, options.max_units, options.set, options.service_level)
+
+
+def problem_of(
+    network: Network,
+    budget: float | None = None,
+    max_units: float | None = None,
+    edits: Typed | None = None,
+    service_level: float | None = None,
+) -> Problem:
     """The problem that a network states. A budget and a cap on units come on top of its own limits.
 
     The problem's network gains the doubts as warnings, so that they reach every result.
     """
     if not isinstance(network, Network):
         raise InputError(f"expected a Network, as from ssplace.load(path), not {numbers.shown(network)}")
+    network = supposing(network, edits, service_level)
     taken = {limit.name for limit in network.limits}
     limits = []
     for name, measure, most in (("budget", "investment", budget), ("max_units", "units", max_units)):

@@ -41,7 +41,7 @@ def compare(network: Network, *, over: str = "methods", **options: Any) -> Any:
     """
     arguments.check({"over": (over, ("methods", "models"))})
     chosen = Options(**options)
-    problem = arguments.problem_of(network, chosen.budget, chosen.max_units)
+    problem = arguments.problem_for(network, chosen)
     context = Context(chosen.time_limit, chosen.progress)
     with context.deadline.catching_interrupts():
         if over == "models":

@@ -131,7 +131,7 @@ def export(source: Any, path: PathLike, **options: Any) -> None:
 def _small_model(network: Network, options: Options) -> Model:
     """The named expressions, the limits and the user's rules, with no tables."""
     options.check_combination()
-    problem = arguments.problem_of(network, options.budget, options.max_units)
+    problem = arguments.problem_for(network, options)
     model = customized(problem, options.customize or (lambda _: None))
     model._ssplace = _Origin(problem, replace(options, customize=None))
     return model

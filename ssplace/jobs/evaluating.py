@@ -6,6 +6,7 @@ from ssplace.errors import InputError
 from ssplace.evaluators.formulas import PaperEvaluator, TwoMomentEvaluator
 from ssplace.evaluators.interface import Evaluator
 from ssplace.evaluators.methods import METHODS
+from ssplace.io.networks.edits import Typed
 from ssplace.jobs import arguments
 from ssplace.network.model import Network
 from ssplace.reporting.building.describe import estimate_of, plan_result
@@ -14,16 +15,24 @@ from ssplace.running.context import Context
 
 
 def evaluate(
-    network: Network, plan: arguments.Plan, *, method: str = "two-moment", paper: bool = False
+    network: Network,
+    plan: arguments.Plan,
+    *,
+    method: str = "two-moment",
+    paper: bool = False,
+    set: Typed | None = None,
+    service_level: float | None = None,
 ) -> Result:
     """Cost and fill rates by formula, in `estimate`.
 
     "two-moment" is the approximation of sections 4.2 and 5, and `paper` makes it use the normal fill rate
     (41). "exact" takes serial and distribution trees under Poisson demand, and refuses any other network.
+    `set` and `service_level` change the network as they do in `solve`.
     """
     arguments.check({"method": (method, tuple(METHODS))})
     evaluator = _evaluator(method, paper)
-    problem, levels = arguments.planned(arguments.problem_of(network), plan)
+    problem = arguments.problem_of(network, edits=set, service_level=service_level)
+    problem, levels = arguments.planned(problem, plan)
     context = Context()
     performance = evaluator.evaluate(problem, levels, context).performance
     return replace(

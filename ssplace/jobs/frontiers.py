@@ -79,7 +79,11 @@ def frontier(
         raise InputError(f"a frontier over budget is for the model {ServiceModel.STOCHASTIC} only")
     if vary is not None and varied is not Over.LIMIT:
         raise InputError(f"vary: is for a frontier over limit, and this one is over {over}")
-    problem = arguments.problem_of(network, chosen.budget, chosen.max_units)
+    if chosen.service_level is not None and varied is Over.SERVICE:
+        raise InputError(
+            "service_level: a frontier over service sets the targets itself; list them as values"
+        )
+    problem = arguments.problem_for(network, chosen)
     if varied is Over.LIMIT:
         return _over_limit(problem, vary, values, int(points), chosen)
     if varied is Over.BUDGET:
@@ -99,6 +103,7 @@ def frontier(
         notes=notes,
         service_measure=chosen.measure and chosen.measure.value,
         warnings=list(problem.chain.network.warnings),
+        what_if=list(problem.chain.network.what_if),
     )
 
 
@@ -136,6 +141,7 @@ def _over_limit(
         warnings=list(network.warnings),
         limit=cap.name,
         limit_measure=cap.measure,
+        what_if=list(network.what_if),
     )
 
 

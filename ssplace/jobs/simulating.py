@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ssplace.evaluators.simulation import SimulationEvaluator
+from ssplace.io.networks.edits import Typed
 from ssplace.jobs import arguments
 from ssplace.network.model import Network
 from ssplace.reporting.building.simulated import simulated_result
@@ -19,15 +20,19 @@ def simulate(
     seed: int = 0,
     threads: int | None = None,
     progress: Listener | None = None,
+    set: Typed | None = None,
+    service_level: float | None = None,
 ) -> Result:
     """Cost and fill rates by simulation, in `simulation`, and the verdict on the targets.
 
-    Without `replications`, they grow until every target is decided.
+    Without `replications`, they grow until every target is decided. `set` and `service_level` change the
+    network as they do in `solve`.
     """
     arguments.check(replications=replications, seed=seed, threads=threads)
     if replications is not None:
         replications = int(replications)
-    problem, levels = arguments.planned(arguments.problem_of(network), plan)
+    problem = arguments.problem_of(network, edits=set, service_level=service_level)
+    problem, levels = arguments.planned(problem, plan)
     context = Context(listener=progress)
     evaluation = SimulationEvaluator(int(seed), threads, replications).evaluate(problem, levels, context)
     result = simulated_result(evaluation)

@@ -42,7 +42,7 @@ def solve(
     """
     chosen = Options(**options)
     context = Context(chosen.time_limit, chosen.progress)
-    problem = arguments.problem_of(network, chosen.budget, chosen.max_units)
+    problem = arguments.problem_for(network, chosen)
     today = None
     if plan is not None:
         problem, today = arguments.todays(problem, plan)

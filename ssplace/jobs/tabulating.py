@@ -40,7 +40,7 @@ def build_tables(
     simulated, so that every stage's delay can be set beside its row.
     """
     chosen = Options(refine=False, seed=seed, progress=progress, **options)
-    problem = pose(arguments.problem_of(network, chosen.budget, chosen.max_units), chosen).problem
+    problem = pose(arguments.problem_for(network, chosen), chosen).problem
     route = choose_route(problem, chosen)
     context = Context(listener=progress)
     with context.deadline.catching_interrupts():

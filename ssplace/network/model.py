@@ -22,6 +22,7 @@ class Network:
 
     Raises an InputError that lists every fault. Inside a network, each time has `mean` and `sd`.
     `warnings` holds what was assumed, converted or left out in reading it, and is no part of its value.
+    Nor is `what_if`, which says what the options `set` and `service_level` have changed.
     With a `forecast`, `solve` gives levels by period.
     """
 
@@ -36,14 +37,16 @@ class Network:
     warnings: tuple[str, ...] = field(default=(), compare=False)
     cost_period: str | None = None
     forecast: Forecast | None = None
+    what_if: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         # The class is frozen, so its fields are set through `vars`.
         warnings = vars(self).pop("warnings")
         if isinstance(warnings, str):
             warnings = [warnings]
+        what_if = vars(self).pop("what_if")
         self._adopt(vars(self))
-        vars(self)["warnings"] = tuple(warnings)
+        vars(self).update(warnings=tuple(warnings), what_if=tuple(what_if))
 
     def _adopt(self, document: object) -> None:
         """Check a description, and make its parsed values this network's fields."""

@@ -133,7 +133,7 @@ def parse_time(spec: object) -> Time:
         return _constant(numbers.amount(spec))
 
     given = _parameters(spec)
-    distribution = _distribution(spec)
+    distribution = distribution_of(spec)
     forms = FORMS[distribution]
     if not any(set(form) == set(given) for form in forms):
         wanted = ", or ".join(" and ".join(form) for form in forms)
@@ -171,7 +171,7 @@ def _amounts(value: object) -> tuple[float, ...]:
     return items
 
 
-def _distribution(spec: Mapping[str, Any]) -> str:
+def distribution_of(spec: Mapping[str, Any]) -> str:
     """The one that is named, or else the one that the keys imply."""
     if "distribution" in spec:
         named = str(spec["distribution"]).strip().lower()

@@ -7,7 +7,7 @@ its check and its flag. This module imports nothing heavy, so that `--help` is i
 import inspect
 import math
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
 from functools import partial, wraps
@@ -107,6 +107,8 @@ class Declaration:
     parse: type | None = None
     metavar: str | None = None
     flag: str | None = None
+    # Whether the flag may be given several times, for a list.
+    repeats: bool = False
     # Whether it decides what a Pyomo model holds, so that it belongs to `build_model` and not `solve_model`.
     shapes_model: bool = False
     # The jobs for which it makes no sense, and the model for which alone it does.
@@ -247,6 +249,22 @@ class Options:
         "replace each random time by its mean, under guaranteed service",
         shapes_model=True,
         only_for=ServiceModel.GUARANTEED,
+    )
+    set: str | Sequence[str] | Mapping[str, Mapping[str, Any]] | None = option(
+        None,
+        "another value for a stage's key, as in Motor:supply_time=5; a link is named FROM->TO",
+        parse=str,
+        metavar="STAGE:KEY=VALUE",
+        repeats=True,
+        shapes_model=True,
+    )
+    service_level: float | None = option(
+        None,
+        "this target in place of every customer's and every service group's",
+        check=numbers.share,
+        parse=float,
+        metavar="X",
+        shapes_model=True,
     )
 
     def __post_init__(self) -> None:

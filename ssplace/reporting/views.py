@@ -1,5 +1,6 @@
 """What there is to say about a result, as tables. The terminal, the pages and the sheets all show these."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -44,6 +45,22 @@ _BASELINES = {
 
 
 def view_of(subject: Viewable) -> View:
+    view = _view_by_kind(subject)
+    return replace(view, facts=[*(("What if", change) for change in _what_if(subject)), *view.facts])
+
+
+def _what_if(subject: Viewable) -> Sequence[str]:
+    """What the options changed in the network."""
+    if isinstance(subject, Comparison):
+        return subject.mip.what_if
+    if isinstance(subject, ModelComparison):
+        return subject.stochastic_service.what_if
+    if isinstance(subject, ProgramTables):
+        return subject.network.what_if
+    return subject.what_if
+
+
+def _view_by_kind(subject: Viewable) -> View:
     if isinstance(subject, Comparison):
         return comparison_view(subject)
     if isinstance(subject, ModelComparison):

@@ -59,14 +59,14 @@ def convert_periods(draft: Draft) -> None:
     costs = [value for value in values if value.is_cost]
 
     label = draft.settings.get("time_unit")
-    period = _period_named(label) if label else _implied_period(draft, times)
+    period = period_named(label) if label else _implied_period(draft, times)
     if period:
         _convert(draft, times, period)
         _report_bare(draft, times, period)
     _convert_costs(draft, costs, period)
 
 
-def _period_named(label: str) -> str:
+def period_named(label: str) -> str:
     """A label such as "4 weeks" is a period of its own, of no length that we know."""
     unit = units.unit_in(label)
     if unit.period and unit.rest:
@@ -140,7 +140,7 @@ def _convert_costs(draft: Draft, costs: list[_Timed], time_unit: str | None) -> 
         return
     label = draft.settings.get("cost_period")
     if label:
-        _convert(draft, costs, _period_named(label))
+        _convert(draft, costs, period_named(label))
         return
 
     bare = [value for value in costs if not value.period]
@@ -164,16 +164,17 @@ def _convert(draft: Draft, values: list[_Timed], period: str) -> None:
             cause = f"has the unit {value.period!r}, which cannot be converted to the time unit {period!r}"
             draft.refuse(value.row, value.key, FaultKind.UNKNOWN, cause)
             continue
-        value.store(without_dust(value.number * _factor(value.key, value.period, period)))
+        value.store(without_dust(value.number * period_factor(value.key, value.period, period)))
         converted[value.row.table, value.key, value.period].append(value)
 
     for (table, key, given), own in converted.items():
         change = f"from {given}s to {period}s" if own[0].is_duration else f"from per {given} to per {period}"
-        factor = _factor(key, given, period)
+        factor = period_factor(key, given, period)
         draft.note(table, f"{_cells(draft, own)} was converted {change} (times {factor:.4g})")
 
 
-def _factor(key: str, given: str, wanted: str) -> float:
+def period_factor(key: str, given: str, wanted: str) -> float:
+    """What a value of this key is multiplied by, from one period to another."""
     return (DAYS[given] / DAYS[wanted]) ** POWERS[key]
 
 

@@ -100,7 +100,7 @@ def _as_compared(options: Options) -> dict[str, Any]:
     if options.customize:
         # A file of rules has its text. Nothing tells whether another callback has changed since the last run.
         rules = repr(getattr(options.customize, "source", uuid.uuid4()))
-    return vars(options) | {"threads": None, "customize": rules}
+    return vars(options) | {"threads": None, "customize": rules, "set": repr(options.set)}
 
 
 def _file_names(names: Collection[str]) -> dict[str, str]:

@@ -10,6 +10,7 @@ from ssplace.network.chain import Chain
 from ssplace.problem.constraints import Cap
 from ssplace.problem.problem import Problem
 from ssplace.problem.rules import HOLDING, STOCKED
+from ssplace.reporting.building.question import question_of
 from ssplace.result import Estimate, LimitUse, Result, StageResult
 
 # A limit binds if the plan leaves less than this share of it.
@@ -32,6 +33,8 @@ def plan_result(problem: Problem, plan: Performance) -> Result:
         cost_period=network.cost_period,
         warnings=list(network.warnings),
         network=network,
+        what_if=list(network.what_if),
+        inputs=question_of(network),
     )
 
 

@@ -16,6 +16,7 @@ from ssplace.optimize.propose.settings import Method
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.describe import estimate_of, plan_result
 from ssplace.reporting.building.part_uses import part_fields
+from ssplace.reporting.building.question import options_of, question_of
 from ssplace.reporting.building.simulated import other_plans, simulation_of
 from ssplace.result import Basis, Conflict, OtherPlan, Program, Promise, Refinement, Result
 from ssplace.running.context import Context
@@ -39,6 +40,8 @@ def report(
         "name": network.name,
         "network": network,
         "warnings": list(network.warnings),
+        "what_if": list(network.what_if),
+        "inputs": question_of(network, options_of(problem, options)),
         "service_measure": options.measure and options.measure.value,
         "program": program_of(problem, answer.proposal, options.model),
         "targets_met": answer.targets_met,
