@@ -129,7 +129,7 @@ def _plan_in(result: Result, network: Network, role: Role) -> Mapping[str, Any]:
         return result.base_stock
     lots = {name: stage.order_quantity for name, stage in result.stages.items()}
     if role is Role.JUDGED:
-        chosen = [stage.name for stage in network.stages if getattr(stage, "order_cost", None)]
+        chosen = [stage.name for stage in network.stages if stage.order_cost]
         lots = {name: lots.get(name) for name in chosen}
     return {"base_stock": result.base_stock, "order_quantity": lots}
 

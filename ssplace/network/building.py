@@ -9,6 +9,7 @@ from ssplace.errors import InputError, listing
 from ssplace.network import numbers
 from ssplace.network.chain import Arc, Arcs, Chain, stage_values
 from ssplace.network.demand import Demand
+from ssplace.network.durations import time_units_in_cost_period
 from ssplace.network.model import Network
 from ssplace.network.ordering import canonical_order, rounded
 from ssplace.network.streams import order_streams
@@ -71,6 +72,7 @@ def build_chain(network: Network, lots: Mapping[str, int] | None = None) -> Chai
         holding=holding,
         value=value,
         backorder=given("backorder_cost", 0) * demand.present,
+        order_cost=_per_cost_period(network, given("order_cost", 0)) * (rate > 0),
         demand=demand,
         service_time=given("service_time", 0),
         rate=rate,
@@ -83,6 +85,13 @@ def build_chain(network: Network, lots: Mapping[str, int] | None = None) -> Chai
         pack=pack,
         streams=streams,
     )
+
+
+def _per_cost_period(network: Network, order_cost: np.ndarray) -> np.ndarray:
+    if not order_cost.any():
+        return order_cost
+    has_rate = network.holding_rate is not None
+    return order_cost * time_units_in_cost_period(network.cost_period, network.time_unit, has_rate)
 
 
 def _check_volume(names: tuple[str, ...], volume: np.ndarray) -> None:

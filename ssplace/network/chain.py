@@ -12,6 +12,7 @@ import numpy as np
 
 from ssplace.network.demand import Demand
 from ssplace.network.model import Network
+from ssplace.network.order_sizes import OrderFlow
 from ssplace.network.plans import Role, stated_plan
 from ssplace.network.streams import OrderStream
 from ssplace.network.times import Time
@@ -47,6 +48,8 @@ class Chain:
     holding: np.ndarray
     value: np.ndarray
     backorder: np.ndarray
+    # The cost of placing one order in every unit of time. Like those above, it is for one cost period.
+    order_cost: np.ndarray
 
     demand: Demand
     # How long a customer may wait and still count as served.
@@ -101,6 +104,25 @@ class Chain:
     def delay_cost(self) -> np.ndarray:
         """What one more unit of time in each stage's mean delay costs in backorders, by Little's law."""
         return self.backorder * self.demand.rate
+
+    @cached_property
+    def order_flow(self) -> OrderFlow:
+        """How often each stage orders, and how much."""
+        customers = [[(arc.customer, arc.quantity) for arc in arcs] for arcs in self.outbound]
+        return OrderFlow(customers, self.demand, self.rate, self.lot, self.review, self.streams)
+
+    @cached_property
+    def orders(self) -> np.ndarray:
+        """The orders that each stage with an order cost places in one unit of time, and 0 elsewhere."""
+        orders = np.zeros(len(self))
+        for k in np.flatnonzero(self.order_cost)[::-1].tolist():
+            orders[k] = self.order_flow.orders(k, self.lot[k, None])[0]
+        return orders
+
+    @property
+    def ordering(self) -> np.ndarray:
+        """What each stage's orders cost. No level changes it."""
+        return self.order_cost * self.orders
 
     def given(self, key: str, default: float) -> np.ndarray:
         """Each stage's value of a key of `Stage` as it was written, or `default` where it has none."""

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ssplace.errors import FaultKind, InputError, listing
+from ssplace.errors import FaultKind, InputError, kind_of, listing
 from ssplace.network import numbers
+from ssplace.network.durations import time_units_in_cost_period
 from ssplace.network.entries import Entry, ParsedEntries
 from ssplace.network.graphs import Pair, cycles, topological
 
@@ -51,6 +52,7 @@ class _Checker:
             self._refuse_cycles(links)
         self._find_valued(order, links)
         self._check_holding_costs()
+        self._check_cost_period()
         self._check_limits()
         self._check_service_groups()
         self._check_forecast()
@@ -158,6 +160,18 @@ class _Checker:
         if in_need_of_rate and "holding_rate" not in self.entries.settings.values:
             cause = f"is missing, and these stages give no holding_cost: {listing(in_need_of_rate)}"
             self.entries.refuse_top("holding_rate", FaultKind.MISSING, cause)
+
+    def _check_cost_period(self) -> None:
+        """It is only a label, until an order cost has to be converted to it."""
+        if not (self.is_whole and any(stage.values.get("order_cost") for stage in self.stages.values())):
+            return
+        settings = self.entries.settings.values
+        try:
+            time_units_in_cost_period(
+                settings.get("cost_period"), settings.get("time_unit"), "holding_rate" in settings
+            )
+        except ValueError as error:
+            self.entries.refuse_top("cost_period", kind_of(error), str(error))
 
     def _check_names_and_members(self, section: str) -> None:
         """What limits and service groups share: a name of their own, and a list of stages."""

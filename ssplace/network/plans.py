@@ -201,7 +201,7 @@ def _ordering(policy: Policy, stage: Stage, role: Role) -> tuple[Ordering, _Mism
     if policy.maximum is not None:
         return _min_max(policy, stage, role)
 
-    has_order_cost = bool(getattr(stage, "order_cost", None))
+    has_order_cost = bool(stage.order_cost)
     has_own_lot = role is Role.TODAY or (role is Role.JUDGED and has_order_cost)
     lot = stage.order_quantity
     if has_own_lot and policy.order_quantity is not None:

@@ -22,6 +22,8 @@ class Stage:
     The true rate is `demand_rate` times a gamma factor with mean 1 and a coefficient of variation of
     `forecast_cv`. Stages with the same `forecast_group` are off by the same quantile.
 
+    `order_cost` is that of placing one order. A solve then chooses the lot, a multiple of `order_quantity`.
+
     `doubts` are sentences on why the stage's figures may mislead, such as those that `fit` leaves. They
     change no plan, and every result shows them among its warnings.
     """
@@ -48,6 +50,7 @@ class Stage:
     doubts: Sequence[str] = field(default=(), compare=False)
     forecast_cv: float | None = None
     forecast_group: str | None = None
+    order_cost: float | None = None
 
 
 @dataclass(frozen=True)

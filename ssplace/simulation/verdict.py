@@ -319,15 +319,16 @@ def backorders_of(simulator: Simulator, sample: Sample) -> tuple[float, float]:
 
 
 def cost_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """Each plan's mean cost, and the half-width of its 95% interval."""
+    """Each plan's mean cost, with that of ordering, and the half-width of its 95% interval."""
     holding = sample.mean(HOLDING).sum(axis=1)
     backorder = sample.mean(OWN_BACKORDERS) @ simulator.problem.chain.backorder
+    ordering = simulator.problem.chain.ordering.sum()
     total = sample.tallies.cost.total
     squares = sample.tallies.cost.squares
     count = sample.stock_count
     freedom = max(count - 1, 1)
     variance = np.maximum(squares / count - (total / count) ** 2, 0) / freedom
-    return holding + backorder, special.stdtrit(freedom, 0.975) * np.sqrt(variance)
+    return holding + backorder + ordering, special.stdtrit(freedom, 0.975) * np.sqrt(variance)
 
 
 def delays_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray]:

@@ -20,6 +20,7 @@ _RARE_COLUMNS = {
     "doubts",
     "forecast_cv",
     "forecast_group",
+    "order_cost",
     *(f"{time}_{part}" for time in TIMES for part in TIME_PARTS if part not in ("sd", "cv")),
 }
 

@@ -34,7 +34,11 @@ _DUAL_SOURCING = _Feature(
     (1, 100),
 )
 _UNMODELLED = (
-    _Feature("costs for each order", r"\b(order(ing)?|set ?up|fixed|changeover) costs?\b", (0,)),
+    _Feature(
+        "such a cost (that of placing one order is a stage's order_cost)",
+        r"\b(order(ing)?|set ?up|fixed|changeover) costs?\b",
+        (0,),
+    ),
     _Feature("scrap", r"\b(scrap|waste|shrinkage|loss|ausschuss)\b", (0,)),
     _Feature("yields", r"\byield\b", (1, 100)),
     _Feature("capacities", r"\b(capacity|kapazität)\b"),

@@ -36,7 +36,7 @@ POWERS = {
 
 # The columns that say how much is ordered at once, and all that say how a stage orders.
 LOT_SIZES = ("order_quantity", "order_multiple", "minimum_order")
-LOT_KEYS = (*LOT_SIZES, "pack_size", "review_period")
+LOT_KEYS = (*LOT_SIZES, "pack_size", "review_period", "order_cost")
 # Columns that say what a row's other numbers count in.
 UNIT_KEYS: dict[str, Kind] = {
     "unit": "text",
@@ -178,6 +178,9 @@ _ALIASES = {
         "added_cost": "value added, added value, cost added, stage cost",
         "holding_cost": "carrying cost, unit holding cost, inventory holding cost, inventory carrying cost",
         "backorder_cost": "backlog cost, shortage cost, stockout cost, penalty cost, backorder penalty",
+        "order_cost": "ordering cost, cost per order, order cost per order, ordering cost per order, "
+        "fixed order cost, fixed ordering cost, fixed cost per order, reorder cost, setup cost, set up cost, "
+        "cost per setup, changeover cost, bestellkosten, rüstkosten, coût de commande",
         "demand_rate": "demand, usage, adu, consumption, customer demand, demand quantity, bedarf, "
         "nachfrage, verbrauch, demande, demanda",
         "service_level": _SERVICE,

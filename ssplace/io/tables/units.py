@@ -6,37 +6,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ssplace.io.tables.cells import CURRENCY
+from ssplace.network import durations
 
-DAYS = {
-    "second": 1 / 86400,
-    "minute": 1 / 1440,
-    "hour": 1 / 24,
-    "day": 1.0,
-    "week": 7.0,
-    "fortnight": 14.0,
-    "month": 365 / 12,
-    "quarter": 365 / 4,
-    "year": 365.0,
-}
-# The spellings after the bar could mean something else in a heading, so there they count only in brackets.
-_SPELLINGS = {
-    "second": "seconds secs sekunden | second sec s",
-    "minute": "minutes? mins minuten minutos | min",
-    "hour": "hours? hourly hrs? stunden? heures? horas? | h",
-    "day": "days? daily tage?n? täglich jours? d[ií]as? giorni dagen | d tag",
-    "week": "weeks? weekly wks? wochen? wöchentlich semaines? semanas? settimane weken | w",
-    "fortnight": "fortnights? fortnightly | fn",
-    "month": "months? monthly mths? monate?n? monatlich mois mes meses mesi maanden | mos? mon",
-    "quarter": "quarters? quarterly qtrs? quartale? | q",
-    "year": "years? yearly annual annually annum yrs? jahre?n? jährlich années? años? | y pa ans?",
-    # How long these are depends on a calendar that we do not have.
-    "working day": "workdays? arbeitstage?n? werktage?n? | wd bd",
-}
+DAYS = durations.DAYS
 _IN_HEADINGS = {
-    period: re.compile("|".join(text.split("|")[0].split())) for period, text in _SPELLINGS.items()
+    period: re.compile("|".join(text.split("|")[0].split())) for period, text in durations.SPELLINGS.items()
 }
 _IN_LABELS = {
-    period: re.compile("|".join(text.replace("|", "").split())) for period, text in _SPELLINGS.items()
+    period: re.compile("|".join(text.replace("|", "").split())) for period, text in durations.SPELLINGS.items()
 }
 _PHRASES = {
     r"\b(working|work|business) days?\b": "workdays",

@@ -50,11 +50,12 @@ def part_of(problem: Problem) -> np.ndarray:
 
 
 def networks_of(problem: Problem) -> Iterator[Network]:
-    """Each part on its own, with the problem's stock bounds."""
+    """Each part on its own, with the problem's stock bounds and lots."""
     chain = problem.chain
     part = chain.by_name(part_of(problem))
     min_stock = chain.by_name(problem.constraints.min_stock)
     max_stock = chain.by_name(problem.constraints.max_stock)
+    lot = chain.plan(chain.lot)
 
     numbers = range(max(part.values()) + 1)
     stages: list[list[Stage]] = [[] for _ in numbers]
@@ -63,7 +64,7 @@ def networks_of(problem: Problem) -> Iterator[Network]:
         if part[stage.name] != NO_PART:
             highest = max_stock[stage.name] if max_stock[stage.name] < np.inf else None
             bounded = replace(stage, min_stock=min_stock[stage.name], max_stock=highest)
-            stages[part[stage.name]].append(bounded)
+            stages[part[stage.name]].append(replace(bounded, order_quantity=lot[stage.name], order_cost=None))
     for link in chain.network.links:
         if part[link.target] != NO_PART:
             links[part[link.target]].append(link)
