@@ -114,6 +114,21 @@ class Simulation:
 
 
 @dataclass(frozen=True)
+class StockCauses:
+    """A stage's mean stock on hand, in units, by what it is held for. The parts add up to `on_hand`."""
+
+    # Its own lot and review, and those of the stages that it supplies.
+    lots_and_reviews: float
+    demand: float
+    forecast_error: float
+    # Its own processing, supply and transit times.
+    random_times: float
+    waiting_for_suppliers: float
+    # What none of those calls for: a `min_stock`, whole units, or a level that is higher than of any use.
+    other: float
+
+
+@dataclass(frozen=True)
 class StageResult:
     """Long-run averages, from the simulation if there is one and otherwise from the estimate."""
 
@@ -143,6 +158,10 @@ class StageResult:
     waiting_cost: float | None = None
     # The share of outside demand that waits for no time at all.
     off_the_shelf: float | None = None
+    # With an order cost: the orders in one unit of time, and what they cost in one cost period.
+    orders: float | None = None
+    ordering_cost: float | None = None
+    why: StockCauses | None = None
 
 
 @dataclass(frozen=True)
@@ -210,6 +229,8 @@ class OtherPlan:
     delisted: list[str] | None = None
     # Where a fixed lot was simulated in place of a minimum and a maximum.
     approximated: list[str] | None = None
+    # With order costs: each stage's part of `cost` that is for ordering.
+    ordering_cost: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -405,6 +426,8 @@ class Result(_Document):
     why_no_price: str | None = None
     # For a network with a forecast. `base_stock` is then the first period's.
     schedule: Schedule | None = None
+    # With order costs: the part of each of the plan's costs that is for ordering.
+    ordering_cost: float | None = None
     # What `set` and `service_level` changed in the network, in sentences.
     what_if: list[str] = field(default_factory=list)
     inputs: Question | None = field(default=None, repr=False, compare=False)
@@ -464,6 +487,9 @@ class FrontierPoint:
     program_status: str | None = None
     objective: float | None = None
     price: float | None = None
+    # With order costs: the lots that were chosen, and the part of `cost` that is for ordering.
+    order_quantity: dict[str, int] | None = None
+    ordering_cost: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -119,7 +119,9 @@ class _Means:
         # For the fields of `StageRun`, an entry for each stage.
         self.by_stage: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(self.chain)))
         self.timeline = Timeline(*np.zeros((len(Timeline._fields), len(widths))))
-        self.costs = np.zeros(runs)
+        steps = [np.searchsorted(replayer.orders[k].times, replayer.edges) for k in range(len(self.chain))]
+        self.orders = np.ptp(steps, axis=1) / self.span
+        self.costs = np.full(runs, self.orders @ self.chain.order_cost)
         self.in_time = np.zeros(runs)
 
     def add(self, run: int, seen: StageRun) -> None:
@@ -149,6 +151,7 @@ class _Means:
             fill_rate=self._share_of_demand(by_stage["in_time"]),
             on_order=by_stage["on_order"],
             off_the_shelf=self._share_of_demand(by_stage["at_once"]),
+            orders=self.orders,
         )
         overall = self.in_time / self.demand.sum()
         return ReplayedEvaluation(performance, self.timeline, self.demand, rate, self.costs, overall)

@@ -23,9 +23,11 @@ class Performance:
     on_order: np.ndarray | None = None
     # The fill rate with a service time of 0.
     off_the_shelf: np.ndarray | None = None
+    # Orders in one unit of time, where they were counted. Otherwise they are the chain's.
+    orders: np.ndarray | None = None
 
     def cost(self, chain: Chain) -> np.ndarray:
-        """Each plan's holding and backorder cost, per unit of time."""
+        """Each plan's holding and backorder cost, per unit of time. Ordering is not in it."""
         return self.holding.sum(axis=-1) + self.mean_delay @ chain.delay_cost
 
     def __getitem__(self, plan: int | slice) -> "Performance":

@@ -1,5 +1,6 @@
 """From the arguments that the public functions share to a problem and its plans."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -13,9 +14,9 @@ from ssplace.jobs.what_if import supposing
 from ssplace.network import numbers
 from ssplace.network.doubts import doubts
 from ssplace.network.model import Network
-from ssplace.network.plans import Role, StatedPlan, stated_plan
+from ssplace.network.plans import Policy, Role, StatedPlan, policies_of, stated_plan
 from ssplace.network.records import Limit
-from ssplace.problem.building import build_problem
+from ssplace.problem.building import build_problem, with_lots
 from ssplace.problem.options import Check, Options, a_seed, check_values, one_of, whole
 from ssplace.problem.planned import in_lots, orderings_of
 from ssplace.problem.problem import Problem
@@ -98,6 +99,21 @@ def planned(problem: Problem, plan: Plan, role: Role = Role.JUDGED) -> tuple[Pro
         return problem, np.array([found.orderings[name].level for name in problem.chain.names], float)
     judged = in_lots(problem, found.orderings)
     return _warned(judged.problem, _on_min_max(judged.approximated)), judged.levels
+
+
+def with_lots_of(problem: Problem, plan: Plan) -> Problem:
+    """With a plan's own lots at the stages with an order cost, as far as the network allows them."""
+    network = problem.chain.network
+    chosen = [stage for stage in network.stages if stage.order_cost]
+    if not chosen or not isinstance(plan, Result | Mapping):
+        return problem
+    policies = policies_of(_plan_in(plan, network, Role.JUDGED) if isinstance(plan, Result) else plan)
+    lots = {}
+    for stage in chosen:
+        lot = policies.get(stage.name, Policy()).order_quantity
+        if isinstance(lot, int) and lot > 0:
+            lots[stage.name] = math.ceil(lot / stage.order_quantity) * stage.order_quantity
+    return with_lots(problem, lots)
 
 
 def todays(problem: Problem, plan: Plan) -> tuple[Problem, StatedPlan]:

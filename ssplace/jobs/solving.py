@@ -12,9 +12,9 @@ from ssplace.jobs.today import beside
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.network.plans import Role
+from ssplace.optimize.lots.solve import solve_with_lots
 from ssplace.optimize.propose.saved import SavedPlan, Sizing, fingerprint
-from ssplace.optimize.route import choose_route
-from ssplace.optimize.solve import solve_problem
+from ssplace.optimize.route import Route, choose_route
 from ssplace.problem.options import Job, Options, taking
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.report import report
@@ -33,6 +33,7 @@ def solve(
     """The base-stock levels that meet the service targets at the least cost found.
 
     Solves program P, refines its plan on simulation, and verifies the outcome on fresh random numbers.
+    Where stages have an `order_cost`, it chooses their lots too.
     Limits that cannot be met give a result with the status "infeasible", not an exception. With more than
     one of `workers`, a script must call this under `if __name__ == "__main__":`.
 
@@ -49,12 +50,17 @@ def solve(
     posed = pose(problem, chosen)
     problem = posed.problem
     saved = None
+    saved_lots = None
     if start is not None:
-        problem, saved = _saved_plan(problem, start)
+        problem, saved = _saved_plan(arguments.with_lots_of(problem, start), start)
+        saved_lots = problem.chain.lot
 
-    route = choose_route(problem, chosen, saved)
+    def route_for(own: Problem) -> Route:
+        # Saved levels say nothing of other lots.
+        return choose_route(own, chosen, saved if np.array_equal(own.chain.lot, problem.chain.lot) else None)
+
     with context.deadline.catching_interrupts():
-        answer = solve_problem(problem, route, context)
+        answer = solve_with_lots(problem, route_for, context, saved_lots)
         current = None if today is None else beside(answer, today)
         return report(answer, context, posed.reading, current)
 

@@ -7,6 +7,7 @@ together.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -123,7 +124,16 @@ class OrderFlow:
         return orders
 
     def _demand_on(self, k: int, span: _Span) -> Sizes:
-        parts = [self._from(source, span).times(units) for source, units in self.sources[k].items()]
+        parts = []
+        # Over a review period, customers who take the same quantity are as good as one.
+        pooled = defaultdict(list)
+        for source, units in self.sources[k].items():
+            if source.is_outside and span.length > self.instant:
+                pooled[units].append(source.stage)
+            else:
+                parts.append(self._from(source, span).times(units))
+        for units, stages in pooled.items():
+            parts.append(_outside_demand(self.demand, stages, span.length).times(units))
         return reduce(Sizes.plus, parts)
 
     def _from(self, source: _OrderSource, span: _Span) -> Sizes:
@@ -137,7 +147,7 @@ class OrderFlow:
 
         if (source, span) not in self.known:
             if source.is_outside:
-                self.known[source, span] = _outside_demand(self.demand, k, span.length)
+                self.known[source, span] = _outside_demand(self.demand, [k], span.length)
             else:
                 self.known[source, span] = self._demand_on(k, span).in_lots(self.lot[k])
         return self.known[source, span]
@@ -169,12 +179,13 @@ def _listed(units: list[np.ndarray], chances: list[np.ndarray]) -> Sizes:
     return Sizes(grid, moved[:-1])
 
 
-def _outside_demand(demand: Demand, k: int, length: float) -> Sizes:
+def _outside_demand(demand: Demand, stages: list[int], length: float) -> Sizes:
     """Negative binomial, which has the logarithmic batches; or, if it is steadier than Poisson, normal."""
     from scipy import special
 
-    mean = demand.rate[k] * length
-    variance = demand.variance[k] * length + (demand.cv[k] * mean) ** 2
+    means = demand.rate[stages] * length
+    mean = means.sum()
+    variance = (demand.variance[stages] * length + (demand.cv[stages] * means) ** 2).sum()
     odds = variance / mean - 1
     if mean < _RARE and odds < _RARE:
         return Sizes(np.ones(1), np.array([mean]))

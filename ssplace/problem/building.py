@@ -15,6 +15,8 @@ from ssplace.problem.rules import Rules
 # A level that no plan needs is this many times the stage's volume, and at least so many units.
 _CEILING_IN_VOLUMES = 100
 _LOWEST_CEILING = 1e5
+# Where lots are yet to be chosen, it has room for this many economic ones.
+_CEILING_IN_LOTS = 20
 # A `max_stock` up to this many times that ceiling takes its place. A higher one would be a poor big-M.
 _HIGHEST_BOUND = 1e4
 
@@ -55,8 +57,16 @@ def with_lots(problem: Problem, lots: Mapping[str, int], steps: Mapping[str, int
 
 def _ceiling(chain: Chain, min_stock: np.ndarray, max_stock: np.ndarray) -> np.ndarray:
     """For each stage, a level far above any of use, yet small enough to serve as a big-M."""
-    usual = np.maximum(np.ceil(_CEILING_IN_VOLUMES * chain.volume + 2 * min_stock), _LOWEST_CEILING)
+    ample = _CEILING_IN_VOLUMES * chain.volume + _CEILING_IN_LOTS * _longest_cycle(chain) * chain.rate
+    usual = np.maximum(np.ceil(ample + 2 * min_stock), _LOWEST_CEILING)
     return np.where(max_stock < _HIGHEST_BOUND * usual, np.maximum(max_stock, usual), usual)
+
+
+def _longest_cycle(chain: Chain) -> float:
+    """The longest time between two economic orders of any stage; 0 with no order costs."""
+    is_priced = (chain.order_cost > 0) & (chain.holding > 0)
+    squares = 2 * chain.order_cost[is_priced] / (chain.holding * chain.rate)[is_priced]
+    return float(np.sqrt(squares.max(initial=0)))
 
 
 def _members(index: dict[str, int], stages: Sequence[str] | None) -> np.ndarray:

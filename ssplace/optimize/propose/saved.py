@@ -138,6 +138,8 @@ def fingerprint(problem: Problem, levels: np.ndarray) -> str:
         constraints.max_stock,
         chain.demand.present,
     ]
+    if chain.order_cost.any():
+        columns.append(chain.order_cost)
     rows = [" ".join(f"{value:.9g}" for value in row) for row in np.transpose(columns).tolist()]
     stages = sorted(zip(chain.names, rows, strict=True))
     links = sorted((chain.names[a.supplier], chain.names[a.customer], float(a.quantity)) for a in chain.arcs)

@@ -33,6 +33,7 @@ def plan_result(problem: Problem, plan: Performance) -> Result:
         cost_period=network.cost_period,
         warnings=list(network.warnings),
         network=network,
+        ordering_cost=float(_orders(chain, plan) @ chain.order_cost) if chain.order_cost.any() else None,
         what_if=list(network.what_if),
         inputs=question_of(network),
     )
@@ -41,13 +42,17 @@ def plan_result(problem: Problem, plan: Performance) -> Result:
 def estimate_of(problem: Problem, plan: Performance, method: str) -> Estimate:
     chain = problem.chain
     fill_rate = chain.by_name(plan.fill_rate[chain.customers], chain.customers)
-    return Estimate(float(plan.cost(chain)), fill_rate, method)
+    return Estimate(float(plan.cost(chain) + chain.ordering.sum()), fill_rate, method)
 
 
 def investment_of(chain: Chain, levels: np.ndarray) -> float | None:
     """None if some stage has no unit value."""
     total = float(levels @ chain.value)
     return None if math.isnan(total) else total
+
+
+def _orders(chain: Chain, plan: Performance) -> np.ndarray:
+    return chain.orders if plan.orders is None else plan.orders
 
 
 def _limit_use(cap: Cap, plan: Performance) -> LimitUse:
@@ -70,6 +75,7 @@ def _stages(problem: Problem, plan: Performance) -> list[StageResult]:
     rate = np.where(chain.rate > 0, chain.rate, np.nan)
     reorder_point = plan.levels - chain.lot
     waiting_cost = plan.holding - chain.holding * plan.on_hand
+    orders = np.where(chain.order_cost > 0, _orders(chain, plan), np.nan)
     # NaN stands for a figure that the stage does not have.
     columns = {
         "base_stock": plan.levels.astype(np.int64),
@@ -90,6 +96,8 @@ def _stages(problem: Problem, plan: Performance) -> list[StageResult]:
         "cover": plan.on_hand / rate,
         "waiting_cost": np.where(waiting_cost > 1e-9 * plan.holding, waiting_cost, 0),
         "off_the_shelf": plan.off_the_shelf,
+        "orders": orders,
+        "ordering_cost": orders * chain.order_cost,
     }
     listed = {key: column.tolist() for key, column in columns.items()}
     stages = []

@@ -34,11 +34,13 @@ def part_fields(answer: Answer, plan: FinalPlan) -> dict[str, Any]:
         if (exact.level == levels).all():
             holding = exact.holding
             fill_rate = exact.fill
-            cost = float(holding.sum() + exact.delay @ chain.delay_cost)
+            cost = float(holding.sum() + exact.delay @ chain.delay_cost + chain.ordering.sum())
             fields["exact"] = Estimate(
                 cost, chain.by_name(fill_rate[chain.customers], chain.customers), "exact"
             )
-            fields |= _proof(answer.proposal.outcome.solution.objective, curves.bound)
+            # The bound holds for these lots only.
+            if not chain.order_cost.any():
+                fields |= _proof(answer.proposal.outcome.solution.objective, curves.bound)
     fields["parts"] = _parts(problem, levels, holding, fill_rate)
     return fields
 

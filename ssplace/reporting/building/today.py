@@ -27,7 +27,7 @@ class SampledPlan(NamedTuple):
         """The plan's cost, less that of the stages that are marked."""
         chain = self.simulator.problem.chain
         costs, _ = verdict.cost_of(self.simulator, self.sample)
-        by_stage = self.mean(HOLDING) + self.mean(OWN_BACKORDERS) * chain.backorder
+        by_stage = self.mean(HOLDING) + self.mean(OWN_BACKORDERS) * chain.backorder + chain.ordering
         return max(float(costs[self.row] - by_stage[left_out].sum()), 0.0)
 
 
@@ -60,6 +60,7 @@ def todays_plan(stated: StatedPlan, today: SampledPlan, new: SampledPlan) -> Oth
         holding_cost=chain.by_name(today.mean(HOLDING)[shared], shared),
         reorder_point={name: ordering.reorder_point for name, ordering in orderings.items()},
         multiple={name: ordering.step for name, ordering in orderings.items()},
+        ordering_cost=chain.by_name(chain.ordering[shared], shared) if chain.order_cost.any() else None,
         new=stated.new,
         delisted=stated.delisted,
     )

@@ -1,0 +1,171 @@
+"""A solve that chooses lots too: the formulas give a shortlist, and whole solves decide among it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ssplace.errors import InputError, listing
+from ssplace.optimize.answer import Answer
+from ssplace.optimize.lots.nesting import Nest
+from ssplace.optimize.lots.shortlist import shortlist
+from ssplace.optimize.lots.tuning import LotTuning
+from ssplace.optimize.propose.saved import BySavedPlan
+from ssplace.optimize.route import Route
+from ssplace.optimize.solve import solve_problem
+from ssplace.problem.building import with_lots
+from ssplace.problem.options import Options
+from ssplace.problem.problem import Problem
+from ssplace.running.context import Context
+from ssplace.running.stopwatch import Phase
+
+_TUNING = LotTuning()
+
+
+def solve_with_lots(
+    problem: Problem,
+    route_for: Callable[[Problem], Route],
+    context: Context,
+    saved: np.ndarray | None = None,
+    tuning: LotTuning = _TUNING,
+) -> Answer:
+    """As `solve_problem`, with lots chosen at the stages that have an order cost.
+
+    `route_for` gives the route of the problem with any lots. The answer's problem has the chosen ones.
+    The `saved` lots of an earlier plan stay if that plan can be carried over, or if no others cost less.
+    """
+    if not problem.chain.order_cost.any():
+        return solve_problem(problem, route_for(problem), context)
+    options = route_for(problem).options
+    _check(problem, options)
+    solves = _Solves(_with_own_lots(problem), route_for, context, tuning)
+    if saved is not None:
+        with context.deadline.share(tuning.share_of_time):
+            is_kept = solves.add(saved) and isinstance(solves.best.route.proposer, BySavedPlan)
+        if is_kept:
+            return solves.best
+
+    best, *rivals = _on_the_formulas(problem, options, context, tuning)
+    solves.add(best)
+    if options.refine:
+        for lots in rivals:
+            solves.add(lots)
+    solves.suit_rules()
+    solves.retreat(best)
+    return solves.best
+
+
+def with_best_lots(problem: Problem, options: Options, context: Context) -> Problem:
+    """The problem with the lots that are best on the formulas; itself, if no stage has an order cost."""
+    if not problem.chain.order_cost.any():
+        return problem
+    _check(problem, options)
+    best, *_ = _on_the_formulas(problem, options, context, _TUNING)
+    return with_lots(problem, problem.chain.plan(best))
+
+
+def refuse_order_costs(problem: Problem, what: str) -> None:
+    """For a question in which lots cannot be chosen."""
+    chain = problem.chain
+    if chain.order_cost.any():
+        raise InputError(
+            f"order_cost, at {listing(chain.names_where(chain.order_cost > 0))}, cannot be used with {what}. "
+            "Give the lots as order_quantity, and leave order_cost out"
+        )
+
+
+def _on_the_formulas(problem: Problem, options: Options, context: Context, tuning: LotTuning) -> list[np.ndarray]:
+    context.progress.report("Choosing lots")
+    with context.stopwatch.timing(Phase.SOLVE), context.deadline.share(tuning.share_of_time):
+        return shortlist(_with_own_lots(problem), options.paper, context, tuning)
+
+
+def _with_own_lots(problem: Problem) -> Problem:
+    """With the network's `order_quantity` wherever lots are to be chosen."""
+    chain = problem.chain
+    return with_lots(problem, chain.plan(np.where(chain.order_cost, chain.given("order_quantity", 1), chain.lot)))
+
+
+def _check(problem: Problem, options: Options) -> None:
+    chain = problem.chain
+    constraints = problem.constraints
+    if options.is_guaranteed:
+        refuse_order_costs(problem, "the guaranteed-service model, which has no lots")
+    if options.maximize_service:
+        refuse_order_costs(problem, "maximize_service, in which no cost counts")
+    if constraints.rules.has_objective:
+        refuse_order_costs(problem, "an objective other than the cost")
+
+    is_chosen = chain.order_cost > 0
+    is_free = is_chosen & (chain.holding == 0) & np.isinf(constraints.max_stock)
+    if is_free.any():
+        raise InputError(
+            f"no lot is best at {listing(chain.names_where(is_free))}, where there is an order_cost and stock "
+            "costs nothing to hold; give a holding cost or a max_stock"
+        )
+
+
+class _Solves:
+    """Whole solves of one problem with several sets of lots."""
+
+    def __init__(
+        self, problem: Problem, route_for: Callable[[Problem], Route], context: Context, tuning: LotTuning
+    ) -> None:
+        self.problem = problem
+        self.route_for = route_for
+        self.context = context
+        self.tuning = tuning
+        self.nest = Nest(problem.chain, tuning.nesting)
+        self.smallest, _ = self.nest.rounded(problem.chain.lot)
+        self.answers: dict[bytes, Answer] = {}
+
+    @property
+    def best(self) -> Answer:
+        """The cheapest that keeps everything. Failing that, the one with the smallest lots explains best."""
+        answers = list(self.answers.values())
+        return min(filter(_will_do, answers), key=_cost, default=answers[-1])
+
+    def add(self, lots: np.ndarray) -> bool:
+        """Solves with these lots, if they are new and there is time. Says whether they are the best."""
+        if lots.tobytes() in self.answers or (self.answers and self.context.deadline.expired):
+            return False
+        problem = with_lots(self.problem, self.problem.chain.plan(lots))
+        route = self.route_for(problem)
+        # Advice on limits is of use only once no lot can shrink.
+        route = replace(route, advises=route.advises and bool((lots == self.smallest).all()))
+        answer = solve_problem(problem, route, self.context)
+        self.answers[lots.tobytes()] = answer
+        return self.best is answer and _will_do(answer)
+
+    def suit_rules(self) -> None:
+        """The formulas' search knew nothing of the rules that are no bound, target or limit."""
+        is_ruled = self.problem.constraints.rules.touched.any(axis=0)
+        for factor in self.tuning.under_rules:
+            for _ in range(self.tuning.most_under_rules if is_ruled.any() else 0):
+                lots, _ = self.nest.rounded(self.best.problem.chain.lot * np.where(is_ruled, factor, 1))
+                if not self.add(lots):
+                    break
+
+    def retreat(self, lots: np.ndarray) -> None:
+        """Where limits leave no room for the stock that these lots turn out to need, smaller ones need less."""
+        constraints = self.problem.constraints
+        if not (constraints.caps or constraints.rules or np.isfinite(constraints.max_stock).any()):
+            return
+        for share in self.tuning.retreats:
+            if _will_do(self.best):
+                return
+            self.add(self.nest.rounded(share * lots)[0])
+
+
+def _will_do(answer: Answer) -> bool:
+    """Program P's own plan need not meet its targets on simulation."""
+    if answer.plan is None:
+        return False
+    return answer.targets_met is not False or not answer.route.options.refine
+
+
+def _cost(answer: Answer) -> float:
+    assert answer.plan
+    chain = answer.problem.chain
+    performance = answer.plan.exact or answer.plan.performance
+    return float(performance.cost(chain) + chain.ordering.sum())

@@ -1,0 +1,57 @@
+"""The numbers that tune the choice of lots."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class LotTuning:
+    # A stage on its own: the levels at which its formulas are worked out, and the lots that are compared.
+    knots: int = 160
+    lots_alone: int = 120
+    # Those lots go up to this many times the larger of the economic lot and the spread of demand.
+    widest: float = 3
+    # Under a limit, a stage with a backorder cost also offers levels as if that cost were these shares.
+    backorder_shares: tuple[float, ...] = (0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.05, 0)
+
+    # The work of a search, in evaluations of one stage for one set of lots. It is counted, and never timed.
+    work: int = 2200
+    # Within these bounds on the sets of lots that one part tries, that is. Past `many_stages`, the least
+    # falls in proportion, down to `fewest_trials`.
+    most_trials: int = 260
+    least_trials: int = 50
+    many_stages: int = 150
+    fewest_trials: int = 12
+    # The plans that are judged with each set of lots: up to `few_stages` stages, and with more.
+    few_stages: int = 8
+    plans_of_few: int = 120
+    plans: int = 40
+    # The resolution of the tables that give a search its first levels.
+    resolution: int = 8
+
+    # The first lots are the relaxation's, times these.
+    first_scales: tuple[float, ...] = (1, 0.7, 1.4)
+    # A lot nests if that moves it by no more than this factor.
+    nesting: float = 1.42
+    # Moves multiply or divide a lot by each of these in turn. After that they go by up to so many steps.
+    strides: tuple[float, ...] = (1.45, 1.15)
+    steps: int = 3
+    # A step is at least this share of the lot.
+    least_step: float = 0.03
+    # A move must gain this share of the cost. Lots within the second share of the best are moved on from.
+    stall: float = 1e-4
+    rival: float = 0.015
+
+    # Under limits: the searches at new prices, and the share of the work that each of them gets.
+    price_rounds: int = 3
+    share_at_a_price: float = 0.25
+
+    # Up to `few_stages` stages, so many lots that the formulas put within this share of the best are solved.
+    finalists: int = 6
+    finalist_gap: float = 0.03
+    # If a plan misses a target or rule, or there is none, its lots are cut to these shares in turn.
+    retreats: tuple[float, ...] = (0.9, 0.7, 0.4, 0)
+    # The lots of the stages that a rule speaks of are tried times these, for as long as that gains.
+    under_rules: tuple[float, ...] = (0.6, 1.6)
+    most_under_rules: int = 4
+    # Under a time limit, the share of it that the search on the formulas may take.
+    share_of_time: float = 0.35
