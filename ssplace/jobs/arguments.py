@@ -89,7 +89,7 @@ def problem_of(
         # The network was valid, and a cap on units needs nothing of it.
         raise InputError(Fault("budget", fault.cause) for fault in error.faults) from None
     problem = build_problem(limited)
-    return _warned(problem, doubts(problem.chain))
+    return warned(problem, doubts(problem.chain))
 
 
 def planned(problem: Problem, plan: Plan, role: Role = Role.JUDGED) -> tuple[Problem, np.ndarray]:
@@ -98,7 +98,7 @@ def planned(problem: Problem, plan: Plan, role: Role = Role.JUDGED) -> tuple[Pro
     if role is Role.START:
         return problem, np.array([found.orderings[name].level for name in problem.chain.names], float)
     judged = in_lots(problem, found.orderings)
-    return _warned(judged.problem, _on_min_max(judged.approximated)), judged.levels
+    return warned(judged.problem, _on_min_max(judged.approximated)), judged.levels
 
 
 def with_lots_of(problem: Problem, plan: Plan) -> Problem:
@@ -121,7 +121,7 @@ def todays(problem: Problem, plan: Plan) -> tuple[Problem, StatedPlan]:
     problem, today = stated(problem, plan, Role.TODAY)
     unstocked = orderings_of(problem.chain, np.zeros(len(problem.chain)))
     approximated = in_lots(problem, unstocked | today.orderings).approximated
-    return _warned(problem, _on_min_max(approximated)), today
+    return warned(problem, _on_min_max(approximated)), today
 
 
 def stated(problem: Problem, plan: Plan, role: Role) -> tuple[Problem, StatedPlan]:
@@ -134,7 +134,7 @@ def stated(problem: Problem, plan: Plan, role: Role) -> tuple[Problem, StatedPla
             f"a plan maps stage names to levels, as from ssplace.load_plan(path), not {numbers.shown(plan)}"
         )
     found = stated_plan(network, plan, role)
-    return _warned(problem, found.warnings), found
+    return warned(problem, found.warnings), found
 
 
 def _plan_in(result: Result, network: Network, role: Role) -> Mapping[str, Any]:
@@ -159,7 +159,8 @@ def _on_min_max(approximated: list[str]) -> list[str]:
     ]
 
 
-def _warned(problem: Problem, messages: list[str]) -> Problem:
+def warned(problem: Problem, messages: list[str]) -> Problem:
+    """Gives the warnings, and keeps them with the problem for its result."""
     for message in messages:
         warnings.warn(message, InputWarning, stacklevel=4)
     network = problem.chain.network

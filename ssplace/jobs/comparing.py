@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssplace.jobs import arguments
-from ssplace.jobs.posing import Posed, pose
+from ssplace.jobs.posing import Posed, pose, with_fixed_lots
 from ssplace.jobs.two_models import compare_models
 from ssplace.network.model import Network
 from ssplace.notes import Note, NoteKind
@@ -46,7 +46,7 @@ def compare(network: Network, *, over: str = "methods", **options: Any) -> Any:
     with context.deadline.catching_interrupts():
         if over == "models":
             return compare_models(problem, chosen, context)
-        return _Comparer(pose(problem, chosen), chosen, context).run()
+        return _Comparer(pose(with_fixed_lots(problem, chosen), chosen), chosen, context).run()
 
 
 class _Comparer:

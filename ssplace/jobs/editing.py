@@ -9,7 +9,7 @@ from ssplace.errors import InputError, InputWarning
 from ssplace.io.atomic import PathLike, check_writable
 from ssplace.jobs import arguments
 from ssplace.jobs.handing_over import hand_over, open_promises
-from ssplace.jobs.posing import pose
+from ssplace.jobs.posing import pose, with_fixed_lots
 from ssplace.models.export import check_suffix, write_model
 from ssplace.models.formulation import complete, legend_of
 from ssplace.models.plan import Model, set_bounds
@@ -131,7 +131,7 @@ def export(source: Any, path: PathLike, **options: Any) -> None:
 def _small_model(network: Network, options: Options) -> Model:
     """The named expressions, the limits and the user's rules, with no tables."""
     options.check_combination()
-    problem = arguments.problem_for(network, options)
+    problem = with_fixed_lots(arguments.problem_for(network, options), options)
     model = customized(problem, options.customize or (lambda _: None))
     model._ssplace = _Origin(problem, replace(options, customize=None))
     return model

@@ -20,13 +20,13 @@ from ssplace.network.model import Network
 from ssplace.notes import NoteKind
 from ssplace.optimize.answer import Answer
 from ssplace.optimize.improve.baselines import baseline_plans
+from ssplace.optimize.lots.solve import refuse_order_costs, solve_with_lots
 from ssplace.optimize.pricing import PriceList
 from ssplace.optimize.propose.program import ByProgram, with_hints
 from ssplace.optimize.propose.settings import Plans
 from ssplace.optimize.propose.solving import solve_program
 from ssplace.optimize.propose.zoom import distinct
-from ssplace.optimize.route import SharedWork, choose_route
-from ssplace.optimize.solve import solve_problem
+from ssplace.optimize.route import Route, SharedWork, choose_route
 from ssplace.problem.constraints import Cap
 from ssplace.problem.options import Job, Measure, Options, ServiceModel, taking
 from ssplace.problem.problem import Problem
@@ -84,6 +84,8 @@ def frontier(
             "service_level: a frontier over service sets the targets itself; list them as values"
         )
     problem = arguments.problem_for(network, chosen)
+    if varied is not Over.SERVICE:
+        refuse_order_costs(problem, f"a frontier over {over}")
     if varied is Over.LIMIT:
         return _over_limit(problem, vary, values, int(points), chosen)
     if varied is Over.BUDGET:
@@ -191,16 +193,23 @@ def _trace(
     shared = SharedWork()
     hints: Plans = ()
     closing = []
+
+    def route_for(problem: Problem) -> Route:
+        # What is shared, and the plan before, hold for one set of lots.
+        if problem.chain.order_cost.any():
+            route = choose_route(problem, options)
+        else:
+            route = replace(choose_route(problem, options, shared=shared), hints=hints)
+        reasons = tuple(note for note in route.notes if note.kind is not NoteKind.METHOD)
+        proposer = with_hints(route.proposer, held)
+        return replace(route, notes=reasons, proposer=proposer, advises=False, drift=None)
+
     for done, value in enumerate(values, 1):
         context = Context(options.time_limit, options.progress)
         context.progress.begin_job(f"Point {done} of {len(values)}: ", done - 1, len(values) - done)
         with context.deadline.catching_interrupts():
             posed = pose(problem_at(value), options)
-            route = choose_route(posed.problem, options, shared=shared)
-            reasons = tuple(note for note in route.notes if note.kind is not NoteKind.METHOD)
-            route = replace(route, notes=reasons, hints=hints, advises=False, drift=None)
-            route = replace(route, proposer=with_hints(route.proposer, held))
-            answer = solve_problem(posed.problem, route, context)
+            answer = solve_with_lots(posed.problem, route_for, context)
         result = report(answer, context, posed.reading)
         points.append(point_of(_prices(answer, posed), result, value))
         for note in answer.notes:
@@ -305,6 +314,9 @@ def _point(varied: Over, _: PriceList, result: Result, value: float) -> Frontier
         targets_met=result.targets_met,
         base_stock=result.base_stock,
     )
+    if result.ordering_cost is not None:
+        lots = {name: stage.order_quantity or 1 for name, stage in result.stages.items()}
+        point = replace(point, order_quantity=lots, ordering_cost=result.ordering_cost)
     found = result.simulation
     if not found:
         return point

@@ -3,8 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ssplace.optimize.route import choose_route
-from ssplace.optimize.solve import solve_problem
+import numpy as np
+
+from ssplace.errors import listing
+from ssplace.jobs import arguments
+from ssplace.optimize.lots.solve import solve_with_lots, with_best_lots
+from ssplace.optimize.route import Route, choose_route
+from ssplace.problem.building import with_lots
 from ssplace.problem.lifting import lifted
 from ssplace.problem.options import Options
 from ssplace.problem.problem import Problem
@@ -45,6 +50,24 @@ def pose(problem: Problem, options: Options, reading: "Reading | None" = None) -
 
 def solved(posed: Posed, options: Options, context: Context, advises: bool = True) -> Result:
     """`advises` says whether to look for limits that would work, where these do not."""
-    route = choose_route(posed.problem, options)
-    route = replace(route, advises=route.advises and advises)
-    return report(solve_problem(posed.problem, route, context), context, posed.reading)
+
+    def route_for(problem: Problem) -> Route:
+        route = choose_route(problem, options)
+        return replace(route, advises=route.advises and advises)
+
+    return report(solve_with_lots(posed.problem, route_for, context), context, posed.reading)
+
+
+def with_fixed_lots(problem: Problem, options: Options) -> Problem:
+    """For a job on one set of tables: the problem with the lots that are best on the formulas, and a warning."""
+    if not problem.chain.order_cost.any():
+        return problem
+    context = Context(options.time_limit, options.progress)
+    chain = with_best_lots(pose(problem, options).problem, options, context).chain
+    chosen = np.flatnonzero(chain.order_cost)
+    lots = [f"{name} = {lot:.0f}" for name, lot in chain.by_name(chain.lot[chosen], chosen).items()]
+    message = (
+        f"the tables are for lots that were chosen first: {listing(lots)}; "
+        f"objectives leave out the cost of ordering, which is {chain.ordering.sum():,.6g}"
+    )
+    return arguments.warned(with_lots(problem, chain.plan(chain.lot)), [message])

@@ -5,7 +5,7 @@ from typing import Any
 
 from ssplace.errors import InputError
 from ssplace.jobs import arguments, simulating
-from ssplace.jobs.posing import pose
+from ssplace.jobs.posing import pose, with_fixed_lots
 from ssplace.models.size import check_fits
 from ssplace.models.tables import InfeasibleStageError, Prices, Tables
 from ssplace.models.tabulate import tabulate
@@ -40,7 +40,7 @@ def build_tables(
     simulated, so that every stage's delay can be set beside its row.
     """
     chosen = Options(refine=False, seed=seed, progress=progress, **options)
-    problem = pose(arguments.problem_for(network, chosen), chosen).problem
+    problem = pose(with_fixed_lots(arguments.problem_for(network, chosen), chosen), chosen).problem
     route = choose_route(problem, chosen)
     context = Context(listener=progress)
     with context.deadline.catching_interrupts():

@@ -13,7 +13,8 @@ _IN_HEADINGS = {
     period: re.compile("|".join(text.split("|")[0].split())) for period, text in durations.SPELLINGS.items()
 }
 _IN_LABELS = {
-    period: re.compile("|".join(text.replace("|", "").split())) for period, text in durations.SPELLINGS.items()
+    period: re.compile("|".join(text.replace("|", "").split()))
+    for period, text in durations.SPELLINGS.items()
 }
 _PHRASES = {
     r"\b(working|work|business) days?\b": "workdays",

@@ -78,7 +78,9 @@ def menu_alone(problem: Problem, k: int, multiple: float, tuning: LotTuning) -> 
     lots = np.tile(lots, len(shares))
 
     def serves(levels: np.ndarray) -> np.ndarray:
-        is_quick = backorders.mean(levels, lots) <= constraints.max_mean_delay[k] * chain.rate[k] * (1 + SLACK)
+        is_quick = backorders.mean(levels, lots) <= constraints.max_mean_delay[k] * chain.rate[k] * (
+            1 + SLACK
+        )
         return is_quick & (fill_rate.mean(levels, lots) >= constraints.target[k] - SLACK)
 
     def is_enough(levels: np.ndarray) -> np.ndarray:
@@ -118,7 +120,9 @@ def _lots_and_knots(model: StageModel, multiple: float, tuning: LotTuning) -> tu
     served = max(constraints.target[k], _LEAST_SERVED)
     if chain.holding[k]:
         critical = chain.backorder[k] / (chain.backorder[k] + chain.holding[k])
-        economic = np.sqrt(2 * chain.order_cost[k] * chain.rate[k] / chain.holding[k] / max(served**2, critical))
+        economic = np.sqrt(
+            2 * chain.order_cost[k] * chain.rate[k] / chain.holding[k] / max(served**2, critical)
+        )
     else:
         economic = constraints.max_stock[k] / served
     most = max(tuning.widest * max(economic, spread, constraints.min_stock[k]) / multiple, 2)

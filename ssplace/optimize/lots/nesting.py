@@ -24,7 +24,9 @@ class Nest:
         self.is_chosen = chain.order_cost > 0
         self.customers = [[(arc.customer, _exact(arc.quantity)) for arc in arcs] for arcs in chain.outbound]
 
-    def rounded(self, wishes: np.ndarray, is_loose: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def rounded(
+        self, wishes: np.ndarray, is_loose: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The lots nearest to `wishes`, and the step by which each could move and still nest.
 
         Where `is_loose`, a lot need only be a multiple of the network's.

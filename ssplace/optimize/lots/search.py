@@ -207,7 +207,10 @@ class LotSearch:
     def _by_importance(self, trial: LotTrial) -> list[int]:
         """The stages whose lots are chosen, by what their orders and their lots cost."""
         chain = self.chain
-        stake = chain.order_cost * chain.rate / trial.lots + chain.holding * np.minimum(trial.lots, trial.levels) / 2
+        stake = (
+            chain.order_cost * chain.rate / trial.lots
+            + chain.holding * np.minimum(trial.lots, trial.levels) / 2
+        )
         return [k for k in np.argsort(-rounded(stake), kind="stable").tolist() if self.nest.is_chosen[k]]
 
     def _any_gains(self, old: LotTrial, k: int, wish: float) -> bool:

@@ -74,7 +74,9 @@ def refuse_order_costs(problem: Problem, what: str) -> None:
         )
 
 
-def _on_the_formulas(problem: Problem, options: Options, context: Context, tuning: LotTuning) -> list[np.ndarray]:
+def _on_the_formulas(
+    problem: Problem, options: Options, context: Context, tuning: LotTuning
+) -> list[np.ndarray]:
     context.progress.report("Choosing lots")
     with context.stopwatch.timing(Phase.SOLVE), context.deadline.share(tuning.share_of_time):
         return shortlist(_with_own_lots(problem), options.paper, context, tuning)
@@ -83,7 +85,9 @@ def _on_the_formulas(problem: Problem, options: Options, context: Context, tunin
 def _with_own_lots(problem: Problem) -> Problem:
     """With the network's `order_quantity` wherever lots are to be chosen."""
     chain = problem.chain
-    return with_lots(problem, chain.plan(np.where(chain.order_cost, chain.given("order_quantity", 1), chain.lot)))
+    return with_lots(
+        problem, chain.plan(np.where(chain.order_cost, chain.given("order_quantity", 1), chain.lot))
+    )
 
 
 def _check(problem: Problem, options: Options) -> None:
