@@ -59,7 +59,7 @@ def solved(posed: Posed, options: Options, context: Context, advises: bool = Tru
 
 
 def with_fixed_lots(problem: Problem, options: Options) -> Problem:
-    """For a job on one set of tables: the problem with the lots that are best on the formulas, and a warning."""
+    """For a job on one set of tables: with the lots that are best on the formulas, and a warning."""
     if not problem.chain.order_cost.any():
         return problem
     context = Context(options.time_limit, options.progress)

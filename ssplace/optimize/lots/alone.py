@@ -1,8 +1,8 @@
 """The lots of a stage that has no links, all at once.
 
-With a lot of Q, the inventory position is uniform over Q levels. So the stock, the backorders and the fill rate
-are the means of those of Q base-stock policies, as in Federgruen and Zheng (1992). One call of the formulas
-gives every such policy, and running sums give every lot.
+With a lot of Q, the inventory position is uniform over Q levels. So the stock, the backorders and the fill
+rate are the means of those of Q base-stock policies, as in Federgruen and Zheng (1992). One call of the
+formulas gives every such policy, and running sums give every lot.
 """
 
 from collections.abc import Callable

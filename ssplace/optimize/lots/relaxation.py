@@ -40,7 +40,7 @@ def economic_lots(chain: Chain, holding: np.ndarray, spread: np.ndarray, in_step
 
 
 def _cycles(order_cost: np.ndarray, weight: np.ndarray, followers: list[list[int]]) -> np.ndarray:
-    """The times T that minimise the sum of order_cost / T + weight T, with no follower's below its leader's."""
+    """The times T that minimise the sum of order_cost / T + weight T, with no follower's the shorter."""
     # Each group of stages is known by its last one, and has its totals there.
     costs = order_cost.copy()
     weights = weight.copy()

@@ -88,7 +88,7 @@ class _Offers:
         return [*self.alone, *linked]
 
     def best_selection(self) -> Selection:
-        """Searches with no limits, then at the prices that the offers so far call for, then within the room."""
+        """Searches with no limits, then at the prices that the offers call for, then within the room."""
         tuning = self.tuning
         allowed = np.array([cap.allowed for cap in self.problem.constraints.caps])
         no_prices = np.zeros(len(allowed))

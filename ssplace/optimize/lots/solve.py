@@ -104,8 +104,8 @@ def _check(problem: Problem, options: Options) -> None:
     is_free = is_chosen & (chain.holding == 0) & np.isinf(constraints.max_stock)
     if is_free.any():
         raise InputError(
-            f"no lot is best at {listing(chain.names_where(is_free))}, where there is an order_cost and stock "
-            "costs nothing to hold; give a holding cost or a max_stock"
+            f"no lot is best at {listing(chain.names_where(is_free))}, where there is an order_cost and "
+            "stock costs nothing to hold; give a holding cost or a max_stock"
         )
 
 
@@ -151,7 +151,7 @@ class _Solves:
                     break
 
     def retreat(self, lots: np.ndarray) -> None:
-        """Where limits leave no room for the stock that these lots turn out to need, smaller ones need less."""
+        """Limits may leave no room for the stock that these lots turn out to need. Smaller ones need less."""
         constraints = self.problem.constraints
         if not (constraints.caps or constraints.rules or np.isfinite(constraints.max_stock).any()):
             return
