@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from ssplace.reporting.ordering import cost_in_parts
 from ssplace.reporting.sheets import Alarm, amount, brief, margin, percent, percent_margin, quantity
 from ssplace.result import OtherPlan, Program, Result, Simulation
 
@@ -52,6 +53,7 @@ def _cost(result: Result) -> Facts:
         # Beside a simulation, an approximate cost would only distract.
         if estimate is result.exact or not simulation:
             yield f"{estimate.method.capitalize()} cost", f"{estimate.cost:,.8g} {period}"
+    yield from cost_in_parts(result)
 
     waiting = sum(stage.waiting_cost or 0 for stage in result.stages.values())
     if waiting:

@@ -1,6 +1,7 @@
 """What there is to say about a replay."""
 
 from ssplace.reporting.facts import Facts
+from ssplace.reporting.ordering import cost_in_parts
 from ssplace.reporting.sheets import (
     Column,
     Sheet,
@@ -48,6 +49,7 @@ def _facts(result: Result, replay: Replay) -> Facts:
     if replay.cost_halfwidth:
         cost += f" {margin(replay.cost_halfwidth)}"
     yield f"Cost per {result.cost_period}" if result.cost_period else "Cost", cost
+    yield from cost_in_parts(result)
 
     with_target = sum(bool(result.stages[name].service_level) for name in replay.fill_rate)
     if with_target:

@@ -58,6 +58,7 @@ def test_it_survives_every_format(tmp_path, name):
     assert ssplace.load(tmp_path / name).stages == network.stages
 
 
+@pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
 @pytest.mark.parametrize("heading", ["Ordering cost", "Setup cost (EUR)", "Cost per order", "order_cost"])
 def test_planners_headings_are_read(tmp_path, heading):
     path = tmp_path / "items.csv"

@@ -13,7 +13,7 @@ import numpy as np
 from ssplace.formulas.lots import stage_model
 from ssplace.formulas.stage import SLACK, StageModel
 from ssplace.optimize.lots.menus import Menu
-from ssplace.optimize.lots.tuning import LotTuning
+from ssplace.optimize.lots.tuning import LotSizingTuning
 from ssplace.problem.problem import Problem
 
 # Demand is listed from so many standard deviations below its mean to so many above, and so many batches.
@@ -45,7 +45,7 @@ class _Curve:
         return self.totals[piece] + beyond * (self.values[piece] + self.slopes[piece] * (beyond + 1) / 2)
 
 
-def menu_alone(problem: Problem, k: int, multiple: float, tuning: LotTuning) -> Menu | None:
+def menu_alone(problem: Problem, k: int, multiple: float, tuning: LotSizingTuning) -> Menu | None:
     """Stage k's best level for each lot. None if these sums cannot tell, so that it needs a search.
 
     In `problem` the stage has a lot of 1. The lots on offer are whole numbers of `multiple`.
@@ -104,7 +104,9 @@ def menu_alone(problem: Problem, k: int, multiple: float, tuning: LotTuning) -> 
     return Menu(np.array([k]), lots[kept, None], cost[kept], usage[kept])
 
 
-def _lots_and_knots(model: StageModel, multiple: float, tuning: LotTuning) -> tuple[np.ndarray, np.ndarray]:
+def _lots_and_knots(
+    model: StageModel, multiple: float, tuning: LotSizingTuning
+) -> tuple[np.ndarray, np.ndarray]:
     """The lots to compare, and the levels at which to work the formulas out. Both are rising."""
     chain = model.problem.chain
     constraints = model.problem.constraints

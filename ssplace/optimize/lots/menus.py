@@ -24,7 +24,7 @@ class Menu(NamedTuple):
     usage: np.ndarray
 
 
-class Selection(NamedTuple):
+class MenuChoice(NamedTuple):
     """One offer of each menu."""
 
     offers: np.ndarray
@@ -33,7 +33,7 @@ class Selection(NamedTuple):
     room: np.ndarray
 
 
-def select(menus: Sequence[Menu], allowed: np.ndarray) -> Selection:
+def select(menus: Sequence[Menu], allowed: np.ndarray) -> MenuChoice:
     """Cheap offers that together use no more than is `allowed` of each limit, or else the thriftiest."""
     sizes = [len(menu.cost) for menu in menus]
     first = np.cumsum([0, *sizes[:-1]])
@@ -65,7 +65,7 @@ def select(menus: Sequence[Menu], allowed: np.ndarray) -> Selection:
     rows = best_at(prices)
     if prices.any():
         rows = _filled(rows, owner, cost, usage, allowed)
-    return Selection(rows - first, prices, allowed - usage[rows].sum(axis=0))
+    return MenuChoice(rows - first, prices, allowed - usage[rows].sum(axis=0))
 
 
 def _filled(

@@ -14,7 +14,7 @@ from ssplace.models.tables import InfeasibleStageError, Prices
 from ssplace.optimize.lots.nesting import Nest
 from ssplace.optimize.lots.relaxation import economic_lots
 from ssplace.optimize.lots.trials import LotGoal, LotTrial, Recipes, best_trial
-from ssplace.optimize.lots.tuning import LotTuning
+from ssplace.optimize.lots.tuning import LotSizingTuning
 from ssplace.optimize.propose.heuristic import safety_factor_plan
 from ssplace.optimize.propose.placing import Scout
 from ssplace.optimize.propose.pool import rounded
@@ -29,7 +29,7 @@ from ssplace.running.context import Context
 class LotSearch:
     """For a connected problem with no rules or groups, whose chain has the network's own lots."""
 
-    def __init__(self, problem: Problem, paper: bool, context: Context, tuning: LotTuning) -> None:
+    def __init__(self, problem: Problem, paper: bool, context: Context, tuning: LotSizingTuning) -> None:
         self.problem = problem
         self.chain = problem.chain
         self.paper = paper

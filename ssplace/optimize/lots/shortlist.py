@@ -6,10 +6,10 @@ import numpy as np
 
 from ssplace.network.records import Link, ServiceGroup, Stage
 from ssplace.optimize.lots.alone import menu_alone
-from ssplace.optimize.lots.menus import Menu, Selection, select
+from ssplace.optimize.lots.menus import Menu, MenuChoice, select
 from ssplace.optimize.lots.search import LotSearch
 from ssplace.optimize.lots.trials import LotGoal
-from ssplace.optimize.lots.tuning import LotTuning
+from ssplace.optimize.lots.tuning import LotSizingTuning
 from ssplace.optimize.propose.parts.catalogue import NO_PART, part_of
 from ssplace.problem.building import build_problem, with_lots
 from ssplace.problem.problem import Problem
@@ -19,7 +19,7 @@ from ssplace.running.context import Context
 _OWN_CONSTRAINTS = ("target", "min_stock", "max_stock", "max_mean_delay", "max_delay_variance")
 
 
-def shortlist(problem: Problem, paper: bool, context: Context, tuning: LotTuning) -> list[np.ndarray]:
+def shortlist(problem: Problem, paper: bool, context: Context, tuning: LotSizingTuning) -> list[np.ndarray]:
     """The best lots; and for a small network, then those that the formulas cannot tell from them.
 
     The problem's chain has the network's own lots. A group's target stands at each of its stages, and rules
@@ -52,7 +52,7 @@ def shortlist(problem: Problem, paper: bool, context: Context, tuning: LotTuning
 class _Offers:
     """The menus of the stages that are on their own, and a search for each other part."""
 
-    def __init__(self, problem: Problem, paper: bool, context: Context, tuning: LotTuning) -> None:
+    def __init__(self, problem: Problem, paper: bool, context: Context, tuning: LotSizingTuning) -> None:
         self.problem = problem
         self.context = context
         self.tuning = tuning
@@ -87,7 +87,7 @@ class _Offers:
             linked.append(Menu(stages, lots, np.array([trial.cost for trial in trials]), usage))
         return [*self.alone, *linked]
 
-    def best_selection(self) -> Selection:
+    def best_selection(self) -> MenuChoice:
         """Searches with no limits, then at the prices that the offers call for, then within the room."""
         tuning = self.tuning
         allowed = np.array([cap.allowed for cap in self.problem.constraints.caps])

@@ -9,7 +9,7 @@ from ssplace.errors import InputError, listing
 from ssplace.optimize.answer import Answer
 from ssplace.optimize.lots.nesting import Nest
 from ssplace.optimize.lots.shortlist import shortlist
-from ssplace.optimize.lots.tuning import LotTuning
+from ssplace.optimize.lots.tuning import LotSizingTuning
 from ssplace.optimize.propose.saved import BySavedPlan
 from ssplace.optimize.route import Route
 from ssplace.optimize.solve import solve_problem
@@ -19,7 +19,7 @@ from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 
-_TUNING = LotTuning()
+_TUNING = LotSizingTuning()
 
 
 def solve_with_lots(
@@ -27,7 +27,7 @@ def solve_with_lots(
     route_for: Callable[[Problem], Route],
     context: Context,
     saved: np.ndarray | None = None,
-    tuning: LotTuning = _TUNING,
+    tuning: LotSizingTuning = _TUNING,
 ) -> Answer:
     """As `solve_problem`, with lots chosen at the stages that have an order cost.
 
@@ -75,7 +75,7 @@ def refuse_order_costs(problem: Problem, what: str) -> None:
 
 
 def _on_the_formulas(
-    problem: Problem, options: Options, context: Context, tuning: LotTuning
+    problem: Problem, options: Options, context: Context, tuning: LotSizingTuning
 ) -> list[np.ndarray]:
     context.progress.report("Choosing lots")
     with context.stopwatch.timing(Phase.SOLVE), context.deadline.share(tuning.share_of_time):
@@ -113,7 +113,11 @@ class _Solves:
     """Whole solves of one problem with several sets of lots."""
 
     def __init__(
-        self, problem: Problem, route_for: Callable[[Problem], Route], context: Context, tuning: LotTuning
+        self,
+        problem: Problem,
+        route_for: Callable[[Problem], Route],
+        context: Context,
+        tuning: LotSizingTuning,
     ) -> None:
         self.problem = problem
         self.route_for = route_for

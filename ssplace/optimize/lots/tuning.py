@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class LotTuning:
+class LotSizingTuning:
     # A stage on its own: the levels at which its formulas are worked out, and the lots that are compared.
     knots: int = 160
     lots_alone: int = 120
