@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ssplace.io.plans import load_plan
     from ssplace.jobs.batches.running import batch
     from ssplace.jobs.comparing import compare
+    from ssplace.jobs.diffing import diff
     from ssplace.jobs.editing import build_model, export, solve_model
     from ssplace.jobs.evaluating import evaluate
     from ssplace.jobs.fitting import fit
@@ -40,11 +41,46 @@ if TYPE_CHECKING:
     from ssplace.result import Comparison, Frontier, ModelComparison, Result
 
 __all__ = [
-    "Comparison", "Frontier", "InputError", "InputWarning", "Limit", "Link", "ModelComparison", "Network",
-    "ProgramTables", "Result", "ServiceGroup", "SolverError", "Stage", "batch", "build_model", "build_tables",
-    "compare", "evaluate", "example", "example_names", "export", "fit", "frontier", "load", "load_plan",
-    "plot_costs", "plot_delays", "plot_frontier", "plot_network", "plot_service", "plot_table",
-    "plot_value_functions", "random_network", "replay", "save", "simulate", "solve", "solve_model", "study",
+    "Comparison",
+    "Frontier",
+    "InputError",
+    "InputWarning",
+    "Limit",
+    "Link",
+    "ModelComparison",
+    "Network",
+    "ProgramTables",
+    "Result",
+    "ServiceGroup",
+    "SolverError",
+    "Stage",
+    "batch",
+    "build_model",
+    "build_tables",
+    "compare",
+    "diff",
+    "evaluate",
+    "example",
+    "example_names",
+    "export",
+    "fit",
+    "frontier",
+    "load",
+    "load_plan",
+    "plot_costs",
+    "plot_delays",
+    "plot_frontier",
+    "plot_network",
+    "plot_service",
+    "plot_table",
+    "plot_value_functions",
+    "random_network",
+    "replay",
+    "save",
+    "simulate",
+    "solve",
+    "solve_model",
+    "study",
 ]  # fmt: skip
 
 # Imported on first use, so that `ssplace --help` does not wait for NumPy.
@@ -62,6 +98,7 @@ _HOMES = {
     "jobs.simulating": ("simulate",),
     "jobs.batches.running": ("batch",),
     "jobs.comparing": ("compare",),
+    "jobs.diffing": ("diff",),
     "jobs.frontiers": ("frontier",),
     "jobs.solving": ("solve",),
     "jobs.studies.running": ("study",),

@@ -117,6 +117,14 @@ def compare(options: Namespace) -> int:
     return deliver(found, options, status)
 
 
+def diff(options: Namespace) -> int:
+    check_outputs(options)
+    for path in map(Path, filter(None, (options.output, options.report))):
+        if path.resolve() in (Path(options.old).resolve(), Path(options.new).resolve()):
+            raise InputError("is one of the two results, and would be overwritten", str(path))
+    return deliver(ssplace.diff(options.old, options.new), options)
+
+
 def frontier(options: Namespace) -> int:
     values = _numbers(options.values, "--values")
     found = call(ssplace.frontier, options, _network(options), values=values)

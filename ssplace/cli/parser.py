@@ -101,6 +101,12 @@ def _compare(parser: Parser) -> None:
     _add_output(parser)
 
 
+def _diff(parser: Parser) -> None:
+    parser.add_argument("old", metavar="OLD", help="a result saved with -o, best as JSON")
+    parser.add_argument("new", metavar="NEW", help="another")
+    _add_output(parser)
+
+
 def _frontier(parser: Parser) -> None:
     _add_source(parser)
     parser.add_argument(
@@ -217,6 +223,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[Parser], None]]] = {
     "fit": ("work out a network's demand and times from dated records", _fit),
     "replay": ("run a plan through the recorded demand", _replay),
     "compare": ("set the DP beside the MIP, or one model beside the other", _compare),
+    "diff": ("set two saved results side by side: what moved, and why", _diff),
     "frontier": ("trace cost against service level or a limit, or service against budget", _frontier),
     "tables": ("show the tables that the DP and the MIP solve, with the optimum's rows", _tables),
     "export": ("write the MIP as an LP or MPS file", _export),

@@ -83,7 +83,7 @@ def _caps(chain: Chain) -> tuple[Cap, ...]:
     taken = {limit.name for limit in chain.network.limits}
     caps = []
     for limit in chain.network.limits:
-        name = limit.name or _unused_name(limit.measure, taken)
+        name = limit.name or unused_name(limit.measure, taken)
         taken.add(name)
         per_unit = chain.value if limit.measure == "investment" else 1.0
         weight = np.where(_members(index, limit.stages), per_unit, 0.0)
@@ -91,7 +91,8 @@ def _caps(chain: Chain) -> tuple[Cap, ...]:
     return tuple(caps)
 
 
-def _unused_name(measure: str, taken: set[str | None]) -> str:
+def unused_name(measure: str, taken: set[str | None]) -> str:
+    """What a limit with no name of its own is called."""
     name = measure
     copy = 1
     while name in taken:

@@ -12,6 +12,7 @@ from ssplace import __version__
 from ssplace.network.model import Network
 from ssplace.reporting import drawing, part_plots, plots, replay_plots
 from ssplace.reporting.comparisons import compared, modelled, stopped_early
+from ssplace.reporting.diffs.record import Difference
 from ssplace.reporting.sheets import View
 from ssplace.reporting.tables import plots as table_plots
 from ssplace.reporting.tables.program_tables import ProgramTables
@@ -58,6 +59,8 @@ def picture(title: str, caption: str, size: tuple[float, float], draw: Callable[
 
 
 def _pictures(subject: Viewable) -> Iterator[Picture]:
+    if isinstance(subject, Difference):
+        return
     if isinstance(subject, Frontier):
         draw = partial(plots.plot_frontier, subject)
         caption = "Bars are 95% intervals."

@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from ssplace.reporting.comparisons import comparison_view, models_view
+from ssplace.reporting.diffs.record import Difference
+from ssplace.reporting.diffs.view import difference_view
 from ssplace.reporting.facts import POOLED_MEASURES, facts_of
 from ssplace.reporting.prices import PRICE, limit_frontier_view, price_notes
 from ssplace.reporting.replays import replay_view
@@ -32,7 +34,8 @@ from ssplace.reporting.tables.program_tables import ProgramTables
 from ssplace.reporting.tables.sheets import tables_view
 from ssplace.result import Comparison, Frontier, ModelComparison, OtherPlan, Result, Simulation
 
-Viewable = Result | Comparison | ModelComparison | Frontier | ProgramTables
+_OfANetwork = Result | Comparison | ModelComparison | Frontier | ProgramTables
+Viewable = _OfANetwork | Difference
 
 _MANY_PARTS = 30
 _SHOWN_ROWS_OF_MANY = 20
@@ -45,11 +48,13 @@ _BASELINES = {
 
 
 def view_of(subject: Viewable) -> View:
+    if isinstance(subject, Difference):
+        return difference_view(subject)
     view = _view_by_kind(subject)
     return replace(view, facts=[*(("What if", change) for change in _what_if(subject)), *view.facts])
 
 
-def _what_if(subject: Viewable) -> Sequence[str]:
+def _what_if(subject: _OfANetwork) -> Sequence[str]:
     """What the options changed in the network."""
     if isinstance(subject, Comparison):
         return subject.mip.what_if
@@ -60,7 +65,7 @@ def _what_if(subject: Viewable) -> Sequence[str]:
     return subject.what_if
 
 
-def _view_by_kind(subject: Viewable) -> View:
+def _view_by_kind(subject: _OfANetwork) -> View:
     if isinstance(subject, Comparison):
         return comparison_view(subject)
     if isinstance(subject, ModelComparison):
