@@ -334,6 +334,19 @@ class Schedule:
 
 
 @dataclass(frozen=True)
+class Kept:
+    """How a plan from `keep_within` stands beside today's, and beside the cheapest plan found."""
+
+    within: float
+    # The stages whose reorder point or chosen lot is not today's, of the `compared` that today's plan has.
+    changed: list[str]
+    compared: int
+    # How many of those the cheapest plan changes, and the share by which this plan costs more than that.
+    changed_by_best: int
+    extra_cost: float
+
+
+@dataclass(frozen=True)
 class Question:
     """What a solve was asked, so that `diff` can say why two answers differ."""
 
@@ -431,6 +444,7 @@ class Result(_Document):
     # What `set` and `service_level` changed in the network, in sentences.
     what_if: list[str] = field(default_factory=list)
     inputs: Question | None = field(default=None, repr=False, compare=False)
+    kept: Kept | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

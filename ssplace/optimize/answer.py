@@ -5,6 +5,7 @@ from enum import StrEnum
 
 from ssplace.evaluators.simulation import SimulatedEvaluation
 from ssplace.formulas.performance import Performance
+from ssplace.network.plans import StatedPlan
 from ssplace.notes import Note
 from ssplace.optimize.explain.diagnosis import Culprit
 from ssplace.optimize.improve.candidate import Candidate
@@ -46,6 +47,18 @@ class FinalPlan:
 
 
 @dataclass(frozen=True)
+class Keeping:
+    """How a plan that keeps most of `today`'s levels stands beside the best one. See `result.Kept`."""
+
+    within: float
+    changed: list[str]
+    compared: int
+    changed_by_best: int
+    extra_cost: float
+    today: StatedPlan
+
+
+@dataclass(frozen=True)
 class Answer:
     problem: Problem
     route: Route
@@ -56,6 +69,7 @@ class Answer:
     culprits: tuple[Culprit, ...] = ()
     notes: tuple[Note, ...] = ()
     prices: PriceList = field(default_factory=PriceList)
+    keeping: Keeping | None = None
 
     @property
     def targets_met(self) -> bool | None:

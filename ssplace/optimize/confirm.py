@@ -94,9 +94,7 @@ def _next_verdict(problem: Problem, earlier: Verdict, plan: np.ndarray, verifier
     """The verdict on a changed plan. Only the targets that the change may have moved are tested afresh."""
     change = plan - earlier.candidate.levels
     stages = problem.chain.customers
-    is_moved = _downstream_of(problem.chain, change != 0)
-    groups_moved = [is_moved[group.weight > 0].any() for group in problem.constraints.groups]
-    is_unmoved = ~np.array([*is_moved[stages], *groups_moved], bool)
+    is_unmoved = unmoved_targets(problem, change != 0)
     if (is_unmoved & ~earlier.measurement.targets.passed).any():
         earlier = _completed(earlier, verifier)
 
@@ -109,6 +107,13 @@ def _next_verdict(problem: Problem, earlier: Verdict, plan: np.ndarray, verifier
     sample = earlier.sample + 1
     measurement = verifier.verify(candidate, sample, Inheritance(earlier.measurement.targets, holds))
     return Verdict(candidate, measurement, sample)
+
+
+def unmoved_targets(problem: Problem, changed: np.ndarray) -> np.ndarray:
+    """By demand stage and then by group: whether its service owes nothing to the `changed` levels."""
+    is_moved = _downstream_of(problem.chain, changed)
+    groups_moved = [is_moved[group.weight > 0].any() for group in problem.constraints.groups]
+    return ~np.array([*is_moved[problem.chain.customers], *groups_moved], bool)
 
 
 def _downstream_of(chain: Chain, chosen: np.ndarray) -> np.ndarray:

@@ -291,12 +291,7 @@ def _program_settings(problem: Problem, options: Options, tuning: Tuning) -> tup
 
         check_installed(solver)
 
-    # The constraints as the solver will see them.
-    if options.measure in (Measure.OVERALL, Measure.BACKORDERS):
-        problem = seeking(problem, Measure(options.service_measure))
-    if options.is_guaranteed:
-        problem = problem.constrained(groups=())
-
+    problem = _as_solved(problem, options)
     resolution = int(options.resolution or DEFAULT_RESOLUTION)
     method, reason = _choose_method(problem, options, resolution, solver, thresholds)
     settings = Settings(
@@ -305,34 +300,55 @@ def _program_settings(problem: Problem, options: Options, tuning: Tuning) -> tup
         options.paper,
         solver,
         options.accelerate,
-        effort=thresholds.dp_effort,
+        effort=_dp_effort(options, thresholds),
         is_thorough=not options.refine,
         first_rung=DEFAULT_RESOLUTION,
         tuning=tuning.program,
     )
-    if options.method != "auto" or options.is_guaranteed:
-        effort = thresholds.asked_dp_effort if options.time_limit is None else math.inf
-        settings = replace(settings, effort=effort)
     if options.method == "auto" and solver == _USUAL_SOLVER:
-        mip_branches = problem.constraints.is_ruled or (
-            method is not Method.DP and _dp_branches(problem, options)
-        )
-        is_start = not _program_is_final(options)
-        # The guaranteed-service model's plan is never a start, and no other method backs its MIP up.
-        mip_effort = thresholds.mip_effort_for_a_start if is_start else thresholds.mip_effort
-        if options.is_guaranteed:
-            mip_effort = thresholds.asked_dp_effort
-        settings = replace(
-            settings,
-            mip_effort=mip_effort if mip_branches else math.inf,
-            rule_rows=thresholds.rule_rows_for_a_start if is_start else thresholds.rule_rows,
-            is_start=is_start,
-        )
+        settings = _with_mip_allowance(settings, problem, options, thresholds)
     if problem.constraints.is_ruled:
         # There the MIP has the last word whatever the method, if its tables are small enough.
         return settings, ""
     free_method, _ = _choose_method(problem.with_caps(), options, resolution, solver, thresholds)
     return replace(settings, free_method=free_method), reason
+
+
+def _as_solved(problem: Problem, options: Options) -> Problem:
+    """With the constraints as the solver will see them."""
+    if options.measure in (Measure.OVERALL, Measure.BACKORDERS):
+        return seeking(problem, Measure(options.service_measure))
+    if options.is_guaranteed:
+        return problem.constrained(groups=())
+    return problem
+
+
+def _dp_effort(options: Options, thresholds: Thresholds) -> float:
+    if options.method == "auto" and not options.is_guaranteed:
+        return thresholds.dp_effort
+    if options.time_limit is None:
+        return thresholds.asked_dp_effort
+    return math.inf
+
+
+def _with_mip_allowance(
+    settings: Settings, problem: Problem, options: Options, thresholds: Thresholds
+) -> Settings:
+    """A MIP that nobody asked for gets only so much effort, and less if its plan is the start of a search."""
+    is_start = not _program_is_final(options)
+    if is_start:
+        effort = thresholds.mip_effort_for_a_start
+        rule_rows = thresholds.rule_rows_for_a_start
+    else:
+        effort = thresholds.mip_effort
+        rule_rows = thresholds.rule_rows
+    # The guaranteed-service model's plan is never a start, and no other method backs its MIP up.
+    if options.is_guaranteed:
+        effort = thresholds.asked_dp_effort
+    has_loops = settings.method is not Method.DP and _dp_branches(problem, options)
+    if not (problem.constraints.is_ruled or has_loops):
+        effort = math.inf
+    return replace(settings, mip_effort=effort, rule_rows=rule_rows, is_start=is_start)
 
 
 def _choose_method(

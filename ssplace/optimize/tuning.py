@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from ssplace.optimize.improve.tuning import SearchTuning
+from ssplace.optimize.keep.tuning import KeepTuning
 from ssplace.optimize.propose.tuning import ProgramTuning
 
 
@@ -54,7 +55,6 @@ class StepShares:
     decision: float = 0.85
     calibration: float = 0.8
     # Seconds that a step gets even when none are left, since no plan can be returned without it.
-    least_to_decide: float = 0.25
     least_to_calibrate: float = 0.2
     least_to_verify: float = 0.25
 
@@ -129,3 +129,4 @@ class Tuning:
     confirm: ConfirmTuning = field(default_factory=ConfirmTuning)
     advice: AdviceTuning = field(default_factory=AdviceTuning)
     pricing: PricingTuning = field(default_factory=PricingTuning)
+    keep: KeepTuning = field(default_factory=KeepTuning)

@@ -38,6 +38,8 @@ class SmallAnswer(NamedTuple):
     penalty: float
     # From a relaxation only: the objective with each row priced into it.
     reduced: np.ndarray
+    # A value for each of the MIP's own columns.
+    z: np.ndarray
 
 
 class SmallMip:
@@ -123,7 +125,7 @@ class SmallMip:
         duals = np.zeros(len(scale))
         if answer.duals is not None:
             duals = answer.duals[: len(scale)] * unit / scale
-        return SmallAnswer(x, float(price @ z), objective - duals @ rules.rows)
+        return SmallAnswer(x, float(price @ z), objective - duals @ rules.rows, z)
 
     def _add_rules(self, rules: Rules, terms: sparse.csr_array, elastic: np.ndarray) -> np.ndarray:
         """Puts the rules, written in z, ahead of the other rows. Returns what each was divided by."""

@@ -140,7 +140,7 @@ class SeekMeasure(KeepProposal):
         with deadline.share(shares.search):
             known = search.explore(goal, np.vstack([start, *bench.hints, *proposal.outcome.pins, *leaner]))
             finalists = search.finalists(goal, known)
-        with deadline.share(shares.search, at_least=shares.least_to_decide):
+        with deadline.share(shares.search, at_least=bench.tuning.search.time.least_to_decide):
             best, _ = search.decide(goal, np.vstack([finalists, start]), baselines=finalists[:0])
 
         plan = start if goal.overspend(best)[0] else best.levels[0]

@@ -41,6 +41,11 @@ class Observation:
     least_level: np.ndarray
 
 
+def plans_at_once(problem: Problem) -> int:
+    """How many plans' curves may be held at one time."""
+    return max(_MOST_CURVES // len(problem.chain.customers), _FEWEST_PLANS)
+
+
 class Judge(Protocol):
     @property
     def problem(self) -> Problem: ...
@@ -79,7 +84,7 @@ class SampleJudge:
         return np.sqrt(self.simulator.noise(target) / self.count)
 
     def observe(self, plans: np.ndarray) -> Observation:
-        most = max(_MOST_CURVES // len(self.problem.chain.customers), _FEWEST_PLANS)
+        most = plans_at_once(self.problem)
         parts = [self._observe(plans[first : first + most]) for first in range(0, len(plans), most)]
         by_field = zip(*(vars(part).values() for part in parts), strict=True)
         return Observation(*map(np.concatenate, by_field))

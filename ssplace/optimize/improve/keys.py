@@ -17,3 +17,4 @@ class SampleKey(IntEnum):
     TRIAL = 5
     COST = 6
     CERTIFICATE = 7
+    KEEP = 20

@@ -149,7 +149,7 @@ def _find(search: Search, proposal: Proposal, starts: Plans, bench: Bench) -> _F
 
     search = search.around(finalists[0])
     goal = search.goal()
-    with deadline.share(shares.decision, at_least=shares.least_to_decide):
+    with deadline.share(shares.decision, at_least=bench.tuning.search.time.least_to_decide):
         if search.precision.certifying_z:
             decision = decide_and_certify(search, finalists, baselines)
         else:

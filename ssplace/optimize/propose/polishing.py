@@ -7,7 +7,7 @@ combinations would give, and judges the most promising.
 
 import numpy as np
 
-from ssplace.optimize.propose.forecast import Forecast
+from ssplace.optimize.propose.combining import Combiner
 from ssplace.optimize.propose.heuristic import spread_of
 from ssplace.optimize.propose.moves import basic_moves, box_moves, candidates, movable
 from ssplace.optimize.propose.pool import FormulaJudge, Pool
@@ -50,7 +50,7 @@ class Polisher:
             return pool
         tuning = self.tuning
         if not pool.last_pack[0].any():
-            # A forecast needs to know the last packs.
+            # Combining moves needs to know the last packs.
             pool = self._judged([pool.levels[:1]]) + pool
         while not self.must_stop:
             spread = spread_of(self.problem, pool.levels[0])
@@ -112,9 +112,9 @@ class Polisher:
         further = []
         first = 0
         for row, (plan, own) in enumerate(zip(centres.levels, moves, strict=True)):
-            forecast = Forecast(self.judge, centres[row : row + 1], singles[first : first + len(own)])
+            combiner = Combiner(self.judge, centres[row : row + 1], singles[first : first + len(own)])
             first += len(own)
-            combinations = forecast.best_combinations(
+            combinations = combiner.best_combinations(
                 own, self.rng, self.tuning.draws, self.tuning.combinations
             )
             # Going on in the direction of the last few rounds follows a valley that no single move does.

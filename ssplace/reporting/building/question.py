@@ -8,8 +8,8 @@ from ssplace import __version__
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.network.summaries import digest
-from ssplace.problem.options import DEFAULTS, Options
-from ssplace.problem.problem import Problem
+from ssplace.optimize.answer import Answer
+from ssplace.problem.options import DEFAULTS
 from ssplace.result import Question
 
 # These change no plan, or have already left their mark on the network.
@@ -20,15 +20,20 @@ def question_of(network: Network, options: Mapping[str, Any] | None = None) -> Q
     return Question(__version__, network.to_dict(), dict(options or {}))
 
 
-def options_of(problem: Problem, options: Options) -> dict[str, Any]:
+def options_of(answer: Answer) -> dict[str, Any]:
     """The options of a solve that are not at their defaults, as plain data."""
     saved: dict[str, Any] = {}
-    for name, value in vars(options).items():
+    for name, value in vars(answer.route.options).items():
         if name in _NOT_SAVED or value is None or not isinstance(value, str | Real):
             continue
         if value != DEFAULTS[name] and value != float("inf"):
             saved[name] = _plain(value)
-    rules = problem.as_stated.constraints.rules
+    if answer.route.key:
+        saved["start"] = f"plan #{digest(answer.route.key)}"
+    if answer.keeping:
+        saved["keep_within"] = answer.keeping.within
+        saved["plan"] = f"plan #{digest(sorted(answer.keeping.today.orderings.items()))}"
+    rules = answer.problem.as_stated.constraints.rules
     if rules:
         terms = (rules.names, rules.rows.data, rules.upper, rules.objective.extra[rules.objective.extra != 0])
         saved["customize"] = f"rules #{digest([part.tolist() for part in terms])}"

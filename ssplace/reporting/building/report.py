@@ -18,7 +18,7 @@ from ssplace.reporting.building.describe import estimate_of, plan_result
 from ssplace.reporting.building.part_uses import part_fields
 from ssplace.reporting.building.question import options_of, question_of
 from ssplace.reporting.building.simulated import other_plans, simulation_of
-from ssplace.result import Basis, Conflict, OtherPlan, Program, Promise, Refinement, Result
+from ssplace.result import Basis, Conflict, Kept, OtherPlan, Program, Promise, Refinement, Result
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 
@@ -41,7 +41,7 @@ def report(
         "network": network,
         "warnings": list(network.warnings),
         "what_if": list(network.what_if),
-        "inputs": question_of(network, options_of(problem, options)),
+        "inputs": question_of(network, options_of(answer)),
         "service_measure": options.measure and options.measure.value,
         "program": program_of(problem, answer.proposal, options.model),
         "targets_met": answer.targets_met,
@@ -60,6 +60,8 @@ def report(
         fields |= _plan_fields(answer, plan) | part_fields(answer, plan)
     if plan and answer.targets_met and not context.deadline.cut_short:
         fields["basis"] = _basis(answer, plan)
+    if kept := answer.keeping:
+        fields["kept"] = Kept(kept.within, kept.changed, kept.compared, kept.changed_by_best, kept.extra_cost)
     if today:
         fields["baselines"]["current"] = today
 

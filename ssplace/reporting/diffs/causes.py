@@ -35,7 +35,7 @@ _OF_DELAYS = ("supply_time", "processing_time", "transit_time", "min_stock", "ma
 _INDIRECT = 0.3
 _WEIGHTS = {Relation.HERE: 1.0, Relation.LINKED: 0.05, Relation.SHARED: 0.05, Relation.GENERAL: 0.3}
 # These settings and options have no aim that would move a level, so they count only as a slight change.
-_INCIDENTAL = ("release", "holding_rate", "time_limit", "start", "solver", "method", "resolution")
+_INCIDENTAL = ("release", "holding_rate", "time_limit", "start", "plan", "solver", "method", "resolution")
 _SLIGHT = 0.001
 # A cause is named if it counts for this share of the first one, up to so many.
 _LEAST_SHARE = 0.05

@@ -57,7 +57,7 @@ class ByCurves:
         choices = _CurveTrials(self.catalogues[bounds], self.settings.solver, context)
         with (
             context.stopwatch.timing(Phase.SOLVE),
-            context.deadline.share(shares.program, shares.least_to_decide),
+            context.deadline.share(shares.program, self.tuning.search.time.least_to_decide),
         ):
             return self._choose(problem, choices)
 

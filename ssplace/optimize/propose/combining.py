@@ -19,7 +19,7 @@ _LENGTHS = frozenset((2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64))
 _WHOLE = 1e-9
 
 
-class Forecast:
+class Combiner:
     """What combinations of moves from the one plan of `centre` would do, if their effects added up.
 
     They come near to that once the end stages may hold fractions of a pack. So the effects are taken on
@@ -83,7 +83,7 @@ class Forecast:
         return np.where(self.is_usable, merits + spread * rng.normal(size=merits.shape), np.inf)
 
     def _ranking(self, chosen: sparse.csr_array) -> np.ndarray:
-        """The combinations in the order of their forecasts: nearest to the limits, and then cheapest."""
+        """The combinations in the order of their promise: nearest to the limits, and then cheapest."""
         need = chosen @ self.need - self.spare
         more_spare = np.ceil(need - _WHOLE) - need - self.spare
         objective = self.centre.objective + chosen @ self.objective + more_spare @ self.pack_objective
