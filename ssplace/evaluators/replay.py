@@ -114,7 +114,8 @@ class _Means:
         widths = np.diff(replayer.edges)
         self.interval_weights = widths / widths.sum()
         self.span = widths.sum() / replayer.unit
-        self.demand = np.array([sold.amounts.sum() for sold in replayer.demand], float)
+        start = replayer.edges[0]
+        self.demand = np.array([sold.amounts[sold.times >= start].sum() for sold in replayer.demand], float)
 
         # For the fields of `StageRun`, an entry for each stage.
         self.by_stage: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(self.chain)))

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ssplace.errors import InputError, arranged
 from ssplace.evaluators.replay import ReplayEvaluator
 from ssplace.io.atomic import PathLike
+from ssplace.io.reading import issue
 from ssplace.io.records import inputs
 from ssplace.io.records.calendar import Date, Span
 from ssplace.io.records.demand import read_demand
@@ -14,7 +15,7 @@ from ssplace.io.tables.filters import Where
 from ssplace.io.tables.mapping import ColumnNames, guide_for
 from ssplace.io.tables.sources import Source
 from ssplace.jobs import arguments
-from ssplace.jobs.replays import plans
+from ssplace.jobs.replays import plans, warming
 from ssplace.jobs.replays.recorded import chart_days, dated_demand, recorded_problem
 from ssplace.jobs.replays.summaries import remarks, summary
 from ssplace.network import numbers
@@ -50,7 +51,7 @@ def replay(
     demand_sign: str | None = None,
     subset: bool = False,
 ) -> Result:
-    """Fill rates and cost on the recorded demand, in `replay`. Every stage starts at its base stock.
+    """Fill rates and cost on the recorded demand, in `replay`. Earlier records warm the replay up.
 
     Args:
         plan: a dict of levels, a result, or a plan file.
@@ -86,7 +87,9 @@ def replay(
             planned.append(plans.todays(problem, current, guide, planned[0]))
         inputs.check_all_used(guide)
         days = chart_days(sold.edges, REPLAY_TUNING.chart_points)
-        dated = dated_demand(sold, [stage.name for stage in outline.stages], unit, days)
+        # A replay's lots may be a plan's own.
+        run = warming.warmed(sold, max(warming.warm_up_days(posed.chain, unit) for posed, _ in planned))
+        dated = dated_demand(run, [stage.name for stage in outline.stages], unit, days)
 
     evaluator = ReplayEvaluator(dated, replications, int(seed))
     own, *others = (evaluator.evaluate(posed, levels, context) for posed, levels in planned)
@@ -106,11 +109,14 @@ def replay(
     as_replayed = replace(problem, chain=replace(problem.chain, rate=own.rate))
     result = plan_result(as_replayed, own.performance)
     plan_warnings = [note for warned, _ in planned for note in warned.chain.network.warnings]
+    lead = warming.longest_lead(problem.chain, unit)
+    on_start, start_warnings = warming.start_remarks(lead, days[0] - run.edges[0], days[-1] - days[0])
+    issue(start_warnings)
     return replace(
         result,
         replay=found,
-        notes=[*result.notes, *remarks(problem, own, found.since)],
-        warnings=arranged([*notes, *plan_warnings]),
+        notes=[*result.notes, *remarks(problem, own, found.since), *on_start],
+        warnings=arranged([*notes, *start_warnings, *plan_warnings]),
         seconds=context.stopwatch.by_name(),
     )
 

@@ -185,7 +185,7 @@ def _replay_pictures(result: Result, replay: Replay) -> Iterator[Picture]:
     size = (PAGE_WIDTH, 2.8)
     yield picture(
         "Stock over time",
-        "Over all stages. Each starts full, at its base stock.",
+        "Over all stages.",
         size,
         partial(replay_plots.plot_over_time, replay, "on_hand", "Units on hand"),
     )

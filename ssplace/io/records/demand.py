@@ -27,6 +27,15 @@ _MOST_UNDATED = 0.1
 _FEW_LINES = 3
 
 
+class EarlierLines(NamedTuple):
+    """The lines before a span, in the file's order, and the first day that the file covers."""
+
+    stage: np.ndarray
+    seconds: np.ndarray
+    quantity: np.ndarray
+    first_day: int
+
+
 @dataclass(frozen=True)
 class RecordedDemand:
     """The lines in the span, in order of stage and then of time. A quantity of NaN is a gap in the record."""
@@ -48,6 +57,8 @@ class RecordedDemand:
     # For the stages with stock-outs, the days of each period on which they had nothing to sell.
     days_out: dict[int, np.ndarray]
     statement: Statement
+    # What a replay can warm up on.
+    earlier: EarlierLines | None = None
 
     def by_stage(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Each stage, with the instants and the quantities of its lines."""
@@ -102,6 +113,7 @@ def read_demand(
     if is_replayed and not are_totals and inputs.unit < units.DAYS["month"]:
         period = "day"
     named = np.flatnonzero(np.bincount(parsed.stage[account.used & ~np.isnan(parsed.quantity)]))
+    was_used = account.used
     account.keep_to_span(inputs.span.excludes(parsed.seconds))
     if not (parsed.quantity[account.used] > 0).any():
         account.closed(parsed.quantity, inputs.is_subset)
@@ -135,7 +147,17 @@ def read_demand(
         covered=covered,
         days_out=days_out,
         statement=account.closed(parsed.quantity, inputs.is_subset),
+        earlier=_earlier_lines(parsed, was_used, days, edges[0]) if is_replayed else None,
     )
+
+
+def _earlier_lines(parsed: _Parsed, usable: np.ndarray, days: np.ndarray, start: int) -> EarlierLines | None:
+    """The `usable` lines before the day `start`. `days` are all that the file has."""
+    first_day = int(calendar.without_strays(days)[0])
+    if first_day >= start:
+        return None
+    rows = usable & (parsed.seconds >= first_day * DAY) & (parsed.seconds < start * DAY)
+    return EarlierLines(parsed.stage[rows], parsed.seconds[rows], parsed.quantity[rows], first_day)
 
 
 def _opened(source: Source, inputs: Inputs) -> RecordLines:

@@ -1,6 +1,7 @@
 """Recorded demand, as the forward replay takes it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -55,18 +56,30 @@ def chart_days(edges: np.ndarray, most_points: int) -> np.ndarray:
     return np.append(edges[:-1:periods_a_point], edges[-1])
 
 
-def dated_demand(demand: RecordedDemand, names: list[str], unit: float, days: np.ndarray) -> DatedDemand:
-    """The records in ticks. `unit` is the days in the network's unit of time."""
+def clock_of(demand: RecordedDemand, unit: float) -> Callable[[np.ndarray], np.ndarray]:
+    """From seconds of the calendar to the ticks of a replay. One outside the records gets their end."""
     edges = demand.edges
-    period = units.DAYS[demand.period]
-    # Where both the records and the times are in months, every month is as long as any other.
-    is_even = min(period, unit) >= units.DAYS["month"]
-    elapsed = np.arange(len(edges)) * period if is_even else edges - edges[0]
+    elapsed = edges - edges[0]
+    if _is_even(demand, unit):
+        elapsed = np.arange(len(edges)) * units.DAYS[demand.period]
     ticks = elapsed * float(TICKS_A_DAY)
 
     def instants(seconds: np.ndarray) -> np.ndarray:
         return np.rint(np.interp(seconds, edges * DAY, ticks))
 
+    return instants
+
+
+def _is_even(demand: RecordedDemand, unit: float) -> bool:
+    """Where both the records and the times are in months, every month is as long as any other."""
+    return min(units.DAYS[demand.period], unit) >= units.DAYS["month"]
+
+
+def dated_demand(demand: RecordedDemand, names: list[str], unit: float, days: np.ndarray) -> DatedDemand:
+    """The records in ticks. `unit` is the days in the network's unit of time."""
+    edges = demand.edges
+    is_even = _is_even(demand, unit)
+    instants = clock_of(demand, unit)
     is_spread = demand.are_totals and demand.period != "day"
     if is_spread:
         warn(demand.source, f"each {demand.period}'s total is spread evenly over its days, which hides peaks")

@@ -34,7 +34,7 @@ class DatedDemand:
     by_stage: Mapping[str, Cumulative]
     # The ticks in the network's unit of time.
     unit: float
-    # These instants cut the span into the intervals that are reported. The first is 0, and the last its end.
+    # These instants cut the span into the intervals that are reported. Time before the first is a warm-up.
     edges: np.ndarray
 
 
@@ -169,8 +169,8 @@ class Replayer:
         on_hand = _gap(mean_available, mean_sent)
         late = self.late(flows)
         waited = _not_delivered(demand, delivered, within=0)
-        units = demand.amounts.sum()
-        last_tick = edges[-1:] - 1
+        counts = demand.times >= edges[0]
+        units = demand.amounts[counts].sum()
         return StageRun(
             stage=k,
             on_hand=on_hand,
@@ -179,9 +179,9 @@ class Replayer:
             owed_outside=_gap(demand.means(edges), delivered.means(edges)),
             holding=self.chain.holding[k] * on_hand + self._waiting_cost(parts, kits),
             late=np.histogram(demand.times, edges, weights=late)[0],
-            asked=asked.at(last_tick).item(),
-            in_time=float(units - late.sum()),
-            at_once=float(units - waited.sum()),
+            asked=np.diff(asked.at(edges[[0, -1]] - 1)).item(),
+            in_time=float(units - late[counts].sum()),
+            at_once=float(units - waited[counts].sum()),
         )
 
 
