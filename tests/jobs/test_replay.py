@@ -200,9 +200,9 @@ def test_a_month_of_lead_time_is_a_calendar_month_in_monthly_records():
     )
 
 
-def test_a_span_starts_at_the_base_stock():
+def test_a_span_starts_where_the_earlier_records_leave_off():
     found = ssplace.replay(DEPOT, {"Depot": 4, "Shop": 3}, SALES, since=day(3), until=day(4)).replay
-    assert (found.demand, found.on_hand) == ({"Shop": 5}, [5, 0])
+    assert (found.demand, found.on_hand) == ({"Shop": 5}, [1, 0])
 
 
 def test_lines_a_week_apart_leave_the_span_as_it_is():
