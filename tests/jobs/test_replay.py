@@ -216,8 +216,8 @@ def test_demand_where_the_network_has_none_is_replayed_and_named():
     document["stages"][0]["demand_rate"] = 1
     result = ssplace.replay(document, {"A": 1, "B": 1}, daily(B=[1, 3]))
     assert result.replay.fill_rate == {"B": 0.5}
-    assert "has demand at 'B', where" in result.warnings[0]
-    assert "no demand in the span at 'A'" in result.warnings[1]
+    assert "has demand at 'B', where" in result.warnings[1]
+    assert "no demand in the span at 'A'" in result.warnings[2]
 
 
 def test_two_plans_meet_the_same_times_and_a_seed_fixes_them():
