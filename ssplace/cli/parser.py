@@ -57,6 +57,12 @@ def _solve(parser: Parser) -> None:
     _add_source(parser)
     parser.add_argument("--plan", metavar="FILE", help="today's plan, to set beside the new one")
     parser.add_argument("--start", metavar="FILE", help="a saved result, to solve again from after a change")
+    parser.add_argument(
+        "--keep-within",
+        type=float,
+        metavar="X",
+        help="change as few of today's levels as can be, for at most this share more than the least cost",
+    )
     add_solving(parser, Job.SOLVE)
     _add_output(parser)
 

@@ -1,6 +1,7 @@
 """`solve`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from ssplace.jobs.today import beside
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.network.plans import Role
+from ssplace.optimize.keep.solve import check_keeping, solve_keeping
 from ssplace.optimize.lots.solve import solve_with_lots
 from ssplace.optimize.propose.saved import SavedPlan, Sizing, fingerprint
 from ssplace.optimize.route import Route, choose_route
-from ssplace.problem.options import Job, Options, taking
+from ssplace.problem.options import Job, Options, check_values, taking
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.report import report
 from ssplace.result import Result
@@ -28,6 +30,7 @@ def solve(
     *,
     plan: arguments.Plan | None = None,
     start: arguments.Plan | None = None,
+    keep_within: float | None = None,
     **options: Any,
 ) -> Result:
     """The base-stock levels that meet the service targets at the least cost found.
@@ -40,8 +43,12 @@ def solve(
     Args:
         plan: today's plan, to simulate beside the new one as `baselines["current"]`.
         start: an earlier result for these stages, to solve again quickly after demand or times have changed.
+        keep_within: change as few of the levels of `plan` as can be, at a cost that is at most this share
+            above that of the cheapest plan found. The result's `kept` says which changed.
     """
     chosen = Options(**options)
+    if keep_within is not None:
+        _check_keep_within(keep_within, plan)
     context = Context(chosen.time_limit, chosen.progress)
     problem = arguments.problem_for(network, chosen)
     today = None
@@ -49,6 +56,8 @@ def solve(
         problem, today = arguments.todays(problem, plan)
     posed = pose(problem, chosen)
     problem = posed.problem
+    if keep_within is not None:
+        check_keeping(problem, chosen)
     saved = None
     saved_lots = None
     if start is not None:
@@ -60,9 +69,25 @@ def solve(
         return choose_route(own, chosen, saved if np.array_equal(own.chain.lot, problem.chain.lot) else None)
 
     with context.deadline.catching_interrupts():
-        answer = solve_with_lots(problem, route_for, context, saved_lots)
+        solve_best = partial(solve_with_lots, problem, route_for, context, saved_lots)
+        if today is not None and keep_within is not None:
+            answer = solve_keeping(solve_best, today, float(keep_within), route_for, context)
+        else:
+            answer = solve_best()
         current = None if today is None else beside(answer, today)
         return report(answer, context, posed.reading, current)
+
+
+def _check_keep_within(share: object, plan: arguments.Plan | None) -> None:
+    check_values({"keep_within": (share, _a_share_of_cost)})
+    if plan is None:
+        raise InputError("keep_within needs today's plan, whose levels it keeps: give --plan FILE")
+
+
+def _a_share_of_cost(value: object) -> None:
+    share = numbers.amount(value)
+    if share > 1:
+        raise ValueError(f"is a share of the cost, and at most 1; write {share / 100:g} for {share:g}%")
 
 
 def _saved_plan(problem: Problem, start: arguments.Plan) -> tuple[Problem, SavedPlan]:

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from ssplace.errors import listing
 from ssplace.reporting.ordering import cost_in_parts
 from ssplace.reporting.sheets import Alarm, amount, brief, margin, percent, percent_margin, quantity
-from ssplace.result import OtherPlan, Program, Result, Simulation
+from ssplace.result import Kept, OtherPlan, Program, Result, Simulation
 
 Facts = Iterator[tuple[str, str]]
 
@@ -60,6 +61,8 @@ def _cost(result: Result) -> Facts:
         yield "Of that", f"{amount(waiting)} for parts that wait for their kit"
     if "current" in result.baselines:
         yield "Today's plan", _against_today(result.baselines["current"], simulation)
+    if result.kept:
+        yield "Levels changed", _few_changes(result.kept)
 
 
 def _against_today(today: OtherPlan, simulation: Simulation | None) -> str:
@@ -68,6 +71,17 @@ def _against_today(today: OtherPlan, simulation: Simulation | None) -> str:
         direction = "less" if today.saving >= 0 else "more"
         text += f"; the new one costs {abs(today.saving):.1%} {direction}"
     return text
+
+
+def _few_changes(kept: Kept) -> str:
+    text = f"{len(kept.changed):,} of {kept.compared:,}"
+    if kept.changed:
+        text += f" ({listing(kept.changed)})"
+    if len(kept.changed) == kept.changed_by_best:
+        return f"{text}, as in the cheapest plan found"
+    direction = "more" if kept.extra_cost >= 0 else "less"
+    cost = f"{abs(kept.extra_cost):.1%} {direction}"
+    return f"{text}, for {cost} than the plain solve, which changes {kept.changed_by_best:,}"
 
 
 def _verdict(result: Result) -> Facts:

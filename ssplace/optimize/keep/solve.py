@@ -16,6 +16,7 @@ from ssplace.notes import Note, NoteKind
 from ssplace.optimize.answer import Answer, Keeping
 from ssplace.optimize.improve.keys import SampleKey
 from ssplace.optimize.keep.keeping import with_few_changes
+from ssplace.optimize.keep.tuning import KeepTuning
 from ssplace.optimize.route import Route
 from ssplace.optimize.solve import solve_problem
 from ssplace.problem.building import with_lots
@@ -83,13 +84,19 @@ class _Found(NamedTuple):
     extra_cost: float
 
 
-def keep_within(
-    best: Answer, plan: StatedPlan, share: float, route_for: Callable[[Problem], Route], context: Context
+def solve_keeping(
+    solve_best: Callable[[], Answer],
+    plan: StatedPlan,
+    share: float,
+    route_for: Callable[[Problem], Route],
+    context: Context,
 ) -> Answer:
     """The answer with the fewest changes found to today's `plan`, at up to 1 + `share` times the best's cost.
 
-    `route_for` gives the route of the problem with any lots.
+    `solve_best` gives the cheapest plan, and `route_for` the route of the problem with any lots.
     """
+    with context.deadline.share(KeepTuning.solve_share):
+        best = solve_best()
     if not _is_sound(best):
         return _noted(best, NoteKind.SHORTFALL, _NOTHING_TO_KEEP_WITHIN)
     chain = best.problem.chain
