@@ -1,5 +1,6 @@
 """The stock that a stage needs to keep a promise, under the guaranteed-service model's bound on demand."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import special
 from ssplace.formulas.overruns import Duration
 from ssplace.network.building import total_variances
 from ssplace.network.chain import Chain
+from ssplace.network.rate_errors import by_group
 from ssplace.problem.problem import Problem
 
 # Keeps a level that is whole but for rounding error from being rounded up a unit.
@@ -15,15 +17,18 @@ _ROUNDING = 1e-9
 # A safety factor lies between the normal quantiles of these levels.
 _LOWEST_LEVEL = 0.5
 _HIGHEST_LEVEL = 1 - 1e-9
+_SLIGHTEST_CV = 1e-6
 _TINY = 1e-300
 
 
 class DemandBounds(NamedTuple):
-    """By stage. Demand over a time t is taken to stay below its mean plus `bound` times sqrt(t)."""
+    """By stage. Demand over a time t is taken to stay within sqrt(bound^2 t + error^2 t^2) of its mean."""
 
     bound: np.ndarray
     # The safety factor z that this amounts to.
     factor: np.ndarray
+    # What an uncertain rate may be too high by, at its customers' own safety factors.
+    error: np.ndarray
 
 
 class Cover(NamedTuple):
@@ -56,7 +61,18 @@ def demand_bounds(problem: Problem) -> DemandBounds:
     for k in reversed(range(len(chain))):
         weighted[k] += sum(arc.quantity * weighted[arc.customer] for arc in chain.outbound[k])
     by_rate = weighted / np.maximum(chain.rate, _TINY)
-    return DemandBounds(np.sqrt(squares), np.where(chain.variance > 0, by_variance, by_rate))
+    factor = np.where(chain.variance > 0, by_variance, by_rate)
+    errors = [math.hypot(*own.values()) for own in by_group(chain, _factor_margins(chain.demand.cv, z))]
+    return DemandBounds(np.sqrt(squares), factor, chain.rate * errors)
+
+
+def _factor_margins(cv: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """How far above 1 each rate's factor lies at the normal score `z`, among units sold.
+
+    More units are sold under a high factor, which adds 1 to the shape of its gamma.
+    """
+    shape = np.maximum(cv, _SLIGHTEST_CV) ** -2.0
+    return np.maximum(special.gammainccinv(shape + 1, special.ndtr(-z)) / shape - 1, 0)
 
 
 def cover_for(
@@ -66,7 +82,8 @@ def cover_for(
     rate = chain.rate[k]
     bound = bounds.bound[k]
     net_time, variance = duration.overrun(slack)
-    safety = np.sqrt(bound * bound * net_time + (bounds.factor[k] * rate) ** 2 * variance)
+    by_error = bounds.error[k] ** 2 * (net_time * net_time + variance)
+    safety = np.sqrt(bound * bound * net_time + (bounds.factor[k] * rate) ** 2 * variance + by_error)
     needed = rate * net_time + safety
 
     held = safety

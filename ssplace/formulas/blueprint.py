@@ -12,18 +12,22 @@ import numpy as np
 from ssplace.formulas import noise, pairing
 from ssplace.formulas.cases import Cases
 from ssplace.formulas.demand import outside_skews
+from ssplace.formulas.factors import Exposure
 from ssplace.formulas.hurdle import Hurdle
 from ssplace.formulas.kits import Arrival
 from ssplace.formulas.moments import Moments, Skewed
 from ssplace.formulas.pairing import Join
 from ssplace.formulas.views import CustomerView, views_of
 from ssplace.network.chain import Chain
+from ssplace.network.rate_errors import RateError, rate_errors
 from ssplace.network.times import Time
 
 # Stands for the supplier of outside supply.
 OUTSIDE = -1
 # A stage's own time has at most this many cases. Each costs as much work as the paper's whole lead time.
 _MOST_CASES = 4
+# A factor with less variance than this is lost in rounding error.
+_KNOWN = 1e-12
 _NO_TIME = Skewed(*np.zeros(3))
 
 _Built = TypeVar("_Built")
@@ -58,8 +62,22 @@ class LeadShape(NamedTuple):
 
     def cases(self, lead: Moments) -> Cases:
         """The distribution of lead times with these moments, as [case, lead time]."""
-        delay = self._delay_in(lead)
-        kit = np.empty((len(Cases._fields), 2, len(lead.mean)))
+        return self._cases_with(self._delay_in(lead))
+
+    def exposed_cases(self, lead: Moments, exposure: Exposure, within: float | None) -> tuple[Cases, Skewed]:
+        """The same under an uncertain rate, with its factor in each case of the kit.
+
+        They are those of a random moment, or else of a random unit that is due `within` a time.
+        """
+        after = float(self.prompt.mean[0]) - (within or 0.0)
+        private = float(self.kit.private)
+        delay, factor = exposure.split(self._delay_in(lead), private, after, by_unit=within is not None)
+        if not delay.chance.any():
+            factor = Skewed(*(part[:1] for part in factor))
+        return self._cases_with(delay), factor
+
+    def _cases_with(self, delay: Hurdle) -> Cases:
+        kit = np.empty((len(Cases._fields), 2, len(delay.mean)))
         kit[0] = 1 - delay.chance, delay.chance
         kit[1:, 0] = np.array(self.kit.prompt)[:, None]
         if not delay.chance.any():
@@ -92,6 +110,8 @@ class Blueprint(NamedTuple):
     demand_third: float = 0.0
     # Whether some customer waits behind the lumps of another.
     has_bystanders: bool = False
+    # None where the rate of all its demand is known.
+    exposure: Exposure | None = None
 
 
 def kept_with_the_chain(build: Callable[[Chain, bool], _Built]) -> Callable[[Chain, bool], _Built]:
@@ -113,8 +133,19 @@ def blueprints_of(chain: Chain, paper: bool) -> list[Blueprint]:
     """Each stage's blueprint."""
     if not paper:
         return list(_with_shapes(chain))
-    sources = [_sources(chain, k) for k in range(len(chain))]
-    return [Blueprint(inputs, pairing.in_turn(len(inputs))) for inputs in sources]
+    blueprints = []
+    for k, error in enumerate(rate_errors(chain)):
+        sources = _sources(chain, k)
+        exposure = _exposure(chain, k, error, noise.QUIET)
+        blueprints.append(Blueprint(sources, pairing.in_turn(len(sources)), exposure=exposure))
+    return blueprints
+
+
+def _exposure(chain: Chain, k: int, error: RateError, kit: noise.Noise) -> Exposure | None:
+    if error.variance < _KNOWN:
+        return None
+    outside = {int(chain.demand.group[k]): float(chain.demand.cv[k])}
+    return Exposure(error.variance, error.third, error.covariance(outside), kit.correlation_with(error))
 
 
 def _sources(chain: Chain, k: int) -> list[Source]:
@@ -130,6 +161,7 @@ def _sources(chain: Chain, k: int) -> list[Source]:
 def _with_shapes(chain: Chain) -> Iterator[Blueprint]:
     demand = noise.demand_noise(chain)
     skews = outside_skews(chain.demand)
+    errors = rate_errors(chain)
     # What each stage passes on to its customers.
     noises = {OUTSIDE: noise.QUIET}
     views: dict[int, dict[int, CustomerView]] = {OUTSIDE: defaultdict(CustomerView)}
@@ -151,10 +183,11 @@ def _with_shapes(chain: Chain) -> Iterator[Blueprint]:
         third = sum(skews[stage] * (rate * sd) ** 3 for stage, sd in demand[k].items())
         views[k] = {}
         if chain.outbound[k]:
-            noises[k] = paired.noise.through(k, prompt, demand[k])
-            views[k] = views_of(chain, k, noises[k], third)
+            noises[k] = paired.noise.through(k, prompt, demand[k], errors[k])
+            views[k] = views_of(chain, k, noises[k], third, errors)
         has_bystanders = any(view.bystanding for view in views[k].values())
-        yield Blueprint(sources, paired.joins, lead, third, has_bystanders)
+        exposure = _exposure(chain, k, errors[k], paired.noise)
+        yield Blueprint(sources, paired.joins, lead, third, has_bystanders, exposure)
 
 
 def _own_time_and_transits(processing: Time, sources: list[Source]) -> tuple[Cases, list[Skewed]]:

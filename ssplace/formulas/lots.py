@@ -13,6 +13,7 @@ import numpy as np
 
 from ssplace.formulas import counts, lumps, service
 from ssplace.formulas.cases import Cases
+from ssplace.formulas.demand import in_real_time
 from ssplace.formulas.moments import Moments, Skewed
 from ssplace.formulas.stage import Response, StageModel
 from ssplace.network.streams import OrderStream
@@ -71,8 +72,9 @@ class LotModel(StageModel):
         grain = stream.grain
         rate = self.units.rate
         usable = self._usable(level)
-        times = self._for_any_unit(lead)
-        cases = self._demand_cases(times)
+        times, factor = self.cases(lead)
+        times = self._for_any_unit(times)
+        cases = self._demand_cases(times, factor)
         short = counts.shortfall_with_lot(
             cases.mean - cases.shift, cases.variance, usable / grain - cases.shift, self._lot
         )
@@ -83,6 +85,7 @@ class LotModel(StageModel):
         on_hand = (chance * short.on_hand).sum(axis=_CASES) * grain * (usable > 0) + level - usable
 
         # Backorders are the demand during the delay, so what that demand does not explain is the delay's.
+        owed = Moments(backorders * grain, spread.copy())
         mean = backorders * grain / rate
         spread -= self.units.variance * mean
         if stream.lumps:
@@ -92,7 +95,12 @@ class LotModel(StageModel):
         # Where the mean is lost in rounding error, so is the variance.
         longest = 1e9 * (lead.mean + stream.wait + stream.lot / rate)
         variance = np.minimum(spread / rate**2, mean * longest)
-        delay = self._never_zero(Moments(mean, variance), lead.mean + stream.wait > 0)
+        delay = Moments(mean, variance)
+        if factor is not None:
+            unordered = ((stream.lot - grain) / 2, (stream.lot**2 - grain**2) / 12)
+            pace = self.units.under(factor).factor_in_shortage(times, owed, usable, unordered)
+            delay = in_real_time(delay, pace)
+        delay = self._never_zero(delay, lead.mean + stream.wait > 0)
         if stream.lot == grain:
             delay = delay.where(usable > 0, self._reviewed(lead))
         return Response(delay, on_hand)
@@ -101,30 +109,34 @@ class LotModel(StageModel):
         if within is None:
             within = self.problem.chain.service_time[self.stage]
         if self.paper:
-            return service.normal_fill_rate(self._until_ordered(lead), level, self.orders, within)
+            orders = self.orders.under(self._units_factor)
+            return service.normal_fill_rate(self._until_ordered(lead), level, orders, within)
 
-        times = self._at_random(lead)
+        times, factor = self.cases(lead, within)
+        times = self._at_random(times)
         late = times.above(within * service.ON_TIME)
         ahead = self._own_batch * self._unit ** np.arange(1, 4)
         room = self._room(level, self._unit)
-        missed = late.chance * self._chance_of_more(late, room, ahead, from_a_review=True)
+        missed = late.chance * self._chance_of_more(late, factor, room, ahead, from_a_review=True)
 
         unordered = self._unordered(room, self._unit)
         if (unordered >= 0).any() and (late.chance < 1).any():
             early = times.below(within, late)
-            missed += early.chance * (1 - self._chance_of_more(early, unordered, ahead))
+            missed += early.chance * (1 - self._chance_of_more(early, factor, unordered, ahead))
         return np.clip(1 - (times.chance * missed).sum(axis=0), 0, 1)
 
     def bystander_delay(self, lead: Moments, level: np.ndarray) -> Moments:
         """(L + W - T)+, where the time T that the stock covers is listed on a grid."""
-        times = self._at_random(lead)
+        times = self._at_random(self.cases(lead)[0])
+        factor = self.units.factor
         edges = self._range_of_cover(lead, level)
         none = np.zeros(edges.shape)
         spans = Cases(none + 1, np.abs(edges), none, none)
         room = self._room(level, 1)
-        shorter = self._chance_of_more(spans, room, from_a_review=True)
+        shorter = self._chance_of_more(spans, factor, room, from_a_review=True)
         if (edges < 0).any():
-            shorter = np.where(edges < 0, 1 - self._chance_of_more(spans, self._unordered(room, 1)), shorter)
+            ordered = self._chance_of_more(spans, factor, self._unordered(room, 1))
+            shorter = np.where(edges < 0, 1 - ordered, shorter)
 
         # The axes are the cover's value, the case of L + W, and the row.
         chance = np.diff(np.maximum.accumulate(shorter), axis=0, prepend=0)[:, None] * times.chance
@@ -147,6 +159,8 @@ class LotModel(StageModel):
         noise = self.units.variance / rate**2
         reach = _FAR * np.sqrt(noise * np.maximum(most, -least)) + _FAR * noise
         reach += sum(lump.size for lump in stream.lumps) / rate
+        if self.units.factor is not None:
+            reach += _FAR * np.sqrt(self.units.factor.variance) * np.maximum(most, -least)
         longest = lead.mean + 2 * _FAR * np.sqrt(lead.variance) + self.problem.chain.review[self.stage]
         high = np.minimum(most + reach, longest)
         low = np.minimum(least, high) - reach
@@ -171,10 +185,15 @@ class LotModel(StageModel):
         return self._lot - 2 - room - np.rint(size)
 
     def _chance_of_more(
-        self, time: Cases, grains: np.ndarray, ahead: np.ndarray = _NONE_AHEAD, from_a_review: bool = False
+        self,
+        time: Cases,
+        factor: Skewed | None,
+        grains: np.ndarray,
+        ahead: np.ndarray = _NONE_AHEAD,
+        from_a_review: bool = False,
     ) -> np.ndarray:
         """P(U, the demand during `time`, and the grains `ahead` in a unit's batch exceed `grains`)."""
-        chance, mean, variance, shift = self._demand_cases(time)
+        chance, mean, variance, shift = self._demand_cases(time, factor)
         if from_a_review and self._reviews_with_its_lump:
             # The time starts just after a lump, so it never holds the one more.
             chance = np.array([1.0, 0.0])[:, None, None]
@@ -213,28 +232,29 @@ class LotModel(StageModel):
             variance + (stream.lot**2 - stream.grain**2) / 12 / rate**2,
         )
 
-    def _for_any_unit(self, lead: Moments) -> Cases:
+    def _for_any_unit(self, lead: Cases) -> Cases:
         """L + W as [case, row]. Units that are ordered at one of the stage's reviews do not wait for it."""
         return self._with_wait(lead, self.stream.wait, self.stream.cycle)
 
-    def _at_random(self, lead: Moments) -> Cases:
+    def _at_random(self, lead: Cases) -> Cases:
         """The same for a unit that is asked for at a random moment."""
         review = self.problem.chain.review[self.stage]
         return self._with_wait(lead, review / 2, review)
 
-    def _with_wait(self, lead: Moments, middle: float, width: float) -> Cases:
+    def _with_wait(self, lead: Cases, middle: float, width: float) -> Cases:
         if not self.stream.wait:
-            return self.cases(lead)
-        return self.cases(lead).plus(Cases.uniform(middle, width).as_column())
+            return lead
+        return lead.plus(Cases.uniform(middle, width).as_column())
 
-    def _demand_cases(self, time: Cases) -> _Grains:
-        """The demand during `time`."""
+    def _demand_cases(self, time: Cases, factor: Skewed | None) -> _Grains:
+        """The demand during `time`, under this factor on an uncertain rate."""
         grain = self.stream.grain
-        demand = self.units.skewed_during(time)
+        units = self.units.under(factor)
+        demand = units.skewed_during(time)
         if self.stream.lumps:
-            chance, mean, variance = lumps.split(
-                self.stream.lumps[0], time.moments, Moments(demand.mean, demand.variance)
-            )
+            whole = Moments(demand.mean, demand.variance)
+            largest = self.stream.lumps[0]
+            chance, mean, variance = lumps.split(largest, time.moments, whole, units.factor_in(time.moments))
             return _Grains(chance, mean / grain, variance / grain**2, 0.0)
         grains = Skewed(
             demand.mean[None] / grain, demand.variance[None] / grain**2, demand.third[None] / grain**3
@@ -249,5 +269,5 @@ class LotModel(StageModel):
         variance = variance + (self.units.variance * mean + stream.lot**2 / 12) / rate**2
         length = np.minimum(delay / late, mean + stream.lot / rate)
         times = Moments(np.stack([mean, np.maximum(mean - length, 0)]), variance)
-        whole, before = lumps.added_variance(stream.lumps, times)
+        whole, before = lumps.added_variance(stream.lumps, times, self.units.factor)
         return np.maximum(whole - before, 0) * delay / np.maximum(length, 1e-300)

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from ssplace.formulas.clark import LARGEST_SCORE
-from ssplace.formulas.moments import Moments
+from ssplace.formulas.factors import stretched_moments
+from ssplace.formulas.moments import Moments, Skewed
 from ssplace.network.streams import Lump
 
 # With a smaller standard deviation, a number of periods stays beside one whole number.
@@ -21,30 +22,48 @@ class DemandCases(NamedTuple):
     variance: np.ndarray
 
 
-def added_variance(lumps: tuple[Lump, ...], time: Moments) -> np.ndarray:
-    """What the lumps add to the variance of demand during `time`.
+def added_variance(lumps: tuple[Lump, ...], time: Moments, factor: Skewed | None = None) -> np.ndarray:
+    """What the lumps add to the variance of demand during `time`, at `factor` times the stated rate.
 
     A time of y periods holds floor(y) lumps, or one more with chance f = y - floor(y). That adds f (1 - f)
     squared lumps: in proportion to a short time, and a sixth on average for a long one.
     """
     total = np.zeros(time.mean.shape)
     for lump in lumps:
-        variance = (time.variance + lump.jitter * time.mean) / lump.period**2
-        total += lump.weight * _rounding_variance(time.mean / lump.period, variance)
+        weight: np.ndarray | float = lump.weight
+        own = time
+        # A higher rate makes a lot's lumps more frequent, and a review's larger.
+        if factor is not None and lump.jitter:
+            own = stretched_moments(time, factor)
+        elif factor is not None:
+            weight = weight * (factor.mean**2 + factor.variance)
+        variance = (own.variance + lump.jitter * own.mean) / lump.period**2
+        total += weight * _rounding_variance(own.mean / lump.period, variance)
     return total
 
 
-def split(lump: Lump, time: Moments, demand: Moments) -> DemandCases:
+def split(lump: Lump, time: Moments, demand: Moments, factor: Skewed | None) -> DemandCases:
     """The `demand` during `time`, as the cases with one lump less and one more.
 
     One fit to both cases would have a long tail, where the truth stops at the second.
     """
-    more = time.mean / lump.period % 1
-    with_less = demand.mean - more * lump.size
-    with_more = demand.mean + (1 - more) * lump.size
+    periods = time.mean / lump.period
+    size: np.ndarray | float = lump.size
+    # The squared cv of a factor that scales both cases.
+    scaling: np.ndarray | float = 0.0
+    if factor is not None and lump.jitter:
+        periods = periods * factor.mean
+    elif factor is not None:
+        size = size * factor.mean
+        scaling = factor.variance / factor.mean**2
+
+    more = periods % 1
+    with_less = demand.mean - more * size
+    with_more = demand.mean + (1 - more) * size
     means = np.maximum(np.stack([with_less, with_more]), 0)
-    rest = np.maximum(demand.variance - more * (1 - more) * lump.size**2, 0)
-    variances = rest * (means / np.maximum(demand.mean, 1e-200))
+    between = more * (1 - more) * size**2
+    rest = np.maximum(demand.variance - between - scaling * (between + demand.mean**2), 0)
+    variances = rest * (means / np.maximum(demand.mean, 1e-200)) + scaling * means**2
     return DemandCases(np.stack([1 - more, more]), means, variances)
 
 

@@ -13,8 +13,10 @@ import numpy as np
 
 from ssplace.formulas.moments import Skewed
 from ssplace.network.chain import Chain
+from ssplace.network.rate_errors import RateError
 
-# Standard deviations, by the stage whose times or whose outside demand they come from.
+# Standard deviations, by the stage whose times or whose outside demand they come from. The error in a
+# rate counts among the times, under the negative key of `error_loadings`.
 Loadings = dict[int, float]
 
 # A supplier passes on all of its noise if it holds nothing, and none if it holds plenty.
@@ -43,8 +45,8 @@ class Noise(NamedTuple):
         """The rest of the variance, for each unit of the window."""
         return (self.variance - self.private) / self.window if self.window else 0.0
 
-    def through(self, stage: int, own: Skewed, demand: Loadings) -> "Noise":
-        """That of a stage with this kit, its `own` time, and `demand` from `demand_noise`."""
+    def through(self, stage: int, own: Skewed, demand: Loadings, error: RateError) -> "Noise":
+        """That of a stage with this kit, its `own` time, `demand` from `demand_noise`, and this `error`."""
         time = float(own.mean)
         own_demand = _variance(demand) * time
         kit_demand = _variance(self.demand) * _PASSED_ON
@@ -54,6 +56,11 @@ class Noise(NamedTuple):
         # Demand during a supplier's time and during the stage's own is one stream, in one long window.
         blend = _sum([(own_demand, _scaled(demand, 1)), (kit_demand, _scaled(self.demand, 1))])
         times = _sum([(math.sqrt(_PASSED_ON), self.times)])
+        if error.loadings:
+            # A rate is off for the whole window, so its errors add up before they are squared.
+            before = _variance(times)
+            times = _sum([(1.0, times), (time, error_loadings(error))])
+            variance += _variance(times) - before
         times[stage] = math.sqrt(max(variance - by_demand - _variance(times), 0))
         third = max(self.skew, _DELAY_SKEW) * (_PASSED_ON * self.variance) ** 1.5 + float(own.third)
         return Noise(
@@ -65,9 +72,20 @@ class Noise(NamedTuple):
             private=float(own.variance),
         )
 
+    def correlation_with(self, error: RateError) -> float:
+        """That of an error in a rate with this lateness, less its private part."""
+        covariance = sum(sd * self.times.get(key, 0.0) for key, sd in error_loadings(error).items())
+        open_variance = max(self.variance - self.private, 0.0)
+        return min(covariance / (math.sqrt(open_variance * error.variance) + 1e-200), 1.0)
+
 
 # That of outside supply, which is never short.
 QUIET = Noise(0.0, 0.0, 0.0, {}, {})
+
+
+def error_loadings(error: RateError) -> Loadings:
+    """The noise that an error adds to each unit of time, under keys that no stage has."""
+    return {-1 - group: sd for group, sd in error.loadings.items()}
 
 
 def demand_noise(chain: Chain) -> list[Loadings]:

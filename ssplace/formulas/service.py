@@ -9,6 +9,7 @@ from scipy import special
 from ssplace.formulas import counts
 from ssplace.formulas.cases import Cases
 from ssplace.formulas.demand import StageDemand
+from ssplace.formulas.factors import stretched_moments
 from ssplace.formulas.gamma import gamma_density
 from ssplace.formulas.moments import Moments
 
@@ -19,6 +20,9 @@ ON_TIME = 1 + 1e-9
 
 def normal_fill_rate(lead: Moments, level: np.ndarray, demand: StageDemand, within: float) -> np.ndarray:
     """The paper's constraint (41): L - T(s) is taken to be normal."""
+    if demand.factor is not None:
+        overrun = stretched_moments(Moments(lead.mean - within, lead.variance), demand.factor)
+        lead = Moments(overrun.mean + within, overrun.variance)
     slack = within * ON_TIME - lead.mean + level / demand.rate
     spread = np.sqrt(lead.variance + demand.dispersion * level / demand.rate**2)
     return np.where(spread > 0, special.ndtr(slack / np.maximum(spread, 1e-200)), slack >= 0)
@@ -33,8 +37,12 @@ def missed(
     """
     level = np.broadcast_to(level, lead.mean.shape)
     is_poisson = 1 / ON_TIME < demand.dispersion <= ON_TIME
-    if demand.dispersion > ON_TIME or (is_poisson and not within):
+    is_uncertain = demand.factor is not None
+    if demand.dispersion > ON_TIME or (is_poisson and (is_uncertain or not within)):
         by_case = _missed_by_counts(lead, level, demand, ahead, within * ON_TIME)
+    elif is_uncertain:
+        late = lead.above(within * ON_TIME)
+        by_case = late.chance * _missed_by_gaps(demand.at_stated_rate(late), level, demand, 0.0)
     else:
         by_case = _missed_by_gaps(lead, level, demand, within * ON_TIME)
     return (lead.chance * by_case).sum(axis=0)

@@ -11,7 +11,7 @@ from scipy import special
 from ssplace.formulas import counts, service
 from ssplace.formulas.blueprint import Blueprint, blueprints_of
 from ssplace.formulas.cases import Cases
-from ssplace.formulas.demand import StageDemand, own_batch
+from ssplace.formulas.demand import StageDemand, in_real_time, own_batch
 from ssplace.formulas.moments import Moments, Skewed
 from ssplace.formulas.roots import ENDLESS, lowest_roots
 from ssplace.problem.problem import Problem
@@ -54,7 +54,9 @@ class StageModel:
     @cached_property
     def units(self) -> StageDemand:
         """The demand on the stage, in its own units and with any lumps."""
-        return StageDemand.at(self.problem.chain, self.stage, self.blueprint.demand_third)
+        exposure = self.blueprint.exposure
+        factor = exposure.factor if exposure else None
+        return StageDemand.at(self.problem.chain, self.stage, self.blueprint.demand_third, factor)
 
     @cached_property
     def orders(self) -> StageDemand:
@@ -76,13 +78,17 @@ class StageModel:
             return Response(Moments(0 * level, 0 * level), level)
         packs = level // self.pack
         stocked = packs > 0
-        cases = self.cases(lead)
-        demand = self.orders.skewed_during(cases)
+        cases, factor = self.cases(lead)
+        orders = self.orders.under(factor)
+        demand = orders.skewed_during(cases)
         each_level = np.broadcast_to(packs, cases.mean.shape)
         short = counts.shortfall(demand.mean, demand.variance, each_level, self._shift(demand))
         short = short.mixed(cases.chance)
         # Backorders are the demand during the delay, so their moments give the delay's.
-        delay = self.orders.time_behind(Moments(short.mean, short.variance))
+        backorders = Moments(short.mean, short.variance)
+        delay = orders.time_behind(backorders)
+        if factor is not None:
+            delay = in_real_time(delay, orders.factor_in_shortage(cases, backorders, packs))
         delay = self._never_zero(delay, lead.mean > 0)
         on_hand = short.on_hand * stocked * self.pack + level - packs * self.pack
         return Response(delay.where(stocked, lead), on_hand)
@@ -97,8 +103,10 @@ class StageModel:
             within = self.problem.chain.service_time[self.stage]
         shape = self.blueprint.lead
         if shape is None:
-            return service.normal_fill_rate(lead, level // self.pack, self.orders, within)
-        missed = service.missed(self.cases(lead), level // self.pack, self.orders, self._own_batch, within)
+            orders = self.orders.under(self._units_factor)
+            return service.normal_fill_rate(lead, level // self.pack, orders, within)
+        cases, factor = self.cases(lead, within)
+        missed = service.missed(cases, level // self.pack, self.orders.under(factor), self._own_batch, within)
         return np.clip(1 - missed * shape.hidden_misses(lead, within), 0, 1)
 
     def prompt_lead(self) -> Moments:
@@ -107,11 +115,20 @@ class StageModel:
         assert shape
         return shape.prompt
 
-    def cases(self, lead: Moments) -> Cases:
-        """The lead times' distributions, as [case, lead time]."""
-        if self.blueprint.lead is None:
-            return Cases.gamma(lead)
-        return self.blueprint.lead.cases(lead)
+    def cases(self, lead: Moments, within: float | None = None) -> tuple[Cases, Skewed | None]:
+        """The lead times' distributions, as [case, lead time], and the factor on an uncertain rate in them.
+
+        They are those of a random moment, or else of an outside customer's unit that is due `within` a time.
+        """
+        shape = self.blueprint.lead
+        exposure = self.blueprint.exposure
+        if shape is None:
+            return Cases.gamma(lead), self.units.factor
+        if exposure is None:
+            return shape.cases(lead), None
+        if not exposure.with_lateness:
+            return shape.cases(lead), self.units.factor if within is None else self._units_factor
+        return shape.exposed_cases(lead, exposure, within)
 
     def within_caps(self, delay: Moments) -> np.ndarray:
         """Whether each delay keeps E(X) <= Q and V(X) <= sigma^2."""
@@ -233,6 +250,12 @@ class StageModel:
     def _never_zero(self, delay: Moments, takes_time: np.ndarray) -> Moments:
         least = np.where(takes_time & (self.orders.dispersion > 0), LEAST_DELAY, 0)
         return Moments(np.maximum(delay.mean, least), np.maximum(delay.variance, least))
+
+    @cached_property
+    def _units_factor(self) -> Skewed | None:
+        """The factor on an uncertain rate, as an outside customer's unit meets it."""
+        exposure = self.blueprint.exposure
+        return exposure.met_by_a_unit(exposure.factor) if exposure else None
 
     @cached_property
     def _own_batch(self) -> np.ndarray:

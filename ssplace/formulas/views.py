@@ -14,6 +14,7 @@ from ssplace.formulas.hurdle import fit_hurdle
 from ssplace.formulas.moments import Moments
 from ssplace.formulas.noise import Noise
 from ssplace.network.chain import Chain
+from ssplace.network.rate_errors import RateError
 from ssplace.network.streams import Lump
 
 # A view that differs by less, in standard deviations or as a share, is not worth working out.
@@ -27,7 +28,7 @@ class CustomerView(NamedTuple):
 
     # The share of the supplier's lumps, by variance, that this customer has no part in.
     bystanding: np.ndarray | float = 0.0
-    # How much further back in its own batch this customer's unit stands than the average one, in time.
+    # How much further back in the queue this customer's unit stands than the average one, in time.
     behind: np.ndarray | float = 0.0
     # The time in which the supplier sells as much as one of this customer's batches, and one of anybody's.
     own_batch_time: np.ndarray | float = 0.0
@@ -55,8 +56,13 @@ class CustomerView(NamedTuple):
         return seen.where(differs & (late.chance > 0), delay)
 
 
-def views_of(chain: Chain, k: int, noise: Noise, third: float) -> dict[int, CustomerView]:
-    """Each customer's view of stage k, which has this noise, and demand with this third central moment."""
+def views_of(
+    chain: Chain, k: int, noise: Noise, third: float, errors: list[RateError]
+) -> dict[int, CustomerView]:
+    """Each customer's view of stage k, which has this noise, and demand with this third central moment.
+
+    `errors` are those of all stages' rates.
+    """
     arcs = chain.outbound[k]
     if len(arcs) + chain.demand.present[k] < 2:
         return {arc.customer: CustomerView() for arc in arcs}
@@ -69,10 +75,13 @@ def views_of(chain: Chain, k: int, noise: Noise, third: float) -> dict[int, Cust
     # The batches that make the tail are the largest ones, which the third moment shows.
     batch_time = max(third / (chain.variance[k] + 1e-200) - 1, 0) / 2 / rate
     slight = _SLIGHT * np.sqrt(noise.variance)
+    usual_excess = errors[k].variance
 
     views = {}
     for arc, bystanding, batch in zip(arcs, _bystanding(chain, k), batches, strict=True):
         behind = (batch - average) / 2 / rate
+        # A customer's units meet the supplier's rate too high by the covariance of their two factors.
+        behind += noise.window * (errors[arc.customer].covariance(errors[k].loadings) - usual_excess)
         if max(abs(behind), batch_time) <= slight:
             views[arc.customer] = CustomerView(bystanding)
         else:

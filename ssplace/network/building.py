@@ -53,7 +53,8 @@ def build_chain(network: Network, lots: Mapping[str, int] | None = None) -> Chai
     with np.errstate(over="ignore", invalid="ignore"):
         variance = total_variances(demand.rate, demand.variance, outbound, bool(loop_links))
         order_size = variance / np.where(rate > 0, rate, 1)
-        volume = rate * lead + order_size
+        # Units meet an uncertain rate at 1 + cv^2 times its mean.
+        volume = rate * lead * (1 + demand.cv.max() ** 2) + order_size
         held_back = _held_back(rate, lot, review, outbound)
         if held_back.any():
             volume += _lumps(held_back, rate, inbound)

@@ -37,6 +37,7 @@ def empty_past(layout: KernelLayout, room: int, is_weighted: bool) -> Past:
         beat=layout.beat,
         beats=layout.beats,
         times=np.empty(len(layout.times)),
+        wait=layout.records.stages["wait"].copy(),
         stage_age=np.empty(stages),
         lead=np.empty(stages),
         peak=np.full(stages, np.inf),
@@ -104,6 +105,8 @@ def empty_tallies(layout: KernelLayout, request: Request, pools: int, size: int)
     return Tallies(
         weights=_empty_sums(1),
         stock_weights=_empty_sums(1),
+        unit_weights=np.zeros(0),
+        unit_weight_squares=np.zeros(0),
         stock=np.zeros((STOCK_MEASURES, stages, plans)),
         cost=_empty_sums(plans),
         on_time=_empty_sums(served, plans),

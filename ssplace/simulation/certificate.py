@@ -22,7 +22,7 @@ def certifying_z(tests: int, tuning: VerdictTuning) -> float:
 
 
 class FillCurves(NamedTuple):
-    """One plan's fill rates on one sample, by demand stage and point. No replication may be weighted."""
+    """One plan's fill rates on one sample, by demand stage and point. No demand may have surged."""
 
     # The level at each point, rising.
     at: np.ndarray
@@ -31,19 +31,21 @@ class FillCurves(NamedTuple):
     squares: np.ndarray
     # By demand stage.
     replications: np.ndarray
+    # As in `Rates`.
+    heaviness: float = 1.0
 
     def rates_for(self, levels: np.ndarray) -> Rates:
         """For certified levels: the rates, all passed, at the highest point that each level reaches."""
         stages = np.arange(len(levels))
         points = (self.at <= levels[:, None]).sum(axis=1) - 1
-        return _rates(self.replications, self.fill_rate[stages, points], self.squares[stages, points])
+        return self._rates(self.replications, self.fill_rate[stages, points], self.squares[stages, points])
 
     def lowest_certified(self, target: np.ndarray, z: float, tuning: VerdictTuning) -> np.ndarray | None:
         """By demand stage: the lowest level that passes, as all above it do. None if some stage has none.
 
         Only listed levels are tested, since a curve may jump between two of them.
         """
-        every = _rates(self.replications[:, None], self.fill_rate, self.squares)
+        every = self._rates(self.replications[:, None], self.fill_rate, self.squares)
         lower_limit, _ = every.limits(z)
         least = target - tolerance(target, tuning)
         passes = (lower_limit >= least[:, None]) & (self.fill_rate >= target[:, None])
@@ -53,7 +55,14 @@ class FillCurves(NamedTuple):
             return None
         return self.at[np.arange(len(target)), -passing_from_the_top]
 
-
-def _rates(count: np.ndarray, fill_rate: np.ndarray, squares: np.ndarray) -> Rates:
-    never = np.zeros(fill_rate.shape, bool)
-    return Rates(count, count * fill_rate, count * squares, passed=~never, failed=never, weighted=never)
+    def _rates(self, count: np.ndarray, fill_rate: np.ndarray, squares: np.ndarray) -> Rates:
+        never = np.zeros(fill_rate.shape, bool)
+        return Rates(
+            count=count,
+            on_time=count * fill_rate,
+            squares=count * squares,
+            passed=~never,
+            failed=never,
+            weighted=never,
+            heaviness=np.array(self.heaviness),
+        )

@@ -5,6 +5,7 @@ import numpy as np
 from ssplace.compiling.intrinsics import by_reference, never_inlined
 from ssplace.compiling.jit import entry, inner
 from ssplace.simulation.loops.ahead import forget_unit
+from ssplace.simulation.loops.factors import Factors, set_rates
 from ssplace.simulation.loops.gradient import add_cost_gradient
 from ssplace.simulation.loops.memory import Past, Work
 from ssplace.simulation.loops.past import draw_past, draw_times
@@ -30,12 +31,15 @@ def _replicate(
     work: Work,
     request: Request,
     surges: Surges,
+    factors: Factors,
     times: np.ndarray,
     out: Tallies,
 ) -> None:
     never_inlined()
     is_tilted = len(surges.legs) > 0
+    is_uncertain = len(factors.rates) > 0
     for replication in range(times.shape[1]):
+        set_rates(records, past, factors, replication)
         draw_times(records, past, times, replication)
         least_reach = 0.0
         if is_tilted:
@@ -45,9 +49,10 @@ def _replicate(
                 least_reach = oldest_end(surges, replication)
         draw_past(records, past, request.wanted, least_reach)
         weight = weight_of(past, surges, replication) if is_tilted else 1.0
-        add_value(out.weights, 0, weight, weight)
 
         if replication < request.stock_replications:
+            if is_uncertain:
+                weight *= factors.stock_weights[replication]
             add_value(out.stock_weights, 0, weight, weight)
             for root in records.stock_roots:
                 view_stock(records, past, root)
@@ -57,11 +62,17 @@ def _replicate(
                     add_cost_gradient(records, past, work, request, weight, out.gradient)
             add_replication(out.cost, work.cost, weight)
 
+        row = replication - factors.first_followed
+        if row < 0:
+            continue
+        add_value(out.weights, 0, weight, weight)
         for column in range(len(records.demand_roots)):
             root = records.demand_roots[column]
             if not request.wanted[root.stage]:
                 continue
-            view_unit(records, past, root, surges.batch_reach[column] if is_tilted else 0.0)
+            batch_reach = surges.batch_reach[column] if is_tilted else 0.0
+            unit_weight = factors.unit_weights[column, row] if is_uncertain else 1.0
+            view_unit(records, past, root, batch_reach, unit_weight)
             if request.with_futures[root.stage]:
                 tally_futures(records, past, work, request, root, out)
             elif request.kind == SampleKind.DELAYS:
@@ -71,7 +82,7 @@ def _replicate(
                 if request.kind == SampleKind.CURVES:
                     tally_need_bins(past, work, request, root, weight, out)
                 else:
-                    record_need(records, past, work, request, root, replication, weight, out)
+                    record_need(records, past, work, request, root, row, weight, out)
             forget_unit(records, past)
         add_replication(out.pooled_on_time, work.pooled_on_time, weight)
         add_replication(out.pooled_delay, work.pooled_delay, weight)
@@ -84,6 +95,7 @@ def replicate(
     work: Work,
     request: Request,
     surges: Surges,
+    factors: Factors,
     times: np.ndarray,
     out: Tallies,
 ) -> None:
@@ -94,6 +106,7 @@ def replicate(
         by_reference(work),
         by_reference(request),
         by_reference(surges),
+        by_reference(factors),
         times,
         by_reference(out),
     )

@@ -56,7 +56,8 @@ class SurgeLegs:
         leg["skew"] = third_cumulant / (6 * variance.sum() or 1)
         leg["merged"] = -1 if self._layout.records.has_lots else stages["stream"][supplier]
 
-        regular = dispersion < 1
+        # A table of tilts holds only for Poisson or lumpy demand at a known rate.
+        regular = (dispersion < 1) | (self._demand.cv[customers] > 0)
         are_few = len(sharers) <= self._tuning.most_apart
         is_mostly_regular = variance @ regular > variance.sum() / 2
         if supplier == _NEAR or regular.all() or (are_few and is_mostly_regular):

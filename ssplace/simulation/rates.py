@@ -1,6 +1,6 @@
 """Simulated fill rates, their confidence limits, and whether each has passed or failed."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -25,6 +25,11 @@ class Rates:
     failed: np.ndarray
     # True under importance sampling, where one replication can count for far less than a whole shortage.
     weighted: np.ndarray
+    # Under uncertain rates one replication can count for more than a whole shortage: about this many.
+    heaviness: np.ndarray = field(default_factory=lambda: np.ones(()))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "heaviness", np.broadcast_to(self.heaviness, np.shape(self.on_time)))
 
     @property
     def fill_rate(self) -> np.ndarray:
@@ -61,7 +66,11 @@ class Rates:
         is_rescaled = is_credible & (binomial > _ROUNDING_VARIANCE) & self.weighted
         gain = binomial / np.maximum(variance, _ROUNDING_VARIANCE)
         count = self.count * np.where(is_rescaled, gain, 1)
-        variance = np.where(self.weighted, binomial, np.minimum(variance, binomial))
+        # Heavy replications count as fewer plain ones.
+        excess = variance / np.maximum(binomial, _TINY_CHANCE)
+        heaviness = np.where((self.heaviness > 1) & ~self.weighted, np.maximum(self.heaviness, excess), 1)
+        count = count / heaviness
+        variance = np.where(self.weighted, binomial, np.minimum(variance / heaviness, binomial))
 
         pull = z * z / count
         low = share - _reach(share, variance, pull)
@@ -89,16 +98,16 @@ class Rates:
 
     def where(self, chosen: np.ndarray, other: "Rates") -> "Rates":
         """These rates, but with the `chosen` entries taken from `other`."""
-        names = [field.name for field in fields(Rates)]
+        names = [each.name for each in fields(Rates)]
         return Rates(*(np.where(chosen, getattr(other, name), getattr(self, name)) for name in names))
 
     def __add__(self, other: "Rates") -> "Rates":
         """These entries, followed by the other's."""
-        names = [field.name for field in fields(Rates)]
+        names = [each.name for each in fields(Rates)]
         return Rates(*(np.append(getattr(self, name), getattr(other, name)) for name in names))
 
     def __getitem__(self, entries: slice) -> "Rates":
-        return Rates(*(getattr(self, field.name)[entries] for field in fields(Rates)))
+        return Rates(*(getattr(self, each.name)[entries] for each in fields(Rates)))
 
 
 def _reach(room: np.ndarray, variance: np.ndarray, pull: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ class StreamRow:
     indexed: Flag  # its orders are looked up so often that `Past.guide` pays
     row: int  # in `Past.counts`; -1 if neither it nor a stream that counts its orders is in cells
     row_ahead: int  # the same for the future
-    rate: float  # of outside demand
+    rate: float  # of outside demand; each replication sets its own, if any rate is uncertain
     dispersion: float  # variance over rate: 1 is Poisson, more comes in batches, less is regular
     span: float  # outside demand's `so_far` is uniform below this; 0 for any stream that meets no lot
 
@@ -154,7 +154,7 @@ class LegRow:
     # Customers that share a supplier can be weighed all at once, from its stream. Else `table` is -1.
     table: int  # in `Surges.tables`
     merged: int  # that stream; -1 with lots, where the members are added up instead
-    regular: int  # its members from here on have regular demand, which does not surge
+    regular: int  # its members from here on do not surge: their demand is regular, or its rate uncertain
 
 
 class Member:

@@ -10,6 +10,7 @@ from ssplace.network.sampling import TimeSampler
 from ssplace.problem.problem import Problem
 from ssplace.simulation import kernel
 from ssplace.simulation.buffers import empty_past, empty_tallies, empty_work, restarted
+from ssplace.simulation.factors import NO_FACTORS, FactorSampler
 from ssplace.simulation.layout import KernelLayout
 from ssplace.simulation.loops.memory import OutOfRoom, Past
 from ssplace.simulation.rare import NO_SURGES, ScenarioMixture
@@ -29,11 +30,17 @@ class BlockRunner:
     """Any number of threads may use it at once."""
 
     def __init__(
-        self, problem: Problem, layout: KernelLayout, mixture: ScenarioMixture | None, tuning: BlockTuning
+        self,
+        problem: Problem,
+        layout: KernelLayout,
+        mixture: ScenarioMixture | None,
+        factors: FactorSampler | None,
+        tuning: BlockTuning,
     ) -> None:
         chain = problem.chain
         self.layout = layout
         self._mixture = mixture
+        self._factors = factors
         self._tuning = tuning
         self._has_demand = chain.demand.present
         self._column = np.maximum(np.cumsum(chain.demand.present) - 1, 0)
@@ -78,7 +85,11 @@ class BlockRunner:
         """`size` replications, with so many `futures` for each customer that the request gives any."""
         rng = np.random.Generator(np.random.SFC64(seeds))
         key = rng.integers(2**64, dtype=np.uint64)
-        times = self._times.draw(size, rng)
+        factors = NO_FACTORS
+        if self._factors:
+            factors = self._factors.draw(rng, request.stock_replications, size)
+        drawn = factors.first_followed + size
+        times = self._times.draw(drawn, rng)
         surges = NO_SURGES
         if self._mixture:
             surges = self._mixture.draw(rng, times, request.wanted)
@@ -88,12 +99,17 @@ class BlockRunner:
             out = empty_tallies(self.layout, request, self.pools.shape[1], size)
             work = empty_work(self.layout, futures, out)
             try:
-                kernel.replicate(self.layout.records, past, work, request, surges, times, out)
+                kernel.replicate(self.layout.records, past, work, request, surges, factors, times, out)
             except OutOfRoom:
                 # A time far in its tail. The same numbers are drawn again, so no result depends on this.
                 self.room = max(self.room, self._tuning.room_growth * len(past.age))
             else:
-                return out, self._steps(past, size)
+                break
+
+        if self._factors:
+            weights = factors.unit_weights
+            out = out._replace(unit_weights=weights.sum(axis=1), unit_weight_squares=(weights**2).sum(axis=1))
+        return out, self._steps(past, drawn)
 
     def _past(self) -> Past:
         """Each thread keeps its own, since memory is slow the first time that it is touched."""

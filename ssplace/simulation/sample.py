@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+from scipy import sparse
 
 from ssplace.simulation.tallies import BY_REPLICATION, Tallies, WeightedSums
 
@@ -83,6 +84,46 @@ def normalise(sample: Sample, noise: float) -> None:
         _restate(tallies.cost, tallies.stock_weights, sample.stock_count)
         for values in (tallies.stock, tallies.gradient, tallies.excess_bins, tallies.excess_sums):
             values *= sample.stock_count / tallies.stock_weights.total
+
+
+def normalise_units(sample: Sample, wanted: np.ndarray, pools: sparse.csr_array) -> None:
+    """Scales the weights of each followed customer's units to a mean of 1, in place.
+
+    A stage whose units are all late then has a fill rate of exactly 0. Variances stay those of the unscaled
+    weights, which at any fill rate of use are a little larger. `wanted` and `pools` are by demand stage.
+    """
+    tallies = sample.tallies
+    count = sample.count
+    weights = np.where(wanted, tallies.unit_weights, count)
+    scale = count / np.maximum(weights, 1e-300)
+
+    if len(tallies.delay):
+        late = count - tallies.on_time.total
+        rise = late * (1 - scale[:, None])
+        _move(tallies.on_time.total, tallies.on_time.squares, rise, count)
+        _move(tallies.pooled_on_time.total, tallies.pooled_on_time.squares, rise[:, 0] @ pools, count)
+        longer = tallies.delay * (scale - 1)
+        _move(tallies.pooled_delay.total, tallies.pooled_delay.squares, longer @ pools, count)
+        tallies.delay[:] *= scale
+        tallies.delay_squares[:] *= scale
+    if len(tallies.delay_bins):
+        tallies.delay_bins[:] *= scale[:, None]
+
+    if len(tallies.need_bins):
+        # Below every need, a replication counts as 1 less its weight.
+        lowest = (count - weights)[:, None, None]
+        lowest_squares = (count - 2 * weights + tallies.unit_weight_squares) * wanted
+        served = lowest + np.cumsum(tallies.need_bins, axis=-1)
+        squares = lowest_squares[:, None, None] + np.cumsum(tallies.need_square_bins, axis=-1)
+        tallies.need_bins[:] *= scale[:, None, None]
+        _move(served, squares, np.cumsum(tallies.need_bins, axis=-1) - served, count)
+        tallies.need_square_bins[:] = np.diff(squares, prepend=0)
+
+
+def _move(total: np.ndarray, squares: np.ndarray, rise: np.ndarray, count: int) -> None:
+    """Raises the sum of `count` values in place, and keeps their variance."""
+    squares += rise * (2 * total + rise) / count
+    total += rise
 
 
 def _restate(sums: WeightedSums, weights: WeightedSums, count: int) -> None:

@@ -14,10 +14,11 @@ from ssplace.running.context import Context
 from ssplace.running.workers import available_cores
 from ssplace.simulation import kernel
 from ssplace.simulation.blocks import block_sizes, in_order
+from ssplace.simulation.factors import FactorSampler
 from ssplace.simulation.layout import KernelLayout, lay_out
 from ssplace.simulation.rare import Rarities, ScenarioMixture
 from ssplace.simulation.runner import BlockRunner
-from ssplace.simulation.sample import Sample, joined, normalise
+from ssplace.simulation.sample import Sample, joined, normalise, normalise_units
 from ssplace.simulation.tallies import HOLDING, ON_HAND, Request, SampleKind
 from ssplace.simulation.tuning import SIMULATOR_TUNING, SimulatorTuning
 from ssplace.simulation.workload import ReplicationWork
@@ -58,7 +59,15 @@ class Simulator:
             # Futures would be drawn without the surge.
             self.with_futures[:] = False
 
-        self.runner = BlockRunner(problem, self.layout, self.mixture, tuning.blocks)
+        # Only where some rate is uncertain.
+        self.factors: FactorSampler | None = None
+        # A late unit weighs up to about this much, so that so many replications say as much as a plain one.
+        self.heaviness = 1.0
+        if problem.chain.demand.groups:
+            self.factors = FactorSampler(problem.chain, self.layout, rarities.depth, tuning.factors)
+            self.heaviness = self.factors.heaviness(problem.each_on_its_own().constraints.target)
+
+        self.runner = BlockRunner(problem, self.layout, self.mixture, self.factors, tuning.blocks)
         self.pools = self.runner.pools
         self._workload = ReplicationWork(problem.chain, self.runner, self.with_futures, tuning.work)
 
@@ -89,7 +98,7 @@ class Simulator:
 
     def noise(self, target: np.ndarray) -> np.ndarray:
         """Roughly, the variance that one replication has about a fill rate near each target."""
-        plain = target * (1 - target)
+        plain = self.heaviness * target * (1 - target)
         if not self.mixture:
             return plain
         rare = self.tuning.rare
@@ -183,6 +192,8 @@ class Simulator:
         sample = joined(blocks())
         if self.mixture:
             normalise(sample, self.mixture.noise(request.wanted))
+        elif self.factors:
+            normalise_units(sample, request.wanted[self.problem.chain.customers], self.pools)
         self._add_shelf_costs(sample)
         return sample
 

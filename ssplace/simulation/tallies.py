@@ -72,6 +72,9 @@ class Tallies(NamedTuple):
     # One entry each: of all replications, and of those that measure stock.
     weights: WeightedSums
     stock_weights: WeightedSums
+    # By customer, where rates are uncertain: the sums of its units' weights, and of their squares.
+    unit_weights: np.ndarray
+    unit_weight_squares: np.ndarray
 
     stock: np.ndarray  # by measure, stage and plan
     cost: WeightedSums  # by plan
@@ -86,7 +89,7 @@ class Tallies(NamedTuple):
 
     # Curves, by customer, plan and bin. A *need* is the least level that would have served a unit in time.
     need_bins: np.ndarray
-    # Up to a bin, these add up to the squares of each replication's share served. They have no weights.
+    # Up to a bin, these add up to the squares of each replication's share served. No surge weighs them.
     need_square_bins: np.ndarray
     # How often the units outstanding passed the level by so much, and the sum of those excesses.
     excess_bins: np.ndarray

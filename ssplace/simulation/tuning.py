@@ -87,6 +87,21 @@ class RareTuning:
 
 
 @dataclass(frozen=True)
+class FactorTuning:
+    """The factors of uncertain rates."""
+
+    # No rate falls below this share of the stated one, since the wait for a lot grows without bound.
+    least: float = 0.01
+    # Where shortages are rare, this share of the errors is drawn as usual. The rest are moved up by these
+    # shares of the rarest shortage's normal score, plus `deeper` since units meet higher factors.
+    usual: float = 0.4
+    shifts: tuple[float, ...] = (0.3, 0.6, 0.9)
+    deeper: float = 1.0
+    # A higher target is a rare shortage's, whose weights the sample itself measures.
+    highest_target: float = 0.999
+
+
+@dataclass(frozen=True)
 class BlockTuning:
     """How many replications the kernel runs in one call, and in how much memory."""
 
@@ -136,6 +151,7 @@ class SimulatorTuning:
     cells: CellTuning = CellTuning()
     lots: LotTuning = LotTuning()
     rare: RareTuning = RareTuning()
+    factors: FactorTuning = FactorTuning()
     blocks: BlockTuning = BlockTuning()
     work: WorkTuning = WorkTuning()
 

@@ -231,6 +231,7 @@ class _SequentialTest:
             passed=self.target == 0,
             failed=np.zeros(size, bool),
             weighted=np.full(size, bool(self.simulator.mixture)),
+            heaviness=np.full(size, self.simulator.heaviness),
         )
 
     def first_look(self, plans: np.ndarray, count: int, inheritance: Inheritance | None) -> Measurement:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.network.chain import Chain
+from ssplace.network.rate_errors import rate_errors
 from ssplace.network.times import Family, Time
 from ssplace.simulation.layout import KernelLayout
 from ssplace.simulation.simulator import Sample, Simulator
@@ -31,7 +32,7 @@ def waits_of(simulator: Simulator, sample: Sample) -> Waits:
     mean, variance, is_ever_late = _sampled(simulator, sample)
     # Lots and reviews bunch orders, and make them wait for longer than any time says.
     is_held = holds_back(chain)
-    is_clockwork = _is_clockwork(simulator.layout)
+    is_clockwork = _is_clockwork(simulator.layout) & ~_is_uncertain(chain)
     is_poisson = _is_poisson(chain, simulator.layout)
 
     # By stage, the shortest and the longest delay that it can have.
@@ -67,8 +68,8 @@ def _sampled(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarr
 
     is_direct = chain.is_end & (sample.levels[0] == 0)
     if simulator.mixture:
-        # Stretched batches have weights of their own, whose noise a followed unit's delay would carry.
-        is_direct &= chain.demand.variance <= chain.demand.rate
+        # Stretched batches and uncertain rates have weights, whose noise a followed unit's delay would carry.
+        is_direct &= (chain.demand.variance <= chain.demand.rate) & (simulator.factors is None)
     mean[is_direct] = followed[is_direct]
     # A followed unit is an outside customer's. A cap is on all of a stage's units, as the search counts them.
     is_capped = np.isfinite(simulator.problem.constraints.max_delay_variance)
@@ -87,9 +88,14 @@ def _is_clockwork(layout: KernelLayout) -> np.ndarray:
     return is_outside & (streams["dispersion"] == 0) & (stages["scale"] == 1)
 
 
+def _is_uncertain(chain: Chain) -> np.ndarray:
+    """By stage, whether any of its demand has an uncertain rate."""
+    return np.array([bool(error.loadings) for error in rate_errors(chain)])
+
+
 def _is_poisson(chain: Chain, layout: KernelLayout) -> bool:
     """Whether every stage's demand is Poisson, in single units."""
-    if layout.records.has_lots or chain.loop_links:
+    if layout.records.has_lots or chain.loop_links or chain.demand.groups:
         return False
     if any(arc.quantity != 1 for arc in chain.arcs):
         return False

@@ -97,6 +97,8 @@ def _why_not_this_stage(chain: Chain, k: int) -> str | None:
         return f"uses a quantity of {arcs[0].quantity}, so its supplier's demand is not Poisson"
     if chain.demand.variance[k] != chain.demand.rate[k]:
         return "has a demand_sd, so its demand is not Poisson"
+    if chain.demand.cv[k]:
+        return "has a forecast_cv, so its rate is not known"
     if arcs and chain.review[k]:
         return "has both a review_period and a supplier, whose delays follow the reviews"
     return None

@@ -38,7 +38,7 @@ def decide_and_certify(search: Search, finalists: np.ndarray, baselines: np.ndar
     judge = replace(judge, key=(SampleKey.CERTIFICATE,), spread=judge.spread / tuning.precision.closer_points)
     seen = judge.observe(plans[distinct])
 
-    curves = [_curves_of(seen, plan) for plan in range(len(distinct))]
+    curves = [_curves_of(seen, plan, judge.simulator.heaviness) for plan in range(len(distinct))]
     target = problem.constraints.target[problem.chain.customers]
     z = certifying_z(int(np.count_nonzero(target)) * len(distinct), tuning.verdict)
     certified = [own.lowest_certified(target, z, tuning.verdict) for own in curves]
@@ -61,5 +61,7 @@ def decide_and_certify(search: Search, finalists: np.ndarray, baselines: np.ndar
     return decision._replace(certificate=curves[winner].rates_for(levels))
 
 
-def _curves_of(seen: Observation, plan: int) -> FillCurves:
-    return FillCurves(seen.at[plan], seen.fill_at[plan], seen.squares_at[plan], seen.replications[plan])
+def _curves_of(seen: Observation, plan: int, heaviness: float) -> FillCurves:
+    return FillCurves(
+        seen.at[plan], seen.fill_at[plan], seen.squares_at[plan], seen.replications[plan], heaviness
+    )

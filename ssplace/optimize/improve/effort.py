@@ -263,12 +263,12 @@ class SampleSizer:
         return count, min(stock / count, 1)
 
     def _variance_left(self, trial: NoiseTrial) -> np.ndarray:
-        """By target: the variance of the trial's replications, as a share of that of plain ones."""
+        """By target: the variance of the trial's replications, as a share of that with no futures."""
         constraints = self.problem.constraints
         left = np.ones(len(constraints.targets))
         if self.workload.mixture:
             return left
-        plain = trial.fill_rate * (1 - trial.fill_rate)
+        plain = self.workload.noise(trial.fill_rate)
         # As if one more replication had been late throughout, so that few shortages claim little.
         doubt = 0.5 / trial.replications
         measured = np.append(self.problem.chain.demand.present, np.ones(len(constraints.groups), bool))

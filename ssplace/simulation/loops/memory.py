@@ -40,7 +40,8 @@ class Viewpoint:
     shift: float  # a unit of regular demand is a real one, this long ago
     batch: float  # any other is the last to be served of this many extra units
     size: float  # of its whole batch, whose later units matter only in filling a lot
-    weight: float  # of that batch, where large ones are drawn too often
+    unit_weight: float  # of the unit, where its rate is uncertain
+    weight: float  # that, times its batch's where large ones are drawn too often
     now: float  # the root's position just after the unit, in ticks
     changes_from: float  # the unit leaves older ages as they were drawn; minus infinity with no unit
     latest: float  # the youngest age whose demand had a part in when the unit's order arrives
@@ -59,6 +60,7 @@ class Past(NamedTuple):
 
     times: np.ndarray  # one draw of each processing, supply and transit time
     # By stage.
+    wait: np.ndarray  # `StageRow.wait`, or longer under a low rate
     stage_age: np.ndarray  # the oldest at which it is looked at
     lead: np.ndarray  # from ordering to having, were there no stock upstream
     peak: np.ndarray  # no more than this was ever outstanding; infinite unless it is `screened`

@@ -121,7 +121,7 @@ def _find_leads(records: Records, past: Past) -> None:
         lead[k] = times[stages[k].processing] + times[stages[k].supply]
     for index in range(len(records.links) - 1, -1, -1):
         link = records.links[at(index)]
-        sent = lead[link.supplier] + stages[link.supplier].wait
+        sent = lead[link.supplier] + past.wait[link.supplier]
         own = times[link.transit] + times[stages[link.customer].processing]
         lead[link.customer] = max(lead[link.customer], sent + own)
 
@@ -134,7 +134,7 @@ def _find_reaches(records: Records, past: Past, least: float) -> None:
     for k in range(len(records.stages)):
         stage = records.stages[k]
         if stage.in_use:
-            age = past.stage_age[k] + times[stage.processing] + times[stage.supply] + stage.wait
+            age = past.stage_age[k] + times[stage.processing] + times[stage.supply] + past.wait[k]
             streams[stage.stream].reach = max(streams[stage.stream].reach, age)
 
     for index in range(len(streams) - 1, -1, -1):
@@ -149,7 +149,7 @@ def _find_reaches(records: Records, past: Past, least: float) -> None:
             stream.reach = past.grid.edges[stream.cells] * INSIDE
         reach = stream.reach
         if stream.stage >= 0:
-            reach += records.stages[stream.stage].wait
+            reach += past.wait[stream.stage]
         for inflow in range(stream.first, stream.last):
             part = streams[past.inflows[at(inflow)].stream]
             part.reach = max(part.reach, reach)

@@ -29,7 +29,7 @@ _JUST_AFTER = 1 - 1e-12
 
 
 @inner
-def view_unit(records: Records, past: Past, root: Root, batch_reach: float) -> None:
+def view_unit(records: Records, past: Past, root: Root, batch_reach: float, unit_weight: float) -> None:
     """Takes the viewpoint of a typical unit of a stage's outside demand. `batch_reach` is as in `Surges`."""
     stage = records.stages[root.stage]
     source = past.streams[stage.source]
@@ -39,7 +39,8 @@ def view_unit(records: Records, past: Past, root: Root, batch_reach: float) -> N
     view.shift = 0.0
     view.batch = 1.0
     view.size = 1.0
-    view.weight = 1.0
+    view.unit_weight = unit_weight
+    view.weight = unit_weight
     if source.dispersion < 1:
         view.shift = min(age_at(past, source, 1.0, NO_GUESS), source.reach) * _JUST_AFTER
         view.batch = 0.0
@@ -47,7 +48,8 @@ def view_unit(records: Records, past: Past, root: Root, batch_reach: float) -> N
     elif source.dispersion > 1:
         # The batch that a unit belongs to is geometric, and the unit is anywhere in it.
         if batch_reach:
-            draw, view.weight = stretched_exponential(past, batch_reach)
+            draw, batch_weight = stretched_exponential(past, batch_reach)
+            view.weight *= batch_weight
         else:
             draw = -log(new_uniform(past))
         view.size = np.ceil(draw / -math.log1p(-1 / source.dispersion))
@@ -71,7 +73,7 @@ def tally_delays(
     for plan in range(levels.shape[1]):
         limit = view.shift - view.due if plan else -np.inf
         delay = delay_of(records, past, work, levels, plan, levels[root.stage, plan], limit)
-        # The batch's weight goes on being late, since on being on time its noise would drown a shortage.
+        # The unit's weight goes on being late, since on being on time its noise would drown a shortage.
         on_time = 1 - view.weight if delay > view.due else 1.0
         _tally_on_time(work, request, root, plan, weight * on_time, weight, out)
         if plan == 0:
@@ -82,7 +84,8 @@ def tally_delays(
 def tally_futures(
     records: Records, past: Past, work: Work, request: Request, root: Root, out: Tallies
 ) -> None:
-    """The share of its futures in which each plan serves an end stage in time. No weights apply."""
+    """The share of its futures in which each plan serves an end stage in time. Nothing surges here."""
+    weight = past.viewpoint.unit_weight
     levels = request.levels
     needs = work.needs
     k = root.stage
@@ -90,7 +93,7 @@ def tally_futures(
     if request.kind == SampleKind.DELAYS and request.stock_replications:
         # Futures give no delays, so the first plan is followed for those too.
         delay = delay_of(records, past, work, levels, 0, levels[k, 0], -np.inf)
-        _tally_wait(work, request, root, delay, 1.0, out)
+        _tally_wait(work, request, root, delay, weight, out)
 
     for plan in range(levels.shape[1]):
         past.viewpoint.latest = 0.0
@@ -100,14 +103,15 @@ def tally_futures(
         covered = 0
         for future in range(len(needs)):
             covered += needs[future] <= level
-        _tally_on_time(work, request, root, plan, covered / len(needs), 1.0, out)
+        on_time = 1 - weight + weight * (covered / len(needs))
+        _tally_on_time(work, request, root, plan, on_time, 1.0, out)
         if request.kind == SampleKind.CURVES:
-            _tally_futures_needs(needs, level, request.width[k], request.column[k], plan, out)
+            _tally_futures_needs(needs, level, request.width[k], request.column[k], plan, weight, out)
 
 
 @small
 def _tally_futures_needs(
-    needs: np.ndarray, level: float, width: float, column: int, plan: int, out: Tallies
+    needs: np.ndarray, level: float, width: float, column: int, plan: int, weight: float, out: Tallies
 ) -> None:
     """The futures are one replication, so each bin also gets the rise in the square of the share served."""
     each = 1 / len(needs)
@@ -118,9 +122,15 @@ def _tally_futures_needs(
             below += needs[other] < needs[future]
             up_to += needs[other] <= needs[future]
         place = at(bin_of((needs[future] - level) / width))
-        out.need_bins[column, plan, place] += each
-        # The futures with this very need share a rise of up_to^2 - below^2.
-        out.need_square_bins[column, plan, place] += (up_to + below) * each * each
+        out.need_bins[column, plan, place] += weight * each
+        # The futures with this very need share the rise of the share served from `below` to `up_to`.
+        out.need_square_bins[column, plan, place] += _slope_of_square(weight, (up_to + below) * each) * each
+
+
+@small
+def _slope_of_square(weight: float, both_shares: float) -> float:
+    """That of (1 - weight + weight * share)^2 between two shares served, which add up to `both_shares`."""
+    return weight * (2 * (1 - weight) + weight * both_shares)
 
 
 @small
@@ -159,7 +169,7 @@ def tally_need_bins(
         excess = work.outstanding[0, plan] - work.now[0] - request.levels[k, plan]
         place = at(bin_of(excess / request.width[k]))
         out.need_bins[column, plan, place] += weight * past.viewpoint.weight
-        out.need_square_bins[column, plan, place] += 1
+        out.need_square_bins[column, plan, place] += _slope_of_square(past.viewpoint.unit_weight, 1.0)
     past.state.lookups += request.levels.shape[1]
 
 
