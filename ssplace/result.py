@@ -162,6 +162,12 @@ class StageResult:
     orders: float | None = None
     ordering_cost: float | None = None
     why: StockCauses | None = None
+    # The stock on hand at its unit value, where the stage has one.
+    stock_value: float | None = None
+    # As the network has them. A stage with no location is its own item.
+    item: str | None = None
+    location: str | None = None
+    description: str | None = None
 
 
 @dataclass(frozen=True)
@@ -231,6 +237,11 @@ class OtherPlan:
     approximated: list[str] | None = None
     # With order costs: each stage's part of `cost` that is for ordering.
     ordering_cost: dict[str, float] | None = None
+    # The mean value of the stock on hand, and that of the new plan at the same stages.
+    stock_value: float | None = None
+    new_stock_value: float | None = None
+    # The ERP's own key of each rule, where the file of today's plan has one.
+    ids: dict[str, str] | None = None
 
 
 @dataclass(frozen=True)
@@ -445,6 +456,8 @@ class Result(_Document):
     what_if: list[str] = field(default_factory=list)
     inputs: Question | None = field(default=None, repr=False, compare=False)
     kept: Kept | None = None
+    # The mean value of the stock on hand, where every stage has a unit value.
+    stock_value: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

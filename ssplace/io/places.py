@@ -2,18 +2,11 @@
 
 import re
 
-from ssplace.network.names import NameIndex
+from ssplace.network.names import NameIndex, stage_name
 from ssplace.network.numbers import folded
 
 # People who name such stages themselves join the two parts in any of these ways.
 _JOINTS = re.compile(r"\s+at\s+|[\s@/|:,_()\[\]-]+")
-
-
-def stage_name(item: str, location: str | None) -> str:
-    """The name that we give to an item at a location, or to one that has none."""
-    if location is None:
-        return item
-    return f"{item} @ {location}"
 
 
 def _without_joints(name: str) -> str:

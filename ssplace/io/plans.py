@@ -14,7 +14,6 @@ from ssplace.io.networks.exports.status import check_blank_flags
 from ssplace.io.networks.finding import is_plan
 from ssplace.io.networks.unread import objection
 from ssplace.io.networks.vocabulary import LOT, NAMES, Layout
-from ssplace.io.places import stage_name
 from ssplace.io.reading import dismissal, is_ignored, issue, reading, warn
 from ssplace.io.tables import cells, grids, units
 from ssplace.io.tables.columns import Columns
@@ -29,6 +28,7 @@ from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
 from ssplace.network import numbers
 from ssplace.network.keys import FORMAT, MAX_STAGES
+from ssplace.network.names import stage_name
 from ssplace.network.plans import KEYS, LEVEL_KEYS, AnnotatedPlan, Policy
 
 # What a saved result has beside the plan.

@@ -77,6 +77,8 @@ _STAGE_CHECKS: dict[str, Callable[[Any], Any]] = {
     "max_stock": numbers.whole,
     "order_quantity": partial(numbers.whole, least=1),
     "doubts": _sentences,
+    "description": numbers.text,
+    "location": numbers.name,
     "forecast_cv": _forecast_cv,
     "forecast_group": numbers.name,
 }

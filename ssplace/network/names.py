@@ -9,7 +9,33 @@ from ssplace.network.numbers import folded
 # Turns a name into what it shares with its other spellings.
 Spelling = Callable[[str], str]
 
+_AT = " @ "
 _CODE = re.compile(r"0*(\d+)(\.0)?")
+
+
+def stage_name(item: str, location: str | None) -> str:
+    """The name that we give to an item at a location, or to one that has none."""
+    if location is None:
+        return item
+    return f"{item}{_AT}{location}"
+
+
+def item_and_location(name: str, location: str | None = None) -> tuple[str, str | None]:
+    """The two parts of a stage's name. A `location` that is known need not be in it."""
+    if location is not None:
+        return name.removesuffix(f"{_AT}{location}"), location
+    item, _, place = name.rpartition(_AT)
+    if item and place:
+        return item, place
+    return name, None
+
+
+def item_spellings(item: str) -> list[str]:
+    """Odoo writes a product as "[code] name"."""
+    code, bracket, name = item.removeprefix("[").partition("] ")
+    if item.startswith("[") and bracket:
+        return [item, code, name]
+    return [item] if item else []
 
 
 def _as_code(name: str) -> str:

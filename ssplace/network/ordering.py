@@ -13,7 +13,7 @@ from ssplace.network.records import Stage
 from ssplace.network.times import Time
 
 # The fields of a stage that are only words.
-_LABELS = ("name", "doubts", "forecast_group")
+_LABELS = ("name", "doubts", "forecast_group", "description", "location")
 
 
 class _Neighbour(NamedTuple):

@@ -25,7 +25,8 @@ class Stage:
     `order_cost` is that of placing one order. A solve then chooses the lot, a multiple of `order_quantity`.
 
     `doubts` are sentences on why the stage's figures may mislead, such as those that `fit` leaves. They
-    change no plan, and every result shows them among its warnings.
+    change no plan, and every result shows them among its warnings. Nor do a `description` and a `location`,
+    which go with the stage into results. A name such as "Lamp @ York" gives a location too.
     """
 
     name: str
@@ -51,6 +52,8 @@ class Stage:
     forecast_cv: float | None = None
     forecast_group: str | None = None
     order_cost: float | None = None
+    description: str | None = field(default=None, compare=False)
+    location: str | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

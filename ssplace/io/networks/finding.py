@@ -8,7 +8,7 @@ from pathlib import Path
 from ssplace.errors import CaveatKind, Fault, FaultKind, InputError, listing, suggestion
 from ssplace.io.networks.exports.layouts import EXPORTS, export_table, export_titled, is_located
 from ssplace.io.networks.unread import speaks_of_input
-from ssplace.io.networks.vocabulary import LAYOUTS, TABLE_ALIASES, TABLES, UNIT_KEYS
+from ssplace.io.networks.vocabulary import LABELS, LAYOUTS, TABLE_ALIASES, TABLES, UNIT_KEYS
 from ssplace.io.reading import dismissal, is_ignored, warn
 from ssplace.io.tables import cells, dates, grids, units
 from ssplace.io.tables.grids import TableGrid, key_of
@@ -292,7 +292,7 @@ def _fits(grid: TableGrid, table: str, guide: Guide, is_titled: bool) -> bool:
     if table != "stages":
         return True
     # A column of names alone could be any list.
-    values = header.names - {"name", "network", "make_or_buy", *UNIT_KEYS}
+    values = header.names - {"name", "network", "make_or_buy", *LABELS, *UNIT_KEYS}
     return len(values) >= (1 if is_titled else 2)
 
 

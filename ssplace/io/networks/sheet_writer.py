@@ -8,7 +8,7 @@ from typing import Any
 
 from ssplace.io.atomic import replacing, write_new_folder
 from ssplace.io.networks.finding import table_files
-from ssplace.io.networks.vocabulary import TIME_PARTS, TIMES, column_kinds
+from ssplace.io.networks.vocabulary import LABELS, TIME_PARTS, TIMES, column_kinds
 from ssplace.io.tables import cells, grids
 from ssplace.io.tables.grids import Rows
 from ssplace.io.tables.margins import may_be_total
@@ -17,6 +17,7 @@ from ssplace.network.model import Network
 
 # These get a column only where they are used.
 _RARE_COLUMNS = {
+    *LABELS,
     "doubts",
     "forecast_cv",
     "forecast_group",

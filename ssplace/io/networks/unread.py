@@ -103,7 +103,7 @@ def objection(heading: str, values: Cells, read: Mapping[str, Cells], layout: La
 
 
 def _nearest_key(heading: str, read: Mapping[str, Cells], schema: Schema, cutoff: float) -> str | None:
-    absent = {key_of(key): key for key in schema.kinds if key not in read}
+    absent = {key_of(key): key for key in schema.kinds if key not in (*read, *schema.labels)}
     near = get_close_matches(key_of(heading), absent, n=1, cutoff=cutoff)
     return absent[near[0]] if near else None
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ssplace.io.tables.grids import key_of
 from ssplace.io.tables.qualifiers import NO, YES, Qualifier
-from ssplace.io.tables.schema import ITEMS, PLACES, Kind, Schema, labelled
+from ssplace.io.tables.schema import DESCRIPTIONS, ITEMS, PLACES, Kind, Schema, labelled
 from ssplace.network.keys import KEYS, REQUIRED
 
 TIMES = ("processing_time", "supply_time", "transit_time")
@@ -49,6 +49,8 @@ UNIT_KEYS: dict[str, Kind] = {
     "pack_price": "number",
 }
 
+# The keys of a stage that only describe it, and their headings.
+LABELS = {"description": DESCRIPTIONS, "location": PLACES}
 _TEXT_KEYS = (
     "name",
     "from",
@@ -113,7 +115,9 @@ def column_kinds(table: str) -> dict[str, Kind]:
     """The columns that hold a table's keys, with a column for each part of a time."""
     kinds: dict[str, Kind] = {}
     for key in KEYS[table]:
-        if key in _TEXT_KEYS:
+        if key in LABELS:
+            kinds[key] = "ignored"
+        elif key in _TEXT_KEYS:
             kinds[key] = "text"
         elif key in _SHARE_KEYS:
             kinds[key] = "share"
@@ -288,6 +292,7 @@ LAYOUTS = {
         _STAND_INS.get(table, {}),
         # "Total" is a likely name for a group.
         has_totals=table != "service_groups",
+        labels=LABELS if table == "stages" else {},
     )
     for table in KEYS
 }

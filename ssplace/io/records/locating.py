@@ -7,14 +7,14 @@ from functools import lru_cache
 import numpy as np
 
 from ssplace.errors import CaveatKind, InputError, listing, suggestion
-from ssplace.io.places import Stages, stage_name
+from ssplace.io.places import Stages
 from ssplace.io.reading import warn
 from ssplace.io.records.account import Ground
 from ssplace.io.records.inputs import Inputs
 from ssplace.io.records.opening import RecordLines
 from ssplace.io.tables.filters import quoted, tally_text
 from ssplace.io.tables.margins import says_total
-from ssplace.network.names import NameIndex
+from ssplace.network.names import NameIndex, item_spellings, stage_name
 from ssplace.network.numbers import folded
 
 # In place of a stage's index.
@@ -79,21 +79,13 @@ def _matched(pairs: list[tuple[str, ...]], counts: np.ndarray, stages: Stages) -
 
 
 def _find(item: str, location: str, stages: Stages) -> int | None:
-    for name in _spellings(item):
+    for name in item_spellings(item):
         stage = stages.at(name, location) if location else None
         if stage is None:
             stage = stages.named(name)
         if stage is not None:
             return stage
     return None
-
-
-def _spellings(item: str) -> list[str]:
-    """Odoo writes a product as "[code] name"."""
-    code, bracket, name = item.removeprefix("[").partition("] ")
-    if item.startswith("[") and bracket:
-        return [item, code, name]
-    return [item] if item else []
 
 
 @lru_cache(maxsize=64)
@@ -120,7 +112,7 @@ def _keep_to_homes(
     members = defaultdict(list)
     for k in np.flatnonzero((found >= 0) & (counts > 0)).tolist():
         item, location = pairs[k]
-        if location and any(stages.named(name) == found[k] for name in _spellings(item)):
+        if location and any(stages.named(name) == found[k] for name in item_spellings(item)):
             members[found[k]].append(k)
     locations = frozenset(location for _, location in pairs)
     merged = []

@@ -225,6 +225,13 @@ def text_of(cell: Any) -> str:
         return str(cell)
 
 
+def one_line(cell: Any) -> str:
+    """Free text without line breaks and control characters. A cell that holds an error is empty."""
+    if is_empty(cell) or isinstance(cell, NoValue):
+        return ""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", text_of(cell)).split())
+
+
 def list_items(text: str) -> list[str]:
     """A list of numbers in one cell: parted by semicolons, bars or spaces."""
     inner = text.strip("[] ")

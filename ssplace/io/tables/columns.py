@@ -94,7 +94,9 @@ class Columns:
 
     def spare_columns(self, name: str) -> list[int]:
         """The columns that would stand for `name`, if a better one did not."""
-        return [column for column in self._head.unread if self._head.rank(column, name) is not None]
+        labels = [column for key, column in self.index.items() if key in self.layout.labels]
+        spare = sorted([*self._head.unread, *labels])
+        return [column for column in spare if self._head.rank(column, name) is not None]
 
     def label(self, name: str) -> str:
         """A column's heading as its author wrote it."""
@@ -124,6 +126,8 @@ class Columns:
         record: dict[str, Any] = {}
         for name in self.index:
             cell = self.cell(number, name)
+            if name in self.layout.labels and (label := cells.one_line(cell)):
+                record[name] = label
             if self.kinds[name] == "ignored" or cell is None or cell is cells.FROM_EMPTY:
                 continue
             if shifted and name in self._numbers:

@@ -11,7 +11,7 @@ from ssplace.io.reading import warn
 from ssplace.io.tables import cells, units
 from ssplace.io.tables.filters import ColumnFilter, Condition, Filters
 from ssplace.io.tables.grids import HEADER_ROWS, TableGrid, key_of
-from ssplace.io.tables.headings import ALIAS, headers_of, matches
+from ssplace.io.tables.headings import ALIAS, Match, headers_of, matches
 from ssplace.io.tables.schema import Schema
 from ssplace.network.keys import KEYS
 from ssplace.network.numbers import folded
@@ -96,7 +96,8 @@ class Guide:
             for column, cell in enumerate(row)
             if column not in named
             and any(
-                match.rank <= ALIAS and match.name in keys.values() for match in matches(str(cell), schema)
+                _is_named(match, schema) and match.name in keys.values()
+                for match in matches(str(cell), schema)
             )
         ]
         if check:
@@ -186,8 +187,13 @@ class Guide:
 
 def _meaning(key: str, schema: Schema) -> str | None:
     """A table's own word for a key that the user typed, if it has one."""
-    found = (match.name for match in matches(key, schema) if match.rank <= ALIAS or key in _NAME_KEYS)
+    found = (match.name for match in matches(key, schema) if _is_named(match, schema) or key in _NAME_KEYS)
     return next(found, None)
+
+
+def _is_named(match: Match, schema: Schema) -> bool:
+    """Whether a heading is a name of its key, and does not merely stand in for one."""
+    return match.rank <= ALIAS or (match.name in schema.labels and match.term == key_of(match.name))
 
 
 def _nearest(heading: str, row: Sequence[Any]) -> str:

@@ -14,6 +14,8 @@ from ssplace.io.tables.units import Unit, unit_in
 OWN = 0
 ALIAS = 1
 STAND_IN = 2
+# From here on it is a label, which yields to every stand-in.
+_LABEL = 1000
 
 _LONGEST_HEADING = 200
 
@@ -90,7 +92,11 @@ def _dictionary(schema: Schema) -> dict[str, list[_Entry]]:
             for key in spellings(equals):
                 found.setdefault(key, []).append(_Entry(rank, name))
     for name in schema.kinds:
-        found |= {key: [_Entry(OWN, name)] for key in (key_of(name), *spellings(name))}
+        if name not in schema.labels:
+            found |= {key: [_Entry(OWN, name)] for key in (key_of(name), *spellings(name))}
+    for name, phrases in schema.labels.items():
+        for rank, key in enumerate([key_of(name), *spellings(phrases)], _LABEL):
+            found.setdefault(key, []).append(_Entry(rank, name))
     return found
 
 

@@ -7,7 +7,7 @@ from typing import Self
 from ssplace.errors import CaveatKind
 from ssplace.io.reading import is_ignored, warn
 from ssplace.io.tables import units
-from ssplace.io.tables.grids import TableGrid
+from ssplace.io.tables.grids import TableGrid, key_of
 from ssplace.io.tables.headings import OWN, Header, Match, assigned, matches
 from ssplace.io.tables.schema import Schema
 
@@ -67,7 +67,7 @@ class Head:
         remarks = [
             f"{self.label(key)!r} was taken as {key}"
             for key, match in self.matches.items()
-            if match.rank != OWN
+            if match.rank != OWN and not (key in self.schema.labels and match.term == key_of(key))
         ]
         if self.dismissed:
             remarks.append(f"columns are ignored as asked: {self._listed(self.dismissed)}")

@@ -32,6 +32,8 @@ class Schema:
     # A planned lead time is a lead time, but a planned receipt is no receipt. In a table of events every
     # word of a heading counts, and stand-ins that are equally good are parted by commas, others by bars.
     holds_events: bool = False
+    # Columns of free text, of the kind "ignored", and their headings. Each takes one that no other key does.
+    labels: Mapping[str, str] = field(default_factory=dict)
 
 
 _PLAIN_WORDS = ("avg", "average", "mean", "expected", "planned", "mittlere", "mittlerer")
@@ -74,6 +76,11 @@ ITEMS = (
     + ", pn, artikel, artikel nr, artikelnummer"
 )
 PLACES = labelled("location, site, plant, warehouse, store, depot, facility, dc, branch") + ", werk, standort"
+DESCRIPTIONS = (
+    "description, item description, product description, part description, material description, desc, "
+    "item name, product name, part name, material name, article name, name, short text, "
+    "bezeichnung, beschreibung, kurztext, désignation, descripción"
+)
 
 # Words that turn a column's heading into that of one of its parts, as in "Std dev of demand".
 # "Std" at the start could be "standard".

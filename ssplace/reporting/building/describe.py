@@ -7,6 +7,7 @@ import numpy as np
 from ssplace.evaluators.breaches import breaches
 from ssplace.formulas.performance import Performance
 from ssplace.network.chain import Chain
+from ssplace.network.names import item_and_location
 from ssplace.problem.constraints import Cap
 from ssplace.problem.problem import Problem
 from ssplace.problem.rules import HOLDING, STOCKED
@@ -26,6 +27,7 @@ def plan_result(problem: Problem, plan: Performance) -> Result:
         name=network.name,
         base_stock=chain.plan(plan.levels),
         investment=investment_of(chain, plan.levels),
+        stock_value=investment_of(chain, plan.on_hand),
         limits=[_limit_use(cap, plan) for cap in problem.constraints.caps if not cap.is_rule],
         stages={name: stages[k] for name, k in chain.by_name(np.arange(len(chain))).items()},
         notes=[note.text for note in breaches(problem, plan)],
@@ -45,9 +47,9 @@ def estimate_of(problem: Problem, plan: Performance, method: str) -> Estimate:
     return Estimate(float(plan.cost(chain) + chain.ordering.sum()), fill_rate, method)
 
 
-def investment_of(chain: Chain, levels: np.ndarray) -> float | None:
-    """None if some stage has no unit value."""
-    total = float(levels @ chain.value)
+def investment_of(chain: Chain, units: np.ndarray) -> float | None:
+    """The value of so many units at each stage, or None if some stage has no unit value."""
+    total = float(units @ chain.value)
     return None if math.isnan(total) else total
 
 
@@ -98,10 +100,15 @@ def _stages(problem: Problem, plan: Performance) -> list[StageResult]:
         "off_the_shelf": plan.off_the_shelf,
         "orders": orders,
         "ordering_cost": orders * chain.order_cost,
+        "stock_value": plan.on_hand * chain.value,
     }
     listed = {key: column.tolist() for key, column in columns.items()}
+    stated = {stage.name: stage for stage in chain.network.stages}
     stages = []
-    for k in range(len(chain)):
+    for k, name in enumerate(chain.names):
         known = {key: values[k] for key, values in listed.items() if not math.isnan(values[k])}
-        stages.append(StageResult(**known))
+        item, location = item_and_location(name, stated[name].location)
+        stages.append(
+            StageResult(**known, item=item, location=location, description=stated[name].description)
+        )
     return stages

@@ -18,7 +18,7 @@ from ssplace.io.tables import cells
 from ssplace.io.tables.grids import TableGrid, key_of
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import assigned, header_of
-from ssplace.io.tables.schema import ITEMS, PLACES, Kind
+from ssplace.io.tables.schema import DESCRIPTIONS, ITEMS, PLACES, Kind
 
 _Value = TypeVar("_Value")
 
@@ -70,13 +70,14 @@ def _layout(
         required,
         {key: words for key, words in all_aliases.items() if key in kinds},
         {key: words for key, words in all_stand_ins.items() if key in kinds},
+        labels={"description": DESCRIPTIONS} if "description" in kinds else {},
     )
 
 
 _POINT: dict[str, Kind] = {"item": "text", "location": "text"}
 # Dates and flags are read where they are used.
 _VALIDITY: dict[str, Kind] = {"valid_from": "ignored", "valid_until": "ignored"}
-_ITEM_COLUMNS = _POINT | _without(_STAGES.kinds, "name")
+_ITEM_COLUMNS = _POINT | _without(_without(_STAGES.kinds, "name"), "location")
 _BILL_COLUMNS: dict[str, Kind] = {**_without(_LINKS.kinds, "plant"), "location": "text", **_VALIDITY}
 _SOURCE_COLUMNS: dict[str, Kind] = {
     **_starting(_STAGES.kinds, *LOT_KEYS),
@@ -165,7 +166,7 @@ def export_table(title: str, grid: TableGrid, guide: Guide, is_unnamed: bool) ->
     # The lead times may stand with the items.
     if named == "suppliers" and "vendor" in as_suppliers and as_suppliers.keys() & {"price", *LOT_KEYS}:
         return "suppliers"
-    values = columns_in(grid, "stock", guide).keys() - {"item", "location", "stock_unit"}
+    values = columns_in(grid, "stock", guide).keys() - {"item", "location", "description", "stock_unit"}
     if named == "stock" and values:
         return "stock"
     return None

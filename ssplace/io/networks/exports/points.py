@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ssplace.errors import FaultKind
 from ssplace.io.networks.draft import Draft, Row
-from ssplace.io.places import stage_name
+from ssplace.network.names import stage_name
 
 
 class StockPoint(NamedTuple):
