@@ -6,6 +6,7 @@ from typing import Any
 # Flags that came after others which begin with the same letters. They give way to those.
 _LATECOMERS = (
     "--demand-sign",
+    "--details",
     "--encoding",
     "--erp",
     "--forecast",

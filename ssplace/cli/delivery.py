@@ -16,10 +16,11 @@ from ssplace.errors import InputError
 from ssplace.io.atomic import check_writable, write_text
 from ssplace.jobs.batches.sources import table_of
 from ssplace.reporting import saving
+from ssplace.reporting.brief import briefly
 from ssplace.reporting.pages import report_html
 from ssplace.reporting.sheets import View
 from ssplace.reporting.views import Viewable, view_of
-from ssplace.result import FORMAT
+from ssplace.result import FORMAT, Result
 from ssplace.running.workers import available_cores, dask_executor
 
 EXIT_STATUS = {"solved": 0, "error": 2, "infeasible": 3, "no_solution": 4}
@@ -87,8 +88,15 @@ def deliver(subject: Viewable, options: Namespace, status: str = "solved") -> in
             for note in getattr(subject, "notes", ()):
                 print(note, file=sys.stderr)
         else:
-            show(view_of(subject))
+            show(_as_asked(subject, options))
     return EXIT_STATUS[status]
+
+
+def _as_asked(subject: Viewable, options: Namespace) -> View:
+    view = view_of(subject)
+    if isinstance(subject, Result) and not options.details:
+        return briefly(view, subject)
+    return view
 
 
 def show(view: View) -> None:

@@ -53,6 +53,12 @@ def _add_output(parser: Parser, saves: bool = True) -> Any:
     return group
 
 
+def _add_result_output(parser: Parser) -> Any:
+    group = _add_output(parser)
+    group.add_argument("--details", action="store_true", help="show every table, and how the plan was found")
+    return group
+
+
 def _solve(parser: Parser) -> None:
     _add_source(parser)
     parser.add_argument("--plan", metavar="FILE", help="today's plan, to set beside the new one")
@@ -64,7 +70,7 @@ def _solve(parser: Parser) -> None:
         help="change as few of today's levels as can be, for at most this share more than the least cost",
     )
     add_solving(parser, Job.SOLVE)
-    _add_output(parser)
+    _add_result_output(parser)
 
 
 def _evaluate(parser: Parser) -> None:
@@ -73,7 +79,7 @@ def _evaluate(parser: Parser) -> None:
     parser.add_argument("--method", choices=tuple(METHODS), default="two-moment", help="default: two-moment")
     add_option(parser, "paper", "use the paper's own formulas, and its fill rate (41)")
     add_what_if(parser)
-    _add_output(parser)
+    _add_result_output(parser)
 
 
 def _simulate(parser: Parser) -> None:
@@ -85,7 +91,7 @@ def _simulate(parser: Parser) -> None:
     add_option(parser, "seed")
     add_option(parser, "threads")
     add_what_if(parser)
-    _add_output(parser)
+    _add_result_output(parser)
 
 
 def _fit(parser: Parser) -> None:
@@ -97,7 +103,7 @@ def _fit(parser: Parser) -> None:
 def _replay(parser: Parser) -> None:
     _add_source(parser)
     history_options.add_replay(parser)
-    _add_output(parser)
+    _add_result_output(parser)
 
 
 def _compare(parser: Parser) -> None:

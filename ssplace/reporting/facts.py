@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ssplace.errors import listing
 from ssplace.reporting.ordering import cost_in_parts
-from ssplace.reporting.sheets import Alarm, amount, brief, margin, percent, percent_margin, quantity
 from ssplace.result import Kept, OtherPlan, Program, Result, Simulation
+from ssplace.reporting.sheets import Alarm, Detail, amount, brief, margin, percent, percent_margin, quantity
 
 Facts = Iterator[tuple[str, str]]
 
@@ -25,7 +25,15 @@ POOLED_MEASURES = {
 
 
 def facts_of(result: Result) -> list[tuple[str, str]]:
-    of_the_plan = [*_cost(result), *_verdict(result), *_service(result), *_objective(result), *_stock(result)]
+    """A planner's figures come first."""
+    of_the_plan = [
+        *_verdict(result),
+        *_service(result),
+        *_stock(result),
+        *_cost(result),
+        *_today(result),
+        *_objective(result),
+    ]
     # A guaranteed-service plan is the model's own, so that has the first word.
     if result.program and result.program.promises:
         return [*_method(result), *of_the_plan]
@@ -41,11 +49,6 @@ def is_lenient(result: Result) -> bool:
 
 
 def _cost(result: Result) -> Facts:
-    if result.status == "infeasible":
-        yield "Status", "infeasible"
-    elif result.status != "solved":
-        yield "Status", "stopped with no plan"
-
     simulation = result.simulation
     period = f"per {result.cost_period or 'holding-cost period'}"
     if simulation:
@@ -59,10 +62,29 @@ def _cost(result: Result) -> Facts:
     waiting = sum(stage.waiting_cost or 0 for stage in result.stages.values())
     if waiting:
         yield "Of that", f"{amount(waiting)} for parts that wait for their kit"
-    if "current" in result.baselines:
-        yield "Today's plan", _against_today(result.baselines["current"], simulation)
+
+
+def _today(result: Result) -> Facts:
+    today = result.baselines.get("current")
+    if not today:
+        return
+    yield "Today's plan", _against_today(today, result.simulation)
+    if today.stock_value is not None and result.simulation:
+        yield (
+            "Today's stock",
+            f"is worth {amount(today.stock_value)}, against {amount(today.new_stock_value or 0)}",
+        )
     if result.kept:
         yield "Levels changed", _few_changes(result.kept)
+    if today.new:
+        yield "New", f"{listing(today.new)}, left out of the comparison"
+    if today.delisted:
+        yield "Delisted", f"{listing(today.delisted)}, left out of the comparison"
+    if today.approximated:
+        yield (
+            "Approximated",
+            f"today's rule at {listing(today.approximated)}, by a reorder point and a fixed lot",
+        )
 
 
 def _against_today(today: OtherPlan, simulation: Simulation | None) -> str:
@@ -85,6 +107,11 @@ def _few_changes(kept: Kept) -> str:
 
 
 def _verdict(result: Result) -> Facts:
+    if result.status == "infeasible":
+        yield "Status", "infeasible"
+    elif result.status != "solved":
+        yield "Status", "stopped with no plan"
+
     simulation = result.simulation
     if simulation and (simulation.verdict or simulation.groups_verdict):
         yield "Service targets", _targets(result, simulation)
@@ -140,12 +167,14 @@ def _objective(result: Result) -> Facts:
 
 def _stock(result: Result) -> Facts:
     stages = result.stages.values()
+    if result.stock_value is not None:
+        yield "Stock value", f"{amount(result.stock_value)} on hand, on average"
     if stages:
         on_hand = quantity(sum(stage.on_hand for stage in stages))
         stocked = sum(stage.base_stock > 0 for stage in stages)
         yield "On hand", f"{on_hand} units on average, at {stocked:,} of {len(stages):,} stages"
     if result.investment is not None:
-        yield "Investment", f"{amount(result.investment)}, the value of the base stock"
+        yield Detail("Investment"), f"{amount(result.investment)}, the value of the base stock"
     if result.parts:
         empty = sum(not part.units for part in result.parts)
         yield "Parts", f"{len(result.parts):,}, of which {empty:,} get nothing"
@@ -154,17 +183,20 @@ def _stock(result: Result) -> Facts:
 def _method(result: Result) -> Facts:
     program = result.program
     if program and program.method == "curves":
-        yield "Choice", f"among the parts' curves, {_status(program, optimal_over='those')}"
+        yield Detail("Choice"), f"among the parts' curves, {_status(program, optimal_over='those')}"
     elif program and program.model == "guaranteed-service":
         yield "Guaranteed service", _answer(program)
     elif program:
-        yield "Program P", _answer(program)
+        yield Detail("Program P"), _answer(program)
 
     refinement = result.refinement
     if refinement:
         how = "exact evaluation" if refinement.method == "exact" else refinement.method
         units = sum(refinement.changes.values())
-        yield "Refinement", f"by {how}: {len(refinement.changes)} levels changed, {units:+,} units in all"
+        yield (
+            Detail("Refinement"),
+            f"by {how}: {len(refinement.changes)} levels changed, {units:+,} units in all",
+        )
 
 
 def _answer(program: Program) -> str:

@@ -1,6 +1,7 @@
-"""HTML: a report in one file that needs no network and no script, and the display in a notebook."""
+"""HTML: a report in one file that needs no network, and the display in a notebook."""
 
 import base64
+import hashlib
 import io
 import warnings
 from collections.abc import Callable, Iterator
@@ -13,7 +14,7 @@ from ssplace.network.model import Network
 from ssplace.reporting import drawing, part_plots, plots, replay_plots
 from ssplace.reporting.comparisons import compared, modelled, stopped_early
 from ssplace.reporting.diffs.record import Difference
-from ssplace.reporting.sheets import View
+from ssplace.reporting.sheets import Alarm, Detail, View
 from ssplace.reporting.tables import plots as table_plots
 from ssplace.reporting.tables.program_tables import ProgramTables
 from ssplace.reporting.tables.sheets import detailed_stages
@@ -24,6 +25,13 @@ from ssplace.result import Comparison, Frontier, ModelComparison, Replay, Result
 PAGE_WIDTH = 11
 # The plan comes first in a report, and must not push all else out of sight.
 _SHOWN_ROWS = 40
+# A table with so many rows can be sorted and searched.
+_LONG_TABLE = 11
+# A page holds a row for every stage of a network, but not every row of program P's tables.
+_MOST_ROWS = 50_000
+_MOST_ROWS_OF_TABLES = 3_000
+# The tables of a result that come before its pictures.
+_LEADING = ("promises", "plan", "changes")
 
 
 class Picture(NamedTuple):
@@ -37,7 +45,16 @@ def _templates() -> Any:
     import jinja2
 
     loader = jinja2.PackageLoader("ssplace.reporting")
-    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    templates.tests["alarm"] = lambda text: isinstance(text, Alarm)
+    templates.tests["detail"] = lambda text: isinstance(text, Detail)
+    # A page's policy lets this one script run, by its digest, and so none that a name could smuggle in.
+    script, _, _ = loader.get_source(templates, "tables.js")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    templates.globals.update(
+        script=script, script_digest=digest, long_table=_LONG_TABLE, shown_rows=_SHOWN_ROWS
+    )
+    return templates
 
 
 def picture(title: str, caption: str, size: tuple[float, float], draw: Callable[[Any], object]) -> Picture:
@@ -209,10 +226,12 @@ def _replay_pictures(result: Result, replay: Replay) -> Iterator[Picture]:
     )
 
 
-def page_html(view: View, pictures: list[Picture], leading: int = 0) -> str:
+def page_html(view: View, pictures: list[Picture], leading: int = 0, most_rows: int = _MOST_ROWS) -> str:
     """The first `leading` tables come before the pictures."""
     template = _templates().get_template("report.html")
-    return template.render(view=view, pictures=pictures, leading=leading, version=__version__)
+    return template.render(
+        view=view, pictures=pictures, leading=leading, most_rows=most_rows, version=__version__
+    )
 
 
 def report_html(subject: Viewable) -> str:
@@ -222,12 +241,11 @@ def report_html(subject: Viewable) -> str:
         return page_html(view, pictures, leading=1)
     if isinstance(subject, ProgramTables):
         sheets = [replace(sheet, most=_SHOWN_ROWS) for sheet in view.sheets]
-        return page_html(replace(view, sheets=sheets), pictures, leading=1)
-    if isinstance(subject, Result) and subject.stages and not has_many_parts(subject):
-        # The plan leads, behind the promises where the model makes any.
-        leading = 2 if subject.program and subject.program.promises else 1
-        first = [replace(sheet, most=_SHOWN_ROWS) for sheet in view.sheets[:leading]]
-        return page_html(replace(view, sheets=[*first, *view.sheets[leading:]]), pictures, leading)
+        return page_html(replace(view, sheets=sheets), pictures, leading=1, most_rows=_MOST_ROWS_OF_TABLES)
+    if isinstance(subject, Result) and subject.stages:
+        first = [sheet for name in _LEADING for sheet in view.sheets if sheet.name == name]
+        rest = [sheet for sheet in view.sheets if sheet.name not in _LEADING]
+        return page_html(replace(view, sheets=[*first, *rest]), pictures, leading=max(len(first), 1))
     return page_html(view, pictures)
 
 

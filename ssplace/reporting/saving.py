@@ -8,7 +8,6 @@ from typing import Any
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike, write_text
 from ssplace.io.networks import save_network
-from ssplace.io.plans import RESULT_COLUMNS
 from ssplace.io.tables import grids
 from ssplace.network import numbers
 from ssplace.network.model import Network
@@ -17,6 +16,7 @@ from ssplace.reporting.sheets import Sheet
 from ssplace.reporting.tables.program_tables import ProgramTables
 from ssplace.reporting.tables.sheets import file_sheets
 from ssplace.reporting.views import Viewable, view_of
+from ssplace.reporting.workbook import for_planners, plan_table, rows_of, styled, summary_sheets
 from ssplace.result import FORMAT, Displayed, Result
 
 PAGES = (".html", ".htm")
@@ -52,10 +52,6 @@ def check_suffix(path: PathLike) -> str:
     return suffix
 
 
-def rows_of(sheet: Sheet) -> Rows:
-    return [[column.key for column in sheet.columns], *sheet.rows]
-
-
 def _save_plan(plan: Mapping[str, Any], path: PathLike) -> None:
     suffix = check_suffix(path)
     if suffix in PAGES:
@@ -84,44 +80,23 @@ def _checked_plan(plan: Mapping[str, Any]) -> tuple[str, Rows]:
 def _save_result(subject: Viewable, path: PathLike) -> None:
     suffix = check_suffix(path)
     if suffix == ".csv":
-        first, *_ = _tables(subject).values()
-        write_text(path, grids.csv_text(first))
+        write_text(path, grids.csv_text(rows_of(_sheets(subject)[0])))
     elif suffix == ".xlsx":
-        grids.write_workbook(path, _tables(subject))
+        first, *rest = _sheets(subject)
+        if isinstance(subject, Result) and subject.stages:
+            first = for_planners(first)
+        grids.write_workbook(path, {sheet.name: styled(sheet) for sheet in (first, *rest)})
     elif suffix in PAGES:
         write_text(path, report_html(subject))
     else:
         write_text(path, subject.to_json() + "\n")
 
 
-def _tables(subject: Viewable) -> dict[str, Rows]:
-    """The sheets of a workbook, by name."""
+def _sheets(subject: Viewable) -> list[Sheet]:
+    """The tables that a file can hold, the most important first."""
     view = view_of(subject)
-    tables = {}
-    if isinstance(subject, Result) and subject.stages:
-        tables["plan"] = _full_plan(subject)
     sheets = file_sheets(subject) if isinstance(subject, ProgramTables) else view.sheets
-    for sheet in sheets:
+    if isinstance(subject, Result) and subject.stages:
         # The full plan takes the place of the view's own plan and details.
-        if sheet.name != "details":
-            tables.setdefault(sheet.name, rows_of(sheet))
-    tables["summary"] = [
-        ["item", "value"],
-        ["Name", view.title],
-        *([label, text] for label, text in view.facts),
-        *(["Note", note] for note in view.notes),
-    ]
-    if view.warnings:
-        tables["warnings"] = [["warning"], *([warning] for warning in view.warnings)]
-    return tables
-
-
-def _full_plan(result: Result) -> Rows:
-    """One table that stands on its own as a CSV file, and that `load_plan` reads back."""
-    widths = result.simulation.fill_rate_halfwidth if result.simulation else {}
-    keys = ["stage", "base_stock", *RESULT_COLUMNS]
-    rows: Rows = [keys]
-    for name, stage in result.stages.items():
-        values = vars(stage) | {"stage": name, "fill_rate_halfwidth": widths.get(name)}
-        rows.append([values[key] for key in keys])
-    return rows
+        sheets = [plan_table(subject), *(sheet for sheet in sheets if sheet.name not in ("plan", "details"))]
+    return [*sheets, *summary_sheets(view)]

@@ -43,6 +43,16 @@ def percent(value: float) -> str:
     return f"{value:.{decimals}%}"
 
 
+def share(value: float) -> str:
+    """A saving or a change, where a tenth of a percent will do."""
+    return f"{value:.1%}"
+
+
+def signed(value: float) -> str:
+    """A change in an amount."""
+    return f"+{amount(value)}" if value > 0 else amount(value)
+
+
 def count(value: float) -> str:
     return f"{value:,.0f}"
 
@@ -115,13 +125,24 @@ class Sheet:
         return len(self.rows) - len(self.rows[: self.most])
 
     def without_empty_columns(self) -> "Sheet":
-        kept = [i for i in range(len(self.columns)) if any(row[i] is not None for row in self.rows)]
+        return self._with(
+            [i for i in range(len(self.columns)) if any(row[i] is not None for row in self.rows)]
+        )
+
+    def with_columns(self, keys: Iterable[str]) -> "Sheet":
+        """With those of these columns that it has, in this order."""
+        places = {column.key: i for i, column in enumerate(self.columns)}
+        return self._with([places[key] for key in keys if key in places])
+
+    def _with(self, kept: list[int]) -> "Sheet":
         rows = [[row[i] for i in kept] for row in self.rows]
         return replace(self, columns=[self.columns[i] for i in kept], rows=rows)
 
     def shown(self, rest: bool = False) -> list[list[str]]:
         """As text, the rows that a reader is shown at first, or the `rest`."""
-        rows = self.rows[self.most :] if rest else self.rows[: self.most]
+        return self.texts(self.rows[self.most :] if rest else self.rows[: self.most])
+
+    def texts(self, rows: list[list[Any]]) -> list[list[str]]:
         return [[column.text(value) for column, value in zip(self.columns, row, strict=True)] for row in rows]
 
 
@@ -132,6 +153,10 @@ def filled(sheets: Iterable[Sheet]) -> list[Sheet]:
 
 class Alarm(str):
     """The text of a fact that is bad news. A terminal shows it in red."""
+
+
+class Detail(str):
+    """The label of a fact, or a note, that the terminal shows on request and a report at its end."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from ssplace.reporting.sheets import (
     percent,
     percent_margin,
     quantity,
+    signed,
 )
 from ssplace.result import OtherPlan, Result, Simulation
 
@@ -77,24 +78,36 @@ def plan_sheet(result: Result) -> Sheet:
     if any(stage.reorder_point is None for stage in stages):  # saved by an earlier release
         return Sheet("plan", "Plan", [], [])
     columns = [
+        Column("description", "Description"),
         Column("reorder_point", "Reorder point", count),
+        Column("today_reorder_point", "Today", count),
         Column("order_quantity", "Lot", count),
         Column("review_period", _timed(result, "Review"), brief),
         Column("safety_stock", "Safety stock", quantity),
         Column("on_hand", "On hand", quantity),
+        Column("stock_value", "Stock value", amount),
         Column("cover", _timed(result, "Cover"), duration),
         Column("lead_time", _timed(result, "Lead time"), duration),
         Column("demand_rate", f"Demand per {result.time_unit or 'time unit'}", amount),
+        Column("fill_rate", "Fill rate", percent),
+        Column("service_level", "Target", percent),
+        Column("verdict", "Verdict"),
     ]
-    reviews = {name: stage.review_period or None for name, stage in result.stages.items()}
-    rows = _rows_by_stage(result, columns, {"review_period": reviews})
+    today = result.baselines.get("current")
+    verdicts = result.simulation.verdict if result.simulation else {}
+    extra: dict[str, Mapping] = {
+        "review_period": {name: stage.review_period or None for name, stage in result.stages.items()},
+        "today_reorder_point": (today and today.reorder_point) or {},
+        "verdict": {name: verdict for name, verdict in verdicts.items() if verdict != "met"},
+    }
+    rows = _rows_by_stage(result, columns, extra)
     caption = (
         "Order whole lots when stock on hand and on order, less backorders, is at or below the reorder point."
     )
     if any((stage.reorder_point or 0) < 0 for stage in stages):
         caption += " Below 0, a stage orders only what it owes."
     if result.simulation and result.program and result.program.promises:
-        caption += " Safety stock is the model's; stock on hand, cover and lead time are simulated."
+        caption += " Safety stock is the model's; the other figures are simulated."
     return Sheet("plan", "Plan", [_STAGE, *columns], rows, caption=caption)
 
 
@@ -146,7 +159,7 @@ def change_sheet(result: Result) -> Sheet:
         _STAGE,
         Column("today", "Reorder point today", count),
         Column("new", "New", count),
-        Column("holding_cost_change", "Holding cost", _signed),
+        Column("holding_cost_change", "Holding cost", signed),
         Column("fill_rate_today", "Fill rate today", percent),
         Column("fill_rate_new", "New", percent),
     ]
@@ -179,7 +192,3 @@ def _changes(
         fill_rate_today = today.fill_rate.get(name)
         rows[name] = [name, point_today, stage.reorder_point, cost_added, fill_rate_today, stage.fill_rate]
     return [rows[name] for name in sorted(rows, key=importance.__getitem__, reverse=True)]
-
-
-def _signed(value: float) -> str:
-    return f"+{amount(value)}" if value > 0 else amount(value)

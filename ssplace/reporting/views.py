@@ -21,6 +21,7 @@ from ssplace.reporting.sheets import (
     filled,
     margin,
     percent,
+    share,
 )
 from ssplace.reporting.stage_sheets import (
     SIMULATED,
@@ -90,7 +91,7 @@ def _plan_view(result: Result) -> View:
     totals = [_groups(result), _limits(result), *_rules(result), change_sheet(result), _alternatives(result)]
     details = detail_sheet(result)
     if has_many_parts(result):
-        long_sheets = [*by_part, *by_stage, details]
+        long_sheets = [*by_stage, *by_part, details]
         sheets = [*totals, *(replace(sheet, most=_SHOWN_ROWS_OF_MANY) for sheet in long_sheets)]
     else:
         sheets = [*by_stage, *by_part, *totals, details]
@@ -182,7 +183,7 @@ def _alternatives(result: Result) -> Sheet:
         Column("plan", "Plan"),
         Column("cost", "Cost", amount),
         Column("fill_rate", "Lowest fill rate", percent),
-        Column("saving", "Saving", "{:.1%}".format),
+        Column("saving", "Saving", share),
     ]
     return Sheet("alternatives", "Against other plans, simulated", columns, rows)
 

@@ -11,8 +11,9 @@ from ssplace.io.atomic import PathLike, write_text
 from ssplace.io.tables import grids
 from ssplace.jobs import arguments
 from ssplace.reporting.pages import PAGE_WIDTH, Picture, page_html, picture
-from ssplace.reporting.saving import PAGES, check_suffix, rows_of
+from ssplace.reporting.saving import PAGES, check_suffix
 from ssplace.reporting.sheets import Column, Sheet, View, amount, figure, percent
+from ssplace.reporting.workbook import rows_of, styled
 from ssplace.result import FORMAT
 from ssplace.running.progress import Listener
 
@@ -169,7 +170,7 @@ def save(view: View, path: PathLike, page: bool) -> None:
         pictures = [_picture(sheet) for sheet in view.sheets if sheet.name.startswith("figure")]
         write_text(path, page_html(view, pictures))
     elif suffix == ".xlsx":
-        grids.write_workbook(path, {sheet.name: rows_of(sheet) for sheet in view.sheets})
+        grids.write_workbook(path, {sheet.name: styled(sheet) for sheet in view.sheets})
     elif suffix == ".csv":
         rows = []
         for sheet in view.sheets:

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from string import ascii_uppercase
+from typing import Any, NamedTuple
 
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike, replacing
@@ -27,6 +28,7 @@ _LONGEST_HEADER = 20_000
 _MOST_ROWS = 2**20
 _MOST_CHARACTERS = 32_766
 _WIDEST_COLUMN = 60
+_FILTER_BUTTON = 4
 
 Rows = Sequence[Sequence[Any]]
 # A row's number in its file, and its cells.
@@ -53,6 +55,15 @@ class TableGrid:
     filters: Mapping[int, ColumnFilter] = field(default_factory=dict)
     # The days to add to a bare count of days, as some workbooks count from 1904.
     serial_shift: int = 0
+
+
+class Styled(NamedTuple):
+    """A sheet for people to read, whose first row is its header."""
+
+    rows: Rows
+    # For the numbers in each column, as a spreadsheet writes it. None shows them as they are.
+    formats: Sequence[str | None]
+    frozen_columns: int = 1
 
 
 def key_of(heading: object) -> str:
@@ -144,16 +155,19 @@ def csv_text(rows: Rows) -> str:
     return text if text.isascii() else f"\ufeff{text}"
 
 
-def write_workbook(path: PathLike, sheets: Mapping[str, Rows]) -> None:
+def write_workbook(path: PathLike, sheets: Mapping[str, Rows | Styled]) -> None:
     """Each sheet's first row is its header."""
     import openpyxl
 
-    for title, rows in sheets.items():
-        _check_fits(title, rows, path)
+    tables = {
+        title: table if isinstance(table, Styled) else Styled(table, ()) for title, table in sheets.items()
+    }
+    for title, table in tables.items():
+        _check_fits(title, table.rows, path)
     book = openpyxl.Workbook()
     book.remove(book.active)
-    for title, rows in sheets.items():
-        _fill(book.create_sheet(title), rows)
+    for title, table in tables.items():
+        _fill(book.create_sheet(title), table)
     with replacing(path) as scratch:
         book.save(scratch)
 
@@ -169,21 +183,34 @@ def _check_fits(title: str, rows: Rows, path: PathLike) -> None:
             )
 
 
-def _fill(sheet: Any, rows: Rows) -> None:
-    from openpyxl.styles import Font
+def _fill(sheet: Any, table: Styled) -> None:
+    from openpyxl.styles import Alignment, Font, PatternFill
 
-    sheet.freeze_panes = "B2"
-    for number, row in enumerate(rows, 1):
+    formats = dict(enumerate(table.formats, 1))
+    for number, row in enumerate(table.rows, 1):
         for column, value in enumerate(row, 1):
             if value is not None:
-                _put(sheet.cell(number, column), value)
-    for heading, values in zip(sheet[1], zip(*rows, strict=True), strict=True):
+                _put(sheet.cell(number, column), value, formats.get(column))
+            if isinstance(value, str) and len(value) > _WIDEST_COLUMN:
+                sheet.cell(number, column).alignment = Alignment(wrap_text=True)
+    for heading, values in zip(sheet[1], zip(*table.rows, strict=True), strict=True):
         heading.font = Font(bold=True)
-        widest = max(len(value) if isinstance(value, str) else 8 for value in values)
-        sheet.column_dimensions[heading.column_letter].width = min(widest, _WIDEST_COLUMN) + 3
+        heading.fill = PatternFill("solid", fgColor="E1E7EE")
+        widest = min(max(map(_width, values)), _WIDEST_COLUMN)
+        sheet.column_dimensions[heading.column_letter].width = widest + _FILTER_BUTTON
+    sheet.auto_filter.ref = sheet.dimensions
+    sheet.freeze_panes = f"{ascii_uppercase[table.frozen_columns]}2"
 
 
-def _put(cell: Any, value: Any) -> None:
+def _width(value: Any) -> int:
+    if isinstance(value, int | float):
+        return len(f"{value:,.2f}")
+    return len(str(value or ""))
+
+
+def _put(cell: Any, value: Any, number_format: str | None) -> None:
+    if number_format:
+        cell.number_format = number_format
     if isinstance(value, str):
         # Marked as text, so that "=1+1" is no formula and 00123 keeps its zeros, also when edited.
         cell.value = cells.guarded(value, False)
