@@ -242,6 +242,8 @@ class OtherPlan:
     new_stock_value: float | None = None
     # The ERP's own key of each rule, where the file of today's plan has one.
     ids: dict[str, str] | None = None
+    # ERPNext's own levels, for which `reorder_point` stands in.
+    erp_levels: dict[str, int] | None = None
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from ssplace.cli.delivery import (
     EXIT_STATUS,
     best_of,
     call,
+    check_min_max,
     check_outputs,
     deliver,
     say_written,
@@ -46,6 +47,7 @@ from ssplace.reporting.studies.views import study_view
 def _network(options: Namespace) -> Network:
     network = network_of(options)
     check_outputs(options)
+    check_min_max(options, network)
     return network
 
 
@@ -69,7 +71,7 @@ def _network_and_plan(options: Namespace) -> tuple[Network, dict[str, Any] | Non
 
 def solve(options: Namespace) -> int:
     network, plan = _network_and_plan(options)
-    result = call(ssplace.solve, options, network, plan=plan, start=start_of(options))
+    result = call(ssplace.solve, options, network, plan=plan, start=start_of(options), min_max=None, erp=None)
     return deliver(result, options, result.status)
 
 

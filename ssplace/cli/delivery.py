@@ -15,7 +15,8 @@ from ssplace.cli.rule_file import RuleFile
 from ssplace.errors import InputError
 from ssplace.io.atomic import check_writable, write_text
 from ssplace.jobs.batches.sources import table_of
-from ssplace.reporting import saving
+from ssplace.network.model import Network
+from ssplace.reporting import min_max, saving
 from ssplace.reporting.brief import briefly
 from ssplace.reporting.pages import report_html
 from ssplace.reporting.sheets import View
@@ -61,6 +62,20 @@ def check_outputs(options: Namespace) -> None:
         raise InputError("-o and --report name the same file")
 
 
+def check_min_max(options: Namespace, network: Network) -> None:
+    """The same for the file that goes back into the ERP."""
+    if getattr(options, "min_max", None) is None:
+        if getattr(options, "erp", None) and options.plan is None:
+            raise InputError("--erp says how --min-max is written and --plan is read; give one of those")
+        return
+    path = Path(options.min_max)
+    min_max.check_destination(path, options.erp, network)
+    spare_the_network(options, path)
+    for flag, other in (("-o", options.output), ("--report", options.report), ("--plan", options.plan)):
+        if other is not None and Path(other).resolve() == path.resolve():
+            raise InputError(f"--min-max and {flag} name the same file")
+
+
 def spare_the_network(options: Namespace, path: Path) -> None:
     """Refuses to write to a path that is the network, or one of its tables."""
     named = getattr(options, "source", None)
@@ -76,19 +91,23 @@ def spare_the_network(options: Namespace, path: Path) -> None:
 
 def deliver(subject: Viewable, options: Namespace, status: str = "solved") -> int:
     """Saves and prints a job's answer, and gives the exit status."""
+    on_files = []
     try:
         if options.output is not None:
             saving.save(subject, options.output)
         if options.report is not None:
             write_text(options.report, report_html(subject))
+        if isinstance(subject, Result) and getattr(options, "min_max", None) is not None:
+            on_files = min_max.written(subject, options.min_max, options.erp)
     finally:
         # A full disk must not cost the user the answer.
         if options.json:
             print(subject.to_json())
-            for note in getattr(subject, "notes", ()):
+            for note in (*getattr(subject, "notes", ()), *on_files):
                 print(note, file=sys.stderr)
         else:
-            show(_as_asked(subject, options))
+            view = _as_asked(subject, options)
+            show(replace(view, notes=[*view.notes, *on_files]))
     return EXIT_STATUS[status]
 
 

@@ -68,7 +68,9 @@ def _plan_files(options: Namespace) -> list[str]:
 
 
 def plan_of(options: Namespace, path: str) -> dict[str, Any]:
-    plan = load_plan(path, **{name: getattr(options, name) for name in _PLAN_OPTIONS})
+    current = options.command == "solve" and path == options.plan
+    reading = {name: getattr(options, name) for name in _PLAN_OPTIONS}
+    plan = load_plan(path, **reading, erp=getattr(options, "erp", None), current=current)
     if path == _plan_files(options)[-1]:
         options.where.check_all_used()
     return plan

@@ -59,6 +59,19 @@ def _add_result_output(parser: Parser) -> Any:
     return group
 
 
+def _add_min_max(group: Any) -> None:
+    group.add_argument("--min-max", metavar="FILE", help="write the plan as an ERP imports it: .csv or .xlsx")
+    _add_erp(group)
+
+
+def _add_erp(group: Any) -> None:
+    group.add_argument(
+        "--erp",
+        choices=("odoo", "odoo18", "erpnext"),
+        help="the system whose headings and rule for ordering the plans' files follow",
+    )
+
+
 def _solve(parser: Parser) -> None:
     _add_source(parser)
     parser.add_argument("--plan", metavar="FILE", help="today's plan, to set beside the new one")
@@ -70,7 +83,7 @@ def _solve(parser: Parser) -> None:
         help="change as few of today's levels as can be, for at most this share more than the least cost",
     )
     add_solving(parser, Job.SOLVE)
-    _add_result_output(parser)
+    _add_min_max(_add_result_output(parser))
 
 
 def _evaluate(parser: Parser) -> None:
@@ -79,7 +92,7 @@ def _evaluate(parser: Parser) -> None:
     parser.add_argument("--method", choices=tuple(METHODS), default="two-moment", help="default: two-moment")
     add_option(parser, "paper", "use the paper's own formulas, and its fill rate (41)")
     add_what_if(parser)
-    _add_result_output(parser)
+    _add_min_max(_add_result_output(parser))
 
 
 def _simulate(parser: Parser) -> None:
@@ -91,7 +104,7 @@ def _simulate(parser: Parser) -> None:
     add_option(parser, "seed")
     add_option(parser, "threads")
     add_what_if(parser)
-    _add_result_output(parser)
+    _add_min_max(_add_result_output(parser))
 
 
 def _fit(parser: Parser) -> None:
@@ -103,7 +116,7 @@ def _fit(parser: Parser) -> None:
 def _replay(parser: Parser) -> None:
     _add_source(parser)
     history_options.add_replay(parser)
-    _add_result_output(parser)
+    _add_erp(_add_result_output(parser))
 
 
 def _compare(parser: Parser) -> None:

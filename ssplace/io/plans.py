@@ -1,14 +1,13 @@
 """Plan files: JSON or a table, with each stage's base stock, reorder point, or minimum and maximum."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ssplace.errors import BadValue, CaveatKind, Fault, FaultKind, InputError, kind_of, listing
+from ssplace.io import erp_headings
 from ssplace.io.atomic import PathLike
-from ssplace.io.networks.exports.layouts import is_located
 from ssplace.io.networks.exports.measures import known_unit
 from ssplace.io.networks.exports.status import check_blank_flags
 from ssplace.io.networks.finding import is_plan
@@ -23,13 +22,14 @@ from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import header_of, matches
 from ssplace.io.tables.mapping import ColumnNames, guide_for
 from ssplace.io.tables.margins import may_be_total
-from ssplace.io.tables.schema import PLACES
+from ssplace.io.tables.schema import DESCRIPTIONS, PLACES
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
 from ssplace.network import numbers
+from ssplace.network.erps import as_erp_means
 from ssplace.network.keys import FORMAT, MAX_STAGES
 from ssplace.network.names import stage_name
-from ssplace.network.plans import KEYS, LEVEL_KEYS, AnnotatedPlan, Policy
+from ssplace.network.policies import KEYS, LEVEL_KEYS, Policy, Terms, plan_of
 
 # What a saved result has beside the plan.
 RESULT_COLUMNS = (
@@ -52,7 +52,20 @@ RESULT_COLUMNS = (
     "off_the_shelf",
 )
 # Other columns that describe a plan, and do not change it.
-_DESCRIPTIONS = ("delay_variance", "unit_value", "investment", "service_time", "verdict")
+_DESCRIPTIONS = (
+    "delay_variance",
+    "unit_value",
+    "investment",
+    "service_time",
+    "verdict",
+    "stock_value",
+    "today_reorder_point",
+    "today_order_quantity",
+    "request_type",
+    "checked_in",
+    *erp_headings.TODAY,
+    *erp_headings.PERIOD,
+)
 
 
 def _bounds(*words: str) -> str:
@@ -61,31 +74,41 @@ def _bounds(*words: str) -> str:
     return ", ".join(word + ending for ending in endings for word in words)
 
 
-_BY_STAGE = Layout(
+def _in_erpnext(field: str) -> str:
+    return f"{field} {erp_headings.ERPNEXT_TABLE}"
+
+
+_LABELS = {
+    "item": "item",
+    "location": f"{PLACES}, request for, {_in_erpnext('request for')}, {_in_erpnext('warehouse')}",
+    "description": DESCRIPTIONS,
+    "erp_id": "external id, database id, id",
+}
+_LAYOUT = Layout(
     kinds={
         "stage": "text",
-        **dict.fromkeys((*RESULT_COLUMNS, *_DESCRIPTIONS), "ignored"),
+        **dict.fromkeys((*RESULT_COLUMNS, *_DESCRIPTIONS, *_LABELS), "ignored"),
         **dict.fromkeys(KEYS, "number"),
     },
     required=("stage",),
     aliases={
         "base_stock": "base stock level, order up to, order up to level, basestock level",
-        "reorder_point": "reorder level, re order point, re order level, order point, rop, meldebestand",
-        "order_quantity": f"{LOT}, lot",
+        "reorder_point": "reorder level, re order point, re order level, order point, rop, meldebestand, "
+        f"warehouse reorder level, {_in_erpnext('re order level')}",
+        "order_quantity": f"{LOT}, lot, warehouse reorder quantity, {_in_erpnext('re order quantity')}",
         "multiple": "order multiple, multiple quantity, quantity multiple, rounding value, rundungswert",
+        "request_type": f"material request type, {_in_erpnext('material request type')}",
+        "checked_in": f"check in group, {_in_erpnext('check in group')}, "
+        f"{_in_erpnext('check availability in warehouse')}",
     },
     stand_ins={
         "stage": f"name, {NAMES}",
         "base_stock": "target stock, target stock level, stock level, level",
-        "minimum": _bounds("min", "minimum") + ", mindestbestand",
-        "maximum": _bounds("max", "maximum") + ", höchstbestand, maximalbestand",
+        "minimum": _bounds("min", "minimum") + ", product min quantity, mindestbestand",
+        "maximum": _bounds("max", "maximum") + ", product max quantity, höchstbestand, maximalbestand",
     },
     is_wary=False,
-)
-_BY_ITEM = replace(
-    _BY_STAGE,
-    kinds={**_BY_STAGE.kinds, "location": "text"},
-    aliases={**_BY_STAGE.aliases, "location": PLACES},
+    labels=_LABELS,
 )
 _NEEDED = "'stage', and 'base_stock' or 'reorder_point', or 'minimum' and 'maximum'"
 
@@ -100,7 +123,7 @@ _CHECKS: dict[str, Callable[[Any], int]] = {
     "reorder_point": numbers.integer,
     "minimum": numbers.integer,
     "order_quantity": _lot,
-    "maximum": numbers.whole,
+    "maximum": numbers.integer,
     "multiple": _lot,
 }
 
@@ -112,6 +135,7 @@ class _PlanRow(NamedTuple):
     values: Mapping[str, Any]
     # Where the value of a key stands, for a message.
     place: Callable[[str], str]
+    terms: Terms = Terms.UNKNOWN
 
 
 def load_plan(
@@ -122,6 +146,8 @@ def load_plan(
     mapping: PathLike | None = None,
     where: Where = None,
     encoding: str | None = None,
+    erp: str | None = None,
+    current: bool = False,
 ) -> dict[str, Any]:
     """The base-stock level of each stage, from a plan file or any saved result: JSON, CSV or xlsx.
 
@@ -131,32 +157,34 @@ def load_plan(
     Args:
         ignore: names of columns and sheets to leave unread.
         column, mapping, where, encoding: how the file is to be read, as in `load`.
+        erp: "odoo", "odoo18" or "erpnext", for an export whose numbers follow that system's rule.
+        current: whether it is today's plan, in which a row with no level is an item that has none yet.
     """
     path = Path(source)
     notes: list[str] = []
     try:
         with reading(path, ignore) as notes:
             guide = guide_for(None, mapping, column, where, encoding=encoding)
-            plan = read_plan(path, guide)
+            plan = as_erp_means(read_plan(path, guide, current), erp)
             guide.check_filters()
             return plan
     finally:
         issue(notes)
 
 
-def read_plan(path: Path, guide: Guide) -> dict[str, Any]:
+def read_plan(path: Path, guide: Guide, current: bool = False) -> dict[str, Any]:
     """What `load_plan` returns. Call it inside a `reading`, which collects the warnings."""
     grids.check_readable(path)
     faults: list[Fault] = []
     is_table = path.suffix.lower() in (*grids.WORKBOOKS, ".csv", ".tsv")
-    rows = _table_rows(_open_table(path, guide), faults) if is_table else _document_rows(path)
+    rows = _table_rows(path, guide, current, faults) if is_table else _document_rows(path)
     policies: dict[str, Policy] = {}
     for row in rows:
         policies[row.name] = _policy(row, row.name in policies, faults)
     if faults:
         # The faults of a table name their file themselves.
         raise InputError(faults, "" if is_table else str(path))
-    return _as_plan(policies)
+    return plan_of(policies)
 
 
 def _policy(row: _PlanRow, is_repeated: bool, faults: list[Fault]) -> Policy:
@@ -171,7 +199,9 @@ def _policy(row: _PlanRow, is_repeated: bool, faults: list[Fault]) -> Policy:
         except ValueError as error:
             faults.append(Fault(row.place(key), str(error), (), kind_of(error), key, repr(row.name)))
             break
-    return Policy(**values, is_saved=_is_as_saved(row.values, values.get("reorder_point")))
+    is_saved = _is_as_saved(row.values, values.get("reorder_point"))
+    labels = {key: row.values.get(key) for key in ("location", "erp_id")}
+    return Policy(**values, is_saved=is_saved, terms=row.terms, **labels)
 
 
 def _is_overruled(key: str, row: Mapping[str, Any]) -> bool:
@@ -185,25 +215,19 @@ def _is_as_saved(row: Mapping[str, Any], point: int | None) -> bool:
     """A result's safety stock was worked out from its reorder point, so it shows whether that was edited."""
     if point is None or not row.keys() >= {"on_hand", "mean_delay"}:
         return False
+    saved_point = _saved_point(row)
+    return saved_point is None or _is_same(saved_point, point)
+
+
+def _saved_point(row: Mapping[str, Any]) -> float | None:
     figures = ("safety_stock", "demand_rate", "lead_time", "review_period")
     if not all(isinstance(row.get(key), int | float) for key in figures):
-        return True
-    implied = row["safety_stock"] - 1 + row["demand_rate"] * (row["lead_time"] + row["review_period"])
-    return abs(implied - point) < 0.5 + 1e-8 * abs(point)
+        return None
+    return row["safety_stock"] - 1 + row["demand_rate"] * (row["lead_time"] + row["review_period"])
 
 
-def _as_plan(policies: dict[str, Policy]) -> dict[str, Any]:
-    """The simplest form that holds all that the policies say."""
-    by_key: dict[str, dict[str, int]] = {}
-    for name, policy in policies.items():
-        for key in KEYS:
-            if getattr(policy, key) is not None:
-                by_key.setdefault(key, {})[name] = getattr(policy, key)
-    if by_key.keys() <= {"base_stock"}:
-        return by_key.get("base_stock", {})
-    if "base_stock" in by_key:
-        return AnnotatedPlan(policies)
-    return by_key
+def _is_same(worked_out: float, stated: float) -> bool:
+    return abs(worked_out - stated) < 0.5 + 1e-8 * abs(stated)
 
 
 def _document_rows(path: Path) -> Iterator[_PlanRow]:
@@ -241,21 +265,65 @@ def _check_document(document: Any, path: Path) -> None:
     raise InputError(cause, str(path))
 
 
-def _open_table(path: Path, guide: Guide) -> Columns:
+def _table_rows(path: Path, guide: Guide, current: bool, faults: list[Fault]) -> Iterator[_PlanRow]:
     if path.suffix.lower() in grids.WORKBOOKS:
         grid = _plan_sheet(Workbook(path), guide)
     else:
         grid = grids.read_csv(path, partial(_is_heading, guide), most=MAX_STAGES)
+    terms = Terms.UNKNOWN
+    if is_plan(grid):
+        terms = Terms.OURS
+    elif erp_headings.is_from_erpnext(grid):
+        terms = Terms.ERPNEXT
+        grid = erp_headings.with_items_filled(grid)
     # What a mapping file says of plans is about the user's own, and not about those that we save.
-    if is_plan(grid) and guide.describes("plan"):
+    if terms is Terms.OURS and guide.describes("plan"):
         guide = Guide(filters=guide.filters)
-    names_places = any(entry.table == "plan" and entry.key == "location" for entry in guide.columns)
-    layout = _BY_ITEM if names_places or is_located(grid, guide) else _BY_STAGE
 
-    grid = guide.applied(grid, "plan", layout)
+    columns = _open_table(grid, guide)
+    if terms is Terms.UNKNOWN and _has_odoo_headings(columns):
+        terms = Terms.LIKE_ODOO
+    names_places = any(entry.table == "plan" and entry.key == "location" for entry in guide.columns)
+    is_located = names_places or _has_item_at_several_places(columns)
+    for number, record in _records(columns, current, faults):
+        name = stage_name(record["stage"], record.get("location") if is_located else None)
+        values = _figures(columns, number) | record
+        if _is_point_edited(columns, values):
+            del values["base_stock"]
+        yield _PlanRow(name, values, partial(columns.place, number), terms)
+
+
+def _has_odoo_headings(columns: Columns) -> bool:
+    if "minimum" not in columns.index or not columns.index.keys().isdisjoint(("base_stock", "reorder_point")):
+        return False
+    return erp_headings.is_odoo_minimum(columns.label("minimum"))
+
+
+def _has_item_at_several_places(columns: Columns) -> bool:
+    rows = [(columns.cell(number, "stage"), columns.cell(number, "location")) for number in columns.body]
+    points = {row for row in rows if None not in row}
+    return len({item for item, _ in points}) < len(points)
+
+
+def _is_point_edited(columns: Columns, row: Mapping[str, Any]) -> bool:
+    """Whether a workbook that we saved, with the reorder point first, has only that changed.
+
+    Its base stock is then out of date. The safety stock shows which reorder point was saved.
+    """
+    if not row.keys() >= {"base_stock", "reorder_point", "order_quantity"}:
+        return False
+    saved_point = _saved_point(row)
+    if saved_point is None or columns.index["base_stock"] < columns.index["reorder_point"]:
+        return False
+    is_level_as_saved = _is_same(saved_point + row["order_quantity"], row["base_stock"])
+    return is_level_as_saved and not _is_same(saved_point, row["reorder_point"])
+
+
+def _open_table(grid: TableGrid, guide: Guide) -> Columns:
+    grid = guide.applied(grid, "plan", _LAYOUT)
     if not _has_header(grid):
         raise InputError(f"has no header row with {_NEEDED}", grid.source)
-    columns = Columns(grid, layout, _saved_stages_like_totals(grid), objection)
+    columns = Columns(grid, _LAYOUT, _saved_stages_like_totals(grid), objection)
     if columns.index.keys().isdisjoint(LEVEL_KEYS):
         cause = "needs the column for 'base_stock' or 'reorder_point', so it cannot be ignored"
         raise InputError(cause, grid.source)
@@ -264,11 +332,11 @@ def _open_table(path: Path, guide: Guide) -> Columns:
 
 
 def _is_heading(guide: Guide, cell: str) -> bool:
-    return bool(matches(cell, _BY_STAGE)) or guide.is_heading(cell)
+    return bool(matches(cell, _LAYOUT)) or guide.is_heading(cell)
 
 
 def _has_header(grid: TableGrid) -> bool:
-    header = header_of(grid, _BY_STAGE)
+    header = header_of(grid, _LAYOUT)
     return header is not None and not header.names.isdisjoint(LEVEL_KEYS)
 
 
@@ -284,7 +352,7 @@ def _plan_sheet(book: Workbook, guide: Guide) -> TableGrid:
         advice = f"rename the one not to read, or {dismissal(found[1])}"
         raise InputError(f"has both {found[0]!r} and {found[1]!r}; {advice}", str(book.path))
     if not found:
-        starts = {title: guide.applied(book.start(title), "plan", _BY_STAGE, check=False) for title in titles}
+        starts = {title: guide.applied(book.start(title), "plan", _LAYOUT, check=False) for title in titles}
         found = [title for title, start in starts.items() if _has_header(start)]
     if not found:
         raise InputError(f"has no sheet with the columns {_NEEDED}", str(book.path))
@@ -316,8 +384,8 @@ def _check_meaning(columns: Columns) -> None:
     check_blank_flags(columns)
 
 
-def _table_rows(columns: Columns, faults: list[Fault]) -> Iterator[_PlanRow]:
-    """The rows that have a stage and a level. The others add to `faults`."""
+def _records(columns: Columns, current: bool, faults: list[Fault]) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The rows that have a stage and a level, by number. The others add to `faults`."""
     level_keys = [key for key in LEVEL_KEYS if key in columns.index]
     for number in columns.body:
         record = columns.record(number, faults)
@@ -325,21 +393,22 @@ def _table_rows(columns: Columns, faults: list[Fault]) -> Iterator[_PlanRow]:
         if "stage" not in record:
             missing.append("stage")
         if record.keys().isdisjoint(level_keys):
+            if current and "maximum" not in record:
+                continue
             missing.append(level_keys[0])
         for key in missing:
             faults.append(
                 Fault(columns.place(number, key), "is missing", (), FaultKind.MISSING, key, f"row {number}")
             )
         if not missing and None not in record.values():
-            name = stage_name(record["stage"], record.get("location"))
-            yield _PlanRow(name, _figures(columns, number) | record, partial(columns.place, number))
+            yield number, record
 
 
 def _figures(columns: Columns, number: int) -> dict[str, float | None]:
     """The numbers that describe a plan. They are no input, so one that cannot be read is no fault."""
     figures: dict[str, float | None] = {}
     for key in columns.index:
-        if columns.kinds[key] != "ignored":
+        if columns.kinds[key] != "ignored" or key in _LABELS:
             continue
         cell = columns.cell(number, key)
         mark = "," if isinstance(cell, str) and "," in cell else "."

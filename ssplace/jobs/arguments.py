@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 
 from ssplace.errors import Fault, InputError, InputWarning, listing
+from ssplace.formulas import daily_check
 from ssplace.io.networks.edits import Typed
+from ssplace.io.records.calendar import days_in
 from ssplace.jobs.what_if import supposing
 from ssplace.network import numbers
 from ssplace.network.doubts import doubts
+from ssplace.network.erps import as_erp_means
 from ssplace.network.model import Network
-from ssplace.network.plans import Policy, Role, StatedPlan, policies_of, stated_plan
+from ssplace.network.plans import Role, StatedPlan, stated_plan
+from ssplace.network.policies import Policy, policies_of
 from ssplace.network.records import Limit
 from ssplace.problem.building import build_problem, with_lots
 from ssplace.problem.options import Check, Options, a_seed, check_values, one_of, whole
@@ -134,7 +138,29 @@ def stated(problem: Problem, plan: Plan, role: Role) -> tuple[Problem, StatedPla
             f"a plan maps stage names to levels, as from ssplace.load_plan(path), not {numbers.shown(plan)}"
         )
     found = stated_plan(network, plan, role)
+    if found.erp_levels:
+        found = _as_reorder_points(problem, found)
     return warned(problem, found.warnings), found
+
+
+def _as_reorder_points(problem: Problem, plan: StatedPlan) -> StatedPlan:
+    """With the reorder points that serve as ERPNext's levels do."""
+    chain = with_lots(problem, {name: ordering.lot for name, ordering in plan.orderings.items()}).chain
+    day = 1 / days_in(chain.network.time_unit)
+    orderings = dict(plan.orderings)
+    for k, name in enumerate(chain.names):
+        if name in plan.erp_levels:
+            point = daily_check.reorder_point_for(daily_check.stock_of(chain, k, day), plan.erp_levels[name])
+            orderings[name] = orderings[name]._replace(level=point + orderings[name].lot)
+    warning = (
+        "ERPNext looks once a day, so its levels are approximated by the reorder points that serve alike"
+    )
+    return replace(plan, orderings=orderings, warnings=[*plan.warnings, warning])
+
+
+def from_erp(plan: Plan, erp: str | None) -> Plan:
+    """The plan as that ERP means it. A result is in our terms already."""
+    return as_erp_means(plan, erp) if isinstance(plan, Mapping) else plan
 
 
 def _plan_in(result: Result, network: Network, role: Role) -> Mapping[str, Any]:

@@ -50,6 +50,7 @@ def replay(
     encoding: str | None = None,
     demand_sign: str | None = None,
     subset: bool = False,
+    erp: str | None = None,
 ) -> Result:
     """Fill rates and cost on the recorded demand, in `replay`. Earlier records warm the replay up.
 
@@ -57,6 +58,7 @@ def replay(
         plan: a dict of levels, a result, or a plan file.
         current: today's plan, to run beside it on the same demand and the same times.
         replications, seed: how often random times are drawn, and from what. Figures are their means.
+        erp: "odoo", "odoo18" or "erpnext", for plans that are that system's exports.
 
     The other arguments are those of `fit`.
     """
@@ -82,9 +84,9 @@ def replay(
         unit = given.unit
         sold = read_demand(demand, given, is_replayed=True)
         problem = recorded_problem(outline, sold, unit)
-        planned = [plans.planned(problem, plan, guide)]
+        planned = [plans.planned(problem, plan, guide, erp)]
         if current is not None:
-            planned.append(plans.todays(problem, current, guide, planned[0]))
+            planned.append(plans.todays(problem, current, guide, planned[0], erp))
         inputs.check_all_used(guide)
         days = chart_days(sold.edges, REPLAY_TUNING.chart_points)
         # A replay's lots may be a plan's own.

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ssplace.errors import InputError
+from ssplace.io.atomic import PathLike
 from ssplace.jobs import arguments
 from ssplace.jobs.posing import pose
-from ssplace.jobs.today import beside
+from ssplace.jobs.today import beside, check_erp_options, with_min_max
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.network.plans import Role
@@ -31,6 +32,8 @@ def solve(
     plan: arguments.Plan | None = None,
     start: arguments.Plan | None = None,
     keep_within: float | None = None,
+    min_max: PathLike | None = None,
+    erp: str | None = None,
     **options: Any,
 ) -> Result:
     """The base-stock levels that meet the service targets at the least cost found.
@@ -45,15 +48,18 @@ def solve(
         start: an earlier result for these stages, to solve again quickly after demand or times have changed.
         keep_within: change as few of the levels of `plan` as can be, at a cost that is at most this share
             above that of the cheapest plan found. The result's `kept` says which changed.
+        min_max: a .csv or .xlsx file for the plan as an ERP imports it. The result's notes say how.
+        erp: "odoo", "odoo18" or "erpnext": the system whose rule that file and today's plan follow.
     """
     chosen = Options(**options)
     if keep_within is not None:
         _check_keep_within(keep_within, plan)
     context = Context(chosen.time_limit, chosen.progress)
     problem = arguments.problem_for(network, chosen)
+    check_erp_options(network, plan, min_max, erp)
     today = None
     if plan is not None:
-        problem, today = arguments.todays(problem, plan)
+        problem, today = arguments.todays(problem, arguments.from_erp(plan, erp))
     posed = pose(problem, chosen)
     problem = posed.problem
     if keep_within is not None:
@@ -75,7 +81,8 @@ def solve(
         else:
             answer = solve_best()
         current = None if today is None else beside(answer, today)
-        return report(answer, context, posed.reading, current)
+        result = report(answer, context, posed.reading, current)
+    return with_min_max(result, min_max, erp)
 
 
 def _check_keep_within(share: object, plan: arguments.Plan | None) -> None:

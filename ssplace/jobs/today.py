@@ -1,17 +1,21 @@
-"""Today's plan beside a new one."""
+"""Today's plan beside a new one, and the new one on its way back into the ERP."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from ssplace.errors import InputError
 from ssplace.evaluators.simulation import SimulationEvaluator
+from ssplace.io.atomic import PathLike
+from ssplace.network.model import Network
 from ssplace.network.plans import StatedPlan
 from ssplace.optimize.answer import Answer
 from ssplace.optimize.improve.keys import SampleKey
 from ssplace.problem.planned import in_lots, orderings_of
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.today import SampledPlan, todays_plan
-from ssplace.result import OtherPlan
+from ssplace.reporting.min_max import check_destination, written
+from ssplace.result import OtherPlan, Result
 from ssplace.running.context import Context
 from ssplace.simulation import verdict
 
@@ -43,4 +47,19 @@ def beside(answer: Answer, today: StatedPlan) -> OtherPlan:
     else:
         (theirs,) = sampled(old.problem, old.levels)
         (ours,) = sampled(problem, levels) if plan else [theirs]
-    return replace(todays_plan(today, theirs, ours), approximated=old.approximated)
+    return replace(todays_plan(today, theirs, ours), approximated=[*old.approximated, *today.erp_levels])
+
+
+def check_erp_options(network: Network, plan: object, min_max: PathLike | None, erp: str | None) -> None:
+    """Before the work, so that none is lost."""
+    if min_max is not None:
+        check_destination(min_max, erp, network)
+    elif erp is not None and plan is None:
+        raise InputError("erp says how min_max is written and today's plan is read; give one of those")
+
+
+def with_min_max(result: Result, min_max: PathLike | None, erp: str | None) -> Result:
+    """Writes the file, if one is asked for and there is a plan. The result gains the notes on it."""
+    if min_max is None:
+        return result
+    return replace(result, notes=[*result.notes, *written(result, min_max, erp)])

@@ -76,6 +76,16 @@ class Chain:
     def __len__(self) -> int:
         return len(self.names)
 
+    @cached_property
+    def bunched_variance(self) -> np.ndarray:
+        """The variance of demand over a short time, in which customers' lots come whole, per unit of time."""
+        variance = np.maximum(self.variance, self.rate)
+        for arc in self.arcs:
+            k = arc.customer
+            bunched = self.lot[k] - 1 + self.rate[k] * self.review[k]
+            variance[arc.supplier] += arc.quantity**2 * self.rate[k] * bunched
+        return variance
+
     @property
     def customers(self) -> np.ndarray:
         """The stages with outside demand."""

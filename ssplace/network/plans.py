@@ -3,39 +3,17 @@
 People give a base stock, a reorder point with or without its lot, or a minimum and a maximum.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from ssplace.errors import MOST_HINTS, BadValue, Fault, FaultKind, InputError, kind_of, listing, suggestion
 from ssplace.network import numbers
 from ssplace.network.model import Network
-from ssplace.network.names import NameIndex
+from ssplace.network.policies import Policy, Terms, matched, policies_of
 from ssplace.network.records import Stage
-
-# Any of these gives a stage's level. The first that is there counts.
-LEVEL_KEYS = ("base_stock", "reorder_point", "minimum")
-KEYS = (*LEVEL_KEYS, "order_quantity", "maximum", "multiple")
-
-
-class Policy(NamedTuple):
-    """What a plan says of one stage. The values are not checked yet."""
-
-    base_stock: Any = None
-    reorder_point: Any = None
-    minimum: Any = None
-    order_quantity: Any = None
-    maximum: Any = None
-    multiple: Any = None
-    # Whether the row is from a saved result, and nothing in it shows that its reorder point was changed.
-    is_saved: bool = False
-
-    @property
-    def level_key(self) -> str:
-        """The key that gives the level."""
-        return next((key for key in LEVEL_KEYS if getattr(self, key) is not None), "base_stock")
 
 
 class Ordering(NamedTuple):
@@ -77,24 +55,10 @@ class StatedPlan:
     new: list[str]
     delisted: list[str]
     warnings: list[str]
-
-
-class AnnotatedPlan(dict[str, int]):
-    """Base stocks from a file that says more, which only a network's lots can confirm."""
-
-    def __init__(self, policies: dict[str, Policy]) -> None:
-        super().__init__()
-        self.policies = policies
-        for name, policy in policies.items():
-            if policy.base_stock is not None:
-                self[name] = policy.base_stock
-
-    def current_policies(self) -> dict[str, Policy]:
-        """The policies with the levels as they are now, which may have been changed since they were read."""
-        policies = {name: policy for name, policy in self.policies.items() if policy.base_stock is None}
-        for name, level in self.items():
-            policies[name] = self.policies.get(name, Policy())._replace(base_stock=level)
-        return policies
+    # The ERP's own key of each row that has one.
+    ids: dict[str, str] = field(default_factory=dict)
+    # The levels that are ERPNext's. `jobs/arguments.py` finds the reorder points that they amount to.
+    erp_levels: dict[str, int] = field(default_factory=dict)
 
 
 class _Mismatch(Enum):
@@ -105,6 +69,10 @@ class _Mismatch(Enum):
     POINT = "the plan's reorder_point differs from base_stock less the lot at {}; base_stock is used"
     NO_LOT = "the plan has no order_quantity at {}, where there is an order_cost; the network's is used"
     MULTIPLE = "the plan has a maximum and a lot at {}; orders are the whole lots that fit under the maximum"
+    ODOO = (
+        "the plan has Odoo's headings, and is read as ordering at or below the minimum at {}; "
+        "for Odoo's own rule, add --erp odoo"
+    )
     SPELLING = "the plan's names differ in case, spacing or leading zeros, and were taken as {}"
 
 
@@ -115,18 +83,20 @@ def stated_plan(network: Network, plan: Mapping[str, Any], role: Role = Role.JUD
     """
     stages = {stage.name: stage for stage in network.stages}
     policies = policies_of(plan)
-    respelt = _respelt(policies, stages)
-    named = {*policies, *respelt.values()}
+    matches = matched(policies, stages)
+    named = {*policies, *matches.stages.values()}
     missing = [name for name in stages if name not in named]
     # A plan that shares no stage with the network is another network's.
     may_differ = role is Role.TODAY and len(missing) < len(stages)
 
     orderings = {}
     unknown = []
+    ids = {}
+    erp_levels = {}
     faults: list[Fault] = []
     mismatches = defaultdict(list)
     for given, policy in policies.items():
-        name = respelt.get(given, given)
+        name = matches.stages.get(given, given)
         if name not in stages and may_differ:
             unknown.append(str(given))
             continue
@@ -141,6 +111,12 @@ def stated_plan(network: Network, plan: Mapping[str, Any], role: Role = Role.JUD
             continue
         if mismatch:
             mismatches[mismatch].append(name)
+        if policy.terms is Terms.LIKE_ODOO:
+            mismatches[_Mismatch.ODOO].append(name)
+        if policy.terms is Terms.ERPNEXT:
+            erp_levels[name] = orderings[name].reorder_point
+        if policy.erp_id:
+            ids[name] = policy.erp_id
 
     if missing and not may_differ:
         cause = f"no level for {listing(missing)}; write 0 to hold none"
@@ -148,38 +124,17 @@ def stated_plan(network: Network, plan: Mapping[str, Any], role: Role = Role.JUD
     if faults:
         raise InputError(faults, "the plan")
 
-    if respelt:
-        mismatches[_Mismatch.SPELLING] = list(respelt.values())
+    if matches.respelt:
+        mismatches[_Mismatch.SPELLING] = matches.respelt
     warnings = [mismatch.value.format(listing(names)) for mismatch, names in mismatches.items()]
-    return StatedPlan(orderings, missing, unknown, [*_on_the_range(missing, unknown), *warnings])
+    return StatedPlan(
+        orderings, missing, unknown, [*_on_the_range(missing, unknown), *warnings], ids, erp_levels
+    )
 
 
 def plan_fault(name: object, key: str, kind: FaultKind, cause: str) -> Fault:
     """A fault in what a plan says of one stage."""
     return Fault(f"{key} of {name!r}", cause, kind=kind, field=key, entry=repr(name))
-
-
-def policies_of(plan: Mapping[str, Any]) -> dict[str, Policy]:
-    """What a plan in any of its forms says of each stage."""
-    if isinstance(plan, AnnotatedPlan):
-        return plan.current_policies()
-    tables = {key: plan[key] for key in KEYS if isinstance(plan.get(key), Mapping)}
-    if tables.keys().isdisjoint(LEVEL_KEYS):
-        return {name: Policy(level) for name, level in plan.items()}
-
-    policies = {}
-    for level_key in LEVEL_KEYS:
-        for name in tables.get(level_key, ()):
-            policies[name] = Policy(**{key: table.get(name) for key, table in tables.items()})
-    return policies
-
-
-def _respelt(given: Collection[Any], known: Collection[str]) -> dict[str, str]:
-    """The stage that each unknown name stands for, where only one can, and no other name does."""
-    index = NameIndex(known)
-    meant = {name: index.meant(name) for name in given if isinstance(name, str)}
-    claims = Counter(meant.values())
-    return {name: stage for name, stage in meant.items() if stage and stage != name and claims[stage] == 1}
 
 
 def _on_the_range(new: list[str], delisted: list[str]) -> list[str]:
@@ -249,13 +204,15 @@ def _orders_up_to(policy: Policy, stage: Stage) -> bool:
 def _min_max(policy: Policy, stage: Stage, role: Role) -> tuple[Ordering, _Mismatch | None]:
     """At or below the minimum, order the whole multiples that fit under the maximum, and at least one."""
     minimum = numbers.integer(policy.reorder_point)
-    maximum = numbers.whole(policy.maximum)
+    maximum = numbers.integer(policy.maximum)
     if maximum < minimum:
         raise BadValue(f"is {minimum}, above the maximum of {maximum}", kind=FaultKind.CONFLICT)
     # At the maximum itself there is nothing to order.
     point = min(minimum, maximum - 1)
     step = policy.order_quantity or 1
     lot = max(maximum - point, step)
+    if point + lot < 0:
+        raise numbers.out_of_range(f"is {minimum}, which with a maximum of {maximum} would never catch up")
     if role is Role.START:
         return Ordering(point + lot, stage.order_quantity, stage.order_quantity), None
     is_doubtful = 1 < step < lot and not policy.multiple

@@ -58,11 +58,7 @@ def _mean_undershoot(chain: Chain) -> np.ndarray:
 
     By renewal theory that is half of E[X^2] / E[X] - 1, where X is the demand that the stage sees at once.
     """
-    squares = np.maximum(chain.variance, chain.rate) + chain.rate**2 * chain.review
-    for arc in chain.arcs:
-        k = arc.customer
-        bunched = chain.lot[k] - 1 + chain.rate[k] * chain.review[k]
-        squares[arc.supplier] += arc.quantity**2 * chain.rate[k] * bunched
+    squares = chain.bunched_variance + chain.rate**2 * chain.review
     size = np.divide(squares, chain.rate, out=np.ones(len(chain)), where=chain.rate > 0)
     return (size - 1) / 2
 

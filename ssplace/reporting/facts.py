@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ssplace.errors import listing
 from ssplace.reporting.ordering import cost_in_parts
-from ssplace.result import Kept, OtherPlan, Program, Result, Simulation
 from ssplace.reporting.sheets import Alarm, Detail, amount, brief, margin, percent, percent_margin, quantity
+from ssplace.result import Kept, OtherPlan, Program, Result, Simulation
 
 Facts = Iterator[tuple[str, str]]
 

@@ -111,7 +111,8 @@ def _plan_pictures(result: Result) -> Iterator[Picture]:
 
 
 def _network_picture(result: Result, title: str) -> Iterator[Picture]:
-    if result.network and result.stages:
+    # A long list of items that nothing connects makes no picture.
+    if result.network and result.stages and (result.network.links or len(result.stages) <= _SHOWN_ROWS):
         yield picture(
             title,
             "Goods flow from left to right. A stage's area shows its holding cost.",

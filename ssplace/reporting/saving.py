@@ -11,6 +11,8 @@ from ssplace.io.networks import save_network
 from ssplace.io.tables import grids
 from ssplace.network import numbers
 from ssplace.network.model import Network
+from ssplace.network.policies import KEYS
+from ssplace.reporting.min_max import write_min_max
 from ssplace.reporting.pages import report_html
 from ssplace.reporting.sheets import Sheet
 from ssplace.reporting.tables.program_tables import ProgramTables
@@ -23,18 +25,29 @@ PAGES = (".html", ".htm")
 # Suffixes that promise a format in which no result is written. Any unknown one gets JSON.
 _OTHER_FORMATS = (".toml", ".xls", ".ods", ".tsv", ".pdf", ".yaml", ".yml")
 
-# Rows, of which the first has the headings.
-Rows = list[list[Any]]
 
-
-def save(subject: Network | Viewable | Mapping[str, int], path: PathLike) -> None:
+def save(
+    subject: Network | Viewable | Mapping[str, int],
+    path: PathLike,
+    *,
+    min_max: bool = False,
+    erp: str | None = None,
+) -> None:
     """Write a file, whole or not at all.
 
     A network goes to .toml, .json, .xlsx or, with no suffix, a folder of CSV files. A result, comparison,
     frontier or set of tables goes to .json, .csv, .xlsx or an .html report. A plan, as a dict, goes to .json,
     .csv or .xlsx.
+
+    Args:
+        min_max: writes a result's minimums and maximums, to .csv or .xlsx, as an ERP imports them.
+        erp: does that for "odoo", "odoo18" or "erpnext", with its headings and for its rule.
     """
-    if isinstance(subject, Network):
+    if min_max or erp is not None:
+        if not isinstance(subject, Result):
+            raise InputError("minimums and maximums are written from a result; simulate the plan first")
+        write_min_max(subject, path, erp)
+    elif isinstance(subject, Network):
         save_network(subject, path)
     elif isinstance(subject, Mapping):
         _save_plan(subject, path)
@@ -56,23 +69,26 @@ def _save_plan(plan: Mapping[str, Any], path: PathLike) -> None:
     suffix = check_suffix(path)
     if suffix in PAGES:
         raise InputError("a report needs a result; simulate the plan first", str(path))
-    key, pairs = _checked_plan(plan)
-    rows = [["stage", key], *pairs]
+    tables = _checked_plan(plan)
+    names = dict.fromkeys(name for table in tables.values() for name in table)
+    rows = [["stage", *tables], *([name, *(table.get(name) for table in tables.values())] for name in names)]
     if suffix == ".csv":
         write_text(path, grids.csv_text(rows))
     elif suffix == ".xlsx":
         grids.write_workbook(path, {"plan": rows})
     else:
-        write_text(path, dumps({"format": FORMAT, key: dict(pairs)}, indent=2) + "\n")
+        write_text(path, dumps({"format": FORMAT, **tables}, indent=2) + "\n")
 
 
-def _checked_plan(plan: Mapping[str, Any]) -> tuple[str, Rows]:
-    """What the plan's numbers are, which `load_plan` may give as reorder points, and a row for each."""
+def _checked_plan(plan: Mapping[str, Any]) -> dict[str, dict[str, int]]:
+    """The plan's numbers by key and by stage. `load_plan` may give reorder points, lots and maximums."""
+    tables = {key: plan[key] for key in KEYS if isinstance(plan.get(key), Mapping)} or {"base_stock": plan}
+    checked = {}
     try:
-        if isinstance(plan.get("reorder_point"), Mapping):
-            points = plan["reorder_point"].items()
-            return "reorder_point", [[numbers.name(name), numbers.integer(point)] for name, point in points]
-        return "base_stock", [[numbers.name(name), numbers.whole(level)] for name, level in plan.items()]
+        for key, table in tables.items():
+            check = numbers.whole if key == "base_stock" else numbers.integer
+            checked[key] = {numbers.name(name): check(value) for name, value in table.items()}
+        return checked
     except ValueError as error:
         raise InputError(f"a plan maps stage names to levels, and one of these {error}") from None
 

@@ -85,7 +85,9 @@ def test_todays_plan_stands_beside_the_new_one(run, tmp_path):
     assert today["saving"] == pytest.approx(1 - result["simulation"]["cost"] / today["cost"], abs=1e-3)
     assert any("differ in case" in warning for warning in result["warnings"])
     assert re.search(
-        r"changes that matter most.*Motor +59 +18 +-.*Pump +5 +17 +\+", run(*command)[1], re.DOTALL
+        r"changes that matter most.*Motor +59 +18 +-.*Pump +5 +17 +\+",
+        run(*command, "--details")[1],
+        re.DOTALL,
     )
     status, out, _ = run(*command, "--max-units", 5)
     assert (status, "Today's plan" in out) == (3, True)

@@ -33,7 +33,8 @@ const labels = [...document.querySelector('figure svg').querySelectorAll('text')
 document.title = JSON.stringify({
   drawn: boxes.filter(box => box.width > 500 && box.height > 80).length,
   labelled: labels.filter(text => /: [0-9,.]+$/.test(text.textContent)).length,
-  injected: document.querySelectorAll('b, i, u, s').length + document.scripts.length - 1,
+  injected: document.querySelectorAll('b, i, u, s').length
+    + document.querySelectorAll('script:not([type=module])').length - 1,
   overflow: document.documentElement.scrollWidth > innerWidth,
   fetched: performance.getEntriesByType('resource').length});
 </script>"""

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ssplace.errors import CaveatKind, Fault, FaultKind, InputError, listing, suggestion
+from ssplace.io.erp_headings import PLAIN
 from ssplace.io.networks.exports.layouts import EXPORTS, export_table, export_titled, is_located
 from ssplace.io.networks.unread import speaks_of_input
 from ssplace.io.networks.vocabulary import LABELS, LAYOUTS, TABLE_ALIASES, TABLES, UNIT_KEYS
@@ -50,7 +51,10 @@ def table_titled(title: str) -> str | None:
 def is_plan(grid: TableGrid) -> bool:
     """Whether it starts as the plans and results that we save do."""
     first = next(iter(grid.rows.values()), [])
-    return [key_of(cell) for cell in first[:2]] in (["stage", "basestock"], ["stage", "reorderpoint"])
+    keys = [key_of(cell) for cell in first]
+    if keys[:2] in (["stage", "basestock"], ["stage", "reorderpoint"]):
+        return True
+    return {"basestock", "reorderpoint", "meandelay"} <= set(keys) or tuple(first[: len(PLAIN)]) == PLAIN
 
 
 def find_tables(source: Workbook | Path, guide: Guide, has_records: bool) -> dict[str, TableGrid]:

@@ -78,6 +78,12 @@ def unit_days(time_unit: str | None) -> float:
     """The length of the network's unit of time."""
     if not time_unit:
         warn("the network", "has no time_unit, so its times and rates are taken to be in days")
+    return days_in(time_unit)
+
+
+def days_in(time_unit: str | None) -> float:
+    """The same, with no warning where there is no unit."""
+    if not time_unit:
         return 1.0
     unit = units.unit_in(time_unit)
     if unit.period not in units.DAYS or unit.rest:

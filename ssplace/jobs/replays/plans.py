@@ -17,28 +17,32 @@ from ssplace.problem.problem import Problem
 PlanSource = arguments.Plan | PathLike
 
 
-def planned(problem: Problem, plan: PlanSource, guide: Guide) -> tuple[Problem, np.ndarray]:
+def planned(
+    problem: Problem, plan: PlanSource, guide: Guide, erp: str | None = None
+) -> tuple[Problem, np.ndarray]:
     """A plan's levels, and the problem with its lots and its warnings."""
-    problem, stated = _stated(problem, plan, guide, Role.JUDGED)
+    problem, stated = _stated(problem, plan, guide, Role.JUDGED, erp)
     problem, levels, _ = as_it_is(problem, stated.orderings)
     return problem, levels
 
 
 def todays(
-    problem: Problem, plan: PlanSource, guide: Guide, new: tuple[Problem, np.ndarray]
+    problem: Problem, plan: PlanSource, guide: Guide, new: tuple[Problem, np.ndarray], erp: str | None = None
 ) -> tuple[Problem, np.ndarray]:
     """The same for today's plan. The stages that it lacks order as under the `new` one."""
-    problem, stated = _stated(problem, plan, guide, Role.TODAY)
+    problem, stated = _stated(problem, plan, guide, Role.TODAY, erp)
     new_problem, new_levels = new
     orderings = orderings_of(new_problem.chain, new_levels) | stated.orderings
     problem, levels, _ = as_it_is(problem, orderings)
     return problem, levels
 
 
-def _stated(problem: Problem, plan: PlanSource, guide: Guide, role: Role) -> tuple[Problem, StatedPlan]:
+def _stated(
+    problem: Problem, plan: PlanSource, guide: Guide, role: Role, erp: str | None
+) -> tuple[Problem, StatedPlan]:
     if not isinstance(plan, str | os.PathLike):
-        return arguments.stated(problem, plan, role)
-    given = read_plan(Path(plan), guide)
+        return arguments.stated(problem, arguments.from_erp(plan, erp), role)
+    given = arguments.from_erp(read_plan(Path(plan), guide, current=role is Role.TODAY), erp)
     try:
         return arguments.stated(problem, given, role)
     except InputError as error:  # with two plans, "the plan" would not say which

@@ -63,6 +63,8 @@ def todays_plan(stated: StatedPlan, today: SampledPlan, new: SampledPlan) -> Oth
         ordering_cost=chain.by_name(chain.ordering[shared], shared) if chain.order_cost.any() else None,
         new=stated.new,
         delisted=stated.delisted,
+        ids=stated.ids or None,
+        erp_levels=stated.erp_levels or None,
         stock_value=investment_of(chain, np.where(is_new, 0, on_hand)),
         new_stock_value=investment_of(chain, np.where(is_new, 0, new.mean(ON_HAND))),
     )

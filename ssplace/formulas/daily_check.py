@@ -1,0 +1,146 @@
+"""The level for a system that looks at its stock once a day and orders at most one lot above that level.
+
+That is ERPNext's rule. Beside a reorder point it is late by part of a day, and after a day that sold more
+than a lot it orders only up to the level. The two are compared by their mean backorders, a stage at a time,
+with negative binomial demand over the lead time.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ssplace.network.chain import Chain
+
+# Means over a lot, and over the time between two looks, are taken at so many points.
+_POSITIONS = 32
+_INSTANTS = np.array([1, 3, 5]) / 6
+# The negative binomial needs a variance above its mean.
+_LEAST_DISPERSION = 1 + 1e-6
+# Backorders may rise by these shares: always, and at most, where the plan has service to spare.
+_LEAST_ALLOWANCE = 0.03
+_MOST_ALLOWANCE = 0.5
+
+
+class Fitted(NamedTuple):
+    """A level for the daily check."""
+
+    level: int
+    # How much longer the stage's customers wait than under the plan, on average.
+    added_delay: float
+
+
+@dataclass(frozen=True)
+class Stock:
+    """One stage on its own. Times are in the network's unit."""
+
+    rate: float
+    # Of its demand in one unit of time, over the rate.
+    dispersion: float
+    lead_mean: float
+    lead_variance: float
+    lot: int
+    review: float
+    day: float
+    # Other stages' orders come from one night's check, and are not seen before the next.
+    is_supplier: bool
+
+    def planned_backorders(self, reorder_point: int) -> float:
+        return self._backorders(reorder_point + self._lot_positions(), self.review * _INSTANTS)
+
+    def checked_backorders(self, level: int) -> float:
+        lags = self.day * (np.ones(1) if self.is_supplier else _INSTANTS)
+        short = self._share_at_level()
+        above = self._backorders(level + self._lot_positions(), lags)
+        return short * self._backorders(np.array([level]), lags) + (1 - short) * above
+
+    def _lot_positions(self) -> np.ndarray:
+        count = min(self.lot, _POSITIONS)
+        return np.rint((np.arange(count) + 0.5) * self.lot / count + 0.5)
+
+    def _share_at_level(self) -> float:
+        """How often a check leaves the position at the level, by a chain of two states: there, and above."""
+        daily = self.rate * self.day
+        stays = float(_tail(daily, self.dispersion, np.array(self.lot)))
+        falls = float(_tail(daily, self.dispersion, self.lot + self._lot_positions()).mean())
+        return falls / (1 - stays + falls) if falls else 0.0
+
+    def _backorders(self, positions: np.ndarray, lags: np.ndarray) -> float:
+        mean = np.maximum(self.rate * (self.lead_mean + lags[:, None]), np.finfo(float).eps)
+        dispersion = self.dispersion + self.rate**2 * self.lead_variance / mean
+        beyond = mean * _tail(mean + dispersion - 1, dispersion, positions)
+        return max(float((beyond - positions * _tail(mean, dispersion, positions + 1)).mean()), 0.0)
+
+
+def _tail(mean: np.ndarray | float, dispersion: np.ndarray | float, units: np.ndarray) -> np.ndarray:
+    """The chance that negative binomial demand reaches so many units."""
+    chance = special.betainc(np.maximum(units, 1), mean / (dispersion - 1), 1 - 1 / dispersion)
+    return np.where(units > 0, chance, 1.0)
+
+
+def stock_of(chain: Chain, k: int, day: float) -> Stock:
+    """A stage whose suppliers are never late. `day` is in the network's unit of time."""
+    slowest = max([chain.supply[k], *(arc.time for arc in chain.inbound[k])], key=lambda time: time.mean)
+    rate = float(chain.rate[k])
+    return Stock(
+        rate=rate,
+        dispersion=max(float(chain.bunched_variance[k]) / rate if rate else 0, _LEAST_DISPERSION),
+        lead_mean=slowest.mean + chain.processing[k].mean,
+        lead_variance=slowest.variance + chain.processing[k].variance,
+        lot=int(chain.lot[k]),
+        review=float(chain.review[k]),
+        day=day,
+        is_supplier=bool(chain.outbound[k]),
+    )
+
+
+def level_for(stock: Stock, reorder_point: int, later: float, spare: float | None) -> Fitted:
+    """The level that stands in for a reorder point, and is never below it.
+
+    Args:
+        later: how much longer the stage waits for its suppliers than it does under the plan.
+        spare: the share by which its late units may rise before it misses its target. With None, for a stage
+            that has no target, the level is the one that comes nearest.
+    """
+    if not stock.rate:
+        return Fitted(reorder_point, 0.0)
+    planned = stock.planned_backorders(reorder_point)
+    checked = replace(stock, lead_mean=stock.lead_mean + later).checked_backorders
+    if spare is None:
+        level = _nearest(checked, planned, reorder_point)
+    else:
+        allowance = min(max(spare, _LEAST_ALLOWANCE), _MOST_ALLOWANCE)
+        level = _lowest_within(checked, planned * (1 + allowance), reorder_point)
+    return Fitted(level, max(checked(level) - planned, 0) / stock.rate)
+
+
+def reorder_point_for(stock: Stock, level: int) -> int:
+    """The reorder point that comes nearest to a level, and is never above it."""
+    if not stock.rate:
+        return level
+    return min(_nearest(stock.planned_backorders, stock.checked_backorders(level), -stock.lot), level)
+
+
+def _nearest(backorders: Callable[[int], float], goal: float, least: int) -> int:
+    level = _lowest_within(backorders, goal, least)
+    if level > least and backorders(level - 1) - goal < goal - backorders(level):
+        return level - 1
+    return level
+
+
+def _lowest_within(backorders: Callable[[int], float], most: float, least: int) -> int:
+    """By bisection, as backorders fall to 0 with a rising level."""
+    too_low = least - 1
+    enough = least
+    while backorders(enough) > most:
+        too_low = enough
+        enough += enough - least + 1
+    while enough - too_low > 1:
+        middle = (too_low + enough) // 2
+        if backorders(middle) > most:
+            too_low = middle
+        else:
+            enough = middle
+    return enough
