@@ -5,6 +5,7 @@ from typing import Any
 
 # Flags that came after others which begin with the same letters. They give way to those.
 _LATECOMERS = (
+    "--date-order",
     "--demand-sign",
     "--details",
     "--encoding",

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ssplace.cli.forecast_option import with_its_forecast
 from ssplace.errors import InputError
 from ssplace.examples import example
 from ssplace.io.networks import load
@@ -29,7 +30,12 @@ def network_of(options: Namespace) -> Network:
     """Call it before `plan_of`."""
     # A condition may be meant for the network or for a plan, so they share one set.
     options.where = filters_of(options.where)
-    network = _read(options)
+    if getattr(options, "forecast", None) is None:
+        network = _read(options)
+    else:
+        network = with_its_forecast(source_of(options), options)
+        # The job has it in the network.
+        options.forecast = None
     if not _plan_files(options):
         options.where.check_all_used()
     return _limited(network, options) if "limit" in options else network

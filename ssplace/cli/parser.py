@@ -7,6 +7,7 @@ from typing import Any
 from ssplace import __version__
 from ssplace.cli import history_options
 from ssplace.cli.abbreviations import SteadyParser
+from ssplace.cli.forecast_option import add_forecast
 from ssplace.cli.solve_options import add_option, add_scheduler, add_solving, add_what_if
 from ssplace.evaluators.methods import METHODS
 from ssplace.jobs.studies import defaults
@@ -82,6 +83,7 @@ def _solve(parser: Parser) -> None:
         metavar="X",
         help="change as few of today's levels as can be, for at most this share more than the least cost",
     )
+    add_forecast(parser)
     add_solving(parser, Job.SOLVE)
     _add_min_max(_add_result_output(parser))
 
@@ -98,6 +100,7 @@ def _evaluate(parser: Parser) -> None:
 def _simulate(parser: Parser) -> None:
     _add_source(parser)
     _add_plan(parser)
+    add_forecast(parser)
     parser.add_argument(
         "--replications", type=int, metavar="N", help="default: until every target is decided"
     )

@@ -14,6 +14,7 @@ from ssplace.io.networks.finding import is_plan
 from ssplace.io.networks.unread import objection
 from ssplace.io.networks.vocabulary import LOT, NAMES, Layout
 from ssplace.io.reading import dismissal, is_ignored, issue, reading, warn
+from ssplace.io.schedules import read_schedule
 from ssplace.io.tables import cells, grids, units
 from ssplace.io.tables.columns import Columns
 from ssplace.io.tables.filters import Where
@@ -175,6 +176,8 @@ def load_plan(
 def read_plan(path: Path, guide: Guide, current: bool = False) -> dict[str, Any]:
     """What `load_plan` returns. Call it inside a `reading`, which collects the warnings."""
     grids.check_readable(path)
+    if scheduled := read_schedule(path):
+        return scheduled
     faults: list[Fault] = []
     is_table = path.suffix.lower() in (*grids.WORKBOOKS, ".csv", ".tsv")
     rows = _table_rows(path, guide, current, faults) if is_table else _document_rows(path)

@@ -12,21 +12,28 @@ from ssplace.errors import Fault, InputError, InputWarning, listing
 from ssplace.formulas import daily_check
 from ssplace.io.networks.edits import Typed
 from ssplace.io.records.calendar import days_in
+from ssplace.io.schedules import has_schedule, scheduled_plan
 from ssplace.jobs.what_if import supposing
 from ssplace.network import numbers
 from ssplace.network.doubts import doubts
 from ssplace.network.erps import as_erp_means
 from ssplace.network.model import Network
 from ssplace.network.plans import Role, StatedPlan, stated_plan
-from ssplace.network.policies import Policy, policies_of
+from ssplace.network.policies import AnnotatedPlan, Policy, policies_of
 from ssplace.network.records import Limit
 from ssplace.problem.building import build_problem, with_lots
+from ssplace.network.schedules import DatedLevels, ScheduledPlan
 from ssplace.problem.options import Check, Options, a_seed, check_values, one_of, whole
 from ssplace.problem.planned import in_lots, orderings_of
 from ssplace.problem.problem import Problem
 from ssplace.result import Result
 
 Plan = Mapping[str, Any] | Result
+
+STEADY_ONLY = (
+    "only solve, simulate and batch follow a forecast; for this job take it out of the network, "
+    "whose demand_rate then holds"
+)
 
 # For the arguments of jobs that take no `Options`.
 _CHECKS: dict[str, Check] = {
@@ -63,9 +70,11 @@ def several(name: str, values: object, check: Callable[[Any], Any]) -> list[Any]
     return list(dict.fromkeys(checked))
 
 
-def problem_for(network: Network, options: Options) -> Problem:
+def problem_for(network: Network, options: Options, is_dated: bool = False) -> Problem:
     """The problem that a network states, once the options have changed its values and added limits."""
-    return problem_of(network, options.budget, options.max_units, options.set, options.service_level)
+    return problem_of(
+        network, options.budget, options.max_units, options.set, options.service_level, is_dated
+    )
 
 
 def problem_of(
@@ -74,13 +83,17 @@ def problem_of(
     max_units: float | None = None,
     edits: Typed | None = None,
     service_level: float | None = None,
+    is_dated: bool = False,
 ) -> Problem:
     """The problem that a network states. A budget and a cap on units come on top of its own limits.
 
-    The problem's network gains the doubts as warnings, so that they reach every result.
+    The problem's network gains the doubts as warnings, so that they reach every result. Only a job that
+    `is_dated` takes a network with a forecast.
     """
     if not isinstance(network, Network):
         raise InputError(f"expected a Network, as from ssplace.load(path), not {numbers.shown(network)}")
+    if network.forecast and not is_dated:
+        raise InputError(STEADY_ONLY, "forecast")
     network = supposing(network, edits, service_level)
     taken = {limit.name for limit in network.limits}
     limits = []
@@ -131,6 +144,9 @@ def todays(problem: Problem, plan: Plan) -> tuple[Problem, StatedPlan]:
 def stated(problem: Problem, plan: Plan, role: Role) -> tuple[Problem, StatedPlan]:
     """How each stage orders, by a result, a plan file's contents or a mapping. The problem gains warnings."""
     network = problem.chain.network
+    if without_schedule(plan)[1]:
+        cause = "has a schedule, which only simulate and replay take, as their plan; give one period's levels"
+        raise InputError(cause, "the plan")
     if isinstance(plan, Result):
         plan = _plan_in(plan, network, role)
     if not isinstance(plan, Mapping):
@@ -161,6 +177,18 @@ def _as_reorder_points(problem: Problem, plan: StatedPlan) -> StatedPlan:
 def from_erp(plan: Plan, erp: str | None) -> Plan:
     """The plan as that ERP means it. A result is in our terms already."""
     return as_erp_means(plan, erp) if isinstance(plan, Mapping) else plan
+
+
+def without_schedule(plan: Plan) -> tuple[Plan, DatedLevels | None]:
+    """A plan's first period, and its levels by date if it has any."""
+    if isinstance(plan, Result) and plan.schedule:
+        saved = {"schedule": vars(plan.schedule)}
+        return replace(plan, schedule=None), scheduled_plan(saved, "the plan").schedule
+    if isinstance(plan, Mapping) and has_schedule(plan):
+        plan = scheduled_plan(plan, "the plan")
+    if isinstance(plan, ScheduledPlan):
+        return AnnotatedPlan(plan.current_policies()), plan.schedule
+    return plan, None
 
 
 def _plan_in(result: Result, network: Network, role: Role) -> Mapping[str, Any]:

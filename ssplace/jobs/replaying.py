@@ -16,6 +16,7 @@ from ssplace.io.tables.mapping import ColumnNames, guide_for
 from ssplace.io.tables.sources import Source
 from ssplace.jobs import arguments
 from ssplace.jobs.replays import plans, warming
+from ssplace.jobs.replays.dated import dated_policies, overhang
 from ssplace.jobs.replays.recorded import chart_days, dated_demand, recorded_problem
 from ssplace.jobs.replays.summaries import remarks, summary
 from ssplace.network import numbers
@@ -89,13 +90,18 @@ def replay(
             planned.append(plans.todays(problem, current, guide, planned[0], erp))
         inputs.check_all_used(guide)
         days = chart_days(sold.edges, REPLAY_TUNING.chart_points)
+        schedule = plans.schedule_of(plan)
+        notes += overhang(schedule, days)
         # A replay's lots may be a plan's own.
         run = warming.warmed(sold, max(warming.warm_up_days(posed.chain, unit) for posed, _ in planned))
         dated = dated_demand(run, [stage.name for stage in outline.stages], unit, days)
 
     evaluator = ReplayEvaluator(dated, replications, int(seed))
-    own, *others = (evaluator.evaluate(posed, levels, context) for posed, levels in planned)
-    problem, _ = planned[0]
+    problem, first = planned[0]
+    own = evaluator.evaluate_policies(
+        problem, dated_policies(problem.chain, first, schedule, dated, days), context
+    )
+    others = [evaluator.evaluate(posed, levels, context) for posed, levels in planned[1:]]
     customers = problem.chain.customers
     found = Replay(
         **vars(summary(problem.chain, own)),

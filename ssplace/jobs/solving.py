@@ -8,7 +8,7 @@ import numpy as np
 
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
-from ssplace.jobs import arguments
+from ssplace.jobs import arguments, schedules
 from ssplace.jobs.posing import pose
 from ssplace.jobs.today import beside, check_erp_options, with_min_max
 from ssplace.network import numbers
@@ -34,6 +34,7 @@ def solve(
     keep_within: float | None = None,
     min_max: PathLike | None = None,
     erp: str | None = None,
+    forecast: schedules.ForecastSource | None = None,
     **options: Any,
 ) -> Result:
     """The base-stock levels that meet the service targets at the least cost found.
@@ -50,11 +51,16 @@ def solve(
             above that of the cheapest plan found. The result's `kept` says which changed.
         min_max: a .csv or .xlsx file for the plan as an ERP imports it. The result's notes say how.
         erp: "odoo", "odoo18" or "erpnext": the system whose rule that file and today's plan follow.
+        forecast: demand by period, as a file or as columns by their headings. With it, or with the
+            network's own, the result has levels by period in `schedule`.
     """
     chosen = Options(**options)
     if keep_within is not None:
         _check_keep_within(keep_within, plan)
     context = Context(chosen.time_limit, chosen.progress)
+    network = schedules.given_forecast(network, forecast)
+    if isinstance(network, Network) and network.forecast:
+        return schedules.solved_by_period(network, chosen, context, plan=plan, start=start)
     problem = arguments.problem_for(network, chosen)
     check_erp_options(network, plan, min_max, erp)
     today = None

@@ -1,5 +1,6 @@
 """Dated periods, and the forecast that gives each stage's demand in them."""
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime
@@ -28,6 +29,26 @@ class Forecast:
     def edges(self) -> list[int]:
         """The ordinal of each period's first day, and then that of the day after the last period."""
         return [*map(ordinal, self.dates), ordinal(self.until) + 1]
+
+    @property
+    def last_days(self) -> list[str]:
+        """The last day of each period."""
+        return [date.fromordinal(edge - 1).isoformat() for edge in self.edges[1:]]
+
+    def cut_at(self, days: Sequence[str]) -> "Forecast":
+        """With a further period from each of these days that lies inside one. Totals are shared by length."""
+        dates = sorted({*self.dates, *(day for day in days if self.dates[0] < day <= self.until)})
+        old = self.edges
+        new = [*map(ordinal, dates), old[-1]]
+        shares = []
+        for start, end in pairwise(new):
+            period = bisect_right(old, start) - 1
+            shares.append((period, (end - start) / (old[period + 1] - old[period])))
+        demand = {
+            name: tuple(totals[period] * share for period, share in shares)
+            for name, totals in self.demand.items()
+        }
+        return Forecast(tuple(dates), self.until, demand)
 
     def to_dict(self) -> dict[str, Any]:
         """The keys of a network file."""

@@ -115,7 +115,20 @@ STOCKOUTS = _schema(
         "on_hand": _LEVELS,
     },
 )
-SCHEMAS = {"demand": DEMAND, "orders": ORDERS, "stockouts": STOCKOUTS}
+FORECAST = _schema(
+    {
+        "date": "ds, forecast date, period start, start date, bucket, due date, datum, fecha, timestamp",
+        "quantity": "forecast, forecast quantity, forecast demand, demand forecast, sales forecast, fcst, "
+        "yhat, y hat, prediction, predicted, prognose",
+        **_MEASURES,
+    },
+    {
+        "item": f"unique id | {_NAME_STAND_INS['item']}",
+        "date": "day, week, month, quarter, period, time, week starting, year week, yearweek | start",
+        "quantity": "demand, demand quantity, units, sales, menge",
+    },
+)
+SCHEMAS = {"forecast": FORECAST, "demand": DEMAND, "orders": ORDERS, "stockouts": STOCKOUTS}
 
 # Found in the heading of a date that says what was meant to happen.
 PLANNED = r"\b(plan\w*|expected|schedul\w+|promised?|due|required|requested|estimated|eta|deadline)\b"

@@ -20,7 +20,18 @@ FILE_NAME = "mapping.toml"
 VENDORS = ("preferred", "pooled")
 SIGNS = ("positive", "negative")
 
-_TABLES = ("stages", "links", "stock", "lanes", "suppliers", "demand", "orders", "stockouts", "plan")
+_TABLES = (
+    "stages",
+    "links",
+    "stock",
+    "lanes",
+    "suppliers",
+    "demand",
+    "orders",
+    "stockouts",
+    "plan",
+    "forecast",
+)
 # The sections of a mapping file, and the table that each describes.
 SECTIONS: dict[str, str | None] = {
     "columns": None,

@@ -8,9 +8,12 @@ import numpy as np
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
 from ssplace.io.plans import read_plan
+from ssplace.io.reading import muted
+from ssplace.io.schedules import read_schedule
 from ssplace.io.tables.mapping import Guide
 from ssplace.jobs import arguments
 from ssplace.network.plans import Role, StatedPlan
+from ssplace.network.schedules import DatedLevels
 from ssplace.problem.planned import as_it_is, orderings_of
 from ssplace.problem.problem import Problem
 
@@ -24,6 +27,15 @@ def planned(
     problem, stated = _stated(problem, plan, guide, Role.JUDGED, erp)
     problem, levels, _ = as_it_is(problem, stated.orderings)
     return problem, levels
+
+
+def schedule_of(plan: PlanSource) -> DatedLevels | None:
+    """The levels by date of a plan that `planned` has accepted, if it has any."""
+    if isinstance(plan, str | os.PathLike):
+        with muted():
+            plan = read_schedule(Path(plan)) or {}
+    _, schedule = arguments.without_schedule(plan)
+    return schedule
 
 
 def todays(
@@ -40,9 +52,13 @@ def todays(
 def _stated(
     problem: Problem, plan: PlanSource, guide: Guide, role: Role, erp: str | None
 ) -> tuple[Problem, StatedPlan]:
+    is_today = role is Role.TODAY
+    given = read_plan(Path(plan), guide, is_today) if isinstance(plan, str | os.PathLike) else plan
+    if not is_today:
+        given, _ = arguments.without_schedule(given)
+    given = arguments.from_erp(given, erp)
     if not isinstance(plan, str | os.PathLike):
-        return arguments.stated(problem, arguments.from_erp(plan, erp), role)
-    given = arguments.from_erp(read_plan(Path(plan), guide, current=role is Role.TODAY), erp)
+        return arguments.stated(problem, given, role)
     try:
         return arguments.stated(problem, given, role)
     except InputError as error:  # with two plans, "the plan" would not say which

@@ -24,6 +24,7 @@ def recorded_problem(outline: Network, demand: RecordedDemand, unit: float) -> P
     _warn_of_other_customers(outline, selling, demand.source)
 
     document = outline.to_dict()
+    document.pop("forecast", None)
     span = np.ptp(demand.edges) / unit
     for row, total in zip(document["stages"], totals, strict=True):
         row["demand_rate"] = total / span

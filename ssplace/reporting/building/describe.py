@@ -28,7 +28,7 @@ def plan_result(problem: Problem, plan: Performance) -> Result:
         base_stock=chain.plan(plan.levels),
         investment=investment_of(chain, plan.levels),
         stock_value=investment_of(chain, plan.on_hand),
-        limits=[_limit_use(cap, plan) for cap in problem.constraints.caps if not cap.is_rule],
+        limits=[limit_use(cap, plan) for cap in problem.constraints.caps if not cap.is_rule],
         stages={name: stages[k] for name, k in chain.by_name(np.arange(len(chain))).items()},
         notes=[note.text for note in breaches(problem, plan)],
         time_unit=network.time_unit,
@@ -57,7 +57,7 @@ def _orders(chain: Chain, plan: Performance) -> np.ndarray:
     return chain.orders if plan.orders is None else plan.orders
 
 
-def _limit_use(cap: Cap, plan: Performance) -> LimitUse:
+def limit_use(cap: Cap, plan: Performance) -> LimitUse:
     used = float(cap.usage(plan.levels, plan.holding))
     weights = cap.weight[cap.weight > 0]
     # The room below which the limit binds. In a group of mixed values, the cheapest unit nearly always fits.

@@ -96,14 +96,15 @@ def base_stock_policies(
         since = np.zeros(1)
     first = max(int(np.searchsorted(since, 0, side="right")) - 1, 0)
     since = np.append(0, since[first + 1 :])
-    policies: list[OrderingPolicy] = []
-    for k in range(len(chain)):
-        review = chain.review[k] * unit
-        if chain.order_step[k] < chain.lot[k]:
-            policies.append(MinMaxPolicy(float(levels[first, k]), chain.lot[k], chain.order_step[k], review))
-        else:
-            policies.append(BaseStockPolicy(levels[first:, k], since, chain.lot[k], review))
-    return policies
+    return [stage_policy(chain, k, unit, levels[first:, k], since) for k in range(len(chain))]
+
+
+def stage_policy(chain: Chain, k: int, unit: float, levels: np.ndarray, since: np.ndarray) -> OrderingPolicy:
+    """One stage's policy. Each of its levels holds from its instant in `since`, of which the first is 0."""
+    review = chain.review[k] * unit
+    if chain.order_step[k] < chain.lot[k]:
+        return MinMaxPolicy(float(levels[0]), chain.lot[k], chain.order_step[k], review)
+    return BaseStockPolicy(levels, since, chain.lot[k], review)
 
 
 def next_reviews(instants: np.ndarray, review: float) -> np.ndarray:

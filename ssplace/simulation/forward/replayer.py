@@ -73,14 +73,18 @@ class StageFlows(NamedTuple):
 
 
 class Replayer:
-    """Finds the orders of one policy for each stage, and then runs them under any number of random times."""
+    """Finds the orders of one policy for each stage, and then runs them under any number of random times.
+
+    It runs all stages, or only some `stages`, in rising order, which no link may leave.
+    """
 
     def __init__(
         self,
         chain: Chain,
         demand: DatedDemand,
-        policies: Sequence[OrderingPolicy],
+        policies: Sequence[OrderingPolicy] | Mapping[int, OrderingPolicy],
         tuning: ReplayTuning = REPLAY_TUNING,
+        stages: Sequence[int] | None = None,
     ) -> None:
         self.chain = chain
         self.policies = policies
@@ -89,11 +93,13 @@ class Replayer:
         self.tuning = tuning
         # The last demand has until the end of its service time.
         self.horizon = self.edges[-1] + np.ceil(chain.service_time.max() * self.unit)
-        self.demand = [demand.by_stage.get(name, NOTHING).tidied(np.inf) for name in chain.names]
+        self.stages = stages or range(len(chain))
+        self.demand = [NOTHING] * len(chain)
 
         self.books: dict[int, OrderBook] = {}
         self.orders: dict[int, Cumulative] = {}
-        for k in reversed(range(len(chain))):
+        for k in reversed(self.stages):
+            self.demand[k] = demand.by_stage.get(chain.names[k], NOTHING).tidied(np.inf)
             outside = Claimant(self.demand[k], 1.0)
             customers = [Claimant(self.orders[arc.customer], arc.quantity) for arc in chain.outbound[k]]
             self.books[k] = OrderBook([outside, *customers], seed=k)
@@ -107,7 +113,7 @@ class Replayer:
         """A run with nothing measured yet."""
         chain = self.chain
         shipped: dict[tuple[int, int], Cumulative] = {}
-        for k in range(len(chain)):
+        for k in self.stages:
             parts = {}
             for arc in chain.inbound[k]:
                 on_the_way = shipped.pop((arc.supplier, k))
@@ -152,9 +158,10 @@ class Replayer:
             cost += self.chain.holding[arc.supplier] * waiting
         return cost
 
-    def late(self, flows: StageFlows) -> np.ndarray:
-        """Of each outside demand at the stage, the units that were not delivered within its service time."""
-        within = round(self.chain.service_time[flows.stage] * self.unit)
+    def late(self, flows: StageFlows, within: int | None = None) -> np.ndarray:
+        """Of each outside demand at the stage, the units still owed after its service time, or some ticks."""
+        if within is None:
+            within = round(self.chain.service_time[flows.stage] * self.unit)
         return _not_delivered(self.demand[flows.stage], flows.delivered, within)
 
     def measured(self, flows: StageFlows) -> StageRun:

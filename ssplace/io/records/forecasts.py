@@ -1,0 +1,242 @@
+"""A planner's forecast: reading its file, giving it to a network, and its arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from ssplace.errors import CaveatKind, Fault, InputError, listing
+from ssplace.io.reading import muted, warn
+from ssplace.io.records import calendar, pivots
+from ssplace.io.records.account import Ground
+from ssplace.io.records.calendar import Span
+from ssplace.io.records.inputs import Inputs
+from ssplace.io.records.locating import stages_of
+from ssplace.io.records.opening import RecordLines, TriedHeader, find_lines, records_of
+from ssplace.io.records.quantities import quantities_of
+from ssplace.io.records.timing import instants_of
+from ssplace.io.tables import cells, dates, units
+from ssplace.io.tables.dates import DAY
+from ssplace.io.tables.guide import Guide
+from ssplace.io.tables.lines import Lines
+from ssplace.io.tables.margins import says_total
+from ssplace.io.tables.sources import Source
+from ssplace.network.chain import Chain
+from ssplace.network.model import Network
+from ssplace.network.outlook import Outlook
+from ssplace.network.periods import Forecast, parse_forecast
+
+# A forecast with more periods than this has a mistyped year.
+_MOST_PERIODS = 5000
+# Dates that follow no calendar are days if at least this share of them follow one another.
+_LEAST_ADJACENT = 0.5
+
+
+def read_forecast(source: Source, inputs: Inputs) -> Forecast:
+    """From a table that is laid out as demand records are, with each period's total under its first day.
+
+    Call it inside a `reading`, which collects the warnings.
+    """
+
+    def read_otherwise(candidate: TriedHeader) -> Lines | None:
+        return _of_one_model(candidate) or pivots.melted(candidate, inputs.stages, inputs.unit)
+
+    lines = find_lines(source, "forecast", inputs.guide, ("date", "quantity"), read_otherwise)
+    records = records_of(lines, (), "date")
+    account = records.account
+    is_total = lines.columns["date"].where(lambda cell: says_total(cells.text_of(cell)))
+    account.leave_out(is_total, "they are totals", Ground.BESIDE_THE_POINT)
+    stage = stages_of(records, inputs)
+    instants = instants_of(
+        lines, ["date"], account.used, inputs.date_order, calendar.period_lasting(inputs.unit)
+    )
+    seconds = instants.seconds["date"]
+    quantity = quantities_of(lines, stage, account.used, inputs.stock_units)
+    if lines.across:
+        quantity = pivots.with_blanks_as_zeros(lines, quantity)
+        pivots.leave_out_sums(records, stage, quantity, inputs.stages)
+    _check_lines(records, seconds, quantity)
+
+    used = account.used
+    account.closed(quantity, inputs.is_subset)
+    edges = _edges(lines.source, calendar.days_of(seconds[used]), instants.period)
+    period = np.searchsorted(edges * DAY, seconds[used], side="right") - 1
+    return _forecast(records, inputs.stages.names, edges, stage[used], period, quantity[used])
+
+
+def _of_one_model(candidate: TriedHeader) -> Lines | None:
+    """Nixtla's libraries head the forecast with the name of the model that made it."""
+    head = candidate.head
+    if not (candidate.has_stage and "date" in head.index):
+        return None
+    if head.label("date").casefold() != "ds":
+        return None
+    # The ends of a model's intervals are headed as in "AutoETS-lo-95".
+    headed = [column for column in head.unread if head.has_heading(column)]
+    models = [column for column in headed if not any(end in head.labels[column] for end in ("-lo-", "-hi-"))]
+    models = [column for column in models if head.labels[column].casefold() not in ("cutoff", "index")]
+    # Beside a model's column, "y" is what was really sold.
+    models = [column for column in models if head.labels[column] != "y"] or models
+    if not models:
+        return None
+    names = [head.labels[column] for column in models]
+    if len(models) > 1:
+        cause = f'has the forecasts of several models, {listing(names)}; add --column quantity="{names[0]}"'
+        raise InputError(cause, head.grid.source)
+    lines = candidate.read(more=models)
+    columns = lines.columns | {"quantity": lines.columns[models[0]]}
+    return replace(lines, columns=columns, labels=lines.labels | {"quantity": names[0]})
+
+
+def _check_lines(records: RecordLines, seconds: np.ndarray, quantity: np.ndarray) -> None:
+    """A gap in a record can be passed over, but no level can be set without a forecast."""
+    account = records.account
+    used = account.used
+    is_empty = np.isnan(seconds) & np.isnan(quantity)
+    account.leave_out(is_empty, "they have no date and no quantity", Ground.BESIDE_THE_POINT)
+    causes = {
+        "has no date in {}": np.isnan(seconds),
+        "has no quantity in {}; write 0 for no demand": np.isnan(quantity),
+        "has a negative quantity in {}; write 0 for no demand": quantity < 0,
+    }
+    faults = [
+        Fault(records.lines.source, cause.format(account.counted(rows & used & ~is_empty)))
+        for cause, rows in causes.items()
+        if (rows & used & ~is_empty).any()
+    ]
+    if faults:
+        raise InputError(faults)
+    if not account.used.any():
+        raise InputError("has no forecast", records.lines.source)
+
+
+def _edges(source: str, days: np.ndarray, named_period: str | None) -> np.ndarray:
+    """The first day of each period, and of the one after, from the different days that a file has."""
+    period = named_period or calendar.period_of(days, are_totals=True)
+    gaps = np.diff(days)
+    if not named_period and not len(gaps):
+        cause = f"has only one date, {dates.text_of(days[0])}, so the length of its period is not known"
+        raise InputError(f"{cause}; add the next period", source)
+    if period == "day" and len(gaps) and (gaps == 1).mean() < _LEAST_ADJACENT:
+        if len(set(gaps.tolist())) > 1:
+            warn(
+                source,
+                "its periods are uneven; each lasts until the next, and the last as the one before",
+            )
+        return np.append(days, days[-1] + gaps[-1])
+
+    first = int(days[0])
+    if period in ("quarter", "year") and date.fromordinal(first + 1).day == 1:
+        # pandas dates a period by its last day.
+        days = np.array([dates.after(day + 1, period, -1) for day in days.tolist()])
+    if (days[-1] - days[0]) / units.DAYS[period] > _MOST_PERIODS:
+        span = f"from {dates.text_of(days[0])} to {dates.text_of(days[-1])}"
+        raise InputError(f"has over {_MOST_PERIODS:,} {period}s, {span}; is a year mistyped?", source)
+    return calendar.edges_of(period, days, Span())
+
+
+def _forecast(
+    records: RecordLines,
+    names: Sequence[str],
+    edges: np.ndarray,
+    stage: np.ndarray,
+    period: np.ndarray,
+    quantity: np.ndarray,
+) -> Forecast:
+    """The last three arguments have an entry for each line that is used."""
+    source = records.lines.source
+    named, row = np.unique(stage, return_inverse=True)
+    shape = (len(named), len(edges) - 1)
+    cell = np.ravel_multi_index((row, period), shape)
+    totals = np.bincount(cell, quantity, np.prod(shape)).reshape(shape)
+    counts = np.bincount(cell, minlength=np.prod(shape)).reshape(shape)
+
+    def example(chosen: np.ndarray) -> str:
+        k, p = np.argwhere(chosen)[0]
+        return f"{names[named[k]]!r} from {dates.text_of(edges[p])}"
+
+    # Lines from several locations are added up on purpose, and have their own warning.
+    if (counts > 1).any() and "location" not in records.lines.columns:
+        raise InputError(
+            f"has several lines for one stage and period, such as {example(counts > 1)}; "
+            "add them up, or choose one version of the forecast with --where",
+            source,
+        )
+    if (counts == 0).any():
+        lacking = f"{(counts == 0).sum():,} in all, such as {example(counts == 0)}"
+        warn(source, f"a period with no line has no demand: {lacking}", CaveatKind.DOUBT)
+    demand = {names[k]: tuple(own) for k, own in zip(named.tolist(), totals.tolist(), strict=True)}
+    return Forecast(tuple(map(dates.text_of, edges[:-1])), dates.text_of(edges[-1] - 1), demand)
+
+
+def network_with_forecast(
+    outline: Network, source: Source | Forecast, guide: Guide, is_subset: bool = False
+) -> Network:
+    """From a table, a `Forecast` or the keys of one. Call it inside a `reading`."""
+    if isinstance(source, Forecast) or (
+        isinstance(source, Mapping) and "until" in source and "dates" in source
+    ):
+        try:
+            return with_forecast(outline, parse_forecast(source))
+        except ValueError as error:
+            raise InputError(str(error), "forecast") from None
+    return with_forecast(outline, read_forecast(source, Inputs(outline, guide, Span(), True, is_subset)))
+
+
+def forecast_doubts(network: Network) -> list[str]:
+    """Why a schedule for the network's forecast may promise too much."""
+    forecast = network.forecast
+    assert forecast
+    doubts = []
+    if not network.time_unit:
+        doubts.append("the network has no time_unit, so its times and rates are taken to be in days")
+    selling = [stage for stage in network.stages if stage.demand_rate]
+    steady = [stage.name for stage in selling if stage.name not in forecast.demand]
+    if steady:
+        doubts.append(f"the forecast leaves out {listing(steady)}, so the demand_rate holds there throughout")
+    exact = [stage.name for stage in selling if stage.name in forecast.demand and stage.forecast_cv is None]
+    if exact:
+        doubts.append(
+            f"the forecast has no stated error at {listing(exact)}, so it is taken as the true rate, "
+            "and service falls short if it is not; give a forecast_cv, or let ssplace forecast measure one"
+        )
+    return doubts
+
+
+def with_forecast(outline: Network, forecast: Forecast) -> Network:
+    """The whole network. A stage that has a forecast and no `demand_rate` gets the forecast's mean rate."""
+    with muted():
+        span = period_edges(forecast.edges, calendar.unit_days(outline.time_unit))[-1]
+    stages = []
+    for stage in outline.stages:
+        rate = stage.demand_rate or sum(forecast.demand.get(stage.name, ())) / span
+        stages.append(replace(stage, demand_rate=rate))
+    return Network(**vars(outline) | {"stages": stages, "forecast": forecast})
+
+
+def period_edges(days: Sequence[int], unit: float) -> np.ndarray:
+    """These days as times from the first of them, in a unit of `unit` days.
+
+    Where both the periods and the unit are months or longer, every month is as long as any other.
+    """
+    starts = [date.fromordinal(day) for day in days]
+    if unit >= units.DAYS["month"] and all(start.day == 1 for start in starts):
+        elapsed = np.array([12 * start.year + start.month for start in starts]) * units.DAYS["month"]
+    else:
+        elapsed = np.array(days, float)
+    return (elapsed - elapsed[0]) / unit
+
+
+def outlook_of(chain: Chain, forecast: Forecast | None = None) -> Outlook:
+    """The arrays of a forecast, by default the chain's own. A stage that it leaves out keeps its rate."""
+    forecast = forecast or chain.network.forecast
+    assert forecast
+    with muted():
+        unit = calendar.unit_days(chain.network.time_unit)
+    edges = period_edges(forecast.edges, unit)
+    rates = np.tile(chain.demand.rate, (len(forecast.dates), 1))
+    for k, name in enumerate(chain.names):
+        if name in forecast.demand:
+            rates[:, k] = np.array(forecast.demand[name]) / np.diff(edges)
+    return Outlook(edges, rates, day=1 / unit)

@@ -1,0 +1,149 @@
+"""`solve` and `simulate` for demand that follows a forecast."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ssplace.errors import Fault, InputError, listing
+from ssplace.evaluators.forecast import evaluated
+from ssplace.io.records import inputs
+from ssplace.io.records.forecasts import forecast_doubts, network_with_forecast, outlook_of
+from ssplace.io.tables.guide import Guide
+from ssplace.io.tables.sources import Source
+from ssplace.jobs import arguments
+from ssplace.network.model import Network
+from ssplace.network.periods import Forecast
+from ssplace.network.plans import Role
+from ssplace.network.schedules import DatedLevels
+from ssplace.optimize.answer import Answer
+from ssplace.optimize.lots.solve import solve_with_lots
+from ssplace.optimize.route import choose_route
+from ssplace.optimize.schedule.solve import solve_schedule
+from ssplace.optimize.solve import solve_problem
+from ssplace.problem.options import DEFAULTS, Options
+from ssplace.problem.planned import as_it_is
+from ssplace.problem.problem import Problem
+from ssplace.problem.quantities import HOLDING
+from ssplace.reporting.building.schedules import schedule_report, tried_result
+from ssplace.result import Result
+from ssplace.running.context import Context
+from ssplace.simulation.forward.trial import ForecastTrial
+from ssplace.simulation.forward.tuning import LAP_TUNING
+
+ForecastSource = Source | Forecast
+
+# The options that a schedule cannot honour, each with the reason.
+_REFUSED_OPTIONS = {
+    "customize": "rules speak of one level for each stage",
+    "maximize_service": "it needs fixed targets",
+    "model": "guaranteed service times are for steady demand",
+}
+# `solve` never draws these laps, so that even its own seed gives an independent check of its schedule.
+_INDEPENDENT_LAPS = 99
+
+
+def given_forecast(network: Network, forecast: ForecastSource | None) -> Network:
+    """The network with this forecast in place of its own, if one is given."""
+    if forecast is None or not isinstance(network, Network):
+        return network
+    with inputs.reading_all(()) as notes:
+        network = network_with_forecast(network, forecast, Guide())
+    return network.with_warnings(*network.warnings, *notes)
+
+
+def solved_by_period(network: Network, options: Options, context: Context, **plans: object) -> Result:
+    """`plans` are the arguments of `solve` that give plans, by name."""
+    problem = arguments.problem_for(network, options, is_dated=True)
+    _refuse_what_needs_steady_demand(problem, options, plans)
+    problem = arguments.warned(problem, forecast_doubts(problem.chain.network))
+    network = problem.chain.network
+
+    def solve_steady(steady: Problem, is_first: bool) -> Answer:
+        if is_first:
+            return solve_with_lots(steady, partial(choose_route, options=options), context)
+        return solve_problem(steady, replace(choose_route(steady, options), advises=False), context)
+
+    with context.deadline.catching_interrupts():
+        answer = solve_schedule(problem, outlook_of(problem.chain), solve_steady, options, context)
+        return schedule_report(answer, network, context)
+
+
+def _refuse_what_needs_steady_demand(problem: Problem, options: Options, plans: Mapping[str, object]) -> None:
+    reasons = {
+        name: why for name, why in _REFUSED_OPTIONS.items() if getattr(options, name) != DEFAULTS[name]
+    }
+    if plans["start"] is not None:
+        reasons["start"] = "a schedule is made afresh from its forecast"
+    if plans["plan"] is not None:
+        reasons["plan"] = "to see how a plan fares under the forecast, simulate it"
+    for cap in problem.constraints.caps:
+        if cap.quantity == HOLDING:
+            reasons[f"the limit {cap.name!r}"] = "no level can take away the stock that a peak leaves behind"
+    capped = problem.chain.names_where(np.isfinite(problem.constraints.max_delay_variance))
+    if capped:
+        reasons[f"max_delay_variance of {listing(capped)}"] = "the forward replay does not measure it"
+    if reasons:
+        raise InputError(
+            Fault(name, f"does not work with a forecast: {why}") for name, why in reasons.items()
+        )
+
+
+def simulated_by_period(
+    problem: Problem, plan: arguments.Plan, replications: int | None, seed: int, context: Context
+) -> Result:
+    """For a network with a forecast, or a plan with a schedule, or both."""
+    problem = arguments.warned(problem, forecast_doubts(problem.chain.network))
+    plan, schedule = arguments.without_schedule(plan)
+    problem, stated = arguments.stated(problem, plan, Role.JUDGED)
+    problem, first, _ = as_it_is(problem, stated.orderings)
+    chain = problem.chain
+    forecast = chain.network.forecast
+    assert forecast
+    outlook = outlook_of(chain)
+    levels = np.tile(first, (len(outlook), 1))
+    if schedule:
+        period = np.searchsorted(schedule.days, forecast.edges[:-1], side="right") - 1
+        levels = schedule.levels(chain, first)[np.maximum(period, 0)]
+    if (chain.order_step < chain.lot).any():
+        raise InputError(
+            "a minimum and a maximum cannot be simulated on a forecast; replay runs them on records",
+            "the plan",
+        )
+
+    trial = ForecastTrial(problem, outlook, levels.mean(axis=0).round(), LAP_TUNING)
+    if refusal := trial.refusal():
+        raise InputError(refusal)
+    key = (seed, _INDEPENDENT_LAPS)
+    tried = trial.check(levels, key, context, replications)
+    result = tried_result(evaluated(trial, levels, tried, key, context), chain.network, seed)
+    return replace(result, seconds=context.stopwatch.by_name())
+
+
+def network_for_plan(network: Network, plan: arguments.Plan) -> Network:
+    """With the forecast that a plan's schedule is to be simulated on, cut wherever its levels change.
+
+    That is the network's, or else the one that the schedule was made for.
+    """
+    _, schedule = arguments.without_schedule(plan)
+    if schedule is None or not isinstance(network, Network):
+        return network
+    with inputs.reading_all(()) as notes:
+        if network.forecast is None:
+            network = network_with_forecast(network, _forecast_of(schedule, notes), Guide())
+        forecast = network.forecast
+        assert forecast
+        if forecast.dates[0] < schedule.dates[0] or forecast.until > (schedule.until or forecast.until):
+            notes.append("the forecast goes beyond the schedule, so its first or last levels hold there")
+    return replace(network, forecast=forecast.cut_at(schedule.dates)).with_warnings(*network.warnings, *notes)
+
+
+def _forecast_of(schedule: DatedLevels, notes: list[str]) -> Forecast:
+    if schedule.forecast:
+        notes.append("the network has no forecast, so the one that the schedule was made for is used")
+        return schedule.forecast
+    raise InputError(
+        "has levels by date, but there is no forecast to try them on; add --forecast FILE",
+        "the plan",
+    )

@@ -1,0 +1,87 @@
+"""Verifying levels by period, and topping up those that fall short.
+
+A few laps find the gross faults, and show how many laps a verdict takes. Those then stay the same while
+levels are raised, until every span passes. A level only rises, so it stops too soon only if the laps flatter
+the span just there. Each span's limit allows for that, with its share of its stage's chance of a false pass.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ssplace.optimize.schedule.top_up import TopUp
+from ssplace.optimize.schedule.tuning import ScheduleTuning
+from ssplace.running.context import Context
+from ssplace.simulation.forward.laps import Key
+from ssplace.simulation.forward.spans import tolerance_of
+from ssplace.simulation.forward.trial import WHOLE, ForecastTrial, Tried
+
+# The levels, as [period, stage], that come of adding units in that shape.
+Levels = Callable[[np.ndarray], np.ndarray]
+
+# The entries that set the first laps' key apart from the verdict's.
+_FIRST = 0
+_VERDICT = 1
+
+
+def confirmed(
+    trial: ForecastTrial, levels_with: Levels, key: Key, tuning: ScheduleTuning, context: Context
+) -> tuple[np.ndarray, list[Tried]]:
+    """The final levels, and the verdict on each part under them."""
+    top_up = TopUp(trial, tuning)
+    levels = levels_with(top_up.extra)
+    context.progress.report("Replaying the forecast")
+    counts = []
+    for part in trial.parts:
+        events = trial.events_for(part)
+        first = trial.judged(part, part.run(levels, part.first_laps(events), (*key, _FIRST), context))
+        top_up.raise_levels(first, _first_aims(first, tuning), levels)
+        counts.append(part.laps_needed(first.outcome, events))
+
+    tried: dict[int, Tried] = {}
+    raised = levels_with(top_up.extra)
+    changed = list(range(len(trial.parts)))
+    for round_ in range(tuning.top_ups + 1):
+        levels = raised
+        context.progress.report(f"Verifying every period: pass {round_ + 1}")
+        context.progress.expect(sum(counts[i] * trial.parts[i].laps.events for i in changed))
+        for i in changed:
+            part = trial.parts[i]
+            tried[i] = trial.judged(part, part.run(levels, counts[i], (*key, _VERDICT), context))
+            if not tried[i].passed:
+                top_up.raise_levels(tried[i], _aims(tried[i], tuning), levels)
+        raised = levels_with(top_up.extra)
+        # Under a limit, one part's top-up may take from another.
+        differs = (raised != levels).any(axis=0)
+        changed = [i for i, part in enumerate(trial.parts) if differs[part.laps.stages].any()]
+        if not changed or context.deadline.expired:
+            break
+    return levels, list(tried.values())
+
+
+def _first_aims(tried: Tried, tuning: ScheduleTuning) -> list[np.ndarray | None]:
+    """The target, for each span that even a few laps show to be short of it."""
+    aims: list[np.ndarray | None] = []
+    for promise, sums in zip(tried.part.promises, tried.outcome.sums, strict=False):
+        allowed = 1 - promise.target
+        is_short = sums.misses.lower(tuning.first_doubt / len(promise.spans)) > allowed
+        aims.append(np.where(is_short, allowed, 1) if is_short.any() else None)
+    return aims
+
+
+def _aims(tried: Tried, tuning: ScheduleTuning) -> list[np.ndarray | None]:
+    """For a promise that has not passed: what would pass with a little to spare, and the target at least."""
+    aims: list[np.ndarray | None] = []
+    for promise, sums, finding in zip(tried.part.promises, tried.outcome.sums, tried.findings, strict=False):
+        if finding is None or finding.passed:
+            aims.append(None)
+            continue
+        allowed = 1 - promise.target
+        spare = tuning.surplus * tolerance_of(promise.target, tried.part.tuning)
+        share = sums.misses.share
+        # The upper limit is about in proportion to the share.
+        aim = share * (finding.allowed - spare) / np.maximum(finding.upper, np.finfo(float).tiny)
+        aim = np.clip(aim, allowed * (1 - tuning.highest_aim), allowed)
+        aim[WHOLE] = allowed
+        aims.append(np.where(finding.upper > finding.allowed - spare / 2, aim, 1))
+    return aims

@@ -1,0 +1,111 @@
+"""Raising the levels that serve the spans which fall short.
+
+Each piece's share of late units is taken to be a normal tail, which a higher level moves by so many
+deviations of the lead-time demand. Units go where they save the most late units for their cost.
+"""
+
+import numpy as np
+from scipy import special
+
+from ssplace.network.outlook import Outlook
+from ssplace.optimize.schedule.tuning import ScheduleTuning
+from ssplace.problem.problem import Problem
+from ssplace.simulation.forward.trial import ForecastTrial, Promised, Tried
+
+# A piece's share of late units is kept this far from 0 and 1, where its normal score would be endless.
+_EDGE = 1e-9
+_MOSTLY_LATE = 0.98
+
+
+class TopUp:
+    """Gathers the units that are added to the levels, in `extra`, as [period, stage]."""
+
+    def __init__(self, trial: ForecastTrial, tuning: ScheduleTuning) -> None:
+        self.problem = trial.problem
+        self.outlook = trial.outlook
+        self.lead = trial.lead
+        self.tuning = tuning
+        self.extra = np.zeros(trial.outlook.rates.shape)
+        self.sd = _deviations(trial.problem, trial.outlook, *trial.lead)
+
+    def raise_levels(self, tried: Tried, aims: list[np.ndarray | None], levels: np.ndarray) -> bool:
+        """Adds what takes each promise's spans to its aims, and says whether that is anything.
+
+        An aim is a share of late units for each span, or None for a promise that may stay as it is.
+        """
+        added = np.zeros(self.extra.shape)
+        for promise, aim in zip(tried.part.promises, aims, strict=True):
+            if aim is not None:
+                self._share_out(tried, promise, aim, added)
+        if not added.any():
+            return False
+        self.extra += self._within_bounds(tried.part.laps.stages, added, levels)
+        return True
+
+    def _share_out(self, tried: Tried, promise: Promised, aim: np.ndarray, added: np.ndarray) -> None:
+        """Inside, levels are numbered by member and then by period, and pieces by member and then by time."""
+        tuning = self.tuning
+        chain = self.problem.chain
+        members = promise.stages
+        periods = len(self.outlook)
+        pieces = [tried.part.laps.pieces(k) for k in members]
+        level = np.concatenate([i * periods + serving for i, (_, serving) in enumerate(pieces)])
+        demand = np.concatenate([tried.outcome.demand[k] for k in members])
+        late = np.concatenate([tried.outcome.late[k] for k in members])
+        score = special.ndtri(np.clip(late / np.maximum(demand, 1), _EDGE, _MOSTLY_LATE))
+        # Each piece's share of each span's units.
+        weights = promise.spans[:, np.concatenate([period for period, _ in pieces])] * demand
+        weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1)
+
+        sd = self.sd[:, members].T.ravel()
+        pack = np.repeat(chain.pack[members], periods)
+        step = pack * np.maximum(np.rint(tuning.fine_step * sd / pack), 1)
+        price = np.maximum(chain.holding[members], _EDGE * (chain.holding.max() or 1))
+        cost = step * np.outer(price, self.outlook.lengths).ravel()
+        units = added[:, members].T.ravel()
+        while True:
+            missed = special.ndtr(score - (units / sd)[level])
+            saved = missed - special.ndtr(score - ((units + step) / sd)[level])
+            has_room = units < tuning.longest_step * sd
+            chosen = np.zeros(len(units), bool)
+            for span in weights[weights @ missed > aim]:
+                worth = np.bincount(level, span * saved, len(units)) / cost * has_room
+                best = worth.argmax()
+                # Small steps are spread, so that levels do not follow the noise. A large one may be enough.
+                is_small = step[best] < tuning.coarse_step * sd[best]
+                chosen |= (worth > 0) & (worth >= worth[best] * (tuning.near_best if is_small else 1))
+            if not chosen.any():
+                break
+            units += step * chosen
+        added[:, members] = units.reshape(len(members), periods).T
+
+    def _within_bounds(self, stages: list[int], added: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """What a `max_stock` leaves no room for goes to the suppliers, from their lead time before."""
+        edges = self.outlook.edges
+        max_stock = self.problem.constraints.max_stock
+        for k in reversed(stages):
+            blocked = np.maximum(levels[:, k] + added[:, k] - max_stock[k], 0)
+            added[:, k] -= blocked
+            for arc in self.problem.chain.inbound[k] if blocked.any() else ():
+                reach = np.searchsorted(edges[:-1], edges[1:] + self.lead.mean[arc.supplier])
+                ahead = [blocked[period:end].max() for period, end in enumerate(reach)]
+                added[:, arc.supplier] += arc.quantity * np.array(ahead)
+        return added
+
+
+def _deviations(
+    problem: Problem, outlook: Outlook, lead: np.ndarray, lead_variance: np.ndarray
+) -> np.ndarray:
+    """About the standard deviation of what each period's level has to cover, as [period, stage]."""
+    chain = problem.chain
+    stages = np.arange(len(chain))
+    starts = outlook.edges[:-1, None]
+    ends = outlook.edges[1:, None] + lead
+    # The higher of the rates in the period's first lead time and in its last.
+    window = np.maximum(lead, _EDGE * outlook.edges[-1])
+    first = outlook.sold_by(stages, starts + window) - outlook.sold_by(stages, starts)
+    last = outlook.sold_by(stages, ends) - outlook.sold_by(stages, ends - window)
+    rate = np.maximum(first, last) / window
+    dispersion = chain.demand.variance / np.where(chain.demand.present, chain.demand.rate, 1)
+    variance = dispersion * rate * lead + rate**2 * (lead_variance + (chain.demand.cv * lead) ** 2)
+    return np.sqrt(variance + np.maximum(dispersion - 1, 0) ** 2 / 2 + chain.lot**2 / 4)
