@@ -21,8 +21,8 @@ from ssplace.network.model import Network
 from ssplace.network.plans import Role, StatedPlan, stated_plan
 from ssplace.network.policies import AnnotatedPlan, Policy, policies_of
 from ssplace.network.records import Limit
-from ssplace.problem.building import build_problem, with_lots
 from ssplace.network.schedules import DatedLevels, ScheduledPlan
+from ssplace.problem.building import build_problem, with_lots
 from ssplace.problem.options import Check, Options, a_seed, check_values, one_of, whole
 from ssplace.problem.planned import in_lots, orderings_of
 from ssplace.problem.problem import Problem
