@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ssplace.optimize.schedule.top_up import TopUp
+from ssplace.optimize.schedule.top_up import PeriodTopUp
 from ssplace.optimize.schedule.tuning import ScheduleTuning
 from ssplace.running.context import Context
 from ssplace.simulation.forward.laps import Key
@@ -28,7 +28,7 @@ def confirmed(
     trial: ForecastTrial, levels_with: Levels, key: Key, tuning: ScheduleTuning, context: Context
 ) -> tuple[np.ndarray, list[Tried]]:
     """The final levels, and the verdict on each part under them."""
-    top_up = TopUp(trial, tuning)
+    top_up = PeriodTopUp(trial, tuning)
     levels = levels_with(top_up.extra)
     context.progress.report("Replaying the forecast")
     counts = []

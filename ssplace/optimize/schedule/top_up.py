@@ -17,7 +17,7 @@ _EDGE = 1e-9
 _MOSTLY_LATE = 0.98
 
 
-class TopUp:
+class PeriodTopUp:
     """Gathers the units that are added to the levels, in `extra`, as [period, stage]."""
 
     def __init__(self, trial: ForecastTrial, tuning: ScheduleTuning) -> None:

@@ -40,7 +40,7 @@ class Promised(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class LapTally:
     """What some laps of one part have shown."""
 
     # For each of its promises, and then for all its customers over the whole forecast.
@@ -53,8 +53,8 @@ class Outcome:
     def laps(self) -> int:
         return self.sums[0].laps
 
-    def __add__(self, other: "Outcome") -> "Outcome":
-        return Outcome(
+    def __add__(self, other: "LapTally") -> "LapTally":
+        return LapTally(
             [own + more for own, more in zip(self.sums, other.sums, strict=True)],
             {k: units + other.demand[k] for k, units in self.demand.items()},
             {k: units + other.late[k] for k, units in self.late.items()},
@@ -96,7 +96,7 @@ class PartTrial:
             stages, float(target) * bool(len(spans)), np.vstack([spans, np.ones(len(outlook), bool)])
         )
 
-    def run(self, levels: np.ndarray, count: int, key: Key, context: Context) -> Outcome:
+    def run(self, levels: np.ndarray, count: int, key: Key, context: Context) -> LapTally:
         """So many laps, or fewer if time runs out. The same count and key give the same demand and times."""
         total = None
         with context.stopwatch.timing(Phase.SIMULATE):
@@ -109,7 +109,7 @@ class PartTrial:
         assert total
         return total
 
-    def _batch(self, levels: np.ndarray, count: int, key: Key) -> Outcome:
+    def _batch(self, levels: np.ndarray, count: int, key: Key) -> LapTally:
         served = self.laps.service(levels, count, key)
         # Demand and late units, as [which of the two, lap, period].
         by_period = {k: np.add.reduceat(own, self.first_pieces(k), axis=2) for k, own in served.items()}
@@ -118,7 +118,7 @@ class PartTrial:
             for promise in self.promises
         ]
         sums.append(LapSums.of(*np.sum(list(by_period.values()), axis=(0, 3))[..., None]))
-        return Outcome(
+        return LapTally(
             sums,
             {k: own.demand.sum(axis=0) for k, own in served.items()},
             {k: own.late.sum(axis=0) for k, own in served.items()},
@@ -132,7 +132,7 @@ class PartTrial:
         """The size of a first look that takes no more than about these events."""
         return int(np.clip(events / self.laps.events, 2, self.tuning.first_laps))
 
-    def laps_needed(self, first: Outcome, events: float) -> int:
+    def laps_needed(self, first: LapTally, events: float) -> int:
         """As many as decide the targets closely where that is cheap, and no more than take these events."""
         tuning = self.tuning
         needed = float(first.laps)
@@ -169,7 +169,7 @@ class Tried(NamedTuple):
     """A part, its last look, and a finding for each of its promises. One with no target has None."""
 
     part: PartTrial
-    outcome: Outcome
+    outcome: LapTally
     findings: list[Finding | None]
 
     @property
@@ -203,7 +203,7 @@ class ForecastTrial:
         """The most that one look at a part may take."""
         return self.tuning.most_events * part.laps.events / self._events
 
-    def judged(self, part: PartTrial, outcome: Outcome, looks: int | None = None) -> Tried:
+    def judged(self, part: PartTrial, outcome: LapTally, looks: int | None = None) -> Tried:
         """A plan that was fixed beforehand gets one of so many `looks`. With None, it was set on these laps.
 
         All the spans of a fixed plan must pass, so each may have the whole chance of a false pass.
