@@ -59,10 +59,11 @@ def solve(
         _check_keep_within(keep_within, plan)
     context = Context(chosen.time_limit, chosen.progress)
     network = schedules.given_forecast(network, forecast)
-    if isinstance(network, Network) and network.forecast:
-        return schedules.solved_by_period(network, chosen, context, plan=plan, start=start)
-    problem = arguments.problem_for(network, chosen)
     check_erp_options(network, plan, min_max, erp)
+    if isinstance(network, Network) and network.forecast:
+        result = schedules.solved_by_period(network, chosen, context, plan=plan, start=start)
+        return with_min_max(result, min_max, erp)
+    problem = arguments.problem_for(network, chosen)
     today = None
     if plan is not None:
         problem, today = arguments.todays(problem, arguments.from_erp(plan, erp))
