@@ -70,10 +70,8 @@ def _today(result: Result) -> Facts:
         return
     yield "Today's plan", _against_today(today, result.simulation)
     if today.stock_value is not None and result.simulation:
-        yield (
-            "Today's stock",
-            f"is worth {amount(today.stock_value)}, against {amount(today.new_stock_value or 0)}",
-        )
+        new = amount(today.new_stock_value or 0)
+        yield "Today's stock", f"is worth {amount(today.stock_value)}, and the new plan's {new}"
     if result.kept:
         yield "Levels changed", _few_changes(result.kept)
     if today.new:
@@ -81,10 +79,8 @@ def _today(result: Result) -> Facts:
     if today.delisted:
         yield "Delisted", f"{listing(today.delisted)}, left out of the comparison"
     if today.approximated:
-        yield (
-            "Approximated",
-            f"today's rule at {listing(today.approximated)}, by a reorder point and a fixed lot",
-        )
+        stages = listing(today.approximated)
+        yield "Approximated", f"today's rule at {stages}, by a reorder point and a fixed lot"
 
 
 def _against_today(today: OtherPlan, simulation: Simulation | None) -> str:
@@ -168,7 +164,7 @@ def _objective(result: Result) -> Facts:
 def _stock(result: Result) -> Facts:
     stages = result.stages.values()
     if result.stock_value is not None:
-        yield "Stock value", f"{amount(result.stock_value)} on hand, on average"
+        yield "Stock value", f"{amount(result.stock_value)} on hand, on average{_waiting_value(result)}"
     if stages:
         on_hand = quantity(sum(stage.on_hand for stage in stages))
         stocked = sum(stage.base_stock > 0 for stage in stages)
@@ -178,6 +174,17 @@ def _stock(result: Result) -> Facts:
     if result.parts:
         empty = sum(not part.units for part in result.parts)
         yield "Parts", f"{len(result.parts):,}, of which {empty:,} get nothing"
+
+
+def _waiting_value(result: Result) -> str:
+    """Their cost gives their value, where one rate gives every holding cost."""
+    network = result.network
+    waiting = sum(stage.waiting_cost or 0 for stage in result.stages.values())
+    if not (waiting and network and network.holding_rate):
+        return ""
+    if any(stage.holding_cost is not None for stage in network.stages):
+        return ""
+    return f", and {amount(waiting / network.holding_rate)} in waiting parts"
 
 
 def _method(result: Result) -> Facts:

@@ -3,7 +3,7 @@
 import io
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -12,6 +12,8 @@ from ssplace.reporting.views import Viewable, view_of
 
 # A file or a pipe has no edge to wrap names at.
 _ENDLESS_WIDTH = 10_000
+# Between two columns.
+_GAP = 2
 
 
 def print_view(view: View, console: Console | None = None) -> None:
@@ -35,7 +37,7 @@ def print_view(view: View, console: Console | None = None) -> None:
 
 def _print_sheet(sheet: Sheet, console: Console) -> None:
     console.print(Text(sheet.title, "bold"))
-    console.print(_table(sheet))
+    console.print(_table(sheet, console.width))
     if sheet.hidden:
         console.print(Text(f"... and {sheet.hidden:,} more rows, which a saved result has"))
     if sheet.caption:
@@ -49,11 +51,20 @@ def _print_facts(facts: list[tuple[str, str]], console: Console) -> None:
         console.print(Text.assemble((label.ljust(width), "bold"), (text, style)))
 
 
-def _table(sheet: Sheet) -> Table:
+def _table(sheet: Sheet, room: int) -> Table:
+    """Where there is no room, the headings of numbers are broken before any name is."""
+    rows = sheet.shown()
+    headings = [column.heading for column in sheet.columns]
+    widths = [max(map(len, cells)) for cells in zip(headings, *rows, strict=True)]
+    is_tight = sum(widths) + _GAP * (len(widths) - 1) > room
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column in sheet.columns:
-        table.add_column(Text(column.heading), justify="right" if column.show else "left", overflow="fold")
-    for row in sheet.shown():
+    for i, column in enumerate(sheet.columns):
+        width = None
+        if is_tight and column.show:
+            width = max(map(len, [*column.heading.split(), *(row[i] for row in rows)]), default=None)
+        justify: JustifyMethod = "right" if column.show else "left"
+        table.add_column(Text(column.heading), justify=justify, overflow="fold", width=width)
+    for row in rows:
         table.add_row(*map(Text, row))
     return table
 
