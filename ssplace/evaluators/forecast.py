@@ -4,10 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ssplace.formulas import two_moment
+from ssplace.formulas.moments import Moments
 from ssplace.formulas.performance import Performance
+from ssplace.formulas.stage import StageModel
+from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
-from ssplace.simulation.forward.laps import Key
+from ssplace.simulation.forward.laps import Key, Leads
 from ssplace.simulation.forward.trial import WHOLE, ForecastTrial, Tried
 
 # The entry that sets the key of the laps that measure stock apart from the verdict's.
@@ -35,6 +39,23 @@ class ScheduleEvaluation:
     @property
     def all_passed(self) -> bool:
         return all(tried.passed for tried in self.tried)
+
+
+def lead_times(problem: Problem, levels: np.ndarray) -> Leads:
+    """By formula, under steady levels, with the wait for a review and the suppliers' delays."""
+    chain = problem.chain
+    times = list(zip(chain.supply, chain.processing, strict=True))
+    mean = np.array([supply.mean + processing.mean for supply, processing in times])
+    variance = np.array([supply.variance + processing.variance for supply, processing in times])
+
+    def note(model: StageModel, lead: Moments) -> np.ndarray:
+        mean[model.stage] = lead.mean[0]
+        variance[model.stage] = lead.variance[0]
+        return levels[[model.stage]]
+
+    if chain.arcs:
+        two_moment.follow(problem, 1, note)
+    return Leads(mean + chain.review / 2, variance + chain.review**2 / 12)
 
 
 def evaluated(

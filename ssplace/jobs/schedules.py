@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ssplace.errors import Fault, InputError, listing
-from ssplace.evaluators.forecast import evaluated
+from ssplace.evaluators.forecast import evaluated, lead_times
 from ssplace.io.records import inputs
 from ssplace.io.records.forecasts import forecast_doubts, network_with_forecast, outlook_of
 from ssplace.io.tables.guide import Guide
@@ -112,7 +112,7 @@ def simulated_by_period(
             "the plan",
         )
 
-    trial = ForecastTrial(problem, outlook, levels.mean(axis=0).round(), LAP_TUNING)
+    trial = ForecastTrial(problem, outlook, lead_times(problem, levels.mean(axis=0).round()), LAP_TUNING)
     if refusal := trial.refusal():
         raise InputError(refusal)
     key = (seed, _INDEPENDENT_LAPS)

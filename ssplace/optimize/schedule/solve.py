@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssplace.errors import listing
-from ssplace.evaluators.forecast import ScheduleEvaluation, evaluated
+from ssplace.evaluators.forecast import ScheduleEvaluation, evaluated, lead_times
 from ssplace.network.outlook import Outlook
 from ssplace.notes import Note, NoteKind
 from ssplace.optimize.answer import Answer
@@ -20,7 +20,7 @@ from ssplace.problem.options import Options
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import STOCKED
 from ssplace.running.context import Context
-from ssplace.simulation.forward.trial import ForecastTrial, lead_times
+from ssplace.simulation.forward.trial import ForecastTrial
 from ssplace.simulation.forward.tuning import LAP_TUNING
 
 # Solves a steady problem. The flag says whether the solve is the first, which chooses any lots.
@@ -71,7 +71,7 @@ def solve_schedule(
     if peak:
         scheduler = Scheduler(problem, outlook, middle, tuning, peak)
 
-    trial = ForecastTrial(problem, outlook, middle.levels, LAP_TUNING)
+    trial = ForecastTrial(problem, outlook, lead_times(problem, middle.levels), LAP_TUNING)
     if refusal := trial.refusal():
         note = Note(NoteKind.STOPPED, f"The schedule was not verified: {refusal}.")
         return ScheduleAnswer(steady, outlook, scheduler.levels(), free, notes=(note,))

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ssplace.formulas.moments import Moments
 from ssplace.network.chain import Chain
 from ssplace.network.outlook import Outlook
 from ssplace.network.times import Time
@@ -29,6 +28,13 @@ _SHUFFLED_LOTS = 16
 # The last entry of the key of the demand's random numbers, and of the times'.
 _DEMAND = 0
 _TIMES = 1
+
+
+class Leads(NamedTuple):
+    """About each stage's time from a demand to its replacement in stock."""
+
+    mean: np.ndarray
+    variance: np.ndarray
 
 
 class Served(NamedTuple):
@@ -56,7 +62,7 @@ class Laps:
     """Runs the `stages` of a chain, which no link may leave. `lead` has every stage's lead time."""
 
     def __init__(
-        self, chain: Chain, outlook: Outlook, stages: list[int], lead: Moments, tuning: LapTuning
+        self, chain: Chain, outlook: Outlook, stages: list[int], lead: Leads, tuning: LapTuning
     ) -> None:
         self.chain = chain
         self.outlook = outlook

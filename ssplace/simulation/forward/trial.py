@@ -10,14 +10,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ssplace.formulas import two_moment
-from ssplace.formulas.moments import Moments
-from ssplace.formulas.stage import StageModel
 from ssplace.network.outlook import Outlook
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
-from ssplace.simulation.forward.laps import Key, Laps
+from ssplace.simulation.forward.laps import Key, Laps, Leads
 from ssplace.simulation.forward.spans import LapSums, spans_of, tolerance_of
 from ssplace.simulation.forward.tuning import LapTuning
 from ssplace.simulation.verdict import tolerance as steady_tolerance
@@ -76,7 +73,7 @@ class PartTrial:
     """Stages that links or service groups connect, and what is promised of them."""
 
     def __init__(
-        self, problem: Problem, outlook: Outlook, stages: list[int], lead: Moments, tuning: LapTuning
+        self, problem: Problem, outlook: Outlook, stages: list[int], lead: Leads, tuning: LapTuning
     ) -> None:
         self.tuning = tuning
         self.laps = Laps(problem.chain, outlook, stages, lead, tuning)
@@ -182,13 +179,13 @@ class Tried(NamedTuple):
 
 
 class ForecastTrial:
-    """All the parts of a network. `typical` levels, one a stage, only set how finely demand is drawn."""
+    """All the parts of a network. The `lead` times only set how finely demand is drawn and counted."""
 
-    def __init__(self, problem: Problem, outlook: Outlook, typical: np.ndarray, tuning: LapTuning) -> None:
+    def __init__(self, problem: Problem, outlook: Outlook, lead: Leads, tuning: LapTuning) -> None:
         self.problem = problem
         self.outlook = outlook
         self.tuning = tuning
-        self.lead = lead_times(problem, typical)
+        self.lead = lead
         self.parts = [PartTrial(problem, outlook, own, self.lead, tuning) for own in _parts(problem)]
         spans = sum(len(promise.spans) for part in self.parts for promise in part.promises if promise.target)
         self._false_miss = tuning.false_miss / max(spans, 1)
@@ -239,23 +236,6 @@ class ForecastTrial:
                 wanted *= tuning.growth
             found.append(tried)
         return found
-
-
-def lead_times(problem: Problem, levels: np.ndarray) -> Moments:
-    """Each stage's time from a demand to its replacement in stock, by formula, under steady levels."""
-    chain = problem.chain
-    times = list(zip(chain.supply, chain.processing, strict=True))
-    mean = np.array([supply.mean + processing.mean for supply, processing in times])
-    variance = np.array([supply.variance + processing.variance for supply, processing in times])
-
-    def note(model: StageModel, lead: Moments) -> np.ndarray:
-        mean[model.stage] = lead.mean[0]
-        variance[model.stage] = lead.variance[0]
-        return levels[[model.stage]]
-
-    if chain.arcs:
-        two_moment.follow(problem, 1, note)
-    return Moments(mean + chain.review / 2, variance + chain.review**2 / 12)
 
 
 def _parts(problem: Problem) -> list[list[int]]:
