@@ -7,6 +7,7 @@ with negative binomial demand over the lead time.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from ssplace.network.chain import Chain
 # Means over a lot, and over the time between two looks, are taken at so many points.
 _POSITIONS = 32
 _INSTANTS = np.array([1, 3, 5]) / 6
+# Where a day sells more than a lot with a chance below this, the position is even over the lot.
+_NEVER = 1e-3
 # The negative binomial needs a variance above its mean.
 _LEAST_DISPERSION = 1 + 1e-6
 # Backorders may rise by these shares: always, and at most, where the plan has service to spare.
@@ -48,30 +51,42 @@ class Stock:
     is_supplier: bool
 
     def planned_backorders(self, reorder_point: int) -> float:
-        return self._backorders(reorder_point + self._lot_positions(), self.review * _INSTANTS)
+        _, above = self._cells
+        return float(self._backorders(reorder_point + above, self.review * _INSTANTS).mean())
 
     def checked_backorders(self, level: int) -> float:
         lags = self.day * (np.ones(1) if self.is_supplier else _INSTANTS)
-        short = self._share_at_level()
-        above = self._backorders(level + self._lot_positions(), lags)
-        return short * self._backorders(np.array([level]), lags) + (1 - short) * above
+        _, above = self._cells
+        return float(self._shares @ self._backorders(level + np.append(0, above), lags))
 
-    def _lot_positions(self) -> np.ndarray:
+    @cached_property
+    def _cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """The positions from 1 to a lot, in cells: the lowest of each, and one in its middle."""
         count = min(self.lot, _POSITIONS)
-        return np.rint((np.arange(count) + 0.5) * self.lot / count + 0.5)
+        edges = np.rint(np.arange(count + 1) * self.lot / count)
+        return edges[:-1] + 1, np.floor((edges[:-1] + edges[1:]) / 2) + 1
 
-    def _share_at_level(self) -> float:
-        """How often a check leaves the position at the level, by a chain of two states: there, and above."""
-        daily = self.rate * self.day
-        stays = float(_tail(daily, self.dispersion, np.array(self.lot)))
-        falls = float(_tail(daily, self.dispersion, self.lot + self._lot_positions()).mean())
-        return falls / (1 - stays + falls) if falls else 0.0
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        """How often a check leaves the position at the level, and in each cell above it: a Markov chain."""
+        lowest, above = self._cells
+        sells = partial(_tail, self.rate * self.day, self.dispersion)
+        if sells(np.array(self.lot + 1)) < _NEVER:
+            return np.append(0, np.full(len(above), 1 / len(above)))
+        before = np.append(0, above)[:, None]
+        without_order = 1 - sells(before - lowest + 1)
+        with_order = sells(before) - sells(before + self.lot - lowest + 1)
+        at_least = np.pad(without_order + with_order, ((0, 0), (1, 1)), constant_values=(1, 0))
+        moves = -np.diff(at_least, axis=1)
+        balance = np.vstack([moves.T - np.eye(len(moves)), np.ones(len(moves))])
+        return np.linalg.lstsq(balance, np.append(np.zeros(len(moves)), 1), rcond=None)[0].clip(0)
 
-    def _backorders(self, positions: np.ndarray, lags: np.ndarray) -> float:
+    def _backorders(self, positions: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """From each position, as a mean over the times since it was checked."""
         mean = np.maximum(self.rate * (self.lead_mean + lags[:, None]), np.finfo(float).eps)
         dispersion = self.dispersion + self.rate**2 * self.lead_variance / mean
         beyond = mean * _tail(mean + dispersion - 1, dispersion, positions)
-        return max(float((beyond - positions * _tail(mean, dispersion, positions + 1)).mean()), 0.0)
+        return (beyond - positions * _tail(mean, dispersion, positions + 1)).mean(axis=0).clip(0)
 
 
 def _tail(mean: np.ndarray | float, dispersion: np.ndarray | float, units: np.ndarray) -> np.ndarray:

@@ -16,7 +16,6 @@ _FIRST = (
     "reorder_point",
     "order_quantity",
     *_TODAY,
-    "review_period",
     "safety_stock",
     "on_hand",
     "stock_value",
@@ -24,6 +23,7 @@ _FIRST = (
     "fill_rate",
     "service_level",
     "lead_time",
+    "review_period",
     "demand_rate",
     "holding_cost",
 )

@@ -28,6 +28,8 @@ _LONGEST_HEADER = 20_000
 _MOST_ROWS = 2**20
 _MOST_CHARACTERS = 32_766
 _WIDEST_COLUMN = 60
+# Room for a heading's bold letters, as a factor, and for its filter's button.
+_BOLD = 1.1
 _FILTER_BUTTON = 4
 
 Rows = Sequence[Sequence[Any]]
@@ -197,7 +199,7 @@ def _fill(sheet: Any, table: Styled) -> None:
         heading.font = Font(bold=True)
         heading.fill = PatternFill("solid", fgColor="E1E7EE")
         widest = min(max(map(_width, values)), _WIDEST_COLUMN)
-        sheet.column_dimensions[heading.column_letter].width = widest + _FILTER_BUTTON
+        sheet.column_dimensions[heading.column_letter].width = widest * _BOLD + _FILTER_BUTTON
     sheet.auto_filter.ref = sheet.dimensions
     sheet.freeze_panes = f"{ascii_uppercase[table.frozen_columns]}2"
 
