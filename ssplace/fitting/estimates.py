@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple
@@ -12,10 +12,14 @@ import numpy as np
 from ssplace.fitting import patterns
 from ssplace.fitting.flags import Flag
 from ssplace.fitting.lead_times import rounded
+from ssplace.fitting.matching import MatchedModel, matched
+from ssplace.fitting.needs import DatedLines, DemandModel, Replenishment
 from ssplace.fitting.rates import Rate, as_whole_periods, fit_rate
 from ssplace.fitting.tuning import FIT_TUNING, FitTuning
+from ssplace.network.keys import MAX_FORECAST_CV
 
 _SILENCES_NAMED = 3
+_MONTH = 28
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,13 @@ class Periods:
         middles = map(date.fromordinal, ((self.edges[:-1] + self.edges[1:] - 1) // 2).tolist())
         return np.array([12 * day.year + day.month - 1 for day in middles])
 
+    @cached_property
+    def instants(self) -> np.ndarray:
+        """The edges, in usual periods from the first. Where times are in months, all months are as long."""
+        if min(self.days, self.unit) >= _MONTH:
+            return np.arange(len(self.edges), dtype=float)
+        return (self.edges - self.edges[0]) / self.days
+
     def start_of(self, period: int) -> str:
         return date.fromordinal(int(self.edges[period])).isoformat()
 
@@ -50,6 +61,10 @@ class StageRecord(NamedTuple):
     exposure: np.ndarray
     # The mean times over which its stock may have to last, in the network's unit of time.
     leads: Sequence[float]
+    # Where its level can be tried on the record: its supply, in that unit, and each line's day and quantity.
+    supply: Replenishment | None = None
+    days: np.ndarray = np.zeros(0)
+    quantities: np.ndarray = np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -59,6 +74,8 @@ class DemandFit:
     stage: str
     demand_rate: float
     demand_sd: float
+    # None where the record shows no error in the rate.
+    forecast_cv: float | None
     # The demand_sd that single periods would have given.
     single_sd: float
     units: float
@@ -92,17 +109,69 @@ def estimates_of(
 
 def _estimate(history: StageRecord, periods: Periods, tuning: FitTuning) -> DemandFit:
     scale = periods.unit / periods.days
-    leads = [_snapped(lead * scale, tuning) for lead in history.leads]
-    rate = fit_rate(history.totals, history.exposure, leads, periods.days, periods.in_lumps, tuning)
+    rate = _rate(history, [lead * scale for lead in history.leads], periods, tuning)
+    flags = _flags(history, rate, periods, tuning)
+    # Under a trend, what the record needed says little of what is to come.
+    if Flag.TREND not in flags and (match := _match(history, rate, periods, tuning)):
+        rate = replace(rate, variance=match.model.variance, cv=match.model.cv)
+        flags[Flag.RHYTHM] = f"{match.mismatch.needed:,.0f} units, not {match.mismatch.modelled:,.0f}"
     return DemandFit(
         stage=history.stage,
         demand_rate=rounded(rate.mean * scale),
         demand_sd=rounded(math.sqrt(rate.variance * scale)),
+        forecast_cv=float(f"{min(rate.cv, MAX_FORECAST_CV):.3g}") or None,
         single_sd=rounded(math.sqrt(rate.single * scale)),
         units=float(np.nansum(history.totals)),
         rate=rate,
-        flags=_flags(history, rate, periods, tuning),
+        flags=flags,
     )
+
+
+def _rate(history: StageRecord, leads: list[float], periods: Periods, tuning: FitTuning) -> Rate:
+    """For these lead times, in periods."""
+    leads = [_snapped(lead, tuning) for lead in leads]
+    return fit_rate(history.totals, history.exposure, leads, periods.days, periods.in_lumps, tuning)
+
+
+def _match(history: StageRecord, rate: Rate, periods: Periods, tuning: FitTuning) -> MatchedModel | None:
+    if history.supply is None or rate.is_thin:
+        return None
+    scale = periods.unit / periods.days
+    supply = history.supply.in_periods(scale)
+    longest = max(history.leads) * scale - supply.review
+
+    def longer() -> Iterator[tuple[float, DemandModel]]:
+        """Those that an edit may give it, and those that its suppliers' shortages can."""
+        leads = {tuning.longer * supply.lead, (supply.lead + longest) / 2, longest}
+        for lead in sorted(leads):
+            if lead > supply.lead * (1 + tuning.nearly_whole):
+                yield lead, _model_of(_rate(history, [lead + supply.review], periods, tuning))
+
+    return matched(_model_of(rate), _lines(history, rate, periods), supply, longer(), tuning)
+
+
+def _model_of(rate: Rate) -> DemandModel:
+    return DemandModel(rate.mean, rate.variance, rate.cv)
+
+
+def _lines(history: StageRecord, rate: Rate, periods: Periods) -> DatedLines:
+    """Those in the periods of the item's life that were recorded in full."""
+    is_known = ~np.isnan(history.totals) & (history.exposure == 1)
+    is_known[: rate.first] = False
+    is_known[rate.end :] = False
+    # By period, the first of the run of known ones that it lies in.
+    run_starts = np.maximum.accumulate(np.where(is_known, 0, np.arange(1, len(is_known) + 1)))
+
+    period = (np.searchsorted(periods.edges, history.days, side="right") - 1).clip(0, len(is_known) - 1)
+    kept = is_known[period] & (history.quantities > 0)
+    days = history.days[kept]
+    instants = np.interp(days, periods.edges, periods.instants)
+    known_for = instants - periods.instants[run_starts[period[kept]]]
+    tick = 0.0 if (days % 1).any() else 1 / periods.days
+    if periods.in_lumps and periods.unit >= _MONTH:
+        instants = periods.instants[period[kept]]
+        tick = 1.0
+    return DatedLines(instants, history.quantities[kept], known_for, tick)
 
 
 def _snapped(periods: float, tuning: FitTuning) -> float:

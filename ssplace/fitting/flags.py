@@ -13,6 +13,7 @@ class Flag(StrEnum):
     TREND = "trend"
     SEASON = "season"
     GIANT = "one giant order"
+    RHYTHM = "matched to the record"
     TOGETHER = "sells with others"
     PASSED_ON = "passed on"
     FEW_ORDERS = "few orders"

@@ -1,4 +1,4 @@
-"""One stage's demand_rate and demand_sd, from its total in each period."""
+"""One stage's demand_rate, demand_sd and forecast_cv, from its total in each period."""
 
 import math
 from collections.abc import Sequence
@@ -16,10 +16,11 @@ _TINY = 1e-12
 
 @dataclass(frozen=True)
 class Rate:
-    """Everything is for one period."""
+    """Everything is for one period. Sums of n periods have the variance n `variance` + (n `mean` `cv`)^2."""
 
     mean: float
     variance: float
+    cv: float
     # What single periods alone would give.
     single: float
     # The number of periods in the sums from which the variance comes.
@@ -32,6 +33,10 @@ class Rate:
     sales: int
     # Whether those are too few to show a variance.
     is_thin: bool
+
+    def variance_of(self, periods: float) -> float:
+        """That of the demand in so many periods."""
+        return periods * self.variance + (periods * self.mean * self.cv) ** 2
 
 
 class _Spread(NamedTuple):
@@ -58,7 +63,7 @@ def fit_rate(
     in_lumps: bool,
     tuning: FitTuning = FIT_TUNING,
 ) -> Rate:
-    """Takes the variance over whichever of the `leads`, in periods of `days`, shows the most.
+    """Gives each of the `leads`, in periods of `days`, at least the variance that sums over it show.
 
     `series` has each period's total, with NaN for a gap, and `exposure` the share of it that was recorded.
     `in_lumps` says that a period's demand comes at one instant, which a lead time may or may not take in.
@@ -80,8 +85,32 @@ def fit_rate(
         believed = _at_least(mean, single, periods - 1, tuning)
         widest = max(int(tuning.widest_window * periods), 1)
         windows = _Windows(values - mean, believed, mean, widest, tuning)
-    spread = max(windows.of_lumps(lead) if in_lumps else windows.over(round(lead)) for lead in leads)
-    return Rate(mean, spread.variance, single, spread.window, first, end, periods, sales, is_thin)
+    spreads = {lead: windows.of_lumps(lead) if in_lumps else windows.over(round(lead)) for lead in leads}
+    variance, growth = _two_parts(windows, spreads)
+    cv = math.sqrt(growth) / mean
+    return Rate(mean, variance, cv, single, max(spreads.values()).window, first, end, periods, sales, is_thin)
+
+
+def _two_parts(windows: "_Windows", spreads: dict[float, _Spread]) -> tuple[float, float]:
+    """The variance for each period as a line in the length of the sums: its height at 0, and its slope.
+
+    Noise gives every length the same variance for each period. A rate that is off adds one that grows with
+    the length. `spreads` are by lead time, and the line passes through the one that lies highest.
+    """
+    variances = {max(lead, 1): spread.variance for lead, spread in sorted(spreads.items())}
+    near, far = windows.pair_for(min(variances), max(variances))
+    if not windows.grows(near, far):
+        return max(spread.variance for spread in spreads.values()), 0.0
+
+    for length in (near, far):
+        variances.setdefault(length, windows.over(round(length)).variance)
+    growth = (windows.over(round(far)).variance - windows.over(round(near)).variance) / (far - near)
+    noise = max(spread.variance - growth * max(lead, 1) for lead, spread in spreads.items())
+    # Chance must not make the noise steadier than Poisson's.
+    least = min(windows.mean, windows.single, *variances.values())
+    if noise >= least:
+        return noise, growth
+    return least, max((variance - least) / length for length, variance in variances.items())
 
 
 def _at_least(usual: float, measured: float, freedom: float, tuning: FitTuning) -> float:
@@ -117,9 +146,7 @@ class _Windows:
         # Deviations from the record's own mean are too small by the window's share of the record.
         count = np.isfinite(self.deviations).sum()
         measured = float(np.mean(sums**2)) / (window * (1 - window / count))
-        # Long windows are few, so their variance is noisy. This is the squared relative error that
-        # independent periods would give (Lo and MacKinlay's variance ratio).
-        noise = 2 * (2 * window - 1) * (window - 1) / (3 * window * len(sums))
+        noise = _ratio_noise(window, len(sums))
         freedom = 2 / (noise + 2 / count)
         if _at_least(self.single, measured, freedom, self.tuning) != measured:
             return _Spread(self.single, window)
@@ -127,6 +154,28 @@ class _Windows:
         trust = max(0.0, 1 - noise / max(change**2, _TINY))
         variance = self.single * math.exp(trust * change)
         return _Spread(_at_least(min(self.mean, self.single), variance, freedom, self.tuning), window)
+
+    def pair_for(self, shortest: float, longest: float) -> tuple[float, float]:
+        """Two lengths of sum that are far enough apart to show a growth, for lead times in this range."""
+        longer = self.tuning.longer
+        far = max(longest, min(longer * shortest, self.widest))
+        measured = min(far, self.widest)
+        if measured >= 2 * shortest:
+            return shortest, far
+        return max(round(measured / longer), 1), far
+
+    def grows(self, near: float, far: float) -> bool:
+        """Whether the longer sums have more variance for each period than chance explains."""
+        short = self.over(round(near))
+        long = self.over(round(far))
+        if long.window <= short.window or long.variance <= short.variance:
+            return False
+        # Single periods are the better measure of noise, unless a rhythm swells them.
+        base = min(short, _Spread(self.single, 1))
+        count = np.isfinite(self.deviations).sum()
+        freedom = 2 / _ratio_noise(long.window / base.window, (count - long.window + 1) / base.window)
+        ratio = long.variance / max(base.variance, _TINY * long.variance)
+        return bool(special.chdtrc(freedom, freedom * ratio) < self.tuning.unusual)
 
     def of_lumps(self, lead: float) -> _Spread:
         """A lead time of 1.3 periods holds two lumps in three cases of ten, and else one."""
@@ -139,6 +188,14 @@ class _Windows:
         within = (1 - chance) * few * self.over(few).variance + chance * more * longer.variance
         between = chance * (1 - chance) * self.mean**2
         return _Spread((within + between) / lead, longer.window)
+
+
+def _ratio_noise(window: float, sums: float) -> float:
+    """Long windows are few, so their variance is noisy.
+
+    This is its squared relative error, were the periods independent (Lo and MacKinlay's variance ratio).
+    """
+    return 2 * (2 * window - 1) * (window - 1) / (3 * window * sums)
 
 
 def window_sums(values: np.ndarray, window: int) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ssplace.fitting.needs import Replenishment
 from ssplace.fitting.tuning import FIT_TUNING, FitTuning
 from ssplace.network.graphs import topological
 from ssplace.network.model import Network
@@ -31,6 +32,40 @@ def lead_times_of(network: Network) -> dict[str, Leads]:
         direct = [transit for _, transit in inbound[name]]
         longest = [found[supplier].if_none_has_stock + transit for supplier, transit in inbound[name]]
         found[name] = Leads(own + max([supply, *direct]), own + max([supply, *longest]))
+    return found
+
+
+def supplies_of(network: Network, target: float | None = None) -> dict[str, Replenishment]:
+    """For the stages that supply no other and have a fill rate to meet, while their suppliers have stock.
+
+    `target` is that of the stages with no goal of their own.
+    """
+    inbound = defaultdict(list)
+    for link in network.links:
+        inbound[link.target].append(parse_time(link.transit_time))
+    suppliers = {link.source for link in network.links}
+    targets = {stage.name: stage.service_level or 0 for stage in network.stages}
+    for group in network.service_groups:
+        for name in group.stages or targets:
+            targets[name] = max(targets.get(name, 0), group.service_level)
+
+    found = {}
+    for stage in network.stages:
+        own_target = targets[stage.name]
+        if stage.service_level is None and not own_target and not stage.backorder_cost:
+            own_target = target or 0
+        if stage.name in suppliers or not own_target:
+            continue
+        slowest = max([parse_time(stage.supply_time), *inbound[stage.name]], key=lambda time: time.mean)
+        processing = parse_time(stage.processing_time)
+        found[stage.name] = Replenishment(
+            lead=slowest.mean + processing.mean,
+            lead_variance=slowest.variance + processing.variance,
+            review=stage.review_period,
+            service_time=stage.service_time,
+            lot=stage.order_quantity,
+            target=own_target,
+        )
     return found
 
 

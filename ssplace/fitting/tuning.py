@@ -20,6 +20,21 @@ class FitTuning:
     steady: float = 3.0
     # A window is at most this share of the record, so that enough of them are independent.
     widest_window: float = 0.2
+    # The error in a rate is measured between the lead time and a window this many times as long.
+    longer: int = 4
+    # A variance is matched to the record where the model's level and the record's are this many times apart.
+    mismatch: float = 1.15
+    # Below this target, a level hardly depends on the variance.
+    least_matched_target: float = 0.7
+    # The record's need allows for so many more lead times, which are worse than any in it.
+    unseen_trials: float = 2.0
+    # Even gaps show a rhythm by themselves, where a lead time holds at most so many orders.
+    most_call_offs: int = 3
+    # Matching changes a variance at most so many times, and moves at most this share of it into the cv.
+    most_scaling: float = 200.0
+    most_moved: float = 0.95
+    # A stated rate or error is named as lost, where the fit changes it by more than this share.
+    replaced: float = 0.05
     # A lead time this near to a whole number of periods counts as that number.
     nearly_whole: float = 0.05
     # With fewer orders than this, a time's spread leans on that of the other times.

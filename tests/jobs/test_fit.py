@@ -46,8 +46,10 @@ def test_variance_is_that_of_the_lead_time_and_the_plan_delivers():
     fitted = ssplace.fit(shop(*series, supply_time=14), daily(**series))
     for name, values in series.items():
         fortnights = np.convolve(values, np.ones(14), "valid")
-        assert fitted.stage(name).demand_sd == pytest.approx(fortnights.std() / 14**0.5, rel=0.03)
-        assert fitted.stage(name).demand_sd > 2 * values.std()
+        stage = fitted.stage(name)
+        variance = 14 * stage.demand_sd**2 + (14 * stage.demand_rate * stage.forecast_cv) ** 2
+        assert variance == pytest.approx(fortnights.var(), rel=0.06)
+        assert variance > 4 * 14 * values.var()
     assert ssplace.replay(fitted, ssplace.solve(fitted), daily(**series)).replay.overall_fill_rate >= 0.94
 
 
@@ -60,8 +62,8 @@ def test_weekly_lines_are_lumps_unless_they_are_totals():
     spread = ssplace.fit(shop(supply_time=10), lines, totals=True).stage("A")
     assert (spread.demand_rate, spread.demand_sd) == pytest.approx((10, 10**0.5), rel=0.1)
     days = np.outer(lines["quantity"], np.arange(7) == 0).ravel()
-    lumpy = ssplace.fit(shop(supply_time=10), lines).stage("A")
-    assert lumpy.demand_sd == pytest.approx(np.convolve(days, np.ones(10), "valid").std() / 10**0.5, rel=0.03)
+    lumpy = ssplace.fit(shop(supply_time=17), lines).stage("A")
+    assert lumpy.demand_sd == pytest.approx(np.convolve(days, np.ones(17), "valid").std() / 17**0.5, rel=0.03)
 
 
 def test_items_that_start_or_stop_are_fitted_on_their_lives():

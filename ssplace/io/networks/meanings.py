@@ -1,6 +1,7 @@
 """Cells and headings whose meaning depends on the rest of the network."""
 
 import csv
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -14,6 +15,7 @@ from ssplace.network.numbers import folded
 
 _LEAD_TIME_TERMS = set(terms(LEAD_TIME))
 _UNIT_COST_TERMS = set(terms(f"{UNIT_COST}, {PRICE}"))
+_FORECAST = re.compile(r"forecast|fcst|prognose|pr[eé]visi[oó]n|pron[oó]stico", re.IGNORECASE)
 _MOST_SPELLINGS_SHOWN = 5
 # A cost counts as below another if it is by more than rounding error.
 _CLEARLY_BELOW = 1 - 1e-9
@@ -61,6 +63,28 @@ def match_link_ends(draft: Draft) -> None:
             row.values[key] = names.respelt(row.get(key))
     _report(draft, "links", names)
     draft.codes = names.codes
+
+
+def check_forecasts(draft: Draft) -> None:
+    """A forecast is always off, and a plan that takes it for the true rate misses its targets."""
+    forecasts = [
+        row
+        for row in draft.rows["stages"]
+        if row.get("demand_rate") and _FORECAST.search(draft.heading_of(row, "demand_rate"))
+    ]
+    errorless = [
+        row.get("name")
+        for row in forecasts
+        if row.get("forecast_cv") is None and row.get("demand_sd") is None
+    ]
+    if errorless:
+        draft.note(
+            "stages",
+            f"the forecast at {listing(errorless)} has no stated error, so it counts as the true rate of "
+            "Poisson demand and the plan will fall short; add forecast_cv and demand_sd, "
+            "or let fit measure them",
+            CaveatKind.DOUBT,
+        )
 
 
 def split_lists(draft: Draft) -> None:

@@ -48,6 +48,9 @@ def read_networks(
         draft = rows.draft(name, guide, holding_rate)
         _keep_what_is_in_force(draft, guide, by_item, bill_starts)
         _make_stages_and_links(draft, guide, by_item)
+        # An outline gets its demand from records.
+        if network_class is not Outline:
+            meanings.check_forecasts(draft)
         networks[name] = draft.network(guide, network_class)
     return networks
 

@@ -41,7 +41,8 @@ def fitted(sources: Sources, inputs: Inputs, drop_stopped: bool) -> Findings:
     document = inputs.outline.to_dict() | {"time_unit": inputs.outline.time_unit or "day"}
     # Times come first, as they set the scale at which demand's variance is measured.
     times = fit_times(document, orders, inputs.unit) if orders else {}
-    estimates = fit_demand(document, demand, inputs.unit, drop_stopped) if demand else []
+    target = inputs.guide.settings.get("service_level")
+    estimates = fit_demand(document, demand, inputs.unit, drop_stopped, target) if demand else []
     document = inputs.guide.completed(document)
     if rows := aimless(document):
         raise InputError(

@@ -97,7 +97,7 @@ def _demand_panel(fit: DemandFit, series: np.ndarray, demand: RecordedDemand) ->
     skipped = len(series) % window
     sums = series[skipped:].reshape(-1, window).sum(axis=1)
     mean = window * rate.mean
-    reach = 2 * math.sqrt(window * rate.variance)
+    reach = 2 * math.sqrt(rate.variance_of(window))
     top = max(np.nan_to_num(sums).max(), mean + reach)
     life = np.clip((np.array([rate.first, rate.end]) - skipped) / (len(series) - skipped), 0, 1)
     band = np.repeat([max(mean - reach, 0), mean + reach], 2) / top
