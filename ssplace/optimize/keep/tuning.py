@@ -53,7 +53,7 @@ class KeepTuning:
     cost_aim: float = 0.97
     cost_retreat: float = 0.9
     # It is checked on so many times the search's replications.
-    cost_growth: int = 4
+    cost_growth: int = 2
     # The verdict may take so many times the replications of the best plan's, and at least so many seconds.
     verdict_growth: float = 10
     verdict_seconds: float = 20
