@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import chains
+import few_changes
 import history
 import loops
 import lots
@@ -37,6 +38,9 @@ SUITES = {
     "bounds": loops.bounds,
     "willems": chains.beside_a_release,
     "what-if": chains.what_if,
+    "few-changes": few_changes.stability,
+    "fewest-changes": few_changes.exhaustive,
+    "many-kept": few_changes.scale,
     "scale": chains.scale,
     "history": history.replays,
     "long-files": history.long_files,

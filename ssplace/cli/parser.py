@@ -119,6 +119,7 @@ def _fit(parser: Parser) -> None:
 def _replay(parser: Parser) -> None:
     _add_source(parser)
     history_options.add_replay(parser)
+    add_what_if(parser)
     _add_erp(_add_result_output(parser))
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ssplace.errors import InputError, arranged
 from ssplace.evaluators.replay import ReplayEvaluator
 from ssplace.io.atomic import PathLike
+from ssplace.io.networks.edits import Typed
 from ssplace.io.reading import issue
 from ssplace.io.records import inputs
 from ssplace.io.records.calendar import Date, Span
@@ -19,6 +20,7 @@ from ssplace.jobs.replays import plans, warming
 from ssplace.jobs.replays.dated import dated_policies, overhang
 from ssplace.jobs.replays.recorded import chart_days, dated_demand, recorded_problem
 from ssplace.jobs.replays.summaries import remarks, summary
+from ssplace.jobs.what_if import supposing_on_records
 from ssplace.network import numbers
 from ssplace.reporting.building.describe import plan_result
 from ssplace.result import Replay, Result
@@ -52,6 +54,8 @@ def replay(
     demand_sign: str | None = None,
     subset: bool = False,
     erp: str | None = None,
+    set: Typed | None = None,
+    service_level: float | None = None,
 ) -> Result:
     """Fill rates and cost on the recorded demand, in `replay`. Earlier records warm the replay up.
 
@@ -60,6 +64,7 @@ def replay(
         current: today's plan, to run beside it on the same demand and the same times.
         replications, seed: how often random times are drawn, and from what. Figures are their means.
         erp: "odoo", "odoo18" or "erpnext", for plans that are that system's exports.
+        set, service_level: change the network as they do in `solve`, but for its demand.
 
     The other arguments are those of `fit`.
     """
@@ -80,6 +85,7 @@ def replay(
             raise InputError("there is no demand to replay: give --demand FILE")
         span = Span.of(since, until, guide.settings.get("date_order"))
         outline = inputs.outline_of(network, guide, holding_rate, chain, instance)
+        outline = supposing_on_records(outline, set, service_level)
         notes += outline.warnings
         given = inputs.Inputs(outline, guide, span, totals, subset)
         unit = given.unit
@@ -123,6 +129,7 @@ def replay(
     return replace(
         result,
         replay=found,
+        what_if=list(outline.what_if),
         notes=[*result.notes, *remarks(problem, own, found.since), *on_start],
         warnings=arranged([*notes, *start_warnings, *plan_warnings]),
         seconds=context.stopwatch.by_name(),

@@ -56,6 +56,14 @@ def supposing(network: Network, edits: Typed | None, service_level: float | None
     return replace(edited, what_if=(*network.what_if, *of_edits, *sentences))
 
 
+def supposing_on_records(network: Network, edits: Typed | None, service_level: float | None) -> Network:
+    """The same for a job that takes its demand from records, where an edit of that would have no effect."""
+    for place, cells in read_edits(network, edits or ()).items():
+        if keys := [key for key in cells if key in ("demand_rate", *_OF_DEMAND)]:
+            raise InputError(f"set: {keys[0]} of {place.label} has no effect, as the records give the demand")
+    return supposing(network, edits, service_level)
+
+
 def _keys_of(record: object) -> Entry:
     return {FILE_KEYS.get(key, key): value for key, value in vars(record).items()}
 

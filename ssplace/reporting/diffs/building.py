@@ -54,6 +54,8 @@ def _totals(result: Result) -> dict[str, float | None]:
     stages = result.stages.values()
     return {
         "cost": figures.cost if figures else None,
+        "ordering_cost": result.ordering_cost,
+        "stock_value": result.stock_value,
         "on_hand": sum(stage.on_hand for stage in stages) if stages else None,
         "base_stock": sum(result.base_stock.values()) if result.base_stock else None,
         "investment": result.investment,

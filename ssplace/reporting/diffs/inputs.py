@@ -16,7 +16,7 @@ from ssplace.result import Question, Result
 Entry = Mapping[str, Any]
 
 # These name an entry or remark on it, and change no plan.
-_NO_INPUTS = ("format", "name", "from", "to", "doubts", "description", "item", "location")
+_NO_INPUTS = ("format", "name", "from", "to", "doubts", "description", "location")
 # The inputs that show in a result's stages. There, `demand_rate` includes the orders of other stages.
 _SHOWN_INPUTS = ("demand_rate", "service_level", "order_quantity", "review_period")
 # A relative change below this is rounding error.

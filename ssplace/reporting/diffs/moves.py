@@ -69,4 +69,7 @@ def _lot(result: Result, stage: str) -> int | None:
 def _cost_change(old: Result, new: Result, stage: str) -> float | None:
     if stage not in old.stages or stage not in new.stages:
         return None
-    return new.stages[stage].holding_cost - old.stages[stage].holding_cost
+    before = old.stages[stage]
+    after = new.stages[stage]
+    more_ordering = (after.ordering_cost or 0) - (before.ordering_cost or 0)
+    return after.holding_cost - before.holding_cost + more_ordering

@@ -67,7 +67,7 @@ class LevelMove:
     change: int
     old_order_quantity: int | None
     new_order_quantity: int | None
-    # The change in the stage's mean holding cost.
+    # The change in the stage's mean cost of holding and ordering.
     cost_change: float | None
     # Under a schedule: the first day of that period, and the number of periods that differ.
     date: str | None = None

@@ -14,6 +14,8 @@ _NOTABLE_FILL = 0.005
 
 _TOTALS: dict[str, tuple[str, Callable[[float], str]]] = {
     "cost": ("Cost", amount),
+    "ordering_cost": ("Of that, ordering", amount),
+    "stock_value": ("Stock value", amount),
     "on_hand": ("Units on hand", quantity),
     "base_stock": ("Sum of levels", count),
     "investment": ("Investment", amount),
@@ -87,7 +89,7 @@ def _moves(difference: Difference) -> Sheet:
         Column("periods", "Periods", count),
         Column("old_order_quantity", "Old lot", count),
         Column("new_order_quantity", "New lot", count),
-        Column("cost_change", "Holding cost", _signed),
+        Column("cost_change", "Cost", _signed),
         Column("why", "Why"),
     ]
     shows_lots = any(_lot_moved(move) for move in difference.moves)
