@@ -55,6 +55,7 @@ RESULT_COLUMNS = (
 # Other columns that describe a plan, and do not change it.
 _DESCRIPTIONS = (
     "delay_variance",
+    "ordering_cost",
     "unit_value",
     "investment",
     "service_time",

@@ -9,6 +9,7 @@ from ssplace.evaluators.methods import METHODS
 from ssplace.io.networks.edits import Typed
 from ssplace.jobs import arguments
 from ssplace.network.model import Network
+from ssplace.reporting.building.causes import with_causes
 from ssplace.reporting.building.describe import estimate_of, plan_result
 from ssplace.result import Result
 from ssplace.running.context import Context
@@ -36,7 +37,7 @@ def evaluate(
     context = Context()
     performance = evaluator.evaluate(problem, levels, context).performance
     return replace(
-        plan_result(problem, performance),
+        with_causes(plan_result(problem, performance), problem, performance),
         estimate=estimate_of(problem, performance, method),
         seconds=context.stopwatch.by_name(),
     )

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from ssplace.reporting.causes import why_sentences, why_sheet
 from ssplace.reporting.comparisons import comparison_view, models_view
 from ssplace.reporting.diffs.record import Difference
 from ssplace.reporting.diffs.view import difference_view
 from ssplace.reporting.facts import POOLED_MEASURES, facts_of
+from ssplace.reporting.ordering import ordering_sheet
 from ssplace.reporting.prices import PRICE, limit_frontier_view, price_notes
 from ssplace.reporting.replays import replay_view
 from ssplace.reporting.sheets import (
@@ -87,6 +89,7 @@ def has_many_parts(result: Result) -> bool:
 
 def _plan_view(result: Result) -> View:
     by_stage = [promise_sheet(result), plan_sheet(result), service_sheet(result)]
+    by_stage += [why_sheet(result), ordering_sheet(result)]
     by_part = _parts(result)
     totals = [_groups(result), _limits(result), *_rules(result), change_sheet(result), _alternatives(result)]
     details = detail_sheet(result)
@@ -95,7 +98,7 @@ def _plan_view(result: Result) -> View:
         sheets = [*totals, *(replace(sheet, most=_SHOWN_ROWS_OF_MANY) for sheet in long_sheets)]
     else:
         sheets = [*by_stage, *by_part, *totals, details]
-    notes = [*result.notes, *price_notes(result)]
+    notes = [*result.notes, *price_notes(result), *why_sentences(result)]
     return View(result.name or "Stock plan", facts_of(result), filled(sheets), notes, result.warnings)
 
 

@@ -26,6 +26,7 @@ _FIRST = (
     "review_period",
     "demand_rate",
     "holding_cost",
+    "ordering_cost",
 )
 _SHARES = ("service_level", "fill_rate", "fill_rate_halfwidth", "off_the_shelf")
 _COUNTS = ("base_stock", "reorder_point", "order_quantity", *_TODAY)
@@ -56,7 +57,9 @@ def plan_table(result: Result) -> Sheet:
         records.append(values)
 
     extra = [
-        key for key in ("stock_value", *_TODAY, *_LABELS) if any(row.get(key) is not None for row in records)
+        key
+        for key in ("stock_value", "ordering_cost", *_TODAY, *_LABELS)
+        if any(row.get(key) is not None for row in records)
     ]
     if "location" not in extra and "item" in extra:
         extra.remove("item")

@@ -75,7 +75,7 @@ def test_each_evaluator_agrees_with_the_exact_one(evaluator, fill_rate_error):
 
     exact = EXACT.evaluate(problem, levels, Context()).performance
     assert chain.plan(found.levels) == PLAN
-    assert {values.shape for values in vars(found).values()} == {(len(chain),)}
+    assert {values.shape for key, values in vars(found).items() if key != "orders"} == {(len(chain),)}
     assert found.fill_rate == pytest.approx(exact.fill_rate, abs=fill_rate_error, nan_ok=True)
     assert found.off_the_shelf == pytest.approx(found.fill_rate, nan_ok=True)
     assert found.on_hand == pytest.approx(exact.on_hand, rel=0.03)

@@ -14,6 +14,7 @@ from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.propose.saved import carry_over, fingerprint
 from ssplace.optimize.propose.settings import Method
 from ssplace.problem.problem import Problem
+from ssplace.reporting.building.causes import with_causes
 from ssplace.reporting.building.describe import estimate_of, plan_result
 from ssplace.reporting.building.part_uses import part_fields
 from ssplace.reporting.building.question import options_of, question_of
@@ -67,6 +68,7 @@ def report(
 
     if plan:
         result = replace(plan_result(problem, plan.performance), **fields)
+        result = with_causes(result, problem, plan.performance)
         return _with_prices(_with_promised_safety_stock(result), answer.prices)
     return Result(status=answer.status.value, **fields)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ssplace.evaluators.simulation import SimulatedEvaluation
 from ssplace.problem.problem import Problem
+from ssplace.reporting.building.causes import with_causes
 from ssplace.reporting.building.describe import plan_result
 from ssplace.result import DelayDistribution, OtherPlan, Result, Simulation
 from ssplace.simulation import verdict
@@ -22,8 +23,9 @@ _LAST_SHOWN = 0.999
 
 
 def simulated_result(simulated: SimulatedEvaluation) -> Result:
+    problem = simulated.simulator.problem
     return replace(
-        plan_result(simulated.simulator.problem, simulated.performance),
+        with_causes(plan_result(problem, simulated.performance), problem, simulated.performance),
         simulation=simulation_of(simulated),
         targets_met=simulated.measurement.all_passed,
     )
