@@ -73,7 +73,7 @@ def evaluated(
     on_hand = weights @ idle
     holding = chain.holding * on_hand
     costs = idle @ chain.holding
-    on_order, owed, asked, waited = np.zeros((4, len(chain)))
+    on_order, owed, orders, asked, waited = np.zeros((5, len(chain)))
     # For each lap. Laps of different parts are independent, so they may be paired in any way.
     lap_costs, lap_backorders = np.zeros((2, count))
     with context.stopwatch.timing(Phase.SIMULATE):
@@ -87,12 +87,14 @@ def evaluated(
                         (holding, stock.holding),
                         (on_order, stock.on_order),
                         (owed, stock.owed),
+                        (orders, stock.orders),
                     )
                     for total, means in pairs:
                         total[k] += (means @ weights).sum() / count
                     asked[k] += stock.asked / count / outlook.edges[-1]
                     waited[k] += stock.waited * len(laps) / count
                     cost = stock.holding + chain.backorder[k] * stock.owed_outside
+                    cost += chain.order_cost[k] * stock.orders
                     costs += cost.sum(axis=0) / count
                     lap_costs[laps] += cost @ weights
                     lap_backorders[laps] += stock.owed_outside @ weights
@@ -112,6 +114,7 @@ def evaluated(
         fill_rate=fill_rate,
         on_order=on_order,
         off_the_shelf=np.where(chain.service_time > 0, np.minimum(1 - waited, fill_rate), fill_rate),
+        orders=orders,
     )
     return ScheduleEvaluation(
         trial=trial,

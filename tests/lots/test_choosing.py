@@ -210,3 +210,16 @@ def test_stock_that_is_free_to_hold_has_no_best_lot():
     with pytest.warns(InputWarning), pytest.raises(InputError, match="no lot is best at 'A'"):
         ssplace.solve(network)
     assert best_lots(network.with_stage("A", max_stock=50))["A"] > 40
+
+
+@pytest.mark.slow
+def test_a_schedule_keeps_the_lot_of_its_mean_rate_and_pays_for_its_orders():
+    dates = ["2027-01-01", "2027-02-20", "2027-04-11"]
+    forecast = {"dates": dates, "until": "2027-05-30", "demand": {"A": [50, 150, 100]}}
+    network = network_of(SHOP, service_level=0.95, forecast_cv=0)
+    result = ssplace.solve(replace(network, time_unit="day", forecast=forecast))
+    stage = result.stages["A"]
+    assert stage.order_quantity == SHOP.best_for_target(0.95, range(1, 60))[1]
+    assert stage.ordering_cost == pytest.approx(40 * 2 / stage.order_quantity, rel=0.05)
+    assert result.simulation.cost == pytest.approx(stage.holding_cost + stage.ordering_cost)
+    assert sum(vars(stage.why).values()) == pytest.approx(stage.on_hand)

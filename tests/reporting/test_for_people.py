@@ -40,7 +40,7 @@ def test_the_terminal_shows_one_table_and_the_rest_on_request(run):
     assert len(out.splitlines()) < 45
     assert re.search(r"─\n0000 @ Hull .* missed", out)
     assert "36 more rows" in out
-    assert len(re.findall("^─", run(*command, "--details")[1], re.MULTILINE)) == 3
+    assert len(re.findall("^─", run(*command, "--details")[1], re.MULTILINE)) == 4
 
 
 def test_the_stock_is_valued_at_what_is_on_hand():

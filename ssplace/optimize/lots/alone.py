@@ -12,7 +12,7 @@ import numpy as np
 
 from ssplace.formulas.lots import stage_model
 from ssplace.formulas.stage import SLACK, StageModel
-from ssplace.optimize.lots.menus import Menu
+from ssplace.optimize.lots.menus import LotMenu
 from ssplace.optimize.lots.tuning import LotSizingTuning
 from ssplace.problem.problem import Problem
 
@@ -45,7 +45,7 @@ class _Curve:
         return self.totals[piece] + beyond * (self.values[piece] + self.slopes[piece] * (beyond + 1) / 2)
 
 
-def menu_alone(problem: Problem, k: int, multiple: float, tuning: LotSizingTuning) -> Menu | None:
+def menu_alone(problem: Problem, k: int, multiple: float, tuning: LotSizingTuning) -> LotMenu | None:
     """Stage k's best level for each lot. None if these sums cannot tell, so that it needs a search.
 
     In `problem` the stage has a lot of 1. The lots on offer are whole numbers of `multiple`.
@@ -101,7 +101,7 @@ def menu_alone(problem: Problem, k: int, multiple: float, tuning: LotSizingTunin
     # If no lot will do, the smallest comes nearest.
     kept = np.flatnonzero(serves(levels))
     kept = kept if len(kept) else np.zeros(1, int)
-    return Menu(np.array([k]), lots[kept, None], cost[kept], usage[kept])
+    return LotMenu(np.array([k]), lots[kept, None], cost[kept], usage[kept])
 
 
 def _lots_and_knots(

@@ -12,7 +12,7 @@ _HALVINGS = 24
 _TURNS = 4
 
 
-class Menu(NamedTuple):
+class LotMenu(NamedTuple):
     """Plans of one part that keep its stages' own constraints. The first axis of each array is the offer."""
 
     # The part's stages, by their numbers in the whole chain, and each offer's lots there.
@@ -33,7 +33,7 @@ class MenuChoice(NamedTuple):
     room: np.ndarray
 
 
-def select(menus: Sequence[Menu], allowed: np.ndarray) -> MenuChoice:
+def select(menus: Sequence[LotMenu], allowed: np.ndarray) -> MenuChoice:
     """Cheap offers that together use no more than is `allowed` of each limit, or else the thriftiest."""
     sizes = [len(menu.cost) for menu in menus]
     first = np.cumsum([0, *sizes[:-1]])

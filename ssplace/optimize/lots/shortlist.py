@@ -6,7 +6,7 @@ import numpy as np
 
 from ssplace.network.records import Link, ServiceGroup, Stage
 from ssplace.optimize.lots.alone import menu_alone
-from ssplace.optimize.lots.menus import Menu, MenuChoice, select
+from ssplace.optimize.lots.menus import LotMenu, MenuChoice, select
 from ssplace.optimize.lots.search import LotSearch
 from ssplace.optimize.lots.trials import LotGoal
 from ssplace.optimize.lots.tuning import LotSizingTuning
@@ -66,7 +66,7 @@ class _Offers:
 
         lone = [stages[0] for stages in members.values() if len(stages) == 1]
         unit_by_unit = with_lots(problem, {chain.names[k]: 1 for k in lone})
-        self.alone: list[Menu] = []
+        self.alone: list[LotMenu] = []
         for k in lone:
             menu = menu_alone(unit_by_unit, k, chain.lot[k], tuning)
             if menu:
@@ -77,14 +77,14 @@ class _Offers:
         self.searches = [LotSearch(own, paper, context, tuning) for own in _parts(problem, members)]
         self.stages = [np.array([number[name] for name in each.chain.names]) for each in self.searches]
 
-    def menus(self) -> list[Menu]:
+    def menus(self) -> list[LotMenu]:
         linked = []
         for stages, search in zip(self.stages, self.searches, strict=True):
             nearest = min(trial.excess for trial in search.trials)
             trials = [trial for trial in search.trials if trial.excess == nearest]
             lots = np.array([trial.lots for trial in trials])
             usage = np.array([trial.usage for trial in trials])
-            linked.append(Menu(stages, lots, np.array([trial.cost for trial in trials]), usage))
+            linked.append(LotMenu(stages, lots, np.array([trial.cost for trial in trials]), usage))
         return [*self.alone, *linked]
 
     def best_selection(self) -> MenuChoice:

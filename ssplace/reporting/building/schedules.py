@@ -16,6 +16,7 @@ from ssplace.optimize.schedule.limits import usage
 from ssplace.optimize.schedule.solve import ScheduleAnswer
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import HOLDING
+from ssplace.reporting.building.causes import with_causes
 from ssplace.reporting.building.describe import investment_of, limit_use, plan_result
 from ssplace.reporting.building.question import question_of
 from ssplace.reporting.building.report import report
@@ -108,9 +109,11 @@ def _dated_result(
         rate[arc.supplier] += arc.quantity * rate[arc.customer]
     at_mean_rates = replace(problem, chain=replace(chain, rate=rate, network=network))
     result = plan_result(at_mean_rates, replace(means, levels=levels[0]))
+    mean_levels = outlook.lengths @ levels / outlook.edges[-1]
+    result = with_causes(result, problem, replace(means, levels=np.rint(mean_levels)))
 
     # Safety stock is a mean over the forecast, as the other figures of a stage are.
-    above_first = chain.by_name(outlook.lengths @ levels / outlook.edges[-1] - levels[0])
+    above_first = chain.by_name(mean_levels - levels[0])
     stages = {}
     for name, stage in result.stages.items():
         stages[name] = replace(stage, safety_stock=(stage.safety_stock or 0) + above_first[name])

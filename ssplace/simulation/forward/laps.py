@@ -53,6 +53,8 @@ class StageStock(NamedTuple):
     owed: np.ndarray
     owed_outside: np.ndarray
     holding: np.ndarray
+    # Placed in one unit of time.
+    orders: np.ndarray
     asked: float
     # The outside demand that had to wait at all, as a share.
     waited: float
@@ -128,9 +130,11 @@ class Laps:
         run = replayer.measured(flows)
         demand = replayer.demand[k]
         waited = _between(_steps(demand, replayer.late(flows, within=0)), ends).sum()
+        placed = np.diff(np.searchsorted(replayer.orders[k].times, replayer.edges))
+        orders = placed / np.diff(replayer.edges) * self.unit
         return StageStock(
             k,
-            *map(by_lap, (run.on_hand, run.on_order, run.owed, run.owed_outside, run.holding)),
+            *map(by_lap, (run.on_hand, run.on_order, run.owed, run.owed_outside, run.holding, orders)),
             asked=_between(replayer.books[k].asked, ends).sum(),
             waited=waited / (_between(demand, ends).sum() or 1),
         )
