@@ -295,6 +295,7 @@ class Replayed:
     holding_cost: list[float]
     backorders: list[float]
     late: list[float]
+    stock_value: float | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from ssplace.network.model import Network
 from ssplace.network.names import item_and_location
 from ssplace.reporting.sheets import Column, Sheet, amount, count
 from ssplace.reporting.workbook import rows_of, styled
-from ssplace.result import OtherPlan, Result, StageResult
+from ssplace.result import OtherPlan, Result, Schedule, StageResult
 
 
 class _Point(NamedTuple):
@@ -117,9 +117,8 @@ def _plain(result: Result, points: list[_Point], today: OtherPlan | None) -> Imp
     if any(point.stage.review_period for point in points):
         reviews = [point.stage.review_period or None for point in points]
         sheet = _with_column(sheet, Column("review_period", "", amount), reviews)
-    period = _first_period(result)
-    if period:
-        for heading, day in zip(erp_headings.PERIOD, period, strict=True):
+    if result.schedule:
+        for heading, day in zip(erp_headings.PERIOD, _first_period(result.schedule), strict=True):
             sheet = _with_column(sheet, Column(heading, ""), [day] * len(rows))
     rule = "At or below the minimum, order as many whole multiples as fit under the maximum."
     return Import(sheet, [rule, "For a system that orders only below its minimum, as Odoo does, see --erp."])
@@ -160,7 +159,7 @@ def _erpnext(result: Result, points: list[_Point], today: OtherPlan | None) -> I
         )
     chain = build_chain(network, {point.name: point.lot for point in points})
     by_name = {point.name: point for point in points}
-    levels = _erpnext_levels(chain, by_name) | _unchanged_levels(points, today)
+    levels = _erpnext_levels(chain, by_name, result.schedule) | _unchanged_levels(points, today)
 
     by_item = defaultdict(list)
     for point in points:
@@ -186,17 +185,38 @@ def _erpnext(result: Result, points: list[_Point], today: OtherPlan | None) -> I
     return Import(_sheet(list(erp_headings.ERPNEXT), rows), notes)
 
 
-def _erpnext_levels(chain: Chain, points: dict[str, _Point]) -> dict[str, int]:
+def _erpnext_levels(chain: Chain, points: dict[str, _Point], schedule: Schedule | None) -> dict[str, int]:
     """Suppliers come first, and each stage makes up for the delay that theirs leave."""
     day = 1 / days_in(chain.network.time_unit)
-    fitted: list[daily_check.Fitted] = []
+    rates = _first_rates(chain, schedule, day) if schedule and schedule.demand else None
+    levels = {}
+    added_delays = []
     for k, name in enumerate(chain.names):
         stage = points[name].stage
         stock = daily_check.stock_of(chain, k, day)
         stock = replace(stock, rate=stage.demand_rate or 0, lead_mean=stage.lead_time or stock.lead_mean)
-        later = max((fitted[arc.supplier].added_delay for arc in chain.inbound[k]), default=0)
-        fitted.append(daily_check.level_for(stock, points[name].reorder_point, later, _spare(stage)))
-    return {name: own.level for name, own in zip(chain.names, fitted, strict=True)}
+        point = points[name].reorder_point
+        if rates is not None and stock.rate:
+            # A schedule's level looks ahead, so the lift is that of a steady plan at the first period's rate.
+            safety_stock = (stage.safety_stock or 0) * (rates[k] / stock.rate) ** 0.5
+            stock = replace(stock, rate=rates[k])
+            point = round(safety_stock + stock.rate * (stock.lead_mean + stock.review)) - 1
+        later = max((added_delays[arc.supplier] for arc in chain.inbound[k]), default=0)
+        level, added_delay = daily_check.level_for(stock, point, later, _spare(stage))
+        levels[name] = points[name].reorder_point + level - point
+        added_delays.append(added_delay)
+    return levels
+
+
+def _first_rates(chain: Chain, schedule: Schedule, day: float) -> list[float]:
+    """All that is asked of each stage in one unit of time, in a schedule's first period."""
+    first, last = _first_period(schedule)
+    days = (date.fromisoformat(last or first) - date.fromisoformat(first)).days + 1
+    rates = [schedule.demand.get(name, [0])[0] / (days * day) for name in chain.names]
+    for k in reversed(range(len(chain))):
+        for arc in chain.inbound[k]:
+            rates[arc.supplier] += arc.quantity * rates[k]
+    return rates
 
 
 def _spare(stage: StageResult) -> float | None:
@@ -233,11 +253,8 @@ def _request_type(chain: Chain, k: int, points: dict[str, _Point]) -> str:
     return "Transfer" if len(inbound) == 1 and is_moved else "Manufacture"
 
 
-def _first_period(result: Result) -> tuple[str, str | None] | None:
+def _first_period(schedule: Schedule) -> tuple[str, str | None]:
     """The first and the last day of the levels that a result with a schedule has as its own."""
-    schedule = result.schedule
-    if not schedule:
-        return None
     if len(schedule.dates) == 1:
         return schedule.dates[0], schedule.until
     return schedule.dates[0], str(date.fromisoformat(schedule.dates[1]) - timedelta(days=1))
@@ -246,9 +263,9 @@ def _first_period(result: Result) -> tuple[str, str | None] | None:
 def _notes_for_any(
     result: Result, points: list[_Point], today: OtherPlan | None, erp: str | None
 ) -> Iterator[str]:
-    period = _first_period(result)
-    if period:
-        yield f"These are the levels of the first period, from {period[0]} to {period[1] or 'the end'}."
+    if result.schedule:
+        first, last = _first_period(result.schedule)
+        yield f"These are the levels of the first period, from {first} to {last or 'the end'}."
     if result.targets_met is False:
         yield "This plan does NOT meet all its targets."
     zero = -1 if erp in (erps.ODOO, erps.ODOO_18) else 0

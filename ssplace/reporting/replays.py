@@ -45,6 +45,8 @@ def _facts(result: Result, replay: Replay) -> Facts:
         fill_rate += f" {percent_margin(replay.overall_fill_rate_halfwidth)}"
     yield "Overall fill rate", fill_rate
 
+    if replay.stock_value is not None:
+        yield "Stock value", f"{amount(replay.stock_value)} on hand, on average"
     cost = amount(replay.cost)
     if replay.cost_halfwidth:
         cost += f" {margin(replay.cost_halfwidth)}"
@@ -57,6 +59,8 @@ def _facts(result: Result, replay: Replay) -> Facts:
     today = replay.current
     if today:
         yield "Today's plan", f"{percent(today.overall_fill_rate)} at a cost of {amount(today.cost)}"
+    if today and today.stock_value is not None:
+        yield "Today's stock", f"is worth {amount(today.stock_value)}"
     if replay.replications > 1:
         yield "Random times", f"the mean of {replay.replications:,} draws, which ± is for"
 

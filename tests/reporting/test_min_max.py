@@ -142,6 +142,7 @@ def test_each_file_reads_back_as_the_plan(erp, suffix, tmp_path):
     assert ssplace.evaluate(LAMPS, ssplace.load_plan(path, erp=erp)).base_stock == LEVELS
 
 
+@pytest.mark.slow
 def test_odoos_rules_keep_their_ids(run):
     ssplace.save(LAMPS, "n.toml")
     Path("rules.csv").write_text(
@@ -179,6 +180,7 @@ def test_a_schedule_says_which_period_is_written(tmp_path):
     assert (row["description"].value, row["description"].data_type) == ("=1+1", "s")
 
 
+@pytest.mark.slow
 def test_the_keywords_of_solve_write_the_file(tmp_path):
     result = ssplace.solve(one_stage(supply_time=3), min_max=tmp_path / "m.csv", erp="odoo")
     assert int(rows_in(tmp_path / "m.csv")[0]["Min Quantity"]) == result.stages["A"].reorder_point + 1
@@ -208,3 +210,16 @@ def test_only_a_result_and_a_known_system_will_do(tmp_path):
         ssplace.save(LEVELS, tmp_path / "m.csv", min_max=True)
     with pytest.raises(InputError, match="one of odoo, odoo18, erpnext, not 'sap'"):
         ssplace.solve(LAMPS, min_max=tmp_path / "m.csv", erp="sap")
+
+
+def test_erpnexts_lift_under_a_schedule_is_for_the_first_periods_rate(tmp_path):
+    lifts = []
+    for first, second in ((2, 38), (38, 2)):
+        result = ssplace.evaluate(one_stage(demand_rate=20, supply_time=5), {"A": 115})
+        days = ["2025-04-01", "2025-05-01"]
+        schedule = Schedule(days, {"A": [115, 115]}, demand={"A": [30 * first, 30 * second]})
+        ssplace.save(replace(result, schedule=schedule), path := tmp_path / "m.csv", erp="erpnext")
+        lifts.append(int(rows_in(path)[0][f"Re-order Level{TABLE}"]) - 115)
+    # About half a day's demand.
+    assert 0 <= lifts[0] <= 3
+    assert 19 <= lifts[1] <= 30

@@ -6,6 +6,7 @@ from scipy import special
 from ssplace.evaluators.replay import SHARE_DIGITS, ReplayedEvaluation
 from ssplace.network.chain import Chain
 from ssplace.problem.problem import Problem
+from ssplace.reporting.building.describe import investment_of
 from ssplace.result import Replayed
 
 
@@ -24,6 +25,7 @@ def summary(chain: Chain, evaluation: ReplayedEvaluation) -> Replayed:
         holding_cost=_shortened(timeline.holding_cost),
         backorders=_shortened(timeline.backorders),
         late=_shortened(timeline.late),
+        stock_value=investment_of(chain, performance.on_hand),
     )
 
 
