@@ -30,8 +30,8 @@ def test_solve_prints_the_documented_result_and_nothing_else(run):
 
 
 @pytest.mark.slow
-def test_the_default_output_is_a_table_with_both_plans(run):
-    status, out, _ = run("solve", "--example", "distribution", "-q")
+def test_the_details_have_both_plans(run):
+    status, out, _ = run("solve", "--example", "distribution", "-q", "--details")
     assert status == 0
     for words in (
         "Base stock",
