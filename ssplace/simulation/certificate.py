@@ -3,7 +3,8 @@
 An end stage's fill rate rises with its level, and nothing else depends on that level. So its levels can be
 tested from the top down, stopping at the first that does not pass (a fixed-sequence test). The stage then
 ends below its tolerance only if the highest such level passed, which is one test. The chance of a false pass
-is shared among all the stages, and all the plans that the sample chooses between (Bonferroni's bound).
+is shared among all the stages, and all the plans that the sample chooses between (Bonferroni's bound). The
+shares need not be equal, so long as they are fixed before the sample is drawn.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from ssplace.simulation.verdict_tuning import VerdictTuning
 
 
 def certifying_z(tests: int, tuning: VerdictTuning) -> float:
-    """The standard errors by which each of so many tests must clear its tolerance."""
+    """About the standard errors by which each of so many tests must clear its tolerance, at equal shares."""
     return float(-special.ndtri(tuning.false_pass / tests))
 
 
@@ -40,15 +41,19 @@ class FillCurves(NamedTuple):
         points = (self.at <= levels[:, None]).sum(axis=1) - 1
         return self._rates(self.replications, self.fill_rate[stages, points], self.squares[stages, points])
 
-    def lowest_certified(self, target: np.ndarray, z: float, tuning: VerdictTuning) -> np.ndarray | None:
+    def lowest_certified(
+        self, target: np.ndarray, risk: np.ndarray, tuning: VerdictTuning
+    ) -> np.ndarray | None:
         """By demand stage: the lowest level that passes, as all above it do. None if some stage has none.
 
+        `risk` is each stage's chance of a false pass, which must not depend on this sample.
         Only listed levels are tested, since a curve may jump between two of them.
         """
         every = self._rates(self.replications[:, None], self.fill_rate, self.squares)
-        lower_limit, _ = every.limits(z)
-        least = target - tolerance(target, tuning)
-        passes = (lower_limit >= least[:, None]) & (self.fill_rate >= target[:, None])
+        least = (target - tolerance(target, tuning))[:, None]
+        passes = (every.p_value(least) <= risk[:, None]) & (self.fill_rate >= target[:, None])
+        # The interval that a user is shown must bear the verdict out.
+        passes &= every.fill_rate - every.halfwidth >= least
         passes |= (target == 0)[:, None]
         passing_from_the_top = np.logical_and.accumulate(passes[:, ::-1], axis=1).sum(axis=1)
         if not passing_from_the_top.all():

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
+from scipy import special
 
 # The standard errors on each side of a 95% interval.
 Z_95 = 1.959964
@@ -58,6 +59,28 @@ class Rates:
         allows for as many of the worst kind as would take the mean there.
         """
         share = self.fill_rate
+        count, variance = self._as_plain()
+        pull = z * z / count
+        low = share - _reach(share, variance, pull)
+        high = share + _reach(1 - share, variance, pull)
+        return low, high
+
+    def p_value(self, least: np.ndarray) -> np.ndarray:
+        """The chance of so good a sample, if the true rate were only `least`.
+
+        It is the exact binomial one (Clopper and Pearson's) where a replication is either on time or late.
+        A mean over futures is taken to be of the worst kind that has its variance: all late, or else at one
+        best share. Far in the tail this asks for less than `limits` does, which matters with many targets.
+        """
+        share = np.maximum(self.fill_rate, _TINY_CHANCE)
+        count, variance = self._as_plain()
+        best = share + variance / share
+        at_best = count * share / best
+        return special.betainc(at_best, count - at_best + 1, np.clip(least / best, 0, 1))
+
+    def _as_plain(self) -> tuple[np.ndarray, np.ndarray]:
+        """The count and the variance of a sample with no weights that would say as much."""
+        share = self.fill_rate
         variance = self.variance
         binomial = share * (1 - share)
 
@@ -71,11 +94,7 @@ class Rates:
         heaviness = np.where((self.heaviness > 1) & ~self.weighted, np.maximum(self.heaviness, excess), 1)
         count = count / heaviness
         variance = np.where(self.weighted, binomial, np.minimum(variance / heaviness, binomial))
-
-        pull = z * z / count
-        low = share - _reach(share, variance, pull)
-        high = share + _reach(1 - share, variance, pull)
-        return low, high
+        return count, variance
 
     def decided(self, least: np.ndarray, z_pass: float, z_fail: float) -> "Rates":
         """Passes each rate that is surely at or above `least`, and fails each that is surely below it."""

@@ -45,6 +45,12 @@ def test_a_higher_target_gets_as_many_shortages():
     assert 0.05 * usual.semifinal == pytest.approx(0.01 * high.semifinal)
 
 
+def test_the_targets_share_the_chance_of_a_false_pass_and_the_dear_get_most():
+    risk = precision_of(sizer_for(1e-4, holding=(0, 1, 100))).risk
+    assert risk.sum() == pytest.approx(0.025)
+    assert 0 < risk[0] < risk[1] < risk[2]
+
+
 def test_integer_moves_are_made_only_where_units_matter_or_a_round_is_cheap():
     assert sizer_for(1e-4, spread=2.0).effort.rounds > 0
     assert sizer_for(1e-4, spread=1000.0).effort.rounds == 0

@@ -10,7 +10,8 @@ import ssplace
 from ssplace import Link, Network, Stage
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
-from ssplace.simulation.certificate import FillCurves, certifying_z
+from ssplace.simulation.certificate import FillCurves
+from ssplace.simulation.rates import Rates
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import OFFSETS
 from ssplace.simulation.verdict import tolerance
@@ -22,9 +23,8 @@ def certified(true_fill, target, stages, count, rng):
     drawn = rng.multinomial(count, np.diff(true_fill, prepend=0), stages).cumsum(axis=1) / count
     at = np.tile(np.arange(len(true_fill)), (stages, 1))
     curves = FillCurves(at, drawn, drawn, np.full(stages, count))
-    return curves.lowest_certified(
-        np.full(stages, target), certifying_z(stages, DEFAULT_VERDICT), DEFAULT_VERDICT
-    )
+    risk = DEFAULT_VERDICT.false_pass * np.arange(1, stages + 1) / sum(range(stages + 1))
+    return curves.lowest_certified(np.full(stages, target), risk, DEFAULT_VERDICT)
 
 
 @pytest.mark.parametrize(("stages", "runs"), [(1, 2000), (30, 1000), (500, 300)])
@@ -36,6 +36,35 @@ def test_a_plan_with_any_bad_stage_is_seldom_certified_however_many_there_are(st
     rng = np.random.default_rng(stages)
     bad_plans = sum((certified(true_fill, target, stages, count, rng) == 0).any() for _ in range(runs))
     assert bad_plans <= stats.binom.ppf(0.999, runs, 0.025)
+
+
+def rates_of(count, on_time, squares):
+    never = np.zeros(len(on_time), bool)
+    return Rates(np.full(len(on_time), count), on_time, squares, never, never, never)
+
+
+def test_the_p_value_of_whole_outcomes_is_the_binomial_tail():
+    on_time = np.array([930.0, 960, 999, 1000])
+    found = rates_of(1000, on_time, on_time).p_value(np.array(0.95))
+    assert found == pytest.approx(stats.binom.sf(on_time - 1, 1000, 0.95))
+
+
+@pytest.mark.parametrize(
+    ("shares", "chances"),
+    [
+        ([0, 0.99], [0.004, 0.996]),
+        ([0, 0.95, 1], [0.001, 0.2, 0.799]),
+        ([0, 0.5, 0.9, 1], [0.003, 0.01, 0.05, 0.937]),
+        ([0.2, 0.6, 1], [0.3, 0.5, 0.2]),
+    ],
+)
+@pytest.mark.parametrize("count", [500, 9000])
+def test_means_over_futures_pass_no_more_often_than_their_p_value_says(shares, chances, count):
+    runs = 200_000
+    drawn = np.random.default_rng(count).multinomial(count, chances, runs)
+    p_values = rates_of(count, drawn @ shares, drawn @ np.square(shares)).p_value(np.dot(shares, chances))
+    for risk in (0.02, 2e-4):
+        assert (p_values <= risk).sum() <= stats.binom.ppf(0.999, runs, risk)
 
 
 def test_a_large_sample_asks_for_no_more_than_the_target():

@@ -9,7 +9,7 @@ from ssplace.optimize.improve.judges import Observation, SampleJudge
 from ssplace.optimize.improve.keys import SampleKey
 from ssplace.optimize.improve.scoring import Goal, Scores
 from ssplace.optimize.improve.search import Search
-from ssplace.simulation.certificate import FillCurves, certifying_z
+from ssplace.simulation.certificate import FillCurves
 from ssplace.simulation.rates import Rates
 
 
@@ -40,8 +40,8 @@ def decide_and_certify(search: Search, finalists: np.ndarray, baselines: np.ndar
 
     curves = [_curves_of(seen, plan, judge.simulator.heaviness) for plan in range(len(distinct))]
     target = problem.constraints.target[problem.chain.customers]
-    z = certifying_z(int(np.count_nonzero(target)) * len(distinct), tuning.verdict)
-    certified = [own.lowest_certified(target, z, tuning.verdict) for own in curves]
+    risk = search.precision.risk[problem.chain.customers] / len(distinct)
+    certified = [own.lowest_certified(target, risk, tuning.verdict) for own in curves]
     # A sample that was cut short could prove only levels far too high.
     is_proved = not search.context.deadline.expired and all(levels is not None for levels in certified)
     goal = search.goal()

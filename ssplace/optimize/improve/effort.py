@@ -306,6 +306,7 @@ class SampleSizer:
             by_share,
             tuning=self.tuning,
             certifying_z=self.certifying_z,
+            price=price,
         )
         stock = price * options.margin(problem.constraints.targets)
         wait = by_share * size * self._following_work / patience

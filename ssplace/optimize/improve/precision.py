@@ -31,6 +31,8 @@ class Precision:
     tuning: SearchTuning = SEARCH_TUNING
     # Where the last sample is also the verdict's: the standard errors by which it must clear each tolerance.
     certifying_z: float | None = None
+    # What a little more of each fill rate costs, on any scale.
+    price: np.ndarray | float = 1.0
 
     @property
     def counts(self) -> np.ndarray:
@@ -64,6 +66,20 @@ class Precision:
     def variance(self, target: np.ndarray) -> np.ndarray:
         """The variance that one replication has about a fill rate near each target."""
         return self.workload.noise(target) * self.variance_left
+
+    @property
+    def risk(self) -> np.ndarray:
+        """Each target's part of the chance of a false pass, where the last sample is also the verdict's.
+
+        The margins cost least if the parts go with the cost of a standard error. Some of the chance is shared
+        equally, so that a stage whose stock is free can be proved too.
+        """
+        target = self.workload.problem.constraints.targets
+        equal = (target > 0) / np.count_nonzero(target)
+        worth = equal * self.price * np.sqrt(self.variance(target) / self.share)
+        by_worth = worth / worth.sum() if worth.any() else equal
+        equal_share = self.tuning.precision.equal_risk
+        return self.tuning.verdict.false_pass * (equal_share * equal + (1 - equal_share) * by_worth)
 
     def margin(self, target: np.ndarray) -> np.ndarray:
         """How far above each target to aim, so that noise in the two samples is unlikely to fail it."""

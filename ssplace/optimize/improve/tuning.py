@@ -195,6 +195,8 @@ class PrecisionTuning:
     # target for every squared standard error that it has to clear.
     closer_points: int = 4
     shortages_to_certify: float = 3
+    # This share of the chance of a false pass goes equally to all targets, and the rest mostly to the dear.
+    equal_risk: float = 0.1
 
     # Standard errors of margin. The one stage in ten that still falls short is topped up afterwards.
     sure: float = 1.28
