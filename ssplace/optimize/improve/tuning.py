@@ -190,7 +190,7 @@ class PrecisionTuning:
 
     # Where one sample is both, the same margins take about this share of the time, so patience and the
     # longest time shrink by it.
-    one_sample_share: float = 0.45
+    one_sample_share: float = 0.7
     # That sample's curves have points this many times closer, and it sees at least so many shortages at each
     # target for every squared standard error that it has to clear.
     closer_points: int = 4
