@@ -35,13 +35,6 @@ def solved(path, keys, checkout=None):
     return json.loads(subprocess.run(line, env=environment, capture_output=True, check=True).stdout)
 
 
-def solved_before(name, path, keys, checkout):
-    """An earlier release may take half an hour, so its outcomes are kept in its folder."""
-    if not (kept := checkout / f"solved-{name}.json").exists():
-        kept.write_text(json.dumps(solved(path, keys, checkout)))
-    return json.loads(kept.read_text())
-
-
 def side_by_side(network, *plans):
     """The first plan's cost over the second's, on one sample."""
     simulator = Simulator(problem := build_problem(network), 2)
@@ -60,41 +53,45 @@ def second_verdict(network, plan, most):
 
 
 def beside_a_release(options):
+    """The two releases take turns. The search is tuned on the odd chains, so the even ones stand apart."""
     yield (
-        *("Chain", "Stages", "Seconds", "Before", "Times quicker", "Cost", "Within", "Over the plan before"),
-        *("Targets met", "Second seed: met, missed", "Its lowest rate less target", "Saving on A, B", "MB"),
+        *("Chain", "Stages", "Seconds", "Before", "Times quicker", "Cost", "Over the plan before"),
+        *("Targets met", "Second seed: met, missed", "Saving on A, B", "MB"),
     )
-    totals = np.zeros(2)
-    for name, path, keys in (*sources(options), ("AW", options.data / "adventureworks" / "network", {})):
-        before, now, network = (
-            solved_before(name, path, keys, options.before),
-            solved(path, keys),
-            load(path, keys),
-        )
-        result, seconds = now["result"], np.array([now["seconds"], before["seconds"]])
-        found, plan = result["simulation"], result["base_stock"]
+    # By chain: the seconds now and before, and the cost over the plan before.
+    figures = {}
+    for name, path, keys in sources(options):
+        before = solved(path, keys, options.before)
+        now = solved(path, keys)
+        network = load(path, keys)
+        result = now["result"]
+        found = result["simulation"]
+        plan = result["base_stock"]
         words = list(found["verdict"].values())
-        again, over = second_verdict(network, plan, 3 * max(found["fill_rate_replications"].values()))
-        totals += seconds * (name != "AW")
+        again, _ = second_verdict(network, plan, 3 * max(found["fill_rate_replications"].values()))
+        dearer = side_by_side(network, plan, before["result"]["base_stock"])
+        figures[int(name)] = (now["seconds"], before["seconds"], dearer)
         yield (
-            *(
-                name,
-                f"{len(plan):,}",
-                f"{seconds[0]:.1f}",
-                f"{seconds[1]:.0f}",
-                f"{seconds[1] / seconds[0]:.1f}",
-            ),
-            *(f"{found['cost']:,.0f}", f"{found['cost_halfwidth'] / found['cost']:.2%}"),
-            f"{side_by_side(network, plan, before['result']['base_stock']):+.2%}",
-            *(
-                f"{words.count('met')} of {len(words)}",
-                f"{again.passed.sum()}, {again.failed.sum()}",
-                f"{over.min():+.4f}",
-            ),
+            name,
+            f"{len(plan):,}",
+            *_times(now["seconds"], before["seconds"]),
+            f"{found['cost']:,.0f}",
+            f"{dearer:+.2%}",
+            f"{words.count('met')} of {len(words)}",
+            f"{again.passed.sum()}, {again.failed.sum()}",
             ", ".join(f"{baseline['saving']:.0%}" for baseline in result["baselines"].values()),
             f"{now['megabytes']:,.0f}",
         )
-    yield "All chains", "", *(f"{total:,.0f}" for total in totals), f"{totals[1] / totals[0]:.1f}", *[""] * 8
+    for label, remainders in (("Odd chains", {1}), ("Even chains", {0}), ("All chains", {0, 1})):
+        rows = [row for number, row in figures.items() if number % 2 in remainders]
+        if rows:
+            seconds, earlier, dearer = np.transpose(rows)
+            costs = f"mean {dearer.mean():+.2%}, most {dearer.max():+.2%}"
+            yield label, "", *_times(seconds.sum(), earlier.sum()), "", costs, "", "", "", ""
+
+
+def _times(seconds, before):
+    return f"{seconds:.1f}", f"{before:.1f}", f"{before / seconds:.1f}"
 
 
 def changes(network, result):
@@ -139,12 +136,12 @@ def generated(size):
 def scale(_):
     yield "Stages", "Links", "Targets", "All met", "Seconds", "Times the row above", "MB", "Result"
     smaller = None
-    for size in (1000, 10_000):
+    for size in (10_000, 30_000):
         links, targets, met, seconds, megabytes = in_new_process(generated, size)
         ratio = seconds / (smaller or seconds)
         yield (
             *(f"{size:,}", f"{links:,}", f"{targets:,}", "yes" if met else "no", f"{seconds:.0f}"),
             *(f"{ratio:.1f}" if smaller else "", f"{megabytes:,.0f}"),
-            verdict(met and ratio <= 15 and seconds <= 900 and megabytes <= 4096),
+            verdict(met and ratio <= 4 and megabytes <= 2048),
         )
         smaller = seconds

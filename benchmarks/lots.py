@@ -1,11 +1,6 @@
-"""Real chains with lots and reviews: beside the same chains without, and beside an earlier release."""
+"""Real chains with lots and reviews, beside the same chains without."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 
 from loops import willems_chain
 from measuring import timed, verdict, warm_up
@@ -13,7 +8,6 @@ from measuring import timed, verdict, warm_up
 import ssplace
 from ssplace.problem.building import build_problem
 
-HERE = Path(__file__).resolve().parents[1]
 REVIEW_DAYS = 7
 LOT_DAYS = 14
 
@@ -66,39 +60,3 @@ def chains_with_lots(options):
             f"{min(at_points.fill_rate.values()):.1%}",
             f"{at_points.cost / cost - 1:+.0%}",
         )
-
-
-def beside_a_release(options):
-    """Whole commands, by this checkout and the one before in turn. Each starts with no compiled code."""
-    yield "Work", "Seconds", "Before", "Times quicker", "Target", "Result"
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-
-        def row(work, networks, target):
-            now = _seconds_to_solve(networks, HERE, folder / "now")
-            before = _seconds_to_solve(networks, options.before.resolve(), folder / "before")
-            ratio = before / now
-            return work, f"{now:.0f}", f"{before:.0f}", f"{ratio:.1f}", target, verdict(ratio >= target)
-
-        small = ssplace.example("shared-parts")
-        yield row("A first plain solve and a first with lots", [small, with_lots(small)], 2)
-        numbers = sorted({3, 10, 20, 21} & set(options.chains))
-        chains = [willems_chain(options.data, number, 0.25) for number in numbers]
-        yield row("Lots and reviews at bought parts", [with_lots(chain) for chain in chains], 2.5)
-        yield row("And at all stages", [with_lots(chain, everywhere=True) for chain in chains], 1.5)
-
-
-def _seconds_to_solve(networks, checkout, folder):
-    """The compiled code is kept in the folder, for the next call."""
-    folder.mkdir(exist_ok=True)
-    environment = os.environ | {"PYTHONPATH": str(checkout), "NUMBA_CACHE_DIR": str(folder)}
-    path = folder / "network.toml"
-    command = [sys.executable, "-m", "ssplace", "solve", str(path)]
-    total = 0.0
-    for network in networks:
-        ssplace.save(network, path)
-        seconds, _ = timed(
-            subprocess.run, command, check=True, capture_output=True, cwd=folder, env=environment
-        )
-        total += seconds
-    return total

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import chains
+import commands
 import few_changes
 import history
 import loops
@@ -32,7 +33,7 @@ SUITES = {
     "carparts": real_data.car_parts,
     "budget": real_data.one_budget,
     "lots": lots.chains_with_lots,
-    "lots-before": lots.beside_a_release,
+    "commands": commands.beside_a_release,
     "guaranteed": loops.guaranteed_chains,
     "stockpyl": loops.against_stockpyl,
     "bounds": loops.bounds,
@@ -50,7 +51,7 @@ NEED_DATA = (
     "carparts",
     "budget",
     "lots",
-    "lots-before",
+    "commands",
     "guaranteed",
     "bounds",
     "willems",
@@ -66,14 +67,14 @@ def main() -> None:
     parser.add_argument("--chains", type=int, nargs="+", default=range(1, 39), help="which Willems chains")
     parser.add_argument("--seconds", type=float, default=20, help="for each solver in the suite bounds")
     parser.add_argument(
-        "--before", type=Path, help="a checkout of an earlier release, for willems and lots-before"
+        "--before", type=Path, help="a checkout of an earlier release, for willems and commands"
     )
     options = parser.parse_args()
     for name in options.suites:
         if name not in SUITES or (name in NEED_DATA and not options.data):
             parser.error(f"{name} is no suite, or needs --data")
-    if {"willems", "lots-before"} & set(options.suites) and not options.before:
-        parser.error("willems and lots-before need --before")
+    if {"willems", "commands"} & set(options.suites) and not options.before:
+        parser.error("willems and commands need --before")
     packages = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "pyomo", "highspy")
     )
