@@ -9,6 +9,7 @@ from pathlib import Path
 import chains
 import commands
 import few_changes
+import forecasts
 import history
 import loops
 import lots
@@ -44,6 +45,11 @@ SUITES = {
     "many-kept": few_changes.scale,
     "scale": chains.scale,
     "history": history.replays,
+    "forecasts": forecasts.histories,
+    "forecast-stock": forecasts.against_a_monthly_fit,
+    "forecast-network": forecasts.frepple_network,
+    "forecast-scale": forecasts.all_car_parts,
+    "forecast-generated": forecasts.generated,
     "long-files": history.long_files,
 }
 NEED_DATA = (
@@ -57,6 +63,10 @@ NEED_DATA = (
     "willems",
     "what-if",
     "history",
+    "forecasts",
+    "forecast-stock",
+    "forecast-network",
+    "forecast-scale",
 )
 
 

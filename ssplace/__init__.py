@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ssplace.jobs.editing import build_model, export, solve_model
     from ssplace.jobs.evaluating import evaluate
     from ssplace.jobs.fitting import fit
+    from ssplace.jobs.forecasting import forecast
     from ssplace.jobs.frontiers import frontier
     from ssplace.jobs.random_networks import random_network
     from ssplace.jobs.replaying import replay
@@ -64,6 +65,7 @@ __all__ = [
     "example_names",
     "export",
     "fit",
+    "forecast",
     "frontier",
     "load",
     "load_plan",
@@ -91,6 +93,7 @@ _HOMES = {
     "io.networks": ("load",),
     "io.plans": ("load_plan",),
     "jobs.fitting": ("fit",),
+    "jobs.forecasting": ("forecast",),
     "jobs.replaying": ("replay",),
     "network.model": ("Network",),
     "network.records": ("Limit", "Link", "ServiceGroup", "Stage"),

@@ -299,6 +299,44 @@ class Replayed:
 
 
 @dataclass(frozen=True)
+class SimplerRule:
+    """Another way to plan, on the same demand and the same times. `on_hand` is a mean over the span."""
+
+    # What sets its safety stock: a multiple of the frozen plan's, z, or weeks.
+    setting: float
+    overall_fill_rate: float
+    cost: float
+    on_hand: float
+    # With the setting that, in hindsight, gives the replanned fill rate. None if no setting does.
+    equal_setting: float | None = None
+    equal_cost: float | None = None
+    equal_on_hand: float | None = None
+
+
+@dataclass(frozen=True)
+class Replanning:
+    """A replay in which each plan was made from earlier records alone."""
+
+    # "week", "month" or "quarter".
+    every: str
+    # By the day of each plan, its factor on the deviations.
+    factors: dict[str, float]
+    # The targets, weighted by the demand that came.
+    service_level: float | None
+    # The ends of a 95% interval for the overall fill rate. None if the span is too short for one.
+    fill_rate_interval: list[float] | None
+    on_hand: float
+    # "frozen", "z_sigma" and "weeks_of_cover".
+    rules: dict[str, SimplerRule]
+    # The stages for which the records could promise nothing, each with the reason; and the rest's fill rate.
+    no_promise: dict[str, str]
+    promised_fill_rate: float | None
+    # By stage, for each of the schedule's periods: the outside demand that came, and the mean stock.
+    demand: dict[str, list[float]]
+    stock: dict[str, list[float]]
+
+
+@dataclass(frozen=True)
 class Replay(Replayed):
     """The replayed plan, with the span and the demand that it met."""
 
@@ -311,6 +349,8 @@ class Replay(Replayed):
     seed: int
     # Today's plan, on the same demand and the same times.
     current: Replayed | None = None
+    # With `replan`.
+    replanning: Replanning | None = None
 
 
 @dataclass(frozen=True)

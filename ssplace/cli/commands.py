@@ -3,6 +3,7 @@
 import json
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -88,9 +89,20 @@ def simulate(options: Namespace) -> int:
 def fit(options: Namespace) -> int:
     from ssplace.jobs.fitting import findings_of
 
+    return _from_records(findings_of, options)
+
+
+def forecast(options: Namespace) -> int:
+    from ssplace.jobs.forecasting import forecast_findings
+
+    return _from_records(forecast_findings, options)
+
+
+def _from_records(job: Callable[..., Any], options: Namespace) -> int:
+    """Runs a job that makes a network from records, and shows its evidence."""
     for path in filter(None, (options.output, options.report)):
         spare_the_network(options, Path(path))
-    found = call(findings_of, options, source_of(options), options.demand, options.orders)
+    found = call(job, options, source_of(options), options.demand, options.orders)
     if options.json:
         print(json.dumps(found.to_dict() | {"file": options.output}, indent=2))
         return 0
@@ -103,7 +115,8 @@ def replay(options: Namespace) -> int:
     from ssplace.io.records.inputs import spare
 
     check_outputs(options)
-    spare([options.output, options.report], [options.demand, options.plan, options.current, options.mapping])
+    read = [options.demand, options.plan, options.current, options.forecast, options.mapping]
+    spare([options.output, options.report], read)
     return deliver(call(ssplace.replay, options, source_of(options), options.plan, options.demand), options)
 
 

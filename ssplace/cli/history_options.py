@@ -1,7 +1,9 @@
-"""The options that say how tables are read, and those of `fit` and `replay`."""
+"""The options that say how tables are read, and those of `fit`, `forecast` and `replay`."""
 
 from argparse import ArgumentParser
 from typing import Any
+
+_CADENCES = ("week", "month", "quarter")
 
 
 def add_layout(group: Any) -> None:
@@ -49,7 +51,7 @@ def _add_records(parser: ArgumentParser) -> Any:
     return group
 
 
-def add_fit(parser: ArgumentParser) -> None:
+def add_fit(parser: ArgumentParser, report: str = "shows each fit against its data") -> None:
     group = _add_records(parser)
     group.add_argument("--orders", metavar="FILE", help="stage, ordered and received, and from for a link")
     group.add_argument(
@@ -59,11 +61,21 @@ def add_fit(parser: ArgumentParser) -> None:
     group.add_argument("--drop-stopped", action="store_true", help="items that have stopped get no demand")
     group = parser.add_argument_group("files")
     group.add_argument("-o", "--output", metavar="OUT", help="the network: .toml, .json, .xlsx, or a folder")
-    group.add_argument("--report", metavar="FILE.html", help="shows each fit against its data")
+    group.add_argument("--report", metavar="FILE.html", help=report)
+
+
+def add_forecast(parser: ArgumentParser) -> None:
+    parser.add_argument("--forecast", metavar="FILE", help="your own; its past periods give its error")
+    parser.add_argument("--replan", choices=_CADENCES, help="how often you forecast again (default: month)")
+    add_fit(parser, "shows the largest stages' records and forecasts")
 
 
 def add_replay(parser: ArgumentParser) -> None:
-    parser.add_argument("--plan", required=True, metavar="FILE", help="a plan or a saved result")
+    parser.add_argument("--plan", metavar="FILE", help="a plan or a saved result")
+    parser.add_argument(
+        "--replan", choices=_CADENCES, help="with no plan: forecast and solve this often, from --since on"
+    )
+    parser.add_argument("--forecast", metavar="FILE", help="with --replan: your own past forecasts")
     parser.add_argument("--current", metavar="FILE", help="today's plan, to run beside it")
     parser.add_argument("--replications", type=int, metavar="N", help="draws of random times (default: 10)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")

@@ -116,6 +116,12 @@ def _fit(parser: Parser) -> None:
     _add_output(parser, saves=False)
 
 
+def _forecast(parser: Parser) -> None:
+    _add_source(parser)
+    history_options.add_forecast(parser)
+    _add_output(parser, saves=False)
+
+
 def _replay(parser: Parser) -> None:
     _add_source(parser)
     history_options.add_replay(parser)
@@ -250,7 +256,8 @@ _COMMANDS: dict[str, tuple[str, Callable[[Parser], None]]] = {
     "evaluate": ("work out a plan's cost and fill rates by formula", _evaluate),
     "simulate": ("measure a plan's cost and fill rates by simulation", _simulate),
     "fit": ("work out a network's demand and times from dated records", _fit),
-    "replay": ("run a plan through the recorded demand", _replay),
+    "forecast": ("forecast a network's demand from dated records, and measure the error", _forecast),
+    "replay": ("run a plan, or the whole planning cycle, through the recorded demand", _replay),
     "compare": ("set the DP beside the MIP, or one model beside the other", _compare),
     "diff": ("set two saved results side by side: what moved, and why", _diff),
     "frontier": ("trace cost against service level or a limit, or service against budget", _frontier),

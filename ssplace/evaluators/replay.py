@@ -42,6 +42,8 @@ class ReplayedEvaluation(Evaluation):
     # For each run.
     costs: np.ndarray
     overall_fill_rates: np.ndarray
+    # The mean units on hand, as [stage, interval].
+    stock: np.ndarray
 
 
 class ReplayEvaluator:
@@ -87,7 +89,7 @@ class ReplayEvaluator:
         reason = self.refusal(problem)
         if reason:
             raise InputError(reason)
-        runs = self.replications if _has_random_times(problem.chain) else 1
+        runs = self.replications if has_random_times(problem.chain) else 1
         context.progress.expect(runs)
         with context.stopwatch.timing(Phase.REPLAY):
             replayer = Replayer(problem.chain, self.demand, policies, self.tuning)
@@ -100,7 +102,7 @@ class ReplayEvaluator:
         return means.evaluation(np.array([policy.start for policy in policies]))
 
 
-def _has_random_times(chain: Chain) -> bool:
+def has_random_times(chain: Chain) -> bool:
     times = [*chain.supply, *chain.processing, *(arc.time for arc in chain.arcs)]
     return any(time.variance for time in times)
 
@@ -123,6 +125,7 @@ class _Means:
         steps = [np.searchsorted(replayer.orders[k].times, replayer.edges) for k in range(len(self.chain))]
         self.orders = np.ptp(steps, axis=1) / self.span
         self.costs = np.full(runs, self.orders @ self.chain.order_cost)
+        self.stock = np.zeros((len(self.chain), len(widths)), np.float32)
         self.in_time = np.zeros(runs)
 
     def add(self, run: int, seen: StageRun) -> None:
@@ -132,6 +135,7 @@ class _Means:
         for field in ("asked", "in_time", "at_once"):
             self.by_stage[field][k] += getattr(seen, field) / self.runs
 
+        self.stock[k] += seen.on_hand / self.runs
         own = Timeline(seen.on_hand, seen.holding, seen.owed_outside, seen.late)
         for total, values in zip(self.timeline, own, strict=True):
             total += values / self.runs
@@ -155,7 +159,9 @@ class _Means:
             orders=self.orders,
         )
         overall = self.in_time / self.demand.sum()
-        return ReplayedEvaluation(performance, self.timeline, self.demand, rate, self.costs, overall)
+        return ReplayedEvaluation(
+            performance, self.timeline, self.demand, rate, self.costs, overall, self.stock
+        )
 
     def _share_of_demand(self, units: np.ndarray) -> np.ndarray:
         demand = np.where(self.demand > 0, self.demand, np.nan)

@@ -17,6 +17,7 @@ from ssplace.jobs.fits.updating import Sources, fitted, report_own_targets
 from ssplace.network.model import Network
 from ssplace.reporting.fits.findings import Findings
 from ssplace.reporting.fits.panels import report_html
+from ssplace.reporting.forecasts import ForecastFindings
 
 Arguments = ParamSpec("Arguments")
 
@@ -101,16 +102,19 @@ def findings_of(
     return found
 
 
-def _without_evidence(job: Callable[Arguments, Findings]) -> Callable[Arguments, Network]:
+def without_evidence(
+    job: Callable[Arguments, Findings | ForecastFindings], name: str
+) -> Callable[Arguments, Network]:
     """The command shows the evidence. A caller in Python gets the network alone."""
 
     @wraps(job, assigned=("__module__", "__doc__"))
-    def fit(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Network:
+    def network_of(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Network:
         return job(*arguments, **keywords).network
 
-    fit.__qualname__ = fit.__name__
-    vars(fit)["__signature__"] = inspect.signature(job).replace(return_annotation=Network)
-    return fit
+    network_of.__name__ = name
+    network_of.__qualname__ = name
+    vars(network_of)["__signature__"] = inspect.signature(job).replace(return_annotation=Network)
+    return network_of
 
 
-fit = _without_evidence(findings_of)
+fit = without_evidence(findings_of, "fit")

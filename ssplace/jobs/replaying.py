@@ -7,31 +7,26 @@ from ssplace.errors import InputError, arranged
 from ssplace.evaluators.replay import ReplayEvaluator
 from ssplace.io.atomic import PathLike
 from ssplace.io.networks.edits import Typed
-from ssplace.io.reading import issue
 from ssplace.io.records import inputs
 from ssplace.io.records.calendar import Date, Span
 from ssplace.io.records.demand import read_demand
-from ssplace.io.tables import dates
 from ssplace.io.tables.filters import Where
 from ssplace.io.tables.mapping import ColumnNames, guide_for
 from ssplace.io.tables.sources import Source
 from ssplace.jobs import arguments
-from ssplace.jobs.replays import plans, warming
-from ssplace.jobs.replays.dated import dated_policies, overhang
-from ssplace.jobs.replays.recorded import chart_days, dated_demand, recorded_problem
-from ssplace.jobs.replays.summaries import remarks, summary
+from ssplace.jobs.forecasts.calendar import CADENCES
+from ssplace.jobs.replays import plans, replanning, runs
+from ssplace.jobs.replays.recorded import recorded_problem
 from ssplace.jobs.what_if import supposing_on_records
 from ssplace.network import numbers
-from ssplace.reporting.building.describe import plan_result
-from ssplace.result import Replay, Result
+from ssplace.result import Result
 from ssplace.running.context import Context
 from ssplace.running.progress import Listener
-from ssplace.simulation.forward.tuning import REPLAY_TUNING
 
 
 def replay(
     network: inputs.NetworkSource,
-    plan: plans.PlanSource,
+    plan: plans.PlanSource | None = None,
     demand: Source | None = None,
     *,
     current: plans.PlanSource | None = None,
@@ -56,6 +51,8 @@ def replay(
     erp: str | None = None,
     set: Typed | None = None,
     service_level: float | None = None,
+    replan: str | None = None,
+    forecast: Source | None = None,
 ) -> Result:
     """Fill rates and cost on the recorded demand, in `replay`. Earlier records warm the replay up.
 
@@ -64,11 +61,15 @@ def replay(
         current: today's plan, to run beside it on the same demand and the same times.
         replications, seed: how often random times are drawn, and from what. Figures are their means.
         erp: "odoo", "odoo18" or "erpnext", for plans that are that system's exports.
+        replan: "week", "month" or "quarter", in place of a `plan`. From `since` on, each plan is forecast
+            and solved from earlier records alone. The result has them as its `schedule`.
+        forecast: with `replan`, the user's own past forecasts, to plan from wherever they have a figure.
         set, service_level: change the network as they do in `solve`, but for its demand.
 
     The other arguments are those of `fit`.
     """
     arguments.check(seed=seed)
+    _check_what_to_replay(plan, replan, forecast)
     replications = _checked_replications(replications)
     context = Context(listener=progress)
     with inputs.reading_all(ignore) as notes:
@@ -89,51 +90,47 @@ def replay(
         notes += outline.warnings
         given = inputs.Inputs(outline, guide, span, totals, subset)
         unit = given.unit
-        sold = read_demand(demand, given, is_replayed=True)
-        problem = recorded_problem(outline, sold, unit)
-        planned = [plans.planned(problem, plan, guide, erp)]
-        if current is not None:
-            planned.append(plans.todays(problem, current, guide, planned[0], erp))
+        if plan is None:
+            cycle = replanning.cycle_of(demand, given, str(replan), forecast)
+            problem = cycle.problem
+        else:
+            sold = read_demand(demand, given, is_replayed=True)
+            problem = recorded_problem(outline, sold, unit)
+            planned = plans.planned(problem, plan, guide, erp)
+        today = None if current is None else plans.todays(problem, current, guide, erp)
         inputs.check_all_used(guide)
-        days = chart_days(sold.edges, REPLAY_TUNING.chart_points)
-        schedule = plans.schedule_of(plan)
-        notes += overhang(schedule, days)
-        # A replay's lots may be a plan's own.
-        run = warming.warmed(sold, max(warming.warm_up_days(posed.chain, unit) for posed, _ in planned))
-        dated = dated_demand(run, [stage.name for stage in outline.stages], unit, days)
+        if plan is not None:
+            run = runs.of_plan(sold, given, planned, plans.schedule_of(plan), today)
 
-    evaluator = ReplayEvaluator(dated, replications, int(seed))
-    problem, first = planned[0]
-    own = evaluator.evaluate_policies(
-        problem, dated_policies(problem.chain, first, schedule, dated, days), context
-    )
-    others = [evaluator.evaluate(posed, levels, context) for posed, levels in planned[1:]]
-    customers = problem.chain.customers
-    found = Replay(
-        **vars(summary(problem.chain, own)),
-        since=dates.text_of(days[0]),
-        until=dates.text_of(days[-1] - 1),
-        demand=problem.chain.by_name(own.demand[customers], customers),
-        dates=[dates.text_of(day) for day in days[:-1]],
-        replications=len(own.costs),
-        seed=int(seed),
-        current=summary(problem.chain, others[0]) if others else None,
-    )
-    # Lead times and cover are reported by the orders that were really placed in the span.
-    as_replayed = replace(problem, chain=replace(problem.chain, rate=own.rate))
-    result = plan_result(as_replayed, own.performance)
-    plan_warnings = [note for warned, _ in planned for note in warned.chain.network.warnings]
-    lead = warming.longest_lead(problem.chain, unit)
-    on_start, start_warnings = warming.start_remarks(lead, days[0] - run.edges[0], days[-1] - days[0])
-    issue(start_warnings)
+    if plan is None:
+        run = replanning.run_of(cycle, replanning.plans_of(cycle, context))
+    evaluator = ReplayEvaluator(run.demand, replications, int(seed))
+    own = evaluator.evaluate_policies(run.problem, run.policies, context)
+    beside = None
+    if today is not None:
+        beside = evaluator.evaluate(*plans.completed(today, run.problem, run.first_levels), context)
+    result = runs.result_of(run, own, beside, int(seed), unit)
+    if isinstance(run, replanning.CycleRun):
+        result = replanning.with_findings(result, run, evaluator, own, context)
     return replace(
         result,
-        replay=found,
         what_if=list(outline.what_if),
-        notes=[*result.notes, *remarks(problem, own, found.since), *on_start],
-        warnings=arranged([*notes, *start_warnings, *plan_warnings]),
+        warnings=arranged([*notes, *result.warnings, *(today[0].chain.network.warnings if today else ())]),
         seconds=context.stopwatch.by_name(),
     )
+
+
+def _check_what_to_replay(plan: plans.PlanSource | None, replan: str | None, forecast: Source | None) -> None:
+    if replan is not None:
+        arguments.check({"replan": (replan, CADENCES)})
+    if plan is None and replan is None:
+        raise InputError("there is no plan to replay: give --plan FILE, or --replan month with --since DATE")
+    if plan is not None and replan is not None:
+        raise InputError(
+            "--replan makes its own plans, so it takes no --plan; to run one beside it, use --current"
+        )
+    if forecast is not None and replan is None:
+        raise InputError("--forecast is what --replan plans from, so it has no effect with --plan")
 
 
 def _checked_replications(replications: int | None) -> int | None:

@@ -32,7 +32,9 @@ def briefly(view: View, result: Result) -> View:
     facts = [(label, text) for label, text in view.facts if not isinstance(label, Detail)]
     notes = [note for note in view.notes if not isinstance(note, Detail)]
     by_name = {sheet.name: sheet for sheet in view.sheets}
-    if result.replay and "service" in by_name:
+    if result.replay and result.replay.replanning:
+        sheets = [by_name[name] for name in ("no_promise", "rules") if name in by_name]
+    elif result.replay and "service" in by_name:
         sheets = [replace(by_name["service"], most=_MOST_ROWS)]
     elif "plan" in by_name:
         sheets = [_plan(by_name["plan"], result)]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ssplace import __version__
 from ssplace.network.model import Network
-from ssplace.reporting import drawing, part_plots, plots, replay_plots
+from ssplace.reporting import drawing, part_plots, plots, replans, replay_plots
 from ssplace.reporting.comparisons import compared, modelled, stopped_early
 from ssplace.reporting.diffs.record import Difference
 from ssplace.reporting.sheets import Alarm, Detail, View
@@ -225,6 +225,9 @@ def _replay_pictures(result: Result, replay: Replay) -> Iterator[Picture]:
         (PAGE_WIDTH, replay_plots.service_height(replay)),
         partial(replay_plots.plot_replayed_service, result, replay),
     )
+    if replay.replanning and result.schedule:
+        charts = replans.item_charts(result, replay, replay.replanning, result.schedule)
+        yield Picture("Each stage over time", replans.CHART_CAPTION, charts)
 
 
 def page_html(view: View, pictures: list[Picture], leading: int = 0, most_rows: int = _MOST_ROWS) -> str:

@@ -1,5 +1,6 @@
 """What there is to say about a replay."""
 
+from ssplace.reporting import replans
 from ssplace.reporting.facts import Facts
 from ssplace.reporting.ordering import cost_in_parts
 from ssplace.reporting.sheets import (
@@ -32,6 +33,9 @@ def replay_view(result: Result, replay: Replay) -> View:
     sheets = [_service(result, replay), _stock(result, replay)]
     if replay.current:
         sheets.insert(0, _comparison(result, replay))
+    if replay.replanning:
+        sheets.insert(0, replans.no_promise_sheet(replay, replay.replanning))
+        sheets.insert(0, replans.rules_sheet(replay, replay.replanning))
     title = f"{result.name}: replay" if result.name else "Replay"
     return View(title, list(_facts(result, replay)), filled(sheets), result.notes, result.warnings)
 
@@ -44,6 +48,8 @@ def _facts(result: Result, replay: Replay) -> Facts:
     if replay.overall_fill_rate_halfwidth:
         fill_rate += f" {percent_margin(replay.overall_fill_rate_halfwidth)}"
     yield "Overall fill rate", fill_rate
+    if replay.replanning:
+        yield from replans.replanning_facts(replay.replanning)
 
     if replay.stock_value is not None:
         yield "Stock value", f"{amount(replay.stock_value)} on hand, on average"

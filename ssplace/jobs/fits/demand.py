@@ -62,7 +62,7 @@ def fit_demand(
     kept = [fit for fit in fits if not (drop_stopped and Flag.STOPPED in fit.flags)]
     _report_replaced(document, demand.source, kept)
     _set_demand(document, demand, kept)
-    _trim_groups(document, demand.source)
+    trim_groups(document, demand.source)
     return fits
 
 
@@ -115,7 +115,7 @@ def _set_demand(document: dict[str, Any], demand: RecordedDemand, fits: list[Dem
         warn(demand.source, f"has no line for {listing(stated)}, so the stated demand stands")
 
 
-def _trim_groups(document: dict[str, Any], source: str) -> None:
+def trim_groups(document: dict[str, Any], source: str) -> None:
     """A service group can hold only stages with demand."""
     selling = {row["name"] for row in document["stages"] if row.get("demand_rate")}
     groups = document.get("service_groups", ())

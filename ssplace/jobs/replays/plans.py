@@ -39,12 +39,18 @@ def schedule_of(plan: PlanSource) -> DatedLevels | None:
 
 
 def todays(
-    problem: Problem, plan: PlanSource, guide: Guide, new: tuple[Problem, np.ndarray], erp: str | None = None
+    problem: Problem, plan: PlanSource, guide: Guide, erp: str | None = None
+) -> tuple[Problem, StatedPlan]:
+    """Today's plan, and the problem with its warnings."""
+    return _stated(problem, plan, guide, Role.TODAY, erp)
+
+
+def completed(
+    today: tuple[Problem, StatedPlan], new: Problem, levels: np.ndarray
 ) -> tuple[Problem, np.ndarray]:
-    """The same for today's plan. The stages that it lacks order as under the `new` one."""
-    problem, stated = _stated(problem, plan, guide, Role.TODAY, erp)
-    new_problem, new_levels = new
-    orderings = orderings_of(new_problem.chain, new_levels) | stated.orderings
+    """Today's problem and levels. The stages that its plan lacks order as under the `new` one."""
+    problem, stated = today
+    orderings = orderings_of(new.chain, levels) | stated.orderings
     problem, levels, _ = as_it_is(problem, orderings)
     return problem, levels
 

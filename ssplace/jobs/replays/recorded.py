@@ -13,7 +13,7 @@ from ssplace.io.tables.dates import DAY
 from ssplace.network.model import Network
 from ssplace.problem.building import build_problem
 from ssplace.problem.problem import Problem
-from ssplace.simulation.forward.cumulative import TICKS_A_DAY, Cumulative, running_total
+from ssplace.simulation.forward.cumulative import DIGITS, TICKS_A_DAY, Cumulative, running_total
 from ssplace.simulation.forward.replayer import DatedDemand
 
 
@@ -106,3 +106,16 @@ def _spread(totals: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarr
     in_this_period = np.where(share_gone == 1, total, rounded)
     in_earlier_periods = (np.cumsum(totals) - totals)[period]
     return days * DAY, np.diff(in_this_period + in_earlier_periods, prepend=0).clip(0)
+
+
+def between(demand: DatedDemand, stages: set[str], start: float, edges: np.ndarray) -> DatedDemand:
+    """These stages' demand from the instant `start` to the last of the `edges`, counted from that start."""
+    by_stage = {}
+    for name, sold in demand.by_stage.items():
+        if name not in stages:
+            continue
+        first, end = np.searchsorted(sold.times, [start, edges[-1]])
+        earlier = sold.totals[first - 1] if first else 0.0
+        totals = np.round(sold.totals[first:end] - earlier, DIGITS)
+        by_stage[name] = Cumulative(sold.times[first:end] - start, totals).tidied(np.inf)
+    return DatedDemand(by_stage, demand.unit, edges - start)

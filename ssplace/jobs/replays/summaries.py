@@ -1,5 +1,7 @@
 """A replay's figures and remarks, as its result holds them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import special
 
@@ -21,15 +23,15 @@ def summary(chain: Chain, evaluation: ReplayedEvaluation) -> Replayed:
         overall_fill_rate_halfwidth=_halfwidth(overall),
         cost_halfwidth=_halfwidth(evaluation.costs),
         base_stock=chain.plan(performance.levels),
-        on_hand=_shortened(timeline.on_hand),
-        holding_cost=_shortened(timeline.holding_cost),
-        backorders=_shortened(timeline.backorders),
-        late=_shortened(timeline.late),
+        on_hand=shortened(timeline.on_hand),
+        holding_cost=shortened(timeline.holding_cost),
+        backorders=shortened(timeline.backorders),
+        late=shortened(timeline.late),
         stock_value=investment_of(chain, performance.on_hand),
     )
 
 
-def _shortened(values: np.ndarray) -> list[float]:
+def shortened(values: Iterable[float]) -> list[float]:
     return [float(f"{value:.8g}") for value in values]
 
 
@@ -41,15 +43,10 @@ def _halfwidth(values: np.ndarray) -> float | None:
     return float(special.stdtrit(runs - 1, 0.975) * values.std(ddof=1) / runs**0.5)
 
 
-def remarks(problem: Problem, evaluation: ReplayedEvaluation, since: str) -> list[str]:
+def remarks(problem: Problem, evaluation: ReplayedEvaluation) -> list[str]:
     fill_rate = np.nan_to_num(evaluation.performance.fill_rate)
-    notes = [
+    return [
         f"The service group {group.name!r} got {group.weight @ fill_rate:.2%}, "
         f"against a target of {group.target:.2%}."
         for group in problem.constraints.groups
     ]
-    notes.append(
-        "A replay is one stretch of history, so single stages scatter about their targets. "
-        f"It tests the plan only if the fit ended before {since}."
-    )
-    return notes

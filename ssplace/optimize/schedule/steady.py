@@ -125,7 +125,11 @@ def _steps(start: np.ndarray, end: np.ndarray, tuning: ScheduleTuning) -> list[n
 
 def carried(plan: SteadyPlan, rates: np.ndarray) -> SteadyPlan:
     """The plan moved to other outside rates, which are in the order of its own chain."""
-    problem = at_rates(plan.problem, rates)
+    return carried_to(plan, at_rates(plan.problem, rates))
+
+
+def carried_to(plan: SteadyPlan, problem: Problem) -> SteadyPlan:
+    """The plan moved to the same stages with other demand."""
     order = places(problem.chain, plan.problem.chain)
     sizing, service = _sizing(plan)
     sizing = Sizing(*(values[order] for values in sizing))

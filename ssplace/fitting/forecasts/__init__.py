@@ -1,0 +1,1 @@
+"""Forecasts of demand from its record, and their errors out of sample."""

@@ -1,0 +1,1 @@
+"""The steps of `forecast`, which `replay --replan` takes again and again."""

@@ -1,0 +1,1 @@
+"""Planning again and again from the records so far, as `forecast` and `replay --replan` do."""

@@ -1,0 +1,115 @@
+"""The one factor on every deviation at which a replay of recent plans would have delivered the targets."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ssplace.evaluators.replay import has_random_times
+from ssplace.optimize.replanning.tuning import ReplanTuning
+from ssplace.problem.problem import Problem
+from ssplace.simulation.forward.cumulative import TICKS_A_DAY
+from ssplace.simulation.forward.policies import base_stock_policies
+from ssplace.simulation.forward.replayer import DatedDemand, Replayer
+
+# Stands for no late unit at all, as a share of those allowed, so that its logarithm is finite.
+_NONE_LATE = 0.02
+
+
+class Calibration(NamedTuple):
+    factor: float = 1.0
+    # The days that were replayed, and the fill rate there at the factor. Both are 0 with no replay.
+    days: float = 0.0
+    fill_rate: float = 0.0
+    # What the targets ask for in that replay.
+    target: float = 0.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Recent demand, to be met by the plans that were made for it."""
+
+    problem: Problem
+    demand: DatedDemand
+    # The instant from which each period's levels hold.
+    since: np.ndarray
+    # For each stage, the instant from which its demand counts: once a plan's first order could be there.
+    counts_from: np.ndarray
+    tuning: ReplanTuning
+
+    def weights(self) -> dict[int, np.ndarray]:
+        """For each stage with a target and a sale that counts, how much a unit of each of its sales does."""
+        chain = self.problem.chain
+        end = self.demand.edges[-1]
+        found = {}
+        for k in np.flatnonzero(targets_of(self.problem)).tolist():
+            sold = self.demand.by_stage.get(chain.names[k])
+            if sold is not None and len(sold.times) and sold.times[-1] >= self.counts_from[k]:
+                age = (end - sold.times) / TICKS_A_DAY
+                found[k] = 0.5 ** (age / self.tuning.half_life) * (sold.times >= self.counts_from[k])
+        return found
+
+    def late_units(self, levels: np.ndarray, weights: dict[int, np.ndarray]) -> float:
+        """Their weighted sum, under levels as [period, stage]."""
+        chain = self.problem.chain
+        replayer = Replayer(
+            chain, self.demand, base_stock_policies(chain, self.demand.unit, levels, self.since)
+        )
+        runs = self.tuning.runs if has_random_times(chain) else 1
+        late = 0.0
+        for run in range(runs):
+            for flows in replayer.flows((0, run)):
+                if flows.stage in weights:
+                    late += replayer.late(flows) @ weights[flows.stage]
+        return late / runs
+
+
+def targets_of(problem: Problem) -> np.ndarray:
+    """Each stage's target: its own, or the highest of its groups'."""
+    targets = problem.constraints.target.copy()
+    for group in problem.constraints.groups:
+        targets = np.maximum(targets, group.target * (group.weight > 0))
+    return targets
+
+
+def calibrate(trial: Trial, levels_at: Callable[[float], np.ndarray], start: float) -> Calibration:
+    """`levels_at` gives the plans at a factor. The search begins near `start`, which only saves time."""
+    tuning = trial.tuning
+    weights = trial.weights()
+    if not weights:
+        return Calibration()
+    names = trial.problem.chain.names
+    units = np.array([trial.demand.by_stage[names[k]].amounts @ weight for k, weight in weights.items()])
+    allowed = units @ (1 - targets_of(trial.problem)[list(weights)])
+    # By rung, the logarithm of the late units over those allowed, which falls about evenly with the factor.
+    tried: dict[int, float] = {}
+
+    def excess(rung: int) -> float:
+        if rung not in tried:
+            late = trial.late_units(levels_at(tuning.factors[rung]), weights)
+            tried[rung] = math.log(max(late / allowed, _NONE_LATE))
+        return tried[rung] - math.log(tuning.aims[rung])
+
+    days = float(trial.demand.edges[-1] - trial.counts_from[list(weights)].min()) / TICKS_A_DAY
+    factor = _first_enough(tuning.factors, excess, start) ** (days / (days + tuning.prior_days))
+    rungs = sorted(tried)
+    late = allowed * math.exp(
+        np.interp(factor, np.take(tuning.factors, rungs), [tried[rung] for rung in rungs])
+    )
+    return Calibration(factor, days, float(1 - late / units.sum()), float(1 - allowed / units.sum()))
+
+
+def _first_enough(factors: Sequence[float], excess: Callable[[int], float], start: float) -> float:
+    """Where the `excess` at the rungs falls to 0, by a line between two of them; or else the nearer end."""
+    low = int(np.clip(np.searchsorted(factors, start) - 1, 0, len(factors) - 2))
+    while low > 0 and excess(low) <= 0:
+        low -= 1
+    while low < len(factors) - 2 and excess(low) > 0 and excess(low + 1) > 0:
+        low += 1
+    above = excess(low)
+    if above <= 0:
+        return factors[low]
+    below = min(excess(low + 1), 0)
+    return factors[low] + (factors[low + 1] - factors[low]) * above / (above - below)

@@ -1,0 +1,40 @@
+"""The numbers that steer planning from records. They are the same for every record."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ReplanTuning:
+    # An item's own record may lower its deviation once it has so many sales, and as many lead times.
+    least_sales: int = 8
+    # It must meet the target by so many standard errors, with one more sale that is worse than any seen,
+    # by the range of the worst few.
+    sure_errors: float = 2.0
+    worst_few: int = 4
+    # With totals by period, it must also have sold in at most this share of them.
+    busiest: float = 0.6
+    least_tail_factor: float = 0.1
+
+    # The factor on the deviations is looked for between these rungs.
+    factors: tuple[float, ...] = (0.55, 0.7, 0.85, 1.0, 1.2, 1.5)
+    # Its replay counts so many days. It starts just before them, or stock left over from old plans would
+    # flatter it.
+    replayed_days: int = 365
+    # At each rung it aims at this share of the late units that the targets allow. The lower the factor, the
+    # more a harder year costs, so the more clearly the replay must beat them.
+    aims: tuple[float, ...] = (0.45, 0.55, 0.7, 0.9, 0.9, 0.9)
+    # A late unit counts half as much after so many days.
+    half_life: float = 365.0
+    # A replay of so many days moves the factor half of the way from 1.
+    prior_days: float = 30.0
+    # How often that replay draws random times.
+    runs: int = 2
+
+    # No forecast is made as a matter of routine from fewer days than this.
+    least_days: int = 14
+    # A forecast reaches this many days ahead, and at least this many of the longest lead time.
+    horizon: int = 364
+    leads_ahead: float = 3.0
+
+
+REPLAN_TUNING = ReplanTuning()
