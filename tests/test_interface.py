@@ -21,9 +21,11 @@ def test_released_names_and_arguments_stay(release):
     now = interface.python()
     for name, then in json.loads(release.read_text())["python"].items():
         positional = [parameter for parameter in then if parameter[0] != "*"]
-        assert now[name][: len(positional)] == positional
-        assert set(then) <= set(now[name])
-        assert all("=" in parameter for parameter in set(now[name]) - set(then))
+        # An argument that was required may have gained a default.
+        kept = [each.partition("=")[0] if each.partition("=")[0] in then else each for each in now[name]]
+        assert kept[: len(positional)] == positional
+        assert set(then) <= set(kept)
+        assert all("=" in parameter for parameter in set(kept) - set(then))
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)

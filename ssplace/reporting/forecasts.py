@@ -17,7 +17,7 @@ _SHOWN_ROWS = 25
 _CHARTS = 12
 
 
-class Past(NamedTuple):
+class PastSales(NamedTuple):
     """The record that was forecast from, in weeks or longer periods."""
 
     # The first day of each period, and of the one after, as ordinals.
@@ -31,7 +31,7 @@ class ForecastFindings:
     """A network with its forecast, and how that was made."""
 
     network: Network
-    past: Past
+    past: PastSales
     # What became of the lines of each file, and of any times.
     sheets: list[Sheet]
     # How the forecast was made, in words.

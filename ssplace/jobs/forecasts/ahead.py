@@ -20,7 +20,7 @@ from ssplace.jobs.replays.promises import thin_records
 from ssplace.network.model import Network
 from ssplace.network.periods import Forecast
 from ssplace.optimize.replanning.shapes import scales_of
-from ssplace.reporting.forecasts import ForecastFindings, Past
+from ssplace.reporting.forecasts import ForecastFindings, PastSales
 
 # A replay that is late by this many times what its targets allow is worth a warning.
 _CLEAR_MISS = 1.2
@@ -55,7 +55,7 @@ def forecast_ahead(planner: Planner, given: Forecast | None, drop_stopped: bool)
     weekly = planner.sales.by_week()
     return ForecastFindings(
         network=_without_old_doubts(network),
-        past=Past(weekly.edges, dict(zip(planner.names, weekly.totals, strict=True))),
+        past=PastSales(weekly.edges, dict(zip(planner.names, weekly.totals, strict=True))),
         sheets=[],
         level="your own forecast" if is_given.all() else _level_text(planner, turn),
         season="your own forecast" if is_given.all() else _season_text(planner, turn),

@@ -24,7 +24,7 @@ from ssplace.jobs.replays.recorded import between, clock_of, dated_demand
 from ssplace.network.outlook import Outlook
 from ssplace.network.periods import Forecast
 from ssplace.optimize.lots.solve import with_best_lots
-from ssplace.optimize.replanning.calibrating import Calibration, Trial, calibrate
+from ssplace.optimize.replanning.calibrating import Calibration, Rehearsal, calibrate
 from ssplace.optimize.replanning.shapes import tail_factors
 from ssplace.optimize.replanning.sizing import Expectation, Sizer
 from ssplace.optimize.replanning.tuning import REPLAN_TUNING, ReplanTuning
@@ -149,7 +149,7 @@ class Planner:
 
         calibration = Calibration()
         if past:
-            calibration = calibrate(self._trial(problem, past, end), levels_at, self._factor)
+            calibration = calibrate(self._rehearsal(problem, past, end), levels_at, self._factor)
         self._factor = calibration.factor
         return Turn(day, belief, year, calibration, sizer)
 
@@ -252,7 +252,7 @@ class Planner:
         levels[:, stages] = self._lone[*span, factor]
         return levels
 
-    def _trial(self, problem: Problem, past: list[StageForecasts], end: int) -> Trial:
+    def _rehearsal(self, problem: Problem, past: list[StageForecasts], end: int) -> Rehearsal:
         """The demand from the first of the `past` plans until the day `end`."""
         since = self.clock(np.concatenate([each.days[: each.periods] for each in past]) * DAY)
         start = since[0]
@@ -264,4 +264,4 @@ class Planner:
         arrival = first_plan - start + self.leads[:, 1] * TICKS_A_DAY
         counts_from = np.full(len(problem.chain), np.inf)
         counts_from[self._places(problem)] = np.where(is_planned.any(axis=0), arrival, np.inf)
-        return Trial(problem, demand, since - start, counts_from, self.tuning)
+        return Rehearsal(problem, demand, since - start, counts_from, self.tuning)

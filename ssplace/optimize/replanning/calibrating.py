@@ -28,7 +28,7 @@ class Calibration(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Trial:
+class Rehearsal:
     """Recent demand, to be met by the plans that were made for it."""
 
     problem: Problem
@@ -74,25 +74,25 @@ def targets_of(problem: Problem) -> np.ndarray:
     return targets
 
 
-def calibrate(trial: Trial, levels_at: Callable[[float], np.ndarray], start: float) -> Calibration:
+def calibrate(rehearsal: Rehearsal, levels_at: Callable[[float], np.ndarray], start: float) -> Calibration:
     """`levels_at` gives the plans at a factor. The search begins near `start`, which only saves time."""
-    tuning = trial.tuning
-    weights = trial.weights()
+    tuning = rehearsal.tuning
+    weights = rehearsal.weights()
     if not weights:
         return Calibration()
-    names = trial.problem.chain.names
-    units = np.array([trial.demand.by_stage[names[k]].amounts @ weight for k, weight in weights.items()])
-    allowed = units @ (1 - targets_of(trial.problem)[list(weights)])
+    names = rehearsal.problem.chain.names
+    units = np.array([rehearsal.demand.by_stage[names[k]].amounts @ weight for k, weight in weights.items()])
+    allowed = units @ (1 - targets_of(rehearsal.problem)[list(weights)])
     # By rung, the logarithm of the late units over those allowed, which falls about evenly with the factor.
     tried: dict[int, float] = {}
 
     def excess(rung: int) -> float:
         if rung not in tried:
-            late = trial.late_units(levels_at(tuning.factors[rung]), weights)
+            late = rehearsal.late_units(levels_at(tuning.factors[rung]), weights)
             tried[rung] = math.log(max(late / allowed, _NONE_LATE))
         return tried[rung] - math.log(tuning.aims[rung])
 
-    days = float(trial.demand.edges[-1] - trial.counts_from[list(weights)].min()) / TICKS_A_DAY
+    days = float(rehearsal.demand.edges[-1] - rehearsal.counts_from[list(weights)].min()) / TICKS_A_DAY
     factor = _first_enough(tuning.factors, excess, start) ** (days / (days + tuning.prior_days))
     rungs = sorted(tried)
     late = allowed * math.exp(
