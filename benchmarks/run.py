@@ -12,6 +12,7 @@ import few_changes
 import forecasts
 import history
 import loops
+import lot_sizing
 import lots
 import own_plans
 import quality
@@ -35,6 +36,9 @@ SUITES = {
     "budget": real_data.one_budget,
     "lots": lots.chains_with_lots,
     "commands": commands.beside_a_release,
+    "one-lot": lot_sizing.one_stage,
+    "tree-lots": lot_sizing.small_trees,
+    "lot-times": lot_sizing.times,
     "guaranteed": loops.guaranteed_chains,
     "stockpyl": loops.against_stockpyl,
     "bounds": loops.bounds,
@@ -58,6 +62,7 @@ NEED_DATA = (
     "budget",
     "lots",
     "commands",
+    "lot-times",
     "guaranteed",
     "bounds",
     "willems",

@@ -119,7 +119,7 @@ def choose_route(
 
     route = _noted(route, NoteKind.METHOD, reason)
     if options.refine:
-        route = replace(route, is_exact=_suits_exact_search(problem, tuning.thresholds))
+        route = replace(route, is_exact=suits_exact_search(problem, tuning.thresholds))
     if options.measure:
         route = _for_best_service(route, options.measure)
     elif options.refine:
@@ -230,7 +230,7 @@ def _by_curves(route: Route) -> Route:
     )
 
 
-def _suits_exact_search(problem: Problem, thresholds: Thresholds) -> bool:
+def suits_exact_search(problem: Problem, thresholds: Thresholds) -> bool:
     if len(problem.chain) > thresholds.exact_stages or ExactEvaluator().refusal(problem):
         return False
     return bool(unit_counts(problem).max() <= thresholds.exact_units)

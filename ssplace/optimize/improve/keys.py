@@ -18,3 +18,4 @@ class SampleKey(IntEnum):
     COST = 6
     CERTIFICATE = 7
     KEEP = 20
+    LOTS = 21

@@ -6,14 +6,17 @@ one, and rounds those upstream so that they nest again. Lots are never part of t
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from ssplace.formulas.lots import stage_model
 from ssplace.models.tables import InfeasibleStageError, Prices
+from ssplace.optimize.lots.checks import affordable_checks, checked
 from ssplace.optimize.lots.nesting import Nest
 from ssplace.optimize.lots.relaxation import economic_lots
-from ssplace.optimize.lots.trials import LotGoal, LotTrial, Recipes, best_trial
+from ssplace.optimize.lots.trials import LotGoal, LotTrial, PlanCheck, Recipes, best_trial
 from ssplace.optimize.lots.tuning import LotSizingTuning
 from ssplace.optimize.propose.heuristic import safety_factor_plan
 from ssplace.optimize.propose.placing import Scout
@@ -46,6 +49,7 @@ class LotSearch:
         # Under the present goal: the best trial of each set of lots that was tried, and the trials left.
         self.tried: dict[bytes, LotTrial] = {}
         self.trials_left = 0
+        self.check: PlanCheck | None = None
 
     @property
     def best(self) -> LotTrial:
@@ -71,7 +75,28 @@ class LotSearch:
             self._move_groups(stride)
             self._vary_levels(self.best)
             self._move_stages(stride)
-        self._move_by_steps()
+        self._move_by_steps(self.tuning.rival)
+
+    def run_checked(self, goal: LotGoal, share: float) -> None:
+        """Replaces the trials by checked ones: of the best so far, and of their neighbours.
+
+        It does this `share` of the work that a network of one part would get.
+        """
+        tuning = self.tuning
+        self.goal = goal
+        ranked = sorted(self.trials, key=goal.rank)
+        trials = share * affordable_checks(self._with(ranked[0].lots), tuning)
+        self.check = partial(checked, self.context, tuning)
+        self.trials = []
+        self.tried = {}
+        self.trials_left = int(trials)
+        # The first is checked even if there is no time, so that there is an offer.
+        self._judge_near(ranked[0], ranked[0].lots, self.nest.is_chosen)
+        for trial in ranked:
+            is_near = trial.cost <= ranked[0].cost * (1 + tuning.formulas_error)
+            if is_near and len(self.tried) < tuning.share_rechecked * trials:
+                self._gains(trial, trial.lots)
+        self._move_by_steps(tuning.checked_rival)
 
     # Trials
 
@@ -83,7 +108,7 @@ class LotSearch:
         self.tried[key] = min(self.tried.get(key, trial), trial, key=self.goal.rank)
 
     def _judge(self, problem: Problem, recipes: Recipes) -> LotTrial:
-        trial = best_trial(problem, recipes, self.goal, self.paper)
+        trial = best_trial(problem, recipes, self.goal, self.paper, self.check)
         self.trials_left -= 1
         self.trials.append(trial)
         self._keep(trial)
@@ -185,7 +210,7 @@ class LotSearch:
                 if has_gained:
                     break
 
-    def _move_by_steps(self) -> None:
+    def _move_by_steps(self, rival: float) -> None:
         """From each of the best trials in turn, since whole levels give the cost many local minima."""
         tuning = self.tuning
         visited: set[bytes] = set()
@@ -193,16 +218,29 @@ class LotSearch:
             excess, cost = self.goal.rank(self.best)
             fresh = [trial for key, trial in self.tried.items() if key not in visited]
             centre = min(fresh, key=self.goal.rank, default=None)
-            if centre is None or self.goal.rank(centre) > (excess, cost * (1 + tuning.rival)):
+            if centre is None or self.goal.rank(centre) > (excess, cost * (1 + rival)):
                 return
             visited.add(centre.lots.tobytes())
             self._vary_levels(centre)
-            for k in self._by_importance(centre):
-                lot = centre.lots[k]
-                step = max(self.chain.lot[k], tuning.least_step * lot)
-                for count in range(1, tuning.steps + 1):
-                    self._any_gains(centre, k, lot + count * step)
-                    self._any_gains(centre, k, lot - count * step)
+            stages = self._by_importance(centre)
+            steps = np.maximum(self.chain.lot, tuning.least_step * centre.lots)
+            # Where a step gains, the longer ones are tried from there.
+            for count in range(1, tuning.steps + 1):
+                for k, sign in product(stages, (1, -1)):
+                    self._any_gains(centre, k, centre.lots[k] + sign * count * steps[k])
+                if count == 1:
+                    self._move_ratios(centre)
+                if self.best.lots.tobytes() not in visited:
+                    break
+
+    def _move_ratios(self, centre: LotTrial) -> None:
+        """One more or one fewer of a stage's lots in its supplier's, which stays about as it is."""
+        for arc in self.chain.arcs if self.has_few_stages else ():
+            whole = centre.lots[arc.supplier] / arc.quantity
+            ratio = max(round(whole / centre.lots[arc.customer]), 1)
+            for count in (ratio - 1, ratio + 1):
+                if count and self.nest.is_chosen[arc.customer]:
+                    self._any_gains(centre, arc.customer, whole / count)
 
     def _by_importance(self, trial: LotTrial) -> list[int]:
         """The stages whose lots are chosen, by what their orders and their lots cost."""

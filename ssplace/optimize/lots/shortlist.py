@@ -19,24 +19,28 @@ from ssplace.running.context import Context
 _OWN_CONSTRAINTS = ("target", "min_stock", "max_stock", "max_mean_delay", "max_delay_variance")
 
 
-def shortlist(problem: Problem, paper: bool, context: Context, tuning: LotSizingTuning) -> list[np.ndarray]:
-    """The best lots; and for a small network, then those that the formulas cannot tell from them.
+def shortlist(
+    problem: Problem, paper: bool, checks: bool, context: Context, tuning: LotSizingTuning
+) -> list[np.ndarray]:
+    """The best lots. With `checks`, few linked stages get a second opinion, and their rivals follow.
 
     The problem's chain has the network's own lots. A group's target stands at each of its stages, and rules
     count as far as they are bounds, targets or limits.
     """
     parts = _Offers(problem.each_on_its_own(), paper, context, tuning)
     selection = parts.best_selection()
+    checks = checks and 0 < sum(map(len, parts.stages)) <= tuning.few_stages
+    if checks:
+        selection = parts.checked_selection(selection)
     menus = parts.menus()
     best = problem.chain.lot.copy()
     for menu, offer in zip(menus, selection.offers, strict=True):
         best[menu.stages] = menu.lots[offer]
-    if len(best) > tuning.few_stages:
+    if not checks or len(best) > tuning.few_stages:
         return [best]
 
     total = sum(menu.cost[offer] for menu, offer in zip(menus, selection.offers, strict=True))
     rivals = []
-    # Only the linked parts' formulas are approximate enough for that.
     for menu, offer in list(zip(menus, selection.offers, strict=True))[len(parts.alone) :]:
         fits = (menu.usage - menu.usage[offer] <= selection.room).all(axis=1)
         extra = menu.cost - menu.cost[offer]
@@ -56,6 +60,7 @@ class _Offers:
         self.problem = problem
         self.context = context
         self.tuning = tuning
+        self.allowed = np.array([cap.allowed for cap in problem.constraints.caps])
         chain = problem.chain
         part = part_of(problem)
         # A part with no order cost matters only by what it uses of the limits.
@@ -90,7 +95,7 @@ class _Offers:
     def best_selection(self) -> MenuChoice:
         """Searches with no limits, then at the prices that the offers call for, then within the room."""
         tuning = self.tuning
-        allowed = np.array([cap.allowed for cap in self.problem.constraints.caps])
+        allowed = self.allowed
         no_prices = np.zeros(len(allowed))
         no_bounds = np.full(len(allowed), np.inf)
         trials = self._trials()
@@ -103,10 +108,20 @@ class _Offers:
         for _ in range(tuning.price_rounds):
             self._run(LotGoal(selection.prices, no_bounds), trials)
             selection = select(self.menus(), allowed)
+        for search, goal in zip(self.searches, self._within_room(selection), strict=True):
+            search.run(goal, 2 * trials)
+        return select(self.menus(), self.allowed)
+
+    def checked_selection(self, selection: MenuChoice) -> MenuChoice:
+        for search, goal in zip(self.searches, self._within_room(selection), strict=True):
+            search.run_checked(goal, 1 / len(self.searches))
+        return select(self.menus(), self.allowed)
+
+    def _within_room(self, selection: MenuChoice) -> list[LotGoal]:
+        """For each search: the least cost, within what the other parts' offers leave of the limits."""
         linked = list(zip(self.menus(), selection.offers, strict=True))[len(self.alone) :]
-        for search, (menu, offer) in zip(self.searches, linked, strict=True):
-            search.run(LotGoal(no_prices, menu.usage[offer] + selection.room), 2 * trials)
-        return select(self.menus(), allowed)
+        no_prices = np.zeros(len(self.allowed))
+        return [LotGoal(no_prices, menu.usage[offer] + selection.room) for menu, offer in linked]
 
     def _run(self, goal: LotGoal, trials: int) -> None:
         for done, search in enumerate(self.searches):

@@ -45,11 +45,9 @@ def solve_with_lots(
         if is_kept:
             return solves.best
 
-    best, *rivals = _on_the_formulas(problem, options, context, tuning)
-    solves.add(best)
-    if options.refine:
-        for lots in rivals:
-            solves.add(lots)
+    best, *rivals = _shortlisted(problem, options.paper, options.refine, context, tuning)
+    for lots in (best, *rivals):
+        solves.add(lots)
     solves.suit_rules()
     solves.retreat(best)
     return solves.best
@@ -60,7 +58,7 @@ def with_best_lots(problem: Problem, options: Options, context: Context) -> Prob
     if not problem.chain.order_cost.any():
         return problem
     _check(problem, options)
-    best, *_ = _on_the_formulas(problem, options, context, _TUNING)
+    best, *_ = _shortlisted(problem, options.paper, False, context, _TUNING)
     return with_lots(problem, problem.chain.plan(best))
 
 
@@ -74,12 +72,12 @@ def refuse_order_costs(problem: Problem, what: str) -> None:
         )
 
 
-def _on_the_formulas(
-    problem: Problem, options: Options, context: Context, tuning: LotSizingTuning
+def _shortlisted(
+    problem: Problem, paper: bool, checks: bool, context: Context, tuning: LotSizingTuning
 ) -> list[np.ndarray]:
     context.progress.report("Choosing lots")
     with context.stopwatch.timing(Phase.SOLVE), context.deadline.share(tuning.share_of_time):
-        return shortlist(_with_own_lots(problem), options.paper, context, tuning)
+        return shortlist(_with_own_lots(problem), paper, checks, context, tuning)
 
 
 def _with_own_lots(problem: Problem) -> Problem:

@@ -4,6 +4,7 @@ A level is carried over by its safety factor, which keeps the service that the s
 levels near the lots that changed are drawn at random. All those plans take one call of the formulas.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,6 +48,19 @@ class LotTrial:
     excess: float
 
 
+class RatedPlans(NamedTuple):
+    """Plans with one set of lots. The fields are a trial's, with an entry a plan and no cost of ordering."""
+
+    levels: np.ndarray
+    cost: np.ndarray
+    usage: np.ndarray
+    excess: np.ndarray
+
+
+# Rates the first few of some plans again, by a truer method than the formulas.
+PlanCheck = Callable[[Problem, RatedPlans], RatedPlans]
+
+
 class LotGoal(NamedTuple):
     """What ranks trials. Arrays have one entry a limit."""
 
@@ -58,6 +72,11 @@ class LotGoal(NamedTuple):
         """How far plans are from keeping their constraints, and their priced cost. Less is better."""
         over = np.maximum(usage - self.room, 0) / np.maximum(usage, np.finfo(float).tiny)
         return rounded(excess + over.sum(axis=-1)), rounded(cost + usage @ self.prices)
+
+    def order(self, plans: RatedPlans) -> np.ndarray:
+        """Their rows, best first."""
+        excess, cost = self.merit(plans.cost, plans.usage, plans.excess)
+        return np.lexsort((cost, excess))
 
     def rank(self, trial: LotTrial) -> tuple[float, float]:
         excess, cost = self.merit(np.array(trial.cost), trial.usage, np.array(trial.excess))
@@ -101,7 +120,9 @@ class Recipes(NamedTuple):
         return cls(fixed, safety, np.where(changes, rng.random(shape) < 0.5, old.is_whole))
 
 
-def best_trial(problem: Problem, recipes: Recipes, goal: LotGoal, paper: bool) -> LotTrial:
+def best_trial(
+    problem: Problem, recipes: Recipes, goal: LotGoal, paper: bool, check: PlanCheck | None
+) -> LotTrial:
     """The best of these plans, with the problem's own lots. The end stages get their best levels."""
     chain = problem.chain
     safety = np.zeros(recipes.safety.shape)
@@ -121,18 +142,23 @@ def best_trial(problem: Problem, recipes: Recipes, goal: LotGoal, paper: bool) -
         return level
 
     found = two_moment.follow(problem, len(safety), level_of, paper)
-    judge = FormulaJudge(problem, Prices(), paper)
-    plans = judge.rated(found)
-    cost = plans.cost + chain.ordering.sum()
-    excess = np.where(plans.is_broken, plans.excess, 0)
-    best = np.lexsort(goal.merit(cost, plans.usage, excess)[::-1])[0]
-    levels = plans.levels[best]
+    pool = FormulaJudge(problem, Prices(), paper).rated(found)
+    plans = RatedPlans(pool.levels, pool.cost, pool.usage, np.where(pool.is_broken, pool.excess, 0))
+    rows = goal.order(plans)
+    if check:
+        _, first = np.unique(plans.levels[rows], axis=0, return_index=True)
+        rows = rows[np.sort(first)]
+        plans = check(problem, RatedPlans(*(values[rows] for values in plans)))
+        safety = safety[rows]
+        rows = goal.order(plans)
+
+    levels, cost, usage, excess = (values[rows[0]].copy() for values in plans)
     return LotTrial(
         lots=chain.lot,
         levels=levels,
-        safety=safety[best].copy(),
+        safety=safety[rows[0]].copy(),
         is_whole=(grain > chain.pack) & (levels % grain == 0),
-        cost=float(cost[best]),
-        usage=plans.usage[best],
-        excess=float(excess[best]),
+        cost=float(cost + chain.ordering.sum()),
+        usage=usage,
+        excess=float(excess),
     )

@@ -17,13 +17,13 @@ class LotSizingTuning:
     work: int = 2200
     # Within these bounds on the sets of lots that one part tries, that is. Past `many_stages`, the least
     # falls in proportion, down to `fewest_trials`.
-    most_trials: int = 260
+    most_trials: int = 100
     least_trials: int = 50
     many_stages: int = 150
     fewest_trials: int = 12
     # The plans that are judged with each set of lots: up to `few_stages` stages, and with more.
     few_stages: int = 8
-    plans_of_few: int = 120
+    plans_of_few: int = 90
     plans: int = 40
     # The resolution of the tables that give a search its first levels.
     resolution: int = 8
@@ -41,13 +41,26 @@ class LotSizingTuning:
     stall: float = 1e-4
     rival: float = 0.015
 
+    # Up to `few_stages` linked stages, so many more trials are checked: exactly, or else on simulation.
+    exact_trials: int = 200
+    simulated_trials: int = 50
+    # Setting a warehouse up for its exact evaluation counts as one more trial for so many products.
+    products_a_trial: float = 5e7
+    # Up to this share of them go to lots that the formulas put within the second share of the best.
+    share_rechecked: float = 0.3
+    formulas_error: float = 0.1
+    checked_rival: float = 0.04
+    # A simulation takes so many of a trial's plans, and about so many seconds of counted work.
+    simulated_plans: int = 16
+    seconds_a_check: float = 0.03
+
     # Under limits: the searches at new prices, and the share of the work that each of them gets.
     price_rounds: int = 3
     share_at_a_price: float = 0.25
 
-    # Up to `few_stages` stages, so many lots that the formulas put within this share of the best are solved.
-    finalists: int = 6
-    finalist_gap: float = 0.03
+    # Of lots that were checked, so many within this share of the best are solved in full.
+    finalists: int = 4
+    finalist_gap: float = 0.02
     # If a plan misses a target or rule, or there is none, its lots are cut to these shares in turn.
     retreats: tuple[float, ...] = (0.9, 0.7, 0.4, 0)
     # The lots of the stages that a rule speaks of are tried times these, for as long as that gains.
