@@ -7,12 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ssplace.cli.forecast_option import with_its_forecast
 from ssplace.errors import InputError
 from ssplace.examples import example
 from ssplace.io.networks import load
 from ssplace.io.plans import load_plan
-from ssplace.io.tables.mapping import filters_of
+from ssplace.io.reading import warn
+from ssplace.io.records import inputs
+from ssplace.io.records.forecasts import network_with_forecast
+from ssplace.io.tables.mapping import filters_of, guide_for
 from ssplace.io.text import read_document
 from ssplace.network.model import Network
 from ssplace.network.records import Limit
@@ -33,7 +35,7 @@ def network_of(options: Namespace) -> Network:
     if getattr(options, "forecast", None) is None:
         network = _read(options)
     else:
-        network = with_its_forecast(source_of(options), options)
+        network = _with_forecast(source_of(options), options)
         # The job has it in the network.
         options.forecast = None
     if not _plan_files(options):
@@ -65,6 +67,21 @@ def _read(options: Namespace) -> Network:
     if options.holding_rate is None:
         return network
     return replace(network, holding_rate=options.holding_rate)
+
+
+def _with_forecast(source: Network | str, options: Namespace) -> Network:
+    """Both are read with the same options, and the network may lack the demand that the forecast gives."""
+    inputs.spare([options.output, options.report], [options.forecast])
+    settings = {name: getattr(options, name) for name in ("date_order", "vendors", "encoding")}
+    with inputs.reading_all(options.ignore) as notes:
+        guide = guide_for(source, options.mapping, options.column, options.where, **settings)
+        outline = inputs.outline_of(source, guide, options.holding_rate, options.chain, options.instance)
+        notes += outline.warnings
+        network = network_with_forecast(outline, options.forecast, guide, options.subset)
+        guide.check_filters()
+        for remark in guide.unused():
+            warn(options.forecast, remark)
+    return network.with_warnings(*notes)
 
 
 def _plan_files(options: Namespace) -> list[str]:

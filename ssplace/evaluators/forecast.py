@@ -11,7 +11,7 @@ from ssplace.formulas.stage import StageModel
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
-from ssplace.simulation.forward.laps import Key, Leads
+from ssplace.simulation.forward.laps import Key, RoughLeads
 from ssplace.simulation.forward.trial import WHOLE, ForecastTrial, Tried
 
 # The entry that sets the key of the laps that measure stock apart from the verdict's.
@@ -41,7 +41,7 @@ class ScheduleEvaluation:
         return all(tried.passed for tried in self.tried)
 
 
-def lead_times(problem: Problem, levels: np.ndarray) -> Leads:
+def lead_times(problem: Problem, levels: np.ndarray) -> RoughLeads:
     """By formula, under steady levels, with the wait for a review and the suppliers' delays."""
     chain = problem.chain
     times = list(zip(chain.supply, chain.processing, strict=True))
@@ -55,7 +55,7 @@ def lead_times(problem: Problem, levels: np.ndarray) -> Leads:
 
     if chain.arcs:
         two_moment.follow(problem, 1, note)
-    return Leads(mean + chain.review / 2, variance + chain.review**2 / 12)
+    return RoughLeads(mean + chain.review / 2, variance + chain.review**2 / 12)
 
 
 def evaluated(

@@ -30,7 +30,6 @@ from ssplace.reporting.building.schedules import schedule_report, tried_result
 from ssplace.result import Result
 from ssplace.running.context import Context
 from ssplace.simulation.forward.trial import ForecastTrial
-from ssplace.simulation.forward.tuning import LAP_TUNING
 
 ForecastSource = Source | Forecast
 
@@ -91,7 +90,12 @@ def _refuse_what_needs_steady_demand(problem: Problem, options: Options, plans: 
 
 
 def simulated_by_period(
-    problem: Problem, plan: arguments.Plan, replications: int | None, seed: int, context: Context
+    problem: Problem,
+    plan: arguments.Plan,
+    replications: int | None,
+    seed: int,
+    threads: int | None,
+    context: Context,
 ) -> Result:
     """For a network with a forecast, or a plan with a schedule, or both."""
     problem = arguments.warned(problem, forecast_doubts(problem.chain.network))
@@ -112,7 +116,7 @@ def simulated_by_period(
             "the plan",
         )
 
-    trial = ForecastTrial(problem, outlook, lead_times(problem, levels.mean(axis=0).round()), LAP_TUNING)
+    trial = ForecastTrial(problem, outlook, lead_times(problem, levels.mean(axis=0).round()), threads)
     if refusal := trial.refusal():
         raise InputError(refusal)
     key = (seed, _INDEPENDENT_LAPS)

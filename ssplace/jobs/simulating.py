@@ -37,7 +37,7 @@ def simulate(
     problem = arguments.problem_of(network, edits=set, service_level=service_level, is_dated=True)
     context = Context(listener=progress)
     if network.forecast:
-        return schedules.simulated_by_period(problem, plan, replications, int(seed), context)
+        return schedules.simulated_by_period(problem, plan, replications, int(seed), threads, context)
     problem, levels = arguments.planned(problem, plan)
     evaluation = SimulationEvaluator(int(seed), threads, replications).evaluate(problem, levels, context)
     result = simulated_result(evaluation)

@@ -70,10 +70,13 @@ def _first_aims(tried: Tried, tuning: ScheduleTuning) -> list[np.ndarray | None]
 
 
 def _aims(tried: Tried, tuning: ScheduleTuning) -> list[np.ndarray | None]:
-    """For a promise that has not passed: what would pass with a little to spare, and the target at least."""
+    """What would pass with a little to spare, and the target at least.
+
+    Spans that have only just passed get it too, since a change elsewhere in their part may tip them over.
+    """
     aims: list[np.ndarray | None] = []
     for promise, sums, finding in zip(tried.part.promises, tried.outcome.sums, tried.findings, strict=False):
-        if finding is None or finding.passed:
+        if finding is None:
             aims.append(None)
             continue
         allowed = 1 - promise.target

@@ -20,6 +20,11 @@ from ssplace.problem.problem import Problem
 _TINY = 1e-9
 # The counts go on beyond the forecast for this many of the longest lead time and its deviation.
 _TAIL_LEADS = 20
+# A period's level is found in this many halvings, and all of them this many times over.
+_HALVINGS = 12
+_SWEEPS = 4
+# A moment's shortage counts for at most e to this power.
+_LARGEST_POWER = 50
 
 
 class _Flow(NamedTuple):
@@ -91,7 +96,7 @@ class Shifter:
 
         wanted, sd = self._wanted(k, sold, due)
         served = self._at(sold, self.grid + self.lead[k])
-        level = _for_whole_periods((wanted - asked)[:-1], sd[:-1], served[:-1], self.tuning.hazard)
+        level = _for_whole_periods(wanted[:-1], asked[:-1], sd[:-1] / self.tuning.hazard, served[:-1])
         pack = self.problem.chain.pack[k]
         level = pack * (np.rint(np.maximum(level, 0) / pack) + np.ceil(extra / pack))
         level = np.clip(level, constraints.min_stock[k], constraints.max_stock[k])
@@ -161,15 +166,33 @@ def _never_falling(totals: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(totals.ravel()).reshape(totals.shape)
 
 
-def _for_whole_periods(wanted: np.ndarray, sd: np.ndarray, served: np.ndarray, hazard: float) -> np.ndarray:
-    """For each period, the one level that is short as often as those `wanted` at its moments would be.
+def _for_whole_periods(
+    wanted: np.ndarray, asked: np.ndarray, scale: np.ndarray, served: np.ndarray
+) -> np.ndarray:
+    """For each period, the one level that leaves the stage short as often as ordering as `wanted` would.
 
-    Arrays are as [period, moment]. `served` is the running total of the demand that the orders meet.
+    Arrays are as [period, moment]. Shortages grow by a factor of e for each `scale` that is lacking. `served`
+    is the running total of the demand that the orders meet.
     """
     between = np.maximum(np.diff(served, axis=1), 0)
     weight = np.pad(between, [(0, 0), (1, 0)]) + np.pad(between, [(0, 0), (0, 1)])
     weight += _TINY * (weight.max() or 1)
-    highest = wanted.max(axis=1)
-    scale = np.maximum(sd[np.arange(len(sd)), wanted.argmax(axis=1)] / hazard, _TINY)
-    shortages = np.exp((wanted - highest[:, None]) / scale[:, None])
-    return highest + scale * np.log(np.average(shortages, axis=1, weights=weight))
+    weight /= weight.sum(axis=1, keepdims=True)
+    scale = np.maximum(scale, _TINY)
+    needed = wanted - asked
+
+    level = needed.max(axis=1)
+    # What is left of a higher level helps the next period. Sweeps count on too much of it and too little by
+    # turns, and the last on too little.
+    for _ in range(_SWEEPS):
+        reached = np.maximum.accumulate(level + asked[:, -1])
+        left = np.append(0, reached[:-1])[:, None] - asked
+        too_low = needed.min(axis=1)
+        level = needed.max(axis=1)
+        for _ in range(_HALVINGS):
+            middle = (too_low + level) / 2
+            lacking = (needed - np.maximum(middle[:, None], left)) / scale
+            is_enough = (weight * np.exp(np.minimum(lacking, _LARGEST_POWER))).sum(axis=1) <= 1
+            level = np.where(is_enough, middle, level)
+            too_low = np.where(is_enough, too_low, middle)
+    return level

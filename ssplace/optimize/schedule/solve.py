@@ -21,7 +21,6 @@ from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import STOCKED
 from ssplace.running.context import Context
 from ssplace.simulation.forward.trial import ForecastTrial
-from ssplace.simulation.forward.tuning import LAP_TUNING
 
 # Solves a steady problem. The flag says whether the solve is the first, which chooses any lots.
 SteadySolver = Callable[[Problem, bool], Answer]
@@ -71,7 +70,7 @@ def solve_schedule(
     if peak:
         scheduler = Scheduler(problem, outlook, middle, tuning, peak)
 
-    trial = ForecastTrial(problem, outlook, lead_times(problem, middle.levels), LAP_TUNING)
+    trial = ForecastTrial(problem, outlook, lead_times(problem, middle.levels), options.threads)
     if refusal := trial.refusal():
         note = Note(NoteKind.STOPPED, f"The schedule was not verified: {refusal}.")
         return ScheduleAnswer(steady, outlook, scheduler.levels(), free, notes=(note,))

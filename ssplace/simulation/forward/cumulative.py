@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssplace.simulation.forward import walks
+
 # Instants are whole milliseconds, and amounts are rounded, so that what should be equal is.
 TICKS_A_DAY = 86_400_000
 DIGITS = 7
@@ -18,16 +20,33 @@ class Cumulative(NamedTuple):
     @property
     def amounts(self) -> np.ndarray:
         """The size of each step."""
-        return np.diff(self.totals, prepend=0)
+        amounts = self.totals.astype(float)
+        amounts[1:] -= self.totals[:-1]
+        return amounts
 
     def at(self, instants: np.ndarray) -> np.ndarray:
         """The total by each instant, with what passes at the instant itself."""
-        steps_taken = np.searchsorted(self.times, instants, side="right")
-        return np.append(0, self.totals)[steps_taken]
+        totals = np.empty(len(instants))
+        walks.totals_at(*self._floats(), _as_floats(instants), totals)
+        return totals
 
     def reaching(self, totals: np.ndarray) -> np.ndarray:
         """When each total has passed, or infinity if it never does."""
-        return np.append(self.times, np.inf)[np.searchsorted(self.totals, totals)]
+        times = np.empty(len(totals))
+        walks.times_reaching(*self._floats(), _as_floats(totals), times)
+        return times
+
+    def lesser(self, other: "Cumulative") -> "Cumulative":
+        """What has passed in both, with one step for each instant and none that is empty."""
+        times, totals = np.empty((2, len(self.times) + len(other.times)))
+        kept = walks.lesser(*self._floats(), *other._floats(), times, totals)
+        return Cumulative(times[:kept], totals[:kept])
+
+    def plus_steps(self, since: np.ndarray, heights: np.ndarray) -> "Cumulative":
+        """With each of the `heights` added from its instant until the next. The totals may then fall."""
+        times, totals = np.empty((2, len(self.times) + len(since)))
+        walks.positions_wanted(*self._floats(), _as_floats(since), _as_floats(heights), times, totals)
+        return Cumulative(times, totals)
 
     def means(self, edges: np.ndarray) -> np.ndarray:
         """The total's mean over time, between each edge and the next."""
@@ -36,13 +55,18 @@ class Cumulative(NamedTuple):
         return np.diff(area_so_far) / np.diff(edges)
 
     def tidied(self, horizon: float) -> "Cumulative":
-        """With one step for each instant, none that is empty, and none past the horizon."""
-        is_last_of_instant = np.diff(self.times, append=np.inf) > 0
-        kept = is_last_of_instant & (self.times <= horizon)
-        times = self.times[kept]
-        totals = self.totals[kept]
-        rises = np.diff(totals, prepend=0) > 0
-        return Cumulative(times[rises], totals[rises])
+        """With one step for each instant, none that is no rise, and none past the horizon."""
+        times, totals = np.empty((2, len(self.times)))
+        kept = walks.tidy(*self._floats(), float(horizon), times, totals)
+        return Cumulative(times[:kept], totals[:kept])
+
+    def _floats(self) -> tuple[np.ndarray, np.ndarray]:
+        return _as_floats(self.times), _as_floats(self.totals)
+
+
+def _as_floats(values: np.ndarray) -> np.ndarray:
+    """The one type of array for which the walks are compiled."""
+    return np.ascontiguousarray(values, float)
 
 
 NOTHING = Cumulative(np.zeros(0), np.zeros(0))
@@ -50,6 +74,8 @@ NOTHING = Cumulative(np.zeros(0), np.zeros(0))
 
 def running_total(amounts: np.ndarray) -> np.ndarray:
     """The cumulative sum, without the drift of a million roundings."""
+    if (amounts == np.floor(amounts)).all():
+        return np.cumsum(amounts, dtype=float)
     return np.round(np.cumsum(amounts, dtype=np.longdouble).astype(float), DIGITS)
 
 

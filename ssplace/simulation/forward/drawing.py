@@ -12,10 +12,12 @@ import numpy as np
 _ROUNDING = 1e-9
 # Single orders are drawn unless they are this many times as many as the lumps would be.
 _MANY_ORDERS = 1.3
+# Cells are up to this share wider or narrower than their mean.
+_UNEVEN = 0.3
 
 
 class Drawn(NamedTuple):
-    """Demands in order of lap, and then of time."""
+    """Demands in order of lap, and then of time. Some may be of no units."""
 
     lap: np.ndarray
     # On the lap's own clock.
@@ -48,29 +50,28 @@ class DemandDrawer:
         orders = self.total / self.order_size
         counted = np.append(0, np.cumsum(totals / np.maximum(lumps, self.order_size)))
         count = min(int(np.ceil(counted[-1])), most_lumps)
-        # The positions at which one lump ends and the next begins, or None where orders come singly.
-        self.cells = None
-        if count and orders > _MANY_ORDERS * count:
-            self.cells = np.interp(np.linspace(0, counted[-1], count + 1), counted, self.positions)
-        self.events = orders if self.cells is None else count
+        # The lumps so far at each knot, or None where orders come singly.
+        self.counted = counted if count and orders > _MANY_ORDERS * count else None
+        self.events = orders if self.counted is None else count
 
     def draw(self, factors: np.ndarray, rng: np.random.Generator) -> Drawn:
         """One lap for each of the `factors`, by which its rate is multiplied."""
-        if self.cells is None:
-            lap, position, units = self._orders(factors, rng)
-        else:
-            lap, position, units = self._lumps(self.cells, factors, rng)
-        return Drawn(lap, np.interp(position, self.positions, self.knots), units)
+        if self.counted is None:
+            return self._orders(factors, rng)
+        return self._lumps(self.counted, factors, rng)
 
-    def _orders(self, factors: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-        """Each order's lap, position and size. One process runs through all the laps."""
+    def _times(self, positions: np.ndarray) -> np.ndarray:
+        return np.interp(positions, self.positions, self.knots)
+
+    def _orders(self, factors: np.ndarray, rng: np.random.Generator) -> Drawn:
+        """One process runs through all the laps."""
         ends = np.cumsum(factors * self.total)
         arrived = self._arrivals(ends[-1], rng)
         lap = np.searchsorted(ends, arrived, side="right")
-        position = self.total - (ends[lap] - arrived) / factors[lap]
+        time = self._times(self.total - (ends[lap] - arrived) / factors[lap])
         if self.order_size == 1:
-            return lap, position, np.ones(len(lap))
-        return lap, position, rng.logseries(1 - 1 / self.dispersion, len(lap)).astype(float)
+            return Drawn(lap, time, np.ones(len(lap)))
+        return Drawn(lap, time, rng.logseries(1 - 1 / self.dispersion, len(lap)).astype(float))
 
     def _arrivals(self, end: float, rng: np.random.Generator) -> np.ndarray:
         if self.dispersion >= 1 - _ROUNDING:
@@ -83,12 +84,15 @@ class DemandDrawer:
             arrived = np.append(arrived, arrived[-1] + np.cumsum(gaps))
         return arrived[arrived < end]
 
-    def _lumps(
-        self, cells: np.ndarray, factors: np.ndarray, rng: np.random.Generator
-    ) -> tuple[np.ndarray, ...]:
-        """The same for lumps. Each comes at a random moment of its cell, so that none is early or late."""
-        widths = np.diff(cells)
-        expected = np.outer(factors, widths)
+    def _lumps(self, counted: np.ndarray, factors: np.ndarray, rng: np.random.Generator) -> Drawn:
+        """Each lump is the demand of a cell, and comes at its middle.
+
+        Cells are uneven, so that a lead time may end anywhere in one, and its error is 0 on average.
+        """
+        so_far = np.append(0, np.cumsum(rng.uniform(1 - _UNEVEN, 1 + _UNEVEN, int(self.events))))
+        cells = np.interp(so_far * counted[-1] / so_far[-1], counted, self.positions)
+        cells[-1] = self.total
+        expected = np.outer(factors, np.diff(cells))
         excess = self.dispersion - 1
         if excess > _ROUNDING:
             units = rng.poisson(rng.gamma(expected / excess, excess))
@@ -98,9 +102,9 @@ class DemandDrawer:
             spread = max(self.dispersion, _ROUNDING)
             so_far = rng.random() + np.cumsum(rng.gamma(expected / spread, spread))
             units = np.diff(np.floor(so_far), prepend=0).reshape(expected.shape)
-        position = cells[:-1] + widths * rng.random(expected.shape)
-        lap, cell = np.nonzero(units)
-        return lap, position[lap, cell], units[lap, cell].astype(float)
+        time = self._times((cells[:-1] + cells[1:]) / 2)
+        lap = np.repeat(np.arange(len(factors)), len(time))
+        return Drawn(lap, np.tile(time, len(factors)), units.ravel().astype(float))
 
 
 def stratified(count: int, groups: int, rng: np.random.Generator) -> np.ndarray:

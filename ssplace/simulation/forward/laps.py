@@ -5,9 +5,10 @@ to use up whatever the lap before has left, and lasts until that order has passe
 as if its first levels had long been in force, and owes nothing to the one before.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import special
@@ -22,6 +23,7 @@ from ssplace.simulation.forward.replayer import DatedDemand, Replayer, StageFlow
 from ssplace.simulation.forward.tuning import REPLAY_TUNING, LapTuning
 
 Key = tuple[int, ...]
+Found = TypeVar("Found")
 
 # The order that opens a lap has up to this many lots more, which leaves every stage anywhere in its lot.
 _SHUFFLED_LOTS = 16
@@ -30,7 +32,7 @@ _DEMAND = 0
 _TIMES = 1
 
 
-class Leads(NamedTuple):
+class RoughLeads(NamedTuple):
     """About each stage's time from a demand to its replacement in stock."""
 
     mean: np.ndarray
@@ -64,7 +66,7 @@ class Laps:
     """Runs the `stages` of a chain, which no link may leave. `lead` has every stage's lead time."""
 
     def __init__(
-        self, chain: Chain, outlook: Outlook, stages: list[int], lead: Leads, tuning: LapTuning
+        self, chain: Chain, outlook: Outlook, stages: list[int], lead: RoughLeads, tuning: LapTuning
     ) -> None:
         self.chain = chain
         self.outlook = outlook
@@ -144,19 +146,19 @@ class Laps:
         chain = self.chain
         rng = np.random.default_rng((*key, _DEMAND))
         # A pause of random length lets the reviews fall anywhere in a period.
-        pause = chain.review[self.stages].max() * rng.random(count) + 1 / self.unit * 4
+        pause = chain.review[self.stages].max() * rng.random(count) + (len(self.customers) + 4) / self.unit
         starts = np.cumsum(self.warm_up + self.end + pause) - self.end
-        opening = self._ticks(starts, np.array([-self.warm_up]))[:, 0] - 2
+        opening = self._ticks(starts, np.array([-self.warm_up]))[:, 0] - len(self.customers) - 1
 
         factors = self._factors(count, rng)
         flushes = self._flushes(levels)
         by_stage = {}
-        for k in self.customers:
+        for turn, k in enumerate(self.customers):
             drawn = self.drawers[k].draw(factors[k], rng)
             leftover, lot = flushes[k]
             flush = np.ceil(leftover) + np.floor(rng.random(count) * np.ceil(_SHUFFLED_LOTS * lot))
             first = np.searchsorted(drawn.lap, np.arange(count))
-            times = np.insert(np.rint((starts[drawn.lap] + drawn.time) * self.unit), first, opening)
+            times = np.insert(np.rint((starts[drawn.lap] + drawn.time) * self.unit), first, opening + turn)
             units = np.insert(drawn.units, first, flush)
             by_stage[chain.names[k]] = Cumulative(np.maximum.accumulate(times), np.cumsum(units))
 
@@ -230,6 +232,18 @@ class Laps:
     def _ticks(self, starts: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The instants of these times in each lap, as [lap, time]."""
         return np.rint((starts[:, None] + times) * self.unit)
+
+
+def in_threads(run: Callable[[int, int], Found], batches: list[int], threads: int) -> Iterator[Found]:
+    """What `run` makes of each batch's number and laps, in order. The walks and NumPy let threads overlap."""
+    if min(threads, len(batches)) < 2:
+        yield from map(run, range(len(batches)), batches)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from pool.map(run, range(len(batches)), batches)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _steps(like: Cumulative, amounts: np.ndarray) -> Cumulative:

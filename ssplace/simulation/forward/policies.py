@@ -42,11 +42,10 @@ class BaseStockPolicy:
     def orders(self, asked: Cumulative) -> Cumulative:
         if (self.levels == self.start).all():
             return Cumulative(next_reviews(asked.times, self.review), self._in_lots(asked.totals))
-        changes = np.sort(np.append(asked.times, self.since), kind="stable")
-        times = next_reviews(changes, self.review)
-        level = self.levels[np.searchsorted(self.since, times, side="right") - 1]
-        wanted = np.maximum.accumulate(asked.at(times) + level - self.start)
-        return Cumulative(times, self._in_lots(wanted))
+        # Tidying keeps the total that each review finds, where that is the highest so far.
+        wanted = asked.plus_steps(self.since, self.levels - self.start)
+        wanted = Cumulative(next_reviews(wanted.times, self.review), wanted.totals).tidied(np.inf)
+        return Cumulative(wanted.times, self._in_lots(wanted.totals))
 
     def _in_lots(self, units: np.ndarray) -> np.ndarray:
         return self.lot * whole_multiples(units, self.lot)

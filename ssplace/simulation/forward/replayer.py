@@ -143,11 +143,10 @@ class Replayer:
 
     def _kits(self, supply: Cumulative, parts: dict[Arc, Cumulative]) -> Cumulative:
         """The units for which the outside supply and all the parts have come."""
-        instants = np.unique(np.concatenate([flow.times for flow in (supply, *parts.values())]))
-        complete = supply.at(instants)
+        complete = supply
         for arc, flow in parts.items():
-            complete = np.minimum(complete, whole_multiples(flow.at(instants), arc.quantity))
-        return Cumulative(instants, complete).tidied(self.horizon)
+            complete = complete.lesser(Cumulative(flow.times, whole_multiples(flow.totals, arc.quantity)))
+        return complete
 
     def _waiting_cost(self, parts: dict[Arc, Cumulative], kits: Cumulative) -> np.ndarray:
         """For each interval, the holding cost of the parts that wait for the rest of their kit."""

@@ -33,6 +33,11 @@ class OrderBook:
     def __init__(self, claimants: Sequence[Claimant], seed: int) -> None:
         self._claimant_count = len(claimants)
         claims = [Cumulative(orders.times, quantity * orders.totals) for orders, quantity in claimants]
+        self._claiming = [number for number, claim in enumerate(claims) if len(claim.times)]
+        if len(self._claiming) < 2:
+            times, totals = claims[self._claiming[0]] if self._claiming else NOTHING
+            self.asked = Cumulative(times, np.round(totals, DIGITS))
+            return
         times = np.concatenate([claim.times for claim in claims])
         by_time = np.argsort(times, kind="stable")
         times = times[by_time]
@@ -45,22 +50,15 @@ class OrderBook:
         self._claimant = np.repeat(numbers, [len(claim.times) for claim in claims])[by_time]
 
         # For each instant: its first order, and how many it has.
-        instants, self._first, self._count = np.unique(times, return_index=True, return_counts=True)
-        self.asked = Cumulative(instants, running_total(self._size)[self._first + self._count - 1])
-
-        self._claiming = np.unique(self._claimant).tolist()
-        if len(self._claiming) > 1:
-            self._quantity = np.array([claimant.quantity for claimant in claimants])[self._claimant]
-            self._start = random_starts(self._claimant, seed)
+        self._first = np.flatnonzero(np.append(True, times[1:] != times[:-1]))
+        self._count = np.diff(self._first, append=len(times))
+        self.asked = Cumulative(times[self._first], running_total(self._size)[self._first + self._count - 1])
+        self._quantity = np.array([claimant.quantity for claimant in claimants])
+        self._start = random_starts(self._claimant, seed)
 
     def sent(self, available: Cumulative) -> Cumulative:
         """What leaves the stage in all. A unit leaves once it is both asked for and available."""
-        if not self._claiming:
-            return NOTHING
-        most = min(self.asked.totals[-1], available.totals[-1])
-        totals = np.union1d(self.asked.totals, available.totals)
-        totals = totals[(totals > 0) & (totals <= most)]
-        return Cumulative(np.maximum(self.asked.reaching(totals), available.reaching(totals)), totals)
+        return self.asked.lesser(available)
 
     def shared_out(self, sent: Cumulative) -> list[Cumulative]:
         """What each claimant gets of all that is `sent`, in the supplier's units. `sent` must be tidy."""
@@ -75,7 +73,9 @@ class OrderBook:
         claimant = self._claimant[np.append(completed, in_part)]
         times = np.append(completed_at[completed], part_times)
         totals = np.round(np.append(self._own_total[completed], part_totals), DIGITS)
-        in_order = np.lexsort((times, claimant))
+        # Both sorts take linear time: the first merges two sorted runs, and the second has small integers.
+        by_time = np.argsort(times, kind="stable")
+        in_order = by_time[np.argsort(claimant[by_time], kind="stable")]
         ends = np.cumsum(np.bincount(claimant, minlength=self._claimant_count))
         return [
             Cumulative(times[own], np.maximum.accumulate(totals[own])).tidied(np.inf)
@@ -102,7 +102,7 @@ class OrderBook:
                 stock=stock[is_contested],
                 counts=counts[is_contested],
                 size=self._size[rivals],
-                quantity=self._quantity[rivals],
+                quantity=self._quantity[self._claimant[rivals]],
                 start=self._start[rivals],
             )
         return orders, np.repeat(sent.times[runs_out], counts), self._own_total[orders] - size + shares

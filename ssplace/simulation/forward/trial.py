@@ -10,13 +10,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ssplace.compiling.checks import require_compiler
 from ssplace.network.outlook import Outlook
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
-from ssplace.simulation.forward.laps import Key, Laps, Leads
+from ssplace.running.workers import available_cores
+from ssplace.simulation.forward.laps import Key, Laps, RoughLeads, in_threads
 from ssplace.simulation.forward.spans import LapSums, spans_of, tolerance_of
-from ssplace.simulation.forward.tuning import LapTuning
+from ssplace.simulation.forward.tuning import LAP_TUNING, LapTuning
 from ssplace.simulation.verdict import tolerance as steady_tolerance
 
 # The last of a promise's spans is the whole forecast.
@@ -72,11 +74,10 @@ class Finding(NamedTuple):
 class PartTrial:
     """Stages that links or service groups connect, and what is promised of them."""
 
-    def __init__(
-        self, problem: Problem, outlook: Outlook, stages: list[int], lead: Leads, tuning: LapTuning
-    ) -> None:
-        self.tuning = tuning
-        self.laps = Laps(problem.chain, outlook, stages, lead, tuning)
+    def __init__(self, problem: Problem, laps: Laps, threads: int) -> None:
+        self.tuning = laps.tuning
+        self.laps = laps
+        self.threads = threads
         self.promises = [self._promised([k], problem.constraints.target[k]) for k in self.laps.customers]
         for group in problem.constraints.groups:
             members = np.flatnonzero(group.weight).tolist()
@@ -95,16 +96,18 @@ class PartTrial:
 
     def run(self, levels: np.ndarray, count: int, key: Key, context: Context) -> LapTally:
         """So many laps, or fewer if time runs out. The same count and key give the same demand and times."""
-        total = None
+
+        def batch(number: int, laps: int) -> LapTally | None:
+            if number and context.deadline.expired:
+                return None
+            return self._batch(levels, laps, (*key, self.laps.stages[0], number))
+
+        tallies = []
         with context.stopwatch.timing(Phase.SIMULATE):
-            for number, laps in enumerate(self.laps.batches(count)):
-                if total and context.deadline.expired:
-                    break
-                outcome = self._batch(levels, laps, (*key, self.laps.stages[0], number))
-                total = total + outcome if total else outcome
-                context.progress.advance(laps * self.laps.events)
-        assert total
-        return total
+            for tally in filter(None, in_threads(batch, self.laps.batches(count), self.threads)):
+                tallies.append(tally)
+                context.progress.advance(tally.laps * self.laps.events)
+        return sum(tallies[1:], tallies[0])
 
     def _batch(self, levels: np.ndarray, count: int, key: Key) -> LapTally:
         served = self.laps.service(levels, count, key)
@@ -147,7 +150,14 @@ class PartTrial:
 
     def shared_chance(self, promise: Promised) -> float:
         """Each span's share of the chance of a false pass, for levels that are set on the test's laps."""
-        return self.tuning.false_pass / len(promise.spans[SPANS])
+        spans = promise.spans[SPANS]
+        apart = 0
+        taken = np.zeros(spans.shape[1], bool)
+        for span in spans:
+            if not (span & taken).any():
+                apart += 1
+                taken |= span
+        return self.tuning.false_pass / apart
 
     def finding(self, promise: Promised, sums: LapSums, false_pass: float, false_miss: float) -> Finding:
         """The chances are for each span. The whole forecast passes on its estimate, as its spans all have."""
@@ -181,12 +191,21 @@ class Tried(NamedTuple):
 class ForecastTrial:
     """All the parts of a network. The `lead` times only set how finely demand is drawn and counted."""
 
-    def __init__(self, problem: Problem, outlook: Outlook, lead: Leads, tuning: LapTuning) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        outlook: Outlook,
+        lead: RoughLeads,
+        threads: int | None = None,
+        tuning: LapTuning = LAP_TUNING,
+    ) -> None:
         self.problem = problem
         self.outlook = outlook
         self.tuning = tuning
         self.lead = lead
-        self.parts = [PartTrial(problem, outlook, own, self.lead, tuning) for own in _parts(problem)]
+        require_compiler()
+        laps = [Laps(problem.chain, outlook, stages, lead, tuning) for stages in _parts(problem)]
+        self.parts = [PartTrial(problem, own, int(threads or available_cores())) for own in laps]
         spans = sum(len(promise.spans) for part in self.parts for promise in part.promises if promise.target)
         self._false_miss = tuning.false_miss / max(spans, 1)
         self._events = sum(part.laps.events for part in self.parts)
