@@ -7,10 +7,11 @@ from typing import Any
 
 from ssplace.errors import Fault, InputError
 from ssplace.io.reading import is_ignored, muted, warn
-from ssplace.io.tables import dates, grids
+from ssplace.io.tables import grids
 from ssplace.io.tables.columns import Columns
 from ssplace.io.tables.grids import TableGrid
 from ssplace.io.tables.headings import matches
+from ssplace.io.tables.saved_dates import days_in_column, starts_with
 from ssplace.io.tables.schema import Schema
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
@@ -71,28 +72,23 @@ def _table(path: Path) -> TableGrid | None:
     if path.suffix.lower() not in grids.WORKBOOKS:
         with muted():
             start = grids.read_csv(path, is_heading, first=1)
-        return grids.read_csv(path, is_heading) if _starts_as_saved(start) else None
+        return grids.read_csv(path, is_heading) if starts_with(start, _SCHEMA.required) else None
     with muted():
         book = Workbook(path)
     titles = [title for title in book.titles if grids.key_of(title) == SHEET and not is_ignored(title)]
-    if not titles or not _starts_as_saved(book.start(titles[0])):
+    if not titles or not starts_with(book.start(titles[0]), _SCHEMA.required):
         return None
     if len(book.titles) > 1:
         warn(path, f"the levels are read from the sheet {titles[0]!r}, and from no other")
     return book.grid(titles[0])
 
 
-def _starts_as_saved(grid: TableGrid) -> bool:
-    first = next(iter(grid.rows.values()), [])
-    return list(map(grids.key_of, first[:3])) == list(map(grids.key_of, COLUMNS[:3]))
-
-
 def _as_document(grid: TableGrid) -> dict[str, Any]:
     """The table, as a result in JSON would hold it."""
     columns = Columns(grid, _SCHEMA)
     faults: list[Fault] = []
-    starts = _days(columns, "date", faults)
-    ends = _days(columns, "until", faults)
+    starts = days_in_column(columns, "date", faults)
+    ends = days_in_column(columns, "until", faults)
     by_stage: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
     for number in columns.body:
         row = columns.record(number, faults) | {"date": starts.get(number)}
@@ -134,17 +130,3 @@ def _fault_in(row: Mapping[str, Any], earlier: Mapping[str, Mapping[str, Any]]) 
             f"make it {point + lot:g}; change one to match, or leave the reorder_point empty"
         )
     return None
-
-
-def _days(columns: Columns, key: str, faults: list[Fault]) -> dict[int, str]:
-    """The ISO day in each row that has one. A spreadsheet may have written them in its own way."""
-    if key not in columns.index:
-        return {}
-    filled = [number for number in columns.body if columns.cell(number, key) is not None]
-    days = {}
-    for number, found in zip(filled, dates.read_dates(columns.cell(n, key) for n in filled), strict=True):
-        if isinstance(found, dates.Stamp):
-            days[number] = dates.text_of(found.day)
-        elif found:
-            faults.append(Fault(columns.place(number, key), found))
-    return days

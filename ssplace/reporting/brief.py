@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ssplace.reporting.facts import Facts
+from ssplace.reporting.schedules import PERIODS, on_one_screen
 from ssplace.reporting.sheets import Alarm, Detail, Sheet, View, brief, percent
 from ssplace.reporting.stage_sheets import change_sheet
 from ssplace.result import Result
@@ -40,6 +41,8 @@ def briefly(view: View, result: Result) -> View:
         sheets = [_plan(by_name["plan"], result)]
     else:
         sheets = view.sheets[:1]
+    if result.schedule and PERIODS in by_name:
+        sheets.append(on_one_screen(by_name[PERIODS]))
     if len(view.sheets) > len(sheets):
         notes.append("--details shows the other tables, and --report FILE.html has them all.")
     return replace(view, facts=[*facts, *_constraints(result)], sheets=sheets, notes=notes)

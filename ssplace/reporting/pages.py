@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ssplace import __version__
 from ssplace.network.model import Network
-from ssplace.reporting import drawing, part_plots, plots, replans, replay_plots
+from ssplace.reporting import drawing, part_plots, plots, replans, replay_plots, schedule_plots
 from ssplace.reporting.comparisons import compared, modelled, stopped_early
 from ssplace.reporting.diffs.record import Difference
 from ssplace.reporting.sheets import Alarm, Detail, View
@@ -19,7 +19,7 @@ from ssplace.reporting.tables import plots as table_plots
 from ssplace.reporting.tables.program_tables import ProgramTables
 from ssplace.reporting.tables.sheets import detailed_stages
 from ssplace.reporting.views import Viewable, has_many_parts, view_of
-from ssplace.result import Comparison, Frontier, ModelComparison, Replay, Result, Simulation
+from ssplace.result import Comparison, Frontier, ModelComparison, Replay, Result, Schedule, Simulation
 
 # Of a picture that fills the page, in inches.
 PAGE_WIDTH = 11
@@ -99,6 +99,8 @@ def _pictures(subject: Viewable) -> Iterator[Picture]:
 
 
 def _plan_pictures(result: Result) -> Iterator[Picture]:
+    if result.schedule:
+        yield from _schedule_pictures(result, result.schedule)
     yield from _part_pictures(result)
     if has_many_parts(result):
         return
@@ -108,6 +110,28 @@ def _plan_pictures(result: Result) -> Iterator[Picture]:
     if result.stages:
         size = (PAGE_WIDTH, plots.rows_height(len(result.stages)))
         yield picture("Cost by stage", "", size, partial(plots.plot_costs, result))
+
+
+def _schedule_pictures(result: Result, schedule: Schedule) -> Iterator[Picture]:
+    size = (PAGE_WIDTH, 3)
+    most = schedule_plots.MOST_LINES
+    if schedule.demand:
+        yield picture(
+            "The forecast", "Over all customers.", size, partial(schedule_plots.plot_forecast, schedule)
+        )
+    caption = f"Of the stages whose stock costs most, up to {most}."
+    yield picture(
+        "Base stock over time", caption, size, partial(schedule_plots.plot_levels, result, schedule)
+    )
+    if schedule.fill_rate:
+        caption = (
+            f"Simulated, for up to {most} customers. A target, dotted, is for four weeks or a longer period."
+        )
+        draw = partial(schedule_plots.plot_fill_rates, result, schedule)
+        yield picture("Service over time", caption, size, draw)
+    if schedule.cost:
+        caption = "Stock comes in before a peak, and some is left after it."
+        yield picture("Cost over time", caption, size, partial(schedule_plots.plot_cost, schedule))
 
 
 def _network_picture(result: Result, title: str) -> Iterator[Picture]:
@@ -128,6 +152,8 @@ def _service_pictures(result: Result, simulation: Simulation) -> Iterator[Pictur
         (PAGE_WIDTH, plots.service_height(simulation)),
         partial(plots.plot_service, result),
     )
+    if not simulation.delay:
+        return
     yield picture(
         "How long customers wait",
         "One line for each customer. A dot marks the promise: the service time and the service level.",

@@ -8,10 +8,13 @@ from typing import Any
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike, write_text
 from ssplace.io.networks import save_network
+from ssplace.io.schedules import SHEET as SCHEDULE
+from ssplace.io.schedules import has_schedule
 from ssplace.io.tables import grids
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.network.policies import KEYS
+from ssplace.network.schedules import ScheduledPlan
 from ssplace.reporting.min_max import write_min_max
 from ssplace.reporting.pages import report_html
 from ssplace.reporting.sheets import Sheet
@@ -69,6 +72,8 @@ def _save_plan(plan: Mapping[str, Any], path: PathLike) -> None:
     suffix = check_suffix(path)
     if suffix in PAGES:
         raise InputError("a report needs a result; simulate the plan first", str(path))
+    if has_schedule(plan) or isinstance(plan, ScheduledPlan):
+        raise InputError("a schedule is saved with its result; simulate the plan first", str(path))
     tables = _checked_plan(plan)
     names = dict.fromkeys(name for table in tables.values() for name in table)
     rows = [["stage", *tables], *([name, *(table.get(name) for table in tables.values())] for name in names)]
@@ -96,7 +101,10 @@ def _checked_plan(plan: Mapping[str, Any]) -> dict[str, dict[str, int]]:
 def _save_result(subject: Viewable, path: PathLike) -> None:
     suffix = check_suffix(path)
     if suffix == ".csv":
-        write_text(path, grids.csv_text(rows_of(_sheets(subject)[0])))
+        sheets = _sheets(subject)
+        # A schedule has the first period's plan in it.
+        first = next((sheet for sheet in sheets if sheet.name == SCHEDULE), sheets[0])
+        write_text(path, grids.csv_text(rows_of(first)))
     elif suffix == ".xlsx":
         first, *rest = _sheets(subject)
         if isinstance(subject, Result) and subject.stages:

@@ -12,6 +12,7 @@ from ssplace.reporting.facts import POOLED_MEASURES, facts_of
 from ssplace.reporting.ordering import ordering_sheet
 from ssplace.reporting.prices import PRICE, limit_frontier_view, price_notes
 from ssplace.reporting.replays import replay_view
+from ssplace.reporting.schedules import with_schedule
 from ssplace.reporting.sheets import (
     Column,
     Sheet,
@@ -79,6 +80,8 @@ def _view_by_kind(subject: _OfANetwork) -> View:
         return tables_view(subject)
     if subject.replay:
         return replay_view(subject, subject.replay)
+    if subject.schedule:
+        return with_schedule(_plan_view(subject), subject, subject.schedule)
     return _plan_view(subject)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ssplace.errors import CaveatKind, Fault, FaultKind, InputError, listing, suggestion
 from ssplace.io.erp_headings import PLAIN
+from ssplace.io.networks import forecast_sheet
 from ssplace.io.networks.exports.layouts import EXPORTS, export_table, export_titled, is_located
 from ssplace.io.networks.unread import speaks_of_input
 from ssplace.io.networks.vocabulary import LABELS, LAYOUTS, TABLE_ALIASES, TABLES, UNIT_KEYS
@@ -15,6 +16,7 @@ from ssplace.io.tables import cells, dates, grids, units
 from ssplace.io.tables.grids import TableGrid, key_of
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import header_of, matches
+from ssplace.io.tables.saved_dates import starts_with
 from ssplace.io.tables.sources import Folder
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.network.keys import KEYS, MAX_LINKS, MAX_STAGES
@@ -114,6 +116,8 @@ class _Finder:
 
     def find(self) -> dict[str, TableGrid]:
         titles = self._titles_not_ignored()
+        forecasts = list(filter(self._is_saved_forecast, titles))
+        titles = [title for title in titles if title not in forecasts]
         mapped = self._mapped()
         self.chosen = mapped | self.chosen
         self._choose_by_own_titles(title for title in titles if title not in mapped.values())
@@ -135,7 +139,13 @@ class _Finder:
         unread = [title for title in rest if title not in (*self.chosen.values(), *empty)]
         if unread:
             self._remark(f"other {self.noun}s are ignored: {listing(unread, _MOST_TITLES_NAMED)}")
-        return {table: found[table] for table in (*KEYS, *EXPORTS) if table in found}
+        if forecasts:
+            found[forecast_sheet.TITLE] = self.book.grid(forecasts[0])
+        return {table: found[table] for table in (*KEYS, *EXPORTS, forecast_sheet.TITLE) if table in found}
+
+    def _is_saved_forecast(self, title: str) -> bool:
+        is_so_titled = key_of(self._stem(title)) == forecast_sheet.TITLE
+        return is_so_titled and starts_with(self.book.start(title), forecast_sheet.HEADER)
 
     def _stem(self, title: str) -> str:
         return Path(title).stem if self.is_folder else title

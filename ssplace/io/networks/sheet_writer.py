@@ -6,12 +6,17 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from ssplace.errors import InputError
 from ssplace.io.atomic import replacing, write_new_folder
 from ssplace.io.networks.finding import table_files
+from ssplace.io.networks.forecast_sheet import HEADER, forecast_rows
+from ssplace.io.networks.forecast_sheet import TITLE as FORECAST
 from ssplace.io.networks.vocabulary import LABELS, TIME_PARTS, TIMES, column_kinds
 from ssplace.io.tables import cells, grids
 from ssplace.io.tables.grids import Rows
 from ssplace.io.tables.margins import may_be_total
+from ssplace.io.tables.saved_dates import starts_with
+from ssplace.io.tables.sources import Folder
 from ssplace.network.keys import KEYS, SECTIONS
 from ssplace.network.model import Network
 
@@ -40,10 +45,22 @@ def write_tables(network: Network, path: Path) -> None:
 def _replace_files(folder: Path, tables: dict[str, Rows]) -> None:
     """No file is replaced before all are written."""
     existing = table_files(folder)
+    old = folder / f"{FORECAST}.csv"
+    if old.exists() and _is_saved_forecast(old):
+        # A forecast that the network does not have must not come back with it.
+        tables.setdefault(FORECAST, forecast_rows(None))
+    elif old.exists() and FORECAST in tables:
+        raise InputError(
+            "is not a saved network's, and would be overwritten; choose another folder", str(old)
+        )
     with ExitStack() as stack:
         for table, rows in tables.items():
             scratch = stack.enter_context(replacing(existing.get(table, folder / f"{table}.csv")))
             scratch.write_text(grids.csv_text(rows), encoding="utf-8", newline="")
+
+
+def _is_saved_forecast(path: Path) -> bool:
+    return starts_with(Folder(path.parent, HEADER.__contains__).start(path.name), HEADER)
 
 
 def _tables_of(network: Network) -> dict[str, Rows]:
@@ -55,6 +72,8 @@ def _tables_of(network: Network) -> dict[str, Rows]:
     tables = {section: _table(section, document.get(section, [])) for section in SECTIONS}
     settings = [[key, document.get(key)] for key in KEYS["settings"]]
     tables["settings"] = [["key", "value"], *settings]
+    if network.forecast:
+        tables[FORECAST] = forecast_rows(network.forecast)
     return tables
 
 

@@ -11,6 +11,7 @@ from ssplace.io.reading import muted, warn
 from ssplace.io.records import calendar, pivots
 from ssplace.io.records.account import Ground
 from ssplace.io.records.calendar import Span
+from ssplace.io.records.forecast_periods import edges_of
 from ssplace.io.records.inputs import Inputs
 from ssplace.io.records.locating import stages_of
 from ssplace.io.records.opening import RecordLines, TriedHeader, find_lines, records_of
@@ -27,11 +28,6 @@ from ssplace.network.model import Network
 from ssplace.network.outlook import Outlook
 from ssplace.network.periods import Forecast, parse_forecast
 
-# A forecast with more periods than this has a mistyped year.
-_MOST_PERIODS = 5000
-# Dates that follow no calendar are days if at least this share of them follow one another.
-_LEAST_ADJACENT = 0.5
-
 
 def read_forecast(source: Source, inputs: Inputs) -> Forecast:
     """From a table that is laid out as demand records are, with each period's total under its first day.
@@ -47,7 +43,9 @@ def read_forecast(source: Source, inputs: Inputs) -> Forecast:
     account = records.account
     is_total = lines.columns["date"].where(lambda cell: says_total(cells.text_of(cell)))
     account.leave_out(is_total, "they are totals", Ground.BESIDE_THE_POINT)
+    chosen = account.used
     stage = stages_of(records, inputs)
+    _check_names(records, stage[account.used], chosen & (stage < 0), inputs)
     instants = instants_of(
         lines, ["date"], account.used, inputs.date_order, calendar.period_lasting(inputs.unit)
     )
@@ -60,7 +58,7 @@ def read_forecast(source: Source, inputs: Inputs) -> Forecast:
 
     used = account.used
     account.closed(quantity, inputs.is_subset)
-    edges = _edges(lines.source, calendar.days_of(seconds[used]), instants.period)
+    edges = edges_of(lines.source, calendar.days_of(seconds[used]), instants.period)
     period = np.searchsorted(edges * DAY, seconds[used], side="right") - 1
     return _forecast(records, inputs.stages.names, edges, stage[used], period, quantity[used])
 
@@ -111,29 +109,19 @@ def _check_lines(records: RecordLines, seconds: np.ndarray, quantity: np.ndarray
         raise InputError("has no forecast", records.lines.source)
 
 
-def _edges(source: str, days: np.ndarray, named_period: str | None) -> np.ndarray:
-    """The first day of each period, and of the one after, from the different days that a file has."""
-    period = named_period or calendar.period_of(days, are_totals=True)
-    gaps = np.diff(days)
-    if not named_period and not len(gaps):
-        cause = f"has only one date, {dates.text_of(days[0])}, so the length of its period is not known"
-        raise InputError(f"{cause}; add the next period", source)
-    if period == "day" and len(gaps) and (gaps == 1).mean() < _LEAST_ADJACENT:
-        if len(set(gaps.tolist())) > 1:
-            warn(
-                source,
-                "its periods are uneven; each lasts until the next, and the last as the one before",
-            )
-        return np.append(days, days[-1] + gaps[-1])
-
-    first = int(days[0])
-    if period in ("quarter", "year") and date.fromordinal(first + 1).day == 1:
-        # pandas dates a period by its last day.
-        days = np.array([dates.after(day + 1, period, -1) for day in days.tolist()])
-    if (days[-1] - days[0]) / units.DAYS[period] > _MOST_PERIODS:
-        span = f"from {dates.text_of(days[0])} to {dates.text_of(days[-1])}"
-        raise InputError(f"has over {_MOST_PERIODS:,} {period}s, {span}; is a year mistyped?", source)
-    return calendar.edges_of(period, days, Span())
+def _check_names(records: RecordLines, stage: np.ndarray, is_unplaced: np.ndarray, inputs: Inputs) -> None:
+    """A name that is no stage's, beside a customer with no forecast, may well be that one's."""
+    lines = records.lines
+    names = [cells.text_of(lines.names.values[code]) for code in np.unique(lines.names.codes[is_unplaced])]
+    strangers = [name for name in names if name and not says_total(name)]
+    named = set(np.unique(stage).tolist())
+    lacking = [own.name for k, own in enumerate(inputs.outline.stages) if own.demand_rate and k not in named]
+    if strangers and lacking and not inputs.is_subset:
+        raise InputError(
+            f"has no forecast for {listing(lacking)}, but one for {listing(strangers)}, which the network "
+            "lacks; if those are other stages, take them out or add --subset",
+            lines.source,
+        )
 
 
 def _forecast(

@@ -195,4 +195,5 @@ def _for_whole_periods(
             is_enough = (weight * np.exp(np.minimum(lacking, _LARGEST_POWER))).sum(axis=1) <= 1
             level = np.where(is_enough, middle, level)
             too_low = np.where(is_enough, too_low, middle)
-    return level
+    # Up to what is left at the period's end, a level costs nothing, and it helps if less is left.
+    return np.maximum(level, np.minimum(needed[:, -1], left[:, -1]))

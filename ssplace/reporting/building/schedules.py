@@ -1,7 +1,6 @@
 """From levels by period, and the verdict on them, to a result."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -20,18 +19,14 @@ from ssplace.reporting.building.causes import with_causes
 from ssplace.reporting.building.describe import investment_of, limit_use, plan_result
 from ssplace.reporting.building.question import question_of
 from ssplace.reporting.building.report import report
-from ssplace.result import Conflict, Result, Schedule, Simulation
+from ssplace.reporting.building.tried import fill_rates_of, on_targets, simulation_by_period
+from ssplace.result import Conflict, Result, Schedule
 from ssplace.running.context import Context
-from ssplace.simulation.forward.spans import tolerance_of
-from ssplace.simulation.forward.trial import SPANS, WHOLE, Finding, Promised
-from ssplace.simulation.rates import Z_95
 
 # Of a steady solve's notes, these are as true of the schedule.
 _KEPT_NOTES = (NoteKind.METHOD, NoteKind.ASSUMPTION)
-# Figures in a list by period keep this many decimals.
-_DECIMALS = 6
-# A note names so many of the stages whose target is not met.
-_MOST_NAMED = 5
+# A forecast's totals come back from its rates, and keep this many decimals.
+_DECIMALS = 9
 
 
 def schedule_report(answer: ScheduleAnswer, network: Network, context: Context) -> Result:
@@ -79,7 +74,7 @@ def tried_result(evaluation: ScheduleEvaluation, network: Network, seed: int) ->
     result = _dated_result(trial.problem, trial.outlook, evaluation.levels, evaluation.performance, network)
     assert result.schedule
     assert network.forecast
-    fill_rate, lowest = _fill_rates(evaluation)
+    fill_rate, lowest = fill_rates_of(evaluation)
     chain = trial.problem.chain
     order = chain.by_name(chain.customers, chain.customers)
     schedule = replace(
@@ -91,9 +86,9 @@ def tried_result(evaluation: ScheduleEvaluation, network: Network, seed: int) ->
     return replace(
         result,
         schedule=schedule,
-        simulation=_simulation(evaluation, seed),
+        simulation=simulation_by_period(evaluation, seed),
         targets_met=evaluation.all_passed,
-        notes=[*_on_targets(evaluation, network.forecast), *result.notes],
+        notes=[*on_targets(evaluation, network.forecast), *result.notes],
     )
 
 
@@ -133,7 +128,7 @@ def _dated_result(
         dates=list(forecast.dates),
         base_stock=chain.by_name(levels.T.astype(np.int64)),
         until=forecast.until,
-        demand=chain.by_name(outlook.totals.T[chain.customers].round(2 * _DECIMALS), chain.customers),
+        demand=chain.by_name(outlook.totals.T[chain.customers].round(_DECIMALS), chain.customers),
         investment=None if None in investment else _listed(np.array(investment)),
     )
     return replace(result, stages=stages, limits=limits, schedule=schedule, notes=[*result.notes, *notes])
@@ -154,111 +149,5 @@ def _on_bounds(problem: Problem, levels: np.ndarray, forecast: Forecast) -> list
     return notes
 
 
-def _listed(values: np.ndarray) -> list[Any]:
-    """NaN becomes None."""
-    return [None if np.isnan(value) else float(f"{value:.10g}") for value in values.tolist()]
-
-
-def _fill_rates(evaluation: ScheduleEvaluation) -> tuple[dict[int, list[float | None]], dict[int, float]]:
-    """By stage: the fill rate in each period, and with a target, the lowest in any span."""
-    by_period = {}
-    lowest = {}
-    for part, outcome, findings in evaluation.tried:
-        for k, sums, finding in zip(part.laps.customers, outcome.sums, findings, strict=False):
-            demand, late = np.add.reduceat([outcome.demand[k], outcome.late[k]], part.first_pieces(k), axis=1)
-            by_period[k] = _listed(
-                (1 - late / np.where(demand > 0, demand, np.nan)).clip(0, 1).round(_DECIMALS)
-            )
-            if finding:
-                lowest[k] = float(1 - sums.misses.share[SPANS].max())
-    return by_period, lowest
-
-
-def _word(finding: Finding) -> str:
-    if finding.passed:
-        return "met"
-    return "missed" if finding.failed else "undecided"
-
-
-def _simulation(evaluation: ScheduleEvaluation, seed: int) -> Simulation:
-    """Fill rates are over the whole forecast. A verdict is on every span."""
-    chain = evaluation.trial.problem.chain
-    # For each field, by stage or by group.
-    rate, halfwidth, laps, verdict, reason = ({False: {}, True: {}} for _ in range(5))
-    demand = late = variance = 0.0
-    for part, outcome, findings in evaluation.tried:
-        for promise, sums, finding in zip(part.promises, outcome.sums, findings, strict=False):
-            if not sums.demand[WHOLE]:
-                continue
-            is_group = promise.group is not None
-            name = promise.group or chain.names[promise.stages[0]]
-            misses = sums.misses
-            rate[is_group][name] = float(1 - misses.share[WHOLE])
-            halfwidth[is_group][name] = float((misses.upper(0.025) - misses.share)[WHOLE])
-            laps[is_group][name] = outcome.laps
-            if finding:
-                verdict[is_group][name] = _word(finding)
-            if finding and finding.passed and misses.share.max() > 1 - promise.target:
-                points = 100 * tolerance_of(promise.target, part.tuning)
-                reason[is_group][name] = f"every span is within the tolerance of {points:.2g} points"
-        together = outcome.sums[-1]
-        demand += together.demand.item() / outcome.laps
-        late += together.late.item() / outcome.laps
-        variance += together.misses.variance.item() * (together.demand.item() / outcome.laps) ** 2
-
-    def ordered(values: dict[str, Any]) -> dict[str, Any]:
-        return {stage.name: values[stage.name] for stage in chain.network.stages if stage.name in values}
-
-    lengths = evaluation.trial.outlook.lengths
-    return Simulation(
-        cost=float(np.average(evaluation.costs, weights=lengths)),
-        cost_halfwidth=Z_95 * evaluation.cost_variance**0.5,
-        fill_rate=ordered(rate[False]),
-        fill_rate_halfwidth=ordered(halfwidth[False]),
-        replications=evaluation.laps,
-        fill_rate_replications=ordered(laps[False]),
-        seed=seed,
-        verdict=ordered(verdict[False]),
-        delay={},
-        overall_fill_rate=1 - late / demand if demand else None,
-        overall_fill_rate_halfwidth=Z_95 * variance**0.5 / demand if demand else None,
-        backorders=evaluation.backorders,
-        backorders_halfwidth=Z_95 * evaluation.backorders_variance**0.5,
-        groups=rate[True],
-        groups_halfwidth=halfwidth[True],
-        groups_service_level={
-            group.name: group.target
-            for group in evaluation.trial.problem.constraints.groups
-            if group.name in rate[True]
-        },
-        groups_verdict=verdict[True],
-        verdict_reason=ordered(reason[False]),
-        groups_verdict_reason=reason[True],
-    )
-
-
-def _on_targets(evaluation: ScheduleEvaluation, forecast: Forecast) -> list[str]:
-    """Where and when each target that has not passed fares worst."""
-    names = evaluation.trial.problem.chain.names
-    notes = []
-    for part, outcome, findings in evaluation.tried:
-        for promise, sums, finding in zip(part.promises, outcome.sums, findings, strict=False):
-            if not finding or finding.passed:
-                continue
-            who = f"The group {promise.group!r}" if promise.group else f"Stage {names[promise.stages[0]]!r}"
-            worst = int((finding.upper - finding.allowed).argmax())
-            if finding.failed:
-                worst = int((sums.misses.share - finding.allowed).argmax())
-            text = f"{who} fills {1 - sums.misses.share[worst]:.2%} {_when(promise, worst, forecast)}"
-            text += f", against a target of {promise.target:.2%}"
-            if not finding.failed:
-                text += f"; {outcome.laps:,} runs could not decide it"
-            notes.append(f"{text}.")
-    if len(notes) > _MOST_NAMED:
-        notes[_MOST_NAMED:] = [f"The same holds of {len(notes) - _MOST_NAMED:,} more targets."]
-    return notes
-
-
-def _when(promise: Promised, span: int, forecast: Forecast) -> str:
-    periods = np.flatnonzero(promise.spans[span])
-    return f"from {forecast.dates[periods[0]]} to {forecast.last_days[periods[-1]]}"
+def _listed(values: np.ndarray) -> list[float]:
+    return [float(f"{value:.10g}") for value in values.tolist()]
