@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from ssplace.errors import InputError, SolverError
+from ssplace.jobs.arguments import STEADY_ONLY
 from ssplace.jobs.cap_ranges import CapRange, new_cap, range_of, usual_caps, with_cap
 from ssplace.jobs.random_networks import NetworkShape, random_network
 from ssplace.jobs.studies.design import Conditions, Instance, Trial
@@ -30,9 +31,15 @@ class Failure(NamedTuple):
     cause: str
 
 
+def _steady_problem(instance: Instance) -> Problem:
+    if instance.network.forecast:
+        raise InputError(STEADY_ONLY, "forecast")
+    return build_problem(instance.network)
+
+
 def find_range(instance: Instance, conditions: Conditions) -> CapRange | Failure:
     try:
-        problem = build_problem(instance.network)
+        problem = _steady_problem(instance)
         caps = [new_cap(problem, conditions.measure)] if conditions.measure else usual_caps(problem)
         options = Options(resolution=_RANGE_RESOLUTION, paper=conditions.paper, refine=False)
         return range_of(problem, caps, options, Context())
@@ -43,7 +50,7 @@ def find_range(instance: Instance, conditions: Conditions) -> CapRange | Failure
 def run_trial(trial: Trial, span: CapRange | None) -> list[StudyRow] | Failure:
     """A row for each solver that can honour the trial's problem. `span` is None where there is no cap."""
     try:
-        problem = build_problem(trial.instance.network)
+        problem = _steady_problem(trial.instance)
         _warm_up(bool(problem.chain.loop_links))
         if span is None:
             return [row_of(trial, **figures) for figures in _turns(_contest(problem, trial))]

@@ -8,6 +8,7 @@ the span just there. Each span's limit allows for that, with its share of its st
 from collections.abc import Callable
 
 import numpy as np
+from scipy import special
 
 from ssplace.optimize.schedule.top_up import PeriodTopUp
 from ssplace.optimize.schedule.tuning import ScheduleTuning
@@ -35,8 +36,8 @@ def confirmed(
     for part in trial.parts:
         events = trial.events_for(part)
         first = trial.judged(part, part.run(levels, part.first_laps(events), (*key, _FIRST), context))
-        top_up.raise_levels(first, _first_aims(first, tuning), levels)
         counts.append(part.laps_needed(first.outcome, events))
+        top_up.raise_levels(first, _first_aims(first, tuning), levels, _margins(first, counts[-1], tuning))
 
     tried: dict[int, Tried] = {}
     raised = levels_with(top_up.extra)
@@ -59,13 +60,36 @@ def confirmed(
     return levels, list(tried.values())
 
 
+def _margins(first: Tried, laps: int, tuning: ScheduleTuning) -> list[float]:
+    """For each promise, the deviations more with which a typical span would safely pass on so many `laps`.
+
+    Without them the verdict's own noise would choose the spans to top up, and levels would follow it.
+    """
+    margins = []
+    for promise, sums in zip(first.part.promises, first.outcome.sums, strict=False):
+        share = float(np.median(sums.misses.share))
+        if not (promise.target and 0 < share < 1):
+            margins.append(0.0)
+            continue
+        allowed = 1 - promise.target
+        on_target = sums.typical(allowed, np.array(laps))
+        reach = on_target.upper(first.part.shared_chance(promise)) - allowed
+        aim = allowed + tolerance_of(promise.target, first.part.tuning) - reach
+        aim -= tuning.headroom * np.sqrt(on_target.variance)
+        aim = np.clip(aim, allowed * (1 - tuning.highest_aim), allowed)
+        # What the spans lack of the target itself is for their own top-up.
+        margins.append(max(float(special.ndtri(min(share, allowed)) - special.ndtri(aim)), 0))
+    return margins
+
+
 def _first_aims(tried: Tried, tuning: ScheduleTuning) -> list[np.ndarray | None]:
     """The target, for each span that even a few laps show to be short of it."""
     aims: list[np.ndarray | None] = []
     for promise, sums in zip(tried.part.promises, tried.outcome.sums, strict=False):
         allowed = 1 - promise.target
         is_short = sums.misses.lower(tuning.first_doubt / len(promise.spans)) > allowed
-        aims.append(np.where(is_short, allowed, 1) if is_short.any() else None)
+        aim = allowed - tuning.surplus * tolerance_of(promise.target, tried.part.tuning)
+        aims.append(np.where(is_short, aim, 1) if is_short.any() else None)
     return aims
 
 

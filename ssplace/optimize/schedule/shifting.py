@@ -69,6 +69,11 @@ class Shifter:
         edges = np.append(outlook.edges, outlook.edges[-1] + tail)
         self.grid = np.linspace(edges[:-1], edges[1:], tuning.steps_in(len(outlook)) + 1, axis=1)
 
+        # The first levels are also what the network starts from. So a top-up there must not come out of them,
+        # though the customer then orders less for a while.
+        self.first = np.zeros(len(chain))
+        self.first = self.levels(np.zeros(outlook.rates.shape))[0]
+
     def levels(self, extra: np.ndarray) -> np.ndarray:
         """As [period, stage]. `extra` units, in that shape, come on top, and suppliers provide for them."""
         chain = self.problem.chain
@@ -98,6 +103,7 @@ class Shifter:
         served = self._at(sold, self.grid + self.lead[k])
         level = _for_whole_periods(wanted[:-1], asked[:-1], sd[:-1] / self.tuning.hazard, served[:-1])
         pack = self.problem.chain.pack[k]
+        level[0] = max(level[0], self.first[k])
         level = pack * (np.rint(np.maximum(level, 0) / pack) + np.ceil(extra / pack))
         level = np.clip(level, constraints.min_stock[k], constraints.max_stock[k])
 

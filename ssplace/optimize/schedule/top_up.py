@@ -26,21 +26,43 @@ class PeriodTopUp:
         self.lead = trial.lead
         self.tuning = tuning
         self.extra = np.zeros(trial.outlook.rates.shape)
-        self.sd = _deviations(trial.problem, trial.outlook, *trial.lead)
+        self.sd = tuning.caution * _deviations(trial.problem, trial.outlook, *trial.lead)
 
-    def raise_levels(self, tried: Tried, aims: list[np.ndarray | None], levels: np.ndarray) -> bool:
-        """Adds what takes each promise's spans to its aims, and says whether that is anything.
+    def raise_levels(
+        self,
+        tried: Tried,
+        aims: list[np.ndarray | None],
+        levels: np.ndarray,
+        scores: list[float] | None = None,
+    ) -> None:
+        """Adds what takes each promise's spans to its aims.
 
-        An aim is a share of late units for each span, or None for a promise that may stay as it is.
+        Args:
+            aims: for each promise, a share of late units for each span, or None if it may stay as it is.
+            scores: for each, the deviations by which all its levels rise to begin with, to the nearest unit.
         """
         added = np.zeros(self.extra.shape)
+        for promise, score in zip(tried.part.promises, scores or (), strict=False):
+            own = promise.stages
+            evenly = np.rint(score * self.sd[:, own]) * (levels[:, own] > 0)
+            added[:, own] = np.maximum(added[:, own], evenly)
         for promise, aim in zip(tried.part.promises, aims, strict=True):
             if aim is not None:
                 self._share_out(tried, promise, aim, added)
         if not added.any():
-            return False
+            return
+        for k in tried.part.laps.customers:
+            # Late units have had lead times of all lengths, so a rise must also hold for a while before.
+            added[:, k] = self._from_earlier(
+                added[:, k], np.sqrt(self.lead.variance[k]) - self.outlook.lengths / 2
+            )
         self.extra += self._within_bounds(tried.part.laps.stages, added, levels)
-        return True
+
+    def _from_earlier(self, units: np.ndarray, time: np.ndarray | float) -> np.ndarray:
+        """For each period, the most of its units and of those of any that starts within `time` of its end."""
+        edges = self.outlook.edges
+        ends = np.searchsorted(edges[:-1], edges[1:] + np.maximum(time, 0))
+        return np.array([units[period:end].max() for period, end in enumerate(ends)])
 
     def _share_out(self, tried: Tried, promise: Promised, aim: np.ndarray, added: np.ndarray) -> None:
         """Inside, levels are numbered by member and then by period, and pieces by member and then by time."""
@@ -81,15 +103,14 @@ class PeriodTopUp:
 
     def _within_bounds(self, stages: list[int], added: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """What a `max_stock` leaves no room for goes to the suppliers, from their lead time before."""
-        edges = self.outlook.edges
         max_stock = self.problem.constraints.max_stock
         for k in reversed(stages):
             blocked = np.maximum(levels[:, k] + added[:, k] - max_stock[k], 0)
             added[:, k] -= blocked
             for arc in self.problem.chain.inbound[k] if blocked.any() else ():
-                reach = np.searchsorted(edges[:-1], edges[1:] + self.lead.mean[arc.supplier])
-                ahead = [blocked[period:end].max() for period, end in enumerate(reach)]
-                added[:, arc.supplier] += arc.quantity * np.array(ahead)
+                added[:, arc.supplier] += arc.quantity * self._from_earlier(
+                    blocked, self.lead.mean[arc.supplier]
+                )
         return added
 
 

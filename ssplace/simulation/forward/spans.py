@@ -17,6 +17,8 @@ from ssplace.simulation.forward.tuning import LapTuning
 _ROUNDING = 1e-9
 # Stands for 0 in a denominator.
 _TINY = 1e-100
+# A typical span has fewer orders than this share of them.
+_TYPICAL = 0.75
 # A sample's size is looked for among these, in steps of a tenth.
 _SIZES = np.unique(np.ceil(1.1 ** np.arange(30, 170)))
 
@@ -108,14 +110,17 @@ class LapSums:
         one_lap = np.where(self.demand > 0, self.demand_squares / demand**2, 1)
         return Misses(share, np.maximum(residuals, 0) / demand**2, one_lap)
 
-    def laps_for(self, share: float, reach: float, chance: float) -> float:
-        """The laps with which a typical span that misses this `share` has its upper limit within `reach`."""
+    def typical(self, share: float, laps: np.ndarray) -> Misses:
+        """What each of these numbers of laps would show of a span like these that misses this `share`."""
         misses = self.misses
-        one_lap = np.quantile(misses.one_lap, 0.75)
+        one_lap = np.quantile(misses.one_lap, _TYPICAL)
         # The variance is about in proportion to the share. With none late so far, take the worst case.
         variance = share * one_lap
         if misses.share.any():
             variance = min(share * misses.variance.sum() / misses.share.sum(), variance)
-        scale = self.laps / _SIZES
-        upper = Misses(np.array(share), variance * scale, one_lap * scale).upper(chance)
-        return float(_SIZES[min(np.count_nonzero(upper > share + reach), len(_SIZES) - 1)])
+        return Misses(np.array(share), variance * self.laps / laps, one_lap * self.laps / laps)
+
+    def laps_for(self, share: float, reach: float, chance: float) -> float:
+        """The laps with which such a span has its upper limit within `reach`."""
+        too_few = np.count_nonzero(self.typical(share, _SIZES).upper(chance) > share + reach)
+        return float(_SIZES[min(too_few, len(_SIZES) - 1)])
