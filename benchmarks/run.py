@@ -11,6 +11,7 @@ import commands
 import few_changes
 import forecasts
 import history
+import known_seasons
 import loops
 import lot_sizing
 import lots
@@ -32,6 +33,7 @@ SUITES = {
     "random-rules": rules.random_rules,
     "chain-rules": rules.chains_with_rules,
     "rare": rare.rare_shortages,
+    "seasons": known_seasons.schedules,
     "carparts": real_data.car_parts,
     "budget": real_data.one_budget,
     "lots": lots.chains_with_lots,

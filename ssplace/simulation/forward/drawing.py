@@ -14,6 +14,8 @@ _ROUNDING = 1e-9
 _MANY_ORDERS = 1.3
 # Cells are up to this share wider or narrower than their mean.
 _UNEVEN = 0.3
+# Laps take turns at so many cuttings into cells, over which the errors of each average out.
+_GRIDS = 200
 
 
 class Drawn(NamedTuple):
@@ -89,10 +91,11 @@ class DemandDrawer:
 
         Cells are uneven, so that a lead time may end anywhere in one, and its error is 0 on average.
         """
-        so_far = np.append(0, np.cumsum(rng.uniform(1 - _UNEVEN, 1 + _UNEVEN, int(self.events))))
-        cells = np.interp(so_far * counted[-1] / so_far[-1], counted, self.positions)
-        cells[-1] = self.total
-        expected = np.outer(factors, np.diff(cells))
+        widths = rng.uniform(1 - _UNEVEN, 1 + _UNEVEN, (min(len(factors), _GRIDS), int(self.events)))
+        so_far = np.pad(np.cumsum(widths, axis=1), [(0, 0), (1, 0)])
+        cells = np.interp(so_far * counted[-1] / so_far[:, -1:], counted, self.positions)
+        grid = np.arange(len(factors)) % len(cells)
+        expected = factors[:, None] * np.diff(cells)[grid]
         excess = self.dispersion - 1
         if excess > _ROUNDING:
             units = rng.poisson(rng.gamma(expected / excess, excess))
@@ -102,9 +105,9 @@ class DemandDrawer:
             spread = max(self.dispersion, _ROUNDING)
             so_far = rng.random() + np.cumsum(rng.gamma(expected / spread, spread))
             units = np.diff(np.floor(so_far), prepend=0).reshape(expected.shape)
-        time = self._times((cells[:-1] + cells[1:]) / 2)
-        lap = np.repeat(np.arange(len(factors)), len(time))
-        return Drawn(lap, np.tile(time, len(factors)), units.ravel().astype(float))
+        time = self._times((cells[:, :-1] + cells[:, 1:]) / 2)
+        lap = np.repeat(np.arange(len(factors)), time.shape[1])
+        return Drawn(lap, time[grid].ravel(), units.ravel().astype(float))
 
 
 def stratified(count: int, groups: int, rng: np.random.Generator) -> np.ndarray:

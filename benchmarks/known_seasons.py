@@ -1,0 +1,91 @@
+"""Schedules for known seasons, each checked on other random numbers and set beside a steady plan."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from time import process_time
+
+import numpy as np
+from loops import willems_chain
+from measuring import verdict, warm_up
+
+import ssplace
+
+WEEKS = 52
+PEAK = 5
+CHECK_RUNS = 4000
+
+
+def warehouse_with_shops():
+    names = [f"Shop {number}" for number in range(1, 5)]
+    stages = [ssplace.Stage("Warehouse", holding_cost=0.5, supply_time=28)]
+    stages += [ssplace.Stage(name, holding_cost=1, demand_rate=10, service_level=0.95) for name in names]
+    return ssplace.Network(stages, [ssplace.Link("Warehouse", name, transit_time=7) for name in names])
+
+
+def shapes():
+    """Each week's rate over the lowest."""
+    week = np.arange(WEEKS) + 0.5
+    return {
+        "Christmas": np.where((week > 44) & (week < 50), PEAK, 1.0),
+        "Bell": 1 + (PEAK - 1) * np.exp(-(((week - 30) / 3) ** 2) / 2),
+        "Wave": (PEAK + 1) / 2 + (PEAK - 1) / 2 * np.sin(2 * np.pi * week / WEEKS),
+    }
+
+
+def forecast_of(network, shape):
+    """With each stage's own rate as its mean."""
+    first = date(2027, 1, 4)
+    return {
+        "dates": [first + timedelta(weeks=week) for week in range(WEEKS)],
+        "until": first + timedelta(weeks=WEEKS, days=-1),
+        "demand": {
+            stage.name: (7 * stage.demand_rate * shape / shape.mean()).tolist()
+            for stage in network.stages
+            if stage.demand_rate
+        },
+    }
+
+
+def on_one_core(network, **options):
+    start = process_time()
+    result = ssplace.solve(network, threads=1, **options)
+    return process_time() - start, result
+
+
+def schedules(options):
+    yield (
+        "Network",
+        "Season",
+        "Verdict",
+        "Worst four weeks",
+        "The steady plan's",
+        "Cost over the steady plan's",
+        "Seconds",
+        "Over a steady solve",
+        "Within 1 point",
+    )
+    warm_up()
+    networks = {"Warehouse and shops": warehouse_with_shops(), "Bulldozer": ssplace.example("bulldozer")}
+    if options.data:
+        networks["Chain 03"] = willems_chain(options.data, 3, 0.25)
+    for name, network in networks.items():
+        stages = [replace(stage, forecast_cv=0) if stage.demand_rate else stage for stage in network.stages]
+        network = replace(network, stages=stages, time_unit="day")
+        steady_seconds, steady = on_one_core(network)
+        for season, shape in shapes().items():
+            forecast = forecast_of(network, shape)
+            unchanged = ssplace.simulate(network, steady, forecast=forecast, replications=100).schedule
+            seconds, result = on_one_core(network, forecast=forecast)
+            check = ssplace.simulate(network, result, forecast=forecast, replications=CHECK_RUNS).schedule
+            lowest = check.lowest_fill_rate
+            yield (
+                name,
+                season,
+                verdict(result.targets_met),
+                f"{min(lowest.values()):.1%}",
+                f"{min(unchanged.lowest_fill_rate.values()):.0%}",
+                f"{result.simulation.cost / steady.simulation.cost:.2f}",
+                f"{seconds:.1f}",
+                f"{seconds / steady_seconds:.1f}",
+                verdict(all(rate >= network.stage(own).service_level - 0.01 for own, rate in lowest.items())),
+            )

@@ -1,0 +1,146 @@
+"""Forecasts and schedules in files, and on the command line."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from seasons import by_week, plan_of, shops
+
+import ssplace
+from ssplace.jobs.schedules import given_forecast
+from ssplace.network.periods import Forecast
+
+pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
+
+MONTHS = Forecast(("2027-01-01", "2027-02-01"), "2027-02-28", {"S0": (10, 20.5), "S1": (0, 7)})
+LEVELS = {"W": [20, 40, 30], "S0": [8, 15, 9], "S1": [7, 7, 7]}
+WEEKS = by_week({"S0": [1, 2, 3], "S1": [1, 1, 1]})
+
+
+def read(tmp_path, text):
+    path = tmp_path / "f.csv"
+    path.write_text(text.replace(" / ", "\n"))
+    return given_forecast(shops(), path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "stage,2027-01,2027-02 / S0,10,20.5 / S1,0,7 / Total,10,27.5",
+        "Month;S0;S1 / Jan 2027;10;0 / Feb 2027;20,5;7",
+        "Item,Date,Forecast,Sales / S0,2027-01-01,10,3 / S0,2027-02-01,20.5,3 / S1,2027-02-01,7,3",
+        "unique_id,ds,y / S0,2027-01-31,10 / S0,2027-02-28,20.5 / S1,2027-01-31,0 / S1,2027-02-28,7",
+        "unique_id,ds,cutoff,y,AutoETS,AutoETS-lo-90,AutoETS-hi-90 / S0,2027-01-01,2026-12-01,1,10,2,30 / "
+        "S0,2027-02-01,2026-12-01,1,20.5,2,30 / S1,2027-02-01,2026-12-01,1,7,2,30",
+    ],
+)
+def test_every_layout_gives_the_same_forecast(tmp_path, text):
+    assert read(tmp_path, text).forecast == MONTHS
+
+
+@pytest.mark.parametrize(
+    ("days", "dates", "until"),
+    [
+        ("2027-01-04,2027-01-11", ("2027-01-04", "2027-01-11"), "2027-01-17"),
+        ("2027-01-04,2027-01-18", ("2027-01-04", "2027-01-18"), "2027-01-31"),
+        ("2027-01-04,2027-02-01,2027-03-01", ("2027-01-04", "2027-02-01", "2027-03-01"), "2027-03-28"),
+        (
+            "2027-01-04,2027-02-01,2027-03-01,2027-04-05",
+            ("2027-01-04", "2027-02-01", "2027-03-01", "2027-04-05"),
+            "2027-05-09",
+        ),
+        ("2027-03-31,2027-06-30", ("2027-01-01", "2027-04-01"), "2027-06-30"),
+        ("2027-01-15,2027-02-15,2027-03-15", ("2027-01-15", "2027-02-15", "2027-03-15"), "2027-04-14"),
+        (
+            "2027-01-04,2027-01-05,2027-01-07",
+            ("2027-01-04", "2027-01-05", "2027-01-06", "2027-01-07"),
+            "2027-01-07",
+        ),
+    ],
+)
+def test_periods_follow_the_dates(tmp_path, days, dates, until):
+    rows = " / ".join(f"S0,{day},5" for day in days.split(","))
+    forecast = read(tmp_path, f"stage,date,quantity / {rows}").forecast
+    assert (forecast.dates, forecast.until) == (dates, until)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("unique_id,ds,AutoETS,Naive / S0,2027-01-01,1,2", "several models, 'AutoETS'"),
+        ("stage,2027-01,2027-02 / S0,10,-3", "a negative quantity in 1 cell"),
+        ("stage,2027-01,2027-02 / S0,0,NA", "no quantity in 1 cell"),
+        ("stage,date,quantity / S0,2027-01,1 / S0,2027-01,2", "several lines for one stage and period"),
+        ("stage,date,quantity / S0,2027-01-04,1", "only one date"),
+        ("stage,date,quantity / S0,2027-01,1 / S0,2027-03,1", "no line for the month from 2027-02-01"),
+        ("stage,2027-01,2027-02 / S0,1,2 / Sl,3,4", "has no forecast for 'S1'"),
+    ],
+)
+def test_a_forecast_in_doubt_is_refused(tmp_path, text, cause):
+    with pytest.raises(ssplace.InputError, match=cause):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize("name", ["n.toml", "n.json", "n.xlsx", "folder"])
+def test_a_forecast_survives_every_format_of_a_network(tmp_path, name):
+    for network in (replace(shops(), forecast=MONTHS), shops()):
+        ssplace.save(network, tmp_path / name)
+        assert ssplace.load(tmp_path / name) == network
+    assert ssplace.Network.from_networkx(replace(shops(), forecast=MONTHS).to_networkx()).forecast == MONTHS
+
+
+def test_saving_a_network_spares_a_planners_own_forecast(tmp_path):
+    (tmp_path / "forecast.csv").write_text("stage,2027-01\nS0,1\n")
+    with pytest.raises(ssplace.InputError, match="would be overwritten"):
+        ssplace.save(replace(shops(), forecast=MONTHS), tmp_path)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return ssplace.simulate(shops(), plan_of(WEEKS, **LEVELS), forecast=WEEKS, replications=20)
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
+def test_a_saved_schedule_is_a_plan(tmp_path, result, suffix):
+    path = tmp_path / f"plan.{suffix}"
+    ssplace.save(result, path)
+    plan = ssplace.load_plan(path)
+    assert plan == result.base_stock
+    assert ssplace.simulate(shops(), plan, replications=20).schedule == result.schedule
+    assert ssplace.Result.from_dict(result.to_dict()) == result
+    with pytest.raises(ssplace.InputError, match="has a schedule"):
+        ssplace.evaluate(shops(), plan)
+    plan["W"] += 1
+    with pytest.raises(ssplace.InputError, match="not the schedule's first level at 'W'"):
+        ssplace.simulate(shops(), plan)
+
+
+def test_a_replay_orders_a_rise_on_its_date_and_sends_nothing_back():
+    network = ssplace.Network(
+        [ssplace.Stage("A", holding_cost=1, demand_rate=1, service_level=0.9, supply_time=3)], time_unit="day"
+    )
+    # Day 8's rise comes on day 11, so day 10 is 3 short. What is left after the fall serves day 20.
+    demand = {
+        "stage": ["A"] * 4,
+        "date": [f"2027-01-{day:02}" for day in (4, 13, 17, 23)],
+        "quantity": [1, 5, 4, 6],
+    }
+    replay = ssplace.replay(network, plan_of(WEEKS, A=[2, 10, 0]), demand).replay
+    assert replay.fill_rate == {"A": 13 / 16}
+
+
+@pytest.mark.slow
+def test_the_command_takes_a_network_with_no_demand(run):
+    Path("items.csv").write_text("name,holding_cost,supply_time,service_level\n<b>A</b>,1,5,0.9\n")
+    Path("f.csv").write_text("SKU,Start,Plan\n<b>A</b>,01/02/2027,28\n<b>A</b>,01/03/2027,155\n")
+    options = ["--forecast", "f.csv", "--column", "quantity=Plan", "--date-order", "dmy"]
+    status, out, err = run("solve", "items.csv", *options, "-o", "s.json", "--report", "s.html")
+    assert status == 0, err
+    assert "Base stock by period" in out
+    assert "no stated error" in err
+    assert json.loads(Path("s.json").read_text())["schedule"]["dates"] == ["2027-02-01", "2027-03-01"]
+    page = Path("s.html").read_text("utf-8")
+    assert "Base stock over time" in page
+    assert "<b>A" not in page
+    assert run("solve", "items.csv", *options, "-o", "f.csv")[0] == 2
