@@ -10,10 +10,11 @@ from measuring import verdict, warm_up
 import ssplace
 from ssplace import Limit, Link, Network, Stage
 from ssplace.formulas.exact import ExactModel
-from ssplace.jobs.random_networks import SHAPES
 from ssplace.problem.building import build_problem
 
 WITHIN = 0.02
+# A shape, and the factor on its demand.
+CASES = (("distribution", 1), ("tree", 1), ("assembly", 40), ("general", 40))
 
 
 def cpu_timed(function, *arguments, **options):
@@ -60,7 +61,7 @@ def cost_over(network, plan, other):
     return costs[0] / costs[1] - 1
 
 
-def stability(options, shapes=SHAPES, seed=0):
+def stability(options, cases=CASES, seed=0):
     """Another seed, and then 3% more at two stages, on networks of 30 stages."""
     yield (
         "Network",
@@ -77,7 +78,7 @@ def stability(options, shapes=SHAPES, seed=0):
     warm_up()
     unmoved = []
     most = 0
-    for shape, factor in itertools.product(shapes, (1, 40)):
+    for shape, factor in cases:
         network = ssplace.random_network(30, shape, seed)
         if factor > 1:
             network = busy(network, factor)
@@ -180,22 +181,14 @@ def drifted(network, spread=0.05):
     return replace(network, stages=stages)
 
 
-def scale(options):
-    yield (
-        "Parts",
-        "Stages",
-        "Moved by a plain solve",
-        "With keep_within",
-        "Extra cost",
-        "Seconds: plain",
-        "Kept",
-    )
+def scale(options, sizes=((200, 0), (2000, 0), (100, 2))):
+    yield "Parts", "Stages", "Moved by a plain solve", "With keep_within", "Extra cost", "Seconds"
     warm_up()
-    for parts, shops in ((200, 0), (2000, 0), (100, 2)):
+    for parts, shops in sizes:
         network = catalogue(parts, shops)
-        seconds, today = cpu_timed(ssplace.solve, network)
-        keep_seconds, result = cpu_timed(ssplace.solve, drifted(network), plan=today, keep_within=WITHIN)
+        today = ssplace.build_tables(network, resolution=8).program.base_stock
+        seconds, result = cpu_timed(ssplace.solve, drifted(network), plan=today, keep_within=WITHIN)
         assert result.targets_met
         kept = result.kept
         counts = (len(network.stages), kept.changed_by_best, len(kept.changed))
-        yield parts, *counts, f"{kept.extra_cost:+.2%}", f"{seconds:.0f}", f"{keep_seconds:.0f}"
+        yield parts, *counts, f"{kept.extra_cost:+.2%}", f"{seconds:.0f}"

@@ -40,6 +40,12 @@ class Observation:
     replications: np.ndarray
     least_level: np.ndarray
 
+    @staticmethod
+    def joined(parts: "list[Observation]") -> "Observation":
+        """The plans of all the parts, in their order."""
+        by_field = zip(*(vars(part).values() for part in parts), strict=True)
+        return Observation(*map(np.concatenate, by_field))
+
 
 def plans_at_once(problem: Problem) -> int:
     """How many plans' curves may be held at one time."""
@@ -86,8 +92,7 @@ class SampleJudge:
     def observe(self, plans: np.ndarray) -> Observation:
         most = plans_at_once(self.problem)
         parts = [self._observe(plans[first : first + most]) for first in range(0, len(plans), most)]
-        by_field = zip(*(vars(part).values() for part in parts), strict=True)
-        return Observation(*map(np.concatenate, by_field))
+        return Observation.joined(parts)
 
     def _observe(self, plans: np.ndarray) -> Observation:
         chain = self.problem.chain

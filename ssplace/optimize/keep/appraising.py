@@ -1,7 +1,7 @@
 """From plans to offers: what each stage could do, as one fixed sample or the exact evaluation shows it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -17,6 +17,24 @@ from ssplace.problem.problem import Problem
 _ROUNDING = 1e-12
 # The choices of an end stage begin with today's level, the best plan's, and the least that it needs.
 BEST_CHOICE = 1
+
+
+class Remembering:
+    """A judge that observes a lone plan only once. Each search begins with the same few."""
+
+    def __init__(self, judge: Judge, most: int) -> None:
+        self.judge = judge
+        self.problem = judge.problem
+        self.count = judge.count
+        self._observe_one = lru_cache(most)(lambda levels: judge.observe(np.array([levels])))
+
+    def error(self, target: np.ndarray) -> np.ndarray:
+        return self.judge.error(target)
+
+    def observe(self, plans: np.ndarray) -> Observation:
+        if len(plans) > 1:
+            return self.judge.observe(plans)
+        return self._observe_one(tuple(plans[0]))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ssplace.optimize.conclude import conclude
 from ssplace.optimize.confirm import SimulatingVerifier, Verdict, unmoved_targets
 from ssplace.optimize.improve.judges import ExactJudge, Judge, SampleJudge, plans_at_once
 from ssplace.optimize.improve.keys import SampleKey
-from ssplace.optimize.keep.appraising import Appraiser
+from ssplace.optimize.keep.appraising import Appraiser, Remembering
 from ssplace.optimize.keep.search import FewChanges, parts_of
 from ssplace.optimize.keep.standards import TriedPlan, standards_for
 from ssplace.optimize.propose.heuristic import spread_of
@@ -43,11 +43,13 @@ class _Keeper:
         self.context = context
         self.tuning = best.route.tuning
         self.simulator = best.plan.simulated.simulator
+        self.measurement = best.plan.simulated.measurement
         self.levels = best.plan.candidate.levels
         self.spread = spread_of(self.problem, self.levels)
         # The best plan's verdict, and then those of the plans that would not do.
-        self.trials = [TriedPlan(self.levels, best.plan.simulated.measurement.targets)]
-        self.judge, self.most_plans = self._sized_judge()
+        self.trials = [TriedPlan(self.levels, self.measurement.targets)]
+        judge, self.most_plans = self._sized_judge()
+        self.judge = Remembering(judge, most=2 * self.tuning.keep.attempts)
 
     def run(self, share: float) -> tuple[Answer, float]:
         tuning = self.tuning.keep
@@ -82,15 +84,16 @@ class _Keeper:
         tuning = self.tuning.keep
         problem = self.problem
         searched = max(int((~problem.fitted[part]).sum()) for part in parts_of(problem))
-        wanted = min(tuning.plans_a_stage * searched, tuning.plans) + 2
+        wanted = min(tuning.plans_a_stage * searched, tuning.plans)
         if self.best.route.is_exact:
             return ExactJudge(problem), tuning.exact_levels // len(problem.chain)
 
         simulator = self.simulator
         seconds = max(tuning.least_seconds, tuning.budget_replications * simulator.work())
-        together = min(plans_at_once(problem), wanted)
+        together = int(np.clip(wanted, 1, plans_at_once(problem)))
         work = simulator.work(together) / together
-        count = int(np.clip(seconds / (wanted * work), tuning.fewest_replications, tuning.most_replications))
+        affordable = seconds / (wanted * work + tuning.lone_plans * simulator.work())
+        count = int(np.clip(affordable, tuning.fewest_replications, tuning.most_replications))
         # A far tail can be much steeper than the spread.
         narrower = self.tuning.search.shortlists.narrower_bins if simulator.mixture else 1
         judge = SampleJudge(simulator, count, (SampleKey.KEEP,), self.spread / narrower, self.context)
@@ -109,9 +112,9 @@ class _Keeper:
 
     def _extra_cost(self, plan: np.ndarray, attempt: int) -> float:
         """Over the best plan's, as a share, on numbers that did not choose the plan."""
-        judge = self.judge
+        judge = self.judge.judge
         if isinstance(judge, SampleJudge):
-            count = self.tuning.keep.cost_growth * judge.count
+            count = min(self.tuning.keep.cost_growth * self.measurement.first.count, 2 * judge.count)
             judge = replace(judge, count=count, key=(SampleKey.KEEP, 1 + attempt))
         with self.context.deadline.share(1, at_least=self.tuning.search.time.least_to_decide):
             seen = judge.observe(np.array([self.levels, plan]))

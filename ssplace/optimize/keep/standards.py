@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.optimize.improve.judges import Judge
+from ssplace.optimize.improve.judges import Judge, Observation
 from ssplace.optimize.improve.scoring import Goal
 from ssplace.optimize.tuning import Tuning
 from ssplace.problem.problem import Problem
@@ -53,7 +53,8 @@ def standards_for(judge: Judge, trials: list[TriedPlan], spread: np.ndarray, tun
     constraints = problem.constraints
     size = len(problem.chain)
     plans = np.array([trial.levels for trial in trials])
-    scores = Goal(problem, spread).score(judge.observe(plans), fit=False)
+    seen = Observation.joined([judge.observe(plan[None]) for plan in plans])
+    scores = Goal(problem, spread).score(seen, fit=False)
     rates = _by_target(problem, scores.fill_rate)
 
     correction, error = _correction(judge, trials[-1].rates, rates[-1], tuning)

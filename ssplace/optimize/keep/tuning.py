@@ -20,6 +20,8 @@ class KeepTuning:
     # Its sample is sized for so many plans, or for this many for each searched stage of the largest part.
     plans: int = 600
     plans_a_stage: int = 40
+    # All the searches together also simulate about so many plans one by one.
+    lone_plans: int = 14
     fewest_replications: int = 2000
     most_replications: int = 40_000
     # A round takes at most this share of the budget, and so many levels in all its plans together.
@@ -52,8 +54,8 @@ class KeepTuning:
     # A simulated cost aims at this share of the allowance, and at so much less each time that it passes it.
     cost_aim: float = 0.97
     cost_retreat: float = 0.9
-    # It is checked on so many times the search's replications.
-    cost_growth: int = 2
+    # It is checked on so many times the replications that measured the best plan's, up to twice the search's.
+    cost_growth: int = 8
     # The verdict may take so many times the replications of the best plan's, and at least so many seconds.
     verdict_growth: float = 10
     verdict_seconds: float = 20

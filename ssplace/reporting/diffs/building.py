@@ -81,20 +81,33 @@ def _explained(
     if old.inputs and new.inputs:
         otherwise = Reason.SEED if _seeds_differ(changes) else Reason.NOISE
 
-    # A limit that binds in neither plan has moved nothing.
+    finder = _cause_finder(questions, changes, _slack_limits(old, new))
+    return [finder.explained(move, otherwise) for move in moves]
+
+
+def _slack_limits(old: Result, new: Result) -> set[str]:
+    """Those that bind in neither plan, and so have moved nothing."""
     limits = [*old.limits, *new.limits]
-    slack = {limit.name for limit in limits} - {limit.name for limit in limits if limit.binding}
+    return {limit.name for limit in limits} - {limit.name for limit in limits if limit.binding}
+
+
+def _cause_finder(
+    questions: tuple[Question, Question], changes: list[Changed], slack: set[str]
+) -> CauseFinder:
     effective = []
     for changed in changes:
         is_slack = changed.change.section == "limits" and changed.change.name in slack
         if not is_slack and changed.change.key != "seed":
             effective.append(changed)
 
-    stages = [name for question in questions for name in entries_of(question, "stages")]
-    links = [(link["from"], link["to"]) for own in questions for link in entries_of(own, "links").values()]
-    ties = [tie for question in questions for tie in _ties(question, slack)]
-    finder = CauseFinder(effective, stages, links, ties)
-    return [finder.explained(move, otherwise) for move in moves]
+    stages: list[str] = []
+    links = []
+    ties: list[Tie] = []
+    for question in questions:
+        stages += entries_of(question, "stages")
+        links += [(link["from"], link["to"]) for link in entries_of(question, "links").values()]
+        ties += _ties(question, slack)
+    return CauseFinder(effective, stages, links, ties)
 
 
 def _was_given(result: Result) -> bool:
