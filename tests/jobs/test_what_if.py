@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from helpers import line
+from helpers import line, one_stage
 
 import ssplace
 from ssplace import InputError, Link, Network, ServiceGroup, Stage
@@ -134,6 +134,37 @@ def test_a_batch_and_an_export_take_a_what_if(tmp_path):
         (plain,) = ssplace.batch({"a": line()}, tmp_path, executor=executor)
         (row,) = ssplace.batch({"a": line()}, tmp_path, executor=executor, set="A:processing_time=6")
     assert plain["units"] < row["units"] == sum(ssplace.solve(edited).base_stock.values())
+
+
+def test_a_replay_takes_a_what_if_but_for_demand():
+    network = replace(line(), time_unit="day")
+    days = [f"2027-01-{day:02}" for day in range(1, 29)]
+    sales = {"stage": ["B"] * 28, "date": days, "quantity": [1, 3, 0, 2] * 7}
+
+    def replayed(own, **options):
+        return ssplace.replay(own, {"A": 5, "B": 4}, sales, **options)
+
+    supposed = replayed(network, set="A:processing_time=2")
+    assert without_traces(supposed) == without_traces(replayed(network.with_stage("A", processing_time=2)))
+    assert supposed.what_if == ["processing_time of 'A' is 2 (was 4)"]
+    with pytest.raises(InputError, match="the records give the demand"):
+        replayed(network, set="B:demand_rate=2")
+
+
+@pytest.mark.slow
+def test_a_schedule_takes_a_what_if_and_diff_finds_it():
+    forecast = {"dates": ["2027-01-01", "2027-02-01"], "until": "2027-02-28", "demand": {"A": [31, 84]}}
+    network = replace(one_stage(supply_time=3), time_unit="day", forecast=forecast)
+    supposed = ssplace.solve(network, set="A:supply_time=6")
+    assert supposed.schedule == ssplace.solve(network.with_stage("A", supply_time=6)).schedule
+    (move,) = ssplace.diff(ssplace.solve(network), supposed).moves
+    assert (move.date, move.periods, move.causes[0].key) == ("2027-02-01", 2, "supply_time")
+
+    more = replace(network, forecast=forecast | {"demand": {"A": [31, 140]}})
+    (move,) = ssplace.diff(ssplace.solve(network), ssplace.solve(more)).moves
+    assert move.causes[0].key == "forecast"
+    with pytest.raises(InputError, match="keep_within: does not work with a forecast"):
+        ssplace.solve(network, plan={"A": 5}, keep_within=0.1)
 
 
 def test_a_frontier_over_service_refuses_a_service_level():

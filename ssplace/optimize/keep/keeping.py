@@ -54,18 +54,18 @@ class _Keeper:
     def run(self, share: float) -> tuple[Answer, float]:
         tuning = self.tuning.keep
         deadline = self.context.deadline
-        aim = 1.0 if self.best.route.is_exact else tuning.cost_aim
-        starts = []
-        for attempt in range(tuning.attempts):
+        aim = share if self.best.route.is_exact else tuning.cost_aim * share
+        starts: list[np.ndarray] = []
+        for _ in range(tuning.attempts):
             with self.context.stopwatch.timing(Phase.REFINE):
                 with deadline.share(tuning.search_share):
-                    plan = self._chosen(aim * share, starts[-1:])
+                    plan = self._chosen(aim, starts[-1:])
                 if plan is None or self._changes(plan) >= self._changes(self.levels):
                     break
                 starts.append(plan)
-                extra = self._extra_cost(plan, attempt)
+                extra = self._extra_cost(plan)
             if extra > share + _ROUNDING:
-                aim *= tuning.cost_retreat * share / extra
+                aim = tuning.cost_retreat * aim - (min(extra, 1) - share)
             elif answer := self._verified(plan):
                 return answer, extra
             if deadline.expired:
@@ -110,12 +110,15 @@ class _Keeper:
     def _ordering_cost(self) -> float:
         return float(self.problem.chain.ordering.sum())
 
-    def _extra_cost(self, plan: np.ndarray, attempt: int) -> float:
-        """Over the best plan's, as a share, on numbers that did not choose the plan."""
+    def _extra_cost(self, plan: np.ndarray) -> float:
+        """Over the best plan's, as a share, on numbers that did not choose the plan.
+
+        They are the same each time, or a plan that is too dear would pass in the end, by chance.
+        """
         judge = self.judge.judge
         if isinstance(judge, SampleJudge):
             count = min(self.tuning.keep.cost_growth * self.measurement.first.count, 2 * judge.count)
-            judge = replace(judge, count=count, key=(SampleKey.KEEP, 1 + attempt))
+            judge = replace(judge, count=count, key=(SampleKey.KEEP, SampleKey.TRIAL, 0))
         with self.context.deadline.share(1, at_least=self.tuning.search.time.least_to_decide):
             seen = judge.observe(np.array([self.levels, plan]))
         best, own = (seen.holding + seen.backorder_cost).sum(axis=1) + self._ordering_cost

@@ -6,7 +6,7 @@ has in the best choice so far. This is a Pareto local search.
 """
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -39,7 +39,7 @@ def parts_of(problem: Problem) -> list[np.ndarray]:
 
 @dataclass
 class _PartSearch:
-    """One part's menu, with the variants that have been tried, and those that moves were made from."""
+    """One part's menu, with the variants that have been tried, and those whose moves all have."""
 
     menu: Menu
     moves: PartMoves
@@ -82,9 +82,8 @@ class FewChanges:
         self.context = context
         self.plans_left = most_plans
         for_memory = self.tuning.round_levels // len(self.problem.chain)
-        self.plans_a_round = max(
-            min(int(self.tuning.round_share * most_plans), for_memory), len(_NEAR_COUNTS)
-        )
+        for_time = int(self.tuning.round_share * most_plans)
+        self.plans_a_round = max(min(for_time, for_memory), self.tuning.fewest_in_a_round)
         self.nearest = Nearest(self.problem, appraiser.spread) if self.problem.constraints.rules else None
 
         best = appraiser.of_the_best()
@@ -102,7 +101,7 @@ class FewChanges:
         starts = list(starts)
         budget = self.best_cost + allowance
         wishes = [[start[part.menu.stages] for start in starts] + part.moves.blends() for part in self.parts]
-        self._try([self._new(part, own) for part, own in zip(self.parts, wishes, strict=True)])
+        self._try([list(self._untried(part, own)) for part, own in zip(self.parts, wishes, strict=True)])
 
         choice = self._choose(budget)
         for _ in range(self.tuning.rounds):
@@ -110,7 +109,7 @@ class FewChanges:
                 break
             changes = sum(part.changes(pick) for part, pick in zip(self.parts, choice.picks, strict=True))
             self.context.progress.report(f"Keeping today's levels: {changes:,} changes")
-            if not self._round(choice, allowance / max(changes, 1)):
+            if not self._round(choice, max(allowance, 0) / max(changes, 1)):
                 break
             choice = self._choose(budget)
         if choice is None:
@@ -134,8 +133,7 @@ class FewChanges:
             return False
         singles = []
         for part, own in zip(self.parts, centres, strict=True):
-            around = [self._new(part, part.moves.around(centre), centre, len(own)) for centre in own]
-            singles.append(around)
+            singles.append([self._singles(part, centre, self.plans_a_round // len(own)) for centre in own])
         firsts = [len(part.menu.offers.level) for part in self.parts]
         self._try([list(itertools.chain(*around)) for around in singles])
 
@@ -146,17 +144,23 @@ class FewChanges:
         return True
 
     def _centres(self, part: _PartSearch, pick: Pick, prices: Quantities) -> list[np.ndarray]:
-        """The leaders that no move has been made from yet. The part then drops its poorer variants."""
+        """The leaders with moves that are yet to be made. The part then drops its poorer variants."""
         if not part.moves.is_searched.any():
             return []
         leaders = part.leaders(pick, prices, self.tuning.depth) if part.changes(pick) else []
         centres = []
         for levels in map(part.levels, leaders):
             if part.key(levels) not in part.expanded and len(centres) < self.tuning.centres:
-                part.expanded.add(part.key(levels))
                 centres.append(levels)
         part.prune(pick, [prices, cost_prices(self.problem)], self.tuning.variants)
         return centres
+
+    def _singles(self, part: _PartSearch, centre: np.ndarray, most: int) -> list[np.ndarray]:
+        """The next moves from a centre. Any beyond the `most` wait for a later round."""
+        found = list(itertools.islice(self._untried(part, part.moves.around(centre), centre), most))
+        if len(found) < most:
+            part.expanded.add(part.key(centre))
+        return found
 
     def _runs(
         self,
@@ -179,29 +183,22 @@ class FewChanges:
             first += len(around)
             gainful = np.flatnonzero(own < merits[keys.index(part.key(centre))])
             best_first = gainful[np.argsort(own[gainful], kind="stable")]
-            runs += self._new(part, combined(centre, np.array(around)[best_first]))
+            runs += self._untried(part, combined(centre, np.array(around)[best_first]))
         return runs
 
-    def _new(
-        self,
-        part: _PartSearch,
-        wishes: Iterable[np.ndarray],
-        centre: np.ndarray | None = None,
-        share: int = 1,
-    ) -> list[np.ndarray]:
-        """The wishes that are yet to be tried, within the bounds and rules, up to one `share` of a round."""
+    def _untried(
+        self, part: _PartSearch, wishes: Iterable[np.ndarray], centre: np.ndarray | None = None
+    ) -> Iterator[np.ndarray]:
+        """The wishes, within the bounds and rules, that are yet to be tried. They then count as tried."""
         constraints = self.problem.constraints
         stages = part.menu.stages
-        found: list[np.ndarray] = []
         for wish in wishes:
-            if len(found) * share >= self.plans_a_round:
-                break
-            levels = np.clip(wish, constraints.min_stock[stages], constraints.max_stock[stages])
-            ruled = self._within_rules(levels, centre)
-            if ruled is not None and part.key(ruled + 0.0) not in part.tried:
-                part.tried.add(part.key(ruled + 0.0))
-                found.append(ruled + 0.0)
-        return found
+            bounded = np.clip(wish, constraints.min_stock[stages], constraints.max_stock[stages])
+            # Adding zero turns -0.0 into 0.0.
+            levels = self._within_rules(bounded + 0.0, centre)
+            if levels is not None and part.key(levels) not in part.tried:
+                part.tried.add(part.key(levels))
+                yield levels
 
     def _within_rules(self, wish: np.ndarray, centre: np.ndarray | None) -> np.ndarray | None:
         """The nearest variant for which some levels of the end stages keep the rules on levels."""
@@ -231,7 +228,7 @@ class FewChanges:
                 rows = slice(len(own))
                 part.menu = Menu(stages, part.menu.offers.followed_by(offers.of(rows, stages)))
                 was_short = (raised[rows, stages] != plans[rows, stages]).any(axis=1)
-                variants[number] = self._new(part, raised[rows, stages][was_short])
+                variants[number] = list(self._untried(part, raised[rows, stages][was_short]))
 
     def _moves_of(self, stages: np.ndarray) -> PartMoves:
         appraiser = self.appraiser

@@ -27,6 +27,7 @@ class KeepTuning:
     # A round takes at most this share of the budget, and so many levels in all its plans together.
     round_share: float = 0.2
     round_levels: int = 300_000
+    fewest_in_a_round: int = 8
     rounds: int = 40
     # On the exact evaluation, a search gets so many levels in all its plans together.
     exact_levels: int = 100_000
