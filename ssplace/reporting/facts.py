@@ -69,9 +69,9 @@ def _today(result: Result) -> Facts:
     if not today:
         return
     yield "Today's plan", _against_today(today, result.simulation)
-    if today.stock_value is not None and result.simulation:
-        new = amount(today.new_stock_value or 0)
-        yield "Today's stock", f"is worth {amount(today.stock_value)}, and the new plan's {new}"
+    if today.stock_value and today.new_stock_value is not None and result.simulation:
+        change = _more_or_less(today.new_stock_value / today.stock_value - 1)
+        yield "Today's stock", f"is worth {amount(today.stock_value)}; the new plan's is worth {change}"
     if result.kept:
         yield "Levels changed", _few_changes(result.kept)
     if today.new:
@@ -86,9 +86,14 @@ def _today(result: Result) -> Facts:
 def _against_today(today: OtherPlan, simulation: Simulation | None) -> str:
     text = f"costs {amount(today.cost)} and fills {percent(today.overall_fill_rate or 0)} overall"
     if simulation and today.cost:
-        direction = "less" if today.saving >= 0 else "more"
-        text += f"; the new one costs {abs(today.saving):.1%} {direction}"
+        text += f"; the new one costs {_more_or_less(-today.saving)}"
     return text
+
+
+def _more_or_less(change: float) -> str:
+    if not round(change, 3):
+        return "the same"
+    return f"{abs(change):.1%} {'more' if change > 0 else 'less'}"
 
 
 def _few_changes(kept: Kept) -> str:
