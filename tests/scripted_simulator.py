@@ -16,6 +16,7 @@ class ScriptedWork:
     problem: Problem
     seconds: float
     mixture = None
+    heaviness = 1.0
 
     @property
     def rough(self):

@@ -51,7 +51,7 @@ class Verifier(Protocol):
 
 def confirm(problem: Problem, candidate: Candidate, verifier: Verifier, tuning: ConfirmTuning) -> Verdict:
     proved = None
-    if candidate.certificate:
+    if candidate.certificate is not None:
         proved = Inheritance(candidate.certificate, holds=candidate.certificate.passed)
     verdict = Verdict(candidate, verifier.verify(candidate, sample=0, inheritance=proved))
     if candidate.mender:

@@ -59,4 +59,4 @@ def _improved_and_confirmed(problem: Problem, route: Route, proposal: Proposal, 
 
 def _bench_for(route: Route, context: Context) -> Bench:
     evaluator = SimulationEvaluator(int(route.options.seed), route.options.threads)
-    return Bench(evaluator, route.is_exact, route.hints, route.tuning, context)
+    return Bench(evaluator, route.is_exact, route.hints, route.tuning, context, route.key)

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol
+from zlib import crc32
 
 import numpy as np
 
 from ssplace.evaluators.simulation import SimulationEvaluator
+from ssplace.optimize.improve.keys import SampleKey
 from ssplace.optimize.improve.ruled import search_for
 from ssplace.optimize.improve.search import Search
 from ssplace.optimize.propose.proposal import Proposal
@@ -15,6 +17,7 @@ from ssplace.optimize.tuning import Tuning
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.simulation.rates import Rates
+from ssplace.simulation.simulator import Key
 from ssplace.simulation.verdict import Measurement
 
 
@@ -79,6 +82,13 @@ class Bench:
     hints: Plans
     tuning: Tuning
     context: Context
+    # The route's, which sets the random numbers apart from those that shaped a saved plan.
+    key: Key = ()
+
+    @property
+    def certificate_key(self) -> Key:
+        """A saved plan or a hint may owe its levels to an earlier solve's certificate, with the same seed."""
+        return (SampleKey.CERTIFICATE, *self.key, *(crc32(hint.tobytes()) for hint in self.hints))
 
     @property
     def improvement(self) -> Improvement:

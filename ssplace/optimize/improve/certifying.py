@@ -11,6 +11,7 @@ from ssplace.optimize.improve.scoring import Goal, Scores
 from ssplace.optimize.improve.search import Search
 from ssplace.simulation.certificate import FillCurves
 from ssplace.simulation.rates import Rates
+from ssplace.simulation.simulator import Key
 
 
 class Decision(NamedTuple):
@@ -20,22 +21,24 @@ class Decision(NamedTuple):
     certificate: Rates | None = None
 
 
-def decide_and_certify(search: Search, finalists: np.ndarray, baselines: np.ndarray) -> Decision:
-    """Gives each end stage the lowest level that the sample proves enough, and takes the cheapest plan."""
+def decide_and_certify(search: Search, finalists: np.ndarray, baselines: np.ndarray, key: Key) -> Decision:
+    """Gives each end stage the lowest level that the sample proves enough, and takes the cheapest plan.
+
+    `key` names that sample, which must have had no part in shaping the finalists.
+    """
     problem = search.problem
     tuning = search.tuning
     progress = search.context.progress
     progress.report("Refining: setting and verifying the demand stages' levels")
     progress.expect(search.precision.work(), at_least=True)
 
-    # Each plan on the largest sample is dear, so a baseline joins only if it may win.
-    rough, is_rival = search.roughly(search.goal(), finalists[0], baselines)
-    plans = np.vstack([finalists, rough.levels[is_rival]])
+    rough = search.roughly(search.goal(), finalists[0], baselines)
+    plans = np.vstack([finalists, rough.rivals])
     _, distinct, rows = np.unique(plans * ~problem.fitted, axis=0, return_index=True, return_inverse=True)
     judge = search.judge(SampleKey.FINAL)
     assert isinstance(judge, SampleJudge)
     # A level is rounded up to a point of its curve, so the points lie closer than usual.
-    judge = replace(judge, key=(SampleKey.CERTIFICATE,), spread=judge.spread / tuning.precision.closer_points)
+    judge = replace(judge, key=key, spread=judge.spread / tuning.precision.closer_points)
     seen = judge.observe(plans[distinct])
 
     curves = [_curves_of(seen, plan, judge.simulator.heaviness) for plan in range(len(distinct))]
@@ -51,10 +54,7 @@ def decide_and_certify(search: Search, finalists: np.ndarray, baselines: np.ndar
     scores = goal.score(seen)
 
     winner = int(goal.order(scores)[0])
-    # By baseline: the row of `rough + scores` that holds its latest form.
-    latest = np.arange(len(rough))
-    latest[is_rival] = len(rough) + rows[len(finalists) :]
-    decision = Decision(scores[[winner]], (rough + scores)[latest])
+    decision = Decision(scores[[winner]], rough.updated(scores[rows[len(finalists) :]]))
     if not is_proved:
         return decision
     levels = scores.levels[winner, problem.chain.customers]

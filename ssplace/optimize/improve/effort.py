@@ -28,7 +28,7 @@ _BASELINES = 2
 
 
 class DescentEffort(NamedTuple):
-    """The descent runs from so many plans, for so many steps, with up to `batch` replications in each."""
+    """The descent runs from so many plans, for so many steps. Each takes a growing share of `batch`."""
 
     starts: int
     steps: int
@@ -225,7 +225,7 @@ class SampleSizer:
         """By target: a last sample smaller than this could not prove it at any level."""
         target = self.problem.constraints.targets
         shortages = self.tuning.precision.shortages_to_certify * (self.certifying_z or 0) ** 2
-        return shortages / (1 - target)
+        return self.workload.heaviness * shortages / (1 - target)
 
     def worthwhile_precision(self, trial: NoiseTrial, deadline: Deadline) -> Precision:
         """The last two samples that best trade stock against time, for plans like the trial's."""

@@ -120,7 +120,7 @@ class _Finding:
             return replace(
                 candidate, needed=tuple(float(c.usage(best.levels[0], best.holding[0])) for c in caps)
             )
-        if bench.is_exact or self.certificate:
+        if bench.is_exact or self.certificate is not None:
             return replace(candidate, certificate=self.certificate)
 
         rivals: tuple[int, ...] = ()
@@ -151,7 +151,7 @@ def _find(search: Search, proposal: Proposal, starts: Plans, bench: Bench) -> _F
     goal = search.goal()
     with deadline.share(shares.decision, at_least=bench.tuning.search.time.least_to_decide):
         if search.precision.certifying_z:
-            decision = decide_and_certify(search, finalists, baselines)
+            decision = decide_and_certify(search, finalists, baselines, bench.certificate_key)
         else:
             decision = Decision(*search.decide(goal, finalists, baselines))
     overspends = bool(goal.overspend(decision.best)[0])

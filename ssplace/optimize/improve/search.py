@@ -10,6 +10,7 @@ A search goes from many plans on a small sample to one plan on a large sample:
 import time
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,24 @@ from ssplace.simulation.verdict import cost_of, measure
 # How often a plan that may be short is scored and raised: one that should be nearly right, and a repair.
 _CHECK_ROUNDS = 3
 _REPAIR_ROUNDS = 4
+
+
+class RoughBaselines(NamedTuple):
+    """The baselines as fitted to a small sample. A plan on the largest is dear, so only rivals join that."""
+
+    scores: Scores
+    # By baseline: whether it comes so near the best plan that it may win.
+    is_rival: np.ndarray
+
+    @property
+    def rivals(self) -> np.ndarray:
+        return self.scores.levels[self.is_rival]
+
+    def updated(self, of_rivals: Scores) -> Scores:
+        """All the baselines' scores, with the rivals' taken from the first rows of `of_rivals`."""
+        rows = np.arange(len(self.scores))
+        rows[self.is_rival] = len(self.scores) + np.arange(self.is_rival.sum())
+        return (self.scores + of_rivals)[rows]
 
 
 @dataclass(frozen=True)
@@ -270,10 +289,10 @@ class Search:
             return self._decide_among_all(goal, judge, finalists, baselines)
         return self._decide_among_rivals(goal, judge, finalists, baselines)
 
-    def roughly(self, goal: Goal, plan: np.ndarray, baselines: np.ndarray) -> tuple[Scores, np.ndarray]:
-        """The baselines as fitted to a small sample, and which come so near the plan that it will not do."""
+    def roughly(self, goal: Goal, plan: np.ndarray, baselines: np.ndarray) -> RoughBaselines:
+        """Compares the baselines with the plan on a small sample."""
         scores = goal.settle(self.small_judge, np.vstack([plan, baselines]), rounds=1)
-        return scores[1:], rivals(scores, self.tuning.shortlists)
+        return RoughBaselines(scores[1:], rivals(scores, self.tuning.shortlists))
 
     def _decide_among_all(
         self, goal: Goal, judge: Judge, finalists: np.ndarray, baselines: np.ndarray
@@ -293,13 +312,9 @@ class Search:
     def _decide_among_rivals(
         self, goal: Goal, judge: Judge, finalists: np.ndarray, baselines: np.ndarray
     ) -> tuple[Scores, Scores]:
-        """Each plan on the largest sample is dear here, so a baseline joins only if it may win."""
-        rough, is_rival = self.roughly(goal, finalists[0], baselines)
-        scores = _fitted(goal, judge, np.vstack([finalists, rough.levels[is_rival]]))
-        # By baseline: the row of `rough + scores` that holds its latest form.
-        latest = np.arange(len(rough))
-        latest[is_rival] = len(rough) + len(finalists) + np.arange(is_rival.sum())
-        return goal.best(scores), (rough + scores)[latest]
+        rough = self.roughly(goal, finalists[0], baselines)
+        scores = _fitted(goal, judge, np.vstack([finalists, rough.rivals]))
+        return goal.best(scores), rough.updated(scores[len(finalists) :])
 
 
 def _fitted(goal: Goal, judge: Judge, plans: np.ndarray) -> Scores:

@@ -24,6 +24,10 @@ class Workload(Protocol):
     def mixture(self) -> WeightedDraws | None: ...
 
     @property
+    def heaviness(self) -> float:
+        """Under uncertain rates, so many replications say as much of a fill rate as one plain one."""
+
+    @property
     def rough(self) -> "Workload":
         """The quicker, coarser one that the descent uses."""
 

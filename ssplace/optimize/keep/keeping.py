@@ -131,7 +131,7 @@ class _Keeper:
         best = self.best
         verifier = self._verifier()
         sample = len(self.trials)
-        candidate = replace(self.plan.candidate, levels=plan, most_replications=None)
+        candidate = replace(self.plan.candidate, levels=plan, certificate=None, most_replications=None)
         measurement = verifier.verify(candidate, sample, self._inheritance(plan))
         measurement = verifier.resume(measurement, sample)
         if not self._is_as_good(measurement):
