@@ -68,3 +68,15 @@ def test_a_plan_from_an_earlier_solve_never_meets_the_sample_that_shaped_it(monk
         _, own = certified(later)
         assert own
         assert own.isdisjoint(first)
+
+
+@pytest.mark.slow
+def test_a_level_is_never_read_from_inside_a_jump():
+    """With steady demand, 90% of units need 1,000 and the rest 3,000. No level in between does better."""
+    time = {"values": [1, 3], "probabilities": [0.9, 0.1]}
+    shop = Stage("Shop", holding_cost=2, supply_time=time, demand_rate=1000, demand_sd=0, service_level=0.95)
+    problem = build_problem(Network([shop]))
+    route = choose_route(problem, Options(), tuning=Tuning(search=WITHOUT_MOVES))
+    candidate = solve_problem(problem, route, Context()).plan.candidate
+    assert candidate.certificate is not None
+    assert 3000 <= candidate.levels[0] <= 3050

@@ -81,8 +81,8 @@ def test_less_noise_takes_fewer_replications():
 
 
 def test_the_last_two_samples_fit_the_time_that_they_may_take():
-    # The targets are at end stages, so one sample is both, and may take 45% of 22 s.
-    assert 5 < precision_of(sizer_for(1e-3)).work() <= 9.9
+    # The targets are at end stages, so one sample is both, and may take 70% of 22 s.
+    assert 8 < precision_of(sizer_for(1e-3)).work() <= 15.4
 
 
 def test_a_time_limit_cuts_the_last_sample_and_widens_the_margin():

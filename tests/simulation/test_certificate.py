@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import ssplace
-from ssplace import Link, Network, Stage
+from ssplace import Network, Stage
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
 from ssplace.simulation.certificate import FillCurves
@@ -120,16 +120,3 @@ def test_a_solve_of_many_stages_meets_every_closed_form(seed):
     reported = np.array([result.simulation.fill_rate[stage.name] for stage in stages])
     halfwidth = np.array([result.simulation.fill_rate_halfwidth[stage.name] for stage in stages])
     assert np.mean(np.abs(reported - true) <= halfwidth) > 0.9
-
-
-@pytest.mark.slow
-def test_a_level_is_never_read_from_inside_a_jump():
-    """With steady demand, 90% of units need 1,000 and the rest 3,000. No level in between does better."""
-    time = {"values": [1, 3], "probabilities": [0.9, 0.1]}
-    shop = Stage(
-        "Shop", holding_cost=2, processing_time=time, demand_rate=1000, demand_sd=0, service_level=0.95
-    )
-    network = Network([Stage("Plant", holding_cost=1), shop], [Link("Plant", "Shop")])
-    result = ssplace.solve(network)
-    assert result.targets_met
-    assert 3000 <= result.base_stock["Shop"] <= 3050
