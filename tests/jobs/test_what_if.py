@@ -137,6 +137,7 @@ def test_a_batch_and_an_export_take_a_what_if(tmp_path):
     assert plain["units"] < row["units"] == sum(ssplace.solve(edited).base_stock.values())
 
 
+@pytest.mark.filterwarnings("ignore:the replay. no records come before")
 def test_a_replay_takes_a_what_if_but_for_demand():
     network = replace(line(), time_unit="day")
     days = [f"2027-01-{day:02}" for day in range(1, 29)]
@@ -153,6 +154,7 @@ def test_a_replay_takes_a_what_if_but_for_demand():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the forecast has no stated error")
 def test_a_schedule_takes_a_what_if_and_diff_finds_it():
     forecast = {"dates": ["2027-01-01", "2027-02-01"], "until": "2027-02-28", "demand": {"A": [31, 84]}}
     network = replace(one_stage(supply_time=3), time_unit="day", forecast=forecast)

@@ -84,6 +84,7 @@ class FewChanges:
         for_memory = self.tuning.round_levels // len(self.problem.chain)
         for_time = int(self.tuning.round_share * most_plans)
         self.plans_a_round = max(min(for_time, for_memory), self.tuning.fewest_in_a_round)
+        self.depth = self.tuning.exact_depth if appraiser.judge.count == np.inf else self.tuning.depth
         self.nearest = Nearest(self.problem, appraiser.spread) if self.problem.constraints.rules else None
 
         best = appraiser.of_the_best()
@@ -147,12 +148,12 @@ class FewChanges:
         """The leaders with moves that are yet to be made. The part then drops its poorer variants."""
         if not part.moves.is_searched.any():
             return []
-        leaders = part.leaders(pick, prices, self.tuning.depth) if part.changes(pick) else []
+        leaders = part.leaders(pick, prices, self.depth) if part.changes(pick) else []
         centres = []
         for levels in map(part.levels, leaders):
             if part.key(levels) not in part.expanded and len(centres) < self.tuning.centres:
                 centres.append(levels)
-        part.prune(pick, [prices, cost_prices(self.problem)], self.tuning.variants)
+        part.prune(pick, [prices, cost_prices(self.problem)], self.depth + self.tuning.spare_variants)
         return centres
 
     def _singles(self, part: _PartSearch, centre: np.ndarray, most: int) -> list[np.ndarray]:

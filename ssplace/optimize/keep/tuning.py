@@ -37,8 +37,10 @@ class KeepTuning:
     # Moves are made from so many variants of a part in a round, and from the best so many for each count.
     centres: int = 2
     depth: int = 2
-    # A part keeps so many variants for each count of changes near the chosen one.
-    variants: int = 4
+    # The exact evaluation is so quick that it goes deeper.
+    exact_depth: int = 6
+    # For each count of changes near the chosen one, a part keeps so many variants beyond that depth.
+    spare_variants: int = 2
     # An end stage is simulated at today's level, unless the best one is more than so many spreads away.
     near: float = 1.5
     # One that a group or a rule ties to others may also take its best level, plus or minus these.
