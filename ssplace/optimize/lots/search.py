@@ -40,6 +40,8 @@ class LotSearch:
         self.tuning = tuning
         self.nest = Nest(self.chain, tuning.nesting)
         self.has_few_stages = len(self.chain) <= tuning.few_stages
+        is_for_the_dp = not self.chain.loop_links and len(self.chain) <= tuning.many_stages
+        self.has_good_levels = self.has_few_stages or is_for_the_dp
         # The seed is fixed, so that the user's moves no lot on the formulas.
         self.rng = np.random.default_rng(0)
         # Every trial so far.
@@ -58,6 +60,14 @@ class LotSearch:
     @property
     def must_stop(self) -> bool:
         return self.trials_left <= 0 or self.context.deadline.expired
+
+    @property
+    def must_stop_moving(self) -> bool:
+        """Rough levels mislead by more than a move gains. Then lots move only to keep the constraints."""
+        if self.must_stop or self.has_good_levels:
+            return self.must_stop
+        excess, _ = self.goal.rank(self.best)
+        return excess == 0
 
     def run(self, goal: LotGoal, trials: int) -> None:
         """Adds about so many trials, in search of the best for this goal."""
@@ -120,12 +130,12 @@ class LotSearch:
         return self._judge(self._with(lots), Recipes.near(old, lots, focus, count, self.rng))
 
     def _vary_levels(self, old: LotTrial) -> None:
-        if not self.must_stop and not self.problem.fitted.all():
+        if not self.must_stop_moving and not self.problem.fitted.all():
             self._judge_near(old, old.lots, np.ones(len(self.chain), bool))
 
     def _gains(self, old: LotTrial, lots: np.ndarray) -> bool:
         """Tries these lots if they are new, and says whether they beat the old ones."""
-        if self.must_stop or lots.tobytes() in self.tried:
+        if self.must_stop_moving or lots.tobytes() in self.tried:
             return False
         is_new = lots != old.lots
         focus = is_new.copy()
@@ -178,7 +188,7 @@ class LotSearch:
         is_rough = len(self.chain) > self.tuning.many_stages
         deadline = self.context.deadline
         plans = [safety_factor_plan(free, self.paper, prices, deadline, is_rough, settings.tuning).levels[0]]
-        if not (self.chain.loop_links or is_rough):
+        if self.has_good_levels:
             scout = Scout(Zoom(free, settings.resolution, self.paper), settings, prices, (), self.context)
             with suppress(InfeasibleStageError):
                 scout.search_tables()
@@ -214,7 +224,7 @@ class LotSearch:
         """From each of the best trials in turn, since whole levels give the cost many local minima."""
         tuning = self.tuning
         visited: set[bytes] = set()
-        while not self.must_stop:
+        while not self.must_stop_moving:
             excess, cost = self.goal.rank(self.best)
             fresh = [trial for key, trial in self.tried.items() if key not in visited]
             centre = min(fresh, key=self.goal.rank, default=None)
@@ -252,7 +262,9 @@ class LotSearch:
         return [k for k in np.argsort(-rounded(stake), kind="stable").tolist() if self.nest.is_chosen[k]]
 
     def _any_gains(self, old: LotTrial, k: int, wish: float) -> bool:
-        return not self.must_stop and any(self._gains(old, lots) for lots in self._changed(old, k, wish))
+        return not self.must_stop_moving and any(
+            self._gains(old, lots) for lots in self._changed(old, k, wish)
+        )
 
     def _changed(self, old: LotTrial, k: int, wish: float) -> Iterator[np.ndarray]:
         """Sets of lots in which stage k's has moved towards `wish`, by at least one step."""

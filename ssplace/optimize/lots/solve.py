@@ -48,8 +48,8 @@ def solve_with_lots(
     best, *rivals = _shortlisted(problem, options.paper, options.refine, context, tuning)
     for lots in (best, *rivals):
         solves.add(lots)
-    solves.suit_rules()
     solves.retreat(best)
+    solves.suit_rules()
     return solves.best
 
 
@@ -129,7 +129,8 @@ class _Solves:
     def best(self) -> Answer:
         """The cheapest that keeps everything. Failing that, the one with the smallest lots explains best."""
         answers = list(self.answers.values())
-        return min(filter(_will_do, answers), key=_cost, default=answers[-1])
+        fallback = self.answers.get(self.smallest.tobytes(), answers[0])
+        return min(filter(_will_do, answers), key=_cost, default=fallback)
 
     def add(self, lots: np.ndarray) -> bool:
         """Solves with these lots, if they are new and there is time. Says whether they are the best."""
@@ -146,8 +147,10 @@ class _Solves:
     def suit_rules(self) -> None:
         """The formulas' search knew nothing of the rules that are no bound, target or limit."""
         is_ruled = self.problem.constraints.rules.touched.any(axis=0)
+        if not (is_ruled.any() and _will_do(self.best)):
+            return
         for factor in self.tuning.under_rules:
-            for _ in range(self.tuning.most_under_rules if is_ruled.any() else 0):
+            for _ in range(self.tuning.most_under_rules):
                 lots, _ = self.nest.rounded(self.best.problem.chain.lot * np.where(is_ruled, factor, 1))
                 if not self.add(lots):
                     break
@@ -157,10 +160,21 @@ class _Solves:
         constraints = self.problem.constraints
         if not (constraints.caps or constraints.rules or np.isfinite(constraints.max_stock).any()):
             return
-        for share in self.tuning.retreats:
-            if _will_do(self.best):
-                return
-            self.add(self.nest.rounded(share * lots)[0])
+        if _will_do(self.best) or self.add(self.nest.rounded(self.tuning.first_retreat * lots)[0]):
+            return
+        if not self.add(self.smallest):
+            return
+        # The largest lots that will do lie between these shares.
+        fits = 0.0
+        fails = self.tuning.first_retreat
+        for _ in range(self.tuning.halvings):
+            share = (fits + fails) / 2
+            tried, _ = self.nest.rounded(share * lots)
+            self.add(tried)
+            if _will_do(self.answers.get(tried.tobytes(), self.best)):
+                fits = share
+            else:
+                fails = share
 
 
 def _will_do(answer: Answer) -> bool:

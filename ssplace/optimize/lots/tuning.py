@@ -14,11 +14,11 @@ class LotSizingTuning:
     backorder_shares: tuple[float, ...] = (0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.05, 0)
 
     # The work of a search, in evaluations of one stage for one set of lots. It is counted, and never timed.
-    work: int = 2200
+    work: int = 1400
     # Within these bounds on the sets of lots that one part tries, that is. Past `many_stages`, the least
     # falls in proportion, down to `fewest_trials`.
     most_trials: int = 100
-    least_trials: int = 50
+    least_trials: int = 40
     many_stages: int = 150
     fewest_trials: int = 12
     # The plans that are judged with each set of lots: up to `few_stages` stages, and with more.
@@ -61,8 +61,10 @@ class LotSizingTuning:
     # Of lots that were checked, so many within this share of the best are solved in full.
     finalists: int = 4
     finalist_gap: float = 0.02
-    # If a plan misses a target or rule, or there is none, its lots are cut to these shares in turn.
-    retreats: tuple[float, ...] = (0.9, 0.7, 0.4, 0)
+    # If a plan misses a target or rule, or there is none, its lots are cut to this share. If that is not
+    # enough but the smallest lots are, the share between is found in so many halvings.
+    first_retreat: float = 0.9
+    halvings: int = 5
     # The lots of the stages that a rule speaks of are tried times these, for as long as that gains.
     under_rules: tuple[float, ...] = (0.6, 1.6)
     most_under_rules: int = 4
