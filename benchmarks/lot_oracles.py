@@ -79,9 +79,21 @@ def best_by_exact_search(network, choices):
         lots = dict(zip(choices, values, strict=True))
         problem = with_lots(base, lots)
         if not why_not_exact(problem):
-            found.append((_least_exact_cost(problem) + problem.chain.ordering.sum(), values))
-    cost, values = min(found)
-    return cost, dict(zip(choices, values, strict=True))
+            found.append((_lower_bound(problem), lots, problem))
+
+    best = (np.inf, {})
+    for bound, lots, problem in sorted(found, key=lambda each: each[0]):
+        if bound < best[0]:
+            cost = _least_exact_cost(problem) + problem.chain.ordering.sum()
+            best = min(best, (cost, lots), key=lambda each: each[0])
+    return best
+
+
+def _lower_bound(problem):
+    """Ordering, and what the end stages' lots would cost if nothing were random."""
+    chain = problem.chain
+    served = np.maximum(problem.constraints.target**2, chain.backorder / (chain.backorder + chain.holding))
+    return chain.ordering.sum() + (chain.holding * served) @ np.maximum(chain.lot - 2, 0) / 2
 
 
 def _least_exact_cost(problem):

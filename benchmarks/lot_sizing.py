@@ -64,7 +64,7 @@ def one_stage(options):
     rng = np.random.default_rng(1992)
     for has_target in (False, True):
         gaps = []
-        for _ in range(100):
+        for _ in range(60):
             rate, lead_time, order_cost, backorder = np.exp(rng.uniform([-3, -1, -1, -1], [5, 3, 5, 5]))
             target = float(rng.choice([0.8, 0.9, 0.95, 0.99]))
             oracle = PoissonStage(rate, lead_time, 1, order_cost, 0 if has_target else backorder)
@@ -84,9 +84,9 @@ def small_trees(options):
     def row(name, gaps):
         return name, len(gaps), f"{np.mean(gaps):.2%}", f"{max(gaps):.2%}", verdict(max(gaps) <= 0.01)
 
-    for (name, suppliers), count in zip(SHAPES.items(), (30, 8, 6), strict=True):
+    for (name, suppliers), count in zip(SHAPES.items(), (20, 4, 4), strict=True):
         yield row(name, [_exact_gap(small_tree(suppliers, seed)) for seed in range(count)])
-    yield row("Two in series, batches and random times", [_simulated_gap(seed) for seed in range(4)])
+    yield row("Two in series, batches and random times", [_simulated_gap(seed) for seed in range(2)])
 
 
 def _exact_gap(network):

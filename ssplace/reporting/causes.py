@@ -13,7 +13,7 @@ _CAUSES = {
     "demand": ("Demand", "for varying demand"),
     "forecast_error": ("Forecast's error", "for the forecast's error"),
     "random_times": ("Random times", "for random times"),
-    "waiting_for_suppliers": ("Waiting for suppliers", "for the wait for its suppliers"),
+    "waiting_for_suppliers": ("Waiting for suppliers", "for suppliers' delays"),
     "other": ("Other", "for a min_stock, whole units or no need"),
 }
 _METHOD = (
@@ -64,5 +64,8 @@ def _sentence(name: str, stage: StageResult) -> str:
     opening = f"{name} holds {quantity(stage.on_hand)} units on average"
     if len(named) == 1:
         return f"{opening}, all {named[0]}."
-    *first, last = (f"{shares[words]:.0%} {words}" for words in named)
+    # The largest part takes the rounding, so that they add up to 100%.
+    percents = [round(100 * shares[words]) for words in named]
+    percents[0] += 100 - sum(percents)
+    *first, last = (f"{percent}% {words}" for percent, words in zip(percents, named, strict=True))
     return f"{opening}: {', '.join(first)} and {last}."
