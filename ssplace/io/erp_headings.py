@@ -34,7 +34,8 @@ def with_items_filled(grid: TableGrid) -> TableGrid:
     """ERPNext gives an item's own cells only in the first of its rows."""
     (first, header), *body = grid.rows.items()
     of_the_item = [k for k, heading in enumerate(header) if not _is_of_erpnext_table(heading)]
-    rows = {first: header}
+    # Elsewhere an item's name comes before a mere ID, but here that is its code.
+    rows = {first: ["stage" if heading == "ID" else heading for heading in header]}
     above: list = [None] * len(header)
     for number, row in body:
         filled = row + [None] * (len(header) - len(row))

@@ -12,7 +12,7 @@ from ssplace.io.networks.exports.measures import known_unit
 from ssplace.io.networks.exports.status import check_blank_flags
 from ssplace.io.networks.finding import is_plan
 from ssplace.io.networks.unread import objection
-from ssplace.io.networks.vocabulary import LOT, NAMES, Layout
+from ssplace.io.plan_columns import PLAN
 from ssplace.io.reading import dismissal, is_ignored, issue, reading, warn
 from ssplace.io.schedules import read_schedule
 from ssplace.io.tables import cells, grids, units
@@ -23,7 +23,6 @@ from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import header_of, matches
 from ssplace.io.tables.mapping import ColumnNames, guide_for
 from ssplace.io.tables.margins import may_be_total
-from ssplace.io.tables.schema import DESCRIPTIONS, PLACES
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
 from ssplace.network import numbers
@@ -32,86 +31,6 @@ from ssplace.network.keys import FORMAT, MAX_STAGES
 from ssplace.network.names import stage_name
 from ssplace.network.policies import KEYS, LEVEL_KEYS, Policy, Terms, plan_of
 
-# What a saved result has beside the plan.
-RESULT_COLUMNS = (
-    "on_hand",
-    "backorders",
-    "mean_delay",
-    "holding_cost",
-    "service_level",
-    "fill_rate",
-    "fill_rate_halfwidth",
-    "reorder_point",
-    "order_quantity",
-    "review_period",
-    "safety_stock",
-    "lead_time",
-    "demand_rate",
-    "on_order",
-    "cover",
-    "waiting_cost",
-    "off_the_shelf",
-)
-# Other columns that describe a plan, and do not change it.
-_DESCRIPTIONS = (
-    "delay_variance",
-    "ordering_cost",
-    "unit_value",
-    "investment",
-    "service_time",
-    "verdict",
-    "stock_value",
-    "today_reorder_point",
-    "today_order_quantity",
-    "request_type",
-    "checked_in",
-    *erp_headings.TODAY,
-    *erp_headings.PERIOD,
-)
-
-
-def _bounds(*words: str) -> str:
-    """The headings of a minimum or a maximum, best first."""
-    endings = ("", " quantity", " level", " stock", " stock level", " inventory", " on hand")
-    return ", ".join(word + ending for ending in endings for word in words)
-
-
-def _in_erpnext(field: str) -> str:
-    return f"{field} {erp_headings.ERPNEXT_TABLE}"
-
-
-_LABELS = {
-    "item": "item",
-    "location": f"{PLACES}, request for, {_in_erpnext('request for')}, {_in_erpnext('warehouse')}",
-    "description": DESCRIPTIONS,
-    "erp_id": "external id, database id, id",
-}
-_LAYOUT = Layout(
-    kinds={
-        "stage": "text",
-        **dict.fromkeys((*RESULT_COLUMNS, *_DESCRIPTIONS, *_LABELS), "ignored"),
-        **dict.fromkeys(KEYS, "number"),
-    },
-    required=("stage",),
-    aliases={
-        "base_stock": "base stock level, order up to, order up to level, basestock level",
-        "reorder_point": "reorder level, re order point, re order level, order point, rop, meldebestand, "
-        f"warehouse reorder level, {_in_erpnext('re order level')}",
-        "order_quantity": f"{LOT}, lot, warehouse reorder quantity, {_in_erpnext('re order quantity')}",
-        "multiple": "order multiple, multiple quantity, quantity multiple, rounding value, rundungswert",
-        "request_type": f"material request type, {_in_erpnext('material request type')}",
-        "checked_in": f"check in group, {_in_erpnext('check in group')}, "
-        f"{_in_erpnext('check availability in warehouse')}",
-    },
-    stand_ins={
-        "stage": f"name, {NAMES}",
-        "base_stock": "target stock, target stock level, stock level, level",
-        "minimum": _bounds("min", "minimum") + ", product min quantity, mindestbestand",
-        "maximum": _bounds("max", "maximum") + ", product max quantity, höchstbestand, maximalbestand",
-    },
-    is_wary=False,
-    labels=_LABELS,
-)
 _NEEDED = "'stage', and 'base_stock' or 'reorder_point', or 'minimum' and 'maximum'"
 
 
@@ -192,7 +111,7 @@ def read_plan(path: Path, guide: Guide, current: bool = False) -> dict[str, Any]
 
 
 def _policy(row: _PlanRow, is_repeated: bool, faults: list[Fault]) -> Policy:
-    values: dict[str, int] = {}
+    values: dict[str, Any] = {}
     for key in KEYS:
         if key not in row.values or _is_overruled(key, row.values):
             continue
@@ -204,8 +123,10 @@ def _policy(row: _PlanRow, is_repeated: bool, faults: list[Fault]) -> Policy:
             faults.append(Fault(row.place(key), str(error), (), kind_of(error), key, repr(row.name)))
             break
     is_saved = _is_as_saved(row.values, values.get("reorder_point"))
-    labels = {key: row.values.get(key) for key in ("location", "erp_id")}
-    return Policy(**values, is_saved=is_saved, terms=row.terms, **labels)
+    # In any other table an ID may be a mere count of rows, and would send a rule to the wrong product.
+    erp_id = row.values.get("erp_id") if row.terms is Terms.LIKE_ODOO else None
+    location = row.values.get("location")
+    return Policy(**values, is_saved=is_saved, terms=row.terms, location=location, erp_id=erp_id)
 
 
 def _is_overruled(key: str, row: Mapping[str, Any]) -> bool:
@@ -324,10 +245,10 @@ def _is_point_edited(columns: Columns, row: Mapping[str, Any]) -> bool:
 
 
 def _open_table(grid: TableGrid, guide: Guide) -> Columns:
-    grid = guide.applied(grid, "plan", _LAYOUT)
+    grid = guide.applied(grid, "plan", PLAN)
     if not _has_header(grid):
         raise InputError(f"has no header row with {_NEEDED}", grid.source)
-    columns = Columns(grid, _LAYOUT, _saved_stages_like_totals(grid), objection)
+    columns = Columns(grid, PLAN, _saved_stages_like_totals(grid), objection)
     if columns.index.keys().isdisjoint(LEVEL_KEYS):
         cause = "needs the column for 'base_stock' or 'reorder_point', so it cannot be ignored"
         raise InputError(cause, grid.source)
@@ -336,11 +257,11 @@ def _open_table(grid: TableGrid, guide: Guide) -> Columns:
 
 
 def _is_heading(guide: Guide, cell: str) -> bool:
-    return bool(matches(cell, _LAYOUT)) or guide.is_heading(cell)
+    return bool(matches(cell, PLAN)) or guide.is_heading(cell)
 
 
 def _has_header(grid: TableGrid) -> bool:
-    header = header_of(grid, _LAYOUT)
+    header = header_of(grid, PLAN)
     return header is not None and not header.names.isdisjoint(LEVEL_KEYS)
 
 
@@ -356,7 +277,7 @@ def _plan_sheet(book: Workbook, guide: Guide) -> TableGrid:
         advice = f"rename the one not to read, or {dismissal(found[1])}"
         raise InputError(f"has both {found[0]!r} and {found[1]!r}; {advice}", str(book.path))
     if not found:
-        starts = {title: guide.applied(book.start(title), "plan", _LAYOUT, check=False) for title in titles}
+        starts = {title: guide.applied(book.start(title), "plan", PLAN, check=False) for title in titles}
         found = [title for title, start in starts.items() if _has_header(start)]
     if not found:
         raise InputError(f"has no sheet with the columns {_NEEDED}", str(book.path))
@@ -412,7 +333,7 @@ def _figures(columns: Columns, number: int) -> dict[str, float | None]:
     """The numbers that describe a plan. They are no input, so one that cannot be read is no fault."""
     figures: dict[str, float | None] = {}
     for key in columns.index:
-        if columns.kinds[key] != "ignored" or key in _LABELS:
+        if columns.kinds[key] != "ignored" or key in PLAN.labels:
             continue
         cell = columns.cell(number, key)
         mark = "," if isinstance(cell, str) and "," in cell else "."

@@ -5,7 +5,7 @@ People give a base stock, a reorder point with or without its lot, or a minimum 
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -69,10 +69,6 @@ class _Mismatch(Enum):
     POINT = "the plan's reorder_point differs from base_stock less the lot at {}; base_stock is used"
     NO_LOT = "the plan has no order_quantity at {}, where there is an order_cost; the network's is used"
     MULTIPLE = "the plan has a maximum and a lot at {}; orders are the whole lots that fit under the maximum"
-    ODOO = (
-        "the plan has Odoo's headings, and is read as ordering at or below the minimum at {}; "
-        "for Odoo's own rule, add --erp odoo"
-    )
     SPELLING = "the plan's names differ in case, spacing or leading zeros, and were taken as {}"
 
 
@@ -91,12 +87,15 @@ def stated_plan(network: Network, plan: Mapping[str, Any], role: Role = Role.JUD
 
     orderings = {}
     unknown = []
-    ids = {}
-    erp_levels = {}
+    used = {}
     faults: list[Fault] = []
     mismatches = defaultdict(list)
     for given, policy in policies.items():
         name = matches.stages.get(given, given)
+        if given in matches.unplaced:
+            cause = "is at several locations in the network; give the plan a location column"
+            faults.append(plan_fault(given, policy.level_key, FaultKind.AMBIGUOUS, cause))
+            continue
         if name not in stages and may_differ:
             unknown.append(str(given))
             continue
@@ -111,12 +110,7 @@ def stated_plan(network: Network, plan: Mapping[str, Any], role: Role = Role.JUD
             continue
         if mismatch:
             mismatches[mismatch].append(name)
-        if policy.terms is Terms.LIKE_ODOO:
-            mismatches[_Mismatch.ODOO].append(name)
-        if policy.terms is Terms.ERPNEXT:
-            erp_levels[name] = orderings[name].reorder_point
-        if policy.erp_id:
-            ids[name] = policy.erp_id
+        used[name] = policy
 
     if missing and not may_differ:
         cause = f"no level for {listing(missing)}; write 0 to hold none"
@@ -124,12 +118,24 @@ def stated_plan(network: Network, plan: Mapping[str, Any], role: Role = Role.JUD
     if faults:
         raise InputError(faults, "the plan")
 
-    if matches.respelt:
-        mismatches[_Mismatch.SPELLING] = matches.respelt
-    warnings = [mismatch.value.format(listing(names)) for mismatch, names in mismatches.items()]
-    return StatedPlan(
-        orderings, missing, unknown, [*_on_the_range(missing, unknown), *warnings], ids, erp_levels
-    )
+    mismatches[_Mismatch.SPELLING] = matches.respelt
+    warnings = [mismatch.value.format(listing(names)) for mismatch, names in mismatches.items() if names]
+    stated = StatedPlan(orderings, missing, unknown, [*_on_the_range(missing, unknown), *warnings])
+    return _with_erps_own(stated, used)
+
+
+def _with_erps_own(plan: StatedPlan, policies: dict[str, Policy]) -> StatedPlan:
+    """With what the rows of an ERP's export say beyond their orderings."""
+    ids = {name: policy.erp_id for name, policy in policies.items() if policy.erp_id}
+    daily = [name for name, policy in policies.items() if policy.terms is Terms.ERPNEXT]
+    erp_levels = {name: plan.orderings[name].reorder_point for name in daily}
+    warnings = list(plan.warnings)
+    if any(policy.terms is Terms.LIKE_ODOO for policy in policies.values()):
+        warnings.append(
+            "the plan has Odoo's headings, and is read as ordering at or below the minimum; "
+            "for Odoo's own rule, add --erp odoo"
+        )
+    return replace(plan, warnings=warnings, ids=ids, erp_levels=erp_levels)
 
 
 def plan_fault(name: object, key: str, kind: FaultKind, cause: str) -> Fault:

@@ -112,6 +112,8 @@ class Matches(NamedTuple):
     stages: dict[str, str]
     # Those that were found in spite of their letter case, spacing or leading zeros.
     respelt: list[str]
+    # The names with no location of items that the network has at several.
+    unplaced: set[str]
 
 
 def matched(policies: Mapping[Any, Policy], stages: Mapping[str, Stage]) -> Matches:
@@ -119,13 +121,17 @@ def matched(policies: Mapping[Any, Policy], stages: Mapping[str, Stage]) -> Matc
     names = NameIndex(stages)
     by_name = {name: names.meant(name) for name in policies if isinstance(name, str)}
     meant = dict(by_name)
+    unplaced = set()
     if not all(by_name.values()):
         points = _StockPoints(stages)
         for name, stage in by_name.items():
-            meant[name] = stage or points.find(*item_and_location(name, policies[name].location))
+            item, location = item_and_location(name, policies[name].location)
+            meant[name] = stage or points.find(item, location)
+            if not meant[name] and location is None and points.has(item):
+                unplaced.add(name)
     claims = Counter(meant.values())
     found = {name: stage for name, stage in meant.items() if stage and stage != name and claims[stage] == 1}
-    return Matches(found, [stage for name, stage in found.items() if by_name[name]])
+    return Matches(found, [stage for name, stage in found.items() if by_name[name]], unplaced)
 
 
 class _StockPoints:
@@ -136,6 +142,10 @@ class _StockPoints:
         points = [item_and_location(name, stage.location) for name, stage in stages.items()]
         self.points = NameIndex(stage_name(*point) for point in points)
         self.items = NameIndex(item for item, _ in points)
+        self.distinct_items = NameIndex(dict.fromkeys(self.items.names))
+
+    def has(self, item: str) -> bool:
+        return any(self.distinct_items.meant(spelling) for spelling in item_spellings(item))
 
     def find(self, item: str, location: str | None) -> str | None:
         """Where either side names no location, an item that the network has just once is enough."""

@@ -190,7 +190,7 @@ def _erpnext_levels(chain: Chain, points: dict[str, _Point], schedule: Schedule 
     day = 1 / days_in(chain.network.time_unit)
     rates = _first_rates(chain, schedule, day) if schedule and schedule.demand else None
     levels = {}
-    added_delays = []
+    added_delays: list[float] = []
     for k, name in enumerate(chain.names):
         stage = points[name].stage
         stock = daily_check.stock_of(chain, k, day)

@@ -76,7 +76,9 @@ def _save_plan(plan: Mapping[str, Any], path: PathLike) -> None:
         raise InputError("a schedule is saved with its result; simulate the plan first", str(path))
     tables = _checked_plan(plan)
     names = dict.fromkeys(name for table in tables.values() for name in table)
-    rows = [["stage", *tables], *([name, *(table.get(name) for table in tables.values())] for name in names)]
+    rows: list[list[Any]] = [["stage", *tables]]
+    for name in names:
+        rows.append([name, *(table.get(name) for table in tables.values())])
     if suffix == ".csv":
         write_text(path, grids.csv_text(rows))
     elif suffix == ".xlsx":

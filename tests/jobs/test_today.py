@@ -101,6 +101,8 @@ def test_rows_find_their_stage_by_item_and_location(tmp_path):
     sales = daily(**dict.fromkeys(names, (1, 2)))
     result = ssplace.replay(network, dict.fromkeys(names, 5), sales, current=path)
     assert result.replay.current.base_stock == {"A @ York": 5, "A @ Leeds": 31, "B @ York": 5}
+    with pytest.raises(InputError, match="'A': is at several locations"):
+        ssplace.replay(network, dict.fromkeys(names, 5), sales, current={"A": 3, "B": 4})
 
 
 def test_a_plan_with_lots_and_maximums_is_saved_whole(tmp_path):

@@ -223,3 +223,20 @@ def test_erpnexts_lift_under_a_schedule_is_for_the_first_periods_rate(tmp_path):
     # About half a day's demand.
     assert 0 <= lifts[0] <= 3
     assert 19 <= lifts[1] <= 30
+
+
+def test_erpnexts_own_export_is_known_by_its_headings(tmp_path):
+    fields = (
+        "ID",
+        "Check in (group)",
+        "Request for",
+        "Re-order Level",
+        "Re-order Qty",
+        "Material Request Type",
+    )
+    (path := tmp_path / "Item.csv").write_text(
+        f"ID,Item Name,{','.join(field + TABLE for field in fields)}\n"
+        "LAMP,Desk lamp,a1,All,Works,5.0,10.0,Manufacture\n,,a2,Shops,York,9.0,1.0,Transfer\nARM,Arm,,,,,,\n"
+    )
+    read = stated_plan(LAMPS, ssplace.load_plan(path, current=True), Role.TODAY)
+    assert (read.erp_levels, read.new, read.ids) == ({"LAMP @ Works": 5, "LAMP @ York": 9}, ["ARM"], {})
