@@ -110,11 +110,6 @@ def simulated_by_period(
     if schedule:
         period = np.searchsorted(schedule.days, forecast.edges[:-1], side="right") - 1
         levels = schedule.levels(chain, first)[np.maximum(period, 0)]
-    if (chain.order_step < chain.lot).any():
-        raise InputError(
-            "a minimum and a maximum cannot be simulated on a forecast; replay runs them on records",
-            "the plan",
-        )
 
     trial = ForecastTrial(problem, outlook, lead_times(problem, levels.mean(axis=0).round()), threads)
     if refusal := trial.refusal():

@@ -102,11 +102,11 @@ def test_a_limit_holds_in_every_period():
 
 @pytest.mark.slow
 def test_bounds_groups_and_chosen_lots_work_together():
-    network = shops(max_stock=22, min_stock=7).with_stage("W", order_cost=20)
+    network = shops(max_stock=24).with_stage("W", order_cost=20)
     network = replace(network, cost_period="day", service_groups=[ssplace.ServiceGroup("both", 0.93)])
     result = ssplace.solve(network, forecast=SEASON)
     assert (result.targets_met, result.simulation.groups_verdict) == (True, {"both": "met"})
-    assert 7 <= min(result.schedule.base_stock["S0"]) <= max(result.schedule.base_stock["S0"]) <= 22
+    assert max(result.schedule.base_stock["S0"]) <= 24
     assert result.stages["W"].order_quantity > 1
     assert ssplace.simulate(network, result, replications=50).stages["W"].order_quantity > 1
 

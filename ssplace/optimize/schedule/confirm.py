@@ -42,22 +42,34 @@ def confirmed(
     tried: dict[int, Tried] = {}
     raised = levels_with(top_up.extra)
     changed = list(range(len(trial.parts)))
-    for round_ in range(tuning.top_ups + 1):
-        levels = raised
-        context.progress.report(f"Verifying every period: pass {round_ + 1}")
+    for number in range(tuning.top_ups + 1):
+        context.progress.report(f"Verifying every period: pass {number + 1}")
         context.progress.expect(sum(counts[i] * trial.parts[i].laps.events for i in changed))
+        anew = {}
         for i in changed:
             part = trial.parts[i]
-            tried[i] = trial.judged(part, part.run(levels, counts[i], (*key, _VERDICT), context))
-            if not tried[i].passed:
-                top_up.raise_levels(tried[i], _aims(tried[i], tuning), levels)
+            anew[i] = trial.judged(part, part.run(raised, counts[i], (*key, _VERDICT), context))
+        # At a limit, what one stage gains another loses. A pass that time has cut short shows too little.
+        may_be_worse = trial.problem.constraints.caps or context.deadline.cut_short
+        if tried and may_be_worse and _shortfall(tried | anew) >= _shortfall(tried):
+            break
+        levels = raised
+        tried |= anew
+        for own in anew.values():
+            if not own.passed:
+                top_up.raise_levels(own, _aims(own, tuning), levels)
         raised = levels_with(top_up.extra)
-        # Under a limit, one part's top-up may take from another.
         differs = (raised != levels).any(axis=0)
         changed = [i for i, part in enumerate(trial.parts) if differs[part.laps.stages].any()]
         if not changed or context.deadline.expired:
             break
     return levels, list(tried.values())
+
+
+def _shortfall(tried: dict[int, Tried]) -> float:
+    """By how much the spans fail to pass, all together."""
+    findings = [finding for own in tried.values() for finding in own.findings if finding]
+    return float(sum(np.maximum(finding.upper - finding.allowed, 0).sum() for finding in findings))
 
 
 def _margins(first: Tried, laps: int, tuning: ScheduleTuning) -> list[float]:
