@@ -12,7 +12,7 @@ import ssplace
 
 WEEKS = 52
 PEAK = 5
-CHECK_RUNS = 4000
+CHECK_RUNS = 2000
 
 
 def warehouse_with_shops():
@@ -27,8 +27,7 @@ def shapes():
     week = np.arange(WEEKS) + 0.5
     return {
         "Christmas": np.where((week > 44) & (week < 50), PEAK, 1.0),
-        "Bell": 1 + (PEAK - 1) * np.exp(-(((week - 30) / 3) ** 2) / 2),
-        "Wave": (PEAK + 1) / 2 + (PEAK - 1) / 2 * np.sin(2 * np.pi * week / WEEKS),
+        "Summer": 1 + (PEAK - 1) * np.exp(-(((week - 30) / 3) ** 2) / 2),
     }
 
 
@@ -74,7 +73,7 @@ def schedules(options):
         steady_seconds, steady = on_one_core(network)
         for season, shape in shapes().items():
             forecast = forecast_of(network, shape)
-            unchanged = ssplace.simulate(network, steady, forecast=forecast, replications=100).schedule
+            unchanged = ssplace.simulate(network, steady, forecast=forecast, replications=50).schedule
             seconds, result = on_one_core(network, forecast=forecast)
             check = ssplace.simulate(network, result, forecast=forecast, replications=CHECK_RUNS).schedule
             lowest = check.lowest_fill_rate

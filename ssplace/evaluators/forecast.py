@@ -27,14 +27,16 @@ class ScheduleEvaluation:
     # As [period, stage].
     levels: np.ndarray
     performance: Performance
-    # The mean cost in each period.
+    # The mean cost in each period, and of each stage.
     costs: np.ndarray
+    cost_by_stage: np.ndarray
     # The mean units owed to outside customers; then the squared standard errors of that and of the mean cost.
     backorders: float
     backorders_variance: float
     cost_variance: float
-    # The laps that measured stock.
+    # The laps that measured stock, and the key of their random numbers.
     laps: int
+    key: Key
 
     @property
     def all_passed(self) -> bool:
@@ -73,6 +75,7 @@ def evaluated(
     on_hand = weights @ idle
     holding = chain.holding * on_hand
     costs = idle @ chain.holding
+    cost_by_stage = holding.copy()
     on_order, owed, orders, asked, waited = np.zeros((5, len(chain)))
     # For each lap. Laps of different parts are independent, so they may be paired in any way.
     lap_costs, lap_backorders = np.zeros((2, count))
@@ -96,6 +99,7 @@ def evaluated(
                     cost = stock.holding + chain.backorder[k] * stock.owed_outside
                     cost += chain.order_cost[k] * stock.orders
                     costs += cost.sum(axis=0) / count
+                    cost_by_stage[k] += (cost @ weights).sum() / count
                     lap_costs[laps] += cost @ weights
                     lap_backorders[laps] += stock.owed_outside @ weights
 
@@ -122,8 +126,10 @@ def evaluated(
         levels=levels,
         performance=performance,
         costs=costs,
+        cost_by_stage=cost_by_stage,
         backorders=float(lap_backorders.mean()),
         backorders_variance=float(lap_backorders.var(ddof=1) / count),
         cost_variance=float(lap_costs.var(ddof=1) / count),
         laps=count,
+        key=key,
     )

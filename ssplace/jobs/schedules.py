@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ssplace.errors import Fault, InputError, listing
-from ssplace.evaluators.forecast import evaluated, lead_times
+from ssplace.evaluators.forecast import ScheduleEvaluation, evaluated, lead_times
 from ssplace.io.records import inputs
 from ssplace.io.records.forecasts import forecast_doubts, network_with_forecast, outlook_of
 from ssplace.io.tables.guide import Guide
@@ -15,7 +15,7 @@ from ssplace.io.tables.sources import Source
 from ssplace.jobs import arguments
 from ssplace.network.model import Network
 from ssplace.network.periods import Forecast
-from ssplace.network.plans import Role
+from ssplace.network.plans import Role, StatedPlan
 from ssplace.network.schedules import DatedLevels
 from ssplace.optimize.answer import Answer
 from ssplace.optimize.lots.solve import solve_with_lots
@@ -23,11 +23,12 @@ from ssplace.optimize.route import choose_route
 from ssplace.optimize.schedule.solve import solve_schedule
 from ssplace.optimize.solve import solve_problem
 from ssplace.problem.options import DEFAULTS, Options
-from ssplace.problem.planned import as_it_is
+from ssplace.problem.planned import as_it_is, orderings_of
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import HOLDING
 from ssplace.reporting.building.schedules import schedule_report, tried_result
-from ssplace.result import Result
+from ssplace.reporting.building.today import PlanFigures, todays_plan
+from ssplace.result import OtherPlan, Result
 from ssplace.running.context import Context
 from ssplace.simulation.forward.trial import ForecastTrial
 
@@ -38,6 +39,10 @@ _REFUSED_OPTIONS = {
     "customize": "rules speak of one level for each stage",
     "maximize_service": "it needs fixed targets",
     "model": "guaranteed service times are for steady demand",
+}
+_REFUSED_ARGUMENTS = {
+    "start": "a schedule is made afresh from its forecast",
+    "keep_within": "levels move every period",
 }
 # `solve` never draws these laps, so that even its own seed gives an independent check of its schedule.
 _INDEPENDENT_LAPS = 99
@@ -52,10 +57,15 @@ def given_forecast(network: Network, forecast: ForecastSource | None) -> Network
     return network.with_warnings(*network.warnings, *notes)
 
 
-def solved_by_period(network: Network, options: Options, context: Context, **plans: object) -> Result:
-    """`plans` are the arguments of `solve` that give plans, by name."""
+def solved_by_period(
+    network: Network, options: Options, context: Context, plan: arguments.Plan | None
+) -> Result:
+    """`plan` is today's, to set beside the schedule."""
     problem = arguments.problem_for(network, options, is_dated=True)
-    _refuse_what_needs_steady_demand(problem, options, plans)
+    _refuse_what_needs_steady_demand(problem, options)
+    today = None
+    if plan is not None:
+        problem, today = arguments.stated(problem, plan, Role.TODAY)
     problem = arguments.warned(problem, forecast_doubts(problem.chain.network))
     network = problem.chain.network
 
@@ -66,27 +76,48 @@ def solved_by_period(network: Network, options: Options, context: Context, **pla
 
     with context.deadline.catching_interrupts():
         answer = solve_schedule(problem, outlook_of(problem.chain), solve_steady, options, context)
-        return schedule_report(answer, network, context)
+        current = {}
+        if today and answer.evaluation:
+            current["current"] = _beside(answer.evaluation, today, options, context)
+        return replace(schedule_report(answer, network, context), baselines=current)
 
 
-def _refuse_what_needs_steady_demand(problem: Problem, options: Options, plans: Mapping[str, object]) -> None:
+def _beside(new: ScheduleEvaluation, today: StatedPlan, options: Options, context: Context) -> OtherPlan:
+    """Today's levels, held through the forecast. The stages that it lacks follow the new schedule."""
+    problem = new.trial.problem
+    old = as_it_is(problem, orderings_of(problem.chain, new.levels[0]) | today.orderings)
+    levels = np.where(np.isin(problem.chain.names, today.new), new.levels, old.levels)
+    trial = ForecastTrial(old.problem, new.trial.outlook, new.trial.lead, options.threads)
+    tried = trial.check(levels, new.key, context, new.laps)
+    theirs = PlanFigures.by_period(evaluated(trial, levels, tried, new.key, context))
+    return replace(
+        todays_plan(today, theirs, PlanFigures.by_period(new)), approximated=list(today.erp_levels)
+    )
+
+
+def refuse_beside_a_forecast(**given: object) -> None:
+    """Raises an InputError for those of `solve`'s own arguments that are given."""
+    _refuse({name: _REFUSED_ARGUMENTS[name] for name, value in given.items() if value is not None})
+
+
+def _refuse(reasons: Mapping[str, str]) -> None:
+    if reasons:
+        raise InputError(
+            Fault(name, f"does not work with a forecast: {why}") for name, why in reasons.items()
+        )
+
+
+def _refuse_what_needs_steady_demand(problem: Problem, options: Options) -> None:
     reasons = {
         name: why for name, why in _REFUSED_OPTIONS.items() if getattr(options, name) != DEFAULTS[name]
     }
-    if plans["start"] is not None:
-        reasons["start"] = "a schedule is made afresh from its forecast"
-    if plans["plan"] is not None:
-        reasons["plan"] = "to see how a plan fares under the forecast, simulate it"
     for cap in problem.constraints.caps:
         if cap.quantity == HOLDING:
             reasons[f"the limit {cap.name!r}"] = "no level can take away the stock that a peak leaves behind"
     capped = problem.chain.names_where(np.isfinite(problem.constraints.max_delay_variance))
     if capped:
         reasons[f"max_delay_variance of {listing(capped)}"] = "the forward replay does not measure it"
-    if reasons:
-        raise InputError(
-            Fault(name, f"does not work with a forecast: {why}") for name, why in reasons.items()
-        )
+    _refuse(reasons)
 
 
 def simulated_by_period(

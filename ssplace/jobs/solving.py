@@ -61,11 +61,9 @@ def solve(
     network = schedules.given_forecast(network, forecast)
     check_erp_options(network, plan, min_max, erp)
     if isinstance(network, Network) and network.forecast:
-        if keep_within is not None:
-            raise InputError(
-                "keep_within: does not work with a forecast, under which levels move every period"
-            )
-        result = schedules.solved_by_period(network, chosen, context, plan=plan, start=start)
+        schedules.refuse_beside_a_forecast(start=start, keep_within=keep_within)
+        todays = None if plan is None else arguments.from_erp(plan, erp)
+        result = schedules.solved_by_period(network, chosen, context, todays)
         return with_min_max(result, min_max, erp)
     problem = arguments.problem_for(network, chosen)
     today = None

@@ -13,7 +13,7 @@ from ssplace.optimize.answer import Answer
 from ssplace.optimize.improve.keys import SampleKey
 from ssplace.problem.planned import in_lots, orderings_of
 from ssplace.problem.problem import Problem
-from ssplace.reporting.building.today import SampledPlan, todays_plan
+from ssplace.reporting.building.today import PlanFigures, todays_plan
 from ssplace.reporting.min_max import check_destination, written
 from ssplace.result import OtherPlan, Result
 from ssplace.running.context import Context
@@ -33,11 +33,11 @@ def beside(answer: Answer, today: StatedPlan) -> OtherPlan:
     count = plan.simulated.measurement.first.count if plan and plan.simulated else _REPLICATIONS
     evaluator = SimulationEvaluator(int(options.seed), options.threads)
 
-    def sampled(problem: Problem, *plans: np.ndarray) -> list[SampledPlan]:
+    def sampled(problem: Problem, *plans: np.ndarray) -> list[PlanFigures]:
         simulator = evaluator.simulator(problem)
         key = (SampleKey.VERIFICATION, 0)
         sample = verdict.measure(simulator, np.array(plans), count, key, Context(), futures=True).first
-        return [SampledPlan(simulator, sample, row) for row in range(len(plans))]
+        return [PlanFigures.sampled(simulator, sample, row) for row in range(len(plans))]
 
     problem = answer.problem
     levels = plan.candidate.levels if plan else np.zeros(len(problem.chain))

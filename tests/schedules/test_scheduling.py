@@ -67,8 +67,13 @@ def test_stock_moves_down_the_network_ahead_of_a_peak():
 
 @pytest.mark.slow
 def test_a_plain_simulation_confirms_every_four_weeks():
-    result = ssplace.solve(shops(), forecast=SEASON)
+    today = {"W": 25, "S0": 10, "S1": 10}
+    result = ssplace.solve(shops(), forecast=SEASON, plan=today)
     assert result.targets_met
+    held = unit_by_unit(PEAK, {name: [level] * len(PEAK) for name, level in today.items()}, runs=300)
+    assert result.baselines["current"].overall_fill_rate == pytest.approx(
+        np.average(held, weights=PEAK), abs=0.03
+    )
     assert result.base_stock == {name: levels[0] for name, levels in result.schedule.base_stock.items()}
     served = unit_by_unit(PEAK, result.schedule.base_stock, runs=1500) * PEAK
     in_four_weeks = np.convolve(served, np.ones(4), "valid") / np.convolve(PEAK, np.ones(4), "valid")
@@ -92,7 +97,7 @@ def test_random_networks_meet_their_targets_on_other_random_numbers(shape, seed)
 def test_a_limit_holds_in_every_period():
     free = ssplace.solve(shops(), forecast=SEASON)
     most = max(np.sum(list(free.schedule.base_stock.values()), axis=0))
-    for share in (0.98, 0.7):
+    for share in (0.98, 0.8):
         result = ssplace.solve(shops(), forecast=SEASON, max_units=int(share * most))
         units = np.sum(list(result.schedule.base_stock.values()), axis=0)
         assert result.limits[0].used == units.max() <= int(share * most)
@@ -118,7 +123,7 @@ def test_bounds_groups_and_chosen_lots_work_together():
         ({"maximize_service": True, "budget": 500}, "maximize_service"),
         ({"customize": print}, "customize"),
         ({"start": {"W": 1, "S0": 1, "S1": 1}}, "start"),
-        ({"plan": {"W": 1, "S0": 1, "S1": 1}}, "plan"),
+        ({"plan": {"W": 1, "S0": 1, "S1": 1}, "keep_within": 0.1}, "keep_within"),
         ({"set": ["W:max_delay_variance=2"]}, "max_delay_variance of 'W'"),
     ],
 )

@@ -42,6 +42,8 @@ def confirmed(
     tried: dict[int, Tried] = {}
     raised = levels_with(top_up.extra)
     changed = list(range(len(trial.parts)))
+    # The parts whose sample has been enlarged, which happens once at most.
+    grown: set[int] = set()
     for number in range(tuning.top_ups + 1):
         context.progress.report(f"Verifying every period: pass {number + 1}")
         context.progress.expect(sum(counts[i] * trial.parts[i].laps.events for i in changed))
@@ -55,12 +57,20 @@ def confirmed(
             break
         levels = raised
         tried |= anew
-        for own in anew.values():
-            if not own.passed:
-                top_up.raise_levels(own, _aims(own, tuning), levels)
+        unsure = set()
+        for i, own in anew.items():
+            if own.passed:
+                continue
+            aims, is_unsure = _aims(own, tuning.surplus * (number + 1) ** 0.5, tuning)
+            top_up.raise_levels(own, aims, levels)
+            more = min(counts[i] * trial.tuning.growth, trial.events_for(own.part) / own.part.laps.events)
+            if is_unsure and more >= 2 * counts[i] and i not in grown:
+                counts[i] = int(more)
+                unsure.add(i)
+        grown |= unsure
         raised = levels_with(top_up.extra)
         differs = (raised != levels).any(axis=0)
-        changed = [i for i, part in enumerate(trial.parts) if differs[part.laps.stages].any()]
+        changed = [i for i, part in enumerate(trial.parts) if differs[part.laps.stages].any() or i in unsure]
         if not changed or context.deadline.expired:
             break
     return levels, list(tried.values())
@@ -88,7 +98,7 @@ def _margins(first: Tried, laps: int, tuning: ScheduleTuning) -> list[float]:
         reach = on_target.upper(first.part.shared_chance(promise)) - allowed
         aim = allowed + tolerance_of(promise.target, first.part.tuning) - reach
         aim -= tuning.headroom * np.sqrt(on_target.variance)
-        aim = np.clip(aim, allowed * (1 - tuning.highest_aim), allowed)
+        aim = np.clip(aim, allowed * (1 - tuning.highest_margin), allowed)
         # What the spans lack of the target itself is for their own top-up.
         margins.append(max(float(special.ndtri(min(share, allowed)) - special.ndtri(aim)), 0))
     return margins
@@ -105,22 +115,26 @@ def _first_aims(tried: Tried, tuning: ScheduleTuning) -> list[np.ndarray | None]
     return aims
 
 
-def _aims(tried: Tried, tuning: ScheduleTuning) -> list[np.ndarray | None]:
-    """What would pass with a little to spare, and the target at least.
+def _aims(tried: Tried, surplus: float, tuning: ScheduleTuning) -> tuple[list[np.ndarray | None], bool]:
+    """What would pass with a `surplus` share of the tolerance to spare, and the target at least.
 
     Spans that have only just passed get it too, since a change elsewhere in their part may tip them over.
+    Also says whether some span is measured so roughly that only more laps, and no more stock, should pass it.
     """
     aims: list[np.ndarray | None] = []
+    is_unsure = False
     for promise, sums, finding in zip(tried.part.promises, tried.outcome.sums, tried.findings, strict=False):
         if finding is None:
             aims.append(None)
             continue
         allowed = 1 - promise.target
-        spare = tuning.surplus * tolerance_of(promise.target, tried.part.tuning)
-        share = sums.misses.share
+        spare = surplus * tolerance_of(promise.target, tried.part.tuning)
         # The upper limit is about in proportion to the share.
-        aim = share * (finding.allowed - spare) / np.maximum(finding.upper, np.finfo(float).tiny)
-        aim = np.clip(aim, allowed * (1 - tuning.highest_aim), allowed)
+        ratio = sums.misses.share / np.maximum(finding.upper, np.finfo(float).tiny)
+        aim = np.minimum(ratio * (finding.allowed - spare), allowed)
         aim[WHOLE] = allowed
+        is_rough = ratio * finding.allowed < allowed * (1 - tuning.highest_aim)
+        is_unsure |= bool((is_rough & (finding.upper > finding.allowed)).any())
+        aim[is_rough] = allowed
         aims.append(np.where(finding.upper > finding.allowed - spare / 2, aim, 1))
-    return aims
+    return aims, is_unsure

@@ -24,14 +24,16 @@ class ScheduleTuning:
 
     # The most times that levels are raised and replayed again.
     top_ups: int = 6
-    # A top-up aims this share of the tolerance above what would just pass.
-    surplus: float = 0.25
-    # It aims no higher than this share of the way from the target to 100%, however small the sample.
-    highest_aim: float = 0.45
+    # A top-up aims this share of the tolerance above what would just pass, and more in later passes.
+    surplus: float = 0.35
+    # A span that would pass only beyond this share of the way from the target to 100% gets more laps.
+    highest_aim: float = 0.5
     # It takes deviations to be this many times as large, since tails are longer than the normal's.
     caution: float = 1.25
     # Before the verdict, a typical span is put this many standard errors above what would just pass.
     headroom: float = 1.5
+    # That takes it no further than this share of the way from the target to 100%.
+    highest_margin: float = 0.25
     # It raises a level by at most this many deviations at once.
     longest_step: float = 2.0
     # It goes in steps of about this many deviations, at all the levels that gain nearly as much as the best.

@@ -56,7 +56,7 @@ class LapTuning:
     # first of these whose work is within the events beside it, for each stage of the part.
     precisions: tuple[tuple[float, float], ...] = ((0.7, 3e5), (1.0, 2e6), (1.5, 4e6), (2.0, math.inf))
     # No look takes more events than this, over all parts.
-    most_events: float = 1.5e9
+    most_events: float = 1e9
     # A plan that is only checked gets so many looks, each this many times as large as the one before.
     looks: int = 3
     growth: int = 4
