@@ -10,6 +10,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from ssplace import __version__
+from ssplace.errors import Caveat, CaveatKind
 from ssplace.network.model import Network
 from ssplace.reporting import drawing, part_plots, plots, replans, replay_plots, schedule_plots
 from ssplace.reporting.comparisons import compared, modelled, stopped_early
@@ -48,6 +49,7 @@ def _templates() -> Any:
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     templates.tests["alarm"] = lambda text: isinstance(text, Alarm)
     templates.tests["detail"] = lambda text: isinstance(text, Detail)
+    templates.tests["doubt"] = lambda text: isinstance(text, Caveat) and text.kind is CaveatKind.DOUBT
     # A page's policy lets this one script run, by its digest, and so none that a name could smuggle in.
     script, _, _ = loader.get_source(templates, "tables.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()

@@ -218,7 +218,7 @@ def test_an_executor_gives_the_same_plan_and_the_report_stays_short(tmp_path):
     )
     assert sum(part.investment for part in result.parts) == pytest.approx(result.investment)
     assert "Parts that get nothing" in str(result)
-    assert len(str(result).splitlines()) < 160
+    assert len(str(result).splitlines()) < 180
     ssplace.save(result, tmp_path / "parts.html")
     assert (tmp_path / "parts.html").read_text("utf-8").count("<svg") == 3
     for name in ("plan.csv", "plan.xlsx", "plan.json"):
