@@ -93,7 +93,14 @@ def calibrate(rehearsal: Rehearsal, levels_at: Callable[[float], np.ndarray], st
         return tried[rung] - math.log(tuning.aims[rung])
 
     days = float(rehearsal.demand.edges[-1] - rehearsal.counts_from[list(weights)].min()) / TICKS_A_DAY
-    factor = _first_enough(tuning.factors, excess, start) ** (days / (days + tuning.prior_days))
+    needed = _first_enough(tuning.factors, excess, start)
+    trust = days / (days + tuning.prior_days)
+    if needed < 1:
+        # A replay of part of a year may have missed the hardest season.
+        trust *= min(days / tuning.replayed_days, 1) ** 2
+    factor = needed**trust
+    if factor > tuning.factors[max(tried)]:
+        excess(int(np.searchsorted(tuning.factors, factor)))
     rungs = sorted(tried)
     late = allowed * math.exp(
         np.interp(factor, np.take(tuning.factors, rungs), [tried[rung] for rung in rungs])

@@ -16,13 +16,13 @@ class ReplanTuning:
     least_tail_factor: float = 0.1
 
     # The factor on the deviations is looked for between these rungs.
-    factors: tuple[float, ...] = (0.55, 0.7, 0.85, 1.0, 1.2, 1.5)
+    factors: tuple[float, ...] = (0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.5)
     # Its replay counts so many days. It starts just before them, or stock left over from old plans would
     # flatter it.
     replayed_days: int = 365
     # At each rung it aims at this share of the late units that the targets allow. The lower the factor, the
     # more a harder year costs, so the more clearly the replay must beat them.
-    aims: tuple[float, ...] = (0.45, 0.55, 0.7, 0.9, 0.9, 0.9)
+    aims: tuple[float, ...] = (0.6, 0.7, 0.75, 0.8, 0.9, 0.9, 0.9)
     # A late unit counts half as much after so many days.
     half_life: float = 365.0
     # A replay of so many days moves the factor half of the way from 1.
