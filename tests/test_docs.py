@@ -10,7 +10,15 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LONG = {"commands.md", "constraints.md", "exercises.md", "history.md", "studies.md", "tutorial.md"}
+LONG = {
+    "commands.md",
+    "constraints.md",
+    "exercises.md",
+    "forecasts.md",
+    "history.md",
+    "studies.md",
+    "tutorial.md",
+}
 BLOCK = re.compile(r"([^\n]*)\n\n```(\w+)\n(.*?)```", re.DOTALL)
 
 

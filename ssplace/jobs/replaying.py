@@ -91,7 +91,8 @@ def replay(
         given = inputs.Inputs(outline, guide, span, totals, subset)
         unit = given.unit
         if plan is None:
-            cycle = replanning.cycle_of(demand, given, str(replan), forecast)
+            own_forecast = inputs.mapped_file("forecast", guide) if forecast is None else forecast
+            cycle = replanning.cycle_of(demand, given, str(replan), own_forecast)
             problem = cycle.problem
         else:
             sold = read_demand(demand, given, is_replayed=True)

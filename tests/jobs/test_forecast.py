@@ -95,6 +95,7 @@ def test_a_stopped_item_is_named_and_can_be_dropped():
     assert (dropped.stage("B").demand_rate, list(dropped.forecast.demand)) == (0, ["A"])
 
 
+@pytest.mark.slow
 def test_a_rate_that_wanders_shows_as_an_error_in_the_rate():
     draw = rng(4)
 
@@ -118,7 +119,7 @@ RHYTHMS = {
 
 
 @pytest.mark.parametrize("kind", RHYTHMS)
-@pytest.mark.parametrize("others", [0, 8])
+@pytest.mark.parametrize("others", [0, pytest.param(8, marks=pytest.mark.slow)])
 def test_a_rhythm_is_not_overstocked(kind, others):
     units, lead = RHYTHMS[kind]
     lumpy = {name: rng(k).negative_binomial(0.2, 0.1, len(units)) for k, name in enumerate(NAMES[:others])}
@@ -144,8 +145,16 @@ def test_a_users_forecast_is_kept_and_its_past_gives_its_error():
             [np.hypot(s.demand_sd / s.demand_rate / 2**0.5, s.forecast_cv) for s in network.stages]
         )
 
-    assert relative_sd(good) == pytest.approx(1200**-0.5, rel=0.3)
-    assert relative_sd(with_error(0.3)) == pytest.approx(0.3 / 2**0.5, rel=0.3)
+    # The factor lowers both, as a level that falls leaves stock behind.
+    assert 0.5 < relative_sd(good) / 1200**-0.5 < 1.3
+    assert 0.5 < relative_sd(with_error(0.3)) / (0.3 / 2**0.5) < 1.3
+
+
+def test_monthly_totals_keep_the_noise_that_a_short_lead_time_meets():
+    sales = by_month({name: rng(k).poisson(300, 30) for k, name in enumerate(NAMES)})
+    network = ssplace.forecast(shop(*NAMES, supply_time=5), sales)
+    exact = stats.poisson.ppf(0.95, 5 * 300 / 30.44) + 1
+    assert np.mean(list(first_levels(network).values())) == pytest.approx(exact, rel=0.04)
 
 
 def test_a_users_forecast_with_no_past_or_no_future_is_named():
@@ -175,6 +184,7 @@ def test_days_with_nothing_to_sell_are_left_out():
     assert network.stage("A").demand_rate == pytest.approx(10)
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_network_and_a_report(tmp_path, capsys):
     name = "<b>A</b>"
     (tmp_path / "items.csv").write_text(f"name,holding_cost,supply_time\n{name},1,5\n")

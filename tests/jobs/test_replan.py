@@ -52,11 +52,18 @@ def test_later_records_change_no_earlier_level(network):
     units = units_of("A", "B")
     # B is new in the later records alone.
     units["B"][:MAY] = 0
+    units = {name: own[: MAY + 35] for name, own in units.items()}
     known = replanned(network, daily(**units), replications=1)
     changed = {"A": np.append(units["A"][:MAY], [90] * 20), "B": np.zeros(MAY + 20)}
     other = replanned(network, daily(**changed), replications=1)
     assert levels_before(other, MAY) == levels_before(known, MAY)
     assert other.replay.overall_fill_rate < 0.7
+
+
+def test_a_network_that_was_fitted_on_everything_gives_no_hint():
+    sales = daily(A=[5] * 450, New=[0] * 430 + [9] * 20)
+    result = replanned(ssplace.fit(shop("A", "New", supply_time=3), sales), sales)
+    assert not any(result.schedule.base_stock["New"])
 
 
 def test_a_weeks_total_is_not_known_until_the_week_is_over():
@@ -112,6 +119,7 @@ def test_new_items_and_surges_get_no_promise(catalogue):
     assert found.promised_fill_rate > 0.9 > catalogue[0].replay.overall_fill_rate
 
 
+@pytest.mark.slow
 def test_the_result_is_saved_shown_and_charted(catalogue):
     result = catalogue[0]
     assert ssplace.Result.from_dict(json.loads(result.to_json())) == result
@@ -130,6 +138,7 @@ def test_the_simpler_rules_by_hand():
     assert rules["weeks_of_cover"].equal_on_hand < 3
 
 
+@pytest.mark.slow
 def test_at_equal_service_all_rules_hold_alike_on_steady_demand():
     names = [f"S{k}" for k in range(6)]
     found = replanned(shop(*names, supply_time=7), daily(**units_of(*names, days=800))).replay
@@ -149,12 +158,14 @@ def test_the_interval_covers_the_true_rate_though_shortages_come_in_runs():
     assert covered >= 0.9 * 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("every", "second"), [("week", "2022-03-07"), ("quarter", "2022-04-01")])
 def test_plans_start_with_their_week_or_quarter(every, second):
     found = replanned(shop(supply_time=3), daily(**units_of("A", days=460)), every).replay.replanning
     assert list(found.factors)[:2] == ["2022-03-01", second]
 
 
+@pytest.mark.slow
 def test_a_users_past_forecasts_are_planned_from():
     weeks = rng().choice([35, 350], 78)
     sales = daily(A=rng(1).poisson(np.repeat(weeks, 7) / 7))
@@ -168,7 +179,7 @@ def test_a_users_past_forecasts_are_planned_from():
 def test_a_limit_holds_in_every_period_and_todays_plan_runs_beside():
     network = DEPOT | {"limits": [{"measure": "units", "max": 150}]}
     today = {"Depot": 200, "A": 50, "B": 90}
-    result = replanned(network, daily(**units_of("A", "B", days=MAY)), current=today, replications=1)
+    result = replanned(network, daily(**units_of("A", "B", days=MARCH + 25)), current=today, replications=1)
     assert np.sum(list(result.schedule.base_stock.values()), axis=0).max() <= 150
     assert result.replay.current.overall_fill_rate > result.replay.overall_fill_rate
 

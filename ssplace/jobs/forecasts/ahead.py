@@ -55,7 +55,10 @@ def forecast_ahead(planner: Planner, given: Forecast | None, drop_stopped: bool)
     weekly = planner.sales.by_week()
     return ForecastFindings(
         network=_without_old_doubts(network),
-        past=PastSales(weekly.edges, dict(zip(planner.names, weekly.totals, strict=True))),
+        past=PastSales(
+            np.maximum(weekly.edges, planner.sales.edges[0]),
+            dict(zip(planner.names, weekly.totals, strict=True)),
+        ),
         sheets=[],
         level="your own forecast" if is_given.all() else _level_text(planner, turn),
         season="your own forecast" if is_given.all() else _season_text(planner, turn),

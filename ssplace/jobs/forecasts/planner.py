@@ -34,6 +34,9 @@ from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.simulation.forward.cumulative import TICKS_A_DAY
 
+# A lead time is short beside the records' period below this share of it. A month may be given as 28 days.
+_SHORT_LEAD = 0.9
+
 
 class Belief(NamedTuple):
     """What the records before one day say, before any factor. Arrays have one entry an item."""
@@ -97,6 +100,9 @@ class Planner:
 
         leads = lead_times_of(inputs.outline)
         self.leads = np.array([leads[name] for name in self.names]) * inputs.unit
+        if not self.sales.in_lumps and np.median(self.leads[:, 0]) < _SHORT_LEAD * self.sales.days:
+            # A replay spreads each total evenly, which hides most of what such a lead time has to cover.
+            self.tuning = tuning.never_lowering()
         longest = inputs.unit * max(own.if_none_has_stock for own in leads.values())
         self.reach = math.ceil(tuning.leads_ahead * longest + self.sales.days)
         ahead = max(tuning.horizon, given.edges[-1] - self.sales.end if given else 0)
@@ -112,8 +118,7 @@ class Planner:
             given=given and records.given_totals(given, self.names, self.calendar),
         )
         self.clock = clock_of(demand, inputs.unit)
-        with muted():
-            self.dated = dated_demand(demand, everyone, inputs.unit, demand.edges[[0, -1]])
+        self.dated = dated_demand(demand, everyone, inputs.unit, demand.edges[[0, -1]])
 
         # The lots of the first plan, which later ones keep.
         self.lots: dict[str, int] | None = None

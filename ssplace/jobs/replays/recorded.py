@@ -76,19 +76,26 @@ def _is_even(demand: RecordedDemand, unit: float) -> bool:
     return min(units.DAYS[demand.period], unit) >= units.DAYS["month"]
 
 
+def _is_spread(demand: RecordedDemand) -> bool:
+    return demand.are_totals and demand.period != "day"
+
+
+def report_replaying(demand: RecordedDemand) -> None:
+    """Warns of what a replay makes of totals and of gaps."""
+    if _is_spread(demand):
+        warn(demand.source, f"each {demand.period}'s total is spread evenly over its days, which hides peaks")
+    if np.isnan(demand.quantity).any():
+        warn(demand.source, "gaps in the record are replayed as no demand")
+
+
 def dated_demand(demand: RecordedDemand, names: list[str], unit: float, days: np.ndarray) -> DatedDemand:
     """The records in ticks. `unit` is the days in the network's unit of time."""
     edges = demand.edges
     is_even = _is_even(demand, unit)
     instants = clock_of(demand, unit)
-    is_spread = demand.are_totals and demand.period != "day"
-    if is_spread:
-        warn(demand.source, f"each {demand.period}'s total is spread evenly over its days, which hides peaks")
-    if np.isnan(demand.quantity).any():
-        warn(demand.source, "gaps in the record are replayed as no demand")
     by_stage = {}
     for k, seconds, amounts in demand.by_stage():
-        if is_spread:
+        if _is_spread(demand):
             seconds, amounts = _spread(np.nan_to_num(demand.series(seconds, amounts)), edges)
         elif is_even:
             seconds = edges[demand.periods(seconds)] * DAY

@@ -7,6 +7,7 @@ import numpy as np
 
 from ssplace.errors import InputError
 from ssplace.evaluators.replay import SHARE_DIGITS, ReplayedEvaluation, ReplayEvaluator
+from ssplace.io.reading import warn
 from ssplace.io.records.calendar import Span
 from ssplace.io.records.demand import read_demand
 from ssplace.io.records.forecasts import read_forecast
@@ -17,9 +18,10 @@ from ssplace.io.tables.sources import Source
 from ssplace.jobs.forecasts import calendar, records
 from ssplace.jobs.forecasts.planner import Levels, Planner
 from ssplace.jobs.replays import promises, simpler, warming
-from ssplace.jobs.replays.recorded import between, dated_demand, recorded_problem
+from ssplace.jobs.replays.recorded import between, recorded_problem, report_replaying
 from ssplace.jobs.replays.runs import SCATTER, PlanRun
 from ssplace.jobs.replays.summaries import shortened
+from ssplace.network.model import Network, Outline
 from ssplace.optimize.replanning.calibrating import targets_of
 from ssplace.problem.building import with_lots
 from ssplace.problem.problem import Problem
@@ -87,10 +89,20 @@ def cycle_of(source: Source, inputs: Inputs, every: str, forecast: Source | None
     if not (in_span.quantity > 0).any():
         raise InputError("has no demand in the span", demand.source)
     given = None if forecast is None else read_forecast(forecast, inputs)
-    # The planner says nothing of how totals and gaps are replayed.
-    dated_demand(demand, [stage.name for stage in inputs.outline.stages], inputs.unit, demand.edges[:1])
+    report_replaying(demand)
+    inputs = replace(inputs, outline=_without_demand(inputs.outline))
     problem = recorded_problem(inputs.outline, in_span, inputs.unit)
     return Cycle(Planner(inputs, demand, every, given), every, since, problem)
+
+
+def _without_demand(outline: Network) -> Outline:
+    """A network's own demand may have been fitted on later records, so no plan may see it."""
+    document = outline.to_dict()
+    if document.pop("forecast", None) or any(stage.demand_rate for stage in outline.stages):
+        warn("the network", "its own demand is not used, as each plan is made from earlier records alone")
+    for row in document["stages"]:
+        row |= dict.fromkeys(("demand_rate", "demand_sd", "forecast_cv", "doubts"))
+    return Outline.from_dict(document)
 
 
 def plans_of(cycle: Cycle, context: Context) -> CyclePlans:

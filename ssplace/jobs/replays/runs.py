@@ -12,7 +12,7 @@ from ssplace.io.records.inputs import Inputs
 from ssplace.io.tables import dates
 from ssplace.jobs.replays import plans, warming
 from ssplace.jobs.replays.dated import dated_policies, overhang
-from ssplace.jobs.replays.recorded import chart_days, dated_demand
+from ssplace.jobs.replays.recorded import chart_days, dated_demand, report_replaying
 from ssplace.jobs.replays.summaries import remarks, summary
 from ssplace.network.plans import StatedPlan
 from ssplace.network.schedules import DatedLevels
@@ -58,6 +58,7 @@ def of_plan(
     posed = [problem, *([plans.completed(today, problem, levels)[0]] if today else [])]
     warmed = warming.warmed(sold, max(warming.warm_up_days(each.chain, inputs.unit) for each in posed))
     days = chart_days(sold.edges, REPLAY_TUNING.chart_points)
+    report_replaying(warmed)
     demand = dated_demand(warmed, [stage.name for stage in inputs.outline.stages], inputs.unit, days)
     policies = dated_policies(problem.chain, levels, schedule, demand, days)
     return PlanRun(

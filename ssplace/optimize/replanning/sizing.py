@@ -20,6 +20,9 @@ from ssplace.problem.options import Options
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 
+# Steady plans are made for each factor that is tried, so they lie further apart than in a solve.
+_COARSE = replace(SCHEDULE_TUNING, rate_step=5.0, lowest_rate=0.05)
+
 
 class Expectation(NamedTuple):
     """One day's forecast, in the order of a chain's stages."""
@@ -90,7 +93,7 @@ class Sizer:
             plan = carried_to(steady, _with_errors_times(steady.problem, scales))
             rates = self.rates[:, places(plan.problem.chain, self.problem.chain)]
             every_rate = Outlook(np.arange(len(rates) + 1.0), rates)
-            self._scaled[factor] = plan.problem, profiles_of(plan, every_rate, SCHEDULE_TUNING)
+            self._scaled[factor] = plan.problem, profiles_of(plan, every_rate, _COARSE)
         return self._scaled[factor]
 
 

@@ -1,6 +1,7 @@
 """The numbers that steer planning from records. They are the same for every record."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class ReplanTuning:
     # A forecast reaches this many days ahead, and at least this many of the longest lead time.
     horizon: int = 364
     leads_ahead: float = 3.0
+
+    def never_lowering(self) -> Self:
+        """For a record that cannot show that less stock would do."""
+        first = self.factors.index(1.0)
+        return replace(self, factors=self.factors[first:], aims=self.aims[first:], least_tail_factor=1.0)
 
 
 REPLAN_TUNING = ReplanTuning()
