@@ -1,6 +1,6 @@
 """What there is to say about a replay that planned again as it went, and a small chart for each item."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from html import escape
 
@@ -114,7 +114,7 @@ def _most_late_first(replay: Replay, names: list[str]) -> list[str]:
     return sorted(names, key=late, reverse=True)
 
 
-def _chart(name: str, series: dict[str, Sequence[float]], places: list[int], replay: Replay) -> str:
+def _chart(name: str, series: Mapping[str, Sequence[float]], places: list[int], replay: Replay) -> str:
     """`places` are the pixels at which the periods start, and that at which the last one ends."""
     top = max(max(values) for values in series.values())
     floor = _HEIGHT - _BELOW

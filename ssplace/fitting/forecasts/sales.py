@@ -53,7 +53,7 @@ class Sales:
     @cached_property
     def has_sold(self) -> np.ndarray:
         """For each item, whether it has any sale."""
-        return self.totals.any(axis=1)
+        return self.totals.sum(axis=1) > 0
 
     def since_first_sales(self) -> Self:
         """With no exposure before an item's first sale, when it may not have been on offer."""

@@ -148,10 +148,11 @@ def _report_stages(
 def _report_errors(planner: Planner, turn: Turn, given: Forecast | None) -> None:
     source = planner.demand.source
     calibration = turn.calibration
-    if not calibration.days:
+    is_short = 1 - calibration.fill_rate > _CLEAR_MISS * (1 - calibration.target)
+    if not turn.belief.evidence.any():
         cause = "is too short to test a forecast on, so the errors are assumed and not measured"
         warn(source, cause, CaveatKind.DOUBT)
-    elif 1 - calibration.fill_rate > _CLEAR_MISS * (1 - calibration.target):
+    elif calibration.days and is_short:
         cause = (
             f"a replay of its last {calibration.days:,.0f} days fills only {calibration.fill_rate:.1%} at a "
             f"factor of {calibration.factor:.2f}, so expect to miss the targets"

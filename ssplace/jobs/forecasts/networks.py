@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def network_with(inputs: Inputs, forecasts: StageForecasts, has_sold: np.ndarray
     A stage with neither a forecast nor a sale keeps any demand that the network states.
     """
     outline = inputs.outline
-    document = outline.to_dict() | {"time_unit": outline.time_unit or "day"}
+    document: dict[str, Any] = outline.to_dict() | {"time_unit": outline.time_unit or "day"}
     span = period_edges(forecasts.days.tolist(), inputs.unit)[-1]
     rows = {row["name"]: row for row in document["stages"]}
     demand = {}

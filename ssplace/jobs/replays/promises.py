@@ -25,7 +25,7 @@ def thin_records(sales: Sales, periods: int) -> dict[int, str]:
 def no_promise(sales: Sales, plan_days: list[int]) -> dict[int, str]:
     """By item, why the plans of these days could promise it nothing. `sales` run to the end of the replay."""
     start = sales.periods_before(plan_days[0])
-    sells = sales.totals[:, start:].any(axis=1)
+    sells = sales.totals[:, start:].sum(axis=1) > 0
     reasons = {item: reason for item, reason in thin_records(sales, start).items() if sells[item]}
 
     weekly = sales.by_week()
