@@ -21,12 +21,15 @@ import rare
 import real_data
 import rules
 import speed
+import uncertain
 
 SUITES = {
     "speed": speed.targets,
     "limits": speed.limits,
     "bulldozer": quality.bulldozer,
     "own-plans": own_plans.targets,
+    "uncertain": uncertain.formula_errors,
+    "edited-leads": uncertain.edited_lead_times,
     "table2": quality.table_2,
     "trees": quality.random_trees,
     "limit-rules": rules.limits_as_rules,
@@ -59,6 +62,7 @@ SUITES = {
     "long-files": history.long_files,
 }
 NEED_DATA = (
+    "edited-leads",
     "chain-rules",
     "carparts",
     "budget",

@@ -90,6 +90,12 @@ def _demand(chain: Chain, bounds: Plausible) -> Suspects:
         (demand.rate >= 1) & (demand.variance > bounds.most_demand_cv**2 * demand.rate**2),
         f"demand_sd is over {bounds.most_demand_cv:g} times demand_rate at {{}}; are both for one period?",
     )
+    labels = {stage.name: stage.forecast_group for stage in chain.network.stages}
+    has_group = np.array([bool(labels[name]) for name in chain.names])
+    yield (
+        has_group & np.isnan(chain.given("forecast_cv", np.nan)),
+        "a forecast_group shares the error that forecast_cv states, and there is none at {}",
+    )
     yield (
         demand.present & (target < bounds.least_target) & (chain.backorder == 0),
         f"the service_level is below {bounds.least_target:.0%} at {{}}; it is the share delivered in time",

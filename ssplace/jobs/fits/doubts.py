@@ -31,6 +31,7 @@ _ADVICE = {
     Flag.TREND: "fit a recent span with --since",
     Flag.SEASON: "fit each season on its own",
     Flag.GIANT: "remove it if it will not recur",
+    Flag.TOGETHER: "if their rates rise and fall as one, give them the same forecast_group",
     Flag.PASSED_ON: "leave transfers out with --where",
     Flag.NO_SPREAD: 'if they are, name the actual ones with --column received="HEADING"',
 }
