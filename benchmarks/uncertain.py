@@ -54,13 +54,15 @@ def edited_lead_times(options):
     yield "History", "Lead times", "Lengthened", "Shortened"
     for name, (unit, lead) in HISTORIES.items():
         path = options.data / "histories" / f"{name}.csv.gz"
-        items = np.unique(np.loadtxt(path, str, delimiter=",", skiprows=1, usecols=0)).tolist()
+        item, date, quantity = np.loadtxt(path, str, delimiter=",", skiprows=1, unpack=True)
+        sales = {"item": item.tolist(), "date": date.tolist(), "quantity": quantity.astype(float)}
+        items = np.unique(item).tolist()
         fits = []
         for time in (lead, LONGER * lead):
             stages = [{"name": item, "holding_cost": 1, "supply_time": time} for item in items]
             outline = {"time_unit": unit, "stages": stages}
             with warnings.catch_warnings(action="ignore"):
-                fits.append(ssplace.fit(outline, path, totals=unit != "day", service_level=0.95))
+                fits.append(ssplace.fit(outline, sales, totals=unit != "day", service_level=0.95))
         short, long = fits
         lengthened = levels_at(short, LONGER * lead) / levels_at(long, LONGER * lead)
         shortened = levels_at(long, lead) / levels_at(short, lead)

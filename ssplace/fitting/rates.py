@@ -104,7 +104,11 @@ def _two_parts(windows: "_Windows", spreads: dict[float, _Spread]) -> tuple[floa
 
     for length in (near, far):
         variances.setdefault(length, windows.over(round(length)).variance)
-    growth = (windows.over(round(far)).variance - windows.over(round(near)).variance) / (far - near)
+    growth = windows.growth(near, far)
+    # The rise mostly levels off. A lead time may be cut as well as lengthened, so both sides count.
+    shorter = round(near / windows.tuning.longer)
+    if near in spreads and near >= windows.tuning.long_lead:
+        growth = max(growth, (growth + windows.growth(shorter, near)) / 2)
     noise = max(spread.variance - growth * max(lead, 1) for lead, spread in spreads.items())
     # Chance must not make the noise steadier than Poisson's.
     least = min(windows.mean, windows.single, *variances.values())
@@ -163,6 +167,10 @@ class _Windows:
         if measured >= 2 * shortest:
             return shortest, far
         return max(round(measured / longer), 1), far
+
+    def growth(self, near: float, far: float) -> float:
+        """The rise in the variance for each period, for each period that the sums are longer."""
+        return (self.over(round(far)).variance - self.over(round(near)).variance) / (far - near)
 
     def grows(self, near: float, far: float) -> bool:
         """Whether the longer sums have more variance for each period than chance explains."""

@@ -22,6 +22,8 @@ class FitTuning:
     widest_window: float = 0.2
     # The error in a rate is measured between the lead time and a window this many times as long.
     longer: int = 4
+    # From a lead time of so many periods on, a window as many times shorter counts too.
+    long_lead: int = 8
     # A variance is matched to the record where the model's level and the record's are this many times apart.
     mismatch: float = 1.15
     # Below this target, a level hardly depends on the variance.
