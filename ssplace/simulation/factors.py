@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
-from scipy.sparse.csgraph import connected_components
 
 from ssplace.network.chain import Chain
+from ssplace.network.parts import connected_parts
 from ssplace.simulation.layout import KernelLayout
 from ssplace.simulation.loops.factors import Factors
 from ssplace.simulation.tuning import FactorTuning
@@ -49,7 +49,7 @@ class FactorSampler:
         customers = chain.customers
         self._shifts = (depth + tuning.deeper) * np.array(tuning.shifts if depth else ())
 
-        _, self._part = np.unique(_parts_of(chain)[customers], return_inverse=True)
+        _, self._part = np.unique(connected_parts(chain)[customers], return_inverse=True)
         self._part_sizes = np.bincount(self._part)
         self._by_part = np.argsort(self._part, kind="stable")
         shares = 1 / self._part_sizes[self._part]
@@ -135,14 +135,6 @@ class FactorSampler:
         for_a_lot = np.maximum(self._layout.records.stages["wait"][:, None] - review, 0)
         slowness = 1 / np.clip(self._shares @ factors, self._tuning.least, 1)
         return self._layout.records.stages["wait"][:, None] + for_a_lot * (slowness - 1)
-
-
-def _parts_of(chain: Chain) -> np.ndarray:
-    """By stage, the number of its connected part."""
-    suppliers = np.array([arc.supplier for arc in chain.arcs], int)
-    customers = np.array([arc.customer for arc in chain.arcs], int)
-    links = sparse.coo_array((np.ones(len(suppliers)), (suppliers, customers)), (len(chain), len(chain)))
-    return connected_components(links, directed=False)[1]
 
 
 def _demand_shares(chain: Chain) -> sparse.csr_array:

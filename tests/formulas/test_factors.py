@@ -144,3 +144,8 @@ def test_the_guaranteed_service_model_covers_the_error():
 def test_the_exact_evaluator_refuses_by_name():
     with pytest.raises(ssplace.InputError, match="'A' has a forecast_cv"):
         ssplace.evaluate(OneStage(3, 7, 0.3).network(), {"A": 30}, method="exact")
+
+
+def test_a_group_with_no_error_to_share_gets_a_warning():
+    with pytest.warns(ssplace.InputWarning, match="forecast_group shares the error .* none at 'A'"):
+        by_formulas(depot().with_stage("A", forecast_cv=None), {"Depot": 1, "A": 1, "B": 1})

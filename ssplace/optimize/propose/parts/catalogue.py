@@ -7,11 +7,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ssplace.errors import SolverError
 from ssplace.network.model import Network
+from ssplace.network.parts import connected_parts
 from ssplace.network.records import Link, ServiceGroup, Stage
 from ssplace.optimize.propose.parts.curves import (
     TUNING,
@@ -38,10 +37,7 @@ _DELAY_ROUNDING = 1e-9
 def part_of(problem: Problem) -> np.ndarray:
     """The number of each stage's part, from 0."""
     chain = problem.chain
-    suppliers = np.array([arc.supplier for arc in chain.arcs], int)
-    customers = np.array([arc.customer for arc in chain.arcs], int)
-    links = sparse.coo_array((np.ones(len(suppliers)), (suppliers, customers)), (len(chain), len(chain)))
-    _, component = connected_components(links, directed=False)
+    component = connected_parts(chain)
 
     in_use = chain.rate > 0
     part = np.full(len(chain), NO_PART)
