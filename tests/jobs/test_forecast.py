@@ -198,3 +198,13 @@ def test_the_command_writes_a_network_and_a_report(tmp_path, capsys):
     network = ssplace.load(tmp_path / "out.toml")
     assert (date.fromisoformat(network.forecast.dates[0]) - START).days == 181
     assert name not in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_one_stages_surge_does_not_raise_the_others_levels():
+    def others_level(surge):
+        totals = {name: rng(k).poisson(100, 24) for k, name in enumerate(NAMES)}
+        totals["S0"][15] += surge
+        levels = first_levels(ssplace.forecast(monthly(*NAMES), by_month(totals)))
+        return np.mean([levels[name] for name in NAMES[1:]])
+
+    assert others_level(1500) < 1.08 * others_level(0)

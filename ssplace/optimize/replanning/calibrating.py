@@ -51,19 +51,19 @@ class Rehearsal:
                 found[k] = 0.5 ** (age / self.tuning.half_life) * (sold.times >= self.counts_from[k])
         return found
 
-    def late_units(self, levels: np.ndarray, weights: dict[int, np.ndarray]) -> float:
-        """Their weighted sum, under levels as [period, stage]."""
+    def late_units(self, levels: np.ndarray, weights: dict[int, np.ndarray]) -> np.ndarray:
+        """The weighted sum at each of those stages, under levels as [period, stage]."""
         chain = self.problem.chain
         replayer = Replayer(
             chain, self.demand, base_stock_policies(chain, self.demand.unit, levels, self.since)
         )
         runs = self.tuning.runs if has_random_times(chain) else 1
-        late = 0.0
+        late = np.zeros(len(chain))
         for run in range(runs):
             for flows in replayer.flows((0, run)):
                 if flows.stage in weights:
-                    late += replayer.late(flows) @ weights[flows.stage]
-        return late / runs
+                    late[flows.stage] += replayer.late(flows) @ weights[flows.stage]
+        return late[list(weights)] / runs
 
 
 def targets_of(problem: Problem) -> np.ndarray:
@@ -82,15 +82,18 @@ def calibrate(rehearsal: Rehearsal, levels_at: Callable[[float], np.ndarray], st
         return Calibration()
     names = rehearsal.problem.chain.names
     units = np.array([rehearsal.demand.by_stage[names[k]].amounts @ weight for k, weight in weights.items()])
-    allowed = units @ (1 - targets_of(rehearsal.problem)[list(weights)])
-    # By rung, the logarithm of the late units over those allowed, which falls about evenly with the factor.
-    tried: dict[int, float] = {}
+    allowed = units * (1 - targets_of(rehearsal.problem)[list(weights)])
+    # By rung, each stage's late units.
+    tried: dict[int, np.ndarray] = {}
+
+    def log_share(late: np.ndarray) -> float:
+        """Of the late units over those allowed. The logarithm falls about evenly with the factor."""
+        return math.log(max(late.sum() / allowed.sum(), _NONE_LATE))
 
     def excess(rung: int) -> float:
         if rung not in tried:
-            late = rehearsal.late_units(levels_at(tuning.factors[rung]), weights)
-            tried[rung] = math.log(max(late / allowed, _NONE_LATE))
-        return tried[rung] - math.log(tuning.aims[rung])
+            tried[rung] = rehearsal.late_units(levels_at(tuning.factors[rung]), weights)
+        return log_share(_without_outliers(tried[rung], allowed, tuning)) - math.log(tuning.aims[rung])
 
     days = float(rehearsal.demand.edges[-1] - rehearsal.counts_from[list(weights)].min()) / TICKS_A_DAY
     needed = _first_enough(tuning.factors, excess, start)
@@ -102,10 +105,21 @@ def calibrate(rehearsal: Rehearsal, levels_at: Callable[[float], np.ndarray], st
     if factor > tuning.factors[max(tried)]:
         excess(int(np.searchsorted(tuning.factors, factor)))
     rungs = sorted(tried)
-    late = allowed * math.exp(
-        np.interp(factor, np.take(tuning.factors, rungs), [tried[rung] for rung in rungs])
-    )
-    return Calibration(factor, days, float(1 - late / units.sum()), float(1 - allowed / units.sum()))
+    shares = [log_share(tried[rung]) for rung in rungs]
+    allowed_share = float(allowed.sum() / units.sum())
+    late_share = allowed_share * math.exp(np.interp(factor, np.take(tuning.factors, rungs), shares))
+    return Calibration(factor, days, 1 - late_share, 1 - allowed_share)
+
+
+def _without_outliers(late: np.ndarray, allowed: np.ndarray, tuning: ReplanTuning) -> np.ndarray:
+    """Among many stages, the worst few count as no worse than the next, if they are far off their targets.
+
+    Their own errors have grown with those misses, and more stock at all the others is no remedy.
+    """
+    if len(late) < tuning.many_stages:
+        return late
+    next_worst = np.sort(late)[-tuning.outliers - 1]
+    return np.minimum(late, np.maximum(next_worst, tuning.far_off * allowed))
 
 
 def _first_enough(factors: Sequence[float], excess: Callable[[int], float], start: float) -> float:

@@ -24,6 +24,11 @@ class ReplanTuning:
     # At each rung it aims at this share of the late units that the targets allow. The lower the factor, the
     # more a harder year costs, so the more clearly the replay must beat them.
     aims: tuple[float, ...] = (0.6, 0.7, 0.75, 0.8, 0.9, 0.9, 0.9)
+    # Of at least so many stages, the worst few count for no more than the next, or than this many times
+    # the late units that their targets allow.
+    many_stages: int = 10
+    outliers: int = 2
+    far_off: float = 2.0
     # A late unit counts half as much after so many days.
     half_life: float = 365.0
     # A replay of so many days moves the factor half of the way from 1.
