@@ -101,7 +101,9 @@ def shortfall_with_lot(mean: np.ndarray, variance: np.ndarray, level: np.ndarray
     )
 
 
-def exceedance_with_lot(mean: np.ndarray, variance: np.ndarray, level: np.ndarray, lot: int) -> np.ndarray:
+def exceedance_with_lot(
+    mean: np.ndarray, variance: np.ndarray, level: np.ndarray, lot: int | np.ndarray
+) -> np.ndarray:
     """P(D + U > level), with U uniform on 0 to `lot` - 1. The arrays are broadcast together."""
     mean, variance, level = np.broadcast_arrays(mean, variance, level)
     low, high = _at_two_levels(mean, variance, level + 1 - lot, level + 1)

@@ -91,7 +91,8 @@ def _as_document(grid: TableGrid) -> dict[str, Any]:
     ends = days_in_column(columns, "until", faults)
     by_stage: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
     for number in columns.body:
-        row = columns.record(number, faults) | {"date": starts.get(number)}
+        row = columns.record(number, faults)
+        row["date"] = starts.get(number)
         if cause := _fault_in(row, by_stage):
             faults.append(Fault(columns.place(number), cause))
         else:

@@ -25,7 +25,7 @@ _SCHEMA = Schema(
 
 def forecast_rows(forecast: Forecast | None) -> Rows:
     """A row for each stage and period, under the header."""
-    rows: Rows = [list(HEADER)]
+    rows: list[list[Any]] = [list(HEADER)]
     if forecast:
         for name, totals in forecast.to_dict()["demand"].items():
             rows += (
@@ -42,7 +42,8 @@ def forecast_in(grid: TableGrid) -> Forecast | None:
     ends = days_in_column(columns, "until", faults)
     totals: dict[str, dict[str, Any]] = defaultdict(dict)
     for number in columns.body:
-        row = columns.record(number, faults) | {"date": starts.get(number), "until": ends.get(number)}
+        row = columns.record(number, faults)
+        row.update(date=starts.get(number), until=ends.get(number))
         if missing := [key for key in HEADER if row.get(key) is None]:
             faults.append(Fault(columns.place(number, missing[0]), "is missing"))
         elif row["date"] in totals[row["stage"]]:

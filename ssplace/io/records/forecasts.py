@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +85,7 @@ def _of_one_model(candidate: TriedHeader) -> Lines | None:
         raise InputError(cause, head.grid.source)
     lines = candidate.read(more=models)
     columns = lines.columns | {"quantity": lines.columns[models[0]]}
-    return replace(lines, columns=columns, labels=lines.labels | {"quantity": names[0]})
+    return replace(lines, columns=columns, labels={**lines.labels, "quantity": names[0]})
 
 
 def _check_lines(records: RecordLines, seconds: np.ndarray, quantity: np.ndarray) -> None:
@@ -200,7 +201,9 @@ def with_forecast(outline: Network, forecast: Forecast) -> Network:
     for stage in outline.stages:
         rate = stage.demand_rate or sum(forecast.demand.get(stage.name, ())) / span
         stages.append(replace(stage, demand_rate=rate))
-    return Network(**vars(outline) | {"stages": stages, "forecast": forecast})
+    # An outline becomes a network, which must be whole.
+    values: dict[str, Any] = {**vars(outline), "stages": stages, "forecast": forecast}
+    return Network(**values)
 
 
 def period_edges(days: Sequence[int], unit: float) -> np.ndarray:

@@ -134,11 +134,11 @@ def _plan_for_the_peak(
 def _on_bounds(evaluation: ScheduleEvaluation) -> tuple[Note, ...]:
     """Where a `max_stock` may be what keeps a target out of reach."""
     problem = evaluation.trial.problem
-    is_full = (evaluation.levels >= problem.constraints.max_stock).any(axis=0) & evaluation.levels.any(axis=0)
-    in_a_short_part = np.zeros(len(is_full), bool)
+    at_the_bound = (evaluation.levels >= problem.constraints.max_stock) & (evaluation.levels > 0)
+    in_a_short_part = np.zeros(len(problem.chain), bool)
     for tried in evaluation.tried:
         in_a_short_part[tried.part.laps.stages] = not tried.passed
-    names = problem.chain.names_where(is_full & in_a_short_part)
+    names = problem.chain.names_where(np.any(at_the_bound & in_a_short_part, axis=0))
     if not names:
         return ()
     return (Note(NoteKind.SHORTFALL, f"The level reaches max_stock at {listing(names)}."),)

@@ -32,7 +32,7 @@ _DECIMALS = 9
 def schedule_report(answer: ScheduleAnswer, network: Network, context: Context) -> Result:
     """`network` is the one with the forecast. Program P's figures are for the mean rates."""
     steady = report(answer.steady, context)
-    inputs = question_of(network, steady.inputs and steady.inputs.options)
+    inputs = question_of(network, steady.inputs.options if steady.inputs else None)
     steady = replace(
         steady, network=network, warnings=list(network.warnings), what_if=list(network.what_if), inputs=inputs
     )
@@ -50,7 +50,7 @@ def schedule_report(answer: ScheduleAnswer, network: Network, context: Context) 
     for cap in problem.constraints.caps if not result.targets_met else ():
         wished = usage(cap, answer.wished)
         if network.forecast and wished.max() > cap.allowed:
-            day = network.forecast.dates[wished.argmax()]
+            day = network.forecast.dates[int(wished.argmax())]
             conflicts.append(Conflict(cap.name, [], cap.measure, float(cap.max)))
             notes.append(
                 f"The limit {cap.name!r} allows {cap.max:,.10g}, and holds the levels back. "
@@ -120,7 +120,7 @@ def _dated_result(
         limits.append(limit_use(cap, replace(means, levels=levels[used.argmax()])))
         if cap.quantity != HOLDING and used.max() > cap.allowed:
             notes.append(
-                f"From {forecast.dates[used.argmax()]} the plan uses {used.max():,.10g} of the limit "
+                f"From {forecast.dates[int(used.argmax())]} the plan uses {used.max():,.10g} of the limit "
                 f"{cap.name!r}, which allows {cap.max:,.10g}."
             )
     investment = [investment_of(chain, own) for own in levels]
@@ -136,16 +136,19 @@ def _dated_result(
 
 def _on_bounds(problem: Problem, levels: np.ndarray, forecast: Forecast) -> list[str]:
     """The bounds that a given schedule breaks after its first period."""
-    constraints = problem.constraints
+    later = levels[1:]
+    broken = {
+        "below min_stock": later < problem.constraints.min_stock,
+        "above max_stock": later > problem.constraints.max_stock,
+    }
     notes = []
-    for what, is_broken in (
-        ("below min_stock", levels < constraints.min_stock),
-        ("above max_stock", levels > constraints.max_stock),
-    ):
-        if is_broken[1:].any():
-            day = forecast.dates[1 + is_broken[1:].any(axis=1).argmax()]
-            names = listing(problem.chain.names_where(is_broken[1:].any(axis=0)))
-            notes.append(f"From {day} on, a level is at times {what} at {names}.")
+    for what, is_broken in broken.items():
+        periods, stages = np.nonzero(is_broken)
+        if len(periods):
+            names = listing(problem.chain.names[k] for k in np.unique(stages))
+            notes.append(
+                f"From {forecast.dates[1 + int(periods[0])]} on, a level is at times {what} at {names}."
+            )
     return notes
 
 

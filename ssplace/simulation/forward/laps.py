@@ -83,7 +83,7 @@ class Laps:
         self.lags = np.maximum(lead.mean + np.sqrt(lead.variance) - chain.service_time, 0)
         self.cuts = {k: self._cuts(self.lags[k]) for k in self.customers}
 
-        received = {}
+        received: dict[int, float] = {}
         for k in reversed(stages):
             own = self.drawers[k].events if k in self.drawers else 0
             received[k] = (
@@ -135,8 +135,13 @@ class Laps:
         placed = np.diff(np.searchsorted(replayer.orders[k].times, replayer.edges))
         orders = placed / np.diff(replayer.edges) * self.unit
         return StageStock(
-            k,
-            *map(by_lap, (run.on_hand, run.on_order, run.owed, run.owed_outside, run.holding, orders)),
+            stage=k,
+            on_hand=by_lap(run.on_hand),
+            on_order=by_lap(run.on_order),
+            owed=by_lap(run.owed),
+            owed_outside=by_lap(run.owed_outside),
+            holding=by_lap(run.holding),
+            orders=by_lap(orders),
             asked=_between(replayer.books[k].asked, ends).sum(),
             waited=waited / (_between(demand, ends).sum() or 1),
         )
@@ -194,7 +199,7 @@ class Laps:
         found: dict[int, tuple[float, float]] = {}
         for k in self.stages:
             upstream = [np.divide(found[arc.supplier], arc.quantity) for arc in self.chain.inbound[k]]
-            leftover, lot = np.max([(0, 0), *upstream], axis=0)
+            leftover, lot = np.max([np.zeros(2), *upstream], axis=0)
             own_lot = self.chain.lot[k] - 1
             if leftover:
                 leftover += own_lot
@@ -214,6 +219,9 @@ class Laps:
         dispersion = demand.variance[k] / demand.rate[k]
         variance = dispersion * rates * lead + rates**2 * (lead_variance + (demand.cv[k] * lead) ** 2)
         lumps = self.tuning.lump * np.sqrt(variance)
+        if self.chain.order_cost[k] and not self.chain.review[k]:
+            # Several lots that one lump fills would count as one order.
+            lumps = np.minimum(lumps, self.chain.lot[k] / 2)
         return DemandDrawer(knots, rates, lumps, dispersion, self.tuning.most_lumps)
 
     def _cuts(self, lag: float) -> np.ndarray:

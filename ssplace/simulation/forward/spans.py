@@ -123,4 +123,4 @@ class LapSums:
     def laps_for(self, share: float, reach: float, chance: float) -> float:
         """The laps with which such a span has its upper limit within `reach`."""
         too_few = np.count_nonzero(self.typical(share, _SIZES).upper(chance) > share + reach)
-        return float(_SIZES[min(too_few, len(_SIZES) - 1)])
+        return float(_SIZES[min(int(too_few), len(_SIZES) - 1)])

@@ -262,11 +262,11 @@ def _parts(problem: Problem) -> list[list[int]]:
     chain = problem.chain
     pairs = [(arc.supplier, arc.customer) for arc in chain.arcs]
     for group in problem.constraints.groups:
-        members = np.flatnonzero(group.weight)
+        members = np.flatnonzero(group.weight).tolist()
         pairs += [(members[0], member) for member in members]
     ends = np.array(pairs, int).reshape(-1, 2).T
     links = sparse.coo_array((np.ones(len(pairs)), tuple(ends)), (len(chain), len(chain)))
     _, part = connected_components(links, directed=False)
     by_part = np.argsort(part, kind="stable")
-    members = np.split(by_part, np.flatnonzero(np.diff(part[by_part])) + 1)
-    return [stages.tolist() for stages in members if chain.demand.present[stages].any()]
+    parts = np.split(by_part, np.flatnonzero(np.diff(part[by_part])) + 1)
+    return [stages.tolist() for stages in parts if chain.demand.present[stages].any()]
