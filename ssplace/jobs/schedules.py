@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from ssplace.network.plans import Role, StatedPlan
 from ssplace.network.schedules import DatedLevels
 from ssplace.optimize.answer import Answer
 from ssplace.optimize.lots.solve import solve_with_lots
-from ssplace.optimize.route import choose_route
+from ssplace.optimize.route import Route, choose_route
 from ssplace.optimize.schedule.solve import solve_schedule
 from ssplace.optimize.solve import solve_problem
 from ssplace.problem.options import DEFAULTS, Options
@@ -69,10 +68,14 @@ def solved_by_period(
     problem = arguments.warned(problem, forecast_doubts(problem.chain.network))
     network = problem.chain.network
 
+    def route_for(steady: Problem) -> Route:
+        # A limit that would do for steady demand is no advice for a schedule.
+        return replace(choose_route(steady, options), advises=False)
+
     def solve_steady(steady: Problem, is_first: bool) -> Answer:
         if is_first:
-            return solve_with_lots(steady, partial(choose_route, options=options), context)
-        return solve_problem(steady, replace(choose_route(steady, options), advises=False), context)
+            return solve_with_lots(steady, route_for, context)
+        return solve_problem(steady, route_for(steady), context)
 
     with context.deadline.catching_interrupts():
         answer = solve_schedule(problem, outlook_of(problem.chain), solve_steady, options, context)

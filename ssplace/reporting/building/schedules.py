@@ -37,7 +37,8 @@ def schedule_report(answer: ScheduleAnswer, network: Network, context: Context) 
         steady, network=network, warnings=list(network.warnings), what_if=list(network.what_if), inputs=inputs
     )
     if answer.levels is None or answer.wished is None or answer.steady.plan is None:
-        return replace(steady, notes=["There is no plan even for the forecast's mean rates.", *steady.notes])
+        note = "There is no plan even for the forecast's mean rates. A peak needs more than is said below."
+        return replace(steady, notes=[note, *steady.notes])
 
     problem = answer.steady.problem
     if answer.evaluation:
