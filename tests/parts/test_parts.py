@@ -232,3 +232,17 @@ def test_a_measure_needs_a_limit_and_the_question_that_it_belongs_to():
         best(SPARES, None)
     with pytest.raises(InputError, match="service_measure is for maximize_service"):
         ssplace.solve(SPARES, budget=900, service_measure="overall")
+
+
+def test_a_slack_bound_leaves_a_group_its_plan():
+    def solved(**bound):
+        shops = [ssplace.Stage(name, holding_cost=2, demand_rate=1, **bound) for name in "AB"]
+        stages = [ssplace.Stage("W", holding_cost=1, supply_time=6), *shops]
+        links = [ssplace.Link("W", name, transit_time=1) for name in "AB"]
+        return ssplace.solve(
+            ssplace.Network(stages, links, service_groups=[ssplace.ServiceGroup("all", 0.9)])
+        )
+
+    free = solved()
+    assert max(free.base_stock["A"], free.base_stock["B"]) < 7
+    assert solved(max_stock=7).objective == pytest.approx(free.objective)

@@ -66,7 +66,7 @@ def schedule_report(answer: ScheduleAnswer, network: Network, context: Context) 
         notes=notes,
         conflicts=conflicts,
         seconds=steady.seconds,
-        why_no_price="a schedule has no one price for a limit" if result.limits else None,
+        why_no_price="levels change by period" if result.limits else None,
     )
 
 

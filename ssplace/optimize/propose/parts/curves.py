@@ -242,6 +242,9 @@ def _is_of_use(problem: Problem, k: int, points: CurvePoints, high: float) -> np
     low = problem.constraints.min_stock[k]
     rate = problem.chain.rate[k]
     negligible = (points.delay * (points.level >= high)).max() * rate
+    if high >= problem.constraints.max_stock[k]:
+        # The bound has cut `high` short, so the delay that is left there need not be small.
+        negligible = 0
     is_ample = points.delay * rate <= negligible
     ample = np.where(is_ample, points.level, np.inf).min(axis=1, keepdims=True)
     highest = np.minimum(np.maximum(ample, low), problem.constraints.max_stock[k])
