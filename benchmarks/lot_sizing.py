@@ -2,6 +2,7 @@
 
 import itertools
 import time
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -61,6 +62,7 @@ def lot_choices(network):
 def one_stage(options):
     """Rates from 0.05 to 150, times from 0.4 to 20, and order and backorder costs from 0.4 to 150."""
     yield "Goal", "Stages", "The same (r, Q)", "Most above the least cost", "Result"
+    warnings.simplefilter("ignore", ssplace.InputWarning)
     rng = np.random.default_rng(1992)
     for has_target in (False, True):
         gaps = []

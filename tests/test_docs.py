@@ -16,6 +16,7 @@ LONG = {
     "exercises.md",
     "forecasts.md",
     "history.md",
+    "lots.md",
     "studies.md",
     "tutorial.md",
 }

@@ -77,6 +77,12 @@ def test_a_target_gets_the_best_policy_that_is_allowed(keys, lots, highest):
     assert policy(result) == SHOP.best_for_target(0.95, lots, highest)
 
 
+def test_a_slow_mover_takes_the_lot_that_spares_it_a_unit_of_safety_stock():
+    oracle = PoissonStage(rate=0.3, lead_time=2, holding=1, order_cost=0.6)
+    _, lot = oracle.best_for_target(0.99, range(1, 20))
+    assert best_lots(network_of(oracle, service_level=0.99))["A"] == lot > 2
+
+
 def test_a_limit_shrinks_the_lot_until_none_will_do():
     network = network_of(SHOP, service_level=0.95)
     assert policy(ssplace.solve(network, max_units=14)) == SHOP.best_for_target(0.95, range(1, 15), 14)

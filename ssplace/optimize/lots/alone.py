@@ -127,9 +127,9 @@ def _lots_and_knots(
         )
     else:
         economic = constraints.max_stock[k] / served
-    most = max(tuning.widest * max(economic, spread, constraints.min_stock[k]) / multiple, 2)
+    most = tuning.widest * max(economic, spread, constraints.min_stock[k]) / multiple + tuning.further
     # Even steps find the lot at which a whole reorder point just meets its target.
-    counts = np.append(np.geomspace(1, most, tuning.lots_alone), np.linspace(1, most, tuning.lots_alone))
+    counts = np.append(np.geomspace(1, most, tuning.spaced_lots), np.linspace(1, most, tuning.even_lots))
     return multiple * np.unique(np.rint(counts)), knots
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def solve_with_lots(
     """As `solve_problem`, with lots chosen at the stages that have an order cost.
 
     `route_for` gives the route of the problem with any lots. The answer's problem has the chosen ones.
-    The `saved` lots of an earlier plan stay if that plan can be carried over, or if no others cost less.
+    The `saved` lots of an earlier plan stay if that plan can be carried over, or if no others cost clearly less.
     """
     if not problem.chain.order_cost.any():
         return solve_problem(problem, route_for(problem), context)
@@ -50,6 +51,9 @@ def solve_with_lots(
         solves.add(lots)
     solves.retreat(best)
     solves.suit_rules()
+    kept = None if saved is None else solves.answers[saved.tobytes()]
+    if kept and _will_do(kept) and _cost(kept) <= _cost(solves.best) * (1 + tuning.worth_a_change):
+        return kept
     return solves.best
 
 
@@ -146,14 +150,22 @@ class _Solves:
 
     def suit_rules(self) -> None:
         """The formulas' search knew nothing of the rules that are no bound, target or limit."""
-        is_ruled = self.problem.constraints.rules.touched.any(axis=0)
+        tuning = self.tuning
+        is_ruled = self.problem.constraints.rules.touched.any(axis=0) & self.nest.is_chosen
         if not (is_ruled.any() and _will_do(self.best)):
             return
-        for factor in self.tuning.under_rules:
-            for _ in range(self.tuning.most_under_rules):
-                lots, _ = self.nest.rounded(self.best.problem.chain.lot * np.where(is_ruled, factor, 1))
-                if not self.add(lots):
-                    break
+        groups = [is_ruled]
+        most = len(self.answers) + tuning.solves_under_rules
+        if len(is_ruled) <= tuning.few_stages:
+            groups += list(np.diag(is_ruled)[is_ruled])
+            most = len(self.answers) + tuning.solves_of_few_under_rules
+
+        has_gained = True
+        while has_gained:
+            has_gained = False
+            for group, factor in product(groups, tuning.under_rules):
+                lots, _ = self.nest.rounded(self.best.problem.chain.lot * np.where(group, factor, 1))
+                has_gained |= len(self.answers) < most and self.add(lots)
 
     def retreat(self, lots: np.ndarray) -> None:
         """Limits may leave no room for the stock that these lots turn out to need. Smaller ones need less."""

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class LotSizingTuning:
     # A stage on its own: the levels at which its formulas are worked out, and the lots that are compared.
-    knots: int = 160
-    lots_alone: int = 120
-    # Those lots go up to this many times the larger of the economic lot and the spread of demand.
+    knots: int = 400
+    even_lots: int = 400
+    spaced_lots: int = 60
+    # Those go up to this many times the larger of the economic lot and the spread of demand, and some more.
     widest: float = 3
+    further: int = 8
     # Under a limit, a stage with a backorder cost also offers levels as if that cost were these shares.
     backorder_shares: tuple[float, ...] = (0.8, 0.6, 0.45, 0.3, 0.2, 0.1, 0.05, 0)
 
@@ -66,7 +68,11 @@ class LotSizingTuning:
     first_retreat: float = 0.9
     halvings: int = 5
     # The lots of the stages that a rule speaks of are tried times these, for as long as that gains.
-    under_rules: tuple[float, ...] = (0.6, 1.6)
-    most_under_rules: int = 4
+    under_rules: tuple[float, ...] = (0.7, 1.4)
+    # That takes up to so many solves. With few stages it takes more, as each lot is tried on its own too.
+    solves_under_rules: int = 4
+    solves_of_few_under_rules: int = 14
+    # A saved plan's lots stay unless others save this share of the cost.
+    worth_a_change: float = 0.005
     # Under a time limit, the share of it that the search on the formulas may take.
     share_of_time: float = 0.35
