@@ -71,12 +71,15 @@ def exact_cost(network, result):
 def best_by_exact_search(network, choices):
     """The least cost and its lots, over all the `choices` of lots by stage and all levels.
 
-    It is for the trees that the exact evaluation covers, and skips the lots that it does not.
+    It is for the trees that the exact evaluation covers, and skips the lots that it does not. No supplier's
+    lot is below its customer's.
     """
     base = build_problem(network)
     found = []
     for values in itertools.product(*choices.values()):
         lots = dict(zip(choices, values, strict=True))
+        if any(lots[link.source] < lots[link.target] for link in network.links):
+            continue
         problem = with_lots(base, lots)
         if not why_not_exact(problem):
             found.append((_lower_bound(problem), lots, problem))

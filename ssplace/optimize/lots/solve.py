@@ -33,7 +33,7 @@ def solve_with_lots(
     """As `solve_problem`, with lots chosen at the stages that have an order cost.
 
     `route_for` gives the route of the problem with any lots. The answer's problem has the chosen ones.
-    The `saved` lots of an earlier plan stay if that plan can be carried over, or if no others cost clearly less.
+    An earlier plan's `saved` lots stay if it can be carried over, or if no others cost clearly less.
     """
     if not problem.chain.order_cost.any():
         return solve_problem(problem, route_for(problem), context)
