@@ -1,6 +1,7 @@
 """The best lots on the formulas. Each part of a network offers its own, and prices share out the limits."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -154,7 +155,7 @@ def _parts(problem: Problem, members: dict[int, list[int]]) -> list[Problem]:
 
     place = {name: k for k, name in enumerate(chain.names)}
     # The targets are set below, but a network must have some.
-    emptied = {"limits": (), "service_groups": [ServiceGroup("all", 0)], "forecast": None}
+    emptied: dict[str, Any] = {"limits": (), "service_groups": [ServiceGroup("all", 0)], "forecast": None}
     parts = []
     for number in members:
         own = build_problem(replace(network, stages=stages[number], links=links[number], **emptied))
