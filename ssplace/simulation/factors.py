@@ -78,9 +78,10 @@ class FactorSampler:
     def heaviness(self, target: np.ndarray) -> float:
         """About the largest weight that a late unit has, under these targets by stage.
 
-        Such a unit's own factor is taken to be at its target's quantile, and the others to be 1.
+        Such a unit's own factor is taken to lie well beyond its target's quantile, and the others to be 1.
         """
-        score = special.ndtri(np.clip(target[self._chain.customers], 0.5, self._tuning.highest_target))
+        late = 1 - np.clip(target[self._chain.customers], 0.5, self._tuning.highest_target)
+        score = -special.ndtri(self._tuning.heavier * late)
         factor = self._factors(_read(self._unit_scores, self._table, score), self._table)
         alike = np.bincount(self._error)[self._error] / self._part_sizes[self._part]
         return max(float((factor / (alike * factor + 1 - alike)).max()), 1.0)

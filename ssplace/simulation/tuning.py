@@ -99,6 +99,8 @@ class FactorTuning:
     deeper: float = 1.0
     # A higher target is a rare shortage's, whose weights the sample itself measures.
     highest_target: float = 0.999
+    # The share of late units that may weigh more than a verdict allows for.
+    heavier: float = 0.1
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,7 @@ def test_both_parts_of_the_variance_are_recovered():
     assert (rate.variance / rate.mean, rate.cv) == pytest.approx((3, 0.3), rel=0.1)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(("fitted_at", "edited_to"), [(7, 28), (3, 10), (14, 42), (28, 14)])
 def test_an_edited_lead_time_gives_nearly_the_plan_of_a_new_fit(fitted_at, edited_to):
     series = {f"Item {seed}": drifting(seed) for seed in range(4)}
