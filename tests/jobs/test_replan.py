@@ -60,6 +60,18 @@ def test_later_records_change_no_earlier_level(network):
     assert other.replay.overall_fill_rate < 0.7
 
 
+def test_neither_the_records_end_nor_a_later_item_changes_a_seasonal_level():
+    network = shop("A", "Slow", supply_time=9)
+    network["stages"][1]["supply_time"] = 100
+    units = rng().poisson(500 + 400 * np.sin(np.arange(900) * 2 * np.pi / 365))
+
+    def levels(sales):
+        found = ssplace.replay(network, demand=sales, since=day(840), replan="month")
+        return levels_before(found, 862)["A"]
+
+    assert levels(daily(A=units[:863])) == levels(daily(A=units[:877], Slow=[0] * 870 + [5] * 7))
+
+
 def test_a_network_that_was_fitted_on_everything_gives_no_hint():
     sales = daily(A=[5] * 450, New=[0] * 430 + [9] * 20)
     result = replanned(ssplace.fit(shop("A", "New", supply_time=3), sales), sales)

@@ -19,7 +19,7 @@ def check_cadence(every: str, period: str, source: str) -> None:
 
 
 def routine_days(sales: Sales, every: str) -> list[int]:
-    """The first day of each week, month or quarter within the records.
+    """The first day of each week, month or quarter within the records, and of the one after.
 
     A week starts on a Monday, unless the records have weeks of their own.
     """
@@ -31,7 +31,8 @@ def routine_days(sales: Sales, every: str) -> list[int]:
         months_over = (start.month - 1) % _MONTHS_A_QUARTER if every == "quarter" else 0
         day = start.replace(month=start.month - months_over, day=1).toordinal()
     days = []
-    while (day := dates.after(day, every)) < sales.end:
+    while day < sales.end:
+        day = dates.after(day, every)
         days.append(day)
     return days
 

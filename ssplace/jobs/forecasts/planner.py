@@ -100,15 +100,19 @@ class Planner:
 
         leads = lead_times_of(inputs.outline)
         self.leads = np.array([leads[name] for name in self.names]) * inputs.unit
-        if not self.sales.in_lumps and np.median(self.leads[:, 0]) < _SHORT_LEAD * self.sales.days:
+        # These two are of the network, since later records decide which stages are items.
+        suppliers = {link.source for link in inputs.outline.links}
+        ends = [own.if_suppliers_have_stock for name, own in leads.items() if name not in suppliers]
+        self.longest = inputs.unit * max(own.if_none_has_stock for own in leads.values())
+        if not self.sales.in_lumps and inputs.unit * np.median(ends) < _SHORT_LEAD * self.sales.days:
             # A replay spreads each total evenly, which hides most of what such a lead time has to cover.
             self.tuning = tuning.never_lowering()
-        longest = inputs.unit * max(own.if_none_has_stock for own in leads.values())
-        self.reach = math.ceil(tuning.leads_ahead * longest + self.sales.days)
+        self.reach = math.ceil(tuning.leads_ahead * self.longest + self.sales.days)
         ahead = max(tuning.horizon, given.edges[-1] - self.sales.end if given else 0)
         self.calendar = calendar.extended(demand.edges, demand.period, ahead + self.reach)
         soonest = demand.edges[0] + tuning.least_days
-        routine = calendar.routine_days(self.sales, every)
+        # The last plan is made for its whole span, wherever the records end.
+        *routine, self.next_routine = calendar.routine_days(self.sales, every)
         self.routine = [day for day in routine if self.sales.before(day).end >= soonest]
         self.forecaster = Forecaster(
             self.sales,
@@ -137,7 +141,7 @@ class Planner:
         problem = self._problem(year)
 
         end = self.sales.before(day).end
-        start = end - self.tuning.replayed_days - self.leads.max()
+        start = end - self.tuning.replayed_days - self.longest
         oldest = max((each for each in self.routine if each <= start), default=0)
         oldest = max(oldest, belief.comparable_since)
         spans = list(pairwise([*(each for each in self.routine if oldest <= each < end), day]))

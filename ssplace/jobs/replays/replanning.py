@@ -112,7 +112,7 @@ def plans_of(cycle: Cycle, context: Context) -> CyclePlans:
     context.progress.expect(len(days))
     plans: list[Levels] = []
     factors = {}
-    for day, end in pairwise([*days, planner.sales.end]):
+    for day, end in pairwise([*days, planner.next_routine]):
         context.progress.report(f"Planning on {dates.text_of(day)}")
         turn = planner.turn(day)
         if not plans:
@@ -125,14 +125,20 @@ def plans_of(cycle: Cycle, context: Context) -> CyclePlans:
     problem = with_lots(cycle.problem, planner.lots or {})
     names = problem.chain.names
     starts = np.concatenate([plan.starts for plan in plans])
+    levels = np.vstack([np.transpose([plan.base_stock[name] for name in names]) for plan in plans])
+    forecast = np.vstack([np.transpose([plan.demand[name] for name in names]) for plan in plans])
+    # The records may end within a period, or before it.
+    edges = np.append(starts, planner.next_routine)
+    recorded = np.diff(np.minimum(edges, planner.sales.end)) / np.diff(edges)
+    kept = recorded > 0
     return CyclePlans(
         problem=problem,
         plan_days=[int(plan.starts[0]) for plan in plans],
         factors=factors,
-        starts=starts,
+        starts=starts[kept],
         first=int(np.searchsorted(starts, cycle.since)),
-        levels=np.vstack([np.transpose([plan.base_stock[name] for name in names]) for plan in plans]),
-        forecast=np.vstack([np.transpose([plan.demand[name] for name in names]) for plan in plans]),
+        levels=levels[kept],
+        forecast=(forecast * recorded[:, None])[kept],
     )
 
 
