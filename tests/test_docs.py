@@ -13,6 +13,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LONG = {
     "commands.md",
     "constraints.md",
+    "erp.md",
     "exercises.md",
     "forecasts.md",
     "history.md",
@@ -34,6 +35,7 @@ def words(text):
         for page in PAGES
     ],
 )
+@pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
 def test_the_examples_run_and_print_what_is_shown(page, run):
     names = {}
     shutil.copytree(ROOT / "docs" / "exports", "exports")
