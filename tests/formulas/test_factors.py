@@ -96,7 +96,7 @@ def test_both_solvers_find_one_plan(paper):
     options = {"refine": False, "paper": paper, "resolution": 8}
     plans = [ssplace.solve(network, method=method, **options) for method in ("dp", "mip")]
     assert plans[0].estimate.cost == pytest.approx(plans[1].estimate.cost)
-    known = ssplace.solve(depot(cv=None, rate=1, order_quantity=3), **options)
+    known = ssplace.solve(depot(cv=None, group=None, rate=1, order_quantity=3), **options)
     assert plans[0].estimate.cost > 1.2 * known.estimate.cost
 
 
