@@ -33,6 +33,8 @@ def network_of(options: Namespace) -> Network:
     # A condition may be meant for the network or for a plan, so they share one set.
     options.where = filters_of(options.where)
     if getattr(options, "forecast", None) is None:
+        if getattr(options, "date_order", None) or getattr(options, "subset", False):
+            raise InputError("--date-order and --subset say how a forecast is read; add --forecast FILE")
         network = _read(options)
     else:
         network = _with_forecast(source_of(options), options)
