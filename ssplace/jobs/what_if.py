@@ -74,7 +74,7 @@ def _set_targets(entries: dict[str, list[Entry]], level: float, spared: set[int]
     The stages at the positions `spared` keep theirs. If records have yet to give the demand, any may sell.
     """
     everyone = [stage["name"] for stage in entries["stages"]]
-    grouped = set()
+    grouped: set[str] = set()
     for group in entries["service_groups"]:
         group["service_level"] = level
         grouped.update(group["stages"] or everyone)

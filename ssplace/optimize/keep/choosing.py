@@ -58,7 +58,7 @@ def _by_counting(menus: list[Menu], budget: float, prices: Quantities) -> list[P
     for table in tables:
         own = table.min(axis=0)
         saves = own < np.append(np.inf, own[:-1])
-        counts = np.flatnonzero(saves)
+        counts = np.flatnonzero(saves).tolist()
         joint = np.full(len(least) + counts[-1], np.inf)
         own_count = np.zeros(len(joint), np.min_scalar_type(counts[-1]))
         for count in counts:
@@ -153,5 +153,5 @@ def _distinct_options(menu: Menu) -> np.ndarray:
     offers = menu.offers
     is_twin = offers.level[..., :, None] == offers.level[..., None, :]
     is_repeat = np.tril(is_twin & offers.allowed[..., None, :], k=-1).any(axis=-1)
-    is_whole = offers.allowed.any(axis=-1).all(axis=-1)
+    is_whole = np.asarray(offers.allowed.any(axis=-1).all(axis=-1))
     return offers.allowed & ~is_repeat & is_whole[:, None, None]

@@ -37,8 +37,7 @@ class PartMoves:
 
     def around(self, centre: np.ndarray) -> Iterator[np.ndarray]:
         """Variants that differ from `centre` at one stage or two. The most promising kinds come first."""
-        searched = np.flatnonzero(self.is_searched)
-        searched = searched[np.argsort(-self.distance[searched], kind="stable")]
+        searched = sorted(np.flatnonzero(self.is_searched).tolist(), key=lambda k: -self.distance[k])
         is_moved = centre != self.kept
         for k in searched[::-1]:
             if is_moved[k]:

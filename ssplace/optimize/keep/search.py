@@ -149,7 +149,7 @@ class FewChanges:
         if not part.moves.is_searched.any():
             return []
         leaders = part.leaders(pick, prices, self.depth) if part.changes(pick) else []
-        centres = []
+        centres: list[np.ndarray] = []
         for levels in map(part.levels, leaders):
             if part.key(levels) not in part.expanded and len(centres) < self.tuning.centres:
                 centres.append(levels)
@@ -178,7 +178,7 @@ class FewChanges:
         costs = part.menu.costs(prices)
         merits = (costs + change_price * np.arange(costs.shape[1])).min(axis=1)
         keys = [part.key(levels) for levels in part.levels(slice(first))]
-        runs = []
+        runs: list[np.ndarray] = []
         for centre, around in zip(centres, singles, strict=True):
             own = merits[first : first + len(around)]
             first += len(around)

@@ -58,7 +58,7 @@ def as_far_as_shown(result: Result, other: Result) -> Question:
 
 
 def changes_between(old: Question, new: Question) -> list[Changed]:
-    found = []
+    found: list[Changed] = []
     for section in RECORDS:
         found += _of_section(section, entries_of(old, section), entries_of(new, section))
     found += _of_forecasts(old.stated.get("forecast"), new.stated.get("forecast"))
