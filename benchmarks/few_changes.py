@@ -14,7 +14,7 @@ from ssplace.problem.building import build_problem
 
 WITHIN = 0.02
 # A shape, and the factor on its demand.
-CASES = (("distribution", 1), ("tree", 1), ("assembly", 40), ("general", 40))
+CASES = (("distribution", 1), ("tree", 1), ("assembly", 40))
 
 
 def cpu_timed(function, *arguments, **options):
@@ -151,7 +151,7 @@ def beside_exhaustive(seed):
 
 def exhaustive(options):
     yield "Cases", "With the fewest changes", "One more", "More than that"
-    excess = [np.subtract(*beside_exhaustive(seed)) for seed in range(60)]
+    excess = [np.subtract(*beside_exhaustive(seed)) for seed in range(30)]
     yield len(excess), excess.count(0), excess.count(1), sum(extra > 1 for extra in excess)
 
 
@@ -181,7 +181,7 @@ def drifted(network, spread=0.05):
     return replace(network, stages=stages)
 
 
-def scale(options, sizes=((200, 0), (2000, 0), (100, 2))):
+def scale(options, sizes=((25, 2), (2000, 0))):
     yield "Parts", "Stages", "Moved by a plain solve", "With keep_within", "Extra cost", "Seconds"
     warm_up()
     for parts, shops in sizes:

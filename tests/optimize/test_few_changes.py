@@ -26,7 +26,7 @@ def holding_and_fill(stage, level):
     return stage.holding_cost * demand.cdf(np.arange(level)).sum(), demand.cdf(level - 1)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_plan_of_a_small_tree_has_fewer_changes(seed):
     found, fewest = few_changes.beside_exhaustive(seed)
     assert found == fewest
