@@ -1,6 +1,6 @@
 """Every forecast that could be made on one day: each way to take a level, under each season."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -90,6 +90,15 @@ def candidates_of(sales: Sales, tuning: ForecastTuning) -> Candidates:
         noise=noise,
         has_sold=sales.has_sold,
     )
+
+
+def noise_about_given(sales: Sales, given: np.ndarray, tuning: ForecastTuning) -> np.ndarray:
+    """The noise that a user's forecast leaves, as [item, period] with NaN for none. Infinite with too few."""
+    expected = sales.exposure * np.nan_to_num(given)
+    weekly = replace(sales, totals=sales.totals * (expected > 0)).by_week()
+    expected = replace(sales, exposure=expected).by_week().exposure
+    has_enough = (expected > 0).sum(axis=1) >= tuning.least_given_periods
+    return np.where(has_enough, _noise(weekly, expected, tuning), np.inf)
 
 
 def _noise_about(pooled: np.ndarray, own: np.ndarray, sales: Sales, tuning: ForecastTuning) -> np.ndarray:

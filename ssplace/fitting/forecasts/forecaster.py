@@ -7,7 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.fitting.forecasts.candidates import NO_SEASON, Candidates, Recipe, candidates_of
+from ssplace.fitting.forecasts.candidates import (
+    NO_SEASON,
+    Candidates,
+    Recipe,
+    candidates_of,
+    noise_about_given,
+)
 from ssplace.fitting.forecasts.errors import ForecastErrors, Windows, errors_of
 from ssplace.fitting.forecasts.sales import Sales, running, sums_between
 from ssplace.fitting.forecasts.tuning import FORECAST_TUNING, ForecastTuning
@@ -78,7 +84,11 @@ class Forecaster:
         rate_window = self.tuning.rate_window / self.sales.days
         short = self._windows(earlier, known, recipe, self.leads.own)
         long = self._windows(earlier, known, recipe, np.maximum(self.leads.longest, rate_window))
-        errors = errors_of(short, long, candidates.noise, self._sold[:, known], self.tuning)
+        noise = candidates.noise
+        if self.given is not None:
+            left = noise_about_given(self.sales.part(0, known), self.given[:, :known], self.tuning)
+            noise = np.minimum(noise, left)
+        errors = errors_of(short, long, noise, self._sold[:, known], self.tuning)
         return Prospect(known, candidates, recipe, errors, short, min(earlier, default=known))
 
     def totals(self, known: int, recipe: Recipe, end: int) -> np.ndarray:

@@ -39,8 +39,8 @@ def seasons_of(sales: Sales, noise: np.ndarray, tuning: ForecastTuning) -> np.nd
     sold = (sales.totals * (usual > 0)) @ in_slot / noise[:, None]
     expected = usual @ in_slot / noise[:, None]
     neighbours = _neighbours(slots, tuning)
-    pooled = _indices(sold.sum(axis=0), expected.sum(axis=0), tuning.pooled_firmness, neighbours)
-    own = [_indices(sold, expected * pooled, firmness, neighbours) for firmness in tuning.own_firmnesses]
+    pooled = _indices(sold.sum(axis=0), expected.sum(axis=0), tuning.pooled_firmness, neighbours, tuning)
+    own = [_indices(sold, expected * pooled, each, neighbours, tuning) for each in tuning.own_firmnesses]
     return pooled * np.array(own)
 
 
@@ -84,7 +84,11 @@ def _neighbours(slots: int, tuning: ForecastTuning) -> np.ndarray | None:
 
 
 def _indices(
-    sold: np.ndarray, expected: np.ndarray, firmness: float, neighbours: np.ndarray | None
+    sold: np.ndarray,
+    expected: np.ndarray,
+    firmness: float,
+    neighbours: np.ndarray | None,
+    tuning: ForecastTuning,
 ) -> np.ndarray:
     """Sold over expected in each slot, shrunk towards the same for its `neighbours`, and that towards 1."""
     if math.isinf(firmness):
@@ -92,4 +96,6 @@ def _indices(
     if neighbours is None:
         return (sold + firmness) / (expected + firmness)
     smooth = (sold @ neighbours + firmness) / (expected @ neighbours + firmness)
+    # Orders that come once a month would pass for a season of single weeks.
+    firmness = max(firmness, tuning.least_weekly_firmness)
     return (sold + firmness * smooth) / (expected + firmness)

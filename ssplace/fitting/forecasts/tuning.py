@@ -16,8 +16,9 @@ class ForecastTuning:
     # catalogue's season, and those that the backtest tries for an item's departure from it.
     pooled_firmness: float = 30.0
     own_firmnesses: tuple[float, ...] = (math.inf, 100.0, 15.0, 2.0)
-    # A week's index leans on those of so many weeks on each side.
+    # A week's index leans on those of so many weeks on each side, at least this firmly.
     neighbouring_weeks: int = 3
+    least_weekly_firmness: float = 15.0
     # Seasons come from at most so many years.
     season_years: int = 5
     # A year's mean is carried on to the end of the record by at most this factor.
@@ -38,6 +39,8 @@ class ForecastTuning:
     prior_windows: float = 6.0
     # Errors of another kind of forecast are left out, once there are so many days of today's kind.
     least_comparable_days: int = 90
+    # A user's forecast explains an item's changes from period to period once it covers so many.
+    least_given_periods: int = 6
     # The cv of a single period that is assumed of an item with no second one, on top of Poisson's.
     first_period_cv: float = 0.5
     # No record is taken to be steadier than this, as a variance for each unit sold.

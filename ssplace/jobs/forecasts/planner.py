@@ -273,4 +273,5 @@ class Planner:
         arrival = first_plan - start + self.leads[:, 1] * TICKS_A_DAY
         counts_from = np.full(len(problem.chain), np.inf)
         counts_from[self._places(problem)] = np.where(is_planned.any(axis=0), arrival, np.inf)
-        return Rehearsal(problem, demand, since - start, counts_from, self.tuning)
+        shortages = float(self.belief(end).evidence @ (1 - self.targets))
+        return Rehearsal(problem, demand, since - start, counts_from, shortages, self.tuning)

@@ -37,6 +37,8 @@ class Rehearsal:
     since: np.ndarray
     # For each stage, the instant from which its demand counts: once a plan's first order could be there.
     counts_from: np.ndarray
+    # About how many lead times would run short at the targets, over all the stages.
+    shortages: float
     tuning: ReplanTuning
 
     def weights(self) -> dict[int, np.ndarray]:
@@ -99,7 +101,8 @@ def calibrate(rehearsal: Rehearsal, levels_at: Callable[[float], np.ndarray], st
     needed = _first_enough(tuning.factors, excess, start)
     trust = days / (days + tuning.prior_days)
     if needed < 1:
-        # A replay of part of a year may have missed the hardest season.
+        # A few stages can be lucky, and a replay of part of a year may have missed the hardest season.
+        trust = min(trust, rehearsal.shortages / (rehearsal.shortages + tuning.prior_shortages))
         trust *= min(days / tuning.replayed_days, 1) ** 2
     factor = needed**trust
     if factor > tuning.factors[max(tried)]:

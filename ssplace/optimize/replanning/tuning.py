@@ -33,6 +33,8 @@ class ReplanTuning:
     half_life: float = 365.0
     # A replay of so many days moves the factor half of the way from 1.
     prior_days: float = 30.0
+    # One in which so many lead times should have run short lowers it by half of what it asks for.
+    prior_shortages: float = 8.0
     # How often that replay draws random times.
     runs: int = 2
 
