@@ -62,7 +62,8 @@ def confirmed(
             if own.passed:
                 continue
             aims, is_unsure = _aims(own, tuning.surplus * (number + 1) ** 0.5, tuning)
-            top_up.raise_levels(own, aims, levels)
+            # Suppliers join in once a customer's own top-up has left it short of the target itself.
+            top_up.raise_levels(own, aims, levels, upstream=number > 0 and _is_short(own))
             more = min(counts[i] * trial.tuning.growth, trial.events_for(own.part) / own.part.laps.events)
             if is_unsure and more >= 2 * counts[i] and i not in grown:
                 counts[i] = int(more)
@@ -74,6 +75,11 @@ def confirmed(
         if not changed or context.deadline.expired:
             break
     return levels, list(tried.values())
+
+
+def _is_short(tried: Tried) -> bool:
+    pairs = zip(tried.part.promises, tried.outcome.sums, strict=False)
+    return any(sums.misses.share.max() > 1 - promise.target for promise, sums in pairs)
 
 
 def _shortfall(tried: dict[int, Tried]) -> float:

@@ -133,7 +133,16 @@ class Shifter:
         rest = np.interp(sd, steady_sd, profiles.rest[:, k]) * np.maximum(sd / steady_sd[-1], 1)
         is_idle = sd <= np.sqrt(_TINY) * steady_sd[0]
         covered = self._at(due, now + leads * (cover / self.lead[k])[..., None]) @ chance
-        return np.where(cover > 0, covered, due) + np.where(is_idle, 0, rest), sd
+        by_units = np.where(cover > 0, covered, due) + np.where(is_idle, 0, rest)
+
+        # Against its own random time, a level that lasts as long as the steady one is as safe, whatever that
+        # time's distribution. This view counts for that time's share of the variance.
+        lasts = np.interp(sd, steady_sd, profiles.level[:, k] / rates)
+        own_variance = np.maximum(self.lead_variance[k] - self.delay_variance[k], 0) * rates**2
+        lot_variance = (self.problem.chain.lot[k] ** 2 - 1) / 12
+        share = np.interp(sd, steady_sd, own_variance / (steady_sd**2 + lot_variance))
+        by_duration = np.where(lasts > 0, self._at(due, self.grid + lasts), due)
+        return by_units + share * (by_duration - by_units), sd
 
     def _variance(self, k: int, expected: np.ndarray) -> np.ndarray:
         """Of the demand in a fixed time, from its mean."""

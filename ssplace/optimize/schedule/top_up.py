@@ -4,6 +4,8 @@ Each piece's share of late units is taken to be a normal tail, which a higher le
 deviations of the lead-time demand. Units go where they save the most late units for their cost.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -34,12 +36,14 @@ class PeriodTopUp:
         aims: list[np.ndarray | None],
         levels: np.ndarray,
         scores: list[float] | None = None,
+        upstream: bool = False,
     ) -> None:
         """Adds what takes each promise's spans to its aims.
 
         Args:
             aims: for each promise, a share of late units for each span, or None if it may stay as it is.
             scores: for each, the deviations by which all its levels rise to begin with, to the nearest unit.
+            upstream: whether the stages that supply a raised one rise by as many of their own deviations.
         """
         added = np.zeros(self.extra.shape)
         for promise, score in zip(tried.part.promises, scores or (), strict=False):
@@ -56,7 +60,19 @@ class PeriodTopUp:
             added[:, k] = self._from_earlier(
                 added[:, k], np.sqrt(self.lead.variance[k]) - self.outlook.lengths / 2
             )
+        if upstream:
+            self._raise_suppliers(tried.part.laps.stages, added, levels)
         self.extra += self._within_bounds(tried.part.laps.stages, added, levels)
+
+    def _raise_suppliers(self, stages: list[int], added: np.ndarray, levels: np.ndarray) -> None:
+        """A customer's own stock does little against a supplier's rare and long shortages."""
+        scores = added / self.sd
+        for k in reversed(stages):
+            added[:, k] = np.maximum(added[:, k], np.floor(scores[:, k] * self.sd[:, k]) * (levels[:, k] > 0))
+            for arc in self.problem.chain.inbound[k]:
+                j = arc.supplier
+                long_lead = self.lead.mean[j] + np.sqrt(self.lead.variance[j])
+                scores[:, j] = np.maximum(scores[:, j], self._from_earlier(scores[:, k], long_lead))
 
     def _from_earlier(self, units: np.ndarray, time: np.ndarray | float) -> np.ndarray:
         """For each period, the most of its units and of those of any that starts within `time` of its end."""
@@ -120,6 +136,13 @@ def _deviations(
     """About the standard deviation of what each period's level has to cover, as [period, stage]."""
     chain = problem.chain
     stages = np.arange(len(chain))
+    rates = outlook.rates.copy()
+    error = chain.demand.cv * chain.demand.rate
+    for arc in reversed(chain.arcs):
+        rates[:, arc.supplier] += arc.quantity * rates[:, arc.customer]
+        error[arc.supplier] += arc.quantity * error[arc.customer]
+    outlook = replace(outlook, rates=rates)
+    mean_rate = np.where(chain.rate > 0, chain.rate, 1)
     starts = outlook.edges[:-1, None]
     ends = outlook.edges[1:, None] + lead
     # The higher of the rates in the period's first lead time and in its last.
@@ -127,6 +150,6 @@ def _deviations(
     first = outlook.sold_by(stages, starts + window) - outlook.sold_by(stages, starts)
     last = outlook.sold_by(stages, ends) - outlook.sold_by(stages, ends - window)
     rate = np.maximum(first, last) / window
-    dispersion = chain.demand.variance / np.where(chain.demand.present, chain.demand.rate, 1)
-    variance = dispersion * rate * lead + rate**2 * (lead_variance + (chain.demand.cv * lead) ** 2)
+    dispersion = chain.variance / mean_rate
+    variance = dispersion * rate * lead + rate**2 * (lead_variance + (error / mean_rate * lead) ** 2)
     return np.sqrt(variance + np.maximum(dispersion - 1, 0) ** 2 / 2 + chain.lot**2 / 4)
