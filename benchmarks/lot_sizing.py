@@ -80,7 +80,7 @@ def one_stage(options):
 
 
 def small_trees(options):
-    """Against all lots and levels on the exact evaluation; and, where there is none, a solve for all lots."""
+    """Against all lots and levels on the exact evaluation; and, where there is none, solves of nested lots."""
     yield "Network", "Trees", "Mean above the search", "Most", "Result"
 
     def row(name, gaps):
@@ -102,7 +102,7 @@ def _simulated_gap(seed):
     network = network.with_stage("S1", demand_sd=1.5 * network.stage("S1").demand_rate ** 0.5)
     choices = lot_choices(network)
     sets = [dict(zip(choices, lots, strict=True)) for lots in itertools.product(*choices.values())]
-    _, best = best_by_solving(network, [lots for lots in sets if lots["S0"] >= lots["S1"]])
+    _, best = best_by_solving(network, [lots for lots in sets if lots["S0"] % lots["S1"] == 0])
     plan = {"base_stock": ssplace.solve(with_fixed_lots(network, best)).base_stock, "order_quantity": best}
     theirs, ours = (
         ssplace.simulate(network, each, replications=1_000_000).simulation.cost

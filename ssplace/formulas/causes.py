@@ -67,7 +67,7 @@ def split_stock(problem: Problem, plan: Performance) -> StockSplit:
     # Fractional quantities hold orders back as lots do, and are no cause that a planner could take away.
     parts[0] *= _has_lots_downstream(chain)
     other = _beyond(plan.on_hand, parts.sum(axis=0))
-    return StockSplit(*parts, other)
+    return StockSplit(*np.vstack([parts, other]))
 
 
 def _beyond(whole: np.ndarray, part: np.ndarray) -> np.ndarray:

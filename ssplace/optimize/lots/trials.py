@@ -112,7 +112,8 @@ class Recipes(NamedTuple):
         way[~changes] = len(_WAYS)
         way[1, is_new] = _SAME_POINT
 
-        moves = rng.standard_normal(shape) * np.exp(rng.uniform(*np.log(_SCALES), (count, 1)))
+        smallest, largest = np.log(_SCALES)
+        moves = rng.standard_normal(shape) * np.exp(rng.uniform(smallest, largest, (count, 1)))
         safety = np.where(way == _FRESH, rng.uniform(*_FACTORS, shape), old.safety + moves * (way == _MOVED))
         safety[: len(_SHIFTS)] += np.outer(_SHIFTS, is_new)
         is_empty = (way == _EMPTIED) | (was_empty & (way != _FRESH))
