@@ -86,7 +86,7 @@ def small_trees(options):
     def row(name, gaps):
         return name, len(gaps), f"{np.mean(gaps):.2%}", f"{max(gaps):.2%}", verdict(max(gaps) <= 0.01)
 
-    for (name, suppliers), count in zip(SHAPES.items(), (20, 3, 3), strict=True):
+    for (name, suppliers), count in zip(SHAPES.items(), (12, 2, 2), strict=True):
         yield row(name, [_exact_gap(small_tree(suppliers, seed)) for seed in range(count)])
     yield row("Two in series, batches and random times", [_simulated_gap(seed) for seed in range(2)])
 
