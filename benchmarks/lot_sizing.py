@@ -80,14 +80,17 @@ def one_stage(options):
 
 
 def small_trees(options):
-    """Against all lots and levels on the exact evaluation; and, where there is none, solves of nested lots."""
+    """Against all lots and levels on the exact evaluation; or, with none, solves of nested lots."""
     yield "Network", "Trees", "Mean above the search", "Most", "Result"
 
     def row(name, gaps):
         return name, len(gaps), f"{np.mean(gaps):.2%}", f"{max(gaps):.2%}", verdict(max(gaps) <= 0.01)
 
-    for (name, suppliers), count in zip(SHAPES.items(), (12, 2, 2), strict=True):
-        yield row(name, [_exact_gap(small_tree(suppliers, seed)) for seed in range(count)])
+    for (name, suppliers), count in zip(SHAPES.items(), (12, 3, 3), strict=True):
+        # The search grows with the product of the lots, so it gets the smallest of twelve trees.
+        trees = [small_tree(suppliers, seed) for seed in range(12)]
+        trees.sort(key=lambda tree: np.prod([len(lots) for lots in lot_choices(tree).values()]))
+        yield row(name, [_exact_gap(tree) for tree in trees[:count]])
     yield row("Two in series, batches and random times", [_simulated_gap(seed) for seed in range(2)])
 
 
