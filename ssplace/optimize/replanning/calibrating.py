@@ -85,6 +85,8 @@ def calibrate(rehearsal: Rehearsal, levels_at: Callable[[float], np.ndarray], st
     names = rehearsal.problem.chain.names
     units = np.array([rehearsal.demand.by_stage[names[k]].amounts @ weight for k, weight in weights.items()])
     allowed = units * (1 - targets_of(rehearsal.problem)[list(weights)])
+    allowed_share = float(allowed.sum() / units.sum())
+    aims = 1 - (1 - np.array(tuning.aims)) * min(tuning.widest_allowance / allowed_share, 1)
     # By rung, each stage's late units.
     tried: dict[int, np.ndarray] = {}
 
@@ -95,7 +97,7 @@ def calibrate(rehearsal: Rehearsal, levels_at: Callable[[float], np.ndarray], st
     def excess(rung: int) -> float:
         if rung not in tried:
             tried[rung] = rehearsal.late_units(levels_at(tuning.factors[rung]), weights)
-        return log_share(_without_outliers(tried[rung], allowed, tuning)) - math.log(tuning.aims[rung])
+        return log_share(_without_outliers(tried[rung], allowed, tuning)) - math.log(aims[rung])
 
     days = float(rehearsal.demand.edges[-1] - rehearsal.counts_from[list(weights)].min()) / TICKS_A_DAY
     needed = _first_enough(tuning.factors, excess, start)
@@ -109,7 +111,6 @@ def calibrate(rehearsal: Rehearsal, levels_at: Callable[[float], np.ndarray], st
         excess(int(np.searchsorted(tuning.factors, factor)))
     rungs = sorted(tried)
     shares = [log_share(tried[rung]) for rung in rungs]
-    allowed_share = float(allowed.sum() / units.sum())
     late_share = allowed_share * math.exp(np.interp(factor, np.take(tuning.factors, rungs), shares))
     return Calibration(factor, days, 1 - late_share, 1 - allowed_share)
 

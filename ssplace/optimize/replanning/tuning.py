@@ -24,6 +24,8 @@ class ReplanTuning:
     # At each rung it aims at this share of the late units that the targets allow. The lower the factor, the
     # more a harder year costs, so the more clearly the replay must beat them.
     aims: tuple[float, ...] = (0.6, 0.7, 0.75, 0.8, 0.9, 0.9, 0.9)
+    # Targets that allow more late units than this share get no more points of margin for it.
+    widest_allowance: float = 0.05
     # Of at least so many stages, the worst few count for no more than the next, or than this many times
     # the late units that their targets allow.
     many_stages: int = 10
