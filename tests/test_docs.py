@@ -18,6 +18,7 @@ LONG = {
     "forecasts.md",
     "history.md",
     "lots.md",
+    "schedules.md",
     "studies.md",
     "tutorial.md",
 }
