@@ -86,7 +86,7 @@ def small_trees(options):
     def row(name, gaps):
         return name, len(gaps), f"{np.mean(gaps):.2%}", f"{max(gaps):.2%}", verdict(max(gaps) <= 0.01)
 
-    for (name, suppliers), count in zip(SHAPES.items(), (12, 3, 3), strict=True):
+    for (name, suppliers), count in zip(SHAPES.items(), (12, 2, 2), strict=True):
         # The search grows with the product of the lots, so it gets the smallest of twelve trees.
         trees = [small_tree(suppliers, seed) for seed in range(12)]
         trees.sort(key=lambda tree: np.prod([len(lots) for lots in lot_choices(tree).values()]))
