@@ -119,7 +119,7 @@ class Planner:
             self.calendar,
             origins=sorted({self.sales.periods_before(day) for day in self.routine}),
             leads=LeadPeriods(*self.leads.T / self.sales.days),
-            given=given and records.given_totals(given, self.names, self.calendar),
+            given=records.given_totals(given, self.names, self.calendar) if given else None,
         )
         self.clock = clock_of(demand, inputs.unit)
         self.dated = dated_demand(demand, everyone, inputs.unit, demand.edges[[0, -1]])
@@ -196,7 +196,9 @@ class Planner:
         # Without a further reach, the last period is a whole one.
         last = int(np.searchsorted(self.calendar, end + reach))
         starts = calendar.period_starts(self.calendar, is_daily, day, end)
-        later = calendar.period_starts(self.calendar, is_daily, end, self.calendar[last]) if reach else []
+        later = np.zeros(0)
+        if reach:
+            later = calendar.period_starts(self.calendar, is_daily, end, self.calendar[last])
         days = np.concatenate([starts, later, self.calendar[[last]]]).astype(int)
         belief = self.belief(day)
         return StageForecasts(

@@ -95,7 +95,7 @@ def cycle_of(source: Source, inputs: Inputs, every: str, forecast: Source | None
     return Cycle(Planner(inputs, demand, every, given), every, since, problem)
 
 
-def _without_demand(outline: Network) -> Outline:
+def _without_demand(outline: Network) -> Network:
     """A network's own demand may have been fitted on later records, so no plan may see it."""
     document = outline.to_dict()
     if document.pop("forecast", None) or any(stage.demand_rate for stage in outline.stages):
@@ -186,6 +186,7 @@ def with_findings(
     chain = run.problem.chain
     target = _mean_target(run.problem, own)
     sold = {name: np.diff(each.at(run.demand.edges - 1)) for name, each in run.demand.by_stage.items()}
+    in_all = np.sum(list(sold.values()), axis=0)
     lead = warming.longest_lead(chain, planner.inputs.unit)
     reasons = promises.no_promise(planner.sales, list(run.plans.factors))
     no_promise = {planner.names[item]: why for item, why in reasons.items() if planner.names[item] in sold}
@@ -196,7 +197,7 @@ def with_findings(
         every=run.cycle.every,
         factors={dates.text_of(day): round(factor, 3) for day, factor in run.plans.factors.items()},
         service_level=target,
-        fill_rate_interval=promises.fill_rate_interval(sum(sold.values()), own.timeline.late, run.days, lead),
+        fill_rate_interval=promises.fill_rate_interval(in_all, own.timeline.late, run.days, lead),
         on_hand=float(own.performance.on_hand.sum()),
         rules=_simpler_rules(run, evaluator, target or _USUAL_TARGET, result.replay.overall_fill_rate),
         no_promise=no_promise,

@@ -82,7 +82,7 @@ def result_of(
         dates=[dates.text_of(day) for day in days[:-1]],
         replications=len(own.costs),
         seed=seed,
-        current=today and summary(chain, today),
+        current=summary(chain, today) if today else None,
     )
     # Lead times and cover are reported by the orders that were really placed in the span.
     result = plan_result(replace(run.problem, chain=replace(chain, rate=own.rate)), own.performance)
