@@ -32,6 +32,7 @@ SPELLINGS = {
 }
 # A label such as "year", "per annum" or "4 weeks".
 _LABEL = re.compile(r"(?:(?:per|pro|par|an?|one|calendar) |/ ?)*(?P<count>\d+(?:\.\d+)?)?[ -]?(?P<name>.+)")
+_WHERE_TO_SET = "Write that in the network's settings, or in a TOML file that you give as --mapping FILE"
 
 
 def time_units_in_cost_period(cost_period: str | None, time_unit: str | None, has_rate: bool) -> float:
@@ -42,15 +43,21 @@ def time_units_in_cost_period(cost_period: str | None, time_unit: str | None, ha
     if not cost_period and has_rate:
         cause = (
             "is missing, and an order_cost must be weighed against the holding_rate; "
-            "say which period that rate is for, such as 'year'"
+            "say which period that rate is for"
         )
+        lines = 'cost_period = "year"'
+        if not time_unit:
+            cause += ", and the unit of times and demand"
+            lines += ' and time_unit = "week"'
+        cause += f", as in {lines}. {_WHERE_TO_SET}"
         raise BadValue(cause, kind=FaultKind.MISSING)
     if not cost_period:
         return 1.0
 
     count, period = _length(cost_period)
     if not time_unit:
-        cause = f"is {cost_period!r}, and an order_cost needs a time_unit to be converted to it; set one"
+        cause = f"is {cost_period!r}, and an order_cost needs a time_unit to be converted to it"
+        cause += f', such as time_unit = "week". {_WHERE_TO_SET}'
         raise BadValue(cause, kind=FaultKind.MISSING)
     unit_count, unit = _length(time_unit)
     if period == unit:

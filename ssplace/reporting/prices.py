@@ -12,6 +12,10 @@ _ONE_MORE = {
     "stocked_stages": "one more stocked stage",
     "holding_cost": "one more unit of holding cost",
 }
+_LOTS_HELD = (
+    "Prices are for the chosen lots. Even at a price of 0, more room may save orders "
+    "by allowing larger lots: solve with it to see."
+)
 
 
 def price(value: float) -> str:
@@ -34,15 +38,22 @@ def price_notes(result: Result) -> list[str]:
             f"A price is the multiplier of {_model(result)}, not a simulated figure. "
             "Levels are whole, so savings come in steps, and a price is their average rate."
         )
-    for limit in result.limits:
-        if limit.binding and limit.price == 0:
-            notes.append(
-                f"The plan is at the limit {limit.name!r}, but its price is 0: "
-                f"more room saves nothing in {_model(result)}."
-            )
+    if not result.ordering_cost:
+        notes += [
+            _at_no_price(limit, result) for limit in result.limits if limit.binding and limit.price == 0
+        ]
+    elif any(use.price is not None for use in uses):
+        notes.append(_LOTS_HELD)
     if result.why_no_price:
         notes.append(f"No price is given where {result.why_no_price}.")
     return notes
+
+
+def _at_no_price(limit: LimitUse, result: Result) -> str:
+    return (
+        f"The plan is at the limit {limit.name!r}, but its price is 0: "
+        f"more room saves nothing in {_model(result)}."
+    )
 
 
 def _sentence(use: LimitUse | RuleUse, result: Result) -> str:

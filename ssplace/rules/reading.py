@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
 from pyomo.gdp import Disjunction
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
@@ -34,6 +35,10 @@ _INTERNAL = (
 )
 _RELAXED = (
     "is relaxed, and a plan has whole levels. Give a relaxed model to a Pyomo solver, or write it with export"
+)
+_WITHOUT_ORDERING = (
+    "holds total_cost, which leaves out the cost of ordering, so the plan's cost could break it. "
+    "Write it on total_holding_cost, or give the lots as order_quantity and leave order_cost out"
 )
 
 
@@ -163,11 +168,22 @@ class _Written(NamedTuple):
 
 def _written(model: Model, problem: Problem, names: RuleNames) -> _Written:
     linear = linearise(model, problem)
+    if problem.chain.order_cost.any():
+        _refuse_rules_on_cost(linear, names)
     linear.model.ssplace_plan.rounding.fix(0)
     matrix = compile_model(linear.model, columns(linear.model), scaled=False)
     _check_variables(matrix, linear.model)
     variables = [linear.originals.get(id(variable)) for variable in matrix.variables]
     return _Written(_rules_of(matrix, linear, problem, names), variables)
+
+
+def _refuse_rules_on_cost(linear: LinearCopy, names: RuleNames) -> None:
+    # Of the named expressions, only `total_cost` holds this variable.
+    rounding = linear.model.ssplace_plan.rounding
+    for row in linear.model.component_data_objects(pyo.Constraint, active=True):
+        if any(variable is rounding for variable in identify_variables(row.expr)):
+            name = names.name(linear.origins.get(id(row), row))
+            raise InputError([Fault(f"rule {name!r}", _WITHOUT_ORDERING)], "the model")
 
 
 def check_internals(model: Model, problem: Problem) -> None:

@@ -218,6 +218,30 @@ def test_stock_that_is_free_to_hold_has_no_best_lot():
     assert best_lots(network.with_stage("A", max_stock=50))["A"] > 40
 
 
+def test_no_lot_is_best_where_customers_may_wait_for_ever():
+    network = pair(backorder_cost=None, service_level=0)
+    with pytest.warns(InputWarning), pytest.raises(InputError, match=r"'Depot', 'Shop'.*wait for ever"):
+        ssplace.solve(network)
+    lone = network_of(SHOP, service_level=0, backorder_cost=None, max_mean_delay=0.5)
+    assert best_lots(lone)["A"] < 30
+
+
+def test_a_rule_on_the_total_cost_is_refused_as_it_leaves_out_ordering():
+    def rule(model):
+        model.cheap = pyo.Constraint(expr=model.total_cost <= 9)
+
+    pyo = pytest.importorskip("pyomo.environ")
+    with pytest.raises(InputError, match=r"rule 'cheap'.*leaves out the cost of ordering"):
+        ssplace.solve(network_of(SHOP, service_level=0.95), customize=rule)
+
+
+def test_a_limit_that_holds_a_lot_down_is_not_said_to_be_free():
+    network = network_of(SHOP, service_level=0.95).with_limits(Limit("units", 14))
+    shown = " ".join(str(ssplace.solve(network, refine=False)).split())
+    assert "saves nothing" not in shown
+    assert "allowing larger lots" in shown
+
+
 @pytest.mark.slow
 def test_a_schedule_keeps_the_lot_of_its_mean_rate_and_pays_for_its_orders():
     dates = ["2027-01-01", "2027-02-20", "2027-04-11"]

@@ -1,5 +1,6 @@
 """The key order_cost: its period, its columns, and the orders that it is paid for."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -49,6 +50,18 @@ def test_a_period_in_doubt_is_asked_for_only_where_there_is_an_order_cost(settin
     with pytest.raises(InputError, match=cause):
         replace(one_stage(order_cost=5), **settings)
     replace(one_stage(order_cost=0), **settings)
+
+
+@pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
+def test_a_lone_table_can_do_as_the_error_says(tmp_path):
+    table = tmp_path / "parts.csv"
+    table.write_text("name,unit_value,demand_rate,supply_time,service_level,order_cost\nA,8,2,1,0.9,30\n")
+    with pytest.raises(InputError, match="--mapping FILE") as caught:
+        ssplace.load(table, holding_rate=0.25)
+    mapping = tmp_path / "periods.toml"
+    mapping.write_text("\n".join(re.findall(r'\w+ = "\w+"', str(caught.value))))
+    network = ssplace.load(table, holding_rate=0.25, mapping=mapping)
+    assert ordering_cost(network) == pytest.approx(30 * 2 / 10 * 365 / 7)
 
 
 @pytest.mark.parametrize("name", ["n.toml", "n.json", "n.xlsx", "folder"])

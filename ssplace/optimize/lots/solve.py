@@ -17,6 +17,7 @@ from ssplace.optimize.solve import solve_problem
 from ssplace.problem.building import with_lots
 from ssplace.problem.options import Options
 from ssplace.problem.problem import Problem
+from ssplace.problem.quantities import DELAY
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 
@@ -109,6 +110,24 @@ def _check(problem: Problem, options: Options) -> None:
             f"no lot is best at {listing(chain.names_where(is_free))}, where there is an order_cost and "
             "stock costs nothing to hold; give a holding cost or a max_stock"
         )
+    is_endless = is_chosen & (chain.rate > 0) & ~_minds_waiting(problem)
+    if is_endless.any():
+        raise InputError(
+            f"no lot is best at {listing(chain.names_where(is_endless))}, where there is an order_cost and "
+            "customers may wait for ever; give a service_level above 0, a backorder_cost or a max_mean_delay"
+        )
+
+
+def _minds_waiting(problem: Problem) -> np.ndarray:
+    """Whether a delay at each stage counts against any cost or constraint, there or downstream."""
+    chain = problem.chain
+    constraints = problem.constraints
+    minds = (problem.each_on_its_own().constraints.target > 0) | (chain.backorder > 0)
+    minds |= np.isfinite(constraints.max_mean_delay) | np.isfinite(constraints.max_delay_variance)
+    minds |= constraints.rules.touched[DELAY]
+    for arc in reversed(chain.arcs):
+        minds[arc.supplier] |= minds[arc.customer]
+    return minds
 
 
 class _Solves:
