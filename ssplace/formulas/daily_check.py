@@ -5,7 +5,7 @@ than a lot it orders only up to the level. The two are compared by their mean ba
 with negative binomial demand over the lead time.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -131,11 +131,40 @@ def level_for(stock: Stock, reorder_point: int, later: float, spare: float | Non
     return Fitted(level, max(checked(level) - planned, 0) / stock.rate)
 
 
-def reorder_point_for(stock: Stock, level: int) -> int:
-    """The reorder point that comes nearest to a level, and is never above it."""
-    if not stock.rate:
-        return level
-    return min(_nearest(stock.planned_backorders, stock.checked_backorders(level), -stock.lot), level)
+def reorder_points_for(chain: Chain, levels: Mapping[str, int], day: float) -> dict[str, int]:
+    """The reorder points that these levels stand in for: `level_for` undone, with suppliers first.
+
+    A stage with no level is taken to keep its customers waiting for nothing.
+    """
+    points = {}
+    delays = np.zeros(len(chain))
+    added_delays = np.zeros(len(chain))
+    for k, name in enumerate(chain.names):
+        if name not in levels:
+            continue
+        stock = stock_of(chain, k, day)
+        if not stock.rate:
+            points[name] = levels[name]
+            continue
+        suppliers = [arc.supplier for arc in chain.inbound[k]]
+        stock = replace(stock, lead_mean=stock.lead_mean + delays[suppliers].max(initial=0))
+        later = added_delays[suppliers].max(initial=0)
+        checked = replace(stock, lead_mean=stock.lead_mean + later).checked_backorders(levels[name])
+        points[name] = min(_point_for(stock, checked, chain.demand.present[k]), levels[name])
+
+        planned = stock.planned_backorders(points[name])
+        delays[k] = planned / stock.rate
+        added_delays[k] = max(checked - planned, 0) / stock.rate
+    return points
+
+
+def _point_for(stock: Stock, backorders: float, has_target: bool) -> int:
+    """The nearest reorder point. With a target, any higher one for which `level_for` allows so many."""
+    nearest = _nearest(stock.planned_backorders, backorders, -stock.lot)
+    if not has_target:
+        return nearest
+    too_high = _lowest_within(stock.planned_backorders, backorders / (1 + _LEAST_ALLOWANCE), -stock.lot)
+    return max(nearest, too_high - 1)
 
 
 def _nearest(backorders: Callable[[int], float], goal: float, least: int) -> int:

@@ -164,10 +164,8 @@ def _as_reorder_points(problem: Problem, plan: StatedPlan) -> StatedPlan:
     chain = with_lots(problem, {name: ordering.lot for name, ordering in plan.orderings.items()}).chain
     day = 1 / days_in(chain.network.time_unit)
     orderings = dict(plan.orderings)
-    for k, name in enumerate(chain.names):
-        if name in plan.erp_levels:
-            point = daily_check.reorder_point_for(daily_check.stock_of(chain, k, day), plan.erp_levels[name])
-            orderings[name] = orderings[name]._replace(level=point + orderings[name].lot)
+    for name, point in daily_check.reorder_points_for(chain, plan.erp_levels, day).items():
+        orderings[name] = orderings[name]._replace(level=point + orderings[name].lot)
     warning = (
         "ERPNext looks once a day, so its levels are approximated by the reorder points that serve alike"
     )

@@ -1,5 +1,6 @@
 """The plan as an ERP imports it: a row for each item and location."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,18 +8,22 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ssplace.errors import InputError, listing
+import numpy as np
+
+from ssplace.errors import InputError, InputWarning, listing
 from ssplace.formulas import daily_check
 from ssplace.io import erp_headings
 from ssplace.io.atomic import PathLike, check_writable, write_text
 from ssplace.io.records.calendar import days_in
 from ssplace.io.tables import cells, grids
 from ssplace.network import erps
-from ssplace.network.building import build_chain
 from ssplace.network.chain import Chain
 from ssplace.network.model import Network
 from ssplace.network.names import item_and_location
-from ssplace.reporting.sheets import Column, Sheet, amount, count
+from ssplace.problem.building import build_problem, with_lots
+from ssplace.problem.problem import Problem
+from ssplace.problem.quantities import HOLDING
+from ssplace.reporting.sheets import Column, Sheet, amount, brief, count
 from ssplace.reporting.workbook import rows_of, styled
 from ssplace.result import OtherPlan, Result, Schedule, StageResult
 
@@ -32,6 +37,10 @@ class _Point(NamedTuple):
     reorder_point: int
     lot: int
     stage: StageResult
+
+
+class _Caution(str):
+    """A note on something that the file does, and the plan did not or should not."""
 
 
 class Import(NamedTuple):
@@ -55,11 +64,18 @@ def written(result: Result, path: PathLike, erp: str | None) -> list[str]:
     """Writes the file if there is a plan, and says what became of it."""
     if result.status != "solved":
         return [f"There is no plan, so {path} was not written."]
-    first, *rest = write_min_max(result, path, erp)
-    return [f"Wrote {path}. {first}", *rest]
+    first, *rest = _write(result, path, erp)
+    return [f"Wrote {path}. {first}", *map(str, rest)]
 
 
-def write_min_max(result: Result, path: PathLike, erp: str | None = None) -> list[str]:
+def write_min_max(result: Result, path: PathLike, erp: str | None) -> None:
+    """For a caller that shows no notes. Those that must not be missed become warnings."""
+    for note in _write(result, path, erp):
+        if isinstance(note, _Caution):
+            warnings.warn(f"{path}: {note}", InputWarning, stacklevel=3)
+
+
+def _write(result: Result, path: PathLike, erp: str | None) -> list[str]:
     """Writes a CSV file or a workbook, and gives the notes on it."""
     check_destination(path, erp)
     sheet, notes = import_of(result, erp)
@@ -70,10 +86,8 @@ def write_min_max(result: Result, path: PathLike, erp: str | None = None) -> lis
     texts = dict.fromkeys(cell for row in sheet.rows for cell in row if isinstance(cell, str))
     guarded = [text for text in texts if cells.guarded(text, True) != text]
     if guarded:
-        notes.append(
-            f"An apostrophe keeps a spreadsheet from running {listing(guarded)} as a formula. "
-            "An ERP would import it too, so write .xlsx for that."
-        )
+        note = f"An apostrophe keeps a spreadsheet from running {listing(guarded)} as a formula."
+        notes.append(_Caution(f"{note} An ERP would import it too, so write .xlsx for that."))
     return notes
 
 
@@ -121,7 +135,9 @@ def _plain(result: Result, points: list[_Point], today: OtherPlan | None) -> Imp
         for heading, day in zip(erp_headings.PERIOD, _first_period(result.schedule), strict=True):
             sheet = _with_column(sheet, Column(heading, ""), [day] * len(rows))
     rule = "At or below the minimum, order as many whole multiples as fit under the maximum."
-    return Import(sheet, [rule, "For a system that orders only below its minimum, as Odoo does, see --erp."])
+    notes = [rule, "For a system that orders only below its minimum, as Odoo does, see --erp."]
+    notes += _on_negative({point.name: point.reorder_point for point in points})
+    return Import(sheet, notes)
 
 
 def _with_column(sheet: Sheet, column: Column, values: list[Any]) -> Sheet:
@@ -148,6 +164,7 @@ def _odoo(points: list[_Point], today: OtherPlan | None, erp: str) -> Import:
             "Max equals Min, since Odoo rounds each order up to the multiple. Odoo 18 rounds down and would "
             "order too late: use --erp odoo18 for it. From 19, set each multiple as a packaging of that size."
         )
+    notes += _on_negative({point.name: point.reorder_point + 1 for point in points})
     return Import(_sheet(headings, rows).without_empty_columns(), notes)
 
 
@@ -157,7 +174,8 @@ def _erpnext(result: Result, points: list[_Point], today: OtherPlan | None) -> I
         raise InputError(
             "the levels for ERPNext need the network, which this result lacks; simulate it first"
         )
-    chain = build_chain(network, {point.name: point.lot for point in points})
+    problem = with_lots(build_problem(network), {point.name: point.lot for point in points})
+    chain = problem.chain
     by_name = {point.name: point for point in points}
     levels = _erpnext_levels(chain, by_name, result.schedule) | _unchanged_levels(points, today)
 
@@ -179,10 +197,34 @@ def _erpnext(result: Result, points: list[_Point], today: OtherPlan | None) -> I
             f"The level is above the reorder point at {listing(raised)}, by formula, since ERPNext looks "
             "once a day and orders at most one lot above it."
         )
+        notes += map(_Caution, _on_constraints(problem, result, levels))
     unplaced = [point.name for point in points if point.location is None]
     if unplaced:
         notes.append(f"Fill in the warehouse of {listing(unplaced)}, or give those stages a location.")
-    return Import(_sheet(list(erp_headings.ERPNEXT), rows), notes)
+    return Import(_sheet(list(erp_headings.ERPNEXT), rows), [*notes, *_on_negative(levels)])
+
+
+def _on_constraints(problem: Problem, result: Result, levels: dict[str, int]) -> Iterator[str]:
+    """What the plan keeps and ERPNext's higher levels do not, or may not."""
+    chain = problem.chain
+    planned = np.array([result.stages[name].base_stock for name in chain.names], float)
+    # A stage that is at its level orders one lot.
+    highest = np.array([levels[name] for name in chain.names]) + chain.lot
+    is_raised = highest > planned
+
+    is_over = is_raised & (highest > problem.constraints.max_stock)
+    if is_over.any():
+        yield f"ERPNext's level and one lot pass max_stock at {listing(chain.names_where(is_over))}."
+    no_holding = np.zeros(len(chain))
+    for cap in problem.constraints.caps:
+        if not cap.weight[is_raised].any():
+            continue
+        if cap.quantity == HOLDING:
+            yield f"ERPNext's levels may pass the limit {cap.name!r}, as their cost is not simulated."
+        elif (used := float(cap.usage(highest, no_holding))) > cap.allowed:
+            yield f"ERPNext's levels pass the limit {cap.name!r}: they use {brief(used)} of {brief(cap.max)}."
+    if result.rules:
+        yield "ERPNext's levels may break your own rules, which were checked only for the plan."
 
 
 def _erpnext_levels(chain: Chain, points: dict[str, _Point], schedule: Schedule | None) -> dict[str, int]:
@@ -260,6 +302,14 @@ def _first_period(schedule: Schedule) -> tuple[str, str | None]:
     return schedule.dates[0], str(date.fromisoformat(schedule.dates[1]) - timedelta(days=1))
 
 
+def _on_negative(minimums: dict[str, int]) -> list[str]:
+    """The note on the minimums that a file has, by stage."""
+    owing = [name for name, minimum in minimums.items() if minimum < 0]
+    if not owing:
+        return []
+    return [f"The reorder point is negative at {listing(owing)}. If the ERP refuses that, 0 holds more."]
+
+
 def _notes_for_any(
     result: Result, points: list[_Point], today: OtherPlan | None, erp: str | None
 ) -> Iterator[str]:
@@ -267,13 +317,13 @@ def _notes_for_any(
         first, last = _first_period(result.schedule)
         yield f"These are the levels of the first period, from {first} to {last or 'the end'}."
     if result.targets_met is False:
-        yield "This plan does NOT meet all its targets."
-    zero = -1 if erp in (erps.ODOO, erps.ODOO_18) else 0
-    owing = [point.name for point in points if point.reorder_point < zero]
-    if owing:
-        yield f"The reorder point is negative at {listing(owing)}. If the ERP refuses that, 0 holds more."
+        yield _Caution("This plan does NOT meet all its targets.")
+    if result.what_if:
+        yield _Caution("These levels answer a what-if, and not the network as its file has it.")
     reviewed = [point.name for point in points if point.stage.review_period]
-    if reviewed:
+    if reviewed and erp == erps.ERPNEXT:
+        yield f"The plan orders only at its reviews at {listing(reviewed)}. ERPNext orders on any day."
+    elif reviewed:
         yield f"The plan orders only at its reviews at {listing(reviewed)}. Set those in the ERP."
     if today and today.delisted:
         yield f"It has no row for {listing(today.delisted)}, which only today's plan has."
