@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ssplace.errors import MOST_HINTS, BadValue, Fault, FaultKind, InputError, kind_of, listing, suggestion
 from ssplace.network import numbers
 from ssplace.network.model import Network
+from ssplace.network.names import item_and_location
 from ssplace.network.policies import Policy, Terms, matched, policies_of
 from ssplace.network.records import Stage
 
@@ -151,9 +152,15 @@ def _on_the_range(new: list[str], delisted: list[str]) -> list[str]:
             f"new, as today's plan lacks them; they have the new levels in both plans: {listing(new)}"
         )
     if delisted:
-        hint = suggestion(delisted[0], new) if len(delisted) == 1 else ""
+        hint = _as_misspelt(delisted[0], new) if len(delisted) == 1 else ""
         warnings.append(f"delisted, as only today's plan has them, and left out: {listing(delisted)}{hint}")
     return warnings
+
+
+def _as_misspelt(name: str, new: list[str]) -> str:
+    """The hint at a new stage of a like item. Two names at one location are alike in that alone."""
+    item, _ = item_and_location(name)
+    return suggestion(name, [stage for stage in new if suggestion(item, [item_and_location(stage)[0]])])
 
 
 def _ordering(policy: Policy, stage: Stage, role: Role) -> tuple[Ordering, _Mismatch | None]:

@@ -149,7 +149,8 @@ class _StockPoints:
 
     def find(self, item: str, location: str | None) -> str | None:
         """Where either side names no location, an item that the network has just once is enough."""
-        for spelling in item_spellings(item):
+        for written in item_spellings(item):
+            spelling = self.distinct_items.meant(written) or written
             if location is None:
                 position = self.items.named(spelling)
             else:

@@ -12,7 +12,7 @@ import pytest
 from helpers import one_stage
 
 import ssplace
-from ssplace import InputError, Link, Network, Stage
+from ssplace import InputError, Limit, Link, Network, Stage
 from ssplace.network.plans import Role, stated_plan
 from ssplace.result import Schedule
 
@@ -168,6 +168,48 @@ def test_erpnext_gets_each_item_once_and_its_own_file_back(tmp_path):
     with pytest.warns(ssplace.InputWarning, match="ERPNext looks once a day"):
         again = ssplace.evaluate(LAMPS, ssplace.load_plan(path)).base_stock
     assert again == pytest.approx(LEVELS, abs=1)
+
+
+def test_erpnexts_levels_do_not_read_back_below_the_plan(tmp_path):
+    shops = [
+        Stage(f"A @ {k}", holding_cost=1, demand_rate=26, demand_sd=7, order_quantity=lot, service_level=0.95)
+        for k, lot in enumerate((1, 79))
+    ]
+    depot = Stage("A @ Depot", holding_cost=1, supply_time=8, order_quantity=374)
+    network = Network([depot, *shops], [Link(depot.name, shop.name, transit_time=2) for shop in shops])
+    plan = {"A @ Depot": 704, "A @ 0": 102, "A @ 1": 151}
+    ssplace.save(ssplace.evaluate(network, plan), path := tmp_path / "m.csv", erp="erpnext")
+    again = ssplace.evaluate(network, ssplace.load_plan(path)).base_stock
+    assert all(level <= again[name] <= 1.04 * level for name, level in plan.items()), again
+
+
+def test_erpnexts_levels_say_what_they_pass(tmp_path):
+    limits = [Limit("units", 115, name="shelf"), Limit("units", 999), Limit("holding_cost", 999, name="rent")]
+    network = one_stage(demand_rate=20, supply_time=5, max_stock=115).with_limits(*limits)
+    with pytest.warns(ssplace.InputWarning) as caught:
+        ssplace.save(ssplace.evaluate(network, {"A": 115}), path := tmp_path / "m.csv", erp="erpnext")
+    highest = int(rows_in(path)[0][f"Re-order Level{TABLE}"]) + 1
+    stage, shelf, rent = (str(warning.message) for warning in caught)
+    assert "pass max_stock at 'A'" in stage
+    assert f"pass the limit 'shelf': they use {highest} of 115" in shelf
+    assert "may pass the limit 'rent'" in rent
+
+
+def test_the_file_of_a_what_if_says_so_and_has_its_labels(tmp_path):
+    result = ssplace.evaluate(LAMPS, LEVELS, set=["ARM:description=Long arm", "ARM:location=12"])
+    with pytest.warns(ssplace.InputWarning, match="what-if"):
+        ssplace.save(result, path := tmp_path / "m.csv", min_max=True)
+    assert list(rows_in(path)[0].values())[:3] == ["ARM", "12", "Long arm"]
+
+
+def test_a_code_that_lost_its_zeros_is_found_at_its_location():
+    stage = one_stage(supply_time=1).stages[0]
+    network = Network([replace(stage, name=name) for name in ("007 @ York", "007 @ Leeds", "Mug @ Leeds")])
+    points = {"7 @ York": 1, "7 @ Leeds": 2, "Tea @ Leeds": 3}
+    read = stated_plan(network, {"reorder_point": points}, Role.TODAY)
+    assert (read.new, read.delisted) == (["Mug @ Leeds"], ["Tea @ Leeds"])
+    assert read.orderings["007 @ Leeds"].reorder_point == 2
+    assert "did you mean" not in "".join(read.warnings)
 
 
 def test_a_schedule_says_which_period_is_written(tmp_path):

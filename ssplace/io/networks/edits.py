@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ssplace.errors import Fault, InputError, suggestion
 from ssplace.io.networks.conversion import period_factor, period_named
 from ssplace.io.networks.draft import without_dust
-from ssplace.io.networks.vocabulary import COSTS, LAYOUTS, column_kinds
+from ssplace.io.networks.vocabulary import COSTS, LABELS, LAYOUTS, column_kinds
 from ssplace.io.tables import cells
 from ssplace.io.tables.units import DAYS, Stated, Unit
 from ssplace.io.tables.values import NumberColumn
@@ -123,7 +123,7 @@ class _EditReader:
         cell = cells.stripped(cell)
         if not cell:
             return None
-        if LAYOUTS[section].kinds[key] == "text":
+        if key in LABELS or LAYOUTS[section].kinds[key] == "text":
             return cell
         if cells.is_mark(cell):
             return None
