@@ -18,8 +18,9 @@ from ssplace.jobs.batches.sources import table_of
 from ssplace.network.model import Network
 from ssplace.reporting import min_max, saving
 from ssplace.reporting.brief import briefly
+from ssplace.reporting.diffs.record import Difference
 from ssplace.reporting.pages import report_html
-from ssplace.reporting.sheets import View
+from ssplace.reporting.sheets import View, filled
 from ssplace.reporting.views import Viewable, view_of
 from ssplace.result import FORMAT, Result
 from ssplace.running.workers import available_cores, dask_executor
@@ -115,6 +116,9 @@ def _as_asked(subject: Viewable, options: Namespace) -> View:
     view = view_of(subject)
     if isinstance(subject, Result) and not options.details:
         return briefly(view, subject)
+    if isinstance(subject, Difference):
+        # Only a CSV file needs the headings of an empty table.
+        return replace(view, sheets=filled(view.sheets))
     return view
 
 

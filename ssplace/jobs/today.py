@@ -42,7 +42,13 @@ def beside(answer: Answer, today: StatedPlan) -> OtherPlan:
     problem = answer.problem
     levels = plan.candidate.levels if plan else np.zeros(len(problem.chain))
     old = in_lots(problem, orderings_of(problem.chain, levels) | today.orderings)
-    if old.problem is problem:
+    if plan and plan.simulated and old.problem is problem and np.array_equal(levels, old.levels):
+        # One plan must not show two costs.
+        measured = plan.simulated.measurement
+        figures = PlanFigures.sampled(plan.simulated.simulator, measured.first, 0)
+        ours = figures._replace(problem=problem, fill_rate=measured.stages.fill_rate)
+        theirs = ours
+    elif old.problem is problem:
         ours, theirs = sampled(problem, levels if plan else old.levels, old.levels)
     else:
         (theirs,) = sampled(old.problem, old.levels)

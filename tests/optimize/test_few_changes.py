@@ -71,6 +71,7 @@ def test_another_seed_moves_nothing_and_a_slight_change_little():
     again = ssplace.solve(network, seed=1, plan=today, keep_within=0.02)
     assert (again.base_stock, again.targets_met) == (today.base_stock, True)
     assert again.kept.changed_by_best > 0
+    assert again.baselines["current"].cost == pytest.approx(again.simulation.cost, rel=1e-12)
 
     changed = network.with_stage("End", demand_rate=1.03 * network.stage("End").demand_rate)
     result = ssplace.solve(changed, seed=2, plan=today, keep_within=0.02)

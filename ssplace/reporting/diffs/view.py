@@ -12,6 +12,8 @@ _SHOWN_ROWS = 25
 # A customer's fill rate is listed if it changed by this much, which is more than a verdict's tolerance.
 _NOTABLE_FILL = 0.005
 
+_ON_LEVELS = "A level is a base stock: the reorder point and one lot."
+
 _TOTALS: dict[str, tuple[str, Callable[[float], str]]] = {
     "cost": ("Cost", amount),
     "ordering_cost": ("Of that, ordering", amount),
@@ -99,7 +101,7 @@ def _moves(difference: Difference) -> Sheet:
         if not shows_lots:
             values.update(old_order_quantity=None, new_order_quantity=None)
         rows.append([values[column.key] for column in columns])
-    return Sheet("moves", "Levels that moved", columns, rows, most=_SHOWN_ROWS)
+    return Sheet("moves", "Levels that moved", columns, rows, caption=_ON_LEVELS, most=_SHOWN_ROWS)
 
 
 def _lot_moved(move: LevelMove) -> bool:
