@@ -20,6 +20,8 @@ from ssplace.optimize.answer import Answer
 from ssplace.optimize.lots.solve import solve_with_lots
 from ssplace.optimize.route import Route, choose_route
 from ssplace.optimize.schedule.solve import solve_schedule
+from ssplace.optimize.schedule.steady import at_mean_rates
+from ssplace.optimize.schedule.tuning import SCHEDULE_TUNING
 from ssplace.optimize.solve import solve_problem
 from ssplace.problem.options import DEFAULTS, Options
 from ssplace.problem.planned import as_it_is, orderings_of
@@ -45,6 +47,7 @@ _REFUSED_ARGUMENTS = {
 }
 # `solve` never draws these laps, so that even its own seed gives an independent check of its schedule.
 _INDEPENDENT_LAPS = 99
+_TODAY_NOT_RUN = "Today's plan is not shown, as no schedule was run to set it beside."
 
 
 def given_forecast(network: Network, forecast: ForecastSource | None) -> Network:
@@ -79,10 +82,13 @@ def solved_by_period(
 
     with context.deadline.catching_interrupts():
         answer = solve_schedule(problem, outlook_of(problem.chain), solve_steady, options, context)
-        current = {}
-        if today and answer.evaluation:
-            current["current"] = _beside(answer.evaluation, today, options, context)
-        return replace(schedule_report(answer, network, context), baselines=current)
+        if today is None:
+            return schedule_report(answer, network, context)
+        if answer.evaluation is None:
+            result = schedule_report(answer, network, context)
+            return replace(result, notes=[*result.notes, _TODAY_NOT_RUN])
+        current = _beside(answer.evaluation, today, options, context)
+        return replace(schedule_report(answer, network, context), baselines={"current": current})
 
 
 def _beside(new: ScheduleEvaluation, today: StatedPlan, options: Options, context: Context) -> OtherPlan:
@@ -135,11 +141,14 @@ def simulated_by_period(
     problem = arguments.warned(problem, forecast_doubts(problem.chain.network))
     plan, schedule = arguments.without_schedule(plan)
     problem, stated = arguments.stated(problem, plan, Role.JUDGED)
+    network = problem.chain.network
+    forecast = network.forecast
+    assert forecast
+    # Lead times set how finely demand is drawn, so they must not come from rates that the forecast replaces.
+    problem = at_mean_rates(problem, outlook_of(problem.chain), SCHEDULE_TUNING)
     problem, first, _ = as_it_is(problem, stated.orderings)
     chain = problem.chain
-    forecast = chain.network.forecast
-    assert forecast
-    outlook = outlook_of(chain)
+    outlook = outlook_of(chain, forecast)
     levels = np.tile(first, (len(outlook), 1))
     if schedule:
         period = np.searchsorted(schedule.days, forecast.edges[:-1], side="right") - 1
@@ -150,7 +159,7 @@ def simulated_by_period(
         raise InputError(refusal)
     key = (seed, _INDEPENDENT_LAPS)
     tried = trial.check(levels, key, context, replications)
-    result = tried_result(evaluated(trial, levels, tried, key, context), chain.network, seed)
+    result = tried_result(evaluated(trial, levels, tried, key, context), network, seed)
     return replace(result, seconds=context.stopwatch.by_name())
 
 

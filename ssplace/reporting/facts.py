@@ -116,6 +116,8 @@ def _verdict(result: Result) -> Facts:
     simulation = result.simulation
     if simulation and (simulation.verdict or simulation.groups_verdict):
         yield "Service targets", _targets(result, simulation)
+    elif result.schedule and result.program and not simulation:
+        yield "Service targets", Alarm("NOT verified")
     broken = sum(not rule.met for rule in result.rules)
     if broken:
         yield "Rules", Alarm(f"NOT met: {broken} of {len(result.rules)}")

@@ -30,12 +30,13 @@ _HEADINGS = {
 
 def with_schedule(view: View, result: Result, schedule: Schedule) -> View:
     """The plan's own table is then for the first period."""
+    others = "means over the whole forecast" if result.simulation else "those of the steady plan"
     sheets = []
     for sheet in view.sheets:
         if sheet.name != "plan":
             sheets.append(sheet)
             continue
-        caption = f"{sheet.caption} The other figures are means over the whole forecast."
+        caption = f"{sheet.caption} The other figures are {others}."
         sheets.append(replace(sheet, title=f"Plan from {schedule.dates[0]}", caption=caption))
         sheets += [_periods(schedule), schedule_sheet(schedule, _lots(result))]
 

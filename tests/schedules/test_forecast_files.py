@@ -9,6 +9,7 @@ from seasons import by_week, plan_of, shops
 
 import ssplace
 from ssplace.jobs.schedules import given_forecast
+from ssplace.network.model import Outline
 from ssplace.network.periods import Forecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
@@ -50,6 +51,7 @@ def test_every_layout_gives_the_same_forecast(tmp_path, text):
             ("2027-01-04", "2027-02-01", "2027-03-01", "2027-04-05"),
             "2027-05-09",
         ),
+        ("2027-01-01,2027-03-01", ("2027-01-01", "2027-03-01"), "2027-04-30"),
         ("2027-03-31,2027-06-30", ("2027-01-01", "2027-04-01"), "2027-06-30"),
         ("2027-01-15,2027-02-15,2027-03-15", ("2027-01-15", "2027-02-15", "2027-03-15"), "2027-04-14"),
         (
@@ -74,12 +76,35 @@ def test_periods_follow_the_dates(tmp_path, days, dates, until):
         ("stage,date,quantity / S0,2027-01,1 / S0,2027-01,2", "several lines for one stage and period"),
         ("stage,date,quantity / S0,2027-01-04,1", "only one date"),
         ("stage,date,quantity / S0,2027-01,1 / S0,2027-03,1", "no line for the month from 2027-02-01"),
+        (
+            "date,S0 / 2027-01-01,1 / 2027-03-01,1 / 2027-04-01,1 / 2027-06-01,1",
+            "no line for the month from 2027-02-01",
+        ),
         ("stage,2027-01,2027-02 / S0,1,2 / Sl,3,4", "has no forecast for 'S1'"),
     ],
 )
 def test_a_forecast_in_doubt_is_refused(tmp_path, text, cause):
     with pytest.raises(ssplace.InputError, match=cause):
         read(tmp_path, text)
+
+
+def test_one_period_may_run_across(tmp_path):
+    forecast = read(tmp_path, "stage,2027-02 / S0,10 / S1,7").forecast
+    assert forecast == Forecast(("2027-02-01",), "2027-02-28", {"S0": (10,), "S1": (7,)})
+
+
+def test_a_network_with_no_demand_of_its_own():
+    keys = {"holding_cost": 1, "service_level": 0.9}
+    stages = [ssplace.Stage("W", **keys), *(ssplace.Stage(name, **keys, forecast_cv=0.2) for name in "AB")]
+    outline = Outline(stages, [ssplace.Link("W", name) for name in "AB"], time_unit="day")
+
+    def given(names, totals):
+        return given_forecast(outline, {"stage": list(names), "2027-02": totals})
+
+    assert [stage.demand_rate for stage in given("AB", [56, 0]).stages] == [0, 2, 0]
+    assert any("'W' are taken as outside demand" in text for text in given("WAB", [3, 2, 1]).warnings)
+    with pytest.raises(ssplace.InputError, match="has no forecast for 'B', but one for 'X'"):
+        given("AX", [56, 28])
 
 
 @pytest.mark.parametrize("name", ["n.toml", "n.json", "n.xlsx", "folder"])

@@ -35,6 +35,18 @@ def test_rising_levels_give_the_poisson_closed_form():
         assert found.schedule.fill_rate["A"][week] == pytest.approx(exact, abs=0.015)
 
 
+def test_the_rate_that_a_forecast_replaces_changes_nothing():
+    forecast = by_week({"S0": [30, 30], "S1": [30, 30]})
+    plan = plan_of(forecast, W=[500, 600], S0=[100, 100], S1=[100, 100])
+    true, stale = (
+        ssplace.simulate(shops(demand_rate=rate), plan, forecast=forecast, replications=20)
+        for rate in (30, 3000)
+    )
+    assert stale.schedule == true.schedule
+    assert stale.stages["S0"].why.demand == pytest.approx(true.stages["S0"].why.demand)
+    assert stale.stages["W"].lead_time == pytest.approx(7)
+
+
 def test_a_warehouse_whose_levels_rise_and_fall_matches_a_plain_simulation():
     rates = np.array([1, 1, 1, 4, 4, 1, 1, 2])
     levels = {"W": [16, 34, 55, 40, 14, 10, 30, 25], "S0": [6, 6, 14, 18, 12, 6, 8, 9]}

@@ -11,6 +11,7 @@ import ssplace
 from ssplace.io.records.forecasts import outlook_of
 from ssplace.optimize.schedule.quick import quick_levels
 from ssplace.problem.building import build_problem
+from ssplace.simulation.forward.tuning import LAP_TUNING
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
 
@@ -103,6 +104,21 @@ def test_a_limit_holds_in_every_period():
         assert result.limits[0].used == units.max() <= int(share * most)
     assert not result.targets_met
     assert [conflict.name for conflict in result.conflicts] == ["max_units"]
+
+
+@pytest.mark.slow
+def test_a_forecast_too_large_to_replay_claims_no_service(monkeypatch, tmp_path):
+    monkeypatch.setitem(vars(LAP_TUNING), "most_events", 1000)
+    result = ssplace.solve(shops(), forecast=SEASON, plan={"W": 25, "S0": 10, "S1": 10})
+    assert (result.targets_met, result.simulation, result.schedule.fill_rate) == (None, None, {})
+    assert (result.stages["S0"].fill_rate, result.stages["S0"].off_the_shelf) == (None, None)
+    assert "NOT verified" in str(result)
+    assert "Today's plan is not shown" in str(result)
+    for name in ("plan.json", "plan.xlsx"):
+        ssplace.save(result, tmp_path / name)
+        assert ssplace.load_plan(tmp_path / name) == result.base_stock
+    with pytest.raises(ssplace.InputError, match="too many to repeat"):
+        ssplace.simulate(shops(), result)
 
 
 @pytest.mark.slow

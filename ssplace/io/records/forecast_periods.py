@@ -27,10 +27,7 @@ def edges_of(source: str, days: np.ndarray, named_period: str | None) -> np.ndar
         raise InputError(f"{cause}; add the next period", source)
     period = named_period or _calendar_period(days)
     if period is None:
-        gaps = np.diff(days)
-        if len(set(gaps.tolist())) > 1:
-            warn(source, "its periods are uneven; each lasts until the next, and the last as the one before")
-        return np.append(days, days[-1] + gaps[-1])
+        return _edges_between(source, days)
 
     if period in _MONTHS_IN and _are_month_ends(days):
         # pandas dates a month by its last day.
@@ -49,6 +46,18 @@ def edges_of(source: str, days: np.ndarray, named_period: str | None) -> np.ndar
     return np.array(edges)
 
 
+def _edges_between(source: str, days: np.ndarray) -> np.ndarray:
+    """Each period lasts until the next day, and the last as long as the one before it."""
+    gaps = np.diff(days)
+    before, last = (date.fromordinal(day) for day in days[-2:].tolist())
+    end = days[-1] + gaps[-1]
+    if before.day == last.day and (gaps % _DAYS_IN["week"]).any():
+        end = _after(days[-1], "month", 12 * (last.year - before.year) + last.month - before.month)
+    if len(set(gaps.tolist())) > 1 or end != days[-1] + gaps[-1]:
+        warn(source, "its periods are uneven; each lasts until the next, and the last as the one before")
+    return np.append(days, end)
+
+
 def _calendar_period(days: np.ndarray) -> str | None:
     """None where the periods are of another length, such as four weeks, or grow longer further out."""
     stamps = [date.fromordinal(day) for day in days.tolist()]
@@ -61,9 +70,12 @@ def _calendar_period(days: np.ndarray) -> str | None:
     shortest = steps.min()
     is_longer = steps > shortest
     grows = is_longer.sum() > 1 and (np.diff(is_longer.astype(int)) >= 0).all()
-    if grows or (steps % shortest).any() or (~is_longer).mean() < _LEAST_ADJACENT:
+    if grows or (steps % shortest).any():
         return None
-    return next((period for period, length in lengths.items() if length == shortest), None)
+    period = next((period for period, length in lengths.items() if length == shortest), None)
+    if period == "day" and (~is_longer).mean() < _LEAST_ADJACENT:
+        return None
+    return period
 
 
 def _are_month_ends(days: np.ndarray) -> bool:

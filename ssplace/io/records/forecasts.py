@@ -37,7 +37,8 @@ def read_forecast(source: Source, inputs: Inputs) -> Forecast:
     """
 
     def read_otherwise(candidate: TriedHeader) -> Lines | None:
-        return _of_one_model(candidate) or pivots.melted(candidate, inputs.stages, inputs.unit)
+        lines = _of_one_model(candidate)
+        return lines or pivots.melted(candidate, inputs.stages, inputs.unit, least_dates=1)
 
     lines = find_lines(source, "forecast", inputs.guide, ("date", "quantity"), read_otherwise)
     records = records_of(lines, (), "date")
@@ -116,7 +117,12 @@ def _check_names(records: RecordLines, stage: np.ndarray, is_unplaced: np.ndarra
     names = [cells.text_of(lines.names.values[code]) for code in np.unique(lines.names.codes[is_unplaced])]
     strangers = [name for name in names if name and not says_total(name)]
     named = set(np.unique(stage).tolist())
-    lacking = [own.name for k, own in enumerate(inputs.outline.stages) if own.demand_rate and k not in named]
+    stages = inputs.outline.stages
+    customers = {own.name for own in stages if own.demand_rate}
+    if not customers:
+        # The network leaves its demand to the forecast, so only the links show who they are.
+        customers = {own.name for own in stages} - {link.source for link in inputs.outline.links}
+    lacking = [own.name for k, own in enumerate(stages) if own.name in customers and k not in named]
     if strangers and lacking and not inputs.is_subset:
         raise InputError(
             f"has no forecast for {listing(lacking)}, but one for {listing(strangers)}, which the network "
@@ -170,7 +176,22 @@ def network_with_forecast(
             return with_forecast(outline, parse_forecast(source))
         except ValueError as error:
             raise InputError(str(error), "forecast") from None
-    return with_forecast(outline, read_forecast(source, Inputs(outline, guide, Span(), True, is_subset)))
+    forecast = read_forecast(source, Inputs(outline, guide, Span(), True, is_subset))
+    _warn_of_suppliers(outline, forecast)
+    return with_forecast(outline, forecast)
+
+
+def _warn_of_suppliers(outline: Network, forecast: Forecast) -> None:
+    """A planner's row for a warehouse is often the sum of its shops' rows."""
+    suppliers = {link.source for link in outline.links}
+    unstated = [stage.name for stage in outline.stages if stage.name in suppliers and not stage.demand_rate]
+    selling = [name for name in unstated if any(forecast.demand.get(name, ()))]
+    if selling:
+        cause = (
+            f"the totals of {listing(selling)} are taken as outside demand, on top of what other stages "
+            "order there; take them out if they are those orders"
+        )
+        warn("forecast", cause, CaveatKind.DOUBT)
 
 
 def forecast_doubts(network: Network) -> list[str]:
@@ -179,7 +200,7 @@ def forecast_doubts(network: Network) -> list[str]:
     assert forecast
     doubts = []
     if not network.time_unit:
-        doubts.append("the network has no time_unit, so its times and rates are taken to be in days")
+        doubts.append("the network: has no time_unit, so its times and rates are taken to be in days")
     selling = [stage for stage in network.stages if stage.demand_rate]
     steady = [stage.name for stage in selling if stage.name not in forecast.demand]
     if steady:
@@ -200,6 +221,9 @@ def with_forecast(outline: Network, forecast: Forecast) -> Network:
     stages = []
     for stage in outline.stages:
         rate = stage.demand_rate or sum(forecast.demand.get(stage.name, ())) / span
+        if not rate and stage.name in forecast.demand:
+            # It sells nothing this time, and a network refuses a deviation or an error with no demand.
+            stage = replace(stage, demand_sd=None, forecast_cv=None, forecast_group=None)
         stages.append(replace(stage, demand_rate=rate))
     # An outline becomes a network, which must be whole.
     values: dict[str, Any] = {**vars(outline), "stages": stages, "forecast": forecast}

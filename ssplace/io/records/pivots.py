@@ -31,14 +31,14 @@ _LINE_KEYS = ("quantity", "stock_quantity", "reference", "stockout", "in_stock",
 _ROUNDING = 1e-3
 
 
-def melted(candidate: TriedHeader, stages: Stages, unit: float) -> Lines | None:
-    """One line for each cell, if dates or stages run across. `unit` is the days in a unit of time."""
+def melted(candidate: TriedHeader, stages: Stages, unit: float, least_dates: int = 2) -> Lines | None:
+    """One line for each cell, if stages or `least_dates` dates run across. A time unit has `unit` days."""
     head = candidate.head
     row = candidate.cells
     free = {column: row[column] for column in head.unread if column < len(row) and row[column] is not None}
     has_date = "date" in head.index
     if candidate.has_stage and not has_date:
-        across = _dated(free) or _counted(free, unit, head.grid.source)
+        across = _dated(free, least_dates) or _counted(free, unit, head.grid.source)
         return _lines(candidate, "date", across) if across else None
     names_a_stage = any(stages.named(cells.text_of(cell)) is not None for cell in free.values())
     if has_date and not candidate.has_stage and names_a_stage:
@@ -52,9 +52,9 @@ def _filtered(candidate: TriedHeader) -> set[int]:
     return set(candidate.guide.applied(candidate.long.top, candidate.table, candidate.head.schema).filters)
 
 
-def _dated(free: dict[int, Any]) -> dict[int, Any]:
+def _dated(free: dict[int, Any], least: int) -> dict[int, Any]:
     found = [column for column, cell in free.items() if dates.readings(cell)]
-    if len(found) < 2:
+    if len(found) < least:
         return {}
     # One bad date among the others must not pass for an extra column.
     between = range(found[0], found[-1] + 1)

@@ -72,7 +72,8 @@ def solve_schedule(
 
     trial = ForecastTrial(problem, outlook, lead_times(problem, middle.levels), options.threads)
     if refusal := trial.refusal():
-        note = Note(NoteKind.STOPPED, f"The schedule was not verified: {refusal}.")
+        text = f"The schedule was not verified: {refusal}. Stock and costs are those of the steady plan."
+        note = Note(NoteKind.STOPPED, text)
         return ScheduleAnswer(steady, outlook, scheduler.levels(), free, notes=(note,))
     key = (int(options.seed), _SOLVE)
     if options.refine:

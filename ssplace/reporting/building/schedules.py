@@ -44,7 +44,10 @@ def schedule_report(answer: ScheduleAnswer, network: Network, context: Context) 
     if answer.evaluation:
         result = tried_result(answer.evaluation, network, int(answer.steady.route.options.seed))
     else:
-        result = _dated_result(problem, answer.outlook, answer.levels, answer.steady.plan.estimate, network)
+        # The steady plan's fill rates say nothing of the schedule's.
+        unknown = np.full(len(problem.chain), np.nan)
+        means = replace(answer.steady.plan.estimate, fill_rate=unknown, off_the_shelf=unknown)
+        result = _dated_result(problem, answer.outlook, answer.levels, means, network)
     notes = [note.text for note in answer.steady.notes if note.kind in _KEPT_NOTES]
     notes += [*result.notes, *(note.text for note in answer.notes)]
     conflicts = []
@@ -84,8 +87,15 @@ def tried_result(evaluation: ScheduleEvaluation, network: Network, seed: int) ->
         lowest_fill_rate={name: lowest[k] for name, k in order.items() if k in lowest},
         cost=_listed(evaluation.costs),
     )
+    # Stock on order over the rate is a lead time only where as much is ordered as is sold.
+    lead = chain.by_name(trial.lead.mean - chain.review / 2)
+    stages = dict(result.stages)
+    for name, stage in result.stages.items():
+        if stage.lead_time is not None:
+            stages[name] = replace(stage, lead_time=lead[name])
     return replace(
         result,
+        stages=stages,
         schedule=schedule,
         simulation=simulation_by_period(evaluation, seed),
         targets_met=evaluation.all_passed,
