@@ -199,8 +199,10 @@ def forecast_doubts(network: Network) -> list[str]:
     forecast = network.forecast
     assert forecast
     doubts = []
-    if not network.time_unit:
-        doubts.append("the network: has no time_unit, so its times and rates are taken to be in days")
+    in_days = "the network: has no time_unit, so its times and rates are taken to be in days"
+    # Reading a forecast's file has said so already.
+    if not network.time_unit and in_days not in network.warnings:
+        doubts.append(in_days)
     selling = [stage for stage in network.stages if stage.demand_rate]
     steady = [stage.name for stage in selling if stage.name not in forecast.demand]
     if steady:
