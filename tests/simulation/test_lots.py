@@ -402,3 +402,15 @@ def test_a_long_wait_for_a_slow_lot_does_not_draw_busy_demand_that_far():
     waited = simulator.delays(plan[None], 5000, (0,), Context()).tallies.delay / 5000
     assert waited.max() == pytest.approx(39 / 2 / 1e-4, rel=0.03)
     assert simulator.runner.room == room
+
+
+def test_an_old_order_is_not_lost_at_a_supplier_with_a_reorder_point_below_0():
+    stages = [
+        Stage("A", holding_cost=1, processing_time=2, order_quantity=30),
+        Stage("B", holding_cost=1, processing_time=2, order_quantity=3),
+        Stage("C", holding_cost=1, processing_time=2, demand_rate=5, service_level=0.9),
+    ]
+    network = Network(stages, [Link("A", "B"), Link("B", "C")])
+    result = ssplace.simulate(network, {"A": 3, "B": 75, "C": 15}, replications=10_000)
+    # B is never short, so C covers its own time alone.
+    assert result.stages["C"].fill_rate == pytest.approx(stats.poisson(10).cdf(14), abs=0.01)

@@ -142,8 +142,9 @@ def _find_order(
         return 0.0
 
     asked = _demanded_at(records, past, stage, position, work.cell[at(i)], stream.bunched == 1, limit)
-    if asked == -np.inf:
-        return -np.inf
+    # With a reorder point below 0, the filler may be among what was drawn though the demand is too old to be.
+    if abs(asked) == np.inf:
+        return asked
     too_old = asked + past.lead[visit.stage] + stage.review * past.beat
     if filler > stage.scale * units_within(past, stream, too_old):
         return np.inf
