@@ -82,7 +82,8 @@ def of_stages(problem: Problem, names: Collection[str]) -> Problem:
     stages = [stage for stage in chain.network.stages if stage.name in names]
     links = [link for link in chain.network.links if link.source in names and link.target in names]
     lots = {name: lot for name, lot in chain.plan(chain.lot).items() if name in names}
-    return with_lots(build_problem(replace(chain.network, stages=stages, links=links)), lots)
+    network = replace(chain.network, stages=stages, links=links, forecast=None)
+    return with_lots(build_problem(network), lots)
 
 
 def places(chain: Chain, within: Chain) -> np.ndarray:
