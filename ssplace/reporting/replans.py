@@ -31,7 +31,8 @@ _STYLES = {
 }
 CHART_CAPTION = (
     "By period: demand in grey, its forecast dashed, the level in orange, and the mean stock on hand in "
-    "blue. The stages with the most late units come first."
+    "blue. A month may end with a short period, and so a low bar. The stages with the most late units come "
+    "first."
 )
 
 

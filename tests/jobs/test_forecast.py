@@ -10,6 +10,7 @@ from scipy import stats
 import ssplace
 from ssplace.cli import main
 from ssplace.io.records.forecasts import outlook_of
+from ssplace.jobs.forecasting import forecast_findings
 from ssplace.optimize.schedule.quick import quick_levels
 from ssplace.problem.building import build_problem
 
@@ -208,3 +209,26 @@ def test_one_stages_surge_does_not_raise_the_others_levels():
         return np.mean([levels[name] for name in NAMES[1:]])
 
     assert others_level(1500) < 1.08 * others_level(0)
+
+
+def behind_a_depot(*names):
+    network = shop(*names)
+    network["stages"].append({"name": "Depot", "holding_cost": 0.5, "supply_time": 25})
+    return network | {"links": [{"from": "Depot", "to": name, "transit_time": 3} for name in names]}
+
+
+@pytest.mark.slow
+def test_weekly_orders_are_no_error_in_the_rate_for_a_supplier():
+    # The rate wanders by a fifth from month to month. Over three days, demand has a cv above 1.
+    weeks = rng().poisson(np.repeat(rng(1).gamma(25, 4, 10), 4))
+    network = ssplace.forecast(behind_a_depot("A"), daily(A=np.kron(weeks, [1, 0, 0, 0, 0, 0, 0])))
+    stage = network.stages[0]
+    assert stage.forecast_cv < 0.25
+    assert stage.demand_sd > stage.demand_rate
+
+
+@pytest.mark.slow
+def test_a_peak_that_was_missed_before_the_season_was_chosen_does_not_raise_linked_levels():
+    summer = 1 + 4 * (abs(np.arange(2 * YEAR + 30) % YEAR - 190) < 40)
+    sales = daily(**{name: rng(k).poisson(4 * summer) for k, name in enumerate(NAMES[:4])})
+    assert forecast_findings(behind_a_depot(*NAMES[:4]), sales).factor < 1.1

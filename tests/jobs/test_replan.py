@@ -72,6 +72,26 @@ def test_neither_the_records_end_nor_a_later_item_changes_a_seasonal_level():
     assert levels(daily(A=units[:863])) == levels(daily(A=units[:877], Slow=[0] * 870 + [5] * 7))
 
 
+@pytest.mark.slow
+def test_a_stage_that_stands_alone_is_planned_beside_linked_ones():
+    units = units_of("A", "B", "C", days=MARCH + 20)
+    mixed = DEPOT | {"stages": DEPOT["stages"] + shop("C", supply_time=9)["stages"]}
+    levels = replanned(mixed, daily(**units), replications=1).schedule.base_stock
+    # Nine days bring 40 units, with a deviation of 10.
+    assert 50 <= levels["C"][0] <= 70
+    assert levels["Depot"][0] > 0
+
+
+@pytest.mark.slow
+def test_a_new_item_gets_its_lot_with_its_first_forecast():
+    network = shop("A", "New", supply_time=3, order_cost=200)
+    sales = daily(A=[4] * 460, New=[0] * 425 + [4] * 35)
+    stages = replanned(network, sales).stages
+    # The economic order quantity is 40, and backorders allow a little more.
+    assert 40 <= stages["A"].order_quantity <= 48
+    assert 40 <= stages["New"].order_quantity <= 48
+
+
 def test_a_network_that_was_fitted_on_everything_gives_no_hint():
     sales = daily(A=[5] * 450, New=[0] * 430 + [9] * 20)
     result = replanned(ssplace.fit(shop("A", "New", supply_time=3), sales), sales)

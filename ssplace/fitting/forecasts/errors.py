@@ -48,7 +48,12 @@ class ForecastErrors:
 
 
 def errors_of(
-    short: Windows, long: Windows, noise: np.ndarray, units: np.ndarray, tuning: ForecastTuning
+    short: Windows,
+    long: Windows,
+    noise: np.ndarray,
+    units: np.ndarray,
+    has_suppliers: np.ndarray,
+    tuning: ForecastTuning,
 ) -> ForecastErrors:
     """Each item's errors, of which the catalogue gives the shape and its own windows the size.
 
@@ -56,16 +61,27 @@ def errors_of(
         short, long: windows of the item's own lead time, and ones in which an error in the rate shows.
         noise: each item's variance for a unit sold, from period to period.
         units: how many it has sold, which limits how well its rate can be known.
+        has_suppliers: marks the items whose errors also size other stages, over longer times.
     """
     rate_error = _rate_error(long, noise, tuning)
-    own = _excess(short, noise, rate_error)
-    evidence = short.evidence
-    prior = tuning.prior_windows
-    usual = (evidence @ own + prior) / (evidence.sum() + prior)
-    excess = (evidence * own + prior * usual) / (evidence + prior)
-    unknown = ratio(excess * noise, units, default=tuning.usual_rate_error**2)
-    square = np.maximum(excess * rate_error**2, unknown)
-    return ForecastErrors(excess * noise, np.minimum(np.sqrt(square), tuning.largest_cv))
+
+    def sized_by(windows: Windows) -> ForecastErrors:
+        own = _excess(windows, noise, rate_error)
+        evidence = windows.evidence
+        prior = tuning.prior_windows
+        usual = (evidence @ own + prior) / (evidence.sum() + prior)
+        excess = (evidence * own + prior * usual) / (evidence + prior)
+        unknown = ratio(excess * noise, units, default=tuning.usual_rate_error**2)
+        square = np.maximum(excess * rate_error**2, unknown)
+        return ForecastErrors(excess * noise, np.minimum(np.sqrt(square), tuning.largest_cv))
+
+    errors = sized_by(short)
+    # An error that long windows do not show is one of timing, as with weekly orders. Suppliers would be
+    # overstocked if it passed for an error in the rate, so it counts as noise.
+    cv = np.where(has_suppliers, np.minimum(errors.cv, sized_by(long).cv), errors.cv)
+    weight = short.weight * short.forecast
+    typical = ratio((weight * short.forecast).sum(axis=1), weight.sum(axis=1))
+    return ForecastErrors(errors.dispersion + (errors.cv**2 - cv**2) * typical, cv)
 
 
 def _excess(windows: Windows, noise: np.ndarray, rate_error: float) -> np.ndarray:

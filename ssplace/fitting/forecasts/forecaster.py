@@ -88,7 +88,8 @@ class Forecaster:
         if self.given is not None:
             left = noise_about_given(self.sales.part(0, known), self.given[:, :known], self.tuning)
             noise = np.minimum(noise, left)
-        errors = errors_of(short, long, noise, self._sold[:, known], self.tuning)
+        has_suppliers = self.leads.longest > self.leads.own
+        errors = errors_of(short, long, noise, self._sold[:, known], has_suppliers, self.tuning)
         return Prospect(known, candidates, recipe, errors, short, min(earlier, default=known))
 
     def totals(self, known: int, recipe: Recipe, end: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """One turn of the planning cycle: a forecast, its errors and its levels, from the records before a day."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -28,6 +28,7 @@ from ssplace.optimize.replanning.calibrating import Calibration, Rehearsal, cali
 from ssplace.optimize.replanning.shapes import tail_factors
 from ssplace.optimize.replanning.sizing import Expectation, Sizer
 from ssplace.optimize.replanning.tuning import REPLAN_TUNING, ReplanTuning
+from ssplace.optimize.schedule.lone import lone_stages
 from ssplace.problem.building import build_problem, with_lots
 from ssplace.problem.options import Options
 from ssplace.problem.problem import Problem
@@ -124,8 +125,8 @@ class Planner:
         self.clock = clock_of(demand, inputs.unit)
         self.dated = dated_demand(demand, everyone, inputs.unit, demand.edges[[0, -1]])
 
-        # The lots of the first plan, which later ones keep.
-        self.lots: dict[str, int] | None = None
+        # Each stage's lot in the first plan in which demand reaches it. Later plans keep it.
+        self.lots: dict[str, int] = {}
         self._factor = 1.0
         self._beliefs: dict[int, Belief] = {}
         # By a plan's first day, its end and a factor: its lone stages' levels, as [period, item].
@@ -145,7 +146,8 @@ class Planner:
         oldest = max((each for each in self.routine if each <= start), default=0)
         oldest = max(oldest, belief.comparable_since)
         spans = list(pairwise([*(each for each in self.routine if oldest <= each < end), day]))
-        past = [self.forecasts(first, last, self.reach) for first, last in spans]
+        is_linked = ~lone_stages(problem)[self._places(problem)]
+        past = [self._past_forecasts(span, is_linked, belief.recipe) for span in spans]
         expected = [self._expectation(problem, each) for each in past]
         sizer = Sizer(problem, [*expected, self._expectation(problem, year)])
 
@@ -205,21 +207,34 @@ class Planner:
             self.names, days, len(starts), self.totals(day, days), belief.errors, belief.tails
         )
 
-    def totals(self, day: int, days: np.ndarray) -> np.ndarray:
-        """As made on `day`, for the periods between these `days`. The first may have begun already."""
+    def totals(self, day: int, days: np.ndarray, recipe: Recipe | None = None) -> np.ndarray:
+        """As made on `day`, for the periods between these `days`. The first may have begun already.
+
+        The `recipe` is by default the one that was chosen on that day.
+        """
         belief = self.belief(day)
         last = int(np.searchsorted(self.calendar, days[-1]))
         edges = self.calendar[belief.known : last + 1]
-        totals = self.forecaster.totals(belief.known, belief.recipe, last)
+        totals = self.forecaster.totals(belief.known, recipe or belief.recipe, last)
         to_come = np.diff(np.maximum(days, edges[0])) / np.diff(days)
         return calendar.totals_between(totals, edges, days) / to_come
+
+    def _past_forecasts(self, span: tuple[int, int], is_linked: np.ndarray, recipe: Recipe) -> StageForecasts:
+        """Those of an earlier plan. Linked items get today's errors, which hold only of today's `recipe`."""
+        made = self.forecasts(*span, self.reach)
+        if not is_linked.any():
+            return made
+        alike = self.totals(span[0], made.days, recipe)
+        return replace(made, totals=np.where(is_linked[:, None], alike, made.totals))
 
     def _problem(self, year: StageForecasts) -> Problem:
         with muted():
             problem = build_problem(network_with(self.inputs, year, self.sales.before(year.days[0]).has_sold))
-        if self.lots is None:
+        chain = problem.chain
+        if new := [name for name in chain.names_where(chain.rate > 0) if name not in self.lots]:
             chosen = with_best_lots(problem, Options(), Context()).chain
-            self.lots = chosen.plan(chosen.lot)
+            best = chosen.plan(chosen.lot)
+            self.lots |= {name: best[name] for name in new}
         return with_lots(problem, self.lots)
 
     def _expectation(self, problem: Problem, forecasts: StageForecasts) -> Expectation:

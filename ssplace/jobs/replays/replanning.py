@@ -122,7 +122,7 @@ def plans_of(cycle: Cycle, context: Context) -> CyclePlans:
         factors[day] = turn.calibration.factor
         context.progress.advance(1)
 
-    problem = with_lots(cycle.problem, planner.lots or {})
+    problem = with_lots(cycle.problem, planner.lots)
     names = problem.chain.names
     starts = np.concatenate([plan.starts for plan in plans])
     levels = np.vstack([np.transpose([plan.base_stock[name] for name in names]) for plan in plans])

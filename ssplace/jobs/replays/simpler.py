@@ -181,9 +181,7 @@ def _frozen_plan(planner: Planner, order_of: Chain, day: int) -> tuple[np.ndarra
     document.pop("forecast", None)
     with muted():
         fit_demand(document, known, inputs.unit, drop_stopped=False)
-    problem = with_lots(
-        build_problem(Network.from_dict(inputs.guide.completed(document))), planner.lots or {}
-    )
+    problem = with_lots(build_problem(Network.from_dict(inputs.guide.completed(document))), planner.lots)
     chain = problem.chain
     demand = chain.demand
     steady = Outlook(np.array([0.0, 1.0]), demand.rate[None])
