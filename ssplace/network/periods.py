@@ -1,14 +1,16 @@
 """Dated periods, and the forecast that gives each stage's demand in them."""
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from ssplace.errors import BadValue, FaultKind, suggestion
 from ssplace.network import numbers
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -109,15 +111,22 @@ def parse_day(key: str, given: object) -> str:
         raise BadValue(cause, kind=FaultKind.WRONG_TYPE) from None
 
 
-def _totals(name: object, given: object, dates: Sequence[str]) -> tuple[float, ...]:
-    listed = list(given) if numbers.is_list(given) else None
-    if listed is None or len(listed) != len(dates):
-        cause = f"the demand of {name!r} must be a list of {len(dates)} totals, one for each of the dates"
+def parse_by_period(
+    label: str, noun: str, given: object, dates: Sequence[str], parse: Callable[[object], T]
+) -> tuple[T, ...]:
+    """One checked value for each of the dates. A fault calls the list `label`, and its values `noun`."""
+    listed = list(given) if numbers.is_list(given) else []
+    if len(listed) != len(dates):
+        cause = f"{label} must be a list of {len(dates)} {noun}, one for each of the dates"
         raise BadValue(cause, kind=FaultKind.WRONG_TYPE)
-    totals = []
-    for day, total in zip(dates, listed, strict=True):
+    values = []
+    for day, value in zip(dates, listed, strict=True):
         try:
-            totals.append(numbers.amount(total))
+            values.append(parse(value))
         except BadValue as error:
-            raise BadValue(f"the demand of {name!r} from {day} {error}", kind=error.kind) from None
-    return tuple(totals)
+            raise BadValue(f"{label} from {day} {error}", kind=error.kind) from None
+    return tuple(values)
+
+
+def _totals(name: object, given: object, dates: Sequence[str]) -> tuple[float, ...]:
+    return parse_by_period(f"the demand of {name!r}", "totals", given, dates, numbers.amount)

@@ -9,7 +9,7 @@ from ssplace.errors import BadValue, FaultKind, InputError, listing
 from ssplace.network import numbers
 from ssplace.network.chain import Chain
 from ssplace.network.names import NameIndex
-from ssplace.network.periods import Forecast, ordinal, parse_dates, parse_day, parse_forecast
+from ssplace.network.periods import Forecast, ordinal, parse_by_period, parse_dates, parse_day, parse_forecast
 from ssplace.network.policies import AnnotatedPlan, Policy
 
 
@@ -62,17 +62,7 @@ class DatedLevels:
 
 
 def _levels(name: str, given: object, dates: Sequence[str]) -> tuple[int, ...]:
-    listed = list(given) if numbers.is_list(given) else []
-    if len(listed) != len(dates):
-        cause = f"the base_stock of {name!r} must be a list of {len(dates)} levels, one for each of the dates"
-        raise BadValue(cause, kind=FaultKind.WRONG_TYPE)
-    levels = []
-    for day, level in zip(dates, listed, strict=True):
-        try:
-            levels.append(numbers.whole(level))
-        except BadValue as error:
-            raise BadValue(f"the base_stock of {name!r} from {day} {error}", kind=error.kind) from None
-    return tuple(levels)
+    return parse_by_period(f"the base_stock of {name!r}", "levels", given, dates, numbers.whole)
 
 
 class ScheduledPlan(AnnotatedPlan):

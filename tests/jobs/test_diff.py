@@ -110,6 +110,9 @@ def test_schedules_are_compared_on_the_days_that_both_cover():
     (move,) = ssplace.diff(result(5), old).moves
     assert (move.old, move.new, move.date, move.periods) == (5, 1, "2027-01-01", 3)
 
+    judged = replace(new, schedule=replace(new.schedule, lowest_fill_rate={"North": 0.5}))
+    assert ssplace.diff(old, judged).totals["lowest_fill_rate"].new == 0.5
+
 
 @pytest.mark.parametrize("release", ["format_1", "release_0_2", "release_0_3"])
 def test_a_result_of_an_earlier_release_is_taken_for_what_it_shows(release):

@@ -60,8 +60,15 @@ def _totals(result: Result) -> dict[str, float | None]:
         "base_stock": sum(result.base_stock.values()) if result.base_stock else None,
         "investment": result.investment,
         "overall_fill_rate": measured.overall_fill_rate if measured else None,
-        "lowest_fill_rate": min(_fill_rates(result).values(), default=None),
+        "lowest_fill_rate": _lowest_fill_rate(result),
     }
+
+
+def _lowest_fill_rate(result: Result) -> float | None:
+    """A schedule's is that of its worst span, as `solve` shows it."""
+    if result.schedule and result.schedule.lowest_fill_rate:
+        return min(result.schedule.lowest_fill_rate.values())
+    return min(_fill_rates(result).values(), default=None)
 
 
 def _fill_rates(result: Result) -> dict[str, float]:
