@@ -40,6 +40,11 @@ def test_every_layout_gives_the_same_forecast(tmp_path, text):
     assert read(tmp_path, text).forecast == MONTHS
 
 
+def test_one_mistyped_line_does_not_leave_a_period_with_no_demand(tmp_path):
+    with pytest.raises(ssplace.InputError, match="'S0' from 2027-01-01, but one for 'SO'"):
+        read(tmp_path, "stage,date,forecast / SO,2027-01-01,10 / S0,2027-02-01,5 / S1,2027-01-01,7")
+
+
 @pytest.mark.parametrize(
     ("days", "dates", "until"),
     [

@@ -47,7 +47,8 @@ def read_forecast(source: Source, inputs: Inputs) -> Forecast:
     account.leave_out(is_total, "they are totals", Ground.BESIDE_THE_POINT)
     chosen = account.used
     stage = stages_of(records, inputs)
-    _check_names(records, stage[account.used], chosen & (stage < 0), inputs)
+    strangers = [] if inputs.is_subset else _names_in(records.lines, chosen & (stage < 0))
+    _check_customers(records, stage[account.used], strangers, inputs)
     instants = instants_of(
         lines, ["date"], account.used, inputs.date_order, calendar.period_lasting(inputs.unit)
     )
@@ -62,7 +63,7 @@ def read_forecast(source: Source, inputs: Inputs) -> Forecast:
     account.closed(quantity, inputs.is_subset)
     edges = edges_of(lines.source, calendar.days_of(seconds[used]), instants.period)
     period = np.searchsorted(edges * DAY, seconds[used], side="right") - 1
-    return _forecast(records, inputs.stages.names, edges, stage[used], period, quantity[used])
+    return _forecast(records, inputs.stages.names, edges, stage[used], period, quantity[used], strangers)
 
 
 def _of_one_model(candidate: TriedHeader) -> Lines | None:
@@ -111,11 +112,21 @@ def _check_lines(records: RecordLines, seconds: np.ndarray, quantity: np.ndarray
         raise InputError("has no forecast", records.lines.source)
 
 
-def _check_names(records: RecordLines, stage: np.ndarray, is_unplaced: np.ndarray, inputs: Inputs) -> None:
-    """A name that is no stage's, beside a customer with no forecast, may well be that one's."""
-    lines = records.lines
-    names = [cells.text_of(lines.names.values[code]) for code in np.unique(lines.names.codes[is_unplaced])]
-    strangers = [name for name in names if name and not says_total(name)]
+def _names_in(lines: Lines, chosen: np.ndarray) -> list[str]:
+    names = [cells.text_of(lines.names.values[code]) for code in np.unique(lines.names.codes[chosen])]
+    return [name for name in names if name and not says_total(name)]
+
+
+def _perhaps_mistyped(lacking: str, strangers: list[str], source: str) -> InputError:
+    """A name that is no stage's, beside a stage that lacks a forecast, may well be that one's."""
+    return InputError(
+        f"has no forecast for {lacking}, but one for {listing(strangers)}, which the network "
+        "lacks; if those are other stages, take them out or add --subset",
+        source,
+    )
+
+
+def _check_customers(records: RecordLines, stage: np.ndarray, strangers: list[str], inputs: Inputs) -> None:
     named = set(np.unique(stage).tolist())
     stages = inputs.outline.stages
     customers = {own.name for own in stages if own.demand_rate}
@@ -123,12 +134,8 @@ def _check_names(records: RecordLines, stage: np.ndarray, is_unplaced: np.ndarra
         # The network leaves its demand to the forecast, so only the links show who they are.
         customers = {own.name for own in stages} - {link.source for link in inputs.outline.links}
     lacking = [own.name for k, own in enumerate(stages) if own.name in customers and k not in named]
-    if strangers and lacking and not inputs.is_subset:
-        raise InputError(
-            f"has no forecast for {listing(lacking)}, but one for {listing(strangers)}, which the network "
-            "lacks; if those are other stages, take them out or add --subset",
-            lines.source,
-        )
+    if strangers and lacking:
+        raise _perhaps_mistyped(listing(lacking), strangers, records.lines.source)
 
 
 def _forecast(
@@ -138,8 +145,12 @@ def _forecast(
     stage: np.ndarray,
     period: np.ndarray,
     quantity: np.ndarray,
+    strangers: list[str],
 ) -> Forecast:
-    """The last three arguments have an entry for each line that is used."""
+    """`stage`, `period` and `quantity` have an entry for each line that is used.
+
+    `strangers` are the file's names that are no stage's, unless the user has said that they are others.
+    """
     source = records.lines.source
     named, row = np.unique(stage, return_inverse=True)
     shape = (len(named), len(edges) - 1)
@@ -159,6 +170,8 @@ def _forecast(
             source,
         )
     if (counts == 0).any():
+        if strangers:
+            raise _perhaps_mistyped(example(counts == 0), strangers, source)
         lacking = f"{(counts == 0).sum():,} in all, such as {example(counts == 0)}"
         warn(source, f"a period with no line has no demand: {lacking}", CaveatKind.DOUBT)
     demand = {names[k]: tuple(own) for k, own in zip(named.tolist(), totals.tolist(), strict=True)}
