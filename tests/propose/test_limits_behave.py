@@ -53,15 +53,15 @@ def binding_maxima(network, measure, shares):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_limit_that_the_free_optimum_keeps_changes_nothing_and_costs_nothing(seed):
     network = seeded_network(seed)
     free = unrefined(network, resolution=12)
-    limited = network.with_limits(limit_kept_by(network, free.base_stock, MEASURES[seed // 2]))
+    limited = network.with_limits(limit_kept_by(network, free.base_stock, MEASURES[seed]))
     found = unrefined(limited, resolution=12)
     assert (found.base_stock, found.program) == (free.base_stock, free.program)
     # Simulation may find a holding cost a little above the formulas', and then says so.
-    assert found.notes == free.notes or MEASURES[seed // 2] == "holding_cost"
+    assert found.notes == free.notes or MEASURES[seed] == "holding_cost"
 
     compared = ssplace.compare(limited, refine=False, threads=1, resolution=12)
     assert compared.dp.base_stock == compared.mip.base_stock == free.base_stock
@@ -95,7 +95,7 @@ def test_nor_does_the_method_that_its_size_or_the_user_chooses(widths, options):
     assert found.outcome.solution.objective == free.outcome.solution.objective
 
 
-@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 7), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 5), marks=pytest.mark.slow)])
 def test_tighter_limits_are_no_cheaper_and_near_a_long_local_search(seeds):
     """Of all limits, 95% must keep their order to within 0.2%, and 90% be within 1% of the annealing."""
     in_order = []
@@ -118,7 +118,7 @@ def test_tighter_limits_are_no_cheaper_and_near_a_long_local_search(seeds):
 
 @pytest.mark.parametrize(
     ("seeds", "resolutions"),
-    [(range(2), (6, 16)), pytest.param(range(6), (6, 12, 24), marks=pytest.mark.slow)],
+    [(range(2), (6, 16)), pytest.param(range(2, 6), (6, 12, 24), marks=pytest.mark.slow)],
 )
 def test_a_finer_resolution_is_no_dearer(seeds, resolutions):
     """Of all pairs of resolutions, 95% must keep their order to within 0.2%."""

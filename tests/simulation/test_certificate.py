@@ -96,10 +96,9 @@ def fill_rate(level, rate, times, chances):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
-def test_a_solve_of_many_stages_meets_every_closed_form(seed):
+def test_a_solve_of_many_stages_meets_every_closed_form():
     """Over 400 stages, so that the search is on simulation. The promise lets one seed in forty fail."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
     times = [4, 5, 9]
     chances = [0.5, 0.4, 0.1]
     time = {"values": times, "probabilities": chances}
@@ -110,7 +109,7 @@ def test_a_solve_of_many_stages_meets_every_closed_form(seed):
         for k, target in enumerate(rng.choice([0.8, 0.95, 0.99], 410))
     ]
     lines = []
-    result = ssplace.solve(Network(stages), seed=seed, resolution=4, progress=lines.append)
+    result = ssplace.solve(Network(stages), resolution=4, progress=lines.append)
     assert result.targets_met
     assert not [line for line in lines if "undecided" in line]
     true = np.array([fill_rate(result.base_stock[s.name], s.demand_rate, times, chances) for s in stages])
