@@ -31,13 +31,7 @@ def confirmed(
     """The final levels, and the verdict on each part under them."""
     top_up = PeriodTopUp(trial, tuning)
     levels = levels_with(top_up.extra)
-    context.progress.report("Replaying the forecast")
-    counts = []
-    for part in trial.parts:
-        events = trial.events_for(part)
-        first = trial.judged(part, part.run(levels, part.first_laps(events), (*key, _FIRST), context))
-        counts.append(part.laps_needed(first.outcome, events))
-        top_up.raise_levels(first, _first_aims(first, tuning), levels, _margins(first, counts[-1], tuning))
+    counts = _top_up_on_first_laps(trial, top_up, levels, key, tuning, context)
 
     tried: dict[int, Tried] = {}
     raised = levels_with(top_up.extra)
@@ -75,6 +69,25 @@ def confirmed(
         if not changed or context.deadline.expired:
             break
     return levels, list(tried.values())
+
+
+def _top_up_on_first_laps(
+    trial: ForecastTrial,
+    top_up: PeriodTopUp,
+    levels: np.ndarray,
+    key: Key,
+    tuning: ScheduleTuning,
+    context: Context,
+) -> list[int]:
+    """Raises what a small sample finds short. Returns, by part, the laps that its verdict needs."""
+    context.progress.report("Replaying the forecast")
+    counts = []
+    for part in trial.parts:
+        events = trial.events_for(part)
+        first = trial.judged(part, part.run(levels, part.first_laps(events), (*key, _FIRST), context))
+        counts.append(part.laps_needed(first.outcome, events))
+        top_up.raise_levels(first, _first_aims(first, tuning), levels, _margins(first, counts[-1], tuning))
+    return counts
 
 
 def _is_short(tried: Tried) -> bool:
