@@ -12,13 +12,14 @@ from ssplace.problem.constraints import Cap
 from ssplace.problem.problem import Problem
 from ssplace.problem.rules import HOLDING, STOCKED
 from ssplace.reporting.building.question import question_of
-from ssplace.result import Estimate, LimitUse, Result, StageResult
+from ssplace.result import Estimate, LimitUse, Question, Result, StageResult
 
 # A limit binds if the plan leaves less than this share of it.
 _BINDING_SHARE = 0.01
 
 
-def plan_result(problem: Problem, plan: Performance) -> Result:
+def plan_result(problem: Problem, plan: Performance, inputs: Question | None = None) -> Result:
+    """`inputs` are by default the network alone, with no options."""
     chain = problem.chain
     network = chain.network
     stages = _stages(problem, plan)
@@ -37,7 +38,7 @@ def plan_result(problem: Problem, plan: Performance) -> Result:
         network=network,
         ordering_cost=float(_orders(chain, plan) @ chain.order_cost) if chain.order_cost.any() else None,
         what_if=list(network.what_if),
-        inputs=question_of(network),
+        inputs=inputs or question_of(network),
     )
 
 

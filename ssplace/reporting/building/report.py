@@ -68,7 +68,7 @@ def report(
         fields["baselines"]["current"] = today
 
     if plan:
-        result = replace(plan_result(problem, plan.performance), **fields)
+        result = replace(plan_result(problem, plan.performance, fields["inputs"]), **fields)
         result = with_causes(result, problem, plan.performance)
         return _with_prices(_with_promised_safety_stock(result), answer.prices)
     return Result(status=answer.status.value, **fields)
