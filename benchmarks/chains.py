@@ -14,8 +14,9 @@ from measuring import in_new_process, peak_megabytes, timed, verdict, warm_up
 import ssplace
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
+from ssplace.simulation.estimates import cost_of
 from ssplace.simulation.simulator import Simulator
-from ssplace.simulation.verdict import cost_of, verify
+from ssplace.simulation.verdict import verify
 
 
 def sources(options):

@@ -11,6 +11,7 @@ from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 from ssplace.simulation import verdict
+from ssplace.simulation.estimates import on_order_of
 from ssplace.simulation.simulator import Key, Simulator
 from ssplace.simulation.tallies import HOLDING, ON_HAND
 from ssplace.simulation.waits import waits_of
@@ -94,7 +95,7 @@ def performance_of(simulator: Simulator, levels: np.ndarray, measured: verdict.M
         mean_delay=waits.mean,
         delay_variance=waits.variance,
         fill_rate=fill_rate,
-        on_order=verdict.on_order_of(simulator, sample)[0],
+        on_order=on_order_of(simulator, sample)[0],
         # With no service time the two rates are one, and the verdict's later looks have measured it better.
         off_the_shelf=np.where(chain.service_time > 0, at_once, fill_rate),
     )

@@ -13,7 +13,7 @@ from scipy import special
 from ssplace.formulas import service
 from ssplace.formulas.cases import Cases
 from ssplace.formulas.demand import StageDemand, own_batch
-from ssplace.formulas.factors import Exposure
+from ssplace.formulas.exposure import Exposure
 
 # A random time stands for these normal scores, with these chances.
 _SCORES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)

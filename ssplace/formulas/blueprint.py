@@ -12,7 +12,7 @@ import numpy as np
 from ssplace.formulas import noise, pairing
 from ssplace.formulas.cases import Cases
 from ssplace.formulas.demand import outside_skews
-from ssplace.formulas.factors import Exposure
+from ssplace.formulas.exposure import Exposure
 from ssplace.formulas.hurdle import Hurdle
 from ssplace.formulas.kits import Arrival
 from ssplace.formulas.moments import Moments, Skewed

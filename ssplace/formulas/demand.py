@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ssplace.formulas import factors, lumps
+from ssplace.formulas import exposure, lumps
 from ssplace.formulas.cases import Cases
 from ssplace.formulas.moments import Moments, Skewed
 from ssplace.network.chain import Chain
@@ -56,7 +56,7 @@ class StageDemand:
         factor = self.factor_in(time.moments)
         if factor is None:
             return time
-        return factors.stretched(time, factor)
+        return exposure.stretched(time, factor)
 
     @property
     def dispersion(self) -> float:
@@ -68,7 +68,7 @@ class StageDemand:
     def during(self, time: Moments) -> Moments:
         """The demand during a random time, such as the lead time (section 4.2)."""
         factor = self.factor_in(time)
-        stated = time if factor is None else factors.stretched_moments(time, factor)
+        stated = time if factor is None else exposure.stretched_moments(time, factor)
         mean = self.rate * stated.mean
         variance = self.dispersion * mean + self.rate**2 * stated.variance
         if self.lumps:
@@ -90,7 +90,7 @@ class StageDemand:
     def factor_in_shortage(
         self, time: Cases, short: Moments, level: np.ndarray, unordered: tuple[float, float] = (0.0, 0.0)
     ) -> np.ndarray:
-        """As `factors.factor_in_shortage`, for the demand during `time`, as [case, row].
+        """As `exposure.factor_in_shortage`, for the demand during `time`, as [case, row].
 
         `unordered` has the mean and variance of what else the level must cover.
         """
@@ -103,7 +103,7 @@ class StageDemand:
         covariance = self.rate * (time.chance * excess * time.mean).sum(axis=0)
         unordered_mean, unordered_variance = unordered
         slope = np.maximum(covariance, 0) / (variance + unordered_variance + 1e-200)
-        return factors.factor_in_shortage(slope, short, level, mean + unordered_mean)
+        return exposure.factor_in_shortage(slope, short, level, mean + unordered_mean)
 
 
 def in_real_time(delay: Moments, factor: np.ndarray) -> Moments:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ssplace.formulas.clark import LARGEST_SCORE
-from ssplace.formulas.factors import stretched_moments
+from ssplace.formulas.exposure import stretched_moments
 from ssplace.formulas.moments import Moments, Skewed
 from ssplace.network.streams import Lump
 

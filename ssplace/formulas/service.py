@@ -9,7 +9,7 @@ from scipy import special
 from ssplace.formulas import counts
 from ssplace.formulas.cases import Cases
 from ssplace.formulas.demand import StageDemand
-from ssplace.formulas.factors import stretched_moments
+from ssplace.formulas.exposure import stretched_moments
 from ssplace.formulas.gamma import gamma_density
 from ssplace.formulas.moments import Moments
 

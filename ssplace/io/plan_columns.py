@@ -3,7 +3,7 @@
 from ssplace.io import erp_headings
 from ssplace.io.networks.vocabulary import LOT, NAMES, Layout
 from ssplace.io.tables.schema import DESCRIPTIONS, PLACES
-from ssplace.network.policies import KEYS
+from ssplace.plans.policies import KEYS
 
 # What a saved result has beside the plan.
 RESULT_COLUMNS = (

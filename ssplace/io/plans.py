@@ -26,10 +26,10 @@ from ssplace.io.tables.margins import may_be_total
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
 from ssplace.network import numbers
-from ssplace.network.erps import as_erp_means
 from ssplace.network.keys import FORMAT, MAX_STAGES
 from ssplace.network.names import stage_name
-from ssplace.network.policies import KEYS, LEVEL_KEYS, Policy, Terms, plan_of
+from ssplace.plans.erps import as_erp_means
+from ssplace.plans.policies import KEYS, LEVEL_KEYS, Policy, Terms, plan_of
 
 _NEEDED = "'stage', and 'base_stock' or 'reorder_point', or 'minimum' and 'maximum'"
 

@@ -15,7 +15,7 @@ from ssplace.io.tables.saved_dates import days_in_column, starts_with
 from ssplace.io.tables.schema import Schema
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
-from ssplace.network.schedules import DatedLevels, ScheduledPlan
+from ssplace.plans.schedules import DatedLevels, ScheduledPlan
 
 SHEET = "schedule"
 # The columns of a saved schedule, which has a row for each stage and period. The first three mark it.

@@ -16,12 +16,12 @@ from ssplace.io.schedules import has_schedule, scheduled_plan
 from ssplace.jobs.what_if import supposing
 from ssplace.network import numbers
 from ssplace.network.doubts import doubts
-from ssplace.network.erps import as_erp_means
 from ssplace.network.model import Network
-from ssplace.network.plans import Role, StatedPlan, stated_plan
-from ssplace.network.policies import AnnotatedPlan, Policy, policies_of
 from ssplace.network.records import Limit
-from ssplace.network.schedules import DatedLevels, ScheduledPlan
+from ssplace.plans.erps import as_erp_means
+from ssplace.plans.policies import AnnotatedPlan, Policy, policies_of
+from ssplace.plans.schedules import DatedLevels, ScheduledPlan
+from ssplace.plans.stated import Role, StatedPlan, stated_plan
 from ssplace.problem.building import build_problem, with_lots
 from ssplace.problem.options import Check, Options, a_seed, check_values, one_of, whole
 from ssplace.problem.planned import in_lots, orderings_of

@@ -11,7 +11,7 @@ from ssplace.io.tables import grids
 from ssplace.io.text import read_document
 from ssplace.network import numbers
 from ssplace.network.model import Outline
-from ssplace.network.policies import policies_of
+from ssplace.plans.policies import policies_of
 from ssplace.reporting.diffs.building import difference_of
 from ssplace.reporting.diffs.record import Difference
 from ssplace.result import Result

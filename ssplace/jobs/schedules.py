@@ -14,8 +14,6 @@ from ssplace.io.tables.sources import Source
 from ssplace.jobs import arguments
 from ssplace.network.model import Network
 from ssplace.network.periods import Forecast
-from ssplace.network.plans import Role, StatedPlan
-from ssplace.network.schedules import DatedLevels
 from ssplace.optimize.answer import Answer
 from ssplace.optimize.lots.solve import solve_with_lots
 from ssplace.optimize.route import Route, choose_route
@@ -23,6 +21,8 @@ from ssplace.optimize.schedule.solve import solve_schedule
 from ssplace.optimize.schedule.steady import at_mean_rates
 from ssplace.optimize.schedule.tuning import SCHEDULE_TUNING
 from ssplace.optimize.solve import solve_problem
+from ssplace.plans.schedules import DatedLevels
+from ssplace.plans.stated import Role, StatedPlan
 from ssplace.problem.options import DEFAULTS, Options
 from ssplace.problem.planned import as_it_is, orderings_of
 from ssplace.problem.problem import Problem

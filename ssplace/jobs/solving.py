@@ -13,11 +13,11 @@ from ssplace.jobs.posing import pose
 from ssplace.jobs.today import beside, check_erp_options, with_min_max
 from ssplace.network import numbers
 from ssplace.network.model import Network
-from ssplace.network.plans import Role
 from ssplace.optimize.keep.solve import check_keeping, solve_keeping
 from ssplace.optimize.lots.solve import solve_with_lots
 from ssplace.optimize.propose.saved import SavedPlan, Sizing, fingerprint
 from ssplace.optimize.route import Route, choose_route
+from ssplace.plans.stated import Role
 from ssplace.problem.options import Job, Options, check_values, taking
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.report import report

@@ -8,9 +8,9 @@ from ssplace.errors import InputError
 from ssplace.evaluators.simulation import SimulationEvaluator
 from ssplace.io.atomic import PathLike
 from ssplace.network.model import Network
-from ssplace.network.plans import StatedPlan
 from ssplace.optimize.answer import Answer
 from ssplace.optimize.improve.keys import SampleKey
+from ssplace.plans.stated import StatedPlan
 from ssplace.problem.planned import in_lots, orderings_of
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.today import PlanFigures, todays_plan

@@ -14,9 +14,9 @@ from ssplace.io.networks.vocabulary import TIME_PARTS, TIMES
 from ssplace.network import numbers
 from ssplace.network.keys import FILE_KEYS, SECTIONS
 from ssplace.network.model import Network, Outline
-from ssplace.network.summaries import as_words
 from ssplace.network.times import FORMS, Time, distribution_of
 from ssplace.problem.options import check_values
+from ssplace.reporting.summaries import as_words
 
 # A stage, a link, a limit or a group, by the keys of a network file.
 Entry = dict[str, Any]

@@ -11,7 +11,7 @@ from ssplace.network.chain import Arc, Arcs, Chain, stage_values
 from ssplace.network.demand import Demand
 from ssplace.network.durations import time_units_in_cost_period
 from ssplace.network.model import Network
-from ssplace.network.ordering import canonical_order, rounded
+from ssplace.network.numbering import canonical_order, rounded
 from ssplace.network.streams import order_streams
 from ssplace.network.times import Time, parse_time
 

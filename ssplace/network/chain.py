@@ -13,7 +13,6 @@ import numpy as np
 from ssplace.network.demand import Demand
 from ssplace.network.model import Network
 from ssplace.network.order_sizes import OrderFlow
-from ssplace.network.plans import Role, stated_plan
 from ssplace.network.streams import OrderStream
 from ssplace.network.times import Time
 
@@ -148,12 +147,12 @@ class Chain:
         return [self.names[k] for k in np.flatnonzero(chosen)]
 
     def plan(self, levels: np.ndarray) -> dict[str, int]:
+        """Whole levels by stage name."""
         return self.by_name(np.rint(levels).astype(np.int64))
 
-    def levels(self, plan: Mapping[str, object]) -> np.ndarray:
-        """A plan's base stocks or reorder points as levels, or an InputError that lists its faults."""
-        found = stated_plan(self.network, plan, Role.START).orderings
-        return np.array([found[name].level for name in self.names], float)
+    def levels(self, plan: Mapping[str, float]) -> np.ndarray:
+        """The inverse of `plan`. It checks nothing: a user's plan goes through `plans/stated.py`."""
+        return np.array([plan[name] for name in self.names], float)
 
 
 def stage_values(network: Network, names: tuple[str, ...], key: str, default: float) -> np.ndarray:

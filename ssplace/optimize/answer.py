@@ -5,7 +5,6 @@ from enum import StrEnum
 
 from ssplace.evaluators.simulation import SimulatedEvaluation
 from ssplace.formulas.performance import Performance
-from ssplace.network.plans import StatedPlan
 from ssplace.notes import Note
 from ssplace.optimize.explain.diagnosis import Culprit
 from ssplace.optimize.improve.candidate import Candidate
@@ -13,6 +12,7 @@ from ssplace.optimize.pricing import PriceList
 from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.route import Route
 from ssplace.optimize.standing import RuleStanding
+from ssplace.plans.stated import StatedPlan
 from ssplace.problem.problem import Problem
 
 

@@ -18,6 +18,7 @@ from ssplace.problem.rules import FILL
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 from ssplace.simulation import verdict as sampling
+from ssplace.simulation.estimates import cost_of
 from ssplace.simulation.simulator import Key, Simulator
 from ssplace.simulation.verdict import Inheritance, Measurement, tolerance
 
@@ -189,7 +190,7 @@ class SimulatingVerifier:
             )
 
     def costs(self, measurement: Measurement) -> np.ndarray:
-        costs, _ = sampling.cost_of(self.simulator, measurement.first)
+        costs, _ = cost_of(self.simulator, measurement.first)
         return costs
 
     def with_precise_cost(self, measurement: Measurement) -> Measurement:

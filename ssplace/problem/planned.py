@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.network.chain import Chain
-from ssplace.network.plans import Ordering
+from ssplace.plans.stated import Ordering
 from ssplace.problem.building import with_lots
 from ssplace.problem.problem import Problem
 

@@ -16,10 +16,10 @@ from ssplace.io import erp_headings
 from ssplace.io.atomic import PathLike, check_writable, write_text
 from ssplace.io.records.calendar import days_in
 from ssplace.io.tables import cells, grids
-from ssplace.network import erps
 from ssplace.network.chain import Chain
 from ssplace.network.model import Network
 from ssplace.network.names import item_and_location
+from ssplace.plans import erps
 from ssplace.problem.building import build_problem, with_lots
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import HOLDING

@@ -13,8 +13,8 @@ from ssplace.io.schedules import has_schedule
 from ssplace.io.tables import grids
 from ssplace.network import numbers
 from ssplace.network.model import Network
-from ssplace.network.policies import KEYS
-from ssplace.network.schedules import ScheduledPlan
+from ssplace.plans.policies import KEYS
+from ssplace.plans.schedules import ScheduledPlan
 from ssplace.reporting.min_max import write_min_max
 from ssplace.reporting.pages import report_html
 from ssplace.reporting.sheets import Sheet

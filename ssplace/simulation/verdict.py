@@ -15,29 +15,13 @@ from scipy import special
 
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
+from ssplace.simulation.estimates import cost_of
 from ssplace.simulation.rates import Z_95, Rates
-from ssplace.simulation.simulator import Key, Sample, Simulator
-from ssplace.simulation.spans import slowest_link
-from ssplace.simulation.tallies import BACKORDER_AGES, BACKORDERS, HOLDING, ON_HAND, OWN_BACKORDERS, UNDER_WAY
+from ssplace.simulation.sample import Sample
+from ssplace.simulation.simulator import Key, Simulator
 from ssplace.simulation.verdict_tuning import DEFAULT_VERDICT, VerdictTuning
 
-__all__ = [
-    "Z_95",
-    "Inheritance",
-    "Measurement",
-    "Rates",
-    "backorders_of",
-    "cost_of",
-    "delays_of",
-    "measure",
-    "on_order_of",
-    "resume",
-    "tolerance",
-    "verify",
-    "with_precise_cost",
-]
-
-# The last of a measurement's rates, and of a sample's pools, is that of all demand together.
+# The last of a measurement's rates is that of all demand together.
 _OVERALL = -1
 
 
@@ -106,14 +90,13 @@ def measure(
     key: Key,
     context: Context,
     futures: bool = False,
-    tuning: VerdictTuning = DEFAULT_VERDICT,
 ) -> Measurement:
     """Takes one look of `count` replications. `plans` is by plan and stage."""
     context.progress.expect(count * simulator.work(len(plans), 1, futures), at_least=True)
     sample = simulator.delays(plans, count, (*key, 0), context, futures=futures)
-    test = _SequentialTest(simulator, key, context, tuning)
-    rates = test.rates_of(sample).decided(test.least, Z_95, test.z_fail(tuning.false_miss, looks=1))
-    return Measurement(sample, rates)
+    test = _SequentialTest(simulator, key, context, DEFAULT_VERDICT)
+    z_fail = test.z_fail(DEFAULT_VERDICT.false_miss, looks=1)
+    return Measurement(sample, test.rates_of(sample).decided(test.least, Z_95, z_fail))
 
 
 def verify(
@@ -308,53 +291,3 @@ def with_precise_cost(
         count = math.ceil(total - sample.count)
         sample += simulator.delays(sample.levels, count, (*key, look), context, futures=True)
     return replace(measured, first=sample)
-
-
-def backorders_of(simulator: Simulator, sample: Sample) -> tuple[float, float]:
-    """The first plan's mean units owed to outside customers, by Little's law, and its 95% half-width."""
-    mean = sample.tallies.pooled_delay.total[_OVERALL] / sample.count
-    square = sample.tallies.pooled_delay.squares[_OVERALL] / sample.count
-    error = np.sqrt(max(square - mean * mean, 0) / max(sample.count - 1, 1))
-    rate = simulator.problem.chain.demand.rate.sum()
-    return float(mean * rate), float(Z_95 * error * rate)
-
-
-def cost_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """Each plan's mean cost, with that of ordering, and the half-width of its 95% interval."""
-    holding = sample.mean(HOLDING).sum(axis=1)
-    backorder = sample.mean(OWN_BACKORDERS) @ simulator.problem.chain.backorder
-    ordering = simulator.problem.chain.ordering.sum()
-    total = sample.tallies.cost.total
-    squares = sample.tallies.cost.squares
-    count = sample.stock_count
-    freedom = max(count - 1, 1)
-    variance = np.maximum(squares / count - (total / count) ** 2, 0) / freedom
-    return holding + backorder + ordering, special.stdtrit(freedom, 0.975) * np.sqrt(variance)
-
-
-def delays_of(simulator: Simulator, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    """By plan and stage: the mean delay, by Little's law, and its variance where a cap asks for it."""
-    chain = simulator.problem.chain
-    rate = np.where(chain.rate > 0, chain.rate, 1)
-    mean = sample.mean(BACKORDERS) / rate
-    variance = np.maximum(2 * sample.mean(BACKORDER_AGES) / rate - mean**2, 0)
-    return mean, variance
-
-
-def on_order_of(simulator: Simulator, sample: Sample) -> np.ndarray:
-    """By plan and stage: the mean units ordered and not yet in stock.
-
-    Demand that waits for a lot or a review is not among them. Little's law gives those in the stage's slowest
-    input and in processing, so only the rest is sampled.
-    """
-    problem = simulator.problem
-    chain = problem.chain
-    time = np.zeros(len(chain))
-    for stage in range(len(chain)):
-        link = slowest_link(problem.chain, stage)
-        slowest_input = link.time if link else chain.supply[stage]
-        time[stage] = slowest_input.mean + chain.processing[stage].mean
-    outstanding = sample.levels - sample.mean(ON_HAND) + sample.mean(BACKORDERS)
-    late = np.maximum(outstanding - sample.mean(UNDER_WAY)[0], 0)
-    has_supplier = np.array([bool(arcs) for arcs in chain.inbound])
-    return chain.rate * time + late * has_supplier

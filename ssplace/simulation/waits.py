@@ -11,10 +11,10 @@ import numpy as np
 from ssplace.network.chain import Chain
 from ssplace.network.rate_errors import rate_errors
 from ssplace.network.times import Family, Time
+from ssplace.simulation.estimates import delays_of
 from ssplace.simulation.layout import KernelLayout
 from ssplace.simulation.simulator import Sample, Simulator
 from ssplace.simulation.spans import holds_back
-from ssplace.simulation.verdict import delays_of
 
 
 class Waits(NamedTuple):

@@ -13,7 +13,7 @@ from helpers import one_stage
 
 import ssplace
 from ssplace import InputError, Limit, Link, Network, Stage
-from ssplace.network.plans import Role, stated_plan
+from ssplace.plans.stated import Role, stated_plan
 from ssplace.result import Schedule
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")

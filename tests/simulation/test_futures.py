@@ -11,9 +11,10 @@ from scipy import special, stats
 import ssplace
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
+from ssplace.simulation.rates import Rates
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import OFFSETS
-from ssplace.simulation.verdict import Rates, measure
+from ssplace.simulation.verdict import measure
 
 
 def rates(network, levels, count, futures):

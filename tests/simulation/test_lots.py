@@ -12,7 +12,8 @@ import ssplace
 from ssplace import InputError, Link, Network, Stage
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
-from ssplace.simulation import layout, verdict
+from ssplace.simulation import layout
+from ssplace.simulation.estimates import cost_of, delays_of, on_order_of
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import HOLDING, OFFSETS, ON_HAND
 from ssplace.simulation.tuning import SIMULATOR_TUNING, LotTuning, SimulatorTuning
@@ -23,14 +24,14 @@ def measured(network, plan, count, tuning=SIMULATOR_TUNING):
     problem = build_problem(network)
     simulator = Simulator(problem, 1, tuning=tuning)
     sample = simulator.delays(problem.chain.levels(plan)[None], count, (0,), Context())
-    (mean, *_), (variance, *_) = verdict.delays_of(simulator, sample)
+    (mean, *_), (variance, *_) = delays_of(simulator, sample)
     by_stage = {
         "on hand": sample.mean(ON_HAND)[0],
-        "on order": verdict.on_order_of(simulator, sample)[0],
+        "on order": on_order_of(simulator, sample)[0],
         "delay": problem.chain.rate * mean,
         "squared delay": problem.chain.rate * (variance + mean**2),
     }
-    found = {"cost": verdict.cost_of(simulator, sample)[0][0]}
+    found = {"cost": cost_of(simulator, sample)[0][0]}
     for key, values in by_stage.items():
         found |= {(key, name): value for name, value in problem.chain.by_name(values).items()}
     for key, sums in (("on time", sample.tallies.on_time.total[:, 0]), ("waited", sample.tallies.delay)):

@@ -15,6 +15,7 @@ from ssplace.examples.reproduction.experiments import plan_of, table_2_network
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
 from ssplace.simulation import layout, time_slots, verdict
+from ssplace.simulation.estimates import cost_of
 from ssplace.simulation.simulator import Simulator
 from ssplace.simulation.tallies import OFFSETS
 from ssplace.simulation.tuning import SimulatorTuning
@@ -168,7 +169,7 @@ def cost_and_fill_rates(network, plan, count, most_orders):
     problem = build_problem(network)
     simulator = Simulator(problem, 0, tuning=SimulatorTuning(most_orders=most_orders))
     measured = verdict.measure(simulator, problem.chain.levels(plan)[None], count, (), Context())
-    costs, _ = verdict.cost_of(simulator, measured.first)
+    costs, _ = cost_of(simulator, measured.first)
     return costs[0], problem.chain.by_name(measured.stages.fill_rate, problem.chain.customers)
 
 

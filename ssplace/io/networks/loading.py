@@ -19,7 +19,7 @@ from ssplace.io.tables.mapping import ColumnNames, guide_for
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.io.text import read_document
 from ssplace.network.model import Network, Outline
-from ssplace.network.policies import LEVEL_KEYS
+from ssplace.plans.policies import LEVEL_KEYS
 
 _CSV_SUFFIXES = (".csv", ".tsv")
 _WRONG_CHOICE = "chain is for the Willems workbook or its sheets, and instance for Stockpyl's JSON"

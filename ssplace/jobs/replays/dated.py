@@ -7,7 +7,7 @@ import numpy as np
 from ssplace.io.tables import dates
 from ssplace.network.chain import Chain
 from ssplace.network.periods import ordinal
-from ssplace.network.schedules import DatedLevels
+from ssplace.plans.schedules import DatedLevels
 from ssplace.simulation.forward.cumulative import TICKS_A_DAY
 from ssplace.simulation.forward.policies import OrderingPolicy, base_stock_policies
 from ssplace.simulation.forward.replayer import DatedDemand

@@ -12,8 +12,8 @@ from ssplace.io.reading import muted
 from ssplace.io.schedules import read_schedule
 from ssplace.io.tables.mapping import Guide
 from ssplace.jobs import arguments
-from ssplace.network.plans import Role, StatedPlan
-from ssplace.network.schedules import DatedLevels
+from ssplace.plans.schedules import DatedLevels
+from ssplace.plans.stated import Role, StatedPlan
 from ssplace.problem.planned import as_it_is, orderings_of
 from ssplace.problem.problem import Problem
 

@@ -14,8 +14,8 @@ from ssplace.jobs.replays import plans, warming
 from ssplace.jobs.replays.dated import dated_policies, overhang
 from ssplace.jobs.replays.recorded import chart_days, dated_demand, report_replaying
 from ssplace.jobs.replays.summaries import remarks, summary
-from ssplace.network.plans import StatedPlan
-from ssplace.network.schedules import DatedLevels
+from ssplace.plans.schedules import DatedLevels
+from ssplace.plans.stated import StatedPlan
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.describe import plan_result
 from ssplace.result import Replay, Result

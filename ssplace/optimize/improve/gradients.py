@@ -8,9 +8,9 @@ from scipy import sparse
 
 from ssplace.optimize.improve.tuning import DescentTuning
 from ssplace.running.context import Context
+from ssplace.simulation.estimates import delays_of
 from ssplace.simulation.simulator import Key, Simulator
 from ssplace.simulation.tallies import HOLDING, ORDERS, ORDERS_SQUARED, Tallies
-from ssplace.simulation.verdict import delays_of
 
 
 class StockPrices(NamedTuple):

@@ -8,9 +8,9 @@ import numpy as np
 from ssplace.formulas.exact import ExactModel
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
+from ssplace.simulation.estimates import delays_of
 from ssplace.simulation.simulator import Key, Sample, Simulator
 from ssplace.simulation.tallies import HOLDING, OFFSETS, ON_HAND, OWN_BACKORDERS
-from ssplace.simulation.verdict import delays_of
 
 # One call simulates at most so many plans times demand stages, which bounds the memory of the histograms.
 _MOST_CURVES = 2500

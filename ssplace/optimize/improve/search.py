@@ -32,8 +32,9 @@ from ssplace.optimize.propose.moves import movable
 from ssplace.problem.problem import Problem
 from ssplace.problem.rules import HOLDING
 from ssplace.running.context import Context
+from ssplace.simulation.estimates import cost_of
 from ssplace.simulation.simulator import Key, Simulator
-from ssplace.simulation.verdict import cost_of, measure
+from ssplace.simulation.verdict import measure
 
 # How often a plan that may be short is scored and raised: one that should be nearly right, and a repair.
 _CHECK_ROUNDS = 3

@@ -9,7 +9,8 @@ from ssplace.optimize.improve.scoring import Scores
 from ssplace.optimize.improve.search import Search
 from ssplace.optimize.tuning import ConfirmTuning
 from ssplace.running.stopwatch import Phase
-from ssplace.simulation.verdict import Measurement, delays_of, tolerance
+from ssplace.simulation.estimates import delays_of
+from ssplace.simulation.verdict import Measurement, tolerance
 
 
 @dataclass(frozen=True)

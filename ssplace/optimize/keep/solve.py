@@ -11,7 +11,6 @@ import numpy as np
 
 from ssplace.errors import InputError, listing
 from ssplace.network.chain import Chain
-from ssplace.network.plans import StatedPlan
 from ssplace.notes import Note, NoteKind
 from ssplace.optimize.answer import Answer, Keeping
 from ssplace.optimize.improve.keys import SampleKey
@@ -19,11 +18,13 @@ from ssplace.optimize.keep.keeping import with_few_changes
 from ssplace.optimize.keep.tuning import KeepTuning
 from ssplace.optimize.route import Route
 from ssplace.optimize.solve import solve_problem
+from ssplace.plans.stated import StatedPlan
 from ssplace.problem.building import with_lots
 from ssplace.problem.options import Options
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.simulation import verdict
+from ssplace.simulation.estimates import cost_of
 
 _NOTHING_TO_KEEP_WITHIN = (
     "keep_within was not applied, as there is no verified plan to measure the cost against."
@@ -198,5 +199,5 @@ def _cost(answer: Answer, context: Context) -> float:
     simulated = answer.plan.simulated
     key = (SampleKey.KEEP, SampleKey.COST, 0)
     measured = verdict.with_precise_cost(simulated.simulator, simulated.measurement, key, context, precise)
-    costs, _ = verdict.cost_of(simulated.simulator, measured.first)
+    costs, _ = cost_of(simulated.simulator, measured.first)
     return float(costs[0])

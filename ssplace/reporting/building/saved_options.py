@@ -4,9 +4,9 @@ from numbers import Real
 from typing import Any
 
 from ssplace.network import numbers
-from ssplace.network.summaries import digest
 from ssplace.optimize.answer import Answer
 from ssplace.problem.options import DEFAULTS
+from ssplace.reporting.summaries import digest
 
 # These change no plan, or have already left their mark on the network.
 _NOT_SAVED = ("threads", "progress", "workers", "executor", "budget", "max_units", "set", "service_level")

@@ -12,6 +12,7 @@ from ssplace.reporting.building.causes import with_causes
 from ssplace.reporting.building.describe import plan_result
 from ssplace.result import DelayDistribution, OtherPlan, Result, Simulation
 from ssplace.simulation import verdict
+from ssplace.simulation.estimates import backorders_of, cost_of
 from ssplace.simulation.rates import Rates
 from ssplace.simulation.simulator import Sample, Simulator
 from ssplace.simulation.tallies import DELAY_EDGES, HOLDING
@@ -47,8 +48,8 @@ def simulation_of(simulated: SimulatedEvaluation) -> Simulation:
     group_rates = by_group(measured.groups.fill_rate.tolist())
     group_targets = by_group(float(group.target) for group in constraints.groups)
     group_words = by_group(_words(measured.groups).tolist())
-    costs, cost_halfwidths = verdict.cost_of(simulator, measured.first)
-    backorders, backorders_halfwidth = verdict.backorders_of(simulator, measured.first)
+    costs, cost_halfwidths = cost_of(simulator, measured.first)
+    backorders, backorders_halfwidth = backorders_of(simulator, measured.first)
     return Simulation(
         cost=float(costs[0]),
         cost_halfwidth=float(cost_halfwidths[0]),
@@ -107,7 +108,7 @@ def other_plans(simulator: Simulator, sample: Sample) -> list[OtherPlan]:
     """The plans after the first in a sample, each set beside that one."""
     problem = simulator.problem
     chain = problem.chain
-    costs, _ = verdict.cost_of(simulator, sample)
+    costs, _ = cost_of(simulator, sample)
     holding = sample.mean(HOLDING)
     on_time = sample.tallies.on_time.total
     others = []

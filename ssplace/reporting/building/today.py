@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.evaluators.forecast import ScheduleEvaluation
-from ssplace.network.plans import StatedPlan
+from ssplace.plans.stated import StatedPlan
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.describe import investment_of
 from ssplace.reporting.building.simulated import keeps_limits
 from ssplace.result import OtherPlan
-from ssplace.simulation import verdict
+from ssplace.simulation.estimates import cost_of
 from ssplace.simulation.simulator import Sample, Simulator
 from ssplace.simulation.tallies import HOLDING, ON_HAND, OWN_BACKORDERS
 
@@ -31,7 +31,7 @@ class PlanFigures(NamedTuple):
     def sampled(cls, simulator: Simulator, sample: Sample, row: int) -> "PlanFigures":
         """Of one of the plans in a sample."""
         chain = simulator.problem.chain
-        costs, _ = verdict.cost_of(simulator, sample)
+        costs, _ = cost_of(simulator, sample)
         holding = sample.mean(HOLDING)[row]
         return cls(
             problem=simulator.problem,

@@ -5,11 +5,11 @@ from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from ssplace.network.keys import FILE_KEYS, RECORDS
-from ssplace.network.summaries import digest, summary
 from ssplace.network.times import parse_time
 from ssplace.problem.building import unused_name
 from ssplace.problem.options import DEFAULTS
 from ssplace.reporting.diffs.record import InputChange
+from ssplace.reporting.summaries import digest, summary
 from ssplace.result import Question, Result
 
 # An entry of a network file, by its keys.

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from ssplace.network.summaries import as_words
 from ssplace.reporting.diffs.record import Cause, Difference, LevelMove, OldAndNew, Reason, Relation
 from ssplace.reporting.sheets import Column, Sheet, View, amount, count, filled, percent, quantity
+from ssplace.reporting.summaries import as_words
 
 # A reader is shown so many rows of a long table at first.
 _SHOWN_ROWS = 25

@@ -13,8 +13,8 @@ from ssplace.errors import MOST_HINTS, BadValue, Fault, FaultKind, InputError, k
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.network.names import item_and_location
-from ssplace.network.policies import Policy, Terms, matched, policies_of
 from ssplace.network.records import Stage
+from ssplace.plans.policies import Policy, Terms, matched, policies_of
 
 
 class Ordering(NamedTuple):
@@ -30,10 +30,6 @@ class Ordering(NamedTuple):
     @property
     def reorder_point(self) -> int:
         return self.level - self.lot
-
-    @property
-    def is_min_max(self) -> bool:
-        return self.step < self.lot
 
 
 class Role(Enum):
@@ -73,7 +69,7 @@ class _Mismatch(Enum):
     SPELLING = "the plan's names differ in case, spacing or leading zeros, and were taken as {}"
 
 
-def stated_plan(network: Network, plan: Mapping[str, Any], role: Role = Role.JUDGED) -> StatedPlan:
+def stated_plan(network: Network, plan: Mapping[str, Any], role: Role) -> StatedPlan:
     """How each stage orders under a plan, or an InputError that lists the plan's faults.
 
     `plan` maps names to levels, or has such mappings under some of the `KEYS`.

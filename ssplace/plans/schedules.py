@@ -10,7 +10,7 @@ from ssplace.network import numbers
 from ssplace.network.chain import Chain
 from ssplace.network.names import NameIndex
 from ssplace.network.periods import Forecast, ordinal, parse_by_period, parse_dates, parse_day, parse_forecast
-from ssplace.network.policies import AnnotatedPlan, Policy
+from ssplace.plans.policies import AnnotatedPlan, Policy
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from ssplace.errors import InputError
 from ssplace.network import numbers
-from ssplace.network.policies import Policy, Terms, plan_of, policies_of
+from ssplace.plans.policies import Policy, Terms, plan_of, policies_of
 
 _Plan = TypeVar("_Plan", bound=Mapping[str, Any])
 

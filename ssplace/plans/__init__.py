@@ -1,0 +1,1 @@
+"""Plans as people and ERPs state them, checked against a network."""
