@@ -1,11 +1,10 @@
 """`keep_within`: how many of today's levels move, against exhaustive search, at scale, and beside `start`."""
 
 import itertools
-import time
 from dataclasses import replace
 
 import numpy as np
-from measuring import verdict, warm_up
+from measuring import timed
 
 import ssplace
 from ssplace import Limit, Link, Network, Stage
@@ -14,13 +13,11 @@ from ssplace.problem.building import build_problem
 
 WITHIN = 0.02
 # A shape, and the factor on its demand.
-CASES = (("distribution", 1), ("tree", 1), ("assembly", 40))
-
-
-def cpu_timed(function, *arguments, **options):
-    start = time.process_time()
-    value = function(*arguments, **options)
-    return time.process_time() - start, value
+CASES = {
+    "Distribution": ("distribution", 1),
+    "Mixed tree": ("tree", 1),
+    "Assembly, with 40 times the demand": ("assembly", 40),
+}
 
 
 def busy(network, factor=40):
@@ -61,47 +58,27 @@ def cost_over(network, plan, other):
     return costs[0] / costs[1] - 1
 
 
-def stability(options, cases=CASES, seed=0):
+def stability(_):
     """Another seed, and then 3% more at two stages, on networks of 30 stages."""
-    yield (
-        "Network",
-        "Another seed: moved by a plain solve",
-        "With keep_within",
-        "After the change: plain",
-        "With start",
-        "With keep_within",
-        "Cost with start",
-        "With keep_within",
-        "Time with start",
-        "With keep_within",
-    )
-    warm_up()
-    unmoved = []
-    most = 0
-    for shape, factor in cases:
-        network = ssplace.random_network(30, shape, seed)
+    for name, (shape, factor) in CASES.items():
+        network = ssplace.random_network(30, shape, 0)
         if factor > 1:
             network = busy(network, factor)
         today = ssplace.solve(network)
         again = ssplace.solve(network, seed=1, plan=today, keep_within=WITHIN)
 
-        changed = nudged(network, seed)
-        seconds, plain = cpu_timed(ssplace.solve, changed, seed=2)
-        start_seconds, started = cpu_timed(ssplace.solve, changed, seed=2, start=today)
-        keep_seconds, kept = cpu_timed(ssplace.solve, changed, seed=2, plan=today, keep_within=WITHIN)
+        changed = nudged(network, 0)
+        plain_seconds, plain = timed(ssplace.solve, changed, seed=2)
+        seconds, kept = timed(ssplace.solve, changed, seed=2, plan=today, keep_within=WITHIN)
         assert again.targets_met
         assert kept.targets_met
-        unmoved.append(not moved(today, again))
-        most = max(most, moved(today, kept))
-        yield (
-            f"{shape}, demand times {factor}",
-            again.kept.changed_by_best,
-            moved(today, again),
-            *(moved(today, result) for result in (plain, started, kept)),
-            *(f"{cost_over(changed, result, plain):+.2%}" for result in (started, kept)),
-            *(f"{own / seconds:.2f}" for own in (start_seconds, keep_seconds)),
-        )
-    yield "Targets", "", verdict(all(unmoved)), "", "", verdict(most <= 10), "", "", "", ""
+        yield {
+            "Network": name,
+            "Levels moved by another seed": f"{moved(today, again)} ({again.kept.changed_by_best})",
+            "By the change": f"{moved(today, kept)} ({moved(today, plain)})",
+            "Extra cost": f"{cost_over(changed, kept, plain):+.1%}",
+            "Seconds": f"{seconds:.1f} ({plain_seconds:.1f})",
+        }
 
 
 def small_case(seed):
@@ -149,10 +126,12 @@ def beside_exhaustive(seed):
     return len(kept.kept.changed), fewest_changes(network, today, (1 + within) * best_cost)
 
 
-def exhaustive(options):
-    yield "Cases", "With the fewest changes", "One more", "More than that"
+def exhaustive(_):
     excess = [np.subtract(*beside_exhaustive(seed)) for seed in range(30)]
-    yield len(excess), excess.count(0), excess.count(1), sum(extra > 1 for extra in excess)
+    yield {
+        "Trees with the fewest changes possible": f"{excess.count(0)} of {len(excess)}",
+        "Most extra": max(excess),
+    }
 
 
 def catalogue(parts, shops=0):
@@ -181,14 +160,16 @@ def drifted(network, spread=0.05):
     return replace(network, stages=stages)
 
 
-def scale(options, sizes=((25, 2), (2000, 0))):
-    yield "Parts", "Stages", "Moved by a plain solve", "With keep_within", "Extra cost", "Seconds"
-    warm_up()
-    for parts, shops in sizes:
+def scale(_):
+    for parts, shops in ((25, 2), (2000, 0)):
         network = catalogue(parts, shops)
         today = ssplace.build_tables(network, resolution=8).program.base_stock
-        seconds, result = cpu_timed(ssplace.solve, drifted(network), plan=today, keep_within=WITHIN)
+        seconds, result = timed(ssplace.solve, drifted(network), plan=today, keep_within=WITHIN)
         assert result.targets_met
-        kept = result.kept
-        counts = (len(network.stages), kept.changed_by_best, len(kept.changed))
-        yield parts, *counts, f"{kept.extra_cost:+.2%}", f"{seconds:.0f}"
+        yield {
+            "Parts": f"{parts:,}",
+            "Stages": f"{len(network.stages):,}",
+            "Levels moved": f"{len(result.kept.changed):,} ({result.kept.changed_by_best:,})",
+            "Extra cost": f"{result.kept.extra_cost:+.1%}",
+            "Seconds": f"{seconds:.0f}",
+        }

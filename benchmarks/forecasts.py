@@ -2,8 +2,6 @@
 
 import csv
 import gzip
-import time
-import warnings
 from collections import Counter
 from datetime import date, timedelta
 from itertools import pairwise
@@ -11,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from measuring import in_new_process, peak_megabytes, verdict
+from measuring import in_new_process, needs_data, peak_megabytes, timed
 
 import ssplace
 from ssplace.network.outlook import Outlook
@@ -19,8 +17,11 @@ from ssplace.optimize.schedule.quick import quick_levels
 from ssplace.problem.building import build_problem
 
 MAPPINGS = Path(__file__).parent / "mappings"
-# Each target, and the most by which the histories may miss it on average.
-TARGETS = {0.95: 0.02, 0.9: 0.03, 0.98: 0.015}
+TARGET = 0.95
+OTHER_TARGETS = (0.9, 0.98)
+# Those at which a monthly fit is tried, until it delivers what the cycle does.
+FIT_TARGETS = (0.6, 0.8, 0.9, TARGET, 0.98, 0.995, 0.9995, 1 - 1e-5, 1 - 1e-8)
+RULE_NAMES = {"frozen": "a frozen plan", "z_sigma": "z-sigma", "weeks_of_cover": "weeks of cover"}
 
 
 class History(NamedTuple):
@@ -46,7 +47,6 @@ class History(NamedTuple):
         return {"time_unit": self.period, "stages": [{"name": name} | keys for name in names]}
 
     def replayed(self, target, **options):
-        warnings.simplefilter("ignore", ssplace.InputWarning)
         totals = self.period != "day"
         return ssplace.replay(
             self.network(target), demand=self.columns, since=self.since, totals=totals, **options
@@ -71,46 +71,28 @@ def real_histories(data):
     rows = _rows(data / "carparts" / "carparts.csv")
     whole = [name for name in rows[0] if name != "month" and all(row[name] not in ("", "NA") for row in rows)]
     lines = [(name, f"{row['month']}-01", float(row[name])) for row in rows for name in whole]
-    yield History("carparts", [line for line in lines if line[2]], "month", 2, 12)
+    yield History("Car parts with no gaps", [line for line in lines if line[2]], "month", 2, 12)
 
     rows = _rows(data / "frepple" / "demand.csv")
     lines = [(f"{row['item_id']} @ {row['location_id']}", row["due"], row["quantity"]) for row in rows]
-    yield History("frepple", _by_week(lines), "week", 2, 52)
+    yield History("frePPLe", _by_week(lines), "week", 2, 52)
 
     rows = _rows(data / "adventureworks" / "SalesLines.csv")
     lines = [(row["ProductID"], row["TransactionDate"], row["Quantity"]) for row in rows]
-    yield History("adventureworks", _by_week(lines), "week", 2, 26)
+    yield History("AdventureWorks", _by_week(lines), "week", 2, 26)
 
-    for name, *settings in (("m5", "day", 7, 364), ("pbs", "month", 2, 12), ("jewelry", "week", 2, 52)):
-        rows = _rows(data / "histories" / f"{name}.csv.gz")
+    for name, *settings in (("M5", "day", 7, 364), ("PBS", "month", 2, 12), ("Jewelry", "week", 2, 52)):
+        rows = _rows(data / "histories" / f"{name.lower()}.csv.gz")
         yield History(name, [(row["item"], row["date"], float(row["quantity"])) for row in rows], *settings)
 
 
-def _rule_cells(replay):
-    """Each simpler rule's fill rate, and the cycle's cost over the rule's at equal service."""
-    for rule in replay.replanning.rules.values():
+def _over_simpler_rules(replay):
+    """The cycle's cost over that of each rule, once the rule is set to deliver the same fill rate."""
+    cells = {}
+    for key, rule in replay.replanning.rules.items():
         share = f"{replay.cost / rule.equal_cost:.2f}" if rule.equal_cost else "out of reach"
-        yield f"{rule.overall_fill_rate:.1%}, {share}"
-
-
-def histories(options):
-    yield "Data", *(f"At {target:.0%}" for target in TARGETS), "Frozen plan", "z-sigma", "Weeks of cover"
-    rates = []
-    for history in real_histories(options.data):
-        replays = [history.replayed(target, replan="month").replay for target in TARGETS]
-        rates.append([replay.overall_fill_rate for replay in replays])
-        yield history.name, *(f"{rate:.1%}" for rate in rates[-1]), *_rule_cells(replays[0])
-    misses = np.abs(np.array(rates) - list(TARGETS)).mean(axis=0)
-    judged = zip(misses, TARGETS.values(), strict=True)
-    yield (
-        "Mean miss, points",
-        *(f"{100 * miss:.1f}, {verdict(miss <= most)}" for miss, most in judged),
-        "",
-        "",
-        "",
-    )
-    lowest = min(rate for rate, *_ in rates)
-    yield "Lowest", f"{lowest:.1%}, {verdict(lowest >= 0.94)}", "", "", "", "", ""
+        cells[f"Over {RULE_NAMES[key]}"] = share
+    return cells
 
 
 def _monthly_fits(history, days):
@@ -119,7 +101,7 @@ def _monthly_fits(history, days):
     for day in days:
         over = {start for start, after in pairwise(starts) if after <= day}
         known = history._replace(lines=[line for line in history.lines if line[1] in over])
-        yield ssplace.fit(history.network(0.95), known.columns, totals=history.period != "day")
+        yield ssplace.fit(history.network(TARGET), known.columns, totals=history.period != "day")
 
 
 def _refitted(history, days, networks, target):
@@ -136,85 +118,65 @@ def _refitted(history, days, networks, target):
     return history.replayed(target, plan={"schedule": {"dates": days, "base_stock": levels}}).replay
 
 
-def against_a_monthly_fit(options):
-    """The fit's target is moved until it delivers what the cycle does."""
-    yield "Data", "Fitted monthly, at 95%", "The cycle", "Its stock over the fit's, at equal service"
-    shares = []
+def _over_a_monthly_fit(history, cycle):
+    """The cycle's cost over that of `fit` and a steady plan each month, at the same fill rate."""
+    days = list(cycle.replanning.factors)
+    networks = list(_monthly_fits(history, days))
+    rates = []
+    costs = []
+    for target in FIT_TARGETS:
+        replay = _refitted(history, days, networks, target)
+        rates.append(replay.overall_fill_rate)
+        costs.append(replay.cost)
+        if replay.overall_fill_rate >= cycle.overall_fill_rate:
+            return f"{cycle.cost / np.interp(cycle.overall_fill_rate, rates, costs):.2f}"
+    return "out of reach"
+
+
+@needs_data
+def histories(options):
+    stock_rows = []
     for history in real_histories(options.data):
-        own = history.replayed(0.95, replan="month").replay
-        days = list(own.replanning.factors)
-        networks = list(_monthly_fits(history, days))
-        tried = {}
-        for target in (0.6, 0.8, 0.9, 0.95, 0.98, 0.995, 0.9995, 1 - 1e-5, 1 - 1e-8):
-            tried[target] = _refitted(history, days, networks, target)
-            if target >= 0.95 and tried[target].overall_fill_rate >= own.overall_fill_rate:
-                break
-        rates = [replay.overall_fill_rate for replay in tried.values()]
-        shares.append(
-            own.cost / np.interp(own.overall_fill_rate, rates, [replay.cost for replay in tried.values()])
-        )
-        yield (
-            history.name,
-            f"{tried[0.95].overall_fill_rate:.1%}",
-            f"{own.overall_fill_rate:.1%}",
-            f"{shares[-1]:.2f}",
-        )
-    yield "Median", "", "", f"{np.median(shares):.2f}, {verdict(np.median(shares) <= 0.7)}"
-    yield "Highest", "", "", f"{max(shares):.2f}, {verdict(max(shares) <= 1.1)}"
+        targets = sorted((TARGET, *OTHER_TARGETS))
+        replays = {target: history.replayed(target, replan="month").replay for target in targets}
+        cycle = replays[TARGET]
+        setting = (history.period, history.lead_time, history.periods_left_out)
+        yield {
+            "Data": history.name,
+            "Items": f"{len(history.network(TARGET)['stages']):,}",
+            "Period, lead time, periods left out": ", ".join(map(str, setting)),
+            **{f"At {target:.0%}": f"{replay.overall_fill_rate:.1%}" for target, replay in replays.items()},
+        }
+        refitted = {"Over a monthly `fit`": _over_a_monthly_fit(history, cycle)}
+        stock_rows.append({"Data": history.name, **refitted, **_over_simpler_rules(cycle)})
+    yield from stock_rows
 
 
-def frepple_network(options):
-    yield (
-        "Span",
-        "Fill rate",
-        "Interval",
-        "94% to 97.5%",
-        "Frozen plan",
-        "z-sigma",
-        "Weeks of cover",
-        "CPU seconds",
-    )
-    warnings.simplefilter("ignore", ssplace.InputWarning)
-    source = options.data / "frepple"
-    start = time.process_time()
-    mapping = MAPPINGS / "frepple.toml"
-    found = ssplace.replay(
-        source, None, source / "demand.csv", mapping=mapping, since="2020-02-01", replan="month"
-    )
-    replay = found.replay
+def _cycle(name, network, demand, keys):
+    seconds, result = timed(ssplace.replay, network, None, demand, replan="month", **keys)
+    replay = result.replay
     low, high = replay.replanning.fill_rate_interval
-    yield (
-        *(f"{replay.since} to {replay.until}", f"{replay.overall_fill_rate:.1%}", f"{low:.1%} to {high:.1%}"),
-        *(verdict(0.94 <= replay.overall_fill_rate <= 0.975), *_rule_cells(replay)),
-        f"{time.process_time() - start:.0f}",
-    )
+    return {
+        "Network": name,
+        "Plans": len(replay.replanning.factors),
+        "Fill rate": f"{replay.overall_fill_rate:.1%}",
+        "95% interval": f"{low:.1%} to {high:.1%}",
+        "Seconds": f"{seconds:.0f}",
+        "MB": f"{peak_megabytes():,.0f}",
+    }
 
 
-def _car_parts(path):
-    warnings.simplefilter("ignore", ssplace.InputWarning)
+@needs_data
+def whole_networks(options):
+    source = options.data / "frepple"
+    keys = {"mapping": MAPPINGS / "frepple.toml", "since": "2020-02-01"}
+    yield in_new_process(_cycle, "frePPLe's, with its links and lots", source, source / "demand.csv", keys)
+
+    path = options.data / "carparts" / "carparts.csv"
     names = [name for name in _rows(path)[0] if name != "month"]
-    stages = [{"name": name, "holding_cost": 1, "supply_time": 2, "service_level": 0.95} for name in names]
-    start = time.process_time()
-    found = ssplace.replay(
-        {"time_unit": "month", "stages": stages}, None, path, since="2001-04", replan="month"
-    )
-    plans = len(found.replay.replanning.factors)
-    return len(names), plans, found.replay.overall_fill_rate, time.process_time() - start, peak_megabytes()
-
-
-def all_car_parts(options):
-    yield "Parts", "Plans", "Fill rate", "CPU seconds", "Peak MB", "300 s and 2 GB"
-    parts, plans, rate, seconds, memory = in_new_process(
-        _car_parts, options.data / "carparts" / "carparts.csv"
-    )
-    yield (
-        f"{parts:,}",
-        plans,
-        f"{rate:.1%}",
-        f"{seconds:.0f}",
-        f"{memory:,.0f}",
-        verdict(seconds <= 300 and memory <= 2048),
-    )
+    stages = [{"name": name, "holding_cost": 1, "supply_time": 2, "service_level": TARGET} for name in names]
+    network = {"time_unit": "month", "stages": stages}
+    yield in_new_process(_cycle, f"All {len(names):,} car parts", network, path, {"since": "2001-04"})
 
 
 def _generated(name, weeks, left_out, shape, items=100):
@@ -234,16 +196,7 @@ def _life(years, rng):
     return np.clip(4 * (years - start), 0, 1) * (years < start + rng.uniform(1, 4))
 
 
-def generated(options):
-    yield (
-        "Demand",
-        "Weeks before the test",
-        "Fill rate",
-        "Of items with a promise",
-        "Frozen plan",
-        "z-sigma",
-        "Weeks of cover",
-    )
+def generated(_):
     cases = (
         ("Steady", 156, 52, lambda years, rng: 1 + 0 * years),
         ("Steady", 39, 26, lambda years, rng: 1 + 0 * years),
@@ -259,6 +212,11 @@ def generated(options):
         ("Items that start and stop", 208, 52, _life),
     )
     for name, weeks, left_out, shape in cases:
-        replay = _generated(name, weeks, left_out, shape).replayed(0.95, replan="month").replay
-        rates = replay.overall_fill_rate, replay.replanning.promised_fill_rate
-        yield name, weeks - left_out, *(f"{rate:.1%}" for rate in rates), *_rule_cells(replay)
+        replay = _generated(name, weeks, left_out, shape).replayed(TARGET, replan="month").replay
+        yield {
+            "Demand": name,
+            "Weeks before the test": weeks - left_out,
+            "Fill rate": f"{replay.overall_fill_rate:.1%}",
+            "Of items with a promise": f"{replay.replanning.promised_fill_rate:.1%}",
+            **_over_simpler_rules(replay),
+        }

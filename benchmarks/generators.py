@@ -3,6 +3,8 @@
 These have every family of time, demand at inner stages, service times, quantities and dense layers.
 """
 
+import math
+
 import numpy as np
 
 from ssplace import Link, Network, Stage
@@ -55,26 +57,33 @@ def random_tree(
     return Network(stages, links, name=f"{shape} tree {seed}", holding_rate=0.25)
 
 
+def seeded_trees() -> list[Network]:
+    """A hundred of mixed shape, with 4 to 11 stages."""
+    sizes = (4, 5, 6, 8, 11) * 20
+    return [random_tree(seed, size, scale=2) for seed, size in enumerate(sizes, 1000)]
+
+
 def random_network(seed, widths, suppliers=2):
     """Layers of these widths, suppliers first. Stages share suppliers, so the network has loops."""
-    rng, stages, links, before = np.random.default_rng(seed), [], [], []
+    rng = np.random.default_rng(seed)
+    stages = []
+    links = []
+    before = []
     for depth, width in enumerate(widths):
-        names, is_last = [f"{'ABCDEFGH'[depth]}{i}" for i in range(width)], depth == len(widths) - 1
+        names = [f"{'ABCDEFGH'[depth]}{i}" for i in range(width)]
+        is_last = depth == len(widths) - 1
+        # Neighbouring stages share suppliers, and every supplier has a customer.
+        count = min(max(suppliers, math.ceil(len(before) / width)), len(before))
         for i, name in enumerate(names):
             time = {"mean": rng.uniform(0.5, 3), "cv": rng.uniform(0.1, 0.5)}
             demand = {"demand_rate": rng.uniform(0.3, 1.5), "service_level": rng.choice([0.85, 0.95])}
             demand["service_time"] = int(rng.integers(3))
             cost = (depth + 1) ** 2 * rng.uniform(0.5, 2)
             stages.append(Stage(name, holding_cost=cost, processing_time=time, **(demand if is_last else {})))
-            # Neighbouring stages share suppliers, and every supplier has a customer.
-            first, count = (
-                i * len(before) // width,
-                min(max(suppliers, -(-len(before) // width)), len(before)),
-            )
-            for source in (before[(first + j) % len(before)] for j in range(count)):
-                links.append(
-                    Link(source, name, transit_time=int(rng.integers(2)), quantity=int(rng.choice([1, 1, 2])))
-                )
+            first = i * len(before) // width
+            for place in range(first, first + count):
+                keys = {"transit_time": int(rng.integers(2)), "quantity": int(rng.choice([1, 1, 2]))}
+                links.append(Link(before[place % len(before)], name, **keys))
         before = names
     return Network(stages, links)
 

@@ -2,11 +2,9 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
-from time import process_time
 
 import numpy as np
-from loops import willems_chain
-from measuring import verdict, warm_up
+from measuring import timed, willems_chain, yes_or_no
 
 import ssplace
 
@@ -45,46 +43,32 @@ def forecast_of(network, shape):
     }
 
 
-def on_one_core(network, **options):
-    start = process_time()
-    result = ssplace.solve(network, threads=1, **options)
-    return process_time() - start, result
-
-
 def schedules(options):
-    yield (
-        "Network",
-        "Season",
-        "Verdict",
-        "Worst four weeks",
-        "The steady plan's",
-        "Cost over the steady plan's",
-        "Seconds",
-        "Over a steady solve",
-        "Within 1 point",
-    )
-    warm_up()
-    networks = {"Warehouse and shops": warehouse_with_shops(), "Bulldozer": ssplace.example("bulldozer")}
+    networks = {
+        "A warehouse and four shops": warehouse_with_shops(),
+        "The bulldozer": ssplace.example("bulldozer"),
+    }
     if options.data:
-        networks["Chain 03"] = willems_chain(options.data, 3, 0.25)
+        networks["Chain 03"] = willems_chain(options.data, 3)
+    # The forward replay is compiled on first use, which is no part of a time.
+    pump = replace(ssplace.example("pump"), time_unit="day")
+    ssplace.solve(pump, forecast=forecast_of(pump, np.ones(WEEKS)))
+
     for name, network in networks.items():
         stages = [replace(stage, forecast_cv=0) if stage.demand_rate else stage for stage in network.stages]
         network = replace(network, stages=stages, time_unit="day")
-        steady_seconds, steady = on_one_core(network)
+        steady_seconds, steady = timed(ssplace.solve, network)
         for season, shape in shapes().items():
             forecast = forecast_of(network, shape)
             unchanged = ssplace.simulate(network, steady, forecast=forecast, replications=50).schedule
-            seconds, result = on_one_core(network, forecast=forecast)
+            seconds, result = timed(ssplace.solve, network, forecast=forecast)
             check = ssplace.simulate(network, result, forecast=forecast, replications=CHECK_RUNS).schedule
-            lowest = check.lowest_fill_rate
-            yield (
-                name,
-                season,
-                verdict(result.targets_met),
-                f"{min(lowest.values()):.1%}",
-                f"{min(unchanged.lowest_fill_rate.values()):.0%}",
-                f"{result.simulation.cost / steady.simulation.cost:.2f}",
-                f"{seconds:.1f}",
-                f"{seconds / steady_seconds:.1f}",
-                verdict(all(rate >= network.stage(own).service_level - 0.01 for own, rate in lowest.items())),
-            )
+            lowest = min(check.lowest_fill_rate.values())
+            yield {
+                "Network": name,
+                "Season": season,
+                "Met": yes_or_no(result.targets_met),
+                "Worst four weeks": f"{lowest:.1%} ({min(unchanged.lowest_fill_rate.values()):.0%})",
+                "Cost over the steady plan": f"{result.simulation.cost / steady.simulation.cost - 1:+.0%}",
+                "Seconds": f"{seconds:.1f} ({steady_seconds:.1f})",
+            }

@@ -1,12 +1,9 @@
 """Chosen lots: against exact optima, against an exhaustive search, and in time."""
 
 import itertools
-import time
-import warnings
 from dataclasses import replace
 
 import numpy as np
-from loops import willems_chain
 from lot_oracles import (
     PoissonStage,
     best_by_exact_search,
@@ -15,7 +12,7 @@ from lot_oracles import (
     lots_in,
     with_fixed_lots,
 )
-from measuring import verdict
+from measuring import needs_data, timed, willems_chain
 
 import ssplace
 from ssplace import Link, Network, Stage
@@ -59,39 +56,45 @@ def lot_choices(network):
     return {name: range(1, lot + 1) for name, lot in chain.plan(most).items()}
 
 
-def one_stage(options):
+def _one_stage_gap(rng, has_target):
     """Rates from 0.05 to 150, times from 0.4 to 20, and order and backorder costs from 0.4 to 150."""
-    yield "Goal", "Stages", "The same (r, Q)", "Most above the least cost", "Result"
-    warnings.simplefilter("ignore", ssplace.InputWarning)
+    rate, lead_time, order_cost, backorder = np.exp(rng.uniform([-3, -1, -1, -1], [5, 3, 5, 5]))
+    target = float(rng.choice([0.8, 0.9, 0.95, 0.99]))
+    keys = {"demand_rate": rate, "supply_time": lead_time, "order_cost": order_cost}
+    if has_target:
+        keys["service_level"] = target
+        oracle = PoissonStage(rate, lead_time, 1, order_cost)
+        best = oracle.best_for_target(target, range(1, 500))
+    else:
+        keys["backorder_cost"] = backorder
+        oracle = PoissonStage(rate, lead_time, 1, order_cost, backorder)
+        best = oracle.federgruen_zheng()
+    stage = ssplace.solve(Network([Stage("A", holding_cost=1, **keys)])).stages["A"]
+    return oracle.cost(stage.reorder_point, stage.order_quantity) / oracle.cost(*best) - 1
+
+
+def against_exact_optima(_):
+    def row(name, yardstick, gaps):
+        return {
+            "Networks": name,
+            "Count": len(gaps),
+            "Against": yardstick,
+            "Most above it": f"{max(gaps):.2%}",
+        }
+
     rng = np.random.default_rng(1992)
-    for has_target in (False, True):
-        gaps = []
-        for _ in range(60):
-            rate, lead_time, order_cost, backorder = np.exp(rng.uniform([-3, -1, -1, -1], [5, 3, 5, 5]))
-            target = float(rng.choice([0.8, 0.9, 0.95, 0.99]))
-            oracle = PoissonStage(rate, lead_time, 1, order_cost, 0 if has_target else backorder)
-            goal = {"service_level": target} if has_target else {"backorder_cost": backorder}
-            keys = {"demand_rate": rate, "supply_time": lead_time, "order_cost": order_cost}
-            stage = ssplace.solve(Network([Stage("A", holding_cost=1, **keys, **goal)])).stages["A"]
-            best = oracle.best_for_target(target, range(1, 500)) if has_target else oracle.federgruen_zheng()
-            gaps.append(oracle.cost(stage.reorder_point, stage.order_quantity) / oracle.cost(*best) - 1)
-        name = "A fill rate" if has_target else "A backorder cost"
-        yield name, len(gaps), gaps.count(0), f"{max(gaps):.2%}", verdict(max(gaps) <= 0.005)
-
-
-def small_trees(options):
-    """Against all lots and levels on the exact evaluation; or, with none, solves of nested lots."""
-    yield "Network", "Trees", "Mean above the search", "Most", "Result"
-
-    def row(name, gaps):
-        return name, len(gaps), f"{np.mean(gaps):.2%}", f"{max(gaps):.2%}", verdict(max(gaps) <= 0.01)
+    gaps = [_one_stage_gap(rng, has_target=False) for _ in range(60)]
+    yield row("One stage with a backorder cost", "Federgruen and Zheng's algorithm", gaps)
+    gaps = [_one_stage_gap(rng, has_target=True) for _ in range(60)]
+    yield row("One stage with a fill rate", "Every (r, Q)", gaps)
 
     for (name, suppliers), count in zip(SHAPES.items(), (12, 2, 2), strict=True):
         # The search grows with the product of the lots, so it gets the smallest of twelve trees.
         trees = [small_tree(suppliers, seed) for seed in range(12)]
         trees.sort(key=lambda tree: np.prod([len(lots) for lots in lot_choices(tree).values()]))
-        yield row(name, [_exact_gap(tree) for tree in trees[:count]])
-    yield row("Two in series, batches and random times", [_simulated_gap(seed) for seed in range(2)])
+        yield row(name, "Exhaustive search", [_exact_gap(tree) for tree in trees[:count]])
+    gaps = [_simulated_gap(seed) for seed in range(2)]
+    yield row("Two in series, with batches and random times", "A solve for every pair of nested lots", gaps)
 
 
 def _exact_gap(network):
@@ -123,34 +126,26 @@ def with_order_costs(network, days=14):
     return replace(network, stages=stages, cost_period="year")
 
 
+@needs_data
 def times(options):
-    """CPU seconds, and the saving on a solve in which each stage has its own economic order quantity."""
-    yield "Network", "Seconds", "With those lots given", "Ratio", "Result", "Saving on economic lots"
+    """Also the saving on a solve in which each stage has its own economic order quantity."""
+    # The code for lots is compiled on first use, which is no part of a time.
     ssplace.solve(with_order_costs(ssplace.example("pump")))
-    for name, plain in (
-        ("Bulldozer", ssplace.example("bulldozer")),
-        ("Chain 10", willems_chain(options.data, 10, 0.25)),
-    ):
+    networks = {"The bulldozer": ssplace.example("bulldozer"), "Chain 10": willems_chain(options.data, 10)}
+    for name, plain in networks.items():
         network = with_order_costs(plain)
-        seconds, result = _cpu_seconds(network)
-        given, _ = _cpu_seconds(with_fixed_lots(network, lots_in(result)))
+        seconds, result = timed(ssplace.solve, network)
+        assert result.targets_met
+        given_seconds, _ = timed(ssplace.solve, with_fixed_lots(network, lots_in(result)))
 
         chain = build_chain(network)
         economic = chain.plan(np.maximum(np.sqrt(2 * chain.order_cost * chain.rate / chain.holding), 1))
-        usual = ssplace.solve(with_fixed_lots(network, economic)).simulation.cost
-        saving = 1 - result.simulation.cost / (usual + build_chain(network, economic).ordering.sum())
-        is_met = result.targets_met and seconds <= 3 * given
-        yield (
-            name,
-            f"{seconds:.1f}",
-            f"{given:.1f}",
-            f"{seconds / given:.1f}",
-            verdict(is_met),
-            f"{saving:.1%}",
-        )
-
-
-def _cpu_seconds(network):
-    start = time.process_time()
-    result = ssplace.solve(network)
-    return time.process_time() - start, result
+        holding = ssplace.solve(with_fixed_lots(network, economic)).simulation.cost
+        ordering = build_chain(network, economic).ordering.sum()
+        saving = 1 - result.simulation.cost / (holding + ordering)
+        yield {
+            "With an order cost at every stage": name,
+            "Seconds": f"{seconds:.1f}",
+            "With the chosen lots given": f"{given_seconds:.1f}",
+            "Saving on each stage's own economic lot": f"{saving:.1%}",
+        }

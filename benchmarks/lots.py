@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from loops import willems_chain
-from measuring import timed, verdict, warm_up
+from measuring import met_targets, needs_data, timed, willems_chain
 
 import ssplace
 from ssplace.problem.building import build_problem
 
+CHAINS = (3, 10, 20, 21)
 REVIEW_DAYS = 7
 LOT_DAYS = 14
 
@@ -26,37 +26,28 @@ def with_lots(network, everywhere=False):
     return replace(network, stages=stages)
 
 
+def _lowest_fill_rate(network, plan):
+    return min(ssplace.simulate(network, plan, replications=20_000).simulation.fill_rate.values())
+
+
+@needs_data
 def chains_with_lots(options):
-    yield (
-        "Chain",
-        "Targets met",
-        "Cost over the plain plan",
-        "Seconds",
-        "Plain",
-        "Result",
-        "Plain levels: lowest fill rate",
-        "Plain reorder points: lowest fill rate",
-        "Their cost over the plan's",
-    )
-    warm_up()
-    for number in sorted({3, 10, 20} & set(options.chains)):
-        plain = willems_chain(options.data, number, 0.25)
-        network = with_lots(plain)
+    # The code for lots is compiled on first use, which is no part of a time.
+    ssplace.solve(with_lots(ssplace.example("shared-parts"), everywhere=True))
+    for number in sorted(set(CHAINS) & set(options.chains)):
+        plain = willems_chain(options.data, number)
         plain_seconds, plain_result = timed(ssplace.solve, plain)
-        seconds, result = timed(ssplace.solve, network)
         points = {"reorder_point": {name: stage.reorder_point for name, stage in plain_result.stages.items()}}
-        at_levels = ssplace.simulate(network, plain_result, replications=20_000).simulation
-        at_points = ssplace.simulate(network, points, replications=20_000).simulation
-        words = list(result.simulation.verdict.values())
-        cost = result.simulation.cost
-        yield (
-            f"{number:02}",
-            f"{words.count('met')} of {len(words)}",
-            f"{cost / plain_result.simulation.cost - 1:+.0%}",
-            f"{seconds:.0f}",
-            f"{plain_seconds:.0f}",
-            verdict(result.targets_met and seconds <= 2 * plain_seconds),
-            f"{min(at_levels.fill_rate.values()):.1%}",
-            f"{min(at_points.fill_rate.values()):.1%}",
-            f"{at_points.cost / cost - 1:+.0%}",
-        )
+        for where, everywhere in (("Bought parts", False), ("All stages", True)):
+            network = with_lots(plain, everywhere)
+            seconds, result = timed(ssplace.solve, network)
+            extra = result.simulation.cost / plain_result.simulation.cost - 1
+            yield {
+                "Chain": f"{number:02}",
+                "Lots at": where,
+                "Targets met": met_targets(result),
+                "Cost over the plain plan": f"{extra:+.0%}",
+                "Seconds": f"{seconds:.1f}",
+                "With no lots": f"{plain_seconds:.1f}",
+                "Worst stage on the plain reorder points": f"{_lowest_fill_rate(network, points):.0%}",
+            }

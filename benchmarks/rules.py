@@ -1,23 +1,54 @@
-"""A user's own rules, against the built-in limits, the free solve and exhaustive search."""
+"""Limits in the MIP; and users' rules against built-in limits, the free solve and exhaustive search."""
 
-import warnings
-
-import numpy as np
 import pyomo.environ as pyo
 from generators import SHAPES, random_tree
-from measuring import timed, verdict, warm_up
+from measuring import needs_data, timed, willems_chain, yes_or_no
 from pyomo.gdp import Disjunction
 from random_rules import KINDS, AllPlans, random_rule
-from speed import BULLDOZER, LIMITS
 
 import ssplace
+from ssplace import Limit
 
+BULLDOZER = ssplace.example("bulldozer")
+MIDDLE = ["Main assembly", "Common subassembly", "Chassis/platform"]
+LIMITS = {
+    "None": (),
+    "Investment 4,400,000": (Limit("investment", 4.4e6),),
+    "Investment 1,300,000 over three stages": (Limit("investment", 1.3e6, stages=MIDDLE),),
+    "Units 200": (Limit("units", 200),),
+    "Stocked stages 6": (Limit("stocked_stages", 6),),
+    "Holding cost 265,000 at Final assembly": (Limit("holding_cost", 265_000, stages=["Final assembly"]),),
+    "Units 220 and stocked stages 8": (Limit("units", 220), Limit("stocked_stages", 8)),
+}
+# The model's expression for each measure of a limit.
 EXPRESSIONS = {
     "investment": "investment",
     "units": "base_stock",
     "stocked_stages": "stocked",
     "holding_cost": "holding_cost",
 }
+
+
+def _mip(limits, accelerate):
+    """Program P's answer, and the seconds that it took without the simulation."""
+    result = ssplace.solve(BULLDOZER.with_limits(*limits), method="mip", refine=False, accelerate=accelerate)
+    return result.program, sum(result.seconds[phase] for phase in ("tables", "build", "solve"))
+
+
+def limits_in_the_mip(_):
+    for name, limits in LIMITS.items():
+        pruned, seconds = _mip(limits, accelerate=True)
+        whole, whole_seconds = _mip(limits, accelerate=False)
+        assert round(pruned.objective) == round(whole.objective)
+        yield {
+            "Limit": name,
+            "Objective": f"{pruned.objective:,.0f}",
+            "Status": pruned.status,
+            "Variables": f"{pruned.variables:,}",
+            "Seconds": f"{seconds:.1f}",
+            "With none ruled out: variables": f"{whole.variables:,}",
+            "Its seconds": f"{whole_seconds:.1f}",
+        }
 
 
 def as_rules(limits):
@@ -30,18 +61,20 @@ def as_rules(limits):
 
 
 def limits_as_rules(_):
-    yield "Limit", "Built in: cost", "Seconds", "As a rule: cost", "Seconds", "Targets met", "Result"
-    warm_up()
+    # Pyomo's import is no part of a time.
     ssplace.solve(ssplace.example("pump"), customize=lambda model: model.total_units <= 36)
     for name, limits in LIMITS.items():
         seconds, limited = timed(ssplace.solve, BULLDOZER.with_limits(*limits))
-        ours, ruled = timed(ssplace.solve, BULLDOZER, customize=as_rules(limits))
-        costs = [result.simulation.cost for result in (limited, ruled)]
-        met = (
-            costs[1] <= 1.005 * costs[0] and ours <= 3 * seconds and ruled.targets_met == limited.targets_met
-        )
-        figures = f"{costs[0]:,.0f}", f"{seconds:.1f}", f"{costs[1]:,.0f}", f"{ours:.1f}"
-        yield name, *figures, "yes" if ruled.targets_met else "in neither", verdict(met)
+        ruled_seconds, ruled = timed(ssplace.solve, BULLDOZER, customize=as_rules(limits))
+        assert ruled.targets_met == limited.targets_met
+        yield {
+            "Limit": name,
+            "95% met": yes_or_no(ruled.targets_met),
+            "Built in: cost": f"{limited.simulation.cost:,.0f}",
+            "Seconds": f"{seconds:.1f}",
+            "As a rule: cost": f"{ruled.simulation.cost:,.0f}",
+            "Its seconds": f"{ruled_seconds:.1f}",
+        }
 
 
 def dearest(free):
@@ -76,31 +109,28 @@ def weighted_fill(free):
     )
 
 
+CHAIN_RULES = {
+    7: ("The ten dearest levels in whole pallets", pallets),
+    12: ("40% fewer late units, weighted by demand", weighted_fill),
+    24: ("The five dearest levels 30% lower or higher", either_or),
+}
+
+
+@needs_data
 def chains_with_rules(options):
-    yield "Chain", "Rule", "Targets and rules met", "Cost over the free plan", "Seconds", "Free", "Result"
-    warnings.simplefilter("ignore", ssplace.InputWarning)
-    warm_up()
-    rules = {
-        7: ("The ten dearest levels in whole pallets", pallets),
-        12: ("40% fewer late units, weighted by demand", weighted_fill),
-        24: ("The five dearest levels 30% lower or higher", either_or),
-    }
-    for number in (number for number in rules if number in options.chains):
-        network = ssplace.load(options.data / "willems", chain=number, holding_rate=0.25)
-        name, rule = rules[number]
-        seconds, free = timed(ssplace.solve, network)
-        ours, ruled = timed(ssplace.solve, network, customize=rule(free))
-        extra = f"{ruled.simulation.cost / free.simulation.cost - 1:+.1%}"
-        met = verdict(ruled.targets_met and ours <= 3 * seconds)
-        yield (
-            f"{number:02}",
-            name,
-            "yes" if ruled.targets_met else "no",
-            extra,
-            f"{ours:.0f}",
-            f"{seconds:.0f}",
-            met,
-        )
+    for number in sorted(CHAIN_RULES.keys() & set(options.chains)):
+        network = willems_chain(options.data, number)
+        name, rule = CHAIN_RULES[number]
+        free_seconds, free = timed(ssplace.solve, network)
+        seconds, ruled = timed(ssplace.solve, network, customize=rule(free))
+        yield {
+            "Chain": f"{number:02}",
+            "Rule": name,
+            "Targets and rules met": yes_or_no(ruled.targets_met),
+            "Cost over the free plan": f"{ruled.simulation.cost / free.simulation.cost - 1:+.1%}",
+            "Seconds": f"{seconds:.0f}",
+            "Without the rule": f"{free_seconds:.0f}",
+        }
 
 
 def small_network(seed):
@@ -108,18 +138,19 @@ def small_network(seed):
 
 
 def random_rules(_):
-    yield "Rule", "Networks", "Within 1%", "Largest excess", "Median seconds"
     excess = {kind: [] for kind in KINDS}
-    seconds = {kind: [] for kind in KINDS}
     for seed in range(100, 112):
         network = small_network(seed)
         free = ssplace.solve(network)
         plans = AllPlans(network)
         for kind in KINDS:
             rule = random_rule(kind, seed, network, free)
-            taken, result = timed(ssplace.solve, network, customize=rule.customize)
-            seconds[kind].append(taken)
+            result = ssplace.solve(network, customize=rule.customize)
             excess[kind].append(plans.excess_of(rule, result))
     for kind, found in excess.items():
         within = sum(value <= 0.01 for value in found)
-        yield kind, len(found), within, f"{max(found):.2%}", f"{np.median(seconds[kind]):.1f}"
+        yield {
+            "Rule": kind.capitalize(),
+            "Within 1% of exhaustive search": f"{within} of {len(found)}",
+            "Largest excess": f"{max(found):.1%}",
+        }

@@ -1,111 +1,113 @@
-"""Runs benchmarks and prints their tables as Markdown. Run it on an otherwise idle machine."""
+"""Runs benchmarks, and prints the tables of docs/benchmarks.md."""
 
 import argparse
+import multiprocessing
 import os
 import platform
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import car_parts
 import chains
-import commands
 import few_changes
 import forecasts
 import history
 import known_seasons
-import loops
 import lot_sizing
 import lots
 import own_plans
 import quality
 import rare
-import real_data
 import rules
+import solver_contests
 import speed
 import uncertain
+from measuring import prepare, timed
 
-SUITES = {
-    "speed": speed.targets,
-    "limits": speed.limits,
-    "bulldozer": quality.bulldozer,
-    "own-plans": own_plans.targets,
-    "uncertain": uncertain.formula_errors,
-    "edited-leads": uncertain.edited_lead_times,
-    "table2": quality.table_2,
-    "trees": quality.random_trees,
-    "limit-rules": rules.limits_as_rules,
-    "random-rules": rules.random_rules,
-    "chain-rules": rules.chains_with_rules,
-    "rare": rare.rare_shortages,
-    "seasons": known_seasons.schedules,
-    "carparts": real_data.car_parts,
-    "budget": real_data.one_budget,
-    "lots": lots.chains_with_lots,
-    "commands": commands.beside_a_release,
-    "one-lot": lot_sizing.one_stage,
-    "tree-lots": lot_sizing.small_trees,
-    "lot-times": lot_sizing.times,
-    "guaranteed": loops.guaranteed_chains,
-    "stockpyl": loops.against_stockpyl,
-    "bounds": loops.bounds,
-    "willems": chains.beside_a_release,
-    "what-if": chains.what_if,
-    "few-changes": few_changes.stability,
-    "fewest-changes": few_changes.exhaustive,
-    "many-kept": few_changes.scale,
-    "scale": chains.scale,
-    "history": history.replays,
-    "forecasts": forecasts.histories,
-    "forecast-stock": forecasts.against_a_monthly_fit,
-    "forecast-network": forecasts.frepple_network,
-    "forecast-scale": forecasts.all_car_parts,
-    "forecast-generated": forecasts.generated,
-    "long-files": history.long_files,
+# Each suite's tables. These hold times, and need an otherwise idle machine.
+TIMED = {
+    "speed": (speed.jobs, speed.simulators, speed.large_trees),
+    "bulldozer": (quality.bulldozer,),
+    "willems": (chains.default_solves,),
+    "scale": (chains.scale,),
+    "solvers": (solver_contests.dp_and_highs,),
+    "guaranteed": (solver_contests.guaranteed_chains, solver_contests.against_stockpyl),
+    "limits": (rules.limits_in_the_mip,),
+    "rules": (rules.limits_as_rules, rules.chains_with_rules),
+    "lots": (lots.chains_with_lots,),
+    "chosen-lots": (lot_sizing.times,),
+    "what-if": (chains.what_if,),
+    "few-changes": (few_changes.stability, few_changes.scale),
+    "carparts": (car_parts.as_a_batch,),
+    "budget": (car_parts.under_one_budget,),
+    "history": (history.replays, history.long_files),
+    "seasons": (known_seasons.schedules,),
+    "cycles": (forecasts.whole_networks,),
 }
-NEED_DATA = (
-    "edited-leads",
-    "chain-rules",
-    "carparts",
-    "budget",
-    "lots",
-    "commands",
-    "lot-times",
-    "guaranteed",
-    "bounds",
-    "willems",
-    "what-if",
-    "history",
-    "forecasts",
-    "forecast-stock",
-    "forecast-network",
-    "forecast-scale",
-)
+# These give the same figures however busy the machine is.
+UNTIMED = {
+    "exhaustive": (quality.table_2, quality.random_trees),
+    "rare": (rare.rare_shortages,),
+    "own-plans": (own_plans.service_and_errors, uncertain.formula_errors),
+    "random-rules": (rules.random_rules,),
+    "best-lots": (lot_sizing.against_exact_optima,),
+    "fewest-changes": (few_changes.exhaustive,),
+    "edited-leads": (uncertain.edited_lead_times,),
+    "forecasts": (forecasts.histories, forecasts.generated),
+}
+SUITES = TIMED | UNTIMED
+PACKAGES = ("ssplace", "numpy", "scipy", "numba", "pyomo", "highspy")
 
 
-def main() -> None:
+def print_table(table, options):
+    """As Markdown. A row with other headings than the one before starts a new table."""
+    prepare()
+    headings = None
+    for row in table(options):
+        if list(row) != headings:
+            headings = list(row)
+            print("\n| " + " | ".join(headings) + " |")
+            print("|---" * len(headings) + "|")
+        print("| " + " | ".join(map(str, row.values())) + " |", flush=True)
+
+
+def run_suite(name, options):
+    """Whether all went well. Each table has a process of its own, so that a fault costs that table alone."""
+    is_whole = True
+    for table in SUITES[name]:
+        if getattr(table, "needs_data", False) and not options.data:
+            print(f"\nThe table {table.__name__} needs --data.", flush=True)
+            continue
+        process = multiprocessing.get_context("spawn").Process(target=print_table, args=(table, options))
+        process.start()
+        process.join()
+        is_whole &= process.exitcode == 0
+    return is_whole
+
+
+def parse_options():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)} (default: speed)")
-    parser.add_argument("--data", type=Path, help="a folder with willems/ and carparts/")
+    parser.add_argument("suites", nargs="+", choices=["all", *SUITES])
+    parser.add_argument("--data", type=Path, help="the folder of other people's data; see the page")
     parser.add_argument("--chains", type=int, nargs="+", default=range(1, 39), help="which Willems chains")
-    parser.add_argument("--seconds", type=float, default=20, help="for each solver in the suite bounds")
-    parser.add_argument(
-        "--before", type=Path, help="a checkout of an earlier release, for willems and commands"
-    )
-    options = parser.parse_args()
-    for name in options.suites:
-        if name not in SUITES or (name in NEED_DATA and not options.data):
-            parser.error(f"{name} is no suite, or needs --data")
-    if {"willems", "commands"} & set(options.suites) and not options.before:
-        parser.error("willems and commands need --before")
-    packages = ", ".join(
-        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "pyomo", "highspy")
-    )
+    parser.add_argument("--detail", type=Path, help="a folder for CSV files with a row for each chain")
+    return parser.parse_args()
+
+
+def main():
+    options = parse_options()
+    packages = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
-    for name in options.suites or ["speed"]:
-        print(f"\n{name}\n")
-        for index, row in enumerate(SUITES[name](options)):
-            print("| " + " | ".join(map(str, row)) + " |", flush=True)
-            if not index:
-                print("|---" * len(row) + "|")
+    failed = []
+    for name in SUITES if "all" in options.suites else options.suites:
+        print(f"\n## {name}", flush=True)
+        seconds, is_whole = timed(run_suite, name, options)
+        print(f"\nThe suite took {seconds:.0f} s.")
+        if not is_whole:
+            failed.append(name)
+    if failed:
+        sys.exit(f"These suites failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

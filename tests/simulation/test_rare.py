@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from rare import DEMANDS, TIMES, Single, covers, lead_time, single, two_levels
+from closed_forms import DEMANDS, TIMES, Single, covers, lead_time, single, two_levels
 
 import ssplace
 from ssplace import Link, Network, Stage
