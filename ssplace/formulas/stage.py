@@ -22,6 +22,8 @@ SLACK = 1e-10
 LEAST_DELAY = 1e-250
 # A search's first stride is this share of a standard deviation.
 _FIRST_STRIDE = 1 / 16
+# It starts at no lower quantile of demand than this, whose normal score is finite.
+_LEAST_QUANTILE = 1e-6
 
 # Whether each level will do, given each lead time, or by what margin. It must do from some level upwards.
 Enough = Callable[[Moments, np.ndarray], np.ndarray]
@@ -134,22 +136,27 @@ class StageModel:
         """Whether each delay keeps E(X) <= Q and V(X) <= sigma^2."""
         return (delay.mean <= self._most_mean) & (delay.variance <= self._most_variance)
 
+    def level_for(self, lead: Moments, share: float, within: float | None = None) -> np.ndarray:
+        """The lowest level whose `fill_rate` is at least this share, whatever the stage's constraints."""
+
+        def margin(lead: Moments, level: np.ndarray) -> np.ndarray:
+            return _score(self.fill_rate(lead, level, within)) - _score(share)
+
+        return self._lowest_root(lead, margin, max(share, _LEAST_QUANTILE))
+
     def floor(self, lead: Moments) -> np.ndarray:
         """The lowest level that meets the service target, the cap on the mean delay and `min_stock`."""
         constraints = self.problem.constraints
         target = constraints.target[self.stage]
-
-        def above_target(lead: Moments, level: np.ndarray) -> np.ndarray:
-            return _score(self.fill_rate(lead, level)) - _score(target - SLACK)
 
         def is_quick(lead: Moments, level: np.ndarray) -> np.ndarray:
             return self.respond(lead, level).delay.mean <= self._most_mean
 
         level = np.full(len(lead.mean), constraints.min_stock[self.stage])
         if target:
-            level = np.maximum(level, self._lowest_root(lead, above_target, target))
+            level = np.maximum(level, self.level_for(lead, target - SLACK))
         if np.isfinite(self._most_mean):
-            level = np.maximum(level, self.lowest(lead, is_quick))
+            level = np.maximum(level, self._lowest(lead, is_quick))
         return level
 
     def steady_level(self, lead: Moments) -> np.ndarray:
@@ -161,7 +168,7 @@ class StageModel:
         def is_steady(lead: Moments, level: np.ndarray) -> np.ndarray:
             return (self.respond(lead, level).delay.variance <= self._most_variance) & (level > 0)
 
-        return self.lowest(lead, is_steady)
+        return self._lowest(lead, is_steady)
 
     def newsvendor_level(self, lead: Moments) -> np.ndarray:
         """The level with the least holding and backorder cost at this stage."""
@@ -180,8 +187,8 @@ class StageModel:
 
         if 0 < holding < 1e-6 * backorder:
             # So far out in the tail, a unit's effect shows in the backorders and is lost in the stock.
-            return self.lowest(lead, next_unit_saves_little, critical)
-        return self.lowest(lead, next_unit_mostly_lies, critical)
+            return self._lowest(lead, next_unit_saves_little, critical)
+        return self._lowest(lead, next_unit_mostly_lies, critical)
 
     def why_infeasible(self, lead: Moments) -> str:
         """A sentence for a stage that no allowed level serves, under any of these lead times."""
@@ -211,7 +218,7 @@ class StageModel:
             f"by its formulas, program P needs {need.min():.0f}."
         )
 
-    def lowest(self, lead: Moments, enough: Enough, quantile: float = 0.5) -> np.ndarray:
+    def _lowest(self, lead: Moments, enough: Enough, quantile: float = 0.5) -> np.ndarray:
         """The lowest level at which `enough` holds. The search starts near this `quantile` of demand."""
 
         def margin(lead: Moments, level: np.ndarray) -> np.ndarray:

@@ -26,7 +26,8 @@ def baseline_plans(problem: Problem) -> np.ndarray:
         stage = model.stage
         alone = 0.0
         if chain.outbound[stage]:
-            alone = _on_its_own(model, service_levels[stage])
+            # It fills that share of orders at once, if its suppliers are never late.
+            (alone,) = model.level_for(model.prompt_lead(), service_levels[stage], within=0.0)
         return two_moment.settled(model, lead, np.array([alone, 0.0]), is_end[stage])
 
     return two_moment.follow(problem, len(NAMES), choose_levels).levels
@@ -43,13 +44,3 @@ def _service_levels(problem: Problem) -> np.ndarray:
         for arc in chain.outbound[stage]:
             wanted[stage] = max(wanted[stage], wanted[arc.customer])
     return wanted
-
-
-def _on_its_own(model: StageModel, service_level: float) -> float:
-    """The level that fills this share of orders at once, if the stage's suppliers are never late."""
-
-    def serves(lead: Moments, level: np.ndarray) -> np.ndarray:
-        return model.fill_rate(lead, level, within=0.0) >= service_level
-
-    lead_time = model.prompt_lead()
-    return float(model.lowest(lead_time, serves, max(service_level, 1e-6))[0])

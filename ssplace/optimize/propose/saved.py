@@ -100,10 +100,7 @@ def _same_safety(level: float, old_mean: float, old_sd: float, mean: float, sd: 
 
 
 def _level_nearest(model: StageModel, lead: Moments, fill_rate: float) -> float:
-    def is_enough(leads: Moments, levels: np.ndarray) -> np.ndarray:
-        return model.fill_rate(leads, levels) >= fill_rate
-
-    enough = model.lowest(lead, is_enough, max(fill_rate, 1e-6))
+    enough = model.level_for(lead, fill_rate)
     either_side = np.append(np.maximum(enough - 1, 0), enough)
     delivered = model.fill_rate(lead.take(np.zeros(2, int)), either_side)
     return either_side[np.abs(delivered - fill_rate).argmin()]

@@ -141,11 +141,7 @@ def carried_to(plan: SteadyPlan, problem: Problem) -> SteadyPlan:
         k = model.stage
         if not service[k]:
             return moved[[k]]
-
-        def is_enough(leads: Moments, levels: np.ndarray) -> np.ndarray:
-            return model.fill_rate(leads, levels) >= service[k]
-
-        enough = model.lowest(lead, is_enough, service[k])
+        enough = model.level_for(lead, service[k])
         return np.clip(enough, problem.constraints.min_stock[k], problem.constraints.max_stock[k])
 
     return SteadyPlan(problem, two_moment.follow(problem, 1, level_of).levels[0])
