@@ -1,8 +1,13 @@
 """The headings under which plans are written for ERPs, and by which their exports are known."""
 
 from dataclasses import replace
+from typing import Any
 
+from ssplace.io.tables import cells
 from ssplace.io.tables.grids import TableGrid, key_of
+from ssplace.io.tables.headings import Header, assigned
+from ssplace.io.tables.schema import Schema
+from ssplace.network.numbers import folded
 
 PLAIN = ("item", "location", "description", "minimum", "maximum", "multiple")
 TODAY = ("today_minimum", "today_maximum", "today_multiple")
@@ -23,24 +28,30 @@ def is_odoo_minimum(heading: str) -> bool:
 
 
 def _is_of_erpnext_table(heading: object) -> bool:
-    return str(heading).casefold().endswith(f"({ERPNEXT_TABLE})".casefold())
+    return folded(str(heading)).endswith(folded(f"({ERPNEXT_TABLE})"))
 
 
-def is_from_erpnext(grid: TableGrid) -> bool:
-    return any(map(_is_of_erpnext_table, next(iter(grid.rows.values()), [])))
+def is_from_erpnext(header: Header) -> bool:
+    return any(map(_is_of_erpnext_table, header.headings))
 
 
-def with_items_filled(grid: TableGrid) -> TableGrid:
-    """ERPNext gives an item's own cells only in the first of its rows."""
-    (first, header), *body = grid.rows.items()
-    of_the_item = [k for k, heading in enumerate(header) if not _is_of_erpnext_table(heading)]
+def with_items_filled(grid: TableGrid, header: Header, schema: Schema) -> TableGrid:
+    """ERPNext names an item only in the first of its rows, and gives its other cells only there."""
     # Elsewhere an item's name comes before a mere ID, but here that is its code.
-    rows = {first: ["stage" if heading == "ID" else heading for heading in header]}
-    above: list = [None] * len(header)
-    for number, row in body:
-        filled = row + [None] * (len(header) - len(row))
-        if all(filled[k] is None for k in of_the_item):
+    headings = ["stage" if cells.text_of(cell) == "ID" else cell for cell in grid.rows[header.first_row]]
+    item = next(column for column, match in assigned(headings, schema).items() if match.name == "stage")
+    of_the_table = [k for k, heading in enumerate(headings) if _is_of_erpnext_table(heading)]
+    of_the_item = [k for k in range(len(headings)) if k not in of_the_table]
+
+    rows = grid.rows | {header.first_row: headings}
+    above: list[Any] = [None] * len(headings)
+    for number, row in grid.rows.items():
+        if number <= header.last_row:
+            continue
+        filled = row + [None] * (len(headings) - len(row))
+        if filled[item] is None and any(filled[k] is not None for k in of_the_table):
             for k in of_the_item:
-                filled[k] = above[k]
+                if filled[k] is None:
+                    filled[k] = above[k]
         rows[number] = above = filled
     return replace(grid, rows=rows)

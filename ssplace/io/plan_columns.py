@@ -1,7 +1,12 @@
 """The columns that a plan's table may have, and what planners and their systems call them."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from ssplace.io import erp_headings
 from ssplace.io.networks.vocabulary import LOT, NAMES, Layout
+from ssplace.io.tables import cells
+from ssplace.io.tables.grids import key_of
 from ssplace.io.tables.schema import DESCRIPTIONS, PLACES
 from ssplace.plans.policies import KEYS
 
@@ -24,6 +29,18 @@ RESULT_COLUMNS = (
     "cover",
     "waiting_cost",
     "off_the_shelf",
+)
+# A saved schedule has a row for each stage and period.
+SCHEDULE_SHEET = "schedule"
+SCHEDULE_COLUMNS = (
+    "stage",
+    "date",
+    "base_stock",
+    "until",
+    "reorder_point",
+    "order_quantity",
+    "demand",
+    "fill_rate",
 )
 # Other columns that describe a plan, and do not change it.
 _DESCRIPTIONS = (
@@ -87,3 +104,20 @@ PLAN = Layout(
     is_wary=False,
     labels=LABELS,
 )
+SCHEDULE = replace(
+    PLAN,
+    kinds={**PLAN.kinds, "date": "ignored", "until": "ignored", "demand": "number"},
+    required=("stage", "date", "base_stock"),
+)
+
+
+def is_saved_plan(headings: Sequence[object]) -> bool:
+    """Whether a row of headings is that of a plan, a result or a schedule as we save them."""
+    written = [cells.text_of(heading) for heading in headings if heading is not None]
+    keys = list(map(key_of, written))
+    if keys[:2] in (["stage", "basestock"], ["stage", "reorderpoint"]):
+        return True
+    if {"basestock", "reorderpoint", "meandelay"} <= set(keys):
+        return True
+    # An ERP's export may have these words too, but hardly in our spelling.
+    return set(erp_headings.PLAIN) <= set(written) or set(SCHEDULE_COLUMNS) <= set(written)

@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -111,6 +112,13 @@ def read_document(path: Path) -> Any:
         return json.loads(text, object_pairs_hook=_without_duplicates) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}", str(path)) from None
+
+
+def table_under(document: object, key: str) -> dict[str, Any]:
+    """The table of keys that a document has under a key, or else an empty one."""
+    if isinstance(document, Mapping) and isinstance(document.get(key), Mapping):
+        return dict(document[key])
+    return {}
 
 
 def _check_nesting(path: Path, text: str) -> None:

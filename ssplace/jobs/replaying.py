@@ -101,7 +101,7 @@ def replay(
         today = None if current is None else plans.todays(problem, current, guide, erp)
         inputs.check_all_used(guide)
         if plan is not None:
-            run = runs.of_plan(sold, given, planned, plans.schedule_of(plan), today)
+            run = runs.of_plan(sold, given, planned, plans.schedule_of(plan, guide), today)
 
     if plan is None:
         run = replanning.run_of(cycle, replanning.plans_of(cycle, context))

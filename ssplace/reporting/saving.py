@@ -8,7 +8,7 @@ from typing import Any
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike, write_text
 from ssplace.io.networks import save_network
-from ssplace.io.schedules import SHEET as SCHEDULE
+from ssplace.io.plan_columns import SCHEDULE_SHEET
 from ssplace.io.schedules import has_schedule
 from ssplace.io.tables import grids
 from ssplace.network import numbers
@@ -105,7 +105,7 @@ def _save_result(subject: Viewable, path: PathLike) -> None:
     if suffix == ".csv":
         sheets = _sheets(subject)
         # A schedule has the first period's plan in it.
-        first = next((sheet for sheet in sheets if sheet.name == SCHEDULE), sheets[0])
+        first = next((sheet for sheet in sheets if sheet.name == SCHEDULE_SHEET), sheets[0])
         write_text(path, grids.csv_text(rows_of(first)))
     elif suffix == ".xlsx":
         first, *rest = _sheets(subject)

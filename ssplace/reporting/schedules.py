@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
-from ssplace.io.schedules import COLUMNS, SHEET
+from ssplace.io.plan_columns import SCHEDULE_COLUMNS, SCHEDULE_SHEET
 from ssplace.reporting.sheets import Column, Detail, Sheet, View, amount, count, percent
 from ssplace.result import Result, Schedule
 
@@ -130,8 +130,10 @@ def schedule_sheet(schedule: Schedule, lots: dict[str, int | None]) -> Sheet:
             "demand": schedule.demand.get(name, unknown),
             "fill_rate": schedule.fill_rate.get(name, unknown),
         }
-        rows += map(list, zip(*(columns[key] for key in COLUMNS), strict=True))
-    return Sheet(SHEET, "Schedule", [_HEADINGS[key] for key in COLUMNS], rows, most=_SHOWN_ROWS)
+        rows += map(list, zip(*(columns[key] for key in SCHEDULE_COLUMNS), strict=True))
+    return Sheet(
+        SCHEDULE_SHEET, "Schedule", [_HEADINGS[key] for key in SCHEDULE_COLUMNS], rows, most=_SHOWN_ROWS
+    )
 
 
 def on_one_screen(periods: Sheet) -> Sheet:

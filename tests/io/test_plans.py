@@ -1,4 +1,5 @@
 import json
+import warnings
 from pathlib import Path
 
 import openpyxl
@@ -165,3 +166,39 @@ def test_names_match_in_another_case_where_only_one_can():
     for plan in ({"a": 1, "A": 1, "B": 2}, {"a": 1, "a ": 1, "B": 2}):
         with pytest.raises(InputError, match="'a': unknown stage"):
             ssplace.evaluate(line(), plan)
+
+
+def plan_from(tmp_path, text, **options):
+    (tmp_path / "p.csv").write_text(text.replace(" / ", "\n"))
+    with warnings.catch_warnings(action="ignore"):
+        return ssplace.load_plan(tmp_path / "p.csv", **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "item,location,description,minimum,maximum,multiple / A,,,30,50,10",
+        "Levels for May /  / item,location,description,minimum,maximum,multiple / A,,,30,50,10",
+        "note,multiple,maximum,minimum,description,location,item / ok,10,50,30,,,A",
+    ],
+)
+def test_our_own_minimums_are_never_taken_for_an_erps(tmp_path, text):
+    assert plan_from(tmp_path, text, erp="odoo") == {
+        "minimum": {"A": 30},
+        "maximum": {"A": 50},
+        "multiple": {"A": 10},
+    }
+
+
+def test_an_erpnext_export_is_known_under_a_title_and_beside_remarks(tmp_path):
+    fields = ("Request for", "Re-order Level")
+    header = ",".join(f"{field} (Reorder level based on Warehouse) " for field in fields)
+    plan = plan_from(tmp_path, f"Items / ID,{header},Remarks / A,Leeds,12,old / ,York,7,new")
+    assert plan == {"reorder_point": {"A @ Leeds": 12, "A @ York": 7}}
+    assert {policy.terms.name for policy in plan.policies.values()} == {"ERPNEXT"}
+
+
+def test_one_date_for_each_stage_makes_no_schedule(tmp_path):
+    plan = plan_from(tmp_path, "stage,date,base_stock / A,2026-03-02,4 / B,2026-05-11,9")
+    assert plan == {"A": 4, "B": 9}
+    assert not hasattr(plan, "schedule")

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import openpyxl
 import pytest
 from seasons import by_week, plan_of, shops
 
@@ -144,6 +145,66 @@ def test_a_saved_schedule_is_a_plan(tmp_path, result, suffix):
     plan["W"] += 1
     with pytest.raises(ssplace.InputError, match="not the schedule's first level at 'W'"):
         ssplace.simulate(shops(), plan)
+
+
+def test_a_title_does_not_hide_a_workbooks_schedule(tmp_path, result):
+    path = tmp_path / "plan.xlsx"
+    ssplace.save(result, path)
+    book = openpyxl.load_workbook(path)
+    book["schedule"].insert_rows(1, 2)
+    book["schedule"]["A1"] = "Levels for the winter"
+    book.save(path)
+    assert ssplace.load_plan(path).schedule.base_stock == {name: tuple(own) for name, own in LEVELS.items()}
+
+
+def schedule_from(tmp_path, text, **options):
+    path = tmp_path / "s.csv"
+    path.write_text(text.replace(" / ", "\n"))
+    return ssplace.load_plan(path, **options).schedule
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("Target stock;SKU;Date / 5;A;2027-01-01 / 8;A;2027-02-01", {}),
+        ("stage,date,base_stock,until / A,01/01/2027,5,31/01/2027 / A,01/02/2027,8,28/02/2027", {}),
+        ("stage,Ab,S / A,2027-01,5 / A,2027-02,8", {"column": {"date": "Ab", "base_stock": "S"}}),
+        ("stage,date,base_stock,v / A,2027-01,5,b / A,2027-02,8,b / A,2027-02,9,a", {"where": "v=b"}),
+    ],
+)
+def test_a_schedule_is_read_as_any_plan_is(tmp_path, text, options):
+    schedule = schedule_from(tmp_path, text, **options)
+    assert (schedule.dates, schedule.base_stock) == (("2027-01-01", "2027-02-01"), {"A": (5, 8)})
+
+
+@pytest.mark.parametrize(
+    ("row", "fault"),
+    [
+        ("A,2027-02,8.5,2,10", "row 3, column base_stock: must be a whole number"),
+        ("A,2027-01,8,2,10", "row 3, column date: is a second row"),
+        ("A,,8,2,10", "row 3, column date: is missing"),
+        ("A,2027-02,8,3,10", "row 3, column order_quantity: differs from row 2"),
+        ("A,2027-02,8,2,", "row 3, column demand: is missing"),
+        ("A,2027-02,8,2,10 / B,2027-01,8,2,10", "row 4, column stage: 'B' has no row from 2027-02-01"),
+    ],
+)
+def test_a_fault_in_a_schedule_names_its_cell(tmp_path, row, fault):
+    with pytest.raises(ssplace.InputError, match=fault):
+        schedule_from(tmp_path, f"stage,date,base_stock,order_quantity,demand / A,2027-01,5,2,10 / {row}")
+
+
+def test_a_networks_own_forecast_is_read_as_its_other_tables_are(tmp_path):
+    ssplace.save(shops(), tmp_path)
+    rows = (
+        "Sales plan / Forecast;Until;Date;Stage / "
+        "10;31.01.2027;01.01.2027;S0 / 20,5;28.02.2027;01.02.2027;s0 / "
+        "0;31.01.2027;01.01.2027;S1 / 7;28.02.2027;01.02.2027;S1 / 37,5;;;Total"
+    ).replace(" / ", "\n")
+    (tmp_path / "forecast.csv").write_text(rows)
+    assert ssplace.load(tmp_path).forecast == MONTHS
+    (tmp_path / "forecast.csv").write_text(rows.replace("s0", "SO"))
+    with pytest.raises(ssplace.InputError, match="row 4, column stage: unknown stage 'SO'"):
+        ssplace.load(tmp_path)
 
 
 def test_a_replay_orders_a_rise_on_its_date_and_sends_nothing_back():

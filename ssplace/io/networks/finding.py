@@ -6,17 +6,16 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ssplace.errors import CaveatKind, Fault, FaultKind, InputError, listing, suggestion
-from ssplace.io.erp_headings import PLAIN
 from ssplace.io.networks import forecast_sheet
 from ssplace.io.networks.exports.layouts import EXPORTS, export_table, export_titled, is_located
 from ssplace.io.networks.unread import speaks_of_input
 from ssplace.io.networks.vocabulary import LABELS, LAYOUTS, TABLE_ALIASES, TABLES, UNIT_KEYS
+from ssplace.io.plan_columns import is_saved_plan
 from ssplace.io.reading import dismissal, is_ignored, warn
 from ssplace.io.tables import cells, dates, grids, units
 from ssplace.io.tables.grids import TableGrid, key_of
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import header_of, matches
-from ssplace.io.tables.saved_dates import starts_with
 from ssplace.io.tables.sources import Folder
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.network.keys import KEYS, MAX_LINKS, MAX_STAGES
@@ -50,13 +49,8 @@ def table_titled(title: str) -> str | None:
     return TABLES.get(key) or TABLE_ALIASES.get(key)
 
 
-def is_plan(grid: TableGrid) -> bool:
-    """Whether it starts as the plans and results that we save do."""
-    first = next(iter(grid.rows.values()), [])
-    keys = [key_of(cell) for cell in first]
-    if keys[:2] in (["stage", "basestock"], ["stage", "reorderpoint"]):
-        return True
-    return {"basestock", "reorderpoint", "meandelay"} <= set(keys) or tuple(first[: len(PLAIN)]) == PLAIN
+def _is_plan(grid: TableGrid) -> bool:
+    return is_saved_plan(next(iter(grid.rows.values()), []))
 
 
 def find_tables(source: Workbook | Path, guide: Guide, has_records: bool) -> dict[str, TableGrid]:
@@ -102,7 +96,7 @@ class _Finder:
     def find_around(self, file: Path) -> dict[str, TableGrid]:
         """Other files may be in the folder by chance, so only those named as tables go with this one."""
         start = self.book.start(file.name)
-        if is_plan(start):
+        if _is_plan(start):
             raise InputError(NOT_A_NETWORK, str(file))
         if self._is_titled_as_no_stages(file.name) or _table_in(start, None, self.guide) == "links":
             return self.find()
@@ -127,7 +121,7 @@ class _Finder:
         starts = {} if "stages" in mapped else {title: self.book.start(title) for title in rest}
         self._choose_export_tables(starts)
         starts = self._without_records(starts)
-        if "stages" not in self.chosen and "plan" in starts and is_plan(starts["plan"]):
+        if "stages" not in self.chosen and "plan" in starts and _is_plan(starts["plan"]):
             raise InputError(NOT_A_NETWORK, str(self.book.path))
         # A title is better evidence than a header, so those with a known title choose first.
         for title in sorted(starts, key=lambda title: self._table_titled(title) is None):
@@ -145,7 +139,7 @@ class _Finder:
 
     def _is_saved_forecast(self, title: str) -> bool:
         is_so_titled = key_of(self._stem(title)) == forecast_sheet.TITLE
-        return is_so_titled and starts_with(self.book.start(title), forecast_sheet.HEADER)
+        return is_so_titled and forecast_sheet.has_header(self.book.start(title))
 
     def _stem(self, title: str) -> str:
         return Path(title).stem if self.is_folder else title
@@ -257,7 +251,7 @@ class _Finder:
         if meant and meant not in self.chosen and has_content:
             columns = listing(LAYOUTS[meant].required or KEYS[meant])
             return f"is named like a table of {meant}, but has no header row with {columns}"
-        if not has_numbers or is_plan(grid):
+        if not has_numbers or _is_plan(grid):
             return None
 
         header = header_of(grid, LAYOUTS["stages"])
@@ -288,7 +282,7 @@ def _words(text: str) -> str:
 
 def _table_in(grid: TableGrid, titled: str | None, guide: Guide) -> str | None:
     """The table that a grid's headings make it. `titled` is the one that its title suggests."""
-    if is_plan(grid):
+    if _is_plan(grid):
         return None
     for table in (titled, "links", "limits", "stages", "settings"):
         if table and _fits(grid, table, guide, is_titled=table == titled):

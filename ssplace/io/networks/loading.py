@@ -9,6 +9,7 @@ from typing import Any
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
 from ssplace.io.networks import sheets, stockpyl, willems
+from ssplace.io.networks.finding import NOT_A_NETWORK
 from ssplace.io.networks.sheets import Networks
 from ssplace.io.networks.vocabulary import TABLES
 from ssplace.io.reading import issue, reading, warn
@@ -21,7 +22,6 @@ from ssplace.io.text import read_document
 from ssplace.network.model import Network, Outline
 from ssplace.plans.policies import LEVEL_KEYS
 
-_CSV_SUFFIXES = (".csv", ".tsv")
 _WRONG_CHOICE = "chain is for the Willems workbook or its sheets, and instance for Stockpyl's JSON"
 
 
@@ -151,7 +151,7 @@ class _Loader:
         if not path.exists():
             raise InputError("no such file or folder", str(path))
         grids.check_readable(path)
-        if path.is_dir() or path.suffix.lower() in (*grids.WORKBOOKS, *_CSV_SUFFIXES):
+        if path.is_dir() or grids.is_table(path):
             return self._from_tables(path)
         return self._from_document(path)
 
@@ -172,7 +172,7 @@ class _Loader:
         if self.instance is not None:
             raise InputError("is not a Stockpyl file, so it has no instance to choose")
         if isinstance(document, dict) and document.keys() & LEVEL_KEYS:
-            raise InputError("is a plan or a result, not a network")
+            raise InputError(NOT_A_NETWORK)
         return self._built(document)
 
     def _built(self, document: Any) -> Networks:

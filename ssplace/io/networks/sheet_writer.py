@@ -9,13 +9,12 @@ from typing import Any
 from ssplace.errors import InputError
 from ssplace.io.atomic import replacing, write_new_folder
 from ssplace.io.networks.finding import table_files
-from ssplace.io.networks.forecast_sheet import HEADER, forecast_rows
+from ssplace.io.networks.forecast_sheet import HEADER, forecast_rows, has_header
 from ssplace.io.networks.forecast_sheet import TITLE as FORECAST
 from ssplace.io.networks.vocabulary import LABELS, TIME_PARTS, TIMES, column_kinds
 from ssplace.io.tables import cells, grids
 from ssplace.io.tables.grids import Rows
 from ssplace.io.tables.margins import may_be_total
-from ssplace.io.tables.saved_dates import starts_with
 from ssplace.io.tables.sources import Folder
 from ssplace.network.keys import KEYS, SECTIONS
 from ssplace.network.model import Network
@@ -60,7 +59,7 @@ def _replace_files(folder: Path, tables: dict[str, Rows]) -> None:
 
 
 def _is_saved_forecast(path: Path) -> bool:
-    return starts_with(Folder(path.parent, HEADER.__contains__).start(path.name), HEADER)
+    return has_header(Folder(path.parent, HEADER.__contains__).start(path.name))
 
 
 def _tables_of(network: Network) -> dict[str, Rows]:

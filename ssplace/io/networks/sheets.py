@@ -1,12 +1,11 @@
 """Reading networks from tables: a workbook's sheets, or a folder's CSV files."""
 
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ssplace.errors import Fault, FaultKind, InputError
-from ssplace.io.networks import meanings
+from ssplace.io.networks import forecast_sheet, meanings
 from ssplace.io.networks.conversion import convert_periods
 from ssplace.io.networks.draft import Draft, Row
 from ssplace.io.networks.exports import joining, status
@@ -15,8 +14,6 @@ from ssplace.io.networks.exports.layouts import EXPORTS, is_export
 from ssplace.io.networks.exports.nesting import name_nested_columns
 from ssplace.io.networks.exports.quantities import convert_quantities
 from ssplace.io.networks.finding import find_tables
-from ssplace.io.networks.forecast_sheet import TITLE as FORECAST
-from ssplace.io.networks.forecast_sheet import forecast_in
 from ssplace.io.networks.lots import place_lots
 from ssplace.io.networks.opening import open_tables
 from ssplace.io.networks.sheet_writer import unmarked
@@ -28,7 +25,6 @@ from ssplace.io.tables.units import Stated, stated
 from ssplace.io.tables.workbooks import Workbook
 from ssplace.network.keys import SECTIONS
 from ssplace.network.model import Network, Outline
-from ssplace.network.periods import Forecast
 
 # By the value in the `network` column, or under None if there is none. A bad network is its error.
 Networks = dict[str | None, Network | InputError]
@@ -40,7 +36,7 @@ def read_networks(
     """Every network in the tables. A `holding_rate` takes the place of theirs."""
     path = source.path if isinstance(source, Workbook) else source
     found = find_tables(source, guide, has_records=network_class is Outline)
-    forecast = forecast_in(found.pop(FORECAST)) if FORECAST in found else None
+    forecast = found.pop(forecast_sheet.TITLE, None)
     if "links" in found:
         name_nested_columns(found["links"], LAYOUTS["links"], guide)
     by_item = is_export(found, guide)
@@ -57,16 +53,14 @@ def read_networks(
         if network_class is not Outline:
             meanings.check_forecasts(draft)
         networks[name] = draft.network(guide, network_class)
-    return _with_forecast(networks, forecast, path) if forecast else networks
-
-
-def _with_forecast(networks: Networks, forecast: Forecast, path: Path) -> Networks:
+    if forecast is None or forecast_sheet.is_empty(forecast):
+        return networks
     if len(networks) > 1:
         raise InputError("has one forecast for several networks; save each with its own", str(path))
-    return {
-        name: replace(network, forecast=forecast) if isinstance(network, Network) else network
-        for name, network in networks.items()
-    }
+    ((name, network),) = networks.items()
+    if isinstance(network, Network):
+        networks[name] = forecast_sheet.with_forecast_in(forecast, network, guide.settings.get("date_order"))
+    return networks
 
 
 def _keep_what_is_in_force(draft: Draft, guide: Guide, by_item: bool, bill_starts: dict[int, int]) -> None:

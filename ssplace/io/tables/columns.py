@@ -122,7 +122,7 @@ class Columns:
         """
         shifted = self._width_fault(number)
         if shifted:
-            faults.append(self._fault(number, None, shifted))
+            faults.append(self.fault(number, None, shifted))
         record: dict[str, Any] = {}
         for name in self.index:
             cell = self.cell(number, name)
@@ -137,12 +137,12 @@ class Columns:
                     record[name] = self._value(cell, name, self.marks or other_marks)
                 except ValueError as error:
                     record[name] = None
-                    faults.append(self._fault(number, name, str(error)))
+                    faults.append(self.fault(number, name, str(error)))
         return record
 
-    def _fault(self, number: int, name: str | None, cause: str) -> Fault:
-        column = f"{self.grid.source}, {name}"
-        return Fault(self.place(number, name), cause, (), FaultKind.UNREADABLE, column, f"row {number}")
+    def fault(self, row: int, name: str | None, cause: str, kind: FaultKind = FaultKind.UNREADABLE) -> Fault:
+        """A fault in one cell, or with no `name` in the whole row."""
+        return Fault(self.place(row, name), cause, (), kind, f"{self.grid.source}, {name}", f"row {row}")
 
     def _holds_names(self, name: str) -> bool:
         """A name may be "NA", so marks count only where no name can stand."""

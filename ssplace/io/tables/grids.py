@@ -78,8 +78,15 @@ def check_readable(path: Path) -> None:
         raise InputError("is in a format that ssplace does not read; save it as .xlsx", str(path))
 
 
-def too_long(source: str, count: int, most: int) -> InputError:
-    return InputError(f"has {count:,} rows; the limit is {most:,}", source)
+def is_table(path: Path) -> bool:
+    """Whether a network or a plan with this suffix is in tables. A .txt file may be TOML or JSON."""
+    return path.suffix.lower() in (*WORKBOOKS, ".csv", ".tsv")
+
+
+def check_length(source: str, count: int, most: int) -> None:
+    """A table may have `most` rows, under its header and any titles."""
+    if count > most + HEADER_ROWS:
+        raise InputError(f"has {count:,} rows; the limit is {most:,}", source)
 
 
 def with_blanks(row: Sequence[Any]) -> list[Any]:
@@ -94,8 +101,8 @@ def read_csv(
     grid, numbered = open_csv(path, is_heading)
     rows = {number: with_blanks(row) for number, row in islice(numbered, first)}
     rows = {number: row for number, row in rows.items() if any(row)}
-    if most and len(rows) > most + HEADER_ROWS:
-        raise too_long(str(path), len(rows), most)
+    if most:
+        check_length(str(path), len(rows), most)
     return replace(grid, rows=rows)
 
 

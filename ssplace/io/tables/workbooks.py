@@ -17,7 +17,7 @@ from ssplace.errors import InputError
 from ssplace.io.reading import warn
 from ssplace.io.tables import cells
 from ssplace.io.tables.cells import Labelled, NoValue, PaddedNumber, Percentage
-from ssplace.io.tables.grids import HEADER_ROWS, TableGrid, too_long
+from ssplace.io.tables.grids import HEADER_ROWS, TableGrid, check_length
 from ssplace.io.tables.zeros import Zero, Zeros
 from ssplace.io.text import read_bytes
 
@@ -197,8 +197,7 @@ class Workbook:
 def _check_length(xml: bytes, most: int, source: str) -> None:
     if xml.count(b"row>") > most + HEADER_ROWS:
         filled = sum(1 for row in xml.split(b"row>") if _FILLED.search(row))
-        if filled > most + HEADER_ROWS:
-            raise too_long(source, filled, most)
+        check_length(source, filled, most)
 
 
 def _package(path: Path) -> io.BytesIO:

@@ -9,7 +9,6 @@ from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
 from ssplace.io.plans import read_plan
 from ssplace.io.reading import muted
-from ssplace.io.schedules import read_schedule
 from ssplace.io.tables.mapping import Guide
 from ssplace.jobs import arguments
 from ssplace.plans.schedules import DatedLevels
@@ -29,11 +28,11 @@ def planned(
     return problem, levels
 
 
-def schedule_of(plan: PlanSource) -> DatedLevels | None:
+def schedule_of(plan: PlanSource, guide: Guide) -> DatedLevels | None:
     """The levels by date of a plan that `planned` has accepted, if it has any."""
     if isinstance(plan, str | os.PathLike):
         with muted():
-            plan = read_schedule(Path(plan)) or {}
+            plan = read_plan(Path(plan), guide)
     _, schedule = arguments.without_schedule(plan)
     return schedule
 
