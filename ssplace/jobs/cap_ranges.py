@@ -11,10 +11,9 @@ from ssplace.formulas import two_moment
 from ssplace.jobs.posing import pose
 from ssplace.network import numbers
 from ssplace.network.records import MEASURES
-from ssplace.optimize.propose.program import with_hints
 from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.propose.settings import Plans
-from ssplace.optimize.route import choose_route
+from ssplace.optimize.route import Earlier, choose_route
 from ssplace.problem.constraints import Cap
 from ssplace.problem.options import Options
 from ssplace.problem.problem import Problem
@@ -125,7 +124,7 @@ def proposal_for(problem: Problem, options: Options, context: Context, hints: Pl
     """The model's own answer, with the user's rules and with a time limit of its own."""
     context.restart(options.time_limit)
     posed = pose(problem, options).problem
-    return with_hints(choose_route(posed, options).proposer, hints).propose(posed, context)
+    return choose_route(posed, options, Earlier(held=hints)).proposer.propose(posed, context)
 
 
 def _use(problem: Problem, proposal: Proposal, cap: Cap, options: Options) -> float:

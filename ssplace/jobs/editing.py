@@ -15,12 +15,14 @@ from ssplace.models.formulation import complete, legend_of
 from ssplace.models.plan import Model, set_bounds
 from ssplace.models.tables import InfeasibleStageError
 from ssplace.network.model import Network
+from ssplace.optimize.explain.advice import with_advice
+from ssplace.optimize.method import rows_left_out
 from ssplace.optimize.propose.for_model import OnOpenTables
 from ssplace.optimize.propose.program import solve_or_explain
 from ssplace.optimize.propose.settings import Method, Plans
 from ssplace.optimize.propose.solving import solve_program, tables_for_model
-from ssplace.optimize.route import Route, choose_route, rows_left_out
-from ssplace.optimize.solve import solve_problem
+from ssplace.optimize.route import Route, choose_route
+from ssplace.optimize.solve import follow_up
 from ssplace.problem.lifting import lifted
 from ssplace.problem.options import Job, Options, taking
 from ssplace.problem.problem import Problem
@@ -82,7 +84,8 @@ def solve_model(model: Any, **options: Any) -> Result:
 
     context = Context(chosen.time_limit, chosen.progress)
     with context.deadline.catching_interrupts():
-        answer = solve_problem(problem, route, context)
+        proposal = route.proposer.propose(problem, context)
+        answer = with_advice(follow_up(problem, route, proposal, context), context)
         result = report(answer, context, reading)
     if is_as_stated:
         hand_over(reading, answer)

@@ -22,11 +22,11 @@ from ssplace.optimize.answer import Answer
 from ssplace.optimize.improve.baselines import baseline_plans
 from ssplace.optimize.lots.solve import refuse_order_costs, solve_with_lots
 from ssplace.optimize.pricing import PriceList
-from ssplace.optimize.propose.program import ByProgram, with_hints
+from ssplace.optimize.propose.program import ByProgram
 from ssplace.optimize.propose.settings import Plans
 from ssplace.optimize.propose.solving import solve_program
 from ssplace.optimize.propose.zoom import distinct
-from ssplace.optimize.route import Route, SharedWork, choose_route
+from ssplace.optimize.route import Earlier, SharedWork, choose_route
 from ssplace.problem.constraints import Cap
 from ssplace.problem.options import Job, Measure, Options, ServiceModel, taking
 from ssplace.problem.problem import Problem
@@ -190,32 +190,21 @@ def _trace(
     """
     points = []
     values_by_note = defaultdict(list)
-    shared = SharedWork()
-    hints: Plans = ()
+    earlier = Earlier(held=held, shared=SharedWork())
     closing = []
-
-    def route_for(problem: Problem) -> Route:
-        # What is shared, and the plan before, hold for one set of lots.
-        if problem.chain.order_cost.any():
-            route = choose_route(problem, options)
-        else:
-            route = replace(choose_route(problem, options, shared=shared), hints=hints)
-        reasons = tuple(note for note in route.notes if note.kind is not NoteKind.METHOD)
-        proposer = with_hints(route.proposer, held)
-        return replace(route, notes=reasons, proposer=proposer, advises=False, drift=None)
-
     for done, value in enumerate(values, 1):
         context = Context(options.time_limit, options.progress)
         context.progress.begin_job(f"Point {done} of {len(values)}: ", done - 1, len(values) - done)
         with context.deadline.catching_interrupts():
             posed = pose(problem_at(value), options)
-            answer = solve_with_lots(posed.problem, route_for, context)
+            answer = solve_with_lots(posed.problem, options, context, earlier)
         result = report(answer, context, posed.reading)
         points.append(point_of(_prices(answer, posed), result, value))
         for note in answer.notes:
-            values_by_note[note.text].append(f"{value:,.10g}")
+            if note.kind is not NoteKind.METHOD:
+                values_by_note[note.text].append(f"{value:,.10g}")
         if answer.plan:
-            hints = (answer.plan.candidate.levels,)
+            earlier = replace(earlier, starts=(answer.plan.candidate.levels,))
         if context.deadline.interrupted:
             closing.append(f"Interrupted after {done} of {len(values)} points.")
             break

@@ -1,6 +1,6 @@
 """Adding a user's own rules to a problem, and solving it: what all the jobs that solve have in common."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from ssplace.errors import listing
 from ssplace.jobs import arguments
 from ssplace.optimize.lots.solve import solve_with_lots, with_best_lots
-from ssplace.optimize.route import Route, choose_route
 from ssplace.problem.building import with_lots
 from ssplace.problem.lifting import lifted
 from ssplace.problem.options import Options
@@ -48,14 +47,9 @@ def pose(problem: Problem, options: Options, reading: "Reading | None" = None) -
     return Posed(lifted(problem, targets=not options.maximize_service), reading)
 
 
-def solved(posed: Posed, options: Options, context: Context, advises: bool = True) -> Result:
-    """`advises` says whether to look for limits that would work, where these do not."""
-
-    def route_for(problem: Problem) -> Route:
-        route = choose_route(problem, options)
-        return replace(route, advises=route.advises and advises)
-
-    return report(solve_with_lots(posed.problem, route_for, context), context, posed.reading)
+def solved(posed: Posed, options: Options, context: Context) -> Result:
+    """With no search for other limits that would work."""
+    return report(solve_with_lots(posed.problem, options, context), context, posed.reading)
 
 
 def with_fixed_lots(problem: Problem, options: Options) -> Problem:

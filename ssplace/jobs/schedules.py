@@ -14,13 +14,9 @@ from ssplace.io.tables.sources import Source
 from ssplace.jobs import arguments
 from ssplace.network.model import Network
 from ssplace.network.periods import Forecast
-from ssplace.optimize.answer import Answer
-from ssplace.optimize.lots.solve import solve_with_lots
-from ssplace.optimize.route import Route, choose_route
 from ssplace.optimize.schedule.solve import solve_schedule
 from ssplace.optimize.schedule.steady import at_mean_rates
 from ssplace.optimize.schedule.tuning import SCHEDULE_TUNING
-from ssplace.optimize.solve import solve_problem
 from ssplace.plans.schedules import DatedLevels
 from ssplace.plans.stated import Role, StatedPlan
 from ssplace.problem.options import DEFAULTS, Options
@@ -71,17 +67,8 @@ def solved_by_period(
     problem = arguments.warned(problem, forecast_doubts(problem.chain.network))
     network = problem.chain.network
 
-    def route_for(steady: Problem) -> Route:
-        # A limit that would do for steady demand is no advice for a schedule.
-        return replace(choose_route(steady, options), advises=False)
-
-    def solve_steady(steady: Problem, is_first: bool) -> Answer:
-        if is_first:
-            return solve_with_lots(steady, route_for, context)
-        return solve_problem(steady, route_for(steady), context)
-
     with context.deadline.catching_interrupts():
-        answer = solve_schedule(problem, outlook_of(problem.chain), solve_steady, options, context)
+        answer = solve_schedule(problem, outlook_of(problem.chain), options, context)
         if today is None:
             return schedule_report(answer, network, context)
         if answer.evaluation is None:

@@ -1,7 +1,6 @@
 """`solve`."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,11 @@ from ssplace.jobs.posing import pose
 from ssplace.jobs.today import beside, check_erp_options, with_min_max
 from ssplace.network import numbers
 from ssplace.network.model import Network
-from ssplace.optimize.keep.solve import check_keeping, solve_keeping
+from ssplace.optimize.explain.advice import with_advice
+from ssplace.optimize.keep.solve import solve_keeping
 from ssplace.optimize.lots.solve import solve_with_lots
 from ssplace.optimize.propose.saved import SavedPlan, Sizing, fingerprint
-from ssplace.optimize.route import Route, choose_route
+from ssplace.optimize.route import Earlier
 from ssplace.plans.stated import Role
 from ssplace.problem.options import Job, Options, check_values, taking
 from ssplace.problem.problem import Problem
@@ -60,38 +60,43 @@ def solve(
     context = Context(chosen.time_limit, chosen.progress)
     network = schedules.given_forecast(network, forecast)
     check_erp_options(network, plan, min_max, erp)
+    if plan is not None:
+        plan = arguments.from_erp(plan, erp)
     if isinstance(network, Network) and network.forecast:
         schedules.refuse_beside_a_forecast(start=start, keep_within=keep_within)
-        todays = None if plan is None else arguments.from_erp(plan, erp)
-        result = schedules.solved_by_period(network, chosen, context, todays)
-        return with_min_max(result, min_max, erp)
-    problem = arguments.problem_for(network, chosen)
+        result = schedules.solved_by_period(network, chosen, context, plan)
+    else:
+        result = _solved_steady(network, chosen, context, plan, start, keep_within)
+    return with_min_max(result, min_max, erp)
+
+
+def _solved_steady(
+    network: Network,
+    options: Options,
+    context: Context,
+    plan: arguments.Plan | None,
+    start: arguments.Plan | None,
+    keep_within: float | None,
+) -> Result:
+    problem = arguments.problem_for(network, options)
     today = None
     if plan is not None:
-        problem, today = arguments.todays(problem, arguments.from_erp(plan, erp))
-    posed = pose(problem, chosen)
+        problem, today = arguments.todays(problem, plan)
+    posed = pose(problem, options)
     problem = posed.problem
-    if keep_within is not None:
-        check_keeping(problem, chosen)
-    saved = None
-    saved_lots = None
+    earlier = Earlier()
     if start is not None:
         problem, saved = _saved_plan(arguments.with_lots_of(problem, start), start)
-        saved_lots = problem.chain.lot
-
-    def route_for(own: Problem) -> Route:
-        # Saved levels say nothing of other lots.
-        return choose_route(own, chosen, saved if np.array_equal(own.chain.lot, problem.chain.lot) else None)
+        earlier = Earlier(saved)
 
     with context.deadline.catching_interrupts():
-        solve_best = partial(solve_with_lots, problem, route_for, context, saved_lots)
-        if today is not None and keep_within is not None:
-            answer = solve_keeping(solve_best, today, float(keep_within), route_for, context)
+        if today is None or keep_within is None:
+            answer = solve_with_lots(problem, options, context, earlier)
         else:
-            answer = solve_best()
+            answer = solve_keeping(problem, options, context, earlier, today, float(keep_within))
+        answer = with_advice(answer, context)
         current = None if today is None else beside(answer, today)
-        result = report(answer, context, posed.reading, current)
-    return with_min_max(result, min_max, erp)
+        return report(answer, context, posed.reading, current)
 
 
 def _check_keep_within(share: object, plan: arguments.Plan | None) -> None:
@@ -107,8 +112,9 @@ def _a_share_of_cost(value: object) -> None:
 
 
 def _saved_plan(problem: Problem, start: arguments.Plan) -> tuple[Problem, SavedPlan]:
-    """The problem gains the warnings from reading it."""
+    """The problem, with the warnings from reading the start; and the start, with the problem's lots."""
     names = problem.chain.names
+    lots = problem.chain.lot
     basis = None
     if isinstance(start, Result):
         basis = start.basis
@@ -120,16 +126,16 @@ def _saved_plan(problem: Problem, start: arguments.Plan) -> tuple[Problem, Saved
     except InputError as error:
         raise InputError(error.faults, "the start") from None
     if basis is None:
-        return problem, SavedPlan(levels)
+        return problem, SavedPlan(levels, lots)
     if basis.fingerprint != fingerprint(problem, levels):
-        return problem, SavedPlan(levels, has_basis=True)
+        return problem, SavedPlan(levels, lots, has_basis=True)
 
     def by_stage(values: dict[str, float]) -> np.ndarray:
         return np.array([numbers.amount(values[name]) for name in names], float)
 
     try:
         sizing = Sizing(levels, by_stage(basis.mean), by_stage(basis.sd), by_stage(basis.fill_rate))
-        return problem, SavedPlan(levels, sizing, has_basis=True, drift=numbers.amount(basis.change))
+        return problem, SavedPlan(levels, lots, sizing, has_basis=True, drift=numbers.amount(basis.change))
     except (KeyError, TypeError, ValueError):
         raise InputError(
             "the start's basis is damaged; remove it from the file, or solve without a start"

@@ -32,7 +32,7 @@ def compare_models(problem: Problem, options: Options, context: Context) -> Mode
 
 def _solved(problem: Problem, options: Options, context: Context) -> Result:
     context.restart(options.time_limit)
-    return solved(pose(problem, options), options, context, advises=False)
+    return solved(pose(problem, options), options, context)
 
 
 def _resized(problem: Problem, guaranteed: Result, options: Options, context: Context) -> Result:

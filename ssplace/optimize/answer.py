@@ -1,6 +1,6 @@
 """What a solve comes to, in arrays. `reporting/building` turns it into a `Result`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from ssplace.evaluators.simulation import SimulatedEvaluation
@@ -78,3 +78,6 @@ class Answer:
             return None
         breaks_a_rule = self.plan.standing and self.plan.standing.missed
         return self.plan.simulated.measurement.all_passed and not breaks_a_rule
+
+    def noted(self, note: Note) -> "Answer":
+        return replace(self, notes=(*self.notes, note))

@@ -62,7 +62,7 @@ def conclude_unverified(
     """Where nothing was simulated: there is no plan, or the simulator has given this `refusal`."""
     if refusal:
         note = Note(NoteKind.STOPPED, f"The plan was neither refined nor verified: {refusal}.")
-        route = replace(route, notes=(*route.notes, note), advises=False)
+        route = replace(route, notes=(*route.notes, note), can_advise=False)
     if proposal.levels is None:
         return _without_plan(problem, route, proposal, too_dear=[])
     plan = _final_plan(problem, route, Candidate(proposal.levels), simulated=None)
@@ -120,7 +120,7 @@ def _without_plan(problem: Problem, route: Route, proposal: Proposal, too_dear: 
     culprits = {culprit.name: culprit for culprit in diagnosis.culprits}
     for limit in too_dear:
         known = culprits.get(limit.name, limit)
-        culprits[limit.name] = replace(known, smallest_simulated=limit.smallest_simulated)
+        culprits[limit.name] = replace(known, searched_use=limit.searched_use)
 
     status = AnswerStatus.NO_SOLUTION
     if diagnosis.is_proven or proposal.status is Status.INFEASIBLE:

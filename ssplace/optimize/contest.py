@@ -6,14 +6,14 @@ from ssplace.formulas import two_moment
 from ssplace.models.size import model_fits
 from ssplace.models.tables import Prices, Tables
 from ssplace.models.tabulate import tabulate
+from ssplace.optimize.method import contest_settings, is_too_large_for_rounds
 from ssplace.optimize.propose.outcome import Outcome
 from ssplace.optimize.propose.placing import place
-from ssplace.optimize.propose.program import with_hints
 from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.propose.rounds import is_exact
 from ssplace.optimize.propose.settings import Method, Plans, Settings
 from ssplace.optimize.propose.zoom import Zoom
-from ssplace.optimize.route import choose_route, is_too_large_for_rounds
+from ssplace.optimize.route import Earlier, choose_route
 from ssplace.problem.options import Options
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
@@ -41,12 +41,8 @@ class Contest:
         self.hints = hints
         self.share = share
         self.route = choose_route(problem, replace(options, method="mip"))
-        # The DP's tables serve both solvers if there are no limits, or if its plan keeps them.
-        self.settings = replace(self.route.settings, free_method=Method.DP)
-        branches = problem.chain.loop_links or options.is_guaranteed
-        if branches and options.time_limit is None:
-            self.settings = replace(self.settings, mip_effort=self.route.tuning.thresholds.asked_dp_effort)
-
+        self.thresholds = self.route.tuning.thresholds
+        self.settings = contest_settings(problem, options, self.route.settings, self.thresholds)
         with context.stopwatch.timing(Phase.TABLES):
             self.placed = self._placed()
         # Off a tree, the last round of placing the tables may have been a whole turn of the DP.
@@ -154,7 +150,7 @@ class Contest:
         settings = self.settings
         if not problem.constraints.has_shared:
             return self._propose(replace(settings, method=Method.DP))
-        if not is_too_large_for_rounds(problem, self.route):
+        if not is_too_large_for_rounds(problem, self.options, settings.resolution, self.thresholds):
             return self._propose(settings)
 
         guess = self._propose(replace(settings, method=Method.HEURISTIC, rule_rows=0))
@@ -172,5 +168,5 @@ class Contest:
         return Proposal(Outcome(guess.outcome.solution, tables, placement.pins), settings, reach=guess.reach)
 
     def _propose(self, settings: Settings) -> Proposal:
-        proposer = choose_route(self.problem, self.route.options, settings=settings).proposer
-        return with_hints(proposer, self.hints).propose(self.problem, self.context)
+        route = choose_route(self.problem, self.route.options, Earlier(held=self.hints), settings=settings)
+        return route.proposer.propose(self.problem, self.context)

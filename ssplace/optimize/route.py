@@ -1,6 +1,5 @@
-"""The route of a solve: all that is decided before the work starts. Nothing else decides it."""
+"""The route of a solve: all that is decided before the work starts. `method.py` decides program P's part."""
 
-import math
 from dataclasses import dataclass, field, replace
 from zlib import crc32
 
@@ -8,13 +7,12 @@ import numpy as np
 
 from ssplace.errors import InputError
 from ssplace.evaluators.formulas import ExactEvaluator
+from ssplace.evaluators.simulation import SimulationEvaluator
 from ssplace.formulas.exact import unit_counts
-from ssplace.models.grid import DEFAULT_RESOLUTION
 from ssplace.models.guaranteed import Grain
-from ssplace.models.size import row_count
 from ssplace.models.tabulate import Memo
 from ssplace.notes import Note, NoteKind
-from ssplace.optimize.improve.candidate import Improver
+from ssplace.optimize.improve.candidate import Bench, Improver
 from ssplace.optimize.improve.effort import is_grainy
 from ssplace.optimize.improve.improvers import (
     ByCalibration,
@@ -24,26 +22,28 @@ from ssplace.optimize.improve.improvers import (
     StretchTargets,
 )
 from ssplace.optimize.improve.least_cost import BySearch, CheckSavedPlan, FreePlanFirst
+from ssplace.optimize.method import USUAL_SOLVER, program_settings
 from ssplace.optimize.propose.guaranteed import ByGuaranteedService
 from ssplace.optimize.propose.heuristic import spread_of
 from ssplace.optimize.propose.parts.catalogue import can_be_listed, part_of
 from ssplace.optimize.propose.program import ByBestMeasure, ByHighestTargets, ByProgram
 from ssplace.optimize.propose.proposal import Proposer
 from ssplace.optimize.propose.saved import BySavedPlan, SavedPlan, carry_over, change_of
-from ssplace.optimize.propose.settings import Method, Plans, Settings
-from ssplace.optimize.tuning import Thresholds, Tuning
-from ssplace.problem.constraints import Constraints
-from ssplace.problem.measures import seeking
+from ssplace.optimize.propose.settings import Plans, Settings
+from ssplace.optimize.tuning import SOLVE_TUNING, Thresholds, Tuning
 from ssplace.problem.options import Measure, Options
 from ssplace.problem.problem import Problem
+from ssplace.running.context import Context
 from ssplace.simulation.simulator import Key
 
-_USUAL_SOLVER = "highs"
-_NAMES_IN_A_MESSAGE = 5
 _UNUSED_CAP = (
     "max_service_time caps a promise in the guaranteed-service model, and has no effect in this one."
 )
 _UNUSED_START = "The start was not used: unconnected parts are planned from their curves, with no search."
+_UNUSED_TABLE_OPTIONS = (
+    "resolution and acceleration are for program P's tables, and had no effect: unconnected parts are "
+    "planned from their curves. The method mip uses the tables."
+)
 _UNCALIBRATED = "The plan is program P's own: calibration needs fixed targets. Its service is simulated."
 
 
@@ -58,7 +58,24 @@ class SharedWork:
 
 
 @dataclass(frozen=True)
+class Earlier:
+    """What earlier solves of the network hand on to this one."""
+
+    # The option `start`.
+    saved: SavedPlan | None = None
+    # Further plans for the search to start from, and plans that program P's tables should hold exactly.
+    starts: Plans = ()
+    held: Plans = ()
+    shared: SharedWork | None = None
+
+
+NOTHING_EARLIER = Earlier()
+
+
+@dataclass(frozen=True)
 class Route:
+    """What proposes a plan and what improves it, with all that the later steps need to know."""
+
     proposer: Proposer
     improver: Improver
     # How program P runs, wherever the route uses it.
@@ -70,8 +87,8 @@ class Route:
     notes: tuple[Note, ...] = ()
     # Whether a search compares plans by the exact evaluation, and not by simulation.
     is_exact: bool = False
-    # Whether to look for limits that would work, where these do not.
-    advises: bool = False
+    # Whether other limits could be found that would work, where these do not.
+    can_advise: bool = False
     # Further plans to start from.
     hints: Plans = ()
     # Sets the verdict's random numbers apart, where a start was shaped by an earlier solve's.
@@ -80,13 +97,21 @@ class Route:
     # could not carry this one's plan over.
     drift: float | None = None
 
+    @property
+    def carries_over(self) -> bool:
+        """Whether a saved plan is only moved to today's demand and times, with no search."""
+        return isinstance(self.proposer, BySavedPlan)
+
+    def bench(self, context: Context) -> Bench:
+        evaluator = SimulationEvaluator(int(self.options.seed), self.options.threads)
+        return Bench(evaluator, self.is_exact, self.hints, self.tuning, context, self.key)
+
 
 def choose_route(
     problem: Problem,
     options: Options,
-    saved: SavedPlan | None = None,
-    shared: SharedWork | None = None,
-    tuning: Tuning | None = None,
+    earlier: Earlier = NOTHING_EARLIER,
+    tuning: Tuning = SOLVE_TUNING,
     settings: Settings | None = None,
 ) -> Route:
     """What proposes a plan, what improves it, and why. Options that contradict each other are refused.
@@ -94,19 +119,20 @@ def choose_route(
     `settings` are for a caller that runs program P in a way of its own, as `compare` does.
     """
     options.check_combination()
+    saved = earlier.saved
     if saved and (options.is_guaranteed or options.calibrate or not options.refine):
         raise InputError(
             "start is for the search on simulation, so not for refine=False, calibrate or guaranteed service"
         )
-    tuning = tuning or Tuning()
-    shared = shared or SharedWork()
+    shared = earlier.shared or SharedWork()
     reason = ""
     if settings is None:
-        settings, reason = _program_settings(problem, options, tuning)
+        settings, reason = program_settings(problem, options, tuning)
         settings = replace(settings, memo=shared.tables)
 
     # The plainest route: program P's own plan, simulated as it is.
-    route = Route(ByProgram(settings), KeepProposal(), settings, options, tuning, shared)
+    program = ByProgram(settings, held=earlier.held)
+    route = Route(program, KeepProposal(), settings, options, tuning, shared, hints=earlier.starts)
     if options.is_guaranteed:
         route = replace(route, proposer=ByGuaranteedService(settings, grain_of(options)))
         return _noted(route, NoteKind.METHOD, reason)
@@ -114,8 +140,7 @@ def choose_route(
     if np.isfinite(problem.constraints.max_service_time).any():
         route = _noted(route, NoteKind.ASSUMPTION, _UNUSED_CAP)
     if _suits_curves(problem, options, tuning.thresholds):
-        route = _by_curves(route)
-        return _noted(route, NoteKind.ASSUMPTION, _UNUSED_START) if saved else route
+        return _by_curves(route, saved)
 
     route = _noted(route, NoteKind.METHOD, reason)
     if options.refine:
@@ -123,8 +148,9 @@ def choose_route(
     if options.measure:
         route = _for_best_service(route, options.measure)
     elif options.refine:
-        route = _for_least_cost(route, problem)
-    if saved:
+        route = _for_least_cost(route, problem, earlier.held)
+    # Saved levels say nothing of other lots.
+    if saved and np.array_equal(saved.lots, problem.chain.lot):
         route = _from_saved_plan(route, problem, saved)
     return route
 
@@ -133,45 +159,28 @@ def grain_of(options: Options) -> Grain:
     return Grain(float(options.time_step), bool(options.mean_times))
 
 
-def rows_left_out(problem: Problem, options: Options, thresholds: Thresholds | None = None) -> int:
-    """The rows of the tables, if they are too many to put into a model for a user to edit; or else 0."""
-    if options.is_guaranteed:
-        return 0
-    rows = row_count(problem, options.resolution or DEFAULT_RESOLUTION)
-    return rows if rows > (thresholds or Thresholds()).model_rows else 0
-
-
-def is_too_large_for_rounds(problem: Problem, route: Route) -> bool:
-    """Whether placing the grid under limits would take several solves of a MIP that is slow to branch."""
-    if route.options.is_guaranteed or not problem.chain.loop_links:
-        return False
-    return row_count(problem, route.settings.resolution) > route.tuning.thresholds.mip_rows
-
-
 def _noted(route: Route, kind: NoteKind, text: str) -> Route:
     if not text:
         return route
     return replace(route, notes=(*route.notes, Note(kind, text)))
 
 
-# What proposes, and what improves
-
-
-def _for_least_cost(route: Route, problem: Problem) -> Route:
+def _for_least_cost(route: Route, problem: Problem, held: Plans) -> Route:
     shares = route.tuning.shares
     if route.options.calibrate:
-        return replace(
-            route, proposer=ByProgram(route.settings, shares.program), improver=ByCalibration(route.settings)
-        )
+        program = ByProgram(route.settings, shares.program, held)
+        return replace(route, proposer=program, improver=ByCalibration(route.settings))
 
-    def starter(own: Problem, settings: Settings) -> ByProgram:
+    def starter(own: Problem, settings: Settings, held: Plans = ()) -> ByProgram:
         owes_little = settings.is_start and not own.constraints.has_shared
-        return ByProgram(settings, shares.free_program if owes_little else shares.program)
+        return ByProgram(settings, shares.free_program if owes_little else shares.program, held)
 
-    route = replace(route, proposer=starter(problem, route.settings), improver=BySearch(), advises=True)
+    route = replace(
+        route, proposer=starter(problem, route.settings, held), improver=BySearch(), can_advise=True
+    )
     if problem.stated:
         free = problem.stated.without_rules()
-        settings, _ = _program_settings(free, route.options, route.tuning)
+        settings, _ = program_settings(free, route.options, route.tuning)
         return replace(route, improver=FreePlanFirst(starter(free, settings)))
     if not (problem.constraints.has_shared or problem.constraints.caps_delay):
         return replace(route, drift=0.0)
@@ -211,10 +220,14 @@ def _suits_curves(problem: Problem, options: Options, thresholds: Thresholds) ->
     return pools_service and can_be_listed(problem, parts)
 
 
-def _by_curves(route: Route) -> Route:
+def _by_curves(route: Route, saved: SavedPlan | None) -> Route:
     from ssplace.optimize.propose.parts.proposer import ByCurves
 
     options = route.options
+    if saved:
+        route = _noted(route, NoteKind.ASSUMPTION, _UNUSED_START)
+    if options.resolution or not options.accelerate:
+        route = _noted(route, NoteKind.ASSUMPTION, _UNUSED_TABLE_OPTIONS)
     proposer = ByCurves(
         route.settings,
         options.measure,
@@ -226,7 +239,10 @@ def _by_curves(route: Route) -> Route:
     )
     seeks_targets = options.measure is None
     return replace(
-        route, proposer=proposer, improver=KeepChoiceOfCurves(proposer, seeks_targets), advises=seeks_targets
+        route,
+        proposer=proposer,
+        improver=KeepChoiceOfCurves(proposer, seeks_targets),
+        can_advise=seeks_targets,
     )
 
 
@@ -259,7 +275,7 @@ def _from_saved_plan(route: Route, problem: Problem, saved: SavedPlan) -> Route:
 
     hint = np.clip(levels, problem.constraints.min_stock, problem.constraints.max_stock)
     text = f"The search ran in full, with the saved plan as one more start: {reason}."
-    return _noted(replace(route, hints=(hint,)), NoteKind.ROUTE, text)
+    return _noted(replace(route, hints=(*route.hints, hint)), NoteKind.ROUTE, text)
 
 
 def _why_search_again(
@@ -274,131 +290,11 @@ def _why_search_again(
         return "a demand stage is near its max_stock"
     if route.is_exact or is_grainy(problem, spread_of(problem, levels), route.tuning.search):
         return "single units matter in this network"
-    if options.method != "auto" or options.paper or options.resolution or options.solver != _USUAL_SOLVER:
+    if (
+        options.method != "auto"
+        or options.paper
+        or options.resolution
+        or route.settings.solver != USUAL_SOLVER
+    ):
         return "a method, solver or form of program P was asked for"
     return ""
-
-
-# How program P runs
-
-
-def _program_settings(problem: Problem, options: Options, tuning: Tuning) -> tuple[Settings, str]:
-    """Also gives the reason for the method, where `auto` chose one that needs explaining."""
-    thresholds = tuning.thresholds
-    solver = str(options.solver).lower()
-    if solver != _USUAL_SOLVER:
-        from ssplace.solvers.backend import check_installed
-
-        check_installed(solver)
-
-    problem = _as_solved(problem, options)
-    resolution = int(options.resolution or DEFAULT_RESOLUTION)
-    method, reason = _choose_method(problem, options, resolution, solver, thresholds)
-    settings = Settings(
-        method,
-        resolution,
-        options.paper,
-        solver,
-        options.accelerate,
-        effort=_dp_effort(options, thresholds),
-        is_thorough=not options.refine,
-        first_rung=DEFAULT_RESOLUTION,
-        tuning=tuning.program,
-    )
-    if options.method == "auto" and solver == _USUAL_SOLVER:
-        settings = _with_mip_allowance(settings, problem, options, thresholds)
-    if problem.constraints.is_ruled:
-        # There the MIP has the last word whatever the method, if its tables are small enough.
-        return settings, ""
-    free_method, _ = _choose_method(problem.with_caps(), options, resolution, solver, thresholds)
-    return replace(settings, free_method=free_method), reason
-
-
-def _as_solved(problem: Problem, options: Options) -> Problem:
-    """With the constraints as the solver will see them."""
-    if options.measure in (Measure.OVERALL, Measure.BACKORDERS):
-        return seeking(problem, Measure(options.service_measure))
-    if options.is_guaranteed:
-        return problem.constrained(groups=())
-    return problem
-
-
-def _dp_effort(options: Options, thresholds: Thresholds) -> float:
-    if options.method == "auto" and not options.is_guaranteed:
-        return thresholds.dp_effort
-    if options.time_limit is None:
-        return thresholds.asked_dp_effort
-    return math.inf
-
-
-def _with_mip_allowance(
-    settings: Settings, problem: Problem, options: Options, thresholds: Thresholds
-) -> Settings:
-    """A MIP that nobody asked for gets only so much effort, and less if its plan is the start of a search."""
-    is_start = not _program_is_final(options)
-    if is_start:
-        effort = thresholds.mip_effort_for_a_start
-        rule_rows = thresholds.rule_rows_for_a_start
-    else:
-        effort = thresholds.mip_effort
-        rule_rows = thresholds.rule_rows
-    # The guaranteed-service model's plan is never a start, and no other method backs its MIP up.
-    if options.is_guaranteed:
-        effort = thresholds.asked_dp_effort
-    has_loops = settings.method is not Method.DP and _dp_branches(problem, options)
-    if not (problem.constraints.is_ruled or has_loops):
-        effort = math.inf
-    return replace(settings, mip_effort=effort, rule_rows=rule_rows, is_start=is_start)
-
-
-def _choose_method(
-    problem: Problem, options: Options, resolution: int, solver: str, thresholds: Thresholds
-) -> tuple[Method, str]:
-    constraints = problem.constraints
-    if options.method == Method.DP:
-        _refuse_what_the_dp_cannot_honour(constraints)
-        return Method.DP, ""
-    if options.method == Method.MIP:
-        return Method.MIP, ""
-    if solver != _USUAL_SOLVER:
-        return Method.MIP, "Used the MIP, as a solver was given."
-
-    # Under rules the DP leads the way, unless it has to branch.
-    needs_mip = bool(constraints.caps) or (constraints.is_ruled and _dp_branches(problem, options))
-    if problem.chain.loop_links and not options.is_guaranteed:
-        rows = row_count(problem, resolution)
-        is_for_the_dp = _program_is_final(options) and not needs_mip
-        if rows > (thresholds.dp_rows if is_for_the_dp else thresholds.mip_rows):
-            return Method.HEURISTIC, (
-                f"The network is not a tree, and its tables would have about {rows:,} rows. "
-                "The plan starts from a heuristic and has no bound; the method dp gives one."
-            )
-    if needs_mip:
-        return Method.MIP, "Used the MIP, as the DP cannot honour limits."
-    return Method.DP, ""
-
-
-def _program_is_final(options: Options) -> bool:
-    """Whether the answer will be one of program P's own plans."""
-    return options.calibrate or not options.refine
-
-
-def _dp_branches(problem: Problem, options: Options) -> bool:
-    return bool(problem.chain.loop_links) or options.is_guaranteed
-
-
-def _refuse_what_the_dp_cannot_honour(constraints: Constraints) -> None:
-    lifted_rules = [cap.name for cap in constraints.caps if cap.is_rule]
-    lifted_rules += [group.name for group in constraints.groups if group.is_rule]
-    names_by_kind = {
-        "limits": [cap.name for cap in constraints.caps if not cap.is_rule],
-        "service groups": [group.name for group in constraints.groups if not group.is_rule],
-        "rules": list(dict.fromkeys([*lifted_rules, *constraints.rules.names])),
-    }
-    held = [
-        f"{kind}: {', '.join(names[:_NAMES_IN_A_MESSAGE])}" for kind, names in names_by_kind.items() if names
-    ]
-    if constraints.rules.has_objective:
-        held.append("an objective: one other than the cost")
-    if held:
-        raise InputError(f"the DP cannot honour {'; '.join(held)}. Use the method mip or auto.")

@@ -9,7 +9,7 @@ from ssplace.optimize.propose.tuning import ProgramTuning
 
 @dataclass(frozen=True)
 class Thresholds:
-    """The sizes at which the route changes. Only `route.py` reads them."""
+    """The sizes at which the route changes. They are for `route.py` and `method.py`."""
 
     # Off a tree, `auto` gives the DP tables of up to this many rows, where its plan is the final one.
     dp_rows: int = 1_000_000
@@ -130,3 +130,6 @@ class Tuning:
     advice: AdviceTuning = field(default_factory=AdviceTuning)
     pricing: PricingTuning = field(default_factory=PricingTuning)
     keep: KeepTuning = field(default_factory=KeepTuning)
+
+
+SOLVE_TUNING = Tuning()

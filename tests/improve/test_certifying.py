@@ -10,7 +10,7 @@ from ssplace.optimize.improve.keys import SampleKey
 from ssplace.optimize.improve.search import Search
 from ssplace.optimize.improve.tuning import SEARCH_TUNING, Between
 from ssplace.optimize.route import choose_route
-from ssplace.optimize.solve import solve_problem
+from ssplace.optimize.solve import follow_up, solve_problem
 from ssplace.optimize.tuning import Tuning
 from ssplace.problem.building import build_problem
 from ssplace.problem.options import Options
@@ -57,7 +57,8 @@ def test_a_plan_from_an_earlier_solve_never_meets_the_sample_that_shaped_it(monk
 
     def certified(route):
         keys.clear()
-        candidate = solve_problem(problem, route, Context()).plan.candidate
+        proposal = route.proposer.propose(problem, Context())
+        candidate = follow_up(problem, route, proposal, Context()).plan.candidate
         assert candidate.certificate is not None
         return candidate.levels, {key for key in keys if key[0] == SampleKey.CERTIFICATE}
 
@@ -76,7 +77,8 @@ def test_a_level_is_never_read_from_inside_a_jump():
     time = {"values": [1, 3], "probabilities": [0.9, 0.1]}
     shop = Stage("Shop", holding_cost=2, supply_time=time, demand_rate=1000, demand_sd=0, service_level=0.95)
     problem = build_problem(Network([shop]))
-    route = choose_route(problem, Options(), tuning=Tuning(search=WITHOUT_MOVES))
-    candidate = solve_problem(problem, route, Context()).plan.candidate
+    candidate = solve_problem(
+        problem, Options(), Context(), tuning=Tuning(search=WITHOUT_MOVES)
+    ).plan.candidate
     assert candidate.certificate is not None
     assert 3000 <= candidate.levels[0] <= 3050

@@ -118,6 +118,9 @@ def test_a_chosen_lot_stays_if_that_is_cheap():
     assert (result.kept.changed, result.targets_met) == (["p1"], True)
     assert [stage.order_quantity for stage in result.stages.values()] == [lots["p0"] + 2, lots["p1"]]
     assert result.simulation.cost < 1.05 * best.simulation.cost
+    # It is not the cheapest plan, so a later solve may not carry it over as if it were.
+    assert best.basis
+    assert not result.basis
 
 
 def test_with_no_plan_to_measure_against_a_note_says_so():

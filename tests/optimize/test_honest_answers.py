@@ -86,5 +86,13 @@ def test_the_max_stock_that_is_offered_is_the_least_that_works():
     assert [conflict.smallest_simulated for conflict in result.conflicts] == [needed]
 
 
+def test_no_value_is_offered_that_no_solve_has_tried():
+    network = one_stage(supply_time=4)
+    (tried,) = ssplace.solve(network, max_units=2).conflicts
+    assert ssplace.solve(network, max_units=tried.smallest_simulated).targets_met
+    (untried,) = ssplace.compare(network, max_units=2).mip.conflicts
+    assert (untried.smallest, untried.smallest_simulated) == (tried.smallest, None)
+
+
 def test_export_says_which_flags_it_has_no_use_for(run):
     assert "--seed has no effect" in run("export", "--example", "pump", "m.lp", "--seed", 3)[2]

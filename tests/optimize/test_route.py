@@ -12,7 +12,7 @@ from ssplace import Limit, Network, ServiceGroup, Stage
 from ssplace.jobs.posing import pose
 from ssplace.optimize.explain.diagnosis import diagnose, irreducible
 from ssplace.optimize.route import choose_route
-from ssplace.optimize.tuning import Thresholds, Tuning
+from ssplace.optimize.tuning import SOLVE_TUNING, Thresholds, Tuning
 from ssplace.problem.building import build_problem
 from ssplace.problem.options import Options
 
@@ -27,7 +27,7 @@ def tied(model):
     model.tied = pyo.Constraint(expr=model.base_stock["A"] <= model.base_stock["B"])
 
 
-def route_of(network, tuning=None, **keywords):
+def route_of(network, tuning=SOLVE_TUNING, **keywords):
     options = Options(**keywords)
     return choose_route(pose(build_problem(network), options).problem, options, tuning=tuning)
 
@@ -56,6 +56,13 @@ def test_the_route_follows_from_the_problem_and_the_options(network, options, ex
     assert (
         f"{type(route.proposer).__name__} {route.settings.method} {type(route.improver).__name__}" == expected
     )
+
+
+@pytest.mark.parametrize("options", [{"resolution": 8}, {"accelerate": False}])
+def test_curves_say_that_they_have_no_use_for_the_options_of_tables(options):
+    (note,) = route_of(PARTS, **options).notes
+    assert "had no effect" in note.text
+    assert not route_of(PARTS).notes
 
 
 def test_the_thresholds_are_passed_in():

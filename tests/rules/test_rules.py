@@ -203,7 +203,7 @@ def test_an_edited_limit_is_a_rule():
 
 
 def test_a_large_network_needs_no_tables_in_its_model(monkeypatch, tmp_path):
-    monkeypatch.setattr("ssplace.optimize.route.Thresholds", lambda: Thresholds(model_rows=0))
+    monkeypatch.setattr("ssplace.optimize.method.Thresholds", lambda: Thresholds(model_rows=0))
     with pytest.warns(InputWarning, match="leaves out its .* rows of tables"):
         model = ssplace.build_model(LINE)
     model.same = pyo.Constraint(expr=model.base_stock["A"] == model.base_stock["B"])

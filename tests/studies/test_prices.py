@@ -16,13 +16,13 @@ from ssplace.jobs.arguments import problem_of
 from ssplace.jobs.posing import pose
 from ssplace.optimize.pricing import NoPrice, prices_for
 from ssplace.optimize.route import choose_route
-from ssplace.optimize.tuning import Thresholds, Tuning
+from ssplace.optimize.tuning import SOLVE_TUNING, Thresholds, Tuning
 from ssplace.problem.options import Options
 from ssplace.running.context import Context
 from ssplace.solvers.relaxation import duals_of
 
 
-def priced(network, tuning=None, **options):
+def priced(network, tuning=SOLVE_TUNING, **options):
     """The model's proposal and its prices, with no simulation."""
     chosen = Options(**options)
     problem = pose(problem_of(network, chosen.budget, chosen.max_units), chosen).problem

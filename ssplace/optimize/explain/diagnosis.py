@@ -24,11 +24,13 @@ class Culprit:
     # For a limit or a `max_stock`: what it measures, and its value.
     measure: str | None = None
     max: float | None = None
-    # The least value that the model needs, and the least that simulation needs.
+    # The least value that the model needs, and one with which a whole solve has met every target.
     smallest: float | None = None
     smallest_simulated: float | None = None
     # Whether the limit stands for one of a user's own rules.
     is_rule: bool = False
+    # What the search's thriftiest plan on target uses of the limit. It is a guess at a value that works.
+    searched_use: float | None = None
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ def overspent(problem: Problem, usage: Sequence[float]) -> list[Culprit]:
             measure=cap.measure,
             max=cap.max,
             is_rule=cap.is_rule,
-            smallest_simulated=used,
+            searched_use=used,
         )
         for cap, used in passed.items()
     ]

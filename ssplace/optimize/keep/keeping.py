@@ -21,7 +21,7 @@ from ssplace.simulation.verdict import Inheritance, Measurement
 
 # The rounding error of a cost, as a share.
 _ROUNDING = 1e-9
-_NOT_VERIFIED = "No plan with fewer changes was verified{}, so this is the cheapest plan found."
+_NOT_VERIFIED = "No plan with fewer changes was verified{when}, so this is the cheapest plan found{lots}."
 
 
 def with_few_changes(best: Answer, today: np.ndarray, share: float, context: Context) -> tuple[Answer, float]:
@@ -73,8 +73,9 @@ class _Keeper:
 
         if not starts and not deadline.cut_short:
             return self.best, 0.0
-        note = Note(NoteKind.SHORTFALL, _NOT_VERIFIED.format(" in the time" if deadline.cut_short else ""))
-        return replace(self.best, notes=(*self.best.notes, note)), 0.0
+        when = " in the time" if deadline.cut_short else ""
+        lots = " with its lots" if self.problem.chain.order_cost.any() else ""
+        return self.best.noted(Note(NoteKind.SHORTFALL, _NOT_VERIFIED.format(when=when, lots=lots))), 0.0
 
     def _changes(self, plan: np.ndarray) -> int:
         return int(((plan != self.today) & ~np.isnan(self.today)).sum())
@@ -139,9 +140,8 @@ class _Keeper:
             return None
 
         verdict = Verdict(candidate, verifier.with_precise_cost(measurement), sample)
-        # A later solve must not take this plan for the cheapest, and carry it over.
-        route = replace(best.route, drift=None)
-        answer = conclude(self.problem, route, best.proposal, verdict, self.simulator, self.context.deadline)
+        deadline = self.context.deadline
+        answer = conclude(self.problem, best.route, best.proposal, verdict, self.simulator, deadline)
         if not self._keeps_the_rest(answer):
             self.trials.append(TriedPlan(plan, measurement.targets, broke=True))
             return None

@@ -3,7 +3,7 @@
 A stage is unchanged if its reorder point stays, and also its lot where a solve chooses that.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,9 +15,10 @@ from ssplace.notes import Note, NoteKind
 from ssplace.optimize.answer import Answer, Keeping
 from ssplace.optimize.improve.keys import SampleKey
 from ssplace.optimize.keep.keeping import with_few_changes
-from ssplace.optimize.keep.tuning import KeepTuning
-from ssplace.optimize.route import Route
+from ssplace.optimize.lots.solve import solve_with_lots
+from ssplace.optimize.route import Earlier
 from ssplace.optimize.solve import solve_problem
+from ssplace.optimize.tuning import SOLVE_TUNING
 from ssplace.plans.stated import StatedPlan
 from ssplace.problem.building import with_lots
 from ssplace.problem.options import Options
@@ -34,7 +35,7 @@ _OTHER_LOTS = (
 )
 
 
-def check_keeping(problem: Problem, options: Options) -> None:
+def _check(problem: Problem, options: Options) -> None:
     """Refuses, by name, what has no least cost at verified targets."""
     refused = {
         "maximize_service": options.maximize_service,
@@ -69,10 +70,13 @@ class _Today(NamedTuple):
     def other_lots(self, chain: Chain) -> np.ndarray:
         return (chain.lot != self.lot) & ~np.isnan(self.lot)
 
+    def new_lots(self, chain: Chain) -> np.ndarray:
+        """Where the solve has chosen another lot than today's."""
+        return self.other_lots(chain) & (chain.order_cost > 0)
+
     def levels(self, chain: Chain) -> np.ndarray:
         """NaN where the stage is new, or has a new lot and so is a change at any level."""
-        has_new_lot = self.other_lots(chain) & (chain.order_cost > 0)
-        return np.where(has_new_lot, np.nan, self.reorder_point + chain.lot)
+        return np.where(self.new_lots(chain), np.nan, self.reorder_point + chain.lot)
 
     def changed(self, answer: Answer) -> np.ndarray:
         assert answer.plan
@@ -86,31 +90,26 @@ class _Found(NamedTuple):
 
 
 def solve_keeping(
-    solve_best: Callable[[], Answer],
-    plan: StatedPlan,
-    share: float,
-    route_for: Callable[[Problem], Route],
-    context: Context,
+    problem: Problem, options: Options, context: Context, earlier: Earlier, plan: StatedPlan, share: float
 ) -> Answer:
-    """The answer with the fewest changes found to today's `plan`, at up to 1 + `share` times the best's cost.
-
-    `solve_best` gives the cheapest plan, and `route_for` the route of the problem with any lots.
-    """
-    with context.deadline.share(KeepTuning.solve_share):
-        best = solve_best()
+    """The fewest changes found to today's `plan`, at up to 1 + `share` times the cheapest plan's cost."""
+    _check(problem, options)
+    with context.deadline.share(SOLVE_TUNING.keep.solve_share):
+        best = solve_with_lots(problem, options, context, earlier)
     if not _is_sound(best):
-        return _noted(best, NoteKind.SHORTFALL, _NOTHING_TO_KEEP_WITHIN)
+        return best.noted(Note(NoteKind.SHORTFALL, _NOTHING_TO_KEEP_WITHIN))
     chain = best.problem.chain
     today = _Today.of(chain, plan)
 
     def changes(found: _Found) -> int:
         return int(today.changed(found.answer).sum())
 
-    found = _in_todays_lots(best, today, share, route_for, context)
+    found = _in_todays_lots(best, today, share, earlier, context)
     # With the best lots, each that differs from today's is a change.
-    if found is None or changes(found) > (today.other_lots(chain) & (chain.order_cost > 0)).sum():
+    if found is None or changes(found) > today.new_lots(chain).sum():
         in_best_lots = _Found(*with_few_changes(best, today.levels(chain), share, context))
-        found = min(in_best_lots, found or in_best_lots, key=changes)
+        if found is None or changes(in_best_lots) <= changes(found):
+            found = in_best_lots
 
     changed = chain.by_name(today.changed(found.answer))
     keeping = Keeping(
@@ -122,16 +121,14 @@ def solve_keeping(
         today=plan,
     )
     answer = replace(found.answer, keeping=keeping)
+    if answer.plan is not best.plan:
+        # A later solve must not take this plan for the cheapest, and carry it over.
+        answer = replace(answer, route=replace(answer.route, drift=None))
     is_overruled = today.other_lots(chain) & (chain.order_cost == 0)
     if is_overruled.any():
-        return _noted(
-            answer, NoteKind.ASSUMPTION, _OTHER_LOTS.format(listing(chain.names_where(is_overruled)))
-        )
+        text = _OTHER_LOTS.format(listing(chain.names_where(is_overruled)))
+        return answer.noted(Note(NoteKind.ASSUMPTION, text))
     return answer
-
-
-def _noted(answer: Answer, kind: NoteKind, text: str) -> Answer:
-    return replace(answer, notes=(*answer.notes, Note(kind, text)))
 
 
 def _is_sound(answer: Answer) -> bool:
@@ -143,7 +140,7 @@ def _is_sound(answer: Answer) -> bool:
 
 
 def _in_todays_lots(
-    best: Answer, today: _Today, share: float, route_for: Callable[[Problem], Route], context: Context
+    best: Answer, today: _Today, share: float, earlier: Earlier, context: Context
 ) -> _Found | None:
     """Few changes, with as many of today's lots as the share pays for. None if that is none of them."""
     tuning = best.route.tuning.keep
@@ -152,7 +149,7 @@ def _in_todays_lots(
             break
         problem = with_lots(best.problem, best.problem.chain.plan(lots))
         with context.deadline.share(tuning.solve_share):
-            own = solve_problem(problem, replace(route_for(problem), advises=False), context)
+            own = solve_problem(problem, best.route.options, context, earlier)
         if not _is_sound(own):
             continue
         ratio = _cost(own, context) / _cost(best, context)
@@ -168,7 +165,7 @@ def _lots_to_try(best: Answer, today: _Today, share: float) -> Iterator[np.ndarr
     assert best.plan
     chain = best.problem.chain
     is_whole = today.lot % chain.given("order_quantity", 1) == 0
-    may_return = np.flatnonzero(today.other_lots(chain) & (chain.order_cost > 0) & is_whole)
+    may_return = np.flatnonzero(today.new_lots(chain) & is_whole)
     lot = chain.lot[may_return]
     old_lot = today.lot[may_return]
     more_stock = chain.holding[may_return] * (old_lot - lot) / 2

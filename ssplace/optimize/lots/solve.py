@@ -1,7 +1,5 @@
 """A solve that chooses lots too: the formulas give a shortlist, and whole solves decide among it."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -11,8 +9,7 @@ from ssplace.optimize.answer import Answer
 from ssplace.optimize.lots.nesting import Nest
 from ssplace.optimize.lots.shortlist import shortlist
 from ssplace.optimize.lots.tuning import LotSizingTuning
-from ssplace.optimize.propose.saved import BySavedPlan
-from ssplace.optimize.route import Route
+from ssplace.optimize.route import NOTHING_EARLIER, Earlier, choose_route
 from ssplace.optimize.solve import solve_problem
 from ssplace.problem.building import with_lots
 from ssplace.problem.options import Options
@@ -25,35 +22,33 @@ _TUNING = LotSizingTuning()
 
 
 def solve_with_lots(
-    problem: Problem,
-    route_for: Callable[[Problem], Route],
-    context: Context,
-    saved: np.ndarray | None = None,
-    tuning: LotSizingTuning = _TUNING,
+    problem: Problem, options: Options, context: Context, earlier: Earlier = NOTHING_EARLIER
 ) -> Answer:
     """As `solve_problem`, with lots chosen at the stages that have an order cost.
 
-    `route_for` gives the route of the problem with any lots. The answer's problem has the chosen ones.
-    An earlier plan's `saved` lots stay if it can be carried over, or if no others cost clearly less.
+    The answer's problem has the chosen ones. A saved plan's lots stay if it can be carried over, or if no
+    others cost clearly less.
     """
     if not problem.chain.order_cost.any():
-        return solve_problem(problem, route_for(problem), context)
-    options = route_for(problem).options
+        return solve_problem(problem, options, context, earlier)
+    # What no route can do is refused before any lots are searched for.
+    choose_route(problem, options, earlier)
     _check(problem, options)
-    solves = _Solves(_with_own_lots(problem), route_for, context, tuning)
-    if saved is not None:
-        with context.deadline.share(tuning.share_of_time):
-            is_kept = solves.add(saved) and isinstance(solves.best.route.proposer, BySavedPlan)
-        if is_kept:
-            return solves.best
-
-    best, *rivals = _shortlisted(problem, options.paper, options.refine, context, tuning)
+    # The rest of what earlier solves hand on holds for one set of lots only.
+    solves = _Solves(_with_own_lots(problem), options, context, Earlier(earlier.saved, held=earlier.held))
+    kept = None
+    if earlier.saved:
+        with context.deadline.share(_TUNING.share_of_time):
+            solves.add(earlier.saved.lots)
+        kept = solves.best
+        if _will_do(kept) and kept.route.carries_over:
+            return kept
+    best, *rivals = _shortlisted(problem, options.paper, options.refine, context)
     for lots in (best, *rivals):
         solves.add(lots)
     solves.retreat(best)
     solves.suit_rules()
-    kept = None if saved is None else solves.answers[saved.tobytes()]
-    if kept and _will_do(kept) and _cost(kept) <= _cost(solves.best) * (1 + tuning.worth_a_change):
+    if kept and _will_do(kept) and _cost(kept) <= _cost(solves.best) * (1 + _TUNING.worth_a_change):
         return kept
     return solves.best
 
@@ -63,7 +58,7 @@ def with_best_lots(problem: Problem, options: Options, context: Context) -> Prob
     if not problem.chain.order_cost.any():
         return problem
     _check(problem, options)
-    best, *_ = _shortlisted(problem, options.paper, False, context, _TUNING)
+    best, *_ = _shortlisted(problem, options.paper, False, context)
     return with_lots(problem, problem.chain.plan(best))
 
 
@@ -77,12 +72,10 @@ def refuse_order_costs(problem: Problem, what: str) -> None:
         )
 
 
-def _shortlisted(
-    problem: Problem, paper: bool, checks: bool, context: Context, tuning: LotSizingTuning
-) -> list[np.ndarray]:
+def _shortlisted(problem: Problem, paper: bool, checks: bool, context: Context) -> list[np.ndarray]:
     context.progress.report("Choosing lots")
-    with context.stopwatch.timing(Phase.SOLVE), context.deadline.share(tuning.share_of_time):
-        return shortlist(_with_own_lots(problem), paper, checks, context, tuning)
+    with context.stopwatch.timing(Phase.SOLVE), context.deadline.share(_TUNING.share_of_time):
+        return shortlist(_with_own_lots(problem), paper, checks, context, _TUNING)
 
 
 def _with_own_lots(problem: Problem) -> Problem:
@@ -133,18 +126,12 @@ def _minds_waiting(problem: Problem) -> np.ndarray:
 class _Solves:
     """Whole solves of one problem with several sets of lots."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        route_for: Callable[[Problem], Route],
-        context: Context,
-        tuning: LotSizingTuning,
-    ) -> None:
+    def __init__(self, problem: Problem, options: Options, context: Context, earlier: Earlier) -> None:
         self.problem = problem
-        self.route_for = route_for
+        self.options = options
         self.context = context
-        self.tuning = tuning
-        self.nest = Nest(problem.chain, tuning.nesting)
+        self.earlier = earlier
+        self.nest = Nest(problem.chain, _TUNING.nesting)
         self.smallest, _ = self.nest.rounded(problem.chain.lot)
         self.answers: dict[bytes, Answer] = {}
 
@@ -160,29 +147,25 @@ class _Solves:
         if lots.tobytes() in self.answers or (self.answers and self.context.deadline.expired):
             return False
         problem = with_lots(self.problem, self.problem.chain.plan(lots))
-        route = self.route_for(problem)
-        # Advice on limits is of use only once no lot can shrink.
-        route = replace(route, advises=route.advises and bool((lots == self.smallest).all()))
-        answer = solve_problem(problem, route, self.context)
+        answer = solve_problem(problem, self.options, self.context, self.earlier)
         self.answers[lots.tobytes()] = answer
         return self.best is answer and _will_do(answer)
 
     def suit_rules(self) -> None:
         """The formulas' search knew nothing of the rules that are no bound, target or limit."""
-        tuning = self.tuning
         is_ruled = self.problem.constraints.rules.touched.any(axis=0) & self.nest.is_chosen
         if not (is_ruled.any() and _will_do(self.best)):
             return
         groups = [is_ruled]
-        most = len(self.answers) + tuning.solves_under_rules
-        if len(is_ruled) <= tuning.few_stages:
+        most = len(self.answers) + _TUNING.solves_under_rules
+        if len(is_ruled) <= _TUNING.few_stages:
             groups += list(np.diag(is_ruled)[is_ruled])
-            most = len(self.answers) + tuning.solves_of_few_under_rules
+            most = len(self.answers) + _TUNING.solves_of_few_under_rules
 
         has_gained = True
         while has_gained:
             has_gained = False
-            for group, factor in product(groups, tuning.under_rules):
+            for group, factor in product(groups, _TUNING.under_rules):
                 lots, _ = self.nest.rounded(self.best.problem.chain.lot * np.where(group, factor, 1))
                 has_gained |= len(self.answers) < most and self.add(lots)
 
@@ -191,14 +174,14 @@ class _Solves:
         constraints = self.problem.constraints
         if not (constraints.caps or constraints.rules or np.isfinite(constraints.max_stock).any()):
             return
-        if _will_do(self.best) or self.add(self.nest.rounded(self.tuning.first_retreat * lots)[0]):
+        if _will_do(self.best) or self.add(self.nest.rounded(_TUNING.first_retreat * lots)[0]):
             return
         if not self.add(self.smallest):
             return
         # The largest lots that will do lie between these shares.
         fits = 0.0
-        fails = self.tuning.first_retreat
-        for _ in range(self.tuning.halvings):
+        fails = _TUNING.first_retreat
+        for _ in range(_TUNING.halvings):
             share = (fits + fails) / 2
             tried, _ = self.nest.rounded(share * lots)
             self.add(tried)

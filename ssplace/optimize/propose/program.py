@@ -11,7 +11,7 @@ from ssplace.models.tables import Prices
 from ssplace.optimize.explain.diagnosis import diagnose
 from ssplace.optimize.propose.best_targets import highest_targets
 from ssplace.optimize.propose.outcome import Outcome
-from ssplace.optimize.propose.proposal import Proposal, Proposer
+from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.propose.settings import Method, Plans, Settings
 from ssplace.optimize.propose.solving import solve_program
 from ssplace.problem.constraints import Cap
@@ -38,11 +38,11 @@ class ByProgram:
     # Under a time limit, the share of it that the program may take.
     share: float = 1.0
     # Plans that its tables should hold exactly.
-    hints: Plans = ()
+    held: Plans = ()
 
     def propose(self, problem: Problem, context: Context) -> Proposal:
         with context.deadline.share(self.share):
-            return solve_or_explain(problem, self.settings, context, hints=self.hints)
+            return solve_or_explain(problem, self.settings, context, hints=self.held)
 
 
 @dataclass(frozen=True)
@@ -89,13 +89,6 @@ class ByBestMeasure:
         if proposal.levels is not None or not problem.constraints.groups:
             return proposal
         return replace(self.program.propose(sought.constrained(groups=()), context), drops_groups=True)
-
-
-def with_hints(proposer: Proposer, plans: Plans) -> Proposer:
-    """Where it is program P for the least cost, its tables then hold these plans exactly."""
-    if isinstance(proposer, ByProgram):
-        return replace(proposer, hints=plans)
-    return proposer
 
 
 def solve_or_explain(

@@ -37,9 +37,10 @@ class Sizing(NamedTuple):
 
 
 class SavedPlan(NamedTuple):
-    """What `solve(start=...)` was given. Only a whole solve that met its targets has more than levels."""
+    """What `solve(start=...)` was given. Only a whole solve that met its targets has a basis."""
 
     levels: np.ndarray
+    lots: np.ndarray
     # What it was sized for, unless more than demand and times has changed since.
     sizing: Sizing | None = None
     has_basis: bool = False

@@ -1,6 +1,5 @@
 """A whole solve for a forecast: steady solves, levels by period from them, and the verdict on those."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,20 +9,19 @@ from ssplace.evaluators.forecast import ScheduleEvaluation, evaluated, lead_time
 from ssplace.network.outlook import Outlook
 from ssplace.notes import Note, NoteKind
 from ssplace.optimize.answer import Answer
+from ssplace.optimize.lots.solve import solve_with_lots
 from ssplace.optimize.schedule.confirm import confirmed
 from ssplace.optimize.schedule.limits import usage
 from ssplace.optimize.schedule.lone import lone_stages
 from ssplace.optimize.schedule.proposing import Scheduler
 from ssplace.optimize.schedule.steady import SteadyPlan, at_mean_rates, at_rates, carried, of_stages, places
 from ssplace.optimize.schedule.tuning import SCHEDULE_TUNING, ScheduleTuning
+from ssplace.optimize.solve import solve_problem
 from ssplace.problem.options import Options
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import STOCKED
 from ssplace.running.context import Context
 from ssplace.simulation.forward.trial import ForecastTrial
-
-# Solves a steady problem. The flag says whether the solve is the first, which chooses any lots.
-SteadySolver = Callable[[Problem, bool], Answer]
 
 # Sets a solve's laps apart from those of `simulate` with the same seed.
 _SOLVE = 1
@@ -47,13 +45,12 @@ class ScheduleAnswer:
 def solve_schedule(
     problem: Problem,
     outlook: Outlook,
-    solve_steady: SteadySolver,
     options: Options,
     context: Context,
     tuning: ScheduleTuning = SCHEDULE_TUNING,
 ) -> ScheduleAnswer:
     with context.deadline.share(tuning.steady_share):
-        steady = solve_steady(at_mean_rates(problem, outlook, tuning), True)
+        steady = solve_with_lots(at_mean_rates(problem, outlook, tuning), options, context)
     outlook = outlook.of_stages(places(steady.problem.chain, problem.chain))
     problem = steady.problem
     if not steady.plan:
@@ -66,7 +63,7 @@ def solve_schedule(
     scheduler = Scheduler(problem, outlook, middle if is_as_asked else _without_lone_stages(middle), tuning)
     free = scheduler.wished()
     with context.deadline.share(tuning.steady_share):
-        peak = _plan_for_the_peak(middle, outlook, free, solve_steady, tuning)
+        peak = _plan_for_the_peak(middle, outlook, free, options, context, tuning)
     if peak:
         scheduler = Scheduler(problem, outlook, middle, tuning, peak)
 
@@ -95,7 +92,12 @@ def _without_lone_stages(plan: SteadyPlan) -> SteadyPlan | None:
 
 
 def _plan_for_the_peak(
-    middle: SteadyPlan, outlook: Outlook, free: np.ndarray, solve_steady: SteadySolver, tuning: ScheduleTuning
+    middle: SteadyPlan,
+    outlook: Outlook,
+    free: np.ndarray,
+    options: Options,
+    context: Context,
+    tuning: ScheduleTuning,
 ) -> SteadyPlan | None:
     """A second solve, where limits or bounds get in the `free` schedule's way. None if it has no plan."""
     problem = middle.problem
@@ -126,7 +128,7 @@ def _plan_for_the_peak(
     for cap, own in zip(constraints.caps, peak.constraints.caps, strict=True):
         ratio = usage(own, steady_levels) / (usage(cap, free).max() or 1)
         caps.append(own if cap.quantity == STOCKED else replace(own, max=own.max * ratio * (1 - tuning.room)))
-    answer = solve_steady(peak.with_caps(*caps), False)
+    answer = solve_problem(peak.with_caps(*caps), options, context)
     if not answer.plan:
         return None
     return SteadyPlan(answer.problem, answer.plan.candidate.levels)
