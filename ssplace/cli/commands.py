@@ -13,13 +13,10 @@ from ssplace.cli.delivery import (
     EXIT_STATUS,
     best_of,
     call,
-    check_min_max,
-    check_outputs,
     deliver,
     say_written,
     show,
     show_json,
-    spare_the_network,
 )
 from ssplace.cli.inputs import (
     limited_parts,
@@ -30,6 +27,7 @@ from ssplace.cli.inputs import (
     source_of,
     start_of,
 )
+from ssplace.cli.outputs import check_min_max, check_outputs, spare_the_network
 from ssplace.cli.parser import IGNORED_BY_EXPORT
 from ssplace.cli.progress import showing_progress
 from ssplace.cli.solve_options import flag_of
@@ -46,8 +44,8 @@ from ssplace.reporting.studies.views import study_view
 
 
 def _network(options: Namespace) -> Network:
-    network = network_of(options)
     check_outputs(options)
+    network = network_of(options)
     check_min_max(options, network)
     return network
 
@@ -112,11 +110,7 @@ def _from_records(job: Callable[..., Any], options: Namespace) -> int:
 
 
 def replay(options: Namespace) -> int:
-    from ssplace.io.records.inputs import spare
-
     check_outputs(options)
-    read = [options.demand, options.plan, options.current, options.forecast, options.mapping]
-    spare([options.output, options.report], read)
     return deliver(call(ssplace.replay, options, source_of(options), options.plan, options.demand), options)
 
 
@@ -134,9 +128,6 @@ def compare(options: Namespace) -> int:
 
 def diff(options: Namespace) -> int:
     check_outputs(options)
-    for path in map(Path, filter(None, (options.output, options.report))):
-        if path.resolve() in (Path(options.old).resolve(), Path(options.new).resolve()):
-            raise InputError("is one of the two results, and would be overwritten", str(path))
     return deliver(ssplace.diff(options.old, options.new), options)
 
 

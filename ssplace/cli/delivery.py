@@ -7,15 +7,12 @@ from argparse import Namespace
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ssplace.cli.progress import showing_progress
 from ssplace.cli.rule_file import RuleFile
 from ssplace.errors import InputError
-from ssplace.io.atomic import check_writable, write_text
-from ssplace.jobs.batches.sources import table_of
-from ssplace.network.model import Network
+from ssplace.io.atomic import write_text
 from ssplace.reporting import min_max, saving
 from ssplace.reporting.brief import briefly
 from ssplace.reporting.diffs.record import Difference
@@ -50,44 +47,6 @@ def call(job: Callable[..., Any], options: Namespace, *arguments: Any, **own: An
             given["executor"] = running.enter_context(dask_executor(scheduler))
         given["progress"] = running.enter_context(showing_progress(options.quiet))
         return job(*arguments, **{name: given[name] for name in keywords if name in given})
-
-
-def check_outputs(options: Namespace) -> None:
-    """Before the work, so that none is lost to a mistyped path."""
-    paths = [Path(path) for path in (options.output, options.report) if path is not None]
-    for path in paths:
-        check_writable(path)
-        saving.check_suffix(path)
-        spare_the_network(options, path)
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("-o and --report name the same file")
-
-
-def check_min_max(options: Namespace, network: Network) -> None:
-    """The same for the file that goes back into the ERP."""
-    if getattr(options, "min_max", None) is None:
-        if getattr(options, "erp", None) and options.plan is None:
-            raise InputError("--erp says how --min-max is written and --plan is read; give one of those")
-        return
-    path = Path(options.min_max)
-    min_max.check_destination(path, options.erp, network)
-    spare_the_network(options, path)
-    for flag, other in (("-o", options.output), ("--report", options.report), ("--plan", options.plan)):
-        if other is not None and Path(other).resolve() == path.resolve():
-            raise InputError(f"--min-max and {flag} name the same file")
-
-
-def spare_the_network(options: Namespace, path: Path) -> None:
-    """Refuses to write to a path that is the network, or one of its tables."""
-    named = getattr(options, "source", None)
-    if not (named and path.exists() and Path(named).exists()):
-        return
-    source = Path(named)
-    folder = source.parent if source.suffix.lower() == ".csv" else source
-    is_a_table_of_it = path.parent.samefile(folder) and table_of(path)
-    is_its_folder = path.samefile(folder) and table_of(source)
-    if path.samefile(source) or is_a_table_of_it or is_its_folder:
-        raise InputError("is the network itself, and would be overwritten", str(path))
 
 
 def deliver(subject: Viewable, options: Namespace, status: str = "solved") -> int:

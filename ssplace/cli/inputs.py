@@ -12,10 +12,10 @@ from ssplace.examples import example
 from ssplace.io.networks import load
 from ssplace.io.plans import load_plan
 from ssplace.io.reading import warn
-from ssplace.io.records import inputs
 from ssplace.io.records.forecasts import network_with_forecast
-from ssplace.io.tables.mapping import filters_of, guide_for
+from ssplace.io.tables.mapping import filters_of
 from ssplace.io.text import read_document
+from ssplace.jobs.opening import RecordOptions
 from ssplace.network.model import Network
 from ssplace.network.records import Limit
 from ssplace.result import Result
@@ -33,13 +33,11 @@ def network_of(options: Namespace) -> Network:
     # A condition may be meant for the network or for a plan, so they share one set.
     options.where = filters_of(options.where)
     if getattr(options, "forecast", None) is None:
-        if getattr(options, "date_order", None) or getattr(options, "subset", False):
-            raise InputError("--date-order and --subset say how a forecast is read; add --forecast FILE")
         network = _read(options)
     else:
         network = _with_forecast(source_of(options), options)
-        # The job has it in the network.
-        options.forecast = None
+        # The job has it in the network, and must not read it again.
+        vars(options).update(forecast=None, date_order=None, subset=False)
     if not _plan_files(options):
         options.where.check_all_used()
     return _limited(network, options) if "limit" in options else network
@@ -73,17 +71,20 @@ def _read(options: Namespace) -> Network:
 
 def _with_forecast(source: Network | str, options: Namespace) -> Network:
     """Both are read with the same options, and the network may lack the demand that the forecast gives."""
-    inputs.spare([options.output, options.report], [options.forecast])
-    settings = {name: getattr(options, name) for name in ("date_order", "vendors", "encoding")}
-    with inputs.reading_all(options.ignore) as notes:
-        guide = guide_for(source, options.mapping, options.column, options.where, **settings)
-        outline = inputs.outline_of(source, guide, options.holding_rate, options.chain, options.instance)
-        notes += outline.warnings
-        network = network_with_forecast(outline, options.forecast, guide, options.subset)
+    reading = RecordOptions(
+        chain=options.chain,
+        instance=options.instance,
+        holding_rate=options.holding_rate,
+        date_order=options.date_order,
+        **reading_options(options),
+    )
+    with reading.opening(source) as (given, warnings):
+        guide = given.guide
+        network = network_with_forecast(given.outline, options.forecast, guide, options.subset)
         guide.check_filters()
         for remark in guide.unused():
             warn(options.forecast, remark)
-    return network.with_warnings(*notes)
+    return network.with_warnings(*warnings)
 
 
 def _plan_files(options: Namespace) -> list[str]:

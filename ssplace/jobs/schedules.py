@@ -10,6 +10,7 @@ from ssplace.evaluators.forecast import ScheduleEvaluation, evaluated, lead_time
 from ssplace.io.records import inputs
 from ssplace.io.records.forecasts import forecast_doubts, network_with_forecast, outlook_of
 from ssplace.io.tables.guide import Guide
+from ssplace.io.tables.mapping import guide_for
 from ssplace.io.tables.sources import Source
 from ssplace.jobs import arguments
 from ssplace.network.model import Network
@@ -46,12 +47,16 @@ _INDEPENDENT_LAPS = 99
 _TODAY_NOT_RUN = "Today's plan is not shown, as no schedule was run to set it beside."
 
 
-def given_forecast(network: Network, forecast: ForecastSource | None) -> Network:
-    """The network with this forecast in place of its own, if one is given."""
+def given_forecast(
+    network: Network, forecast: ForecastSource | None, date_order: str | None = None, subset: bool = False
+) -> Network:
+    """The network with this forecast in place of its own, if one is given. The rest say how it is read."""
+    if forecast is None and (date_order is not None or subset):
+        raise InputError("--date-order and --subset say how a forecast is read; add --forecast FILE")
     if forecast is None or not isinstance(network, Network):
         return network
     with inputs.reading_all(()) as notes:
-        network = network_with_forecast(network, forecast, Guide())
+        network = network_with_forecast(network, forecast, guide_for(None, date_order=date_order), subset)
     return network.with_warnings(*network.warnings, *notes)
 
 

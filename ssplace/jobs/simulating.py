@@ -23,17 +23,28 @@ def simulate(
     set: Typed | None = None,
     service_level: float | None = None,
     forecast: schedules.ForecastSource | None = None,
+    date_order: str | None = None,
+    subset: bool = False,
 ) -> Result:
-    """Cost and fill rates by simulation, in `simulation`, and the verdict on the targets.
+    """A plan's cost and fill rates, and the verdict on its targets, in the result's `simulation`.
 
-    Without `replications`, they grow until every target is decided. `set` and `service_level` change the
-    network as they do in `solve`. With a `forecast`, as in `solve`, or a plan that has a schedule, the
-    forward replay runs through the forecast `replications` times, and each target must hold in every period.
+    With a `forecast`, or a plan that has a schedule, each replication is a run through the whole forecast,
+    and each target must hold in every period.
+
+    Args:
+        plan: a dict of base stocks by stage, what `load_plan` gives, or a result.
+        replications: by default they grow until every target is decided.
+        seed: fixes all random numbers.
+        threads: by default one a core. The result is the same for any number.
+        progress: called with a line of text at each step.
+        set, service_level: change the network as they do in `solve`.
+        forecast, date_order, subset: demand by period, and how it is read, as in `solve`.
     """
     arguments.check(replications=replications, seed=seed, threads=threads)
     if replications is not None:
         replications = int(replications)
-    network = schedules.network_for_plan(schedules.given_forecast(network, forecast), plan)
+    network = schedules.given_forecast(network, forecast, date_order, subset)
+    network = schedules.network_for_plan(network, plan)
     problem = arguments.problem_of(network, edits=set, service_level=service_level, is_dated=True)
     context = Context(listener=progress)
     if network.forecast:

@@ -35,6 +35,8 @@ def solve(
     min_max: PathLike | None = None,
     erp: str | None = None,
     forecast: schedules.ForecastSource | None = None,
+    date_order: str | None = None,
+    subset: bool = False,
     **options: Any,
 ) -> Result:
     """The base-stock levels that meet the service targets at the least cost found.
@@ -53,12 +55,14 @@ def solve(
         erp: "odoo", "odoo18" or "erpnext": the system whose rule that file and today's plan follow.
         forecast: demand by period, as a file or as columns by their headings. With it, or with the
             network's own, the result has levels by period in `schedule`.
+        date_order: "dmy", "mdy", "ymd", "ym" or "yw", where the forecast's dates do not show it.
+        subset: go on though the forecast has stages that the network lacks.
     """
     chosen = Options(**options)
     if keep_within is not None:
         _check_keep_within(keep_within, plan)
     context = Context(chosen.time_limit, chosen.progress)
-    network = schedules.given_forecast(network, forecast)
+    network = schedules.given_forecast(network, forecast, date_order, subset)
     check_erp_options(network, plan, min_max, erp)
     if plan is not None:
         plan = arguments.from_erp(plan, erp)

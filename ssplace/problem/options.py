@@ -318,14 +318,19 @@ def taken_by(job: Job) -> list[str]:
 
 
 def taking(job: Job) -> Callable[[Function], Function]:
-    """Spells out a function's `**options` in its signature and docstring, and refuses any others."""
+    """Gives a function's `**options` the fields of `Options` that this job takes."""
     every = inspect.signature(Options).parameters
     names = taken_by(job)
+    return spelling_out([every[name] for name in names], _described(names))
+
+
+def spelling_out(options: list[inspect.Parameter], described: str) -> Callable[[Function], Function]:
+    """Spells out a function's `**options` in its signature and docstring, and refuses any others."""
 
     def decorate(function: Function) -> Function:
         own = inspect.signature(function)
         *named, _ = own.parameters.values()
-        signature = own.replace(parameters=[*named, *(every[name] for name in names)])
+        signature = own.replace(parameters=[*named, *options])
 
         @wraps(function)
         def checked(*arguments: Any, **keywords: Any) -> Any:
@@ -335,7 +340,7 @@ def taking(job: Job) -> Callable[[Function], Function]:
             return function(*arguments, **keywords)
 
         checked.__signature__ = signature  # type: ignore[attr-defined]
-        checked.__doc__ = f"{inspect.getdoc(function)}\n\nOptions:\n{_described(names)}"
+        checked.__doc__ = f"{inspect.getdoc(function)}\n\nOptions:\n{described}"
         return checked  # type: ignore[return-value]
 
     return decorate

@@ -52,10 +52,7 @@ class ForecastFindings:
 
     def to_dict(self) -> dict[str, Any]:
         assert self.network.forecast
-        tables = {}
-        for sheet in [*self.sheets, self._demand()]:
-            keys = [column.key for column in sheet.columns]
-            tables[sheet.name] = [dict(zip(keys, row, strict=True)) for row in sheet.rows]
+        tables = {sheet.name: sheet.records() for sheet in [*self.sheets, self._demand()]}
         keys = ["level", "season", "factor", "replayed_days", "fill_rate", "service_level", "notes"]
         return {
             "format": FORMAT,

@@ -124,6 +124,11 @@ class Sheet:
         """The number of rows that a reader is not shown at first."""
         return len(self.rows) - len(self.rows[: self.most])
 
+    def records(self) -> list[dict[str, Any]]:
+        """Each row by the keys of its columns, as JSON holds it."""
+        keys = [column.key for column in self.columns]
+        return [dict(zip(keys, row, strict=True)) for row in self.rows]
+
     def without_empty_columns(self) -> "Sheet":
         return self._with(
             [i for i in range(len(self.columns)) if any(row[i] is not None for row in self.rows)]

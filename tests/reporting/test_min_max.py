@@ -238,7 +238,10 @@ def test_the_keywords_of_solve_write_the_file(tmp_path):
         (["--min-max", "m.json"], ".csv or .xlsx"),
         (["--min-max", "no/m.csv"], "no folder"),
         (["--min-max", "m.csv", "-o", "m.csv"], "the same file"),
-        (["--min-max", "m.csv", "--plan", "m.csv"], "the same file"),
+        (["--min-max", "m.csv", "--plan", "m.csv"], "would be overwritten"),
+        (["--min-max", "m.csv", "--forecast", "m.csv"], "would be overwritten"),
+        (["--min-max", "m.csv", "--start", "m.csv"], "would be overwritten"),
+        (["-o", "rules.py", "--customize", "rules.py"], "would be overwritten"),
     ],
 )
 def test_bad_options_are_refused_before_the_work(flags, cause, run):

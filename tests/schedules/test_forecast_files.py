@@ -127,6 +127,20 @@ def test_saving_a_network_spares_a_planners_own_forecast(tmp_path):
         ssplace.save(replace(shops(), forecast=MONTHS), tmp_path)
 
 
+def test_python_can_say_how_a_forecast_is_read():
+    stages = ["S0", "S1", "X", "Y", "Z"]
+    forecast = {"stage": stages * 2, "date": ["01/02/2027"] * 5 + ["01/03/2027"] * 5, "quantity": [9] * 10}
+    plan = {"W": 9, "S0": 3, "S1": 3}
+    found = ssplace.simulate(shops(), plan, forecast=forecast, date_order="dmy", subset=True, replications=2)
+    assert found.schedule.dates == ["2027-02-01", "2027-03-01"]
+    with pytest.raises(ssplace.InputError, match="add --subset"):
+        ssplace.solve(shops(), forecast=forecast, date_order="dmy")
+    with pytest.raises(ssplace.InputError, match="add --date-order"):
+        ssplace.solve(shops(), forecast=forecast, subset=True)
+    with pytest.raises(ssplace.InputError, match="say how a forecast is read"):
+        ssplace.solve(shops(), subset=True)
+
+
 @pytest.fixture(scope="module")
 def result():
     return ssplace.simulate(shops(), plan_of(WEEKS, **LEVELS), forecast=WEEKS, replications=20)

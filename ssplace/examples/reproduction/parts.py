@@ -157,9 +157,7 @@ def reproduce(parts: Sequence[str], seed: int, progress: Listener | None) -> Vie
 def as_json(view: View) -> str:
     document: dict[str, Any] = {"format": FORMAT}
     for sheet, note in zip(view.sheets, view.notes, strict=True):
-        keys, *rows = rows_of(sheet)
-        records = [dict(zip(keys, row, strict=True)) for row in rows]
-        document[sheet.name] = {"title": sheet.title, "remark": note, "rows": records}
+        document[sheet.name] = {"title": sheet.title, "remark": note, "rows": sheet.records()}
     return json.dumps(document, indent=2)
 
 

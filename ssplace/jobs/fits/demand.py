@@ -16,6 +16,7 @@ from ssplace.io.records.demand import RecordedDemand
 from ssplace.io.tables import units
 from ssplace.io.tables.dates import DAY
 from ssplace.jobs.fits import doubts
+from ssplace.jobs.fits.keys import trim_groups
 from ssplace.network.model import Outline
 
 
@@ -113,14 +114,3 @@ def _set_demand(document: dict[str, Any], demand: RecordedDemand, fits: list[Dem
         warn(demand.source, f"has no demand to plan for at {listing(idle)}, so the network has none there")
     if stated:
         warn(demand.source, f"has no line for {listing(stated)}, so the stated demand stands")
-
-
-def trim_groups(document: dict[str, Any], source: str) -> None:
-    """A service group can hold only stages with demand."""
-    selling = {row["name"] for row in document["stages"] if row.get("demand_rate")}
-    groups = document.get("service_groups", ())
-    for group in groups:
-        if gone := [name for name in group.get("stages", ()) if name not in selling]:
-            warn(source, f"with no demand, {listing(gone)} leave the service group {group['name']!r}")
-            group["stages"] = [name for name in group["stages"] if name in selling]
-    document["service_groups"] = [group for group in groups if group.get("stages") != []]

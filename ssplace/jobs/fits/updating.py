@@ -7,9 +7,10 @@ from ssplace.io.reading import warn
 from ssplace.io.records.demand import read_demand
 from ssplace.io.records.inputs import Inputs, check_all_used, mapped_file
 from ssplace.io.records.orders import read_orders
-from ssplace.io.tables.guide import Guide, aimless
+from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.sources import Source
 from ssplace.jobs.fits.demand import fit_demand
+from ssplace.jobs.fits.keys import keys_in_days, whole_network
 from ssplace.jobs.fits.times import fit_times
 from ssplace.network.model import Network
 from ssplace.reporting.fits.findings import Findings
@@ -38,19 +39,13 @@ def fitted(sources: Sources, inputs: Inputs, drop_stopped: bool) -> Findings:
     demand = None if sources.demand is None else read_demand(sources.demand, inputs, sources.stockouts)
     check_all_used(inputs.guide)
 
-    document = inputs.outline.to_dict() | {"time_unit": inputs.outline.time_unit or "day"}
+    document = keys_in_days(inputs.outline)
     # Times come first, as they set the scale at which demand's variance is measured.
     times = fit_times(document, orders, inputs.unit) if orders else {}
     target = inputs.guide.settings.get("service_level")
     estimates = fit_demand(document, demand, inputs.unit, drop_stopped, target) if demand else []
-    document = inputs.guide.completed(document)
-    if rows := aimless(document):
-        raise InputError(
-            f"there is demand but no service_level at {listing(row['name'] for row in rows)}; "
-            "give one in the network, or add --service-level 0.95"
-        )
     statements = [records.statement for records in (demand, orders) if records]
-    return Findings(Network.from_dict(document), demand, estimates, times, statements)
+    return Findings(whole_network(document, inputs.guide), demand, estimates, times, statements)
 
 
 def report_own_targets(network: Network, level: float) -> None:

@@ -2,23 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ssplace.errors import InputError, listing
 from ssplace.fitting.forecasts.errors import ForecastErrors
 from ssplace.fitting.lead_times import rounded
 from ssplace.io.records.forecasts import period_edges
 from ssplace.io.records.inputs import Inputs
 from ssplace.io.tables import dates
-from ssplace.io.tables.guide import aimless
-from ssplace.jobs.fits.demand import trim_groups
+from ssplace.jobs.fits.keys import keys_in_days, trim_groups, whole_network
 from ssplace.network.model import Network
 from ssplace.network.periods import Forecast
 
 # The fill rate at which a stage's record is judged if it has no target.
-_USUAL_TARGET = 0.95
+USUAL_TARGET = 0.95
 _CV_DIGITS = 4
 
 
@@ -45,7 +42,7 @@ def stated_targets(inputs: Inputs, names: list[str]) -> np.ndarray:
     for group in outline.service_groups:
         for name in group.stages or list(targets):
             targets[name] = max(targets[name], group.service_level)
-    default = inputs.guide.settings.get("service_level") or _USUAL_TARGET
+    default = inputs.guide.settings.get("service_level") or USUAL_TARGET
     return np.array([targets[name] or default for name in names])
 
 
@@ -54,8 +51,7 @@ def network_with(inputs: Inputs, forecasts: StageForecasts, has_sold: np.ndarray
 
     A stage with neither a forecast nor a sale keeps any demand that the network states.
     """
-    outline = inputs.outline
-    document: dict[str, Any] = outline.to_dict() | {"time_unit": outline.time_unit or "day"}
+    document = keys_in_days(inputs.outline)
     span = period_edges(forecasts.days.tolist(), inputs.unit)[-1]
     rows = {row["name"]: row for row in document["stages"]}
     demand = {}
@@ -72,10 +68,4 @@ def network_with(inputs: Inputs, forecasts: StageForecasts, has_sold: np.ndarray
     trim_groups(document, "the forecast")
     starts = [dates.text_of(day) for day in forecasts.days[:-1]]
     document["forecast"] = Forecast(starts, dates.text_of(forecasts.days[-1] - 1), demand)
-    document = inputs.guide.completed(document)
-    if lacking := aimless(document):
-        raise InputError(
-            f"there is demand but no service_level at {listing(row['name'] for row in lacking)}; "
-            "give one in the network, or add --service-level 0.95"
-        )
-    return Network.from_dict(document)
+    return whole_network(document, inputs.guide)

@@ -1,70 +1,53 @@
 """The plans that a replay is given. It runs a minimum and a maximum as they are."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
 from ssplace.io.plans import read_plan
-from ssplace.io.reading import muted
 from ssplace.io.tables.mapping import Guide
 from ssplace.jobs import arguments
 from ssplace.plans.schedules import DatedLevels
-from ssplace.plans.stated import Role, StatedPlan
-from ssplace.problem.planned import as_it_is, orderings_of
+from ssplace.plans.stated import Ordering, Role, StatedPlan
+from ssplace.problem.planned import as_it_is
 from ssplace.problem.problem import Problem
 
 PlanSource = arguments.Plan | PathLike
 
 
-def planned(
-    problem: Problem, plan: PlanSource, guide: Guide, erp: str | None = None
-) -> tuple[Problem, np.ndarray]:
-    """A plan's levels, and the problem with its lots and its warnings."""
-    problem, stated = _stated(problem, plan, guide, Role.JUDGED, erp)
-    problem, levels, _ = as_it_is(problem, stated.orderings)
-    return problem, levels
+class ReadPlan(NamedTuple):
+    """A plan as its user gave it, and the problem with the warnings from reading it."""
+
+    problem: Problem
+    stated: StatedPlan
+    schedule: DatedLevels | None
+
+    def as_run(self, others: Mapping[str, Ordering] | None = None) -> tuple[Problem, np.ndarray]:
+        """The problem with the plan's lots, and its levels. Stages that it lacks order as in `others`."""
+        problem, levels, _ = as_it_is(self.problem, {**(others or {}), **self.stated.orderings})
+        return problem, levels
 
 
-def schedule_of(plan: PlanSource, guide: Guide) -> DatedLevels | None:
-    """The levels by date of a plan that `planned` has accepted, if it has any."""
-    if isinstance(plan, str | os.PathLike):
-        with muted():
-            plan = read_plan(Path(plan), guide)
-    _, schedule = arguments.without_schedule(plan)
-    return schedule
-
-
-def todays(
-    problem: Problem, plan: PlanSource, guide: Guide, erp: str | None = None
-) -> tuple[Problem, StatedPlan]:
-    """Today's plan, and the problem with its warnings."""
-    return _stated(problem, plan, guide, Role.TODAY, erp)
-
-
-def completed(
-    today: tuple[Problem, StatedPlan], new: Problem, levels: np.ndarray
-) -> tuple[Problem, np.ndarray]:
-    """Today's problem and levels. The stages that its plan lacks order as under the `new` one."""
-    problem, stated = today
-    orderings = orderings_of(new.chain, levels) | stated.orderings
-    problem, levels, _ = as_it_is(problem, orderings)
-    return problem, levels
-
-
-def _stated(
-    problem: Problem, plan: PlanSource, guide: Guide, role: Role, erp: str | None
-) -> tuple[Problem, StatedPlan]:
-    is_today = role is Role.TODAY
-    given = read_plan(Path(plan), guide, is_today) if isinstance(plan, str | os.PathLike) else plan
-    if not is_today:
-        given, _ = arguments.without_schedule(given)
-    given = arguments.from_erp(given, erp)
+def read(problem: Problem, plan: PlanSource, guide: Guide, role: Role, erp: str | None) -> ReadPlan:
+    """Call it inside a reading. Today's plan may lack stages, and cannot have a schedule."""
     if not isinstance(plan, str | os.PathLike):
-        return arguments.stated(problem, given, role)
+        return _checked(problem, plan, role, erp)
+    contents = read_plan(Path(plan), guide, role is Role.TODAY)
     try:
-        return arguments.stated(problem, given, role)
-    except InputError as error:  # with two plans, "the plan" would not say which
+        return _checked(problem, contents, role, erp)
+    except InputError as error:
+        # With two plans, "the plan" would not say which.
         raise InputError(error.faults, str(plan)) from None
+
+
+def _checked(problem: Problem, plan: arguments.Plan, role: Role, erp: str | None) -> ReadPlan:
+    schedule = None
+    if role is not Role.TODAY:
+        plan, schedule = arguments.without_schedule(plan)
+    problem, stated = arguments.stated(problem, arguments.from_erp(plan, erp), role)
+    return ReadPlan(problem, stated, schedule)

@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ssplace.errors import listing
-from ssplace.io.reading import warn
+from ssplace.errors import Caveat, listing
+from ssplace.io.reading import muted, warn
 from ssplace.io.records.demand import RecordedDemand
 from ssplace.io.tables import units
 from ssplace.io.tables.dates import DAY
+from ssplace.jobs.fits.keys import trim_groups
 from ssplace.network.model import Network
 from ssplace.problem.building import build_problem
 from ssplace.problem.problem import Problem
@@ -32,11 +33,9 @@ def recorded_problem(outline: Network, demand: RecordedDemand, unit: float) -> P
         row["forecast_cv"] = None
         row["forecast_group"] = None
         row.setdefault("service_level", 0)
-    groups = document.get("service_groups", [])
-    for group in groups:
-        if "stages" in group:
-            group["stages"] = [name for name in group["stages"] if name in selling]
-    document["service_groups"] = [group for group in groups if group.get("stages") != []]
+    # The stages with no demand have been named already.
+    with muted():
+        trim_groups(document, demand.source)
     return build_problem(Network.from_dict(document))
 
 
@@ -80,12 +79,14 @@ def _is_spread(demand: RecordedDemand) -> bool:
     return demand.are_totals and demand.period != "day"
 
 
-def report_replaying(demand: RecordedDemand) -> None:
-    """Warns of what a replay makes of totals and of gaps."""
+def caveats_of(demand: RecordedDemand) -> list[str]:
+    """The warnings on what a replay makes of totals and of gaps."""
+    messages = []
     if _is_spread(demand):
-        warn(demand.source, f"each {demand.period}'s total is spread evenly over its days, which hides peaks")
+        messages.append(f"each {demand.period}'s total is spread evenly over its days, which hides peaks")
     if np.isnan(demand.quantity).any():
-        warn(demand.source, "gaps in the record are replayed as no demand")
+        messages.append("gaps in the record are replayed as no demand")
+    return [Caveat(message, source=demand.source) for message in messages]
 
 
 def dated_demand(demand: RecordedDemand, names: list[str], unit: float, days: np.ndarray) -> DatedDemand:

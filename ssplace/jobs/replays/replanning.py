@@ -11,26 +11,25 @@ from ssplace.io.reading import warn
 from ssplace.io.records.calendar import Span
 from ssplace.io.records.demand import read_demand
 from ssplace.io.records.forecasts import read_forecast
-from ssplace.io.records.inputs import Inputs
+from ssplace.io.records.inputs import Inputs, mapped_file
 from ssplace.io.tables import dates
 from ssplace.io.tables.dates import DAY
 from ssplace.io.tables.sources import Source
 from ssplace.jobs.forecasts import calendar, records
+from ssplace.jobs.forecasts.networks import USUAL_TARGET
 from ssplace.jobs.forecasts.planner import Levels, Planner
 from ssplace.jobs.replays import promises, simpler, warming
-from ssplace.jobs.replays.recorded import between, recorded_problem, report_replaying
+from ssplace.jobs.replays.plans import ReadPlan
+from ssplace.jobs.replays.recorded import between, caveats_of, recorded_problem
 from ssplace.jobs.replays.runs import SCATTER, PlanRun
 from ssplace.jobs.replays.summaries import shortened
 from ssplace.network.model import Network, Outline
 from ssplace.optimize.replanning.calibrating import targets_of
 from ssplace.problem.building import with_lots
 from ssplace.problem.problem import Problem
-from ssplace.result import Replanning, Result, Schedule, SimplerRule
+from ssplace.result import Replanning, Schedule, SimplerRule
 from ssplace.running.context import Context
 from ssplace.simulation.forward.policies import base_stock_policies
-
-# The z-sigma rule's target where no stage has one.
-_USUAL_TARGET = 0.95
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,10 @@ class Cycle:
     since: int
     # With the demand of the span.
     problem: Problem
+
+    def run(self, today: ReadPlan | None, context: Context) -> "CycleRun":
+        """Makes every plan of the cycle. They alone set the warm-up, whatever `today`'s plan is."""
+        return _run_of(self, _plans_of(self, context))
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,11 @@ class CycleRun(PlanRun):
             "starts from. The base stock shown is the first plan's."
         )
 
+    def findings(
+        self, evaluator: ReplayEvaluator, own: ReplayedEvaluation, fill_rate: float, context: Context
+    ) -> tuple[Schedule, Replanning]:
+        return _schedule(self), _replanning(self, evaluator, own, fill_rate, context)
+
 
 def cycle_of(source: Source, inputs: Inputs, every: str, forecast: Source | None) -> Cycle:
     """Call it inside a reading, which collects the warnings."""
@@ -88,8 +96,9 @@ def cycle_of(source: Source, inputs: Inputs, every: str, forecast: Source | None
     in_span = records.since(demand, since)
     if not (in_span.quantity > 0).any():
         raise InputError("has no demand in the span", demand.source)
+    if forecast is None:
+        forecast = mapped_file("forecast", inputs.guide)
     given = None if forecast is None else read_forecast(forecast, inputs)
-    report_replaying(demand)
     inputs = replace(inputs, outline=_without_demand(inputs.outline))
     problem = recorded_problem(inputs.outline, in_span, inputs.unit)
     return Cycle(Planner(inputs, demand, every, given), every, since, problem)
@@ -105,7 +114,7 @@ def _without_demand(outline: Network) -> Network:
     return Outline.from_dict(document)
 
 
-def plans_of(cycle: Cycle, context: Context) -> CyclePlans:
+def _plans_of(cycle: Cycle, context: Context) -> CyclePlans:
     """The plans before the span have the first one's factor. They only warm the replay up."""
     planner = cycle.planner
     days = [cycle.since, *(day for day in planner.routine if day > cycle.since)]
@@ -151,7 +160,7 @@ def _warm_up_days(cycle: Cycle, first: Problem) -> list[int]:
     return [day for day in earlier if day >= max(oldest, cycle.since - planner.tuning.horizon)]
 
 
-def run_of(cycle: Cycle, plans: CyclePlans) -> CycleRun:
+def _run_of(cycle: Cycle, plans: CyclePlans) -> CycleRun:
     planner = cycle.planner
     chain = plans.problem.chain
     needed = warming.warm_up_days(chain, planner.inputs.unit)
@@ -170,18 +179,17 @@ def run_of(cycle: Cycle, plans: CyclePlans) -> CycleRun:
         demand=demand,
         days=days,
         warm_up=cycle.since - start,
-        warnings=[],
+        warnings=caveats_of(planner.demand),
         cycle=cycle,
         plans=plans,
         plan_ticks=planner.clock(np.array(plans.plan_days) * DAY) - origin,
     )
 
 
-def with_findings(
-    result: Result, run: CycleRun, evaluator: ReplayEvaluator, own: ReplayedEvaluation, context: Context
-) -> Result:
-    """The result of a cycle's replay, with its schedule, and with what it takes to judge its fill rate."""
-    assert result.replay
+def _replanning(
+    run: CycleRun, evaluator: ReplayEvaluator, own: ReplayedEvaluation, fill_rate: float, context: Context
+) -> Replanning:
+    """What it takes to judge the overall `fill_rate` that a cycle's replay gave."""
     planner = run.cycle.planner
     chain = run.problem.chain
     target = _mean_target(run.problem, own)
@@ -193,19 +201,18 @@ def with_findings(
     promised = own.demand * ~np.isin(chain.names, list(no_promise))
     in_time = promised @ np.nan_to_num(own.performance.fill_rate)
     context.progress.report("Replaying simpler rules")
-    found = Replanning(
+    return Replanning(
         every=run.cycle.every,
         factors={dates.text_of(day): round(factor, 3) for day, factor in run.plans.factors.items()},
         service_level=target,
         fill_rate_interval=promises.fill_rate_interval(in_all, own.timeline.late, run.days, lead),
         on_hand=float(own.performance.on_hand.sum()),
-        rules=_simpler_rules(run, evaluator, target or _USUAL_TARGET, result.replay.overall_fill_rate),
+        rules=_simpler_rules(run, evaluator, target or USUAL_TARGET, fill_rate),
         no_promise=no_promise,
         promised_fill_rate=min(float(in_time / promised.sum()), 1.0) if promised.any() else None,
         demand={name: shortened(totals) for name, totals in sold.items()},
         stock={name: shortened(means) for name, means in chain.by_name(own.stock).items()},
     )
-    return replace(result, schedule=_schedule(run), replay=replace(result.replay, replanning=found))
 
 
 def _mean_target(problem: Problem, own: ReplayedEvaluation) -> float | None:

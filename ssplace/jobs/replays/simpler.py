@@ -12,6 +12,7 @@ from ssplace.evaluators.replay import ReplayedEvaluation
 from ssplace.fitting.forecasts.sales import WEEK, Sales, ratio
 from ssplace.io.reading import muted
 from ssplace.jobs.fits.demand import fit_demand
+from ssplace.jobs.fits.keys import keys_in_days
 from ssplace.jobs.forecasts import records
 from ssplace.jobs.forecasts.planner import Planner
 from ssplace.network.chain import Chain
@@ -177,7 +178,7 @@ def _frozen_plan(planner: Planner, order_of: Chain, day: int) -> tuple[np.ndarra
     """The levels for `fit`'s steady demand before this day, and each stage's rate, in a chain's order."""
     inputs = planner.inputs
     known = records.before(planner.demand, planner.sales.periods_before(day))
-    document = inputs.outline.to_dict() | {"time_unit": inputs.outline.time_unit or "day"}
+    document = keys_in_days(inputs.outline)
     document.pop("forecast", None)
     with muted():
         fit_demand(document, known, inputs.unit, drop_stopped=False)

@@ -1,9 +1,9 @@
 """What a fit found, as tables and as JSON."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from ssplace.fitting.estimates import DemandFit
 from ssplace.fitting.flags import Flag
@@ -13,7 +13,7 @@ from ssplace.io.records.demand import RecordedDemand
 from ssplace.io.records.orders import Leg
 from ssplace.io.tables import dates
 from ssplace.network.model import Network
-from ssplace.reporting.sheets import Column, Sheet, View, amount, count, figure
+from ssplace.reporting.sheets import Column, Sheet, View, amount, count, figure, filled
 from ssplace.result import FORMAT
 
 _SHOWN_ROWS = 25
@@ -31,23 +31,16 @@ class Findings:
     # What became of the lines of each file.
     statements: list[Statement]
 
-    def with_warnings(self, warnings: Iterable[str]) -> Self:
-        return replace(self, network=self.network.with_warnings(*warnings))
-
     @property
     def largest_first(self) -> list[DemandFit]:
         return sorted(self.estimates, key=lambda estimate: -estimate.units)
 
     def view(self) -> View:
         title = f"{self.network.name}: fit to its records" if self.network.name else "Fit to the records"
-        sheets = [sheet.without_empty_columns() for sheet in self._sheets() if sheet.rows]
-        return View(title, self._facts(), sheets, self._notes(), list(self.network.warnings))
+        return View(title, self._facts(), filled(self._sheets()), self._notes(), list(self.network.warnings))
 
     def to_dict(self) -> dict[str, Any]:
-        tables = {}
-        for sheet in self._sheets():
-            keys = [column.key for column in sheet.columns]
-            tables[sheet.name] = [dict(zip(keys, row, strict=True)) for row in sheet.rows]
+        tables = {sheet.name: sheet.records() for sheet in self._sheets()}
         return {"format": FORMAT, **tables, "warnings": list(self.network.warnings)}
 
     def _facts(self) -> list[tuple[str, str]]:
@@ -78,24 +71,7 @@ class Findings:
         return notes
 
     def _sheets(self) -> list[Sheet]:
-        return [self._account(), self._demand(), self._times()]
-
-    def _account(self) -> Sheet:
-        columns = [
-            Column("file", "File"),
-            Column("outcome", "Outcome"),
-            Column("lines", "Lines", count),
-            Column("units", "Units", figure),
-            Column("reason", "Reason"),
-        ]
-        rows: list[list[Any]] = []
-        for statement in self.statements:
-            file = Path(statement.source).name
-            rows += [
-                [file, part.what, part.lines, part.units, None] for part in (statement.read, statement.used)
-            ]
-            rows += [[file, "left out", part.lines, part.units, part.what] for part in statement.left_out]
-        return Sheet("account", "What was read", columns, rows)
+        return [account_sheet(self.statements), self._demand(), times_sheet(self.times)]
 
     def _demand(self) -> Sheet:
         period = self.demand.period if self.demand else "period"
@@ -124,31 +100,49 @@ class Findings:
         ]
         return Sheet("demand", "Demand, largest first", columns, rows, _SHOWN_ROWS)
 
-    def _times(self) -> Sheet:
-        columns = [
-            Column("stage", "Stage"),
-            Column("from", "From"),
-            Column("time", "Time"),
-            Column("orders", "Orders", count),
-            Column("mean", "Mean", amount),
-            Column("sd", "SD", amount),
-            Column("stated", "Stated mean", amount),
-            Column("flags", "Flags"),
+
+def account_sheet(statements: list[Statement]) -> Sheet:
+    """The lines of each file that were read, used and left out."""
+    columns = [
+        Column("file", "File"),
+        Column("outcome", "Outcome"),
+        Column("lines", "Lines", count),
+        Column("units", "Units", figure),
+        Column("reason", "Reason"),
+    ]
+    rows: list[list[Any]] = []
+    for statement in statements:
+        file = Path(statement.source).name
+        rows += [[file, part.what, part.lines, part.units, None] for part in (statement.read, statement.used)]
+        rows += [[file, "left out", part.lines, part.units, part.what] for part in statement.left_out]
+    return Sheet("account", "What was read", columns, rows)
+
+
+def times_sheet(times: Mapping[Leg, LeadTime]) -> Sheet:
+    columns = [
+        Column("stage", "Stage"),
+        Column("from", "From"),
+        Column("time", "Time"),
+        Column("orders", "Orders", count),
+        Column("mean", "Mean", amount),
+        Column("sd", "SD", amount),
+        Column("stated", "Stated mean", amount),
+        Column("flags", "Flags"),
+    ]
+    rows = [
+        [
+            leg.stage,
+            leg.supplier,
+            leg.key,
+            time.deliveries.orders,
+            time.fitted.mean,
+            time.fitted.sd,
+            time.stated.mean or None,
+            flags_text(time.flags) or None,
         ]
-        rows = [
-            [
-                leg.stage,
-                leg.supplier,
-                leg.key,
-                time.deliveries.orders,
-                time.fitted.mean,
-                time.fitted.sd,
-                time.stated.mean or None,
-                flags_text(time.flags) or None,
-            ]
-            for leg, time in self.times.items()
-        ]
-        return Sheet("times", "Times", columns, rows, _SHOWN_ROWS)
+        for leg, time in times.items()
+    ]
+    return Sheet("times", "Times", columns, rows, _SHOWN_ROWS)
 
 
 def flags_text(flags: Mapping[Flag, str]) -> str:
