@@ -34,6 +34,8 @@ def network_of(options: Namespace) -> Network:
     options.where = filters_of(options.where)
     if getattr(options, "forecast", None) is None:
         network = _read(options)
+        if options.example is not None and not _plan_files(options):
+            _warn_of_no_file(options)
     else:
         network = _with_forecast(source_of(options), options)
         # The job has it in the network, and must not read it again.
@@ -41,6 +43,13 @@ def network_of(options: Namespace) -> Network:
     if not _plan_files(options):
         options.where.check_all_used()
     return _limited(network, options) if "limit" in options else network
+
+
+def _warn_of_no_file(options: Namespace) -> None:
+    for name, value in reading_options(options).items():
+        # A condition that meets no table is an error of its own.
+        if value and name != "where":
+            warn(f"--{name}", "has no effect, as an example is read from no file")
 
 
 def source_of(options: Namespace) -> Network | str:

@@ -38,7 +38,6 @@ STEADY_ONLY = (
 # For the arguments of jobs that take no `Options`.
 _CHECKS: dict[str, Check] = {
     "replications": whole(2),
-    "points": whole(1),
     "seeds": whole(1),
     "threads": whole(1),
     "seed": a_seed,

@@ -28,7 +28,7 @@ from ssplace.optimize.propose.solving import solve_program
 from ssplace.optimize.propose.zoom import distinct
 from ssplace.optimize.route import Earlier, SharedWork, choose_route
 from ssplace.problem.constraints import Cap
-from ssplace.problem.options import Job, Measure, Options, ServiceModel, taking
+from ssplace.problem.options import Job, Measure, Options, ServiceModel, check_values, one_of, taking, whole
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.report import report
 from ssplace.result import Frontier, FrontierPoint, Result
@@ -72,7 +72,7 @@ def frontier(
     Args:
         vary: over "limit", the name of the limit where there are several; or a measure, for a new one.
     """
-    arguments.check({"over": (over, tuple(Over))}, points=points)
+    check_values({"over": (over, one_of(*Over)), "points": (points, whole(1))})
     varied = Over(over)
     chosen = replace(Options(**options), maximize_service=varied is Over.BUDGET)
     if varied is Over.BUDGET and chosen.is_guaranteed:

@@ -9,6 +9,7 @@ from ssplace.jobs.posing import pose, with_fixed_lots
 from ssplace.models.size import check_fits
 from ssplace.models.tables import InfeasibleStageError, Prices, Tables
 from ssplace.models.tabulate import tabulate
+from ssplace.network.chain import Chain
 from ssplace.network.model import Network
 from ssplace.optimize.explain import wording
 from ssplace.optimize.propose.proposal import Proposal
@@ -36,8 +37,13 @@ def build_tables(
 ) -> ProgramTables:
     """The tables of H_k and f_k that the DP and the MIP both solve, with the optimum's rows marked.
 
-    The plan and its objective are those of `solve(network, refine=False)`. With `simulate` that plan is also
-    simulated, so that every stage's delay can be set beside its row.
+    The plan and its objective are those of `solve(network, refine=False)`. Read the tables with
+    `.rows(stage)`, `.optimum()` and `.value_functions(stage)`, or pass them to `save` or `plot_table`.
+
+    Args:
+        simulate: also simulates that plan, so that every stage's delay can be set beside its row.
+        seed: fixes the random numbers of that simulation.
+        progress: called with a line of text at each step.
     """
     chosen = Options(refine=False, seed=seed, progress=progress, **options)
     problem = pose(with_fixed_lots(arguments.problem_for(network, chosen), chosen), chosen).problem
@@ -61,7 +67,7 @@ def build_tables(
         _promises=proposal.promises,
     )
     if simulate:
-        return _with_simulation(found, seed, progress)
+        return _with_simulation(found, problem.chain, seed, progress)
     return found
 
 
@@ -97,14 +103,18 @@ def _notes(proposal: Proposal) -> list[str]:
     return notes
 
 
-def _with_simulation(tables: ProgramTables, seed: int, progress: Listener | None) -> ProgramTables:
-    """A network that the simulator refuses still has its tables."""
-    plan = tables.program.base_stock
-    if plan is None:
+def _with_simulation(
+    tables: ProgramTables, chain: Chain, seed: int, progress: Listener | None
+) -> ProgramTables:
+    """The plan runs in the tables' own lots. A network that the simulator refuses still has its tables."""
+    levels = tables.program.base_stock
+    if levels is None:
         return tables
+    lots = chain.plan(chain.lot)
+    chosen_lots = {name: lots[name] for name in chain.names_where(chain.order_cost > 0)}
+    plan = {"base_stock": levels, "order_quantity": chosen_lots}
     try:
-        return replace(
-            tables, simulated=simulating.simulate(tables.network, plan, seed=seed, progress=progress)
-        )
+        simulated = simulating.simulate(tables.network, plan, seed=seed, progress=progress)
     except InputError as error:
         return replace(tables, notes=[*tables.notes, f"The plan was not simulated: {error}."])
+    return replace(tables, simulated=simulated)

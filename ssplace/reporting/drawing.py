@@ -144,7 +144,7 @@ def plot_network(result: Result | Network, ax: Any = None) -> Any:
     """The network from suppliers to customers.
 
     Of a result it shows the stock on hand, and holding costs as areas. Of a `Network` it shows the times and
-    the demand, where there is room.
+    the demand, where there is room. Draws on the Matplotlib axes `ax`, or on new ones, and returns them.
     """
     if isinstance(result, Network):
         return _plot_inputs(result, ax)

@@ -318,6 +318,10 @@ def _notes_for_any(
         yield f"These are the levels of the first period, from {first} to {last or 'the end'}."
     if result.targets_met is False:
         yield _Caution("This plan does NOT meet all its targets.")
+    if result.targets_met is None:
+        note = "No simulation has verified that this plan meets its targets."
+        # Whoever only evaluates a plan knows as much. One who solves for a schedule expects a verdict.
+        yield _Caution(note) if result.schedule else note
     if result.what_if:
         yield _Caution("These levels answer a what-if, and not the network as its file has it.")
     reviewed = [point.name for point in points if point.stage.review_period]

@@ -90,7 +90,10 @@ def _top_down(rows: int) -> tuple[float, float]:
 
 
 def plot_costs(result: Result, ax: Any = None) -> Any:
-    """Holding cost by stage, dearest first."""
+    """Holding cost by stage, dearest first.
+
+    Draws on the Matplotlib axes `ax`, or on new ones, and returns them.
+    """
     require_plan(result)
     costs = {name: stage.holding_cost for name, stage in result.stages.items()}
     return ranked_bars(costs, "Holding cost, with parts that wait for their kit", "stages", ax)
@@ -116,7 +119,10 @@ def ranked_bars(amounts: dict[str, float], measure: str, things: str, ax: Any) -
 
 
 def plot_service(result: Result, ax: Any = None) -> Any:
-    """Each customer's promised fill rate, and the simulated one with its 95% interval."""
+    """Each customer's promised fill rate, and the simulated one with its 95% interval.
+
+    Draws on the Matplotlib axes `ax`, or on new ones, and returns them.
+    """
     simulation = _simulation(result)
     names = list(simulation.fill_rate)
     targets = {name: result.stages[name].service_level or 0 for name in names}
@@ -148,8 +154,13 @@ def plot_service(result: Result, ax: Any = None) -> Any:
 
 
 def plot_delays(result: Result, ax: Any = None) -> Any:
-    """The share of each customer's units delivered within a given delay. A dot marks the promise."""
+    """The share of each customer's units delivered within a given delay. A dot marks the promise.
+
+    Draws on the Matplotlib axes `ax`, or on new ones, and returns them.
+    """
     delays = _simulation(result).delay
+    if not delays:
+        raise InputError("the simulation of a schedule measures no distribution of delays")
     ax = axes_or_new(ax, (8, 3.6))
     network = result.network
     stages = {stage.name: stage for stage in network.stages} if network else {}
@@ -209,7 +220,10 @@ def measure_axes(ax: Any, spend: str, measure: str) -> Any:
 
 
 def plot_frontier(frontier: Frontier, ax: Any = None) -> Any:
-    """Simulated cost against simulated service, service against budget, or the least cost against a limit."""
+    """Simulated cost against simulated service, service against budget, or the least cost against a limit.
+
+    Draws on the Matplotlib axes `ax`, or on new ones, and returns them.
+    """
     require(frontier, Frontier, "ssplace.frontier(network)")
     ax = axes_or_new(ax, (8, 4))
     if frontier.over == "limit":

@@ -148,3 +148,9 @@ def test_only_what_is_needed_is_imported(arguments, unwanted):
     command = [sys.executable, "-X", "importtime", "-m", "ssplace", *arguments.split()]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert not unwanted & {line.rpartition("|")[2].strip() for line in log.splitlines()}
+
+
+def test_options_for_reading_files_are_not_silently_dropped_beside_an_example(run):
+    status, _, err = run("convert", "--example", "pump", "out.toml", "--mapping", "m.toml")
+    assert status == 0
+    assert "--mapping: has no effect" in err

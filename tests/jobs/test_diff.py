@@ -6,7 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import openpyxl
+import pyomo.environ as pyo
 import pytest
+from helpers import line
 
 import ssplace
 from ssplace import InputError, Limit, Link, Network, Result, Stage
@@ -169,3 +171,15 @@ def test_what_is_no_whole_result(tmp_path):
     ):
         with pytest.raises(InputError, match=cause):
             ssplace.diff(tmp_path / name, result(5))
+
+
+def test_a_rule_that_moves_to_another_stage_is_a_changed_input():
+    def solved(stage):
+        def at_least_nine(model):
+            model.floor = pyo.Constraint(expr=model.base_stock[stage] >= 9)
+
+        return ssplace.solve(line(), customize=at_least_nine, refine=False)
+
+    old = solved("A")
+    assert [change.key for change in ssplace.diff(old, solved("B")).inputs] == ["customize"]
+    assert not ssplace.diff(old, solved("A")).inputs

@@ -292,3 +292,16 @@ def test_a_row_is_the_variable_of_the_same_number_in_a_built_model():
     picks = [block.row(pick) for (stage, _), pick in block.pick.items() if stage == "B"]
     for key in ("base_stock", "cost", "mean_delay", "fill_rate"):
         assert [pick[key] for pick in picks] == pytest.approx(rows[key])
+
+
+def test_the_plan_is_simulated_in_the_lots_that_the_tables_were_built_for():
+    network = one_stage(processing_time=5, order_cost=50)
+    with pytest.warns(ssplace.InputWarning, match="lots that were chosen first"):
+        tables = ssplace.build_tables(network, simulate=True)
+    stage = tables.simulated.stages["A"]
+    assert stage.order_quantity > 1
+    # The inventory position is uniform over a lot, and the demand in a lead time is Poisson.
+    positions = np.arange(stage.reorder_point + 1, stage.base_stock + 1)
+    expected = stats.poisson.cdf(positions - 1, 5).mean()
+    assert tables.optimum()["simulated_fill_rate"][0] == pytest.approx(expected, abs=0.01)
+    assert tables.optimum()["fill_rate"][0] == pytest.approx(expected, abs=0.01)

@@ -146,6 +146,17 @@ def result():
     return ssplace.simulate(shops(), plan_of(WEEKS, **LEVELS), forecast=WEEKS, replications=20)
 
 
+def test_a_schedule_has_no_delays_to_plot(result):
+    with pytest.raises(ssplace.InputError, match="no distribution of delays"):
+        ssplace.plot_delays(result)
+
+
+def test_the_file_for_an_erp_says_if_no_simulation_stands_behind_it(tmp_path, result):
+    unverified = replace(result, simulation=None, targets_met=None)
+    with pytest.warns(ssplace.InputWarning, match="No simulation has verified"):
+        ssplace.save(unverified, tmp_path / "m.csv", min_max=True)
+
+
 @pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
 def test_a_saved_schedule_is_a_plan(tmp_path, result, suffix):
     path = tmp_path / f"plan.{suffix}"

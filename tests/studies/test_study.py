@@ -201,3 +201,10 @@ def test_compare_reports_what_another_reading_of_the_model_finds(tmp_path):
     assert program.nodes >= 1
     assert found.mip.limits[0].price == pytest.approx(found.lagrangian.limits[0].price)
     assert all(label in str(found) for label in ("LP relaxation", "Nodes", "Nonzeros", "Price of shelf"))
+
+
+def test_a_network_whose_lots_are_to_be_chosen_is_refused_by_name(tmp_path):
+    networks = {"a": one_stage(processing_time=5, order_cost=50)}
+    with ThreadPoolExecutor(1) as executor, pytest.warns(ssplace.InputWarning, match="order_cost"):
+        (row,) = ssplace.study(networks, tmp_path, resolutions=[4], tightness=[0], executor=executor)
+    assert row["status"] == "error"

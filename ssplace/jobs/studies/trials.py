@@ -10,6 +10,7 @@ from ssplace.jobs.cap_ranges import CapRange, new_cap, range_of, usual_caps, wit
 from ssplace.jobs.random_networks import NetworkShape, random_network
 from ssplace.jobs.studies.design import Conditions, Instance, Trial
 from ssplace.optimize.contest import Contest
+from ssplace.optimize.lots.solve import refuse_order_costs
 from ssplace.optimize.propose.settings import Plans
 from ssplace.problem.building import build_problem
 from ssplace.problem.options import Options
@@ -32,9 +33,12 @@ class Failure(NamedTuple):
 
 
 def _steady_problem(instance: Instance) -> Problem:
+    """A trial has one set of tables, so it can neither follow a forecast nor choose lots."""
     if instance.network.forecast:
         raise InputError(STEADY_ONLY, "forecast")
-    return build_problem(instance.network)
+    problem = build_problem(instance.network)
+    refuse_order_costs(problem, "a study")
+    return problem
 
 
 def find_range(instance: Instance, conditions: Conditions) -> CapRange | Failure:
