@@ -27,7 +27,7 @@ _LEAST_ALLOWANCE = 0.03
 _MOST_ALLOWANCE = 0.5
 
 
-class Fitted(NamedTuple):
+class CheckedLevel(NamedTuple):
     """A level for the daily check."""
 
     level: int
@@ -111,7 +111,7 @@ def stock_of(chain: Chain, k: int, day: float) -> Stock:
     )
 
 
-def level_for(stock: Stock, reorder_point: int, later: float, spare: float | None) -> Fitted:
+def level_for(stock: Stock, reorder_point: int, later: float, spare: float | None) -> CheckedLevel:
     """The level that stands in for a reorder point, and is never below it.
 
     Args:
@@ -120,7 +120,7 @@ def level_for(stock: Stock, reorder_point: int, later: float, spare: float | Non
             that has no target, the level is the one that comes nearest.
     """
     if not stock.rate:
-        return Fitted(reorder_point, 0.0)
+        return CheckedLevel(reorder_point, 0.0)
     planned = stock.planned_backorders(reorder_point)
     checked = replace(stock, lead_mean=stock.lead_mean + later).checked_backorders
     if spare is None:
@@ -128,7 +128,7 @@ def level_for(stock: Stock, reorder_point: int, later: float, spare: float | Non
     else:
         allowance = min(max(spare, _LEAST_ALLOWANCE), _MOST_ALLOWANCE)
         level = _lowest_within(checked, planned * (1 + allowance), reorder_point)
-    return Fitted(level, max(checked(level) - planned, 0) / stock.rate)
+    return CheckedLevel(level, max(checked(level) - planned, 0) / stock.rate)
 
 
 def reorder_points_for(chain: Chain, levels: Mapping[str, int], day: float) -> dict[str, int]:

@@ -176,18 +176,25 @@ def _lumps(held_back: np.ndarray, rate: np.ndarray, inbound: Arcs) -> np.ndarray
 def total_variances(rate: np.ndarray, variance: np.ndarray, outbound: Arcs, has_loops: bool) -> np.ndarray:
     """The variance of each stage's total demand, from the `rate` and `variance` of its outside demand."""
     total = variance.copy()
-    downstream_first = list(reversed(range(len(rate))))
     if not has_loops:
-        for k in downstream_first:
+        for k in reversed(range(len(rate))):
             total[k] += sum(arc.quantity**2 * total[arc.customer] for arc in outbound[k])
         return total
 
     # Demand that arrives by two routes is one demand: add its quantities before squaring them.
-    usage: dict[int, dict[int, float]] = {}
-    for k in downstream_first:
-        usage[k] = {k: 1.0} if rate[k] else {}
-        for arc in outbound[k]:
-            for source, units in usage[arc.customer].items():
-                usage[k][source] = usage[k].get(source, 0) + arc.quantity * units
-        total[k] = sum(units * units * variance[source] for source, units in usage[k].items())
+    for k, served in enumerate(served_by(rate, outbound)):
+        total[k] = sum(units * units * variance[source] for source, units in served.items())
     return total
+
+
+def served_by(rate: np.ndarray, outbound: Arcs) -> list[dict[int, float]]:
+    """By stage: the stages with a `rate` of outside demand that it serves, and its units in one of each."""
+    served: list[dict[int, float]] = [{} for _ in outbound]
+    for k in reversed(range(len(outbound))):
+        own = served[k]
+        if rate[k]:
+            own[k] = 1.0
+        for arc in outbound[k]:
+            for source, units in served[arc.customer].items():
+                own[source] = own.get(source, 0) + arc.quantity * units
+    return served

@@ -110,6 +110,11 @@ class Chain:
         return self.demand.present & supplies_none
 
     @property
+    def holds_back(self) -> np.ndarray:
+        """Which stages do not order each demand at once. Part of a unit waits for the rest, as a lot does."""
+        return self.held_back > 0
+
+    @property
     def delay_cost(self) -> np.ndarray:
         """What one more unit of time in each stage's mean delay costs in backorders, by Little's law."""
         return self.backorder * self.demand.rate

@@ -52,20 +52,6 @@ class Demand:
         """How many independent errors there are; 0 if every rate is known."""
         return int(self.group.max()) + 1
 
-    def draw_factors(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """`count` independent draws of every stage's factor, as [count, stages]."""
-        return self.factors_at(rng.random((count, self.groups)))
-
-    def factors_at(self, quantiles: np.ndarray) -> np.ndarray:
-        """The stages' factors, [..., stages], at the groups' `quantiles`, [..., groups]."""
-        from scipy.special import gammaincinv
-
-        factors = np.ones((*quantiles.shape[:-1], len(self.rate)))
-        uncertain = np.flatnonzero(self.cv)
-        shape = self.cv[uncertain] ** -2.0
-        factors[..., uncertain] = gammaincinv(shape, quantiles[..., self.group[uncertain]]) / shape
-        return factors
-
 
 def _numbered_groups(cv: np.ndarray, labels: Sequence[str | None]) -> np.ndarray:
     """Each stage's group. One with an uncertain rate and no label is a group of its own."""

@@ -1,1 +1,1 @@
-"""The simulator. It depends on the network alone, so that it can judge everything else."""
+"""The simulator. It uses none of the formulas or models, so that it can judge them."""

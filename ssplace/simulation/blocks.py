@@ -11,6 +11,8 @@ from typing import TypeVar
 from ssplace.running.deadline import Deadline
 
 T = TypeVar("T")
+# Names one sample among those that a seed provides. Different keys give independent random numbers.
+Key = tuple[int, ...]
 
 # A sample has at least this many blocks, even when time is up.
 _FEWEST = 2
@@ -29,7 +31,7 @@ def in_order(job: Callable[[int], T], blocks: int, threads: int, deadline: Deadl
     for block in range(blocks):
         if block >= _FEWEST and deadline.expired:
             break
-        if threads == 1:
+        if threads == 1 or blocks == 1:
             yield job(block)
             continue
         pending.append(_pool(threads, os.getpid()).submit(job, block))

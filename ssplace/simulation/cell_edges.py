@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.network.chain import Chain
-from ssplace.simulation.spans import TypicalSpans
+from ssplace.simulation.reaches import TypicalSpans
 from ssplace.simulation.tuning import SimulatorTuning
 
 # The size of the table, and the bits of an age that it ignores. That leaves 256 slots to a doubling.

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special
 
 from ssplace.simulation.rates import Z_95
+from ssplace.simulation.reaches import slowest_link
 from ssplace.simulation.sample import Sample
 from ssplace.simulation.simulator import Simulator
-from ssplace.simulation.spans import slowest_link
 from ssplace.simulation.tallies import BACKORDER_AGES, BACKORDERS, HOLDING, ON_HAND, OWN_BACKORDERS, UNDER_WAY
 
 # The last of a sample's pools is that of all demand together.

@@ -15,10 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
+from ssplace.network.building import served_by
 from ssplace.network.chain import Chain
 from ssplace.network.parts import connected_parts
 from ssplace.simulation.layout import KernelLayout
-from ssplace.simulation.loops.factors import Factors
+from ssplace.simulation.loops.memory import Factors
+from ssplace.simulation.time_slots import gamma_at_scores
 from ssplace.simulation.tuning import FactorTuning
 
 NO_FACTORS = Factors(
@@ -140,18 +142,13 @@ class FactorSampler:
 
 def _demand_shares(chain: Chain) -> sparse.csr_array:
     """By stage and demand stage: the latter's share of the demand on the former."""
-    shares: list[dict[int, float]] = [{} for _ in chain.names]
-    for column, k in enumerate(chain.customers.tolist()):
-        shares[k][column] = chain.demand.rate[k] / chain.rate[k]
-    for arc in reversed(chain.arcs):
-        own = shares[arc.supplier]
-        part = arc.quantity * chain.rate[arc.customer] / chain.rate[arc.supplier]
-        for column, share in shares[arc.customer].items():
-            own[column] = own.get(column, 0.0) + part * share
-    values = [share for own in shares for share in own.values()]
-    columns = [column for own in shares for column in own]
-    starts = np.cumsum([0, *map(len, shares)])
-    return sparse.csr_array((values, columns, starts), (len(chain), len(chain.customers)))
+    served = served_by(chain.demand.rate, chain.outbound)
+    stages = np.repeat(np.arange(len(chain)), [len(own) for own in served])
+    sources = np.array([source for own in served for source in own])
+    units = np.array([units for own in served for units in own.values()])
+    shares = units * chain.demand.rate[sources] / chain.rate[stages]
+    columns = np.searchsorted(chain.customers, sources)
+    return sparse.csr_array((shares, (stages, columns)), (len(chain), len(chain.customers)))
 
 
 def _stratified_scores(rng: np.random.Generator, rows: int, count: int) -> np.ndarray:
@@ -189,14 +186,7 @@ def _tables_of(cv: float) -> _FactorTables:
         return _FactorTables(np.cbrt(1 + cv * _SCORES), _SCORES + cv)
     shape = cv**-2
     # Weighted by its own size, a gamma has one more in its shape.
-    met = _gamma_quantiles(shape + 1)
+    met = gamma_at_scores(shape + 1, _SCORES)
     below = special.gammainc(shape, met)
     unit_score = np.where(below < 0.5, special.ndtri(below), -special.ndtri(special.gammaincc(shape, met)))
-    return _FactorTables(np.cbrt(_gamma_quantiles(shape) / shape), unit_score)
-
-
-def _gamma_quantiles(shape: float) -> np.ndarray:
-    """Each half is worked out from its own tail, where the chances are precise."""
-    lower = special.gammaincinv(shape, special.ndtr(_SCORES[_SCORES < 0]))
-    upper = special.gammainccinv(shape, special.ndtr(-_SCORES[_SCORES >= 0]))
-    return np.append(lower, upper)
+    return _FactorTables(np.cbrt(gamma_at_scores(shape, _SCORES) / shape), unit_score)

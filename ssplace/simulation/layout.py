@@ -9,9 +9,9 @@ from ssplace.network.chain import Chain
 from ssplace.network.times import Time
 from ssplace.problem.problem import Problem
 from ssplace.simulation.cell_edges import CellGrid, cell_edges, cell_grid
+from ssplace.simulation.reaches import TypicalSpans, slowest_link, typical_spans
 from ssplace.simulation.records import Inflow, LinkRow, Records, Root, StageRow, StreamRow, VisitRow, dtype_of
 from ssplace.simulation.routes import LinkKey, VisitTrees
-from ssplace.simulation.spans import TypicalSpans, holds_back, slowest_link, typical_spans
 from ssplace.simulation.stream_forms import choose_forms
 from ssplace.simulation.stream_graph import StreamGraph, StreamNode, parts_of_one
 from ssplace.simulation.time_slots import TimeSlots, gamma_tables
@@ -90,7 +90,7 @@ def lay_out(
         demand_roots=demand_roots,
         gammas=gammas,
         gamma_quantiles=quantiles,
-        has_lots=bool(holds_back(chain).any()),
+        has_lots=bool(chain.holds_back.any()),
     )
     return KernelLayout(
         records=records,

@@ -24,7 +24,7 @@ from ssplace.simulation.legs import SurgeLegs
 from ssplace.simulation.loops.surges import FAR, Surges
 from ssplace.simulation.records import LegRow, Member, dtype_of
 from ssplace.simulation.scenarios import scenarios_of
-from ssplace.simulation.time_slots import gamma_shape
+from ssplace.simulation.time_slots import gamma_at_scores, gamma_shape
 from ssplace.simulation.tuning import RareTuning
 
 # A sparse row: its columns, and their values.
@@ -233,7 +233,7 @@ def _quantiles(time: Time, scores: np.ndarray) -> np.ndarray:
         log_variance = np.log1p(time.variance / time.mean**2)
         return time.mean * np.exp(np.sqrt(log_variance) * scores - log_variance / 2)
 
-    table = _gamma_at_scores(gamma_shape(time))
+    table = _gamma_table(gamma_shape(time))
     step = _SCORES[1] - _SCORES[0]
     place = np.clip((scores - _SCORES[0]) / step, 0, len(_SCORES) - 1.001)
     node = place.astype(int)
@@ -241,8 +241,6 @@ def _quantiles(time: Time, scores: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(2048)
-def _gamma_at_scores(shape: float) -> np.ndarray:
-    """Of mean 1. Each half is worked out from its own tail, where the chances are precise."""
-    lower = special.gammaincinv(shape, special.ndtr(_SCORES[_SCORES < 0]))
-    upper = special.gammainccinv(shape, special.ndtr(-_SCORES[_SCORES >= 0]))
-    return np.append(lower, upper) / shape
+def _gamma_table(shape: float) -> np.ndarray:
+    """Of mean 1, at each of `_SCORES`."""
+    return gamma_at_scores(shape, _SCORES) / shape

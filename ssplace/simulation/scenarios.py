@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssplace.network.building import served_by
 from ssplace.network.chain import Chain
 from ssplace.simulation.layout import KernelLayout
 from ssplace.simulation.tuning import RareTuning
@@ -45,7 +46,7 @@ def scenarios_of(
     """The arrays say by stage whether its target, and whether its backorder cost, makes shortages rare."""
     is_rare = by_target | by_cost
     most = int(np.clip(tuning.routes_in_all / is_rare.sum(), tuning.fewest_routes, tuning.most_routes))
-    served = _served_by(chain)
+    served = served_by(chain.demand.rate, chain.outbound)
     roots = layout.records.demand_roots
     for k, first in zip(roots["stage"].tolist(), roots["first"].tolist(), strict=True):
         if not is_rare[k]:
@@ -90,18 +91,6 @@ def _scenarios_on(
             near_added=review + cut * (route.pause - review) - due,
             sharers=sharers,
         )
-
-
-def _served_by(chain: Chain) -> list[dict[int, float]]:
-    """By stage, the demand stages that it serves, with its parts in one unit of each."""
-    served: list[dict[int, float]] = [{} for _ in range(len(chain))]
-    for k in reversed(range(len(chain))):
-        if chain.demand.present[k]:
-            served[k][k] = 1.0
-        for arc in chain.outbound[k]:
-            for customer, parts in served[arc.customer].items():
-                served[k][customer] = served[k].get(customer, 0) + parts * arc.quantity
-    return served
 
 
 def _routes(

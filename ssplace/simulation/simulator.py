@@ -13,7 +13,7 @@ from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.running.workers import available_cores
 from ssplace.simulation import kernel
-from ssplace.simulation.blocks import block_sizes, in_order
+from ssplace.simulation.blocks import Key, block_sizes, in_order
 from ssplace.simulation.factors import FactorSampler
 from ssplace.simulation.layout import KernelLayout, lay_out
 from ssplace.simulation.rare import Rarities, ScenarioMixture
@@ -22,9 +22,6 @@ from ssplace.simulation.sample import Sample, joined, normalise, normalise_units
 from ssplace.simulation.tallies import HOLDING, ON_HAND, Request, SampleKind
 from ssplace.simulation.tuning import SIMULATOR_TUNING, SimulatorTuning
 from ssplace.simulation.workload import ReplicationWork
-
-# Names one sample among those that a seed provides. Different keys give independent random numbers.
-Key = tuple[int, ...]
 
 
 class Simulator:
@@ -148,7 +145,7 @@ class Simulator:
         count: int,
         key: Key,
         stock_share: float,
-        context: Context | None = None,
+        context: Context,
     ) -> Sample:
         """At real-valued levels: the cost's gradient, and each replication's needs with theirs.
 
@@ -157,7 +154,7 @@ class Simulator:
         holding_price, backorder_price = np.array(prices, float, order="C")
         request = self.runner.request(SampleKind.SLOPES, levels[None])
         request = request._replace(holding_price=holding_price, backorder_price=backorder_price)
-        return self._sample(request, count, key, stock_share, context or Context())
+        return self._sample(request, count, key, stock_share, context)
 
     def _request(
         self, kind: SampleKind, plans: np.ndarray, wanted: np.ndarray | None, futures: bool

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssplace.errors import InputError
 from ssplace.network.chain import Chain
-from ssplace.simulation.spans import TypicalSpans
+from ssplace.simulation.reaches import TypicalSpans
 from ssplace.simulation.stream_graph import InflowEdge, StreamGraph, StreamNode, parts_of_one
 from ssplace.simulation.tuning import SimulatorTuning
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.network.chain import Chain
-from ssplace.simulation.spans import holds_back
 
 
 @dataclass(eq=False)
@@ -81,7 +80,7 @@ class StreamGraph:
         self.source: dict[int, StreamNode] = {}
         self.scale = np.ones(len(chain))
         self.ticks = [parts_of_one((arc.quantity for arc in arcs), finest) for arcs in chain.outbound]
-        self.holds_back = holds_back(chain)
+        self.holds_back = chain.holds_back
 
         for k in reversed(np.flatnonzero(chain.rate > 0).tolist()):
             grain = self._add_demand(k)

@@ -60,3 +60,11 @@ def gamma_tables(times: list[Time], most: int) -> tuple[np.ndarray, np.ndarray]:
 def gamma_quantiles(shape: float) -> np.ndarray:
     roots = np.maximum(np.arange(GAMMA_NODES), _FIRST_NODE) * GAMMA_STEP
     return special.gammainccinv(shape, np.exp(-roots * roots))
+
+
+def gamma_at_scores(shape: float, scores: np.ndarray) -> np.ndarray:
+    """The quantiles of a gamma of scale 1, at rising normal scores."""
+    # Each half is worked out from its own tail, where the chances are precise.
+    lower = special.gammaincinv(shape, special.ndtr(scores[scores < 0]))
+    upper = special.gammainccinv(shape, special.ndtr(-scores[scores >= 0]))
+    return np.append(lower, upper)

@@ -23,6 +23,8 @@ from ssplace.simulation.verdict_tuning import DEFAULT_VERDICT, VerdictTuning
 
 # The last of a measurement's rates is that of all demand together.
 _OVERALL = -1
+# For the progress bar: most verdicts come between this look and the last.
+_EARLY_END = -4
 
 
 def tolerance(target: np.ndarray, tuning: VerdictTuning = DEFAULT_VERDICT) -> np.ndarray:
@@ -122,8 +124,7 @@ def verify(
     z_fail = test.z_fail(tuning.false_miss, tuning.looks)
 
     context.progress.report("Verifying")
-    # Most verdicts come well before the last look.
-    likely_total = np.sqrt(totals[-1] * totals[-4])
+    likely_total = np.sqrt(totals[-1] * totals[_EARLY_END])
     context.progress.expect(likely_total * simulator.work(1, 0, futures=True))
 
     found = test.first_look(plans, fewest, inheritance)

@@ -14,7 +14,6 @@ from ssplace.network.times import Family, Time
 from ssplace.simulation.estimates import delays_of
 from ssplace.simulation.layout import KernelLayout
 from ssplace.simulation.simulator import Sample, Simulator
-from ssplace.simulation.spans import holds_back
 
 
 class Waits(NamedTuple):
@@ -31,7 +30,7 @@ def waits_of(simulator: Simulator, sample: Sample) -> Waits:
     levels = sample.levels[0]
     mean, variance, is_ever_late = _sampled(simulator, sample)
     # Lots and reviews bunch orders, and make them wait for longer than any time says.
-    is_held = holds_back(chain)
+    is_held = chain.holds_back
     is_clockwork = _is_clockwork(simulator.layout) & ~_is_uncertain(chain)
     is_poisson = _is_poisson(chain, simulator.layout)
 

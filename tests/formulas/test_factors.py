@@ -64,7 +64,8 @@ def test_errors_of_one_group_add_up_before_they_are_squared():
     rng = np.random.default_rng(0)
     for group in ("all", None):
         chain = build_chain(depot(cv=0.5, group=group))
-        factor = chain.demand.draw_factors(rng, 40_000) @ chain.demand.shares
+        first, second = rng.gamma(4, 1 / 4, (2, 40_000))
+        factor = (first + 2 * (first if group else second)) / 3
         error = rate_errors(chain)[chain.names.index("Depot")]
         assert error.variance == pytest.approx(factor.var(), rel=0.03)
         assert error.third == pytest.approx(stats.moment(factor, 3), rel=0.1)

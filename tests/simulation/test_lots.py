@@ -275,9 +275,11 @@ def test_the_gradient_matches_finite_differences(case):
         Simulator(problem, 0),
         np.array([np.ones(len(problem.chain)), np.zeros(len(problem.chain))]),
     )
-    base = simulator.slopes(levels, prices, 300, (0,), 1)
+    base = simulator.slopes(levels, prices, 300, (0,), 1, Context())
     for k, slope in enumerate(base.tallies.gradient):
-        moved = simulator.slopes(levels + step * (np.arange(len(problem.chain)) == k), prices, 300, (0,), 1)
+        moved = simulator.slopes(
+            levels + step * (np.arange(len(problem.chain)) == k), prices, 300, (0,), 1, Context()
+        )
         rise = (moved.mean(HOLDING) - base.mean(HOLDING)).sum() * base.stock_count
         assert rise / step == pytest.approx(slope, rel=0.005, abs=1)
         relief = base.tallies.path_slope[base.tallies.path_stage == k].sum()

@@ -51,7 +51,7 @@ def test_skipping_parts_that_are_never_short_changes_no_tally(seed, policy):
         simulator = Simulator(problem, seed, 1, tuning=tuning)
         assert simulator.layout.records.stages["screened"].sum() == screened
         service = simulator.delays(plan[None], 300, (), Context(), futures=True).tallies
-        slopes = simulator.slopes(plan + 0.3, np.ones((2, len(problem.chain))), 300, (), 1).tallies
+        slopes = simulator.slopes(plan + 0.3, np.ones((2, len(problem.chain))), 300, (), 1, Context()).tallies
         found.append((service.on_time.total, service.stock, service.cost.total, slopes.need, slopes.gradient))
     for skipping, whole in zip(*found, strict=True):
         assert skipping == pytest.approx(whole, rel=1e-9, abs=1e-6)

@@ -224,9 +224,11 @@ def test_the_gradient_matches_finite_differences():
     problem = build_problem(bulldozer(9))
     simulator, levels = Simulator(problem, 0), np.random.default_rng(0).uniform(2, 25, len(problem.chain))
     prices = np.array([np.ones(len(problem.chain)), np.zeros(len(problem.chain))])
-    base = simulator.slopes(levels, prices, 300, (0,), 1)
+    base = simulator.slopes(levels, prices, 300, (0,), 1, Context())
     for k, slope in enumerate(base.tallies.gradient):
-        moved = simulator.slopes(levels + 1e-4 * (np.arange(len(problem.chain)) == k), prices, 300, (0,), 1)
+        moved = simulator.slopes(
+            levels + 1e-4 * (np.arange(len(problem.chain)) == k), prices, 300, (0,), 1, Context()
+        )
         assert (moved.tallies.cost.total[0] - base.tallies.cost.total[0]) / 1e-4 == pytest.approx(
             slope, rel=1e-4, abs=1
         )

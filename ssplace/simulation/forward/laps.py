@@ -5,10 +5,9 @@ to use up whatever the lap before has left, and lasts until that order has passe
 as if its first levels had long been in force, and owes nothing to the one before.
 """
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -16,17 +15,17 @@ from scipy import special
 from ssplace.network.chain import Chain
 from ssplace.network.outlook import Outlook
 from ssplace.network.times import Time
+from ssplace.simulation.blocks import Key
 from ssplace.simulation.forward.cumulative import TICKS_A_DAY, Cumulative
 from ssplace.simulation.forward.drawing import DemandDrawer, stratified
 from ssplace.simulation.forward.policies import OrderingPolicy, stage_policy
 from ssplace.simulation.forward.replayer import DatedDemand, Replayer, StageFlows
 from ssplace.simulation.forward.tuning import REPLAY_TUNING, LapTuning
 
-Key = tuple[int, ...]
-Found = TypeVar("Found")
-
 # The order that opens a lap has up to this many lots more, which leaves every stage anywhere in its lot.
 _SHUFFLED_LOTS = 16
+# Between two laps, so that rounding to ticks cannot make them overlap.
+_SPARE_TICKS = 4
 # The last entry of the key of the demand's random numbers, and of the times'.
 _DEMAND = 0
 _TIMES = 1
@@ -86,9 +85,8 @@ class Laps:
         received: dict[int, float] = {}
         for k in reversed(stages):
             own = self.drawers[k].events if k in self.drawers else 0
-            received[k] = (
-                own + len(outlook) + sum(self._sent(received, arc.customer) for arc in chain.outbound[k])
-            )
+            ordered = sum(self._sent(received, arc.customer) for arc in chain.outbound[k])
+            received[k] = own + len(outlook) + ordered
         # About the orders that all stages receive in one lap.
         self.events = float(sum(received.values()))
 
@@ -112,9 +110,8 @@ class Laps:
             if k in self.cuts:
                 cuts = self._ticks(starts, self.cuts[k])
                 demand = replayer.demand[k]
-                served[k] = Served(
-                    _between(demand, cuts), _between(_steps(demand, replayer.late(flows)), cuts)
-                )
+                late = _steps(demand, replayer.late(flows))
+                served[k] = Served(_between(demand, cuts), _between(late, cuts))
         return served
 
     def stock(self, levels: np.ndarray, count: int, key: Key) -> Iterator[StageStock]:
@@ -151,7 +148,9 @@ class Laps:
         chain = self.chain
         rng = np.random.default_rng((*key, _DEMAND))
         # A pause of random length lets the reviews fall anywhere in a period.
-        pause = chain.review[self.stages].max() * rng.random(count) + (len(self.customers) + 4) / self.unit
+        pause = chain.review[self.stages].max() * rng.random(count)
+        # Each customer's opening order takes a tick of its own.
+        pause += (len(self.customers) + _SPARE_TICKS) / self.unit
         starts = np.cumsum(self.warm_up + self.end + pause) - self.end
         opening = self._ticks(starts, np.array([-self.warm_up]))[:, 0] - len(self.customers) - 1
 
@@ -240,18 +239,6 @@ class Laps:
     def _ticks(self, starts: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The instants of these times in each lap, as [lap, time]."""
         return np.rint((starts[:, None] + times) * self.unit)
-
-
-def in_threads(run: Callable[[int, int], Found], batches: list[int], threads: int) -> Iterator[Found]:
-    """What `run` makes of each batch's number and laps, in order. The walks and NumPy let threads overlap."""
-    if min(threads, len(batches)) < 2:
-        yield from map(run, range(len(batches)), batches)
-        return
-    pool = ThreadPoolExecutor(threads)
-    try:
-        yield from pool.map(run, range(len(batches)), batches)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _steps(like: Cumulative, amounts: np.ndarray) -> Cumulative:

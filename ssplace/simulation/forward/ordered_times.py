@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.network.sampling import draw_time
-from ssplace.network.times import Time
+from ssplace.network.times import Family, Time
 from ssplace.simulation.forward.tuning import REPLAY_TUNING, ReplayTuning
 
 # The chance that is left out at each end of a time's distribution.
@@ -33,7 +33,7 @@ def arrivals(
     time: Time, sent: np.ndarray, horizon: float, key: tuple[int, ...], tuning: ReplayTuning = REPLAY_TUNING
 ) -> np.ndarray:
     """When what is `sent`, in order and before the `horizon`, arrives. The `key` fixes the process."""
-    if time.family == "constant" or not len(sent):
+    if time.family == Family.CONSTANT or not len(sent):
         return sent + time.mean
     rng = np.random.default_rng(key)
     shortest_cycle = horizon / tuning.most_cycles

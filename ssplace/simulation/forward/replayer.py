@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssplace.network.chain import Arc, Chain
-from ssplace.network.times import Time
+from ssplace.network.times import Family, Time
 from ssplace.simulation.forward.cumulative import DIGITS, NOTHING, Cumulative, whole_multiples
 from ssplace.simulation.forward.ordered_times import arrivals
 from ssplace.simulation.forward.policies import OrderingPolicy
@@ -134,7 +134,7 @@ class Replayer:
 
     def _after(self, time: Time, flow: Cumulative, key: tuple[int, ...]) -> Cumulative:
         """The flow as it comes out of a step that takes this time."""
-        if time.family == "constant":
+        if time.family == Family.CONSTANT:
             times = flow.times + round(time.mean * self.unit)
         else:
             arrived = arrivals(time, flow.times / self.unit, self.horizon / self.unit, key, self.tuning)

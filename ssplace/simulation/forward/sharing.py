@@ -1,6 +1,6 @@
 """Who gets a stage's stock: first come, first served, and fair shares among orders that come at once.
 
-The rule is that of the look-back simulation, in `lots/queues.py`. The orders of one instant have a common
+The rule is that of the look-back simulation, in `loops/queues.py`. The orders of one instant have a common
 place in the queue. Each order's units are spread evenly over that place, from a random start, so a shortage
 falls on all in proportion to their sizes, and yet each customer gets whole units.
 """

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ssplace.compiling.checks import require_compiler
 from ssplace.network.outlook import Outlook
+from ssplace.network.parts import connected_parts
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 from ssplace.running.workers import available_cores
-from ssplace.simulation.forward.laps import Key, Laps, RoughLeads, in_threads
+from ssplace.simulation.blocks import Key, in_order
+from ssplace.simulation.forward.laps import Laps, RoughLeads
 from ssplace.simulation.forward.spans import LapSums, spans_of, tolerance_of
 from ssplace.simulation.forward.tuning import LAP_TUNING, LapTuning
 from ssplace.simulation.verdict import tolerance as steady_tolerance
@@ -89,22 +89,22 @@ class PartTrial:
         sizes = np.array([self.laps.drawers[k].order_size for k in stages])
         orders = outlook.rates[:, stages] @ (1 / sizes) * outlook.lengths
         spans = spans_of(outlook.lengths / outlook.day, orders, self.tuning)
-        # With no demand in any period there is nothing to meet.
-        return Promised(
-            stages, float(target) * bool(len(spans)), np.vstack([spans, np.ones(len(outlook), bool)])
-        )
+        if not len(spans):
+            # With no demand in any period there is nothing to meet.
+            target = 0
+        whole = np.ones(len(outlook), bool)
+        return Promised(stages, float(target), np.vstack([spans, whole]))
 
     def run(self, levels: np.ndarray, count: int, key: Key, context: Context) -> LapTally:
         """So many laps, or fewer if time runs out. The same count and key give the same demand and times."""
+        sizes = self.laps.batches(count)
 
-        def batch(number: int, laps: int) -> LapTally | None:
-            if number and context.deadline.expired:
-                return None
-            return self._batch(levels, laps, (*key, self.laps.stages[0], number))
+        def batch(number: int) -> LapTally:
+            return self._batch(levels, sizes[number], (*key, self.laps.stages[0], number))
 
         tallies = []
         with context.stopwatch.timing(Phase.SIMULATE):
-            for tally in filter(None, in_threads(batch, self.laps.batches(count), self.threads)):
+            for tally in in_order(batch, len(sizes), self.threads, context.deadline):
                 tallies.append(tally)
                 context.progress.advance(tally.laps * self.laps.events)
         return sum(tallies[1:], tallies[0])
@@ -113,11 +113,13 @@ class PartTrial:
         served = self.laps.service(levels, count, key)
         # Demand and late units, as [which of the two, lap, period].
         by_period = {k: np.add.reduceat(own, self.first_pieces(k), axis=2) for k, own in served.items()}
-        sums = [
-            LapSums.of(*sum(by_period[k] for k in promise.stages) @ promise.spans.T.astype(float))
-            for promise in self.promises
-        ]
-        sums.append(LapSums.of(*np.sum(list(by_period.values()), axis=(0, 3))[..., None]))
+        sums = []
+        for promise in self.promises:
+            demand, late = sum(by_period[k] for k in promise.stages) @ promise.spans.T.astype(float)
+            sums.append(LapSums.of(demand, late))
+        # All customers over all periods make one more span.
+        demand, late = np.sum(list(by_period.values()), axis=(0, 3))
+        sums.append(LapSums.of(demand[:, None], late[:, None]))
         return LapTally(
             sums,
             {k: own.demand.sum(axis=0) for k, own in served.items()},
@@ -141,9 +143,8 @@ class PartTrial:
             for promise, sums in zip(self.promises, first.sums, strict=False):
                 if promise.target:
                     reach = tolerances * tolerance_of(promise.target, tuning)
-                    needed = max(
-                        needed, sums.laps_for(1 - promise.target, reach, self.shared_chance(promise))
-                    )
+                    own = sums.laps_for(1 - promise.target, reach, self.shared_chance(promise))
+                    needed = max(needed, own)
             if needed * self.laps.events <= most_each * len(self.laps.stages):
                 break
         return int(max(min(needed, events / self.laps.events), first.laps))
@@ -151,6 +152,7 @@ class PartTrial:
     def shared_chance(self, promise: Promised) -> float:
         """Each span's share of the chance of a false pass, for levels that are set on the test's laps."""
         spans = promise.spans[SPANS]
+        # It is shared among the spans that do not overlap.
         apart = 0
         taken = np.zeros(spans.shape[1], bool)
         for span in spans:
@@ -167,9 +169,8 @@ class PartTrial:
         upper = misses.upper(false_pass)
         upper[WHOLE] = misses.share[WHOLE]
         passed = bool((upper <= allowed).all())
-        return Finding(
-            passed, not passed and bool((misses.lower(false_miss) > allowed).any()), upper, allowed
-        )
+        failed = not passed and bool((misses.lower(false_miss) > allowed).any())
+        return Finding(passed, failed, upper, allowed)
 
 
 class Tried(NamedTuple):
@@ -260,13 +261,11 @@ class ForecastTrial:
 def _parts(problem: Problem) -> list[list[int]]:
     """The stages of each part that has demand, suppliers first."""
     chain = problem.chain
-    pairs = [(arc.supplier, arc.customer) for arc in chain.arcs]
+    ties = []
     for group in problem.constraints.groups:
         members = np.flatnonzero(group.weight).tolist()
-        pairs += [(members[0], member) for member in members]
-    ends = np.array(pairs, int).reshape(-1, 2).T
-    links = sparse.coo_array((np.ones(len(pairs)), tuple(ends)), (len(chain), len(chain)))
-    _, part = connected_components(links, directed=False)
+        ties += [(members[0], member) for member in members]
+    part = connected_parts(chain, ties)
     by_part = np.argsort(part, kind="stable")
     parts = np.split(by_part, np.flatnonzero(np.diff(part[by_part])) + 1)
     return [stages.tolist() for stages in parts if chain.demand.present[stages].any()]

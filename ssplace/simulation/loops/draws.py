@@ -16,6 +16,8 @@ from ssplace.simulation.records import RandomKey
 # Loops run quickest on a whole number of vectors of this many entries.
 VECTOR = 8
 
+# SplitMix64's step from one state to the next.
+KEY_STEP = np.uint64(0x9E3779B97F4A7C15)
 _LOG_2 = math.log(2)
 # From this mean on, a series gives a count's chances to within 0.0002. Below it, counts stay under `_FEW`.
 _SERIES_FROM = 6
@@ -33,13 +35,13 @@ def in_whole_vectors(entries: int) -> int:
 @small
 def skip(key: RandomKey, entries: int) -> RandomKey:
     """The key that goes on where an array of so many entries ends."""
-    return key + at(_STRIDE * entries) * np.uint64(0x9E3779B97F4A7C15)
+    return key + at(_STRIDE * entries) * KEY_STEP
 
 
 @small
 def spawn(key: RandomKey, index: int) -> RandomKey:
     """The key's 64 random bits at this index, which can serve as an independent key."""
-    bits = key + at(index) * np.uint64(0x9E3779B97F4A7C15)
+    bits = key + at(index) * KEY_STEP
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))

@@ -7,7 +7,7 @@ import numpy as np
 from ssplace.compiling.intrinsics import at
 from ssplace.compiling.jit import small
 from ssplace.simulation.cell_edges import CellGrid
-from ssplace.simulation.loops.draws import spawn, uniform
+from ssplace.simulation.loops.draws import KEY_STEP, spawn, uniform
 from ssplace.simulation.records import RandomKey, StreamRow
 
 
@@ -81,6 +81,17 @@ class Past(NamedTuple):
     varied: np.ndarray  # the streams that hold the followed unit's batch
 
 
+class Factors(NamedTuple):
+    """What `FactorSampler` drew for a block. All is empty where every rate is known."""
+
+    # The replications before this one only measure stock, and the rest only follow units.
+    first_followed: int
+    rates: np.ndarray  # by demand stage and replication
+    waits: np.ndarray  # by stage and replication, for `Past.wait`; empty with no lots
+    unit_weights: np.ndarray  # by demand stage and replication, counted from `first_followed`
+    stock_weights: np.ndarray  # by replication, up to `first_followed`
+
+
 class Work(NamedTuple):
     """One entry, or one row of plans, for each visit of the root at hand. Positions are in units."""
 
@@ -116,7 +127,7 @@ class Work(NamedTuple):
 @small
 def new_key(past: Past) -> RandomKey:
     state = past.state
-    state.key += np.uint64(0x9E3779B97F4A7C15)
+    state.key += KEY_STEP
     return spawn(state.key, 0)
 
 

@@ -8,7 +8,7 @@ from ssplace.compiling.intrinsics import at
 from ssplace.compiling.jit import inner, small
 from ssplace.simulation.loops.demand import begin_demand, draw_past_orders, is_outside
 from ssplace.simulation.loops.draws import fill_gaps
-from ssplace.simulation.loops.memory import Past, close_orders, new_key, new_uniform
+from ssplace.simulation.loops.memory import Factors, Past, close_orders, new_key, new_uniform
 from ssplace.simulation.loops.policy import units_so_far
 from ssplace.simulation.loops.positions import cell_of
 from ssplace.simulation.loops.streams import derive_orders, fill_counts, index_orders
@@ -21,6 +21,19 @@ _SHADE = 1 - 1e-10
 INSIDE = 1 - 1e-12
 # Setting up a stream takes about as long as so many look-ups.
 _STREAM_LOOKUPS = 6
+# And NumPy draws one customer's factor in about the time of so many.
+_FACTOR_LOOKUPS = 8
+
+
+@small
+def set_rates(records: Records, past: Past, factors: Factors, replication: int) -> None:
+    """Where rates are uncertain, takes this replication's own, and the waits for lots that go with them."""
+    for column in range(len(factors.rates)):
+        stage = records.stages[records.demand_roots[column].stage]
+        past.streams[stage.source].rate = factors.rates[column, replication]
+    for k in range(len(factors.waits)):
+        past.wait[k] = factors.waits[k, replication]
+    past.state.lookups += _FACTOR_LOOKUPS * len(factors.rates)
 
 
 @inner

@@ -209,7 +209,7 @@ def _tally_wait(work: Work, request: Request, root: Root, delay: float, weight: 
     out.delay[column] += weight * delay
     out.delay_squares[column] += weight * delay * delay
     _add_to_pools(request, column, weight * delay, work.pooled_delay)
-    if delay > 0 and request.kind == SampleKind.DELAYS:
+    if delay > 0:
         above = np.ceil(DELAY_BINS_A_DOUBLING * math.log2(delay / root.longest / DELAY_EDGES[0]))
         out.delay_bins[column, int(min(max(above, 0.0), len(DELAY_EDGES) - 1.0))] += weight
 

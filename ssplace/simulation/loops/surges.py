@@ -85,9 +85,8 @@ def start_surge(past: Past, surges: Surges, replication: int) -> None:
             elif leg.table < 0:
                 stream.far_boost = _boost(leg, pull, far - near, strength)
             else:
-                tilt = (
-                    member.parts * surges.tables[leg.table, _TILT, _entry(surges, leg, far - near, strength)]
-                )
+                entry = _entry(surges, leg, far - near, strength)
+                tilt = member.parts * surges.tables[leg.table, _TILT, entry]
                 stream.far_boost = math.exp(tilt) / (1 - (stream.dispersion - 1) * math.expm1(tilt))
 
 

@@ -38,7 +38,7 @@ def sweep(records: Records, past: Past, work: Work, request: Request) -> None:
     for v in range(first, end):
         visit = visits[at(v)]
         if _is_never_short(past, request, visit):
-            _pass_on_nothing(work, visit, v - first, visit.parent - first)
+            _pass_on_nothing(work, v - first, visit.parent - first)
         else:
             _look_at(records, past, work, request, v, first)
             work.reached[at(reached)] = v
@@ -65,7 +65,7 @@ def _is_never_short(past: Past, request: Request, visit: VisitRow) -> bool:
 
 
 @small
-def _pass_on_nothing(work: Work, visit: VisitRow, i: int, parent: int) -> None:
+def _pass_on_nothing(work: Work, i: int, parent: int) -> None:
     """The customer misses only what it ordered after its processing began."""
     begun = work.begun[at(parent)]
     work.customer_now[at(i)] = begun

@@ -44,12 +44,6 @@ def typical_spans(chain: Chain, depth: float, tuning: SimulatorTuning) -> Typica
     )
 
 
-def holds_back(chain: Chain) -> np.ndarray:
-    """The stages that do not order each demand at once. Part of a unit waits for the rest, as a lot does."""
-    has_fractions = [_sends_fractions(chain, k) for k in range(len(chain))]
-    return ((chain.lot > 1) | (chain.review > 0) | has_fractions) & (chain.rate > 0)
-
-
 def slowest_link(chain: Chain, k: int) -> Arc | None:
     """The stage's link with the longest mean time, unless its outside supply takes longer."""
     arc = max(reversed(chain.inbound[k]), key=lambda arc: arc.time.mean, default=None)
