@@ -9,10 +9,10 @@ from typing import Any
 
 from ssplace.errors import InputError
 from ssplace.examples import example
+from ssplace.io.forecasts import network_with_forecast
 from ssplace.io.networks import load
 from ssplace.io.plans import load_plan
 from ssplace.io.reading import warn
-from ssplace.io.records.forecasts import network_with_forecast
 from ssplace.io.tables.mapping import filters_of
 from ssplace.io.text import read_document
 from ssplace.jobs.opening import RecordOptions

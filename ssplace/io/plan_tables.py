@@ -1,6 +1,7 @@
 """Finding a plan's table in a file, and telling who wrote it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -79,6 +80,7 @@ def open_plan_table(path: Path, guide: Guide) -> PlanTable:
     if header and is_saved_plan(header.headings):
         terms = Terms.OURS
         like_totals = _saved_stages_like_totals(grid, header)
+        grid = _with_item_as_stage(grid, header)
         # What a mapping file says of plans is about the user's own, and not about those that we save.
         if guide.describes("plan"):
             guide = Guide(filters=guide.filters)
@@ -108,6 +110,15 @@ def _columns(grid: TableGrid, guide: Guide, like_totals: set[str] | None) -> Col
     _check_single_units(columns)
     check_blank_flags(columns)
     return columns
+
+
+def _with_item_as_stage(grid: TableGrid, header: Header) -> TableGrid:
+    """Our file of minimums heads its stages "item", which is no guess that needs a warning."""
+    row = grid.rows[header.first_row]
+    if "stage" in map(grids.key_of, row):
+        return grid
+    renamed = ["stage" if heading == "item" else heading for heading in row]
+    return replace(grid, rows=grid.rows | {header.first_row: renamed})
 
 
 def _is_heading(guide: Guide, cell: str) -> bool:

@@ -89,8 +89,12 @@ def named_encoding() -> str | None:
 
 
 def warn(source: object, message: str, kind: CaveatKind = CaveatKind.ASSUMPTION) -> None:
+    """Warns of something in the file, sheet or option `source`."""
+    keep(Caveat(message, kind, str(source)))
+
+
+def keep(caveat: Caveat) -> None:
     """Outside a reading there is nothing to keep the warning with, so it is issued at once."""
-    caveat = Caveat(message, kind, str(source))
     if state := _current.get(None):
         state.notes.append(caveat)
     else:

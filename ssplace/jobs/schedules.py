@@ -7,8 +7,8 @@ import numpy as np
 
 from ssplace.errors import Fault, InputError, listing
 from ssplace.evaluators.forecast import ScheduleEvaluation, evaluated, lead_times
+from ssplace.io.forecasts import forecast_doubts, network_with_forecast, outlook_of
 from ssplace.io.records import inputs
-from ssplace.io.records.forecasts import forecast_doubts, network_with_forecast, outlook_of
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.mapping import guide_for
 from ssplace.io.tables.sources import Source

@@ -149,3 +149,14 @@ def test_records_may_lie_among_the_tables_and_a_plan_may_be_by_item_and_location
     rows = "Lamp,Shop,2\nLamp,Plant,0\nBulb,Plant,0\nShade,Plant,0\n"
     (plan := tmp_path / "today.csv").write_text(f"item,location,reorder point\n{rows}")
     assert ssplace.replay(fitted, plan, sales).replay.overall_fill_rate == 0.5
+
+
+def test_a_lane_after_an_empty_row_is_no_note(load):
+    network = load(lanes="from,to\nPlant,Depot\n\nDepot,Shop\n\nChecked in May,Purchasing\n")
+    assert ("Lamp @ Depot", "Lamp @ Shop") in links(network)
+
+
+def test_a_remark_is_not_the_value_of_an_empty_setting(load):
+    settings = "Setting,Value,Remark\ntime_unit,day,fixed\nholding_rate,0.2,agreed\ncost_period,,none set\n"
+    network = load(settings=settings)
+    assert (network.time_unit, network.holding_rate, network.cost_period) == ("day", 0.2, None)

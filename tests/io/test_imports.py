@@ -17,7 +17,7 @@ Closed,1,,,,,1,,,,,,
 
 def test_a_willems_pair_is_read_and_every_oddity_is_warned_of(tmp_path):
     (tmp_path / "03_SD.csv").write_text(STAGES)
-    (tmp_path / "03_LL.csv").write_text("sourceStage,destinationStage\nPart,Mill\nMill,Shop\nMill,Closed\n")
+    (tmp_path / "03_LL.csv").write_text("sourceStage,destinationStage\nPart,Mill\nMill,Shop\n\nMill,Closed\n")
     with pytest.warns(InputWarning) as caught:
         network = ssplace.load(tmp_path / "03_LL.csv")
     for warning, oddity in zip(
@@ -31,6 +31,7 @@ def test_a_willems_pair_is_read_and_every_oddity_is_warned_of(tmp_path):
         (0, 0),
         (1, 0),
     ]
+    assert len(network.links) == 3
     shop = network.stage("Shop")
     assert (shop.demand_rate, shop.demand_sd, shop.service_time, shop.service_level) == (30, 8, 2, 0.9)
     with pytest.raises(InputError, match="has no chain 7"):

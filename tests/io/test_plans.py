@@ -190,6 +190,12 @@ def test_our_own_minimums_are_never_taken_for_an_erps(tmp_path, text):
     }
 
 
+def test_our_own_minimums_are_read_with_no_warning(tmp_path):
+    ssplace.save(ssplace.evaluate(line(), {"A": 3, "B": 4}), tmp_path / "p.csv", min_max=True)
+    with warnings.catch_warnings(action="error"):
+        assert ssplace.load_plan(tmp_path / "p.csv")["maximum"] == {"A": 3, "B": 4}
+
+
 def test_an_erpnext_export_is_known_under_a_title_and_beside_remarks(tmp_path):
     fields = ("Request for", "Re-order Level")
     header = ",".join(f"{field} (Reorder level based on Warehouse) " for field in fields)

@@ -376,3 +376,17 @@ def test_a_batch_takes_a_mapping(run):
         "batch", "sites", "--mapping", "map.toml", "--where", "Range=new", "--where", "Site=1"
     )
     assert (status, "has a column 'Site'" in error) == (2, True)
+
+
+@pytest.mark.parametrize("written", ["0071", "71", "[0071] Resin"])
+def test_an_items_unit_of_stock_holds_however_the_records_spell_it(tmp_path, written):
+    (tmp_path / "items.csv").write_text("item,uom,holding_cost,lead time,service level\n0071,kg,1,5,0.9\n")
+    lines = steady(units=2000, item=[written] * 40, uom=["g"] * 40)
+    assert rate(lines, tmp_path / "items.csv") == 2
+
+
+def test_a_rate_is_not_taken_for_its_periods_total():
+    months = {"item": ["A"] * 4, "month": ["2025-01", "2025-02", "2025-03", "2025-04"]}
+    with pytest.raises(InputError, match="seems to be per day"):
+        rate(months | {"Sales (per day)": [3] * 4})
+    assert rate(months | {"Sales (per month)": [365] * 4}) == pytest.approx(12, rel=0.02)

@@ -161,7 +161,7 @@ def test_sheets_are_known_by_other_titles_or_by_their_headers(titles, read):
     network = read(sheets | {"Budget": [["Metric", "Limit"], ["Stock value", 900]], "Read me": [["Hello"]]})
     assert network == BIKE.with_limits(Limit("investment", 900))
     assert says(network, "was taken as links")
-    assert says(network, "are ignored: 'Read me")
+    assert says(network, "are no part of the network: 'Read me")
 
 
 def test_one_csv_file_brings_the_tables_beside_it_and_nothing_else(tmp_path):

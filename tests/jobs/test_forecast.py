@@ -9,7 +9,7 @@ from scipy import stats
 
 import ssplace
 from ssplace.cli import main
-from ssplace.io.records.forecasts import outlook_of
+from ssplace.io.forecasts import outlook_of
 from ssplace.jobs.forecasting import forecast_findings
 from ssplace.optimize.schedule.quick import quick_levels
 from ssplace.problem.building import build_problem

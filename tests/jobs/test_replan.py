@@ -7,7 +7,7 @@ import pytest
 from histories import daily, day, rng, shop
 
 import ssplace
-from ssplace.io.records.forecasts import outlook_of
+from ssplace.io.forecasts import outlook_of
 from ssplace.jobs.replays.promises import fill_rate_interval
 from ssplace.optimize.schedule.quick import quick_levels
 from ssplace.problem.building import build_problem

@@ -30,6 +30,10 @@ def read(tmp_path, text):
     "text",
     [
         "stage,2027-01,2027-02 / S0,10,20.5 / S1,0,7 / Total,10,27.5",
+        "stage,2027-01,2027-02 / S0,10,20.5 / S1,,7",
+        "item,site,month,qty (monthly) / S0,X,2027-01,4 / S0,Y,2027-01,6 / "
+        "S0,X,2027-02,20.5 / S1,X,2027-02,7",
+        "UNIQUE_ID,DS,ETS,ETS-LO-90 / S0,2027-01,10,1 / S0,2027-02,20.5,1 / S1,2027-02,7,1",
         "Month;S0;S1 / Jan 2027;10;0 / Feb 2027;20,5;7",
         "Item,Date,Forecast,Sales / S0,2027-01-01,10,3 / S0,2027-02-01,20.5,3 / S1,2027-02-01,7,3",
         "unique_id,ds,y / S0,2027-01-31,10 / S0,2027-02-28,20.5 / S1,2027-01-31,0 / S1,2027-02-28,7",
@@ -77,9 +81,13 @@ def test_periods_follow_the_dates(tmp_path, days, dates, until):
     ("text", "cause"),
     [
         ("unique_id,ds,AutoETS,Naive / S0,2027-01-01,1,2", "several models, 'AutoETS'"),
-        ("stage,2027-01,2027-02 / S0,10,-3", "a negative quantity in 1 cell"),
-        ("stage,2027-01,2027-02 / S0,0,NA", "no quantity in 1 cell"),
-        ("stage,date,quantity / S0,2027-01,1 / S0,2027-01,2", "several lines for one stage and period"),
+        ("stage,2027-01,2027-02 / S0,10,-3", "row 2, column '2027-02': is negative"),
+        ("stage,2027-01,2027-02 / S0,0,NA", "row 2, column '2027-02': is missing"),
+        ("stage,2027-01,2027-02 / S0,10, / S1,7,", "row 2, column '2027-02': is missing"),
+        ("date,S0,S1 / 2027-01,10, / 2027-02,7,", "row 2, column 'S1': is missing"),
+        ("item,site,date,quantity / S0,X,2027-01,1 / S0,Y,2027-01,1 / S0,x,2027-01,2", "row 4, .*in row 2"),
+        ("stage,date,quantity / S0,2027-01,1 / S0,2027-01,2", "row 3, .*same stage and period"),
+        ("stage,date,Forecast (per day) / S0,2027-01,1", "seems to be per day"),
         ("stage,date,quantity / S0,2027-01-04,1", "only one date"),
         ("stage,date,quantity / S0,2027-01,1 / S0,2027-03,1", "no line for the month from 2027-02-01"),
         (
@@ -229,6 +237,9 @@ def test_a_networks_own_forecast_is_read_as_its_other_tables_are(tmp_path):
     assert ssplace.load(tmp_path).forecast == MONTHS
     (tmp_path / "forecast.csv").write_text(rows.replace("s0", "SO"))
     with pytest.raises(ssplace.InputError, match="row 4, column stage: unknown stage 'SO'"):
+        ssplace.load(tmp_path)
+    (tmp_path / "forecast.csv").write_text("")
+    with pytest.raises(ssplace.InputError, match=r"forecast\.csv: is empty"):
         ssplace.load(tmp_path)
 
 

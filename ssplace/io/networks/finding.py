@@ -132,14 +132,19 @@ class _Finder:
         empty = [title for title, start in starts.items() if not start.rows]
         unread = [title for title in rest if title not in (*self.chosen.values(), *empty)]
         if unread:
-            self._remark(f"other {self.noun}s are ignored: {listing(unread, _MOST_TITLES_NAMED)}")
+            self._remark(
+                f"other {self.noun}s are no part of the network: {listing(unread, _MOST_TITLES_NAMED)}"
+            )
         if forecasts:
             found[forecast_sheet.TITLE] = self.book.grid(forecasts[0])
         return {table: found[table] for table in (*KEYS, *EXPORTS, forecast_sheet.TITLE) if table in found}
 
     def _is_saved_forecast(self, title: str) -> bool:
-        is_so_titled = key_of(self._stem(title)) == forecast_sheet.TITLE
-        return is_so_titled and forecast_sheet.has_header(self.book.start(title))
+        if key_of(self._stem(title)) != forecast_sheet.TITLE:
+            return False
+        start = self.book.start(title)
+        # A first look passes over a file that cannot be read. Reading it whole raises its error.
+        return forecast_sheet.has_header(start if start.rows else self.book.grid(title))
 
     def _stem(self, title: str) -> str:
         return Path(title).stem if self.is_folder else title

@@ -7,6 +7,7 @@ from ssplace.errors import Fault, FaultKind, InputError
 from ssplace.io.networks import settings
 from ssplace.io.networks.exports import nesting
 from ssplace.io.networks.exports.status import check_blank_flags
+from ssplace.io.networks.exports.stock_units import ITEM_TABLES
 from ssplace.io.networks.qualifying import is_same_for_each_parent
 from ssplace.io.networks.unread import HOLDS_PERIODS, objection
 from ssplace.io.networks.vocabulary import LAYOUTS, Layout
@@ -60,8 +61,10 @@ def _names_of_data(table: str, found: dict[str, TableGrid], opened: dict[str, Co
     """The folded names that show a row of this table to be data, and no note or total."""
     if table == "limits":
         return set(MEASURES)
-    if table == "links":
-        rows = [row for row in found["stages"].rows.values() if _has_number(row)]
+    if table in ("links", "lanes"):
+        # Their own rows need have no number, so only the names of items and places tell them from notes.
+        grids = [found[name] for name in ITEM_TABLES if name in found]
+        rows = [row for grid in grids for row in grid.rows.values() if _has_number(row)]
         return {folded(str(cell)) for row in rows for cell in row if cell is not None}
     if table != "stages":
         return None

@@ -42,12 +42,31 @@ def _key(cell: Any) -> str | None:
 def _lines(grid: TableGrid) -> Lines:
     """The rows with their key first, and without any header such as "key, value"."""
     filled = {}
-    for number, row in grid.rows.items():
+    for number, row in _without_lone_remarks(grid).items():
         filled[number] = [cell for cell in row if cell not in (None, cells.SPANNED)]
     if any(list(map(key_of, line)) == ["value", "key"] for line in filled.values()):
         filled = {number: line[::-1] for number, line in filled.items()}
     top = min(filled, default=0)
     return {number: line for number, line in filled.items() if line and not _is_header(line, number == top)}
+
+
+def _without_lone_remarks(grid: TableGrid) -> dict[int, list[Any]]:
+    """Where a setting's value is empty, a remark under a later heading must not move up to be its value."""
+    rows = dict(grid.rows)
+    value_column = None
+    remark_columns: list[int] = []
+    for number, row in grid.rows.items():
+        if value_column is None:
+            headed = [column for column, cell in enumerate(row) if cell is not None]
+            if len(headed) > 2 and key_of(row[headed[1]]) == "value" and not _key(row[headed[0]]):
+                _, value_column, *remark_columns = headed
+        elif value_column < len(row) and row[value_column] is None:
+            # "weeks" under a heading such as "Unit" may well be the time_unit.
+            rows[number] = [
+                None if column in remark_columns and not units.is_unit(cell) else cell
+                for column, cell in enumerate(row)
+            ]
+    return rows
 
 
 def _is_header(line: list[Any], is_top: bool) -> bool:

@@ -193,7 +193,7 @@ def _looks_like_input(column: UnreadColumn) -> str | None:
         near = _nearest_key(column.heading, column.read, column.layout, _SIMILAR)
         advice = f"did you mean {near!r}?" if near else "give it the name of a key"
         return f"is not read, but looks as if it would change the plan; {advice}"
-    # No list of words knows every language, so a table that lacks a usual column is suspect in itcolumn.
+    # No list of words knows every language, so a table that lacks a usual column is suspect in itself.
     if re.fullmatch(r"column \d+", column.heading):
         return None
     if _is_bill_without_quantities(column) and column.amounts != {1}:

@@ -14,6 +14,7 @@ from ssplace.io.tables.columns import Columns
 from ssplace.io.tables.grids import TableGrid
 from ssplace.io.tables.schema import Kind, Schema
 from ssplace.io.tables.workbooks import Workbook
+from ssplace.network.numbers import folded
 
 DEFAULT_HOLDING_RATE = 0.25
 
@@ -68,7 +69,9 @@ def read_chain(
 
     faults: list[Fault] = []
     stage_records = _records(_with_shares_spelt_out(stage_grid), _STAGES, faults)
-    link_records = _records(link_grid, _LINKS, faults)
+    # A link has no number, so only its names tell it from a note.
+    names = {folded(record.get("Stage Name") or "") for record in stage_records}
+    link_records = _records(link_grid, _LINKS, faults, names)
     if faults:
         raise InputError(faults)
 
@@ -140,8 +143,10 @@ def _with_shares_spelt_out(grid: TableGrid) -> TableGrid:
     return replace(grid, rows={number: list(map(spelt_out, row)) for number, row in grid.rows.items()})
 
 
-def _records(grid: TableGrid, schema: Schema, faults: list[Fault]) -> list[dict[str, Any]]:
-    columns = Columns(grid, schema, objection=misspelling)
+def _records(
+    grid: TableGrid, schema: Schema, faults: list[Fault], names: set[str] | None = None
+) -> list[dict[str, Any]]:
+    columns = Columns(grid, schema, names, misspelling)
     return [columns.record(number, faults) for number in columns.body]
 
 

@@ -6,13 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from ssplace.errors import InputError
-from ssplace.io.reading import warn
+from ssplace.errors import Caveat, CaveatKind, InputError
+from ssplace.io.reading import keep
 from ssplace.io.tables import dates, units
 from ssplace.io.tables.dates import DAY
 from ssplace.network.numbers import shown
 
 Date = str | date | None
+
+IN_DAYS = Caveat(
+    "has no time_unit, so its times and rates are taken to be in days", CaveatKind.ASSUMPTION, "the network"
+)
 
 # The fewest and the most days in each period.
 _LENGTHS = {"week": (7, 7), "month": (28, 31), "quarter": (89, 92), "year": (365, 366)}
@@ -77,7 +81,7 @@ def _moment(option: str, value: Date, order: str | None) -> dates.Stamp:
 def unit_days(time_unit: str | None) -> float:
     """The length of the network's unit of time."""
     if not time_unit:
-        warn("the network", "has no time_unit, so its times and rates are taken to be in days")
+        keep(IN_DAYS)
     return days_in(time_unit)
 
 

@@ -15,11 +15,10 @@ from ssplace.io.records.calendar import Span
 from ssplace.io.records.inputs import Inputs
 from ssplace.io.records.locating import stages_of
 from ssplace.io.records.opening import RecordLines, find_lines, records_of
-from ssplace.io.records.quantities import quantities_of
+from ssplace.io.records.quantities import check_are_totals, quantities_of
 from ssplace.io.records.timing import instants_of
-from ssplace.io.tables import cells, dates, units
+from ssplace.io.tables import dates, units
 from ssplace.io.tables.dates import DAY
-from ssplace.io.tables.margins import says_total
 from ssplace.io.tables.sources import Source
 
 # More lines with no date than this share of the others, and than this number, would lower the rates.
@@ -109,6 +108,8 @@ def read_demand(
     days = coverage.dated_days(records, parsed.seconds, parsed.quantity, parsed.shows_span, inputs.span)
     are_totals = bool(inputs.are_totals or records.lines.across or parsed.period)
     period = parsed.period or _period(name, days, are_totals)
+    if period != "day":
+        check_are_totals(records.lines, units.DAYS[period])
     coverage.report_overhang(name, days, period, inputs.span)
     if is_replayed and not are_totals and inputs.unit < units.DAYS["month"]:
         period = "day"
@@ -171,8 +172,6 @@ def _parsed(records: RecordLines, inputs: Inputs) -> _Parsed:
     """Reads the columns, and leaves out the lines that are not outside demand at a stage."""
     lines = records.lines
     account = records.account
-    is_total = lines.columns["date"].where(lambda cell: says_total(cells.text_of(cell)))
-    account.leave_out(is_total, "they are totals", Ground.BESIDE_THE_POINT)
     chosen = account.used
     records.rule_out(statuses.CANCELLED, statuses.UNCONFIRMED, statuses.RECEIPTS, statuses.ADJUSTMENTS)
     if not account.used.any():

@@ -18,6 +18,7 @@ from ssplace.io.tables import cells
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.sources import Source
 from ssplace.network.model import Network, Outline
+from ssplace.network.names import NameIndex, item_and_location
 from ssplace.network.numbers import folded, shown
 
 # A network, its file, or the keys of one.
@@ -56,15 +57,22 @@ class Inputs:
         return {stage: place for stage, place in found.items() if stage is not None}
 
     @cached_property
-    def stock_units(self) -> dict[str, str]:
-        """The unit of measure that the table of items gives for each, by its folded name."""
-        return {folded(item): unit for item, unit in self._of_items("stock_unit").items()}
+    def stock_units(self) -> dict[int, str]:
+        """The unit of measure that the table of items gives for each stage's item."""
+        by_item = self._of_items("stock_unit")
+        items = NameIndex(by_item)
+        found = {}
+        for stage, name in enumerate(self.stages.names):
+            item = items.meant(name) or items.meant(item_and_location(name)[0])
+            if item:
+                found[stage] = by_item[item]
+        return found
 
     @cached_property
-    def dropped_items(self) -> set[str]:
-        """The folded names in the table of items that a filter or a status kept out of the network."""
-        kept = {folded(name.rpartition(" @ ")[0] or name) for name in self.stages.names}
-        return set(map(folded, self._of_items("item"))) - kept
+    def dropped_items(self) -> NameIndex:
+        """Those in the table of items that a filter or a status kept out of the network."""
+        kept = {folded(item_and_location(name)[0]) for name in self.stages.names}
+        return NameIndex(item for item in self._of_items("item") if folded(item) not in kept)
 
     def _of_items(self, key: str) -> dict[str, str]:
         """A column of the network's own table that the network does not keep, by item."""

@@ -36,7 +36,7 @@ def stages_of(records: RecordLines, inputs: Inputs) -> np.ndarray:
     _keep_to_homes(records, pairs, counts, found, stages, inputs.homes)
     for k in np.flatnonzero(found == UNKNOWN):
         item, _ = pairs[k]
-        if folded(item) in inputs.dropped_items:
+        if any(map(inputs.dropped_items.meant, item_spellings(item))):
             found[k] = _DROPPED
 
     strangers = [_name(*pairs[k]) for k in np.flatnonzero((found == UNKNOWN) & (counts > 0))]

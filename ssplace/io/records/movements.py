@@ -17,6 +17,7 @@ from ssplace.io.tables.filters import quoted, tally_text
 from ssplace.io.tables.lines import codes_of, joint_codes
 from ssplace.io.tables.qualifiers import words_of
 from ssplace.network.model import Network
+from ssplace.network.names import item_and_location
 
 UNDONE = "they are reversals, or the lines that these cancel"
 # In a ledger, issues are at least this many times as frequent as the lines of the other sign.
@@ -85,8 +86,8 @@ def _sent_along_links(
     codes, examples = joint_codes([stage[chosen], receivers.codes[chosen]], len(chosen))
     found = []
     for line in chosen[examples]:
-        item = str(names.values[names.codes[line]]).partition(" @ ")[0]
-        receiver = str(receivers.values[receivers.codes[line]])
+        item, _ = item_and_location(cells.text_of(names.values[names.codes[line]]))
+        receiver = cells.text_of(receivers.values[receivers.codes[line]])
         meant = (stages.named(receiver), stages.at(item, receiver))
         found.append(any((stage[line], target) in links for target in meant))
     is_sent[chosen] = np.array(found, bool)[codes]

@@ -20,6 +20,7 @@ from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.headings import ALIAS, Header, headers_of, matches
 from ssplace.io.tables.heads import Head
 from ssplace.io.tables.lines import NAME_KEYS, Lines, joint_codes, read_lines
+from ssplace.io.tables.margins import says_total
 from ssplace.io.tables.qualifiers import Qualifier, qualifier_of, words_of
 from ssplace.io.tables.sources import LongTable, Source, long_tables
 
@@ -205,9 +206,8 @@ def _no_header(tried: Sequence[TriedHeader], needed: Sequence[str], source: str)
         return InputError("is empty", source)
     best = max(tried, key=lambda candidate: (len(candidate.head.index), len(candidate.cells)))
     if best.head.index:
-        best.guide.applied(
-            best.long.top, best.table, best.head.schema
-        )  # a heading that was named may be gone
+        # This raises the better error where the user has named a heading that the table lacks.
+        best.guide.applied(best.long.top, best.table, best.head.schema)
     missing = [key for key in needed if key not in best.head.index]
     if not best.has_stage:
         missing.insert(0, "stage")
@@ -221,7 +221,7 @@ def _no_header(tried: Sequence[TriedHeader], needed: Sequence[str], source: str)
 
 
 def records_of(lines: Lines, qualifiers: Sequence[Qualifier], date_key: str) -> RecordLines:
-    """Fills down what an export gives once for each order, and applies filters and qualifiers."""
+    """Fills down what an export gives once for each order, and applies filters, totals and qualifiers."""
     lines = filled_down(lines, date_key)
     account = Account(lines)
     everything = account.used
@@ -233,6 +233,8 @@ def records_of(lines: Lines, qualifiers: Sequence[Qualifier], date_key: str) -> 
     if not account.used.any():
         raise InputError("has no line that meets all the conditions of --where", lines.source)
     account.leave_out(_repeated_headers(lines, date_key), "they repeat the header", Ground.BESIDE_THE_POINT)
+    is_total = lines.columns[date_key].where(lambda cell: says_total(cells.text_of(cell)))
+    account.leave_out(is_total, "they are totals", Ground.BESIDE_THE_POINT)
     marked, marked_by = _marked(lines, account.used, qualifiers)
     return RecordLines(lines, account, marked, marked_by)
 

@@ -223,10 +223,9 @@ def _parts(
         warn(lines.source, f"some orders came in parts, which count alike; {advice}", CaveatKind.DOUBT)
         return order, weight
     quantity = quantities_of(lines, stage, in_parts, {})
-    for line in np.flatnonzero(in_parts & np.isnan(quantity))[:1]:
-        raise InputError(
-            [lines.fault("quantity", line, "is missing, and is needed to weigh partial receipts")]
-        )
+    cause = "is missing, and is needed to weigh partial receipts"
+    if faults := lines.faults_in("quantity", in_parts & np.isnan(quantity), cause):
+        raise InputError(faults)
     warn(lines.source, f"some orders came in parts, so receipts are weighed by {lines.labels['quantity']!r}")
     return order, np.where(in_parts, quantity, weight)
 

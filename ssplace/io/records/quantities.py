@@ -15,9 +15,13 @@ from ssplace.io.tables import cells, units
 from ssplace.io.tables.filters import tally_text
 from ssplace.io.tables.lines import Coded, Lines, joint_codes
 from ssplace.io.tables.qualifiers import words_of
-from ssplace.network.numbers import LARGEST_COUNT, folded, shown
+from ssplace.network.numbers import LARGEST_COUNT, shown
 
-_MOST_FAULTS = 1000
+# Found in the heading of quantities that are converted already.
+_IN_STOCK_UNITS = re.compile(r"\b(stock|base) (uom|units?|qty|quantity)\b|\bbase$")
+
+# Months and quarters differ from their mean length by less than this share.
+_PERIODS_DIFFER = 0.1
 
 
 def numbers_of(lines: Lines, key: str, rows: np.ndarray) -> np.ndarray:
@@ -52,11 +56,11 @@ def _number(cell: Any, mark: str | None) -> float | str:
 
 
 def quantities_of(
-    lines: Lines, stage: np.ndarray, rows: np.ndarray, stock_units: Mapping[str, str]
+    lines: Lines, stage: np.ndarray, rows: np.ndarray, stock_units: Mapping[int, str]
 ) -> np.ndarray:
     """Each line's quantity, converted from its own unit of measure. Faults count only in `rows`.
 
-    `stock_units` are those that the network's table gives, by the folded name of the item.
+    `stock_units` are those that the network's table gives, by stage.
     """
     if _has_converted_quantity(lines):
         warn(
@@ -64,12 +68,10 @@ def quantities_of(
         )
         return numbers_of(lines, "stock_quantity", rows)
     quantity = numbers_of(lines, "quantity", rows)
-    if re.search(
-        r"\b(stock|base) (uom|units?|qty|quantity)\b|\bbase$", words_of(lines.labels.get("quantity"))
-    ):
+    if _IN_STOCK_UNITS.search(words_of(lines.labels.get("quantity"))):
         return quantity
     _check_heading(lines)
-    lines = _with_stock_units(lines, stock_units)
+    lines = _with_stock_units(lines, stage, stock_units)
     rows = rows & (np.nan_to_num(quantity) != 0)
     for key in ("factor", "pack_size"):
         if key in lines.columns:
@@ -87,11 +89,12 @@ def _has_converted_quantity(lines: Lines) -> bool:
     return not is_plain or "stock_unit" in lines.columns or "factor" in lines.columns
 
 
-def _with_stock_units(lines: Lines, stock_units: Mapping[str, str]) -> Lines:
+def _with_stock_units(lines: Lines, stage: np.ndarray, stock_units: Mapping[int, str]) -> Lines:
     if "stock_unit" in lines.columns or not stock_units:
         return lines
-    values = [stock_units.get(folded(cells.text_of(cell))) for cell in lines.names.values]
-    return replace(lines, columns=lines.columns | {"stock_unit": Coded(values, lines.names.codes)})
+    stages, codes = np.unique(stage, return_inverse=True)
+    column = Coded([stock_units.get(each) for each in stages.tolist()], codes)
+    return replace(lines, columns=lines.columns | {"stock_unit": column})
 
 
 def _counts_packs(lines: Lines) -> bool:
@@ -110,6 +113,20 @@ def _check_heading(lines: Lines) -> None:
     if is_money or units.unit_in(in_brackets).is_multiple or (_counts_packs(lines) and not has_factor):
         advice = f'if it counts what the network counts, add --column quantity="{label}"'
         raise InputError(f"{label!r} does not seem to count single units; {advice}", lines.source)
+
+
+def check_are_totals(lines: Lines, days: np.ndarray | float) -> None:
+    """Refuses a heading such as "Forecast (per day)" over periods whose `days` are of another length."""
+    label = lines.labels.get("quantity")
+    if label is None or lines.is_named("quantity"):
+        return
+    period = units.unit_in(" ".join(units.BRACKETS.findall(label))).period
+    if period and not np.allclose(days, units.DAYS.get(period, np.nan), rtol=_PERIODS_DIFFER):
+        raise InputError(
+            f"{label!r} seems to be per {period}, but each quantity must be the total of its own period; "
+            f'if it is, add --column quantity="{label}"',
+            lines.source,
+        )
 
 
 class _Measures(NamedTuple):
@@ -138,17 +155,15 @@ def _stated_factors(lines: Lines, key: str, rows: np.ndarray) -> np.ndarray:
     factor = numbers_of(lines, key, rows)
     measures, codes = _measures(lines)
     # A word that we do not know may be a pack, and so may a measure that comes with a factor.
-    is_single = np.array([each.agree and bool(each.stock or each.own in (None, EACH)) for each in measures])[
-        codes
-    ]
-    is_single &= not _counts_packs(lines)
+    are_single = [each.agree and bool(each.stock or each.own in (None, EACH)) for each in measures]
+    is_single = np.array(are_single)[codes] & (not _counts_packs(lines))
     has_unit = "unit" in lines.columns
     if key == "pack_size" and has_unit:
         factor[is_single] = 1
     factor[np.array([each.agree for each in measures])[codes] & np.isnan(factor)] = 1
-    if bad := np.flatnonzero(rows & ~(factor > 0)).tolist():
-        cause = "must be a number above 0, as the line is not in the unit of stock"
-        raise InputError(lines.fault(key, line, cause) for line in bad[:_MOST_FAULTS])
+    cause = "must be a number above 0, as the line is not in the unit of stock"
+    if faults := lines.faults_in(key, rows & ~(factor > 0), cause):
+        raise InputError(faults)
 
     is_converted = rows & (factor != 1)
     is_doubtful = is_single & is_converted & (has_unit or key == "pack_size")

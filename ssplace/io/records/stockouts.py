@@ -75,8 +75,9 @@ def days_out_by_table(source: Source, inputs: Inputs, edges: np.ndarray) -> dict
     stage = stages_of(records, inputs)
     records.account.leave_out(_has_stock(records), "they have stock", Ground.ASKED)
     first, after = _stretches(records, inputs, edges)
-    for line in np.flatnonzero(records.account.used & ~(first <= after))[:1]:
-        raise InputError([lines.fault("date", line, "must be a date, and not after the stock-out's end")])
+    cause = "must be a date, and not after the stock-out's end"
+    if faults := lines.faults_in("date", records.account.used & ~(first <= after), cause):
+        raise InputError(faults)
     records.account.closed(None, is_subset=True)
 
     is_out: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(edges[-1] - edges[0], bool))

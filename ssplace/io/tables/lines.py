@@ -95,6 +95,12 @@ class Lines:
         lines = np.flatnonzero(rows & column.spread(is_bad, bool))[:_MOST_FAULTS]
         return list(dict.fromkeys(self.fault(key, line, parsed[column.codes[line]]) for line in lines))
 
+    def faults_in(self, key: Any, rows: np.ndarray, cause: str) -> list[Fault]:
+        """One cause for the cells of all the marked lines."""
+        return list(
+            dict.fromkeys(self.fault(key, line, cause) for line in np.flatnonzero(rows)[:_MOST_FAULTS])
+        )
+
     def fault(self, key: Any, line: int, cause: str) -> Fault:
         entry = f"row {self.numbers[line]}"
         if key in self.labels or self.across is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssplace.fitting.forecasts.errors import ForecastErrors
 from ssplace.fitting.lead_times import rounded
-from ssplace.io.records.forecasts import period_edges
+from ssplace.io.forecasts import period_edges
 from ssplace.io.records.inputs import Inputs
 from ssplace.io.tables import dates
 from ssplace.jobs.fits.keys import keys_in_days, trim_groups, whole_network

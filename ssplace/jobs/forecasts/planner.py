@@ -12,9 +12,9 @@ from ssplace.fitting.forecasts.candidates import Recipe
 from ssplace.fitting.forecasts.errors import ForecastErrors
 from ssplace.fitting.forecasts.forecaster import Forecaster, LeadPeriods
 from ssplace.fitting.supply import lead_times_of
+from ssplace.io.forecasts import period_edges
 from ssplace.io.reading import muted
 from ssplace.io.records.demand import RecordedDemand
-from ssplace.io.records.forecasts import period_edges
 from ssplace.io.records.inputs import Inputs
 from ssplace.io.tables import dates
 from ssplace.io.tables.dates import DAY

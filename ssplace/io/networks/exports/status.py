@@ -99,8 +99,8 @@ def drop_rows_out_of_date(draft: Draft, settings: dict[str, Any]) -> None:
                 expired.append(row)
             elif start and start.day > today:
                 early.append(row)
-        draft.leave_out(expired, f"expired on {dates.text_of(today)}")
-        draft.leave_out(early, f"not yet valid on {dates.text_of(today)}")
+        draft.leave_out(expired, f"they had expired by {dates.text_of(today)}")
+        draft.leave_out(early, f"they were not yet valid on {dates.text_of(today)}")
 
 
 def _validity(
