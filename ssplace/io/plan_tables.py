@@ -11,8 +11,9 @@ from ssplace.io import erp_headings
 from ssplace.io.networks.exports.measures import known_unit
 from ssplace.io.networks.exports.status import check_blank_flags
 from ssplace.io.networks.unread import objection
-from ssplace.io.plan_columns import PLAN, SCHEDULE, SCHEDULE_SHEET, is_saved_plan
+from ssplace.io.plan_columns import PLAN, SCHEDULE
 from ssplace.io.reading import dismissal, is_ignored, warn
+from ssplace.io.saved_headings import SCHEDULE_SHEET, is_saved_plan
 from ssplace.io.tables import grids, units
 from ssplace.io.tables.columns import Columns
 from ssplace.io.tables.grids import TableGrid

@@ -8,7 +8,7 @@ from typing import Any
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike, write_text
 from ssplace.io.networks import save_network
-from ssplace.io.plan_columns import SCHEDULE_SHEET
+from ssplace.io.saved_headings import SCHEDULE_SHEET
 from ssplace.io.schedules import has_schedule
 from ssplace.io.tables import grids
 from ssplace.network import numbers

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
-from ssplace.io.plan_columns import SCHEDULE_COLUMNS, SCHEDULE_SHEET
+from ssplace.io.saved_headings import SCHEDULE_COLUMNS, SCHEDULE_SHEET
 from ssplace.reporting.sheets import Column, Detail, Sheet, View, amount, count, percent
 from ssplace.result import Result, Schedule
 

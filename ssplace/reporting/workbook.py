@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from ssplace.io.plan_columns import RESULT_COLUMNS
+from ssplace.io.saved_headings import RESULT_COLUMNS
 from ssplace.io.tables.grids import Styled
 from ssplace.reporting import sheets as shown
 from ssplace.reporting.sheets import Column, Sheet, View

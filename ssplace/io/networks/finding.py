@@ -6,12 +6,12 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ssplace.errors import CaveatKind, Fault, FaultKind, InputError, listing, suggestion
-from ssplace.io import plan_columns
 from ssplace.io.networks import forecast_sheet
 from ssplace.io.networks.exports.layouts import EXPORTS, export_table, export_titled, is_located
 from ssplace.io.networks.unread import speaks_of_input
 from ssplace.io.networks.vocabulary import LABELS, LAYOUTS, TABLE_ALIASES, TABLES, UNIT_KEYS
 from ssplace.io.reading import dismissal, is_ignored, warn
+from ssplace.io.saved_headings import is_saved_plan
 from ssplace.io.tables import cells, dates, grids, units
 from ssplace.io.tables.grids import TableGrid, key_of
 from ssplace.io.tables.guide import Guide
@@ -50,7 +50,7 @@ def table_titled(title: str) -> str | None:
 
 
 def _is_plan(grid: TableGrid) -> bool:
-    return plan_columns.is_saved_plan(next(iter(grid.rows.values()), []))
+    return is_saved_plan(next(iter(grid.rows.values()), []))
 
 
 def find_tables(source: Workbook | Path, guide: Guide, has_records: bool) -> dict[str, TableGrid]:
