@@ -16,22 +16,27 @@ class Deadline:
 
     def __init__(self, time_limit: float | None = None) -> None:
         self.interrupted = False
+        self._seconds_paused = 0.0
         self.restart(time_limit)
 
     def restart(self, time_limit: float | None) -> None:
         """Starts the next job of several. An interruption still stands."""
         self._end = math.inf
         if time_limit is not None:
-            self._end = time.monotonic() + time_limit
+            self._end = self._now() + time_limit
         # Whether some step has been told to stop.
         self.cut_short = False
+
+    def _now(self) -> float:
+        """On a clock that pauses do not advance."""
+        return time.monotonic() - self._seconds_paused
 
     @property
     def remaining(self) -> float:
         """Seconds, which are infinite with no time limit."""
         if self.interrupted:
             return 0.0
-        return max(self._end - time.monotonic(), 0.0)
+        return max(self._end - self._now(), 0.0)
 
     @property
     def expired(self) -> bool:
@@ -42,19 +47,19 @@ class Deadline:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """The block's time does not count against the limit."""
+        """The block's time does not count against the limit, nor against any `share` that it lies in."""
         start = time.monotonic()
         try:
             yield
         finally:
-            self._end += time.monotonic() - start
+            self._seconds_paused += time.monotonic() - start
 
     @contextmanager
     def share(self, fraction: float, at_least: float = 0.0) -> Iterator[None]:
         """Gives the block this fraction of the time that is left, or `at_least` seconds even if none is."""
         end = self._end
         interrupted = self.interrupted
-        self._end = time.monotonic() + max(fraction * self.remaining, at_least)
+        self._end = self._now() + max(fraction * self.remaining, at_least)
         self.interrupted = False
         try:
             yield
