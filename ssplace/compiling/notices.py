@@ -20,7 +20,7 @@ def told_of_compiling(listener: Callable[[str], None]) -> Iterator[None]:
 
 def announce_compiling(is_kept: bool) -> None:
     if is_kept:
-        line = "Compiling for this machine, which takes up to a minute, once after installing"
+        line = "Compiling for this machine, which takes up to a minute; later runs of this kind skip it"
     else:
         line = "Compiling for this machine, which takes up to a minute in each run, as no cache can be kept"
     while _listeners:

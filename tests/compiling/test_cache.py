@@ -101,7 +101,7 @@ def test_a_compilation_is_announced_and_a_load_is_not(run):
         run()
         run()
     assert len(lines) == 1
-    assert "once after installing" in lines[0]
+    assert "later runs of this kind skip it" in lines[0]
 
 
 @pytest.mark.parametrize("quiet", [False, True])
