@@ -3,43 +3,38 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from ssplace.errors import Caveat, CaveatKind, listing
 from ssplace.network.chain import Chain
+from ssplace.network.durations import time_units_in_a_year
 from ssplace.network.model import Network
 from ssplace.network.numbers import folded
 from ssplace.network.times import Time
 
-_PERIODS_IN_A_YEAR = {"hour": 8760, "day": 365, "week": 52, "month": 12, "year": 1}
 _CLOSING_BRACKETS = re.compile(r"\s*\([^()]*\)$")
 # The stages that share a doubt are named up to this many. The network has it at each of them.
 _MOST_NAMED = 50
+
+# The bounds of likely values. Each is far from what practice has, so that a doubt is worth reading.
+_MOST_HOLDING_RATE = 1.0
+_MOST_TIME_CV = 3.0
+_MOST_DEMAND_CV = 20.0
+_LEAST_TARGET = 0.5
+_MOST_YEARS_IN_A_TIME = 3
+_MOST_YEARS_IN_A_LOT = 2
+# A unit value may be this share of its inputs' value, as costs are rounded.
+_LEAST_SHARE_OF_INPUTS = 0.99
 
 # Which stages are in doubt, and a message with a place for their names.
 Suspects = Iterator[tuple[np.ndarray | list[bool], str]]
 
 
-@dataclass(frozen=True)
-class Plausible:
-    """The bounds of likely values. Each is far from what practice has, so that a doubt is worth reading."""
-
-    most_holding_rate: float = 1.0
-    most_time_cv: float = 3.0
-    most_demand_cv: float = 20.0
-    least_target: float = 0.5
-    most_years_in_a_time: int = 3
-    most_years_in_a_lot: int = 2
-    # A unit value may be this share of its inputs' value, as costs are rounded.
-    least_share_of_inputs: float = 0.99
-
-
-def doubts(chain: Chain, bounds: Plausible | None = None) -> list[str]:
+def doubts(chain: Chain) -> list[str]:
     """One line for each doubt that stages carry, and one for each kind of unlikely value."""
     lines = carried_doubts(chain.network)
-    lines += _unlikely_values(chain, bounds or Plausible())
+    lines += _unlikely_values(chain)
     return [Caveat(line, CaveatKind.DOUBT) for line in lines]
 
 
@@ -52,28 +47,22 @@ def carried_doubts(network: Network) -> list[str]:
     return [f"{listing(own, _MOST_NAMED)}: {sentence}" for sentence, own in names.items()]
 
 
-def _unlikely_values(chain: Chain, bounds: Plausible) -> Iterator[str]:
+def _unlikely_values(chain: Chain) -> Iterator[str]:
     rate = chain.network.holding_rate or 0
-    if rate > bounds.most_holding_rate:
+    if rate > _MOST_HOLDING_RATE:
         yield (
             f"the holding_rate of {rate:g} means {100 * rate:,.0f}% of a unit's value; "
             f"write {rate / 100:g} for {rate:g}%"
         )
-    for suspects in (
-        _demand(chain, bounds),
-        _costs(chain, bounds),
-        _times(chain, bounds),
-        _orders(chain, bounds),
-        _names(chain),
-    ):
-        for in_doubt, message in suspects:
+    for suspects in (_demand, _costs, _times, _orders, _names):
+        for in_doubt, message in suspects(chain):
             stages = np.flatnonzero(in_doubt)
             if len(stages):
                 names_in_file_order = chain.by_name(stages, stages)
                 yield message.format(listing(names_in_file_order))
 
 
-def _demand(chain: Chain, bounds: Plausible) -> Suspects:
+def _demand(chain: Chain) -> Suspects:
     demand = chain.demand
     target = chain.given("service_level", np.nan)
     has_goal = (target > 0) | (chain.given("backorder_cost", 0) > 0)
@@ -83,12 +72,16 @@ def _demand(chain: Chain, bounds: Plausible) -> Suspects:
         "service_level and backorder_cost apply to outside demand, and there is none at {}",
     )
     yield (
+        (chain.service_time > 0) & ~demand.present & (chain.rate > 0),
+        "a service_time is how long outside demand may wait, and there is none at {}, so it is not used",
+    )
+    yield (
         demand.present & (demand.variance == 0),
         "a demand_sd of 0 means that demand never varies at {}; leave it out for Poisson demand",
     )
     yield (
-        (demand.rate >= 1) & (demand.variance > bounds.most_demand_cv**2 * demand.rate**2),
-        f"demand_sd is over {bounds.most_demand_cv:g} times demand_rate at {{}}; are both for one period?",
+        (demand.rate >= 1) & (demand.variance > _MOST_DEMAND_CV**2 * demand.rate**2),
+        f"demand_sd is over {_MOST_DEMAND_CV:g} times demand_rate at {{}}; are both for one period?",
     )
     labels = {stage.name: stage.forecast_group for stage in chain.network.stages}
     has_group = np.array([bool(labels[name]) for name in chain.names])
@@ -97,12 +90,12 @@ def _demand(chain: Chain, bounds: Plausible) -> Suspects:
         "a forecast_group shares the error that forecast_cv states, and there is none at {}",
     )
     yield (
-        demand.present & (target < bounds.least_target) & (chain.backorder == 0),
-        f"the service_level is below {bounds.least_target:.0%} at {{}}; it is the share delivered in time",
+        demand.present & (target < _LEAST_TARGET) & (chain.backorder == 0),
+        f"the service_level is below {_LEAST_TARGET:.0%} at {{}}; it is the share delivered in time",
     )
 
 
-def _costs(chain: Chain, bounds: Plausible) -> Suspects:
+def _costs(chain: Chain) -> Suspects:
     has_value = ~np.isnan(chain.value)
     is_given = ~np.isnan(chain.given("unit_value", np.nan))
     # NaN where a supplier has no value.
@@ -115,7 +108,7 @@ def _costs(chain: Chain, bounds: Plausible) -> Suspects:
         "the unit value of {} leaves out suppliers that have no added_cost or unit_value",
     )
     yield (
-        is_given & (chain.value < bounds.least_share_of_inputs * inputs),
+        is_given & (chain.value < _LEAST_SHARE_OF_INPUTS * inputs),
         "the unit_value of {} is below the value of its inputs; is it an added_cost?",
     )
     yield (
@@ -129,7 +122,7 @@ def _costs(chain: Chain, bounds: Plausible) -> Suspects:
     )
 
 
-def _times(chain: Chain, bounds: Plausible) -> Suspects:
+def _times(chain: Chain) -> Suspects:
     times = [_times_at(chain, k) for k in range(len(chain))]
     longest = np.array([max(time.mean for time in own) for own in times])
     is_bought = np.array([not arcs for arcs in chain.inbound])
@@ -138,18 +131,18 @@ def _times(chain: Chain, bounds: Plausible) -> Suspects:
         "no lead time is given for {}, which no stage supplies, so outside supply arrives at once",
     )
     yield (
-        [any(time.sd > bounds.most_time_cv * time.mean for time in own) for own in times],
-        f"a time's sd is over {bounds.most_time_cv:g} times its mean at {{}}; a cv of 30% is written 0.3",
+        [any(time.sd > _MOST_TIME_CV * time.mean for time in own) for own in times],
+        f"a time's sd is over {_MOST_TIME_CV:g} times its mean at {{}}; a cv of 30% is written 0.3",
     )
     yield (
         [any(map(_has_one_sample, own)) for own in times],
         "a time has only one sample at {}, so it never varies",
     )
-    year = _year(chain)
+    year = time_units_in_a_year(chain.network.time_unit)
     if year:
         yield (
-            longest > bounds.most_years_in_a_time * year,
-            f"a time is over {bounds.most_years_in_a_time} years at {{}}; is it in the time_unit?",
+            longest > _MOST_YEARS_IN_A_TIME * year,
+            f"a time is over {_MOST_YEARS_IN_A_TIME} years at {{}}; is it in the time_unit?",
         )
 
 
@@ -162,24 +155,17 @@ def _has_one_sample(time: Time) -> bool:
     return len(dict(time.written).get("samples", ())) == 1
 
 
-def _year(chain: Chain) -> int | None:
-    """The length of a year in the network's time unit, if that is one we know."""
-    unit = folded(chain.network.time_unit or "")
-    return _PERIODS_IN_A_YEAR.get(unit.removesuffix("s"))
-
-
-def _orders(chain: Chain, bounds: Plausible) -> Suspects:
+def _orders(chain: Chain) -> Suspects:
     has_lot = (chain.lot > 1) & (chain.rate > 0)
     yield (
         has_lot & (chain.given("max_stock", np.inf) < chain.lot - 1),
         "max_stock is below the order_quantity at {}, so some demand always waits for a lot to fill",
     )
-    year = _year(chain)
+    year = time_units_in_a_year(chain.network.time_unit)
     if year:
         yield (
-            has_lot & (chain.lot > bounds.most_years_in_a_lot * year * chain.rate),
-            f"a lot is over {bounds.most_years_in_a_lot} years' demand at {{}}; "
-            "is it in the stage's own units?",
+            has_lot & (chain.lot > _MOST_YEARS_IN_A_LOT * year * chain.rate),
+            f"a lot is over {_MOST_YEARS_IN_A_LOT} years' demand at {{}}; is it in the stage's own units?",
         )
         yield chain.review > year, "the review_period is over a year at {}; is it in the time_unit?"
 

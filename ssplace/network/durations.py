@@ -71,6 +71,14 @@ def time_units_in_cost_period(cost_period: str | None, time_unit: str | None, ha
     raise BadValue(cause, kind=FaultKind.UNKNOWN)
 
 
+def time_units_in_a_year(time_unit: str | None) -> float | None:
+    """None where the unit is not stated, or its length is not known."""
+    count, unit = _length(time_unit or "")
+    if unit not in DAYS:
+        return None
+    return DAYS["year"] / (count * DAYS[unit])
+
+
 def _length(label: str) -> tuple[float, str]:
     """A label as a number of periods. A period that is not known keeps its own name."""
     words = " ".join(label.casefold().split())
