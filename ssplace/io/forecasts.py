@@ -54,7 +54,7 @@ def forecast_doubts(network: Network) -> list[str]:
     """Why a schedule for the network's forecast may promise too much."""
     forecast = network.forecast
     assert forecast
-    doubts = []
+    doubts: list[str] = []
     # Reading a forecast's file has said so already.
     if not network.time_unit and calendar.IN_DAYS not in network.warnings:
         doubts.append(calendar.IN_DAYS)
