@@ -34,12 +34,14 @@ if TYPE_CHECKING:
     from ssplace.jobs.tabulating import build_tables
     from ssplace.network.model import Network
     from ssplace.network.records import Limit, Link, ServiceGroup, Stage
+    from ssplace.reporting.comparisons import Comparison, ModelComparison
     from ssplace.reporting.drawing import plot_network
+    from ssplace.reporting.frontiers import Frontier
     from ssplace.reporting.plots import plot_costs, plot_delays, plot_frontier, plot_service
     from ssplace.reporting.saving import save
     from ssplace.reporting.tables.plots import plot_table, plot_value_functions
     from ssplace.reporting.tables.program_tables import ProgramTables
-    from ssplace.result import Comparison, Frontier, ModelComparison, Result
+    from ssplace.result import Result
 
 __all__ = [
     "Comparison",
@@ -112,7 +114,9 @@ _HOMES = {
     "reporting.drawing": ("plot_network",),
     "reporting.plots": ("plot_costs", "plot_delays", "plot_frontier", "plot_service"),
     "reporting.saving": ("save",),
-    "result": ("Comparison", "Frontier", "ModelComparison", "Result"),
+    "reporting.comparisons": ("Comparison", "ModelComparison"),
+    "reporting.frontiers": ("Frontier",),
+    "result": ("Result",),
 }
 
 

@@ -1,17 +1,10 @@
-"""What ssplace returns. Attributes follow the JSON that `to_dict` gives."""
+"""A `Result` and its parts. Their attributes are the keys of its JSON."""
 
-import json
-import types
-import typing
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
-from importlib import import_module
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Any
 
-from ssplace.errors import InputError
+from ssplace.documents import FORMAT, NOT_SAVED, Document
 from ssplace.network.model import Network
-
-FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -56,15 +49,6 @@ class Program:
     nodes: int | None = None
     # Only from `compare`: the optimum of the MIP's LP relaxation.
     relaxation: float | None = None
-
-
-@dataclass(frozen=True)
-class Moment:
-    """Where a solver stood, so many seconds after it began."""
-
-    seconds: float
-    bound: float | None
-    objective: float | None
 
 
 @dataclass(frozen=True)
@@ -411,44 +395,23 @@ class Question:
     options: dict[str, Any]
 
 
-class Displayed:
-    """What a job returns. It can be saved, printed, and shown in a notebook."""
-
-    def to_dict(self) -> dict[str, Any]:
-        return _plain(self)
-
-    def to_json(self) -> str:
-        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
-
-    def __str__(self) -> str:
-        return self._renderer("terminal").as_text(self)
-
-    def _repr_html_(self) -> str:
-        return self._renderer("pages").notebook_html(self)
-
-    @staticmethod
-    def _renderer(module: str) -> Any:
-        """A call against the direction of imports, made only when something is shown."""
-        return import_module(f"ssplace.reporting.{module}")
-
-
-class _Document(Displayed):
-    """What can also be read back."""
-
-    @classmethod
-    def from_dict(cls, document: Mapping[str, Any]) -> Self:
-        """Read back what `to_dict` or `--json` gave."""
-        try:
-            if document.get("format", FORMAT) > FORMAT:
-                raise ValueError(f"it has format {document['format']}, and this release reads {FORMAT}")
-            return _typed(cls, document)
-        except (AttributeError, TypeError, ValueError) as error:
-            raise InputError(f"this is not a saved {cls.__name__.lower()}: {error}") from None
-
-
 @dataclass(frozen=True, kw_only=True)
-class Result(_Document):
-    """`status` is "solved", "infeasible" or "no_solution". Only a solved result has a plan."""
+class Result(Document):
+    """A plan and how it performs, from `solve`, `evaluate`, `simulate` or `replay`.
+
+    Print it for its tables, or pass it to `save`, to the plots, or to another job as a plan.
+
+    Attributes:
+        status: "solved", "infeasible" or "no_solution". Only a solved result has a plan.
+        base_stock: the plan, as each stage's level by its name.
+        stages: each stage's reorder point, lot, mean stock, fill rate and costs.
+        targets_met: True only if a simulation confirmed every target, and None if none was run.
+        simulation, estimate, replay: cost and fill rates by simulation, by formula, and on recorded demand.
+        program: the model's own answer, before any refining.
+        schedule: the levels by period, under a forecast.
+        limits, rules, conflicts: the plan's use of each constraint; or those that left no plan.
+        notes, warnings: remarks on the answer, and on the input.
+    """
 
     format: int = FORMAT
     status: str
@@ -460,7 +423,6 @@ class Result(_Document):
     # The exact evaluation, where refinement used it.
     exact: Estimate | None = None
     simulation: Simulation | None = None
-    # True only when simulation confirmed every target; None when nothing was simulated.
     targets_met: bool | None = None
     # With `maximize_service`: the lower 95% limit of each simulated fill rate.
     best_service: dict[str, float] | None = None
@@ -481,12 +443,11 @@ class Result(_Document):
     gap: float | None = None
     parts: list[Part] = field(default_factory=list)
     curve: Curve | None = None
-    # What was assumed, converted or doubted in the input.
     warnings: list[str] = field(default_factory=list)
     time_unit: str | None = None
     cost_period: str | None = None
-    # For reports and plots. It is not saved.
-    network: Network | None = field(default=None, repr=False, compare=False)
+    # For reports and plots.
+    network: Network | None = field(default=None, repr=False, compare=False, metadata=NOT_SAVED)
     replay: Replay | None = None
     basis: Basis | None = None
     # Why a solve has left some limit or rule without a `price`.
@@ -501,111 +462,3 @@ class Result(_Document):
     kept: Kept | None = None
     # The mean value of the stock on hand, where every stage has a unit value.
     stock_value: float | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Comparison(_Document):
-    """One set of tables, solved both ways. Under limits, `dp` ignores them and `lagrangian` prices them."""
-
-    format: int = FORMAT
-    dp: Result
-    lagrangian: Result | None = None
-    mip: Result
-    # The MIP's objective less the free DP's, and less the Lagrangian bound.
-    price_of_limits: float | None = None
-    duality_gap: float | None = None
-    # For "dp" and "mip", where either had to branch.
-    history: dict[str, list[Moment]] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ModelComparison(_Document):
-    """Both models' plans for one network, each simulated."""
-
-    format: int = FORMAT
-    stochastic_service: Result
-    guaranteed_service: Result
-    # The latter's plan with its demand stages sized on simulation, so that both deliver the same targets.
-    guaranteed_resized: Result | None = None
-    # Its cost over that of the stochastic-service plan, where both met every target.
-    cost_ratio: float | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class FrontierPoint:
-    """The simulated outcome of one solve on a frontier."""
-
-    # What was asked for: one of these two, or `limit`.
-    service_level: float | None = None
-    budget: float | None = None
-    status: str
-    cost: float | None = None
-    cost_halfwidth: float | None = None
-    investment: float | None = None
-    # The lowest simulated fill rate of any demand stage, and the lowest of their lower 95% limits.
-    fill_rate: float | None = None
-    confirmed_service: float | None = None
-    targets_met: bool | None = None
-    base_stock: dict[str, int] = field(default_factory=dict)
-    overall_fill_rate: float | None = None
-    backorders: float | None = None
-    # Over a budget, on the service that it buys. Over a limit, the DP's Lagrangian bound on `objective`.
-    bound: float | None = None
-    # Over a limit: its value, and the final plan's use of it. The last three are program P's own.
-    limit: float | None = None
-    used: float | None = None
-    program_status: str | None = None
-    objective: float | None = None
-    price: float | None = None
-    # With order costs: the lots that were chosen, and the part of `cost` that is for ordering.
-    order_quantity: dict[str, int] | None = None
-    ordering_cost: float | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Frontier(_Document):
-    """Solves of one network, `over` "service" levels, the "budget" or a "limit"."""
-
-    format: int = FORMAT
-    name: str | None = None
-    over: str
-    points: list[FrontierPoint]
-    notes: list[str] = field(default_factory=list)
-    service_measure: str | None = None
-    warnings: list[str] = field(default_factory=list)
-    # Over a limit: its name, and what it adds up.
-    limit: str | None = None
-    limit_measure: str | None = None
-    what_if: list[str] = field(default_factory=list)
-
-
-def _plain(value: Any) -> Any:
-    """The value as dicts and lists that JSON can hold."""
-    if is_dataclass(value):
-        names = [each.name for each in fields(value) if each.name != "network"]
-        return {name: _plain(getattr(value, name)) for name in names}
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    return value
-
-
-def _typed(kind: Any, value: Any) -> Any:
-    """The inverse of `_plain`, for a field annotated with `kind`. Missing keys take their defaults."""
-    if value is None:
-        return None
-    container = typing.get_origin(kind)
-    if container is types.UnionType:
-        kind_unless_none, *_ = typing.get_args(kind)
-        return _typed(kind_unless_none, value)
-    if container is dict:
-        _, item_kind = typing.get_args(kind)
-        return {key: _typed(item_kind, item) for key, item in value.items()}
-    if container is list:
-        (item_kind,) = typing.get_args(kind)
-        return [_typed(item_kind, item) for item in value]
-    if isinstance(kind, type) and is_dataclass(kind):
-        given = [each for each in fields(kind) if each.name in value]
-        return kind(**{each.name: _typed(each.type, value[each.name]) for each in given})
-    return value

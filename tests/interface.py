@@ -13,6 +13,7 @@ def parameters(function):
     return [
         "*" * (p.kind is p.KEYWORD_ONLY) + p.name + ("" if p.default is p.empty else f"={p.default!r}")
         for p in inspect.signature(function).parameters.values()
+        if not p.name.startswith("_")
     ]
 
 

@@ -28,7 +28,7 @@ from ssplace.cli.inputs import (
     start_of,
 )
 from ssplace.cli.outputs import check_min_max, check_outputs, spare_the_network
-from ssplace.cli.parser import IGNORED_BY_EXPORT
+from ssplace.cli.parser import WITHOUT_EFFECT
 from ssplace.cli.progress import showing_progress
 from ssplace.cli.solve_options import flag_of
 from ssplace.errors import InputError, InputWarning
@@ -39,7 +39,7 @@ from ssplace.jobs.what_if import supposing
 from ssplace.network.model import Network
 from ssplace.problem.options import DEFAULTS
 from ssplace.reporting.batches import batch_view
-from ssplace.reporting.sheets import Column, Sheet, View
+from ssplace.reporting.sheets import Column, Sheet, View, counted
 from ssplace.reporting.studies.views import study_view
 
 
@@ -62,10 +62,15 @@ def _network_and_plan(options: Namespace) -> tuple[Network, dict[str, Any] | Non
     finally:
         for warning in caught:
             warnings.warn(warning.message, stacklevel=1)
-    return network.with_warnings(
-        *network.warnings,
-        *(warning.message.args[0] for warning in caught if isinstance(warning.message, Warning)),
-    ), plan
+    # The argument of a warning is its text, which knows its kind.
+    texts = [warning.message.args[0] for warning in caught if isinstance(warning.message, Warning)]
+    return network.with_warnings(*network.warnings, *texts), plan
+
+
+def _warn_of_no_effect(options: Namespace) -> None:
+    for name in WITHOUT_EFFECT[options.command]:
+        if getattr(options, name) != DEFAULTS[name]:
+            warnings.warn(f"{flag_of(name)} has no effect on {options.command}", InputWarning, stacklevel=1)
 
 
 def solve(options: Namespace) -> int:
@@ -115,6 +120,7 @@ def replay(options: Namespace) -> int:
 
 
 def compare(options: Namespace) -> int:
+    _warn_of_no_effect(options)
     found = call(ssplace.compare, options, _network(options))
     if options.over == "models":
         status = best_of([found.stochastic_service.status, found.guaranteed_service.status])
@@ -148,10 +154,7 @@ def tables(options: Namespace) -> int:
 
 
 def export(options: Namespace) -> int:
-    for name in IGNORED_BY_EXPORT:
-        if getattr(options, name) != DEFAULTS[name]:
-            message = f"{flag_of(name)} has no effect on the model that export writes"
-            warnings.warn(message, InputWarning, stacklevel=1)
+    _warn_of_no_effect(options)
     call(ssplace.export, options, network_of(options), options.out)
     return say_written(options, "the model")
 
@@ -160,7 +163,9 @@ def convert(options: Namespace) -> int:
     spare_the_network(options, Path(options.out))
     network = supposing(network_of(options), options.set, options.service_level)
     ssplace.save(network, options.out)
-    return say_written(options, f"{len(network.stages):,} stages and {len(network.links):,} links")
+    return say_written(
+        options, f"{counted(len(network.stages), 'stage')} and {counted(len(network.links), 'link')}"
+    )
 
 
 def batch(options: Namespace) -> int:

@@ -11,6 +11,7 @@ from typing import Any
 
 from ssplace.cli.progress import showing_progress
 from ssplace.cli.rule_file import RuleFile
+from ssplace.documents import FORMAT
 from ssplace.errors import InputError
 from ssplace.io.atomic import write_text
 from ssplace.reporting import min_max, saving
@@ -19,7 +20,7 @@ from ssplace.reporting.diffs.record import Difference
 from ssplace.reporting.pages import report_html
 from ssplace.reporting.sheets import View, filled
 from ssplace.reporting.views import Viewable, view_of
-from ssplace.result import FORMAT, Result
+from ssplace.result import Result
 from ssplace.running.workers import available_cores, dask_executor
 
 EXIT_STATUS = {"solved": 0, "error": 2, "infeasible": 3, "no_solution": 4}

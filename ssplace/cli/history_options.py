@@ -1,9 +1,10 @@
-"""The options that say how tables are read, and those of `fit`, `forecast` and `replay`."""
+"""The options that say how tables are read, and those for records and forecasts."""
 
 from argparse import ArgumentParser
 from typing import Any
 
 _CADENCES = ("week", "month", "quarter")
+_DATE_ORDERS = ("dmy", "mdy", "ymd", "ym", "yw")
 
 
 def add_layout(group: Any) -> None:
@@ -38,7 +39,7 @@ def _add_records(parser: ArgumentParser) -> Any:
     group.add_argument("--until", metavar="DATE", help="the last day to use (default: the file's)")
     group.add_argument(
         "--date-order",
-        choices=("dmy", "mdy", "ymd", "ym", "yw"),
+        choices=_DATE_ORDERS,
         help="where the dates do not show it; with yw, 202403 is a week",
     )
     group.add_argument("--totals", action="store_true", help="each line is the total of its week or month")
@@ -49,6 +50,18 @@ def _add_records(parser: ArgumentParser) -> Any:
     )
     group.add_argument("--subset", action="store_true", help="go on though most lines are left out")
     return group
+
+
+def add_given_forecast(parser: ArgumentParser) -> None:
+    """For the commands that follow a forecast, and do not make one."""
+    group = parser.add_argument_group("demand by period")
+    group.add_argument(
+        "--forecast",
+        metavar="FILE",
+        help="demand that changes, for levels by period: stage, date and quantity, or a column per period",
+    )
+    group.add_argument("--date-order", choices=_DATE_ORDERS, help="where the forecast's dates do not show it")
+    group.add_argument("--subset", action="store_true", help="go on though the forecast has other stages")
 
 
 def add_fit(parser: ArgumentParser, report: str = "shows each fit against its data") -> None:
@@ -78,5 +91,5 @@ def add_replay(parser: ArgumentParser) -> None:
     parser.add_argument("--forecast", metavar="FILE", help="with --replan: your own past forecasts")
     parser.add_argument("--current", metavar="FILE", help="today's plan, to run beside it")
     parser.add_argument("--replications", type=int, metavar="N", help="draws of random times (default: 10)")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="fixes those draws (default: 0)")
     _add_records(parser)

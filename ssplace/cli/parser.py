@@ -7,7 +7,6 @@ from typing import Any
 from ssplace import __version__
 from ssplace.cli import history_options
 from ssplace.cli.abbreviations import SteadyParser
-from ssplace.cli.forecast_option import add_forecast
 from ssplace.cli.solve_options import add_option, add_scheduler, add_solving, add_what_if
 from ssplace.evaluators.methods import METHODS
 from ssplace.jobs.studies import defaults
@@ -15,8 +14,11 @@ from ssplace.problem.options import Job
 
 Parser = argparse.ArgumentParser
 
-# `export` takes these options of a solve, so that one command line serves both. It warns of them.
-IGNORED_BY_EXPORT = ("method", "refine", "time_limit", "seed", "solver", "threads")
+# These commands take some options of a solve and warn of them, so that one command line serves all.
+WITHOUT_EFFECT = {
+    "compare": ("method",),
+    "export": ("method", "refine", "time_limit", "seed", "solver", "threads"),
+}
 
 
 def _add_source(parser: Parser, name: str = "NETWORK") -> None:
@@ -83,7 +85,7 @@ def _solve(parser: Parser) -> None:
         metavar="X",
         help="change as few of today's levels as can be, for at most this share more than the least cost",
     )
-    add_forecast(parser)
+    history_options.add_given_forecast(parser)
     add_solving(parser, Job.SOLVE)
     _add_min_max(_add_result_output(parser))
 
@@ -100,7 +102,7 @@ def _evaluate(parser: Parser) -> None:
 def _simulate(parser: Parser) -> None:
     _add_source(parser)
     _add_plan(parser)
-    add_forecast(parser)
+    history_options.add_given_forecast(parser)
     parser.add_argument(
         "--replications", type=int, metavar="N", help="default: until every target is decided"
     )
@@ -132,13 +134,13 @@ def _replay(parser: Parser) -> None:
 def _compare(parser: Parser) -> None:
     _add_source(parser)
     parser.add_argument("--over", choices=("methods", "models"), default="methods", help="default: methods")
-    add_solving(parser, Job.COMPARE, without_effect=("method",))
+    add_solving(parser, Job.COMPARE, without_effect=WITHOUT_EFFECT["compare"])
     _add_output(parser)
 
 
 def _diff(parser: Parser) -> None:
     parser.add_argument("old", metavar="OLD", help="a result saved with -o, best as JSON")
-    parser.add_argument("new", metavar="NEW", help="another")
+    parser.add_argument("new", metavar="NEW", help="the result to set beside it")
     _add_output(parser)
 
 
@@ -176,7 +178,7 @@ def _tables(parser: Parser) -> None:
 def _export(parser: Parser) -> None:
     _add_source(parser)
     parser.add_argument("out", metavar="OUT.lp|OUT.mps")
-    add_solving(parser, Job.BUILD_MODEL, without_effect=IGNORED_BY_EXPORT)
+    add_solving(parser, Job.BUILD_MODEL, without_effect=WITHOUT_EFFECT["export"])
     _add_output(parser, saves=False)
 
 

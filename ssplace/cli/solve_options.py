@@ -10,9 +10,9 @@ _WHAT_IF = ("set", "service_level")
 
 
 def add_solving(parser: argparse.ArgumentParser, job: Job, without_effect: tuple[str, ...] = ()) -> None:
-    """A flag for each of the job's options. Those `without_effect` are accepted too, as they always were."""
+    """A flag for each of the job's options. Those `without_effect` are accepted too."""
     solving = parser.add_argument_group("solving")
-    limits = parser.add_argument_group("limits, on top of the network's own")
+    limits = parser.add_argument_group("limits and rules, on top of the network's own")
     add_what_if(parser)
     names = [name for name in taken_by(job) if name not in _WHAT_IF]
     for name in names:

@@ -44,7 +44,7 @@ def example_names() -> list[str]:
 
 
 def example(name: str) -> Network:
-    """A bundled network, such as "bulldozer"."""
+    """A bundled network, such as "bulldozer". `example_names` lists them all."""
     if name not in DESCRIPTIONS:
         hint = suggestion(name, DESCRIPTIONS) or f"; the examples are {', '.join(DESCRIPTIONS)}"
         raise InputError(f"unknown example {name!r}{hint}")

@@ -21,7 +21,8 @@ from ssplace.optimize.solve import follow_up
 from ssplace.optimize.tuning import StepShares
 from ssplace.problem.options import Job, Options, taking
 from ssplace.reporting.building.report import report
-from ssplace.result import Comparison, Moment, Program, Result
+from ssplace.reporting.comparisons import Comparison, Moment
+from ssplace.result import Program, Result
 from ssplace.running.context import Context
 from ssplace.solvers.solution import Solution, Status
 
@@ -34,6 +35,7 @@ _WITHOUT_RULES = "It leaves out the rules and service groups, which only the MIP
 def compare(network: Network, *, over: str = "methods", **options: Any) -> Any:
     """Solve one set of tables by the DP and by the MIP, which gets no start and no pruning from it.
 
+    The `Comparison` has a result for each solver.
     Under limits there are three answers: the DP without them, the DP with a price on each, and the MIP.
     The MIP's `program` also has the value of its LP `relaxation`, its `nodes` and its `nonzeros`.
     Over "models", it returns a `ModelComparison` of the stochastic-service and the guaranteed-service plan.

@@ -21,7 +21,13 @@ def diff(old: Result | PathLike, new: Result | PathLike) -> Difference:
     """Cost, stock and service of two results, the levels that moved, and the inputs that moved them.
 
     Each is a result, or the path of a saved one. Only JSON holds all of a result; a CSV file or a workbook
-    gives its levels. The `notes` say what either lacks.
+    gives its levels. What comes back can be printed or passed to `save`, and has these attributes:
+
+    - `totals`, by figure, and `fill_rate`, by stage: each entry has `old`, `new` and `change`.
+    - `moves`: the stages whose level or lot differs, each with its `reason` and its likeliest `causes`.
+    - `inputs`: the keys and the options that differ.
+    - `added` and `removed`: the levels of the stages that only one plan has.
+    - `notes`: what either result lacks, or falls short of.
     """
     return difference_of(_result(old), _result(new))
 

@@ -113,7 +113,10 @@ def _route_on_tables(model: Model, problem: Problem, options: Options) -> Route:
 
 @taking(Job.BUILD_MODEL)
 def export(source: Any, path: PathLike, **options: Any) -> None:
-    """Write the MIP of a network, or a model from `build_model` as it stands, as an .lp or .mps file."""
+    """Write the MIP of a network, or a model from `build_model` as it stands, as an .lp or .mps file.
+
+    The options are for a network. A model has had its own from `build_model`.
+    """
     check_suffix(path)
     check_writable(path)
     chosen = Options(**options)

@@ -9,8 +9,7 @@ from ssplace.evaluators.methods import METHODS
 from ssplace.io.networks.edits import Typed
 from ssplace.jobs import arguments
 from ssplace.network.model import Network
-from ssplace.reporting.building.causes import with_causes
-from ssplace.reporting.building.describe import estimate_of, plan_result
+from ssplace.reporting.building.describe import estimate_of, plan_result, with_causes
 from ssplace.result import Result
 from ssplace.running.context import Context
 
@@ -24,11 +23,14 @@ def evaluate(
     set: Typed | None = None,
     service_level: float | None = None,
 ) -> Result:
-    """Cost and fill rates by formula, in `estimate`.
+    """A plan's cost and fill rates by formula, in the result's `estimate`. Nothing is simulated.
 
-    "two-moment" is the approximation of sections 4.2 and 5, and `paper` makes it use the normal fill rate
-    (41). "exact" takes serial and distribution trees under Poisson demand, and refuses any other network.
-    `set` and `service_level` change the network as they do in `solve`.
+    Args:
+        plan: a dict of base stocks by stage, what `load_plan` gives, or a result.
+        method: "two-moment" is the approximation of Simchi-Levi and Zhao's sections 4.2 and 5. "exact" takes
+            serial and distribution trees under Poisson demand, and refuses any other network.
+        paper: makes "two-moment" use the paper's own formulas, and its normal fill rate (41).
+        set, service_level: change the network as they do in `solve`.
     """
     arguments.check({"method": (method, tuple(METHODS))})
     evaluator = _evaluator(method, paper)

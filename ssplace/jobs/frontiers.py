@@ -31,7 +31,8 @@ from ssplace.problem.constraints import Cap
 from ssplace.problem.options import Job, Measure, Options, ServiceModel, check_values, one_of, taking, whole
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.report import report
-from ssplace.result import Frontier, FrontierPoint, Result
+from ssplace.reporting.frontiers import Frontier, FrontierPoint
+from ssplace.result import Result
 from ssplace.running.context import Context
 
 # The default range of service levels, and of the budgets that program P spends on them.
@@ -66,10 +67,11 @@ def frontier(
     Over "service", every demand stage, or the service group that stands in for it, gets the same target.
     Over "budget", each budget takes the place of any limit on total investment, and buys the best service
     it can. Over "limit" the targets stay, and each point also has program P's optimum, its Lagrangian bound
-    and the limit's price. `values` lists the levels, budgets or caps; without it there are `points` of them.
-    The options hold for each point.
+    and the limit's price. The options hold for each point.
 
     Args:
+        over: "service", "budget" or "limit".
+        values: the service levels, budgets or caps. Without them, `points` values span the range of interest.
         vary: over "limit", the name of the limit where there are several; or a measure, for a new one.
     """
     check_values({"over": (over, one_of(*Over)), "points": (points, whole(1))})
@@ -97,16 +99,7 @@ def frontier(
         asked = _service_levels(int(points))
     else:
         asked = _budgets(problem, chosen, int(points))
-    found, notes = _trace(partial(_at, problem, varied), partial(_point, varied), asked, chosen)
-    return Frontier(
-        name=network.name,
-        over=varied.value,
-        points=found,
-        notes=notes,
-        service_measure=chosen.measure and chosen.measure.value,
-        warnings=list(problem.chain.network.warnings),
-        what_if=list(problem.chain.network.what_if),
-    )
+    return _trace(problem, varied, partial(_at, problem, varied), asked, chosen)
 
 
 def _over_limit(
@@ -133,18 +126,8 @@ def _over_limit(
     if options.time_limit is None:
         context.progress.begin_job("Sketching the curve: ", before=0, after=len(asked))
         known = _sketch(problem_at, asked, known, options, context)
-    found, notes = _trace(problem_at, partial(_limit_point, cap), asked, options, known)
-    network = problem.chain.network
-    return Frontier(
-        name=network.name,
-        over=Over.LIMIT.value,
-        points=found,
-        notes=[*opening, *notes],
-        warnings=list(network.warnings),
-        limit=cap.name,
-        limit_measure=cap.measure,
-        what_if=list(network.what_if),
-    )
+    traced = _trace(problem, Over.LIMIT, problem_at, asked, options, cap, known)
+    return replace(traced, notes=[*opening, *traced.notes], limit=cap.name, limit_measure=cap.measure)
 
 
 def _sketch(
@@ -158,9 +141,8 @@ def _sketch(
 
     Each point has tables of its own. With all these plans in each, their optima and bounds make one curve.
     """
-    if not isinstance(
-        choose_route(pose(problem_at(values[0]), options).problem, options).proposer, ByProgram
-    ):
+    route = choose_route(pose(problem_at(values[0]), options).problem, options)
+    if not isinstance(route.proposer, ByProgram):
         return known
     step = math.ceil(len(values) / _SKETCHED_POINTS)
     proposals = [proposal_for(problem_at(value), options, context, known) for value in values[::step]]
@@ -178,15 +160,17 @@ def _caps_to_vary(problem: Problem, name: str | None) -> list[Cap]:
 
 
 def _trace(
+    problem: Problem,
+    varied: Over,
     problem_at: Callable[[float], Problem],
-    point_of: Callable[[PriceList, Result, float], FrontierPoint],
     values: list[float],
     options: Options,
+    cap: Cap | None = None,
     held: Plans = (),
-) -> tuple[list[FrontierPoint], list[str]]:
-    """Solves at each value in turn, starting from the plan before. Also gives the notes of all the solves.
+) -> Frontier:
+    """Solves at each value in turn, starting from the plan before.
 
-    `held` are plans that the tables of every point should hold exactly.
+    Over a limit, `cap` is that limit, and `held` are plans that every point's tables should hold exactly.
     """
     points = []
     values_by_note = defaultdict(list)
@@ -199,7 +183,10 @@ def _trace(
             posed = pose(problem_at(value), options)
             answer = solve_with_lots(posed.problem, options, context, earlier)
         result = report(answer, context, posed.reading)
-        points.append(point_of(_prices(answer, posed), result, value))
+        point = _point(varied, result, value)
+        if cap is not None:
+            point = _with_limit(point, cap, _prices(answer, posed), result)
+        points.append(point)
         for note in answer.notes:
             if note.kind is not NoteKind.METHOD:
                 values_by_note[note.text].append(f"{value:,.10g}")
@@ -209,7 +196,16 @@ def _trace(
             closing.append(f"Interrupted after {done} of {len(values)} points.")
             break
     notes = [f"At {' and '.join(where)}: {text}" for text, where in values_by_note.items()]
-    return points, notes + closing
+    network = problem.chain.network
+    return Frontier(
+        name=network.name,
+        over=varied.value,
+        points=points,
+        notes=notes + closing,
+        service_measure=options.measure and options.measure.value,
+        warnings=list(network.warnings),
+        what_if=list(network.what_if),
+    )
 
 
 def _checked(values: Sequence[float], varied: Over) -> list[float]:
@@ -255,7 +251,7 @@ def _spend_of_program(problem: Problem, options: Options) -> tuple[float, float]
 
 def _without_budget(problem: Problem) -> Problem:
     chain = problem.chain
-    if unvalued := [name for name, value in chain.by_name(chain.value).items() if np.isnan(value)]:
+    if unvalued := chain.names_where(np.isnan(chain.value)):
         raise InputError(f"a frontier over budget needs an added_cost or unit_value at {listing(unvalued)}")
 
     def is_total_investment(cap: Cap) -> bool:
@@ -281,11 +277,11 @@ def _prices(answer: Answer, posed: Posed) -> PriceList:
     return replace(prices, bound=posed.restated(objective.sign * prices.bound + objective.constant))
 
 
-def _limit_point(cap: Cap, prices: PriceList, result: Result, value: float) -> FrontierPoint:
+def _with_limit(point: FrontierPoint, cap: Cap, prices: PriceList, result: Result) -> FrontierPoint:
+    """With the plan's use of the limit, and program P's own figures."""
     assert result.program
     return replace(
-        _point(Over.LIMIT, prices, result, value),
-        limit=value,
+        point,
         used=next((limit.used for limit in result.limits if limit.name == cap.name), None),
         program_status=result.program.status,
         objective=result.program.objective,
@@ -294,10 +290,11 @@ def _limit_point(cap: Cap, prices: PriceList, result: Result, value: float) -> F
     )
 
 
-def _point(varied: Over, _: PriceList, result: Result, value: float) -> FrontierPoint:
+def _point(varied: Over, result: Result, value: float) -> FrontierPoint:
     point = FrontierPoint(
         service_level=value if varied is Over.SERVICE else None,
         budget=value if varied is Over.BUDGET else None,
+        limit=value if varied is Over.LIMIT else None,
         status=result.status,
         investment=result.investment,
         targets_met=result.targets_met,

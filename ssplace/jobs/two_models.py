@@ -8,7 +8,8 @@ from ssplace.errors import InputError
 from ssplace.jobs.posing import pose, solved
 from ssplace.problem.options import Options, ServiceModel
 from ssplace.problem.problem import Problem
-from ssplace.result import ModelComparison, Result
+from ssplace.reporting.comparisons import ModelComparison
+from ssplace.result import Result
 from ssplace.running.context import Context
 
 

@@ -33,7 +33,7 @@ def why_sheet(result: Result) -> Sheet:
     ]
     stages = _dearest_first(result)
     rows = [
-        [name, _stock_cost(stage), stage.on_hand, *(getattr(stage.why, key) for key in _CAUSES)]
+        [name, stock_cost(stage), stage.on_hand, *(getattr(stage.why, key) for key in _CAUSES)]
         for name, stage in stages
     ]
     sheet = Sheet("why", "Why the stock is held", columns, rows, caption=_METHOD + _OTHER)
@@ -42,18 +42,19 @@ def why_sheet(result: Result) -> Sheet:
     return Sheet(sheet.name, sheet.title, columns[:-1], [row[:-1] for row in rows], caption=_METHOD)
 
 
-def why_sentences(result: Result, most: int = _MOST_SENTENCES) -> list[str]:
+def why_sentences(result: Result) -> list[str]:
     """One for each of the stages whose stock costs the most."""
-    return [_sentence(name, stage) for name, stage in _dearest_first(result)[:most]]
+    return [_sentence(name, stage) for name, stage in _dearest_first(result)[:_MOST_SENTENCES]]
 
 
-def _stock_cost(stage: StageResult) -> float:
+def stock_cost(stage: StageResult) -> float:
+    """The holding cost of its own finished stock, without the parts that wait there."""
     return stage.holding_cost - (stage.waiting_cost or 0)
 
 
 def _dearest_first(result: Result) -> list[tuple[str, StageResult]]:
     stocked = [(name, stage) for name, stage in result.stages.items() if stage.why and stage.on_hand > 0]
-    return sorted(stocked, key=lambda named: -_stock_cost(named[1]))
+    return sorted(stocked, key=lambda named: -stock_cost(named[1]))
 
 
 def _sentence(name: str, stage: StageResult) -> str:

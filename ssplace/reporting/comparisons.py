@@ -1,21 +1,14 @@
-"""The views of comparisons: of the two solvers, and of the two models."""
+"""What `compare` returns, for the two solvers and for the two models, and the views of that."""
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
+from ssplace.documents import FORMAT, Document
 from ssplace.reporting.facts import is_lenient
 from ssplace.reporting.prices import price_notes
 from ssplace.reporting.sheets import Column, Sheet, View, amount, brief, count, figure, filled, percent
-from ssplace.result import (
-    Comparison,
-    LimitUse,
-    ModelComparison,
-    Moment,
-    OtherPlan,
-    Result,
-    RuleUse,
-    Simulation,
-)
+from ssplace.result import LimitUse, OtherPlan, Result, RuleUse, Simulation
 
 _SHOWN_LEVELS = 60
 _SHOWN_PRICES = 20
@@ -24,6 +17,46 @@ _SHOWN_MOMENTS = 6
 
 _MEASURE = Column("measure", "")
 _STAGE = Column("stage", "Stage")
+
+
+@dataclass(frozen=True)
+class Moment:
+    """Where a solver stood, so many seconds after it began."""
+
+    seconds: float
+    bound: float | None
+    objective: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(Document):
+    """One set of tables, solved both ways. `dp`, `lagrangian` and `mip` are each a `Result`.
+
+    Under limits, `dp` ignores them and `lagrangian` prices them. Without any, `lagrangian` is None.
+    """
+
+    format: int = FORMAT
+    dp: Result
+    lagrangian: Result | None = None
+    mip: Result
+    # The MIP's objective less the free DP's, and less the Lagrangian bound.
+    price_of_limits: float | None = None
+    duality_gap: float | None = None
+    # For "dp" and "mip", where either had to branch.
+    history: dict[str, list[Moment]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelComparison(Document):
+    """Both models' plans for one network, each a simulated `Result`."""
+
+    format: int = FORMAT
+    stochastic_service: Result
+    guaranteed_service: Result
+    # The latter's plan with its demand stages sized on simulation, so that both deliver the same targets.
+    guaranteed_resized: Result | None = None
+    # Its cost over that of the stochastic-service plan, where both met every target.
+    cost_ratio: float | None = None
 
 
 def _one_each(results: dict[str, Result], show: Callable[[Any], str]) -> list[Column]:

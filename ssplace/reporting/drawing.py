@@ -127,10 +127,9 @@ def _has_room_for_inputs(spots: dict[str, _Spot]) -> bool:
 
 
 def _spacing_of(spots: dict[str, _Spot]) -> _Spacing:
-    columns, rows = np.array(list(spots.values())).T
-    if np.ptp(rows) < _ROOMY_ROWS:
+    if np.ptp([spot.row for spot in spots.values()]) < _ROOMY_ROWS:
         return _ROOMY
-    if np.ptp(rows) < _MOST_ROWS and columns.max() < _MOST_COLUMNS:
+    if _has_room_for_names(spots):
         return _CROWDED
     return _NAMELESS
 

@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 from ssplace.errors import listing
 from ssplace.reporting.ordering import cost_in_parts
-from ssplace.reporting.sheets import Alarm, Detail, amount, brief, margin, percent, percent_margin, quantity
+from ssplace.reporting.sheets import (
+    Alarm,
+    Detail,
+    amount,
+    brief,
+    counted,
+    margin,
+    percent,
+    percent_margin,
+    quantity,
+)
 from ssplace.result import Kept, OtherPlan, Program, Result, Simulation
 
 Facts = Iterator[tuple[str, str]]
@@ -175,12 +185,12 @@ def _stock(result: Result) -> Facts:
     if stages:
         on_hand = quantity(sum(stage.on_hand for stage in stages))
         stocked = sum(stage.base_stock > 0 for stage in stages)
-        yield "On hand", f"{on_hand} units on average, at {stocked:,} of {len(stages):,} stages"
+        yield "On hand", f"{on_hand} units on average, at {stocked:,} of {counted(len(stages), 'stage')}"
     if result.investment is not None:
         yield Detail("Investment"), f"{amount(result.investment)}, the value of the base stock"
     if result.parts:
         empty = sum(not part.units for part in result.parts)
-        yield "Parts", f"{len(result.parts):,}, of which {empty:,} get nothing"
+        yield "Parts", f"{len(result.parts):,}, {empty:,} of them with no stock"
 
 
 def _waiting_value(result: Result) -> str:
@@ -207,10 +217,8 @@ def _method(result: Result) -> Facts:
     if refinement:
         how = "exact evaluation" if refinement.method == "exact" else refinement.method
         units = sum(refinement.changes.values())
-        yield (
-            Detail("Refinement"),
-            f"by {how}: {len(refinement.changes)} levels changed, {units:+,} units in all",
-        )
+        changed = counted(len(refinement.changes), "level")
+        yield Detail("Refinement"), f"by {how}: {changed} changed, {units:+,} units in all"
 
 
 def _answer(program: Program) -> str:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ssplace.documents import FORMAT
 from ssplace.network.model import Network
 from ssplace.reporting.pages import PAGE_WIDTH, page_html, picture
-from ssplace.reporting.plots import BLUE, ORANGE, with_commas
+from ssplace.reporting.plots import BLUE, ORANGE, as_dates, with_commas
 from ssplace.reporting.sheets import Column, Sheet, View, amount, count, filled, percent
-from ssplace.result import FORMAT
 
 _SHOWN_ROWS = 25
 _CHARTS = 12
@@ -35,7 +35,7 @@ class ForecastFindings:
     # What became of the lines of each file, and of any times.
     sheets: list[Sheet]
     # How the forecast was made, in words.
-    level: str
+    smoothing: str
     season: str
     # The factor on every deviation; the days that were replayed for it, and their fill rate and its target.
     factor: float
@@ -48,12 +48,13 @@ class ForecastFindings:
 
     def view(self) -> View:
         title = f"{self.network.name}: forecast" if self.network.name else "Forecast"
-        return View(title, self._facts(), self._sheets(), self.notes, list(self.network.warnings))
+        sheets = filled([*self.sheets, self._demand()])
+        return View(title, self._facts(), sheets, self.notes, list(self.network.warnings))
 
     def to_dict(self) -> dict[str, Any]:
         assert self.network.forecast
         tables = {sheet.name: sheet.records() for sheet in [*self.sheets, self._demand()]}
-        keys = ["level", "season", "factor", "replayed_days", "fill_rate", "service_level", "notes"]
+        keys = ["smoothing", "season", "factor", "replayed_days", "fill_rate", "service_level", "notes"]
         return {
             "format": FORMAT,
             **{key: getattr(self, key) for key in keys},
@@ -80,13 +81,10 @@ class ForecastFindings:
         return [
             ("Records", f"{date.fromordinal(first)} to {date.fromordinal(end - 1)}"),
             ("Forecast", f"{forecast.dates[0]} to {forecast.until}, in {len(forecast.dates):,} periods"),
-            ("Level", self.level),
+            ("Smoothing", self.smoothing),
             ("Season", self.season),
             ("Factor on the errors", factor),
         ]
-
-    def _sheets(self) -> list[Sheet]:
-        return filled([*self.sheets, self._demand()])
 
     def _demand(self) -> Sheet:
         assert self.network.forecast
@@ -113,8 +111,6 @@ class ForecastFindings:
 
     def _plot(self, name: str, ax: Any) -> None:
         """By the day, since the record's periods and the forecast's may differ."""
-        from matplotlib.dates import ConciseDateFormatter
-
         forecast = self.network.forecast
         assert forecast
         series = (
@@ -126,6 +122,6 @@ class ForecastFindings:
             rates = totals / np.diff(edges)
             ax.step(days, [*rates, rates[-1]], where="post", color=colour, label=heading, linewidth=1.2)
         ax.set(ylabel="Units a day", ylim=(0, None))
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+        as_dates(ax.xaxis)
         with_commas(ax.yaxis)
         ax.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))

@@ -13,14 +13,15 @@ from ssplace import __version__
 from ssplace.errors import Caveat, CaveatKind
 from ssplace.network.model import Network
 from ssplace.reporting import drawing, part_plots, plots, replans, replay_plots, schedule_plots
-from ssplace.reporting.comparisons import compared, modelled, stopped_early
+from ssplace.reporting.comparisons import Comparison, ModelComparison, compared, modelled, stopped_early
 from ssplace.reporting.diffs.record import Difference
+from ssplace.reporting.frontiers import Frontier
 from ssplace.reporting.sheets import Alarm, Detail, View
 from ssplace.reporting.tables import plots as table_plots
 from ssplace.reporting.tables.program_tables import ProgramTables
 from ssplace.reporting.tables.sheets import detailed_stages
 from ssplace.reporting.views import Viewable, has_many_parts, view_of
-from ssplace.result import Comparison, Frontier, ModelComparison, Replay, Result, Schedule, Simulation
+from ssplace.result import Replay, Result, Schedule, Simulation
 
 # Of a picture that fills the page, in inches.
 PAGE_WIDTH = 11

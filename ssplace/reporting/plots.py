@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 from ssplace.errors import InputError
 from ssplace.network import numbers
-from ssplace.result import Frontier, FrontierPoint, Moment, Result, Simulation
+from ssplace.reporting.comparisons import Moment
+from ssplace.reporting.frontiers import Frontier, FrontierPoint
+from ssplace.result import Result, Simulation
 
 BLUE = "#2166ac"
 ORANGE = "#d95f02"
@@ -72,6 +74,12 @@ def as_percent(axis: Any) -> None:
 def with_commas(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
     axis.get_major_locator().set_params(nbins=6)
+
+
+def as_dates(axis: Any) -> None:
+    from matplotlib.dates import ConciseDateFormatter
+
+    axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))
 
 
 def rows_height(count: int) -> float:

@@ -1,12 +1,12 @@
-"""The prices of limits and rules in words, and the least cost against a limit."""
+"""The prices of limits and rules, in words."""
 
-from ssplace.reporting.sheets import Column, Sheet, View, amount, brief, figure, margin
-from ssplace.result import Frontier, LimitUse, Result, RuleUse
+from ssplace.reporting.sheets import Column, amount
+from ssplace.result import LimitUse, Result, RuleUse
 
 # Of the limits and rules with a price, so many get a sentence. The tables have them all.
 _IN_WORDS = 5
 
-_ONE_MORE = {
+ONE_MORE = {
     "investment": "one more unit of budget",
     "units": "one more unit of stock",
     "stocked_stages": "one more stocked stage",
@@ -59,7 +59,7 @@ def _at_no_price(limit: LimitUse, result: Result) -> str:
 def _sentence(use: LimitUse | RuleUse, result: Result) -> str:
     assert use.price
     if isinstance(use, LimitUse):
-        more = f"Under the limit {use.name!r}, {_ONE_MORE[use.measure]}"
+        more = f"Under the limit {use.name!r}, {ONE_MORE[use.measure]}"
     else:
         more = f"Under the rule {use.name!r}, one more unit of room"
     return f"{more} {_gain(price(use.price), result)}, by {_model(result)}."
@@ -82,27 +82,3 @@ def _model(result: Result) -> str:
     if program and program.model == "guaranteed-service":
         return "the guaranteed-service model"
     return "program P"
-
-
-def limit_frontier_view(frontier: Frontier) -> View:
-    columns = [
-        Column("limit", "Cap", figure),
-        Column("program_status", "Model's status"),
-        Column("objective", "Model's cost", amount),
-        Column("bound", "Lagrangian bound", amount),
-        PRICE,
-        Column("status", "Status"),
-        Column("used", "Used", brief),
-        Column("cost", "Simulated cost", amount),
-        Column("cost_halfwidth", "95%", margin),
-        Column("targets_met", "Met"),
-    ]
-    title = f"Least cost against the limit {frontier.limit!r}"
-    sheet = Sheet.of("frontier", title, columns, frontier.points).without_empty_columns()
-    reading = (
-        "The model's cost is the MIP's optimum where its status is optimal. "
-        "The bound is the DP's, with a price on each limit. "
-        f"The price is its slope: what {_ONE_MORE[frontier.limit_measure or 'units']} saves. "
-        "The columns after it are of the final plan, on simulation."
-    )
-    return View(frontier.name or "Frontier", [], [sheet], [reading, *frontier.notes], frontier.warnings)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from html import escape
+from typing import Any
 
 from ssplace.reporting.facts import Facts
 from ssplace.reporting.sheets import Column, Sheet, amount, count, percent, quantity
@@ -63,9 +64,9 @@ def rules_sheet(replay: Replay, replanning: Replanning) -> Sheet:
     own = [replanning.on_hand, replay.cost]
     rows = [[f"Planned each {replanning.every}", replay.overall_fill_rate, *own, *own]]
     for key, rule in replanning.rules.items():
-        equal = [rule.equal_on_hand, rule.equal_cost]
+        equal: list[Any] = [rule.equal_on_hand, rule.equal_cost]
         if rule.equal_setting is None:
-            equal = ["out of reach", None]  # type: ignore[list-item]
+            equal = ["out of reach", None]
         rows.append(
             [_RULES[key].format(rule.setting), rule.overall_fill_rate, rule.on_hand, rule.cost, *equal]
         )

@@ -3,7 +3,16 @@
 from datetime import date, timedelta
 from typing import Any
 
-from ssplace.reporting.plots import BLUE, ORANGE, ROW_HEIGHT, as_percent, axes_or_new, label, with_commas
+from ssplace.reporting.plots import (
+    BLUE,
+    ORANGE,
+    ROW_HEIGHT,
+    as_dates,
+    as_percent,
+    axes_or_new,
+    label,
+    with_commas,
+)
 from ssplace.reporting.replays import replayed_plans
 from ssplace.result import Replay, Result
 
@@ -16,8 +25,6 @@ _DOT_SIZES = (6, 3.5)
 
 def plot_over_time(replay: Replay, field: str, measure: str, ax: Any) -> None:
     """One of the series in `Replayed`, for each plan. `measure` names it for the reader."""
-    from matplotlib.dates import ConciseDateFormatter
-
     days = [date.fromisoformat(day) for day in replay.dates]
     days.append(date.fromisoformat(replay.until) + timedelta(days=1))
     ax = axes_or_new(ax, (9, 3))
@@ -26,7 +33,7 @@ def plot_over_time(replay: Replay, field: str, measure: str, ax: Any) -> None:
         ax.step(days, [*values, values[-1]], where="post", color=colour, label=heading, linewidth=1.2)
     _, top = ax.get_ylim()
     ax.set(ylabel=measure, xlim=(days[0], days[-1]), ylim=(0, max(top, 1)))
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    as_dates(ax.xaxis)
     with_commas(ax.yaxis)
     if replay.current:
         ax.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))

@@ -9,6 +9,7 @@ from ssplace.reporting.sheets import (
     View,
     amount,
     count,
+    counted,
     filled,
     margin,
     percent,
@@ -42,7 +43,7 @@ def replay_view(result: Result, replay: Replay) -> View:
 
 def _facts(result: Result, replay: Replay) -> Facts:
     yield "Span", f"{replay.since} to {replay.until}"
-    yield "Demand", f"{sum(replay.demand.values()):,.10g} units at {len(replay.demand):,} stages"
+    yield "Demand", f"{sum(replay.demand.values()):,.10g} units at {counted(len(replay.demand), 'stage')}"
 
     fill_rate = percent(replay.overall_fill_rate)
     if replay.overall_fill_rate_halfwidth:

@@ -5,6 +5,7 @@ from json import dumps
 from pathlib import Path
 from typing import Any
 
+from ssplace.documents import FORMAT, Displayed
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike, write_text
 from ssplace.io.networks import save_network
@@ -22,7 +23,7 @@ from ssplace.reporting.tables.program_tables import ProgramTables
 from ssplace.reporting.tables.sheets import file_sheets
 from ssplace.reporting.views import Viewable, view_of
 from ssplace.reporting.workbook import for_planners, plan_table, rows_of, styled, summary_sheets
-from ssplace.result import FORMAT, Displayed, Result
+from ssplace.result import Result
 
 PAGES = (".html", ".htm")
 # Suffixes that promise a format in which no result is written. Any unknown one gets JSON.

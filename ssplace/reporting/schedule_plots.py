@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any
 
-from ssplace.reporting.plots import BLUE, GREY, as_percent, axes_or_new, label, with_commas
+from ssplace.reporting.plots import BLUE, GREY, as_dates, as_percent, axes_or_new, label, with_commas
 from ssplace.result import Result, Schedule
 
 # More lines than this could not be told apart.
@@ -64,12 +64,10 @@ def _line(ax: Any, schedule: Schedule, values: Sequence[float | None], **style: 
 
 
 def _finish(ax: Any, schedule: Schedule, measure: str) -> None:
-    from matplotlib.dates import ConciseDateFormatter
-
     edges = _edges(schedule)
     ax.set(ylabel=measure, xlim=(edges[0], edges[-1]))
     ax.set_ylim(bottom=0)
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    as_dates(ax.xaxis)
     with_commas(ax.yaxis)
 
 

@@ -57,6 +57,13 @@ def count(value: float) -> str:
     return f"{value:,.0f}"
 
 
+def counted(number: int, noun: str) -> str:
+    """As in "1 link" or "1,200 links"."""
+    if number == 1:
+        return f"1 {noun}"
+    return f"{number:,} {noun}s"
+
+
 def quantity(value: float) -> str:
     """A mean number of units."""
     if abs(value) >= 1000:

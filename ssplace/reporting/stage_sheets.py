@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ssplace.reporting.causes import stock_cost
 from ssplace.reporting.sheets import (
     Column,
     Sheet,
@@ -145,7 +146,7 @@ def detail_sheet(result: Result) -> Sheet:
     extra: dict[str, Mapping] = {
         "start": result.refinement.start.base_stock if result.refinement else {},
         "promise": (result.program and result.program.service_times) or {},
-        "stock_cost": {name: stage.holding_cost - (stage.waiting_cost or 0) for name, stage in stages},
+        "stock_cost": {name: stock_cost(stage) for name, stage in stages},
         "waiting_cost": {name: stage.waiting_cost or None for name, stage in stages},
     }
     rows = _rows_by_stage(result, columns, extra)

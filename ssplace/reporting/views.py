@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from ssplace.reporting.causes import why_sentences, why_sheet
-from ssplace.reporting.comparisons import comparison_view, models_view
+from ssplace.reporting.comparisons import Comparison, ModelComparison, comparison_view, models_view
 from ssplace.reporting.diffs.record import Difference
 from ssplace.reporting.diffs.view import difference_view
-from ssplace.reporting.facts import POOLED_MEASURES, facts_of
+from ssplace.reporting.facts import facts_of
+from ssplace.reporting.frontiers import Frontier, frontier_view
 from ssplace.reporting.ordering import ordering_sheet
-from ssplace.reporting.prices import PRICE, limit_frontier_view, price_notes
+from ssplace.reporting.prices import PRICE, price_notes
 from ssplace.reporting.replays import replay_view
 from ssplace.reporting.schedules import with_schedule
 from ssplace.reporting.sheets import (
@@ -22,7 +23,6 @@ from ssplace.reporting.sheets import (
     count,
     figure,
     filled,
-    margin,
     percent,
     share,
 )
@@ -36,7 +36,7 @@ from ssplace.reporting.stage_sheets import (
 )
 from ssplace.reporting.tables.program_tables import ProgramTables
 from ssplace.reporting.tables.sheets import tables_view
-from ssplace.result import Comparison, Frontier, ModelComparison, OtherPlan, Result, Simulation
+from ssplace.result import OtherPlan, Result, Simulation
 
 _OfANetwork = Result | Comparison | ModelComparison | Frontier | ProgramTables
 Viewable = _OfANetwork | Difference
@@ -75,7 +75,7 @@ def _view_by_kind(subject: _OfANetwork) -> View:
     if isinstance(subject, ModelComparison):
         return models_view(subject)
     if isinstance(subject, Frontier):
-        return _frontier_view(subject)
+        return frontier_view(subject)
     if isinstance(subject, ProgramTables):
         return tables_view(subject)
     if subject.replay:
@@ -192,46 +192,3 @@ def _alternatives(result: Result) -> Sheet:
         Column("saving", "Saving", share),
     ]
     return Sheet("alternatives", "Against other plans, simulated", columns, rows)
-
-
-def _frontier_view(frontier: Frontier) -> View:
-    if frontier.over == "limit":
-        return limit_frontier_view(frontier)
-    if frontier.over == "budget":
-        title = "Service against budget"
-        asked = Column("budget", "Budget", amount)
-    else:
-        title = "Cost against service level"
-        asked = Column("service_level", "Target", percent)
-    columns = [
-        asked,
-        Column("status", "Status"),
-        Column("cost", "Cost", amount),
-        Column("cost_halfwidth", "95%", margin),
-        Column("investment", "Investment", amount),
-        Column("fill_rate", "Fill rate", percent),
-        Column("confirmed_service", "At least", percent),
-        Column("targets_met", "Met"),
-        Column("overall_fill_rate", "Overall", percent),
-    ]
-    measure = POOLED_MEASURES.get(frontier.service_measure or "")
-    if measure:
-        columns += [Column("backorders", "Backorders", amount), Column("bound", "Bound", measure.show)]
-    sheet = Sheet.of("frontier", title, columns, frontier.points).without_empty_columns()
-    return View(frontier.name or "Frontier", [], [sheet], _frontier_notes(frontier), frontier.warnings)
-
-
-def _frontier_notes(frontier: Frontier) -> list[str]:
-    notes = [
-        "All figures are simulated. Fill rate is that of the worst-served customer; "
-        "at least is its lower 95% limit. Overall is weighted by demand."
-    ]
-    measure = POOLED_MEASURES.get(frontier.service_measure or "")
-    if measure and any(point.bound is not None for point in frontier.points):
-        notes.append(f"A bound is proven, and is on the {measure.label.lower()}.")
-    met = [point for point in frontier.points if point.targets_met]
-    if any((point.fill_rate or 0) < (point.service_level or 0) for point in met):
-        notes.append(
-            "A rate below its target is met where it is within the verdict's tolerance, or its group is."
-        )
-    return [*notes, *frontier.notes]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from ssplace.documents import FORMAT
 from ssplace.examples.reproduction import experiments
 from ssplace.examples.reproduction.published import TABLE_6
 from ssplace.io.atomic import PathLike, write_text
@@ -14,7 +15,6 @@ from ssplace.reporting.pages import PAGE_WIDTH, Picture, page_html, picture
 from ssplace.reporting.saving import PAGES, check_suffix
 from ssplace.reporting.sheets import Column, Sheet, View, amount, figure, percent
 from ssplace.reporting.workbook import rows_of, styled
-from ssplace.result import FORMAT
 from ssplace.running.progress import Listener
 
 

@@ -15,8 +15,8 @@ DOUBTS = {
     Flag.TREND: "demand has a trend, and the plan is for its mean",
     Flag.SEASON: "demand has a season, so the plan is short at the peak",
     Flag.GIANT: "one giant order gives most of the variance",
-    Flag.RHYTHM: "demand has a rhythm or a shape that a variance misses, so demand_sd is set to give "
-    "the level that the record needed; fit again for another target, lot or lead time",
+    Flag.RHYTHM: "the sales needed another base stock than their variance calls for, so demand_sd is "
+    "adjusted to give it; fit again if the target, the lot or the lead time changes",
     Flag.TOGETHER: "demand moves with that of other items, so shared suppliers will run short more often "
     "than the model says",
     Flag.PASSED_ON: "demand matches what it sends to other stages, so it may be transfers, counted twice",

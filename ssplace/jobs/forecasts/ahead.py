@@ -60,7 +60,7 @@ def forecast_ahead(planner: Planner, given: Forecast | None, drop_stopped: bool)
             dict(zip(planner.names, weekly.totals, strict=True)),
         ),
         sheets=[],
-        level="your own forecast" if is_given.all() else _level_text(planner, turn),
+        smoothing="your own forecast" if is_given.all() else _smoothing_text(planner, turn),
         season="your own forecast" if is_given.all() else _season_text(planner, turn),
         factor=calibration.factor,
         replayed_days=round(calibration.days),
@@ -170,28 +170,25 @@ def _report_errors(planner: Planner, turn: Turn, given: Forecast | None) -> None
         warn("the forecast", f"has no line for {listing(others)}, so they are forecast from their records")
 
 
-def _level_text(planner: Planner, turn: Turn) -> str:
+def _smoothing_text(planner: Planner, turn: Turn) -> str:
     tuning = planner.forecaster.tuning
     recipe = turn.belief.recipe
-    quick = f"a mean with a half-life of {tuning.quick_half_lives[recipe.half_life]:g} days"
+    quick = f"a half-life of {tuning.quick_half_lives[recipe.half_life]:g} days"
+    slow = f"{tuning.slow_half_life:g} days"
     share = tuning.quick_shares[recipe.share]
     if share == 1:
         return quick
-    slow = f"one with {tuning.slow_half_life:g}"
     if share > 1:
-        return f"{quick}, and {share - 1:.0%} of its lead over {slow}"
-    return f"{share:.0%} of {quick}, and the rest of {slow}"
+        return f"{quick}, plus {share - 1:.0%} of that mean's lead over the one with {slow}"
+    return f"{share:.0%} with {quick}, and {1 - share:.0%} with {slow}"
 
 
 def _season_text(planner: Planner, turn: Turn) -> str:
     season = turn.belief.recipe.season
     if season == NO_SEASON:
-        is_short = planner.sales.end - planner.sales.edges[0] <= YEAR + 1
-        return (
-            "none, as it takes over a year of records to show one"
-            if is_short
-            else "none helped in a backtest"
-        )
+        if planner.sales.end - planner.sales.edges[0] <= YEAR + 1:
+            return "none, as it takes over a year of records to show one"
+        return "none helped in a backtest"
     if season == NO_SEASON + 1:
         return "one for all the stages"
     return "one for all the stages, and each one's own departure from it"

@@ -27,7 +27,7 @@ from ssplace.optimize.lots.solve import with_best_lots
 from ssplace.optimize.replanning.calibrating import Calibration, Rehearsal, calibrate
 from ssplace.optimize.replanning.shapes import tail_factors
 from ssplace.optimize.replanning.sizing import Expectation, Sizer
-from ssplace.optimize.replanning.tuning import REPLAN_TUNING, ReplanTuning
+from ssplace.optimize.replanning.tuning import REPLAN_TUNING
 from ssplace.optimize.schedule.lone import lone_stages
 from ssplace.problem.building import build_problem, with_lots
 from ssplace.problem.options import Options
@@ -86,8 +86,8 @@ class Planner:
         demand: RecordedDemand,
         every: str,
         given: Forecast | None = None,
-        tuning: ReplanTuning = REPLAN_TUNING,
     ) -> None:
+        tuning = REPLAN_TUNING
         self.inputs = inputs
         self.demand = demand
         self.tuning = tuning

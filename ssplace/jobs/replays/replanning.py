@@ -22,11 +22,11 @@ from ssplace.jobs.replays import promises, simpler, warming
 from ssplace.jobs.replays.plans import ReadPlan
 from ssplace.jobs.replays.recorded import between, caveats_of, recorded_problem
 from ssplace.jobs.replays.runs import SCATTER, PlanRun
-from ssplace.jobs.replays.summaries import shortened
 from ssplace.network.model import Network, Outline
 from ssplace.optimize.replanning.calibrating import targets_of
 from ssplace.problem.building import with_lots
 from ssplace.problem.problem import Problem
+from ssplace.reporting.building.replayed import shortened
 from ssplace.result import Replanning, Schedule, SimplerRule
 from ssplace.running.context import Context
 from ssplace.simulation.forward.policies import base_stock_policies

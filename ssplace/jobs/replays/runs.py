@@ -15,11 +15,11 @@ from ssplace.io.tables.sources import Source
 from ssplace.jobs.replays import plans, warming
 from ssplace.jobs.replays.dated import dated_policies, overhang
 from ssplace.jobs.replays.recorded import caveats_of, chart_days, dated_demand, recorded_problem
-from ssplace.jobs.replays.summaries import remarks, summary
 from ssplace.plans.stated import Role
 from ssplace.problem.planned import orderings_of
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.describe import plan_result
+from ssplace.reporting.building.replayed import remarks, summary
 from ssplace.result import Replanning, Replay, Result, Schedule
 from ssplace.running.context import Context
 from ssplace.simulation.forward.policies import OrderingPolicy

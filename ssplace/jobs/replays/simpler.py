@@ -64,7 +64,9 @@ def dials(planner: Planner, problem: Problem, days: list[int], since: int, targe
     chain = problem.chain
     usage = _usage(planner, chain)
     lead, lead_variance = _own_times(chain, planner.inputs.unit / planner.sales.days)
-    year_mean, year_variance, quarter_mean = np.zeros((3, len(days), len(chain)))
+    year_mean = np.zeros((len(days), len(chain)))
+    year_variance = np.zeros_like(year_mean)
+    quarter_mean = np.zeros_like(year_mean)
     for plan, day in enumerate(days):
         known = planner.forecaster.sales.before(day)
         year_mean[plan], year_variance[plan] = _moments(known, usage, _YEAR)
@@ -103,7 +105,10 @@ def judged(dial: Dial, run: Run, fill_rate: float) -> SimplerRule:
 
 def _equal_service(outcome: Callable[[float], _Outcome], own: _Outcome, goal: float) -> _Outcome | None:
     """Strides that double find a setting on each side of the goal, and halving brings them together."""
-    short, ample = (own, None) if own.fill_rate < goal else (None, own)
+    short = own if own.fill_rate < goal else None
+    ample = None if short else own
+    direction = 1 if short else -1
+    tried = own
     scale = max(abs(own.setting), 1)
     stride = scale / 2
     for _ in range(_MOST_TRIES):
@@ -114,7 +119,7 @@ def _equal_service(outcome: Callable[[float], _Outcome], own: _Outcome, goal: fl
         elif stride > _FURTHEST * scale:
             break
         else:
-            setting = short.setting + stride if short else ample.setting - stride  # type: ignore[union-attr]
+            setting = tried.setting + direction * stride
             stride *= 2
         tried = outcome(setting)
         if tried.fill_rate < goal:

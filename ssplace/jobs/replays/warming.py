@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssplace.errors import Caveat, CaveatKind
+from ssplace.fitting.forecasts.sales import WEEK
 from ssplace.fitting.supply import lead_times_of
 from ssplace.io.records.demand import RecordedDemand
 from ssplace.io.tables import dates, units
@@ -16,7 +17,6 @@ from ssplace.network.chain import Chain
 _LEAD_TIMES = 2
 # A full start is worth a warning where it flatters this share of the span.
 _TELLING_SHARE = 0.1
-_WEEK = 7
 
 
 def longest_lead(chain: Chain, unit: float) -> float:
@@ -35,7 +35,7 @@ def warmed(demand: RecordedDemand, days: float) -> RecordedDemand:
     if earlier is None:
         return demand
     # Whole weeks, so that weekly reviews stay on the span's first weekday.
-    wanted = _WEEK * math.ceil(days / _WEEK) if demand.period == "day" else days
+    wanted = WEEK * math.ceil(days / WEEK) if demand.period == "day" else days
     periods = math.ceil(wanted / units.DAYS[demand.period])
     starts = [int(demand.edges[0])]
     while len(starts) <= periods and starts[-1] > earlier.first_day:

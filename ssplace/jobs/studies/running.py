@@ -30,6 +30,7 @@ from ssplace.solvers.backend import check_installed
 
 Sources = Iterable[PathLike] | PathLike | Mapping[str, Network]
 
+# A trial under a cap takes about this many times as long as one without.
 _WORK_UNDER_A_CAP = 4
 
 
@@ -59,14 +60,17 @@ def study(
 
     Args:
         sources: networks, as `batch` takes them. Without any, there is a `random_network` for each of
-            the `shapes` and `sizes`, with the seeds from 0 to `seeds` - 1.
+            the `shapes` and `sizes`, with the seeds from 0 to `seeds` - 1. Files that need `load`'s
+            options are given as networks, by name.
         output: a .csv file, or a folder for study.csv.
         report: an .html file; by default the one beside the table.
+        resolutions: how fine the tables are, as `solve`'s `resolution`.
         tightness: 0 adds no cap. Any other value, up to 1, puts a cap that share of the way from what the
             free optimum uses down to the least that a plan can use.
         measure: what the cap adds up. By default it is the first of investment, units and stocked_stages
             on which a cap can bind.
         time_limit: seconds for each solver in each trial.
+        solver, paper, progress: as in `solve`.
         executor: any `concurrent.futures` executor, or a Dask client. Without one, `workers` processes
             are started, so a script must call this under `if __name__ == "__main__":`.
     """

@@ -1,18 +1,23 @@
 """The parts of a result that any evaluation of a plan gives: its stages, and its use of the limits."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from ssplace import __version__
 from ssplace.evaluators.breaches import breaches
+from ssplace.formulas.causes import split_stock
 from ssplace.formulas.performance import Performance
 from ssplace.network.chain import Chain
+from ssplace.network.model import Network
 from ssplace.network.names import item_and_location
 from ssplace.problem.constraints import Cap
 from ssplace.problem.problem import Problem
 from ssplace.problem.rules import HOLDING, STOCKED
-from ssplace.reporting.building.question import question_of
-from ssplace.result import Estimate, LimitUse, Question, Result, StageResult
+from ssplace.result import Estimate, LimitUse, Question, Result, StageResult, StockCauses
 
 # A limit binds if the plan leaves less than this share of it.
 _BINDING_SHARE = 0.01
@@ -40,6 +45,18 @@ def plan_result(problem: Problem, plan: Performance, inputs: Question | None = N
         what_if=list(network.what_if),
         inputs=inputs or question_of(network),
     )
+
+
+def question_of(network: Network, options: Mapping[str, Any] | None = None) -> Question:
+    """What a result was asked, as it is saved with it."""
+    return Question(__version__, network.to_dict(), dict(options or {}))
+
+
+def with_causes(result: Result, problem: Problem, plan: Performance) -> Result:
+    """Adds what each stage's stock is held for. `plan` is the performance that the result's stages show."""
+    parts = problem.chain.by_name(np.transpose(split_stock(problem, plan)))
+    stages = {name: replace(stage, why=StockCauses(*parts[name])) for name, stage in result.stages.items()}
+    return replace(result, stages=stages)
 
 
 def estimate_of(problem: Problem, plan: Performance, method: str) -> Estimate:

@@ -14,10 +14,8 @@ from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.propose.saved import carry_over, fingerprint
 from ssplace.optimize.propose.settings import Method
 from ssplace.problem.problem import Problem
-from ssplace.reporting.building.causes import with_causes
-from ssplace.reporting.building.describe import estimate_of, plan_result
+from ssplace.reporting.building.describe import estimate_of, plan_result, question_of, with_causes
 from ssplace.reporting.building.part_uses import part_fields
-from ssplace.reporting.building.question import question_of
 from ssplace.reporting.building.saved_options import options_of
 from ssplace.reporting.building.simulated import other_plans, simulation_of
 from ssplace.result import Basis, Conflict, Kept, OtherPlan, Program, Promise, Refinement, Result

@@ -1,5 +1,6 @@
 """From levels by period, and the verdict on them, to a result."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +16,13 @@ from ssplace.optimize.schedule.limits import usage
 from ssplace.optimize.schedule.solve import ScheduleAnswer
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import HOLDING
-from ssplace.reporting.building.causes import with_causes
-from ssplace.reporting.building.describe import investment_of, limit_use, plan_result
-from ssplace.reporting.building.question import question_of
+from ssplace.reporting.building.describe import (
+    investment_of,
+    limit_use,
+    plan_result,
+    question_of,
+    with_causes,
+)
 from ssplace.reporting.building.report import report
 from ssplace.reporting.building.tried import fill_rates_of, on_targets, simulation_by_period
 from ssplace.result import Conflict, Result, Schedule
@@ -51,15 +56,10 @@ def schedule_report(answer: ScheduleAnswer, network: Network, context: Context) 
     notes = [note.text for note in answer.steady.notes if note.kind in _KEPT_NOTES]
     notes += [*result.notes, *(note.text for note in answer.notes)]
     conflicts = []
-    for cap in problem.constraints.caps if not result.targets_met else ():
-        wished = usage(cap, answer.wished)
-        if network.forecast and wished.max() > cap.allowed:
-            day = network.forecast.dates[int(wished.argmax())]
-            conflicts.append(Conflict(cap.name, [], cap.measure, float(cap.max)))
-            notes.append(
-                f"The limit {cap.name!r} allows {cap.max:,.10g}, and holds the levels back. "
-                f"Without it they would use {wished.max():,.10g} from {day}."
-            )
+    if not result.targets_met:
+        for conflict, note in _limits_in_the_way(problem, answer.wished, network):
+            conflicts.append(conflict)
+            notes.append(note)
     if context.deadline.cut_short:
         notes.append("The work was stopped early, so the schedule may cost more than it needs to.")
     return replace(
@@ -73,7 +73,24 @@ def schedule_report(answer: ScheduleAnswer, network: Network, context: Context) 
     )
 
 
+def _limits_in_the_way(
+    problem: Problem, wished: np.ndarray, network: Network
+) -> Iterator[tuple[Conflict, str]]:
+    """Each limit that the `wished` levels, as [period, stage], would pass; with a note on it."""
+    assert network.forecast
+    for cap in problem.constraints.caps:
+        used = usage(cap, wished)
+        if used.max() > cap.allowed:
+            day = network.forecast.dates[int(used.argmax())]
+            note = (
+                f"The limit {cap.name!r} allows {cap.max:,.10g}, and holds the levels back. "
+                f"Without it they would use {used.max():,.10g} from {day}."
+            )
+            yield Conflict(cap.name, [], cap.measure, float(cap.max)), note
+
+
 def tried_result(evaluation: ScheduleEvaluation, network: Network, seed: int) -> Result:
+    """The result of levels by period that were run through the forecast of `network`."""
     trial = evaluation.trial
     result = _dated_result(trial.problem, trial.outlook, evaluation.levels, evaluation.performance, network)
     assert result.schedule

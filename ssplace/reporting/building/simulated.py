@@ -8,8 +8,7 @@ import numpy as np
 
 from ssplace.evaluators.simulation import SimulatedEvaluation
 from ssplace.problem.problem import Problem
-from ssplace.reporting.building.causes import with_causes
-from ssplace.reporting.building.describe import plan_result
+from ssplace.reporting.building.describe import plan_result, with_causes
 from ssplace.result import DelayDistribution, OtherPlan, Result, Simulation
 from ssplace.simulation import verdict
 from ssplace.simulation.estimates import backorders_of, cost_of

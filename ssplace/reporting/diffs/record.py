@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from ssplace.result import FORMAT, Displayed
+from ssplace.documents import FORMAT, Displayed
 
 
 class Reason(StrEnum):

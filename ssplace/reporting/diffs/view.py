@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ssplace.reporting.diffs.record import Cause, Difference, LevelMove, OldAndNew, Reason, Relation
-from ssplace.reporting.sheets import Column, Sheet, View, amount, count, filled, percent, quantity
+from ssplace.reporting.sheets import Column, Sheet, View, amount, count, filled, percent, quantity, signed
 from ssplace.reporting.summaries import as_words
 
 # A reader is shown so many rows of a long table at first.
@@ -69,10 +69,6 @@ def _points(change: float) -> str:
     return f"{100 * change:+z.2f}"
 
 
-def _signed(change: float) -> str:
-    return f"+{amount(change)}" if change > 0 else amount(change)
-
-
 def _moved(difference: Difference) -> str:
     text = f"{len(difference.moves):,} of {difference.compared:,}"
     by_chance = sum(move.reason in (Reason.SEED, Reason.NOISE) for move in difference.moves)
@@ -91,7 +87,7 @@ def _moves(difference: Difference) -> Sheet:
         Column("periods", "Periods", count),
         Column("old_order_quantity", "Old lot", count),
         Column("new_order_quantity", "New lot", count),
-        Column("cost_change", "Cost", _signed),
+        Column("cost_change", "Cost", signed),
         Column("why", "Why"),
     ]
     shows_lots = any(_lot_moved(move) for move in difference.moves)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ssplace.documents import FORMAT
 from ssplace.fitting.estimates import DemandFit
 from ssplace.fitting.flags import Flag
 from ssplace.fitting.lead_times import LeadTime
@@ -13,8 +14,7 @@ from ssplace.io.records.demand import RecordedDemand
 from ssplace.io.records.orders import Leg
 from ssplace.io.tables import dates
 from ssplace.network.model import Network
-from ssplace.reporting.sheets import Column, Sheet, View, amount, count, figure, filled
-from ssplace.result import FORMAT
+from ssplace.reporting.sheets import Column, Sheet, View, amount, count, counted, figure, filled, percent
 
 _SHOWN_ROWS = 25
 _TWO_YEARS = 730
@@ -51,9 +51,8 @@ class Findings:
             flagged = sum(bool(estimate.flags) for estimate in self.estimates)
             lines = demand.statement.used.lines
             facts.append(("Span", f"{first} to {last}, by {demand.period}"))
-            facts.append(
-                ("Demand", f"{len(self.estimates):,} stages from {lines:,} lines, {flagged:,} flagged")
-            )
+            stages = counted(len(self.estimates), "stage")
+            facts.append(("Demand", f"{stages} from {counted(lines, 'line')}, {flagged:,} flagged"))
         if self.times:
             orders = sum(time.deliveries.orders for time in self.times.values())
             facts.append(("Times", f"{len(self.times):,} from {orders:,} orders"))
@@ -80,7 +79,7 @@ class Findings:
             Column("units", "Units", count),
             Column("demand_rate", "Rate", amount),
             Column("demand_sd", "SD", amount),
-            Column("forecast_cv", "Rate's cv", amount),
+            Column("forecast_cv", "Error in the rate", percent),
             Column("window", f"{period.capitalize()}s in a sum", count),
             Column("single_sd", f"SD from single {period}s", amount),
             Column("flags", "Flags"),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ssplace.documents import FORMAT, Displayed
 from ssplace.errors import InputError, suggestion
 from ssplace.models.guaranteed import Promises
 from ssplace.models.tables import Tables
@@ -14,7 +15,7 @@ from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.reporting.tables import columns
 from ssplace.reporting.tables.columns import Columns, Picked
-from ssplace.result import FORMAT, Displayed, Program, Result
+from ssplace.result import Program, Result
 from ssplace.solvers.values import Beyond
 
 # The figures of a stage that simulation sets beside its row's.
