@@ -71,7 +71,10 @@ COMMA_IS_THOUSANDS = "the comma in numbers such as '1,250' is read as a thousand
 
 def is_mark(cell: object) -> bool:
     """Whether the cell says that it is empty."""
-    return isinstance(cell, str) and bool(_MARK.fullmatch(stripped(cell).casefold()))
+    # Most cells are numbers, and no mark starts with a digit.
+    if not isinstance(cell, str) or cell[:1].isdigit():
+        return False
+    return bool(_MARK.fullmatch(stripped(cell).casefold()))
 
 
 def is_blank(cell: object) -> bool:

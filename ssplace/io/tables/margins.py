@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from math import inf, isclose
 from typing import Any, NamedTuple
 
@@ -116,7 +117,8 @@ class Margins:
         """The rows that may be totals, and whether the label says nothing else, as "Total care" does."""
         numbers = list(body)
         if self.names is None:
-            numbers = [number for number in numbers if self._has_amount(body[number])][-1:]
+            with_amounts = (number for number in reversed(numbers) if self._has_amount(body[number]))
+            numbers = list(islice(with_amounts, 1))
         found = {}
         for number in numbers:
             row = body[number]
