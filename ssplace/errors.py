@@ -126,6 +126,10 @@ def _line_for_many(faults: list[Fault]) -> str:
     return f"{first} ({count}: also {', '.join(named)} and others)"
 
 
+class InfeasibleError(InputError):
+    """Sound input that no plan can satisfy, given to a job that has no result to say so in."""
+
+
 class InputWarning(UserWarning):
     """Input that was accepted, but that its author should look at."""
 

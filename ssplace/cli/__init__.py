@@ -7,10 +7,11 @@ import warnings
 from collections.abc import Sequence
 
 from ssplace.cli.parser import parse
-from ssplace.errors import InputError, InputWarning, SolverError
+from ssplace.errors import InfeasibleError, InputError, InputWarning, SolverError
 
 _DONE = 0
 _BAD_INPUT = 2
+_INFEASIBLE = 3
 _STOPPED = 4
 
 
@@ -22,6 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = parse(sys.argv[1:] if argv is None else argv)
     try:
         return _run(options)
+    except InfeasibleError as error:
+        return _fail(f"error: {error}", _INFEASIBLE)
     except InputError as error:
         return _fail(f"error: {error}", _BAD_INPUT)
     except SolverError as error:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.errors import InputError, listing, suggestion
+from ssplace.errors import InfeasibleError, InputError, listing, suggestion
 from ssplace.formulas import two_moment
 from ssplace.jobs.posing import pose
 from ssplace.network import numbers
@@ -18,6 +18,7 @@ from ssplace.problem.constraints import Cap
 from ssplace.problem.options import Options
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
+from ssplace.solvers.solution import Status
 
 # Where no limit is named, the first of these that a plan can save on.
 _USUAL_MEASURES = ("investment", "units", "stocked_stages")
@@ -104,7 +105,8 @@ def range_of(problem: Problem, caps: list[Cap], options: Options, context: Conte
     free = proposal_for(free_problem, options, context)
     if free.levels is None:
         cause = free.outcome.reason or "Solve it to see why."
-        raise InputError(f"the model has no plan even without this limit, so it has no range. {cause}")
+        refusal = InfeasibleError if free.status is Status.INFEASIBLE else InputError
+        raise refusal(f"the model has no plan even without this limit, so it has no range. {cause}")
     ranges = []
     for cap in caps:
         most = _use(free_problem, free, cap, options)

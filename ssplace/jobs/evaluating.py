@@ -7,7 +7,7 @@ from ssplace.evaluators.formulas import PaperEvaluator, TwoMomentEvaluator
 from ssplace.evaluators.interface import Evaluator
 from ssplace.evaluators.methods import METHODS
 from ssplace.io.networks.edits import Typed
-from ssplace.jobs import arguments
+from ssplace.jobs import arguments, given_plans
 from ssplace.network.model import Network
 from ssplace.reporting.building.describe import estimate_of, plan_result, with_causes
 from ssplace.result import Result
@@ -16,7 +16,7 @@ from ssplace.running.context import Context
 
 def evaluate(
     network: Network,
-    plan: arguments.Plan,
+    plan: given_plans.Plan,
     *,
     method: str = "two-moment",
     paper: bool = False,
@@ -35,7 +35,7 @@ def evaluate(
     arguments.check({"method": (method, tuple(METHODS))})
     evaluator = _evaluator(method, paper)
     problem = arguments.problem_of(network, edits=set, service_level=service_level)
-    problem, levels = arguments.planned(problem, plan)
+    problem, levels = given_plans.planned(problem, plan)
     context = Context()
     performance = evaluator.evaluate(problem, levels, context).performance
     return replace(

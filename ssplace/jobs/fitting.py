@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
+from pathlib import Path
 from typing import Any, ParamSpec
 
 from ssplace.errors import InputError
@@ -48,8 +49,7 @@ def findings_of(
         service_level: the target of stages that get demand and have no target.
         output, report: files for the network, and for a page that shows each fit against its data.
     """
-    if report is not None:
-        check_writable(report)
+    check_destinations(output, report)
     with RecordOptions(**options).opening(network, service_level) as (given, warnings):
         sources = Sources(demand, orders, stockouts).completed(given.guide)
         if sources.demand is None and sources.orders is None:
@@ -64,6 +64,14 @@ def findings_of(
     if report is not None:
         write_text(report, report_html(found))
     return found
+
+
+def check_destinations(output: PathLike | None, report: PathLike | None) -> None:
+    """Before the work, so that none is lost. An `output` with no suffix is a folder of CSV files."""
+    if output is not None and Path(output).suffix and not Path(output).is_dir():
+        check_writable(output)
+    if report is not None:
+        check_writable(report)
 
 
 def without_evidence(

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ssplace.errors import InputError
-from ssplace.io.atomic import PathLike, check_writable, write_text
+from ssplace.io.atomic import PathLike, write_text
 from ssplace.io.networks import save_network
 from ssplace.io.records import inputs
 from ssplace.io.records.demand import read_demand
@@ -15,7 +15,7 @@ from ssplace.jobs import arguments
 from ssplace.jobs.fits.keys import keys_in_days
 from ssplace.jobs.fits.times import fit_times
 from ssplace.jobs.fits.updating import Sources, report_own_targets
-from ssplace.jobs.fitting import without_evidence
+from ssplace.jobs.fitting import check_destinations, without_evidence
 from ssplace.jobs.forecasts import calendar, records
 from ssplace.jobs.forecasts.ahead import forecast_ahead
 from ssplace.jobs.forecasts.planner import Planner
@@ -57,8 +57,7 @@ def forecast_findings(
     """
     if replan is not None:
         arguments.check({"replan": (replan, calendar.CADENCES)})
-    if report is not None:
-        check_writable(report)
+    check_destinations(output, report)
     with RecordOptions(**options).opening(network, service_level) as (given, warnings):
         guide = given.guide
         sources = Sources(demand, orders, stockouts).completed(guide)

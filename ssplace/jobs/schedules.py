@@ -12,7 +12,7 @@ from ssplace.io.records import inputs
 from ssplace.io.tables.guide import Guide
 from ssplace.io.tables.mapping import guide_for
 from ssplace.io.tables.sources import Source
-from ssplace.jobs import arguments
+from ssplace.jobs import arguments, given_plans
 from ssplace.network.model import Network
 from ssplace.network.periods import Forecast
 from ssplace.optimize.schedule.solve import solve_schedule
@@ -44,6 +44,11 @@ _REFUSED_ARGUMENTS = {
 }
 # `solve` never draws these laps, so that even its own seed gives an independent check of its schedule.
 _INDEPENDENT_LAPS = 99
+# The reader's errors name the command's flags, of which Python's `solve` and `simulate` have only two.
+_IN_PYTHON = (
+    "In Python, --date-order and --subset are the keywords date_order and subset. In place of any other "
+    "flag, pass the forecast as a DataFrame or a dict, with the columns stage, date and quantity."
+)
 _TODAY_NOT_RUN = "Today's plan is not shown, as no schedule was run to set it beside."
 
 
@@ -56,19 +61,24 @@ def given_forecast(
     if forecast is None or not isinstance(network, Network):
         return network
     with inputs.reading_all(()) as notes:
-        network = network_with_forecast(network, forecast, guide_for(None, date_order=date_order), subset)
+        guide = guide_for(None, date_order=date_order)
+        try:
+            network = network_with_forecast(network, forecast, guide, subset)
+        except InputError as error:
+            error.add_note(_IN_PYTHON)
+            raise
     return network.with_warnings(*network.warnings, *notes)
 
 
 def solved_by_period(
-    network: Network, options: Options, context: Context, plan: arguments.Plan | None
+    network: Network, options: Options, context: Context, plan: given_plans.Plan | None
 ) -> Result:
     """`plan` is today's, to set beside the schedule."""
     problem = arguments.problem_for(network, options, is_dated=True)
     _refuse_what_needs_steady_demand(problem, options)
     today = None
     if plan is not None:
-        problem, today = arguments.stated(problem, plan, Role.TODAY)
+        problem, today = given_plans.stated(problem, plan, Role.TODAY)
     problem = arguments.warned(problem, forecast_doubts(problem.chain.network))
     network = problem.chain.network
 
@@ -123,7 +133,7 @@ def _refuse_what_needs_steady_demand(problem: Problem, options: Options) -> None
 
 def simulated_by_period(
     problem: Problem,
-    plan: arguments.Plan,
+    plan: given_plans.Plan,
     replications: int | None,
     seed: int,
     threads: int | None,
@@ -131,8 +141,8 @@ def simulated_by_period(
 ) -> Result:
     """For a network with a forecast, or a plan with a schedule, or both."""
     problem = arguments.warned(problem, forecast_doubts(problem.chain.network))
-    plan, schedule = arguments.without_schedule(plan)
-    problem, stated = arguments.stated(problem, plan, Role.JUDGED)
+    plan, schedule = given_plans.without_schedule(plan)
+    problem, stated = given_plans.stated(problem, plan, Role.JUDGED)
     network = problem.chain.network
     forecast = network.forecast
     assert forecast
@@ -155,12 +165,12 @@ def simulated_by_period(
     return replace(result, seconds=context.stopwatch.by_name())
 
 
-def network_for_plan(network: Network, plan: arguments.Plan) -> Network:
+def network_for_plan(network: Network, plan: given_plans.Plan) -> Network:
     """With the forecast that a plan's schedule is to be simulated on, cut wherever its levels change.
 
     That is the network's, or else the one that the schedule was made for.
     """
-    _, schedule = arguments.without_schedule(plan)
+    _, schedule = given_plans.without_schedule(plan)
     if schedule is None or not isinstance(network, Network):
         return network
     with inputs.reading_all(()) as notes:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ssplace.evaluators.simulation import SimulationEvaluator
 from ssplace.io.networks.edits import Typed
-from ssplace.jobs import arguments, schedules
+from ssplace.jobs import arguments, given_plans, schedules
 from ssplace.network.model import Network
 from ssplace.reporting.building.simulated import simulated_result
 from ssplace.result import Result
@@ -14,7 +14,7 @@ from ssplace.running.progress import Listener
 
 def simulate(
     network: Network,
-    plan: arguments.Plan,
+    plan: given_plans.Plan,
     *,
     replications: int | None = None,
     seed: int = 0,
@@ -49,7 +49,7 @@ def simulate(
     context = Context(listener=progress)
     if network.forecast:
         return schedules.simulated_by_period(problem, plan, replications, int(seed), threads, context)
-    problem, levels = arguments.planned(problem, plan)
+    problem, levels = given_plans.planned(problem, plan)
     evaluation = SimulationEvaluator(int(seed), threads, replications).evaluate(problem, levels, context)
     result = simulated_result(evaluation)
     return replace(result, seconds=context.stopwatch.by_name())

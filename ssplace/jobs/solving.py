@@ -7,7 +7,7 @@ import numpy as np
 
 from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
-from ssplace.jobs import arguments, schedules
+from ssplace.jobs import arguments, given_plans, schedules
 from ssplace.jobs.posing import pose
 from ssplace.jobs.today import beside, check_erp_options, with_min_max
 from ssplace.network import numbers
@@ -29,8 +29,8 @@ from ssplace.running.context import Context
 def solve(
     network: Network,
     *,
-    plan: arguments.Plan | None = None,
-    start: arguments.Plan | None = None,
+    plan: given_plans.Plan | None = None,
+    start: given_plans.Plan | None = None,
     keep_within: float | None = None,
     min_max: PathLike | None = None,
     erp: str | None = None,
@@ -65,7 +65,7 @@ def solve(
     network = schedules.given_forecast(network, forecast, date_order, subset)
     check_erp_options(network, plan, min_max, erp)
     if plan is not None:
-        plan = arguments.from_erp(plan, erp)
+        plan = given_plans.from_erp(plan, erp)
     if isinstance(network, Network) and network.forecast:
         schedules.refuse_beside_a_forecast(start=start, keep_within=keep_within)
         result = schedules.solved_by_period(network, chosen, context, plan)
@@ -78,19 +78,19 @@ def _solved_steady(
     network: Network,
     options: Options,
     context: Context,
-    plan: arguments.Plan | None,
-    start: arguments.Plan | None,
+    plan: given_plans.Plan | None,
+    start: given_plans.Plan | None,
     keep_within: float | None,
 ) -> Result:
     problem = arguments.problem_for(network, options)
     today = None
     if plan is not None:
-        problem, today = arguments.todays(problem, plan)
+        problem, today = given_plans.todays(problem, plan)
     posed = pose(problem, options)
     problem = posed.problem
     earlier = Earlier()
     if start is not None:
-        problem, saved = _saved_plan(arguments.with_lots_of(problem, start), start)
+        problem, saved = _saved_plan(given_plans.with_lots_of(problem, start), start)
         earlier = Earlier(saved)
 
     with context.deadline.catching_interrupts():
@@ -103,7 +103,7 @@ def _solved_steady(
         return report(answer, context, posed.reading, current)
 
 
-def _check_keep_within(share: object, plan: arguments.Plan | None) -> None:
+def _check_keep_within(share: object, plan: given_plans.Plan | None) -> None:
     check_values({"keep_within": (share, _a_share_of_cost)})
     if plan is None:
         raise InputError("keep_within needs today's plan, whose levels it keeps: give --plan FILE")
@@ -115,7 +115,7 @@ def _a_share_of_cost(value: object) -> None:
         raise ValueError(f"is a share of the cost, and at most 1; write {share / 100:g} for {share:g}%")
 
 
-def _saved_plan(problem: Problem, start: arguments.Plan) -> tuple[Problem, SavedPlan]:
+def _saved_plan(problem: Problem, start: given_plans.Plan) -> tuple[Problem, SavedPlan]:
     """The problem, with the warnings from reading the start; and the start, with the problem's lots."""
     names = problem.chain.names
     lots = problem.chain.lot
@@ -126,7 +126,7 @@ def _saved_plan(problem: Problem, start: arguments.Plan) -> tuple[Problem, Saved
         if not start.base_stock.keys().isdisjoint(names):
             start = replace(start, base_stock={name: start.base_stock.get(name, 0) for name in names})
     try:
-        problem, levels = arguments.planned(problem, start, Role.START)
+        problem, levels = given_plans.planned(problem, start, Role.START)
     except InputError as error:
         raise InputError(error.faults, "the start") from None
     if basis is None:

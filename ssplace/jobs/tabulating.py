@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from ssplace.errors import InputError
+from ssplace.errors import InfeasibleError, InputError
 from ssplace.jobs import arguments, simulating
 from ssplace.jobs.posing import pose, with_fixed_lots
 from ssplace.models.size import check_fits
@@ -84,7 +84,8 @@ def _tables_of(problem: Problem, proposal: Proposal) -> Tables:
     # A heuristic had the last word, so the tables are made for its plan, or for those that it tried.
     plans = outcome.pins[:1] if proposal.levels is None else (proposal.levels,)
     if not plans:
-        raise InputError(" ".join(["there are no tables to show.", *_notes(proposal)]))
+        refusal = InfeasibleError if proposal.status is Status.INFEASIBLE else InputError
+        raise refusal(" ".join(["there are no tables to show.", *_notes(proposal)]))
     settings = proposal.settings
     check_fits(problem, settings.resolution, with_model=False)
     zoom = Zoom(problem, settings.resolution, settings.paper, spare_levels=True, tuning=settings.tuning)

@@ -154,3 +154,10 @@ def test_options_for_reading_files_are_not_silently_dropped_beside_an_example(ru
     status, _, err = run("convert", "--example", "pump", "out.toml", "--mapping", "m.toml")
     assert status == 0
     assert "--mapping: has no effect" in err
+
+
+@pytest.mark.parametrize("command", [["tables"], ["frontier", "--over", "limit"]])
+def test_a_network_with_no_plan_is_infeasible_and_no_bad_input(run, command):
+    status, _, err = run(*command, "--example", "pump", "--max-stock", "Pump=0")
+    assert status == 3
+    assert "max_stock 0" in err

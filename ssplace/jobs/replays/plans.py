@@ -11,13 +11,13 @@ from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
 from ssplace.io.plans import read_plan
 from ssplace.io.tables.mapping import Guide
-from ssplace.jobs import arguments
+from ssplace.jobs import given_plans
 from ssplace.plans.schedules import DatedLevels
 from ssplace.plans.stated import Ordering, Role, StatedPlan
 from ssplace.problem.planned import as_it_is
 from ssplace.problem.problem import Problem
 
-PlanSource = arguments.Plan | PathLike
+PlanSource = given_plans.Plan | PathLike
 
 
 class ReadPlan(NamedTuple):
@@ -45,9 +45,9 @@ def read(problem: Problem, plan: PlanSource, guide: Guide, role: Role, erp: str 
         raise InputError(error.faults, str(plan)) from None
 
 
-def _checked(problem: Problem, plan: arguments.Plan, role: Role, erp: str | None) -> ReadPlan:
+def _checked(problem: Problem, plan: given_plans.Plan, role: Role, erp: str | None) -> ReadPlan:
     schedule = None
     if role is not Role.TODAY:
-        plan, schedule = arguments.without_schedule(plan)
-    problem, stated = arguments.stated(problem, arguments.from_erp(plan, erp), role)
+        plan, schedule = given_plans.without_schedule(plan)
+    problem, stated = given_plans.stated(problem, given_plans.from_erp(plan, erp), role)
     return ReadPlan(problem, stated, schedule)
