@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 from measuring import in_new_process, needs_data, peak_megabytes, timed
+from quick_levels import quick_levels
 
 import ssplace
 from ssplace.network.outlook import Outlook
-from ssplace.optimize.schedule.quick import quick_levels
 from ssplace.problem.building import build_problem
 
 MAPPINGS = Path(__file__).parent / "mappings"

@@ -165,8 +165,7 @@ class _PromiseTables:
         customers_wait = np.where(chain.demand.present, chain.service_time, np.inf)
         longest_promise = np.minimum(constraints.max_service_time, customers_wait)
         self.promise_cap = np.floor(longest_promise / grain.step + _ROUNDING)
-        has_limits = bool(constraints.caps or np.isfinite(constraints.max_stock).any())
-        self.is_constrained = for_rules or has_limits or bool(constraints.rules)
+        self.is_constrained = for_rules or constraints.limits_stock
 
         self.tables: list[Table] = []
         self.junctions: list[Moments] = []

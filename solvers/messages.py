@@ -48,19 +48,24 @@ class Messages(NamedTuple):
 
 @inner
 def _gather(graph: Graph, cost: np.ndarray, messages: Messages, slot: int) -> None:
-    """F_k or G_k of equations (60) and (61), depending on the slot."""
-    t, at = graph.table[slot], graph.message_at
-    out, rows = messages.out[at[slot] : at[slot + 1]], cost[graph.rows_at[t] : graph.rows_at[t + 1]]
-    first, count = graph.slots_at[t], graph.slots_at[t + 1] - graph.slots_at[t]
-    one, two = first + (slot - first + 1) % count, first + (slot - first + 2) % count
-    a, b = messages.into[at[one] : at[one + 1]], messages.into[at[two] : at[two + 1]]
+    """Sets the slot's `out` message: F_k or G_k of equations (60) and (61), depending on the slot."""
+    t = graph.table[slot]
+    at = graph.message_at
+    rows = cost[graph.rows_at[t] : graph.rows_at[t + 1]]
+    first = graph.slots_at[t]
+    count = graph.slots_at[t + 1] - first
+    # The table's other slots, as far as it has any, and what their junctions tell it.
+    second = first + (slot - first + 1) % count
+    third = first + (slot - first + 2) % count
+    a = messages.into[at[second] : at[second + 1]]
+    b = messages.into[at[third] : at[third + 1]]
+    out = messages.out[at[slot] : at[slot + 1]]
     out[:] = np.inf
+
     if graph.kind[t] == LISTED:
-        own, of_a, of_b = (
-            graph.columns[graph.column_at[slot] :],
-            graph.columns[graph.column_at[one] :],
-            graph.columns[graph.column_at[two] :],
-        )
+        own = graph.columns[graph.column_at[slot] :]
+        of_a = graph.columns[graph.column_at[second] :]
+        of_b = graph.columns[graph.column_at[third] :]
         if count == 3:
             for row in range(len(rows)):
                 total = rows[row] + a[of_a[row]] + b[of_b[row]]
@@ -68,29 +73,47 @@ def _gather(graph: Graph, cost: np.ndarray, messages: Messages, slot: int) -> No
                     out[own[row]] = total
         else:
             for row in range(len(rows)):
-                out[own[row]] = min(out[own[row]], rows[row] + (a[of_a[row]] if count == 2 else 0.0))
+                behind = a[of_a[row]] if count == 2 else 0.0
+                out[own[row]] = min(out[own[row]], rows[row] + behind)
     elif graph.kind[t] == LAGGED:
-        for other in range(len(a)):
-            if a[other] < np.inf:
-                _lower(
-                    out,
-                    rows[len(a) - 1 - other :] if slot == first else rows[other : other + len(out)][::-1],
-                    a[other],
-                )
+        _over_lags(out, rows, a, slot == first)
     elif slot == first:
-        least, other = np.inf, len(a)
-        for state in range(len(out) - 1, -1, -1):
-            while other > max(state + graph.lag[t], 0):
-                other -= 1
-                least = min(least, a[other])
-            out[state] = least
+        _least_from_later(out, a, graph.lag[t])
     else:
-        least, other = np.inf, 0
-        for state in range(len(out)):
-            while other < min(state - graph.lag[t] + 1, len(a)):
-                least = min(least, a[other])
-                other += 1
-            out[state] = least
+        _least_from_earlier(out, a, graph.lag[t])
+
+
+@small
+def _over_lags(out: np.ndarray, rows: np.ndarray, told: np.ndarray, is_input: bool) -> None:
+    """For a table whose `rows` are by lag. `told` is by state of its other junction."""
+    for other in range(len(told)):
+        if told[other] < np.inf:
+            by_state = rows[len(told) - 1 - other :] if is_input else rows[other : other + len(out)][::-1]
+            _lower(out, by_state, told[other])
+
+
+@small
+def _least_from_later(out: np.ndarray, told: np.ndarray, lag: int) -> None:
+    """For each state, the least of `told` among the states that are at least `lag` later."""
+    least = np.inf
+    other = len(told)
+    for state in range(len(out) - 1, -1, -1):
+        while other > max(state + lag, 0):
+            other -= 1
+            least = min(least, told[other])
+        out[state] = least
+
+
+@small
+def _least_from_earlier(out: np.ndarray, told: np.ndarray, lag: int) -> None:
+    """For each state, the least of `told` among the states that are at least `lag` earlier."""
+    least = np.inf
+    other = 0
+    for state in range(len(out)):
+        while other < min(state - lag + 1, len(told)):
+            least = min(least, told[other])
+            other += 1
+        out[state] = least
 
 
 @small
@@ -136,7 +159,8 @@ def pass_along(
         for state in range(len(belief)):
             belief[state] = np.inf if deciding and state != best else belief[state] - least
         for slot in slots:
-            out, into = messages.out[graph.message_at[slot] :], messages.into[graph.message_at[slot] :]
+            out = messages.out[graph.message_at[slot] :]
+            into = messages.into[graph.message_at[slot] :]
             for state in range(len(belief)):
                 into[state] = shares[slot] * belief[state] - out[state] if belief[state] < np.inf else np.inf
     return total
@@ -146,7 +170,8 @@ def pass_along(
 def overshoot(now: np.ndarray, before: np.ndarray, momentum: float) -> None:
     """Carry messages on in the direction in which they last moved, and note where they were."""
     for i in range(len(now)):
-        last, before[i] = before[i], now[i]
+        last = before[i]
+        before[i] = now[i]
         if now[i] < np.inf and last < np.inf:
             now[i] += momentum * (now[i] - last)
 
@@ -156,11 +181,9 @@ def choose_rows(graph: Graph, cost: np.ndarray, state: np.ndarray, rows: np.ndar
     """Each table's cheapest row for these states of the junctions, and the sum of their costs."""
     total = 0.0
     for t in range(len(rows)):
-        first, stop, own = (
-            graph.slots_at[t],
-            graph.slots_at[t + 1],
-            cost[graph.rows_at[t] : graph.rows_at[t + 1]],
-        )
+        first = graph.slots_at[t]
+        stop = graph.slots_at[t + 1]
+        own = cost[graph.rows_at[t] : graph.rows_at[t + 1]]
         if graph.kind[t] == LAGGED:
             size = graph.message_at[stop] - graph.message_at[first + 1]
             rows[t] = state[graph.junction[first]] - state[graph.junction[first + 1]] + size - 1
@@ -172,6 +195,7 @@ def choose_rows(graph: Graph, cost: np.ndarray, state: np.ndarray, rows: np.ndar
             while slot < stop and graph.columns[graph.column_at[slot] + row] == state[graph.junction[slot]]:
                 slot += 1
             if slot == stop and own[row] < least:
-                least, rows[t] = own[row], row
+                least = own[row]
+                rows[t] = row
         total += least
     return total

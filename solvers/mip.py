@@ -13,7 +13,7 @@ from ssplace.models.formulation import chosen_rows, formulate, over_rows, picks
 from ssplace.models.plan import Model
 from ssplace.models.tables import Prices, Rows, Tables
 from ssplace.problem.constraints import Cap
-from ssplace.problem.rules import LEVEL
+from ssplace.problem.quantities import LEVEL
 from ssplace.running.context import Context
 from ssplace.running.deadline import Deadline
 from ssplace.running.stopwatch import Phase

@@ -20,12 +20,12 @@ def breaches(problem: Problem, plan: Performance) -> list[Note]:
             )
 
     own = problem.as_stated.constraints
+    slack = 1 + _ROUNDING
     broken_by_stage = {
         "The level is below min_stock": plan.levels < own.min_stock,
         "The level is above max_stock": plan.levels > own.max_stock,
-        "The mean delay is above its cap": plan.mean_delay > own.max_mean_delay * (1 + _ROUNDING),
-        "The delay's variance is above its cap": plan.delay_variance
-        > own.max_delay_variance * (1 + _ROUNDING),
+        "The mean delay is above its cap": plan.mean_delay > own.max_mean_delay * slack,
+        "The delay's variance is above its cap": plan.delay_variance > own.max_delay_variance * slack,
     }
     for what, is_broken in broken_by_stage.items():
         if is_broken.any():

@@ -14,7 +14,7 @@ from ssplace.optimize.improve.candidate import Candidate, Mender
 from ssplace.optimize.improve.keys import SampleKey
 from ssplace.optimize.tuning import ConfirmTuning, Tuning
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import FILL
+from ssplace.problem.quantities import FILL
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 from ssplace.simulation import verdict as sampling
@@ -128,7 +128,7 @@ def _downstream_of(chain: Chain, chosen: np.ndarray) -> np.ndarray:
 def _aimed_higher(problem: Problem, aims: np.ndarray, measurement: Measurement) -> np.ndarray:
     """Each target that did not pass is raised by its shortfall, and by half a tolerance for noise."""
     constraints = problem.constraints
-    is_measured = np.append(problem.chain.demand.present, np.ones(len(constraints.groups), bool))
+    is_measured = problem.has_fill_rate
     fill_rate = measurement.targets.fill_rate
 
     aim = aims[is_measured]

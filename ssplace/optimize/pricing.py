@@ -19,6 +19,7 @@ from ssplace.optimize.propose.zoom import Zoom, distinct
 from ssplace.optimize.route import Route, choose_route, grain_of
 from ssplace.optimize.tuning import PricingTuning
 from ssplace.problem.constraints import Constraints
+from ssplace.problem.lifting import has_same_bounds
 from ssplace.problem.measures import seeking
 from ssplace.problem.options import Measure, Options
 from ssplace.problem.problem import Problem
@@ -27,9 +28,6 @@ from ssplace.problem.rules import Rules
 from ssplace.running.context import Context
 from ssplace.solvers import multipliers
 from ssplace.solvers.multipliers import Multipliers
-
-# The fields of `Constraints` that a rule on one stage can be lifted into.
-_OWN_BOUNDS = ("min_stock", "max_stock", "target", "max_mean_delay")
 
 
 class NoPrice(StrEnum):
@@ -94,8 +92,7 @@ def _from_tables(problem: Problem, route: Route, proposal: Proposal, context: Co
 
 def _show_every_rule(tables: Tables, stated: Constraints) -> bool:
     """A solve's tables lack the rows that break a lifted bound, and fill rates that it has no use for."""
-    listed = tables.problem.constraints
-    if not all(np.array_equal(getattr(listed, name), getattr(stated, name)) for name in _OWN_BOUNDS):
+    if not has_same_bounds(tables.problem.constraints, stated):
         return False
     needs_fill_rates = stated.all_rules().touched[FILL].any()
     return not needs_fill_rates or any(table.fill_rate is not None for table in tables.tables)

@@ -8,7 +8,8 @@ import numpy as np
 from ssplace.formulas.performance import Performance
 from ssplace.optimize.tuning import ConfirmTuning
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import Rules, quantities
+from ssplace.problem.quantities import quantities
+from ssplace.problem.rules import Rules
 from ssplace.simulation.verdict import tolerance
 
 
@@ -53,9 +54,10 @@ def rule_standing(
 
 def columns_of(stated: Problem, rules: Rules, plan: Performance) -> tuple[np.ndarray, bool]:
     """The plan's quantities and the user's own variables at their best; and whether they break `rules`."""
-    from ssplace.rules.fitting import Fitter
+    from ssplace.rules.fitting import as_it_stands
 
     only_rules = stated.constrained(rules=rules, caps=(), groups=())
-    fitter = Fitter(only_rules, np.ones(len(stated.chain)), choosing=False)
-    columns, broken = fitter.check(quantities(plan.levels, plan.holding, plan.mean_delay, plan.fill_rate))
+    columns, broken = as_it_stands(
+        only_rules, quantities(plan.levels, plan.holding, plan.mean_delay, plan.fill_rate)
+    )
     return columns, bool(broken)

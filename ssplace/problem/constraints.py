@@ -90,6 +90,11 @@ class Constraints:
         return bool(self.caps) or self.is_ruled
 
     @property
+    def limits_stock(self) -> bool:
+        """Whether anything may keep a level down: a limit, a rule or a `max_stock`."""
+        return bool(self.caps or self.rules or np.isfinite(self.max_stock).any())
+
+    @property
     def is_unevenly_limited(self) -> bool:
         """Whether some bound or limit covers only part of the network."""
         has_bounds = bool(np.isfinite(self.max_stock).any())
@@ -99,6 +104,11 @@ class Constraints:
     def targets(self) -> np.ndarray:
         """Each stage's target, and then each group's."""
         return np.append(self.target, [group.target for group in self.groups])
+
+    @property
+    def highest_target(self) -> np.ndarray:
+        """By stage: the highest of its own target and its groups'."""
+        return np.max([self.target, *(group.target * (group.weight > 0) for group in self.groups)], axis=0)
 
     @property
     def in_a_limit(self) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.problem.constraints import QUANTITY_OF, Cap, Group
+from ssplace.problem.constraints import QUANTITY_OF, Cap, Constraints, Group
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import DELAY, FILL, LEVEL, STOCKED, Quantity
 from ssplace.problem.rules import Rules
@@ -58,6 +58,12 @@ def lifted(stated: Problem, targets: bool = True) -> Problem:
             problem = simpler
     problem = problem.constrained(rules=rules.only(np.array(general, int)))
     return replace(problem, stated=stated)
+
+
+def has_same_bounds(first: Constraints, second: Constraints) -> bool:
+    """Whether the two agree in every field that a rule on one stage can be lifted into."""
+    fields = ("min_stock", "max_stock", "target", "max_mean_delay")
+    return all(np.array_equal(getattr(first, field), getattr(second, field)) for field in fields)
 
 
 def _with_row(problem: Problem, rules: Rules, row: int, targets: bool) -> Problem | None:

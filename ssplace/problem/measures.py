@@ -1,4 +1,4 @@
-"""Service as an objective: the overall fill rate, or the backorders, in place of the cost."""
+"""Objectives as weights on a plan's quantities: the cost, the overall fill rate, or the backorders."""
 
 from dataclasses import replace
 
@@ -13,9 +13,13 @@ from ssplace.problem.rules import Objective
 
 
 def check_limited(problem: Problem) -> None:
-    constraints = problem.constraints
-    if not (constraints.caps or constraints.rules or np.isfinite(constraints.max_stock).any()):
+    if not problem.constraints.limits_stock:
         raise InputError("maximizing service needs something that limits it, such as a budget or a max_stock")
+
+
+def cost_weights(chain: Chain) -> np.ndarray:
+    """A weight for each quantity of each stage. The sum is the cost of holding and of backorders."""
+    return by_quantity(len(chain), holding=1, delay=chain.delay_cost)
 
 
 def loss_of(chain: Chain, measure: Measure) -> np.ndarray:

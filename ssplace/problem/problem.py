@@ -8,7 +8,8 @@ import numpy as np
 
 from ssplace.network.chain import Chain
 from ssplace.problem.constraints import Cap, Constraints
-from ssplace.problem.rules import DELAY, FILL, Rules, quantities
+from ssplace.problem.quantities import DELAY, FILL, quantities
+from ssplace.problem.rules import Rules
 
 # A first plan gives this target to a stage whose service only a rule speaks of.
 FALLBACK_TARGET = 0.9
@@ -36,17 +37,22 @@ class Problem:
         """The end stages whose levels rules or groups tie together, so that they are chosen as one."""
         constraints = self.constraints
         is_tied = constraints.rules.touched.any(axis=0) | constraints.in_a_group
-        return is_tied & self._has_curves
+        return is_tied & self.has_curves
 
     @cached_property
     def fitted(self) -> np.ndarray:
         """The end stages whose best level follows directly from the rest of the plan."""
         # Under a limit, the level that balances a backorder cost depends on the limit's price.
         is_priced = self.constraints.in_a_limit & (self.chain.backorder > 0)
-        return (self._has_curves & ~is_priced) | self.chosen
+        return (self.has_curves & ~is_priced) | self.chosen
 
     @property
-    def _has_curves(self) -> np.ndarray:
+    def has_fill_rate(self) -> np.ndarray:
+        """Which entries of `Constraints.targets` a verdict measures: the demand stages' and the groups'."""
+        return np.append(self.chain.demand.present, np.ones(len(self.constraints.groups), bool))
+
+    @property
+    def has_curves(self) -> np.ndarray:
         """The end stages whose constraints can all be read off curves of fill rate, stock and backorders."""
         return self.chain.is_end & np.isinf(self.constraints.max_delay_variance)
 
@@ -69,9 +75,7 @@ class Problem:
         """With no rules or groups, for a first plan. A stage whose service they set gets a target instead."""
         chain = self.chain
         constraints = self.constraints
-        target = constraints.target
-        for group in constraints.groups:
-            target = np.maximum(target, group.target * (group.weight > 0))
+        target = constraints.highest_target
         has_rule = constraints.rules.touched[[DELAY, FILL]].any(axis=0)
         lacks_goal = has_rule & chain.demand.present & (chain.backorder == 0) & (target == 0)
         return self.without_rules().constrained(

@@ -15,16 +15,12 @@ from ssplace.problem.quantities import (
     DELAY,
     FILL,
     HOLDING,
-    LEVEL,
     QUANTITIES,
     STOCKED,
     Quantities,
     Quantity,
     by_quantity,
-    quantities,
 )
-
-__all__ = ["DELAY", "FILL", "HOLDING", "LEVEL", "QUANTITIES", "STOCKED", "Objective", "Rules", "quantities"]
 
 # The rounding error of a row, as a share of its terms.
 _ROUNDING = 1e-9

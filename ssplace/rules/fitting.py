@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssplace.problem.measures import cost_weights
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import HOLDING, LEVEL, QUANTITIES, STOCKED, Quantities, by_quantity
 from ssplace.rules.small_mip import Nonzeros, SmallAnswer, SmallMip
@@ -100,7 +101,7 @@ class Fitter:
         # These have an entry for each column of the rules.
         self.typical = self._typical_changes()
         self.extra = rules.objective.extra / self._worth_of_cost()
-        self.merit = rules.padded(by_quantity(size, holding=1, delay=chain.delay_cost)) + self.extra
+        self.merit = rules.padded(cost_weights(chain)) + self.extra
 
         # A *fee* is what the user's own variables add to the merit, such as a fixed cost for a stock point.
         fee = self.extra[rules.own :]
@@ -291,6 +292,11 @@ class Fitter:
         )
         within_cap = values.delay <= max(constraints.max_mean_delay[k], values.delay.min())
         return np.array(values)[:, within_cap]
+
+
+def as_it_stands(problem: Problem, quantities: np.ndarray) -> Fit:
+    """Whether a plan with these flat quantities keeps the rules, with the user's variables at their best."""
+    return Fitter(problem, np.ones(len(problem.chain)), choosing=False).check(quantities)
 
 
 def _add_stage(mip: SmallMip, columns: np.ndarray, values: np.ndarray, penalty: np.ndarray) -> None:

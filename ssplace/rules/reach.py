@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssplace.errors import InputError, listing
+from ssplace.problem.measures import cost_weights
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import HOLDING, LEVEL, QUANTITIES, STOCKED, Quantities, by_quantity
 from ssplace.problem.rules import Rules
@@ -131,7 +132,7 @@ def _relaxed_optimum(problem: Problem, rules: Rules, leeway: float) -> tuple[flo
     switch = Nonzeros(each, own.stocked, -rules.split(high).level * is_counted)
     mip.add_rows(-np.inf, np.zeros(size), Nonzeros(each, own.level, is_counted), switch)
 
-    cost = rules.padded(by_quantity(size, holding=1, delay=chain.delay_cost))
+    cost = rules.padded(cost_weights(chain))
     objective = rules.objective.cost * cost + rules.objective.extra
     found = mip.solve(objective)
     if found is None:

@@ -94,7 +94,7 @@ class SmallMip:
         """
         # These load Pyomo, which a solve with no rules does without.
         from ssplace.solvers import backend
-        from ssplace.solvers.matrix import Matrix
+        from ssplace.solvers.matrix import Matrix, Termination
 
         rules = self.rules if relax else self.rules.tightened(self.low, self.high)
         if elastic is None:
@@ -110,7 +110,7 @@ class SmallMip:
         sides = np.hstack(self._sides).T
         rows = _sparse(self._entries, (len(sides), len(cost)))
         answer = backend.run_small(Matrix(cost / unit, rows, sides, np.column_stack([low, high]), is_whole))
-        if answer.status == "unbounded":
+        if answer.status is Termination.UNBOUNDED:
             raise InputError("the objective is unbounded; give your own variables bounds", "the model")
         if answer.x is None:
             return None

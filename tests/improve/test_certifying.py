@@ -36,7 +36,9 @@ def test_every_stage_gets_a_sample_that_could_prove_it(forecast_cv):
     problem = depot_and_shops(25, forecast_cv=forecast_cv)
     shops = problem.chain.customers
     simulator = Simulator(problem, 0)
-    precision = Search(simulator, 10 * problem.chain.rate, Context(), tuning=WITHOUT_MOVES).precision
+    precision = Search.starting_at(
+        simulator, 10 * problem.chain.rate, Context(), tuning=WITHOUT_MOVES
+    ).precision
     always = np.ones((len(shops), 1))
     curves = FillCurves(always, always, always, precision.counts[shops], simulator.heaviness)
     target = problem.constraints.target[shops]

@@ -5,13 +5,13 @@ from datetime import date
 import numpy as np
 import pytest
 from histories import START, daily, day, rng, shop
+from quick_levels import quick_levels
 from scipy import stats
 
 import ssplace
 from ssplace.cli import main
 from ssplace.io.forecasts import outlook_of
 from ssplace.jobs.forecasting import forecast_findings
-from ssplace.optimize.schedule.quick import quick_levels
 from ssplace.problem.building import build_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")

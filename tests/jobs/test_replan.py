@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pytest
 from histories import daily, day, rng, shop
+from quick_levels import quick_levels
 
 import ssplace
 from ssplace.io.forecasts import outlook_of
 from ssplace.jobs.replays.promises import fill_rate_interval
-from ssplace.optimize.schedule.quick import quick_levels
 from ssplace.problem.building import build_problem
 from ssplace.reporting.pages import report_html
 

@@ -130,7 +130,8 @@ def test_no_note_claims_what_simulation_refutes():
     """Two moments hide a rare, long time, by which 90 units may seem to give 99.99%."""
     time = {"values": [1, 100], "probabilities": [0.997, 0.003]}
     network = one_stage(supply_time=time)
-    result = ssplace.solve(network, maximize_service=True, max_units=90)
+    with pytest.warns(ssplace.InputWarning, match="sd is over"):
+        result = ssplace.solve(network, maximize_service=True, max_units=90)
     assert result.simulation.fill_rate["A"] < 0.9985
     assert not [note for note in result.notes if "99.99%" in note]
 

@@ -14,7 +14,7 @@ from ssplace.optimize.improve.baselines import baseline_plans
 from ssplace.optimize.propose.settings import Settings
 from ssplace.optimize.propose.solving import solve_program
 from ssplace.problem.building import build_problem
-from ssplace.problem.rules import DELAY, QUANTITIES
+from ssplace.problem.quantities import DELAY, QUANTITIES
 from ssplace.running.context import Context
 
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from quick_levels import quick_levels
 from scipy import stats
 from seasons import by_week, shops, unit_by_unit
 
 import ssplace
 from ssplace.io.forecasts import outlook_of
-from ssplace.optimize.schedule.quick import quick_levels
 from ssplace.problem.building import build_problem
 from ssplace.simulation.forward.tuning import LAP_TUNING
 

@@ -78,7 +78,7 @@ def test_dear_stages_get_the_larger_samples():
         replace(stage, supply_time={"mean": 4, "cv": 0.3}) for stage in shops(402, service_level=0.95).stages
     ]
     problem = build_problem(Network(stages))
-    counts = Search(Simulator(problem, 0), np.full(402, 620.0), Context()).precision.counts
+    counts = Search.starting_at(Simulator(problem, 0), np.full(402, 620.0), Context()).precision.counts
     assert counts[problem.chain.holding == 1].min() > 2 * counts[problem.chain.holding < 0.05].max()
 
 

@@ -23,7 +23,6 @@ from ssplace.jobs.replays.plans import ReadPlan
 from ssplace.jobs.replays.recorded import between, caveats_of, recorded_problem
 from ssplace.jobs.replays.runs import SCATTER, PlanRun
 from ssplace.network.model import Network, Outline
-from ssplace.optimize.replanning.calibrating import targets_of
 from ssplace.problem.building import with_lots
 from ssplace.problem.problem import Problem
 from ssplace.reporting.building.replayed import shortened
@@ -217,7 +216,7 @@ def _replanning(
 
 def _mean_target(problem: Problem, own: ReplayedEvaluation) -> float | None:
     """Weighted by the demand that came, over the stages that have one."""
-    targets = targets_of(problem)
+    targets = problem.constraints.highest_target
     weights = own.demand * (targets > 0)
     if not weights.any():
         return None

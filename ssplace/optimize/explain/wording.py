@@ -149,7 +149,7 @@ def on_best_service(problem: Problem, proposal: Proposal, plan: FinalPlan) -> li
 def _on_reach(problem: Problem, reach: Reach, measurement: Measurement) -> list[str]:
     constraints = problem.constraints
     names = np.array([*problem.chain.names, *(group.name for group in constraints.groups)], object)
-    is_measured = np.append(problem.chain.demand.present, np.ones(len(constraints.groups), bool))
+    is_measured = problem.has_fill_rate
     fill_rate = np.zeros(len(names))
     fill_rate[is_measured] = measurement.targets.fill_rate
     halfwidth = np.zeros(len(names))

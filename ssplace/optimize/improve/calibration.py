@@ -18,6 +18,7 @@ from ssplace.optimize.improve.tuning import CalibrationTuning
 from ssplace.optimize.propose.settings import Settings
 from ssplace.optimize.propose.solving import solve_program
 from ssplace.problem.problem import Problem
+from ssplace.problem.quantities import HOLDING
 
 # These keep logs and log odds finite.
 _SUREST_FILL = 1e-6
@@ -129,11 +130,6 @@ class _AdjustmentBracket:
         return following
 
 
-def _has_fill_rate(problem: Problem) -> np.ndarray:
-    """Which entries of `constraints.targets` are those of a demand stage or a group."""
-    return np.append(problem.chain.demand.present, np.ones(len(problem.constraints.groups), bool))
-
-
 def _gap(goal: Goal, scores: Scores) -> np.ndarray:
     """How far the first plan falls short, laid out as an adjustment. Service to spare is negative."""
     problem = goal.problem
@@ -141,13 +137,13 @@ def _gap(goal: Goal, scores: Scores) -> np.ndarray:
     of_stages = scores.fill_rate[0]
     of_groups = [group.weight[problem.chain.customers] @ of_stages for group in constraints.groups]
     served = np.clip(np.append(of_stages, of_groups), _SUREST_FILL, 1 - _SUREST_FILL)
-    aim = constraints.targets[_has_fill_rate(problem)]
+    aim = constraints.targets[problem.has_fill_rate]
     service = special.logit(np.maximum(aim, _LEAST_RATIO)) - special.logit(served)
 
     # Program P keeps the limits on levels exactly, and can misjudge only those on holding cost.
     used = np.zeros(len(constraints.caps))
     for index, cap in enumerate(constraints.caps):
-        if cap.measure == "holding_cost":
+        if cap.quantity == HOLDING:
             used[index] = cap.usage(scores.levels[0], scores.holding[0]) / (cap.max or 1)
     excess = np.log(np.maximum(np.append(scores.strain[0], used), 1))
     return np.append(np.where(aim > 0, service, 0), excess)
@@ -155,7 +151,7 @@ def _gap(goal: Goal, scores: Scores) -> np.ndarray:
 
 def _adjusted(problem: Problem, adjustment: np.ndarray) -> Problem:
     constraints = problem.constraints
-    shifted = _has_fill_rate(problem)
+    shifted = problem.has_fill_rate
     shifts, delay_cuts, limit_cuts = np.split(adjustment, np.cumsum([shifted.sum(), len(problem.chain)]))
     target = constraints.targets.copy()
     target[shifted] = np.minimum(special.expit(special.logit(target[shifted]) + shifts), _HIGHEST_TARGET)

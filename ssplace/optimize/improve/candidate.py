@@ -9,7 +9,7 @@ import numpy as np
 
 from ssplace.evaluators.simulation import SimulationEvaluator
 from ssplace.optimize.improve.keys import SampleKey
-from ssplace.optimize.improve.ruled import search_for
+from ssplace.optimize.improve.ruled import RuledSearch
 from ssplace.optimize.improve.search import Search
 from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.propose.settings import Plans
@@ -99,9 +99,8 @@ class Bench:
     def search(self, problem: Problem, start: np.ndarray, passes: float = 0) -> Search:
         """All searches of a solve meet the same random numbers. `passes` is how many to show progress for."""
         simulator = self.evaluator.simulator(problem)
-        search = search_for(problem)(
-            simulator, start, self.context, is_exact=self.is_exact, tuning=self.tuning.search
-        )
+        kind = RuledSearch if problem.constraints.is_ruled else Search
+        search = kind.starting_at(simulator, start, self.context, self.is_exact, self.tuning.search)
         if passes:
             self.context.progress.expect(passes * search.effort.seconds)
         return search

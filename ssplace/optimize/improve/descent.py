@@ -16,6 +16,7 @@ from ssplace.optimize.improve.multipliers import DescentPrices, Steering
 from ssplace.optimize.improve.scoring import Goal
 from ssplace.optimize.improve.tuning import SEARCH_TUNING, DescentTuning, SearchTuning
 from ssplace.problem.problem import Problem
+from ssplace.problem.quantities import STOCKED
 from ssplace.running.context import Context
 from ssplace.running.deadline import Deadline
 from ssplace.simulation.simulator import Key
@@ -179,7 +180,7 @@ def _highest_levels(problem: Problem, start: np.ndarray) -> np.ndarray:
     high = np.where(problem.chain.rate > 0, constraints.max_stock, constraints.min_stock)
     for cap in constraints.caps:
         # A count has no gradient, so the stages that are empty stay so.
-        if cap.measure == "stocked_stages" and cap.weight.sum() > cap.max:
+        if cap.quantity == STOCKED and cap.weight.sum() > cap.max:
             high = np.where((cap.weight > 0) & (start == 0), 0, high)
     return high
 

@@ -271,8 +271,7 @@ class SampleSizer:
         plain = self.workload.noise(trial.fill_rate)
         # As if one more replication had been late throughout, so that few shortages claim little.
         doubt = 0.5 / trial.replications
-        measured = np.append(self.problem.chain.demand.present, np.ones(len(constraints.groups), bool))
-        left[measured] = (trial.variance + doubt) / (plain + doubt)
+        left[self.problem.has_fill_rate] = (trial.variance + doubt) / (plain + doubt)
         return left
 
     def _price_of_service(self, cost: float) -> np.ndarray:

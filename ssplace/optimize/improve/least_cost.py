@@ -58,7 +58,10 @@ class FreePlanFirst(BySearch):
 
         scores = RuledGoal(free.search.aimed(stated), free.search.spread).checked(free.scores)
         if not (scores.broken[0] or free.overspends or stated.constraints.rules.has_objective):
-            found = _Finding(replace(search, start=free.search.start), scores, overspends=False)
+            from_free = search.starting_at(
+                search.simulator, free.search.start, search.context, search.is_exact, search.tuning
+            )
+            found = _Finding(from_free, scores, overspends=False)
             # Rules on service may have become targets, of which the free plan's certificate says nothing.
             if np.array_equal(problem.constraints.targets, free.search.problem.constraints.targets):
                 found = replace(found, certificate=free.certificate)

@@ -8,6 +8,7 @@ from ssplace.optimize.improve.gradients import GradientEstimate, StockPrices
 from ssplace.optimize.improve.tuning import DescentTuning, PriceTuning
 from ssplace.problem.constraints import Cap
 from ssplace.problem.problem import Problem
+from ssplace.problem.quantities import HOLDING, STOCKED
 
 # Takes three rows by stage, of levels, holding costs and mean delays, and the pace of the step.
 # Returns the price of each of those entries.
@@ -49,7 +50,7 @@ class DescentPrices:
         self.on_delay = chain.delay_cost
 
         # A count of stocked stages has no gradient to price.
-        self.caps = [cap for cap in problem.constraints.caps if cap.measure != "stocked_stages"]
+        self.caps = [cap for cap in problem.constraints.caps if cap.quantity != STOCKED]
         typical_cost = float(chain.holding @ spread) or 1.0
         limit_scales = [typical_cost / (self._use_of_a_unit(cap) @ spread or 1) for cap in self.caps]
         unit_cost = np.maximum(chain.holding, prices.least_cost * typical_cost / len(chain) / spread)
@@ -96,7 +97,7 @@ class DescentPrices:
 
     def _use_of_a_unit(self, cap: Cap) -> np.ndarray:
         """By stage: about how much of the limit one more unit uses."""
-        if cap.measure == "holding_cost":
+        if cap.quantity == HOLDING:
             return cap.weight * self.problem.chain.holding
         return cap.weight
 
@@ -104,6 +105,6 @@ class DescentPrices:
         """By stage: the price that the limits put on its holding cost, or else on its level."""
         total = np.zeros(len(self.problem.chain))
         for cap, price in zip(self.caps, self.limits.value, strict=True):
-            if (cap.measure == "holding_cost") == on_holding:
+            if (cap.quantity == HOLDING) == on_holding:
                 total += cap.weight * price
         return total

@@ -17,8 +17,7 @@ from ssplace.optimize.improve.scoring import MOST_STRAIN, Goal, Scores, whole
 from ssplace.optimize.improve.search import Search
 from ssplace.optimize.improve.tuning import SearchTuning
 from ssplace.optimize.propose.zoom import distinct
-from ssplace.problem.problem import Problem
-from ssplace.problem.rules import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, quantities
+from ssplace.problem.quantities import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, quantities
 from ssplace.rules.fitting import Fitter, Offer
 from ssplace.rules.nearest import Nearest
 
@@ -235,7 +234,3 @@ class _RuleSteering:
             on_levels += self.stiffness * (wish - kept)
             self.pull += pace * (wish - kept - self.pull)
         return prices
-
-
-def search_for(problem: Problem) -> type[Search]:
-    return RuledSearch if problem.constraints.is_ruled else Search

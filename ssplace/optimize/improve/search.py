@@ -10,7 +10,7 @@ A search goes from many plans on a small sample to one plan on a large sample:
 import time
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from ssplace.optimize.improve.tuning import SEARCH_TUNING, SearchTuning
 from ssplace.optimize.propose.heuristic import spread_of
 from ssplace.optimize.propose.moves import movable
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import HOLDING
+from ssplace.problem.quantities import HOLDING, STOCKED
 from ssplace.running.context import Context
 from ssplace.simulation.estimates import cost_of
 from ssplace.simulation.simulator import Key, Simulator
@@ -66,11 +66,28 @@ class Search:
     simulator: Simulator
     start: np.ndarray
     context: Context
+    sizer: SampleSizer
     # A better plan than the start, once there is one. Its noise then sizes the last samples.
     leader: np.ndarray | None = None
     # Whether to search on the exact evaluation. The route decides that.
     is_exact: bool = False
-    tuning: SearchTuning = SEARCH_TUNING
+
+    @classmethod
+    def starting_at(
+        cls,
+        simulator: Simulator,
+        start: np.ndarray,
+        context: Context,
+        is_exact: bool = False,
+        tuning: SearchTuning = SEARCH_TUNING,
+    ) -> Self:
+        """With its samples sized for plans like `start`."""
+        sizer = SampleSizer(simulator, spread_of(simulator.problem, start), tuning)
+        return cls(simulator, start, context, sizer, is_exact=is_exact)
+
+    @property
+    def tuning(self) -> SearchTuning:
+        return self.sizer.tuning
 
     @property
     def problem(self) -> Problem:
@@ -79,10 +96,6 @@ class Search:
     @cached_property
     def exact(self) -> ExactJudge | None:
         return ExactJudge(self.problem) if self.is_exact else None
-
-    @cached_property
-    def sizer(self) -> SampleSizer:
-        return SampleSizer(self.simulator, spread_of(self.problem, self.start), self.tuning)
 
     @property
     def spread(self) -> np.ndarray:
@@ -123,10 +136,7 @@ class Search:
         constraints = self.problem.constraints
         if self.has_moves or constraints.caps or constraints.is_ruled:
             return self
-        search = replace(self, leader=plan)
-        # The sizer depends only on the start, and is slow to make again on a large network.
-        vars(search).update(sizer=self.sizer)
-        return search
+        return replace(self, leader=plan)
 
     def goal(self, target: np.ndarray | None = None) -> Goal:
         return Goal(self.aimed(self.problem, target), self.spread)
@@ -224,7 +234,7 @@ class Search:
         known = goal.settle(judge, starts)
         if self.descends(gradients):
             origins = [goal.best(known).levels[0]]
-            counts_stages = any(cap.measure == "stocked_stages" for cap in self.problem.constraints.caps)
+            counts_stages = any(cap.quantity == STOCKED for cap in self.problem.constraints.caps)
             if ample is not None and not counts_stages:
                 origins = [ample, *origins][: self.effort.descent.starts]
             found = [self.descended(goal, origin, (SampleKey.DESCENT,)) for origin in origins]

@@ -6,9 +6,10 @@ import numpy as np
 
 from ssplace.optimize.keep.menu import Menu, Pick
 from ssplace.optimize.keep.standards import Standards
+from ssplace.problem.measures import cost_weights
 from ssplace.problem.problem import Problem
-from ssplace.problem.quantities import QUANTITIES, Quantities, by_quantity
-from ssplace.rules.fitting import Fitter
+from ssplace.problem.quantities import QUANTITIES, Quantities
+from ssplace.rules.fitting import as_it_stands
 from ssplace.rules.small_mip import Nonzeros, SmallMip
 
 # The rounding error of a sum of costs, as a share.
@@ -24,8 +25,7 @@ class Choice(NamedTuple):
 
 
 def cost_prices(problem: Problem) -> Quantities:
-    size = len(problem.chain)
-    return Quantities.of(by_quantity(size, holding=1, delay=problem.chain.delay_cost), size)
+    return Quantities.of(cost_weights(problem.chain), len(problem.chain))
 
 
 def choose(menus: list[Menu], budget: float, standards: Standards) -> Choice | None:
@@ -36,8 +36,7 @@ def choose(menus: list[Menu], budget: float, standards: Standards) -> Choice | N
     picks = _by_counting(menus, budget, prices)
     if not problem.constraints.has_shared:
         return Choice(picks, prices)
-    _, broken = Fitter(problem, np.ones(len(problem.chain)), choosing=False).check(_flat(menus, picks))
-    if not broken:
+    if not as_it_stands(problem, _flat(menus, picks)).broken:
         return Choice(picks, prices)
     return _SharedChoice(menus, standards.strict).best(budget)
 

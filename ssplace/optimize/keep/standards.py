@@ -69,11 +69,15 @@ def standards_for(judge: Judge, trials: list[TriedPlan], spread: np.ndarray, tun
     holding_margin = caution * (1 - tuning.search.holding_margin)
     strain_aim = np.maximum(1 - delay_margin, scores.strain[0])
 
-    def shared(groups: np.ndarray, gives: bool) -> Problem:
+    # Until a plan has broken something, one that moves no level for it may use that margin up.
+    strain_ceiling = strain_aim if breaches else strain_aim + delay_margin
+    holding_leeway = 0 if breaches else holding_margin
+
+    def shared(groups: np.ndarray, leeway: float) -> Problem:
         caps = []
         for cap in constraints.caps:
             used = float(cap.usage(plans[0], scores.holding[0]))
-            most = max(cap.max * (1 - holding_margin), used) * (1 + gives * holding_margin)
+            most = max(cap.max * (1 - holding_margin), used) * (1 + leeway)
             caps.append(replace(cap, max=most) if cap.quantity == HOLDING else cap)
         rules = constraints.rules
         if breaches:
@@ -86,16 +90,11 @@ def standards_for(judge: Judge, trials: list[TriedPlan], spread: np.ndarray, tun
         correction=correction[:size],
         floor=floor[:size],
         aim=aim[:size],
-        strain_ceiling=strain_aim + (not breaches) * delay_margin,
+        strain_ceiling=strain_ceiling,
         strain_aim=strain_aim,
-        lenient=shared(floor[size:], gives=not breaches),
-        strict=shared(aim[size:], gives=False),
+        lenient=shared(floor[size:], holding_leeway),
+        strict=shared(aim[size:], leeway=0),
     )
-
-
-def _is_measured(problem: Problem) -> np.ndarray:
-    """Which entries of `Constraints.targets` have a rate in a verdict."""
-    return np.append(problem.chain.demand.present, np.ones(len(problem.constraints.groups), bool))
 
 
 def _by_target(problem: Problem, fill_rates: np.ndarray) -> np.ndarray:
@@ -109,7 +108,7 @@ def _correction(
     judge: Judge, verdict: Rates, sampled: np.ndarray, tuning: Tuning
 ) -> tuple[np.ndarray, np.ndarray]:
     """By target: what to add to the sample's rates, and the standard error that is then left in them."""
-    is_measured = _is_measured(judge.problem)
+    is_measured = judge.problem.has_fill_rate
     targets = judge.problem.constraints.targets
     own = judge.error(np.where(targets > 0, targets, sampled.clip(0, 1))) ** 2
     theirs = (verdict.halfwidth / Z_95) ** 2
@@ -128,7 +127,7 @@ def _floor_and_aim(
     """By target. `rates` are the corrected ones, by trial and target."""
     problem = judge.problem
     targets = problem.constraints.targets
-    is_measured = _is_measured(problem)
+    is_measured = problem.has_fill_rate
     leeway = tuning.keep.kept_shortfall * tolerance(targets)
     doubt = tuning.keep.errors * error
 
@@ -136,7 +135,8 @@ def _floor_and_aim(
     aim = np.minimum(targets + np.maximum(doubt - leeway, 0), np.maximum(rates[0], targets))
     floor = targets.copy()
     if judge.count < np.inf:
-        floor -= leeway + (len(trials) == 1) * doubt
+        is_first_try = len(trials) == 1
+        floor -= leeway + doubt if is_first_try else leeway
 
     for trial, own in zip(trials[1:], rates[1:], strict=True):
         passed = np.ones(len(targets), bool)

@@ -10,6 +10,8 @@ _PRICE_RANGE = (1e-6, 1e4)
 _HALVINGS = 24
 # With several limits, each is priced this many times, in turn.
 _TURNS = 4
+# The room that prices leave unused is spent in at most so many swaps.
+_MOST_SWAPS = 24
 
 
 class LotMenu(NamedTuple):
@@ -49,7 +51,8 @@ def select(menus: Sequence[LotMenu], allowed: np.ndarray) -> MenuChoice:
     prices = np.zeros(len(allowed))
     free = best_at(prices)
     scales = cost[free].sum() / np.maximum(usage[free].sum(axis=0), np.finfo(float).eps)
-    for limit in list(range(len(allowed))) * min(len(allowed) ** 2, _TURNS):
+    turns = _TURNS if len(allowed) > 1 else 1
+    for limit in list(range(len(allowed))) * turns:
         prices[limit] = 0
         if usage[best_at(prices), limit].sum() <= allowed[limit]:
             continue
@@ -73,7 +76,7 @@ def _filled(
 ) -> np.ndarray:
     """Prices leave some room unused. Swaps of one offer at a time spend it, the largest saving first."""
     rows = rows.copy()
-    for _ in range(_HALVINGS):
+    for _ in range(_MOST_SWAPS):
         room = allowed - usage[rows].sum(axis=0)
         replaced = rows[owner]
         fits = np.flatnonzero((usage - usage[replaced] <= room).all(axis=1))

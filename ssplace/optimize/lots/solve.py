@@ -171,8 +171,7 @@ class _Solves:
 
     def retreat(self, lots: np.ndarray) -> None:
         """Limits may leave no room for the stock that these lots turn out to need. Smaller ones need less."""
-        constraints = self.problem.constraints
-        if not (constraints.caps or constraints.rules or np.isfinite(constraints.max_stock).any()):
+        if not self.problem.constraints.limits_stock:
             return
         if _will_do(self.best) or self.add(self.nest.rounded(_TUNING.first_retreat * lots)[0]):
             return

@@ -12,7 +12,7 @@ from ssplace.formulas import two_moment
 from ssplace.optimize.propose.proposal import Reach
 from ssplace.problem.measures import check_limited
 from ssplace.problem.problem import FALLBACK_TARGET, Problem
-from ssplace.problem.rules import QUANTITIES, quantities
+from ssplace.problem.quantities import QUANTITIES, quantities
 from ssplace.problem.targets import HIGHEST_SERVICE, MOST_APART, shifted
 from ssplace.running.context import Context
 

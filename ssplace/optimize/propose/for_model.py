@@ -18,6 +18,7 @@ from ssplace.optimize.propose.ruled import objective_if_kept
 from ssplace.optimize.propose.settings import Method, Plans, Settings
 from ssplace.optimize.propose.zoom import Zoom, distinct
 from ssplace.problem.constraints import Constraints
+from ssplace.problem.lifting import has_same_bounds
 from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.solvers import mip
@@ -88,10 +89,7 @@ def _is_open(problem: Problem, outcome: Outcome) -> bool:
     """The MIP under rules lists every level that a rule could want, but for those beyond a lifted bound."""
     if not (problem.constraints.is_ruled and outcome.method is Method.MIP):
         return False
-    lifted = problem.constraints
-    stated = problem.as_stated.constraints
-    bounds = ("min_stock", "max_stock", "target", "max_mean_delay")
-    return all(np.array_equal(getattr(lifted, field), getattr(stated, field)) for field in bounds)
+    return has_same_bounds(problem.constraints, problem.as_stated.constraints)
 
 
 def _engine(zoom: Zoom, settings: Settings, context: Context) -> Engine:

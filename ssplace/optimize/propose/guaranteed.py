@@ -15,7 +15,7 @@ from ssplace.optimize.propose.proposal import Proposal
 from ssplace.optimize.propose.settings import Method, Settings
 from ssplace.problem.constraints import Cap
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import DELAY, FILL
+from ssplace.problem.quantities import DELAY, FILL
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 from ssplace.solvers import dp

@@ -17,7 +17,7 @@ from ssplace.problem.lifting import MEASURE_OF, lifted
 from ssplace.problem.problem import Problem
 from ssplace.problem.quantities import STOCKED, quantities
 from ssplace.problem.rules import Objective, Rules
-from ssplace.rules.fitting import Fitter, Offer
+from ssplace.rules.fitting import Fitter, Offer, as_it_stands
 from ssplace.rules.nearest import Nearest
 
 
@@ -100,8 +100,7 @@ def aiming_at(problem: Problem, goal: Prices) -> Problem:
 def objective_if_kept(problem: Problem, plan: Performance) -> float | None:
     """The plan's objective, or None if it breaks a target, a limit or a rule."""
     constraints = problem.constraints
-    fitter = Fitter(problem, np.ones(len(problem.chain)), choosing=False)
-    fit = fitter.check(quantities(plan.levels, plan.holding, plan.mean_delay, plan.fill_rate))
+    fit = as_it_stands(problem, quantities(plan.levels, plan.holding, plan.mean_delay, plan.fill_rate))
     if fit.broken or not two_moment.meets_constraints(problem, plan):
         return None
     if not constraints.within_limits(plan.levels, plan.holding):

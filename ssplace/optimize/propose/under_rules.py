@@ -37,7 +37,7 @@ def solve_under_rules(
     """Solves without the rules, moves that plan to keep them, and then solves the MIP if it is small."""
     if goal != Prices():
         problem = aiming_at(problem, goal)
-    zoom = Zoom(problem, settings.resolution, settings.paper, spare_levels=True)
+    zoom = Zoom(problem, settings.resolution, settings.paper, spare_levels=True, tuning=settings.tuning)
     guide = guide_for(problem)
     plain = guide.each_on_its_own()
     prices = prices_of(guide)

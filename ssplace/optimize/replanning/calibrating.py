@@ -46,7 +46,7 @@ class Rehearsal:
         chain = self.problem.chain
         end = self.demand.edges[-1]
         found = {}
-        for k in np.flatnonzero(targets_of(self.problem)).tolist():
+        for k in np.flatnonzero(self.problem.constraints.highest_target).tolist():
             sold = self.demand.by_stage.get(chain.names[k])
             if sold is not None and len(sold.times) and sold.times[-1] >= self.counts_from[k]:
                 age = (end - sold.times) / TICKS_A_DAY
@@ -68,14 +68,6 @@ class Rehearsal:
         return late[list(weights)] / runs
 
 
-def targets_of(problem: Problem) -> np.ndarray:
-    """Each stage's target: its own, or the highest of its groups'."""
-    targets = problem.constraints.target.copy()
-    for group in problem.constraints.groups:
-        targets = np.maximum(targets, group.target * (group.weight > 0))
-    return targets
-
-
 def calibrate(rehearsal: Rehearsal, levels_at: Callable[[float], np.ndarray], start: float) -> Calibration:
     """`levels_at` gives the plans at a factor. The search begins near `start`, which only saves time."""
     tuning = rehearsal.tuning
@@ -84,7 +76,7 @@ def calibrate(rehearsal: Rehearsal, levels_at: Callable[[float], np.ndarray], st
         return Calibration()
     names = rehearsal.problem.chain.names
     units = np.array([rehearsal.demand.by_stage[names[k]].amounts @ weight for k, weight in weights.items()])
-    allowed = units * (1 - targets_of(rehearsal.problem)[list(weights)])
+    allowed = units * (1 - rehearsal.problem.constraints.highest_target[list(weights)])
     allowed_share = float(allowed.sum() / units.sum())
     aims = 1 - (1 - np.array(tuning.aims)) * min(tuning.widest_allowance / allowed_share, 1)
     # By rung, each stage's late units.

@@ -31,27 +31,25 @@ def confirmed(
     """The final levels, and the verdict on each part under them."""
     top_up = PeriodTopUp(trial, tuning)
     levels = levels_with(top_up.extra)
-    counts = _top_up_on_first_laps(trial, top_up, levels, key, tuning, context)
+    first_counts = _top_up_on_first_laps(trial, top_up, levels, key, tuning, context)
 
+    # By the number of a part: the laps of its sample, and the verdict on it under `levels`.
+    counts = list(first_counts)
     tried: dict[int, Tried] = {}
     raised = levels_with(top_up.extra)
-    changed = list(range(len(trial.parts)))
-    # The parts whose sample has been enlarged, which happens once at most.
-    grown: set[int] = set()
+    # The laps for each part that is due for a verdict.
+    due = dict(enumerate(counts))
     for number in range(tuning.top_ups + 1):
         context.progress.report(f"Verifying every period: pass {number + 1}")
-        context.progress.expect(sum(counts[i] * trial.parts[i].laps.events for i in changed))
-        anew = {}
-        for i in changed:
-            part = trial.parts[i]
-            anew[i] = trial.judged(part, part.run(raised, counts[i], (*key, _VERDICT), context))
+        anew = _verdicts(trial, raised, due, key, context)
         # At a limit, what one stage gains another loses. A pass that time has cut short shows too little.
         may_be_worse = trial.problem.constraints.caps or context.deadline.cut_short
         if tried and may_be_worse and _shortfall(tried | anew) >= _shortfall(tried):
             break
         levels = raised
         tried |= anew
-        unsure = set()
+
+        due = {}
         for i, own in anew.items():
             if own.passed:
                 continue
@@ -59,16 +57,28 @@ def confirmed(
             # Suppliers join in once a customer's own top-up has left it short of the target itself.
             top_up.raise_levels(own, aims, levels, upstream=number > 0 and _is_short(own))
             more = min(counts[i] * trial.tuning.growth, trial.events_for(own.part) / own.part.laps.events)
-            if is_unsure and more >= 2 * counts[i] and i not in grown:
+            # A sample is enlarged once at most.
+            if is_unsure and more >= 2 * counts[i] and counts[i] == first_counts[i]:
                 counts[i] = int(more)
-                unsure.add(i)
-        grown |= unsure
+                due[i] = counts[i]
         raised = levels_with(top_up.extra)
         differs = (raised != levels).any(axis=0)
-        changed = [i for i, part in enumerate(trial.parts) if differs[part.laps.stages].any() or i in unsure]
-        if not changed or context.deadline.expired:
+        due |= {i: counts[i] for i, part in enumerate(trial.parts) if differs[part.laps.stages].any()}
+        if not due or context.deadline.expired:
             break
     return levels, list(tried.values())
+
+
+def _verdicts(
+    trial: ForecastTrial, levels: np.ndarray, counts: dict[int, int], key: Key, context: Context
+) -> dict[int, Tried]:
+    """By the number of a part: the verdict on it, from as many laps as `counts` has for it."""
+    context.progress.expect(sum(count * trial.parts[i].laps.events for i, count in counts.items()))
+    verdicts = {}
+    for i in sorted(counts):
+        part = trial.parts[i]
+        verdicts[i] = trial.judged(part, part.run(levels, counts[i], (*key, _VERDICT), context))
+    return verdicts
 
 
 def _top_up_on_first_laps(

@@ -16,7 +16,7 @@ from ssplace.network.model import Network
 from ssplace.network.names import item_and_location
 from ssplace.problem.constraints import Cap
 from ssplace.problem.problem import Problem
-from ssplace.problem.rules import HOLDING, STOCKED
+from ssplace.problem.quantities import HOLDING, STOCKED
 from ssplace.result import Estimate, LimitUse, Question, Result, StageResult, StockCauses
 
 # A limit binds if the plan leaves less than this share of it.

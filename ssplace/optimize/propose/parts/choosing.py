@@ -17,7 +17,7 @@ from ssplace.problem.problem import Problem
 from ssplace.running.context import Context
 from ssplace.solvers import backend
 from ssplace.solvers.lagrange import Planes, cutting_planes
-from ssplace.solvers.matrix import compile_model
+from ssplace.solvers.matrix import Termination, compile_model
 from ssplace.solvers.multipliers import Multipliers, PricedPlan, by_column_generation
 
 
@@ -213,7 +213,7 @@ class Chooser:
         model = knapsack(items, room)
         matrix = compile_model(model, list(model.x.values()))
         answer = backend.run(matrix, solver, context, most_nodes=self.tuning.nodes)
-        bound = np.inf if answer.status == "infeasible" else matrix.objective(answer.bound)
+        bound = np.inf if answer.status is Termination.INFEASIBLE else matrix.objective(answer.bound)
         if answer.x is None:
             return _Packed(None, bound, len(matrix.variables))
         taken = np.flatnonzero(np.rint(answer.x[: len(items.plan)]))

@@ -99,11 +99,6 @@ class Curves(NamedTuple):
     error: float | None
 
 
-def is_listed(problem: Problem) -> np.ndarray:
-    """The end stages whose every level can be read off one observation."""
-    return problem.chain.is_end & np.isinf(problem.constraints.max_delay_variance)
-
-
 def is_exact(problem: Problem) -> bool:
     return why_not_exact(problem) is None and unit_counts(problem).max() <= _MOST_EXACT_UNITS
 
@@ -133,7 +128,7 @@ def plan_count(problem: Problem, tuning: CurveTuning) -> float:
 
 def _level_counts(problem: Problem, high: np.ndarray) -> np.ndarray:
     """The number of levels that each stage has among all plans."""
-    return np.where(is_listed(problem), 1, high - problem.constraints.min_stock + 1)
+    return np.where(problem.has_curves, 1, high - problem.constraints.min_stock + 1)
 
 
 def curves_of(network: Network, parts: int, seed: int, most_plans: int, tuning: CurveTuning) -> Curves:
@@ -145,7 +140,7 @@ def curves_of(network: Network, parts: int, seed: int, most_plans: int, tuning: 
     if not is_exact(problem):
         return _simulated_curves(problem, plans, high, parts, seed, tuning)
 
-    listed = is_listed(problem)
+    listed = problem.has_curves
     widest = (high - low)[listed].max(initial=0)
     last_centre = min(widest, tuning.levels) + _SINGLE_UNITS
     centres = np.arange(_SINGLE_UNITS, last_centre + 1, 2 * _SINGLE_UNITS + 1)
@@ -165,7 +160,7 @@ def _simulated_curves(
     replications = int(np.clip(affordable, *tuning.replications))
 
     # The histograms are finest near the level that is observed, so that is one of some use.
-    listed = is_listed(problem)
+    listed = problem.has_curves
     settled = two_moment.settle(problem.with_targets(tuning.finest_at * listed), plans).levels
     plans = np.where(listed, settled, plans)
     spread = spread_of(problem, plans[len(plans) // 2])
@@ -206,7 +201,7 @@ def _plans_of_program(problem: Problem, tuning: CurveTuning) -> np.ndarray:
             spread = (plan > 0) * spread_of(problem, plan)
             plans += [np.rint(plan + shift * spread) for shift in tuning.shifts]
     within_bounds = np.clip(plans, low, problem.constraints.max_stock)
-    return np.unique(np.where(is_listed(problem), low, within_bounds), axis=0)
+    return np.unique(np.where(problem.has_curves, low, within_bounds), axis=0)
 
 
 def _curves(
@@ -216,7 +211,7 @@ def _curves(
     # A cap on a delay's variance holds or not for a plan as a whole.
     cap = problem.constraints.max_delay_variance * (1 + _ROUNDING)
     is_steady = ~(seen[0].delay_variance > cap).any(axis=1)
-    listed = is_listed(problem)
+    listed = problem.has_curves
 
     blocks = []
     for k in range(len(problem.chain)):

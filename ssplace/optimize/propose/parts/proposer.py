@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ssplace.network.chain import Chain
 from ssplace.optimize.explain.diagnosis import diagnose
 from ssplace.optimize.propose.best_targets import highest_targets
 from ssplace.optimize.propose.outcome import Outcome
@@ -16,10 +15,10 @@ from ssplace.optimize.propose.proposal import CurveFindings, Proposal
 from ssplace.optimize.propose.settings import Method, Settings
 from ssplace.optimize.tuning import Tuning
 from ssplace.problem.constraints import Cap
-from ssplace.problem.measures import check_limited, loss_of
+from ssplace.problem.measures import check_limited, cost_weights, loss_of
 from ssplace.problem.options import Measure
 from ssplace.problem.problem import Problem
-from ssplace.problem.quantities import Quantity, by_quantity
+from ssplace.problem.quantities import Quantity
 from ssplace.running.context import Context
 from ssplace.running.stopwatch import Phase
 from ssplace.simulation.verdict import tolerance
@@ -62,7 +61,7 @@ class ByCurves:
             return self._choose(problem, choices)
 
     def _choose(self, problem: Problem, choices: "_CurveTrials") -> Proposal:
-        objective = _cost_weights(problem.chain)
+        objective = cost_weights(problem.chain)
         reach = None
         if self.measure is None:
             sought = _with_margins(problem, choices.catalogue)
@@ -107,7 +106,7 @@ class ByCurves:
         assert choice.x is not None
         chain = problem.chain
         caps = problem.constraints.caps
-        spend = _usage_weights(caps[0]) if self.measure and caps else _cost_weights(chain)
+        spend = _usage_weights(caps[0]) if self.measure and caps else cost_weights(chain)
         loss = loss_of(chain, self.measure or Measure.OVERALL)
         target = np.zeros(len(chain)) if self.measure else sought.constraints.target
 
@@ -141,7 +140,7 @@ class _CurveTrials:
 
     def has_plan(self, problem: Problem) -> bool:
         caps = problem.constraints.caps
-        objective = _cost_weights(problem.chain)
+        objective = cost_weights(problem.chain)
         if caps:
             shares = [1 / (cap.max or cap.weight.max() or 1) * _usage_weights(cap) for cap in caps]
             objective = np.sum(shares, axis=0)
@@ -182,10 +181,6 @@ def _with_margins(problem: Problem, catalogue: Catalogue) -> Problem:
     noise = _ERRORS_OF_NOISE * np.sqrt(target * (1 - target) / catalogue.replications)
     margin = np.maximum(noise - tolerance(target) / 2, 0)
     return problem.with_targets(np.minimum(target + margin, (1 + target) / 2))
-
-
-def _cost_weights(chain: Chain) -> np.ndarray:
-    return by_quantity(len(chain), holding=1, delay=chain.delay_cost)
 
 
 def _usage_weights(cap: Cap) -> np.ndarray:

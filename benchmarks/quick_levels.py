@@ -1,4 +1,4 @@
-"""Levels by period, from the formulas alone."""
+"""Levels by period from the formulas alone, for benchmarks and tests that need many and no verdict."""
 
 import numpy as np
 
