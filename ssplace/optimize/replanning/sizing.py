@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssplace.errors import InputError
+from ssplace.errors import InfeasibleError
 from ssplace.network.outlook import Outlook
 from ssplace.optimize.replanning.shapes import scales_of
 from ssplace.optimize.route import choose_route
@@ -104,7 +104,9 @@ def _steady_plan(problem: Problem) -> SteadyPlan:
         proposal = choose_route(posed, Options()).proposer.propose(posed, Context())
         if proposal.levels is not None:
             return SteadyPlan(problem, proposal.levels)
-    raise InputError("no plan meets the targets within the stages' own bounds, at the forecast's mean rates")
+    raise InfeasibleError(
+        "no plan meets the targets within the stages' own bounds, at the forecast's mean rates"
+    )
 
 
 def _with_errors_times(problem: Problem, scales: dict[str, float]) -> Problem:
