@@ -10,16 +10,29 @@ from collections import defaultdict, deque
 from fractions import Fraction
 from functools import partial
 from graphlib import TopologicalSorter
+from typing import NamedTuple
 
 import numpy as np
 import simpy
 
 BATCHES = 20
+INSTANT = 1e-9
+
+
+class Period(NamedTuple):
+    """A stretch of time with its own sums. Levels and rates are by stage."""
+
+    length: float
+    levels: dict
+    rates: dict
 
 
 class Carrier:
     def __init__(self, env, rng, time):
-        self.env, self.rng, self.spec, self.leaves = env, rng, time.to_spec(), 0.0
+        self.env = env
+        self.rng = rng
+        self.spec = time.to_spec()
+        self.leaves = 0.0
         self.phase = rng.random()
 
     def carry(self, then):
@@ -32,11 +45,30 @@ class Carrier:
         if not isinstance(self.spec, dict):
             return self.spec
         if "high" in self.spec:
-            return (self.phase - self.env.now) % self.spec["high"]
+            return (self.phase * self.spec["high"] - self.env.now) % self.spec["high"]
         assert self.spec["distribution"] == "exponential"
         if self.leaves <= self.env.now:
             self.leaves = self.env.now + self.rng.expovariate(1 / self.spec["mean"])
         return self.leaves - self.env.now
+
+
+class Pile:
+    """Units that come and go, and the area under their number."""
+
+    def __init__(self, env):
+        self.env = env
+        self.units = 0.0
+        self.area = 0.0
+
+    def add(self, units):
+        self.units += units
+        self.area -= units * self.env.now
+
+    def take_area(self):
+        """Since it was last taken."""
+        area = self.area + self.units * self.env.now
+        self.area -= area
+        return area
 
 
 def exactly(number):
@@ -47,117 +79,208 @@ class Site:
     """It keeps its units in `pieces`, as many as its customers' quantities call for."""
 
     def __init__(self, world, stage, level, pieces):
-        self.world, self.name, self.pieces, self.holding = (
-            world,
-            stage.name,
-            pieces,
-            stage.holding_cost / pieces,
-        )
-        self.lot, self.review = stage.order_quantity, exactly(stage.review_period)
-        self.shelf, self.queue, self.inputs = deque([0.0] * level * pieces), deque(), []
-        self.incoming, self.unordered = [], 0
+        self.world = world
+        self.stage = stage
+        self.name = stage.name
+        self.pieces = pieces
+        self.level = level
+        self.review = exactly(stage.review_period)
+        # In pieces: finished stock, and the demand that has not been passed on.
+        self.shelf = level * pieces
+        self.unordered = 0
+        self.queue = deque()
+        self.inputs = []
+        self.incoming = []
+        self.on_hand = Pile(world.env)
+        self.on_hand.add(level)
+        self.owed = Pile(world.env)
+        # Parts that wait for the rest of their kit, counted by their holding cost.
+        self.waiting = Pile(world.env)
         self.processor = Carrier(world.env, world.rng, stage.processing_time)
         self.outside = Carrier(world.env, world.rng, stage.supply_time)
+
+    def set_level(self, level):
+        """A rise is ordered as a demand would be, and a fall holds later orders back."""
+        self.unordered += (level - self.level) * self.pieces
+        self.level = level
 
     def take_orders(self, reviewed):
         """All that came at this instant, each order spread evenly over the queue."""
         for _, pieces, then in sorted(self.incoming, key=lambda entry: entry[0]):
-            self.queue.extend((self.world.env.now, then) for _ in range(pieces))
+            self.queue.append([self.world.env.now, pieces, then])
             self.unordered += pieces
         self.incoming = []
         self.serve()
-        if reviewed and (units := self.unordered // (self.lot * self.pieces) * self.lot):
+        lot = self.stage.order_quantity
+        units = self.unordered // (lot * self.pieces) * lot
+        if reviewed and units > 0:
             self.unordered -= units * self.pieces
+            self.world.add(("orders", self.name), 1)
             start = self.world.turns.random()
             for unit in range(units):
                 self.order((unit + start) / units)
 
     def order(self, place):
-        missing = 1 + sum(pieces for _, _, pieces in self.inputs)
-        kit = {"missing": missing, "arrived": [], "ordered": self.world.env.now}
+        kit = {"missing": 1 + len(self.inputs), "ordered": self.world.env.now}
         for supplier, carrier, pieces in self.inputs:
-            send = partial(carrier.carry, partial(self.receive, kit, supplier.holding))
-            supplier.incoming.append((place, pieces, send))
-        self.outside.carry(lambda: self.receive(kit, 0))
+            holding = supplier.stage.holding_cost / supplier.pieces
+            supplier.incoming.append((place, pieces, partial(self.ship, kit, carrier, holding)))
+        self.outside.carry(partial(self.receive, kit, 0, True))
 
-    def receive(self, kit, holding):
-        now = self.world.env.now
-        kit["arrived"].append((now, holding))
-        kit["missing"] -= 1
+    def ship(self, kit, carrier, holding, pieces, is_last):
+        carrier.carry(partial(self.receive, kit, holding * pieces, is_last))
+
+    def receive(self, kit, holding, is_last):
+        self.waiting.add(holding)
+        kit["holding"] = kit.get("holding", 0) + holding
+        kit["missing"] -= is_last
         if not kit["missing"]:
-            self.world.add("cost", sum((now - since) * rate for since, rate in kit["arrived"]))
-            self.processor.carry(lambda: self.finish(kit))
+            self.waiting.add(-kit["holding"])
+            self.processor.carry(partial(self.finish, kit))
 
     def finish(self, kit):
         self.world.add(("on order", self.name), self.world.env.now - kit["ordered"])
-        self.shelf.extend([self.world.env.now] * self.pieces)
+        self.shelf += self.pieces
+        self.on_hand.add(1)
         self.serve()
 
     def serve(self):
         while self.shelf and self.queue:
-            now, (asked, then) = self.world.env.now, self.queue.popleft()
-            self.world.add("cost", (now - self.shelf.popleft()) * self.holding)
-            if now > asked:
-                self.world.add(("delay", self.name), (now - asked) / self.pieces)
-                self.world.add(("squared delay", self.name), (now - asked) ** 2 / self.pieces)
-            then()
+            asked, wanted, then = request = self.queue[0]
+            sent = min(wanted, self.shelf)
+            self.shelf -= sent
+            request[1] -= sent
+            if sent == wanted:
+                self.queue.popleft()
+            units = sent / self.pieces
+            self.on_hand.add(-units)
+            if delay := self.world.env.now - asked:
+                self.world.add(("delay", self.name), delay * units)
+                self.world.add(("squared delay", self.name), delay**2 * units)
+            then(sent, sent == wanted)
+
+    def close_period(self):
+        on_hand = self.on_hand.take_area()
+        holding = on_hand * self.stage.holding_cost + self.waiting.take_area()
+        self.world.add(("on hand", self.name), on_hand)
+        self.world.add(("holding", self.name), holding)
+        self.world.add("cost", holding + self.owed.take_area() * (self.stage.backorder_cost or 0))
 
 
-class World:
-    def __init__(self, network, plan, horizon, seed=1):
-        self.env, self.horizon = simpy.Environment(), horizon
-        self.rng, self.turns = random.Random(seed), random.Random(seed + 1)
-        self.sums = defaultdict(lambda: [0.0] * (BATCHES + 2))
-        sites, customers_of = {}, {stage.name: [] for stage in network.stages}
+class Run:
+    """A network run through `periods`. Each of its `sums` has an entry for every one, and one for afterwards.
+
+    `given` is outside demand on top of the periods' rates, as (instant, stage, units) in order of time.
+    """
+
+    def __init__(self, network, periods, seed, given=()):
+        self.env = simpy.Environment()
+        self.rng = random.Random(seed)
+        self.turns = random.Random(f"turns {seed}")
+        self.sizes = np.random.default_rng(seed)
+        self.periods = periods
+        self.period = 0
+        self.sums = defaultdict(lambda: [0.0] * (len(periods) + 1))
+        self.sites = self.sites_of(network)
+
+        self.env.process(self.calendar())
+        self.env.process(self.recorded(given))
         for stage in network.stages:
-            parts = [
-                exactly(link.quantity).denominator for link in network.links if link.source == stage.name
-            ]
-            sites[stage.name] = Site(self, stage, plan[stage.name], math.lcm(*parts))
+            if any(period.rates.get(stage.name) for period in periods):
+                self.env.process(self.customers(stage))
+        if reviews := {site.review for site in self.sites.values()} - {0}:
+            self.env.process(self.reviews(reviews))
+        # The last units asked for get their time to be served.
+        grace = 1 + max(stage.service_time for stage in network.stages)
+        self.env.run(sum(period.length for period in periods) + grace)
+
+    def sites_of(self, network):
+        """By name, customers first."""
+        sites = {}
+        customers_of = {}
+        for stage in network.stages:
+            links = [link for link in network.links if link.source == stage.name]
+            pieces = math.lcm(*(exactly(link.quantity).denominator for link in links))
+            sites[stage.name] = Site(self, stage, self.periods[0].levels[stage.name], pieces)
+            customers_of[stage.name] = [link.target for link in links]
         for link in network.links:
-            supplier, carrier = sites[link.source], Carrier(self.env, self.rng, link.transit_time)
+            supplier = sites[link.source]
+            carrier = Carrier(self.env, self.rng, link.transit_time)
             sites[link.target].inputs.append((supplier, carrier, round(link.quantity * supplier.pieces)))
-            customers_of[link.source].append(link.target)
-        self.sites = [sites[name] for name in TopologicalSorter(customers_of).static_order()]
-        for stage in network.stages:
-            if stage.demand_rate:
-                self.env.process(self.customers(stage, sites[stage.name], np.random.default_rng(seed)))
-        if periods := {site.review for site in self.sites} - {0}:
-            self.env.process(self.reviews(periods))
-        self.env.run(horizon * (BATCHES + 1) / BATCHES)
+        return {name: sites[name] for name in TopologicalSorter(customers_of).static_order()}
+
+    def add(self, key, amount):
+        self.sums[key][self.period] += amount
+
+    def calendar(self):
+        for period in self.periods:
+            for site in self.sites.values():
+                site.set_level(period.levels[site.name])
+                site.take_orders(not site.review)
+            yield self.env.timeout(period.length)
+            for site in self.sites.values():
+                site.close_period()
+            self.period += 1
 
     def reviews(self, periods):
         instant = Fraction(0)
         while True:
             instant = min((instant // period + 1) * period for period in periods)
+            # Just afterwards, so that it sees a level that changes at that instant.
             yield self.env.timeout(float(instant) - self.env.now)
-            for site in self.sites:
+            yield self.env.timeout(0)
+            for site in self.sites.values():
                 site.take_orders(not site.review or instant % site.review == 0)
 
-    def add(self, key, amount):
-        self.sums[key][int(self.env.now / self.horizon * BATCHES)] += amount
+    def recorded(self, given):
+        for instant, name, units in given:
+            yield self.env.timeout(max(instant - self.env.now, 0))
+            self.ask(self.sites[name], units)
 
-    def customers(self, stage, site, sizes):
-        rate = stage.demand_rate
-        ratio = 1 if stage.demand_sd is None else stage.demand_sd**2 / rate
-        while True:
-            if ratio > 1:
-                yield self.env.timeout(self.rng.expovariate(rate * np.log(ratio) / (ratio - 1)))
-            else:
-                yield self.env.timeout(self.rng.gammavariate(1 / ratio, ratio / rate))
-            for _ in range(sizes.logseries(1 - 1 / ratio) if ratio > 1 else 1):
-                last = partial(self.deliver, stage, self.env.now)
-                site.incoming += [(0, site.pieces - 1, lambda: None), (0, 1, last)]
-            for other in self.sites:
-                if other.incoming:
-                    other.take_orders(not other.review)
+    def customers(self, stage):
+        """Gaps are drawn in units of expected demand, so that they carry over into a period's own rate."""
+        ratio = 1 if stage.demand_sd is None else stage.demand_sd**2 / stage.demand_rate
+        if ratio > 1:
+            next_gap = partial(self.rng.expovariate, math.log(ratio) / (ratio - 1))
+        else:
+            next_gap = partial(self.rng.gammavariate, 1 / ratio, ratio)
+        gap = next_gap()
+        end = 0
+        for period in self.periods:
+            end += period.length
+            rate = period.rates[stage.name]
+            while gap < rate * (end - self.env.now):
+                yield self.env.timeout(gap / rate)
+                self.ask(self.sites[stage.name], self.sizes.logseries(1 - 1 / ratio) if ratio > 1 else 1)
+                gap = next_gap()
+            gap -= rate * (end - self.env.now)
+            yield self.env.timeout(max(end - self.env.now, 0))
 
-    def deliver(self, stage, asked):
+    def ask(self, site, units):
+        self.add(("served", site.name), units)
+        site.owed.add(units)
+        deliver = partial(self.deliver, site, self.env.now, self.period)
+        site.incoming += [(0, site.pieces, deliver)] * units
+        for other in self.sites.values():
+            if other.incoming:
+                other.take_orders(not other.review)
+
+    def deliver(self, site, asked, period, _, is_whole):
+        if not is_whole:
+            return
         delay = self.env.now - asked
-        self.add(("on time", stage.name), delay <= stage.service_time + 1e-9)
-        self.add(("served", stage.name), 1)
-        self.add(("waited", stage.name), delay)
-        self.add("cost", delay * (stage.backorder_cost or 0))
+        site.owed.add(-1)
+        self.sums["on time", site.name][period] += delay <= site.stage.service_time + INSTANT
+        self.add(("waited", site.name), delay)
+
+
+class World(Run):
+    """One long run of a steady plan, in batches."""
+
+    def __init__(self, network, plan, horizon, seed=1):
+        self.horizon = horizon
+        rates = {stage.name: stage.demand_rate for stage in network.stages}
+        super().__init__(network, [Period(horizon / BATCHES, plan, rates)] * (BATCHES + 1), seed)
 
     def mean(self, key, per=None):
         """A sum in a unit of time, or `per` another, as (mean, standard error). The first batch warms up."""
@@ -168,5 +291,6 @@ class World:
 
 def event_simulation(network, plan, horizon, seed=1):
     """The cost and each fill rate as (mean, standard error), by batch means."""
-    world, ends = World(network, plan, horizon, seed), [s.name for s in network.stages if s.demand_rate]
+    world = World(network, plan, horizon, seed)
+    ends = [stage.name for stage in network.stages if stage.demand_rate]
     return world.mean("cost"), {name: world.mean(("on time", name), ("served", name)) for name in ends}
