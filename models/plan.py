@@ -8,7 +8,7 @@ from pyomo.core.expr import LinearExpression
 
 from ssplace.network.chain import Chain
 from ssplace.problem.problem import Problem
-from ssplace.problem.quantities import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, Quantity
+from ssplace.problem.quantities import DELAY, FILL, HOLDING, LEVEL, QUANTITIES, STOCKED, Quantities, Quantity
 from ssplace.problem.rules import Rules
 
 # Pyomo has no type annotations.
@@ -62,6 +62,9 @@ def set_bounds(model: Model, problem: Problem) -> None:
     low, high = problem.quantity_range()
     for variable, lower, upper in zip(columns(model), low.tolist(), high.tolist(), strict=True):
         variable.bounds = (lower, upper)
+    # The charge is small beside any cost, and so far below that of the most stock and the longest delays.
+    most = Quantities.of(high, len(problem.chain))
+    model.ssplace_plan.rounding.setub(float(most.holding.sum() + most.delay @ problem.chain.delay_cost))
 
 
 def variables_of(model: Model, quantity: int) -> Any:

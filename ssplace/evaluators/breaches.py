@@ -1,5 +1,7 @@
 """The limits and bounds that an evaluated plan breaks."""
 
+import numpy as np
+
 from ssplace.errors import listing
 from ssplace.formulas.performance import Performance
 from ssplace.notes import Note, NoteKind
@@ -31,3 +33,13 @@ def breaches(problem: Problem, plan: Performance) -> list[Note]:
         if is_broken.any():
             texts.append(f"{what} at {listing(problem.chain.names_where(is_broken))}.")
     return [Note(NoteKind.SHORTFALL, text) for text in texts]
+
+
+def unchecked_caps(problem: Problem, plan: Performance) -> list[Note]:
+    """A note on the caps whose figure the evaluation has left unknown."""
+    is_unchecked = np.isfinite(problem.constraints.max_delay_variance) & np.isnan(plan.delay_variance)
+    if not is_unchecked.any():
+        return []
+    names = listing(problem.chain.names_where(is_unchecked))
+    text = f"The delay's variance is not measured here, so max_delay_variance is unchecked at {names}."
+    return [Note(NoteKind.ASSUMPTION, text)]

@@ -111,24 +111,33 @@ def refuse_beside_a_forecast(**given: object) -> None:
     _refuse({name: _REFUSED_ARGUMENTS[name] for name, value in given.items() if value is not None})
 
 
-def _refuse(reasons: Mapping[str, str]) -> None:
+def _refuse(reasons: Mapping[str, str], beside: str = "a forecast") -> None:
     if reasons:
-        raise InputError(
-            Fault(name, f"does not work with a forecast: {why}") for name, why in reasons.items()
-        )
+        raise InputError(Fault(name, f"does not work with {beside}: {why}") for name, why in reasons.items())
 
 
 def _refuse_what_needs_steady_demand(problem: Problem, options: Options) -> None:
     reasons = {
         name: why for name, why in _REFUSED_OPTIONS.items() if getattr(options, name) != DEFAULTS[name]
     }
+    _refuse(reasons | _steady_constraints(problem))
+
+
+def refuse_in_replanning(problem: Problem) -> None:
+    """Raises an InputError for the constraints that levels by period cannot keep."""
+    _refuse(_steady_constraints(problem), "--replan")
+
+
+def _steady_constraints(problem: Problem) -> dict[str, str]:
+    """Each constraint that needs steady demand, with the reason."""
+    reasons = {}
     for cap in problem.constraints.caps:
         if cap.quantity == HOLDING:
             reasons[f"the limit {cap.name!r}"] = "no level can take away the stock that a peak leaves behind"
     capped = problem.chain.names_where(np.isfinite(problem.constraints.max_delay_variance))
     if capped:
         reasons[f"max_delay_variance of {listing(capped)}"] = "the forward replay does not measure it"
-    _refuse(reasons)
+    return reasons
 
 
 def simulated_by_period(

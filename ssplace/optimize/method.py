@@ -117,7 +117,7 @@ def _choose_method(
 ) -> tuple[Method, str]:
     constraints = problem.constraints
     if options.method == Method.DP:
-        _refuse_what_the_dp_cannot_honour(constraints)
+        _refuse_what_the_dp_cannot_honour(constraints, options)
         return Method.DP, ""
     if options.method == Method.MIP:
         return Method.MIP, ""
@@ -148,7 +148,7 @@ def _dp_branches(problem: Problem, options: Options) -> bool:
     return bool(problem.chain.loop_links) or options.is_guaranteed
 
 
-def _refuse_what_the_dp_cannot_honour(constraints: Constraints) -> None:
+def _refuse_what_the_dp_cannot_honour(constraints: Constraints, options: Options) -> None:
     lifted_rules = [cap.name for cap in constraints.caps if cap.is_rule]
     lifted_rules += [group.name for group in constraints.groups if group.is_rule]
     names_by_kind = {
@@ -159,7 +159,9 @@ def _refuse_what_the_dp_cannot_honour(constraints: Constraints) -> None:
     held = [
         f"{kind}: {', '.join(names[:_NAMES_IN_A_MESSAGE])}" for kind, names in names_by_kind.items() if names
     ]
-    if constraints.rules.has_objective:
+    if options.measure in (Measure.OVERALL, Measure.BACKORDERS):
+        held.append(f"the service measure {options.measure}")
+    elif constraints.rules.has_objective:
         held.append("an objective: one other than the cost")
     if held:
         raise InputError(f"the DP cannot honour {'; '.join(held)}. Use the method mip or auto.")

@@ -22,6 +22,7 @@ from ssplace.jobs.replays import promises, simpler, warming
 from ssplace.jobs.replays.plans import ReadPlan
 from ssplace.jobs.replays.recorded import between, caveats_of, recorded_problem
 from ssplace.jobs.replays.runs import SCATTER, PlanRun
+from ssplace.jobs.schedules import refuse_in_replanning
 from ssplace.network.model import Network, Outline
 from ssplace.problem.building import with_lots
 from ssplace.problem.problem import Problem
@@ -100,6 +101,7 @@ def cycle_of(source: Source, inputs: Inputs, every: str, forecast: Source | None
     given = None if forecast is None else read_forecast(forecast, inputs)
     inputs = replace(inputs, outline=_without_demand(inputs.outline))
     problem = recorded_problem(inputs.outline, in_span, inputs.unit)
+    refuse_in_replanning(problem)
     return Cycle(Planner(inputs, demand, every, given), every, since, problem)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ssplace import __version__
-from ssplace.evaluators.breaches import breaches
+from ssplace.evaluators.breaches import breaches, unchecked_caps
 from ssplace.formulas.causes import split_stock
 from ssplace.formulas.performance import Performance
 from ssplace.network.chain import Chain
@@ -36,7 +36,7 @@ def plan_result(problem: Problem, plan: Performance, inputs: Question | None = N
         stock_value=investment_of(chain, plan.on_hand),
         limits=[limit_use(cap, plan) for cap in problem.constraints.caps if not cap.is_rule],
         stages={name: stages[k] for name, k in chain.by_name(np.arange(len(chain))).items()},
-        notes=[note.text for note in breaches(problem, plan)],
+        notes=[note.text for note in (*breaches(problem, plan), *unchecked_caps(problem, plan))],
         time_unit=network.time_unit,
         cost_period=network.cost_period,
         warnings=list(network.warnings),

@@ -49,6 +49,8 @@ def simulation_of(simulated: SimulatedEvaluation) -> Simulation:
     group_words = by_group(_words(measured.groups).tolist())
     costs, cost_halfwidths = cost_of(simulator, measured.first)
     backorders, backorders_halfwidth = backorders_of(simulator, measured.first)
+    # From the stages' rates, whose samples are no smaller than its own, so that it never lies outside them.
+    overall = float(np.average(measured.stages.fill_rate, weights=chain.demand.shares[ends]))
     return Simulation(
         cost=float(costs[0]),
         cost_halfwidth=float(cost_halfwidths[0]),
@@ -59,7 +61,7 @@ def simulation_of(simulated: SimulatedEvaluation) -> Simulation:
         seed=simulator.seed,
         verdict=stage_words,
         delay=_delay_distributions(simulator, measured.first),
-        overall_fill_rate=float(measured.overall.fill_rate[0]),
+        overall_fill_rate=overall,
         overall_fill_rate_halfwidth=float(measured.overall.halfwidth[0]),
         backorders=backorders,
         backorders_halfwidth=backorders_halfwidth,
