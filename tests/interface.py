@@ -1,4 +1,4 @@
-"""The public interface as plain data. Run this file to print it, for tests/released/VERSION.json."""
+"""The public interface as plain data, as tests/released holds it for each release."""
 
 import argparse
 import inspect
@@ -42,9 +42,10 @@ def flags():
     }
 
 
-if __name__ == "__main__":
-    parts = {"python": python(), "flags": flags()}
-    lines = {
-        k: ",\n".join(f"  {json.dumps(n)}: {json.dumps(v)}" for n, v in p.items()) for k, p in parts.items()
-    }
-    print("{\n" + ",\n".join(f' "{key}": {{\n{text}\n }}' for key, text in lines.items()) + "\n}")
+def as_json():
+    """With a line for each name, so that two releases compare line by line."""
+    parts = []
+    for key, names in (("python", python()), ("flags", flags())):
+        lines = ",\n".join(f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in names.items())
+        parts.append(f' "{key}": {{\n{lines}\n }}')
+    return "{\n" + ",\n".join(parts) + "\n}\n"

@@ -1,6 +1,4 @@
-import json
 import warnings
-from pathlib import Path
 
 import openpyxl
 import pytest
@@ -8,8 +6,6 @@ from helpers import line
 
 import ssplace
 from ssplace import InputError, InputWarning, Link, Network, Stage
-
-RELEASED = Path(__file__).parent / "format_1"
 
 
 @pytest.mark.parametrize("suffix", [".json", ".csv", ".xlsx"])
@@ -42,58 +38,6 @@ def test_faults_in_a_plan_are_listed(tmp_path):
         InputError, match=r"(?s)'aa': unknown stage; did you mean 'A'.*negative.*no level for 'A'"
     ):
         ssplace.evaluate(line(), {"aa": 1, "B": -1})
-
-
-@pytest.mark.parametrize("name", ["network.toml", "network.json", "network.xlsx", "network"])
-def test_networks_saved_in_format_1_open_whole(name):
-    assert ssplace.load(RELEASED / name).to_dict() == json.loads((RELEASED / "network.json").read_bytes())
-
-
-def holds(now, then):
-    """Later releases add fields."""
-    if isinstance(then, dict):
-        return all(holds(now[key], value) for key, value in then.items())
-    return len(now) == len(then) and all(map(holds, now, then)) if isinstance(then, list) else now == then
-
-
-@pytest.mark.parametrize(
-    ("name", "kind"),
-    [("result", ssplace.Result), ("comparison", ssplace.Comparison), ("frontier", ssplace.Frontier)],
-)
-def test_results_saved_in_format_1_open_whole(name, kind):
-    saved = json.loads((RELEASED / f"{name}.json").read_bytes())
-    assert holds(kind.from_dict(saved).to_dict(), saved)
-    assert str(kind.from_dict(saved))
-
-
-@pytest.mark.parametrize("name", ["result.json", "result.csv", "result.xlsx"])
-def test_plans_saved_in_format_1_open_whole(name):
-    assert ssplace.load_plan(RELEASED / name) == {"Motor": 19, "Pump": 18}
-
-
-@pytest.mark.parametrize("name", ["network.toml", "network.json", "network.xlsx", "network"])
-def test_networks_saved_by_0_2_open_whole(name):
-    folder = RELEASED.with_name("release_0_2")
-    assert ssplace.load(folder / name).to_dict() == json.loads((folder / "network.json").read_bytes())
-
-
-def test_results_saved_by_0_2_open_whole():
-    folder = RELEASED.with_name("release_0_2")
-    for name, kind in (("result", ssplace.Result), ("models", ssplace.ModelComparison)):
-        saved = json.loads((folder / f"{name}.json").read_bytes())
-        assert holds(kind.from_dict(saved).to_dict(), saved)
-    plans = [ssplace.load_plan(folder / f"result.{suffix}") for suffix in ("json", "csv", "xlsx")]
-    assert plans == [json.loads((folder / "result.json").read_bytes())["base_stock"]] * 3
-
-
-def test_a_result_saved_by_0_3_opens_whole_and_starts_a_solve():
-    folder = RELEASED.with_name("release_0_3")
-    saved = json.loads((folder / "result.json").read_bytes())
-    result = ssplace.Result.from_dict(saved)
-    assert holds(result.to_dict(), saved)
-    again = ssplace.solve(ssplace.load(folder / "network.toml"), start=result)
-    assert again.targets_met
-    assert again.base_stock["Motor"] == result.base_stock["Motor"]
 
 
 LOTS = line({"order_quantity": 10, "review_period": 3.5}, {"order_quantity": 4}, quantity=0.25)
