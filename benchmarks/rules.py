@@ -13,11 +13,11 @@ BULLDOZER = ssplace.example("bulldozer")
 MIDDLE = ["Main assembly", "Common subassembly", "Chassis/platform"]
 LIMITS = {
     "None": (),
-    "Investment 4,400,000": (Limit("investment", 4.4e6),),
+    "Investment 4,550,000": (Limit("investment", 4.55e6),),
     "Investment 1,300,000 over three stages": (Limit("investment", 1.3e6, stages=MIDDLE),),
     "Units 200": (Limit("units", 200),),
     "Stocked stages 6": (Limit("stocked_stages", 6),),
-    "Holding cost 265,000 at Final assembly": (Limit("holding_cost", 265_000, stages=["Final assembly"]),),
+    "Holding cost 320,000 at Final assembly": (Limit("holding_cost", 320_000, stages=["Final assembly"]),),
     "Units 220 and stocked stages 8": (Limit("units", 220), Limit("stocked_stages", 8)),
 }
 # The model's expression for each measure of a limit.

@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -27,6 +28,15 @@ def source(tmp_path):
     for link in ("models", "solvers"):
         (copy / "ssplace" / link).write_text(f"../{link}")
     return copy
+
+
+def test_every_package_is_listed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"]
+    folders = {path.parent.relative_to(ROOT) for path in (ROOT / "ssplace").rglob("__init__.py")}
+    assert set(listed) == {".".join(folder.parts) for folder in folders} | {
+        "ssplace.models",
+        "ssplace.solvers",
+    }
 
 
 @pytest.mark.slow

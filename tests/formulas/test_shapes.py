@@ -236,6 +236,7 @@ def test_any_plan_has_finite_figures_that_add_up(seed):
 
 
 @pytest.mark.parametrize("lot", [1, 3])
+@pytest.mark.filterwarnings("ignore:max_stock is below the order_quantity")
 def test_a_stage_with_no_allowed_level_is_infeasible(lot):
     result = ssplace.solve(line(last={"max_stock": 1, "order_quantity": lot}), refine=False)
     assert result.status == "infeasible"

@@ -88,6 +88,7 @@ def test_paper_fill_rate_is_constraint_41():
     assert ssplace.evaluate(network, {"A": 30}, paper=True).estimate.fill_rate["A"] == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore:no lead time is given")
 def test_no_stock_passes_the_lead_time_on_and_no_time_needs_no_stock():
     stages = ssplace.evaluate(line({"processing_time": {"mean": 4, "sd": 2}}), {"A": 0, "B": 0}).stages
     assert (stages["B"].mean_delay, stages["B"].delay_variance, stages["B"].fill_rate) == (5, 4, 0)

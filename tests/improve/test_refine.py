@@ -243,6 +243,7 @@ def test_a_max_stock_that_only_program_p_finds_too_low():
     )
 
 
+@pytest.mark.filterwarnings("ignore:the service_level is below")
 def test_a_limit_on_holding_cost_that_only_simulation_finds_broken():
     time = {"values": [0, 20, 80], "probabilities": [0.5, 0.45, 0.05]}
     network = one_stage(holding_cost=5, min_stock=10, demand_rate=2, service_level=0.2, supply_time=time)

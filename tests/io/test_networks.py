@@ -176,6 +176,7 @@ def test_an_extra_column_is_a_warning_and_a_misspelt_one_an_error(tmp_path):
     ],
 )
 @pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
+@pytest.mark.filterwarnings("ignore:.*extra columns are ignored")
 def test_what_is_ambiguous_or_wrong_is_named_by_file_row_and_column(stages, message, tmp_path):
     with pytest.raises(InputError, match=message):
         ssplace.load(folder(tmp_path, stages=stages, links="from,to"))

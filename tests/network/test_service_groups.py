@@ -49,6 +49,7 @@ def test_a_demand_stage_outside_every_group_needs_its_own_target():
         shops(ServiceGroup("g", 0.9, stages=["North"]))
 
 
+@pytest.mark.filterwarnings("ignore:.*has no links table")
 def test_a_group_with_no_network_belongs_to_all(tmp_path):
     (tmp_path / "stages.csv").write_text("network,name,holding_cost,demand_rate\na,X,1,2\nb,X,1,3\n")
     (tmp_path / "Service groups.csv").write_text("network,name,service_level\n,all,90%\nb,own,0.99\n")

@@ -126,6 +126,7 @@ def test_an_indexed_rule_that_is_one_limit_gets_its_figure(model):
     assert ssplace.solve(line(), max_units=conflict.smallest, model=model, refine=False).status == "solved"
 
 
+@pytest.mark.filterwarnings("ignore:a time's sd is over")
 def test_no_note_claims_what_simulation_refutes():
     """Two moments hide a rare, long time, by which 90 units may seem to give 99.99%."""
     time = {"values": [1, 100], "probabilities": [0.997, 0.003]}

@@ -128,6 +128,7 @@ def test_a_lot_spreads_the_position_evenly_at_any_volume(rate, lot, level):
     assert found["on time", "A"] == pytest.approx(exact, abs=0.006)
 
 
+@pytest.mark.filterwarnings("ignore:no lead time is given")
 def test_a_unit_waits_for_the_rest_of_its_lot_and_for_the_review():
     """With no stock and no lead time, that is all of its delay."""
     result = ssplace.simulate(one_stage(order_quantity=20, review_period=3), {"A": 0}, replications=40_000)

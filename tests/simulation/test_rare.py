@@ -123,6 +123,7 @@ def test_a_constant_wait_is_exact(rate, sd, target):
     assert delay.time == [0, 6]
 
 
+@pytest.mark.filterwarnings("ignore:a demand_sd of 0")
 def test_clockwork_demand_waits_the_same_behind_stock():
     stage = Stage("Shop", holding_cost=1, supply_time=7.25, demand_rate=4, demand_sd=0, service_level=0.9)
     assert ssplace.simulate(Network([stage]), {"Shop": 5}, replications=500).stages["Shop"].mean_delay == 6

@@ -247,6 +247,7 @@ def test_a_seed_gives_one_result_on_any_number_of_threads():
     assert one.cost != other.cost
 
 
+@pytest.mark.filterwarnings("ignore:a time's sd is over")
 def test_a_time_far_in_its_tail_only_grows_the_buffers():
     network = one_stage(supply_time={"values": [1, 5000], "probabilities": [0.999, 0.001]})
     assert simulated(network, {"A": 50}, 50_000).simulation.fill_rate["A"] == pytest.approx(0.999, abs=6e-4)
