@@ -12,7 +12,7 @@ from ssplace.io.networks.exports.measures import known_unit
 from ssplace.io.networks.exports.status import check_blank_flags
 from ssplace.io.networks.unread import objection
 from ssplace.io.plan_columns import PLAN, SCHEDULE
-from ssplace.io.reading import dismissal, is_ignored, warn
+from ssplace.io.reading import dismissal, is_ignored, keep, muted, warn
 from ssplace.io.saved_headings import SCHEDULE_SHEET, is_saved_plan
 from ssplace.io.tables import grids, units
 from ssplace.io.tables.columns import Columns
@@ -39,11 +39,7 @@ class PlanTable(NamedTuple):
 
     @property
     def is_schedule(self) -> bool:
-        """One date for each stage may only say when its level was set."""
-        columns = self.columns
-        if columns.layout is not SCHEDULE:
-            return False
-        return "until" in columns.index or len(set(_points(columns))) < len(columns.body)
+        return self.columns.layout is SCHEDULE
 
     def records(self, faults: list[Fault], current: bool = False) -> Iterator[tuple[int, dict[str, Any]]]:
         """The rows that have a stage and a level, by number. The others add to `faults`.
@@ -99,17 +95,33 @@ def open_plan_table(path: Path, guide: Guide) -> PlanTable:
 def _columns(grid: TableGrid, guide: Guide, like_totals: set[str] | None) -> Columns:
     is_dated = header_of(guide.applied(grid, "plan", SCHEDULE, check=False), SCHEDULE)
     layout = SCHEDULE if is_dated else PLAN
-    if not is_dated:
-        grids.check_length(grid.source, len(grid.rows), MAX_STAGES)
     grid = guide.applied(grid, "plan", layout)
     if not _has_header(grid):
         raise InputError(f"has no header row with {_NEEDED}", grid.source)
-    columns = Columns(grid, layout, like_totals, objection)
+    columns = _schedule_columns(grid, like_totals) if is_dated else None
+    if columns is None:
+        grids.check_length(grid.source, len(grid.rows), MAX_STAGES)
+        columns = Columns(grid, PLAN, like_totals, objection)
     if columns.index.keys().isdisjoint(LEVEL_KEYS):
         cause = "needs the column for 'base_stock' or 'reorder_point', so it cannot be ignored"
         raise InputError(cause, grid.source)
     _check_single_units(columns)
     check_blank_flags(columns)
+    return columns
+
+
+def _schedule_columns(grid: TableGrid, like_totals: set[str] | None) -> Columns | None:
+    """None where a table's dates only say when its levels were set, or for how long they hold.
+
+    A schedule has several rows for a stage, or else one period with its end and its forecast.
+    """
+    with muted() as caveats:
+        columns = Columns(grid, SCHEDULE, like_totals, objection)
+    has_several = len(set(_points(columns))) < len(columns.body)
+    if not (has_several or columns.index.keys() >= {"until", "demand"}):
+        return None
+    for caveat in caveats:
+        keep(caveat)
     return columns
 
 

@@ -9,7 +9,7 @@ from ssplace.errors import BadValue, Fault, FaultKind, InputError, kind_of
 from ssplace.io.atomic import PathLike
 from ssplace.io.plan_columns import PLAN
 from ssplace.io.plan_tables import PlanTable, open_plan_table
-from ssplace.io.reading import issue, reading, warn
+from ssplace.io.reading import issue, reading
 from ssplace.io.schedules import has_schedule, schedule_in, scheduled_plan
 from ssplace.io.tables import cells, grids
 from ssplace.io.tables.columns import Columns
@@ -95,8 +95,6 @@ def read_plan(path: Path, guide: Guide, current: bool = False) -> dict[str, Any]
     table = open_plan_table(path, guide)
     if table.is_schedule:
         return schedule_in(table, guide.settings.get("date_order"))
-    if "date" in table.columns.index:
-        warn(table.columns.grid.source, "has one row for each stage, so its dates are not used")
     # The faults of a table name their file themselves.
     return _plan(_table_rows(table, current, faults), faults, "")
 

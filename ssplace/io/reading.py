@@ -36,10 +36,11 @@ def reading(source: object, ignore: Sequence[str] = ()) -> Iterator[list[str]]:
 
 
 @contextmanager
-def muted() -> Iterator[None]:
-    """Drops the warnings of what is read inside."""
-    with _using(replace(_current.get(_Reading()), notes=[])):
-        yield
+def muted() -> Iterator[list[str]]:
+    """Drops the warnings of what is read inside. Gives their list, for a caller that may yet `keep` them."""
+    state = replace(_current.get(_Reading()), notes=[])
+    with _using(state):
+        yield state.notes
 
 
 @contextmanager
@@ -93,7 +94,7 @@ def warn(source: object, message: str, kind: CaveatKind = CaveatKind.ASSUMPTION)
     keep(Caveat(message, kind, str(source)))
 
 
-def keep(caveat: Caveat) -> None:
+def keep(caveat: str) -> None:
     """Outside a reading there is nothing to keep the warning with, so it is issued at once."""
     if state := _current.get(None):
         state.notes.append(caveat)

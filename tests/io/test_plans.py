@@ -152,3 +152,14 @@ def test_one_date_for_each_stage_makes_no_schedule(tmp_path):
     plan = plan_from(tmp_path, "stage,date,base_stock / A,2026-03-02,4 / B,2026-05-11,9")
     assert plan == {"A": 4, "B": 9}
     assert not hasattr(plan, "schedule")
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [("date", "2024-01-01"), ("date,until", "2024-01-01,2024-12-31"), ("date,demand", "2024-01-01,lumpy")],
+)
+def test_a_plan_with_one_dated_row_for_each_stage_is_no_schedule(headings, cells, tmp_path):
+    (tmp_path / "p.csv").write_text(f"stage,base_stock,{headings}\nA,3,{cells}\nB,5,{cells}\n")
+    with pytest.warns(InputWarning, match="^[^;]*extra columns are ignored: 'date'[^;]*$"):
+        plan = ssplace.load_plan(tmp_path / "p.csv")
+    assert ssplace.evaluate(line(), plan).base_stock == {"A": 3, "B": 5}
