@@ -37,6 +37,7 @@ from ssplace.jobs.batches.sources import parts_of
 from ssplace.jobs.studies import defaults
 from ssplace.jobs.what_if import supposing
 from ssplace.network.model import Network
+from ssplace.plans.schedules import ScheduledPlan
 from ssplace.problem.options import DEFAULTS
 from ssplace.reporting.batches import batch_view
 from ssplace.reporting.sheets import Column, Sheet, View, counted
@@ -52,16 +53,20 @@ def _network(options: Namespace) -> Network:
 
 def _network_and_plan(options: Namespace) -> tuple[Network, dict[str, Any] | None]:
     """The network gains the warnings from reading the plan, so that they reach the result."""
+    # It holds for a schedule too, and reading a forecast takes it out of the options.
+    date_order = getattr(options, "date_order", None)
     network = _network(options)
     if options.plan is None:
         return network, None
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
-            plan = plan_of(options, options.plan)
+            plan = plan_of(options, options.plan, date_order)
     finally:
         for warning in caught:
             warnings.warn(warning.message, stacklevel=1)
+    if isinstance(plan, ScheduledPlan):
+        options.date_order = None
     # The argument of a warning is its text, which knows its kind.
     texts = [warning.message.args[0] for warning in caught if isinstance(warning.message, Warning)]
     return network.with_warnings(*network.warnings, *texts), plan

@@ -60,7 +60,11 @@ def add_given_forecast(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="demand that changes, for levels by period: stage, date and quantity, or a column per period",
     )
-    group.add_argument("--date-order", choices=_DATE_ORDERS, help="where the forecast's dates do not show it")
+    group.add_argument(
+        "--date-order",
+        choices=_DATE_ORDERS,
+        help="where the dates of the forecast or a schedule do not show it",
+    )
     group.add_argument("--subset", action="store_true", help="go on though the forecast has other stages")
 
 

@@ -102,10 +102,12 @@ def _plan_files(options: Namespace) -> list[str]:
     return [path for path in paths if path is not None]
 
 
-def plan_of(options: Namespace, path: str) -> dict[str, Any]:
+def plan_of(options: Namespace, path: str, date_order: str | None = None) -> dict[str, Any]:
     current = options.command == "solve" and path == options.plan
     reading = {name: getattr(options, name) for name in _PLAN_OPTIONS}
-    plan = load_plan(path, **reading, erp=getattr(options, "erp", None), current=current)
+    plan = load_plan(
+        path, **reading, erp=getattr(options, "erp", None), current=current, date_order=date_order
+    )
     if path == _plan_files(options)[-1]:
         options.where.check_all_used()
     return plan

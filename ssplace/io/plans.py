@@ -58,6 +58,7 @@ def load_plan(
     encoding: str | None = None,
     erp: str | None = None,
     current: bool = False,
+    date_order: str | None = None,
 ) -> dict[str, Any]:
     """The base-stock level of each stage, from a plan file or any saved result: JSON, CSV or xlsx.
 
@@ -69,12 +70,13 @@ def load_plan(
         column, mapping, where, encoding: how the file is to be read, as in `load`.
         erp: "odoo", "odoo18" or "erpnext", for an export whose numbers follow that system's rule.
         current: whether it is today's plan, in which a row with no level is an item that has none yet.
+        date_order: "dmy", "mdy", "ymd", "ym" or "yw", where a schedule's dates do not show it.
     """
     path = Path(source)
     notes: list[str] = []
     try:
         with reading(path, ignore) as notes:
-            guide = guide_for(None, mapping, column, where, encoding=encoding)
+            guide = guide_for(None, mapping, column, where, encoding=encoding, date_order=date_order)
             plan = as_erp_means(read_plan(path, guide, current), erp)
             guide.check_filters()
             return plan

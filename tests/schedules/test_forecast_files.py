@@ -271,3 +271,18 @@ def test_the_command_takes_a_network_with_no_demand(run):
     assert "Base stock over time" in page
     assert "<b>A" not in page
     assert run("solve", "items.csv", *options, "-o", "f.csv")[0] == 2
+
+
+@pytest.mark.parametrize("forecast", [[], ["--forecast", "forecast.csv"]])
+def test_the_order_of_a_schedules_dates_can_be_given_as_its_error_says(forecast, run):
+    ssplace.save(shops(), "shops.toml")
+    days = ["01/02/2027", "01/03/2027"]
+    demand = {"W": "", "S0": 5, "S1": 5}
+    rows = [f"{name},{day},10/03/2027,9,{demand[name]}" for name in demand for day in days]
+    Path("plan.csv").write_text("\n".join(["stage,date,until,base_stock,demand", *rows]))
+    Path("forecast.csv").write_text("stage,date,quantity\nS0,2027-02-01,5\nS0,2027-03-01,5\n")
+    command = ["simulate", "shops.toml", "--plan", "plan.csv", "--replications", 2, "--json", *forecast]
+    assert "add --date-order dmy" in run(*command)[2]
+    status, out, err = run(*command, "--date-order", "dmy")
+    assert status == 0, err
+    assert json.loads(out)["schedule"]["dates"] == ["2027-02-01", "2027-03-01"]
