@@ -9,7 +9,7 @@ from ssplace.errors import InputError
 from ssplace.io.atomic import PathLike
 from ssplace.jobs import arguments, given_plans, schedules
 from ssplace.jobs.posing import pose
-from ssplace.jobs.today import beside, check_erp_options, with_min_max
+from ssplace.jobs.today import beside, check_erp_options, with_min_max, with_note_on_lots
 from ssplace.network import numbers
 from ssplace.network.model import Network
 from ssplace.optimize.explain.advice import with_advice
@@ -71,7 +71,7 @@ def solve(
         result = schedules.solved_by_period(network, chosen, context, plan)
     else:
         result = _solved_steady(network, chosen, context, plan, start, keep_within)
-    return with_min_max(result, min_max, erp)
+    return with_min_max(with_note_on_lots(result), min_max, erp)
 
 
 def _solved_steady(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssplace.errors import InputError
+from ssplace.errors import InputError, listing
 from ssplace.evaluators.simulation import SimulationEvaluator
 from ssplace.io.atomic import PathLike
 from ssplace.network.model import Network
@@ -54,6 +54,27 @@ def beside(answer: Answer, today: StatedPlan) -> OtherPlan:
         (theirs,) = sampled(old.problem, old.levels)
         (ours,) = sampled(problem, levels) if plan else [theirs]
     return replace(todays_plan(today, theirs, ours), approximated=[*old.approximated, *today.erp_levels])
+
+
+def with_note_on_lots(result: Result) -> Result:
+    """Says where the new plan gains on today's by smaller lots whose further orders cost nothing."""
+    today = result.baselines.get("current")
+    if not (today and today.reorder_point and result.network and result.stages):
+        return result
+    smaller = []
+    for stage in result.network.stages:
+        if stage.order_cost or stage.name not in today.reorder_point:
+            continue
+        todays_lot = today.base_stock[stage.name] - today.reorder_point[stage.name]
+        if stage.order_quantity < todays_lot:
+            smaller.append(stage.name)
+    if not smaller:
+        return result
+    note = (
+        f"The new plan orders smaller lots than today's at {listing(smaller)}, and the comparison charges "
+        "nothing for the further orders. Give an order_quantity or an order_cost there."
+    )
+    return replace(result, notes=[*result.notes, note])
 
 
 def check_erp_options(network: Network, plan: object, min_max: PathLike | None, erp: str | None) -> None:

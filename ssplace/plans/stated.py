@@ -54,7 +54,7 @@ class StatedPlan:
     warnings: list[str]
     # The ERP's own key of each row that has one.
     ids: dict[str, str] = field(default_factory=dict)
-    # The levels that are ERPNext's. `jobs/arguments.py` finds the reorder points that they amount to.
+    # The levels that are ERPNext's. `jobs/given_plans.py` finds the reorder points that they amount to.
     erp_levels: dict[str, int] = field(default_factory=dict)
 
 

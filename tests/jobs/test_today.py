@@ -118,3 +118,15 @@ def test_faults_in_todays_plan():
         ssplace.solve(TWO, plan=min_max(1, 5, names="XY"))
     with pytest.warns(InputWarning, match="approximated by a fixed lot"):
         ssplace.evaluate(TWO, min_max(30, 130, names="AB"))
+
+
+@pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
+@pytest.mark.parametrize(
+    ("keys", "is_noted"), [({}, True), ({"order_quantity": 20}, False), ({"order_cost": 1}, False)]
+)
+def test_a_saving_from_smaller_lots_that_cost_nothing_is_pointed_out(keys, is_noted):
+    shop = ssplace.Stage("Shop", holding_cost=1, supply_time=2, demand_rate=3, service_level=0.9, **keys)
+    network = ssplace.Network([shop], time_unit="day", cost_period="day")
+    today = {"reorder_point": {"Shop": 6}, "order_quantity": {"Shop": 20}}
+    notes = ssplace.solve(network, plan=today, refine=False).notes
+    assert any("smaller lots than today's at 'Shop'" in note for note in notes) == is_noted
