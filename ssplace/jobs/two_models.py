@@ -18,7 +18,6 @@ def compare_models(problem: Problem, options: Options, context: Context) -> Mode
     if options.maximize_service:
         raise InputError("maximize_service: the models are compared at the network's own targets")
     ours = options.under(ServiceModel.STOCHASTIC)
-    ours.check_combination()
     guaranteed = _solved(problem, options.under(ServiceModel.GUARANTEED), context)
     stochastic = _solved(problem, ours, context)
     if guaranteed.status != "solved":

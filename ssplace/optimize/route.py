@@ -44,6 +44,7 @@ _UNUSED_TABLE_OPTIONS = (
     "resolution and acceleration are for program P's tables, and had no effect: unconnected parts are "
     "planned from their curves. The method mip uses the tables."
 )
+_UNUSED_CALIBRATION = "calibrate had no effect: it is a way to refine, and refinement was switched off."
 _UNCALIBRATED = "The plan is program P's own: calibration needs fixed targets. Its service is simulated."
 
 
@@ -139,6 +140,8 @@ def choose_route(
 
     if np.isfinite(problem.constraints.max_service_time).any():
         route = _noted(route, NoteKind.ASSUMPTION, _UNUSED_CAP)
+    if options.calibrate and not options.refine:
+        route = _noted(route, NoteKind.ASSUMPTION, _UNUSED_CALIBRATION)
     if _suits_curves(problem, options, tuning.thresholds):
         return _by_curves(route, saved)
 

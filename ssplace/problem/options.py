@@ -296,8 +296,6 @@ class Options:
             raise InputError(
                 f"{' and '.join(foreign)}: for the model {DECLARATIONS[foreign[0]].only_for} only"
             )
-        if self.calibrate and not self.refine:
-            raise InputError("calibrate is a way to refine, so it cannot be used with refine=False")
         if self.service_measure != Measure.LOWEST and not self.maximize_service:
             raise InputError("service_measure is for maximize_service, or for a frontier over budget")
 

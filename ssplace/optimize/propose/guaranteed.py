@@ -70,7 +70,11 @@ def as_guaranteed(problem: Problem) -> Problem:
     refuse("order_quantity", chain.lot > 1)
     refuse("review_period", chain.review > 0)
     refuse("max_delay_variance", np.isfinite(constraints.max_delay_variance))
-    refuse("a rule on mean_delay or fill_rate", stated_rules.touched[DELAY] | stated_rules.touched[FILL])
+    on_service = stated_rules.touched[DELAY] | stated_rules.touched[FILL]
+    hidden_delay = ""
+    if (stated_rules.touched[DELAY] & (chain.backorder > 0)).any():
+        hidden_delay = "; with a backorder_cost, total_cost holds the delay, so use total_holding_cost"
+    refuse("a rule on mean_delay or fill_rate", on_service, hidden_delay)
     if faults:
         raise InputError(faults, "the guaranteed-service model")
 
