@@ -5,6 +5,7 @@ from random import Random
 from typing import NamedTuple
 
 from together.features import REFUSED, Feature, Job, can_be_asked, completed, refused_among, taken_by
+from together.networks import PHYSICAL, SIZES
 
 # The jobs whose whole result is checked, so that two features which meet there have been tried together.
 SOLVING = (Job.SOLVE, Job.BATCH, Job.SOLVE_MODEL)
@@ -18,6 +19,9 @@ _MODES = {
 }
 # Each case is the best of so many that are drawn.
 _DRAWS = 12
+# With more features than these, a case takes many times as long.
+_MOST_PHYSICAL = 6
+_MOST_IN_A_LARGE_NETWORK = 6
 # The features that a refused case has beside its pair.
 _BYSTANDERS = 3
 
@@ -90,11 +94,12 @@ def _grown(job, first, missing, rng):
         partners = [job, *features] if job in SOLVING else [job]
         more = features | completed([feature])
         is_new_mode = bool(_MODES & (more - features))
-        if is_new_mode and job in SOLVING:
+        if (is_new_mode and job in SOLVING) or len(more.intersection(PHYSICAL)) > _MOST_PHYSICAL:
             continue
         if any({feature, partner} in missing for partner in partners) and works(job, more):
             features = more
-    return Case(job, features, rng.randrange(10_000))
+    size = rng.randrange(SIZES) if len(features) <= _MOST_IN_A_LARGE_NETWORK else 0
+    return Case(job, features, SIZES * rng.randrange(1000) + size)
 
 
 def refused_cases(seed):

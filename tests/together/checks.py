@@ -14,8 +14,10 @@ import ssplace
 # That is the verdict's tolerance; for a period of a schedule, also the error of its fill rate.
 _TOLERANCE = 0.002
 _TOLERANCE_OF_A_PERIOD = 0.025
-# The share by which a fresh simulation may pass a cap on a delay or a cost.
-_OVER_A_CAP = 0.1
+# The factors by which it may pass a cap. Few units wait, so their delays are measured roughly.
+_OVER_A_COST = 1.05
+_OVER_A_DELAY = 1.2
+_OVER_A_VARIANCE = 1.35
 _REPLICATIONS = 40_000
 _LAPS = 2000
 
@@ -63,37 +65,65 @@ def keeps_levels(question, plans, lots):
             assert plan[SOURCE] < question.free.base_stock[SOURCE]
 
 
-def keeps_service(question, plan, has_targets=True):
-    """Targets, groups, and what else is judged on simulation, on random numbers that no solve draws."""
-    network = question.network
-    count = _LAPS if network.forecast else _REPLICATIONS
-    fresh = ssplace.simulate(network, plan, replications=count, seed=question.case.seed + 1, threads=1)
-    found = fresh.simulation
-    highest = {name: rate + 2 * found.fill_rate_halfwidth[name] for name, rate in found.fill_rate.items()}
-    for stage in customers_of(network):
-        if has_targets and stage.service_level:
-            assert highest[stage.name] >= stage.service_level - _TOLERANCE
-            if fresh.schedule:
-                assert (
-                    min(fresh.schedule.fill_rate[stage.name]) >= stage.service_level - _TOLERANCE_OF_A_PERIOD
-                )
-    for group in network.service_groups:
-        assert _pooled(network, highest) >= group.service_level - _TOLERANCE
+def afresh(question, plan):
+    """The plan, simulated on random numbers that no solve draws."""
+    count = _LAPS if question.network.forecast else _REPLICATIONS
+    return ssplace.simulate(
+        question.network, plan, replications=count, seed=question.case.seed + 1, threads=1
+    )
 
-    for stage in network.stages:
-        own = fresh.stages[stage.name]
-        assert not stage.max_mean_delay or own.mean_delay <= stage.max_mean_delay * (1 + 2 * _OVER_A_CAP)
-        assert not stage.max_delay_variance or own.delay_variance <= stage.max_delay_variance * (
-            1 + 3 * _OVER_A_CAP
-        )
-    for limit in network.limits:
-        if limit.measure == "holding_cost":
-            assert sum(fresh.stages[name].holding_cost for name in limit.stages) <= limit.max * (
-                1 + _OVER_A_CAP
-            )
+
+def _highest_rates(fresh):
+    """The fill rates that may still count as reached."""
+    found = fresh.simulation
+    return {
+        name: rate + 2 * found.fill_rate_halfwidth[name] + _TOLERANCE
+        for name, rate in found.fill_rate.items()
+    }
+
+
+def meets_targets(question, fresh):
+    for stage in customers_of(question.network):
+        target = stage.service_level or 0
+        assert _highest_rates(fresh)[stage.name] >= target
+        if fresh.schedule:
+            assert min(fresh.schedule.fill_rate[stage.name]) >= target - _TOLERANCE_OF_A_PERIOD
+
+
+def meets_groups_and_rules(question, fresh):
+    rates = _highest_rates(fresh)
+    for group in question.network.service_groups:
+        assert _pooled(question.network, rates) >= group.service_level
     for holds in question.rules.get("on_service", []):
-        tolerated = {name: rate + _TOLERANCE for name, rate in highest.items()}
-        assert holds(SimpleNamespace(base_stock=fresh.base_stock, fill_rate=tolerated))
+        assert holds(SimpleNamespace(base_stock=fresh.base_stock, fill_rate=rates))
+
+
+def keeps_caps(question, fresh):
+    for stage in question.network.stages:
+        own = fresh.stages[stage.name]
+        if stage.max_mean_delay:
+            assert own.mean_delay <= stage.max_mean_delay * _OVER_A_DELAY
+        if stage.max_delay_variance:
+            assert own.delay_variance <= stage.max_delay_variance * _OVER_A_VARIANCE
+    for limit in question.network.limits:
+        if limit.measure == "holding_cost":
+            assert sum(fresh.stages[name].holding_cost for name in limit.stages) <= limit.max * _OVER_A_COST
+
+
+def keeps_service(question, plan, is_called_met):
+    """What is judged on simulation. A search must keep it all, and any other plan what is claimed for it."""
+    case = question.case
+    is_searched = not case.has(Feature.NO_REFINE, Feature.GUARANTEED, Feature.CALIBRATE)
+    # Where the overall rate is sought, the stages' own targets are only reported.
+    assert is_called_met or not is_searched or case.has(Feature.BEST_OVERALL)
+    if not (is_called_met or is_searched):
+        return
+    fresh = afresh(question, plan)
+    meets_groups_and_rules(question, fresh)
+    if is_called_met:
+        meets_targets(question, fresh)
+    if is_searched:
+        keeps_caps(question, fresh)
 
 
 def _pooled(network, fill_rates):
@@ -105,9 +135,11 @@ def _pooled(network, fill_rates):
     return sum(weight * fill_rates[name] for name, weight in weights.items()) / sum(weights.values())
 
 
-def agrees_with_events(network, result, seed):
+def agrees_with_events(question, result):
     """The result's simulated figures, beside those of the event simulation."""
-    found = events.drawn(network, plans_in(result), lots_in(result), seed)
+    case = question.case
+    network = question.network
+    found = events.drawn(network, plans_in(result), lots_in(result), case.seed)
     simulation = result.simulation
     customers = [stage.name for stage in customers_of(network)]
     assert found.cost().admits(simulation.cost)
@@ -119,7 +151,9 @@ def agrees_with_events(network, result, seed):
     for stage in network.stages:
         own = result.stages[stage.name]
         assert found.a_day("on hand", [stage.name]).admits(own.on_hand), stage.name
-        assert found.a_day("holding", [stage.name]).admits(own.holding_cost), stage.name
+        # Where a part comes by two routes, which of them waits is a matter of convention.
+        if not case.has(Feature.LOOPS):
+            assert found.a_day("holding", [stage.name]).admits(own.holding_cost), stage.name
         if stage.order_cost:
             assert found.a_day("orders", [stage.name]).admits(own.orders), stage.name
 
@@ -148,10 +182,6 @@ def adds_up(network, result):
         assert simulation.groups.keys() == {group.name for group in network.service_groups}
 
 
-def must_meet_targets(case):
-    return not case.has(Feature.NO_REFINE, Feature.GUARANTEED, Feature.CALIBRATE, Feature.BEST_OVERALL)
-
-
 def answers(question, result):
     """All that is true of a solve's result."""
     case = question.case
@@ -162,13 +192,8 @@ def answers(question, result):
     assert {rule.name for rule in result.rules} == question.rules.keys()
     assert (result.schedule is not None) == case.has(Feature.FORECAST)
     _follows_options(question, result)
-    if must_meet_targets(case):
-        assert result.targets_met, result.notes
-    if result.targets_met or (
-        case.has(Feature.BEST_OVERALL) and must_meet_targets(case.without(Feature.BEST_OVERALL))
-    ):
-        keeps_service(question, result, has_targets=result.targets_met)
-    agrees_with_events(network, result, case.seed)
+    keeps_service(question, result, result.targets_met)
+    agrees_with_events(question, result)
     if case.has(Feature.TODAY):
         _shows_today(question, result)
 
@@ -186,6 +211,8 @@ def _follows_options(question, result):
         for limit in network.limits:
             if limit.measure == "holding_cost":
                 assert sum(program.promises[name].cost for name in limit.stages) <= limit.max + 1e-6
+    if {Feature.CALIBRATE, Feature.NO_REFINE} <= case.features:
+        assert any("calibrate had no effect" in note for note in result.notes)
     if case.has(Feature.START):
         assert any("start" in note for note in result.notes)
     if case.has(Feature.ORDER_COST) and not case.has(Feature.LIMIT, Feature.HOLDING_LIMIT, Feature.BOUNDS):

@@ -17,10 +17,10 @@ _STEADY = 150
 # A first order of up to so many units puts each stage at a random place in its lot.
 _FIRST_ORDER = 24
 # Figures may be so many standard errors apart. Beyond that, ssplace's own sampling and what its
-# documentation lists as approximate may add a share of the figure, or of all demand to a fill rate.
+# documentation lists as approximate may add a share of any figure but a fill rate, and a little to all.
 _ERRORS = 4
 _SHARE = 0.02
-_POINTS = 0.005
+_LEAST = 0.005
 
 
 class Figure(NamedTuple):
@@ -48,17 +48,17 @@ class Events:
         """As [run, period]."""
         return sum(np.array([run.sums[kind, name][1:-1] for run in self.runs]) for name in names)
 
-    def ratio(self, sums, base, slack=0):
+    def ratio(self, sums, base, share=_SHARE):
         sums = sums.sum(axis=1)
         base = base.sum(axis=1)
         mean = sums.sum() / base.sum()
         spread = np.std(sums - mean * base, ddof=1) / base.mean()
-        return Figure(mean, self.errors * spread + (slack or _SHARE * mean))
+        return Figure(mean, self.errors * spread + share * mean + _LEAST)
 
     def fill_rate(self, names, period=slice(None)):
         periods = np.atleast_1d(np.arange(self.days.shape[1])[period])
         on_time = self.sums("on time", names)[:, periods]
-        return self.ratio(on_time, self.sums("served", names)[:, periods], _POINTS)
+        return self.ratio(on_time, self.sums("served", names)[:, periods], share=0)
 
     def a_day(self, kind, names):
         return self.ratio(self.sums(kind, names), self.days)

@@ -87,6 +87,9 @@ def _pairs_under(heading):
 
 
 REFUSED = _pairs_under("What is refused")
+_ON_PROMISES = {
+    frozenset({Feature.SERVICE_RULE, model}) for model in (Feature.GUARANTEED, Job.COMPARE_MODELS)
+}
 OFFERED = _pairs_under("Which jobs take an option")
 OPTIONS = {member for pair in OFFERED for member in pair if isinstance(member, Feature)}
 
@@ -112,6 +115,9 @@ def refused_among(job, features):
     if job is Job.SOLVE_MODEL:
         # A built model has its lots already.
         pairs -= {frozenset({Feature.ORDER_COST, other}) for other in (Feature.OBJECTIVE, *SEEKING)}
+    if {Feature.COST_RULE, Feature.BACKORDER_COST} <= features:
+        # The total cost then holds a delay.
+        pairs |= refused_among(job, features - {Feature.COST_RULE} | {Feature.SERVICE_RULE}) & _ON_PROMISES
     if Feature.GUARANTEED in features:
         # That model makes a group's target each member's own, which the DP can hold.
         pairs.discard(frozenset({Feature.DP, Feature.GROUP}))

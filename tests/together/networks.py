@@ -16,6 +16,8 @@ FIRST_DAY = date(2027, 1, 4)
 # A period of the forecast is as long as the span over which a target must hold.
 PERIOD_DAYS = 28
 COST_DAYS = 7
+# The remainder of a seed by this is the number of stages between the source and the shop.
+SIZES = 3
 
 
 def network_of(case):
@@ -39,7 +41,7 @@ def day(number):
 def _links(case):
     """In order of their targets, which is suppliers first."""
     rng = case.draws("shape")
-    between = max(rng.randint(0, 2), case.has(Feature.LOOPS))
+    between = max(case.seed % SIZES, case.has(Feature.LOOPS))
     names = [SOURCE, *(f"Stage {k}" for k in range(between)), SHOP]
     pairs = [(rng.choice(names[:k]), names[k]) for k in range(1, len(names))]
     if rng.random() < 0.4:
@@ -82,14 +84,18 @@ def _some(rng, among):
 
 
 def _random_times(network, rng):
-    for stage in [network.stage(SHOP), rng.choice(network.stages)]:
-        key = "supply_time" if stage.supply_time.mean else "processing_time"
-        mean = getattr(stage, key).mean
+    """Not at the source, whose stock could then not be held down under guaranteed service."""
+
+    def about(mean):
         # An odd length, so that dispatches keep in step with nothing else.
         uniform = {"distribution": "uniform", "low": 0, "high": mean * rng.uniform(2, 2.5)}
-        exponential = {"distribution": "exponential", "mean": min(mean, 2.5)}
-        network = network.with_stage(stage.name, **{key: rng.choice([uniform, exponential])})
-    return network
+        return rng.choice([uniform, {"distribution": "exponential", "mean": min(mean, 2.5)}])
+
+    for stage in _some(rng, network.stages[1:]):
+        key = "supply_time" if stage.supply_time.mean else "processing_time"
+        network = network.with_stage(stage.name, **{key: about(getattr(stage, key).mean)})
+    *others, last = network.links
+    return replace(network, links=[*others, replace(last, transit_time=about(1.5))])
 
 
 def _lumpy(network, rng):

@@ -34,7 +34,8 @@ def evaluate(question):
     result = ssplace.evaluate(question.network, _given_plan(question), **question.options)
     _shows_as_given(question, result)
     # The formulas are approximate, so it is their answer to each feature that shows it to count.
-    assert result.estimate.cost == pytest.approx(question.free.simulation.cost, rel=0.25)
+    cost = result.estimate.cost - (result.ordering_cost or 0)
+    assert cost == pytest.approx(question.free.simulation.cost, rel=0.25)
     for feature in question.case.features.intersection(PHYSICAL) - {Feature.PARTS, Feature.LOOPS}:
         other = ssplace.evaluate(network_of(question.case.without(feature)), result, **question.options)
         assert other.estimate.cost != result.estimate.cost, feature
@@ -43,9 +44,10 @@ def evaluate(question):
 def simulate(question):
     result = ssplace.simulate(question.network, _given_plan(question), threads=1)
     _shows_as_given(question, result)
-    checks.agrees_with_events(question.network, result, question.case.seed)
-    if question.case.has(Feature.GROUP) and result.targets_met:
-        checks.keeps_service(question, result)
+    checks.agrees_with_events(question, result)
+    if result.targets_met:
+        checks.meets_targets(question, result)
+        checks.meets_groups_and_rules(question, result)
 
 
 def _sales(question):

@@ -20,6 +20,9 @@ from ssplace import Limit, Network, ServiceGroup
 _CUT = 0.7
 # Where the best service is sought, it has this much more stock than the targets need.
 _AMPLE = 1.25
+_LIKELY_LOT = 4
+# Coarse tables save time.
+RESOLUTION = 4
 HIGH_SERVICE = 0.96
 KEEP_WITHIN = 0.3
 # These hold the source's stock down, so that its delay cannot be capped too.
@@ -87,9 +90,19 @@ def question_of(case):
 
 @cache
 def _free_plan(case, is_guaranteed):
+    network = _with_likely_lots(network_of(case))
     if is_guaranteed:
-        return ssplace.solve(network_of(case), model="guaranteed-service", threads=1)
-    return ssplace.solve(network_of(case), refine=False, resolution=4, threads=1)
+        return ssplace.solve(network, model="guaranteed-service", threads=1)
+    return ssplace.solve(network, refine=False, resolution=RESOLUTION, threads=1)
+
+
+def _with_likely_lots(network):
+    """Near those that the order costs call for, which would take long to choose."""
+    for stage in network.stages:
+        if stage.order_cost:
+            lot = stage.order_quantity * math.ceil(_LIKELY_LOT / stage.order_quantity)
+            network = network.with_stage(stage.name, order_cost=None, order_quantity=lot)
+    return network
 
 
 def ample_levels(question):
@@ -98,7 +111,8 @@ def ample_levels(question):
     if refused_among(case.job, case.features):
         return {name: 10 * level + 10 for name, level in question.free.base_stock.items()}
     rules = question.options.get("customize")
-    needed = ssplace.solve(question.network, refine=False, resolution=4, customize=rules, threads=1)
+    network = _with_likely_lots(question.network)
+    needed = ssplace.solve(network, refine=False, resolution=RESOLUTION, customize=rules, threads=1)
     return {name: math.ceil(_AMPLE * level) + 1 for name, level in needed.base_stock.items()}
 
 
@@ -120,8 +134,7 @@ def _cap_all_stock(question):
 def _todays_plan(question):
     """The free plan, a unit higher everywhere."""
     stages = question.free.stages
-    lots = {stage.name: stage.order_quantity for stage in question.network.stages}
-    lots |= {name: stage.order_quantity for name, stage in stages.items() if stage.orders}
+    lots = {name: stages[name].order_quantity for name in stages}
     points = {name: stages[name].reorder_point + 1 for name in stages}
     return {"reorder_point": points, "order_quantity": lots}
 
@@ -150,9 +163,9 @@ def _bounds(question, _):
 
 def _group(question, rng):
     names = [stage.name for stage in customers_of(question.network)]
+    question.network = replace(question.network, service_groups=[ServiceGroup("all", HIGH_SERVICE)])
     if rng.random() < 0.5:
         question.change(rng.choice(names), service_level=None)
-    question.network = replace(question.network, service_groups=[ServiceGroup("all", HIGH_SERVICE)])
 
 
 def _delayed(question):

@@ -11,7 +11,7 @@ import pytest
 from together import checks, events
 from together.features import SEEKING, Feature
 from together.networks import SHOP, customers_of
-from together.questions import ample_levels, investment
+from together.questions import RESOLUTION, ample_levels, investment
 
 import ssplace
 
@@ -19,10 +19,9 @@ _SERVICE = 0.93
 
 
 def options_of(question):
-    """Coarse tables, to save time."""
     if question.case.has(Feature.GUARANTEED):
         return question.options
-    return question.options | {"resolution": 5}
+    return question.options | {"resolution": RESOLUTION}
 
 
 def solve(question):
@@ -99,9 +98,9 @@ def compare_models(question):
     checks.answers(question, found.stochastic_service)
     for result in (found.guaranteed_service, found.guaranteed_resized):
         checks.keeps_levels(replace(question, objective=None), [result.base_stock], checks.lots_in(result))
-    checks.agrees_with_events(question.network, found.guaranteed_service, question.case.seed)
+    checks.agrees_with_events(question, found.guaranteed_service)
     if found.cost_ratio:
-        checks.keeps_service(question, found.guaranteed_resized)
+        checks.keeps_service(question, found.guaranteed_resized, is_called_met=True)
 
 
 def frontier(question):
@@ -136,9 +135,9 @@ def _check_point(question, point):
     assert point.status == "solved"
     lots = point.order_quantity or {stage.name: stage.order_quantity for stage in network.stages}
     checks.keeps_levels(question, [point.base_stock], lots)
-    assert point.targets_met or not checks.must_meet_targets(question.case)
-    if point.targets_met:
-        checks.keeps_service(question, {"base_stock": point.base_stock, "order_quantity": lots})
+    checks.keeps_service(
+        question, {"base_stock": point.base_stock, "order_quantity": lots}, point.targets_met
+    )
     found = events.drawn(network, [point.base_stock], lots, question.case.seed)
     assert found.cost().admits(point.cost)
     assert found.fill_rate([stage.name for stage in customers_of(network)]).admits(point.overall_fill_rate)
@@ -149,7 +148,7 @@ def tables(question):
     optimum = found.optimum()
     assert dict(zip(optimum["stage"], optimum["base_stock"], strict=True)) == found.program.base_stock
     checks.keeps_levels(question, [found.program.base_stock], checks.lots_in(found.simulated))
-    checks.agrees_with_events(question.network, found.simulated, question.case.seed)
+    checks.agrees_with_events(question, found.simulated)
     assert found.program.objective == pytest.approx(_own_optimum(question), rel=0.02)
 
 
@@ -172,7 +171,9 @@ def export(question):
 def study(question):
     with ThreadPoolExecutor(1) as executor:
         sources = {"one": question.network}
-        rows = ssplace.study(sources, resolutions=[5], tightness=[0], executor=executor, **question.options)
+        rows = ssplace.study(
+            sources, resolutions=[RESOLUTION], tightness=[0], executor=executor, **question.options
+        )
     if rows[0]["status"] == "error":
         raise ssplace.InputError(rows[0]["message"])
     objectives = [row["objective"] for row in rows if row["status"] == "optimal"]

@@ -76,7 +76,16 @@ def test_every_refused_pair_is_asked_for():
     assert set().union(*(refused_among(case.job, case.features) for case in CASES)) == REFUSED
 
 
-@pytest.mark.parametrize("case", CASES, ids=str)
+def marked(cases):
+    """A pair is quick in its first job, and slow in the others."""
+    seen = set()
+    for case in cases:
+        pairs = refused_among(case.job, case.features)
+        yield pytest.param(case, marks=[pytest.mark.slow] if pairs <= seen else [], id=str(case))
+        seen |= pairs
+
+
+@pytest.mark.parametrize("case", list(marked(CASES)))
 def test_a_refusal_names_the_features_at_fault(case, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(ssplace.InputError) as refusal:
