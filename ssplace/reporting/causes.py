@@ -14,7 +14,7 @@ _CAUSES = {
     "forecast_error": ("Forecast's error", "for the forecast's error"),
     "random_times": ("Random times", "for random times"),
     "waiting_for_suppliers": ("Waiting for suppliers", "for suppliers' delays"),
-    "other": ("Other", "for a min_stock, whole units or no need"),
+    "other": ("Other", "for other reasons, such as a min_stock or rounding"),
 }
 _METHOD = (
     "In units, which add up to the stock on hand. Lots and reviews get half a lot and half a review period's "

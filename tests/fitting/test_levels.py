@@ -12,7 +12,7 @@ from ssplace.problem.building import build_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
 
-MATCHED = "is set to give the level that the record needed"
+MATCHED = "so demand_sd is adjusted"
 
 
 def levels_of(network):

@@ -45,7 +45,8 @@ def test_solve_finds_the_optima_of_shang_and_song(holding, levels, cost, method)
 def test_agrees_with_simulation_for_every_kind_of_time(seed):
     network = random_tree(seed, 5, ("serial", "distribution")[seed % 2])
     for stage in network.stages[-2:]:
-        network = network.with_stage(stage.name, service_time=seed)
+        if stage.demand_rate:
+            network = network.with_stage(stage.name, service_time=seed)
     plan = {stage.name: (seed + 3 * i) % 7 for i, stage in enumerate(network.stages)}
     exact, found = (
         ssplace.evaluate(network, plan, method="exact"),

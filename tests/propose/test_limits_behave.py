@@ -19,6 +19,9 @@ from ssplace.problem.building import build_problem
 from ssplace.problem.options import Options
 from ssplace.running.context import Context
 
+# The seeded networks draw each unit value on its own.
+pytestmark = pytest.mark.filterwarnings("ignore:the unit_value of")
+
 MEASURES = ("units", "investment", "holding_cost", "stocked_stages")
 
 
@@ -120,7 +123,6 @@ def test_tighter_limits_are_no_cheaper_and_near_a_long_local_search(seeds):
     ("seeds", "resolutions"),
     [(range(2), (6, 16)), pytest.param(range(2, 6), (6, 12, 24), marks=pytest.mark.slow)],
 )
-@pytest.mark.filterwarnings("ignore:the unit_value of")
 def test_a_finer_resolution_is_no_dearer(seeds, resolutions):
     """Of all pairs of resolutions, 95% must keep their order to within 0.2%."""
     in_order = []

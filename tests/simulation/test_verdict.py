@@ -105,6 +105,7 @@ def test_resuming_again_and_again_gives_a_bad_stage_no_further_chances():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:a time's sd is over")
 def test_a_solve_measures_a_noisy_cost_to_one_percent():
     # Nearly all of the cost comes from a rare long time.
     time = {"values": [1, 60], "probabilities": [0.97, 0.03]}
