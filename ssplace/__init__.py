@@ -7,7 +7,7 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 
 # In a clone without symbolic links, as on Windows, models/ and solvers/ are found only beside this folder.
 if os.path.isfile(os.path.join(__path__[0], "models")):
