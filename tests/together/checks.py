@@ -101,7 +101,11 @@ def meets_groups_and_rules(question, fresh):
 def keeps_caps(question, fresh):
     for stage in question.network.stages:
         own = fresh.stages[stage.name]
-        if stage.max_mean_delay:
+        if stage.max_mean_delay and fresh.schedule:
+            # The cap holds in a schedule's steady solves. Over the forecast it is only checked.
+            is_noted = any("mean delay is above its cap" in note for note in fresh.notes)
+            assert is_noted == (own.mean_delay > stage.max_mean_delay)
+        elif stage.max_mean_delay:
             assert own.mean_delay <= stage.max_mean_delay * _OVER_A_DELAY
         if stage.max_delay_variance:
             assert own.delay_variance <= stage.max_delay_variance * _OVER_A_VARIANCE
@@ -110,20 +114,28 @@ def keeps_caps(question, fresh):
             assert sum(fresh.stages[name].holding_cost for name in limit.stages) <= limit.max * _OVER_A_COST
 
 
-def keeps_service(question, plan, is_called_met):
+def keeps_service(question, fresh, is_called_met):
     """What is judged on simulation. A search must keep it all, and any other plan what is claimed for it."""
     case = question.case
     is_searched = not case.has(Feature.NO_REFINE, Feature.GUARANTEED, Feature.CALIBRATE)
     # Where the overall rate is sought, the stages' own targets are only reported.
     assert is_called_met or not is_searched or case.has(Feature.BEST_OVERALL)
-    if not (is_called_met or is_searched):
-        return
-    fresh = afresh(question, plan)
-    meets_groups_and_rules(question, fresh)
     if is_called_met:
         meets_targets(question, fresh)
+    if is_called_met or is_searched:
+        meets_groups_and_rules(question, fresh)
     if is_searched:
         keeps_caps(question, fresh)
+
+
+def agrees_with_fresh(simulation, fresh):
+    """Far more closely than the event simulation can afford to check."""
+    other = fresh.simulation
+    reach = 2 * (simulation.cost_halfwidth + other.cost_halfwidth)
+    assert simulation.cost == pytest.approx(other.cost, abs=reach + 1e-9)
+    for name, rate in simulation.fill_rate.items():
+        reach = 2 * (simulation.fill_rate_halfwidth[name] + other.fill_rate_halfwidth[name])
+        assert rate == pytest.approx(other.fill_rate[name], abs=reach + 1e-9), name
 
 
 def _pooled(network, fill_rates):
@@ -135,11 +147,18 @@ def _pooled(network, fill_rates):
     return sum(weight * fill_rates[name] for name, weight in weights.items()) / sum(weights.values())
 
 
+def events_for(question, result, runs=events.RUNS):
+    return events.drawn(question.network, plans_in(result), lots_in(result), question.case.seed, runs)
+
+
 def agrees_with_events(question, result):
-    """The result's simulated figures, beside those of the event simulation."""
+    agrees_with(events_for(question, result), question, result)
+
+
+def agrees_with(found, question, result):
+    """The result's simulated figures, beside those that the event simulation has `found`."""
     case = question.case
     network = question.network
-    found = events.drawn(network, plans_in(result), lots_in(result), case.seed)
     simulation = result.simulation
     customers = [stage.name for stage in customers_of(network)]
     assert found.cost().admits(simulation.cost)
@@ -192,7 +211,9 @@ def answers(question, result):
     assert {rule.name for rule in result.rules} == question.rules.keys()
     assert (result.schedule is not None) == case.has(Feature.FORECAST)
     _follows_options(question, result)
-    keeps_service(question, result, result.targets_met)
+    fresh = afresh(question, result)
+    keeps_service(question, fresh, result.targets_met)
+    agrees_with_fresh(result.simulation, fresh)
     agrees_with_events(question, result)
     if case.has(Feature.TODAY):
         _shows_today(question, result)

@@ -25,11 +25,16 @@ _LEAST = 0.005
 
 class Figure(NamedTuple):
     mean: float
-    # The farthest from it that the true figure may be.
-    reach: float
+    # How far the true figure may be from it: by sampling, and beyond that.
+    error: float
+    slack: float
+    # 1 for a fill rate. A few bad runs make up the way to there, or else the way to 0.
+    best: float = 0
 
     def admits(self, value):
-        return abs(value - self.mean) <= self.reach
+        """A sample with too few bad runs understates its error too, and by about as much."""
+        understated = np.clip(abs(value - self.best) / max(abs(self.mean - self.best), _LEAST), 1, 2)
+        return abs(value - self.mean) <= self.error * understated + self.slack
 
 
 class Events:
@@ -48,17 +53,17 @@ class Events:
         """As [run, period]."""
         return sum(np.array([run.sums[kind, name][1:-1] for run in self.runs]) for name in names)
 
-    def ratio(self, sums, base, share=_SHARE):
+    def ratio(self, sums, base):
         sums = sums.sum(axis=1)
         base = base.sum(axis=1)
         mean = sums.sum() / base.sum()
         spread = np.std(sums - mean * base, ddof=1) / base.mean()
-        return Figure(mean, self.errors * spread + share * mean + _LEAST)
+        return Figure(mean, self.errors * spread, _SHARE * mean + _LEAST)
 
     def fill_rate(self, names, period=slice(None)):
         periods = np.atleast_1d(np.arange(self.days.shape[1])[period])
         on_time = self.sums("on time", names)[:, periods]
-        return self.ratio(on_time, self.sums("served", names)[:, periods], share=0)
+        return self.ratio(on_time, self.sums("served", names)[:, periods])._replace(slack=_LEAST, best=1)
 
     def a_day(self, kind, names):
         return self.ratio(self.sums(kind, names), self.days)
@@ -70,7 +75,7 @@ class Events:
         return self.ratio(cost, self.days)
 
 
-def drawn(network, levels, lots, seed):
+def drawn(network, levels, lots, seed, count=RUNS):
     """On drawn demand. `levels` has a plan for each period of the forecast, or just one."""
     rng = Random(seed)
     network = with_lots(network, lots)
@@ -79,7 +84,7 @@ def drawn(network, levels, lots, seed):
     if len(levels) == 1:
         levels = levels * len(rates)
     runs = []
-    for factors in _factors(network, rng):
+    for factors in _factors(network, rng, count):
         periods = []
         for plan, own in zip(levels, rates, strict=True):
             periods.append(Period(days, plan, {name: rate * factors[name] for name, rate in own.items()}))
@@ -127,15 +132,15 @@ def _rates_by_period(network):
     return [steady | {name: totals[k] / PERIOD_DAYS for name, totals in demand.items()} for k in periods]
 
 
-def _factors(network, rng):
+def _factors(network, rng, count):
     """For each run, every customer's true rate over its stated one. Quantiles are a Latin hypercube."""
     quantiles = {}
     factors = {}
     for stage in customers_of(network):
-        strata = rng.sample(range(RUNS), RUNS)
-        own = [(stratum + rng.random()) / RUNS for stratum in strata]
+        strata = rng.sample(range(count), count)
+        own = [(stratum + rng.random()) / count for stratum in strata]
         shared = quantiles.setdefault(stage.forecast_group or stage.name, own)
-        factors[stage.name] = np.ones(RUNS)
+        factors[stage.name] = np.ones(count)
         if stage.forecast_cv:
             factors[stage.name] = stats.gamma.ppf(shared, stage.forecast_cv**-2, scale=stage.forecast_cv**2)
-    return [{name: float(own[run]) for name, own in factors.items()} for run in range(RUNS)]
+    return [{name: float(own[run]) for name, own in factors.items()} for run in range(count)]

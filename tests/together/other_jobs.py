@@ -18,7 +18,7 @@ _SINCE = 9 * PERIOD_DAYS
 _MEASURED = ("demand_rate", "demand_sd", "forecast_cv", "forecast_group")
 
 
-def _given_plan(question):
+def given_plan(question):
     return {"base_stock": question.free.base_stock, "order_quantity": checks.lots_in(question.free)}
 
 
@@ -31,7 +31,7 @@ def _shows_as_given(question, result):
 
 
 def evaluate(question):
-    result = ssplace.evaluate(question.network, _given_plan(question), **question.options)
+    result = ssplace.evaluate(question.network, given_plan(question), **question.options)
     _shows_as_given(question, result)
     # The formulas are approximate, so it is their answer to each feature that shows it to count.
     cost = result.estimate.cost - (result.ordering_cost or 0)
@@ -42,7 +42,7 @@ def evaluate(question):
 
 
 def simulate(question):
-    result = ssplace.simulate(question.network, _given_plan(question), threads=1)
+    result = ssplace.simulate(question.network, given_plan(question), threads=1)
     _shows_as_given(question, result)
     checks.agrees_with_events(question, result)
     if result.targets_met:
@@ -71,7 +71,7 @@ def _columns(sales):
 
 def replay(question):
     """With a forecast, the plan is a schedule."""
-    plan = _given_plan(question)
+    plan = given_plan(question)
     plans = [plan["base_stock"]]
     edges = [_SINCE, _RECORDED]
     if question.network.forecast:

@@ -100,7 +100,7 @@ def compare_models(question):
         checks.keeps_levels(replace(question, objective=None), [result.base_stock], checks.lots_in(result))
     checks.agrees_with_events(question, found.guaranteed_service)
     if found.cost_ratio:
-        checks.keeps_service(question, found.guaranteed_resized, is_called_met=True)
+        checks.keeps_service(question, checks.afresh(question, found.guaranteed_resized), is_called_met=True)
 
 
 def frontier(question):
@@ -135,9 +135,8 @@ def _check_point(question, point):
     assert point.status == "solved"
     lots = point.order_quantity or {stage.name: stage.order_quantity for stage in network.stages}
     checks.keeps_levels(question, [point.base_stock], lots)
-    checks.keeps_service(
-        question, {"base_stock": point.base_stock, "order_quantity": lots}, point.targets_met
-    )
+    fresh = checks.afresh(question, {"base_stock": point.base_stock, "order_quantity": lots})
+    checks.keeps_service(question, fresh, point.targets_met)
     found = events.drawn(network, [point.base_stock], lots, question.case.seed)
     assert found.cost().admits(point.cost)
     assert found.fill_rate([stage.name for stage in customers_of(network)]).admits(point.overall_fill_rate)
