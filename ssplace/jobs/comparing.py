@@ -14,7 +14,7 @@ from ssplace.optimize.contest import Contest
 from ssplace.optimize.explain.diagnosis import Diagnosis
 from ssplace.optimize.improve.improvers import KeepProposal
 from ssplace.optimize.propose.outcome import Outcome
-from ssplace.optimize.propose.proposal import Proposal
+from ssplace.optimize.propose.proposal import Proposal, Reach
 from ssplace.optimize.propose.settings import Method
 from ssplace.optimize.route import Route, choose_route
 from ssplace.optimize.solve import follow_up
@@ -142,6 +142,10 @@ class _Comparer:
         """The DP's answer, which is to the problem without its limits, groups and rules."""
         free = self.problem.without_rules().constrained(caps=(), groups=())
         route = choose_route(free, replace(self.options, method="dp"))
+        if proposal.reach:
+            # The groups' entries follow the stages'.
+            of_stages = Reach(*(values[: len(free.chain)] for values in proposal.reach))
+            proposal = replace(proposal, reach=of_stages)
         if not self.problem.constraints.is_ruled:
             return self._result(Posed(free), route, proposal)
         route = replace(route, notes=(*route.notes, Note(NoteKind.ASSUMPTION, _WITHOUT_RULES)))

@@ -43,6 +43,4 @@ def test_networks_have_from_two_to_five_stages_or_more():
 )
 def test_a_case_keeps_all_that_was_asked(case, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if case.job is Job.COMPARE and {Feature.BEST_SERVICE, Feature.GROUP} <= case.features:
-        pytest.xfail("compare fails where the best service is sought under a service group")
     run_case(case)

@@ -1,5 +1,7 @@
 """Small crossings of features, each with the value that it must have."""
 
+from dataclasses import replace
+
 import pytest
 from helpers import line, one_stage
 from histories import daily
@@ -27,6 +29,12 @@ def test_guaranteed_service_says_where_the_total_cost_holds_a_delay():
 def test_the_overall_fill_rate_of_one_customer_is_its_own():
     found = ssplace.solve(line(), threads=1).simulation
     assert found.overall_fill_rate == pytest.approx(found.fill_rate["B"], abs=1e-12)
+
+
+def test_compare_seeks_the_best_service_under_a_group():
+    network = replace(one_stage(supply_time=4), service_groups=[ssplace.ServiceGroup("all", 0.92)])
+    found = ssplace.compare(network, maximize_service=True, max_units=9, refine=False)
+    assert found.mip.base_stock == found.dp.base_stock == {"A": 9}
 
 
 def test_a_replay_says_which_cap_it_cannot_check():
