@@ -4,8 +4,17 @@ from itertools import combinations
 from random import Random
 from typing import NamedTuple
 
-from together.features import REFUSED, Feature, Job, can_be_asked, completed, refused_among, taken_by
-from together.networks import PHYSICAL, SIZES
+from together.features import (
+    PLANNING,
+    REFUSED,
+    Feature,
+    Job,
+    can_be_asked,
+    completed,
+    refused_among,
+    taken_by,
+)
+from together.networks import SIZES
 
 # The jobs whose whole result is checked, so that two features which meet there have been tried together.
 SOLVING = (Job.SOLVE, Job.BATCH, Job.SOLVE_MODEL)
@@ -19,9 +28,10 @@ _MODES = {
 }
 # Each case is the best of so many that are drawn.
 _DRAWS = 12
-# With more features than these, a case takes many times as long.
-_MOST_PHYSICAL = 6
-_MOST_IN_A_LARGE_NETWORK = 6
+# Each of these makes a solve several times as long. Two meet only in a case of their own, on a small network.
+_DEAR = {Feature.LOOPS, Feature.ORDER_COST, Feature.MIP, Feature.BEST_SERVICE}
+# A plan for more features than this is made only on a small network too.
+_FEW = 4
 # The features that a refused case has beside its pair.
 _BYSTANDERS = 3
 
@@ -93,13 +103,26 @@ def _grown(job, first, missing, rng):
     for feature in rng.sample(list(Feature), len(Feature)):
         partners = [job, *features] if job in SOLVING else [job]
         more = features | completed([feature])
-        is_new_mode = bool(_MODES & (more - features))
-        if (is_new_mode and job in SOLVING) or len(more.intersection(PHYSICAL)) > _MOST_PHYSICAL:
-            continue
-        if any({feature, partner} in missing for partner in partners) and works(job, more):
+        is_new_mode = job in SOLVING and _MODES & (more - features)
+        brings_a_pair = any({feature, partner} in missing for partner in partners)
+        if brings_a_pair and not is_new_mode and _is_affordable(job, more) and works(job, more):
             features = more
-    size = rng.randrange(SIZES) if len(features) <= _MOST_IN_A_LARGE_NETWORK else 0
+    size = rng.randrange(SIZES) if _is_light(job, features) else 0
     return Case(job, features, SIZES * rng.randrange(1000) + size)
+
+
+def _is_affordable(job, features):
+    if job is Job.FRONTIER_BUDGET or Feature.BEST_SERVICE in features:
+        # Each step of the bisection is a solve, and under rules these make that a long one.
+        is_ruled = features & {Feature.RULE, Feature.SERVICE_RULE, Feature.COST_RULE, Feature.OBJECTIVE}
+        if is_ruled and features & {Feature.LOOPS, Feature.LOTS, Feature.REVIEWS, Feature.UNCERTAIN}:
+            return False
+    return job not in SOLVING or len(features & _DEAR) <= 1
+
+
+def _is_light(job, features):
+    makes_plans = job in (*PLANNING, Job.FORECAST, Job.REPLAN)
+    return not makes_plans or (len(features) <= _FEW and not features & _DEAR)
 
 
 def refused_cases(seed):

@@ -135,7 +135,8 @@ def agrees_with_fresh(simulation, fresh):
     assert simulation.cost == pytest.approx(other.cost, abs=reach + 1e-9)
     for name, rate in simulation.fill_rate.items():
         reach = 2 * (simulation.fill_rate_halfwidth[name] + other.fill_rate_halfwidth[name])
-        assert rate == pytest.approx(other.fill_rate[name], abs=reach + 1e-9), name
+        # It may be lower: a stage that has passed keeps that rate, even if its stock is then raised.
+        assert rate <= other.fill_rate[name] + reach + 1e-9, name
 
 
 def _pooled(network, fill_rates):

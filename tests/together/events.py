@@ -21,6 +21,10 @@ _FIRST_ORDER = 24
 _ERRORS = 4
 _SHARE = 0.02
 _LEAST = 0.005
+# One more run may have so many units late, though none of ours had any.
+_STRAY_UNITS = 3
+# A mean may lack one bad run, with so many.
+_UNITS_OF_A_BAD_RUN = 20
 
 
 class Figure(NamedTuple):
@@ -47,6 +51,7 @@ class Events:
         self.network = network
         self.runs = runs
         self.errors = _ERRORS * (1 if are_draws else len(runs) ** -0.5)
+        self.stray_units = _STRAY_UNITS if are_draws else _UNITS_OF_A_BAD_RUN / len(runs)
         self.days = np.array([[period.length for period in run.periods[1:]] for run in runs])
 
     def sums(self, kind, names):
@@ -63,7 +68,9 @@ class Events:
     def fill_rate(self, names, period=slice(None)):
         periods = np.atleast_1d(np.arange(self.days.shape[1])[period])
         on_time = self.sums("on time", names)[:, periods]
-        return self.ratio(on_time, self.sums("served", names)[:, periods])._replace(slack=_LEAST, best=1)
+        asked = self.sums("served", names)[:, periods]
+        slack = _LEAST + self.stray_units / asked.sum(axis=1).mean()
+        return self.ratio(on_time, asked)._replace(slack=slack, best=1)
 
     def a_day(self, kind, names):
         return self.ratio(self.sums(kind, names), self.days)

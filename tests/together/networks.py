@@ -16,7 +16,7 @@ FIRST_DAY = date(2027, 1, 4)
 # A period of the forecast is as long as the span over which a target must hold.
 PERIOD_DAYS = 28
 COST_DAYS = 7
-# The remainder of a seed by this is the number of stages between the source and the shop.
+# A seed's remainder by this counts the stages between source and shop. With 0 nothing else is bought.
 SIZES = 3
 
 
@@ -44,7 +44,7 @@ def _links(case):
     between = max(case.seed % SIZES, case.has(Feature.LOOPS))
     names = [SOURCE, *(f"Stage {k}" for k in range(between)), SHOP]
     pairs = [(rng.choice(names[:k]), names[k]) for k in range(1, len(names))]
-    if rng.random() < 0.4:
+    if case.seed % SIZES and rng.random() < 0.5:
         pairs.append(("Part", rng.choice(names[1:])))
     if case.has(Feature.LOOPS):
         pairs.append(rng.choice([pair for pair in combinations(names, 2) if pair not in pairs]))

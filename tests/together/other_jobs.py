@@ -37,7 +37,9 @@ def evaluate(question):
     cost = result.estimate.cost - (result.ordering_cost or 0)
     assert cost == pytest.approx(question.free.simulation.cost, rel=0.25)
     for feature in question.case.features.intersection(PHYSICAL) - {Feature.PARTS, Feature.LOOPS}:
-        other = ssplace.evaluate(network_of(question.case.without(feature)), result, **question.options)
+        # A result would bring its own lots.
+        plan = result.base_stock if feature is Feature.LOTS else result
+        other = ssplace.evaluate(network_of(question.case.without(feature)), plan, **question.options)
         assert other.estimate.cost != result.estimate.cost, feature
 
 

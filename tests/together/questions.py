@@ -22,7 +22,7 @@ _CUT = 0.7
 _AMPLE = 1.25
 _LIKELY_LOT = 4
 # Coarse tables save time.
-RESOLUTION = 4
+RESOLUTION = 3
 HIGH_SERVICE = 0.96
 KEEP_WITHIN = 0.3
 # These hold the source's stock down, so that its delay cannot be capped too.
@@ -66,7 +66,7 @@ class Question:
 
 def question_of(case):
     physical = case.without(*(set(Feature) - set(PHYSICAL)))
-    if refused_among(case.job, case.features):
+    if refused_among(case.job, case.features) or case.job in (Job.FIT, Job.FORECAST, Job.CONVERT):
         # Any figures will do, so the plainest network with these stages gives them.
         physical = physical.without(*(set(PHYSICAL) - {Feature.LOOPS, Feature.PARTS}))
     is_guaranteed = case.has(Feature.GUARANTEED) and not refused_among(case.job, case.features)

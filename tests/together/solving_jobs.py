@@ -16,6 +16,8 @@ from together.questions import RESOLUTION, ample_levels, investment
 import ssplace
 
 _SERVICE = 0.93
+# Plots are slow to draw, so a case with no more features than this gets no report.
+_FEW_FOR_A_REPORT = 3
 
 
 def options_of(question):
@@ -32,8 +34,10 @@ def solve(question):
 
 def _is_handed_on(question, result):
     """Saved, set beside another result, and written for an ERP."""
-    for suffix in ("json", "csv", "xlsx", "html"):
+    for suffix in ("json", "csv", "xlsx"):
         ssplace.save(result, f"result.{suffix}")
+    if len(question.case.features) > _FEW_FOR_A_REPORT:
+        ssplace.save(result, "report.html")
     assert ssplace.Result.from_dict(json.loads(Path("result.json").read_text("utf-8"))) == result
     assert SHOP in str(result)
     lots = checks.lots_in(result)

@@ -15,9 +15,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::ssplace.InputWarning")
 
 SEED = 0
 CASES = working_cases(SEED)
-SOLVING_OFTEN = (Job.COMPARE, Job.COMPARE_MODELS, Job.FRONTIER_BUDGET, Job.FRONTIER_LIMIT, Job.STUDY)
+LONG_JOBS = (Job.COMPARE, Job.COMPARE_MODELS, Job.FRONTIER_BUDGET, Job.STUDY, Job.REPLAN, Job.EVALUATE)
 # The other jobs' last cases, which have the fewest features.
-QUICK = {case.job: case for case in CASES if case.job not in SOLVING_OFTEN}.values()
+QUICK = {case.job: case for case in CASES if case.job not in LONG_JOBS}.values()
 
 
 def test_every_two_features_meet_in_a_solve_unless_they_are_refused():
