@@ -30,6 +30,8 @@ class Verdict:
     measurement: Measurement
     # The number of the independent sample that it rests on.
     sample: int = 0
+    # By demand stage: whether it has gained stock since it passed, so that its measured rate is too low.
+    understated: np.ndarray | bool = False
 
 
 class Verifier(Protocol):
@@ -43,6 +45,9 @@ class Verifier(Protocol):
 
     def resume(self, measurement: Measurement, sample: int) -> Measurement:
         """The same verdict, with more replications for the targets that are undecided."""
+
+    def remeasure(self, measurement: Measurement, stages: np.ndarray, sample: int) -> Measurement:
+        """The same verdict, with fresh fill rates for these demand stages, which have passed."""
 
     def costs(self, measurement: Measurement) -> np.ndarray:
         """Of the candidate's `plans`."""
@@ -64,7 +69,11 @@ def confirm(problem: Problem, candidate: Candidate, verifier: Verifier, tuning: 
         # Otherwise it was cheaper only for being short.
         if on_rival.measurement.all_passed:
             verdict = on_rival
-    return replace(verdict, measurement=verifier.with_precise_cost(verdict.measurement))
+
+    measurement = verdict.measurement
+    if np.any(verdict.understated) and not verifier.is_out_of_time:
+        measurement = verifier.remeasure(measurement, np.asarray(verdict.understated), verdict.sample + 1)
+    return replace(verdict, measurement=verifier.with_precise_cost(measurement), understated=False)
 
 
 def _mended(problem: Problem, verdict: Verdict, mender: Mender, verifier: Verifier, attempts: int) -> Verdict:
@@ -102,12 +111,14 @@ def _next_verdict(problem: Problem, earlier: Verdict, plan: np.ndarray, verifier
     # More stock never delays a unit, so a stage that passed still does unless a level fell at or above it.
     holds = is_unmoved.copy()
     may_be_worse = _downstream_of(problem.chain, change < 0)
-    holds[: len(stages)] |= earlier.measurement.stages.passed & ~may_be_worse[stages]
+    still_passes = earlier.measurement.stages.passed & ~may_be_worse[stages]
+    holds[: len(stages)] |= still_passes
+    understated = still_passes & (earlier.understated | ~is_unmoved[: len(stages)])
 
     candidate = replace(earlier.candidate, levels=plan)
     sample = earlier.sample + 1
     measurement = verifier.verify(candidate, sample, Inheritance(earlier.measurement.targets, holds))
-    return Verdict(candidate, measurement, sample)
+    return Verdict(candidate, measurement, sample, understated)
 
 
 def unmoved_targets(problem: Problem, changed: np.ndarray) -> np.ndarray:
@@ -187,6 +198,17 @@ class SimulatingVerifier:
         with self.context.stopwatch.timing(Phase.SIMULATE):
             return sampling.resume(
                 self.simulator, measurement, self._key(sample), self.context, self.tuning.search.verdict
+            )
+
+    def remeasure(self, measurement: Measurement, stages: np.ndarray, sample: int) -> Measurement:
+        with self.context.stopwatch.timing(Phase.SIMULATE):
+            return sampling.remeasure(
+                self.simulator,
+                measurement,
+                stages,
+                self._key(sample),
+                self.context,
+                self.tuning.search.verdict,
             )
 
     def costs(self, measurement: Measurement) -> np.ndarray:

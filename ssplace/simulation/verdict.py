@@ -175,6 +175,30 @@ def resume(
     return replace(found, unspent=0.0)
 
 
+def remeasure(
+    simulator: Simulator,
+    measurement: Measurement,
+    stages: np.ndarray,
+    key: Key,
+    context: Context,
+    tuning: VerdictTuning = DEFAULT_VERDICT,
+) -> Measurement:
+    """Fresh fill rates, from as many replications as before, for demand stages that have passed.
+
+    A rate stays as it was where the fresh one would not bear out the pass. Any gain is then within the noise.
+    """
+    test = _SequentialTest(simulator, key, context, tuning)
+    chain = simulator.problem.chain
+    wanted = np.zeros(len(chain), bool)
+    wanted[chain.customers] = stages
+    count = int(measurement.stages.count[stages].max())
+    sample = simulator.delays(measurement.first.levels[:1], count, (*key, 0), context, wanted, futures=True)
+    fresh = test.rates_of(sample).decided(test.least, Z_95, Z_95)
+    is_taken = np.zeros(len(test.target), bool)
+    is_taken[: len(stages)] = stages & fresh.passed[: len(stages)]
+    return replace(measurement, rates=measurement.rates.where(is_taken, fresh))
+
+
 class _SequentialTest:
     """The steps of a verdict. Its arrays have an entry for each of a measurement's rates."""
 

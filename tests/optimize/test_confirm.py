@@ -6,12 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers import line
+from scipy import stats
 
 import ssplace
 from ssplace import Link, Network, ServiceGroup, Stage
-from ssplace.optimize.confirm import confirm
+from ssplace.optimize.confirm import SimulatingVerifier, confirm
 from ssplace.optimize.improve.candidate import Candidate
-from ssplace.optimize.tuning import ConfirmTuning
+from ssplace.optimize.tuning import ConfirmTuning, Tuning
 from ssplace.problem.building import build_problem
 from ssplace.running.context import Context
 from ssplace.simulation import verdict
@@ -43,6 +44,11 @@ class Script:
     def resume(self, measurement, sample):
         assert sample == self.verdicts[-1][1]
         return measured(True) if self.passes_on_more else measurement
+
+    def remeasure(self, measurement, stages, sample):
+        assert sample > self.verdicts[-1][1]
+        self.remeasured = stages
+        return measurement
 
     def costs(self, measurement):
         return np.array(self.cost_of_plans)
@@ -164,8 +170,21 @@ def test_only_the_targets_that_a_change_may_have_moved_are_tested_afresh():
 
     plan = np.full(len(names), 5.0)
     mender = Mender([plan + (names == "up") - (names == "down")])
-    confirm(problem, Candidate(plan, mender=mender), Verifier(None), ConfirmTuning())
+    verifier = Verifier(None)
+    confirm(problem, Candidate(plan, mender=mender), verifier, ConfirmTuning())
     assert sorted(inherited) == ["own ok", "own short", "up ok"]
+    assert list(shops[verifier.remeasured]) == ["up ok"]
+
+
+def test_a_stage_that_passed_and_then_gains_stock_shows_its_new_fill_rate():
+    """With a constant lead time and Poisson demand, a fill rate is a Poisson chance."""
+    stages = [Stage(name, holding_cost=1, supply_time=4, demand_rate=1, service_level=0.8) for name in "AB"]
+    problem = build_problem(Network(stages))
+    verifier = SimulatingVerifier(Simulator(problem, 0), False, (), Tuning(), Context())
+    candidate = Candidate(problem.chain.levels({"A": 7, "B": 3}), mender=Mender([[9, 9]]))
+    found = confirm(problem, candidate, verifier, ConfirmTuning()).measurement
+    assert found.all_passed
+    assert found.stages.fill_rate == pytest.approx([stats.poisson(4).cdf(8)] * 2, abs=0.01)
 
 
 def test_an_inherited_target_gets_no_further_look():

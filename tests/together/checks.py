@@ -101,11 +101,7 @@ def meets_groups_and_rules(question, fresh):
 def keeps_caps(question, fresh):
     for stage in question.network.stages:
         own = fresh.stages[stage.name]
-        if stage.max_mean_delay and fresh.schedule:
-            # The cap holds in a schedule's steady solves. Over the forecast it is only checked.
-            is_noted = any("mean delay is above its cap" in note for note in fresh.notes)
-            assert is_noted == (own.mean_delay > stage.max_mean_delay)
-        elif stage.max_mean_delay:
+        if stage.max_mean_delay:
             assert own.mean_delay <= stage.max_mean_delay * _OVER_A_DELAY
         if stage.max_delay_variance:
             assert own.delay_variance <= stage.max_delay_variance * _OVER_A_VARIANCE
@@ -135,8 +131,7 @@ def agrees_with_fresh(simulation, fresh):
     assert simulation.cost == pytest.approx(other.cost, abs=reach + 1e-9)
     for name, rate in simulation.fill_rate.items():
         reach = 2 * (simulation.fill_rate_halfwidth[name] + other.fill_rate_halfwidth[name])
-        # It may be lower: a stage that has passed keeps that rate, even if its stock is then raised.
-        assert rate <= other.fill_rate[name] + reach + 1e-9, name
+        assert rate == pytest.approx(other.fill_rate[name], abs=reach + 1e-9), name
 
 
 def _pooled(network, fill_rates):
