@@ -134,9 +134,10 @@ def _steady_constraints(problem: Problem) -> dict[str, str]:
     for cap in problem.constraints.caps:
         if cap.quantity == HOLDING:
             reasons[f"the limit {cap.name!r}"] = "no level can take away the stock that a peak leaves behind"
-    capped = problem.chain.names_where(np.isfinite(problem.constraints.max_delay_variance))
-    if capped:
-        reasons[f"max_delay_variance of {listing(capped)}"] = "the forward replay does not measure it"
+    for key in ("max_mean_delay", "max_delay_variance"):
+        capped = problem.chain.names_where(np.isfinite(getattr(problem.constraints, key)))
+        if capped:
+            reasons[f"{key} of {listing(capped)}"] = "levels by period are sized and verified for fill rates"
     return reasons
 
 

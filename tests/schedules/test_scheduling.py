@@ -140,6 +140,7 @@ def test_bounds_groups_and_chosen_lots_work_together():
         ({"customize": print}, "customize"),
         ({"start": {"W": 1, "S0": 1, "S1": 1}}, "start"),
         ({"plan": {"W": 1, "S0": 1, "S1": 1}, "keep_within": 0.1}, "keep_within"),
+        ({"set": ["W:max_mean_delay=2"]}, "max_mean_delay of 'W'"),
         ({"set": ["W:max_delay_variance=2"]}, "max_delay_variance of 'W'"),
     ],
 )

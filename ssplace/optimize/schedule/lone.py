@@ -76,10 +76,9 @@ def lone_stages(problem: Problem) -> np.ndarray:
     if constraints.has_shared:
         return np.zeros(len(chain), bool)
     has_links = np.array([bool(chain.inbound[k] or chain.outbound[k]) for k in range(len(chain))])
-    caps_delay = np.isfinite(constraints.max_mean_delay) | np.isfinite(constraints.max_delay_variance)
     # Within a service time, later demand may fill a lot in time.
     waits_for_lots = (chain.lot > 1) & (chain.service_time > 0)
-    return ~(has_links | caps_delay | waits_for_lots | (chain.backorder > 0))
+    return ~(has_links | waits_for_lots | (chain.backorder > 0))
 
 
 def lone_levels(

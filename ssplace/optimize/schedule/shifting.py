@@ -95,11 +95,8 @@ class Shifter:
         constraints = self.problem.constraints
         sold = np.sum([claim.sold for claim in claims], axis=0)
         asked = np.sum([claim.ordered for claim in claims], axis=0)
-        # An early order that is kept waiting would count against a cap on the delay.
-        caps_delay = np.isfinite(constraints.max_mean_delay[k])
-        due = asked if caps_delay else _due(claims, asked)
 
-        wanted, sd = self._wanted(k, sold, due)
+        wanted, sd = self._wanted(k, sold, _due(claims, asked))
         served = self._at(sold, self.grid + self.lead[k])
         level = _for_whole_periods(wanted[:-1], asked[:-1], sd[:-1] / self.tuning.hazard, served[:-1])
         pack = self.problem.chain.pack[k]

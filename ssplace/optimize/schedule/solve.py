@@ -105,7 +105,7 @@ def _plan_for_the_peak(
     constraints = problem.constraints
     passes_a_limit = any((usage(cap, free) > cap.allowed).any() for cap in constraints.caps)
     is_bounded = (free >= constraints.max_stock) & (free > 0) & ~lone_stages(problem)
-    if not (passes_a_limit or is_bounded.any() or constraints.caps_delay):
+    if not (passes_a_limit or is_bounded.any()):
         return None
 
     # A peak that is shorter than the lead time counts only for what it adds to that.
