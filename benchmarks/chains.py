@@ -151,5 +151,5 @@ def _generated(size):
 
 
 def scale(_):
-    for size in (10_000, 30_000):
+    for size in (3000, 10_000):
         yield in_new_process(_generated, size)
