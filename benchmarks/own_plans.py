@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from generators import seeded_trees, tree_with_lots
 from measuring import willems_chain
-from quality import BEST_KNOWN
+from quality import BEST_KNOWN, least_excess
 
 import ssplace
 from ssplace.examples import paper
@@ -40,8 +40,8 @@ def judged(network, replications):
         fill = max(abs(estimate.fill_rate[name] - rate) for name, rate in found.fill_rate.items())
         return Error(100 * fill, 100 * abs(estimate.cost / found.cost - 1))
 
-    worst = min(rate - network.stage(name).service_level for name, rate in found.fill_rate.items())
-    return Judged(100 * worst, found.cost, default=error(False), paper=error(True))
+    worst = 100 * least_excess(network, found)
+    return Judged(worst, found.cost, default=error(False), paper=error(True))
 
 
 def median_and_most(values):
