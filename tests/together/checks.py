@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import pytest
+from lot_oracles import lots_in
 from together import events
 from together.features import SEEKING, Feature
 from together.networks import COST_DAYS, SHOP, SOURCE, customers_of
@@ -28,10 +29,6 @@ def plans_in(result):
         return [result.base_stock]
     levels = result.schedule.base_stock
     return [dict(zip(levels, period, strict=True)) for period in zip(*levels.values(), strict=True)]
-
-
-def lots_in(result):
-    return {name: stage.order_quantity for name, stage in result.stages.items()}
 
 
 def use_of(limit, network, plan):

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from lot_oracles import lots_in
 from together import checks, events
 from together.features import Feature
 from together.networks import FIRST_DAY, PERIOD_DAYS, PHYSICAL, SHOP, customers_of, day, network_of
@@ -19,13 +20,13 @@ _MEASURED = ("demand_rate", "demand_sd", "forecast_cv", "forecast_group")
 
 
 def given_plan(question):
-    return {"base_stock": question.free.base_stock, "order_quantity": checks.lots_in(question.free)}
+    return {"base_stock": question.free.base_stock, "order_quantity": lots_in(question.free)}
 
 
 def _shows_as_given(question, result):
     """The free plan, which breaks every limit."""
     assert result.base_stock == question.free.base_stock
-    assert checks.lots_in(result) == checks.lots_in(question.free)
+    assert lots_in(result) == lots_in(question.free)
     checks.adds_up(question.network, result)
     assert all(limit.used > limit.max for limit in result.limits)
 
@@ -82,16 +83,16 @@ def replay(question):
         levels = {name: [own[name] for own in plans] for name in plans[0]}
         plan["schedule"] = {"dates": [day(edge) for edge in edges[:-1]], "base_stock": levels}
     result = _replayed(question, plan=plan)
-    assert checks.lots_in(result) == plan["order_quantity"]
+    assert lots_in(result) == plan["order_quantity"]
     _agrees_on_records(question, result.replay, plans, plan["order_quantity"], edges)
 
 
 def replan(question):
     result = _replayed(question, replan="quarter")
     plans = checks.plans_in(result)
-    checks.keeps_levels(question, plans, checks.lots_in(result))
+    checks.keeps_levels(question, plans, lots_in(result))
     days = [(datetime.fromisoformat(first).date() - FIRST_DAY).days for first in result.schedule.dates]
-    _agrees_on_records(question, result.replay, plans, checks.lots_in(result), [*days, _RECORDED])
+    _agrees_on_records(question, result.replay, plans, lots_in(result), [*days, _RECORDED])
 
 
 def _replayed(question, **asked):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import highspy
 import pytest
+from lot_oracles import lots_in
 from together import checks, events
 from together.features import SEEKING, Feature
 from together.networks import SHOP, customers_of
@@ -40,18 +41,18 @@ def _is_handed_on(question, result):
         ssplace.save(result, "report.html")
     assert ssplace.Result.from_dict(json.loads(Path("result.json").read_text("utf-8"))) == result
     assert SHOP in str(result)
-    lots = checks.lots_in(result)
+    lots = lots_in(result)
     for suffix in ("json", "csv", "xlsx"):
         again = ssplace.simulate(question.network, ssplace.load_plan(f"result.{suffix}"), replications=2)
         assert checks.plans_in(again) == checks.plans_in(result)
-        assert checks.lots_in(again) == lots
+        assert lots_in(again) == lots
 
     assert not ssplace.diff(result, "result.json").moves
     free = question.free
     moved = {
         name for name in lots if any(plan[name] != free.base_stock[name] for plan in checks.plans_in(result))
     }
-    moved |= {name for name in lots if lots[name] != checks.lots_in(free)[name]}
+    moved |= {name for name in lots if lots[name] != lots_in(free)[name]}
     assert {move.stage for move in ssplace.diff(free, result).moves} == moved
 
     ssplace.save(result, "back.csv", min_max=True)
@@ -101,7 +102,7 @@ def compare_models(question):
     found = ssplace.compare(question.network, over="models", threads=1, **options_of(question))
     checks.answers(question, found.stochastic_service)
     for result in (found.guaranteed_service, found.guaranteed_resized):
-        checks.keeps_levels(replace(question, objective=None), [result.base_stock], checks.lots_in(result))
+        checks.keeps_levels(replace(question, objective=None), [result.base_stock], lots_in(result))
     checks.agrees_with_events(question, found.guaranteed_service)
     if found.cost_ratio:
         checks.keeps_service(question, checks.afresh(question, found.guaranteed_resized), is_called_met=True)
@@ -150,7 +151,7 @@ def tables(question):
     found = ssplace.build_tables(question.network, simulate=True, **options_of(question))
     optimum = found.optimum()
     assert dict(zip(optimum["stage"], optimum["base_stock"], strict=True)) == found.program.base_stock
-    checks.keeps_levels(question, [found.program.base_stock], checks.lots_in(found.simulated))
+    checks.keeps_levels(question, [found.program.base_stock], lots_in(found.simulated))
     checks.agrees_with_events(question, found.simulated)
     assert found.program.objective == pytest.approx(_own_optimum(question), rel=0.02)
 
